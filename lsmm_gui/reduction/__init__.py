@@ -1,0 +1,1 @@
+"""Least squares moment matching: from a system and `Settings` to a `Result`."""

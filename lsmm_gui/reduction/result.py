@@ -1,0 +1,104 @@
+"""What a reduction gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.model import StateSpace
+
+if TYPE_CHECKING:
+    from lsmm_gui.reduction.family import Matrices
+    from lsmm_gui.reduction.fit import Fit
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How far the reduced model is from the system. With several channels |·| is the largest
+    singular value, except in sums of squares, which run over all entries."""
+
+    index: float
+    """The paper's J: the sum of the squared moment errors, conjugates counted."""
+    weighted_index: float
+    """The same sum with the weights of the fit."""
+    residual_norm: float
+    """‖CΠ − HP‖. For simple points it is √(J/ν), the r.m.s. of the errors at the points."""
+    worst_point: float
+    """The largest |W − Ŵ| over the points: the worst r.m.s. gain, for simple points on the axis."""
+    steady_state_rms: float | None
+    """The r.m.s. of e_ss over all time for ω(0) = Lᵀ. None if a point lies off the axis."""
+    steady_state_rms_10s: float | None
+    """The same from 500 samples over 0 to 10 s, as the paper prints it. Only for the user's own points."""
+    peak: float
+    """The largest |W − Ŵ| in the band; over all frequencies if the band is automatic."""
+    peak_frequency: float
+    system_peak: float
+    """The largest |W| over the same frequencies."""
+    relative: float
+    """The largest |W − Ŵ|/|W| in the band."""
+    h2: float
+    """The H2 norm of W − Ŵ over the same frequencies as `peak`; infinite if it does not exist."""
+    rms: float | None
+    """For measured data, the r.m.s. of |W − Ŵ| over the samples in the band."""
+
+    @property
+    def peak_fraction(self) -> float:
+        """`peak` over `system_peak`: what a tolerance bounds, unless the objective is `relative`."""
+        return self.peak / self.system_peak
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Both responses, [frequency, output, input], delays included. `omega` is positive and ascending."""
+
+    omega: Array
+    full: Array
+    reduced: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    settings: Settings
+    model: StateSpace
+    """The reduced model: A, B, C are the paper's F, G, H. It has the system's name and delays."""
+    poles: Array
+    """All `order` of them, each complex pole of the upper half-plane followed by its conjugate."""
+    stable: bool
+    errors: Errors
+    band: Band
+    """The band in force, chosen or automatic."""
+    curves: Curves
+    points: tuple[Point, ...]
+    """The points used: the enabled ones of the settings in their order (snapped to the samples of
+    measured data), and then the automatic ones."""
+    point_errors: Array
+    """|W − Ŵ| at each of `points`."""
+    warnings: tuple[str, ...]
+    converged: bool
+    """False if the search for poles stopped at its iteration limit."""
+    draft: bool
+    """True for a preview, whose figures are rough and which must not be exported."""
+    fit: Fit = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"
+
+    @property
+    def order(self) -> int:
+        """May be below the order asked for; a warning then says why."""
+        return self.model.states
+
+    @property
+    def weights(self) -> Array:
+        """The weight that each of `points` had in the fit: the user's times the objective's."""
+        return self.fit.conditions.point_weights()
+
+    @cached_property
+    def matrices(self) -> Matrices:
+        """F, G, H, S, L, P, Q, Δ and CΠ."""
+        from lsmm_gui.reduction.family import family_matrices
+
+        return family_matrices(self.fit)

@@ -1,0 +1,165 @@
+"""Everything that the user chooses. A result depends on the system and these alone."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Band, Channel
+from lsmm_gui.systems.plane import format_complex
+
+Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
+Objective = Literal["index", "h2", "peak", "relative"]
+Feedthrough = Literal["keep", "fit"]
+
+
+def _upper(value: complex) -> complex:
+    value = complex(value)
+    return complex(value.real + 0.0, abs(value.imag))
+
+
+@dataclass(frozen=True)
+class Point:
+    """An interpolation point; its conjugate is implied. `Point(5j)` is the frequency 5 rad/s.
+
+    `s` lies in the s-plane for every model: a discrete one is evaluated at exp(s·Ts).
+    """
+
+    s: complex
+    order: int = 0
+    """Moments 0 to `order` are matched."""
+    weight: float = 1.0
+    """Multiplies the squared errors at this point."""
+    pinned: bool = False
+    """Match exactly."""
+    enabled: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "s", _upper(self.s))
+
+    @property
+    def conditions(self) -> int:
+        """This point's share of ν."""
+        return (self.order + 1) * (2 if self.s.imag else 1) if self.enabled else 0
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to reduce. Any values can be stored; `check` says whether they make sense."""
+
+    order: int = 10
+    """The number of states, r. With the `custom` strategy it must be the number of `poles`."""
+    tolerance: float | None = None
+    """If set, `order` is ignored and the smallest order within the tolerance is found."""
+    points: tuple[Point, ...] = ()
+    automatic: bool = True
+    """Place points automatically, in addition to any in `points`."""
+    band: Band | None = None
+    """Where the model has to be good. None is the whole of the system's response."""
+    strategy: Strategy = "optimal"
+    poles: tuple[complex, ...] = ()
+    """One of each conjugate pair; repeat a pole to make it multiple. In the z-plane for a discrete model.
+
+    `custom`: all the poles. `optimal`: those locked while the others move. `delta`: the
+    eigenvalues of S − ΔL nearest to these are taken first, and then the slowest.
+    """
+    delta: tuple[float, ...] = ()
+    """Δ for the `delta` strategy, with ν entries."""
+    objective: Objective | None = None
+    """None is `h2` with automatic points and `index` without."""
+    feedthrough: Feedthrough = "keep"
+    match_dc: bool = False
+    channel: Channel | None = None
+    """(output, input), counted from 0. None reduces all channels together."""
+
+    def __post_init__(self) -> None:
+        normal = {
+            "points": tuple(self.points),
+            "poles": tuple(map(_upper, self.poles)),
+            "delta": tuple(map(float, self.delta)),
+            "band": None if self.band is None else tuple(map(float, self.band)),
+            "channel": None if self.channel is None else tuple(self.channel),
+        }
+        for key, value in normal.items():
+            object.__setattr__(self, key, value)
+
+    @property
+    def effective_objective(self) -> Objective:
+        return self.objective or ("h2" if self.automatic else "index")
+
+    @property
+    def pole_count(self) -> int:
+        """The number of states that `poles` take, conjugates counted."""
+        return sum(2 if pole.imag else 1 for pole in self.poles)
+
+    def check(self) -> None:
+        """Raise `LsmmError` for whatever is wrong regardless of the system."""
+        _check_choice("strategy", self.strategy, get_args(Strategy))
+        _check_choice("objective", self.effective_objective, get_args(Objective))
+        _check_choice("feedthrough", self.feedthrough, get_args(Feedthrough))
+        if not (_is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
+            raise LsmmError(
+                f"The order is {self.order}. Choose a whole number from 1 to {limits.MAX_ORDER}.", "order"
+            )
+        if self.tolerance is not None and not 0 < self.tolerance < math.inf:
+            raise LsmmError("The tolerance must be a positive number, such as 0.01 for 1 %.", "tolerance")
+        if self.band is not None and not (len(self.band) == 2 and 0 <= self.band[0] < self.band[1] < 1e100):
+            raise LsmmError("The band needs two frequencies from 0 up, the lower one first.", "band")
+        self._check_points()
+        self._check_poles()
+
+    def _check_points(self) -> None:
+        limits.require_at_most(len(self.points), limits.MAX_POINTS, "points", "Use fewer.", "points")
+        seen = set()
+        for row, point in enumerate(self.points):
+            if not point.enabled:
+                continue
+            if not (cmath.isfinite(point.s) and abs(point.s) < 1e100):
+                fault = "is not a finite number. Correct or remove it."
+            elif not (_is_whole(point.order) and 0 <= point.order <= limits.MAX_POINT_ORDER):
+                fault = f"has order {point.order}. Choose a whole number from 0 to {limits.MAX_POINT_ORDER}."
+            elif not 0 < point.weight < math.inf:
+                fault = f"has weight {point.weight}. Give a positive weight, or switch the point off."
+            elif point.s in seen:
+                fault = "is given twice (conjugates are implied). Remove one, or raise its order instead."
+            else:
+                seen.add(point.s)
+                continue
+            raise LsmmError(f"The point {format_complex(point.s)} {fault}", "points", row)
+        if not seen and not self.automatic:
+            raise LsmmError("There are no interpolation points. Add some, or choose automatic.", "points")
+
+    def _check_poles(self) -> None:
+        for field, values in (("poles", self.poles), ("delta", self.delta)):
+            for row, value in enumerate(values):
+                if not (cmath.isfinite(value) and abs(value) < 1e300):
+                    raise LsmmError(f"Entry {row + 1} of {field} is not a finite number.", field, row)
+        if self.strategy == "custom" and self.tolerance is not None:
+            raise LsmmError("Your own poles fix the order. Give an order, not a tolerance.", "tolerance")
+        if self.strategy == "custom" and self.pole_count != self.order:
+            raise LsmmError(
+                f"The order is {self.order} but the poles make {self.pole_count} states (a complex pole "
+                "counts twice, with its conjugate). Change the order or the poles.",
+                "poles",
+            )
+        if self.strategy == "optimal" and self.tolerance is None and self.pole_count > self.order:
+            raise LsmmError(
+                f"The locked poles take {self.pole_count} states but the order is {self.order}. "
+                "Raise the order or unlock some.",
+                "order",
+            )
+        if self.strategy == "delta" and self.automatic:
+            raise LsmmError("Δ has one entry for each condition, so it needs your own points.", "delta")
+
+
+def _is_whole(value: object) -> bool:
+    return hasattr(value, "__index__")
+
+
+def _check_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise LsmmError(f"The {field} {value!r} is unknown. Choose from {', '.join(choices)}.", field)

@@ -1,0 +1,1 @@
+"""A model being worked on: cached computations, and the saved study."""

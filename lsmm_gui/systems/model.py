@@ -1,0 +1,260 @@
+"""The two kinds of model, as checked and immutable data."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Array, Channel, Matrix
+
+
+@dataclass(frozen=True)
+class Delays:
+    """Dead times in seconds, kept apart from the rational part. An empty tuple means none.
+
+    `transport` is indexed [output][input], for delays that belong to one channel.
+    """
+
+    input: tuple[float, ...] = ()
+    output: tuple[float, ...] = ()
+    transport: tuple[tuple[float, ...], ...] = ()
+
+    def __bool__(self) -> bool:
+        return any(self.input) or any(self.output) or any(map(any, self.transport))
+
+    def total(self) -> Array:
+        """The delay of each channel; broadcasts to [output, input]."""
+        return (
+            np.array(self.input or (0.0,))
+            + np.array(self.output or (0.0,))[:, None]
+            + np.array(self.transport or ((0.0,),))
+        )
+
+    def apply(self, omega: Array, response: Array) -> Array:
+        """`response`, [frequency, output, input], with the delays' phase lag."""
+        return response * np.exp(-1j * omega[:, None, None] * self.total()) if self else response
+
+    def select(self, channel: Channel) -> Delays:
+        i, j = channel
+        transport = tuple(row[j : j + 1] for row in self.transport[i : i + 1])
+        return Delays(self.input[j : j + 1], self.output[i : i + 1], transport)
+
+
+@dataclass(frozen=True, eq=False)
+class _Model:
+    _: KW_ONLY
+    name: str = "model"
+    sample_time: float = 0.0
+    """Seconds; 0 for continuous time."""
+    delays: Delays = Delays()
+    notes: tuple[str, ...] = ()
+    """What was assumed when the model was read, in sentences for the user."""
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(outputs, inputs)"""
+        raise NotImplementedError
+
+    @property
+    def outputs(self) -> int:
+        return self.shape[0]
+
+    @property
+    def inputs(self) -> int:
+        return self.shape[1]
+
+    def check_channel(self, channel: Channel) -> None:
+        for index, count, side in zip(channel, self.shape, ("output", "input"), strict=True):
+            if not 0 <= index < count:
+                raise LsmmError(f"There is no {side} {index + 1}. Choose one from 1 to {count}.", "channel")
+
+    def _store(self, **fields: Any) -> None:
+        for key, value in fields.items():
+            object.__setattr__(self, key, value)
+
+    def _check_timing(self) -> None:
+        if not 0 <= self.sample_time < np.inf:
+            raise LsmmError(
+                f"The sample time is {self.sample_time}. Give it in seconds, or 0 for continuous time."
+            )
+        self._store(sample_time=float(self.sample_time))
+        try:
+            total = np.broadcast_to(self.delays.total(), self.shape)
+        except ValueError:
+            raise LsmmError("The delays do not fit the model. Give one for each input or output.") from None
+        if not np.all(np.isfinite(total) & (total >= 0)):
+            raise LsmmError("A delay is negative or not a number. Give delays in seconds, from 0 up.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StateSpace(_Model):
+    """W(s) = C(sE − A)⁻¹B + D, with z in place of s when `sample_time` is positive.
+
+    A and E may be sparse and stay so; E is None for the identity. B, C and D are stored dense.
+    B and C may be vectors, and D a scalar or None. Raises `LsmmError` for matrices that are
+    complex, not finite or of shapes that disagree.
+    """
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    D: Matrix = None
+    E: Matrix = None
+
+    def __post_init__(self) -> None:
+        A = _real_matrix(self.A, "A")
+        n = A.shape[0]
+        if A.shape != (n, n) or n == 0:
+            raise LsmmError(f"A is {_size(A)}. It must be square, with at least one state.")
+        B, C = _real_matrix(self.B, "B"), _real_matrix(self.C, "C")
+        if np.ndim(self.B) == 1:
+            B = B.T
+        if B.shape[0] != n:
+            raise LsmmError(f"B is {_size(B)} but A is {_size(A)}. B needs {n} rows, one for each state.")
+        if C.shape[1] != n:
+            raise LsmmError(f"C is {_size(C)} but A is {_size(A)}. C needs {n} columns, one for each state.")
+        shape = C.shape[0], B.shape[1]
+        if 0 in shape:
+            raise LsmmError(
+                f"The model has {shape[1]} inputs and {shape[0]} outputs, so it has no response to reduce. "
+                "Save it with at least one of each."
+            )
+        limits.require_at_most(max(shape), limits.MAX_PORTS, "inputs or outputs", "Keep those you need.")
+        limits.require_memory(8 * n * sum(shape), "Holding B and C")
+        E = None if self.E is None else _real_matrix(self.E, "E")
+        if E is not None and E.shape != A.shape:
+            raise LsmmError(f"E is {_size(E)} but A is {_size(A)}. Give them the same size, or leave E out.")
+        if E is not None and nonzeros(E) == n and np.all(E.diagonal() == 1):
+            E = None
+        self._store(A=A, B=dense(B), C=dense(C), D=_feedthrough(self.D, shape), E=E)
+        self._check_timing()
+
+    def __repr__(self) -> str:
+        return (
+            f"StateSpace({self.name!r}, states={self.states}, inputs={self.inputs}, outputs={self.outputs})"
+        )
+
+    @property
+    def states(self) -> int:
+        return int(self.A.shape[0])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.C.shape[0], self.B.shape[1]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measured(_Model):
+    """A frequency response known only at `omega` (rad/s): `values` is [frequency, output, input].
+
+    A vector of values is one channel. Samples are sorted by frequency; repeated or negative
+    frequencies and values that are not finite raise `LsmmError`.
+    """
+
+    omega: Array
+    values: Array
+
+    def __post_init__(self) -> None:
+        omega, values = np.array(self.omega, float).ravel(), np.array(self.values, complex)
+        if values.ndim == 1:
+            values = values[:, None, None]
+        if values.ndim != 3 or len(values) != len(omega) or 0 in values.shape[1:]:
+            raise LsmmError(
+                f"There are {len(omega)} frequencies but the response is {_size(values)}. "
+                "Give it as [frequency, output, input]."
+            )
+        if len(omega) < 2:
+            raise LsmmError("A measured response needs at least two frequencies.")
+        limits.require_at_most(len(omega), limits.MAX_SAMPLES, "samples", "Thin the sweep.")
+        bad = ~(np.isfinite(omega) & (omega >= 0) & np.isfinite(values).all(axis=(1, 2)))
+        if bad.any():
+            raise LsmmError(
+                f"Sample {np.argmax(bad) + 1} has a negative frequency, NaN or Inf. Correct or remove it."
+            )
+        rank = np.argsort(omega)
+        omega, values = omega[rank], values[rank]
+        if (repeated := omega[1:][np.diff(omega) == 0]).size:
+            raise LsmmError(f"The frequency {repeated[0]:.6g} rad/s occurs twice. Keep one sweep only.")
+        self._store(omega=omega, values=values)
+        self._check_timing()
+
+    def __repr__(self) -> str:
+        return (
+            f"Measured({self.name!r}, samples={self.samples}, inputs={self.inputs}, outputs={self.outputs})"
+        )
+
+    @property
+    def samples(self) -> int:
+        return len(self.omega)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[1], self.values.shape[2]
+
+
+System: TypeAlias = StateSpace | Measured
+
+
+def select(system: System, channel: Channel | None) -> System:
+    """One channel of a system as a system of its own; None is all of them."""
+    if channel is None:
+        return system
+    system.check_channel(channel)
+    rows, columns = (slice(index, index + 1) for index in channel)
+    delays = system.delays.select(channel)
+    if isinstance(system, Measured):
+        return replace(system, values=system.values[:, rows, columns], delays=delays)
+    return replace(system, B=system.B[:, columns], C=system.C[rows], D=system.D[rows, columns], delays=delays)
+
+
+def is_sparse(matrix: Matrix) -> bool:
+    return hasattr(matrix, "tocsc")
+
+
+def dense(matrix: Matrix) -> Array:
+    return matrix.toarray() if is_sparse(matrix) else np.asarray(matrix)
+
+
+def nonzeros(matrix: Matrix) -> int:
+    return int(np.count_nonzero(matrix.data if is_sparse(matrix) else matrix))
+
+
+def _size(matrix: Matrix) -> str:
+    return "×".join(map(str, matrix.shape))
+
+
+def _real_matrix(value: Any, name: str) -> Matrix:
+    """A private float64 copy, so that later changes to `value` cannot outdate a cache."""
+    if is_sparse(value):
+        from scipy.sparse import csc_array
+
+        limits.require_at_most(max(value.shape), limits.MAX_STATES, "states", "Use a coarser model.")
+        matrix = csc_array(value if value.ndim == 2 else value.reshape(1, -1))
+        entries = matrix.data
+    else:
+        try:
+            matrix = entries = np.atleast_2d(np.asarray(value))
+        except ValueError:
+            raise LsmmError(f"The rows of {name} differ in length. Give a rectangular matrix.") from None
+    if entries.dtype.kind not in "biufc":
+        raise LsmmError(f"{name} does not hold numbers. Give it as a numeric matrix.")
+    if matrix.ndim != 2:
+        raise LsmmError(f"{name} is {_size(matrix)}. Save one model, with two-dimensional matrices.")
+    if not np.isfinite(entries).all():
+        raise LsmmError(f"{name} contains NaN or Inf. Correct those entries and try again.")
+    if entries.dtype.kind == "c" and entries.imag.any():
+        raise LsmmError(f"{name} is complex. Only real models can be reduced: convert it to a real form.")
+    return matrix.real.astype(float)
+
+
+def _feedthrough(value: Any, shape: tuple[int, int]) -> Array:
+    D = np.zeros((1, 1)) if value is None else dense(_real_matrix(value, "D"))
+    if D.size <= 1:
+        return np.full(shape, D.sum())
+    if D.shape != shape:
+        raise LsmmError(f"D is {_size(D)}, but C and B make it {shape[0]}×{shape[1]} (outputs × inputs).")
+    return D
