@@ -1,0 +1,84 @@
+"""What a file was found to hold."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.systems.model import Measured, System
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One model in a file. `name` is the `variable` that selects it."""
+
+    name: str
+    system: System | None
+    problem: str = ""
+    """Why there is no `system`."""
+    doubtful: bool = False
+    """The reading rests on an assumption, stated in the system's notes, that the user should see first."""
+    plain: bool = False
+    """Made of matrices called just A, B and C, which are preferred to their neighbours."""
+    options: ReadOptions = field(default_factory=ReadOptions)
+    """The reading that was used, as the starting point for a correction."""
+
+    @property
+    def description(self) -> str:
+        if (system := self.system) is None:
+            return self.problem
+        size = f"{system.samples:,} samples" if isinstance(system, Measured) else f"{system.states:,} states"
+        timing = f", sample time {system.sample_time:.6g} s" if system.sample_time else ""
+        return f"{size}, {system.inputs} in, {system.outputs} out{timing}"
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    description: str
+    numeric: bool
+    """Whether `ReadOptions.matrices` can use it."""
+
+
+@dataclass(frozen=True)
+class Contents:
+    candidates: tuple[Candidate, ...] = ()
+    variables: tuple[Variable, ...] = ()
+    """Of a file with named matrices; members of structs have dotted names."""
+    columns: tuple[str, ...] = ()
+    """The headings of a table of measurements."""
+    preview: str = ""
+    """The first lines of a text file."""
+    problem: str = ""
+    """Why there is no candidate."""
+
+    @property
+    def usable(self) -> list[Candidate]:
+        return [candidate for candidate in self.candidates if candidate.system is not None]
+
+    @property
+    def best(self) -> Candidate | None:
+        """The likeliest of the usable candidates."""
+        return min(self.usable, key=lambda found: (not found.plain, "." in found.name), default=None)
+
+    @property
+    def ask(self) -> bool:
+        """Whether the user should choose or confirm before a model is opened."""
+        return len(self.candidates) != 1 or self.best is None or self.best.doubtful
+
+
+def attempt(name: str, build: Callable[[], Candidate | System]) -> Candidate:
+    """The candidate that `build` makes or, if it raises `LsmmError`, one that says why not."""
+    try:
+        built = build()
+    except LsmmError as error:
+        return Candidate(name, None, str(error))
+    return replace(built, name=name) if isinstance(built, Candidate) else Candidate(name, built)
+
+
+def listing(items: Iterable[str], most: int = 40) -> str:
+    """Indented lines for a message. Names come from the file, so they are cut short and made printable."""
+    lines = ["".join(c if c.isprintable() else "?" for c in item[:200]) for item in islice(items, most + 1)]
+    lines[most:] = ["…"] * (len(lines) > most)
+    return "".join(f"\n  {line}" for line in lines)

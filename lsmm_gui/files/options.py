@@ -1,0 +1,80 @@
+"""What the user can settle when a file leaves it open."""
+
+import math
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from lsmm_gui.errors import LsmmError
+
+RADIANS_PER_SECOND = {
+    "Hz": math.tau,
+    "kHz": math.tau * 1e3,
+    "MHz": math.tau * 1e6,
+    "GHz": math.tau * 1e9,
+    "rad/s": 1.0,
+}
+ROLES = ("A", "B", "C", "D", "E", "M", "K", "num", "den")
+"""What `ReadOptions.matrices` can assign. Beside M and K, D is the damping."""
+
+
+def _option(help: str, **metadata: Any) -> Any:
+    return field(default=None, metadata={"help": help, "type": str, **metadata})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Corrections to how a file is read. None leaves the matter to the file.
+
+    The field `some_name` is the flag `--some-name`; its metadata are keywords for `argparse`.
+    """
+
+    frequency_unit: str | None = _option("the unit of measured frequencies", choices=(*RADIANS_PER_SECOND,))
+    value_form: str | None = _option(
+        "what the two columns of a measured response hold: dB and phase, magnitude and phase, "
+        "or real and imaginary parts",
+        choices=("db", "magnitude", "real-imaginary"),
+    )
+    angle_unit: str | None = _option("the unit of a measured phase", choices=("degrees", "radians"))
+    columns: str | None = _option(
+        "the columns of the frequency and of the response's two parts, counted from 1", metavar="F,X,Y"
+    )
+    matrices: str | None = _option(
+        f"which variable is which of {', '.join(ROLES)}; C=B' takes the transpose", metavar="A=NAME,B=NAME,…"
+    )
+    sample_time: float | None = _option(
+        "the sample time in seconds, or 0 for continuous time", type=float, metavar="SECONDS"
+    )
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, choices = getattr(self, option.name), option.metadata.get("choices")
+            kinds = str if option.metadata["type"] is str else (int, float)
+            if value is not None and (not isinstance(value, kinds) or (choices and value not in choices)):
+                wanted = ", ".join(choices) if choices else option.metadata["metavar"]
+                raise LsmmError(f"{option.name} cannot be {value!r}. It takes {wanted}.", option.name)
+        if self.sample_time is not None and not 0 <= self.sample_time < math.inf:
+            raise LsmmError("Give the sample time in seconds, or 0 for continuous time.", "sample_time")
+        self.column_indices()
+        self.assignments()
+
+    def column_indices(self) -> tuple[int, ...]:
+        """`columns` counted from 0; empty when they are left to the file."""
+        words = (self.columns or "").replace(",", " ").split()
+        indices = tuple(int(word) - 1 if word.isdecimal() and len(word) < 9 else -1 for word in words)
+        if indices and (len(indices) != 3 or len(set(indices)) != 3 or min(indices) < 0):
+            raise LsmmError("Give three different columns, counted from 1, as in 1,3,4.", "columns")
+        return indices
+
+    def assignments(self) -> dict[str, str]:
+        """`matrices` as {role: variable}."""
+        roles = {role.lower(): role for role in ROLES}
+        assigned = {}
+        for item in filter(str.strip, (self.matrices or "").split(",")):
+            role, _, name = (part.strip() for part in item.partition("="))
+            if role.lower() not in roles or not name:
+                raise LsmmError(
+                    f"{item.strip()!r} names no matrix. Write A=NAME,B=NAME,… with any of {', '.join(ROLES)}.",
+                    "matrices",
+                )
+            assigned[roles[role.lower()]] = name
+        return assigned
