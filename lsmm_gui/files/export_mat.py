@@ -1,0 +1,102 @@
+"""The variables of an exported .mat file."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui import __version__
+from lsmm_gui.files.factors import transfer_forms
+from lsmm_gui.files.matrix_text import plain_line
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import StateSpace, dense, is_sparse
+
+FORMAT_VERSION = 1
+MAX_DENSE_CONDITIONS = 500
+MAX_FACTORED_CHANNELS = 100
+
+
+def model_variables(model: StateSpace) -> dict[str, Array]:
+    """What every format holds: the matrices, `Ts`, and the delays if there are any."""
+    matrices = {"A": dense(model.A), "B": model.B, "C": model.C, "D": model.D}
+    return matrices | {"Ts": np.array(model.sample_time)} | (delay_variables(model) if model.delays else {})
+
+
+def delay_variables(model: StateSpace) -> dict[str, Array]:
+    """With the names, shapes and units of MATLAB's `ss`: seconds, or samples for a discrete model."""
+    delays = {
+        "InputDelay": np.zeros((model.inputs, 1)) + _column(model.delays.input or 0),
+        "OutputDelay": np.zeros((model.outputs, 1)) + _column(model.delays.output or 0),
+        "IODelay": np.zeros(model.shape) + (model.delays.transport or 0),
+    }
+    if not model.sample_time:
+        return delays
+    return {name: np.round(seconds / model.sample_time, 10) for name, seconds in delays.items()}
+
+
+def mat_variables(result: Result) -> dict[str, Any]:
+    return {**model_variables(result.model), "lsmm": _details(result)}
+
+
+def family_variable(results: Sequence[Result]) -> Array:
+    """A struct array by ascending order, each element with `order` and the variables of a single export."""
+    by_order = sorted({result.order: result for result in results}.items())
+    members = [{"order": float(order), **mat_variables(result)} for order, result in by_order]
+    return np.array([tuple(member.values()) for member in members], [(key, object) for key in members[0]])
+
+
+def _details(result: Result) -> dict[str, Any]:
+    settings, points = result.settings, result.points
+    forms, omissions = _transfer_forms(result)
+    matrices = {
+        name: matrix if is_sparse(matrix) and max(matrix.shape) > MAX_DENSE_CONDITIONS else dense(matrix)
+        for name, matrix in result.matrices.named().items()
+    }
+    return {
+        "format_version": float(FORMAT_VERSION),
+        "program": f"LSMM {__version__}",
+        "source": plain_line(result.model.name),
+        **dict(zip(("output", "input"), np.add(settings.channel or ([], []), 1.0), strict=True)),
+        "strategy": settings.strategy,
+        "objective": settings.effective_objective,
+        "band": np.array(result.band, float),
+        **matrices,
+        "points": _column([point.s for point in points], complex),
+        "orders": _column([point.order for point in points]),
+        "weights": _column(result.weights),
+        "pinned": _column([point.pinned for point in points]),
+        "point_errors": _column(result.point_errors),
+        "errors": {
+            key: [] if value is None else float(value) for key, value in asdict(result.errors).items()
+        },
+        "stable": float(result.stable),
+        "poles": _column(result.poles, complex),
+        **forms,
+        "delay": np.zeros(result.model.shape) + result.model.delays.total(),
+        "warnings": _column([*map(plain_line, result.warnings), *omissions], object),
+    }
+
+
+def _transfer_forms(result: Result) -> tuple[dict[str, Any], list[str]]:
+    """The forms that are accurate for every channel, and a sentence about those that are not."""
+    shape = result.model.shape
+    if np.prod(shape) > MAX_FACTORED_CHANNELS:
+        return {}, [f"zeros, gain, num and den are left out above {MAX_FACTORED_CHANNELS} channels."]
+    channels = {(i, j): transfer_forms(result, (i, j)) for i, j in np.ndindex(shape)}
+    forms, missing = {}, []
+    for name in ("zeros", "gain", "num", "den"):
+        if not all(name in found for found in channels.values()):
+            missing.append(name)
+            continue
+        cells = np.empty(shape, float if name == "gain" else object)
+        for channel, found in channels.items():
+            cells[channel] = found[name][:, None] if name == "zeros" else found[name]
+        forms[name] = cells[0, 0] if shape == (1, 1) else cells
+    sentence = f"Left out because they would be inaccurate: {', '.join(missing)}. Use A, B, C and D."
+    return forms, [sentence] if missing else []
+
+
+def _column(values: Any, dtype: type = float) -> Array:
+    return np.array(values, dtype).reshape(-1, 1)
