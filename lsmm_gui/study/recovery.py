@@ -1,0 +1,126 @@
+"""Keep unsaved work on disk, so that the next start can offer it after a crash.
+
+Each running window has a folder named after its process. It holds a study, written when the model
+changes, and a small state file with the latest settings, which names that study.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import shutil
+import threading
+import uuid
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from pathlib import Path
+
+import psutil
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.atomic import PathLike, atomic_write
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.study.saved import (
+    FORMAT_VERSION,
+    SUFFIX,
+    Origin,
+    Study,
+    decode_choices,
+    encode_choices,
+    load_study,
+    reading,
+    save_study,
+    to_json,
+)
+from lsmm_gui.systems.model import System
+
+_STATE = "state.json"
+_FOLDER_NAME = re.compile(r"work-(?P<pid>\d{1,9})-(?P<started>\d+)-[0-9a-f]{32}")
+
+
+class Recovery:
+    """The unsaved work of this process. Its methods may be called from any thread."""
+
+    def __init__(self, folder: PathLike) -> None:
+        process = psutil.Process()
+        self._folder = Path(folder) / f"work-{process.pid}-{process.create_time():.0f}-{uuid.uuid4().hex}"
+        self._lock = threading.Lock()
+        self._system: System | None = None
+        self._model = ""
+
+    def save(self, study: Study) -> None:
+        """Raises `LsmmError` if it cannot, and then what was saved before is still whole."""
+        with self._lock:
+            with suppress(OSError):  # The writing below reports it.
+                self._folder.mkdir(0o700, parents=True)
+            model = self._model
+            if study.system is not self._system or not (self._folder / model).exists():
+                model = uuid.uuid4().hex + SUFFIX
+                save_study(study, self._folder / model)
+            state = {
+                "format_version": FORMAT_VERSION,
+                "name": study.system.name,
+                "model": model,
+                "origin": study.origin and asdict(study.origin),
+                **encode_choices(study),
+            }
+            with atomic_write(self._folder / _STATE) as file:
+                file.write(to_json(state))
+            self._system, self._model = study.system, model
+            for outdated in set(self._folder.glob(f"*{SUFFIX}")) - {self._folder / model}:
+                with suppress(OSError):
+                    outdated.unlink()
+
+    def discard(self) -> None:
+        """Forget the work, because it was saved or given up. `save` may be called again."""
+        with self._lock:
+            self._system = None
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+
+@dataclass(frozen=True)
+class Abandoned:
+    """Work left by a process that is no longer running."""
+
+    folder: Path
+    name: str
+    """The model's."""
+    saved_at: datetime
+
+    def load(self) -> Study:
+        with reading(self.folder / _STATE):
+            state = json.loads((self.folder / _STATE).read_bytes())
+            system = load_study(self.folder / state["model"]).system
+            if origin := state["origin"]:
+                options = origin["options"] and ReadOptions(**origin["options"])
+                origin = Origin(origin["source"], origin["variable"], options)
+            return Study(system, *decode_choices(state), origin)
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def abandoned(folder: PathLike) -> list[Abandoned]:
+    """The newest first."""
+    found = []
+    for work in Path(folder).glob("work-*"):
+        owner = _FOLDER_NAME.fullmatch(work.name)
+        if not owner or _is_running(int(owner["pid"]), int(owner["started"])):
+            continue
+        with suppress(LsmmError), reading(state := work / _STATE):
+            if not state.exists():  # The process ended during its first save.
+                shutil.rmtree(work)
+                continue
+            name = str(json.loads(state.read_bytes())["name"])
+            found.append(Abandoned(work, name, datetime.fromtimestamp(state.stat().st_mtime)))
+    return sorted(found, key=lambda work: work.saved_at, reverse=True)
+
+
+def _is_running(pid: int, started: int) -> bool:
+    """The start time tells the owner from a later process with the same number."""
+    try:
+        process = psutil.Process(pid)
+        return abs(process.create_time() - started) < 2 and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False

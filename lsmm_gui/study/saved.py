@@ -1,0 +1,229 @@
+"""A study: a model and all that the user chose, in one versioned file.
+
+The file is a zip archive of `study.json` and the model's arrays as .npy. Nothing in it is pickled.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui import __version__
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.atomic import PathLike, atomic_write
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import Delays, Measured, StateSpace, System, is_sparse
+
+SUFFIX = ".lsmm"
+FORMAT_VERSION = 1
+MAX_HEADER_BYTES = 64 * 2**20
+_HEADER = "study.json"
+_SPARSE_PARTS = ("data", "indices", "indptr")
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    EOFError,
+    LookupError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+)
+
+
+@dataclass(frozen=True)
+class Pin:
+    """A result kept under a name."""
+
+    name: str
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Origin:
+    """How to get a system again: from a model file, an example or a saved study."""
+
+    source: str
+    variable: str | None = None
+    options: ReadOptions | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    system: System
+    settings: Settings
+    pins: tuple[Pin, ...] = ()
+    origin: Origin | None = None
+
+
+def is_study(source: PathLike) -> bool:
+    return Path(source).suffix.lower() == SUFFIX
+
+
+def open_study(origin: Origin) -> Study:
+    """A saved study, or any other source of a model with the default settings."""
+    if not is_study(origin.source):
+        from lsmm_gui.files.load import load_model
+
+        return Study(load_model(origin.source, origin.variable, origin.options), Settings(), origin=origin)
+    if origin.variable or origin.options not in (None, ReadOptions()):
+        raise LsmmError("A study holds one model, already read. Leave out the options for reading a file.")
+    return load_study(origin.source)
+
+
+def save_study(study: Study, path: PathLike) -> None:
+    system = study.system
+    header = {
+        "format_version": FORMAT_VERSION,
+        "program": f"LSMM {__version__}",
+        "model": {
+            "name": system.name,
+            "sample_time": system.sample_time,
+            "delays": asdict(system.delays),
+            "notes": system.notes,
+        },
+        **encode_choices(study),
+    }
+    with (
+        atomic_write(path) as file,
+        zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr(_HEADER, to_json(header))
+        for name, array in _arrays(system):
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+
+
+def load_study(path: PathLike) -> Study:
+    """The study's origin is the file itself, which stays valid whatever became of the model's file."""
+    with reading(path), zipfile.ZipFile(path) as archive:
+        size = archive.getinfo(_HEADER).file_size
+        limits.require_at_most(size, MAX_HEADER_BYTES, "bytes of settings", "The study is damaged.")
+        header = json.loads(archive.read(_HEADER))
+        if header["format_version"] > FORMAT_VERSION:
+            raise LsmmError(
+                f"{Path(path).name} was saved by a newer version of LSMM (format {header['format_version']}; "
+                f"this version reads up to {FORMAT_VERSION}). Update LSMM to open it."
+            )
+        limits.require_memory(2 * sum(member.file_size for member in archive.infolist()), "Opening the study")
+        system = _read_system(archive, header["model"])
+        return Study(system, *decode_choices(header), Origin(os.path.abspath(path)))
+
+
+@contextmanager
+def reading(path: PathLike) -> Iterator[None]:
+    """Turn whatever goes wrong with a stored study into `LsmmError`."""
+    try:
+        yield
+    except LsmmError:
+        raise
+    except OSError as error:
+        raise LsmmError(
+            f"Cannot read {path}: {error.strerror or error}. Check the name and the file."
+        ) from error
+    except (*_DAMAGE, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+        raise LsmmError(
+            f"{Path(path).name} is damaged, or is not a study. Open another copy of it."
+        ) from error
+
+
+def to_json(value: Any) -> bytes:
+    """Complex numbers become [real, imaginary]."""
+
+    def plain(number: Any) -> Any:
+        return [number.real, number.imag] if isinstance(number, complex) else number.tolist()
+
+    return json.dumps(value, default=plain).encode()
+
+
+def encode_choices(study: Study) -> dict[str, Any]:
+    return {"settings": asdict(study.settings), "pins": [asdict(pin) for pin in study.pins]}
+
+
+def decode_choices(stored: dict[str, Any]) -> tuple[Settings, tuple[Pin, ...]]:
+    pins = tuple(Pin(str(pin["name"]), _decode_settings(pin["settings"])) for pin in stored["pins"])
+    return _decode_settings(stored["settings"]), pins
+
+
+def _decode_settings(stored: dict[str, Any]) -> Settings:
+    """Of the right types, though perhaps without sense: unfinished work is kept as it was."""
+    tolerance, band, objective, channel = (
+        stored[key] for key in ("tolerance", "band", "objective", "channel")
+    )
+    return Settings(
+        order=int(stored["order"]),
+        tolerance=None if tolerance is None else float(tolerance),
+        points=tuple(
+            Point(
+                complex(*p["s"]), int(p["order"]), float(p["weight"]), bool(p["pinned"]), bool(p["enabled"])
+            )
+            for p in stored["points"]
+        ),
+        automatic=bool(stored["automatic"]),
+        band=None if band is None else (band[0], band[1]),
+        strategy=_word(stored["strategy"]),
+        poles=tuple(complex(*pole) for pole in stored["poles"]),
+        delta=stored["delta"],
+        objective=None if objective is None else _word(objective),
+        feedthrough=_word(stored["feedthrough"]),
+        match_dc=bool(stored["match_dc"]),
+        channel=None if channel is None else (int(channel[0]), int(channel[1])),
+    )
+
+
+def _word(stored: Any) -> Any:
+    """One of a setting's choices, if `Settings.check` agrees."""
+    return str(stored)
+
+
+def _arrays(system: System) -> Iterator[tuple[str, Array]]:
+    for name in ("omega", "values") if isinstance(system, Measured) else "ABCDE":
+        matrix = getattr(system, name)
+        if is_sparse(matrix):
+            yield from ((f"{name}.{part}", getattr(matrix, part)) for part in _SPARSE_PARTS)
+        elif matrix is not None:
+            yield name, matrix
+
+
+def _read_system(archive: zipfile.ZipFile, about: dict[str, Any]) -> System:
+    arrays = {}
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as file:
+                arrays[member.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
+    delays = about["delays"]
+    common: dict[str, Any] = {
+        "name": str(about["name"]),
+        "sample_time": about["sample_time"],
+        "notes": tuple(map(str, about["notes"])),
+        "delays": Delays(
+            tuple(delays["input"]), tuple(delays["output"]), tuple(map(tuple, delays["transport"]))
+        ),
+    }
+    if "omega" in arrays:
+        return Measured(arrays["omega"], arrays["values"], **common)
+    A, E = (_square_matrix(arrays, name) for name in "AE")
+    return StateSpace(A, arrays["B"], arrays["C"], arrays["D"], E, **common)
+
+
+def _square_matrix(arrays: dict[str, Array], name: str) -> Any:
+    if f"{name}.data" not in arrays:
+        return arrays.get(name)
+    from scipy.sparse import csc_array
+
+    data, indices, indptr = (arrays[f"{name}.{part}"] for part in _SPARSE_PARTS)
+    matrix = csc_array((data, indices, indptr), shape=(len(indptr) - 1,) * 2)
+    matrix.check_format(full_check=True)
+    return matrix

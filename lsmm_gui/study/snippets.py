@@ -1,0 +1,142 @@
+"""A command, or a Python program, that computes a study's result again, bit for bit."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterable, Iterator
+from dataclasses import MISSING, asdict, fields, replace
+from typing import Any
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.study.saved import Origin, Study, is_study
+from lsmm_gui.systems.examples import PREFIX
+
+MAX_COMMAND_LENGTH = 8_000 if os.name == "nt" else 120_000
+
+
+def as_command(study: Study) -> str:
+    """One line, quoted for the shells of this platform."""
+    origin = _origin(study)
+    words = ["lsmm", "reduce", origin.source]
+    for name, value in _reading(origin).items():
+        flag = "--" + name.replace("_", "-")
+        words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+    if is_study(origin.source):
+        words.append("--reset")
+    words += _setting_flags(study.settings)
+    command = " ".join(map(_quote_for_windows if os.name == "nt" else shlex.quote, words))
+    if len(command) > MAX_COMMAND_LENGTH:
+        raise LsmmError("The command is too long for a shell. Save the study and run `lsmm reduce` on it.")
+    return command
+
+
+def as_python(study: Study) -> str:
+    """A program that leaves the result in `result`."""
+    origin, settings = _origin(study), study.settings
+    source = ", ".join(
+        [repr(origin.source), *(f"{key}={value!r}" for key, value in _reading(origin).items())]
+    )
+    arguments = {name: _literal(value) for name, value in _changed_fields(settings).items()}
+    if settings.points:
+        arguments["points"] = "(\n" + "".join(f"        {_literal(p)},\n" for p in settings.points) + "    )"
+    if settings.tolerance is None:
+        arguments = {"order": _literal(settings.order)} | arguments
+    lines = [
+        "import lsmm_gui",
+        "",
+        f"model = lsmm_gui.load({source})",
+        "settings = lsmm_gui.Settings(",
+        *(f"    {name}={value}," for name, value in arguments.items()),
+        ")",
+        "result = lsmm_gui.reduce(model, settings)",
+        "print(result)",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _origin(study: Study) -> Origin:
+    study.settings.check()
+    origin = study.origin
+    if origin is None:
+        raise LsmmError("This model is in no file yet. Save the study, and then copy again.")
+    return (
+        origin if origin.source.startswith(PREFIX) else replace(origin, source=os.path.abspath(origin.source))
+    )
+
+
+def _reading(origin: Origin) -> dict[str, Any]:
+    given = {"variable": origin.variable, **asdict(origin.options or ReadOptions())}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def _setting_flags(settings: Settings) -> Iterator[str]:
+    if settings.channel:
+        yield from ("--input", str(settings.channel[1] + 1), "--output", str(settings.channel[0] + 1))
+    if settings.tolerance is None:
+        yield from ("--order", str(settings.order))
+    else:
+        yield from ("--tolerance", _number(settings.tolerance))
+    if points := [point for point in settings.points if point.enabled]:
+        yield from _point_flags(points)
+        yield from ["--automatic"] if settings.automatic else []
+    if settings.band:
+        yield from ("--band", *map(_number, settings.band))
+    yield from _pole_flags(settings)
+    if settings.objective:
+        yield from ("--objective", settings.objective)
+    if settings.feedthrough != "keep":
+        yield from ("--feedthrough", settings.feedthrough)
+    if settings.match_dc:
+        yield "--match-dc"
+
+
+def _point_flags(points: list[Point]) -> Iterator[str]:
+    on_axis = not any(point.s.real for point in points)
+    yield "--omega" if on_axis else "--points"
+    yield ",".join(_number(p.s.imag if on_axis else p.s) + (f":{p.order}" if p.order else "") for p in points)
+    if any(point.weight != 1 for point in points):
+        yield from ("--weights", _numbers(point.weight for point in points))
+    if pinned := [position for position, point in enumerate(points, 1) if point.pinned]:
+        yield from ("--pin", _numbers(pinned))
+
+
+def _pole_flags(settings: Settings) -> Iterator[str]:
+    if settings.strategy in ("slowest", "dominant"):
+        yield from ("--poles", settings.strategy)
+    elif settings.poles:
+        yield from ("--lock" if settings.strategy == "optimal" else "--poles", _numbers(settings.poles))
+    if settings.strategy == "delta":
+        yield from ("--delta", _numbers(settings.delta))
+
+
+def _changed_fields(record: Settings | Point) -> dict[str, Any]:
+    values = ((field, getattr(record, field.name)) for field in fields(record))
+    return {field.name: value for field, value in values if field.default not in (MISSING, value)}
+
+
+def _literal(value: Any) -> str:
+    """Python source for a setting. Unlike `repr` it takes NumPy's numbers too."""
+    if isinstance(value, Point):
+        changes = (f"{name}={_literal(field)}" for name, field in _changed_fields(value).items())
+        return f"lsmm_gui.Point({', '.join([_literal(value.s), *changes])})"
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
+    return repr(value) if isinstance(value, str) else str(value).strip("()")
+
+
+def _numbers(values: Iterable[complex]) -> str:
+    return ",".join(map(_number, values))
+
+
+def _number(value: complex) -> str:
+    value = complex(value)
+    return repr(value).strip("()") if value.imag else repr(value.real).removesuffix(".0")
+
+
+def _quote_for_windows(word: str) -> str:
+    """Double quotes serve both cmd and PowerShell, except for the characters that they expand inside."""
+    if re.search(r'["%$`!\x00-\x1f“”„]|\\$', word):
+        raise LsmmError(f"{word!r} cannot be quoted safely for every Windows shell. Copy as Python instead.")
+    return word if re.fullmatch(r"[a-z-]+|\d+", word) else f'"{word}"'
