@@ -1,3 +1,39 @@
-"""LSMM: model reduction by least squares moment matching."""
+"""LSMM: model reduction by least squares moment matching.
+
+The names in `__all__` are the public API. Each is imported on first use, and none imports Qt.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "1.0.0"
+__all__ = [
+    "LsmmError",
+    "Measured",
+    "Point",
+    "Result",
+    "Session",
+    "Settings",
+    "StateSpace",
+    "export",
+    "load",
+    "reduce",
+    "response",
+]
+
+if TYPE_CHECKING:
+    from lsmm_gui.api import export, load, reduce, response
+    from lsmm_gui.errors import LsmmError
+    from lsmm_gui.reduction.result import Result
+    from lsmm_gui.reduction.settings import Point, Settings
+    from lsmm_gui.study.session import Session
+    from lsmm_gui.systems.model import Measured, StateSpace
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module("lsmm_gui.api"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

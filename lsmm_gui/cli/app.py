@@ -1,0 +1,56 @@
+"""The entry point, which turns every way of ending into an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+from lsmm_gui.errors import LsmmError
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # Not every console has Δ and ν.
+    try:
+        _run(sys.argv[1:] if argv is None else argv)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", INTERRUPTED)
+    except BrokenPipeError:
+        _abandon_output()
+        return PIPE_CLOSED
+    except LsmmError as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("The memory ran out. Close other programs, or use a smaller model or a larger machine.")
+    except OSError as error:
+        _abandon_output()
+        return _fail(f"The system refused an operation: {error}.")
+    return 0
+
+
+def _run(argv: Sequence[str]) -> None:
+    """The imports are slow, so they stand where Ctrl-C is caught and after `--help` is answered."""
+    from lsmm_gui.cli.flags import parse_flags
+
+    flags = parse_flags(argv)
+
+    from lsmm_gui.cli.commands import run_command
+
+    run_command(flags)
+    sys.stdout.flush()
+
+
+def _fail(message: str, status: int = BAD_INPUT) -> int:
+    lines = ("".join(c if c.isprintable() else " " for c in line) for line in message.split("\n"))
+    print("lsmm:", "\n".join(lines), file=sys.stderr)
+    return status
+
+
+def _abandon_output() -> None:
+    """Python would try to write what is still buffered again at exit, and complain."""
+    with suppress(OSError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
