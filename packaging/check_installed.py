@@ -1,0 +1,77 @@
+"""Try an installed LSMM from outside the checkout: `python packaging/check_installed.py FOLDER`.
+
+FOLDER holds the programs `lsmm` and `lsmm-gui`. The models that they export are checked with SciPy alone.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+from scipy.io import loadmat, savemat
+from scipy.sparse import csc_array
+
+PUBLIC_MODELS = Path(os.environ.get("LSMM_MODELS", Path(__file__).resolve().parents[2] / "shared" / "models"))
+
+
+def run(program, *arguments):
+    print(" ", program.name, *arguments, flush=True)
+    return subprocess.run([program, *arguments], check=True, stdout=subprocess.PIPE, timeout=300).stdout
+
+
+def response(file):
+    model = loadmat(file, variable_names=[*"ABCD"])
+    A, B, C = (csc_array(model[name], dtype=float).toarray() for name in "ABC")
+    values = [C @ np.linalg.solve(1j * w * np.eye(len(A)) - A, B) for w in np.geomspace(0.01, 100, 60)]
+    return np.array(values) + model.get("D", 0)
+
+
+def check_reduction(lsmm, window, file):
+    run(lsmm, "reduce", file, "--tolerance", "0.01", "-o", "command.mat", "-o", "study.lsmm")
+    run(window, "study.lsmm", "--self-test", "study.mat")
+    run(window, file, "--self-test", "window.mat")
+    full = response(file)
+    for export in ("command.mat", "study.mat", "window.mat"):
+        peak = loadmat(export, simplify_cells=True)["lsmm"]["errors"]["system_peak"]
+        error = np.abs(response(export) - full).max() / peak
+        assert error < 0.05, f"{export} is {error:.0%} off {file}"
+        os.remove(export)
+
+
+def check_readers(lsmm):
+    """The formats whose libraries are imported late, which a bundle is most likely to lack."""
+    Path("network.s1p").write_text("# Hz S RI R 50\n1 0.5 0\n2 0.4 -0.1\n3 0.3 -0.2\n")
+    assert json.loads(run(lsmm, "info", "network.s1p", "--json"))["samples"] == 3
+    with h5py.File("v73.mat", "w", userblock_size=512) as file:
+        for name in "ABC":
+            file.create_dataset(name, data=-np.eye(2)).attrs["MATLAB_class"] = np.bytes_("double")
+    with open("v73.mat", "r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    assert json.loads(run(lsmm, "info", "v73.mat", "--json"))["states"] == 2
+    run(lsmm, "reduce", "example:fss", "--order", "4", "-o", "rom.mtx", "-o", "rom.npz")
+    for export in ("rom.A.mtx", "rom.npz"):
+        assert json.loads(run(lsmm, "info", export, "--json"))["states"] == 4
+
+
+def check(folder):
+    lsmm, window = folder / "lsmm", folder / "lsmm-gui"
+    rod = 50 * (np.eye(80, k=1) + np.eye(80, k=-1) - 2 * np.eye(80))
+    savemat("rod.mat", {"A": csc_array(rod), "B": np.eye(80, 1), "C": np.ones((1, 80))})
+    check_reduction(lsmm, window, "rod.mat")
+    if (beam := PUBLIC_MODELS / "benchmarks" / "beam.mat").exists():
+        check_reduction(lsmm, window, beam)
+    check_readers(lsmm)
+    run(window, "example:plate:60", "--self-test", "plate.mat")
+    assert np.linalg.eigvals(loadmat("plate.mat")["A"]).real.max() < 0
+
+
+if __name__ == "__main__":
+    programs = Path(sys.argv[1]).resolve()
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        os.chdir(scratch)
+        os.environ.update({f"XDG_{kind}_HOME": scratch for kind in ("CACHE", "CONFIG", "DATA", "STATE")})
+        check(programs)
