@@ -49,7 +49,7 @@ def hand_over(module_and_arguments):
     if os.name == "nt":
         return subprocess.call(command)
     sys.stdout.flush()
-    os.execv(command[0], command)
+    return os.execv(command[0], command)
 
 
 def install_project(extras):

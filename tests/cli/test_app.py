@@ -1,0 +1,48 @@
+"""The command as a real process."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+LSMM = [sys.executable, "-m", "lsmm_gui.cli"]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and signals")
+
+
+@posix
+def test_a_terminal_sees_progress_and_ctrl_c_ends_cleanly(tmp_path):
+    screen, terminal = os.openpty()
+    command = [*LSMM, "reduce", "example:plate:300", "--order", "8", "-o", tmp_path / "rom.mat"]
+    with subprocess.Popen(
+        command, stderr=terminal, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as process:
+        shown = b""
+        while shown.count(b"\r") < 4:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+    os.write(terminal, b"END")
+    while not shown.endswith(b"END"):
+        shown += os.read(screen, 4096)
+    os.close(screen)
+    os.close(terminal)
+    assert b"Reading the model" in shown
+    assert shown.endswith(b"\rlsmm: Interrupted.\r\nEND")
+    assert (process.returncode, os.listdir(tmp_path)) == (130, [])
+
+
+@posix
+def test_a_closed_pipe_ends_silently():
+    command = [*LSMM, "response", "example:fss", "--samples", "20000"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.readline()
+        process.stdout.close()
+        assert process.stderr.read() == b""
+    assert process.returncode == 141
+
+
+def test_help_prints_on_a_console_without_unicode():
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([*LSMM, "reduce", "--help"], capture_output=True, env=environment, check=True)
+    assert b"--match-dc" in done.stdout

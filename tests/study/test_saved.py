@@ -1,0 +1,153 @@
+import json
+import os
+import subprocess
+import sys
+import zipfile
+from contextlib import suppress
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse import csc_array
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.study.saved import Origin, Pin, Study, load_study, save_study
+from lsmm_gui.systems.model import Delays, Measured, StateSpace, dense, is_sparse
+from tests.exchange import AWKWARD_NAME, SAMPLES, small_system
+
+EVERYTHING = Settings(
+    order=np.int64(4),
+    tolerance=0.01,
+    points=(Point(0, 1, pinned=True), Point(-0.5 + 2j, weight=1 / 3), Point(5j, enabled=False)),
+    automatic=False,
+    band=(0.1, 10),
+    strategy="delta",
+    poles=(-1, -2 + 3j),
+    delta=(1, -2, 3, 4e-300),
+    objective="peak",
+    feedthrough="fit",
+    match_dc=True,
+    channel=(0, 0),
+)
+SPARSE = StateSpace(
+    csc_array([[-1.0, 2], [0, -3]]), [1, 1], [1, 0], 0.5, csc_array([[2.0, 0], [0, 1]]), name="pair"
+)
+SYSTEMS = [
+    small_system(2, 1, name=AWKWARD_NAME, notes=("C is Bᵀ.",), delays=Delays((1,), (2, 3), ((4,), (5,)))),
+    Measured([1, 2, 3], [1, 1j, -1], sample_time=0.25),
+    SPARSE,
+]
+
+
+def rewritten(folder, change):
+    """The sample study after `change(header, members)`."""
+    with zipfile.ZipFile(SAMPLES / "study-1.lsmm") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    change(header := json.loads(members["study.json"]), members)
+    with zipfile.ZipFile(folder / "changed.lsmm", "w") as archive:
+        for name, content in (members | {"study.json": json.dumps(header)}).items():
+            archive.writestr(name, content)
+    return folder / "changed.lsmm"
+
+
+def test_the_example_settings_change_every_field():
+    assert all(getattr(EVERYTHING, field.name) != field.default for field in fields(Settings))
+
+
+@pytest.mark.parametrize("system", SYSTEMS, ids=["dense", "measured", "sparse"])
+def test_a_study_comes_back_as_it_was_saved(system, tmp_path):
+    pins = (Pin(AWKWARD_NAME, Settings(order=-1, tolerance=np.inf)),)
+    save_study(Study(system, EVERYTHING, pins, Origin("gone.mat")), path := tmp_path / "a.lsmm")
+    study = load_study(path)
+    assert (study.settings, study.pins, study.origin) == (EVERYTHING, pins, Origin(str(path)))
+    for field in fields(system):
+        saved, loaded = getattr(system, field.name), getattr(study.system, field.name)
+        assert type(saved) is type(loaded)
+        assert np.array_equal(dense(saved), dense(loaded)) if hasattr(saved, "shape") else saved == loaded
+
+
+def test_the_first_format_still_opens():
+    study = load_study(SAMPLES / "study-1.lsmm")
+    assert (study.settings, study.pins) == (EVERYTHING, (Pin("first", Settings(order=1)),))
+    assert is_sparse(study.system.E)
+    assert dense(study.system.A).tolist() == [[-1, 2], [0, -3]]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    with pytest.raises(LsmmError, match="newer version"):
+        load_study(rewritten(tmp_path, lambda header, _: header.update(format_version=2, settings=None)))
+
+
+@pytest.mark.parametrize(
+    ("member", "array"), [("B", np.array([{}, {}])), ("A.indices", np.array([0, 0, 7])), ("C", np.ones(3))]
+)
+def test_pickles_and_arrays_that_do_not_fit_are_refused(member, array, tmp_path):
+    np.save(tmp_path / "x.npy", array)
+    content = {f"{member}.npy": (tmp_path / "x.npy").read_bytes()}
+    with pytest.raises(LsmmError, match=r"damaged|columns"):
+        load_study(rewritten(tmp_path, lambda _, members: members.update(content)))
+
+
+@given(st.data())
+def test_damage_is_refused_or_harmless(tmp_path_factory, data):
+    content = bytearray((SAMPLES / "study-1.lsmm").read_bytes())
+    start = data.draw(st.integers(0, len(content) - 1))
+    content[start : start + data.draw(st.sampled_from([1, 4, 10**6]))] = data.draw(st.binary(max_size=4))
+    (path := tmp_path_factory.mktemp("damage") / "a.lsmm").write_bytes(content)
+    with suppress(LsmmError):
+        study = load_study(path)
+        assert (study.settings, dense(study.system.E).tolist()) == (EVERYTHING, [[2, 0], [0, 1]])
+
+
+@given(
+    st.sampled_from([field.name for field in fields(Settings)]),
+    st.recursive(st.none() | st.integers() | st.floats() | st.text(max_size=2), st.lists, max_leaves=4),
+)
+def test_settings_of_the_wrong_type_raise_nothing_but_our_error(tmp_path_factory, key, value):
+    path = rewritten(
+        tmp_path_factory.mktemp("types"), lambda header, _: header["settings"].update({key: value})
+    )
+    with suppress(LsmmError):
+        settings = load_study(path).settings
+        settings.check()
+        assert settings.points == EVERYTHING.points
+
+
+def start_saving(path, preparation=""):
+    program = f"""
+import sys, numpy as np
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.saved import Study, save_study
+from lsmm_gui.systems.model import StateSpace
+system = StateSpace(np.random.default_rng(0).random((1500, 1500)), np.ones(1500), np.ones(1500))
+{preparation}
+save_study(Study(system, Settings()), sys.argv[1])
+"""
+    path.write_bytes((SAMPLES / "study-1.lsmm").read_bytes())
+    return subprocess.Popen([sys.executable, "-c", program, path], stderr=subprocess.PIPE, text=True)
+
+
+def test_a_kill_in_mid_save_leaves_the_old_study(tmp_path):
+    halt_before_the_end = "import os, time; os.fsync = lambda _: time.sleep(60)"
+    with start_saving(path := tmp_path / "a.lsmm", halt_before_the_end) as process:
+        while not any(file.stat().st_size > 1e5 for file in tmp_path.iterdir()):
+            assert process.poll() is None
+        process.kill()
+    assert load_study(path).settings == EVERYTHING
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_running_out_of_room_leaves_the_old_study_and_nothing_else(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))"
+    assert "LsmmError: Cannot write" in start_saving(path := tmp_path / "a.lsmm", limit).communicate()[1]
+    assert load_study(path).settings == EVERYTHING
+    assert os.listdir(tmp_path) == ["a.lsmm"]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
+def test_a_full_disk_is_explained():
+    with pytest.raises(LsmmError, match="Free some space"):
+        save_study(Study(SPARSE, Settings()), "/dev/full")
