@@ -1,8 +1,12 @@
 """What a file was found to hold."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from typing import Any
+
+import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
@@ -19,6 +23,10 @@ class Candidate:
     """Why there is no `system`."""
     doubtful: bool = False
     """The reading rests on an assumption, stated in the system's notes, that the user should see first."""
+    question: str = ""
+    """Set when the reading is a mere guess: what is open, and the flags that settle it."""
+    label: str = ""
+    """What the file calls it, if that is not its name."""
     plain: bool = False
     """Made of matrices called just A, B and C, which are preferred to their neighbours."""
     options: ReadOptions = field(default_factory=ReadOptions)
@@ -28,9 +36,12 @@ class Candidate:
     def description(self) -> str:
         if (system := self.system) is None:
             return self.problem
-        size = f"{system.samples:,} samples" if isinstance(system, Measured) else f"{system.states:,} states"
+        count, noun = (system.samples, "sample") if isinstance(system, Measured) else (system.states, "state")
+        size = f"{count:,} {noun}{'s' * (count != 1)}"
         timing = f", sample time {system.sample_time:.6g} s" if system.sample_time else ""
-        return f"{size}, {system.inputs} in, {system.outputs} out{timing}"
+        return f"{size}, {system.inputs} in, {system.outputs} out{timing}" + (
+            f" ({self.label})" if self.label else ""
+        )
 
 
 @dataclass(frozen=True)
@@ -71,10 +82,22 @@ class Contents:
 def attempt(name: str, build: Callable[[], Candidate | System]) -> Candidate:
     """The candidate that `build` makes or, if it raises `LsmmError`, one that says why not."""
     try:
-        built = build()
+        with np.errstate(all="ignore"):
+            built = build()
     except LsmmError as error:
         return Candidate(name, None, str(error))
     return replace(built, name=name) if isinstance(built, Candidate) else Candidate(name, built)
+
+
+def noted(system: System, *notes: str) -> System:
+    return relabelled(system, notes=(*system.notes, *notes))
+
+
+def relabelled(system: System, **labels: Any) -> System:
+    """With another name or other notes. Unlike `replace`, this does not copy and check the matrices."""
+    twin = copy(system)
+    vars(twin).update(labels)
+    return twin
 
 
 def listing(items: Iterable[str], most: int = 40) -> str:

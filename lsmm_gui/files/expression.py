@@ -13,9 +13,8 @@ MAX_NESTING = 100
 
 _PREFIXES = {"p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3, "k": 3, "K": 3, "M": 6, "G": 9, "T": 12}
 _TOKEN = re.compile(
-    rf"(?P<digits>[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]{{1,9}}))?"
-    rf"(?P<prefix>[{''.join(_PREFIXES)}]?)(?P<imaginary>[ij]?)(?![^\W_]|\.)"
-    r"|[0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]+)?|\.[0-9]+(?:[eE][-+]?[0-9]+)?|[^\W\d_]+|\S"
+    r"(?P<digits>[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]{1,9}))?"
+    rf"(?P<prefix>[{''.join(_PREFIXES)}](?=j?(?![^\W\d_])))?|[^\W\d_]+|\S"
 )
 _SYMBOLS = str.maketrans("−–×·⋅÷[]{}", "--***/()()")
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
@@ -174,12 +173,10 @@ class _Parser:
         )
 
 
-def _token_value(token: re.Match[str]) -> complex | str:
-    if token["digits"]:
-        exponent = int(token["exponent"] or 0) + _PREFIXES.get(token["prefix"], 0)
-        value = float(f"{token['digits']}e{exponent}")
-        return complex(0, value) if token["imaginary"] else value
-    return float(token[0]) if re.match(r"\.?[0-9]", token[0]) else token[0]
+def _token_value(token: re.Match[str]) -> float | str:
+    if not token["digits"]:
+        return token[0]
+    return float(f"{token['digits']}e{int(token['exponent'] or 0) + _PREFIXES.get(token['prefix'], 0)}")
 
 
 def _check_length(text: str) -> None:

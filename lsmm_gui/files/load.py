@@ -1,17 +1,18 @@
 """Opening a model: the format is told from the content, and the one model meant is chosen."""
 
 import os
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, Contents, attempt, listing
+from lsmm_gui.files.contents import Candidate, Contents, listing, noted, relabelled
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems import examples
-from lsmm_gui.systems.model import StateSpace, System
+from lsmm_gui.systems.model import System
 
 FILE_PATTERNS = {
-    "MATLAB and Octave": ("*.mat",),
+    "MATLAB and Octave": ("*.mat", "*.m"),
     "Matrix Market": ("*.mtx", "*.mtx.gz", "*.mm", "*.A", "*.A.gz", "*.M", "*.K"),
     "NumPy": ("*.npz", "*.npy"),
     "Touchstone": ("*.s?p", "*.s??p", "*.y?p", "*.z?p", "*.ts"),
@@ -29,9 +30,11 @@ def load_model(
     `LsmmError` with the choices. Whatever had to be assumed is in the model's `notes`.
     """
     contents = inspect_file(source, options)
-    chosen = contents.candidates[0]
+    if not contents.candidates:
+        raise LsmmError(contents.problem)
+    chosen = _named(contents, variable) if variable else _default(contents)
     if chosen.system is None:
-        raise LsmmError(chosen.problem + listing([]))
+        raise LsmmError(chosen.problem)
     return chosen.system
 
 
@@ -40,9 +43,58 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
     source = os.fspath(source)
     if source.startswith(examples.PREFIX):
         return Contents((Candidate(source, examples.example(source)),))
-    from scipy.io import loadmat
+    # Imported here, so that the window can start without the readers.
+    from lsmm_gui.files.formats import read_contents
 
-    found = {name.upper(): value for name, value in loadmat(source).items()}
-    found.setdefault("C", found["B"].T)
-    system = StateSpace(*(found.get(name) for name in "ABCDE"))
-    return Contents((attempt("A", lambda: replace(system, name=Path(source).name)),))
+    path = Path(source)
+    try:
+        contents = read_contents(path, options or ReadOptions())
+    except OSError as error:
+        raise LsmmError(
+            f"{source} cannot be opened: {error.strerror}. Check the name and your access."
+        ) from None
+    except MemoryError:
+        raise LsmmError("The file needs more memory than is free. Save the model by itself.") from None
+    titled = [_titled(candidate, path, len(contents.candidates) > 1) for candidate in contents.candidates]
+    return replace(contents, candidates=tuple(titled))
+
+
+def _titled(candidate: Candidate, path: Path, one_of_several: bool) -> Candidate:
+    if candidate.system is None:
+        return candidate
+    name = f"{path.name}: {candidate.name}" if one_of_several and not candidate.plain else path.name
+    return replace(candidate, system=relabelled(candidate.system, name=name))
+
+
+def _default(contents: Contents) -> Candidate:
+    plain = [candidate for candidate in contents.candidates if candidate.plain]
+    choices = sorted(plain, key=lambda found: found.name)[:1] or contents.usable or contents.candidates
+    if len(choices) > 1:
+        state = "several models. Choose one with --variable NAME" if contents.usable else "no usable model"
+        raise LsmmError(f"The file holds {state}:{_choices(contents.candidates)}", "variable")
+    chosen = choices[0]
+    if chosen.question:
+        raise LsmmError(chosen.question)
+    others = [candidate.name for candidate in contents.candidates if candidate is not chosen]
+    if not others or chosen.system is None:
+        return chosen
+    names = ", ".join(others[:5]) + ", …" * (len(others) > 5)
+    note = f"The model of {chosen.name} was read. The file also holds {names} (see --variable)."
+    return replace(chosen, system=noted(chosen.system, note))
+
+
+def _named(contents: Contents, variable: str) -> Candidate:
+    """The candidate of that name, or the one inside the struct, cell or array of that name."""
+    found = [candidate for candidate in contents.candidates if candidate.name == variable]
+    inside = tuple(variable + mark for mark in ".({")
+    found = found or [candidate for candidate in contents.candidates if candidate.name.startswith(inside)]
+    found = [candidate for candidate in found if candidate.name == f"{variable}.A"] or found
+    if len(found) == 1:
+        return found[0]
+    state = f"{variable!r} holds several models" if found else f"There is no model called {variable!r}"
+    choices = _choices(found or contents.candidates)
+    raise LsmmError(f"{state}. Choose one with --variable NAME:{choices}", "variable")
+
+
+def _choices(candidates: Iterable[Candidate]) -> str:
+    return listing((f"{candidate.name}: {candidate.description}" for candidate in candidates), most=200)

@@ -61,8 +61,11 @@ class ReadOptions:
         """`columns` counted from 0; empty when they are left to the file."""
         words = (self.columns or "").replace(",", " ").split()
         indices = tuple(int(word) - 1 if word.isdecimal() and len(word) < 9 else -1 for word in words)
-        if indices and (len(indices) != 3 or len(set(indices)) != 3 or min(indices) < 0):
-            raise LsmmError("Give three different columns, counted from 1, as in 1,3,4.", "columns")
+        if indices and (len(indices) not in (2, 3) or len(set(indices)) < len(indices) or min(indices) < 0):
+            raise LsmmError(
+                "Give three different columns, counted from 1, as in 1,3,4, or two if the second is complex.",
+                "columns",
+            )
         return indices
 
     def assignments(self) -> dict[str, str]:

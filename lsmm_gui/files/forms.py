@@ -1,0 +1,73 @@
+"""From stored arrays to a model, for the forms that objects and loose variables have in common."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.workspace import Instance, cell, describe, is_cell, numbers
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import Delays, Measured, StateSpace, System
+from lsmm_gui.systems.realize import Factored, from_roots, transfer_matrix
+
+UNKNOWN_SAMPLE_TIME = (
+    "The model is in discrete time but its sample time is not given, so 1 s was taken and frequencies are "
+    "in radians per sample. Set the sample time (--sample-time) if you know it."
+)
+
+
+def polynomial_model(num: Any, den: Any) -> StateSpace:
+    """Vectors of coefficients, cells of them, or one row of `num` for each output over a common `den`."""
+    if not is_cell(num) and min(np.shape(rows := numbers(num, "The numerator")), default=0) > 1:
+        num = cell(list(rows), (len(rows), 1))
+    nums, dens = _channels(num, "The numerator"), _channels(den, "The denominator")
+    if dens.size != 1 and dens.shape != nums.shape:
+        raise LsmmError(
+            f"The numerator is {describe(num)} and the denominator {describe(den)}. They must agree."
+        )
+    pairs = zip(nums, np.broadcast_to(dens, nums.shape), strict=True)
+    return transfer_matrix([[[Factored(1.0, [n], [d])] for n, d in zip(*row, strict=True)] for row in pairs])
+
+
+def root_model(zeros: Any, poles: Any, gain: Any) -> StateSpace:
+    zeros, poles = _channels(zeros, "The list of zeros"), _channels(poles, "The list of poles")
+    gain = np.atleast_2d(numbers(gain, "The gain"))
+    if not zeros.shape == poles.shape == gain.shape:
+        raise LsmmError("The zeros, poles and gains are for different numbers of channels. They must agree.")
+    rows = zip(zeros, poles, gain, strict=True)
+    return transfer_matrix([[[from_roots(*entry)] for entry in zip(*row, strict=True)] for row in rows])
+
+
+def _channels(value: Any, name: str) -> Array:
+    """A cell, [output, input], of vectors."""
+    cells = value if is_cell(value) else cell([value], (1, 1))
+    items = [x.fields.get("poly", x) if isinstance(x, Instance) else x for x in cells.ravel("F")]
+    vectors = [numbers(item, name) for item in items]
+    if cells.ndim != 2 or not vectors or any(x.size and x.size != max(x.shape, default=1) for x in vectors):
+        raise LsmmError(f"{name} is {describe(value)}. Give a vector, or a cell with one for each channel.")
+    return cell([vector.ravel() for vector in vectors], cells.shape)
+
+
+def sampled_model(frequency: Any, response: Any, unit: float) -> Measured:
+    """`response` is a vector, MATLAB's [output, input, frequency], or has the frequency first."""
+    frequency, values = numbers(frequency, "The frequency").ravel(), numbers(response, "The response")
+    if frequency.imag.any():
+        raise LsmmError("The frequencies are complex. Give them as real numbers.")
+    if values.shape[-1] == len(frequency):
+        values = np.moveaxis(values, -1, 0)
+    return Measured(frequency.real * unit, values[:, :, None] if values.ndim == 2 else values)
+
+
+def timed(system: System, sample_time: float, delays: dict[str, Array], notes: list[str]) -> System:
+    """`delays` has any of the fields of `Delays`, in seconds; one number stands for every channel."""
+    shapes = {"input": (system.inputs,), "output": (system.outputs,), "transport": system.shape}
+    kept: dict[str, Any] = {}
+    for side, seconds in delays.items():
+        if seconds.any():
+            if seconds.size not in (1, np.prod(shapes[side])) or seconds.imag.any():
+                raise LsmmError(f"The {side} delays do not fit the model. Give one time for each.")
+            rows = np.resize(seconds.real, shapes[side]).tolist()
+            kept[side] = tuple(map(tuple, rows)) if side == "transport" else tuple(rows)
+    notes = [*system.notes, *notes]
+    return replace(system, sample_time=sample_time, delays=Delays(**kept), notes=tuple(notes))

@@ -1,0 +1,59 @@
+"""Limits on files, and one clear message for whatever a decoder raises on a damaged one."""
+
+import gzip
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems import limits
+
+MAX_BYTES = 4 * 2**30
+MAX_TEXT_BYTES = 2**30
+
+
+def require_size(size: float, limit: int = MAX_BYTES) -> None:
+    """Refuse a file whose content takes `size` bytes before any of it is unpacked."""
+    if size > limit:
+        raise LsmmError(
+            f"The content takes more than the limit of {limit / 2**20:,.0f} MiB. "
+            "Save the model by itself, with large matrices sparse."
+        )
+    limits.require_memory(3 * size, "Reading the file")
+
+
+def damaged(kind: str, detail: object) -> LsmmError:
+    detail = "".join(filter(str.isprintable, " ".join(str(detail).split())[:160])).rstrip(".")
+    return LsmmError(f"The {kind} is damaged or truncated ({detail}). Save or copy it again.")
+
+
+@contextmanager
+def decoding(kind: str) -> Iterator[None]:
+    """Libraries raise errors of every type on bad data, so around a decoder each of them means that."""
+    try:
+        yield
+    except (LsmmError, MemoryError):
+        raise
+    except RecursionError:
+        raise LsmmError(f"The {kind} is nested too deeply. Save the model by itself.") from None
+    except Exception as error:
+        raise damaged(kind, str(error) or type(error).__name__) from error
+
+
+def read_bytes(path: Path, count: int | None = None) -> bytes:
+    """The first `count` bytes, or all of a text file. A gzipped file is unpacked."""
+    with path.open("rb") as file:
+        packed = file.read(2) == b"\x1f\x8b"
+        if count is None:
+            require_size(file.seek(0, 2), MAX_TEXT_BYTES)
+        file.seek(0)
+        if not packed:
+            return file.read(count)
+        with decoding("gzip file"), gzip.open(file) as stream:
+            if count is not None:
+                return stream.read(count)
+            chunks: list[bytes] = []
+            while chunk := stream.read(2**24):
+                chunks.append(chunk)
+                require_size(len(chunks) * 2**24, MAX_TEXT_BYTES)
+            return b"".join(chunks)

@@ -1,0 +1,93 @@
+"""What the heading of a column says about it."""
+
+import re
+from dataclasses import dataclass
+
+from lsmm_gui.files.table import Table
+
+# Tried in this order. The words are those of English, German, French, Spanish and Italian instruments.
+_KINDS = {
+    "other": r"time|delay|coherence|vpp|vrms|std|error|unc\w*",
+    "frequency": r"fr[eé][qck]\w*|[kmg]?hz|hertz|omega|ω|rad ?(/|per| ) ?s(ec)?|^ *[fw] *$",
+    "phase": r"phase?|ph|phi|φ|θ|theta|fase|ang(le)?|arg|winkel|deg(rees?)?|grad(os)?|rad(ians?)?|°|vp",
+    "real": r"re|real\w*|réel\w*",
+    "imaginary": r"im|imag\w*",
+    "magnitude": r"v?db[vm]?|mag\w*|amp\w*|gain|abs|mod(ul\w+)?|betrag|verstärkung|ganancia|ratio|lin(ear)?|\|",
+}
+_UNITS = {
+    "frequency": {
+        **{unit: unit.lower() for unit in ("kHz", "MHz", "GHz")},
+        # LTspice writes "Freq." and always means hertz.
+        "Hz": r"hz|hertz|^freq\.$",
+        "rad/s": r"rad\w*|omega|ω|w",
+    },
+    "phase": {"degrees": r"deg\w*|grad\w*|°|º|\(\*\)", "radians": r"rad(ians?)?"},
+    "magnitude": {
+        "db": r"v?db[vm]?|decibels?|log ?mag",
+        "magnitude": r"lin(ear)?|abs|ohms?|ω|v/v|\(x\)|\(v\)",
+    },
+}
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    kind: str | None
+    """A key of `_KINDS`, or "complex"."""
+    unit: str | None
+    """One of the choices of the matching field of `ReadOptions`."""
+    trace: str
+    """What is left when those are taken away, such as "channel 2"."""
+
+
+def headings(table: Table) -> list[Heading]:
+    """From the last line above the numbers that names a frequency, with any line of units under it."""
+    width = table.values.shape[1]
+    rows = [row for row in table.above[-4:] if len(row) >= min(width, 2) and len(row) >= width - 1]
+    named = [at for at, row in enumerate(rows) if any(_kind(cell) == "frequency" for cell in row)]
+    last = named[-1] if named else len(rows) - 1
+    two_lines = last - 1 in named and len(rows[last - 1]) == len(rows[last])
+    rows = rows[last - two_lines : last + 1]
+    texts = [" ".join(row[at] for row in rows if at < len(row)).strip() for at in range(width)]
+    return [_heading(text, table.units.get(at, "")) for at, text in enumerate(texts)]
+
+
+def _heading(text: str, written_unit: str) -> Heading:
+    if written_unit == "complex":
+        return Heading(text, "complex", None, text)
+    whole = _words(f"{text} {written_unit}")
+    kind = _kind(whole)
+    # A unit after each number overrules the heading.
+    found = (
+        unit
+        for where in (_words(written_unit), whole)
+        for unit, words in _UNITS.get(kind or "", {}).items()
+        if _has(words, where)
+    )
+    trace = re.sub(r"[(\[][^()\[\]]*[)\]]$", "", whole) if re.search(r"[^\W\d]{3}.*[(\[]", whole) else whole
+    for words in _KINDS.values():
+        trace = re.sub(_whole_words(words), " ", trace)
+    return Heading(text, kind, next(found, None), " ".join(re.findall(r"\w+", trace)))
+
+
+def _words(text: str) -> str:
+    """FreqHz and freq_hz become "freq hz"."""
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=dB|[kMG]Hz)|(?<=[fF])(?=Hz)|_", " ", text[:200])
+    return re.sub(r"(?<=\w)d b\b", " db", text.lower().replace(" k hz", " khz")).strip(" #%")
+
+
+def _kind(text: str) -> str | None:
+    text = _words(text)
+    found = [kind for kind, words in _KINDS.items() if _has(words, text)]
+    # "Frequency response (dB)" is no frequency.
+    if found[:1] == ["frequency"] and _has(r"db|deg\w*|°|phase|real|imag\w*|magnitude", text):
+        found.pop(0)
+    return found[0] if found else None
+
+
+def _whole_words(words: str) -> str:
+    return rf"(?:(?<![^\W\d])|(?=\W))(?:{words})(?:(?![^\W\d])|(?<=\W))"
+
+
+def _has(words: str, text: str) -> bool:
+    return bool(re.search(_whole_words(words), text))

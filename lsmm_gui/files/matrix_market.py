@@ -1,0 +1,58 @@
+"""Matrix Market files."""
+
+import io
+import re
+
+from lsmm_gui.files.guard import damaged, decoding, require_size
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Matrix
+
+_KIND = "Matrix Market file"
+# SciPy stops at a decimal comma or a Fortran exponent, and silently keeps the digits before it.
+_SPELLINGS = bytes.maketrans(b",DdE\t", b".eee ")
+_REAL = rb"-?+(?:(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|(?i:nan|inf(?:inity)?+))"
+_VALUES = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
+
+
+def is_matrix_market(text: str) -> bool:
+    return bool(re.match(r"(?i)\s*%%?MatrixMarket", text))
+
+
+def read_matrix_market(text: str) -> Matrix:
+    from scipy.io import mmread
+
+    header = re.match(r"\s*%%?\w+[ \t]+(.*)\n(?:\s*+%.*\n)*+\s*+(.*)\n?", text)
+    words = header[1].lower().split() if header else []
+    if not header or len(words) != 4 or words[2] not in _VALUES:
+        raise damaged(_KIND, "its first line is not like %%MatrixMarket matrix coordinate real general")
+    _, layout, field, symmetry = words
+    indices = 2 * (layout == "coordinate")
+    if not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18})" + ("{2}" if indices else ""), header[2].strip()):
+        raise damaged(_KIND, "the line with its size is missing")
+    rows, columns, *count = map(int, header[2].split())
+    limits.require_at_most(max(rows, columns), limits.MAX_STATES, "rows or columns", "Use a coarser model.")
+    entries = count[0] if count else rows * columns if symmetry == "general" else rows * (rows - 1) // 2
+    body = re.sub(r"%.*", "", text[header.end() :]) if "%" in text[header.end() :] else text[header.end() :]
+    data = body.encode("ascii", "replace").translate(_SPELLINGS).replace(b" +", b" ").replace(b"\n+", b"\n")
+    data = data.removeprefix(b"+") + b"\n"
+    if entries > data.count(b"\n") or (symmetry != "general" and rows != columns) or not rows * columns:
+        raise damaged(_KIND, "its entries do not agree with its size")
+    require_size(16 * entries)
+    _check_lines(data, [rb"\d++"] * indices + [_REAL] * _VALUES[field], text.count("\n", 0, header.end()))
+    field = field if field in ("complex", "pattern") else "real"
+    start = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{' '.join(header[2].split())}\n"
+    with decoding(_KIND):
+        matrix = mmread(io.BytesIO(start.encode() + data), spmatrix=False)
+    return matrix.tocsc() if indices else matrix
+
+
+def _check_lines(data: bytes, fields: list[bytes], skipped: int) -> None:
+    """A piece at a time, so that other threads get their turn."""
+    lines = re.compile(rb"(?: *+(?:" + b" ++".join(fields) + rb" *+)?+\n)*+")
+    start = 0
+    while start < len(data):
+        stop = data.index(b"\n", min(start + 2**18, len(data) - 1)) + 1
+        good = lines.match(data, start, stop)
+        if good and (start := good.end()) < stop:
+            line = skipped + data.count(b"\n", 0, start) + 1
+            raise damaged(_KIND, f"line {line} is not {len(fields)} numbers")

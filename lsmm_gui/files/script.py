@@ -1,0 +1,53 @@
+"""Matrices written as assignments, such as `A = [0 1; -2 -3];`. Nothing is run: only literals are read."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.expression import parse_list
+from lsmm_gui.files.workspace import Instance, check_extent
+
+_ASSIGNMENT = re.compile(
+    r"(?:^|[;,])[ \t]*+([A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)[ \t]*+(\([^()\n]*+\))?+[ \t]*+=(?!=)[ \t]*+"
+    r"(?:(?:(?:np|numpy)\.(?:array|matrix)\()?+(\[(?:[^\[\]=]|\[[^\[\]=]*+\])*+\])\)?+('?)[ \t]*+(?=[;,\n]|\Z)"
+    r"|([^;\n]*+))",
+    re.MULTILINE,
+)
+
+
+def is_script(text: str) -> bool:
+    return bool(
+        re.search(r"(?m)^[ \t]*+[A-Za-z][\w.]*+[ \t]*+=[ \t]*+(\[|(np|numpy)\.array)", text[:100_000])
+    )
+
+
+def read_script(text: str) -> dict[str, Any]:
+    """A name that is computed, changed or assigned twice has no value that can be known."""
+    text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?(^[ \t]*%\}|\Z)", "", text)
+    text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
+    variables: dict[str, Any] = {}
+    for name, subscript, matrix, transposed, other in _ASSIGNMENT.findall(text):
+        value = None if subscript or name in variables else _literal(matrix or other)
+        variables[name] = Instance("computed") if value is None else value.T if transposed else value
+        check_extent(0, len(variables))
+    return variables
+
+
+def _literal(text: str) -> Any:
+    nested = re.match(r"\[\s*\[", text) and not re.search(r"\]\s*;", text)
+    lines = re.split(r"\]" if nested else r"[;\n]", text)
+    try:
+        rows = [row for line in lines if (row := _row(line))]
+    except LsmmError:
+        return None
+    if len({len(row) for row in rows}) > 1:
+        return None
+    matrix = np.array(rows, complex).reshape(len(rows), -1) if rows else np.zeros((0, 0))
+    return matrix if matrix.imag.any() else matrix.real
+
+
+def _row(line: str) -> list[complex]:
+    """In code a comma always separates, and is never a decimal mark."""
+    return parse_list(line.replace(",", " , "))

@@ -1,0 +1,185 @@
+"""Finding the models among named values."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files import lti
+from lsmm_gui.files.assemble import Recipe, assemble
+from lsmm_gui.files.contents import Candidate, Contents, Variable, attempt, listing
+from lsmm_gui.files.naming import Index, Pattern, patterns
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.files.workspace import Instance, describe, flatten, is_cell, is_empty, is_numeric
+from lsmm_gui.systems import limits
+
+MAX_MODELS = 2_000
+
+# For each form: {role: the names it goes by}. The first role leads, and the count says how many must be there.
+_FORMS: dict[str, tuple[int, dict[str, tuple[str, ...]]]] = {
+    "state space": (2, {role: (role,) for role in "ABCDE"}),
+    "stacked": (1, {"ABCD": ("ABCD",), "nx": ("nx", "n")}),
+    "second order": (
+        3,
+        {
+            "M": ("M",),
+            "K": ("K",),
+            "B": ("B", "F"),
+            **{role: (role,) for role in ("C", "D", "E", "Cp", "Cv")},
+        },
+    ),
+    "polynomials": (2, {"num": ("num", "numerator"), "den": ("den", "denominator", "denom")}),
+    "roots": (3, {"z": ("z", "zeros"), "p": ("p", "poles"), "k": ("k", "gain")}),
+}
+_FREQUENCIES = ("w", "omega", "f", "freq", "freqs", "frequency", "frequencies", "f_hz", "freq_hz")
+
+
+def search(variables: Mapping[str, Any], options: ReadOptions) -> Contents:
+    values = flatten({name: _without_aux(value) for name, value in variables.items()})
+    values |= _members_of_objects(values)
+    index = Index(name for name, value in values.items() if not is_empty(value) or name[-1] in "zZs")
+    objects = {name: value for name, value in values.items() if lti.is_model(value)}
+    recipes = [*_named_recipes(values, index), *_cell_recipes(values)]
+    if assigned := options.assignments():
+        recipes, objects = _assigned_recipes(assigned, recipes, values), {}
+    elif objects or any(not _is_weak(recipe, values) for recipe in recipes):
+        recipes = [recipe for recipe in recipes if not _is_weak(recipe, values)]
+    if not (recipes or objects):
+        recipes = list(_response_recipes(values))
+    limits.require_at_most(len(recipes) + len(objects), MAX_MODELS, "models", "Save the one you need.")
+    candidates: list[Candidate] = [
+        attempt(recipe.name, partial(assemble, recipe, values, index, options)) for recipe in recipes
+    ]
+    candidates += [found for item in objects.items() for found in lti.object_candidates(*item, options)]
+    listed = tuple(Variable(name, describe(value), is_numeric(value)) for name, value in values.items())
+    return Contents(tuple(candidates), listed, problem="" if candidates else _no_model(listed))
+
+
+def _no_model(variables: tuple[Variable, ...]) -> str:
+    if not variables:
+        return "The file holds no variables. Save it again with the model's A, B and C."
+    shallow = sorted(variables, key=lambda variable: variable.name.count(".") + variable.name.count("{"))
+    return (
+        "No model was found: no A, B and C, no M, K and B, no num and den, and no model object. If the matrices "
+        "have other names, say which is which with --matrices A=NAME,B=NAME,C=NAME. The file holds:"
+        + listing(f"{variable.name}: {variable.description}" for variable in shallow)
+    )
+
+
+def _without_aux(value: Any) -> Any:
+    """The SuiteSparse collection keeps the other matrices in `aux`, and calls a stiffness matrix A."""
+    if isinstance(value, dict) and "A" in value and isinstance(aux := value.get("aux"), dict):
+        lead = "K" if "M" in aux and "K" not in aux else "A"
+        return {**aux, lead: value["A"]}
+    return value
+
+
+def _members_of_objects(values: dict[str, Any]) -> dict[str, Any]:
+    """Objects of the user's own classes may hold matrices or models, as structs do."""
+    others = {name: x for name, x in values.items() if isinstance(x, Instance) and not lti.is_model(x)}
+    return {
+        f"{name}.{key}": item
+        for name, other in others.items()
+        for key, item in other.fields.items()
+        if is_numeric(item) or lti.is_model(item)
+    }
+
+
+def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
+    taken: set[str] = set()
+    for form, (required, roles) in _FORMS.items():
+        lead, *others = roles
+        cells_allowed = form in ("polynomials", "roots")
+        for name, value in values.items():
+            whole_cell = name.endswith("}") and name.rpartition("{")[0] in taken
+            if whole_cell or not (is_numeric(value) or (cells_allowed and is_cell(value))):
+                continue
+            for pattern in patterns(name, roles[lead]):
+                found = {role: index.find(pattern, *roles[role]) for role in others}
+                names = {lead: name} | {role: other for role, other in found.items() if other}
+                recipe = Recipe(form, pattern, names)
+                if set(list(roles)[:required]) <= names.keys() and _is_plausible(recipe, values, taken):
+                    taken.update(names.values())
+                    yield recipe
+                    break
+
+
+def _is_plausible(recipe: Recipe, values: dict[str, Any], taken: set[str]) -> bool:
+    """Whether the names are more than chance. Plain A and B always are, so that their faults are reported."""
+    pattern, names = recipe.pattern, recipe.names
+    if pattern.scope.endswith("lsmm.") and pattern.scope + "format_version" in values:
+        return False  # The other forms of an exported model.
+    shapes = {role: getattr(values[name], "shape", ()) for role, name in names.items()}
+    if recipe.form == "state space":
+        n = shapes["A"][0]
+        fits = shapes["A"] == (n, n) and n in shapes["B"] and n > 0
+        return fits or (recipe.plain and (pattern.role == "A" or "C" in names))
+    if recipe.form == "second order":
+        n = shapes["M"][0]
+        fits = shapes["M"] == shapes["K"] == (n, n) and n > 0
+        return fits and (n in shapes["B"] or names["B"] not in taken)
+    if recipe.form == "roots" and not is_cell(values[names["z"]]):
+        return shapes["k"] == (1, 1) and all(min(shapes[role], default=2) <= 1 for role in "zp")
+    return all(shapes.values())
+
+
+def _is_weak(recipe: Recipe, values: dict[str, Any]) -> bool:
+    """Scalars called a, b and c are more often parameters than a model, so they count only on their own."""
+    names = recipe.names
+    if recipe.form == "state space" and {"C", "D"} <= names.keys() and recipe.pattern.role == "A":
+        return False
+    numbers = all(
+        getattr(values[name], "shape", ()) == (1, 1) and is_numeric(values[name]) for name in names.values()
+    )
+    return numbers or (recipe.form == "state space" and "C" not in names and recipe.pattern.role == "a")
+
+
+def _cell_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
+    for name, value in values.items():
+        if is_cell(value) and 3 <= value.size <= 5 and all(map(is_numeric, items := value.ravel("F"))):
+            n, shapes = items[0].shape[0], [item.shape for item in items]
+            if n > 1 and shapes[0] == (n, n) and shapes[1][0] == shapes[2][-1] == n and len(set(shapes)) > 1:
+                names = {role: f"{name}{{{at}}}" for at, role in enumerate("ABCDE"[: value.size], 1)}
+                note = f"The cell {name} was read as {', '.join(names)}, in that order."
+                yield Recipe("state space", _whole(name), names, (note,))
+
+
+def _response_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
+    """Complex arrays beside a vector of as many frequencies."""
+    axes = {
+        _whole(name).scope: name
+        for name, value in values.items()
+        if name.rpartition(".")[2].lower() in _FREQUENCIES and is_numeric(value) and min(value.shape) == 1
+    }
+    for name, value in values.items():
+        axis = axes.get(_whole(name).scope)
+        complex_array = is_numeric(value) and value.dtype.kind == "c"
+        if axis and name != axis and complex_array and max(values[axis].shape) in value.shape:
+            yield Recipe("response", _whole(name), {"response": name, "frequency": axis})
+
+
+def _assigned_recipes(assigned: dict[str, str], found: list[Recipe], values: dict[str, Any]) -> list[Recipe]:
+    """A whole model if the user named one; otherwise the models found, with the user's corrections."""
+    for name in assigned.values():
+        if name not in values and name.removesuffix("'") not in values:
+            choices = listing(name for name, value in values.items() if is_numeric(value))
+            raise LsmmError(f"There is no variable {name!r}. Choose from:{choices}", "matrices")
+    for form, (required, roles) in _FORMS.items():
+        if set(list(roles)[:required]) <= assigned.keys():
+            lead = assigned[next(iter(roles))].removesuffix("'")
+            pattern = next(patterns(lead, next(iter(roles.values()))), _whole(lead))
+            found = [Recipe(form, pattern, {})]
+            break
+    found = [recipe for recipe in found if assigned.keys() <= _FORMS[recipe.form][1].keys()]
+    if not found:
+        raise LsmmError(
+            "These matrices make no model. Name A and B (with C, D, E), or M, K and B (with C, D), or num and den.",
+            "matrices",
+        )
+    return [replace(recipe, names=recipe.names | assigned, assigned=frozenset(assigned)) for recipe in found]
+
+
+def _whole(name: str) -> Pattern:
+    scope, dot, last = name.rpartition(".")
+    return Pattern(scope + dot, "", last, "")

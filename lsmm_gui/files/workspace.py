@@ -1,0 +1,100 @@
+"""Named values, in one form for every format that has them.
+
+A value is a numeric or sparse array, a `str`, a `dict` (struct), a `list` (struct array), an array of
+objects (cell) or an `Instance`.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import dense, is_sparse
+
+MAX_DEPTH = 50
+MAX_VALUES = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """An object of a MATLAB or Octave class, or a value that could not be decoded."""
+
+    classname: str
+    fields: dict[str, Any] = field(default_factory=dict)
+
+
+def check_extent(depth: int, values: int) -> None:
+    if depth > MAX_DEPTH:
+        raise LsmmError(f"The file is nested more than {MAX_DEPTH} deep. Save the model by itself.")
+    if values > MAX_VALUES:
+        raise LsmmError(
+            f"The file holds more than {MAX_VALUES:,} variables, fields and cells. Save the model by itself."
+        )
+
+
+def is_numeric(value: Any) -> bool:
+    return is_sparse(value) or (isinstance(value, np.ndarray) and value.dtype.kind in "biufc")
+
+
+def is_cell(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype == object
+
+
+def is_empty(value: Any) -> bool:
+    return value is None or 0 in getattr(value, "shape", ())
+
+
+def cell(items: list[Any], shape: tuple[int, ...]) -> Array:
+    """A cell array of `items` in column-major order."""
+    return np.fromiter(items, object, len(items)).reshape(shape, order="F")
+
+
+def numbers(value: Any, name: str) -> Array:
+    """A small value, such as a list of coefficients, as a dense array."""
+    if not is_numeric(value) or (is_sparse(value) and value.shape[0] * value.shape[1] > 10**7):
+        raise LsmmError(f"{name} is {describe(value)}. Give it as an array of numbers.")
+    return dense(value).astype(complex if value.dtype.kind == "c" else float)
+
+
+def scalar(value: Any) -> float | None:
+    """The value if it is one real number."""
+    if is_numeric(value) and set(value.shape) <= {1} and value.dtype.kind != "c":
+        return float(dense(value).item())
+    return None
+
+
+def describe(value: Any) -> str:
+    if value is None:
+        return "missing"
+    if isinstance(value, Instance):
+        return f"{value.classname} object"
+    if isinstance(value, str | dict | list):
+        return {str: "text", dict: "struct", list: "struct array"}[type(value)]
+    size = "×".join(map(str, value.shape))
+    kind = "cell" if is_cell(value) else "complex matrix" if value.dtype.kind == "c" else "matrix"
+    return f"{size} {'sparse ' * is_sparse(value)}{kind}"
+
+
+def flatten(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """Every value under its MATLAB name, such as `plant.A`, `runs(2).A` or `models{3}`."""
+    pairs = list(islice((pair for item in variables.items() for pair in _members(*item)), MAX_VALUES + 1))
+    check_extent(0, len(pairs))
+    return dict(pairs)
+
+
+def _members(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    yield name, value
+    if isinstance(value, dict):
+        inner = [(f"{name}.{key}", item) for key, item in value.items()]
+    elif isinstance(value, list):
+        inner = [(f"{name}({index})", item) for index, item in enumerate(value, 1)]
+    elif is_cell(value):
+        inner = [(f"{name}{{{index}}}", item) for index, item in enumerate(value.ravel("F"), 1)]
+    else:
+        inner = []
+    for item in inner:
+        yield from _members(*item)

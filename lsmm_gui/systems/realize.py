@@ -1,0 +1,231 @@
+"""State-space models of transfer functions and of second-order equations.
+
+Coefficients are only ever scaled by powers of two, so a realisation is as accurate as its data.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Array, Matrix
+from lsmm_gui.systems.model import StateSpace, dense, is_sparse
+
+MAX_DEGREE = 2_000
+
+
+@dataclass(frozen=True)
+class Factored:
+    """gain × Π numerators / Π denominators, each a polynomial with its highest power first."""
+
+    gain: float = 1.0
+    numerators: Sequence[Array] = ()
+    denominators: Sequence[Array] = ()
+
+
+class _Block(NamedTuple):
+    """One input, one output, and perhaps no state: c(sE − A)⁻¹b + d, where E = diag(e)."""
+
+    A: Array
+    b: Array
+    c: Array
+    d: float
+    e: Array
+
+
+def from_roots(zeros: Array, poles: Array, gain: float) -> Factored:
+    """Real linear and quadratic factors, which are never multiplied out."""
+    return Factored(gain, _real_factors(zeros, "zeros"), _real_factors(poles, "poles"))
+
+
+def transfer_matrix(entries: Sequence[Sequence[Sequence[Factored]]]) -> StateSpace:
+    """The model whose channel (i, j) is the sum of the terms in `entries[i][j]`.
+
+    Terms of one input with the same dynamics share their states. An improper term makes E singular.
+    """
+    D = np.zeros((len(entries), len(entries[0])))
+    shared: dict[tuple[object, ...], tuple[int, _Block, Array]] = {}
+    states = 0
+    for i, j in np.ndindex(D.shape):
+        for block in map(_cascade, entries[i][j]):
+            D[i, j] += block.d
+            if (key := (j, block.A.tobytes(), block.b.tobytes(), block.e.tobytes())) not in shared:
+                states += len(block.b)
+                limits.require_at_most(states, limits.MAX_DENSE_STATES, "states", "Keep fewer channels.")
+                shared[key] = j, block, np.zeros((len(D), len(block.b)))
+            shared[key][2][i] += block.c
+    if not states:
+        raise LsmmError("The model is a constant gain, so there is nothing to reduce. Choose one with poles.")
+    from scipy.linalg import block_diag
+
+    inputs, blocks, rows = zip(*shared.values(), strict=True)
+    B = np.vstack([np.outer(x.b, np.eye(1, D.shape[1], j)) for j, x in zip(inputs, blocks, strict=True)])
+    E = np.diag(np.concatenate([block.e for block in blocks]))
+    return StateSpace(block_diag(*(block.A for block in blocks)), B, np.hstack(rows), D, E)
+
+
+def second_order(
+    M: Matrix, damping: Matrix, K: Matrix, B: Matrix, C: Matrix, Cv: Matrix = None, D: Matrix = None
+) -> StateSpace:
+    """M q″ + damping q′ + K q = B u and y = C q + Cv q′ + D u. `damping`, `C` or `Cv` may be None.
+
+    The states are q and q′/ω, with ω near √(‖K‖/‖M‖), which gives all blocks a like size.
+    """
+    from scipy.sparse import block_array, block_diag, csc_array, eye_array
+
+    n = K.shape[0]
+    sparse = is_sparse(K) or is_sparse(M)
+    damping = csc_array((n, n)) if damping is None else damping
+    for name, matrix in ("K", K), ("M", M), ("The damping", damping):
+        if matrix.shape != (n, n) or n == 0:
+            raise LsmmError(
+                f"{name} is {'×'.join(map(str, matrix.shape))}. M, K and the damping must be square and of one size."
+            )
+    outputs = [matrix for matrix in (C, Cv) if matrix is not None]
+    if B.shape[0] != n or B.ndim != 2 or any(x.shape != (outputs[0].shape[0], n) for x in outputs):
+        raise LsmmError(f"K is {n}×{n}, so B needs {n} rows and C needs {n} columns. Check their shapes.")
+    M, damping, K, B = (csc_array(matrix) * 1.0 for matrix in (M, damping, K, B))
+    if not all(np.isfinite(matrix.data).all() for matrix in (M, damping, K)):
+        raise LsmmError("M, K or the damping contains NaN or Inf. Correct those entries and try again.")
+    stiffness, mass = (math.frexp(abs(matrix).max())[1] for matrix in (K, M))
+    omega = np.ldexp(1.0, (stiffness - mass) // 2)
+    unit = eye_array(n) * np.ldexp(0.5, stiffness)
+    A = block_array([[None, unit], [-K, -omega * damping]])
+    E = block_diag([unit / omega, omega * M])
+    position, velocity = (csc_array(outputs[0].shape if x is None else x) for x in (C, Cv))
+    B, C = block_array([[csc_array(B.shape)], [B]]), block_array([[position, omega * velocity]])
+    return StateSpace(A, B, C, D, E) if sparse else StateSpace(dense(A), B, C, D, dense(E))
+
+
+def _real_factors(roots: Array, name: str) -> list[Array]:
+    roots = np.asarray(roots, complex).ravel()
+    _check_degree(len(roots))
+    if not np.isfinite(roots).all():
+        raise LsmmError(f"The {name} contain NaN or Inf. Correct or remove those entries.")
+    real = abs(roots.imag) <= 1e-12 * abs(roots)
+    upper, lower = roots[~real & (roots.imag > 0)], roots[~real & (roots.imag < 0)].conj()
+    for root in upper:
+        if not len(lower) or abs(lower - root).min() > 1e-6 * abs(root):
+            break
+        lower = np.delete(lower, abs(lower - root).argmin())
+    if len(lower) or 2 * len(upper) != np.count_nonzero(~real):
+        raise LsmmError(f"The complex {name} are not in conjugate pairs. Only real models can be reduced.")
+    pairs = [np.array([1, -2 * root.real, root.real**2 + root.imag**2]) for root in upper]
+    return pairs + [np.array([1, -root.real]) for root in roots[real]]
+
+
+def _check_degree(degree: int) -> None:
+    limits.require_at_most(degree, MAX_DEGREE, "poles or zeros", "Give the model as state-space matrices.")
+
+
+def _cleaned(polynomials: Iterable[Array]) -> list[Array]:
+    cleaned = [np.trim_zeros(np.ravel(polynomial), "f") for polynomial in polynomials]
+    if not all(np.isfinite(polynomial).all() for polynomial in cleaned):
+        raise LsmmError("A coefficient is NaN or Inf. Correct it and try again.")
+    if any(polynomial.imag.any() for polynomial in cleaned):
+        raise LsmmError("A coefficient is complex. Only real models can be reduced.")
+    _check_degree(sum(len(polynomial) - 1 for polynomial in cleaned))
+    return [polynomial.real.astype(float) for polynomial in cleaned]
+
+
+def _log_radius(polynomial: Array) -> float | None:
+    """log₂ of the geometric mean of the roots that are not zero."""
+    last = int(np.flatnonzero(polynomial)[-1])
+    return (math.log2(abs(polynomial[last])) - math.log2(abs(polynomial[0]))) / last if last else None
+
+
+@dataclass
+class _Section:
+    den: Array
+    num: Array = field(default_factory=lambda: np.ones(1))
+
+    @property
+    def room(self) -> int:
+        return len(self.den) - len(self.num)
+
+
+def _sections(numerators: list[Array], denominators: list[Array]) -> list[_Section]:
+    """Give each numerator to the nearest denominator with room for it, joining two only if none has."""
+    sections = [_Section(den) for den in denominators or [np.ones(1)]]
+    for num in sorted(numerators, key=len, reverse=True):
+        radius = _log_radius(num) or -1e4 * (num[-1] == 0)
+        sections.sort(key=lambda section: abs((_log_radius(section.den) or 0) - radius))
+        roomy = [section for section in sections if section.room > 0] or sections[:1]
+        host = next((section for section in roomy if section.room >= len(num) - 1), roomy[0])
+        for other in roomy[1:]:
+            if host.room < len(num) - 1:
+                host.num, host.den = np.convolve(host.num, other.num), np.convolve(host.den, other.den)
+                sections = [section for section in sections if section is not other]
+        host.num = np.convolve(host.num, num)
+    return sorted(sections, key=lambda section: _log_radius(section.den) or 0)
+
+
+def _cascade(term: Factored) -> _Block:
+    numerators, denominators = (
+        _cleaned([*term.numerators, np.array([term.gain])]),
+        _cleaned(term.denominators),
+    )
+    if not all(map(len, denominators)):
+        raise LsmmError("The denominator is zero. Give it at least one coefficient that is not.")
+    if not all(map(len, numerators)):
+        return _Block(np.zeros((0, 0)), np.zeros(0), np.zeros(0), 0.0, np.zeros(0))
+    gain, exponent = math.frexp(numerators.pop()[0])
+    sections = _sections(numerators, denominators)
+    n = sum(len(section.den) - 1 if section.room >= 0 else len(section.num) for section in sections)
+    A, b, c, d, e = np.zeros((n, n)), np.zeros(n), np.zeros(n), 1.0, np.zeros(n)
+    start = 0
+    with np.errstate(all="ignore"):
+        for section in sections:
+            block, shift = _companion(section)
+            rows = slice(start, start := start + len(block.b))
+            A[rows] = np.outer(block.b, c)
+            A[rows, rows], b[rows], e[rows] = block.A, block.b * d, block.e
+            c, d = c * block.d, d * block.d
+            c[rows] = block.c
+            exponent += shift
+        c, d = np.ldexp(gain * c, exponent), np.ldexp(gain * d, exponent)
+    if not (np.isfinite(A).all() and np.isfinite(c).all() and np.isfinite(d) and (d or c.any())):
+        raise LsmmError("The gain is beyond the range of floating-point numbers. Rescale the model.")
+    return _Block(A, b, c, d, e)
+
+
+def _companion(section: _Section) -> tuple[_Block, int]:
+    """A balanced companion form with a gain near 1, and the power of two that it lacks."""
+    from scipy.linalg import matrix_balance
+
+    if not (
+        np.isfinite(section.num).all()
+        and np.isfinite(section.den).all()
+        and section.num[0]
+        and section.den[0]
+    ):
+        raise LsmmError("The coefficients are beyond the range of floating-point numbers. Rescale the model.")
+    radius = _log_radius(section.den)
+    speed = round((_log_radius(section.num) or 0) if radius is None else radius)
+    size = max(len(section.num), len(section.den))
+    (num, up), (den, down) = (_rescaled(p, speed, size) for p in (section.num, section.den))
+    omega = np.ldexp(1.0, speed)
+    if section.room < 0:
+        # The states are the powers of s applied to one signal, and the last row is the constraint on them.
+        A, e = np.vstack([np.eye(size - 1, size, 1), -den]), np.r_[np.ones(size - 1), 0]
+        return _Block(omega * A, omega * (1 - e), num, 0.0, e), up - down
+    n, d = size - 1, num[-1] / den[-1]
+    A = np.eye(n, k=1)
+    A[n - 1 :] = -den[:-1] / den[-1]
+    if not np.isfinite(A).all():
+        raise LsmmError("The coefficients span more than floating-point numbers can. Give the factors.")
+    A, (scale, _) = matrix_balance(A, permute=False, separate=True) if n else (A, (np.ones(0), None))
+    b, c = np.eye(1, n, n - 1)[0], (num - d * den)[:-1] / den[-1] * scale / scale[-1:]
+    return _Block(omega * A, omega * b, c, d, np.ones(n)), up - down
+
+
+def _rescaled(polynomial: Array, speed: int, size: int) -> tuple[Array, int]:
+    """p(2^speed · x) as 2^shift times `size` coefficients below 1, with the lowest power first."""
+    mantissas, exponents = np.frexp(polynomial[::-1])
+    exponents = exponents + speed * np.arange(len(polynomial))
+    shift = int(exponents[mantissas != 0].max())
+    return np.pad(np.ldexp(mantissas, exponents - shift), (0, size - len(polynomial))), shift
