@@ -10,7 +10,7 @@ from lsmm_gui.files import forms
 from lsmm_gui.files.contents import Candidate
 from lsmm_gui.files.naming import Index, Pattern
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ROLES, ReadOptions
-from lsmm_gui.files.workspace import describe, is_empty, is_numeric, numbers, scalar
+from lsmm_gui.files.workspace import Instance, describe, is_empty, is_numeric, numbers, scalar, shape_of
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.model import StateSpace, System, dense
 from lsmm_gui.systems.realize import second_order
@@ -119,12 +119,12 @@ class _Assembly:
     def output(self, B: Matrix, n: int) -> Matrix:
         """C, or what stands in for it."""
         shared = self.index.find(self.pattern.bare, "C")
-        if "C" not in self.names and self.recipe.form == "state space" and not self.recipe.assigned:
-            if shared and getattr(self.values[shared], "shape", ())[1:] == (n,):
-                found = {"C": shared, "D": self.names.get("D") or self.index.find(self.pattern.bare, "D")}
-                self.names |= {role: name for role, name in found.items() if name}
-                self.doubt(f"{self.recipe.name} has no output matrix of its own, so {shared} was used.")
-        if "C" in self.names:
+        may_share = "C" not in self.names and self.recipe.form == "state space" and not self.recipe.assigned
+        if may_share and shared and shape_of(self.values[shared])[1:] == (n,):
+            found = {"C": shared, "D": self.names.get("D") or self.index.find(self.pattern.bare, "D")}
+            self.names |= {role: name for role, name in found.items() if name}
+            self.doubt(f"{self.recipe.name} has no output matrix of its own, so {shared} was used.")
+        if "C" in self.names and shape_of(self.value("C")) != (0, 0):
             return self.port("C", n)
         self.doubt("There is no output matrix C, so C = Bᵀ was taken. Name another with --matrices C=NAME.")
         self.names["C"] = self.names["B"].removesuffix("'") + "'" * (not self.names["B"].endswith("'"))
@@ -135,7 +135,7 @@ class _Assembly:
         if role not in self.names or role in self.recipe.assigned:
             return self.matrix(role)
         name, value = self.names[role], self.value(role)
-        size = getattr(value, "shape", ())
+        size = shape_of(value)
         fits = is_numeric(value) and (size == shape or (role == "D" and size == (1, 1)))
         cases = {
             self.names[other][len(self.pattern.scope + self.pattern.prefix) :][:1].islower()
@@ -144,7 +144,7 @@ class _Assembly:
         alike = name[len(self.pattern.scope + self.pattern.prefix) :][:1].islower() in cases
         mass = self.values.get(self.index.find(self.pattern, "M") or "")
         if role == "D":
-            meant = alike and (fits or size != getattr(mass, "shape", None))
+            meant = alike and (fits or size != shape_of(mass))
         else:
             meant = alike and (not is_numeric(value) or size[0] == size[1] > 1)
         if fits and not alike:
@@ -168,7 +168,7 @@ class _Assembly:
             self.doubt(f"{self.names['D']} is one number, which was used for every entry of D.")
         mass, stiffness = (self.index.find(self.pattern, role) for role in "MK")
         unused = mass and E is None and not stiffness and not self.recipe.assigned
-        if unused and n > 1 and getattr(self.values[mass or ""], "shape", ()) == (n, n):
+        if unused and n > 1 and shape_of(self.values[mass or ""]) == (n, n):
             self.doubt(f"{mass} was not used. If it is the mass matrix, give --matrices E={mass}.")
         return model
 
@@ -185,7 +185,7 @@ class _Assembly:
     def second_order(self) -> StateSpace:
         M, K = self.matrix("M"), self.matrix("K")
         n = K.shape[0]
-        square = [role for role in "EDC" if role in self.names and np.shape(self.value(role)) == (n, n)]
+        square = [role for role in "EDC" if role in self.names and shape_of(self.value(role)) == (n, n)]
         if "D" in self.recipe.assigned:
             square = ["D"]
         elif square == ["C"]:
@@ -224,8 +224,12 @@ class _Assembly:
     def number(self, patterns: list[Pattern], *roles: str) -> tuple[str, float] | None:
         """The first variable of these names that is one number."""
         names = (self.index.find(pattern, role) for pattern in patterns for role in roles)
-        found = ((name, scalar(self.values[name])) for name in names if name)
-        return next(((name, value) for name, value in found if value is not None), None)
+        for name in filter(None, names):
+            if isinstance(self.values[name], Instance):
+                raise LsmmError(f"{name} cannot be read ({describe(self.values[name])}). Give --sample-time.")
+            if (value := scalar(self.values[name])) is not None:
+                return name, value
+        return None
 
     def sample_time(self, system: System) -> float:
         near, discrete = [self.pattern, self.pattern.bare], self.pattern.says_discrete
@@ -263,13 +267,10 @@ class _Assembly:
         return next((name for name in twins if name and is_numeric(self.values[name])), None)
 
     def delays(self, sample_time: float) -> dict[str, Array]:
-        """Our exports give seconds. Under MATLAB's names, a discrete model's delays count samples."""
-        found = {}
-        for side, theirs in ("input", "InputDelay"), ("output", "OutputDelay"), ("transport", "IODelay"):
-            for role, step in (theirs, sample_time or 1.0), (f"{side}_delay", 1.0):
-                if name := self.index.find(self.pattern.bare, role):
-                    found[side] = numbers(self.values[name], name) * step
-        return found
+        """In seconds. As in MATLAB, those of a discrete-time model are stored in samples."""
+        roles = {"input": "InputDelay", "output": "OutputDelay", "transport": "IODelay"}
+        names = {side: self.index.find(self.pattern.bare, role) for side, role in roles.items()}
+        return {side: numbers(self.values[x], x) * (sample_time or 1) for side, x in names.items() if x}
 
 
 def _looks_like(system: System) -> str | None:

@@ -98,7 +98,7 @@ class _Parser:
         self.text, self.names, self.depth = text, names, 0
         text = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda power: "^" + power[0].translate(_SUPERSCRIPTS), text)
         tokens = _TOKEN.finditer(text.translate(_SYMBOLS).replace("**", "^"))
-        self.tokens = [_token_value(token) for token in tokens][::-1]
+        self.tokens: list[Any] = [_token_value(token) for token in tokens][::-1]
 
     def whole(self) -> Any:
         if not self.tokens:

@@ -5,7 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files import mat, matrix_market, numpy_files, octave, script, text, touchstone, traces
+from lsmm_gui.files import (
+    mat,
+    matrix_market,
+    numpy_files,
+    octave,
+    octave_binary,
+    script,
+    text,
+    touchstone,
+    traces,
+)
 from lsmm_gui.files.contents import Contents, attempt, noted
 from lsmm_gui.files.guard import damaged, read_bytes
 from lsmm_gui.files.options import ReadOptions
@@ -16,8 +26,7 @@ from lsmm_gui.files.workspace import is_numeric
 
 _HEAD_BYTES = 4096
 _FOREIGN = {
-    b"Octave-1-": "This is Octave's own binary format. Save the model with save -v7 or save -text.",
-    b"\x89HDF": "This HDF5 file is not a MATLAB file. Save the model as .mat (in Octave, with save -v7) or .npz.",
+    b"\x89HDF": "This HDF5 file is not a MATLAB file. Save it as .mat (in Octave, with save -v7) or .npz.",
     b"\xd0\xcf\x11\xe0": "This is a spreadsheet or another Office document. Save the table as CSV.",
     b"\x80\x04\x95": "This is a Python pickle, which is never loaded. Save the matrices with numpy.savez.",
 }
@@ -52,6 +61,8 @@ def _read(path: Path) -> tuple[dict[str, Any] | Table | None, str]:
         if path.suffix.lower() == ".gz":
             raise LsmmError("This .mat file is gzipped. Unpack it first.")
         return mat.read_mat(path, version), ""
+    if head.startswith(octave_binary.MAGIC):
+        return octave_binary.read_octave_binary(read_bytes(path)), ""
     if head.startswith(b"\x93NUMPY"):
         return numpy_files.read_npy(path), ""
     if head.startswith((b"PK\3\4", b"PK\5\6")):
@@ -64,11 +75,9 @@ def _read(path: Path) -> tuple[dict[str, Any] | Table | None, str]:
         return octave.read_octave(source), source
     if touchstone.is_touchstone(path.name, source[:100_000]):
         return None, source
-    if script.is_script(source) and (variables := script.read_script(source)):
-        if path.suffix.lower() in (".m", ".py") or sum(map(is_numeric, variables.values())) * 2 > len(
-            variables
-        ):
-            return variables, source
+    variables = script.read_script(source) if script.is_script(source) else {}
+    if sum(map(is_numeric, variables.values())) > 1 or (variables and path.suffix.lower() in (".m", ".py")):
+        return variables, source
     return read_table(source), source
 
 
@@ -92,8 +101,8 @@ def _lone_matrix(variables: dict[str, Any], options: ReadOptions) -> Contents:
     if contents.candidates:
         return contents
     problem = (
-        f"The file holds one matrix ({contents.variables[0].name!r}, {contents.variables[0].description}) and so no "
-        "model. Keep A, B and C in one folder, named alike: A.mtx and B.mtx, or plant.A and plant.B."
+        f"The file holds one matrix and so no model ({contents.variables[0].description}). Keep the files "
+        "of A, B and C in one folder, named alike: A.mtx and B.mtx, or plant.A and plant.B."
     )
     return replace(contents, problem=problem)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Matrix
 
 MAX_BYTES = 4 * 2**30
 MAX_TEXT_BYTES = 2**30
@@ -20,6 +21,19 @@ def require_size(size: float, limit: int = MAX_BYTES) -> None:
             "Save the model by itself, with large matrices sparse."
         )
     limits.require_memory(3 * size, "Reading the file")
+
+
+def require_dimension(count: int) -> None:
+    limits.require_at_most(count, limits.MAX_STATES, "rows or columns", "Use a coarser model.")
+
+
+def checked_sparse(matrix: Matrix) -> Matrix:
+    """SciPy's compiled routines trust the indices, so those from a file are checked before any use."""
+    if hasattr(matrix, "indptr"):
+        matrix.check_format(full_check=True)
+        if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
+            raise ValueError("a sparse matrix has its columns out of order")
+    return matrix.tocsc()
 
 
 def damaged(kind: str, detail: object) -> LsmmError:

@@ -12,7 +12,7 @@ _KINDS = {
     "phase": r"phase?|ph|phi|φ|θ|theta|fase|ang(le)?|arg|winkel|deg(rees?)?|grad(os)?|rad(ians?)?|°|vp",
     "real": r"re|real\w*|réel\w*",
     "imaginary": r"im|imag\w*",
-    "magnitude": r"v?db[vm]?|mag\w*|amp\w*|gain|abs|mod(ul\w+)?|betrag|verstärkung|ganancia|ratio|lin(ear)?|\|",
+    "magnitude": r"v?db[vm]?|mag\w*|amp\w*|gain|abs|mod(ul\w+)?|betrag|ganancia|ratio|lin(ear)?|\|",
 }
 _UNITS = {
     "frequency": {
@@ -24,7 +24,7 @@ _UNITS = {
     "phase": {"degrees": r"deg\w*|grad\w*|°|º|\(\*\)", "radians": r"rad(ians?)?"},
     "magnitude": {
         "db": r"v?db[vm]?|decibels?|log ?mag",
-        "magnitude": r"lin(ear)?|abs|ohms?|ω|v/v|\(x\)|\(v\)",
+        "magnitude": r"lin(ear)?|abs|ohms?|ω|v/v|\(x\)|\(v\)|\|$",
     },
 }
 

@@ -41,7 +41,7 @@ def object_candidates(name: str, model: Instance, options: ReadOptions) -> list[
     """One candidate, or one for each member of an array of models."""
     outer = _fields(model)
     outer |= _fields(outer.get("lti"))
-    data = outer.get("data")
+    data: Any = outer.get("data")
     members = list(data.ravel("F")) if is_cell(data) else data if isinstance(data, list) else [data]
     names = [name] if len(members) == 1 else [f"{name}({index + 1})" for index in range(len(members))]
     return [
@@ -64,7 +64,7 @@ def _candidate(classname: str, fields: dict[str, Any], options: ReadOptions) -> 
     stored = scalar(_first(fields, "ts", "tsam"))
     if classname not in _CLASSES or stored is None:
         raise LsmmError(
-            f"This {classname} object cannot be read. In MATLAB, run [A,B,C,D,Ts] = ssdata(sys) and save those."
+            f"This {classname} object cannot be read. In MATLAB, save [A,B,C,D,Ts] = ssdata(sys)."
         )
     fields = fields | _fields(fields.get("delay"))
     if not is_empty(fields.get("internal")):
@@ -122,7 +122,7 @@ def _parameters(structure: Any, discrete: bool) -> dict[str, Any]:
 
 def _system(fields: dict[str, Any], options: ReadOptions) -> System:
     if {"a", "b", "c"} <= fields.keys():
-        matrices = [fields.get(name) for name in "abcde"]
+        matrices: list[Any] = [fields.get(name) for name in "abcde"]
         matrices = [x.item() if is_cell(x) and x.size == 1 else x for x in matrices]
         if is_empty(matrices[0]):
             raise LsmmError(

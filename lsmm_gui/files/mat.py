@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.files import mat_check
-from lsmm_gui.files.guard import decoding
+from lsmm_gui.files.guard import checked_sparse, decoding
 from lsmm_gui.files.workspace import MAX_DEPTH, Instance, cell, check_extent
 from lsmm_gui.systems.model import is_sparse
 
@@ -58,11 +58,7 @@ class _Converter:
         if hasattr(value, "properties"):
             return self.instance(value, depth)
         if is_sparse(value):
-            value = value.tocsc()
-            value.check_format(full_check=True)
-            if (np.diff(value.indptr) < 0).any():
-                raise ValueError("a sparse matrix has its columns out of order")
-            return value
+            return checked_sparse(value)
         if not isinstance(value, np.ndarray) or depth > MAX_DEPTH:
             return Instance("undecoded") if isinstance(value, str | np.ndarray) else np.zeros((0, 0))
         if type(value).__name__ in ("MatlabFunction", "MatlabOpaque"):

@@ -1,4 +1,4 @@
-"""Checks of a .mat file's structure. The compiled decoders trust it, and crash or exhaust memory if it lies."""
+"""Checks of a .mat file's structure, which the compiled decoders trust even when it is damaged."""
 
 import math
 import struct

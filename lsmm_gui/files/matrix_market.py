@@ -3,8 +3,7 @@
 import io
 import re
 
-from lsmm_gui.files.guard import damaged, decoding, require_size
-from lsmm_gui.systems import limits
+from lsmm_gui.files.guard import damaged, decoding, require_dimension, require_size
 from lsmm_gui.systems.arrays import Matrix
 
 _KIND = "Matrix Market file"
@@ -30,12 +29,14 @@ def read_matrix_market(text: str) -> Matrix:
     if not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18})" + ("{2}" if indices else ""), header[2].strip()):
         raise damaged(_KIND, "the line with its size is missing")
     rows, columns, *count = map(int, header[2].split())
-    limits.require_at_most(max(rows, columns), limits.MAX_STATES, "rows or columns", "Use a coarser model.")
-    entries = count[0] if count else rows * columns if symmetry == "general" else rows * (rows - 1) // 2
+    require_dimension(max(rows, columns))
+    triangle = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
+    entries = count[0] if count else rows * columns if symmetry == "general" else triangle
     body = re.sub(r"%.*", "", text[header.end() :]) if "%" in text[header.end() :] else text[header.end() :]
     data = body.encode("ascii", "replace").translate(_SPELLINGS).replace(b" +", b" ").replace(b"\n+", b"\n")
-    data = data.removeprefix(b"+") + b"\n"
-    if entries > data.count(b"\n") or (symmetry != "general" and rows != columns) or not rows * columns:
+    data = data.removeprefix(b"+").rstrip() + b"\n"
+    filled = data.count(b"\n") if indices else len(re.findall(rb"\S *\n", data))
+    if entries > filled or (symmetry != "general" and rows != columns) or not rows * columns:
         raise damaged(_KIND, "its entries do not agree with its size")
     require_size(16 * entries)
     _check_lines(data, [rb"\d++"] * indices + [_REAL] * _VALUES[field], text.count("\n", 0, header.end()))

@@ -8,9 +8,8 @@ from typing import IO, Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.guard import decoding, require_size
+from lsmm_gui.files.guard import checked_sparse, decoding, require_dimension, require_size
 from lsmm_gui.files.workspace import Instance, check_extent
-from lsmm_gui.systems import limits
 
 
 def read_npy(path: Path) -> dict[str, Any]:
@@ -23,7 +22,7 @@ def read_npz(path: Path) -> dict[str, Any]:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
             raise LsmmError(
-                "This is an archive or a spreadsheet, with no NumPy array in it. Unpack it, or save it as CSV."
+                "This is an archive or a spreadsheet, not a .npz file. Unpack it, or save it as CSV."
             )
         check_extent(0, len(members))
         require_size(sum(member.file_size for member in members))
@@ -52,14 +51,7 @@ def _array(file: IO[bytes], size: int) -> Any:
 
 def _sparse(path: Path, arrays: dict[str, Any]) -> Any:
     """The one matrix that `scipy.sparse.save_npz` wrote."""
-    from scipy.sparse import csc_array, load_npz
+    from scipy.sparse import load_npz
 
-    limits.require_at_most(
-        int(arrays["shape"].max()), limits.MAX_STATES, "rows or columns", "Use a coarser model."
-    )
-    matrix = load_npz(path)
-    if hasattr(matrix, "check_format"):
-        matrix.check_format(full_check=True)
-        if (np.diff(matrix.indptr) < 0).any():
-            raise ValueError("a sparse matrix has its columns out of order")
-    return csc_array(matrix)
+    require_dimension(int(arrays["shape"].max()))
+    return checked_sparse(load_npz(path))

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from lsmm_gui.files.guard import damaged, decoding, require_size
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.guard import damaged, decoding, require_dimension, require_size
 from lsmm_gui.files.workspace import Instance, cell, check_extent
-from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Matrix
 
 _KIND = "Octave file"
 _START = re.compile(r"(?m)^[#%] name: *(.*?) *\n+[#%] type: *(?:global )?(.*?) *$")
 _KEYWORD = re.compile(r"\s*+[#%] (?!name:)([\w ,]+):? *(.*)")
 _DATA = re.compile(r"[^#%]*+")
+_LINE = re.compile(r"\s*+.*")
+_ELEMENTS = re.compile(r"\s*+[#%] elements: *(\d+)")
+_LENGTH = re.compile(r"\s*+[#%] length: *(\d+) *\n")
 _PUNCTUATION = str.maketrans("(),", "   ")
 
 
@@ -50,15 +53,12 @@ class _Reader:
         if re.search(r"(scalar|matrix|bool|range)$", kind):
             try:
                 return name, self.numeric(kind)
-            except (ValueError, IndexError, KeyError) as error:
-                if type(error) in (ValueError, IndexError, KeyError):
-                    raise damaged(_KIND, f"the numbers of {name} do not agree with its size") from None
+            except LsmmError:
                 raise
+            except (ValueError, LookupError, TypeError):
+                raise damaged(_KIND, f"the numbers of {name} do not agree with its size") from None
         # A function handle, say. The variables that an anonymous function captured follow it.
-        following = _START.search(self.text, self.position)
-        end = following.start() if following else len(self.text)
-        captured = re.search(r"(?m)^[#%] length: *(\d+)", self.text[self.position : end])
-        self.position = end
+        captured = _LENGTH.search(self.skip())
         for _ in range(int(captured[1]) if captured and kind == "function handle" else 0):
             self.variable(depth + 1)
         return name, Instance(kind)
@@ -69,31 +69,35 @@ class _Reader:
         while line := _KEYWORD.match(self.text, self.position):
             self.position, found[line[1]] = line.end(), line[2].strip()
             if line[1] == "ndims":
-                sizes = re.compile(r"\s*+(.*)").match(self.text, self.position)
-                assert sizes
-                self.position, shape = sizes.end(), tuple(map(int, sizes[1].split()))
+                shape = tuple(map(int, self.take(_LINE)[0].split()))
         shape = shape or (int(found.get("rows", 1)), int(found.get("columns", 1)))
         if min(shape) < 0 or len(shape) < 2:
             raise damaged(_KIND, "a size is impossible")
         return found, shape
 
+    def take(self, pattern: re.Pattern[str]) -> re.Match[str]:
+        if not (found := pattern.match(self.text, self.position)):
+            raise damaged(_KIND, "a variable is incomplete")
+        self.position = found.end()
+        return found
+
+    def skip(self) -> str:
+        """Pass over the text up to the next variable."""
+        start, following = self.position, _START.search(self.text, self.position)
+        self.position = following.start() if following else len(self.text)
+        return self.text[start : self.position]
+
     def string(self) -> str:
         """Lengths count bytes, and a string may hold anything, even lines that look like a variable."""
-        start = self.position
-        header = re.compile(r"\s*+[#%] elements: *(\d+)").match(self.text, start)
-        if not header:
-            self.keywords()
-            following = _START.search(self.text, self.position)
-            self.position = following.start() if following else len(self.text)
-            return ""
-        self.position, rows = header.end(), []
-        for _ in range(int(header[1])):
-            if not (row := re.compile(r"\s*+[#%] length: *(\d+) *\n").match(self.text, self.position)):
-                raise damaged(_KIND, "a string is incomplete")
-            size = int(row[1])
-            rows.append(self.text[row.end() : row.end() + size].encode()[:size].decode(errors="ignore"))
-            end = self.text.find("\n", row.end() + len(rows[-1]))
-            self.position = end if end >= 0 else len(self.text)
+        if not _ELEMENTS.match(self.text, self.position):
+            return self.skip()
+        rows = []
+        for _ in range(int(self.take(_ELEMENTS)[1])):
+            size = int(self.take(_LENGTH)[1])
+            rows.append(
+                self.text[self.position : self.position + size].encode()[:size].decode(errors="ignore")
+            )
+            self.position += len(rows[-1])
         return "\n".join(rows)
 
     def container(self, kind: str, depth: int) -> Any:
@@ -105,24 +109,13 @@ class _Reader:
             return cell([value for _, value in members], shape)
         if kind == "scalar struct":
             return dict(members)
-        columns = (value.ravel("F") for _, value in members)
-        names = [name for name, _ in members]
-        records = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-        items = (
-            [Instance(keywords["classname"], record) for record in records] if kind == "class" else records
-        )
-        return items[0] if len(items) == 1 else items
+        return records(members, keywords["classname"] if kind == "class" else None)
 
     def numeric(self, kind: str) -> Matrix:
-        from scipy.sparse import csc_array
-
         keywords, shape = self.keywords()
-        data = _DATA.match(self.text, self.position)
-        assert data
-        self.position = data.end()
-        entries = np.array(data[0].translate(_PUNCTUATION).replace("NA", "nan").split(), float)
+        entries = np.array(self.take(_DATA)[0].translate(_PUNCTUATION).replace("NA", "nan").split(), float)
         if "range" in kind:
-            return _range(*entries[:3].tolist()) if len(entries) >= 3 else entries[3]
+            return progression(*entries[:3].tolist())
         if "sparse" in kind:
             table = entries.reshape(int(keywords["nnz"]), 4 if "complex" in kind else 3)
             rows, columns, entries = table[:, 0] - 1, table[:, 1] - 1, table[:, 2:].ravel()
@@ -135,11 +128,25 @@ class _Reader:
             rows = columns = np.arange(len(entries.reshape(min(shape))))
         elif "sparse" not in kind:
             return entries.reshape(shape, order="F" if "ndims" in keywords else "C")
-        limits.require_at_most(max(shape), limits.MAX_STATES, "rows or columns", "Use a coarser model.")
-        return csc_array((entries, (rows.astype(int), columns.astype(int))), shape=shape)
+        return sparse_matrix(entries, rows, columns, shape)
 
 
-def _range(base: float, limit: float, step: float) -> Array:
+def records(members: list[tuple[str, Array]], classname: str | None) -> Any:
+    """A struct array or an object. Each field is stored as a cell, with one item for each element."""
+    names, columns = [name for name, _ in members], [value.ravel("F") for _, value in members]
+    rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
+    items: list[Any] = [Instance(classname, row) for row in rows] if classname else rows
+    return items[0] if len(items) == 1 else items
+
+
+def sparse_matrix(entries: Array, rows: Array, columns: Array, shape: tuple[int, ...]) -> Matrix:
+    from scipy.sparse import csc_array
+
+    require_dimension(max(shape))
+    return csc_array((entries, (rows.astype(int), columns.astype(int))), shape=shape)
+
+
+def progression(base: float, limit: float, step: float) -> Array:
     """With a step of zero, Octave stores the count in place of the limit."""
     count = max(math.floor((limit - base) / step + 1e-10) + 1 if step else int(limit), 0)
     require_size(8 * count)

@@ -76,7 +76,7 @@ class ReadOptions:
             role, _, name = (part.strip() for part in item.partition("="))
             if role.lower() not in roles or not name:
                 raise LsmmError(
-                    f"{item.strip()!r} names no matrix. Write A=NAME,B=NAME,… with any of {', '.join(ROLES)}.",
+                    f"{item.strip()!r} names no matrix. Write A=NAME,B=NAME,… with {', '.join(ROLES)}.",
                     "matrices",
                 )
             assigned[roles[role.lower()]] = name

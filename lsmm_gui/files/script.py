@@ -10,10 +10,12 @@ from lsmm_gui.files.expression import parse_list
 from lsmm_gui.files.workspace import Instance, check_extent
 
 _ASSIGNMENT = re.compile(
-    r"(?:^|[;,])[ \t]*+([A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+)[ \t]*+(\([^()\n]*+\))?+[ \t]*+=(?!=)[ \t]*+"
-    r"(?:(?:(?:np|numpy)\.(?:array|matrix)\()?+(\[(?:[^\[\]=]|\[[^\[\]=]*+\])*+\])\)?+('?)[ \t]*+(?=[;,\n]|\Z)"
-    r"|([^;\n]*+))",
-    re.MULTILINE,
+    r"""(?:^|[;,]) [ \t]*+ (?P<name> [A-Za-z]\w*+ (?:\.[A-Za-z]\w*+)*+ ) [ \t]*+
+    (?P<change> (?:\([^()\n]*+\) | \[[^\[\]\n]*+\])?+ [ \t]*+ [-+*/@]?+ ) =(?!=) [ \t]*+
+    (?: (?: (?:(?:np|numpy)\.(?:array|matrix)\()?+ (?P<matrix> \[ (?:[^\[\]=] | \[[^\[\]=]*+\])*+ \] ) \)?+
+            (?P<transposed> '?) | (?P<number> [^\[;,\n]*+ ) )
+        [ \t]*+ (?=[;,\n]|\Z) )?""",
+    re.MULTILINE | re.VERBOSE,
 )
 
 
@@ -28,8 +30,8 @@ def read_script(text: str) -> dict[str, Any]:
     text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?(^[ \t]*%\}|\Z)", "", text)
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", text))
     variables: dict[str, Any] = {}
-    for name, subscript, matrix, transposed, other in _ASSIGNMENT.findall(text):
-        value = None if subscript or name in variables else _literal(matrix or other)
+    for name, change, matrix, transposed, number in _ASSIGNMENT.findall(text):
+        value = None if change or name in variables or not (matrix or number) else _literal(matrix or number)
         variables[name] = Instance("computed") if value is None else value.T if transposed else value
         check_extent(0, len(variables))
     return variables

@@ -11,12 +11,12 @@ from lsmm_gui.files.assemble import Recipe, assemble
 from lsmm_gui.files.contents import Candidate, Contents, Variable, attempt, listing
 from lsmm_gui.files.naming import Index, Pattern, patterns
 from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.files.workspace import Instance, describe, flatten, is_cell, is_empty, is_numeric
+from lsmm_gui.files.workspace import Instance, describe, flatten, is_cell, is_numeric, shape_of
 from lsmm_gui.systems import limits
 
 MAX_MODELS = 2_000
 
-# For each form: {role: the names it goes by}. The first role leads, and the count says how many must be there.
+# For each form: how many of its roles must be there, and {role: the names it goes by}. The first one leads.
 _FORMS: dict[str, tuple[int, dict[str, tuple[str, ...]]]] = {
     "state space": (2, {role: (role,) for role in "ABCDE"}),
     "stacked": (1, {"ABCD": ("ABCD",), "nx": ("nx", "n")}),
@@ -38,7 +38,7 @@ _FREQUENCIES = ("w", "omega", "f", "freq", "freqs", "frequency", "frequencies", 
 def search(variables: Mapping[str, Any], options: ReadOptions) -> Contents:
     values = flatten({name: _without_aux(value) for name, value in variables.items()})
     values |= _members_of_objects(values)
-    index = Index(name for name, value in values.items() if not is_empty(value) or name[-1] in "zZs")
+    index = Index(values)
     objects = {name: value for name, value in values.items() if lti.is_model(value)}
     recipes = [*_named_recipes(values, index), *_cell_recipes(values)]
     if assigned := options.assignments():
@@ -61,8 +61,8 @@ def _no_model(variables: tuple[Variable, ...]) -> str:
         return "The file holds no variables. Save it again with the model's A, B and C."
     shallow = sorted(variables, key=lambda variable: variable.name.count(".") + variable.name.count("{"))
     return (
-        "No model was found: no A, B and C, no M, K and B, no num and den, and no model object. If the matrices "
-        "have other names, say which is which with --matrices A=NAME,B=NAME,C=NAME. The file holds:"
+        "No model was found: no A, B and C, no M, K and B, no num and den, and no model object. If the "
+        "matrices have other names, give them with --matrices A=NAME,B=NAME,C=NAME. The file holds:"
         + listing(f"{variable.name}: {variable.description}" for variable in shallow)
     )
 
@@ -93,7 +93,8 @@ def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
         cells_allowed = form in ("polynomials", "roots")
         for name, value in values.items():
             whole_cell = name.endswith("}") and name.rpartition("{")[0] in taken
-            if whole_cell or not (is_numeric(value) or (cells_allowed and is_cell(value))):
+            unread = isinstance(value, Instance) and name == "A" and not lti.is_model(value)
+            if whole_cell or not (is_numeric(value) or unread or (cells_allowed and is_cell(value))):
                 continue
             for pattern in patterns(name, roles[lead]):
                 found = {role: index.find(pattern, *roles[role]) for role in others}
@@ -110,9 +111,9 @@ def _is_plausible(recipe: Recipe, values: dict[str, Any], taken: set[str]) -> bo
     pattern, names = recipe.pattern, recipe.names
     if pattern.scope.endswith("lsmm.") and pattern.scope + "format_version" in values:
         return False  # The other forms of an exported model.
-    shapes = {role: getattr(values[name], "shape", ()) for role, name in names.items()}
+    shapes = {role: shape_of(values[name]) for role, name in names.items()}
     if recipe.form == "state space":
-        n = shapes["A"][0]
+        n = max(shapes["A"], default=0)
         fits = shapes["A"] == (n, n) and n in shapes["B"] and n > 0
         return fits or (recipe.plain and (pattern.role == "A" or "C" in names))
     if recipe.form == "second order":
@@ -129,9 +130,7 @@ def _is_weak(recipe: Recipe, values: dict[str, Any]) -> bool:
     names = recipe.names
     if recipe.form == "state space" and {"C", "D"} <= names.keys() and recipe.pattern.role == "A":
         return False
-    numbers = all(
-        getattr(values[name], "shape", ()) == (1, 1) and is_numeric(values[name]) for name in names.values()
-    )
+    numbers = all(shape_of(values[name]) == (1, 1) and is_numeric(values[name]) for name in names.values())
     return numbers or (recipe.form == "state space" and "C" not in names and recipe.pattern.role == "a")
 
 
@@ -174,7 +173,7 @@ def _assigned_recipes(assigned: dict[str, str], found: list[Recipe], values: dic
     found = [recipe for recipe in found if assigned.keys() <= _FORMS[recipe.form][1].keys()]
     if not found:
         raise LsmmError(
-            "These matrices make no model. Name A and B (with C, D, E), or M, K and B (with C, D), or num and den.",
+            "These matrices make no model. Name at least A and B, or M, K and B, or num and den.",
             "matrices",
         )
     return [replace(recipe, names=recipe.names | assigned, assigned=frozenset(assigned)) for recipe in found]

@@ -8,7 +8,7 @@ from lsmm_gui.files.naming import Index, Pattern, patterns
 
 _ROLES = (
     *"ABCDEMK",
-    *("Cp", "Cv", "num", "den", "Ts", "dt", "input_delay", "output_delay", "transport_delay"),
+    *("Cp", "Cv", "num", "den", "Ts", "dt", "InputDelay", "OutputDelay", "IODelay"),
 )
 _ENDINGS = re.compile(r"(\.(mtx|mm|mat|npy|npz|csv|tsv|txt|dat|asc))?(\.gz)?$", re.IGNORECASE)
 
@@ -31,28 +31,19 @@ def matrix_set(path: Path) -> dict[str, Path]:
         found = {role: index.find(pattern, role) for role in _ROLES}
         if pattern.says_discrete:
             found["Ts"] = found["Ts"] or index.find(pattern.bare, "Ts")
-        return {role: files[name] for role, name in found.items() if name}
+        elif index.find(pattern, "Ad", "A_d"):
+            found["Ts"] = found["dt"] = None
+        if not (found["A"] or found["K"]) and not pattern.suffix and pattern.prefix[:-1] in files:
+            found["K" if found["M"] else "A"] = pattern.prefix[:-1]
+        # Of the files' names only a mark of discrete time is kept, as in Ad.csv.
+        marked = (*"ABCDE", "num", "den") if pattern.says_discrete else ()
+        whole = any(all(map(found.get, roles)) for roles in ("AB", "MKB", ("num", "den")))
+        return {role + "d" * (role in marked): files[name] for role, name in found.items() if name and whole}
 
-    choices = [(pattern, members(pattern)) for pattern in patterns(stem, _ROLES)]
-    for separator in "/_":
-        found = members(pattern := Pattern("", stem + separator, "A", ""))
-        if stem in files and not {"A", "K"} & found.keys():
-            found["K" if "M" in found else "A"] = path
-        if stem not in files or path in found.values():
-            choices.append((pattern, found))
-    whole = [
-        choice
-        for choice in choices
-        if _is_model(choice[1]) and (path in choice[1].values() or stem not in files)
-    ]
-    pattern, found = max(whole, key=lambda choice: len(choice[1]), default=(None, {}))
-    # Only a mark of discrete time is kept from the files' names, as in Ad.csv.
-    mark = "d" if pattern and pattern.says_discrete else ""
-    return {role + mark * (role in (*"ABCDE", "num", "den")): file for role, file in found.items()}
-
-
-def _is_model(files: dict[str, Path]) -> bool:
-    return any(roles <= files.keys() for roles in ({"A", "B"}, {"M", "K", "B"}, {"num", "den"}))
+    choices = map(members, [*patterns(stem, _ROLES), *(Pattern("", stem + mark, "A", "") for mark in "/_")])
+    return max(
+        (found for found in choices if path in found.values() or stem not in files), key=len, default={}
+    )
 
 
 def _parts(path: Path) -> tuple[str, str]:

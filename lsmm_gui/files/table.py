@@ -208,8 +208,8 @@ def _data_rows(rows: list[list[complex | None]]) -> list[int]:
             weights[columns] += len(columns) ** 2
     if not weights:
         raise LsmmError(
-            "This is not a .mat, Octave, Matrix Market, NumPy or Touchstone file, and holds no table of numbers. "
-            "Choose another file."
+            "This is not a .mat, Octave, Matrix Market, NumPy or Touchstone file, and it holds no table "
+            "of numbers. Choose another file."
         )
     usual = max(weights, key=weights.__getitem__)
     start, lead = filled.index(usual), min(usual)

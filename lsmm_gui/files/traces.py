@@ -51,9 +51,9 @@ def read_traces(table: Table, options: ReadOptions) -> Contents:
             if not any(_repeats(found, other) for other in candidates[-2 * len(runs) :]):
                 candidates.append(found)
     problem = (
-        "No frequency response was found: it takes a frequency, and a magnitude and phase or real and imaginary "
-        "parts. Name the columns with --columns F,X,Y. A matrix is read only with its siblings, as A.csv beside "
-        f"B.csv. The columns are:{_numbered(titles)}"
+        "No frequency response was found: that takes a frequency, and a magnitude and phase or real and "
+        "imaginary parts. Name the columns with --columns F,X,Y. A matrix is read only with its siblings, "
+        f"as A.csv beside B.csv. The columns are:{_numbered(titles)}"
     )
     return Contents(tuple(candidates), columns=titles, problem="" if candidates else problem)
 

@@ -44,8 +44,12 @@ def is_cell(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype == object
 
 
+def shape_of(value: Any) -> tuple[int, ...]:
+    return getattr(value, "shape", ())
+
+
 def is_empty(value: Any) -> bool:
-    return value is None or 0 in getattr(value, "shape", ())
+    return value is None or 0 in shape_of(value)
 
 
 def cell(items: list[Any], shape: tuple[int, ...]) -> Array:

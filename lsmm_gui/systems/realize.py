@@ -83,7 +83,7 @@ def second_order(
     for name, matrix in ("K", K), ("M", M), ("The damping", damping):
         if matrix.shape != (n, n) or n == 0:
             raise LsmmError(
-                f"{name} is {'×'.join(map(str, matrix.shape))}. M, K and the damping must be square and of one size."
+                f"{name} is {'×'.join(map(str, matrix.shape))}. Give M, K and the damping one square size."
             )
     outputs = [matrix for matrix in (C, Cv) if matrix is not None]
     if B.shape[0] != n or B.ndim != 2 or any(x.shape != (outputs[0].shape[0], n) for x in outputs):

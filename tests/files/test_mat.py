@@ -1,0 +1,89 @@
+import struct
+import zlib
+
+import h5py
+import matio
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.io import savemat
+
+from lsmm_gui.files.workspace import cell
+from tests.files.reading import A, B, C, W, load, refusal, value
+
+MODEL = {"A": sparse.csc_array(A), "B": B, "C": C}
+WRITERS = {
+    "4": lambda path, variables: savemat(path, variables, format="4"),
+    "6": savemat,
+    "7": lambda path, variables: savemat(path, variables, do_compression=True),
+    "7.3": matio.save_to_mat,
+}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "model.mat"
+
+
+@pytest.mark.parametrize("version", WRITERS)
+def test_versions_whole_and_truncated(path, version):
+    WRITERS[version](path, MODEL)
+    model = load(path)
+    assert (sparse.issparse(model.A), value(model), model.name) == (True, W, "model.mat")
+    path.write_bytes(path.read_bytes()[:-9])
+    assert "damaged or truncated" in refusal(path)
+
+
+@pytest.mark.parametrize("version", ["6", "7", "7.3"])
+def test_text_in_any_script_does_not_get_in_the_way(path, version):
+    WRITERS[version](path, MODEL | {"title": np.array(["Dämpfung 制御 °"])})
+    assert value(load(path)) == W
+
+
+def test_a_size_that_lies_is_refused_before_memory_is_taken(path):
+    savemat(path, {"c": cell([1.0], (1, 1))})
+    data = path.read_bytes()
+    path.write_bytes(data[:160] + struct.pack("<2i", 2**20, 2**20) + data[168:])
+    assert "more than 500,000" in refusal(path)
+
+
+def test_a_compressed_variable_is_measured_before_it_is_unpacked(path):
+    savemat(path, {})
+    packed = zlib.compress(struct.pack("<2I", 14, 2**32 - 8))
+    path.write_bytes(path.read_bytes() + (struct.pack("<2I", 15, len(packed)) + packed) * 2)
+    assert any(word in refusal(path) for word in ("limit", "memory", "damaged"))
+
+
+def test_an_unknown_element_type_does_not_reach_the_decoder(path):
+    savemat(path, {"A": A})
+    path.write_bytes(path.read_bytes().replace(struct.pack("<2I", 9, 72), struct.pack("<2I", 999, 72)))
+    assert "impossible type" in refusal(path)
+
+
+def test_sparse_indices_out_of_range(path):
+    broken = sparse.csc_array(A)
+    broken.indices[-1] = 10**6
+    savemat(path, MODEL | {"A": broken})
+    assert "damaged" in refusal(path)
+
+
+def test_deep_nesting(path):
+    nested = MODEL
+    for _ in range(60):
+        nested = {"inner": nested}
+    savemat(path, nested)
+    assert "nested more than 50" in refusal(path)
+
+
+@pytest.mark.parametrize(("fault", "cause"), [("huge", "limit"), ("loop", "nested"), ("link", "other files")])
+def test_hdf5_that_is_huge_circular_or_points_elsewhere(path, fault, cause):
+    matio.save_to_mat(path, MODEL)
+    with h5py.File(path, "a") as file:
+        if fault == "huge":
+            file.create_dataset("X", (10**6, 10**6), float, chunks=(10, 10))
+        elif fault == "loop":
+            group = file.create_group("X")
+            group["again"] = group
+        else:
+            file["X"] = h5py.ExternalLink(path.with_name("other.h5"), "/")
+    assert cause in refusal(path)

@@ -1,0 +1,155 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from lsmm_gui.files.load import inspect_file, load_model
+from tests.files.reading import load, notes, refusal
+
+HZ = np.array([10.5, 200.25, 1234.5, 40000.0, 2.5e6])
+H = 2 / (1 + 1j * HZ / 1000) ** 1.5
+PARTS = {
+
+        "hz": HZ,
+        "khz": HZ / 1e3,
+        "w": 2 * np.pi * HZ,
+        "n": np.arange(1, 6),
+        "h": H,
+        "re": H.real,
+        "im": H.imag
+    ,
+    "abs": abs(H), "db": 20 * np.log10(abs(H)), "deg": np.angle(H, deg=True), "rad": np.angle(H),
+}
+BODE = "Frequency (Hz),Gain (dB),Phase (°)\n"
+
+
+def rows(form):
+    return "".join(form.format(**{name: x[at] for name, x in PARTS.items()}) + "\n" for at in range(len(HZ)))
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    path = tmp_path_factory.mktemp("traces") / "sweep.csv"
+
+    def write(text, encoding="utf-8"):
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
+def check(model, scale=1):
+    assert model.omega == pytest.approx(2 * np.pi * HZ, rel=1e-12)
+    assert model.values.ravel() == pytest.approx(scale * H, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("heading", "form"),
+    [
+        ("Frequency (kHz);Magnitude (linear);Phase (rad)", "{khz};{abs};{rad}"),
+        ("omega,Re,Im", "{w},{re},{im}"),
+        ("phase_deg,mag_dB,freq_rad_s", "{deg},{db},{w}"),
+        ("FreqHz,GainDb,PhaseDeg", "{hz},{db},{deg}"),
+        ("f [MHz],|H|,arg(H) [deg]", "{hz}e-6,{abs},{deg}"),
+        ("Frequenz [Hz];Betrag [dB];Winkel [Grad]", "{hz};{db};{deg};"),
+        ("#, Frequency (Hz), Amplitude (Vpp), Gain (dB), Phase (°)", "{n}, {hz}, 2.0, {db}, {deg}"),
+        ("% Frequency (Hz), Math Magnitude (dB), Math Phase (deg)", "{hz} {db} {deg}"),
+        ("* Freq(Hz) SPL(dB) Phase(degrees)", "{hz} {db} {deg}"),
+        ("# Frequency (Hz) Gain (dB) Phase (deg)", "  {hz}   {db}  {deg}"),
+        ("Frequency,Gain,Phase\nkHz,dB,deg", "{khz},{db},{deg}"),
+        ("Frequency,Gain,Phase", "{khz} kHz,{db} dB,{deg}°"),
+        ('"Time","Frequency, Hz","Gain, dB","Phase, deg"', '"12:00:0{n}","{hz:,}","{db}","{deg}"'),
+        (
+            "Frequency (Hz);T1: Real;T1: Imaginary;T1: Magnitude (dB);T2: Phase (°)",
+            "{hz};{re};{im};{db};{deg}",
+        ),
+        (
+            "Start Frequency,10Hz\nRange,-86dB,-46dB\nPoints,5\nFrequency(Hz),CH3(dB),CH3(Deg)",
+            "{hz},{db},{deg}",
+        ),
+        ("Freq.\tV(out)\nStep Information: R=1K  (Step: 3/3)", "{hz}\t({db:.15e}dB,{deg:.15e}°)"),
+        ("Freq.\tV(out)", "{hz}\t{re:.15e},{im:.15e}"),
+        ("f (Hz),H", "{hz},{h}"),
+    ],
+)
+def test_layouts_that_say_everything(saved, heading, form):
+    path = saved(f"{heading}\n{rows(form)}END\n")
+    check(load(path))
+    assert not inspect_file(path).ask
+
+
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]),
+    newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    marks=st.sampled_from([",.", ";.", ";,", "\t.", "\t,", " .", " ,"]),
+    title=st.sampled_from(["", "Messung 3 vom 01.02.2024\n\n", "Points,5\n", "sep=;\n", "5\n"]),
+    backwards=st.booleans(),
+)
+def test_every_ordinary_form_gives_the_same(saved, encoding, newline, marks, title, backwards):
+    lines = rows("{hz},{db},{deg}").splitlines(keepends=True)[:: -1 if backwards else 1]
+    table = "".join([BODE, *lines]).translate(str.maketrans(",.", marks))
+    check(load(saved((title + table).replace("\n", newline), encoding)))
+
+
+def test_missing_units_are_assumed_aloud_and_can_be_corrected(saved):
+    path = saved("freq,mag,phase\n" + rows("{w},{db},{deg}"))
+    assert inspect_file(path).ask
+    assert all(flag in notes(load(path)) for flag in ("--frequency-unit", "--value-form", "--angle-unit"))
+    check(load(path, frequency_unit="rad/s"))
+
+
+def test_no_headings_is_a_question_with_a_best_guess(saved):
+    path = saved(rows("{hz},{db},{deg}"))
+    assert "--frequency-unit Hz --value-form db --angle-unit degrees" in refusal(path)
+    guess = inspect_file(path).best
+    check(guess.system)
+    check(load_model(path, options=guess.options))
+
+
+def test_columns_can_be_chosen(saved):
+    path = saved("a,b,c,d\n" + rows("{im},{n},{re},{khz}"))
+    assert inspect_file(path).columns == ("a", "b", "c", "d")
+    check(load(path, columns="4,3,1", frequency_unit="kHz", value_form="real-imaginary"))
+    assert "no column 9" in refusal(path, columns="1,2,9")
+
+
+def test_a_reference_channel_is_not_the_response(saved):
+    heading = "Frequency (Hz),Channel 1 Magnitude (dB),Channel 2 Magnitude (dB),Channel 2 Phase (*)\n"
+    model = load(saved(heading + rows("{hz},0.01,{db},{deg}")))
+    check(model)
+    assert "Channel 1" in notes(model)
+
+
+def test_several_traces_are_paired_by_name(saved):
+    path = saved("f (Hz),CH1 (dB),CH2 (dB),CH1 (deg),CH2 (deg)\n" + rows("{hz},{db},0,{deg},0"))
+    assert "ch2: 5 samples" in refusal(path)
+    for candidate in inspect_file(path).candidates:
+        again = load_model(path, candidate.name, candidate.options)
+        assert np.array_equal(again.values, candidate.system.values)
+    check(load(path, "ch1"))
+
+
+def test_stepped_runs(saved):
+    runs = [f"Step Information: R={k}\n" + rows(f"{{hz}}\t{{re:.15f}}e{k},{{im:.15f}}e{k}") for k in range(3)]
+    path = saved("Freq.\tV(out)\n" + "".join(runs))
+    assert "run3: 5 samples, 1 in, 1 out (Step Information: R=2)" in refusal(path)
+    check(load(path, "run3"), 100)
+
+
+def test_a_repeated_frequency_is_averaged_aloud(saved):
+    model = load(saved("f (Hz),re,im\n1,1,0\n2,1,0\n2,3,0\n3,1,0"))
+    assert model.values.ravel().tolist() == [1, 2, 1]
+    assert "averaged" in notes(model)
+
+
+@pytest.mark.parametrize("bad", ["7,-3", "7,,5", "7,NaN,5", "7,overload,5", "x,-3,5"])
+@pytest.mark.parametrize("at", [0, 2, 5])
+def test_no_row_is_dropped_silently(saved, bad, at):
+    lines = rows("{hz},{db},{deg}").splitlines()
+    lines.insert(at, bad)
+    assert f"Line {at + 2} " in refusal(saved(BODE + "\n".join(lines)))
+
+
+@pytest.mark.parametrize("heading", ["Time (s),CH1 (V),CH2 (V)", "Frequency (Hz),Gain (dB),Coherence"])
+def test_other_tables_are_no_response(saved, heading):
+    assert "No frequency response" in refusal(saved(heading + "\n" + rows("{hz},{db},{deg}")))
