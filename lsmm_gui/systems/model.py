@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, TypeAlias
+from copy import copy
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -187,6 +188,10 @@ class Measured(_Model):
             f"Measured({self.name!r}, samples={self.samples}, inputs={self.inputs}, outputs={self.outputs})"
         )
 
+    def nearest(self, omega: Array) -> Array:
+        """The position of the sample nearest to each frequency."""
+        return np.searchsorted((self.omega[:-1] + self.omega[1:]) / 2, omega)
+
     @property
     def samples(self) -> int:
         return len(self.omega)
@@ -199,16 +204,22 @@ class Measured(_Model):
 System: TypeAlias = StateSpace | Measured
 
 
-def select(system: System, channel: Channel | None) -> System:
+AnySystem = TypeVar("AnySystem", bound=System)
+
+
+def select(system: AnySystem, channel: Channel | None) -> AnySystem:
     """One channel of a system as a system of its own; None is all of them."""
     if channel is None:
         return system
     system.check_channel(channel)
     rows, columns = (slice(index, index + 1) for index in channel)
     delays = system.delays.select(channel)
+    part = copy(system)  # Shares A and E, which are already checked.
     if isinstance(system, Measured):
-        return replace(system, values=system.values[:, rows, columns], delays=delays)
-    return replace(system, B=system.B[:, columns], C=system.C[rows], D=system.D[rows, columns], delays=delays)
+        part._store(values=system.values[:, rows, columns], delays=delays)
+    elif isinstance(system, StateSpace):
+        part._store(B=system.B[:, columns], C=system.C[rows], D=system.D[rows, columns], delays=delays)
+    return part
 
 
 def is_sparse(matrix: Matrix) -> bool:

@@ -1,0 +1,147 @@
+"""A fitted model's figures, curves and warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.fit import Fit
+from lsmm_gui.reduction.generator import Generator
+from lsmm_gui.reduction.judge import Judge, Verdict
+from lsmm_gui.reduction.result import Curves, Errors, Result
+from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.systems import grid, plane, spectrum, triangular
+from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.model import Measured, StateSpace
+
+
+def report(
+    judge: Judge,
+    settings: Settings,
+    fit: Fit,
+    points: tuple[Point, ...],
+    notes: list[str],
+    converged: bool,
+    draft: bool,
+    progress: Progress,
+) -> Result:
+    system, extent = judge.reference.system, _extent(judge, settings)
+    verdict = judge.verdict(fit.part, fit.D, progress, extent, polish=not draft)
+    poles = triangular.block_poles(fit.part.F)
+    stable = _is_stable(judge, settings, poles)
+    errors = _errors(fit, verdict, settings)
+    warnings = [*notes, *judge.reference.warnings, *_warnings(fit, verdict, errors, settings, poles, stable)]
+    if not converged:
+        warnings.append(
+            "The search for poles has not converged; this is the best model found. Try another order."
+        )
+    return Result(
+        settings=settings,
+        model=StateSpace(
+            *fit.part, fit.D, name=system.name, sample_time=system.sample_time, delays=system.delays
+        ),
+        poles=poles,
+        stable=stable,
+        errors=errors,
+        band=judge.band,
+        curves=curves(verdict, extent),
+        points=points,
+        point_errors=plane.gain(fit.errors[fit.conditions.orders == 0]),
+        warnings=tuple(warnings),
+        converged=converged,
+        draft=draft,
+        fit=fit,
+    )
+
+
+def curves(verdict: Verdict, extent: Band) -> Curves:
+    shown = grid.within(verdict.full.omega, extent)
+    omega, full, delays = (
+        verdict.full.omega[shown],
+        verdict.full.values[shown],
+        verdict.judge.reference.system.delays,
+    )
+    return Curves(omega, delays.apply(omega, full), delays.apply(omega, full - verdict.error.values[shown]))
+
+
+def _extent(judge: Judge, settings: Settings) -> Band:
+    """The frequencies to plot: the system's band, the chosen one and the user's points."""
+    own = [point.s.imag for point in settings.points if point.enabled] if len(settings.points) <= 64 else []
+    marks = [w for w in (*judge.reference.band, *judge.band, *own) if w > 0]
+    return min(marks), max(marks)
+
+
+def _is_stable(judge: Judge, settings: Settings, poles: Array) -> bool:
+    """A kept pole on the axis may have been rounded to just inside it."""
+    reference = judge.reference
+    kept_integrator = settings.strategy == "optimal" and (judge.axis == 0).any()
+    s = plane.to_s(poles, reference.sample_time)
+    return bool(np.all(s.real < -1e-14 * np.abs(s)) and not kept_integrator)
+
+
+def _errors(fit: Fit, verdict: Verdict, settings: Settings) -> Errors:
+    conditions, judge = fit.conditions, verdict.judge
+    squares = conditions.copies * np.sum(np.abs(fit.errors) ** 2, axis=(1, 2))
+    level, plain = Generator(conditions.z, conditions.orders).level, conditions.orders == 0
+    on_axis, sampled_rms = not conditions.s.real.any(), None
+    if on_axis and not settings.automatic and len(squares) <= 64 and fit.D.size == 1:
+        step = judge.reference.sample_time
+        time = np.round(np.linspace(0, 10, 500) / step) * step if step else np.linspace(0, 10, 500)
+        tones = np.exp(np.outer(time, conditions.s[plain])) @ (conditions.copies * fit.errors[:, 0, 0])[plain]
+        sampled_rms = level**2 * float(np.sqrt(np.mean(tones.real**2)))
+    offset = judge.reaches_infinity and not np.array_equal(fit.D, judge.reference.feedthrough)
+    top = int(np.argmax(verdict.absolute))
+    return Errors(
+        index=float(squares.sum()),
+        weighted_index=float(squares @ conditions.weights),
+        residual_norm=level * float(np.sqrt(squares.sum())),
+        worst_point=float(plane.gain(fit.errors[plain]).max()),
+        steady_state_rms=level**2 * float(np.sqrt(squares[plain].sum())) if on_axis else None,
+        steady_state_rms_10s=sampled_rms,
+        peak=float(verdict.absolute[top]),
+        peak_frequency=float(verdict.full.omega[top]),
+        system_peak=judge.system_peak,
+        relative=float(verdict.relative.max()),
+        h2=np.inf if offset else verdict.h2,
+        rms=float(np.sqrt(verdict.squares.mean())) if isinstance(judge.reference.system, Measured) else None,
+    )
+
+
+def _warnings(
+    fit: Fit, verdict: Verdict, errors: Errors, settings: Settings, poles: Array, stable: bool
+) -> Iterator[str]:
+    judge, reference, conditions = verdict.judge, verdict.judge.reference, fit.conditions
+    if reference.grows:
+        yield (
+            "The response grows with frequency, which no state-space model follows for ever, so it is reduced "
+            f"inside the band only, up to {judge.band[1]:.3g} rad/s. Set the band to the frequencies you need."
+        )
+    if not stable and reference.stable is not False:
+        yield "The reduced model is not stable. Move its poles, or choose the optimal strategy."
+    own = np.abs(plane.to_s(poles, reference.sample_time).imag)
+    missing = grid.clear_of(judge.axis[grid.within(judge.axis, judge.span) & (judge.axis > 0)], own, 1e-7)
+    if len(missing):
+        yield (
+            f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, and is "
+            f"measured {spectrum.UNDAMPED / 2:.3%} beside them. Raise the order or narrow the band to keep them all."
+        )
+    elif errors.peak > errors.system_peak:
+        yield (
+            f"The error at {errors.peak_frequency:.4g} rad/s is larger than the system's own peak. "
+            + ("Raise the order, or change the objective." if settings.automatic else "Add a point there.")
+        )
+    elif not settings.automatic and errors.peak > max(100 * errors.worst_point, 0.01 * errors.system_peak):
+        yield (
+            f"The model fits at the points far better than at {errors.peak_frequency:.4g} rad/s, where the error "
+            f"is {errors.peak:.3g}. Add a point there if that frequency matters."
+        )
+    if judge.has_band and not reference.grows and verdict.error.gain.max() > 3 * verdict.full.gain.max():
+        yield "Outside the band the reduced model is far larger than the system. Widen the band if that matters."
+    if errors.peak_fraction < 10 * reference.accuracy:
+        yield (
+            f"The errors are as small as the stand-in's own, {reference.accuracy:.0e} of the peak, "
+            "so take them as no more than that."
+        )
+    missed, sizes = (plane.gain(x[conditions.pinned]) for x in (fit.errors, conditions.values))
+    if np.any(missed > 1e-6 * sizes + 1e-9 * errors.system_peak):
+        yield "The pinned conditions cannot all be met with these poles. Raise the order, or pin fewer points."

@@ -1,0 +1,80 @@
+"""Where the search for poles begins."""
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.poles import Poles
+from lsmm_gui.reduction.problem import Problem
+from lsmm_gui.reduction.vector_fitting import vector_fit
+from lsmm_gui.systems import plane, spectrum
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.balanced import Balanced
+from lsmm_gui.systems.modal import Modal
+from lsmm_gui.systems.reference import Reference
+
+
+def leading(modal: Modal, rank: Array, states: int) -> Modal:
+    """The first modes in the order `rank` that together take at most `states` states."""
+    return modal[rank[np.cumsum(modal.widths[rank]) <= states]]
+
+
+def beside(locked: Poles, starts: list[Modal]) -> list[Poles]:
+    return [locked + Poles.of(modal[~np.isin(modal.poles, locked.values)]) for modal in starts]
+
+
+class Starts:
+    """Sets of about `order` stable poles; the search adds or drops some to make the order exact.
+
+    Each method gives a list, which is empty if too little is known of the system. `order` is less
+    than was asked for where the Hankel singular values show that more states would add nothing.
+    """
+
+    def __init__(self, reference: Reference, order: int, locked: int, progress: Progress) -> None:
+        self._sample_time, self._progress = reference.sample_time, progress
+        self._modes = reference.modes[~spectrum.lasting(reference.modes.poles, reference.sample_time)]
+        self._balanced = balanced = reference.balanced(progress)
+        self.order, self.level = order, 0.0
+        """`level` is the least possible error as a fraction of the peak, or 0 if that is not known."""
+        if balanced is not None and reference.is_sum_of_modes:
+            needed = np.count_nonzero(
+                balanced.hankel > max(1e-13, reference.accuracy / 100) * balanced.hankel[0]
+            )
+            self.order = min(order, int(needed) + locked)
+            self.level = float(np.r_[balanced.hankel, 0][min(order, len(balanced.hankel))]) / reference.peak
+        self.truncation = [balanced.truncated_modes(self.order)] if balanced and self.order else []
+
+    def hankel_norm(self) -> list[Modal]:
+        modal = self._balanced.hankel_norm_modes(self.order) if self._balanced and self.order else None
+        return [modal] if modal else []
+
+    def dominant(self, energy: bool) -> list[Modal]:
+        """By the height of each mode's peak, or by its share of the H2 norm."""
+        merit = spectrum.heights(self._modes, self._sample_time) * (
+            self._modes.residue_sizes if energy else 1
+        )
+        return self._ranked(self._modes, merit, self.order + 1)
+
+    def slowest(self) -> list[Modal]:
+        return self._ranked(self._modes, plane.to_s(self._modes.poles, self._sample_time).real, self.order)
+
+    def fitted(self, problem: Problem, thorough: bool) -> list[Modal]:
+        """From the data, so these heed the weights and the band."""
+        available = int(np.sum((1 + (problem.z.imag != 0))[problem.orders == 0])) // 2
+        if not min(available, self.order):
+            return []
+        found = [vector_fit(problem, min(self.order, available), 10 if thorough else 4, self._progress)]
+        if thorough and available >= self.order + 4:
+            larger = vector_fit(problem, min(3 * self.order // 2 + 4, available), 8, self._progress)
+            larger = larger[larger.residue_sizes > 0]
+            if len(larger):
+                found += [larger, Balanced.from_modal(larger, self._sample_time).truncated_modes(self.order)]
+        most = 2 * self.order + 6
+        return [
+            x
+            for modal in found
+            for x in self._ranked(modal, spectrum.heights(modal, self._sample_time), most)
+        ]
+
+    @staticmethod
+    def _ranked(modal: Modal, merit: Array, states: int) -> list[Modal]:
+        return [leading(modal, np.argsort(-merit, kind="stable"), states)] if len(modal) else []

@@ -1,0 +1,138 @@
+"""Responses in time: to a step, to an impulse, and to the signal generator as in the paper."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.generator import Generator
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.systems import plane, simulation, spectrum
+from lsmm_gui.systems.arrays import Array, Channel
+from lsmm_gui.systems.modal import Modal
+from lsmm_gui.systems.model import Measured, select
+from lsmm_gui.systems.reference import Reference
+from lsmm_gui.systems.simulation import Drive
+
+Kind = Literal["step", "impulse", "generator"]
+
+_SAMPLES = 2_000
+_MOST_TONES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    time: Array
+    full: Array | None
+    """None for measured data."""
+    reduced: Array
+    steady_error: Array | None = None
+    """(CΠ − HP)ω(t), onto which the error settles when the generator drives two stable models."""
+    rms: float | None = None
+    """Of `steady_error`, over all time."""
+    notes: tuple[str, ...] = ()
+
+
+def simulate(
+    reference: Reference,
+    result: Result,
+    kind: Kind,
+    duration: float | None,
+    channel: Channel,
+    progress: Progress,
+) -> Transient:
+    if kind not in get_args(Kind):
+        raise LsmmError(f"The response {kind!r} is unknown. Choose from {', '.join(get_args(Kind))}.")
+    if duration is not None and not 0 < duration < 1e100:
+        raise LsmmError("The duration must be a positive number of seconds.", "duration")
+    model, sample_time = select(result.model, channel), reference.sample_time
+    duration = duration or _natural_duration(reference, result, channel, kind == "generator")
+    step = (
+        duration / _SAMPLES if not sample_time else np.ceil(duration / sample_time / _SAMPLES) * sample_time
+    )
+    time = step * np.arange(max(round(duration / step), 1) + 1)
+    transient = Transient(time, None, time)
+    drive = Drive(time, np.zeros(1, complex), np.ones(1), sample_time, kind == "impulse")
+    if kind == "generator":
+        drive, transient = _generator(result, channel, drive)
+    with np.errstate(all="ignore"):  # An unstable response may overflow.
+        full, notes = _full_response(reference, channel, drive, progress)
+        reduced = simulation.by_exponential(model.A, model.B, model.C, drive) + model.D.item() * drive.signal(
+            time
+        )
+    transient = replace(transient, full=full, reduced=reduced, notes=transient.notes + notes)
+    return _delayed(transient, float(model.delays.total().item()))
+
+
+def _full_response(
+    reference: Reference, channel: Channel, drive: Drive, progress: Progress
+) -> tuple[Array | None, tuple[str, ...]]:
+    if isinstance(reference.system, Measured):
+        return None, ("Measured data has no response in time, so only the reduced model is shown.",)
+    if reference.is_sum_of_modes and reference.feedthrough is not None:
+        direct = reference.feedthrough[channel] * drive.signal(drive.time)
+        if reference.has_residues:
+            return simulation.by_modes(reference.modes.select(channel), drive) + direct, ()
+        if reference.samples is None and reference.system.states <= 500:
+            F, G, H = reference.part(np.ones(len(reference.modes), bool), progress)
+            return simulation.by_exponential(F, G[:, [channel[1]]], H[[channel[0]]], drive) + direct, ()
+    values, doubt = simulation.by_steps(select(reference.system, channel), drive, progress)
+    note = f"The system is integrated step by step, to about {doubt:.0e} of its peak. A shorter time is more exact."
+    return values, (note,) * (doubt > 1e-6)
+
+
+def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, Transient]:
+    """With ω(0) = Lᵀ, the input is a sum of cosines of equal height."""
+    conditions, notes = result.fit.conditions, []
+    rows = np.flatnonzero((conditions.orders == 0) & (conditions.s.real == 0))
+    if not len(rows):
+        raise LsmmError("The generator experiment needs points on the imaginary axis. Add a frequency.")
+    if conditions.s.real.any():
+        notes.append("Points off the imaginary axis are left out, since their signals grow or die away.")
+    if len(rows) > _MOST_TONES:
+        notes.append(f"{_MOST_TONES} of the {len(rows)} points drive the models, evenly chosen.")
+        rows = rows[np.linspace(0, len(rows) - 1, _MOST_TONES).round().astype(int)]
+    square = Generator(conditions.z[rows], conditions.orders[rows]).level ** 2
+    drive = replace(drive, rates=conditions.s[rows], amplitudes=square * conditions.copies[rows])
+    errors = result.fit.errors[rows, channel[0], channel[1]]
+    steady = replace(drive, amplitudes=drive.amplitudes * errors).signal(drive.time)
+    rms = square * float(np.sqrt(conditions.copies[rows] @ np.abs(errors) ** 2))
+    if not result.stable:
+        notes.append("The error settles only if both models are stable.")
+    return drive, Transient(drive.time, None, drive.time, steady, rms, tuple(notes))
+
+
+def _natural_duration(reference: Reference, result: Result, channel: Channel, settle: bool) -> float:
+    """Until the prominent modes have died away or, unless they must `settle`, swung forty times."""
+    modes = Modal.from_matrices(*result.fit.part).select(channel)
+    if reference.has_residues:
+        modes += reference.modes.select(channel)
+    poles = spectrum.features(modes.poles, reference.sample_time)
+    shares = spectrum.heights(modes, reference.sample_time) * (1 if settle else -poles.real / np.abs(poles))
+    prominent = shares >= (0.01 if settle else 0.1) * np.nanmax(shares)
+    seconds = (8 if settle else 6) / -poles.real
+    if not settle:
+        seconds = np.minimum(seconds, 250 / np.abs(poles))
+    growth = plane.to_s(modes.poles, reference.sample_time).real.max()
+    longest = min(
+        seconds[prominent].max(initial=0), 5 / growth if growth > 1e-9 * np.abs(poles).max() else np.inf
+    )
+    return max(float(longest), 20 * reference.sample_time) or 1.0
+
+
+def _delayed(transient: Transient, delay: float) -> Transient:
+    if not delay:
+        return transient
+
+    def shifted(values: Array | None) -> Array | None:
+        return None if values is None else np.r_[0, 0, values]
+
+    return replace(
+        transient,
+        time=np.r_[0, delay, delay + transient.time],
+        full=shifted(transient.full),
+        reduced=np.r_[0, 0, transient.reduced],
+        steady_error=shifted(transient.steady_error),
+    )

@@ -1,0 +1,203 @@
+"""Eigendecompositions of a model, block by block where its states fall into separate groups."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import matrix_balance
+from scipy.sparse.csgraph import connected_components
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems.arrays import Array, Channel, Matrix
+from lsmm_gui.systems.model import StateSpace, dense, is_sparse, nonzeros
+
+EPS = np.finfo(float).eps
+_WORST_E = 1e9  # The largest condition number at which E is inverted.
+
+
+@dataclass(frozen=True, eq=False)
+class Explicit:
+    """A dense model without E and D.
+
+    If `shift` is None, W(z) = C(zI − M)⁻¹B. A singular E cannot be divided out, so then
+    M = (shift·E − A)⁻¹E and W(z) = t·C(tI − M)⁻¹B at t = 1/(shift − z).
+    """
+
+    M: Array
+    B: Array
+    C: Array
+    shift: float | None = None
+
+    def select(self, channel: Channel | None) -> Explicit:
+        return self if channel is None else replace(self, B=self.B[:, [channel[1]]], C=self.C[[channel[0]]])
+
+    def poles(self, eigenvalues: Array) -> Array:
+        if self.shift is None:
+            return eigenvalues
+        return self.shift - 1 / np.where(eigenvalues == 0, 1e-100, eigenvalues)
+
+
+@dataclass(frozen=True, eq=False)
+class Eigen:
+    """All poles with the rows of (CV)ᵀ and V⁻¹B, and how far rounding may have moved each pole."""
+
+    poles: Array
+    left: Array
+    right: Array
+    uncertainty: Array
+
+
+def groups(system: StateSpace) -> Array:
+    """For each state, the number of its group. States of different groups do not act on each other."""
+    n = system.states
+    if max(nonzeros(matrix) for matrix in (system.A, system.E) if matrix is not None) > n * n // 2 + n:
+        return np.zeros(n, int)
+    pattern = abs(sparse.csr_array(system.A))
+    if system.E is not None:
+        pattern += abs(sparse.csr_array(system.E))
+    pattern.eliminate_zeros()
+    return connected_components(pattern, directed=False)[1]
+
+
+def falls_apart(system: StateSpace, largest: int) -> bool:
+    """Whether `decompose` can work on groups of at most `largest` states, and in reasonable time."""
+    if system.states > 50_000:
+        return False
+    labels = groups(system)
+    if np.bincount(labels).max() > largest:
+        return False
+    return system.E is None or all(
+        _divide(_blocks(system.E, states), np.zeros((*states.shape, 1)), _WORST_E) is not None
+        for states in _by_size(labels)
+    )
+
+
+def _by_size(labels: Array) -> list[Array]:
+    """For each size of group, the states as [group, state]."""
+    sizes, by_group = np.bincount(labels), np.argsort(labels, kind="stable")
+    return [by_group[sizes[labels[by_group]] == size].reshape(-1, size) for size in np.unique(sizes)]
+
+
+def explicit(system: StateSpace) -> Explicit:
+    A, B, C = dense(system.A), system.B, system.C
+    shift = None
+    if system.E is not None:
+        E = dense(system.E)
+        if (divided := _divide(E, np.hstack([A, B]), _WORST_E)) is None:
+            shift, divided = _shift_and_invert(A, E, B, system.sample_time)
+        A, B = divided[:, : len(A)], divided[:, len(A) :]
+    with np.errstate(invalid="ignore"):  # SciPy casts the scale factors to integers on the side.
+        M, (scale, _) = matrix_balance(A, permute=False, separate=True)
+    return Explicit(M, B / scale[:, None], C * scale, shift)
+
+
+def _divide(matrix: Array, right_side: Array, worst: float) -> Array | None:
+    """matrix⁻¹·right_side (also for stacks), or None if it is ill-conditioned even when equilibrated."""
+    rows = np.abs(matrix).max(axis=-1, keepdims=True)
+    if not (rows.all() and np.abs(matrix).max(axis=-2).all()):
+        return None
+    columns = np.abs(matrix / rows).max(axis=-2, keepdims=True)
+    if not np.all(np.linalg.cond(matrix / rows / columns, 1) < worst):
+        return None
+    return np.linalg.solve(matrix / rows, right_side / rows)
+
+
+def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple[float, Array]:
+    """Poles far from the shift lose accuracy, so a first try finds the middle of the spectrum."""
+    guess = 1.37 if sample_time else np.abs(A).max() / (np.abs(E).max() or 1.0) or 1.0
+    for shift in guess * np.array([1.0371, 0.0113, 97.3, 1.3e-5]):
+        if (divided := _divide(shift * E - A, np.hstack([E, B]), np.inf)) is not None:
+            break
+    else:
+        raise LsmmError("sE − A is singular for every s, so the model has no response. Check A and E.")
+    values = np.linalg.eigvals(divided[:, : len(A)])
+    sizes = np.abs(shift - 1 / values[np.abs(values) > 1e-5 * np.abs(values).max()])
+    if not sample_time and (sizes := sizes[sizes > 1e-13 * shift]).size:
+        middle = 1.0371 * float(np.sqrt(sizes.min() * np.median(sizes)))
+        if (better := _divide(middle * E - A, np.hstack([E, B]), 1 / EPS)) is not None:
+            return middle, better
+    return float(shift), divided
+
+
+def decompose(system: StateSpace) -> Eigen:
+    labels = groups(system)
+    if labels.any() and (result := _decompose_groups(system, labels)) is not None:
+        return result
+    form = explicit(system)
+    result = _decompose_stack(form.M[None], form.B[None], form.C[None])
+    if form.shift is None:
+        return result
+    # An eigenvalue that cannot be told from 0 is a pole at infinity, which infinite uncertainty marks.
+    values = np.where(np.abs(result.poles) < 1e-100, 1e-100, result.poles)
+    uncertainty = np.where(np.abs(values) > result.uncertainty, result.uncertainty, np.inf)
+    with np.errstate(over="ignore", invalid="ignore"):
+        left = result.left / values[:, None]
+    return Eigen(form.poles(values), left, result.right, uncertainty / np.abs(values) ** 2)
+
+
+def _decompose_groups(system: StateSpace, labels: Array) -> Eigen | None:
+    parts = []
+    for states in _by_size(labels):
+        size = states.shape[1]
+        A, B = _blocks(system.A, states), system.B[states]
+        if system.E is not None:
+            if (divided := _divide(_blocks(system.E, states), np.dstack([A, B]), _WORST_E)) is None:
+                return None
+            A, B = divided[..., :size], divided[..., size:]
+        scale = _balancing(A)
+        C = system.C.T[states].swapaxes(1, 2) * scale[:, None]
+        parts.append(_decompose_stack(A * scale[:, None] / scale[..., None], B / scale[..., None], C))
+    return Eigen(*(np.concatenate([getattr(part, key) for part in parts]) for key in vars(parts[0])))
+
+
+def _blocks(matrix: Matrix, states: Array) -> Array:
+    count, size = states.shape
+    if not is_sparse(matrix):
+        return matrix[states[:, :, None], states[:, None, :]]
+    entries = matrix[:, states.ravel()].tocsr()[states.ravel()].tocoo()
+    entries.eliminate_zeros()
+    stack = np.zeros((count, size, size))
+    np.add.at(stack, (entries.row // size, entries.row % size, entries.col % size), entries.data)
+    return stack
+
+
+def _balancing(stack: Array) -> Array:
+    if stack.shape[1] == 1:
+        return np.ones(stack.shape[:2])
+    with np.errstate(invalid="ignore"):
+        return np.array([matrix_balance(block, permute=False, separate=True)[1][0] for block in stack])
+
+
+def _decompose_stack(A: Array, B: Array, C: Array) -> Eigen:
+    if np.array_equal(A, A.swapaxes(1, 2)):
+        values, vectors = np.linalg.eigh(A)
+        inverse = vectors.swapaxes(1, 2)
+    else:
+        values, vectors = np.linalg.eig(A)
+        try:
+            inverse = np.linalg.inv(vectors)
+        except np.linalg.LinAlgError:
+            inverse = np.linalg.pinv(vectors)
+    with np.errstate(over="ignore", invalid="ignore"):
+        inverse = np.where(np.abs(inverse) < 1e30, inverse, 1e30)
+    rounding = 20 * EPS * np.abs(A).sum(axis=1).max(axis=1, keepdims=True)
+    # The first-order bound is infinite for a defective eigenvalue; how far it has split is then the measure.
+    bound = np.minimum(rounding * np.linalg.norm(inverse, axis=2), 2 * _gaps(values))
+    return Eigen(
+        values.ravel().astype(complex),
+        (C @ vectors).swapaxes(1, 2).reshape(values.size, -1),
+        (inverse @ B).reshape(values.size, -1),
+        np.maximum(rounding, bound).ravel(),
+    )
+
+
+def _gaps(values: Array) -> Array:
+    """The distance from each eigenvalue to the nearest other one of its block."""
+    gaps = np.empty(values.shape)
+    for column in range(values.shape[1]):
+        distances = np.abs(values - values[:, column, None])
+        distances[:, column] = np.inf
+        gaps[:, column] = distances.min(axis=1)
+    return gaps

@@ -1,0 +1,93 @@
+"""Frequency grids whose spacing follows the distance to the nearest pole.
+
+A rational function varies on the scale of that distance, so such a grid resolves every
+resonance with a few points and is logarithmic between them.
+"""
+
+import numpy as np
+
+from lsmm_gui.systems.arrays import Array, Band
+
+
+def graded(poles: Array, span: Band, step: float, at_least: int = 0) -> Array:
+    """Frequencies over `span`, both ends included, about `step` × the distance to `poles` apart.
+
+    The poles are in the s-plane, and none is on the axis.
+    """
+    scale = span[1]
+    centres, widths, edges = _nearest_cells(np.abs(poles.imag) / scale, np.abs(poles.real) / scale)
+    edges = np.clip(edges, span[0] / scale, 1.0)
+    entries, exits = (np.arcsinh((edge - centres) / widths) for edge in (edges[:-1], edges[1:]))
+    travelled = np.r_[0, np.cumsum(exits - entries)]
+    stops = np.linspace(0, travelled[-1], max(int(travelled[-1] / step) + 2, at_least))[1:-1]
+    cell = np.searchsorted(travelled, stops, side="right") - 1
+    inner = centres[cell] + widths[cell] * np.sinh(entries[cell] + stops - travelled[cell])
+    return distinct(np.r_[span[0], scale * inner, span[1]])
+
+
+def _nearest_cells(centres: Array, widths: Array) -> tuple[Array, Array, Array]:
+    """The poles that are nearest to some frequency, and the frequencies at which each takes over."""
+    rank = np.lexsort((widths, centres))
+    rank = rank[np.r_[True, np.diff(centres[rank]) > 0]]
+    cells: list[tuple[float, float, float]] = []
+    for centre, width in zip(centres[rank].tolist(), widths[rank].tolist(), strict=True):
+        edge = -np.inf
+        while cells:
+            previous, breadth, start = cells[-1]
+            edge = (centre + previous + (width - breadth) * (width + breadth) / (centre - previous)) / 2
+            if edge > start:
+                break
+            cells.pop()
+        cells.append((centre, width, edge))
+    table = np.array(cells)
+    return table[:, 0], table[:, 1], np.r_[table[:, 2], np.inf]
+
+
+def distinct(omega: Array) -> Array:
+    """Sorted, without frequencies that differ by rounding alone."""
+    omega = np.sort(omega)
+    return omega[np.r_[True, np.diff(omega) > 1e-13 * omega[1:]]] if len(omega) else omega
+
+
+def within(omega: Array, span: Band) -> Array:
+    return (omega >= span[0] * (1 - 1e-12)) & (omega <= span[1] * (1 + 1e-12))
+
+
+def spacing(omega: Array, at: Array) -> Array:
+    """The gap between the neighbours in `omega` of each frequency in `at`; the end gaps outside."""
+    return np.diff(omega)[np.clip(np.searchsorted(omega, at) - 1, 0, len(omega) - 2)]
+
+
+def finer_than(omega: Array, candidates: Array) -> Array:
+    """Those `candidates` that lie outside `omega`, or where they are clearly closer together than it is."""
+    closer = spacing(candidates, candidates) < 0.7 * spacing(omega, candidates)
+    return candidates[closer | ~within(candidates, (omega[0], omega[-1]))]
+
+
+def trapezoid_weights(omega: Array) -> Array:
+    half = np.diff(omega) / 2
+    return np.r_[half, 0] + np.r_[0, half]
+
+
+def local_maxima(values: Array) -> Array:
+    """Their positions, highest first. The ends count."""
+    padded = np.r_[-np.inf, values, -np.inf]
+    peaks = np.flatnonzero((values >= padded[:-2]) & (values > padded[2:]))
+    return peaks[np.argsort(-values[peaks], kind="stable")]
+
+
+def blunted(poles: Array, damping: float, slowest: float) -> Array:
+    """Poles fit for `graded`: any on the axis get the damping ratio given, and any at 0 go to −`slowest`."""
+    width = np.abs(poles.real)
+    undamped = width <= 1e-11 * np.abs(poles.imag)
+    width = np.where(undamped, np.where(poles.imag == 0, slowest, damping * np.abs(poles.imag)), width)
+    return -width + 1j * np.abs(poles.imag)
+
+
+def clear_of(omega: Array, frequencies: Array, margin: float) -> Array:
+    """`omega` without what lies within a relative `margin` of any of `frequencies`."""
+    if not len(frequencies):
+        return omega
+    frequencies = np.sort(frequencies)
+    below = np.searchsorted(frequencies, omega * (1 - margin), side="left")
+    return omega[below == np.searchsorted(frequencies, omega * (1 + margin), side="right")]

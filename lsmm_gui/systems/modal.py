@@ -1,0 +1,124 @@
+"""A transfer matrix as a sum of partial fractions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsmm_gui.systems.arrays import Array, Channel
+
+_CHUNK = 2**16  # Entries of a Cauchy matrix that stay in the processor's cache.
+
+
+@dataclass(frozen=True, eq=False)
+class Modal:
+    """Σ of the modes ẋ = p·x + bᵀu, y = Re(c·x), with b a row of `right` and c a row of `left`.
+
+    `poles` has one of each conjugate pair. A real pole has real b and c, and the residue cbᵀ;
+    a complex one has the residue cbᵀ/2.
+    """
+
+    poles: Array
+    left: Array
+    right: Array
+
+    @staticmethod
+    def empty(shape: tuple[int, int]) -> Modal:
+        return Modal(np.zeros(0, complex), np.zeros((0, shape[0]), complex), np.zeros((0, shape[1]), complex))
+
+    @staticmethod
+    def from_eigenvectors(poles: Array, left: Array, right: Array) -> Modal:
+        """From all the eigenvalues of a real matrix and the rows of (CV)ᵀ and V⁻¹B."""
+        poles = poles.astype(complex)
+        pair = (poles.imag > 0)[:, None]
+        left, right = np.where(pair, 2 * left, left.real), np.where(pair, right, right.real)
+        return Modal(poles, left.astype(complex), right.astype(complex))[poles.imag >= 0]
+
+    @staticmethod
+    def from_matrices(A: Array, B: Array, C: Array) -> Modal:
+        """Unchecked, so only for where a rough answer will do."""
+        poles, vectors = np.linalg.eig(A)
+        return Modal.from_eigenvectors(poles, (C @ vectors).T, np.linalg.pinv(vectors) @ B)
+
+    @staticmethod
+    def from_residues(poles: Array, residues: Array, tolerance: float = 1e-11) -> Modal:
+        """One mode for each singular value of each cbᵀ in `residues`, [pole, output, input]."""
+        result = Modal.empty(residues.shape[1:])
+        for pole, residue in zip(poles, residues, strict=True):
+            u, sizes, vh = np.linalg.svd(residue if pole.imag else residue.real, full_matrices=False)
+            rank = np.count_nonzero(sizes > tolerance * sizes[0])
+            result += Modal(np.full(rank, pole), (u * sizes).T[:rank], vh[:rank])
+        return result
+
+    def __len__(self) -> int:
+        return len(self.poles)
+
+    def __getitem__(self, which: Array | slice) -> Modal:
+        return Modal(self.poles[which], self.left[which], self.right[which])
+
+    def __add__(self, other: Modal) -> Modal:
+        return Modal(
+            np.concatenate([self.poles, other.poles]),
+            np.concatenate([self.left, other.left]),
+            np.concatenate([self.right, other.right]),
+        )
+
+    @property
+    def widths(self) -> Array:
+        """The states that each mode takes."""
+        return 1 + (self.poles.imag != 0)
+
+    @property
+    def states(self) -> int:
+        return int(self.widths.sum())
+
+    @property
+    def residue_sizes(self) -> Array:
+        return np.linalg.norm(self.left, axis=1) * np.linalg.norm(self.right, axis=1) / self.widths
+
+    @property
+    def products(self) -> Array:
+        """cbᵀ as [mode, output, input]."""
+        return self.left[:, :, None] * self.right[:, None, :]
+
+    def transposed(self) -> Modal:
+        return Modal(self.poles, self.right, self.left)
+
+    def select(self, channel: Channel | None) -> Modal:
+        if channel is None:
+            return self
+        return Modal(self.poles, self.left[:, [channel[0]]], self.right[:, [channel[1]]])
+
+    def closed(self) -> tuple[Array, Array, Array]:
+        """Poles, c and b with the conjugates written out, so that the sum is Σ cbᵀ/(s − p)."""
+        pair, left = self.poles.imag != 0, self.left / self.widths[:, None]
+        poles, left, right = (np.concatenate([x, x[pair].conj()]) for x in (self.poles, left, self.right))
+        return poles, left, right
+
+    def moments(self, z: Array, orders: Array | None = None) -> Array:
+        """The moment of the given order (default 0) at each z, as [point, output, input]."""
+        poles, left, right = self.closed()
+        shape = left.shape[1], right.shape[1]
+        residues = (left[:, :, None] * right[:, None, :]).reshape(len(poles), shape[0] * shape[1])
+        values = np.empty((len(z), residues.shape[1]), complex)
+        step = 1 + _CHUNK // max(len(poles), 1)
+        for start in range(0, len(z), step):
+            rows = slice(start, start + step)
+            cauchy = np.reciprocal(z[rows, None] - poles)
+            values[rows] = (cauchy if orders is None else cauchy ** (orders[rows, None] + 1)) @ residues
+        return values.reshape(len(z), *shape)
+
+    def realize(self) -> tuple[Array, Array, Array]:
+        """Real (F, G, H), with a block [[σ, −ω], [ω, σ]] for each pole σ + jω."""
+        pair = self.poles.imag != 0
+        first = np.cumsum(self.widths) - self.widths
+        second = first[pair] + 1
+        F = np.diag(np.repeat(self.poles.real, self.widths))
+        F[second, second - 1], F[second - 1, second] = self.poles.imag[pair], -self.poles.imag[pair]
+        return F, real_rows(self.right, pair), real_rows(self.left.conj(), pair).T
+
+
+def real_rows(rows: Array, pair: Array) -> Array:
+    """The real part of each row, followed by its imaginary part where `pair` is true."""
+    return np.stack([rows.real, rows.imag], axis=1)[np.column_stack([np.ones_like(pair), pair])]
