@@ -57,7 +57,7 @@ def _details(result: Result) -> dict[str, Any]:
     return {
         "format_version": float(FORMAT_VERSION),
         "program": f"LSMM {__version__}",
-        "source": plain_line(result.model.name),
+        "source": _text(result.model.name),
         **dict(zip(("output", "input"), np.add(settings.channel or ([], []), 1.0), strict=True)),
         "strategy": settings.strategy,
         "objective": settings.effective_objective,
@@ -75,7 +75,7 @@ def _details(result: Result) -> dict[str, Any]:
         "poles": _column(result.poles, complex),
         **forms,
         "delay": np.zeros(result.model.shape) + result.model.delays.total(),
-        "warnings": _column([*map(plain_line, result.warnings), *omissions], object),
+        "warnings": _column([*map(_text, result.warnings), *omissions], object),
     }
 
 
@@ -96,6 +96,12 @@ def _transfer_forms(result: Result) -> tuple[dict[str, Any], list[str]]:
         forms[name] = cells[0, 0] if shape == (1, 1) else cells
     sentence = f"Left out because they would be inaccurate: {', '.join(missing)}. Use A, B, C and D."
     return forms, [sentence] if missing else []
+
+
+def _text(text: str) -> str:
+    """Octave takes the number of characters for that of UTF-8 bytes. Trailing blanks make them agree."""
+    line = plain_line(text)
+    return line.ljust(len(line.encode()))
 
 
 def _column(values: Any, dtype: type = float) -> Array:

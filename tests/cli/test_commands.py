@@ -85,14 +85,14 @@ def test_measured_data_answers_at_its_own_frequencies(report):
     assert report("response sweep.csv --frequency-unit rad/s --band 2.5 7 --samples 3")["omega"] == [3, 5, 7]
 
 
-@pytest.mark.parametrize("channel", ["--input 1 --output 2", ""])
-def test_a_written_response_reopens_as_a_measurement(channel, report):
-    written = report(f"response plant.mat {channel} -o response.csv")
-    np.testing.assert_allclose(lsmm_gui.load("response.csv").values, values(written))
+@pytest.mark.parametrize(("channel", "variable"), [("--input 1 --output 2", None), ("", "out2 in1")])
+def test_a_written_response_reopens_as_a_measurement(channel, variable, report):
+    report(f"response plant.mat --band 0.05 20 --samples 9 {channel} -o response.csv")
+    np.testing.assert_allclose(lsmm_gui.load("response.csv", variable).values, solved(PLANT)[:, 1:, :1])
 
 
 def test_what_is_not_finite_is_null(report):
-    assert report("reduce plant.mat --order 2 --feedthrough fit")["h2"] is None
+    assert report("reduce plant.mat --order 2 --feedthrough fit --objective peak")["h2"] is None
 
 
 def test_all_channels_are_reduced_unless_one_is_named(report):
@@ -104,8 +104,8 @@ def test_all_channels_are_reduced_unless_one_is_named(report):
 @pytest.mark.parametrize("poles", ["-1,-2+3j", "-2+3i,-1,-2-3i", "-.1e1,-2-3j"])
 def test_typed_poles_give_the_order(poles, report):
     result = report(f"reduce example:fss --poles {poles} --points -7,1+2j:1")
-    assert (sorted(result["poles"]), result["conditions"]) == ([[-2, -3], [-2, 3], [-1, 0]], 5)
-    assert result["objective"] == "index"
+    np.testing.assert_allclose(sorted(result["poles"]), [[-2, -3], [-2, 3], [-1, 0]])
+    assert (result["conditions"], result["objective"]) == (5, "index")
 
 
 def test_a_study_runs_again_and_flags_override_it(report):
