@@ -1,1 +1,1 @@
-"""The window. Only this package imports Qt."""
+"""The window: the only part of the program that imports Qt."""

@@ -1,0 +1,224 @@
+"""The import panel: what a file holds, the best guess at its meaning, and the means to correct it."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QFormLayout, QGridLayout, QLineEdit, QListWidget, QPlainTextEdit, QWidget
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.contents import Candidate, Contents
+from lsmm_gui.files.expression import parse_real
+from lsmm_gui.files.options import RADIANS_PER_SECOND, ROLES, ReadOptions
+from lsmm_gui.progress import Progress
+from lsmm_gui.study.saved import Origin
+from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.ui.dialogs.messages import Dialog
+from lsmm_gui.ui.dialogs.preview import Preview
+from lsmm_gui.ui.display import Display, number
+from lsmm_gui.ui.widgets import Choice, Notice, column, describe, label, row
+from lsmm_gui.ui.worker import Job, Lane, Worker
+
+_AS_FOUND = {None: "as in the file"}
+_FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imaginary": "Real and imaginary"}
+
+
+def inspect(source: str, options: ReadOptions | None, progress: Progress) -> Contents:
+    """A large file is read in a process of its own, since parsing holds the GIL and cannot be interrupted."""
+    from lsmm_gui.files.load import inspect_file
+
+    progress.report(f"Reading {os.path.basename(source)}")
+    if os.path.isfile(source) and os.path.getsize(source) > 500_000:
+        return progress.isolate(inspect_file, source, options)
+    return inspect_file(source, options)
+
+
+class ImportDialog(Dialog):
+    def __init__(
+        self,
+        parent: QWidget,
+        worker: Worker,
+        display: Display,
+        found: tuple[str, Contents],
+        use: Callable[[System, Origin], None],
+    ) -> None:
+        self._source, self._contents = found
+        super().__init__(parent, f"Import {os.path.basename(self._source)}", "Open")
+        self._worker, self._use = worker, use
+        self._options: ReadOptions | None = None
+        """The user's correction."""
+        self.candidates = QListWidget()
+        self.candidates.setMaximumHeight(6 * self.fontMetrics().height())
+        describe(self.candidates, "Models in the file")
+        self.reading = (
+            _TableReading(self._contents) if self._contents.columns else _MatrixReading(self._contents)
+        )
+        self.notes, self.problem, self.preview = Notice("warning"), Notice(), Preview(worker, display)
+        self.inside = QPlainTextEdit(_listing(self._contents), readOnly=True, tabChangesFocus=True)
+        self.inside.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.inside.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        describe(self.inside, "What the file holds")
+        self.candidates.currentRowChanged.connect(self._show_candidate)
+        self.candidates.itemDoubleClicked.connect(self.confirm.click)
+        self.reading.when_corrected(self._read_again)
+        self.finished.connect(lambda: worker.cancel(Lane.OPEN, Lane.GLANCE))
+        self.accepted.connect(self._open)
+        left = column(
+            label("Found", "heading"), self.candidates, label("Read as", "heading"), self.reading, None
+        )
+        top = row(left, self.preview)
+        top.setSpacing(12)
+        top.setStretch(0, 1)
+        top.setStretch(1, 1)
+        bottom = label("In the file", "heading"), self.inside, self.buttons
+        layout = column(top, self.problem, self.notes, *bottom, margin=12)
+        layout.setStretch(0, 1)
+        self.setLayout(layout)
+        self.resize(860, 560)
+        self._show(self._contents)
+
+    @property
+    def candidate(self) -> Candidate | None:
+        at = self.candidates.currentRow()
+        return self._contents.candidates[at] if at >= 0 else None
+
+    def _show(self, contents: Contents) -> None:
+        before = self.candidate.name if self.candidate else None
+        self.candidates.clear()
+        self._contents, names = contents, [found.name for found in contents.candidates]
+        self.candidates.addItems(
+            [
+                f"{found.name}: {found.description if found.system else 'cannot be used'}"
+                for found in contents.candidates
+            ]
+        )
+        wanted = before if before in names else contents.best.name if contents.best else None
+        self.candidates.setCurrentRow(names.index(wanted) if wanted in names else 0)
+        if not names:
+            self._show_candidate()
+
+    def _show_candidate(self) -> None:
+        candidate = self.candidate
+        system = candidate.system if candidate else None
+        if candidate and (system or not self._options):
+            self.reading.show_options(candidate.options, system)
+        self.problem.say(candidate.problem if candidate else self._contents.problem)
+        self.notes.say("\n".join(system.notes) if system else "")
+        self.confirm.setEnabled(system is not None)
+        self.preview.show_system(system)
+
+    def _read_again(self) -> None:
+        self._worker.cancel(Lane.OPEN)
+        self.confirm.setEnabled(False)
+        try:
+            options = self._options = self.reading.options()
+        except LsmmError as error:
+            self._refuse(error)
+            return
+        source = self._source
+        self._worker.submit(
+            Job(Lane.OPEN, lambda progress: [inspect(source, options, progress)], self._show, self._refuse)
+        )
+
+    def _refuse(self, error: LsmmError) -> None:
+        self.problem.say(str(error))
+        self.preview.show_system(None)
+
+    def _open(self) -> None:
+        if (candidate := self.candidate) and candidate.system:
+            variable = candidate.name if len(self._contents.candidates) > 1 else None
+            self._use(candidate.system, Origin(self._source, variable, self._options))
+
+
+def _listing(contents: Contents) -> str:
+    return contents.preview or "\n".join(
+        f"{found.name:<16} {found.description}" for found in contents.variables[:1000]
+    )
+
+
+class _TableReading(QWidget):
+    """Which columns of a measurement hold what."""
+
+    def __init__(self, contents: Contents) -> None:
+        super().__init__()
+        headings = {at: f"{at + 1}: {name[:40]}" for at, name in enumerate(contents.columns)}
+        self.columns = [
+            Choice(name, headings) for name in ("Frequency column", "First column", "Second column")
+        ]
+        self.unit = Choice("Unit of frequency", _AS_FOUND | {unit: unit for unit in RADIANS_PER_SECOND})
+        self.form = Choice("Form of the values", _AS_FOUND | _FORMS)
+        self.angle = Choice("Unit of phase", _AS_FOUND | {"degrees": "degrees", "radians": "radians"})
+        form = QFormLayout(self)
+        form.setContentsMargins(0, 0, 0, 0)
+        form.addRow("Frequency", row(self.columns[0], self.unit))
+        form.addRow("Values", self.form)
+        form.addRow("Gain or real part", self.columns[1])
+        form.addRow("Phase or imaginary", row(self.columns[2], self.angle))
+
+    def when_corrected(self, receiver: Callable[[], None]) -> None:
+        for choice in (*self.columns, self.unit, self.form, self.angle):
+            choice.chosen.connect(receiver)
+
+    def show_options(self, options: ReadOptions, system: System | None) -> None:
+        for choice, at in zip(self.columns, options.column_indices() or range(3), strict=True):
+            choice.show_value(at)
+        self.unit.show_value(options.frequency_unit)
+        self.form.show_value(options.value_form)
+        self.angle.show_value(options.angle_unit)
+
+    def options(self) -> ReadOptions:
+        return ReadOptions(
+            frequency_unit=self.unit.value,
+            value_form=self.form.value,
+            angle_unit=self.angle.value,
+            columns=",".join(str(choice.value + 1) for choice in self.columns),
+        )
+
+
+class _MatrixReading(QWidget):
+    """Which variable is which matrix, and the sample time or, for a measurement, the unit of frequency."""
+
+    def __init__(self, contents: Contents) -> None:
+        super().__init__()
+        names = [found.name for found in contents.variables if found.numeric][:500]
+        offered: dict[Any, str] = {None: "–"} | {name: name for name in names}
+        offered |= {f"{name}'": f"{name} transposed" for name in names}
+        self.roles = {role: Choice(f"Variable for {role}", offered) for role in ROLES} if names else {}
+        self.sample_time = QLineEdit(placeholderText="as in the file")
+        self.unit = Choice("Unit of frequency", _AS_FOUND | {unit: unit for unit in RADIANS_PER_SECOND})
+        describe(self.sample_time, "Sample time in seconds", "0 for continuous time.")
+        grid, self._form = QGridLayout(), QFormLayout(self)
+        for at, (role, choice) in enumerate(self.roles.items()):
+            choice.setMinimumContentsLength(5)
+            grid.addWidget(label(role), at // 3, 2 * (at % 3))
+            grid.addWidget(choice, at // 3, 2 * (at % 3) + 1)
+            grid.setColumnStretch(2 * (at % 3) + 1, 1)
+        self._form.setContentsMargins(0, 0, 0, 0)
+        self._form.addRow(grid)
+        self._form.addRow("Sample time (s)", self.sample_time)
+        self._form.addRow("Frequencies", self.unit)
+
+    def when_corrected(self, receiver: Callable[[], None]) -> None:
+        for choice in (*self.roles.values(), self.unit):
+            choice.chosen.connect(receiver)
+        self.sample_time.editingFinished.connect(
+            lambda: receiver() if self.sample_time.isModified() else None
+        )
+
+    def show_options(self, options: ReadOptions, system: System | None) -> None:
+        assigned = options.assignments()
+        for role, choice in self.roles.items():
+            choice.show_value(assigned.get(role))
+        self.sample_time.setText("" if options.sample_time is None else number(options.sample_time, 12))
+        self.unit.show_value(options.frequency_unit)
+        self._form.setRowVisible(self.unit, isinstance(system, Measured))
+
+    def options(self) -> ReadOptions:
+        step = self.sample_time.text().strip()
+        return ReadOptions(
+            matrices=",".join(f"{role}={choice.value}" for role, choice in self.roles.items() if choice.value)
+            or None,
+            sample_time=parse_real(step) if step else None,
+            frequency_unit=self.unit.value,
+        )

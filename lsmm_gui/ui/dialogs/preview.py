@@ -1,0 +1,57 @@
+"""A small Bode plot of a model that is about to be opened."""
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import StateSpace, System, select
+from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.plots import axes
+from lsmm_gui.ui.plots.canvas import Canvas, span
+from lsmm_gui.ui.plots.items import NOTHING, Curve
+from lsmm_gui.ui.plots.traces import system_trace
+from lsmm_gui.ui.worker import Job, Lane, Worker
+
+_MOST_STATES = 2000
+
+
+class Preview(Canvas):
+    def __init__(self, worker: Worker, display: Display) -> None:
+        super().__init__("Preview", heights=(3, 2))
+        self._worker, self._display = worker, display
+        self.magnitude, self.phase = map(Curve, self.plots)
+        for plot, name, scale in zip(
+            self.plots, ("dB", "Phase (°)"), (axes.decibels, axes.degrees), strict=True
+        ):
+            plot.vb.setMouseEnabled(x=False)
+            plot.getAxis("left").name(name, scale)
+            plot.getAxis("bottom").name(f"Frequency ({display.unit_name})" * (name != "dB"), axes.logarithmic)
+        self.setMinimumSize(360, 220)
+
+    def show_system(self, system: System | None) -> None:
+        self._worker.cancel(Lane.GLANCE)
+        self._draw((NOTHING, NOTHING, NOTHING))
+        too_large = isinstance(system, StateSpace) and system.states > _MOST_STATES
+        caption = "Too large for a preview" if too_large else "Preview"
+        if system and not too_large:
+            caption += " of input 1 → output 1" * (system.shape != (1, 1))
+            self._worker.submit(Job(Lane.GLANCE, lambda progress: [_sweep(system, progress)], self._draw))
+        self.dress(self._display.colors, [("", "", caption)])
+
+    def _draw(self, response: tuple[Array, Array, Array]) -> None:
+        omega, gain, phase = response
+        x, y, color = axes.log10(omega / self._display.unit), axes.log10(gain), self._display.colors["full"]
+        self.magnitude.show_data(x, y, color)
+        self.phase.show_data(x, phase, color)
+        self.frame(0, span([x], margin=0.02), span([y], 0.2))
+        self.frame(1, y=span([phase], 20))
+
+
+def _sweep(system: System, progress: Progress) -> tuple[Array, Array, Array]:
+    from lsmm_gui.study.session import Session
+
+    system = select(system, (0, 0))
+    with Session(system) as session:
+        sweep = session.response(progress=progress)
+    trace = system_trace(system, sweep.omega, sweep.values, float(np.max(system.delays.total())))
+    return trace.omega, trace.gain, trace.phase

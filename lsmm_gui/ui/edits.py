@@ -1,0 +1,173 @@
+"""What each gesture does to the settings. Nothing here knows about Qt."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.expression import parse_list, parse_number
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Point, Settings, Strategy
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.model import Measured, System
+
+
+def parse_points(text: str, unit: float) -> list[complex]:
+    """Plain numbers are frequencies of `unit` rad/s. Complex ones, and all after "s =", are s itself."""
+    frequencies, *rest = re.split(r"\b[sS]\s*=", text)
+    points = [value if value.imag else 1j * value.real * unit for value in parse_list(frequencies)]
+    points += [value for part in rest for value in parse_list(part)]
+    if not points:
+        raise LsmmError("Type frequencies such as 1, 10, 2.5k, or a point of the s-plane such as s = 1+2j.")
+    limits.require_at_most(len(points), limits.MAX_POINTS, "points", "Use fewer.")
+    return points
+
+
+def parse_point(text: str, unit: float) -> complex:
+    """One point, in which a comma is a decimal one."""
+    prefix, value = text.rpartition("=")[::2]
+    s = parse_number(value)
+    return s if s.imag or prefix else 1j * s.real * unit
+
+
+def snapped(system: System, s: complex) -> complex:
+    """The nearest sample, if the system is measured and `s` is a frequency."""
+    if isinstance(system, Measured) and not s.real:
+        return 1j * float(system.omega[np.abs(system.omega - abs(s.imag)).argmin()])
+    return s
+
+
+def automatic_points(settings: Settings, result: Result | None) -> tuple[Point, ...]:
+    if not (settings.automatic and result and result.settings.automatic):
+        return ()
+    return result.points[sum(point.enabled for point in result.settings.points) :]
+
+
+def make_editable(settings: Settings, result: Result | None) -> Settings:
+    """Turn the automatic points into the user's own, keeping their rows and the objective."""
+    taken = {point.s for point in settings.points}
+    if not (automatic := automatic_points(settings, result)):
+        return settings
+    points = settings.points + tuple(replace(point, enabled=point.s not in taken) for point in automatic)
+    return replace(settings, points=points, automatic=False, objective=settings.effective_objective)
+
+
+def change_point(settings: Settings, result: Result | None, row: int, **changes: Any) -> Settings:
+    """Rows count the user's points, and then the automatic ones."""
+    if row >= len(settings.points):
+        settings = make_editable(settings, result)
+    points = (replace(point, **changes) if at == row else point for at, point in enumerate(settings.points))
+    return _with_points(settings, points)
+
+
+def remove_points(settings: Settings, result: Result | None, rows: Collection[int]) -> Settings:
+    if max(rows, default=-1) >= len(settings.points):
+        settings = make_editable(settings, result)
+    return _with_points(settings, (point for row, point in enumerate(settings.points) if row not in rows))
+
+
+def add_points(settings: Settings, values: Iterable[complex]) -> Settings:
+    return _with_points(settings, (*settings.points, *map(Point, values)))
+
+
+def with_automatic(settings: Settings, result: Result | None, automatic: bool) -> Settings:
+    """A given Δ fits given points only, so automatic points take over its poles instead."""
+    if automatic and settings.strategy == "delta":
+        settings = with_strategy(settings, result, "custom")
+    return replace(settings, automatic=automatic)
+
+
+def _with_points(settings: Settings, points: Iterable[Point]) -> Settings:
+    """Δ has one entry for each condition, so it grows and shrinks with them."""
+    points = tuple(points)
+    conditions = sum(point.conditions for point in points) if settings.delta else 0
+    return replace(settings, points=points, delta=(settings.delta + (0.0,) * conditions)[:conditions])
+
+
+def reduced_poles(settings: Settings, result: Result | None) -> tuple[complex, ...]:
+    """The poles that the user can edit, one of each conjugate pair."""
+    if settings.strategy == "custom" or result is None:
+        return settings.poles
+    return tuple(complex(pole) for pole in result.poles if pole.imag >= 0)
+
+
+def with_poles(settings: Settings, poles: Iterable[complex]) -> Settings:
+    """Exactly these poles, and the order that they make."""
+    settings = replace(settings, strategy="custom", poles=tuple(poles), delta=(), tolerance=None)
+    return replace(settings, order=max(settings.pole_count, 1))
+
+
+def move_pole(settings: Settings, result: Result | None, row: int, value: complex) -> Settings:
+    poles = reduced_poles(settings, result)
+    return with_poles(settings, (value if at == row else pole for at, pole in enumerate(poles)))
+
+
+def contains(poles: Iterable[complex], pole: complex) -> bool:
+    return any(abs(other - pole) <= 1e-9 * abs(pole) for other in poles)
+
+
+def kept_poles(settings: Settings, result: Result | None) -> tuple[complex, ...]:
+    """The poles that the reduced model is told to have: the locked ones while the others move."""
+    return settings.poles if settings.strategy == "optimal" else reduced_poles(settings, result)
+
+
+def keep_pole(settings: Settings, result: Result | None, pole: complex, keep: bool) -> Settings:
+    """Tick or untick a pole of the system, or an eigenvalue of S − ΔL."""
+    poles = [other for other in kept_poles(settings, result) if not contains([other], pole)] + [pole] * keep
+    if settings.strategy == "optimal":
+        settings = replace(settings, poles=tuple(poles))
+        return replace(settings, order=max(settings.order, settings.pole_count))
+    chosen = with_poles(settings, poles)
+    return replace(chosen, strategy="delta", delta=settings.delta) if settings.strategy == "delta" else chosen
+
+
+def lock_pole(settings: Settings, result: Result | None, pole: complex, locked: bool) -> Settings:
+    """Hold a pole while the others are optimised."""
+    return keep_pole(with_strategy(settings, result, "optimal"), result, pole, locked)
+
+
+def with_order(settings: Settings, order: int) -> Settings:
+    """The user's own poles fix the order, so for another one they give way to optimal poles."""
+    if settings.strategy == "custom" and order != settings.pole_count:
+        settings = replace(settings, strategy="optimal", poles=())
+    return replace(settings, order=order, tolerance=None)
+
+
+def with_tolerance(settings: Settings, tolerance: float) -> Settings:
+    if settings.strategy == "custom":
+        settings = replace(settings, strategy="optimal", poles=())
+    return replace(settings, tolerance=tolerance)
+
+
+def with_strategy(settings: Settings, result: Result | None, strategy: Strategy) -> Settings:
+    """`custom` and `delta` start from the present model."""
+    if strategy == settings.strategy:
+        return settings
+    if strategy == "custom":
+        return with_poles(settings, reduced_poles(settings, result))
+    if strategy == "delta":
+        return with_delta(settings, result, result.matrices.Delta[:, 0] if result else ())
+    return replace(settings, strategy=strategy, poles=(), delta=())
+
+
+def with_delta(settings: Settings, result: Result | None, delta: Iterable[float]) -> Settings:
+    """Take the poles from S − ΔL, starting with the eigenvalues nearest to the present ones."""
+    poles = settings.poles if settings.strategy == "delta" else reduced_poles(settings, result)
+    return replace(
+        make_editable(settings, result),
+        strategy="delta",
+        delta=tuple(delta),
+        poles=poles,
+        automatic=False,
+        order=result.order if result and settings.tolerance else settings.order,
+        tolerance=None,
+    )
+
+
+def spread(low: float, high: float, count: int, logarithmic: bool) -> list[complex]:
+    if not 0 <= low < high or (logarithmic and not low):
+        raise LsmmError("Give the lower frequency first. With logarithmic spacing it must be above 0.")
+    return list(1j * (np.geomspace if logarithmic else np.linspace)(low, high, count))

@@ -1,0 +1,156 @@
+"""Opening models and studies, and saving studies. Nothing is replaced until the new one has been read."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from importlib import import_module
+from typing import Any
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.contents import Contents
+from lsmm_gui.progress import Progress
+from lsmm_gui.study.saved import SUFFIX, Origin, Study, is_study, load_study, save_study
+from lsmm_gui.systems.examples import PREFIX
+from lsmm_gui.systems.model import System
+from lsmm_gui.ui.dialogs.importing import ImportDialog, inspect
+from lsmm_gui.ui.dialogs.messages import Role, ask, complain, file_to_open, file_to_write
+from lsmm_gui.ui.dialogs.transfer import TransferDialog
+from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.preferences import Preferences
+from lsmm_gui.ui.worker import Job, Lane
+
+
+class Opener(QObject):
+    announced = Signal(str)
+    failed = Signal(str)
+
+    def __init__(self, window: QWidget, engine: Engine, display: Display, preferences: Preferences) -> None:
+        super().__init__(window)
+        self._window, self._display, self._preferences = window, display, preferences
+        self._document, self._worker = engine.document, engine.worker
+
+    def browse(self, review: bool = False) -> None:
+        from lsmm_gui.files.load import FILE_PATTERNS
+
+        if path := file_to_open(
+            self._window, self._preferences.folder, {"LSMM study": (f"*{SUFFIX}",), **FILE_PATTERNS}
+        ):
+            self.open(path, review)
+
+    def open(self, source: str, review: bool = False) -> None:
+        """With `review` the import panel opens even if nothing is in doubt."""
+        source = source if source.startswith(PREFIX) else os.path.abspath(source)
+        self._start(os.path.basename(source), partial(_read, source, review), partial(self._take, source))
+
+    def type_in(self) -> None:
+        self._worker.cancel(Lane.OPEN)
+        TransferDialog(self._window, self._worker, self._display, self._open_system).open()
+
+    def restore(self, name: str, load: Callable[[], Study], restored: Callable[[], None]) -> None:
+        """Open work that was never saved."""
+
+        def take(study: Study) -> None:
+            if self.may_discard():
+                self._document.open(study, modified=True)
+                restored()
+
+        self._start(name, partial(_load, load), take)
+
+    def may_discard(self) -> bool:
+        if not self._document.modified:
+            return True
+        answer = ask(
+            self._window,
+            f"Save the study of {self._document.system.name}?",
+            "It has changes that will be lost otherwise.",
+            {"Save": Role.AcceptRole, "Discard": Role.DestructiveRole, "Cancel": Role.RejectRole},
+        )
+        return answer == "Discard" or (answer == "Save" and self.save())
+
+    def save(self) -> bool:
+        return self._write(self._document.path) if self._document.path else self.save_as()
+
+    def save_as(self) -> bool:
+        path = file_to_write(self._window, "Save study", self.suggestion(), {SUFFIX: "LSMM study"})
+        return path is not None and self._write(path)
+
+    def suggestion(self) -> str:
+        """A path without a suffix, for files made from the open model."""
+        name = os.path.basename(self._document.path or self._document.system.name).removeprefix(PREFIX)
+        stem = re.sub(r"[^\w-]+", "_", name.partition(".")[0]).strip("_")[:60]
+        return os.path.join(self._preferences.folder, stem or "model")
+
+    def _write(self, path: str) -> bool:
+        try:
+            save_study(self._document.study, path)
+        except LsmmError as error:
+            complain(self._window, "The study was not saved.", error)
+            return False
+        self._document.mark_saved(path)
+        self._preferences.remember(path)
+        self.announced.emit(f"Saved {path}")
+        return True
+
+    def _start(
+        self, name: str, work: Callable[[Progress], Iterable[Any]], take: Callable[[Any], None]
+    ) -> None:
+        def fail(error: LsmmError) -> None:
+            complain(self._window, f"{name} was not opened.", error)
+            self.failed.emit(str(error))
+
+        self._worker.cancel(Lane.OPEN)
+        self._worker.submit(Job(Lane.OPEN, work, take, fail))
+
+    def _take(self, source: str | None, found: Study | Contents) -> None:
+        if isinstance(found, Contents):
+            assert source
+            ImportDialog(self._window, self._worker, self._display, (source, found), self._open_system).open()
+        elif self.may_discard():
+            if source and not source.startswith(PREFIX):
+                self._preferences.remember(source)
+            self._document.open(
+                found, source if source and is_study(source) else None, modified=source is None
+            )
+            self.announced.emit(f"Opened {source or found.system.name}")
+
+    def _open_system(self, system: System, origin: Origin | None = None) -> None:
+        self._start(
+            system.name,
+            lambda _: [_new_study(system, origin)],
+            partial(self._take, origin.source if origin else None),
+        )
+
+
+def _read(source: str, review: bool, progress: Progress) -> Iterator[Study | Contents]:
+    if is_study(source):
+        yield from _load(partial(load_study, source), progress)
+        return
+    contents = inspect(source, None, progress)
+    if not (contents.ask or review) and contents.best and contents.best.system:
+        yield _new_study(contents.best.system, Origin(source))
+    elif contents.usable or contents.columns or sum(found.numeric for found in contents.variables) > 1:
+        yield contents
+    else:
+        raise LsmmError(_refusal(contents))
+
+
+def _refusal(contents: Contents) -> str:
+    reasons = [contents.problem, *(candidate.problem for candidate in contents.candidates[:5])]
+    return "\n".join(filter(None, reasons))
+
+
+def _load(load: Callable[[], Study], progress: Progress) -> Iterator[Study]:
+    progress.report("Reading the study")
+    import_module("lsmm_gui.study.session")  # Here, or the window's thread would have to.
+    yield load()
+
+
+def _new_study(system: System, origin: Origin | None) -> Study:
+    from lsmm_gui.study.session import initial_settings
+
+    return Study(system, initial_settings(system), origin=origin)

@@ -1,0 +1,207 @@
+"""The three tables of the panel of poles."""
+
+import numpy as np
+from PySide6.QtGui import QKeySequence
+from PySide6.QtWidgets import QApplication
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.expression import parse_list, parse_number, parse_real
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.systems.model import dense
+from lsmm_gui.systems.plane import format_complex, to_s
+from lsmm_gui.ui import edits
+from lsmm_gui.ui.display import Display, number
+from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.table import Column, Table
+from lsmm_gui.ui.view import View
+from lsmm_gui.ui.widgets import Entry, Notice, action, column
+from lsmm_gui.ui.worker import Lane
+
+
+class _Page(View):
+    """A table, and under it the reason why something typed was refused."""
+
+    def arrange(self, table: Table, entry: Entry | None = None) -> None:
+        self.table, self.entry, self.notice = table, entry, Notice()
+        table.judged.connect(self.redraw)
+        self.document.opened.connect(table.forget_typing)
+        self.setLayout(column(table, self.notice, *filter(None, [entry])))
+        if entry:
+            entry.judged.connect(self.redraw)
+            self.document.opened.connect(entry.discard)
+            paste = QKeySequence.StandardKey.Paste
+            action(table, "Paste", lambda: entry.type_in(QApplication.clipboard().text()), paste, local=True)
+
+    def show_rows(self, count: int, field: str = "") -> None:
+        problem = self.engine.problem_with(field)
+        self.table.show_rows(count, problem.item if problem else None)
+        self.notice.say((self.entry.problem if self.entry else "") or self.table.problem)
+
+    def frequency(self, pole: complex) -> str:
+        return number(
+            float(abs(to_s(np.array(pole), self.document.system.sample_time))) / self.display.unit, 3
+        )
+
+
+def _pair(pole: complex) -> str:
+    """Both conjugates, in little room."""
+    return f"{number(pole.real, 3)} ± {number(pole.imag, 5)}j" if pole.imag else number(pole.real, 6)
+
+
+class ReducedPoles(_Page):
+    def __init__(self, engine: Engine, display: Display) -> None:
+        super().__init__(engine, display)
+        self.poles: tuple[complex, ...] = ()
+        columns = [
+            Column(
+                "Pole",
+                lambda at: _pair(self.poles[at]),
+                tip="The reduced model's. Edit one to choose the poles yourself; the conjugate follows.",
+                exact=lambda at: format_complex(self.poles[at], 12),
+                edit=self._edit,
+            ),
+            Column("{unit}", lambda at: self.frequency(self.poles[at]), tip="Natural frequency", width=7),
+            Column(
+                "Lock",
+                tip="Hold this pole while the others are optimised.",
+                width=4,
+                checked=self._locked,
+                check=self._lock,
+            ),
+        ]
+        entry = Entry(
+            "Add poles", self._add, "Add: -1, -2+3j", "Type or paste poles. Conjugates are implied."
+        )
+        self.arrange(Table("Poles of the reduced model", display, columns), entry)
+        action(self.table, "Remove", self._remove, "Del", "Backspace", local=True)
+
+    def draw(self) -> None:
+        self.poles = edits.reduced_poles(self.settings, self.engine.result)
+        if (
+            self.settings.strategy == "optimal"
+        ):  # A lock that made the settings impossible must stay in reach.
+            self.poles += tuple(pole for pole in self.settings.poles if not edits.contains(self.poles, pole))
+        self.show_rows(len(self.poles), "poles" if self.settings.strategy == "custom" else "")
+
+    def _locked(self, at: int) -> bool:
+        return self.settings.strategy == "optimal" and edits.contains(self.settings.poles, self.poles[at])
+
+    def _lock(self, at: int, locked: bool) -> None:
+        self.document.edit(
+            "Lock pole", edits.lock_pole(self.settings, self.engine.result, self.poles[at], locked)
+        )
+
+    def _edit(self, at: int, text: str) -> None:
+        poles = (*self.poles[:at], parse_number(text.replace("±", "+")), *self.poles[at + 1 :])
+        self.document.edit("Change pole", edits.with_poles(self.settings, poles))
+
+    def _add(self, text: str) -> None:
+        if typed := parse_list(text):
+            new = [pole for pole in typed if pole.imag >= 0 or pole.conjugate() not in typed]
+            self.document.edit("Add poles", edits.with_poles(self.settings, (*self.poles, *new)))
+
+    def _remove(self) -> None:
+        if rows := self.table.selected_rows():
+            self.table.forget_typing()
+            self.table.clearSelection()
+            poles = [pole for at, pole in enumerate(self.poles) if at not in rows]
+            self.document.edit("Remove poles", edits.with_poles(self.settings, poles))
+
+
+class CandidatePoles(_Page):
+    """The system's poles to tick or, when Δ is given, the eigenvalues of S − ΔL."""
+
+    lanes = (Lane.EIGENVALUES,)
+
+    def __init__(self, engine: Engine, display: Display) -> None:
+        super().__init__(engine, display)
+        self.poles: list[complex] = []
+        self.dominance: list[float] = []
+        self.kept: tuple[complex, ...] = ()
+        columns = [
+            Column(
+                "Keep",
+                lambda at: _pair(self.poles[at]),
+                tip="Tick the poles that the reduced model is to have. The slowest come first.",
+                exact=lambda at: format_complex(self.poles[at], 12),
+                checked=lambda at: edits.contains(self.kept, self.poles[at]),
+                check=self._keep,
+            ),
+            Column(
+                "Peak",
+                lambda at: number(self.dominance[at], 2) if self.dominance else "",
+                tip="Dominance, |residue|/|real part|: the height of this pole's own peak.",
+                width=8,
+            ),
+        ]
+        self.arrange(Table("Poles to keep", display, columns))
+
+    def draw(self) -> None:
+        overview, result = self.engine.overview, self.engine.result
+        self.poles, self.dominance, self.kept = [], [], edits.kept_poles(self.settings, result)
+        if result and self.settings.strategy == "delta":
+            self.poles = (
+                self.engine.detail(Lane.EIGENVALUES, result, lambda *_: _eigenvalues(result)).value or []
+            )
+        elif overview:
+            self.poles, self.dominance = overview.poles.tolist(), overview.dominance.tolist()
+        self.show_rows(len(self.poles))
+
+    def _keep(self, at: int, keep: bool) -> None:
+        settings = edits.keep_pole(self.settings, self.engine.result, self.poles[at], keep)
+        self.document.edit("Keep pole" if keep else "Release pole", settings)
+
+
+class DeltaTable(_Page):
+    lanes = (Lane.MATRICES,)
+
+    def __init__(self, engine: Engine, display: Display) -> None:
+        super().__init__(engine, display)
+        self.values = np.empty((0, 1))
+        columns = [
+            Column("Row", lambda at: str(at + 1), width=5),
+            Column(
+                "Δ",
+                lambda at: "  ".join(number(value, 7) for value in self.values[at, :4]),
+                tip="G = PΔ. Edit it to take the poles from the eigenvalues of S − ΔL.",
+                exact=lambda at: "  ".join(map(repr, self.values[at].tolist())),
+                edit=self._edit,
+            ),
+        ]
+        entry = Entry("Type Δ", self._replace, "Type or paste all ν entries")
+        self.arrange(Table("Δ", display, columns), entry)
+
+    def draw(self) -> None:
+        if self.settings.strategy == "delta":
+            self.values = np.array(self.settings.delta).reshape(-1, 1)
+        else:
+            matrices = self.engine.matrices().value
+            self.values = matrices.Delta if matrices else np.empty((0, 1))
+        self.show_rows(len(self.values), "delta")
+
+    def _edit(self, at: int, text: str) -> None:
+        delta = self.values[:, 0].tolist()
+        self._use([*delta[:at], parse_real(text), *delta[at + 1 :]])
+
+    def _replace(self, text: str) -> None:
+        values = parse_list(text)
+        if any(value.imag for value in values):
+            raise LsmmError("Δ is real. Type ν real numbers.")
+        if values:
+            self._use([value.real for value in values])
+
+    def _use(self, delta: list[float]) -> None:
+        if self.settings.channel is None and self.document.system.shape != (1, 1):
+            raise LsmmError("Δ can be typed for one channel only. Choose a channel in the Model panel.")
+        self.document.edit("Change Δ", edits.with_delta(self.settings, self.engine.result, delta))
+
+
+def _eigenvalues(result: Result) -> list[complex]:
+    """One of each conjugate pair, slowest first. The model's own poles stand for those nearest to them."""
+    matrices = result.matrices
+    values = np.linalg.eigvals(dense(matrices.S) - matrices.Delta @ matrices.L).astype(complex)
+    others = values.tolist()
+    for pole in result.poles[: len(others)]:
+        others.remove(min(others, key=lambda value: abs(value - pole)))
+    upper = np.array([value for value in (*result.poles, *others) if value.imag >= 0])
+    return upper[np.argsort(-to_s(upper, result.model.sample_time).real)].tolist()

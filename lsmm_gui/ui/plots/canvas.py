@@ -1,0 +1,262 @@
+"""Plots one above the other, with a legend, and things on them that can be clicked and dragged."""
+
+import html
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPoint, QPointF, QSize, Qt, Signal
+from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
+
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.ui.plots.axes import Axis
+from lsmm_gui.ui.plots.items import NOTHING, Markers
+from lsmm_gui.ui.theme import Colors
+from lsmm_gui.ui.widgets import describe
+
+_REACH = 8  # Pixels.
+_PAN_KEYS: dict[int, tuple[int, int]] = {
+    Qt.Key.Key_Left: (-1, 0),
+    Qt.Key.Key_Right: (1, 0),
+    Qt.Key.Key_Up: (0, 1),
+    Qt.Key.Key_Down: (0, -1),
+}
+_ZOOM_KEYS: dict[int, float] = {Qt.Key.Key_Plus: 0.7, Qt.Key.Key_Equal: 0.7, Qt.Key.Key_Minus: 1 / 0.7}
+
+
+@dataclass(eq=False)
+class Handles:
+    """Places on the first plot that answer to the mouse. Without `y` they are vertical lines."""
+
+    cursor: Qt.CursorShape
+    click: Callable[[int], None] | None = None
+    drag: Callable[[int, float, float], None] | None = None
+    name: str = ""
+    """Of the drag, for undo."""
+    x: Array = field(default_factory=lambda: NOTHING)
+    y: Array | None = None
+
+
+class Canvas(pg.GraphicsLayoutWidget):
+    hovered = Signal(object)
+    """The position under the mouse in plot coordinates, or None."""
+    double_clicked = Signal(float, float)
+    menu_wanted = Signal(QPoint, QPoint)
+    """Where, in the canvas and on the screen."""
+    dropped = Signal(str)
+    abandoned = Signal()
+    navigated = Signal()
+    """The user has zoomed, panned or gone back to the whole view."""
+
+    def __init__(self, name: str, heights: tuple[int, ...] = (1,), free: bool = False) -> None:
+        """The mouse moves only the x axis, unless the plot is `free`."""
+        super().__init__()
+        describe(self, name)
+        self.handles: list[Handles] = []
+        """Where two are under the mouse, the earlier one wins."""
+        self.zoomed = False
+        self._held: tuple[Handles, int, QPointF] | None = None
+        self.hurried = False
+        """Something is being dragged, so that curves are drawn plainly."""
+        self._colors: Colors = {}
+        self._heights = heights
+        self.ci.setContentsMargins(2, 2, 10, 2)
+        self.ci.setSpacing(4)
+        self.legend = self.ci.addLabel("", row=0, col=0, justify="left")
+        self.legend.item.setCacheMode(self.legend.CacheMode.DeviceCoordinateCache)
+        self.plots = [self._add_plot(row, free) for row in range(len(heights))]
+        self.box: pg.ViewBox = self.plots[0].vb
+        self.box.sigXRangeChanged.connect(self._share_range)
+
+    def _add_plot(self, row: int, free: bool) -> pg.PlotItem:
+        axes = {side: Axis(side) for side in ("left", "bottom")}
+        plot = self.ci.addPlot(row=row + 1, col=0, axisItems=axes, enableMenu=False)
+        plot.hideButtons()
+        plot.vb.disableAutoRange()
+        plot.vb.setMouseEnabled(x=True, y=free)
+        plot.vb.sigRangeChangedManually.connect(lambda: self._note_navigation(plot.vb))
+        axes["left"].setWidth(self.fontMetrics().height() * 4)
+        axes["bottom"].setStyle(showValues=row == len(self._heights) - 1)
+        self.ci.layout.setRowStretchFactor(row + 1, self._heights[row])
+        plot.setPreferredHeight(0)
+        return plot
+
+    def sizeHint(self) -> QSize:
+        return QSize(240, 170)
+
+    def show_plot(self, row: int, shown: bool) -> None:
+        if self.plots[row].isVisible() != shown:
+            self.plots[row].setVisible(shown)
+            self.plots[row].setMaximumHeight(1e6 if shown else 0)
+            self.ci.layout.setRowStretchFactor(row + 1, self._heights[row] * shown)
+
+    def dress(self, colors: Colors, legend: Iterable[tuple[str, str, str]]) -> None:
+        """The legend's entries are a sign, its colour and a name."""
+        if colors is not self._colors:
+            self._colors = colors
+            self.setBackground(colors["base"])
+            for plot in self.plots:
+                plot.vb.setBorder(colors["border"])
+                for axis in map(plot.getAxis, ("left", "bottom")):
+                    axis.setPen(colors["border"])
+                    axis.setTickPen(colors["grid"])
+                    axis.setTextPen(colors["muted"])
+        text = "&nbsp;&nbsp; ".join(
+            f'<span style="color:{color}">{sign}</span>&nbsp;'
+            f'<span style="color:{colors["text"]}">{html.escape(_shortened(name))}</span>'
+            for sign, color, name in legend
+        )
+        if text != self.legend.text:
+            self.legend.setText(text)
+            self.legend.setMinimumWidth(1)  # A long legend is cut off rather than pushing the plots out.
+
+    @contextmanager
+    def without_bitmaps(self) -> Iterator[None]:
+        items, modes = self.scene().items(), self.legend.CacheMode
+        cached = [item for item in items if item.cacheMode() != modes.NoCache]
+        markers = [item for item in items if isinstance(item, Markers)]
+
+        def use_bitmaps(wanted: bool) -> None:
+            for item in cached:
+                item.setCacheMode(modes.DeviceCoordinateCache if wanted else modes.NoCache)
+            for item in markers:
+                item.setExportMode(not wanted, {"antialias": True})
+
+        use_bitmaps(False)
+        try:
+            yield
+        finally:
+            use_bitmaps(True)
+
+    def frame(
+        self, row: int, x: tuple[float, float] | None = None, y: tuple[float, float] | None = None
+    ) -> None:
+        box = self.plots[row].vb
+        if (x and list(x) != box.viewRange()[0]) or (y and list(y) != box.viewRange()[1]):
+            box.setRange(xRange=x, yRange=y, padding=0)
+
+    def reset_view(self) -> None:
+        self.zoomed = False
+        self.navigated.emit()
+
+    def _note_navigation(self, box: pg.ViewBox) -> None:
+        self.zoomed = True
+        self.frame(0, x=box.viewRange()[0])
+        self.navigated.emit()
+
+    def _share_range(self) -> None:
+        for row in range(1, len(self.plots)):
+            self.frame(row, x=self.box.viewRange()[0])
+
+    def locate(self, position: QPointF) -> tuple[float, float] | None:
+        """The coordinates of a position of the canvas, in the plot that it lies on."""
+        for plot in self.plots:
+            if plot.isVisible() and plot.vb.sceneBoundingRect().contains(position):
+                return plot.vb.mapSceneToView(position).toTuple()
+        return None
+
+    def position_of(self, x: float, y: float) -> QPoint:
+        return self.mapFromScene(self.box.mapViewToScene(QPointF(x, y)))
+
+    def handle_at(self, position: QPointF, among: list[Handles] | None = None) -> tuple[Handles, int] | None:
+        if not self.box.sceneBoundingRect().contains(position):
+            return None
+        (x, y), (width, height) = self.box.mapSceneToView(position).toTuple(), self.box.viewPixelSize()
+        for handles in among or self.handles:
+            distance = np.hypot((handles.x - x) / width, 0 if handles.y is None else (handles.y - y) / height)
+            if np.any(distance <= _REACH):
+                return handles, int(np.nanargmin(distance))
+        return None
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
+        if found := self.handle_at(event.position()):
+            self._held = (*found, event.position())
+        else:
+            super().mousePressEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        position = event.position()
+        if self._held:
+            handles, index, start = self._held
+            if handles.drag and (self.hurried or (position - start).manhattanLength() > 3):
+                self.hurried = True
+                point = self.box.mapSceneToView(position).toTuple()
+                handles.drag(index, *np.clip(point, *np.transpose(self.box.viewRange())).tolist())
+        elif event.buttons():
+            super().mouseMoveEvent(event)
+        else:
+            found = self.handle_at(position)
+            self.viewport().setCursor(found[0].cursor if found else Qt.CursorShape.ArrowCursor)
+            self.hovered.emit(self.locate(position))
+
+    def mouseReleaseEvent(self, event: QMouseEvent) -> None:
+        if event.button() != Qt.MouseButton.LeftButton:
+            return
+        if not self._held:
+            super().mouseReleaseEvent(event)
+            return
+        (handles, index, _), dragged = self._held, self.hurried
+        self.let_go()
+        if dragged:
+            self.dropped.emit(handles.name)
+        elif handles.click:
+            handles.click(index)
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        if event.button() == Qt.MouseButton.LeftButton and (point := self.locate(event.position())):
+            self.double_clicked.emit(*point)
+
+    def let_go(self) -> None:
+        self._held, self.hurried = None, False
+        self.viewport().update()
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        if not self._held:
+            self.menu_wanted.emit(event.pos(), event.globalPos())
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.hovered.emit(None)
+
+    def focusOutEvent(self, event: QFocusEvent) -> None:
+        if self.hurried:  # A dialog has opened, and the release of the button will never arrive.
+            self._abandon()
+        super().focusOutEvent(event)
+
+    def _abandon(self) -> None:
+        self.let_go()
+        self.abandoned.emit()
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        key = event.key()
+        free_x, free_y = self.box.mouseEnabled()
+        if key == Qt.Key.Key_Escape and self._held:
+            self._abandon()
+        elif key == Qt.Key.Key_Home:
+            self.reset_view()
+        elif key in _ZOOM_KEYS and free_x:
+            self.box.scaleBy(x=_ZOOM_KEYS[key], y=_ZOOM_KEYS[key] if free_y else None)
+            self._note_navigation(self.box)
+        elif key in _PAN_KEYS and free_x:
+            x, y = 0.1 * np.ptp(self.box.viewRange(), axis=1) * _PAN_KEYS[key]
+            self.box.translateBy(x=x, y=y if free_y else None)
+            self._note_navigation(self.box)
+        else:
+            event.ignore()
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= 32 else name[:31] + "…"
+
+
+def span(values: Iterable[Array], least: float = 0.0, margin: float = 0.06) -> tuple[float, float] | None:
+    """A range at least `least` wide that holds all the finite values, with a margin."""
+    joined = np.concatenate([NOTHING, *map(np.ravel, values)])
+    if not (finite := joined[np.abs(joined) < 1e150]).size:
+        return None
+    low, high = float(finite.min()), float(finite.max())
+    half = max(high - low, least, 1e-9 * abs(high)) * (0.5 + margin) or 1.0
+    return (low + high) / 2 - half, (low + high) / 2 + half

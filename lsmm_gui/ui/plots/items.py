@@ -1,0 +1,122 @@
+"""What is drawn inside a plot: curves, markers and the shade outside the band."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtGui import QColor, QPainter, QPen, QTransform
+
+from lsmm_gui.systems.arrays import Array
+
+DASHED, DOTTED = (6.0, 4.0), (2.0, 3.0)
+NOTHING = np.empty(0)
+_MOST_POINTS = 20_000
+
+
+class Curve(pg.PlotCurveItem):
+    """A line with gaps at NaN.
+
+    Qt draws a one-pixel line many times faster than a wider one, so on the screen the width comes from
+    drawing it more than once, a little apart.
+    """
+
+    def __init__(self, plot: pg.PlotItem, dashes: tuple[float, ...] = (), width: float = 1.7) -> None:
+        super().__init__(connect="finite")
+        self.dashes, self.width = dashes, width
+        self.color = QColor()
+        plot.vb.addItem(self, ignoreBounds=True)
+
+    def show_data(self, x: Array, y: Array, color: str, dimmed: bool = False) -> None:
+        self.color = QColor(color)
+        self.setOpacity(0.25 if dimmed else 1.0)
+        self.setData(*_thinned(x, y))
+
+    def in_view(self) -> Array:
+        """The finite values of y over the visible range of x, which must be ascending."""
+        (x, y), (low, high) = self.getData(), self.getViewBox().viewRange()[0]
+        inside = y[max(np.searchsorted(x, low) - 1, 0) : np.searchsorted(x, high) + 1]
+        return inside[np.isfinite(inside)]
+
+    def boundingRect(self) -> Any:
+        return self.viewRect() or super().boundingRect()
+
+    def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
+        on_screen, base = widget is not None, painter.transform()
+        ratio = widget.devicePixelRatioF() if on_screen else 1 / self.width
+        hurried = on_screen and widget.parent().hurried
+        pen = QPen(self.color, 1 if on_screen else self.width)
+        pen.setCosmetic(on_screen)
+        if self.dashes:
+            pen.setDashPattern([length * ratio for length in self.dashes])
+        painter.setPen(pen)
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, not hurried)
+        reach = (self.width - 1 / ratio) / 2
+        shifts = (
+            np.linspace(-reach, reach, int(np.ceil(self.width * ratio))) if on_screen and not hurried else [0]
+        )
+        path = base.map(self.getPath())
+        for shift in product(shifts, shifts):
+            painter.setTransform(QTransform.fromTranslate(*shift))
+            painter.drawPath(path)
+
+
+def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
+    """Of a very long curve, the lowest and the highest point of each stretch."""
+    if len(x) <= 2 * _MOST_POINTS:
+        return x, y
+    size = len(x) // (_MOST_POINTS // 2)
+    starts = np.arange(0, len(x) - size + 1, size)
+    stretches = y[: len(starts) * size].reshape(-1, size)
+    keep = np.unique(np.r_[0, starts + stretches.argmin(1), starts + stretches.argmax(1), len(x) - 1])
+    return x[keep], y[keep]
+
+
+class Markers(pg.ScatterPlotItem):
+    def __init__(self, plot: pg.PlotItem, symbol: str, filled: bool = True) -> None:
+        super().__init__(symbol=symbol, antialias=True)
+        self.filled = filled
+        self._shown: tuple[Any, ...] = ()
+        self.setZValue(10)
+        plot.vb.addItem(self, ignoreBounds=True)
+
+    def show_data(self, x: Array, y: Array, color: str, size: float, dimmed: bool = False) -> None:
+        self.setOpacity(0.25 if dimmed else 1.0)
+        shown = x.tobytes(), y.tobytes(), color, size
+        if shown[2:] != self._shown[2:]:
+            self.opts.update(
+                size=size,
+                pen=pg.mkPen(None) if self.filled else pg.mkPen(color, width=1.4),
+                brush=pg.mkBrush(color if self.filled else None),
+            )
+        if shown != self._shown:
+            finite = np.isfinite(x) & np.isfinite(y)
+            self.setData(x=x[finite], y=y[finite])
+        self._shown = shown
+
+
+class Shade(pg.GraphicsObject):
+    """Covers all of a plot but a range of x."""
+
+    def __init__(self, plot: pg.PlotItem) -> None:
+        super().__init__()
+        self.clear, self.color = (-np.inf, np.inf), QColor()
+        self.setZValue(-10)
+        plot.vb.addItem(self, ignoreBounds=True)
+
+    def show_range(self, low: float, high: float, color: str) -> None:
+        self.clear, self.color = (low, high), QColor(color)
+        self.update()
+
+    def viewRangeChanged(self) -> None:
+        self.prepareGeometryChange()
+
+    def boundingRect(self) -> Any:
+        return self.getViewBox().viewRect()
+
+    def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
+        left, right = self.boundingRect(), self.boundingRect()
+        left.setRight(max(left.left(), min(self.clear[0], left.right())))
+        right.setLeft(min(right.right(), max(self.clear[1], right.left())))
+        painter.fillRect(left, self.color)
+        painter.fillRect(right, self.color)

@@ -1,0 +1,113 @@
+"""What the plots have in common, and their export as pictures."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from PySide6.QtCore import QBuffer, QMarginsF, QPoint, QRectF, QSizeF
+from PySide6.QtGui import QImage, QPageSize, QPaintDevice, QPainter, QPdfWriter
+from PySide6.QtWidgets import QApplication, QGraphicsItem, QMenu
+
+from lsmm_gui.files.atomic import atomic_write
+from lsmm_gui.ui import theme
+from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.plots.canvas import Canvas
+from lsmm_gui.ui.view import View
+from lsmm_gui.ui.widgets import action, status_line
+
+PICTURE_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".pdf": "PDF document"}
+SOLID, DASHES, DOTS = "━━", "╍╍", "┅┅"
+"""Signs for the legend."""
+
+
+class Plot(View):
+    def __init__(self, engine: Engine, display: Display, canvas: Canvas) -> None:
+        super().__init__(engine, display)
+        self.canvas = canvas
+        self.readout = status_line(f"{canvas.accessibleName()} read-out")
+        self.aids: list[QGraphicsItem] = []
+        """Items that serve the mouse, and are left out of pictures."""
+        self.setFocusProxy(canvas)
+        canvas.dropped.connect(self.document.drop)
+        canvas.abandoned.connect(self.document.abandon_drag)
+        canvas.menu_wanted.connect(self._open_menu)
+        canvas.navigated.connect(self.redraw)
+        self.document.opened.connect(canvas.let_go)
+        self.document.opened.connect(canvas.reset_view)
+
+    def fill_menu(self, menu: QMenu, position: QPoint) -> None:
+        """Add what can be done at this position of the canvas."""
+
+    def _open_menu(self, position: QPoint, on_screen: QPoint) -> None:
+        menu = QMenu(self)
+        menu.aboutToHide.connect(menu.deleteLater)
+        self.fill_menu(menu, position)
+        menu.addSeparator()
+        menu.addAction(action(menu, "Show everything", self.canvas.reset_view, "Home"))
+        menu.addAction(action(menu, "Copy plot", self.copy_picture))
+        menu.popup(on_screen)
+
+    def copy_picture(self) -> None:
+        QApplication.clipboard().setImage(self._image())
+
+    def save_picture(self, path: str) -> None:
+        """In the format that the suffix names."""
+        buffer, suffix = QBuffer(), Path(path).suffix.lower()
+        buffer.open(QBuffer.OpenModeFlag.WriteOnly)
+        if suffix == ".png":
+            self._image().save(buffer, "PNG")  # type: ignore[call-overload]
+        else:
+            self._render(self._pdf(buffer) if suffix == ".pdf" else self._svg(buffer))
+        with atomic_write(path) as file:
+            file.write(buffer.data().data())
+
+    def _image(self) -> QImage:
+        image = QImage(self.canvas.size() * 3, QImage.Format.Format_RGB32)
+        self._render(image)
+        image.setDotsPerMeterX(3 * image.dotsPerMeterX())
+        image.setDotsPerMeterY(3 * image.dotsPerMeterY())
+        return image
+
+    def _svg(self, buffer: QBuffer) -> QPaintDevice:
+        from PySide6.QtSvg import QSvgGenerator
+
+        drawing = QSvgGenerator()
+        drawing.setOutputDevice(buffer)
+        drawing.setResolution(self.logicalDpiX())
+        drawing.setSize(self.canvas.size())
+        drawing.setViewBox(self.canvas.rect())
+        drawing.setTitle(self.canvas.accessibleName())
+        drawing.setDescription("")
+        return drawing
+
+    def _pdf(self, buffer: QBuffer) -> QPaintDevice:
+        page = QPdfWriter(buffer)
+        page.setResolution(self.logicalDpiX())
+        page.setPageSize(QPageSize(QSizeF(self.canvas.size()) / self.logicalDpiX(), QPageSize.Unit.Inch))
+        page.setPageMargins(QMarginsF())
+        return page
+
+    def _render(self, device: QPaintDevice) -> None:
+        target = QRectF(0, 0, device.width(), device.height())
+        with self._on_paper(), QPainter(device) as painter:
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.fillRect(target, self.display.colors["base"])
+            self.canvas.scene().render(painter, target, QRectF(self.canvas.rect()))
+
+    @contextmanager
+    def _on_paper(self) -> Iterator[None]:
+        """Light colours, no aids, and no bitmaps in place of text and markers."""
+        colors, self.display.colors = self.display.colors, theme.colors("light")
+        self.draw()
+        aids = [item for item in self.aids if item.isVisible()]
+        try:
+            for item in aids:
+                item.hide()
+            with self.canvas.without_bitmaps():
+                yield
+        finally:
+            for item in aids:
+                item.show()
+            self.display.colors = colors
+            self.draw()

@@ -1,0 +1,64 @@
+"""What the window remembers from one run to the next."""
+
+import json
+import logging
+import os
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from PySide6.QtCore import QStandardPaths
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.atomic import atomic_write
+
+FORMAT_VERSION = 1
+
+
+def data_folder() -> Path:
+    """Holds the preferences, the log and unsaved work. The variable LSMM_HOME overrides it."""
+    usual = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
+    return Path(os.environ.get("LSMM_HOME") or Path(usual, "lsmm"))
+
+
+@dataclass
+class Preferences:
+    format_version: int = FORMAT_VERSION
+    theme: str = "system"
+    hertz: bool = False
+    decibels: bool = True
+    scheduler: str = ""
+    recent: list[str] = field(default_factory=list)
+    folder: str = ""
+    """Where the file dialogs start."""
+    geometry: str = ""
+    layout: str = ""
+    """Like `geometry`, Qt's own record in Base64."""
+
+    @classmethod
+    def load(cls, path: Path) -> "Preferences":
+        """Whatever is missing, damaged or unknown gives way to the default."""
+        try:
+            stored = dict(json.loads(path.read_bytes()))
+        except (OSError, ValueError, TypeError, RecursionError):
+            return cls()
+        known = {
+            key: stored[key] for key, usual in asdict(cls()).items() if type(stored.get(key)) is type(usual)
+        }
+        preferences = cls(**known)
+        preferences.recent = [name for name in preferences.recent if isinstance(name, str)]
+        return preferences
+
+    def save(self, path: Path) -> None:
+        """A newer version's file is left as it is, and a failure is not worth interrupting the user for."""
+        if self.format_version > FORMAT_VERSION:
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with atomic_write(path) as file:
+                file.write(json.dumps(asdict(self), indent=2).encode())
+        except (OSError, LsmmError) as error:
+            logging.getLogger(__name__).warning("The preferences were not saved: %s", error)
+
+    def remember(self, path: str) -> None:
+        self.recent = [path, *(other for other in self.recent if other != path)][:10]
+        self.folder = os.path.dirname(path)

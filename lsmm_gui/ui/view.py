@@ -1,0 +1,54 @@
+"""What every panel and plot has in common."""
+
+from PySide6.QtCore import QTimer
+from PySide6.QtGui import QShowEvent
+from PySide6.QtWidgets import QWidget
+
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.worker import Lane
+
+
+class View(QWidget):
+    """Calls `draw` when the study, the result or the display changes, but only while it is shown."""
+
+    lanes: tuple[Lane, ...] = ()
+    """The details that it asks the engine for."""
+    live = False
+    """Draw each frame of a drag. Other views catch up a few times a second."""
+
+    def __init__(self, engine: Engine, display: Display) -> None:
+        super().__init__()
+        self.engine, self.document, self.display = engine, engine.document, display
+        self._catch_up = QTimer(self, singleShot=True, interval=50 if self.live else 200)
+        self._catch_up.timeout.connect(self.redraw)
+        self.document.changed.connect(self._soon)
+        engine.changed.connect(self.redraw if self.live else self._soon)
+        engine.detailed.connect(self._detail_arrived)
+        display.changed.connect(self.redraw)
+
+    @property
+    def settings(self) -> Settings:
+        return self.document.settings
+
+    def draw(self) -> None:
+        raise NotImplementedError
+
+    def redraw(self) -> None:
+        self._catch_up.stop()
+        if self.isVisible() and self.document.is_open:
+            self.draw()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.redraw()
+
+    def _soon(self) -> None:
+        if not self.document.dragging:
+            self.redraw()
+        elif not self._catch_up.isActive():
+            self._catch_up.start()
+
+    def _detail_arrived(self, lane: Lane) -> None:
+        if lane in self.lanes:
+            self._soon()

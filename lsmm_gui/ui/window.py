@@ -1,0 +1,142 @@
+"""The main window, which ties the parts together."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QSize
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
+from PySide6.QtWidgets import QInputDialog, QMainWindow, QStackedWidget
+
+from lsmm_gui.ui import theme
+from lsmm_gui.ui.autosave import Autosave
+from lsmm_gui.ui.dialogs.help import HelpDialog
+from lsmm_gui.ui.dialogs.messages import Role, ask
+from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.document import Document
+from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.exporting import Exporter
+from lsmm_gui.ui.menus import Menus
+from lsmm_gui.ui.opening import Opener
+from lsmm_gui.ui.panels.welcome import Welcome
+from lsmm_gui.ui.preferences import Preferences
+from lsmm_gui.ui.status import StatusBar
+from lsmm_gui.ui.worker import Lane
+from lsmm_gui.ui.workspace import Workspace
+
+
+class Window(QMainWindow):
+    def __init__(self, folder: Path) -> None:
+        """`folder` holds the preferences and the unsaved work."""
+        super().__init__()
+        self.setAcceptDrops(True)
+        self._preferences_path = folder / "preferences.json"
+        self.preferences = preferences = Preferences.load(self._preferences_path)
+        self.document = Document()
+        self.engine = Engine(self.document, preferences.scheduler or None)
+        self.display = Display(theme.resolve(preferences.theme), preferences.hertz, preferences.decibels)
+        theme.apply(self, self.display.colors)
+        self.opener = Opener(self, self.engine, self.display, preferences)
+        self.exporter = Exporter(self, self.engine, preferences, self.opener.suggestion)
+        self.autosave = Autosave(self.document, folder / "unsaved")
+        self.status = StatusBar(self.engine)
+        self.setStatusBar(self.status)
+        self.menus = Menus(self)
+        self.pages = QStackedWidget()
+        self.welcome = Welcome(preferences.recent, self.opener.open, self.opener.browse, self.opener.type_in)
+        self.pages.addWidget(self.welcome)
+        self.setCentralWidget(self.pages)
+        for source in (self.opener, self.exporter, self.autosave):
+            source.announced.connect(self.status.announce)
+        self.document.opened.connect(self._show_workspace)
+        self.document.changed.connect(self._show_title)
+        QGuiApplication.styleHints().colorSchemeChanged.connect(self._follow_theme)
+        self.setWindowTitle("LSMM")
+        if not self.restoreGeometry(QByteArray.fromBase64(preferences.geometry.encode())):
+            self.resize(QSize(1440, 860).boundedTo(self.screen().availableSize() - QSize(4, 32)))
+        self.welcome.setFocus()
+
+    @cached_property
+    def workspace(self) -> Workspace:
+        """Built on first use, so that the first window appears sooner."""
+        workspace = Workspace(self.engine, self.display)
+        workspace.restore_layout(self.preferences.layout)
+        workspace.help_wanted.connect(self.show_help)
+        self.pages.addWidget(workspace)
+        return workspace
+
+    @cached_property
+    def help(self) -> HelpDialog:
+        return HelpDialog(self)
+
+    def show_help(self, topic: str | None = None) -> None:
+        self.help.show_topic(
+            topic or (self.workspace.focused_panel or "plots" if self.document.is_open else "start")
+        )
+
+    def choose_theme(self, choice: str) -> None:
+        self.preferences.theme = choice
+        self._follow_theme()
+
+    def ask_for_scheduler(self) -> None:
+        address, accepted = QInputDialog.getText(
+            self,
+            "Cluster scheduler",
+            "The address of a Dask scheduler for the solves of large sparse models,\n"
+            "such as tcp://host:8786. Leave it empty to use this computer.",
+            text=self.preferences.scheduler,
+        )
+        if accepted and address.strip() != self.preferences.scheduler:
+            self.preferences.scheduler = address.strip()
+            self.engine.use_scheduler(address.strip() or None)
+
+    def _follow_theme(self) -> None:
+        colors = theme.resolve(self.preferences.theme)
+        if colors is not self.display.colors:
+            theme.apply(self, colors)
+            self.display.set(colors=colors)
+
+    def _show_workspace(self) -> None:
+        self.pages.setCurrentWidget(self.workspace)
+        self.display.set(channel=(0, 0), largest=True, hidden_pins=frozenset())
+        self.workspace.tabs.currentWidget().setFocus()
+        self._save_preferences()
+
+    def _show_title(self) -> None:
+        name = os.path.basename(self.document.path) if self.document.path else self.document.system.name
+        self.setWindowTitle(
+            name.replace("[*]", "[*][*]") + "[*] – LSMM"
+        )  # Qt's place for the mark of changes.
+        self.setWindowModified(self.document.modified)
+
+    def _save_preferences(self) -> None:
+        preferences = self.preferences
+        preferences.hertz, preferences.decibels = self.display.hertz, self.display.decibels
+        preferences.geometry = bytes(self.saveGeometry().toBase64().data()).decode()
+        if self.document.is_open:
+            preferences.layout = self.workspace.layout_record
+        preferences.save(self._preferences_path)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.opener.open(next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()))
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not (self._may_abandon_exports() and self.opener.may_discard()):
+            event.ignore()
+            return
+        self._save_preferences()
+        self.hide()  # A factorisation under way cannot be interrupted, and nobody should watch it end.
+        self.engine.close()
+        self.autosave.close()
+
+    def _may_abandon_exports(self) -> bool:
+        if not self.engine.worker.busy(Lane.EXPORT):
+            return True
+        answers = {"Close anyway": Role.DestructiveRole, "Wait": Role.RejectRole}
+        return (
+            ask(self, "An export is not finished.", "If you close now, its file is not written.", answers)
+            != "Wait"
+        )

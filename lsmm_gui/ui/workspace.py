@@ -1,0 +1,142 @@
+"""The plots in the middle, and the panels around them."""
+
+from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QFrame,
+    QMainWindow,
+    QSizePolicy,
+    QTabWidget,
+    QToolButton,
+)
+
+from lsmm_gui.ui.dialogs.help import TOPICS
+from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.panels.goal import GoalPanel
+from lsmm_gui.ui.panels.matrices import MatricesPanel
+from lsmm_gui.ui.panels.model import ModelPanel
+from lsmm_gui.ui.panels.pins import PinsPanel
+from lsmm_gui.ui.panels.points import PointsPanel
+from lsmm_gui.ui.panels.poles import PolesPanel
+from lsmm_gui.ui.panels.result import ResultPanel
+from lsmm_gui.ui.plots.bode import BodePlot
+from lsmm_gui.ui.plots.family import FamilyPlot
+from lsmm_gui.ui.plots.nyquist import NyquistPlot
+from lsmm_gui.ui.plots.plot import Plot
+from lsmm_gui.ui.plots.pole_map import PoleMap
+from lsmm_gui.ui.plots.transient import TimePlot
+from lsmm_gui.ui.status import Banner
+from lsmm_gui.ui.view import View
+from lsmm_gui.ui.widgets import describe, label, row
+
+Area = Qt.DockWidgetArea
+TABS = ("Bode", "Poles", "Time", "Nyquist", "Matrices")
+PANELS = {
+    "model": Area.LeftDockWidgetArea,
+    "points": Area.LeftDockWidgetArea,
+    "poles": Area.LeftDockWidgetArea,
+    "goal": Area.RightDockWidgetArea,
+    "family": Area.RightDockWidgetArea,
+    "result": Area.RightDockWidgetArea,
+    "pins": Area.BottomDockWidgetArea,
+}
+
+
+class Workspace(QMainWindow):
+    help_wanted = Signal(str)
+
+    def __init__(self, engine: Engine, display: Display) -> None:
+        super().__init__()
+        self.setWindowFlags(Qt.WindowType.Widget)
+        self._document, self._pin_count = engine.document, 0
+        shared = engine, display
+        self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
+        self.bode, self.pole_map, self.time = BodePlot(*shared), PoleMap(*shared), TimePlot(*shared)
+        self.nyquist, self.matrices = NyquistPlot(*shared), MatricesPanel(*shared)
+        self.goal, self.family = GoalPanel(*shared), FamilyPlot(*shared)
+        self.result, self.pins = ResultPanel(*shared), PinsPanel(*shared)
+        self.tabs = QTabWidget()
+        describe(self.tabs.tabBar(), "Views")
+        for page, title in zip(
+            (self.bode, self.pole_map, self.time, self.nyquist, self.matrices), TABS, strict=True
+        ):
+            self.tabs.addTab(page, title)
+        self.setCentralWidget(self.tabs)
+        self.banner = Banner(self.tabs, engine)
+        self.setCorner(Qt.Corner.BottomLeftCorner, Area.LeftDockWidgetArea)
+        self.setCorner(Qt.Corner.BottomRightCorner, Area.RightDockWidgetArea)
+        self.docks = {name: self._dock(name, getattr(self, name)) for name in PANELS}
+        for panel in (self.model, self.goal):
+            panel.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.reset_layout()
+        self._document.changed.connect(self._follow_pins)
+
+    def _dock(self, name: str, panel: View) -> QDockWidget:
+        dock = QDockWidget(TOPICS[name], self)
+        dock.setObjectName(name)
+        dock.setFeatures(dock.DockWidgetFeature.DockWidgetMovable | dock.DockWidgetFeature.DockWidgetClosable)
+        dock.setWidget(panel)
+        panel.setContentsMargins(6, 0, 4, 0)
+        question, title = QToolButton(), QFrame()
+        question.setText("?")
+        question.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        question.setProperty("tone", "help")
+        describe(question, f"Help on {TOPICS[name]}", "Help (F1)")
+        question.clicked.connect(lambda: self.help_wanted.emit(name))
+        title.setLayout(line := row(label(TOPICS[name], "heading"), None, question))
+        line.setContentsMargins(6, 3, 4, 2)
+        dock.setTitleBarWidget(title)
+        return dock
+
+    def reset_layout(self) -> None:
+        docks, em = self.docks, self.fontMetrics().horizontalAdvance("0")
+        for name, area in PANELS.items():
+            self.removeDockWidget(docks[name])
+            self.addDockWidget(area, docks[name])
+            docks[name].setVisible(name != "pins" or self._pin_count > 0)
+        self.resizeDocks([docks["points"], docks["family"]], [38 * em, 34 * em], Qt.Orientation.Horizontal)
+        heights = {
+            "model": 40,
+            "points": 260,
+            "poles": 320,
+            "goal": 100,
+            "family": 250,
+            "result": 270,
+            "pins": 120,
+        }
+        self.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
+
+    @property
+    def layout_record(self) -> str:
+        return bytes(self.saveState().toBase64().data()).decode()
+
+    def restore_layout(self, record: str) -> None:
+        self.restoreState(QByteArray.fromBase64(record.encode()))
+        self.docks["pins"].setVisible(self._pin_count > 0)
+
+    def show_tab(self, index: int) -> None:
+        self.tabs.setCurrentIndex(index)
+        self.tabs.currentWidget().setFocus()
+
+    def pin(self) -> None:
+        self.docks["pins"].show()
+        self.pins.pin()
+
+    @property
+    def focused_panel(self) -> str | None:
+        focus = QApplication.focusWidget()
+        return next((name for name, dock in self.docks.items() if focus and dock.isAncestorOf(focus)), None)
+
+    @property
+    def current_plot(self) -> Plot:
+        """The one in the middle or, behind the matrices, the family's."""
+        page = self.tabs.currentWidget()
+        return page if isinstance(page, Plot) else self.family
+
+    def _follow_pins(self) -> None:
+        count = len(self._document.study.pins)
+        if bool(count) != bool(self._pin_count):
+            self.docks["pins"].setVisible(count > 0)
+        self._pin_count = count

@@ -1,0 +1,221 @@
+"""How quickly the window answers, beside a bare pyqtgraph window.
+
+    python tests/benchmarks/window.py [start] [drag] [stall]
+
+It needs a display; use xvfb-run on a server. The public models are read from the folder LSMM_MODELS.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QEventLoop, QObject, QPoint, Qt, QTimer
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+
+from lsmm_gui.ui import launch
+from lsmm_gui.ui.window import Window
+
+MODELS = Path(os.environ.get("LSMM_MODELS", Path(__file__).parents[3] / "shared" / "models"))
+LEFT = Qt.MouseButton.LeftButton
+
+# Each program ends as soon as its first window has been painted.
+FIRST_PAINT = """
+import os
+from PySide6.QtCore import QEvent, QObject, QTimer
+from PySide6.QtWidgets import QApplication
+class Watch(QObject):
+    def eventFilter(self, watched, event):
+        if event.type() == QEvent.Type.Paint:
+            QTimer.singleShot(0, lambda: os._exit(0))
+        return False
+app, watch = QApplication([]), Watch()
+"""
+BARE = """
+import pyqtgraph
+plot = pyqtgraph.PlotWidget()
+plot.plot([1, 3, 2])
+plot.resize(1366, 740)
+plot.viewport().installEventFilter(watch)
+plot.show()
+app.exec()
+"""
+OURS = """
+from lsmm_gui.ui import app as command, window
+show = window.Window.show
+window.Window.show = lambda self: (self.installEventFilter(watch), show(self))
+command.main([])
+"""
+
+
+def report(what, ours, bare, target):
+    verdict = "ok" if ours <= target * bare else "MISSED"
+    print(
+        f"{what:<44}{1e3 * ours:8.1f} ms{1e3 * bare:8.1f} ms{ours / bare:7.2f} (≤ {target})  {verdict}",
+        flush=True,
+    )
+
+
+def start(folder):
+    def seconds(program):
+        begun = time.perf_counter()
+        subprocess.run(
+            [sys.executable, "-c", FIRST_PAINT + program],
+            env=os.environ | {"LSMM_HOME": str(folder)},
+            check=True,
+            timeout=60,
+        )
+        return time.perf_counter() - begun
+
+    ours, bare = zip(*((seconds(OURS), seconds(BARE)) for _ in range(9)), strict=True)
+    report("time to the first window", median(ours), median(bare), 1.5)
+
+
+def run_until(condition):
+    while not condition():
+        QApplication.processEvents(QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+
+
+def open_window(folder):
+    window = Window(folder)
+    window.resize(1366, 740)
+    window.show()
+    QTest.qWaitForWindowExposed(window)
+    launch.settle_in(window, None)
+    run_until(lambda: not window.engine.worker.jobs)
+    return window
+
+
+def load(window, source):
+    window.opener.open(str(source))
+    run_until(lambda: not window.engine.worker.working)
+    assert window.engine.final, window.engine.problem
+
+
+def close(window):
+    window.document.mark_saved("")
+    window.close()
+
+
+class Paints(QObject):
+    """Counts the repaints of a plot. They have ended once the event loop has returned."""
+
+    def __init__(self, view):
+        super().__init__(view)
+        self.count = 0
+        view.viewport().installEventFilter(self)
+
+    def eventFilter(self, watched, event):
+        self.count += event.type() == QEvent.Type.Paint
+        return False
+
+    def await_next(self):
+        seen = self.count
+        run_until(lambda: self.count > seen)
+
+
+def bare_redraw(bode):
+    """Seconds for pyqtgraph, with its default thin pens, to take the same five curves and repaint them."""
+    view = pg.GraphicsLayoutWidget(size=bode.canvas.size().toTuple())
+    plots = [view.addPlot(row=row, col=0) for row in range(3)]
+    curves = []
+    for plot, ours in zip(plots, bode.canvas.plots, strict=True):
+        plot.showGrid(x=True, y=True)
+        plot.setRange(*[None, *ours.vb.viewRange()], padding=0)
+    for group in (bode.full_curves, bode.reduced_curves):
+        curves += [(plot.plot(), curve.getData()) for plot, curve in zip(plots, group, strict=False)]
+    view.show()
+    QTest.qWaitForWindowExposed(view)
+    paints, times = Paints(view), []
+    for _ in range(60):
+        begun = time.perf_counter()
+        for curve, (x, y) in curves:
+            curve.setData(x, y)
+        paints.await_next()
+        times.append(time.perf_counter() - begun)
+    view.close()
+    return median(times)
+
+
+def drag_latency(window):
+    """Seconds from a move of the mouse until the plots have been repainted with its result."""
+    bode, engine = window.workspace.bode, window.engine
+    handles = bode.points.handles if window.document.settings.points else bode.points.automatic_handles
+    index = np.argsort(handles.x)[len(handles.x) // 3]
+    canvas, paints, times = bode.canvas, Paints(bode.canvas), []
+    position = canvas.position_of(handles.x[index], handles.y[index])
+    QTest.mousePress(canvas.viewport(), LEFT, pos=position)
+    for step in range(2, 82):
+        begun = time.perf_counter()
+        QTest.mouseMove(canvas.viewport(), position + QPoint(2 * step, 0))
+        if engine.result.settings != window.document.settings:
+            run_until(lambda: engine.result.settings == window.document.settings)
+            paints.await_next()
+            times.append(time.perf_counter() - begun)
+    QTest.mouseRelease(canvas.viewport(), LEFT, pos=position)
+    engine.cancel()
+    return median(times)
+
+
+def drag(folder):
+    for source in ("example:fss", MODELS / "benchmarks" / "beam.mat", next(MODELS.rglob("rail_5177*"), None)):
+        if not (isinstance(source, str) or (source and source.exists())):
+            print("skipped a public model: set LSMM_MODELS")
+            continue
+        window = open_window(folder)
+        load(window, source)
+        bare = bare_redraw(window.workspace.bode)
+        report(f"drag a point, {Path(source).name}", drag_latency(window), bare, 2)
+        close(window)
+
+
+def longest_stall(window, source):
+    """The longest wait of a timer that wants to run every millisecond, from Open to the last order."""
+    beats, timer = [time.perf_counter()], QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(lambda: beats.append(time.perf_counter()))
+    timer.start()
+    load(window, source)
+    timer.stop()
+    return np.diff(beats).max()
+
+
+def cancel_time(window, source):
+    """Seconds from a click on Cancel, in mid-computation, until the window is idle and repainted."""
+    window.opener.open(str(source))
+    run_until(lambda: window.engine.overview is None and window.status.cancel.isVisible())
+    begun = time.perf_counter()
+    QTest.mouseClick(window.status.cancel, LEFT)
+    QApplication.processEvents()
+    assert not window.engine.worker.working
+    return time.perf_counter() - begun
+
+
+def stall(folder):
+    from scipy.io import savemat
+
+    rng, n = np.random.default_rng(1), 2000
+    A = rng.normal(size=(n, n)) / np.sqrt(n) - 1.1 * np.eye(n)
+    savemat(folder / "dense2000.mat", {"A": A, "B": rng.normal(size=(n, 1)), "C": rng.normal(size=(1, n))})
+    for source in (folder / "dense2000.mat", "example:plate:500"):
+        window = open_window(folder)
+        longest = longest_stall(window, source)
+        bare = bare_redraw(window.workspace.bode)
+        report(f"longest stall, {Path(source).name}", longest, bare, 5)
+        report(f"Cancel, {Path(source).name}", cancel_time(window, source), bare, 5)
+        close(window)
+
+
+if __name__ == "__main__":
+    application = launch.application()
+    application.setQuitOnLastWindowClosed(False)
+    print(f"{'':<44}{'LSMM':>11}{'bare':>11}{'ratio':>7}")
+    for part in (start, drag, stall):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            with tempfile.TemporaryDirectory() as scratch:
+                part(Path(scratch))

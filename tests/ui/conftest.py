@@ -1,0 +1,84 @@
+import gc
+import multiprocessing
+import threading
+
+import numpy as np
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication
+from scipy.io import savemat
+
+from lsmm_gui.ui.launch import application
+from lsmm_gui.ui.window import Window
+from tests.ui.user import User
+
+
+@pytest.fixture
+def start(qtbot, tmp_path):
+    """Opens windows that share one folder of preferences, and checks that they leave nothing behind."""
+    application().setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
+    threads, children, users = set(threading.enumerate()), multiprocessing.active_children(), []
+
+    def start():
+        window = Window(tmp_path / "home")
+        if not window.preferences.geometry:
+            window.resize(1366, 740)
+        window.show()
+        QTest.qWaitForWindowActive(window)
+        users.append(User(window))
+        return users[-1]
+
+    yield start
+    for user in users:
+        user.leave()
+        assert not user.engine.worker.isRunning()
+    started = set(threading.enumerate()) - threads
+    assert not [thread for thread in started if not isinstance(thread, threading._DummyThread)]
+    assert multiprocessing.active_children() == children
+    assert not [widget for widget in QApplication.topLevelWidgets() if isinstance(widget, Window)]
+    assert gc.isenabled()
+
+
+@pytest.fixture
+def user(start):
+    return start()
+
+
+@pytest.fixture
+def paper(user):
+    """The window with the paper's example and settings."""
+    user.open("example:fss")
+    return user
+
+
+@pytest.fixture
+def write_model(tmp_path):
+    """Writes a small stable model with two resonances, and gives the file's path."""
+
+    def write(name="small.mat", inputs=1, outputs=1, **more):
+        rng = np.random.default_rng(5)
+        A = np.diag(-np.geomspace(0.1, 100, 14))
+        A[:2, :2], A[2:4, 2:4] = [[-0.1, 3], [-3, -0.1]], [[-0.5, 20], [-20, -0.5]]
+        matrices = {"A": A, "B": rng.normal(size=(14, inputs)), "C": rng.normal(size=(outputs, 14))}
+        savemat(tmp_path / name, matrices | more)
+        return tmp_path / name
+
+    return write
+
+
+@pytest.fixture
+def small(user, write_model):
+    """The window with a small model and automatic points."""
+    user.open(write_model())
+    return user
+
+
+@pytest.fixture
+def sweep(tmp_path):
+    """A measurement of 100/(s² + 2s + 100) whose headings give no units."""
+    frequency = np.geomspace(0.1, 100, 80)
+    values = 100 / np.polyval([1, 2, 100], 1j * frequency)
+    rows = np.column_stack([frequency, 20 * np.log10(abs(values)), np.angle(values, deg=True)])
+    np.savetxt(tmp_path / "sweep.csv", rows, delimiter=",", header="f,gain,phase", comments="")
+    return tmp_path / "sweep.csv"

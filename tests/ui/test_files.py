@@ -1,0 +1,217 @@
+import shlex
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QLabel
+from scipy.io import loadmat, savemat
+
+from lsmm_gui.cli import main
+from lsmm_gui.ui.dialogs.importing import ImportDialog
+from lsmm_gui.ui.dialogs.transfer import TransferDialog
+from tests.ui.user import LEFT, cell, choose, click_cell, edit_cell, press, tick, type_into, wait_until
+
+
+def test_open_gives_a_first_result_with_no_further_click(user, write_model):
+    path = write_model()
+    user.menu("Open…", path)
+    assert user.settle().stable
+    assert user.space.model.summary.text() == "small.mat\n14 states, 1 in, 1 out, stable"
+    assert user.window.preferences.recent == [str(path)]
+
+
+def test_a_dropped_file_opens(user, write_model):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(write_model()))])
+    rest = Qt.DropAction.CopyAction, data, LEFT, Qt.KeyboardModifier.NoModifier
+    for event in (QDragEnterEvent(QPoint(9, 9), *rest), QDropEvent(QPointF(9, 9), *rest)):
+        QApplication.sendEvent(user.window, event)
+    assert user.settle().model.name == "small.mat"
+
+
+def test_the_beam_opens_stable(user, models):
+    result = user.open(models / "benchmarks" / "beam.mat")
+    assert result.stable and result.errors.peak_fraction < 0.05
+
+
+def test_bad_files_leave_the_open_study_untouched(paper, write_model, tmp_path):
+    paper.space.poles.order.setValue(8)
+    study, result = paper.document.study, paper.settle()
+    (tmp_path / "cut.mat").write_bytes(write_model().read_bytes()[:300])
+    (tmp_path / "junk.lsmm").write_bytes(b"junk")
+    savemat(tmp_path / "none.mat", {"readme": "no model"})
+    for name in ("cut.mat", "junk.lsmm", "none.mat", "missing.mat"):
+        paper.open(tmp_path / name)
+        assert paper.complaints.pop().startswith(f"{name} was not opened.")
+    assert paper.document.study is study and paper.engine.final is result
+    assert not paper.questions
+
+
+def test_the_import_panel_offers_each_model(user, tmp_path):
+    one, two = ({"A": -np.diag([1.0, 2, 3][:n]), "B": np.ones((n, 1)), "C": np.ones((1, n))} for n in (2, 3))
+    savemat(tmp_path / "both.mat", {"one": one, "two": two})
+    user.open(tmp_path / "both.mat")
+    dialog = user.dialog(ImportDialog)
+    dialog.candidates.setCurrentRow(1)
+    user.settle()
+    x, y = dialog.preview.magnitude.getData()
+    assert 10**y == pytest.approx(abs(sum(1 / (1j * 10**x + k) for k in (1, 2, 3))))
+    press(dialog, "Open")
+    user.settle()
+    assert (user.document.system.states, user.document.study.origin.variable) == (3, "two")
+
+
+def test_variables_are_assigned_in_the_import_panel(user, tmp_path):
+    savemat(tmp_path / "odd.mat", {"plant": -np.diag([1.0, 2, 3]), "drive": np.ones((3, 1))})
+    user.open(tmp_path / "odd.mat")
+    dialog = user.dialog(ImportDialog)
+    assert not dialog.confirm.isEnabled()
+    for role, name in {"A": "plant", "B": "drive", "C": "drive'"}.items():
+        choose(dialog.reading.roles[role], name)
+        user.settle()
+    press(dialog, "Open")
+    assert user.settle().order == 3
+
+
+def test_the_unit_of_a_measurement_is_corrected_and_points_snap(user, sweep):
+    user.open(sweep)
+    dialog = user.dialog(ImportDialog)
+    choose(dialog.reading.unit, "rad/s")
+    user.settle()
+    press(dialog, "Open")
+    user.settle()
+    user.space.poles.order.setValue(2)
+    type_into(user.space.points.entry, "3")
+    assert np.poly(user.settle().poles) == pytest.approx([1, 2, 100], rel=1e-6)
+    assert user.settings.points[0].s.imag in user.document.system.omega
+
+
+def test_a_typed_model_is_checked_and_must_be_saved_to_be_copied(user, tmp_path):
+    user.menu("Type a transfer function")
+    dialog = user.dialog(TransferDialog)
+    QTest.keyClicks(dialog.text, "1/(s + ")
+    wait_until(dialog.notice.text)
+    assert not dialog.confirm.isEnabled()
+    QTest.keyClicks(dialog.text, "2)")
+    wait_until(dialog.confirm.isEnabled)
+    press(dialog, "Open")
+    assert user.settle().poles == pytest.approx([-2])
+    assert user.document.modified
+    user.menu("Copy as command")
+    user.settle()
+    assert "Save the study" in user.complaints.pop()
+    user.menu("Save study as", tmp_path / "typed")
+    user.menu("Copy as command")
+    assert "typed.lsmm" in QApplication.clipboard().text()
+
+
+def test_an_export_waits_for_the_final_result(small, tmp_path):
+    small.space.poles.order.setValue(5)
+    small.menu("Export reduced model", tmp_path / "rom")
+    model = small.settle().model
+    stored = loadmat(tmp_path / "rom.mat")
+    assert model.states == 5
+    assert all(np.array_equal(stored[name], getattr(model, name)) for name in "ABCD")
+
+
+def test_the_family_and_the_responses_are_exported(paper, tmp_path):
+    paper.menu("Export whole family", tmp_path / "family.mat")
+    paper.menu("Export responses", tmp_path / "curves.csv")
+    result = paper.settle()
+    stored = loadmat(tmp_path / "family.mat")
+    assert stored["A"].shape == (10, 10) and stored["family"].size > 5
+    assert np.loadtxt(tmp_path / "curves.csv", delimiter=",", skiprows=1)[:, 0] == pytest.approx(
+        result.curves.omega
+    )
+
+
+def test_a_failed_export_says_why(paper, tmp_path):
+    paper.menu("Export reduced model", tmp_path / "rom.xls")
+    paper.settle()
+    assert ".npz" in paper.complaints.pop()
+    type_into(paper.space.points.entry, "16")
+    paper.menu("Export reduced model", tmp_path / "rom.mat")
+    paper.settle()
+    assert "twice" in paper.complaints.pop()
+    assert not list(tmp_path.glob("rom*"))
+
+
+def test_plots_are_exported_on_white_whatever_the_theme(paper, tmp_path):
+    paper.menu("Dark")
+    for suffix in ("png", "svg", "pdf"):
+        paper.menu("Export plot", tmp_path / f"plot.{suffix}")
+    paper.menu("Copy plot")
+    image = QImage(str(tmp_path / "plot.png"))
+    assert image.size() == QApplication.clipboard().image().size() == paper.space.bode.canvas.size() * 3
+    assert image.pixelColor(1, 1).name() == "#ffffff"
+    drawing = ElementTree.parse(tmp_path / "plot.svg").getroot()
+    assert "Magnitude (dB)" in "".join(drawing.itertext())
+    assert {"#0072b2", "#d55e00"} <= {element.get("stroke") for element in drawing.iter()}
+    assert not [element for element in drawing.iter() if element.tag.endswith("image")]
+    assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")
+    assert paper.space.bode.canvas.backgroundBrush().color().lightness() < 60
+
+
+def test_copied_code_reproduces_the_result(small, tmp_path):
+    type_into(small.space.points.entry, "3, 20")
+    tick(small.space.points.table, 0, 3)
+    expected = small.settle().model.A
+    small.menu("Copy as Python")
+    names = {}
+    exec(QApplication.clipboard().text(), names)
+    assert np.array_equal(names["result"].model.A, expected)
+    small.menu("Copy as command")
+    assert not main([*shlex.split(QApplication.clipboard().text())[1:], "-o", str(tmp_path / "again.mat")])
+    assert np.array_equal(loadmat(tmp_path / "again.mat")["A"], expected)
+
+
+def test_pins_are_overlaid_compared_saved_and_gone_back_to(paper, tmp_path):
+    pins, bode, first = paper.space.pins, paper.space.bode, paper.engine.final
+    paper.menu("Pin result")
+    type_into(pins.table.indexWidget(pins.table.currentIndex()), "As printed")
+    paper.space.poles.order.setValue(6)
+    paper.menu("Save study as", tmp_path / "study.lsmm")
+    paper.open("example:chain:3")
+    assert not pins.isVisible()
+    assert paper.open(tmp_path / "study.lsmm").order == 6
+    assert [cell(pins.table, 0, column) for column in (0, 1, 6)] == ["As printed", "10", "8.287"]
+    assert 10 ** bode.pin_curves[0][0].getData()[1] == pytest.approx(abs(first.curves.reduced.ravel()))
+    tick(pins.table, 0)
+    assert len(bode.pin_curves[0][0].getData()[1]) == 0
+    click_cell(pins.table, 0)
+    press(pins, "Go back")
+    assert paper.settle().errors == first.errors
+    assert not paper.questions
+
+
+def test_changes_are_never_discarded_without_asking(paper, tmp_path):
+    paper.space.poles.order.setValue(6)
+    study = paper.document.study
+    paper.answers += ["Cancel", "Cancel", "Save", None]
+    paper.open("example:chain:3")
+    assert not paper.window.close()
+    assert not paper.window.close()
+    assert paper.document.study is study and paper.window.isWindowModified()
+    paper.answers += ["Save", tmp_path / "kept"]
+    paper.open("example:chain:3")
+    assert paper.document.system.states == 6
+    assert paper.open(tmp_path / "kept.lsmm").order == 6
+    assert len(paper.questions) == 4
+
+
+def test_names_stay_plain_text(user, write_model):
+    name = "<b>R&D[*].mat"
+    user.open(write_model(name))
+    user.menu("Pin result")
+    user.space.pins.table.forget_typing()
+    edit_cell(user.space.pins.table, 0, 0, "<i>pin")
+    user.settle()
+    assert user.window.windowHandle().title() == f"{name}* – LSMM"
+    legend = user.space.bode.canvas.legend.item.toPlainText()
+    assert name in legend and "<i>pin" in legend
+    assert "&lt;b&gt;R&amp;D" in user.space.model.summary.toolTip()
+    labels = [label for label in user.window.findChildren(QLabel) if name in label.text()]
+    assert {label.textFormat() for label in labels} == {Qt.TextFormat.PlainText}

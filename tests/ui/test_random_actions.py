@@ -1,0 +1,229 @@
+"""A seeded stream of clicks and keys. LSMM_ACTIONS sets its length and LSMM_SEED its seed."""
+
+import gc
+import os
+import random
+
+import numpy as np
+import psutil
+from lsmm_gui.study.session import Session
+from PySide6.QtCore import QObject, QPoint
+from PySide6.QtTest import QTest
+
+from lsmm_gui.errors import LsmmError
+from tests.ui.user import (
+    LEFT,
+    Key,
+    breathe,
+    choose,
+    click_cell,
+    context_menu,
+    edit_cell,
+    handle_position,
+    holding,
+    press,
+    scroll,
+    tick,
+    type_into,
+)
+
+TEXTS = ("1", "2", "3", "0", "0.3", "2.5k", "2*pi", "20", "-1+2i", "-4", "s=1", "1e-3", "", "x", "1e99", "3j")
+VIEWS = ("Bode", "Bode", "Bode", "Poles", "Time", "Nyquist", "Matrices", "Show everything", "Reset layout")
+LOOKS = (
+    "Frequency in Hz",
+    "Frequency in rad/s",
+    "Gain in dB",
+    "Absolute gain",
+    "Absolute error",
+    "Relative error",
+)
+
+
+class Monkey:
+    def __init__(self, user, sources, folder, seed):
+        self.user, self.space, self.sources, self.folder = user, user.space, sources, folder
+        self.rng = random.Random(seed)
+        self.pick = self.rng.choice
+
+    def act(self):
+        weights = {
+            self.open: 3,
+            self.save: 1,
+            self.history: 10,
+            self.cancel: 3,
+            self.view: 8,
+            self.wait: 12,
+            self.drag: 10,
+            self.click: 8,
+            self.order: 6,
+            self.choose: 8,
+            self.type: 6,
+            self.table: 12,
+            self.button: 5,
+        }
+        self.rng.choices(list(weights), list(weights.values()))[0]()
+        breathe(self.pick([0, 0, 3, 15]))
+
+    def open(self):
+        self.user.window.opener.open(str(self.pick(self.sources)))
+        if self.rng.random() < 0.7:
+            self.user.settle()
+
+    def save(self):
+        self.user.document.path = str(self.folder / "saved.lsmm")
+        self.user.window.opener.save()
+
+    def history(self):
+        self.user.menu(self.pick(["Undo", "Undo", "Undo", "Redo"]))
+
+    def cancel(self):
+        self.user.menu("Cancel computation")
+
+    def view(self):
+        self.user.menu(self.pick(VIEWS + LOOKS))
+        self.space.poles.tabs.setCurrentIndex(self.rng.randrange(3))
+
+    def wait(self):
+        self.user.settle()
+        if self.user.engine.problem:
+            self.user.menu("Undo")
+
+    def _place(self):
+        canvas = self.pick([self.space.current_plot] * 4 + [self.space.family]).canvas
+        handles = self.pick(canvas.handles) if canvas.handles else None
+        if handles and len(handles.x):
+            index = self.rng.randrange(len(handles.x))
+            if np.isfinite(handles.x[index]) and (handles.y is None or np.isfinite(handles.y[index])):
+                position = handle_position(canvas, handles, index)
+                if canvas.rect().contains(position):
+                    return canvas, position
+        return canvas, QPoint(self.rng.randrange(1, canvas.width()), self.rng.randrange(1, canvas.height()))
+
+    def drag(self):
+        canvas, start = self._place()
+        with holding(canvas, start) as move:
+            for _ in range(3):
+                move(start + QPoint(self.rng.randint(-120, 120), self.rng.randint(-40, 40)))
+                breathe(self.pick([0, 5]))
+            self.pick(
+                [lambda: None] * 6
+                + [self.history, self.cancel, lambda: QTest.keyClick(canvas, Key.Key_Escape)]
+            )()
+
+    def click(self):
+        canvas, position = self._place()
+        match self.rng.randrange(5):
+            case 0:
+                QTest.mouseDClick(canvas.viewport(), LEFT, pos=position)
+            case 1:
+                QTest.mouseClick(canvas.viewport(), LEFT, pos=position)
+                QTest.keyClick(canvas, self.pick([Key.Key_Delete, Key.Key_Plus, Key.Key_Left, Key.Key_Home]))
+            case 2:
+                scroll(canvas, position, self.rng.randint(-6, 9))
+            case 3:
+                QTest.mouseMove(canvas.viewport(), position)
+            case 4:
+                menu = context_menu(canvas, position)
+                self.pick(menu.actions()[:-1]).trigger()
+                menu.close()
+
+    def order(self):
+        self.pick([self.space.poles.order, self.space.poles.slider]).setValue(self.rng.randint(1, 9))
+
+    def choose(self):
+        space = self.space
+        choice = self.pick(
+            [
+                space.poles.strategy,
+                space.goal.objective,
+                space.model.mode,
+                space.family.measure,
+                space.time.kind,
+                space.matrices.name,
+            ]
+        )
+        if choice.isVisible():
+            choose(choice, self.pick(choice.values))
+        else:
+            space.model.input.setValue(self.rng.randint(1, 2))
+
+    def type(self):
+        space, poles = self.space, self.space.poles
+        entries = [
+            space.points.entry,
+            poles.tolerance,
+            poles.reduced.entry,
+            poles.delta.entry,
+            *space.goal.edges,
+            space.time.duration,
+        ]
+        type_into(self.pick([entry for entry in entries if entry.isVisible()]), self.pick(TEXTS))
+
+    def table(self):
+        tables = [self.space.points.table, self.space.poles.tabs.currentWidget().table, self.space.pins.table]
+        table = self.pick([table for table in tables if table.isVisible()])
+        if not table.cells.rows:
+            return
+        row, column = self.rng.randrange(table.cells.rows), self.rng.randrange(len(table.cells.columns))
+        if table.cells.columns[column].edit and self.rng.random() < 0.7:
+            edit_cell(table, row, column, self.pick(TEXTS))
+        elif table.cells.columns[column].check:
+            tick(table, row, column)
+        else:
+            click_cell(table, row)
+            QTest.keyClick(table, Key.Key_Delete)
+
+    def button(self):
+        name = self.pick(
+            ["Automatic", "Make editable", "Match DC", "Fit feedthrough", "Go back", "Pin result"]
+        )
+        if name == "Pin result":
+            self.user.menu(name)
+            self.space.pins.table.forget_typing()
+        else:
+            press(self.space, name)
+
+
+def assert_equals_a_fresh_computation(user):
+    user.settle()
+    if user.engine.paused:
+        press(user.space.banner, "Try again")
+    shown = user.settle()
+    with Session(user.document.system) as session:
+        try:
+            fresh = session.reduce(user.settings)
+        except LsmmError:
+            assert shown is None and user.engine.problem
+        else:
+            assert shown, user.engine.problem
+            assert all(np.array_equal(getattr(shown.model, m), getattr(fresh.model, m)) for m in "ABCD")
+
+
+def footprint(user):
+    user.open("example:chain:3")
+    gc.collect()
+    return psutil.Process().memory_info().rss / 2**20, len(user.window.findChildren(QObject))
+
+
+def test_random_actions(user, write_model, tmp_path):
+    actions, seed = int(os.environ.get("LSMM_ACTIONS", 250)), int(os.environ.get("LSMM_SEED", 1))
+    sources = [
+        write_model(),
+        write_model("wide.mat", inputs=2, outputs=2),
+        write_model("sampled.mat", A=np.diag(np.linspace(-0.6, 0.95, 14)), Ts=0.1),
+        write_model("unstable.mat", A=np.diag(np.linspace(-12, 1, 14))),
+        tmp_path / "saved.lsmm",
+        "example:fss",
+    ]
+    user.open(sources[0])
+    monkey, footprints = Monkey(user, sources, tmp_path, seed), []
+    for done in range(1, actions + 1):
+        monkey.act()
+        if done % 50 == 0:
+            assert_equals_a_fresh_computation(user)
+        if done % 1000 == 0:
+            footprints.append(footprint(user))
+            print(f"{done} actions: {footprints[-1][0]:.0f} MiB, {footprints[-1][1]} Qt objects")
+    if len(footprints) > 2:
+        assert np.all(np.array(footprints[-1]) < 1.15 * np.array(footprints[1]))
+    user.space.poles.order.stepUp()  # The window is then closed while it computes.
