@@ -38,21 +38,28 @@ def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
     response = model.delays.apply(-curves.omega, curves.reduced)[:, channel[0], channel[1]]
     usable = np.isfinite(response)
     s, response = from_s(1j * curves.omega[usable], model.sample_time), response[usable]
-    allowed = ACCURACY * np.maximum(np.abs(response), FLOOR * np.abs(response).max())
     roots = zeros(model, channel)
-    forms: dict[str, Array] = {}
+    # Rounding turns zeros at infinity into remote ones, which are dropped if the response does without them.
+    near = roots[np.abs(roots) < 1e3 * np.abs(s).max()]
     with np.errstate(all="ignore"):  # High orders overflow, and then fail the checks.
-        logarithm = np.log(s[:, None] - roots).sum(axis=1) - np.log(s[:, None] - result.poles).sum(axis=1)
-        typical = np.argsort(np.abs(response))[len(response) * 3 // 4]
-        gain = np.exp(np.log(response[typical]) - logarithm[typical]).real
-        if np.all(np.abs(np.exp(np.log(gain + 0j) + logarithm) - response) <= allowed):
-            forms |= {"zeros": roots, "gain": np.array(gain)}
-        num, den = gain * np.atleast_1d(np.poly(roots)).real, np.poly(result.poles).real
-        accurate = np.all(np.abs(np.polyval(num, s) / np.polyval(den, s) - response) <= allowed)
-    if (
-        accurate
-        and np.isfinite(den).all()
-        and (is_stable(np.roots(den), model.sample_time) or not result.stable)
-    ):
+        forms = _factored(near, result.poles, s, response) or _factored(roots, result.poles, s, response)
+        if not forms:
+            return {}
+        num, den = forms["gain"] * np.atleast_1d(np.poly(forms["zeros"])).real, np.poly(result.poles).real
+        accurate = np.isfinite(den).all() and _agrees(np.polyval(num, s) / np.polyval(den, s), response)
+    if accurate and (is_stable(np.roots(den), model.sample_time) or not result.stable):
         forms |= {"num": num, "den": den}
     return forms
+
+
+def _factored(roots: Array, poles: Array, s: Array, response: Array) -> dict[str, Array]:
+    logarithm = np.log(s[:, None] - roots).sum(axis=1) - np.log(s[:, None] - poles).sum(axis=1)
+    typical = np.argsort(np.abs(response))[len(response) * 3 // 4]
+    gain = np.exp(np.log(response[typical]) - logarithm[typical]).real
+    accurate = _agrees(np.exp(np.log(gain + 0j) + logarithm), response)
+    return {"zeros": roots, "gain": np.array(gain)} if accurate else {}
+
+
+def _agrees(values: Array, response: Array) -> bool:
+    size = np.abs(response)
+    return bool(np.all(np.abs(values - response) <= ACCURACY * np.maximum(size, FLOOR * size.max())))

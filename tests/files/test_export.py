@@ -88,6 +88,11 @@ def test_zeros_gain_and_polynomials_of_a_known_model(rate, gain, tmp_path):
     assert details["gain"] == pytest.approx(6 * gain * rate**2)
 
 
+def test_rounding_adds_no_zeros(tmp_path):
+    details = exported(lsmm_gui.reduce(StateSpace(np.eye(3, k=1), [0, 0, 1], [1, 0, 0]), order=3), tmp_path)
+    assert (details["zeros"].size, details["num"]) == (0, pytest.approx(1))
+
+
 def test_every_channel_has_its_own_zeros(tmp_path):
     result = reduced("delayed")
     details, s = exported(result, tmp_path), 1j * OMEGA
