@@ -114,7 +114,7 @@ def _read_set(files: dict[str, Path], known: dict[Path, Any], options: ReadOptio
     variables = {}
     for name, found in loaded.items():
         try:
-            if commas and isinstance(found, Table) and found.delimiter == ",":
+            if commas and isinstance(found, Table) and found.delimiter == "," and found.values.shape[1] <= 2:
                 found = read_table(_read(files[name])[1], decimal_comma=True)
             variables[name] = _only_matrix(found)
         except LsmmError as error:

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from lsmm_gui.files.table import Table
 
-# Tried in this order. The words are those of English, German, French, Spanish and Italian instruments.
+# Tried in this order.
 _KINDS = {
     "other": r"time|delay|coherence|vpp|vrms|std|error|unc\w*",
-    "frequency": r"fr[eé][qck]\w*|[kmg]?hz|hertz|omega|ω|rad ?(/|per| ) ?s(ec)?|^ *[fw] *$",
-    "phase": r"phase?|ph|phi|φ|θ|theta|fase|ang(le)?|arg|winkel|deg(rees?)?|grad(os)?|rad(ians?)?|°|vp",
+    "frequency": r"fr[eé][qck]\w*|[kmgt]?hz|hertz|omega|ω|rad ?(/|per| ) ?s(ec)?|^ *[fw] *$",
+    "phase": r"phase?|phz?|phi|φ|θ|theta|fase|ang(le)?|arg|winkel|deg(rees?)?|grad(os)?|rad(ians?)?|°|vp",
     "real": r"re|real\w*|réel\w*",
     "imaginary": r"im|imag\w*",
     "magnitude": r"v?db[vm]?|mag\w*|amp\w*|gain|abs|mod(ul\w+)?|betrag|ganancia|ratio|lin(ear)?|\|",
@@ -18,13 +18,13 @@ _UNITS = {
     "frequency": {
         **{unit: unit.lower() for unit in ("kHz", "MHz", "GHz")},
         # LTspice writes "Freq." and always means hertz.
-        "Hz": r"hz|hertz|^freq\.$",
+        "Hz": r"t?hz|hertz|^freq\.$",
         "rad/s": r"rad\w*|omega|ω|w",
     },
     "phase": {"degrees": r"deg\w*|grad\w*|°|º|\(\*\)", "radians": r"rad(ians?)?"},
     "magnitude": {
         "db": r"v?db[vm]?|decibels?|log ?mag",
-        "magnitude": r"lin(ear)?|abs|ohms?|ω|v/v|\(x\)|\(v\)|\|$",
+        "magnitude": r"lin(ear)?|abs|ohms?|v/v|\(x\)|\(v\)|\|$",
     },
 }
 
@@ -38,6 +38,9 @@ class Heading:
     """One of the choices of the matching field of `ReadOptions`."""
     trace: str
     """What is left when those are taken away, such as "channel 2"."""
+    scale: float = 1.0
+    """What to multiply by to get `unit`: −1 for "-Im(Z)", and for mHz and THz their ratio to MHz and Hz."""
+    logarithmic: bool = False
 
 
 def headings(table: Table) -> list[Heading]:
@@ -57,23 +60,25 @@ def _heading(text: str, written_unit: str) -> Heading:
         return Heading(text, "complex", None, text)
     whole = _words(f"{text} {written_unit}")
     kind = _kind(whole)
+    units = _UNITS.get(kind or "", {})
     # A unit after each number overrules the heading.
-    found = (
-        unit
-        for where in (_words(written_unit), whole)
-        for unit, words in _UNITS.get(kind or "", {}).items()
-        if _has(words, where)
-    )
+    found = (unit for where in (_words(written_unit), whole) for unit in units if _has(units[unit], where))
     trace = re.sub(r"[(\[][^()\[\]]*[)\]]$", "", whole) if re.search(r"[^\W\d]{3}.*[(\[]", whole) else whole
     for words in _KINDS.values():
         trace = re.sub(_whole_words(words), " ", trace)
-    return Heading(text, kind, next(found, None), " ".join(re.findall(r"\w+", trace)))
+    scale = -1.0 if kind in ("phase", "imaginary") and text.startswith("-") else 1.0
+    if kind == "frequency" and not written_unit:
+        scale = 1e-9 if "mHz" in text else 1e12 if "thz" in whole else 1.0
+    logarithmic = kind == "frequency" and _has("log|lg", whole)
+    return Heading(text, kind, next(found, None), " ".join(re.findall(r"\w+", trace)), scale, logarithmic)
 
 
 def _words(text: str) -> str:
-    """FreqHz and freq_hz become "freq hz"."""
+    """FreqHz and freq_hz become "freq hz"; Ω must not become ω; Z′ and Z″ are an impedance's two parts."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=dB|[kMG]Hz)|(?<=[fF])(?=Hz)|_", " ", text[:200])
-    return re.sub(r"(?<=\w)d b\b", " db", text.lower().replace(" k hz", " khz")).strip(" #%")
+    text = re.sub(r"\b[ZY](?:''|\"|″)", "Z imag", re.sub("[\u03a9\u2126]", "ohm", text))
+    text = re.sub(r"\b[ZY]['′]", "Z real", text).lower()
+    return re.sub(r"\b[zy](?=re|im|mod|mag|ph)", "z ", text).strip(" #%")
 
 
 def _kind(text: str) -> str | None:

@@ -6,14 +6,18 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.guard import require_size
 from lsmm_gui.files.workspace import check_extent
+from lsmm_gui.systems.arrays import Array
 
 _MATRIX, _COMPRESSED = 14, 15
 _ITEM_SIZES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8, 16: 1, 17: 2, 18: 4}
 _CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
-_NUMERIC = range(6, 16)
+_NUMERIC, _UINT32 = range(6, 16), 13
+_OBJECT_MARK = 0xDD000000
 
 
 def check_version_4(path: Path) -> None:
@@ -112,6 +116,8 @@ class _Walker:
             elements = [self.element() for _ in range(parts)]
             if any(count != size for _, count in elements):
                 raise ValueError("a matrix has not as many entries as its size says")
+            if kind == _UINT32 and len(elements[0][0]) == 4 * size:
+                _check_reference(np.frombuffer(elements[0][0], self.order + "u4"))
             self.reserve(size * parts * {6: 8, 7: 4}.get(kind, len(elements[0][0]) // max(size, 1)))
             return elements[0][0]
         if kind == _SPARSE and len(shape) == 2:
@@ -159,18 +165,35 @@ def check_version_7_3(path: Path) -> None:
             node, depth = pending.pop()
             values += 1
             if isinstance(node, h5py.Group):
-                links = [node.get(name, getlink=True) for name in node]
-                outside = not all(isinstance(link, h5py.HardLink) for link in links)
-                inner = [] if outside else [node[name] for name in node if name != "#refs#"]
+                _require_inside(all(isinstance(node.get(x, getlink=True), h5py.HardLink) for x in node))
+                inner = [node[name] for name in node if name != "#refs#"]
             else:
-                outside = bool(node.external or node.is_virtual)
                 require_size(size := size + node.nbytes)
-                references = h5py.check_ref_dtype(node.dtype) is not None and not outside
-                check_extent(depth, node.size * references)
-                inner = [file[reference] for reference in node[()].flat] if references else []
-                if node.attrs.get("MATLAB_empty") and not outside:
-                    check_extent(depth, math.prod(node[()].ravel()[:32].tolist()))
-            if outside:
-                raise LsmmError("The file refers to data in other files. Save it again from MATLAB.")
+                inner = [file[reference] for reference in _references(node)]
             pending += [(member, depth + 1) for member in inner]
             check_extent(depth, values + len(pending))
+
+
+def _references(dataset: Any) -> list[Any]:
+    """Check a dataset, and list its members if it is a cell."""
+    _require_inside(not (dataset.external or dataset.is_virtual))
+    if dataset.attrs.get("MATLAB_empty"):
+        check_extent(0, math.prod(dataset[()].ravel()[:32].tolist()))
+    elif dataset.dtype == np.uint32:
+        _check_reference(dataset[()].ravel())
+    elif dataset.dtype == object:
+        check_extent(0, dataset.size)
+        return list(dataset[()].flat)
+    return []
+
+
+def _require_inside(inside: bool) -> None:
+    if not inside:
+        raise LsmmError("The file refers to data in other files. Save it again from MATLAB.")
+
+
+def _check_reference(words: Array) -> None:
+    """Objects are stored as a mark, the number of dimensions, the size, and then a number for each."""
+    marked = len(words) > 2 and words[0] == _OBJECT_MARK
+    if marked and (words[1] > 32 or math.prod(words[2 : 2 + words[1]].tolist()) > len(words)):
+        raise ValueError("an array of objects is larger than its data")

@@ -14,7 +14,7 @@ _VALUES = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex
 
 
 def is_matrix_market(text: str) -> bool:
-    return bool(re.match(r"(?i)\s*%%?MatrixMarket", text))
+    return bool(re.search(r"(?i)%MatrixMarket", text[:200]))
 
 
 def read_matrix_market(text: str) -> Matrix:

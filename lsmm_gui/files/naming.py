@@ -29,7 +29,8 @@ class Pattern:
         return bool(long or {"d", "z", "dt", "dis", "zoh", "dig"} & set(words))
 
     def spelled(self, role: str) -> str:
-        return self.scope + self.prefix + role + self.suffix
+        doubled = self.role in ("AA", "aa") and len(role) == 1
+        return self.scope + self.prefix + role * (1 + doubled) + self.suffix
 
 
 def patterns(name: str, roles: Iterable[str]) -> Iterator[Pattern]:

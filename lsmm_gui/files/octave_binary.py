@@ -90,8 +90,8 @@ class _Reader:
             return progression(*self.entries(kind, 3).tolist())
         if kind == "permutation matrix":
             size, by_columns = self.integer(), self.integer("u1")
-            indices = self.array("i8", size), np.arange(size)
-            return sparse_matrix(np.ones(size), *indices[:: 1 if by_columns else -1], (size, size))
+            rows, columns = (self.array("i8", size), np.arange(size))[:: 1 if by_columns else -1]
+            return sparse_matrix(np.ones(size), rows, columns, (size, size))
         if kind.endswith("diagonal matrix"):
             shape = self.integer(), self.integer()
             entries = self.entries(kind, min(shape))
@@ -106,5 +106,5 @@ class _Reader:
             sizes = self.shape() if kind.endswith("matrix") else (1, 1)
             return self.entries(kind, math.prod(sizes)).reshape(sizes, order="F")
         raise LsmmError(
-            f"The file is damaged, or holds a type that cannot be read ({kind[:40]!r}). Save it with save -v7."
+            f"The file is damaged, or holds an unknown type ({kind[:40]!r}). Save it with save -v7."
         )

@@ -58,15 +58,12 @@ class ReadOptions:
         self.assignments()
 
     def column_indices(self) -> tuple[int, ...]:
-        """`columns` counted from 0; empty when they are left to the file."""
+        """The three `columns` counted from 0, or none. One complex column stands for both parts."""
         words = (self.columns or "").replace(",", " ").split()
         indices = tuple(int(word) - 1 if word.isdecimal() and len(word) < 9 else -1 for word in words)
-        if indices and (len(indices) not in (2, 3) or len(set(indices)) < len(indices) or min(indices) < 0):
-            raise LsmmError(
-                "Give three different columns, counted from 1, as in 1,3,4, or two if the second is complex.",
-                "columns",
-            )
-        return indices
+        if indices and (len(indices) not in (2, 3) or indices[0] in indices[1:] or min(indices) < 0):
+            raise LsmmError("Give different columns, counted from 1, as in 1,3,4.", "columns")
+        return (*indices, *indices[-1:])[:3]
 
     def assignments(self) -> dict[str, str]:
         """`matrices` as {role: variable}."""

@@ -18,7 +18,7 @@ MAX_MODELS = 2_000
 
 # For each form: how many of its roles must be there, and {role: the names it goes by}. The first one leads.
 _FORMS: dict[str, tuple[int, dict[str, tuple[str, ...]]]] = {
-    "state space": (2, {role: (role,) for role in "ABCDE"}),
+    "state space": (2, {"A": ("A", "AA"), **{role: (role,) for role in "BCDE"}}),
     "stacked": (1, {"ABCD": ("ABCD",), "nx": ("nx", "n")}),
     "second order": (
         3,
@@ -126,8 +126,10 @@ def _is_plausible(recipe: Recipe, values: dict[str, Any], taken: set[str]) -> bo
 
 
 def _is_weak(recipe: Recipe, values: dict[str, Any]) -> bool:
-    """Scalars called a, b and c are more often parameters than a model, so they count only on their own."""
+    """Scalars a, b, c or any z, p, k are more often parameters, so they count only if nothing else does."""
     names = recipe.names
+    if recipe.form == "roots" and len(recipe.pattern.role) == 1:
+        return True
     if recipe.form == "state space" and {"C", "D"} <= names.keys() and recipe.pattern.role == "A":
         return False
     numbers = all(shape_of(values[name]) == (1, 1) and is_numeric(values[name]) for name in names.values())

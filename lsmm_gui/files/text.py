@@ -26,7 +26,8 @@ def decode(data: bytes) -> str:
 
 
 def is_text(head: bytes) -> bool:
-    return not re.search(r"[\0-\x08\x0e-\x19]", decode(head[: len(head) // 4 * 4] or head) or "\0")
+    text = decode(head[: len(head) // 4 * 4] or head)
+    return 50 * len(re.findall(r"[\0-\x08\x0e-\x19]", text)) < len(text)
 
 
 def preview(text: str) -> str:

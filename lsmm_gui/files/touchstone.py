@@ -43,6 +43,8 @@ def read_touchstone(name: str, text: str, options: ReadOptions) -> Candidate:
     stream.name = f"network.s{ports}p"
     with decoding(_KIND), warnings.catch_warnings(action="ignore"):
         network = Touchstone(stream)
+    if not len(network.f):
+        raise damaged(_KIND, "it holds no data")
     if network.noise is not None and network.noise.shape[1] != 5:
         raise LsmmError("The frequencies do not rise, as Touchstone requires. Sort them, and keep one sweep.")
     if network.frequency_nb not in (None, len(network.f)):

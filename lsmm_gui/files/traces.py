@@ -1,6 +1,7 @@
 """Measured frequency responses in a table: instrument CSV, LTspice exports and the like."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -16,40 +17,40 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured
 
 MAX_TRACES = 2_000
+MAX_COLUMNS = 4 * MAX_TRACES + 1
 
 _Columns = tuple[int, ...]
 """The frequency, then either one complex column or the two parts."""
 
 
 def names_a_frequency(table: Table) -> bool:
-    return any(heading.kind == "frequency" for heading in headings(table))
+    return table.values.shape[1] <= MAX_COLUMNS and any(x.kind == "frequency" for x in headings(table))
+
+
+@dataclass(frozen=True)
+class _Trace:
+    """One response in one sweep."""
+
+    name: str
+    columns: _Columns
+    rows: slice
+    label: str
 
 
 def read_traces(table: Table, options: ReadOptions) -> Contents:
-    """One candidate for each response in each sweep."""
-    limits.require_at_most(table.values.shape[1], 4 * MAX_TRACES, "columns", "Keep those you need.")
+    limits.require_at_most(table.values.shape[1], MAX_COLUMNS, "columns", "Keep those you need.")
     heads = headings(table)
     titles = tuple(head.text or f"Column {at + 1}" for at, head in enumerate(heads))
     chosen = options.column_indices()
     if chosen and max(chosen) >= len(heads):
         raise LsmmError(f"There is no column {max(chosen) + 1}. Choose from:{_numbered(titles)}", "columns")
-    named = _named_traces(heads)
-    traces = [chosen] if chosen else named
-    guessed = not traces
-    traces = traces or _first_columns(table, heads)
-    sweeps = [(columns, _sweeps(table, columns[0])) for columns in traces]
-    limits.require_at_most(sum(len(runs) for _, runs in sweeps), MAX_TRACES, "traces", "Keep those you need.")
+    if chosen and heads[chosen[1]].kind == "complex":
+        chosen = chosen[:2]
     candidates: list[Candidate] = []
-    for columns, runs in sweeps:
-        trace = heads[columns[1]].trace if len(named) > 1 else ""
-        for number, rows in enumerate(runs, 1):
-            name = ".".join(filter(None, (trace, f"run{number}" * (len(runs) > 1)))) or "response"
-            if any(name == other.name for other in candidates):
-                name += f" column {columns[1] + 1}"
-            label = table.remarks.get(rows.start, "")[:80] if len(runs) > 1 else ""
-            found = attempt(name, partial(_candidate, table, heads, columns, rows, options, guessed, label))
-            if not any(_repeats(found, other) for other in candidates[-2 * len(runs) :]):
-                candidates.append(found)
+    for trace in _traces(table, heads, chosen):
+        found = attempt(trace.name, partial(_candidate, table, heads, trace, options))
+        if not any(_repeats(found, other) for other in candidates[-20:]):
+            candidates.append(found)
     problem = (
         "No frequency response was found: that takes a frequency, and a magnitude and phase or real and "
         "imaginary parts. Name the columns with --columns F,X,Y. A matrix is read only with its siblings, "
@@ -72,7 +73,22 @@ def _numbered(titles: tuple[str, ...]) -> str:
     return listing(f"{at}: {title}" for at, title in enumerate(titles, 1))
 
 
-def _named_traces(heads: list[Heading]) -> list[_Columns]:
+def _traces(table: Table, heads: list[Heading], chosen: _Columns) -> list[_Trace]:
+    named = _named_columns(heads)
+    traces: dict[str, _Trace] = {}
+    for columns in [chosen] if chosen else named or _first_columns(table, heads):
+        runs = _sweeps(table, columns[0])
+        limits.require_at_most(len(traces) + len(runs), MAX_TRACES, "traces", "Keep those you need.")
+        title = heads[columns[1]].trace if len(named) > 1 else ""
+        for number, rows in enumerate(runs, 1):
+            name = ".".join(filter(None, (title, f"run{number}" * (len(runs) > 1)))) or "response"
+            name += f" column {columns[-1] + 1}" * (name in traces)
+            label = table.remarks.get(rows.start, "")[:80] if len(runs) > 1 else ""
+            traces[name] = _Trace(name, columns, rows, label)
+    return list(traces.values())
+
+
+def _named_columns(heads: list[Heading]) -> list[_Columns]:
     def nearest(kind: str, to: int, trace: str | None = None) -> int | None:
         """Of the same trace if there is one, and preferably to the left."""
         among = [at for at, head in enumerate(heads) if head.kind == kind]
@@ -97,7 +113,9 @@ def _first_columns(table: Table, heads: list[Heading]) -> list[_Columns]:
     steps = np.diff(table.values[:, axis].real)
     ordered = len(steps) > 1 and max((steps > 0).mean(), (steps < 0).mean()) > 0.8
     plausible = named or (ordered and heads[axis].kind != "other" and table.values[0, axis].real >= 0)
-    return [(axis, *rest[:size])] if plausible and len(rest) >= size else []
+    wanted = [(None, "magnitude", "real", "complex"), (None, "phase", "imaginary")][:size]
+    fits = len(rest) >= size and all(heads[at].kind in kinds for at, kinds in zip(rest, wanted, strict=False))
+    return [(axis, *rest[:size])] if plausible and fits else []
 
 
 def _sweeps(table: Table, axis: int) -> list[slice]:
@@ -122,57 +140,52 @@ def _repeats(new: Candidate, old: Candidate) -> bool:
     return twins and a.values.shape == b.values.shape and np.allclose(a.values, b.values, rtol=2e-3, atol=0)
 
 
-def _candidate(
-    table: Table,
-    heads: list[Heading],
-    columns: _Columns,
-    rows: slice,
-    options: ReadOptions,
-    guessed: bool,
-    label: str,
-) -> Candidate:
-    data = table.values[rows, columns]
-    require_numbers(data, table.lines[rows])
-    if [heads[at].kind == "complex" for at in columns] not in ([False, True], [False] * 3):
-        raise LsmmError(
-            "Give a frequency and one complex column, or a frequency and two real ones.", "columns"
-        )
-    used, assumed = _settled(options, [heads[at] for at in columns], data.real)
-    used = replace(used, columns=",".join(str(at + 1) for at in columns))
-    if guessed:
-        assumed["--columns"] = f"the columns are {used.columns}"
-    notes = [f"This is the sweep after {label!r}."] if label else []
-    notes += [
-        f"Assumed, as the file does not say: {what}. Correct that with {flag}."
-        for flag, what in assumed.items()
-    ]
-    others = [head.text for at, head in enumerate(heads) if head.kind == "magnitude" and at not in columns]
+def _candidate(table: Table, heads: list[Heading], trace: _Trace, options: ReadOptions) -> Candidate:
+    own = [heads[at] for at in trace.columns]
+    complexes = [head.kind == "complex" for head in own]
+    if complexes not in ([False, True], [False] * 3) or len(set(trace.columns)) < len(own):
+        raise LsmmError("Give a frequency and two real columns, or a frequency and a complex one.", "columns")
+    data = table.values[trace.rows, trace.columns]
+    require_numbers(data, table.lines[trace.rows])
+    used, assumed = _settled(options, own, data.real)
+    used = replace(used, columns=",".join(str(at + 1) for at in trace.columns))
+    labelled = own[0].kind == "frequency" and all(head.kind for head in own)
+    if not (labelled or options.columns) and len(heads) > len(own):
+        assumed["columns"] = f"the columns are {used.columns}"
+    flags = {field: "--" + field.replace("_", "-") for field in assumed}
+    notes = [f"Assumed, as the file does not say: {assumed[x]}. Correct that with {flags[x]}." for x in flags]
+    notes += _remarks(heads, trace)
+    frequency = data[:, 0].real
+    if own[0].logarithmic and abs(frequency).max() < 13:
+        frequency = 10**frequency
+        notes.append(f"{own[0].text!r} was read as the logarithm of the frequency.")
+    omega = frequency * own[0].scale * RADIANS_PER_SECOND[used.frequency_unit or "Hz"]
+    system = measured(omega, _values(data[:, 1:] * [head.scale for head in own[1:]], used), notes)
+    system = replace(system, sample_time=options.sample_time or 0.0)
+    guess = " ".join(f"{flag} {getattr(used, field)}" for field, flag in flags.items())
+    question = f"The headings do not say what the columns hold. Say so with flags; the likeliest are: {guess}"
+    question = question if assumed and not labelled else ""
+    return Candidate("", system, doubtful=bool(assumed), question=question, label=trace.label, options=used)
+
+
+def _remarks(heads: list[Heading], trace: _Trace) -> Iterator[str]:
+    """Which part of the file this is, where it holds more."""
+    if trace.label:
+        yield f"This is the sweep after {trace.label!r}."
+    others = [x.text for at, x in enumerate(heads) if x.kind == "magnitude" and at not in trace.columns]
     if len(others) == 1 and sum(head.kind in ("phase", "imaginary") for head in heads) == 1:
-        notes.append(f"The response is {heads[columns[1]].text!r} as it stands; {others[0]!r} was not used.")
-    omega = data[:, 0].real * RADIANS_PER_SECOND[used.frequency_unit or "Hz"]
-    system = replace(measured(omega, _values(data, used), notes), sample_time=options.sample_time or 0.0)
-    unlabelled = heads[columns[0]].kind != "frequency" or (
-        len(columns) == 3 and heads[columns[1]].kind is None
-    )
-    question = ""
-    if unlabelled and (flags := [flag for flag in assumed if flag != "--columns" or len(heads) > 3]):
-        choices = {flag: getattr(used, flag[2:].replace("-", "_")) for flag in flags}
-        question = (
-            "The headings do not say what the columns hold. Say so with flags; the likeliest are: "
-            + " ".join(f"{flag} {value}" for flag, value in choices.items())
-        )
-    return Candidate("", system, doubtful=bool(assumed), question=question, label=label, options=used)
+        yield f"The response is {heads[trace.columns[1]].text!r} as it stands; {others[0]!r} was not used."
 
 
 def _settled(options: ReadOptions, heads: list[Heading], data: Array) -> tuple[ReadOptions, dict[str, str]]:
-    """The user's word, else the heading's, else a guess, and {flag: what was guessed}."""
+    """The user's word, else the heading's, else a guess, and {option: what was guessed}."""
     assumed = {}
 
     def stated(at: int, kind: str) -> str | None:
         return heads[at].unit if heads[at].kind == kind else None
 
     if not (unit := options.frequency_unit or stated(0, "frequency")):
-        unit, assumed["--frequency-unit"] = "Hz", "the frequency is in Hz"
+        unit, assumed["frequency_unit"] = "Hz", "the frequency is in Hz"
     if len(heads) == 2:
         return replace(options, frequency_unit=unit), assumed
     form = options.value_form or ("real-imaginary" if heads[1].kind == "real" else stated(1, "magnitude"))
@@ -181,18 +194,18 @@ def _settled(options: ReadOptions, heads: list[Heading], data: Array) -> tuple[R
         polar = wide or heads[1].kind == "magnitude" or heads[2].kind == "phase"
         form = "real-imaginary" if not polar else "db" if (data[:, 1] < 0).any() else "magnitude"
         words = {"db": "dB and phase", "magnitude": "plain magnitude and phase"}
-        assumed["--value-form"] = "the values are " + words.get(form, "real and imaginary parts")
+        assumed["value_form"] = "the values are " + words.get(form, "real and imaginary parts")
     angle = options.angle_unit or stated(2, "phase")
     if not angle and form != "real-imaginary":
         angle = "degrees" if wide else "radians"
-        assumed["--angle-unit"] = f"the phase is in {angle}"
+        assumed["angle_unit"] = f"the phase is in {angle}"
     return replace(options, frequency_unit=unit, value_form=form, angle_unit=angle), assumed
 
 
 def _values(data: Array, options: ReadOptions) -> Array:
-    if data.shape[1] == 2:
-        return data[:, 1]
-    first, second = data[:, 1:].real.T
+    if data.shape[1] == 1:
+        return data[:, 0]
+    first, second = data.real.T
     if options.value_form == "real-imaginary":
         return first + 1j * second
     if options.value_form == "magnitude" and (first < 0).any():

@@ -15,7 +15,7 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.model import StateSpace, dense, is_sparse
 
-MAX_DEGREE = 2_000
+MAX_DEGREE = 1_000
 
 
 @dataclass(frozen=True)
@@ -143,6 +143,9 @@ class _Section:
     den: Array
     num: Array = field(default_factory=lambda: np.ones(1))
 
+    def __post_init__(self) -> None:
+        self.radius = _log_radius(self.den) or 0.0
+
     @property
     def room(self) -> int:
         return len(self.den) - len(self.num)
@@ -153,7 +156,7 @@ def _sections(numerators: list[Array], denominators: list[Array]) -> list[_Secti
     sections = [_Section(den) for den in denominators or [np.ones(1)]]
     for num in sorted(numerators, key=len, reverse=True):
         radius = _log_radius(num) or -1e4 * (num[-1] == 0)
-        sections.sort(key=lambda section: abs((_log_radius(section.den) or 0) - radius))
+        sections.sort(key=lambda section: abs(section.radius - radius))
         roomy = [section for section in sections if section.room > 0] or sections[:1]
         host = next((section for section in roomy if section.room >= len(num) - 1), roomy[0])
         for other in roomy[1:]:
@@ -161,7 +164,7 @@ def _sections(numerators: list[Array], denominators: list[Array]) -> list[_Secti
                 host.num, host.den = np.convolve(host.num, other.num), np.convolve(host.den, other.den)
                 sections = [section for section in sections if section is not other]
         host.num = np.convolve(host.num, num)
-    return sorted(sections, key=lambda section: _log_radius(section.den) or 0)
+    return sorted(sections, key=lambda section: section.radius)
 
 
 def _cascade(term: Factored) -> _Block:

@@ -67,6 +67,12 @@ def test_sparse_indices_out_of_range(path):
     assert "damaged" in refusal(path)
 
 
+@pytest.mark.parametrize("version", ["6", "7.3"])
+def test_an_array_of_objects_that_claims_billions(path, version):
+    WRITERS[version](path, {"sys": np.uint32([[0xDD000000], [2], [2**31], [1], [1], [1]])})
+    assert "array of objects" in refusal(path)
+
+
 def test_deep_nesting(path):
     nested = MODEL
     for _ in range(60):

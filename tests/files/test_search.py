@@ -31,6 +31,7 @@ def renamed(form, scale=1):
     [
         PLAIN,
         {"a": A, "b": B, "c": C},
+        {"AA": A, "BB": B, "CC": C, "z": np.arange(9), "p": np.arange(9), "k": 2},
         {"A": sparse.csc_array(A), "b": B.T, "c": C.T, "d": 0},
         {**PLAIN, "a": 3, "b": 4, "c": 5, "D": [], "E": []},
         {**PLAIN, "E": 2.1e11, "e": np.ones(50), "Acl": 2 * A},

@@ -9,17 +9,19 @@ from tests.files.reading import load, notes, refusal
 HZ = np.array([10.5, 200.25, 1234.5, 40000.0, 2.5e6])
 H = 2 / (1 + 1j * HZ / 1000) ** 1.5
 PARTS = {
-
-        "hz": HZ,
-        "khz": HZ / 1e3,
-        "w": 2 * np.pi * HZ,
-        "n": np.arange(1, 6),
-        "h": H,
-        "re": H.real,
-        "im": H.imag
-    ,
-    "abs": abs(H), "db": 20 * np.log10(abs(H)), "deg": np.angle(H, deg=True), "rad": np.angle(H),
+    "hz": HZ,
+    "khz": HZ / 1e3,
+    "w": 2 * np.pi * HZ,
+    "n": np.arange(1, 6),
+    "h": H,
+    "re": H.real,
+    "im": H.imag,
+    "abs": abs(H),
+    "db": 20 * np.log10(abs(H)),
+    "deg": np.angle(H, deg=True),
+    "rad": np.angle(H),
 }
+PARTS |= {"-im": -PARTS["im"], "-deg": -PARTS["deg"], "log": np.log10(HZ)}
 BODE = "Frequency (Hz),Gain (dB),Phase (°)\n"
 
 
@@ -70,6 +72,12 @@ def check(model, scale=1):
         ("Freq.\tV(out)\nStep Information: R=1K  (Step: 3/3)", "{hz}\t({db:.15e}dB,{deg:.15e}°)"),
         ("Freq.\tV(out)", "{hz}\t{re:.15e},{im:.15e}"),
         ("f (Hz),H", "{hz},{h}"),
+        ("freq/Hz\tRe(Z)/Ohm\t-Im(Z)/Ohm\t|Z|/Ohm\t-Phase(Z)/deg", "{hz}\t{re}\t{-im}\t{abs}\t{-deg}"),
+        ("Frequency (Hz);Z' (Ω);-Z'' (Ω)", "{hz};{re};{-im}"),
+        ("Pt,Freq,Zmod,Zphz\n#,Hz,ohm,°", "{n},{hz},{abs},{deg}"),
+        ("Frequency (mHz),|Z| (Ω),θ (deg)", "{hz}e3,{abs},{deg}"),
+        ("freq[Hz];re:Trc1_S21;im:Trc1_S21;", "{hz};{re};{im};"),
+        ("Frequency Log(Hz), Gain (dB), Phase (deg)", "{log}, {db}, {deg}"),
     ],
 )
 def test_layouts_that_say_everything(saved, heading, form):
@@ -142,7 +150,7 @@ def test_a_repeated_frequency_is_averaged_aloud(saved):
     assert "averaged" in notes(model)
 
 
-@pytest.mark.parametrize("bad", ["7,-3", "7,,5", "7,NaN,5", "7,overload,5", "x,-3,5"])
+@pytest.mark.parametrize("bad", ["7,-3", "7,,5", "7,NaN,5", "7,overload,5", "x,-3,5", "7,a,b"])
 @pytest.mark.parametrize("at", [0, 2, 5])
 def test_no_row_is_dropped_silently(saved, bad, at):
     lines = rows("{hz},{db},{deg}").splitlines()
@@ -150,6 +158,8 @@ def test_no_row_is_dropped_silently(saved, bad, at):
     assert f"Line {at + 2} " in refusal(saved(BODE + "\n".join(lines)))
 
 
-@pytest.mark.parametrize("heading", ["Time (s),CH1 (V),CH2 (V)", "Frequency (Hz),Gain (dB),Coherence"])
+@pytest.mark.parametrize(
+    "heading", ["Time (s),CH1 (V),CH2 (V)", "Frequency (Hz),Gain (dB),Coherence", "f (Hz),CH1 (dB),CH2 (dB)"]
+)
 def test_other_tables_are_no_response(saved, heading):
     assert "No frequency response" in refusal(saved(heading + "\n" + rows("{hz},{db},{deg}")))

@@ -1,0 +1,109 @@
+"""Whatever is done to a file, opening it gives a model or a message. LSMM_FUZZ=5000 runs a long search."""
+
+import io
+import os
+
+import matio
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.io import mmwrite, savemat
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.load import load_model
+from lsmm_gui.files.transfer_text import parse_transfer_function
+from lsmm_gui.files.workspace import cell
+from tests.files import test_lti, test_octave, test_script, test_touchstone, test_traces
+from tests.files.reading import A, B, C
+
+MATRICES = {"A": sparse.csc_array(A), "B": B, "C": C, "Ts": np.array([[0.5]])}
+NESTED = MATRICES | {"s": {"num": cell([B], (1, 1)), "den": C, "name": "text", "M": A, "K": A, "B": B}}
+OBJECT = {"sys": test_lti.instance("ss", Data_=test_lti.state_space())}
+PIECES = [
+    b"",
+    b"\0",
+    b"\1",
+    b"\xff" * 4,
+    b"\xff\xff\xff\x7f",
+    b"9" * 12,
+    b"1e999",
+    b"nan",
+    *map(str.encode, '-0,;.\n "([#'),
+]
+EDITS = st.lists(
+    st.tuples(
+        st.integers(0, 10**5), st.integers(0, 2), st.sampled_from(PIECES) | st.binary(min_size=1, max_size=2)
+    ),
+    min_size=1,
+    max_size=3,
+)
+fuzz = settings(max_examples=int(os.environ.get("LSMM_FUZZ", "60")))
+
+
+def text(content):
+    return lambda path: path.write_text(content, "utf-8")
+
+
+def matrix_market(path):
+    for name, matrix in MATRICES.items():
+        mmwrite(stream := io.BytesIO(), matrix)
+        path.with_stem(name).write_bytes(stream.getvalue())
+
+
+WRITERS = {
+    "v4.mat": lambda path: savemat(path, MATRICES, format="4"),
+    "v6.mat": lambda path: savemat(path, NESTED),
+    "v7.mat": lambda path: savemat(path, NESTED, do_compression=True),
+    "object.mat": lambda path: matio.save_to_mat(path, OBJECT, version="v7", do_compression=False),
+    "model.npz": lambda path: np.savez(path, A=A, B=B, C=C),
+    "A.mtx": matrix_market,
+    "B.mtx": matrix_market,
+    "octave.txt": text(test_octave.TEXT),
+    "script.m": text(test_script.MATLAB),
+    "network.s2p": text("# Hz S MA R 50\n" + test_touchstone.DATA),
+    "bode.csv": text(test_traces.BODE + test_traces.rows("{hz},{db:.2f},{deg:.2f}")),
+    "spice.txt": text("Freq.\tV(a)\n" + 2 * ("Step\n" + test_traces.rows("{hz}\t({db:.2f}dB,{deg:.2f}°)"))),
+}
+
+
+def edited(data, edits, keep_length):
+    for position, removed, piece in edits:
+        at = position % len(data)
+        data = data[:at] + piece + data[at + (len(piece) if keep_length else removed) :]
+    return data
+
+
+@pytest.fixture(scope="module", params=WRITERS)
+def sample(request, tmp_path_factory):
+    path = tmp_path_factory.mktemp("damage") / request.param
+    WRITERS[request.param](path)
+    return path, path.read_bytes()
+
+
+def check(open_model):
+    try:
+        model = open_model()
+    except LsmmError as error:
+        assert str(error).strip()
+    else:
+        assert np.isfinite(model.values if hasattr(model, "values") else model.C).all()
+
+
+@fuzz
+@given(EDITS, st.none() | st.integers(0, 10**5))
+def test_damaged_files(sample, edits, end):
+    path, data = sample
+    data = edited(data, edits, keep_length=path.suffix in (".mat", ".npz"))
+    path.write_bytes(data if end is None else data[: end % len(data)])
+    check(lambda: load_model(path))
+
+
+@fuzz
+@given(
+    st.sampled_from([b"2(s+1)^2/(s^3+1e-3s+4)*exp(-2s)+0", b"z=[-1];p=[-1+2j -1-2j];k=3", b"[1 2]/[1 3 5]"]),
+    EDITS,
+)
+def test_mistyped_transfer_functions(sample_text, edits):
+    check(lambda: parse_transfer_function(edited(sample_text, edits, False).decode("latin-1")))
