@@ -53,6 +53,12 @@ class Document(QObject):
         self.opened.emit()
         self.changed.emit()
 
+    def amend(self, settings: Settings) -> None:
+        """Correct the settings that the model was opened with, as if they had been so from the start."""
+        saved, self.study = not self.modified, replace(self.study, settings=settings)
+        self._saved = self.study if saved else None
+        self.changed.emit()
+
     def mark_saved(self, path: str) -> None:
         self._saved, self.path = self.study, path
         self.changed.emit()

@@ -36,7 +36,7 @@ def parse_point(text: str, unit: float) -> complex:
 def snapped(system: System, s: complex) -> complex:
     """The nearest sample, if the system is measured and `s` is a frequency."""
     if isinstance(system, Measured) and not s.real:
-        return 1j * float(system.omega[np.abs(system.omega - abs(s.imag)).argmin()])
+        return 1j * float(system.omega[system.nearest(np.array([abs(s.imag)]))[0]])
     return s
 
 

@@ -3,19 +3,23 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
 
-from PySide6.QtCore import QObject, Signal
+import numpy as np
+from PySide6.QtCore import QObject, Qt, Signal
 from PySide6.QtWidgets import QWidget
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Contents
 from lsmm_gui.progress import Progress
 from lsmm_gui.study.saved import SUFFIX, Origin, Study, is_study, load_study, save_study
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.examples import PREFIX
 from lsmm_gui.systems.model import System
+from lsmm_gui.systems.plane import to_s, with_conjugates
 from lsmm_gui.ui.dialogs.importing import ImportDialog, inspect
 from lsmm_gui.ui.dialogs.messages import Role, ask, complain, file_to_open, file_to_write
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
@@ -33,6 +37,10 @@ class Opener(QObject):
         super().__init__(window)
         self._window, self._display, self._preferences = window, display, preferences
         self._document, self._worker = engine.document, engine.worker
+        self._engine = engine
+        self._fresh: Study | None = None
+        """The study as it was opened, if its settings were our own choice."""
+        engine.changed.connect(self._make_room_for_unstable_poles, Qt.ConnectionType.QueuedConnection)
 
     def browse(self, review: bool = False) -> None:
         from lsmm_gui.files.load import FILE_PATTERNS
@@ -116,7 +124,18 @@ class Opener(QObject):
             self._document.open(
                 found, source if source and is_study(source) else None, modified=source is None
             )
+            self._fresh = None if self._document.path else found
             self.announced.emit(f"Opened {source or found.system.name}")
+
+    def _make_room_for_unstable_poles(self) -> None:
+        """They are kept exactly, and how many there are was not known when the first order was chosen."""
+        study, overview = self._fresh, self._engine.overview
+        if study and study is self._document.study and overview and self._engine.problem_with("order"):
+            self._fresh = None
+            poles = to_s(with_conjugates(overview.poles), study.system.sample_time)
+            kept = int(np.sum(poles.real > -1e-9 * np.abs(poles).max(initial=1)))
+            order = min(kept + study.settings.order, len(poles), limits.MAX_ORDER)
+            self._document.amend(replace(study.settings, order=order))
 
     def _open_system(self, system: System, origin: Origin | None = None) -> None:
         self._start(

@@ -162,7 +162,8 @@ class _Cells(QAbstractTableModel):
             self.beginRemoveRows(_ROOT, rows, before - 1)
             self.rows = rows
             self.endRemoveRows()
-        self.dataChanged.emit(self.index(0, 0), self.index(rows - 1, len(self.columns) - 1))
+        if rows:
+            self.dataChanged.emit(self.index(0, 0), self.index(rows - 1, len(self.columns) - 1))
         self.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, 0)
 
     def rowCount(self, parent: Any = _ROOT) -> int:

@@ -59,8 +59,7 @@ class Window(QMainWindow):
     @cached_property
     def workspace(self) -> Workspace:
         """Built on first use, so that the first window appears sooner."""
-        workspace = Workspace(self.engine, self.display)
-        workspace.restore_layout(self.preferences.layout)
+        workspace = Workspace(self.engine, self.display, self.preferences.layout)
         workspace.help_wanted.connect(self.show_help)
         self.pages.addWidget(workspace)
         return workspace
@@ -99,7 +98,7 @@ class Window(QMainWindow):
     def _show_workspace(self) -> None:
         self.pages.setCurrentWidget(self.workspace)
         self.display.set(channel=(0, 0), largest=True, hidden_pins=frozenset())
-        self.workspace.tabs.currentWidget().setFocus()
+        self.workspace.show_tab(self.workspace.tabs.currentIndex())
         self._save_preferences()
 
     def _show_title(self) -> None:

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import IntEnum, auto
+from functools import partial
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QThread, QTimer, Signal
@@ -140,7 +141,7 @@ class Worker(QThread):
             )
         except Exception as error:
             self.post(job, job.fail, LsmmError("An unexpected error stopped this. Try other settings."))
-            self.post(job, _raise, error)
+            self._posted.emit(partial(_raise, error))
         with self._wake:
             self._queue = [queued for queued in self._queue if queued is not job]
         self.post(job, self._finish, job)

@@ -1,6 +1,7 @@
 """The plots in the middle, and the panels around them."""
 
 from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
     QApplication,
     QDockWidget,
@@ -42,15 +43,27 @@ PANELS = {
     "result": Area.RightDockWidgetArea,
     "pins": Area.BottomDockWidgetArea,
 }
+_WIDTHS = {"points": 38, "family": 32}  # In digits.
+_HEIGHTS = {
+    "model": 1,
+    "points": 20,
+    "poles": 21,
+    "goal": 1,
+    "family": 19,
+    "result": 21,
+    "pins": 8,
+}  # In lines.
 
 
 class Workspace(QMainWindow):
     help_wanted = Signal(str)
 
-    def __init__(self, engine: Engine, display: Display) -> None:
+    def __init__(self, engine: Engine, display: Display, record: str) -> None:
+        """`record` is an earlier `layout_record`, or empty."""
         super().__init__()
         self.setWindowFlags(Qt.WindowType.Widget)
         self._document, self._pin_count = engine.document, 0
+        self._record: str | None = record
         shared = engine, display
         self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
         self.bode, self.pole_map, self.time = BodePlot(*shared), PoleMap(*shared), TimePlot(*shared)
@@ -70,7 +83,7 @@ class Workspace(QMainWindow):
         self.docks = {name: self._dock(name, getattr(self, name)) for name in PANELS}
         for panel in (self.model, self.goal):
             panel.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
-        self.reset_layout()
+        self._arrange()
         self._document.changed.connect(self._follow_pins)
 
     def _dock(self, name: str, panel: View) -> QDockWidget:
@@ -90,35 +103,39 @@ class Workspace(QMainWindow):
         dock.setTitleBarWidget(title)
         return dock
 
-    def reset_layout(self) -> None:
-        docks, em = self.docks, self.fontMetrics().horizontalAdvance("0")
+    def _arrange(self) -> None:
         for name, area in PANELS.items():
-            self.removeDockWidget(docks[name])
-            self.addDockWidget(area, docks[name])
-            docks[name].setVisible(name != "pins" or self._pin_count > 0)
-        self.resizeDocks([docks["points"], docks["family"]], [38 * em, 34 * em], Qt.Orientation.Horizontal)
-        heights = {
-            "model": 40,
-            "points": 260,
-            "poles": 320,
-            "goal": 100,
-            "family": 250,
-            "result": 270,
-            "pins": 120,
-        }
-        self.resizeDocks([docks[name] for name in heights], list(heights.values()), Qt.Orientation.Vertical)
+            self.removeDockWidget(self.docks[name])
+            self.addDockWidget(area, self.docks[name])
+            self.docks[name].setVisible(name != "pins" or self._pin_count > 0)
+
+    def reset_layout(self) -> None:
+        self._arrange()
+        digit, line = self.fontMetrics().horizontalAdvance("0"), self.fontMetrics().height()
+        for sizes, unit, orientation in (
+            (_WIDTHS, digit, Qt.Orientation.Horizontal),
+            (_HEIGHTS, line, Qt.Orientation.Vertical),
+        ):
+            self.resizeDocks(
+                [self.docks[name] for name in sizes], [size * unit for size in sizes.values()], orientation
+            )
+
+    def showEvent(self, event: QShowEvent) -> None:
+        """Only now is there room to share out."""
+        record, self._record = self._record, None
+        if record is not None:
+            if not self.restoreState(QByteArray.fromBase64(record.encode())):
+                self.reset_layout()
+            self.docks["pins"].setVisible(self._pin_count > 0)
 
     @property
     def layout_record(self) -> str:
         return bytes(self.saveState().toBase64().data()).decode()
 
-    def restore_layout(self, record: str) -> None:
-        self.restoreState(QByteArray.fromBase64(record.encode()))
-        self.docks["pins"].setVisible(self._pin_count > 0)
-
     def show_tab(self, index: int) -> None:
         self.tabs.setCurrentIndex(index)
-        self.tabs.currentWidget().setFocus()
+        page = self.tabs.currentWidget()
+        (page.canvas if isinstance(page, Plot) else self.matrices.name).setFocus()
 
     def pin(self) -> None:
         self.docks["pins"].show()

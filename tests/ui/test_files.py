@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication, QLabel
 from scipy.io import loadmat, savemat
 
-from lsmm_gui.cli import main
+from lsmm_gui.cli.app import main
 from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
 from tests.ui.user import LEFT, cell, choose, click_cell, edit_cell, press, tick, type_into, wait_until
@@ -61,7 +61,7 @@ def test_the_import_panel_offers_each_model(user, tmp_path):
     assert 10**y == pytest.approx(abs(sum(1 / (1j * 10**x + k) for k in (1, 2, 3))))
     press(dialog, "Open")
     user.settle()
-    assert (user.document.system.states, user.document.study.origin.variable) == (3, "two")
+    assert (user.document.system.states, user.document.study.origin.variable) == (3, "two.A")
 
 
 def test_variables_are_assigned_in_the_import_panel(user, tmp_path):
@@ -73,7 +73,8 @@ def test_variables_are_assigned_in_the_import_panel(user, tmp_path):
         choose(dialog.reading.roles[role], name)
         user.settle()
     press(dialog, "Open")
-    assert user.settle().order == 3
+    assert user.settle()
+    assert user.document.system.C.tolist() == [[1, 1, 1]]
 
 
 def test_the_unit_of_a_measurement_is_corrected_and_points_snap(user, sweep):

@@ -27,7 +27,7 @@ def type_model(user, text):
     QTest.keyClicks(dialog.text, text)
     wait_until(dialog.confirm.isEnabled)
     press(dialog, "Open")
-    return user.settle()
+    assert user.settle()
 
 
 def test_the_window_shows_the_papers_figures(paper):

@@ -135,7 +135,7 @@ def test_a_typed_delta_gives_the_eigenvalues_to_pick_from(paper):
     paper.settle()
     assert all(among(pole, expected) for pole in poles.candidates.poles)
     for row, pole in enumerate(poles.candidates.poles):
-        if not among(pole, paper.engine.final.poles):
+        if not among(pole, paper.settle().poles):
             tick(poles.candidates.table, row)
     assert np.sort_complex(paper.settle().poles) == pytest.approx(np.sort_complex(expected))
 

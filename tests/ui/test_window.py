@@ -91,12 +91,13 @@ def test_every_control_has_a_name_and_is_reached_by_the_tab_key(user, write_mode
         for _ in range(40):
             QTest.keyClick(QApplication.focusWidget() or user.window, Key.Key_Tab)
             reached.add(QApplication.focusWidget())
-        assert {widget.text() for widget in controls - reached} == {"?"}  # For which there is F1.
+        missed = [widget.accessibleName() for widget in controls - reached]
+        assert not [name for name in missed if not name.startswith("Help on")]  # For those there is F1.
 
 
 def test_shortcuts_and_help(paper):
     paper.space.poles.order.setValue(6)
-    paper.space.bode.setFocus()
+    paper.space.bode.canvas.setFocus()
     QTest.keyClick(paper.window, Key.Key_Z, CTRL)
     assert paper.settings.order == 10
     QTest.keyClick(paper.window, Key.Key_2, CTRL)

@@ -62,8 +62,7 @@ class ImportDialog(Dialog):
         self.candidates.currentRowChanged.connect(self._show_candidate)
         self.candidates.itemDoubleClicked.connect(self.confirm.click)
         self.reading.when_corrected(self._read_again)
-        self.finished.connect(lambda: worker.cancel(Lane.OPEN, Lane.GLANCE))
-        self.accepted.connect(self._open)
+        self.finished.connect(self._finish)
         left = column(
             label("Found", "heading"), self.candidates, label("Read as", "heading"), self.reading, None
         )
@@ -125,10 +124,12 @@ class ImportDialog(Dialog):
         self.problem.say(str(error))
         self.preview.show_system(None)
 
-    def _open(self) -> None:
-        if (candidate := self.candidate) and candidate.system:
+    def _finish(self, accepted: int) -> None:
+        self._worker.cancel(Lane.OPEN, Lane.GLANCE)
+        if accepted and (candidate := self.candidate) and candidate.system:
             variable = candidate.name if len(self._contents.candidates) > 1 else None
-            self._use(candidate.system, Origin(self._source, variable, self._options))
+            options = self._options or (candidate.options if candidate.question else None)
+            self._use(candidate.system, Origin(self._source, variable, options))
 
 
 def _listing(contents: Contents) -> str:

@@ -22,7 +22,7 @@ class TransferDialog(Dialog):
         self, parent: QWidget, worker: Worker, display: Display, use: Callable[[System], None]
     ) -> None:
         super().__init__(parent, "Type a transfer function", "Open")
-        self._worker = worker
+        self._worker, self._use = worker, use
         self.system: System | None = None
         self.text = QPlainTextEdit(placeholderText=_EXAMPLES, tabChangesFocus=True)
         self.text.setFixedHeight(5 * self.fontMetrics().height())
@@ -34,8 +34,7 @@ class TransferDialog(Dialog):
         self._pause.timeout.connect(self._parse)
         self.text.textChanged.connect(self._await_pause)
         self.sample_time.textChanged.connect(self._await_pause)
-        self.finished.connect(self._stop)
-        self.accepted.connect(lambda: self.system and use(self.system))
+        self.finished.connect(self._finish)
         heading, timing = (
             "An expression in s (or z), or lists of coefficients:",
             row("Sample time (s)", self.sample_time, None, self.summary),
@@ -43,6 +42,11 @@ class TransferDialog(Dialog):
         self.setLayout(column(heading, self.text, timing, self.notice, self.preview, self.buttons, margin=12))
         self.resize(560, 480)
         self._show(None)
+
+    def _finish(self, accepted: int) -> None:
+        self._stop()
+        if accepted and self.system:
+            self._use(self.system)
 
     def _stop(self) -> None:
         self._pause.stop()

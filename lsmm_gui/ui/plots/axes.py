@@ -103,7 +103,6 @@ class Axis(pg.AxisItem):
         self.enableAutoSIPrefix(False)
         self.setStyle(maxTextLevel=0, tickLength=0, tickTextOffset=4)
         self.setGrid(255)
-        self.setZValue(-1000)
 
     def name(self, title: str, scale: Scale) -> None:
         if (title, scale) != (self.labelText, self._scale):

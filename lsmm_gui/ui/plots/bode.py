@@ -16,7 +16,7 @@ from lsmm_gui.ui.engine import Engine
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import log10
 from lsmm_gui.ui.plots.canvas import Canvas, span
-from lsmm_gui.ui.plots.handles import BandHandles, PointHandles
+from lsmm_gui.ui.plots.handles import FEW_POINTS, BandHandles, PointHandles
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve
 from lsmm_gui.ui.plots.plot import DASHES, DOTS, SOLID, Plot
 from lsmm_gui.ui.plots.traces import Trace, reduced_trace, system_trace
@@ -157,6 +157,8 @@ class BodePlot(Plot):
 
     def _whole_range(self, x: Array) -> tuple[float, float] | None:
         overview, points = self.engine.overview, [abs(point.s) for point in self.settings.points]
+        if len(points) > FEW_POINTS:  # They were automatic, and reach decades beyond anything of interest.
+            points = []
         if overview is None:
             return span([x], 0.01, 0.02)
         marks = np.array([*overview.omega[[0, -1]], *overview.band, *(self.settings.band or ()), *points])

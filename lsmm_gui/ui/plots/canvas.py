@@ -74,6 +74,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         axes = {side: Axis(side) for side in ("left", "bottom")}
         plot = self.ci.addPlot(row=row + 1, col=0, axisItems=axes, enableMenu=False)
         plot.hideButtons()
+        plot.vb.setZValue(1)  # Above the grid.
         plot.vb.disableAutoRange()
         plot.vb.setMouseEnabled(x=True, y=free)
         plot.vb.sigRangeChangedManually.connect(lambda: self._note_navigation(plot.vb))

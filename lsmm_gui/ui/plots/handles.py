@@ -19,6 +19,8 @@ from lsmm_gui.ui.plots.items import Curve, Markers, Shade
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.widgets import action
 
+FEW_POINTS = 60
+
 
 def _frequency_at(plot: Plot, x: float) -> float:
     """In rad/s, rounded in the unit shown to no more digits than a pixel can tell."""
@@ -56,7 +58,7 @@ class PointHandles:
             x[s == 0] = curve_x[0]
             y = np.interp(x, curve_x[known], curve_y[known])
         rows = np.arange(len(points))
-        own, size = rows < len(settings.points), 9 if len(settings.points) <= 60 else 5
+        own, size = rows < len(settings.points), 9 if len(settings.points) <= FEW_POINTS else 5
         faulty = problem.item if problem else None
         for markers, chosen, color, diameter in (
             (self.automatic, ~own, "automatic", 3.5),
@@ -152,7 +154,7 @@ class BandHandles:
         self.handles.x = x
         self.edges.show_data(np.repeat(x, 3), np.tile([bottom, top, np.nan], 2), colors["faint"])
         self.grips.show_data(x, np.full(2, bottom + 0.04 * (top - bottom)), colors["accent"], 8)
-        low, high = np.where(np.isnan(x), (-np.inf, np.inf), x)
+        low, high = x if self.document.settings.band else (-np.inf, np.inf)
         for shade in self.shades:
             shade.show_range(low, high, colors["outside"])
 

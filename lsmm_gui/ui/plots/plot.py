@@ -28,7 +28,6 @@ class Plot(View):
         self.readout = status_line(f"{canvas.accessibleName()} read-out")
         self.aids: list[QGraphicsItem] = []
         """Items that serve the mouse, and are left out of pictures."""
-        self.setFocusProxy(canvas)
         canvas.dropped.connect(self.document.drop)
         canvas.abandoned.connect(self.document.abandon_drag)
         canvas.menu_wanted.connect(self._open_menu)
