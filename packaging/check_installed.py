@@ -59,9 +59,11 @@ def check_readers(lsmm):
 
 def check(folder):
     lsmm, window = folder / "lsmm", folder / "lsmm-gui"
-    rod = 50 * (np.eye(80, k=1) + np.eye(80, k=-1) - 2 * np.eye(80))
-    savemat("rod.mat", {"A": csc_array(rod), "B": np.eye(80, 1), "C": np.ones((1, 80))})
-    check_reduction(lsmm, window, "rod.mat")
+    # Large enough for the window to read it, and to decompose it, in a process of its own.
+    random, n = np.random.default_rng(0), 450
+    A = random.normal(size=(n, n)) / n - np.diag(np.geomspace(0.1, 100, n))
+    savemat("dense.mat", {"A": A, "B": random.random((n, 1)), "C": random.random((1, n))})
+    check_reduction(lsmm, window, "dense.mat")
     if (beam := PUBLIC_MODELS / "benchmarks" / "beam.mat").exists():
         check_reduction(lsmm, window, beam)
     check_readers(lsmm)
