@@ -137,19 +137,17 @@ class _Assembly:
         name, value = self.names[role], self.value(role)
         size = shape_of(value)
         fits = is_numeric(value) and (size == shape or (role == "D" and size == (1, 1)))
-        cases = {
-            self.names[other][len(self.pattern.scope + self.pattern.prefix) :][:1].islower()
-            for other in "ABC"
-        }
-        alike = name[len(self.pattern.scope + self.pattern.prefix) :][:1].islower() in cases
-        mass = self.values.get(self.index.find(self.pattern, "M") or "")
-        if role == "D":
-            meant = alike and (fits or size != shape_of(mass))
+        at = len(self.pattern.scope + self.pattern.prefix)
+        alike = any(name[at:][:1].islower() == self.names[x][at:][:1].islower() for x in "ABC")
+        if not is_numeric(value):
+            meant = isinstance(value, Instance)
+        elif role == "D":
+            meant = size != shape_of(self.values.get(self.index.find(self.pattern, "M") or ""))
         else:
-            meant = alike and (not is_numeric(value) or size[0] == size[1] > 1)
+            meant = size[0] == size[1] > 1
         if fits and not alike:
             self.doubt(f"{name} was taken as the matrix {role}.")
-        if fits or meant or is_empty(value):
+        if fits or (alike and meant) or is_empty(value):
             return self.matrix(role)
         self.notes.append(f"{name} ({describe(value)}) does not fit as the matrix {role}, and was not used.")
         del self.names[role]

@@ -1,6 +1,9 @@
 """Telling a file's format from its content, and handing it to the reader."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,20 +36,18 @@ _FOREIGN = {
 
 
 def read_contents(path: Path, options: ReadOptions) -> Contents:
-    if not path.exists() and path.parent.is_dir() and (files := matrix_set(path)):
+    if path.suffix == ".mtx" and not path.exists() and (files := matrix_set(path)):
         return _read_set(files, {}, options)
     found, source = _read(path)
     if found is None:
-        name = path.name
-        contents = Contents((attempt("S", lambda: touchstone.read_touchstone(name, source, options)),))
+        read = partial(touchstone.read_touchstone, path.name, source, options)
+        contents = Contents((attempt("S", read),))
     elif isinstance(found, Table):
-        files = {} if options.columns or traces.names_a_frequency(found) else matrix_set(path)
+        measured = options.columns or options.frequency_unit or traces.names_a_frequency(found)
+        files = {} if measured else matrix_set(path)
         contents = _read_set(files, {path: found}, options) if files else traces.read_traces(found, options)
-    elif len(found) == 1 and all(map(is_numeric, found.values())):
-        files = matrix_set(path)
-        contents = _read_set(files, {path: found}, options) if files else _lone_matrix(found, options)
     else:
-        contents = search(found, options)
+        contents = _read_variables(path, found, options)
     return replace(contents, preview=text.preview(source))
 
 
@@ -96,9 +97,15 @@ def _require_text(head: bytes, path: Path) -> None:
         )
 
 
-def _lone_matrix(variables: dict[str, Any], options: ReadOptions) -> Contents:
-    contents = search(variables, options)
+def _read_variables(path: Path, variables: dict[str, Any], options: ReadOptions) -> Contents:
+    """A file that holds no model of its own may be one of a set."""
+    lone = len(variables) == 1 and all(map(is_numeric, variables.values()))
+    contents = search(variables, ReadOptions() if lone else options)
     if contents.candidates:
+        return contents
+    if files := matrix_set(path):
+        return _read_set(files, {path: variables}, options)
+    if not lone:
         return contents
     problem = (
         f"The file holds one matrix and so no model ({contents.variables[0].description}). Keep the files "
@@ -108,36 +115,34 @@ def _lone_matrix(variables: dict[str, Any], options: ReadOptions) -> Contents:
 
 
 def _read_set(files: dict[str, Path], known: dict[Path, Any], options: ReadOptions) -> Contents:
-    loaded = {name: known[file] if file in known else _member(file) for name, file in files.items()}
+    loaded, variables = {}, {}
+    for name, file in files.items():
+        with _naming(file):
+            loaded[name] = known[file] if file in known else _read(file)[0]
     # A column of 0,5 looks like two columns, unless the other files show that commas are decimal.
     commas = any(isinstance(x, Table) and (x.decimal_comma or x.delimiter == ";") for x in loaded.values())
-    variables = {}
     for name, found in loaded.items():
-        try:
+        with _naming(files[name]):
             if commas and isinstance(found, Table) and found.delimiter == "," and found.values.shape[1] <= 2:
                 found = read_table(_read(files[name])[1], decimal_comma=True)
-            variables[name] = _only_matrix(found)
-        except LsmmError as error:
-            raise LsmmError(f"{files[name].name}: {error}") from None
+            variables[name] = as_matrix(found) if isinstance(found, Table) else _matrix(found or {}, name)
     contents = search(variables, options)
     note = "Read from " + ", ".join(f"{file.name} ({name})" for name, file in files.items()) + "."
     candidates = [replace(x, system=noted(x.system, note)) if x.system else x for x in contents.candidates]
     return replace(contents, candidates=tuple(candidates))
 
 
-def _member(file: Path) -> Any:
+@contextmanager
+def _naming(file: Path) -> Iterator[None]:
     try:
-        return _read(file)[0]
+        yield
     except LsmmError as error:
         raise LsmmError(f"{file.name}: {error}") from None
 
 
-def _only_matrix(found: dict[str, Any] | Table | None) -> Any:
-    if isinstance(found, Table):
-        return as_matrix(found)
-    matrices = list(filter(is_numeric, (found or {}).values()))
+def _matrix(variables: dict[str, Any], name: str) -> Any:
+    """The variable called `name`, or else the only one."""
+    matrices = [variables[name]] if name in variables else list(filter(is_numeric, variables.values()))
     if len(matrices) != 1:
-        raise LsmmError(
-            "By its name it is one matrix of the model, but it is not. Correct, move or rename it."
-        )
+        raise LsmmError(f"By its name it should hold just the matrix {name}. Correct, move or rename it.")
     return matrices[0]

@@ -1,15 +1,21 @@
 """MATLAB .mat files of versions 4 to 7.3."""
 
 import warnings
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from lsmm_gui.files import mat_check
-from lsmm_gui.files.guard import checked_sparse, decoding
+from lsmm_gui.files.guard import checked_sparse, decoding, read_bytes
 from lsmm_gui.files.workspace import MAX_DEPTH, Instance, cell, check_extent
 from lsmm_gui.systems.model import is_sparse
+
+_UNDECODED = Instance("undecoded")
+_UNDECODABLE = ValueError, TypeError, LookupError, AttributeError, NotImplementedError, RecursionError
+_MAX_RETRIES = 200
 
 
 def mat_version(head: bytes) -> int | None:
@@ -27,22 +33,35 @@ def mat_version(head: bytes) -> int | None:
 
 
 def read_mat(path: Path, version: int) -> dict[str, Any]:
-    from matio import load_from_mat
-
     checks = {4: mat_check.check_version_4, 5: mat_check.check_version_5, 73: mat_check.check_version_7_3}
     with decoding(".mat file"), warnings.catch_warnings(action="ignore"):
         checks[version](path)
-        try:
-            variables = load_from_mat(path, raw_data=True, spmatrix=False)
-        except (UnicodeError, TypeError, ValueError, NotImplementedError):
-            if version != 5:
-                raise
-            # mat-io gives up on a whole file for one odd string. SciPy reads all but the objects.
+        # SciPy starts faster, and reads all but version 7.3 and today's objects.
+        variables = _through_matio(path) if version == 73 or (version == 5 and _has_objects(path)) else {}
+        if version != 73 and all(isinstance(value, Instance) for value in variables.values()):
             from scipy.io import loadmat
 
-            variables = loadmat(path, appendmat=False, spmatrix=False)
+            variables |= loadmat(path, appendmat=False, spmatrix=False)
         converter = _Converter()
         return {name: converter.plain(value, 0) for name, value in variables.items() if name[:2] != "__"}
+
+
+def _has_objects(path: Path) -> bool:
+    return bool(read_bytes(path, 124)[116:].strip(b"\0 "))
+
+
+def _through_matio(path: Path) -> dict[str, Any]:
+    """One variable that cannot be decoded does not cost the others."""
+    from matio import load_from_mat, whosmat
+
+    load = partial(load_from_mat, path, raw_data=True, spmatrix=False)
+    with suppress(*_UNDECODABLE):
+        return load()
+    variables = dict.fromkeys(whosmat(path), _UNDECODED)
+    for name in list(variables)[:_MAX_RETRIES]:
+        with suppress(*_UNDECODABLE):
+            variables[name] = load(variable_names=[name])[name]
+    return variables
 
 
 class _Converter:
@@ -59,10 +78,10 @@ class _Converter:
             return self.instance(value, depth)
         if is_sparse(value):
             return checked_sparse(value)
-        if not isinstance(value, np.ndarray) or depth > MAX_DEPTH:
-            return Instance("undecoded") if isinstance(value, str | np.ndarray) else np.zeros((0, 0))
-        if type(value).__name__ in ("MatlabFunction", "MatlabOpaque"):
-            return Instance("undecoded")
+        if not isinstance(value, np.ndarray):
+            return _UNDECODED if isinstance(value, str | Instance) else np.zeros((0, 0))
+        if depth > MAX_DEPTH or type(value).__name__ in ("MatlabFunction", "MatlabOpaque"):
+            return _UNDECODED
         if value.dtype.kind in "US":
             return "\n".join(map(str, value.flat))
         if value.dtype.names:

@@ -10,6 +10,7 @@ _ROLES = (
     *"ABCDEMK",
     *("Cp", "Cv", "num", "den", "Ts", "dt", "InputDelay", "OutputDelay", "IODelay"),
 )
+_LETTERS = (".a", ".b", ".c", ".d", ".e", ".m", ".k")
 _ENDINGS = re.compile(r"(\.(mtx|mm|mat|npy|npz|csv|tsv|txt|dat|asc))?(\.gz)?$", re.IGNORECASE)
 
 
@@ -23,7 +24,9 @@ def matrix_set(path: Path) -> dict[str, Path]:
     neighbours = sorted(
         path.parent.iterdir(), key=lambda file: (file == path, _parts(file)[1] == ending, file)
     )
-    files = {_parts(file)[0]: file for file in neighbours if file.is_file()}
+    # Beside plant.A, the files plant.m and plant.c are programs.
+    foreign = () if path.suffix in _LETTERS else _LETTERS
+    files = {_parts(file)[0]: file for file in neighbours if file.is_file() and file.suffix not in foreign}
     index = Index(files)
 
     def members(pattern: Pattern) -> dict[str, Path]:
@@ -33,7 +36,8 @@ def matrix_set(path: Path) -> dict[str, Path]:
             found["Ts"] = found["Ts"] or index.find(pattern.bare, "Ts")
         elif index.find(pattern, "Ad", "A_d"):
             found["Ts"] = found["dt"] = None
-        if not (found["A"] or found["K"]) and not pattern.suffix and pattern.prefix[:-1] in files:
+        unmarked = None if pattern.suffix else files.get(pattern.prefix[:-1])
+        if unmarked and _parts(unmarked)[1] == ending and not (found["A"] or found["K"]):
             found["K" if found["M"] else "A"] = pattern.prefix[:-1]
         # Of the files' names only a mark of discrete time is kept, as in Ad.csv.
         marked = (*"ABCDE", "num", "den") if pattern.says_discrete else ()
@@ -41,9 +45,8 @@ def matrix_set(path: Path) -> dict[str, Path]:
         return {role + "d" * (role in marked): files[name] for role, name in found.items() if name and whole}
 
     choices = map(members, [*patterns(stem, _ROLES), *(Pattern("", stem + mark, "A", "") for mark in "/_")])
-    return max(
-        (found for found in choices if path in found.values() or stem not in files), key=len, default={}
-    )
+    own = [found for found in choices if path in found.values() or not path.exists()]
+    return max(own, key=len, default={})
 
 
 def _parts(path: Path) -> tuple[str, str]:

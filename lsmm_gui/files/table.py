@@ -1,10 +1,11 @@
 """Tables of numbers in text, however they are separated, titled and spelled."""
 
 import csv
-import math
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,6 +19,7 @@ MAX_TABLE_BYTES = 256 * 2**20
 MAX_CELLS = 20_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+_WORD = re.compile(r"\w")
 _NO_TABLE = (
     "The file holds no table of numbers, and is not a .mat, Octave, Matrix Market, NumPy or Touchstone file. "
     "Choose another."
@@ -53,12 +55,12 @@ def read_table(text: str, decimal_comma: bool = False) -> Table:
     width = max(len(rows[at]) for at in kept)
     limits.require_at_most(width * len(kept), MAX_CELLS, "cells", "Keep the part you need.")
     values = np.full((len(kept), width), np.nan, complex if "complex" in reader.units.values() else float)
-    remarks, previous = {}, -1
     for row, at in enumerate(kept):
-        values[row, : len(rows[at])] = [math.nan if value is None else value for value in rows[at]]
-        if between := [line for line in lines[previous + 1 : at] if re.search(r"\w", line)]:
+        values[row, : len(rows[at])] = rows[at]  # None becomes NaN.
+    remarks = {}
+    for row, (previous, at) in enumerate(pairwise([-1, *kept])):
+        if at > previous + 1 and (between := list(filter(_WORD.search, lines[previous + 1 : at]))):
             remarks[row] = between[-1].strip(' \t,;"')
-        previous = at
     above = [
         cells for line in lines[: kept[0]][-200:] if any(cells := _split_heading(line, delimiter, width))
     ]
@@ -140,26 +142,20 @@ def _score(cells: list[str]) -> int:
 
 def _data_rows(rows: list[list[complex | None]]) -> list[int]:
     """The rows with numbers in the usual columns, and those that lack some, so that none is lost unseen."""
-    filled = [frozenset(at for at, value in enumerate(row) if value is not None) for row in rows]
-    weights: Counter[frozenset[int]] = Counter()
-    for row, columns in zip(rows, filled, strict=True):
-        if columns and (len(columns) > 1 or len(row) == 1):
-            weights[columns] += len(columns) ** 2
+    # A layout has a byte for each cell, which is 1 for a number.
+    layouts = [bytes(value is not None for value in row) if None in row else b"\1" * len(row) for row in rows]
+    weights = {x: n * sum(x) ** 2 for x, n in Counter(layouts).items() if sum(x) > 1 or x == b"\1"}
     if not weights:
         raise LsmmError(_NO_TABLE)
     usual = max(weights, key=weights.__getitem__)
-    start, lead = filled.index(usual), min(usual)
+    start, lead = layouts.index(usual), usual.index(1)
 
-    def belongs(at: int) -> bool:
-        return (2 * len(filled[at] & usual) > len(usual) or lead in filled[at]) and not _is_comment(
-            rows[at], usual
-        )
+    @cache
+    def belongs(layout: bytes) -> bool:
+        """It starts with a number, or else is as long as the others and has most of theirs."""
+        shared = sum(map(min, layout, usual))
+        return any(layout[lead : lead + 1]) or (len(layout) == len(usual) and 2 * shared > sum(usual))
 
-    while start and belongs(start - 1) and len(rows[start - 1]) > 1:
+    while start and belongs(layouts[start - 1]) and len(rows[start - 1]) > 1:
         start -= 1
-    return list(filter(belongs, range(start, len(rows))))
-
-
-def _is_comment(row: list[complex | None], usual: frozenset[int]) -> bool:
-    """Such as "% 3 3": a word and then numbers, which are not lined up with the table's."""
-    return row[min(usual)] is None and len(row) != max(usual) + 1
+    return [at for at in range(start, len(rows)) if belongs(layouts[at])]

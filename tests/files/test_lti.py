@@ -94,6 +94,14 @@ def test_identified_models(saved):
     assert (value(model), model.delays.total().item()) == (2 / S / (1 - 0.5 / S + 0.1 / S**2), 1)
 
 
+def test_an_odd_string_beside_an_object(tmp_path):
+    model = instance("ss", Data_=state_space())
+    path = tmp_path / "object.mat"
+    matio.save_to_mat(path, {"title": np.array(["QQQQQQ"]), "sys": model}, version="v7", do_compression=False)
+    path.write_bytes(path.read_bytes().replace(b"QQQQQQ", b"\xe4QQQQQ"))
+    assert value(load(path)) == W
+
+
 def test_what_cannot_be_read_says_what_to_do(saved):
     assert "pade" in refusal(saved("ss", state_space(delay={"Internal": 1})))
     assert "ssdata" in refusal(saved("pid", data(Kp=matrix(1))))

@@ -40,6 +40,17 @@ def test_text_in_any_script_does_not_get_in_the_way(path, version):
     assert value(load(path)) == W
 
 
+@pytest.mark.parametrize("name", ["junk", "D"])
+def test_an_undecodable_variable_matters_only_if_the_model_needs_it(path, name):
+    matio.save_to_mat(path, MODEL)
+    with h5py.File(path, "a") as file:
+        file[name] = np.ones((1, 1))
+    if name == "D":
+        assert "undecoded" in refusal(path)
+    else:
+        assert value(load(path)) == W
+
+
 def test_a_size_that_lies_is_refused_before_memory_is_taken(path):
     savemat(path, {"c": cell([1.0], (1, 1))})
     data = path.read_bytes()

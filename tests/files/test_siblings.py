@@ -55,6 +55,8 @@ def test_any_member_opens_its_own_set(tmp_path, form, opened):
 
 def test_the_bare_name_of_a_set(tmp_path):
     write_set(tmp_path, "rom.{}.mtx", Ts=0.5, InputDelay=4.0)
+    write(tmp_path / "rom.mat", A)
+    (tmp_path / "rom.m").write_text("disp hello")
     model = load(tmp_path / "rom.mtx")
     assert (value(model), model.sample_time, model.delays.input) == (W, 0.5, (2,))
 
@@ -107,6 +109,12 @@ def test_a_faulty_sibling_is_named(tmp_path):
     write_set(tmp_path, "{}.csv")
     (tmp_path / "A.csv").write_text("1,2,3\n4,5\n7,8,9")
     assert "A.csv: Line 2" in refusal(tmp_path / "B.csv")
+
+
+def test_a_member_may_hold_other_variables_too(tmp_path):
+    write_set(tmp_path, "{}.mat")
+    savemat(tmp_path / "A.mat", {"A": A, "n": 3})
+    assert value(load(tmp_path / "A.mat")) == W
 
 
 def test_a_matrix_alone(tmp_path):
