@@ -24,8 +24,8 @@ from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.model import Measured, System, is_sparse, select
 
 DEFAULT_SAMPLES = 500
-MAX_STATES_TO_ANALYSE = 1_500
-"""Above this `info` leaves stability open, so that it always answers at once."""
+MAX_STATES_TO_ANALYSE, MAX_DESCRIPTOR_STATES_TO_ANALYSE = 1_200, 400
+"""Above these `info` leaves stability open, so that it always answers at once."""
 
 
 def run_command(flags: Namespace) -> None:
@@ -50,7 +50,7 @@ def _info(flags: Namespace, study: Study, session: Session, progress: Progress) 
         return report | {"samples": system.samples, "band": system.omega[[0, -1]]}
     report |= {"states": system.states, "sparse": is_sparse(system.A), "descriptor": system.E is not None}
     report |= {"stable": None, "band": None}
-    if system.states <= MAX_STATES_TO_ANALYSE:
+    if system.states <= (MAX_STATES_TO_ANALYSE if system.E is None else MAX_DESCRIPTOR_STATES_TO_ANALYSE):
         try:
             overview = session.overview(Settings(channel=channel or (0, 0)), progress)
             report |= {"stable": overview.stable, "band": overview.band, "warnings": overview.warnings}

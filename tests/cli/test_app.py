@@ -42,6 +42,13 @@ def test_a_closed_pipe_ends_silently():
     assert process.returncode == 141
 
 
+@posix
+def test_it_works_with_its_output_closed(tmp_path):
+    command = [*LSMM, "reduce", "example:chain:5", "--order", "2", "-o", tmp_path / "rom.mat"]
+    subprocess.run(command, preexec_fn=lambda: os.closerange(1, 3), check=True)
+    assert os.listdir(tmp_path) == ["rom.mat"]
+
+
 def test_help_prints_on_a_console_without_unicode():
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run([*LSMM, "reduce", "--help"], capture_output=True, env=environment, check=True)
