@@ -128,7 +128,8 @@ def test_octave_reads_the_family_and_the_details(tmp_path):
     with Session(small_system(name="Träger Δ.mat")) as session:
         members = [session.member(SETTINGS, order) for order in (4, 2)]
         export_family(members, tmp_path / "all.mat", session.reduce(SETTINGS))
-    script = """load all.mat; disp(deblank(lsmm.source)); printf('%d ', rows(A), family.order, rows(family(3).A));
+    script = """load all.mat; disp(deblank(lsmm.source));
+        printf('%d ', rows(A), family.order, rows(family(3).A));
         printf('%d', abs(polyval(lsmm.num, 1) / polyval(lsmm.den, 1) - (C / (eye(3) - A) * B + D)) < 1e-9)"""
     assert octave(script, tmp_path).splitlines() == ["Träger Δ.mat", "3 2 3 4 4 1"]
     assert load_model(tmp_path / "all.mat").states == 3
