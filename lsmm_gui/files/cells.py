@@ -11,10 +11,10 @@ _WRAPPING = "[];,' "
 _REAL = r"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+"
 _NUMBER = re.compile(
     r"([-+]?+ ?+(?:[.,]?+\d(?:[\d.,]|[ '’](?=\d{3}))*+(?:[ed][-+]?+\d++)?+|inf(?:inity)?+|nan))"
-    r" ?+(?:([kmg]?)(hz)|(db|°|deg|rad/s|rad))?+",
+    r" ?+(?:([kmg]?)(hz|$)|(db|°|deg|rad/s|rad))?+",
     re.IGNORECASE,
 )
-_POLAR = re.compile(rf"\(({_REAL}|-inf)(db)?+, ?+({_REAL})[^\d\s,()]{{1,3}}\)", re.IGNORECASE)
+_POLAR = re.compile(rf"\(({_REAL}|-inf)(?:(db),|,(?=.*[°º]))\s?+({_REAL})[^\d\s,()]{{0,3}}\)", re.IGNORECASE)
 _CARTESIAN = re.compile(rf"\(?+(?=[^,]*\.)({_REAL}), ?+(?=.*\.)({_REAL})\)?+", re.IGNORECASE)
 _COMPLEX = re.compile(
     rf"\(?+(?:({_REAL}) ?+(?=[-+]))?+(?:\+(?=-))?+([-+]?+) ?+({_REAL})[ij]\)?+", re.IGNORECASE
@@ -81,7 +81,7 @@ class CellReader:
 
 def _complex(cell: str, decimal_comma: bool) -> complex | None:
     """LTspice's (-3dB,45°) and 0.5,-0.5, or 0.5-0.5j."""
-    if polar := _POLAR.fullmatch(cell):
+    if polar := _POLAR.fullmatch(cell) or _POLAR.fullmatch(re.sub(r"(?<=\d),(?=\d)", ".", cell)):
         return cmath.rect(
             10 ** (float(polar[1]) / 20) if polar[2] else float(polar[1]), math.radians(float(polar[3]))
         )

@@ -19,7 +19,7 @@ _UNITS = {
         **{unit: unit.lower() for unit in ("kHz", "MHz", "GHz")},
         # LTspice writes "Freq." and always means hertz.
         "Hz": r"t?hz|hertz|^freq\.$",
-        "rad/s": r"rad\w*|omega|ω|w",
+        "rad/s": r"rad\w*|omega|ω|w|angular",
     },
     "phase": {"degrees": r"deg\w*|grad\w*|°|º|\(\*\)", "radians": r"rad(ians?)?"},
     "magnitude": {

@@ -42,6 +42,8 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
     """Everything that could be the model. Raises `LsmmError` only if the file cannot be read at all."""
     source = os.fspath(source)
     if source.startswith(examples.PREFIX):
+        if options not in (None, ReadOptions()):
+            raise LsmmError("An example is not read from a file, so leave out the options for reading one.")
         return Contents((Candidate(source, examples.example(source)),))
     # Imported here, so that the window can start without the readers.
     from lsmm_gui.files.formats import read_contents

@@ -19,6 +19,7 @@ MAX_TABLE_BYTES = 256 * 2**20
 MAX_CELLS = 20_000_000
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
+_COMMENTS = ("# ", "%", "!", "//", *(f"#{digit}" for digit in range(10)))
 _WORD = re.compile(r"\w")
 _NO_TABLE = (
     "The file holds no table of numbers, and is not a .mat, Octave, Matrix Market, NumPy or Touchstone file. "
@@ -50,7 +51,7 @@ def read_table(text: str, decimal_comma: bool = False) -> Table:
     limits.require_memory(20 * len(text), "Reading the table")
     lines = (text if text.isascii() else text.translate(_SPELLINGS)).split("\n")
     delimiter, reader = _dialect(lines, decimal_comma)
-    rows = [reader.row(_split(line, delimiter)) for line in lines]
+    rows = [[] if line.startswith(_COMMENTS) else reader.row(_split(line, delimiter)) for line in lines]
     kept = _data_rows(rows)
     width = max(len(rows[at]) for at in kept)
     limits.require_at_most(width * len(kept), MAX_CELLS, "cells", "Keep the part you need.")
@@ -113,7 +114,8 @@ def require_numbers(values: Array, lines: list[int]) -> None:
 def _split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"[];,') for cell in line.split() if cell.strip("[];,")]
-    cells = line.split(delimiter)
+    polar = delimiter == "," and len(line) < 10_000 and line.rstrip().endswith(")")
+    cells = re.split(r",(?![^()]*+\))", line) if polar else line.split(delimiter)
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line.replace("\0", "")], delimiter=delimiter, skipinitialspace=True), [])
     cells = [cell.strip() for cell in cells]

@@ -10,6 +10,7 @@ from tests.files.reading import load, refusal
 
 def test_examples():
     assert load("example:plate:5").states == 25
+    assert "leave out" in refusal("example:fss", sample_time=0.1)
 
 
 def test_what_is_not_there(tmp_path):
