@@ -2,6 +2,8 @@
 
 import argparse
 import multiprocessing
+import os
+import sys
 from collections.abc import Sequence
 
 from lsmm_gui import __version__
@@ -20,6 +22,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser.parse_args(arguments)
     if options.self_test and not options.model:
         parser.error("--self-test needs a model")
+    if sys.platform == "linux" and not any(
+        map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
+    ):
+        parser.exit(
+            2, "lsmm-gui: There is no screen for the window. Use the command lsmm, or connect with ssh -X.\n"
+        )
 
     from lsmm_gui.ui import launch
 

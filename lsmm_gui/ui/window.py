@@ -102,6 +102,8 @@ class Window(QMainWindow):
         self._save_preferences()
 
     def _show_title(self) -> None:
+        if self.document.dragging:
+            return
         name = os.path.basename(self.document.path) if self.document.path else self.document.system.name
         self.setWindowTitle(
             name.replace("[*]", "[*][*]") + "[*] – LSMM"

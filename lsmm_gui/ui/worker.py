@@ -89,6 +89,8 @@ class Worker(QThread):
         self.activity.emit()
 
     def cancel(self, *lanes: Lane, spare_started: bool = False) -> None:
+        if not self.busy(*lanes):
+            return
         with self._wake:
             for job in self.jobs:
                 job.cancelled = job.lane in lanes and not (spare_started and job.started)

@@ -22,7 +22,7 @@ from PySide6.QtWidgets import QApplication
 from lsmm_gui.ui import launch
 from lsmm_gui.ui.window import Window
 
-MODELS = Path(os.environ.get("LSMM_MODELS", Path(__file__).parents[3] / "shared" / "models"))
+MODELS = Path(os.environ.get("LSMM_MODELS", Path(__file__).resolve().parents[3] / "shared" / "models"))
 LEFT = Qt.MouseButton.LeftButton
 
 # Each program ends as soon as its first window has been painted.
@@ -104,20 +104,20 @@ def close(window):
 
 
 class Paints(QObject):
-    """Counts the repaints of a plot. They have ended once the event loop has returned."""
+    """Notes what `state` gave at the last repaint of a plot, which has ended once the event loop returns."""
 
-    def __init__(self, view):
+    def __init__(self, view, state):
         super().__init__(view)
-        self.count = 0
+        self.state, self.painted = state, None
         view.viewport().installEventFilter(self)
 
     def eventFilter(self, watched, event):
-        self.count += event.type() == QEvent.Type.Paint
+        if event.type() == QEvent.Type.Paint:
+            self.painted = self.state()
         return False
 
-    def await_next(self):
-        seen = self.count
-        run_until(lambda: self.count > seen)
+    def wait_for(self, state):
+        run_until(lambda: self.painted == state)
 
 
 def bare_redraw(bode):
@@ -132,12 +132,12 @@ def bare_redraw(bode):
         curves += [(plot.plot(), curve.getData()) for plot, curve in zip(plots, group, strict=False)]
     view.show()
     QTest.qWaitForWindowExposed(view)
-    paints, times = Paints(view), []
+    paints, times = Paints(view, lambda: len(times)), []
     for _ in range(60):
         begun = time.perf_counter()
         for curve, (x, y) in curves:
             curve.setData(x, y)
-        paints.await_next()
+        paints.wait_for(len(times))
         times.append(time.perf_counter() - begun)
     view.close()
     return median(times)
@@ -148,15 +148,14 @@ def drag_latency(window):
     bode, engine = window.workspace.bode, window.engine
     handles = bode.points.handles if window.document.settings.points else bode.points.automatic_handles
     index = np.argsort(handles.x)[len(handles.x) // 3]
-    canvas, paints, times = bode.canvas, Paints(bode.canvas), []
+    canvas, paints, times = bode.canvas, Paints(bode.canvas, lambda: engine.result.settings), []
     position = canvas.position_of(handles.x[index], handles.y[index])
     QTest.mousePress(canvas.viewport(), LEFT, pos=position)
     for step in range(2, 82):
         begun = time.perf_counter()
         QTest.mouseMove(canvas.viewport(), position + QPoint(2 * step, 0))
         if engine.result.settings != window.document.settings:
-            run_until(lambda: engine.result.settings == window.document.settings)
-            paints.await_next()
+            paints.wait_for(window.document.settings)
             times.append(time.perf_counter() - begun)
     QTest.mouseRelease(canvas.viewport(), LEFT, pos=position)
     engine.cancel()

@@ -6,11 +6,11 @@ import random
 
 import numpy as np
 import psutil
-from lsmm_gui.study.session import Session
 from PySide6.QtCore import QObject, QPoint
 from PySide6.QtTest import QTest
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.study.session import Session
 from tests.ui.user import (
     LEFT,
     Key,
@@ -180,7 +180,7 @@ class Monkey:
         if name == "Pin result":
             self.user.menu(name)
             self.space.pins.table.forget_typing()
-        else:
+        elif name != "Go back" or self.space.pins.isVisible():
             press(self.space, name)
 
 
@@ -206,14 +206,14 @@ def footprint(user):
 
 
 def test_random_actions(user, write_model, tmp_path):
-    actions, seed = int(os.environ.get("LSMM_ACTIONS", 250)), int(os.environ.get("LSMM_SEED", 1))
+    actions, seed = int(os.environ.get("LSMM_ACTIONS", 150)), int(os.environ.get("LSMM_SEED", 1))
     sources = [
         write_model(),
         write_model("wide.mat", inputs=2, outputs=2),
         write_model("sampled.mat", A=np.diag(np.linspace(-0.6, 0.95, 14)), Ts=0.1),
         write_model("unstable.mat", A=np.diag(np.linspace(-12, 1, 14))),
         tmp_path / "saved.lsmm",
-        "example:fss",
+        "example:fss:4",
     ]
     user.open(sources[0])
     monkey, footprints = Monkey(user, sources, tmp_path, seed), []

@@ -49,6 +49,7 @@ class PinsPanel(View):
         self.table.judged.connect(self.redraw)
         self.table.selectionModel().selectionChanged.connect(self._enable_buttons)
         self.document.opened.connect(self.table.forget_typing)
+        self._enable_buttons()
         self.setLayout(column(row(self.table, column(self.go_back, self.remove, None)), self.notice))
 
     def _column(self, title: str, figure: Callable[[Result], str]) -> Column:

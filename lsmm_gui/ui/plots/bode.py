@@ -62,21 +62,32 @@ class BodePlot(Plot):
         colors, dimmed = self.display.colors, self.engine.outdated
         self.full, self.reduced = self._current_traces()
         x, magnitude = log10(self.full.omega / self.display.unit), log10(self.full.gain)
-        for curve, y in zip(self.full_curves, (magnitude, self.full.phase), strict=True):
-            curve.show_data(x, y, colors["full"], dimmed=self.engine.sketch is not None)
         self._draw_model(self.reduced_curves, self.full, self.reduced, colors["reduced"], dimmed)
-        self.points.draw(x, magnitude)
-        if self.document.dragging:
-            self._read_out(None)
+        if self.canvas.frozen:
+            self.points.draw_held(x, magnitude)
         else:
-            legend = [(SOLID, colors["full"], self.document.system.name)]
-            if result := self.engine.result:
-                legend += [(DASHES, colors["reduced"], f"reduced, order {result.order}")]
-                legend += [("●", colors["point" if self.settings.points else "automatic"], "points")]
-            self.canvas.dress(colors, legend + self._draw_pins())
-            self._name_axes()
+            for curve, y in zip(self.full_curves, (magnitude, self.full.phase), strict=True):
+                curve.show_data(x, y, colors["full"], dimmed=self.engine.sketch is not None)
+            self.points.draw(x, magnitude)
+        if not self.document.dragging:
+            self._dress()
             self._frame(x)
-        self.band.draw(x)
+        if not (self.canvas.frozen and self.points.holding):
+            self.band.draw(x)
+        if self.canvas.hurried and not self.canvas.frozen:
+            self._read_out(None)
+            self.canvas.freeze(
+                [*self.reduced_curves, *([self.points.held] if self.points.holding else self.band.items)]
+            )
+
+    def _dress(self) -> None:
+        colors = self.display.colors
+        legend = [(SOLID, colors["full"], self.document.system.name)]
+        if result := self.engine.result:
+            legend += [(DASHES, colors["reduced"], f"reduced, order {result.order}")]
+            legend += [("●", colors["point" if self.settings.points else "automatic"], "points")]
+        self.canvas.dress(colors, legend + self._draw_pins())
+        self._name_axes()
 
     def _current_traces(self) -> tuple[Trace, Trace]:
         engine = self.engine

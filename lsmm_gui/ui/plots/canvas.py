@@ -8,7 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPoint, QPointF, QSize, Qt, Signal
-from PySide6.QtGui import QContextMenuEvent, QFocusEvent, QKeyEvent, QMouseEvent
+from PySide6.QtGui import (
+    QContextMenuEvent,
+    QFocusEvent,
+    QKeyEvent,
+    QMouseEvent,
+    QPainter,
+    QPaintEvent,
+    QPixmap,
+)
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.axes import Axis
@@ -60,6 +68,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         self._held: tuple[Handles, int, QPointF] | None = None
         self.hurried = False
         """Something is being dragged, so that curves are drawn plainly."""
+        self._frozen: tuple[QPixmap, list[pg.GraphicsObject]] | None = None
         self._colors: Colors = {}
         self._heights = heights
         self.ci.setContentsMargins(2, 2, 10, 2)
@@ -212,8 +221,38 @@ class Canvas(pg.GraphicsLayoutWidget):
             self.double_clicked.emit(*point)
 
     def let_go(self) -> None:
-        self._held, self.hurried = None, False
+        self._held, self.hurried, self._frozen = None, False, None
         self.viewport().update()
+
+    @property
+    def frozen(self) -> bool:
+        return self._frozen is not None
+
+    def freeze(self, live: list[pg.GraphicsObject]) -> None:
+        """Until the drag ends, paint only these items, over a picture of all the rest."""
+        for item in live:
+            item.hide()
+        self.hurried = False
+        self._frozen, self.hurried = (
+            (self.viewport().grab(), [item for item in live if item.parentItem().isVisible()]),
+            True,
+        )
+        for item in live:
+            item.show()
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if self._frozen is None:
+            super().paintEvent(event)
+            return
+        picture, live = self._frozen
+        with QPainter(self.viewport()) as painter:
+            painter.drawPixmap(0, 0, picture)
+            for item in live:
+                painter.resetTransform()
+                painter.setClipRect(item.parentItem().parentItem().sceneBoundingRect().toRect())
+                painter.setTransform(item.sceneTransform())
+                painter.setOpacity(item.opacity())
+                item.paint(painter, None, self.viewport())
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         if not self._held:

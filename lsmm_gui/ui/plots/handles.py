@@ -38,12 +38,18 @@ class PointHandles:
         self.disabled, self.selected, self.faulty = (Markers(area, "o", filled=False) for _ in range(3))
         self.handles = Handles(cursor, self._select, self._drag, "Move point")
         self.automatic_handles = Handles(cursor, self._select_automatic, self._drag_automatic, "Move point")
-        self._row = 0
+        self.held = Markers(area, "o")
+        self._row: int | None = None
+        """Of the point that is being dragged."""
         plot.aids += [self.selected, self.faulty, self.disabled]
         plot.canvas.double_clicked.connect(lambda x, _: self._add(x))
         action(
             plot.canvas, "Remove", lambda: self._remove(self.display.selected), "Del", "Backspace", local=True
         )
+
+    @property
+    def holding(self) -> bool:
+        return self._row is not None
 
     def draw(self, curve_x: Array, curve_y: Array) -> None:
         settings, colors, problem = (
@@ -53,13 +59,14 @@ class PointHandles:
         )
         points = settings.points + edits.automatic_points(settings, self.engine.result)
         s, enabled, pinned = (np.array([getattr(p, key) for p in points], kind) for key, kind in _FIELDS)
-        x, y = log10(np.abs(s) / self.display.unit), np.full(len(s), np.nan)
-        if (known := np.isfinite(curve_y)).any():
-            x[s == 0] = curve_x[0]
-            y = np.interp(x, curve_x[known], curve_y[known])
+        x, y = self._on_curve(s, curve_x, curve_y)
         rows = np.arange(len(points))
         own, size = rows < len(settings.points), 9 if len(settings.points) <= FEW_POINTS else 5
         faulty = problem.item if problem else None
+        if not self.plot.canvas.hurried:
+            self._row = None
+        self.draw_held(curve_x, curve_y)
+        resting = rows != self._row
         for markers, chosen, color, diameter in (
             (self.automatic, ~own, "automatic", 3.5),
             (self.own, own & enabled & ~pinned & (s.real == 0), "point", size),
@@ -69,9 +76,21 @@ class PointHandles:
             (self.selected, np.isin(rows, list(self.display.selected)), "accent", 15),
             (self.faulty, rows == faulty, "error", 19),
         ):
-            markers.show_data(x[chosen], y[chosen], colors[color], diameter)
+            markers.show_data(x[chosen & resting], y[chosen & resting], colors[color], diameter)
         self.handles.x, self.handles.y = x[own], y[own]
         self.automatic_handles.x, self.automatic_handles.y = x[~own], y[~own]
+
+    def draw_held(self, curve_x: Array, curve_y: Array) -> None:
+        held = () if self._row is None else self.document.settings.points[self._row : self._row + 1]
+        x, y = self._on_curve(np.array([point.s for point in held]), curve_x, curve_y)
+        self.held.show_data(x, y, self.display.colors["accent"], 13)
+
+    def _on_curve(self, s: Array, curve_x: Array, curve_y: Array) -> tuple[Array, Array]:
+        x, known = log10(np.abs(s) / self.display.unit), np.isfinite(curve_y)
+        if not known.any():
+            return x, np.full(len(s), np.nan)
+        x[s == 0] = curve_x[0]
+        return x, np.interp(x, curve_x[known], curve_y[known])
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
         found, settings = self.plot.canvas.handle_at(QPointF(position)), self.document.settings
@@ -114,7 +133,7 @@ class PointHandles:
         self._select(len(self.document.settings.points) + index)
 
     def _drag_automatic(self, index: int, x: float, y: float) -> None:
-        if not self.document.dragging:
+        if self._row is None:
             self._row = len(self.document.settings.points) + index
             self.document.drag(edits.make_editable(self.document.settings, self.engine.result))
         self._drag(self._row, x, y)
@@ -123,6 +142,7 @@ class PointHandles:
         settings = self.document.settings
         if row < len(settings.points):
             old = settings.points[row].s
+            self._row = row
             self._select(row)
             direction = old / abs(old) if old.real else 1j
             if (s := self._free_place(direction * _frequency_at(self.plot, x))) is not None:
@@ -139,6 +159,7 @@ class BandHandles:
         self.shades = [Shade(area) for area in canvas.plots]
         self.edges, self.grips = Curve(canvas.plots[0], width=1), Markers(canvas.plots[0], "s")
         self.handles = Handles(Qt.CursorShape.SizeHorCursor, drag=self._drag, name="Move band")
+        self.items = [*self.shades, self.edges, self.grips]
         plot.aids += [self.edges, self.grips]
 
     @property

@@ -32,6 +32,8 @@ class Plot(View):
         canvas.abandoned.connect(self.document.abandon_drag)
         canvas.menu_wanted.connect(self._open_menu)
         canvas.navigated.connect(self.redraw)
+        canvas.dropped.connect(self.redraw)
+        canvas.abandoned.connect(self.redraw)
         self.document.opened.connect(canvas.let_go)
         self.document.opened.connect(canvas.reset_view)
 
