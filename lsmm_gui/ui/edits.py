@@ -13,6 +13,7 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings, Strategy
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.plane import to_s
 
 
 def parse_points(text: str, unit: float) -> list[complex]:
@@ -91,7 +92,8 @@ def reduced_poles(settings: Settings, result: Result | None) -> tuple[complex, .
     """The poles that the user can edit, one of each conjugate pair."""
     if settings.strategy == "custom" or result is None:
         return settings.poles
-    return tuple(complex(pole) for pole in result.poles if pole.imag >= 0)
+    upper = result.poles[result.poles.imag >= 0].astype(complex)
+    return tuple(upper[np.argsort(np.abs(to_s(upper, result.model.sample_time)))].tolist())
 
 
 def with_poles(settings: Settings, poles: Iterable[complex]) -> Settings:

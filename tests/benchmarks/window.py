@@ -129,7 +129,7 @@ def bare_redraw(bode):
         plot.showGrid(x=True, y=True)
         plot.setRange(*[None, *ours.vb.viewRange()], padding=0)
     for group in (bode.full_curves, bode.reduced_curves):
-        curves += [(plot.plot(), curve.getData()) for plot, curve in zip(plots, group, strict=False)]
+        curves += [(plot.plot(), curve.points) for plot, curve in zip(plots, group, strict=False)]
     view.show()
     QTest.qWaitForWindowExposed(view)
     paints, times = Paints(view, lambda: len(times)), []

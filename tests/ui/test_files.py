@@ -57,7 +57,7 @@ def test_the_import_panel_offers_each_model(user, tmp_path):
     dialog = user.dialog(ImportDialog)
     dialog.candidates.setCurrentRow(1)
     user.settle()
-    x, y = dialog.preview.magnitude.getData()
+    x, y = dialog.preview.magnitude.points
     assert 10**y == pytest.approx(abs(sum(1 / (1j * 10**x + k) for k in (1, 2, 3))))
     press(dialog, "Open")
     user.settle()
@@ -179,9 +179,9 @@ def test_pins_are_overlaid_compared_saved_and_gone_back_to(paper, tmp_path):
     assert not pins.isVisible()
     assert paper.open(tmp_path / "study.lsmm").order == 6
     assert [cell(pins.table, 0, column) for column in (0, 1, 6)] == ["As printed", "10", "8.287"]
-    assert 10 ** bode.pin_curves[0][0].getData()[1] == pytest.approx(abs(first.curves.reduced.ravel()))
+    assert 10 ** bode.pin_curves[0][0].points[1] == pytest.approx(abs(first.curves.reduced.ravel()))
     tick(pins.table, 0)
-    assert len(bode.pin_curves[0][0].getData()[1]) == 0
+    assert len(bode.pin_curves[0][0].points[1]) == 0
     click_cell(pins.table, 0)
     press(pins, "Go back")
     assert paper.settle().errors == first.errors

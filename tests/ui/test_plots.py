@@ -44,23 +44,23 @@ def test_the_window_shows_the_papers_figures(paper):
 def test_the_curves_are_the_responses(small, hertz):
     small.menu("Frequency in Hz" if hertz else "Frequency in rad/s")
     bode = small.space.bode
-    x, magnitude = bode.full_curves[0].getData()
+    x, magnitude = bode.full_curves[0].points
     omega = 10**x * (math.tau if hertz else 1)
     full, reduced = (
         direct(model, omega).ravel() for model in (small.document.system, small.engine.final.model)
     )
     assert 10**magnitude == pytest.approx(abs(full))
-    assert np.exp(1j * np.radians(bode.full_curves[1].getData()[1])) == pytest.approx(full / abs(full))
-    assert 10 ** bode.reduced_curves[0].getData()[1] == pytest.approx(abs(reduced))
-    assert 10 ** bode.reduced_curves[2].getData()[1] == pytest.approx(abs(1 - reduced / full), abs=1e-9)
+    assert np.exp(1j * np.radians(bode.full_curves[1].points[1])) == pytest.approx(full / abs(full))
+    assert 10 ** bode.reduced_curves[0].points[1] == pytest.approx(abs(reduced))
+    assert 10 ** bode.reduced_curves[2].points[1] == pytest.approx(abs(1 - reduced / full), abs=1e-9)
     small.menu("Absolute error")
-    assert 10 ** bode.reduced_curves[2].getData()[1] == pytest.approx(abs(full - reduced), abs=1e-9)
+    assert 10 ** bode.reduced_curves[2].points[1] == pytest.approx(abs(full - reduced), abs=1e-9)
 
 
 def test_a_sharp_peak_is_drawn_and_read_out(user):
     type_model(user, "1/(s^2 + 0.01s + 100)")
     bode = user.space.bode
-    assert 10 ** np.nanmax(bode.full_curves[0].getData()[1]) == pytest.approx(10, rel=1e-3)
+    assert 10 ** np.nanmax(bode.full_curves[0].points[1]) == pytest.approx(10, rel=1e-3)
     user.menu("Absolute gain")
     bode.canvas.hovered.emit((1.0, 0.0))
     assert bode.readout.text().startswith("10 rad/s      full 10, -90.0°")
@@ -131,9 +131,9 @@ def test_one_channel_or_all_with_the_largest_singular_value(user, write_model):
 
 def test_hidden_tabs_wait_until_they_are_shown(small):
     nyquist = small.space.nyquist
-    assert len(nyquist.full.getData()[0]) == 0
+    assert len(nyquist.full.points[0]) == 0
     small.menu("Nyquist")
-    real, imaginary = nyquist.reduced.getData()
+    real, imaginary = nyquist.reduced.points
     result = small.engine.final
     assert real + 1j * imaginary == pytest.approx(direct(result.model, result.curves.omega).ravel())
 
@@ -143,11 +143,11 @@ def test_the_step_response_is_drawn(small):
     plot, system = small.space.time, small.document.system
     type_into(plot.duration, "5")
     small.settle()
-    time, output = plot.full.getData()
+    time, output = plot.full.points
     fine, expected = step((system.A, system.B, system.C, system.D), T=np.linspace(0, 5, 5001))
     assert time[-1] == pytest.approx(5)
     assert output == pytest.approx(np.interp(time, fine, expected), abs=2e-3 * abs(expected).max())
-    assert plot.difference.getData()[1] == pytest.approx(output - plot.reduced.getData()[1])
+    assert plot.difference.points[1] == pytest.approx(output - plot.reduced.points[1])
 
 
 def test_the_papers_experiment_is_drawn(paper):

@@ -40,6 +40,8 @@ def test_a_tolerance_finds_the_order_until_one_is_chosen(small):
     result = small.settle()
     assert result.errors.peak_fraction <= 0.02
     assert panel.order.value() == result.order
+    press(panel, "For fewer states, minimise the peak error")
+    assert small.settle().order <= result.order
     QTest.keyClick(panel.order, Key.Key_Down)
     assert small.settle().errors.peak_fraction > 0.02
     assert panel.tolerance.text() == ""
@@ -56,8 +58,8 @@ def test_an_order_above_the_conditions_is_marked(paper):
 def test_a_click_in_the_family_plot_chooses_the_order(small):
     small.settle(Lane.FAMILY)
     plot = small.space.family
-    assert len(plot.balanced.getData()[0]) == len(plot.limit.getData()[0]) > 3
-    order, error = (values[2] for values in plot.line.getData())
+    assert len(plot.balanced.points[0]) == len(plot.limit.points[0]) > 3
+    order, error = (values[2] for values in plot.line.points)
     QTest.mouseClick(plot.canvas.viewport(), LEFT, pos=plot.canvas.position_of(order, error))
     result = small.settle()
     assert result.order == order
@@ -144,11 +146,12 @@ def test_on_the_map_poles_are_dragged_and_kept(paper):
     paper.menu("Poles")
     paper.settle()
     plot, figures = paper.space.pole_map, paper.space.pole_map.figures.text()
-    old = paper.engine.final.poles[0]
-    start = handle_position(plot.canvas, plot.movable, 0)
+    old = paper.engine.overview.poles[0]
+    row = paper.space.poles.reduced.poles.index(pytest.approx(old))
+    start = handle_position(plot.canvas, plot.movable, row)
     drag(plot.canvas, start, start + QPoint(-90, 12))
     poles = paper.settle().poles
-    moved = paper.settings.poles[0]
+    moved = paper.settings.poles[row]
     assert moved.real < 2 * old.real and moved.imag < old.imag
     assert len(poles) == 10 and among(moved.conjugate(), poles) and not among(old, poles)
     assert plot.figures.text() != figures

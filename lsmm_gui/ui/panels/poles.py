@@ -1,5 +1,7 @@
 """The order, the way the poles are chosen, the poles themselves, and Δ."""
 
+from dataclasses import replace
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSlider, QTabWidget
 
@@ -16,6 +18,7 @@ from lsmm_gui.ui.widgets import (
     Choice,
     Entry,
     Notice,
+    button,
     column,
     describe,
     label,
@@ -57,6 +60,8 @@ class PolesPanel(View):
         for page, title in ((self.reduced, "Reduced"), (self.candidates, "System"), (self.delta, "Δ")):
             self.tabs.addTab(page, title)
         self.notice = Notice()
+        self.advice = button("For fewer states, minimise the peak error", self._minimise_peak)
+        self.advice.setProperty("tone", "link")
         self.order.valueChanged.connect(self._set_order)
         self.slider.valueChanged.connect(self._set_order)
         self.slider.sliderReleased.connect(lambda: self.document.drop("Change order"))
@@ -71,7 +76,7 @@ class PolesPanel(View):
             row(names[1], self.tolerance, "%"),
             row(names[2], self.strategy),
         )
-        self.setLayout(column(*lines, self.notice, self.tabs))
+        self.setLayout(column(*lines, self.advice, self.notice, self.tabs))
 
     def draw(self) -> None:
         settings, engine = self.settings, self.engine
@@ -82,6 +87,7 @@ class PolesPanel(View):
         set_tone(self.order, "error" if engine.problem_with("order") else "")
         text = "" if settings.tolerance is None else number(100 * settings.tolerance, 9)
         self.tolerance.show_value(text, faulty=bool(engine.problem_with("tolerance")))
+        self.advice.setVisible(bool(settings.tolerance) and settings.effective_objective == "h2")
         self.strategy.show_value(settings.strategy)
         self.tabs.setTabText(1, "S − ΔL" if settings.strategy == "delta" else "System")
         problem = engine.problem_with("order", "tolerance", "strategy", "poles", "delta")
@@ -109,6 +115,9 @@ class PolesPanel(View):
             )
         else:
             self._set_order(self.order.value())
+
+    def _minimise_peak(self) -> None:
+        self.document.edit("Change objective", replace(self.settings, objective="peak"))
 
     def _set_strategy(self, strategy: Strategy) -> None:
         self.document.edit("Change poles", edits.with_strategy(self.settings, self.engine.result, strategy))

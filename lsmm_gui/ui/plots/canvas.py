@@ -71,6 +71,9 @@ class Canvas(pg.GraphicsLayoutWidget):
         self._frozen: tuple[QPixmap, list[pg.GraphicsObject]] | None = None
         self._colors: Colors = {}
         self._heights = heights
+        self.scene().setItemIndexMethod(
+            self.scene().ItemIndexMethod.NoIndex
+        )  # The items' bounds keep moving.
         self.ci.setContentsMargins(2, 2, 10, 2)
         self.ci.setSpacing(4)
         self.legend = self.ci.addLabel("", row=0, col=0, justify="left")

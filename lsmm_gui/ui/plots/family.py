@@ -63,7 +63,7 @@ class FamilyPlot(Plot):
         legend = [("●", colors["reduced"], "LSMM"), *self._draw_yardstick(dimmed)]
         self.canvas.dress(colors, legend + [("×", colors["reduced"], "unstable")] * (not stable.all()))
         floor = np.nanmin(y, initial=np.inf) - 1
-        others = [np.maximum(curve.getData()[1], floor) for curve in (self.balanced, self.limit)]
+        others = [np.maximum(curve.points[1], floor) for curve in (self.balanced, self.limit)]
         self.canvas.frame(0, span([x], 4), span([y, *others, self._draw_tolerance()], 1.4, margin=0.08))
 
     def _draw_yardstick(self, dimmed: bool) -> list[tuple[str, str, str]]:

@@ -38,6 +38,7 @@ class PointHandles:
         self.disabled, self.selected, self.faulty = (Markers(area, "o", filled=False) for _ in range(3))
         self.handles = Handles(cursor, self._select, self._drag, "Move point")
         self.automatic_handles = Handles(cursor, self._select_automatic, self._drag_automatic, "Move point")
+        self.automatic.setZValue(-1)  # There are hundreds, and the curves matter more.
         self.held = Markers(area, "o")
         self._row: int | None = None
         """Of the point that is being dragged."""
@@ -66,9 +67,10 @@ class PointHandles:
         if not self.plot.canvas.hurried:
             self._row = None
         self.draw_held(curve_x, curve_y)
+        self.own.setZValue(10 if size > 5 else -1)
         resting = rows != self._row
         for markers, chosen, color, diameter in (
-            (self.automatic, ~own, "automatic", 3.5),
+            (self.automatic, ~own, "automatic", 5),
             (self.own, own & enabled & ~pinned & (s.real == 0), "point", size),
             (self.off_axis, own & enabled & ~pinned & (s.real != 0), "point", size + 4),
             (self.pinned, own & enabled & pinned, "point", 9),

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtGui import QColor, QPainter, QPen, QTransform
+from PySide6.QtCore import QRectF
+from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QTransform
 
 from lsmm_gui.systems.arrays import Array
 
@@ -14,7 +15,20 @@ NOTHING = np.empty(0)
 _MOST_POINTS = 20_000
 
 
-class Curve(pg.PlotCurveItem):
+class _Layer(pg.GraphicsObject):
+    """Paints anywhere in its plot."""
+
+    def __init__(self, plot: pg.PlotItem) -> None:
+        super().__init__()
+        self.box: pg.ViewBox = plot.vb
+        self.color = QColor()
+        self.box.addItem(self, ignoreBounds=True)
+
+    def boundingRect(self) -> QRectF:
+        return self.box.viewRect()
+
+
+class Curve(_Layer):
     """A line with gaps at NaN.
 
     Qt draws a one-pixel line many times faster than a wider one, so on the screen the width comes from
@@ -22,24 +36,22 @@ class Curve(pg.PlotCurveItem):
     """
 
     def __init__(self, plot: pg.PlotItem, dashes: tuple[float, ...] = (), width: float = 1.7) -> None:
-        super().__init__(connect="finite")
+        super().__init__(plot)
         self.dashes, self.width = dashes, width
-        self.color = QColor()
-        plot.vb.addItem(self, ignoreBounds=True)
+        self.points = NOTHING, NOTHING
+        self._path = QPainterPath()
 
     def show_data(self, x: Array, y: Array, color: str, dimmed: bool = False) -> None:
-        self.color = QColor(color)
+        self.points, self.color = (x, y), QColor(color)
+        self._path = pg.arrayToQPath(*_thinned(x, y), connect="finite")
         self.setOpacity(0.25 if dimmed else 1.0)
-        self.setData(*_thinned(x, y))
+        self.update()
 
     def in_view(self) -> Array:
         """The finite values of y over the visible range of x, which must be ascending."""
-        (x, y), (low, high) = self.getData(), self.getViewBox().viewRange()[0]
+        (x, y), (low, high) = self.points, self.box.viewRange()[0]
         inside = y[max(np.searchsorted(x, low) - 1, 0) : np.searchsorted(x, high) + 1]
         return inside[np.isfinite(inside)]
-
-    def boundingRect(self) -> Any:
-        return self.viewRect() or super().boundingRect()
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         on_screen, base = widget is not None, painter.transform()
@@ -55,7 +67,7 @@ class Curve(pg.PlotCurveItem):
         shifts = (
             np.linspace(-reach, reach, int(np.ceil(self.width * ratio))) if on_screen and not hurried else [0]
         )
-        path = base.map(self.getPath())
+        path = base.map(self._path)
         for shift in product(shifts, shifts):
             painter.setTransform(QTransform.fromTranslate(*shift))
             painter.drawPath(path)
@@ -95,24 +107,14 @@ class Markers(pg.ScatterPlotItem):
         self._shown = shown
 
 
-class Shade(pg.GraphicsObject):
+class Shade(_Layer):
     """Covers all of a plot but a range of x."""
 
-    def __init__(self, plot: pg.PlotItem) -> None:
-        super().__init__()
-        self.clear, self.color = (-np.inf, np.inf), QColor()
-        self.setZValue(-10)
-        plot.vb.addItem(self, ignoreBounds=True)
+    clear = -np.inf, np.inf
 
     def show_range(self, low: float, high: float, color: str) -> None:
         self.clear, self.color = (low, high), QColor(color)
         self.update()
-
-    def viewRangeChanged(self) -> None:
-        self.prepareGeometryChange()
-
-    def boundingRect(self) -> Any:
-        return self.getViewBox().viewRect()
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         left, right = self.boundingRect(), self.boundingRect()

@@ -12,6 +12,7 @@ from lsmm_gui.ui.display import Display, number, percent
 from lsmm_gui.ui.engine import Engine
 from lsmm_gui.ui.plots.axes import SignedLog
 from lsmm_gui.ui.plots.canvas import Canvas, Handles, span
+from lsmm_gui.ui.plots.handles import FEW_POINTS
 from lsmm_gui.ui.plots.items import NOTHING, Curve, Markers
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.widgets import column, status_line
@@ -64,11 +65,12 @@ class PoleMap(Plot):
         )
         points = self.settings.points + edits.automatic_points(self.settings, engine.result)
         places = np.array([point.s for point in points if point.enabled], complex)
-        if not self.document.dragging:
-            self._frame(np.r_[full, reduced], places)
         full_zeros, reduced_zeros = self._zeros()
+        few = len(places) <= FEW_POINTS
+        if not self.document.dragging:
+            self._frame(np.r_[full, reduced], np.r_[full_zeros, reduced_zeros], places if few else NOTHING)
         for markers, values, color, size, faded in (
-            (self.points, places, "automatic", 3.5 if len(places) > 60 else 6, False),
+            (self.points, places, "automatic", 6 if few else 3.5, False),
             (self.full_zeros, full_zeros, "full", 6, False),
             (self.full_poles, full, "full", 9, False),
             (self.reduced_zeros, reduced_zeros, "reduced", 10, dimmed),
@@ -91,13 +93,15 @@ class PoleMap(Plot):
     def _value_at(self, x: float, y: float) -> complex:
         return complex(self.real_axis.inverse(x), self.imaginary_axis.inverse(y) * self.display.unit)
 
-    def _frame(self, poles: Array, points: Array) -> None:
+    def _frame(self, poles: Array, zeros: Array, points: Array) -> None:
         if not self.canvas.zoomed:
             self.real_axis = _axis_for(poles.real, np.abs(poles))
             self.imaginary_axis = _axis_for(
                 poles.imag / self.display.unit, np.abs(np.r_[poles, points]) / self.display.unit
             )
-            x, y = self._place(np.r_[poles, points, 0])
+            x, y = self._place(
+                np.r_[poles, zeros[np.abs(zeros) <= 3 * np.abs(poles).max(initial=0)], points, 0]
+            )
             self.canvas.frame(0, span([x, np.array([0.4])], 2), span([y, -y], 2))
         (plot,), discrete = self.canvas.plots, self.document.system.sample_time
         plot.getAxis("bottom").name(f"Real part{' of log(z)/Ts' if discrete else ''} (1/s)", self.real_axis)
