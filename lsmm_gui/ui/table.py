@@ -11,6 +11,7 @@ from PySide6.QtCore import (
     QModelIndex,
     QSize,
     Qt,
+    QTimer,
     Signal,
 )
 from PySide6.QtGui import QColor, QKeyEvent, QKeySequence
@@ -84,7 +85,10 @@ class Table(QTableView):
         return self.cells.refused.problem if self.cells.refused else ""
 
     def show_rows(self, count: int, faulty: int | None = None, muted_from: int | None = None) -> None:
+        newly_faulty = faulty != self.cells.faulty
         self.cells.update(count, faulty, count if muted_from is None else muted_from)
+        if faulty is not None and newly_faulty:  # Later, when the message has taken its room.
+            QTimer.singleShot(0, self, lambda: self.scrollTo(self.cells.index(faulty, 0)))
 
     def forget_typing(self) -> None:
         """Close the editor and drop a refused text, when the rows come to mean something else."""
@@ -229,5 +233,5 @@ class _Cells(QAbstractTableModel):
 class _Delegate(QStyledItemDelegate):
     def setEditorData(self, editor: Any, index: Any) -> None:
         """A result that arrives must not wipe out what is being typed."""
-        if not editor.isModified():
+        if not editor.isModified() and editor.text() != index.data(Role.EditRole):
             super().setEditorData(editor, index)

@@ -4,7 +4,7 @@ import html
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import QEvent, QObject, Qt, Signal
 from PySide6.QtGui import QAction, QKeyEvent, QKeySequence
 from PySide6.QtWidgets import (
     QBoxLayout,
@@ -83,6 +83,7 @@ def check_box(text: str, clicked: Callable[[bool], Any], tip: str = "") -> QChec
 def spin_box(name: str, low: int, high: int) -> QSpinBox:
     made = QSpinBox(minimum=low, maximum=high)
     made.setKeyboardTracking(False)
+    made.installEventFilter(_PassUndo(made, lambda: True))
     describe(made, name)
     return made
 
@@ -129,6 +130,21 @@ def _fill(layout: QBoxLayout, items: tuple[QWidget | QLayout | str | None, ...])
         else:
             layout.addWidget(label(item) if isinstance(item, str) else item)
     return layout
+
+
+class _PassUndo(QObject):
+    """An editor claims the keys of undo and redo. While it is `idle` they are meant for the study."""
+
+    def __init__(self, editor: QWidget, idle: Callable[[], bool]) -> None:
+        super().__init__(editor)
+        self._idle = idle
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
+            return False
+        return self._idle() and any(
+            map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo))
+        )
 
 
 class Choice(QComboBox):
@@ -178,6 +194,7 @@ class Entry(QLineEdit):
         describe(self, name, tip)
         self.problem = ""
         self._accept, self._shown, self._typed = accept, "", False
+        self.installEventFilter(_PassUndo(self, lambda: not self._typed))
         self.textEdited.connect(self._note_typing)
         self.editingFinished.connect(self.commit)
 

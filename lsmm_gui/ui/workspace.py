@@ -80,6 +80,7 @@ class Workspace(QMainWindow):
         self.banner = Banner(self.tabs, engine)
         self.setCorner(Qt.Corner.BottomLeftCorner, Area.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Area.RightDockWidgetArea)
+        self.setTabPosition(Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
         self.docks = {name: self._dock(name, getattr(self, name)) for name in PANELS}
         for panel in (self.model, self.goal):
             panel.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
@@ -108,6 +109,12 @@ class Workspace(QMainWindow):
             self.removeDockWidget(self.docks[name])
             self.addDockWidget(area, self.docks[name])
             self.docks[name].setVisible(name != "pins" or self._pin_count > 0)
+        if (
+            self.screen().availableSize().height() < 44 * self.fontMetrics().height()
+        ):  # Too low to stack them.
+            for back, front in (("points", "poles"), ("family", "result")):
+                self.tabifyDockWidget(self.docks[back], self.docks[front])
+                self.docks[front].raise_()
 
     def reset_layout(self) -> None:
         self._arrange()

@@ -151,6 +151,7 @@ def test_plots_are_exported_on_white_whatever_the_theme(paper, tmp_path):
     drawing = ElementTree.parse(tmp_path / "plot.svg").getroot()
     assert "Magnitude (dB)" in "".join(drawing.itertext())
     assert {"#0072b2", "#d55e00"} <= {element.get("stroke") for element in drawing.iter()}
+    assert [element for element in drawing.iter() if element.tag.endswith("clipPath")]
     assert not [element for element in drawing.iter() if element.tag.endswith("image")]
     assert (tmp_path / "plot.pdf").read_bytes().startswith(b"%PDF")
     assert paper.space.bode.canvas.backgroundBrush().color().lightness() < 60

@@ -30,7 +30,7 @@ from lsmm_gui.ui import theme
 from lsmm_gui.ui.dialogs.faults import FaultDialog
 from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.preferences import Preferences
-from tests.ui.user import CTRL, Key, breathe, press, wait_until
+from tests.ui.user import CTRL, Key, breathe, press, type_into, wait_until
 
 
 def test_the_empty_window_offers_the_examples(user):
@@ -58,7 +58,7 @@ def test_the_self_test_exports_or_says_why_not(tmp_path):
 
 
 def test_the_plots_get_most_of_a_small_screen(paper):
-    assert paper.window.minimumSizeHint().width() < 1100 and paper.window.minimumSizeHint().height() < 680
+    assert paper.window.minimumSizeHint().width() < 960 and paper.window.minimumSizeHint().height() < 680
     assert paper.space.tabs.width() > 0.55 * 1366
 
 
@@ -96,10 +96,12 @@ def test_every_control_has_a_name_and_is_reached_by_the_tab_key(user, write_mode
 
 
 def test_shortcuts_and_help(paper):
-    paper.space.poles.order.setValue(6)
-    paper.space.bode.canvas.setFocus()
-    QTest.keyClick(paper.window, Key.Key_Z, CTRL)
-    assert paper.settings.order == 10
+    before = paper.settings
+    for editor in (paper.space.poles.order, paper.space.points.entry):
+        type_into(editor, "6")
+        assert paper.settings != before
+        QTest.keyClick(editor, Key.Key_Z, CTRL)
+        assert paper.settings == before
     QTest.keyClick(paper.window, Key.Key_2, CTRL)
     assert paper.space.pole_map.isVisible()
     paper.space.points.table.setFocus()

@@ -56,6 +56,7 @@ class ImportDialog(Dialog):
         )
         self.notes, self.problem, self.preview = Notice("warning"), Notice(), Preview(worker, display)
         self.inside = QPlainTextEdit(_listing(self._contents), readOnly=True, tabChangesFocus=True)
+        self.inside.setMaximumHeight(8 * self.fontMetrics().height())
         self.inside.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.inside.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
         describe(self.inside, "What the file holds")
@@ -105,7 +106,8 @@ class ImportDialog(Dialog):
         self.problem.say(candidate.problem if candidate else self._contents.problem)
         self.notes.say("\n".join(system.notes) if system else "")
         self.confirm.setEnabled(system is not None)
-        self.preview.show_system(system)
+        unit = candidate.options.frequency_unit if candidate else None
+        self.preview.show_system(system, hertz=unit != "rad/s" if unit else None)
 
     def _read_again(self) -> None:
         self._worker.cancel(Lane.OPEN)

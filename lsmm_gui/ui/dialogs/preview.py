@@ -1,5 +1,7 @@
 """A small Bode plot of a model that is about to be opened."""
 
+import math
+
 import numpy as np
 
 from lsmm_gui.progress import Progress
@@ -17,18 +19,24 @@ _MOST_STATES = 2000
 
 class Preview(Canvas):
     def __init__(self, worker: Worker, display: Display) -> None:
-        super().__init__("Preview", heights=(3, 2))
-        self._worker, self._display = worker, display
+        super().__init__("Preview", heights=(1, 1))
+        self._worker, self._display, self._unit = worker, display, 1.0
         self.magnitude, self.phase = map(Curve, self.plots)
         for plot, name, scale in zip(
             self.plots, ("dB", "Phase (°)"), (axes.decibels, axes.degrees), strict=True
         ):
             plot.vb.setMouseEnabled(x=False)
             plot.getAxis("left").name(name, scale)
-            plot.getAxis("bottom").name(f"Frequency ({display.unit_name})" * (name != "dB"), axes.logarithmic)
+            plot.getAxis("bottom").name("", axes.logarithmic)
         self.setMinimumSize(360, 220)
 
-    def show_system(self, system: System | None) -> None:
+    def show_system(self, system: System | None, hertz: bool | None = None) -> None:
+        """`hertz` overrules the window's unit, for comparing the plot with the file."""
+        hertz = self._display.hertz if hertz is None else hertz
+        self._unit = math.tau if hertz else 1.0
+        self.plots[1].getAxis("bottom").name(
+            "Frequency (Hz)" if hertz else "Frequency (rad/s)", axes.logarithmic
+        )
         self._worker.cancel(Lane.GLANCE)
         self._draw((NOTHING, NOTHING, NOTHING))
         too_large = isinstance(system, StateSpace) and system.states > _MOST_STATES
@@ -40,7 +48,7 @@ class Preview(Canvas):
 
     def _draw(self, response: tuple[Array, Array, Array]) -> None:
         omega, gain, phase = response
-        x, y, color = axes.log10(omega / self._display.unit), axes.log10(gain), self._display.colors["full"]
+        x, y, color = axes.log10(omega / self._unit), axes.log10(gain), self._display.colors["full"]
         self.magnitude.show_data(x, y, color)
         self.phase.show_data(x, phase, color)
         self.frame(0, span([x], margin=0.02), span([y], 0.2))

@@ -40,7 +40,7 @@ class MatricesPanel(View):
         super().__init__(engine, display)
         self.checks: list[Check] = []
         self.name, self.dimensions, self.notice = Choice("Matrix", MATRICES), label(tone="muted"), Notice()
-        self.name.setMinimumContentsLength(28)
+        self.name.setMinimumContentsLength(6)
         self.name.chosen.connect(self.redraw)
         self.entries, self.grid = _Entries(self), QTableView()
         self.grid.setTabKeyNavigation(False)
@@ -50,13 +50,14 @@ class MatricesPanel(View):
         self.copy_matlab = button("Copy as MATLAB", lambda: self._copy("matlab"))
         self.copy_numpy = button("Copy as NumPy", lambda: self._copy("numpy"))
         columns = [
-            Column("Condition", lambda at: self.checks[at].name, width=26),
+            Column("Condition", lambda at: self.checks[at].name, width=12),
             Column("Statement", lambda at: self.checks[at].statement),
             Column("Residual", lambda at: number(self.checks[at].residual, 2), width=10),
             Column("Holds", lambda at: "yes" if self.checks[at].holds else "no", width=6),
         ]
         self.table = Table("Admissibility conditions", display, columns)
         top = row(self.name, self.dimensions, None, self.copy_matlab, self.copy_numpy)
+        top.setStretchFactor(self.name, 4)
         layout = column(top, self.notice, self.grid, label("Admissibility", "heading"), self.table, margin=4)
         layout.setStretchFactor(self.grid, 3)
         layout.setStretchFactor(self.table, 2)

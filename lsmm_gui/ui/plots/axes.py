@@ -110,8 +110,7 @@ class Axis(pg.AxisItem):
             self.setLabel(title or None)
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
-        pixels = size / self.getViewWidget().devicePixelRatioF()
-        room = max(pixels / (48 if self.orientation == "bottom" else 26), 2.5)
+        room = max(self.width() / 48 if self.orientation == "bottom" else self.height() / 22, 4)
         self._labels, faint = self._scale(minVal, maxVal, room)
         return [(1, list(self._labels)), (0.1, faint)]
 

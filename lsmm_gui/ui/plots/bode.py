@@ -85,7 +85,10 @@ class BodePlot(Plot):
         legend = [(SOLID, colors["full"], self.document.system.name)]
         if result := self.engine.result:
             legend += [(DASHES, colors["reduced"], f"reduced, order {result.order}")]
-            legend += [("●", colors["point" if self.settings.points else "automatic"], "points")]
+        if self.settings.points:
+            legend += [("●", colors["point"], "points")]
+        if self.settings.automatic and not self.printing:
+            legend += [("•", colors["automatic"], "automatic points")]
         self.canvas.dress(colors, legend + self._draw_pins())
         self._name_axes()
 
@@ -135,6 +138,8 @@ class BodePlot(Plot):
         ]
         while len(self.pin_curves) < len(shown):
             self.pin_curves.append(tuple(Curve(plot, DOTTED, 1.4) for plot in self.canvas.plots))
+            for curve in self.pin_curves[-1]:
+                curve.setZValue(-2)
         for curves, (_, result, color) in zip(self.pin_curves, shown, strict=False):
             self._draw_model(curves, *self._traces(result.curves), color, False)
         for curves in self.pin_curves[len(shown) :]:

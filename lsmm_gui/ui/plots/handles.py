@@ -42,7 +42,7 @@ class PointHandles:
         self.held = Markers(area, "o")
         self._row: int | None = None
         """Of the point that is being dragged."""
-        plot.aids += [self.selected, self.faulty, self.disabled]
+        plot.aids += [self.automatic, self.selected, self.faulty, self.disabled]
         plot.canvas.double_clicked.connect(lambda x, _: self._add(x))
         action(
             plot.canvas, "Remove", lambda: self._remove(self.display.selected), "Del", "Backspace", local=True

@@ -98,7 +98,9 @@ class Markers(pg.ScatterPlotItem):
         if shown[2:] != self._shown[2:]:
             self.opts.update(
                 size=size,
-                pen=pg.mkPen(None) if self.filled else pg.mkPen(color, width=1.4),
+                pen=pg.mkPen(None)
+                if self.filled
+                else pg.mkPen(color, width=1.4 * self.getViewWidget().devicePixelRatioF()),
                 brush=pg.mkBrush(color if self.filled else None),
             )
         if shown != self._shown:

@@ -26,6 +26,7 @@ class Plot(View):
         super().__init__(engine, display)
         self.canvas = canvas
         self.readout = status_line(f"{canvas.accessibleName()} read-out")
+        self.printing = False
         self.aids: list[QGraphicsItem] = []
         """Items that serve the mouse, and are left out of pictures."""
         canvas.dropped.connect(self.document.drop)
@@ -65,6 +66,7 @@ class Plot(View):
 
     def _image(self) -> QImage:
         image = QImage(self.canvas.size() * 3, QImage.Format.Format_RGB32)
+        image.setDevicePixelRatio(3)
         self._render(image)
         image.setDotsPerMeterX(3 * image.dotsPerMeterX())
         image.setDotsPerMeterY(3 * image.dotsPerMeterY())
@@ -73,7 +75,7 @@ class Plot(View):
     def _svg(self, buffer: QBuffer) -> QPaintDevice:
         from PySide6.QtSvg import QSvgGenerator
 
-        drawing = QSvgGenerator()
+        drawing = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)  # The first version that can clip.
         drawing.setOutputDevice(buffer)
         drawing.setResolution(self.logicalDpiX())
         drawing.setSize(self.canvas.size())
@@ -90,16 +92,17 @@ class Plot(View):
         return page
 
     def _render(self, device: QPaintDevice) -> None:
-        target = QRectF(0, 0, device.width(), device.height())
+        target = QRectF(self.canvas.rect())
         with self._on_paper(), QPainter(device) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             painter.fillRect(target, self.display.colors["base"])
-            self.canvas.scene().render(painter, target, QRectF(self.canvas.rect()))
+            self.canvas.scene().render(painter, target, target)
 
     @contextmanager
     def _on_paper(self) -> Iterator[None]:
         """Light colours, no aids, and no bitmaps in place of text and markers."""
         colors, self.display.colors = self.display.colors, theme.colors("light")
+        self.printing = True
         self.draw()
         aids = [item for item in self.aids if item.isVisible()]
         try:
@@ -110,5 +113,5 @@ class Plot(View):
         finally:
             for item in aids:
                 item.show()
-            self.display.colors = colors
+            self.display.colors, self.printing = colors, False
             self.draw()
