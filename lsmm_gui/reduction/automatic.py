@@ -45,7 +45,8 @@ class Placer:
 
     def _graded(self, level: float, poles: Array, most: int) -> Array:
         reference, (low, high) = self.reference, self.span
-        least = 0.0 if self.objective == "relative" else 0.1 * level
+        # A low resonance can still hold much of the H2 error, if it is broad.
+        least = level * {"relative": 0.0, "peak": 0.1}.get(self.objective, 0.003)
         features = [
             reference.features(least, most, self.span, ROUGH_DAMPING),
             spectrum.features(poles, reference.sample_time, ROUGH_DAMPING),

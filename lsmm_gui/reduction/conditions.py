@@ -75,7 +75,8 @@ def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
     refuse(s.imag > top * (1 + 1e-12), f"lies above the Nyquist frequency, {top:.6g} rad/s. Move it below.")
     refuse(np.abs(s.real) * reference.sample_time > 200, "is too far from the axis. Move it nearer.")
     z = plane.from_s(s, reference.sample_time)
-    refuse(coincide(z, reference.modes.poles).any(axis=1), "is a pole of the system. Move it a little.")
+    poles = reference.modes.poles if s.real.any() or not reference.stable else np.zeros(0)
+    refuse(coincide(z, poles).any(axis=1), "is a pole of the system. Move it a little.")
     return chosen
 
 
@@ -96,9 +97,9 @@ def build_conditions(
     counts = np.array([point.order + 1 for point in points], int)
     own = np.repeat(np.array([point.s for point in points], complex), counts)
     orders = np.arange(len(own)) - np.repeat(np.cumsum(counts) - counts, counts)
-    values = np.concatenate(
-        [reference.moments(own, orders, quick, progress), reference.response(automatic, progress)]
-    )
+    values = reference.moments(own, orders, quick, progress)
+    if len(automatic):
+        values = np.concatenate([values, reference.response(automatic, progress)])
     s, orders = np.r_[own, 1j * automatic], np.r_[orders, np.zeros(len(automatic), int)]
     if (bad := ~(np.abs(values).max(axis=(1, 2)) < 1e150)).any():
         first = int(np.argmax(bad))

@@ -23,6 +23,7 @@ class Fit:
     D: Array
     poles: Poles | None = None
     """Those whose outputs were fitted, which leaves out any part of the system that was kept whole."""
+    converged: bool = True
     delta: Array | None = None
     """Δ, if the user gave it."""
     spare: Array = field(default_factory=lambda: np.zeros(0, complex))
@@ -35,6 +36,8 @@ class Fit:
 
 
 def model_moments(part: Part, D: Array, conditions: Conditions) -> Array:
+    if not part.states:
+        return D * (conditions.orders == 0)[:, None, None]
     states = triangular.state_moments(part.F, part.G, conditions.z, conditions.orders)
     return triangular.observe(part.H, states) + D * (conditions.orders == 0)[:, None, None]
 

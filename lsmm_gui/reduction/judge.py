@@ -12,6 +12,7 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.conditions import relative_floor
 from lsmm_gui.systems import grid, plane, spectrum, triangular
 from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.reference import Reference
 from lsmm_gui.systems.split import Part
 
@@ -95,6 +96,7 @@ class Judge:
         self.span = self.band if band else reference.span
         self.reaches_infinity = not band and not reference.sample_time and self.span[1] > self.band[1]
         self.zeros = np.zeros(0, complex)
+        self._grids: Cache[Samples] = Cache(1)  # The poles stay while a point is dragged.
         if reference.samples is not None:
             self.survey = Samples.of(reference.samples, reference.response(reference.samples, progress))
             return
@@ -142,13 +144,14 @@ class Judge:
     ) -> Verdict:
         """On the survey, refined around the model's own resonances and extended over `extent`."""
         poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
-        full = self.resolving(
-            self.survey, poles[np.abs(poles) > 1e-6 * self.reference.band[0]], _STEP, progress
-        )
-        if extent is not None:
-            full = self.refined(
-                full, np.geomspace(*extent, int(15 * np.log10(extent[1] / extent[0])) + 2), progress
-            )
+        key = poles.tobytes(), extent
+        if (full := self._grids.get(key)) is None:
+            poles = poles[np.abs(poles) > 1e-6 * self.reference.band[0]]
+            full = self.resolving(self.survey, poles, _STEP, progress)
+            if extent is not None:
+                count = int(15 * np.log10(extent[1] / extent[0])) + 2
+                full = self.refined(full, np.geomspace(*extent, count), progress)
+            self._grids.put(key, full, 1)
         verdict = self.compare(full, part, D)
         for _ in range(2 if polish and self.reference.samples is None else 0):
             omega = verdict.full.omega

@@ -1,18 +1,21 @@
 """Changes to a set of poles that no small step can make: adding, dropping and regrouping them."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from lsmm_gui.reduction.poles import Poles
+from lsmm_gui.reduction.problem import Region
 from lsmm_gui.reduction.projection import Projection, real_functions
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.modal import Modal
 
+_APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
 
-def _free(fit: Projection, w: Array, directions: Array) -> Poles:
-    region = fit.problem.region
+
+def _free(region: Region, w: Array, directions: Array) -> Poles:
     values = plane.from_half_plane(np.asarray(w, complex), region.sample_time)
     return region.confine(Poles.of(Modal(values, directions, directions)))
 
@@ -31,7 +34,7 @@ def _candidates(fit: Projection, errors: Array, known: Array, pairs: bool) -> Po
         w = np.r_[
             w, w[1::2] * (0.7 - 0.7j), np.outer(worst, 1j - np.array([0.002, 0.02, 0.15])).ravel(), known
         ]
-    return _free(fit, w, np.ones((len(w), 1)))
+    return _free(region, w, np.ones((len(w), 1)))
 
 
 def additions(fit: Projection, known: Array, pairs: bool, emphasis: Array | float = 1.0) -> Iterator[Poles]:
@@ -62,7 +65,9 @@ def additions(fit: Projection, known: Array, pairs: bool, emphasis: Array | floa
         w = plane.to_half_plane(trial.values[[best]], problem.region.sample_time)
         if all(abs(w[0] - other) > -2 * min(w[0].real, other.real) for other in taken):
             taken.append(w[0])
-            yield _free(fit, w, vh[best, :1] if trial.pair[best] else _real_direction(vh[best, :1]))
+            yield _free(
+                problem.region, w, vh[best, :1] if trial.pair[best] else _real_direction(vh[best, :1])
+            )
 
 
 def _real_direction(row: Array) -> Array:
@@ -97,19 +102,48 @@ def pruned(fit: Projection) -> Projection:
     return fit
 
 
-def regroupings(fit: Projection) -> Iterator[Poles]:
-    """Where a pair has nearly become real, or two real poles nearly meet, the other kind."""
-    poles = fit.poles
-    w = plane.to_half_plane(poles.values, fit.problem.region.sample_time)
-    modes = np.arange(len(poles))
-    for mode in modes[~poles.locked & poles.pair & (w.imag < -0.2 * w.real)]:
-        b = poles.directions[mode]
-        directions = np.array([b.real + b.imag, b.real - b.imag])
-        yield poles[modes != mode] + _free(fit, w[mode].real * np.array([0.75, 1.3]), directions)
+def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
+    """Where a pair has nearly become real, or two real poles nearly meet, the other kind; the nearest first.
+
+    `reach` is the greatest distance from a double pole, as a fraction of its size. Near one, the
+    direction varies linearly with the pole, which gives the new directions.
+    """
+    modes, w = np.arange(len(poles)), plane.to_half_plane(poles.values, region.sample_time)
+    options = []
+
+    def across(mean: Array, half: Array, nearness: float) -> Array:
+        return half * min(_APART / nearness, np.linalg.norm(mean) / (np.linalg.norm(half) or 1))
+
+    for mode in modes[~poles.locked & poles.pair & (w.imag < -reach * w.real)]:
+        b, nearness = poles.directions[mode], w[mode].imag / -w[mode].real
+        b = b * np.exp(-0.5j * np.angle(b @ b))
+        sides = np.array([-1, 1])
+        split = _free(
+            region,
+            w[mode].real * (1 - _APART * sides),
+            b.real + np.outer(sides, across(b.real, b.imag, nearness)),
+        )
+        options.append((nearness, poles[modes != mode] + split))
     real = modes[~poles.locked & ~poles.pair]
-    real = real[np.argsort(-w.real[real])]
-    for slow, fast in zip(real[:-1], real[1:], strict=True):
-        if w[fast].real > 1.4 * w[slow].real:
-            direction = poles.directions[[slow]] + 1j * poles.directions[[fast]]
-            merged = _free(fit, [(w[slow] + w[fast]) * (0.5 - 0.15j)], direction)
-            yield poles[(modes != slow) & (modes != fast)] + merged
+    for slow, fast in pairwise(real[np.argsort(-w.real[real])]):
+        nearness = ((w[fast] - w[slow]) / (w[fast] + w[slow])).real + 1e-12
+        first, second = poles.directions[[slow]].real, poles.directions[[fast]].real
+        cosine = np.sum(first * second)
+        if nearness < reach and 1 - abs(cosine) < 2 * reach:
+            mean, half = first + np.copysign(1, cosine) * second, first - np.copysign(1, cosine) * second
+            merged = _free(
+                region,
+                (w[[slow]] + w[fast]) / 2 * (1 - 1j * _APART),
+                mean + 1j * across(mean, half, nearness),
+            )
+            options.append((nearness, poles[(modes != slow) & (modes != fast)] + merged))
+    return [option for _, option in sorted(options, key=lambda entry: entry[0])]
+
+
+def untangled(poles: Poles, region: Region) -> Poles:
+    """Past every double pole that the descent has run into, where it would only creep on."""
+    for _ in range(len(poles)):
+        if not (options := regroupings(poles, region, 0.02)):
+            break
+        poles = options[0]
+    return poles

@@ -12,6 +12,7 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
 _RESOLUTION = 0.25  # The least half-width of a resonance, in gaps between the points around it.
+_BLIND_RESOLUTION = 0.01  # The same, where the system's own resonances are sharper still.
 _AMPLE_DAMPING = 0.2  # This is allowed however far apart the points are.
 
 
@@ -26,11 +27,13 @@ class Region:
     gaps: Array
     slowest: float
     fastest: float
+    damping: float
     sample_time: float
 
     @staticmethod
-    def resolved_by(z: Array, slowest: float, fastest: float, sample_time: float) -> Region:
-        """`slowest` and `fastest`, in rad/s, bound the size of a pole."""
+    def resolved_by(z: Array, slowest: float, fastest: float, damping: float, sample_time: float) -> Region:
+        """`slowest` and `fastest`, in rad/s, bound the size of a pole. `damping` is the least ratio
+        among the system's poles, if the points were not placed to resolve them."""
         lines = np.unique(np.abs(plane.to_half_plane(z, sample_time)))
         if sample_time:
             lines = lines[lines < 1e12]
@@ -38,11 +41,14 @@ class Region:
         lines = np.r_[-lines[:1][lines[:1] > 0], lines, 2 * max(fastest, lines.max(initial=0))]
         if len(lines) < 2:
             lines = np.r_[0, lines]
-        return Region((lines[1:] + lines[:-1]) / 2, np.diff(lines), slowest, fastest, sample_time)
+        return Region((lines[1:] + lines[:-1]) / 2, np.diff(lines), slowest, fastest, damping, sample_time)
 
     def least_width(self, frequency: Array) -> Array:
-        resolved = _RESOLUTION * np.interp(frequency, self.middles, self.gaps)
-        return np.minimum(resolved, _AMPLE_DAMPING * frequency + self.slowest)
+        gap = np.interp(frequency, self.middles, self.gaps)
+        like_system = np.maximum(_BLIND_RESOLUTION * gap, self.damping * (frequency + self.slowest))
+        return np.minimum(
+            np.minimum(_RESOLUTION * gap, like_system), _AMPLE_DAMPING * frequency + self.slowest
+        )
 
     def is_sharp(self, poles: Array, margin: float = 1.0) -> Array:
         w = plane.to_half_plane(poles, self.sample_time)

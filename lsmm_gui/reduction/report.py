@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.fit import Fit
 from lsmm_gui.reduction.generator import Generator
+from lsmm_gui.reduction.job import Job
 from lsmm_gui.reduction.judge import Judge, Verdict
 from lsmm_gui.reduction.result import Curves, Errors, Result
 from lsmm_gui.reduction.settings import Point, Settings
@@ -15,23 +15,19 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.model import Measured, StateSpace
 
 
-def report(
-    judge: Judge,
-    settings: Settings,
-    fit: Fit,
-    points: tuple[Point, ...],
-    notes: list[str],
-    converged: bool,
-    draft: bool,
-    progress: Progress,
-) -> Result:
+def report(job: Job, fit: Fit) -> Result:
+    judge, settings, draft, progress = job.judge, job.settings, job.draft, job.progress
     system, extent = judge.reference.system, _extent(judge, settings)
     verdict = judge.verdict(fit.part, fit.D, progress, extent, polish=not draft)
     poles = triangular.block_poles(fit.part.F)
     stable = _is_stable(judge, settings, poles)
     errors = _errors(fit, verdict, settings)
-    warnings = [*notes, *judge.reference.warnings, *_warnings(fit, verdict, errors, settings, poles, stable)]
-    if not converged:
+    warnings = [
+        *job.notes,
+        *judge.reference.warnings,
+        *_warnings(fit, verdict, errors, settings, poles, stable),
+    ]
+    if not fit.converged:
         warnings.append(
             "The search for poles has not converged; this is the best model found. Try another order."
         )
@@ -45,10 +41,10 @@ def report(
         errors=errors,
         band=judge.band,
         curves=curves(verdict, extent),
-        points=points,
+        points=(*job.points, *(Point(1j * w) for w in job.automatic_frequencies(fit.conditions).tolist())),
         point_errors=plane.gain(fit.errors[fit.conditions.orders == 0]),
         warnings=tuple(warnings),
-        converged=converged,
+        converged=fit.converged,
         draft=draft,
         fit=fit,
     )
@@ -125,7 +121,7 @@ def _warnings(
             f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, and is "
             f"measured {spectrum.UNDAMPED / 2:.3%} beside them. Raise the order or narrow the band to keep them all."
         )
-    elif errors.peak > errors.system_peak:
+    elif errors.peak > 1.2 * errors.system_peak:
         yield (
             f"The error at {errors.peak_frequency:.4g} rad/s is larger than the system's own peak. "
             + ("Raise the order, or change the objective." if settings.automatic else "Add a point there.")

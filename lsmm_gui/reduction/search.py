@@ -45,26 +45,27 @@ class Search:
         best = self.local_minima(starts)[0]
         return descend(best.fit, _FINE, 200, self.progress)
 
-    def local_minima(self, starts: list[Poles]) -> list[Outcome]:
-        """Rough ones, best first."""
-        found = _best([self._settle(self.start(poles), 8) for poles in starts])
-        close = [x for x in found[:2] if x.value < 2 * found[0].value]
-        found = _best(
-            [self._settle(x.fit, 30) if not x.converged else x for x in close] + found[len(close) :]
-        )
-        best = found[0]
+    def local_minima(self, starts: list[Poles], rivals: int = 2) -> list[Outcome]:
+        """Rough ones, best first. Poles are exchanged in the best `rivals` that are close."""
+        found = _best([self._settle(self.start(poles, 4), 12) for poles in starts])
+        close = [outcome for outcome in found[:rivals] if outcome.value < 1.5 * found[0].value]
+        return _best([self._improve(outcome) for outcome in close] + found[len(close) :])
+
+    def _improve(self, outcome: Outcome) -> Outcome:
         for _ in range(self.order):
-            if best.fit.is_exact:
+            if not outcome.converged:
+                outcome = self._settle(outcome.fit, 30)
+            if outcome.fit.is_exact:
                 break
-            trials = (self._settle(fit, 12, best.value) for fit in self._neighbours(best.fit))
-            if (better := next((x for x in trials if x.value < 0.99 * best.value), None)) is None:
+            trials = (self._settle(fit, 12, outcome.value) for fit in self._neighbours(outcome.fit))
+            if (better := next((x for x in trials if x.value < 0.997 * outcome.value), None)) is None:
                 break
-            best = better if better.converged else self._settle(better.fit, 30)
-        return _best([best, *found])
+            outcome = better
+        return outcome
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """`level` are starts whose error is already nearly level, which a least squares descent would spoil."""
-        fits = [outcome.fit for outcome in self.local_minima(starts)[:2]]
+        fits = [outcome.fit for outcome in self.local_minima(starts, 1)[:2]]
         field = [self._climb(fit, POWERS[:2]) for fit in fits]
         for poles in level:
             fit = flatten(self.problem, self.start(poles), POWERS[0], 4, self.progress, frozen=True).fit
@@ -105,17 +106,26 @@ class Search:
                 outcomes.append(self.fixed(held, peak))
         return _best(outcomes)[0]
 
-    def start(self, poles: Poles) -> Projection:
-        return moves.resized(
-            Projection(self.problem, self.problem.region.confine(poles)), self.order, self.known
-        )
+    def start(self, poles: Poles, iterations: int = 0) -> Projection:
+        """Poles that are too many move for some `iterations` before the least useful are dropped."""
+        fit = Projection(self.problem, self.problem.region.confine(poles))
+        if poles.states > self.order:
+            fit = descend(fit, _ROUGH, iterations, self.progress).fit
+        return moves.resized(fit, self.order, self.known)
 
     def _settle(self, fit: Projection, iterations: int, rival: float = np.inf) -> Outcome:
         """Gives up early on a trial that stays far above `rival`."""
-        outcome = descend(fit, _ROUGH, min(iterations, 4), self.progress)
-        if outcome.converged or outcome.value > 3 * rival:
-            return outcome
-        return descend(outcome.fit, _ROUGH, iterations - 4, self.progress)
+        best = outcome = descend(fit, _ROUGH, 4, self.progress)
+        for _ in range(iterations // 4 - 1):
+            poles = moves.untangled(outcome.fit.poles, self.problem.region)
+            tangled = poles is not outcome.fit.poles
+            if best.value > 3 * rival or best.fit.is_exact or (outcome.converged and not tangled):
+                break
+            outcome = descend(
+                Projection(self.problem, poles) if tangled else outcome.fit, _ROUGH, 4, self.progress
+            )
+            best = min(outcome, best, key=lambda x: x.value)
+        return best
 
     def _climb(self, fit: Projection, powers: tuple[int, ...]) -> Outcome:
         for power in powers:
@@ -126,26 +136,38 @@ class Search:
         """Models of the same order with a pole or two exchanged."""
         if fit.poles.locked.all():
             return
-        for poles in islice(moves.regroupings(fit), 3):
+        for poles in moves.regroupings(fit.poles, self.problem.region, 0.45)[:4]:
             yield Projection(self.problem, poles)
-        for added in islice(moves.additions(fit, self.known, self.order > 1, emphasis), 2):
-            larger = descend(Projection(self.problem, fit.poles + added), _ROUGH, 3, self.progress).fit
-            # Dropping the newcomer would lead back, so others must go even if they cost more.
-            locked = larger.poles.locked.copy()
-            locked[-1] = True
-            if larger.poles[locked].states <= self.order:
-                smaller = moves.resized(
-                    Projection(self.problem, larger.poles.locking(locked)), self.order, self.known
-                )
-                yield Projection(
-                    self.problem,
-                    smaller.poles.locking(np.isin(smaller.poles.values, fit.poles.values[fit.poles.locked])),
-                )
+        newcomers = list(islice(moves.additions(fit, self.known, self.order > 1, emphasis), 2))
+        if self.problem.shape[1] > 1 and not fit.poles.pair.all():  # A real mode cannot turn far on its own.
+            newcomers += islice(moves.additions(fit, self.known, False, emphasis), 3)
+        for added in newcomers:
+            if (fit.poles[fit.poles.locked] + added).states <= self.order:
+                yield self._exchanged(fit, added)
+        if self.problem.shape[1] > 1:
+            for mode in moves.removals(fit)[:4]:
+                yield self._replaced(fit, mode)
+
+    def _replaced(self, fit: Projection, mode: int) -> Projection:
+        """The others first close the gap that the mode leaves, so that something else can take its states."""
+        fit = moves.without(fit, mode)
+        while fit.poles.states < self.order:
+            fit = descend(fit, _ROUGH, 4, self.progress).fit
+            pairs = self.order - fit.poles.states > 1
+            fit = Projection(self.problem, fit.poles + next(moves.additions(fit, self.known, pairs)))
+        return fit
+
+    def _exchanged(self, fit: Projection, added: Poles) -> Projection:
+        """Dropping the newcomer would lead back, so others must go even if they cost more."""
+        larger = descend(Projection(self.problem, fit.poles + added), _ROUGH, 4, self.progress).fit.poles
+        held = Projection(self.problem, larger.locking(np.r_[fit.poles.locked, True]))
+        poles = moves.resized(held, self.order, self.known).poles
+        return Projection(self.problem, poles.locking(poles.locked & (poles.values != larger.values[-1])))
 
     def _peak_neighbours(self, fit: Projection) -> Iterator[Projection]:
         peak = peak_of(self.problem, fit)
         if peak**2 <= 1e4 * self.problem.negligible:
             return
         emphasis = np.minimum(plane.gain(scaled_errors(self.problem, fit)) / peak, 1) ** 2
-        for neighbour in self._neighbours(Projection(self.problem, fit.poles), emphasis):
+        for neighbour in islice(self._neighbours(Projection(self.problem, fit.poles), emphasis), 3):
             yield self._settle(neighbour, 4).fit

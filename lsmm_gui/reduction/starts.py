@@ -1,9 +1,11 @@
 """Where the search for poles begins."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.poles import Poles
+from lsmm_gui.reduction.irka import irka
 from lsmm_gui.reduction.problem import Problem
 from lsmm_gui.reduction.vector_fitting import vector_fit
 from lsmm_gui.systems import plane, spectrum
@@ -16,10 +18,6 @@ from lsmm_gui.systems.reference import Reference
 def leading(modal: Modal, rank: Array, states: int) -> Modal:
     """The first modes in the order `rank` that together take at most `states` states."""
     return modal[rank[np.cumsum(modal.widths[rank]) <= states]]
-
-
-def beside(locked: Poles, starts: list[Modal]) -> list[Poles]:
-    return [locked + Poles.of(modal[~np.isin(modal.poles, locked.values)]) for modal in starts]
 
 
 class Starts:
@@ -41,7 +39,28 @@ class Starts:
             )
             self.order = min(order, int(needed) + locked)
             self.level = float(np.r_[balanced.hankel, 0][min(order, len(balanced.hankel))]) / reference.peak
-        self.truncation = [balanced.truncated_modes(self.order)] if balanced and self.order else []
+
+    @cached_property
+    def truncation(self) -> list[Modal]:
+        return [self._balanced.truncated_modes(self.order)] if self._balanced and self.order else []
+
+    def larger_truncation(self) -> list[Modal]:
+        return [self._balanced.truncated_modes(self.order + 2)] if self._balanced and self.order else []
+
+    def interpolated(self) -> list[Modal]:
+        """By the iterative rational Krylov algorithm from seeded directions. With several inputs and
+        outputs its steps turn the modes further than a descent can."""
+        modes = self._modes
+        shape = modes.left.shape[1], modes.right.shape[1]
+        if min(shape) == 1 or not 0 < self.order < modes.states or self._balanced is None:
+            return []
+        rates = np.abs(spectrum.features(self.truncation[0].poles, self._sample_time))
+        spread = plane.from_s(-np.geomspace(rates.min(), 1.01 * rates.max(), self.order), self._sample_time)
+        random = np.random.default_rng(0)
+        seeded = Modal(spread, *(random.normal(size=(self.order, size)) + 0j for size in shape))
+        return [
+            irka(modes, start, self._sample_time, self._progress) for start in (self.truncation[0], seeded)
+        ]
 
     def hankel_norm(self) -> list[Modal]:
         modal = self._balanced.hankel_norm_modes(self.order) if self._balanced and self.order else None

@@ -15,7 +15,7 @@ from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction import report, tolerance
 from lsmm_gui.reduction.choice import slowest_first
 from lsmm_gui.reduction.judge import Judge
-from lsmm_gui.reduction.reducer import Reducer
+from lsmm_gui.reduction.reducer import reduce_to_order
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.study.overview import Overview, Yardstick
@@ -27,6 +27,7 @@ from lsmm_gui.systems.evaluator import Evaluator
 from lsmm_gui.systems.model import Measured, System, select
 from lsmm_gui.systems.reference import DenseReference
 from lsmm_gui.systems.threads import blas_threads
+from lsmm_gui.systems.zeros import channel_zeros, system_zeros
 
 
 class Sweep(NamedTuple):
@@ -76,7 +77,7 @@ class Session:
         with _computing():
             judge = self._judge(settings, progress)
             if settings.tolerance is None:
-                result = Reducer(judge, settings, False, progress).run()
+                result = reduce_to_order(judge, settings, progress)
             else:
                 lowest = tolerance.lowest_possible(judge, settings, progress)
                 highest = self._highest_order(settings)
@@ -100,7 +101,7 @@ class Session:
                 )
                 fixed = replace(settings, order=min(order, self._highest_order(settings)), tolerance=None)
             reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
-            return replace(Reducer(judge, fixed, True, progress).run(reused), settings=settings)
+            return replace(reduce_to_order(judge, fixed, progress, True, reused), settings=settings)
 
     def family_orders(self, result: Result) -> list[int]:
         """The orders to compare `result` with, the nearest first."""
@@ -228,6 +229,16 @@ class Session:
         with _computing():
             reference = self._evaluator.reference(result.settings.channel, None, progress)
             return simulate(reference, result, kind, duration, channel, progress)
+
+    def zeros(
+        self, result: Result, channel: Channel = (0, 0), progress: Progress = SILENT
+    ) -> tuple[Array, Array]:
+        """The system's (none if they are not known) and the reduced model's. `channel` counts within the result."""
+        with _computing():
+            reference = self._judge(result.settings, progress).reference
+            return system_zeros(reference, channel, progress), channel_zeros(
+                result.fit.part, result.fit.D, channel
+            )
 
     def _judge(self, settings: Settings, progress: Progress) -> Judge:
         key = settings.channel, settings.band

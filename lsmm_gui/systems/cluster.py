@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, wait
+from concurrent.futures import CancelledError, Future, wait
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
@@ -88,11 +88,9 @@ class ClusterExecutor:
         from distributed import KilledWorker
 
         def result() -> Solution | None:
-            if future.status in ("cancelled", "lost"):
-                return None
             try:
                 return future.result(timeout=6 * self._patience)
-            except KilledWorker:
+            except (KilledWorker, CancelledError):
                 return None
 
         return self._ask(result, progress)

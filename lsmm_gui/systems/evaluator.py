@@ -57,7 +57,7 @@ class Evaluator:
                 values[faint] = pick(solver.values(z[faint], progress), inner)
             return values, 0.0
         band = float(omega.min()), max(float(omega.max()), 1.001 * omega.min())
-        stand_in = build_stand_in(solver, inner, band, progress, max(12, len(omega) // 16))
+        stand_in = build_stand_in(solver, inner, band, progress, max(8, len(omega) // 50))
         if stand_in.miss <= 1e-8:
             return stand_in.decomposition.values(z, None, progress), stand_in.miss
         return pick(solver.values(z, progress), inner), 0.0

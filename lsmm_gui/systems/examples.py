@@ -24,11 +24,11 @@ def _legacy_uniform(seed: int) -> Iterator[float]:
 
 
 def flexible_structure(modes: int) -> StateSpace:
-    from scipy.sparse import block_diag
+    from scipy.sparse import block_diag, coo_array
 
     draws = np.fromiter(_legacy_uniform(1009), float, 5 * modes)
     zeta, omega, b, c = np.split(draws, [modes, 2 * modes, 3 * modes])
-    blocks = [np.array([[-2 * z * w, -w], [w, 0]]) for z, w in zip(0.001 * zeta, 100 * omega, strict=True)]
+    blocks = [coo_array([[-2 * z * w, -w], [w, 0]]) for z, w in zip(0.001 * zeta, 100 * omega, strict=True)]
     return StateSpace(block_diag(blocks), np.kron(b, [1, 0]), 10 * c)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -100,6 +101,7 @@ class Reference(ABC):
         rank = rank[((poles.imag > -poles.real) & (self.heights >= least_height))[rank]]
         return np.r_[poles[rank[:most]], -self.band[0]]
 
+    @cached_property
     def prominent_poles(self) -> Array:
         """The decaying ones with the highest peaks."""
         poles = self.modes.poles[np.argsort(-self.heights, kind="stable")]

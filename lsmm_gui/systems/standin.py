@@ -109,7 +109,7 @@ class _Search:
         self.model: Decomposition
         self.previous: Decomposition | None = None
 
-    def run(self, most_solves: int) -> StandIn:
+    def run(self, patience: int) -> StandIn:
         self._seed()
         misses = [np.inf, np.inf]
         while True:
@@ -121,10 +121,10 @@ class _Search:
             if self.previous is not None:
                 change = np.nan_to_num(plane.gain(curve - self._values(self.previous, omega)) / scale, nan=1)
             settled = change.max() <= 10 * GOAL
-            last = self.basis.is_full or self.count >= most_solves
+            last = self.basis.is_full or self.count >= 80 or (self.count >= patience and misses[-1] > 1e-3)
             chosen = self._widest_gaps(omega, plane.gain(curve) / scale) if settled else _worst(omega, change)
             tested = self.model
-            exact = self._solve(1j * omega[chosen])
+            exact = self._solve(1j * omega[chosen], 1 if settled else self.depth)
             miss = np.nanmax(np.r_[0, plane.gain(exact - curve[chosen]) / scale[chosen]])
             misses.append(miss)
             recent = max(misses[-2:])
@@ -139,9 +139,9 @@ class _Search:
         """Real shifts, which cost half as much: the slowest poles show at the first."""
         if self.bottom is not None:
             self.solved += [max(self.bottom, self.top / 1e9), self.top]
-            self._solve((1j + 1e-3) * np.array(self.solved))
+            self._solve((1j + 1e-3) * np.array(self.solved), self.depth)
         else:
-            self._solve(np.array([1e-13 * self.top, self.top / 3000]))
+            self._solve(np.array([1e-13 * self.top, self.top / 3000]), self.depth)
         if not self.basis.size:
             raise LsmmError(
                 "The model has no response here: its input acts on no state, or sE − A is singular "
@@ -149,10 +149,10 @@ class _Search:
             )
         self.model = self._decompose()
 
-    def _solve(self, s: Array) -> Array:
+    def _solve(self, s: Array, depth: int) -> Array:
         """The exact response at `s`; the solutions join the basis."""
         self.progress.report(f"Exploring the response: {self.count} solves so far")
-        tasks = [Task(complex(z), 0, self.depth, self.channel) for z in plane.from_s(s, self.sample_time)]
+        tasks = [Task(complex(z), 0, depth, self.channel) for z in plane.from_s(s, self.sample_time)]
         values = np.full((len(s), *self.solver.system.shape), np.nan, complex)
         self.count += len(s)
         for row, solution in enumerate(self.solver.solve(tasks, self.progress)):
@@ -214,6 +214,7 @@ def _worst(omega: Array, change: Array) -> list[int]:
 
 
 def build_stand_in(
-    solver: Solver, channel: Channel | None, span: Span, progress: Progress, most_solves: int = 80
+    solver: Solver, channel: Channel | None, span: Span, progress: Progress, patience: int = 80
 ) -> StandIn:
-    return _Search(solver, channel, span, progress).run(most_solves)
+    """It gives up early if it is still far off after `patience` solves."""
+    return _Search(solver, channel, span, progress).run(patience)

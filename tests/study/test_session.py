@@ -1,0 +1,88 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.signal
+
+from lsmm_gui.errors import Cancelled
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.session import Session, initial_settings
+from lsmm_gui.systems.examples import EXAMPLES, example
+from lsmm_gui.systems.model import StateSpace
+from tests.numerics import at, balanced_truncation, peak_error, random_system, reduce, response
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_every_example_opens_with_a_stable_model(name):
+    system = example(name)
+    with Session(system) as session:
+        draft, result = session.preview(initial_settings(system)), session.reduce(initial_settings(system))
+    assert draft.draft and not result.draft and draft.stable and result.stable
+
+
+def test_a_result_does_not_depend_on_what_came_before():
+    system, settings = random_system(1, 24, 2, 2), Settings(order=5, objective="peak", channel=(1, 0))
+    session = Session(system)
+    for other in (replace(settings, order=6), replace(settings, band=(1, 5)), Settings(order=3)):
+        session.preview(settings, session.reduce(other))
+    assert np.array_equal(session.reduce(settings).model.C, Session(system).reduce(settings).model.C)
+
+
+@pytest.mark.parametrize("checks", [1, 5, 40])
+def test_cancelling_leaves_the_session_as_good_as_new(checks):
+    class Countdown(Progress):
+        left = checks
+
+        def check(self):
+            self.left -= 1
+            if self.left <= 0:
+                raise Cancelled
+
+    system = example("plate:25")
+    with Session(system) as session:
+        with pytest.raises(Cancelled):
+            session.reduce(Settings(order=4), Countdown())
+        assert np.array_equal(session.reduce(Settings(order=4)).poles, reduce(system, order=4).poles)
+
+
+def test_a_preview_keeps_the_previous_poles_and_refits():
+    session, settings = Session(random_system(2)), Settings(order=4, **at(0.1, 1, 3, 10, 30))
+    result = session.reduce(settings)
+    draft = session.preview(replace(settings, **at(0.1, 1, 4, 10, 30)), result)
+    assert np.array_equal(draft.poles, result.poles) and not np.allclose(draft.model.C, result.model.C)
+    assert session.preview(replace(settings, order=5), result).order == 5
+
+
+def test_the_family_starts_at_the_chosen_order_and_skips_impossible_ones():
+    session = Session(random_system(3, extra=[np.diag([1.0, 2])]))
+    settings = Settings(order=4, **at(0.1, 1, 10))
+    assert session.family_orders(session.reduce(settings)) == [4, 3, 5, 2, 6, 1]
+    assert session.member(settings, 1) is None and session.member(settings, 3).order == 3
+    assert session.yardstick(settings, [2, 3]) is None
+
+
+def test_the_yardstick_is_balanced_truncation_and_the_hankel_limit():
+    system = random_system(4)
+    yardstick = Session(system).yardstick(Settings(), [5, 2])
+    for order, peak, limit in zip(yardstick.orders, yardstick.balanced, yardstick.limit, strict=True):
+        truncated, hankel = balanced_truncation(system, order)
+        assert (peak, limit) == pytest.approx((peak_error(system, truncated), hankel[order]), rel=0.005)
+
+
+def test_zooming_refines_and_extends_the_curves():
+    system = random_system(5)
+    session = Session(system)
+    result = session.reduce(Settings(order=4))
+    for band in ((2, 2.01), (1e4, 1e5)):
+        curves = session.zoom(result, band)
+        inside = np.flatnonzero((curves.omega >= band[0]) & (curves.omega <= band[1]))[::100]
+        assert len(inside) >= 5
+        assert curves.full[inside] == pytest.approx(response(system, curves.omega[inside]))
+        assert curves.reduced[inside] == pytest.approx(response(result.model, curves.omega[inside]))
+
+
+def test_zeros():
+    session = Session(StateSpace(*scipy.signal.zpk2ss([-1, 2 + 3j, 2 - 3j], [-2, -3, -4, -5, -60], 7)))
+    for zeros in session.zeros(session.reduce(Settings(order=5))):
+        assert sorted(zeros, key=np.imag) == pytest.approx([2 - 3j, -1, 2 + 3j])
