@@ -17,6 +17,8 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.document import Document
+from lsmm_gui.ui.remote import open_session
+from lsmm_gui.ui.turns import Turns
 from lsmm_gui.ui.worker import WORK, Job, Lane, Worker
 
 if TYPE_CHECKING:
@@ -47,6 +49,7 @@ class Engine(QObject):
         super().__init__()
         self.document, self.scheduler = document, scheduler
         self.worker = Worker()
+        self.turns = Turns(self.worker.may_run)
         self._session: Session | None = None
         self._forget()
         self._patience = QTimer(self, singleShot=True, interval=300)  # A quick answer needs no dimming.
@@ -114,6 +117,7 @@ class Engine(QObject):
 
     def close(self) -> None:
         self._patience.stop()
+        self.turns.clear()
         self._retire_session()
         self.worker.stop()
 
@@ -157,11 +161,9 @@ class Engine(QObject):
         return (wanted and self.detail(Lane.PINS, wanted, partial(_pinned, wanted)).value) or {}
 
     def _new_session(self) -> None:
-        from lsmm_gui.study.session import Session
-
         self.worker.cancel(Lane.OVERVIEW, Lane.DRAG, Lane.REDUCE, Lane.FAMILY, *DETAILS)
         self._retire_session()
-        self._session = Session(self.document.system, self.scheduler)
+        self._session = open_session(self.document.system, self.scheduler)
         self._forget()
         self.changed.emit()
         self.family_changed.emit()
@@ -169,7 +171,7 @@ class Engine(QObject):
     def _retire_session(self) -> None:
         if session := self._session:
             self._session = None
-            self.worker.submit(Job(Lane.TIDY, lambda _: session.close() or ()))
+            self.worker.submit(Job(Lane.TIDY, partial(_close, session)))
 
     def _follow(self) -> None:
         settings, dragging = self.document.settings, self.document.dragging
@@ -242,6 +244,11 @@ class Engine(QObject):
         else:
             self.yardstick = found
         self.family_changed.emit()
+
+
+def _close(session: Session, progress: Progress) -> list[None]:
+    session.close()
+    return []
 
 
 def _family_key(settings: Settings) -> Settings:

@@ -11,6 +11,10 @@ from typing import Any, TypeVar
 from lsmm_gui.errors import LsmmError
 
 T = TypeVar("T")
+STOPPED = (
+    "The computation was stopped by the system, most likely for lack of memory. "
+    "Close other programs, or use a smaller model."
+)
 
 
 def run_isolated(check: Callable[[], None], function: Callable[..., T], *arguments: Any) -> T:
@@ -33,10 +37,7 @@ def run_isolated(check: Callable[[], None], function: Callable[..., T], *argumen
             process.join()
             process.close()
         if not succeeded:
-            raise LsmmError(
-                "The computation was stopped by the system, most likely for lack of memory. "
-                "Close other programs, or use a smaller model."
-            )
+            raise LsmmError(STOPPED)
         value, error = _read(answer)
     if error is not None:
         raise error

@@ -45,7 +45,8 @@ def run(source: str | None) -> int:
 
 def settle_in(window: Window, source: str | None) -> None:
     """What can wait until the window has been drawn."""
-    window.workspace.ensurePolished()
+    window.workspace.resize(window.pages.size())
+    window.workspace.grab()  # A first painting loads fonts and styles, which would delay the first model.
     # The modules live for ever, and a collection that skips them is too short to be noticed.
     window.engine.worker.submit(
         Job(Lane.TIDY, lambda _: [import_module("lsmm_gui.study.session")], lambda _: gc.freeze())
@@ -66,11 +67,11 @@ def self_test(source: str, target: str) -> int:
     def look() -> None:
         from lsmm_gui.files.export import export_model
 
-        if result := window.engine.final:
+        if (result := window.engine.final) and not window.engine.turns.busy:
             window.grab()
             export_model(result, target)
             app.exit(0)
-        elif not window.engine.worker.working:
+        elif not (result or window.engine.worker.working):
             fail(window.engine.problem or f"{source} was not opened.")
 
     def on_exception(kind: type[BaseException], error: BaseException, trace: object) -> None:

@@ -21,12 +21,12 @@ class View(QWidget):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__()
         self.engine, self.document, self.display = engine, engine.document, display
-        self._catch_up = QTimer(self, singleShot=True, interval=50 if self.live else 200)
-        self._catch_up.timeout.connect(self.redraw)
-        self.document.changed.connect(self._soon)
-        engine.changed.connect(self.redraw if self.live else self._soon)
+        self._catch_up = QTimer(self, singleShot=True, interval=50 if self.live else 250)
+        self._catch_up.timeout.connect(self._queue)
+        self.document.changed.connect(self.follow_user)
+        display.changed.connect(self.follow_user)
+        engine.changed.connect(self.follow_engine)
         engine.detailed.connect(self._detail_arrived)
-        display.changed.connect(self.redraw)
 
     @property
     def settings(self) -> Settings:
@@ -40,15 +40,32 @@ class View(QWidget):
         if self.isVisible() and self.document.is_open:
             self.draw()
 
-    def showEvent(self, event: QShowEvent) -> None:
-        self.redraw()
-
-    def _soon(self) -> None:
-        if not self.document.dragging:
+    def follow_user(self) -> None:
+        """At once, unless something is being dragged or a model is just opening."""
+        if self.document.dragging or self.engine.overview is None:
+            self._later()
+        else:
             self.redraw()
+
+    def follow_engine(self) -> None:
+        if self.live and self.document.dragging:
+            self.redraw()
+        else:
+            self._later()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.follow_user()
+
+    def _later(self) -> None:
+        if not self.document.dragging:
+            self._queue()
         elif not self._catch_up.isActive():
             self._catch_up.start()
 
+    def _queue(self) -> None:
+        if self.isVisible():
+            self.engine.turns.request(self.redraw)
+
     def _detail_arrived(self, lane: Lane) -> None:
         if lane in self.lanes:
-            self._soon()
+            self._later()

@@ -27,6 +27,7 @@ class Lane(IntEnum):
     DRAG = auto()
     REDUCE = auto()
     EXPORT = auto()
+    TIDY = auto()
     ZOOM = auto()
     MATRICES = auto()
     CHECKS = auto()
@@ -35,7 +36,6 @@ class Lane(IntEnum):
     TIME = auto()
     PINS = auto()
     FAMILY = auto()
-    TIDY = auto()
 
 
 WORK = tuple(lane for lane in Lane if lane != Lane.TIDY)
@@ -66,6 +66,9 @@ class Worker(QThread):
         super().__init__()
         self.jobs: list[Job] = []
         """Those that are still wanted, as the window's thread sees it."""
+        self.may_run = threading.Event()
+        """While it is clear, jobs pause at their checks."""
+        self.may_run.set()
         self._queue: list[Job] = []
         self._wake = threading.Condition()
         self._stopping = False
@@ -112,6 +115,7 @@ class Worker(QThread):
         with self._wake:
             self._stopping = True
             self._wake.notify()
+        self.may_run.set()
         self.wait()
         self._collector.stop()
         gc.enable()
@@ -170,6 +174,7 @@ class _JobProgress(Progress):
         self._last_message, self._last_time = "", 0.0
 
     def check(self) -> None:
+        self._worker.may_run.wait(0.05)
         if not self._worker.is_current(self._job):
             raise Cancelled
 

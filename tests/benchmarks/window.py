@@ -94,7 +94,7 @@ def open_window(folder):
 
 def load(window, source):
     window.opener.open(str(source))
-    run_until(lambda: not window.engine.worker.working)
+    run_until(lambda: not (window.engine.worker.working or window.engine.turns.busy))
     assert window.engine.final, window.engine.problem
 
 

@@ -1,6 +1,7 @@
 """The import panel: what a file holds, the best guess at its meaning, and the means to correct it."""
 
 import os
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from lsmm_gui.files.expression import parse_real
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ROLES, ReadOptions
 from lsmm_gui.progress import Progress
 from lsmm_gui.study.saved import Origin
+from lsmm_gui.systems.examples import PREFIX
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.dialogs.preview import Preview
@@ -25,11 +27,12 @@ _FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imagin
 
 
 def inspect(source: str, options: ReadOptions | None, progress: Progress) -> Contents:
-    """A large file is read in a process of its own, since parsing holds the GIL and cannot be interrupted."""
+    """A large model is read in a process of its own, since that holds the GIL and cannot be interrupted."""
     from lsmm_gui.files.load import inspect_file
 
     progress.report(f"Reading {os.path.basename(source)}")
-    if os.path.isfile(source) and os.path.getsize(source) > 500_000:
+    large_example = re.fullmatch(rf"{PREFIX}\w+:\d{{3,}}", source)
+    if large_example or (os.path.isfile(source) and os.path.getsize(source) > 500_000):
         return progress.isolate(inspect_file, source, options)
     return inspect_file(source, options)
 

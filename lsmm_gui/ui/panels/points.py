@@ -43,8 +43,8 @@ class PointsPanel(View):
             lambda: display.select(self.table.selected_rows())
         )
         display.selection_changed.connect(self._show_selection)
-        self.table.judged.connect(self.redraw)
-        self.entry.judged.connect(self.redraw)
+        self.table.judged.connect(self.follow_user)
+        self.entry.judged.connect(self.follow_user)
         self.document.opened.connect(self._start_afresh)
         top, bottom = row(self.automatic, self.editable, None, self.conditions), row(self.entry, self.spread)
         self.setLayout(column(top, self.table, self.notice, bottom))
@@ -99,6 +99,7 @@ class PointsPanel(View):
                 zip((point.s for point in result.points), result.point_errors.tolist(), strict=True)
             )
         self.table.show_rows(len(self.rows), problem.item if problem else None, len(settings.points))
+        self._show_selection()
         self.notice.say(self.entry.problem or self.table.problem or str(problem or ""))
         self.automatic.setChecked(settings.automatic)
         self.editable.setVisible(settings.automatic)
@@ -111,8 +112,9 @@ class PointsPanel(View):
         self.display.select(frozenset())
 
     def _show_selection(self) -> None:
-        if self.display.selected != self.table.selected_rows():
-            self.table.select_rows([at for at in self.display.selected if at < len(self.rows)])
+        rows = self.display.selected
+        if rows != self.table.selected_rows() and max(rows, default=-1) < len(self.rows):
+            self.table.select_rows(rows)
 
     def _parse(self, text: str) -> list[complex]:
         return [edits.snapped(self.document.system, s) for s in edits.parse_points(text, self.display.unit)]

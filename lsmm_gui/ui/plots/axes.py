@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtGui import QFontMetrics
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.display import number
@@ -101,7 +102,8 @@ class Axis(pg.AxisItem):
         self._scale: Scale = linear
         self._labels: dict[float, str] = {}
         self.enableAutoSIPrefix(False)
-        self.setStyle(maxTextLevel=0, tickLength=0, tickTextOffset=4)
+        self.setStyle(maxTextLevel=0, tickLength=0, tickTextOffset=4, autoExpandTextSpace=False)
+        self.setStyle(tickTextHeight=QFontMetrics(self.font()).height() + 4)
         self.setGrid(255)
 
     def name(self, title: str, scale: Scale) -> None:

@@ -51,7 +51,7 @@ class BodePlot(Plot):
         self._settled.timeout.connect(self._refine)
         self.canvas.navigated.connect(self._settled.start)
         self.canvas.hovered.connect(self._read_out)
-        display.selection_changed.connect(self._soon)
+        display.selection_changed.connect(self.follow_user)
         self.setLayout(column(self.canvas, self.readout))
         self._read_out(None)
 

@@ -74,6 +74,8 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.scene().setItemIndexMethod(
             self.scene().ItemIndexMethod.NoIndex
         )  # The items' bounds keep moving.
+        self.setBackground(None)
+        self.ci.hide()  # Until there is something to show.
         self.ci.setContentsMargins(2, 2, 10, 2)
         self.ci.setSpacing(4)
         self.legend = self.ci.addLabel("", row=0, col=0, justify="left")
@@ -100,7 +102,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         return QSize(240, 170)
 
     def show_plot(self, row: int, shown: bool) -> None:
-        if self.plots[row].isVisible() != shown:
+        if self.plots[row].isVisibleTo(self.ci) != shown:
             self.plots[row].setVisible(shown)
             self.plots[row].setMaximumHeight(1e6 if shown else 0)
             self.ci.layout.setRowStretchFactor(row + 1, self._heights[row] * shown)
@@ -110,6 +112,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         if colors is not self._colors:
             self._colors = colors
             self.setBackground(colors["base"])
+            self.ci.show()
             for plot in self.plots:
                 plot.vb.setBorder(colors["border"])
                 for axis in map(plot.getAxis, ("left", "bottom")):

@@ -44,7 +44,7 @@ class FamilyPlot(Plot):
         self.canvas.setMinimumHeight(110)
         self.canvas.hovered.connect(self._read_out)
         self.measure.chosen.connect(self.redraw)
-        engine.family_changed.connect(self.redraw)
+        engine.family_changed.connect(self.follow_engine)
         self.setLayout(column(self.measure, self.canvas, self.readout))
         self._read_out(None)
 

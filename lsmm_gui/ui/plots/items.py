@@ -106,6 +106,7 @@ class Markers(pg.ScatterPlotItem):
         if shown != self._shown:
             finite = np.isfinite(x) & np.isfinite(y)
             self.setData(x=x[finite], y=y[finite])
+            self.setFlag(self.GraphicsItemFlag.ItemHasNoContents, not finite.any())
         self._shown = shown
 
 

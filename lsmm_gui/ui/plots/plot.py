@@ -32,7 +32,7 @@ class Plot(View):
         canvas.dropped.connect(self.document.drop)
         canvas.abandoned.connect(self.document.abandon_drag)
         canvas.menu_wanted.connect(self._open_menu)
-        canvas.navigated.connect(self.redraw)
+        canvas.navigated.connect(self.follow_user)
         canvas.dropped.connect(self.redraw)
         canvas.abandoned.connect(self.redraw)
         self.document.opened.connect(canvas.let_go)
