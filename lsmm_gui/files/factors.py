@@ -4,8 +4,7 @@ import numpy as np
 
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array, Channel
-from lsmm_gui.systems.model import StateSpace, dense
-from lsmm_gui.systems.plane import from_s, is_stable
+from lsmm_gui.systems.plane import from_s, is_stable, with_conjugates
 
 ACCURACY = 1e-6
 """The relative error that a form may have at any frequency of the result's curves."""
@@ -13,32 +12,16 @@ FLOOR = 1e-4
 """Where the response is below this share of its peak, the error is taken relative to that share."""
 
 
-def zeros(model: StateSpace, channel: Channel = (0, 0)) -> Array:
-    """The finite zeros of one channel of a small model without E: the eigenvalues of its system pencil."""
-    from scipy.linalg import eigvals, matrix_balance
-
-    A, b, c = dense(model.A), model.B[:, [channel[1]]], model.C[[channel[0]]]
-    if not (b.any() and c.any()):
-        return np.empty(0, complex)
-    rate, b_size, c_size = np.abs(A).max() or 1.0, np.abs(b).max(), np.abs(c).max()
-    d = np.full((1, 1), model.D[channel] / b_size * rate / c_size)
-    pencil = np.block([[A / rate, b / b_size], [c / c_size, d]])
-    pencil[-1] /= np.abs(pencil[-1]).max()
-    pencil = matrix_balance(pencil, permute=False)[0]
-    alpha, beta = eigvals(pencil, np.diag(np.r_[np.ones(len(A)), 0]), homogeneous_eigvals=True)
-    finite = np.abs(beta) > 1e-12 * np.abs(alpha)
-    roots = rate * alpha[finite] / beta[finite]
-    upper = np.sort_complex(roots[roots.imag > 0])
-    return np.r_[np.sort(roots[roots.imag == 0]), np.column_stack([upper, upper.conj()]).ravel()]
-
-
 def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
     """`zeros` and `gain`, and `num` and `den`: each pair only if it reproduces the channel's response."""
+    from lsmm_gui.systems.zeros import channel_zeros  # With it comes SciPy, which the window loads late.
+
     model, curves = result.model, result.curves
     response = model.delays.apply(-curves.omega, curves.reduced)[:, channel[0], channel[1]]
     usable = np.isfinite(response)
     s, response = from_s(1j * curves.omega[usable], model.sample_time), response[usable]
-    roots = zeros(model, channel)
+    roots = channel_zeros(result.fit.part, model.D, channel, farthest=1e12)
+    roots = with_conjugates(np.sort_complex(roots[roots.imag >= 0]))
     # Rounding turns zeros at infinity into remote ones, which are dropped if the response does without them.
     near = roots[np.abs(roots) < 1e3 * np.abs(s).max()]
     with np.errstate(all="ignore"):  # High orders overflow, and then fail the checks.
