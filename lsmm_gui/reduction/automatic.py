@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lsmm_gui.reduction.judge import Judge, Verdict
+from lsmm_gui.reduction.judge import BESIDE, Judge, Verdict
 from lsmm_gui.reduction.kept import ROUGH_DAMPING
 from lsmm_gui.reduction.settings import Objective
 from lsmm_gui.systems import grid, spectrum
@@ -56,5 +56,5 @@ class Placer:
         return grid.graded(np.concatenate(features), self.span, _STEP, 8 * self.order + 40)
 
     def _allowed(self, omega: Array) -> Array:
-        omega = grid.clear_of(grid.distinct(omega), self.judge.axis, ROUGH_DAMPING / 4)
+        omega = grid.clear_of(grid.distinct(omega), self.judge.axis, BESIDE)
         return grid.clear_of(omega, self._taken, 1e-9)

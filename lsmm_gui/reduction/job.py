@@ -79,7 +79,7 @@ class Job:
         pins = int(conditions.copies[conditions.pinned].sum())
         if (needed := (pins - self._fits_constant) * min(self.reference.shape)) > order:
             raise LsmmError(
-                f"Matching {pins} pinned conditions exactly needs at least order "
+                f"Matching the pinned conditions ({pins}) exactly needs at least order "
                 f"{needed + self.kept.states}. Raise the order, or pin fewer points.",
                 "order",
             )

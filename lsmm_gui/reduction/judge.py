@@ -16,6 +16,8 @@ from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.reference import Reference
 from lsmm_gui.systems.split import Part
 
+BESIDE = 0.0025
+"""Errors and peaks count no nearer than this fraction of its frequency to an undamped resonance."""
 _STEP = 0.15  # Misses the top of a resonance by at most 0.3 %, before the highest are polished.
 
 
@@ -50,7 +52,7 @@ class Verdict:
 
     @cached_property
     def in_span(self) -> Array:
-        return grid.within(self.full.omega, self.judge.span)
+        return self.judge.counts(self.full.omega)
 
     @cached_property
     def absolute(self) -> Array:
@@ -113,12 +115,11 @@ class Judge:
 
     @cached_property
     def system_peak(self) -> float:
-        """An undamped resonance counts with its height 1 % to the side."""
-        omega = self.survey.omega
-        counted = grid.within(omega, self.span) & np.isin(
-            omega, grid.clear_of(omega, self.axis[self.axis > 0], 0.01)
-        )
-        return float(self.survey.gain[counted if counted.any() else grid.within(omega, self.span)].max())
+        return float(self.survey.gain[self.counts(self.survey.omega)].max(initial=0)) or self.reference.peak
+
+    def counts(self, omega: Array) -> Array:
+        inside = grid.within(omega, self.span)
+        return inside & np.isin(omega, grid.clear_of(omega, self.axis, BESIDE)) if len(self.axis) else inside
 
     def sample(self, omega: Array, progress: Progress) -> Samples:
         omega = grid.clear_of(omega, self.axis, spectrum.UNDAMPED / 2)

@@ -38,7 +38,7 @@ def keep_lasting(reference: Reference, settings: Settings, progress: Progress) -
             f"so the order must be at least {part.states + settings.pole_count}. Raise the order.",
             "order",
         )
-    merit = modes.residue_sizes / (np.abs(s.real) + ROUGH_DAMPING * np.abs(s.imag) + 1e-300)
+    merit = modes.residue_sizes / -spectrum.features(modes.poles, reference.sample_time, ROUGH_DAMPING).real
     rank = np.argsort(-merit, kind="stable")
     best = leading(modes, rank[(in_band & ~essential)[rank]], room - part.states).poles
     return part, best[spectrum.on_axis(best, reference.sample_time)]

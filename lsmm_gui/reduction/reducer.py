@@ -62,7 +62,6 @@ def _with_named_poles(job: Job) -> Fit:
 def _exact(job: Job, whole: Part) -> Fit:
     if not whole.states:
         raise LsmmError("The response is a constant, so there is nothing to reduce. Choose another channel.")
-    _note_if_smaller(job, whole.states)
     return Fit(job.first_conditions(0.0, np.zeros(0, complex)), whole, job.constant)
 
 
@@ -87,7 +86,6 @@ def _with_optimal_poles(job: Job, previous: Poles | None) -> Fit:
         if previous is None or not _suits(previous, locked, search.problem, starts.order):
             first = beside_locked(starts.truncation or starts.fitted(upright, False))
             previous = search.start(first[0] if first else locked).poles
-        _note_if_smaller(job, starts.order + job.kept.states)
         return job.fit(conditions, search.problem, previous)
 
     job.progress.report(f"Searching for the best poles of order {settings.order}")
@@ -103,7 +101,6 @@ def _with_optimal_poles(job: Job, previous: Poles | None) -> Fit:
         outcome = outcome._replace(fit=moves.pruned(outcome.fit))
     else:
         outcome = search.against_unconfined(outcome, own + beside_locked(starts.slowest()), job.by_peak)
-    _note_if_smaller(job, outcome.fit.poles.states + job.kept.states)
     return _refined(job, conditions, search, outcome)
 
 
@@ -151,11 +148,3 @@ def _judged_error(job: Job, problem: Problem, outcome: Outcome, verdict: Verdict
         return error, error <= 1.003 * peak_of(problem, outcome.fit)
     quadrature = job.objective == "h2" and job.reference.samples is None
     return verdict.h2, not quadrature or abs(verdict.h2 - np.sqrt(outcome.fit.cost)) <= 0.04 * verdict.h2
-
-
-def _note_if_smaller(job: Job, order: int) -> None:
-    if order < job.settings.order:
-        job.notes.append(
-            f"Order {order} already reproduces the response exactly, to the precision it is known, "
-            f"so that smaller model is given instead of order {job.settings.order}."
-        )

@@ -7,10 +7,10 @@ import numpy as np
 from lsmm_gui.reduction.fit import Fit
 from lsmm_gui.reduction.generator import Generator
 from lsmm_gui.reduction.job import Job
-from lsmm_gui.reduction.judge import Judge, Verdict
+from lsmm_gui.reduction.judge import BESIDE, Judge, Verdict
 from lsmm_gui.reduction.result import Curves, Errors, Result
 from lsmm_gui.reduction.settings import Point, Settings
-from lsmm_gui.systems import grid, plane, spectrum, triangular
+from lsmm_gui.systems import grid, plane, triangular
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.model import Measured, StateSpace
 
@@ -107,6 +107,12 @@ def _warnings(
     fit: Fit, verdict: Verdict, errors: Errors, settings: Settings, poles: Array, stable: bool
 ) -> Iterator[str]:
     judge, reference, conditions = verdict.judge, verdict.judge.reference, fit.conditions
+    if settings.strategy == "optimal" and len(poles) < settings.order:
+        how = "exactly" if errors.peak_fraction < 1e-8 else "as far as rounding lets it be known"
+        yield (
+            f"Order {len(poles)} already reproduces the response {how}, "
+            f"so that smaller model is given instead of order {settings.order}."
+        )
     if reference.grows:
         yield (
             "The response grows with frequency, which no state-space model follows for ever, so it is reduced "
@@ -119,7 +125,7 @@ def _warnings(
     if len(missing):
         yield (
             f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, and is "
-            f"measured {spectrum.UNDAMPED / 2:.3%} beside them. Raise the order or narrow the band to keep them all."
+            f"measured {BESIDE:.2%} beside them. Raise the order or narrow the band to keep them all."
         )
     elif errors.peak > 1.2 * errors.system_peak:
         yield (

@@ -244,7 +244,7 @@ class DenseReference(_Solved):
         omega = np.geomspace(1.013 * self.band[0], 0.97 * self.band[1], 24)
         values = triangular.transfer(*part, plane.from_s(1j * omega, self.sample_time)) + self.feedthrough
         exact = self.response(omega, progress)
-        return part if np.abs(values - exact).max() <= 1e-8 * np.abs(exact).max() else None
+        return part if np.median(plane.gain(values - exact) / plane.gain(exact)) <= 1e-8 else None
 
 
 class SparseReference(_Solved):

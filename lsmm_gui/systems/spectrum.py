@@ -23,7 +23,10 @@ def finite_modes(eigen: Eigen, sample_time: float) -> Modal:
     else:
         moved = np.where(np.abs(poles.real) <= doubt, 1j * poles.imag, poles)
     dc = plane.from_s(np.zeros(1), sample_time)
-    moved = np.where(np.abs(poles - dc) <= doubt, dc, moved)
+    # Noise in the data splits a chain of integrators into a ring, which must not be cut in two.
+    ring = np.abs(poles - dc) <= eigen.spread[finite][eigen.poles[finite].imag >= 0]
+    ring &= lasting(moved[ring], sample_time).any()
+    moved = np.where(ring | (np.abs(poles - dc) <= doubt), dc, moved)
     pairs = (poles.imag != 0) & ((moved.imag == 0) | (poles.imag <= 1e-13 * np.abs(poles)))
     modal = Modal(moved, modal.left, modal.right)
     if not pairs.any():

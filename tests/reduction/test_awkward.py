@@ -193,3 +193,11 @@ def test_named_poles_work_with_several_channels(strategy, shape):
 def test_a_response_without_dynamics_is_explained(C, D, words):
     with pytest.raises(LsmmError, match=words):
         reduce(StateSpace(np.diag([-1.0, -2]), [1, 0], C, D), order=1)
+
+
+def test_a_chain_of_integrators_split_by_noise_is_kept_whole():
+    ring = np.eye(4, k=1) + 1e-11 * np.eye(4, k=-3)
+    system = random_system(18, 9, extra=[ring])
+    result = reduce(system, order=9)
+    assert "4 poles that do not decay" in result.warnings[0]
+    assert response(result.model, OMEGA[:150]) == pytest.approx(response(system, OMEGA[:150]), rel=0.05)

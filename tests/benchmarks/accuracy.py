@@ -1,0 +1,185 @@
+"""Accuracy at equal order, beside python-control, pyMOR and scikit-rf.
+
+    python -m tests.benchmarks.accuracy [public] [random] [paper] [touchstone]
+
+Every error here is measured by python-control, not by LSMM. Hankel-norm approximation is
+Octave's, as recorded in peers.json.
+"""
+
+import json
+import warnings
+
+import control
+import numpy as np
+import scipy.linalg
+
+from lsmm_gui.systems.examples import PAPER_FREQUENCIES
+from lsmm_gui.systems.model import StateSpace, select
+from tests.benchmarks.common import (
+    MODELS,
+    for_control,
+    for_pymor,
+    from_pymor,
+    geometric_mean,
+    model,
+    run,
+    timed,
+    verdict,
+)
+from tests.numerics import at, oscillator, reduce
+
+
+def peak_norm(error):
+    return float(control.linfnorm(error)[0])
+
+
+def compare(system, order):
+    """Our errors over the peers', our reports over the truth, and the times."""
+    from pymor.reductors.h2 import IRKAReductor
+
+    whole = for_control(system)
+    truncated = whole - control.balred(whole, order)
+    irka, irka_seconds = timed(lambda: from_pymor(IRKAReductor(for_pymor(system)).reduce(order)))
+    peer_h2 = control.norm(truncated, 2)
+    if np.linalg.eigvals(irka.A).real.max() < 0:
+        peer_h2 = min(peer_h2, control.norm(whole - for_control(irka), 2))
+    h2, seconds = timed(lambda: reduce(system, order=order))
+    fit, keep = (reduce(system, order=order, objective="peak", feedthrough=x) for x in ("fit", "keep"))
+    true = [
+        control.norm(whole - for_control(h2.model), 2),
+        *(peak_norm(whole - for_control(x.model)) for x in (h2, fit, keep)),
+    ]
+    reported = [h2.errors.h2, h2.errors.peak, fit.errors.peak, keep.errors.peak]
+    return {
+        "fit": true[2],
+        "balanced": peak_norm(truncated),
+        "keep": true[3] / peak_norm(truncated),
+        "h2": true[0] / peer_h2,
+        "report": np.abs(np.divide(reported, true) - 1).max(),
+        "speed": irka_seconds / seconds,
+        "size": fit.errors.peak_fraction,
+    }
+
+
+def common_verdicts(rows):
+    verdict("peak, keep, over balanced truncation, worst", max(row["keep"] for row in rows), 1)
+    verdict("h2 over the better peer, worst", max(row["h2"] for row in rows), 1.02)
+    verdict("reported errors off the truth, worst", max(row["report"] for row in rows), 0.01)
+    print(
+        f"geometric means: keep {geometric_mean([x['keep'] for x in rows]):.2f}, h2 {geometric_mean([x['h2'] for x in rows]):.2f}"
+    )
+
+
+def public():
+    rows = []
+    print(
+        "| model | order | peak, fit / σ | peak, fit / peer | peak, keep / BT | h2 / peer | IRKA's time / ours |"
+    )
+    for case in json.loads((MODELS / "peers.json").read_text()):
+        channel = (case["output"] - 1, case["input"] - 1) if "input" in case else None
+        row = compare(select(model(case["model"]), channel), case["order"])
+        row |= {
+            "limit": row["fit"] / case["hankel_limit"],
+            "peer": row["fit"] / min(row["balanced"], case["hankel_norm_peak"]),
+            "single": channel is not None,
+        }
+        rows.append(row)
+        name = case["model"].split("/")[-1] + (
+            f" ({case['output']}, {case['input']})" if channel else ", whole"
+        )
+        figures = " | ".join(f"{row[key]:.3f}" for key in ("limit", "peer", "keep", "h2"))
+        print(f"| {name} | {case['order']} | {figures} | {row['speed']:.1f} |", flush=True)
+    verdict(
+        "peak, fit, over σ, geometric mean",
+        geometric_mean([row["limit"] for row in rows if row["single"]]),
+        1.2,
+    )
+    verdict("peak, fit, over the better peer, worst", max(row["peer"] for row in rows), 1.02)
+    verdict("speed over IRKA, geometric mean", geometric_mean([row["speed"] for row in rows]), at_least=3)
+    common_verdicts(rows)
+
+
+def seeded_case(seed):
+    """Dense random, lightly damped, real-pole and mixed systems in turn, with one to three ports."""
+    random = np.random.default_rng(seed)
+    states, kind = 2 * random.integers(12, 40), seed % 4
+    outputs, inputs = [(1, 1), (1, 1), (1, 1), (2, 2), (3, 2), (1, 3)][random.integers(6)]
+    if kind == 0:
+        A = random.normal(size=(states, states))
+        A -= np.eye(states) * (np.linalg.eigvals(A).real.max() + 10 ** random.uniform(-2, 0))
+    elif kind == 2:
+        A = -np.diag(10 ** random.uniform(-2, 3, states))
+    else:
+        ranges = [(0, 2), (-3, -1)] if kind == 1 else [(-1, 3), (-2, 0.5)]
+        A = scipy.linalg.block_diag(
+            *map(oscillator, *(10 ** random.uniform(*x, states // 2) for x in ranges))
+        )
+    system = StateSpace(A, random.normal(size=(states, inputs)), random.normal(size=(outputs, states)))
+    return system, int(random.integers(2, 17))
+
+
+def random_systems():
+    rows, limits = [], []
+    for seed in range(1000, 1100):
+        system, order = seeded_case(seed)
+        row = compare(system, order)
+        if row["size"] < 1e-7:  # Beyond what the peers' Gramians and norms resolve.
+            continue
+        rows.append(row)
+        limits += [row["fit"] / control.hsvd(for_control(system))[order].real] * (system.shape == (1, 1))
+        if row["h2"] > 1.02 or row["keep"] > 1 or row["report"] > 0.01:
+            print(f"seed {seed}, {system}, order {order}: {row}", flush=True)
+    print(f"{len(rows)} systems")
+    verdict("peak, fit, over σ, geometric mean", geometric_mean(limits), 1.2)
+    verdict(
+        "peak, fit, over balanced truncation, worst", max(row["fit"] / row["balanced"] for row in rows), 1.02
+    )
+    common_verdicts(rows)
+
+
+def paper():
+    result = reduce(model("example:fss"), order=10, **at(*PAPER_FREQUENCIES))
+    verdict("J on the paper's points, if stable", result.errors.index if result.stable else np.inf, 0.01)
+
+
+def vector_fitting(data, order):
+    """The r.m.s. error of the best of scikit-rf's fits from two spacings and two mixes of poles."""
+    import skrf
+    from skrf.vectorFitting import VectorFitting
+
+    network = skrf.Network(
+        frequency=skrf.Frequency.from_f(data.omega / (2 * np.pi), unit="Hz"), s=data.values
+    )
+    errors = []
+    for real in (order % 2, order % 2 + 2):
+        for spacing in ("lin", "log") if data.omega[0] else ("lin",):
+            fitter = VectorFitting(network)
+            fitter.vector_fit(real, (order - real) // 2, spacing, enforce_dc=False)
+            errors.append(
+                np.sqrt(
+                    np.mean(np.abs(fitter.get_model_response(0, 0, network.f) - data.values.ravel()) ** 2)
+                )
+            )
+    return min(errors)
+
+
+def touchstone():
+    ratios = []
+    for path in sorted((MODELS / "measured").glob("*.[sS][0-9][pP]")):
+        data = model(f"measured/{path.name}")
+        for channel in np.ndindex(data.shape):
+            part = select(data, channel)
+            for order in (4, 7, 12, 20):
+                ours = reduce(part, order=order).model
+                error = for_control(ours)(1j * part.omega) - part.values.ravel()
+                rms, peer = np.sqrt(np.mean(np.abs(error) ** 2)), vector_fitting(part, order)
+                ratios.append(rms / peer)
+                if ratios[-1] > 1.02:
+                    print(f"{path.name} {channel}, order {order}: {rms:.3g} against {peer:.3g}", flush=True)
+    print(f"{len(ratios)} fits, geometric mean {geometric_mean(ratios):.2f}")
+    verdict("r.m.s. error over vector fitting's, worst", max(ratios), 1.02)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run({"public": public, "random": random_systems, "paper": paper, "touchstone": touchstone})

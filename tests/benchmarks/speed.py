@@ -1,0 +1,136 @@
+"""Sweeps and large reductions beside python-control and pyMOR, set-up included.
+
+python -m tests.benchmarks.speed [dense] [sparse] [plate] [growth]
+"""
+
+import multiprocessing
+import resource
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from lsmm_gui.study.session import Session
+from lsmm_gui.systems.model import select
+from lsmm_gui.systems.pencil import Pencil
+from lsmm_gui.systems.threads import cores
+from tests.benchmarks.common import (
+    for_control,
+    for_pymor,
+    from_pymor,
+    geometric_mean,
+    model,
+    run,
+    timed,
+    verdict,
+)
+from tests.numerics import reduce, response
+
+
+def our_sweep(system, omega, exact=False):
+    with Session(system) as session:
+        return session.response(omega, exact=exact).values
+
+
+def pymor_sweep(system, omega):
+    return for_pymor(system).transfer_function.freq_resp(omega)
+
+
+def compare_sweeps(name, system, omega, peers, tolerance):
+    """Our speed over the fastest peer's. The first peer is the reference for the values."""
+    values, seconds = timed(lambda: our_sweep(system, omega), 3)
+    results = [timed(lambda peer=peer: peer(system, omega)) for peer in peers]
+    fastest, exact = min(result[1] for result in results), results[0][0]
+    print(f"{name}: {seconds:.3f} s against {fastest:.2f} s, {fastest / seconds:.1f} times")
+    verdict(
+        f"{name}, difference over the peak", np.abs(values - exact).max() / np.abs(exact).max(), tolerance
+    )
+    return fastest / seconds
+
+
+def dense_sweeps():
+    def control_sweep(system, omega):
+        return for_control(system).frequency_response(omega).frdata
+
+    cases = {
+        "benchmarks/beam.mat": (1e-2, 1e4),
+        "benchmarks/iss.mat": (1e-2, 1e3),
+        "benchmarks/random.mat": (1e-1, 1e5),
+        "example:penzl": (1e-1, 1e4),
+    }
+    ratios = [
+        compare_sweeps(name, model(name), np.geomspace(*band, 2000), (pymor_sweep, control_sweep), 1e-8)
+        for name, band in cases.items()
+    ]
+    verdict("speed, geometric mean", geometric_mean(ratios), at_least=5)
+    verdict("speed, worst", min(ratios), at_least=1)
+
+
+def sparse_sweeps():
+    for name, band, target in (
+        ("large/rail_5177.mat", (1e-7, 1e2), 8),
+        ("benchmarks/MNA_5.mat", (1e-2, 1e4), 1.5),
+    ):
+        ratio = compare_sweeps(
+            name, select(model(name), (0, 0)), np.geomspace(*band, 500), (pymor_sweep,), 1e-6
+        )
+        verdict(f"{name}, speed", ratio, at_least=target)
+
+
+def plate():
+    from pymor.reductors.bt import BTReductor
+    from pymor.reductors.h2 import IRKAReductor
+
+    system, omega = model("example:plate:200"), np.r_[0, np.geomspace(1, 1e7, 140)]
+    exact = our_sweep(system, omega, exact=True)
+    methods = {
+        "h2": lambda: reduce(system, order=8).model,
+        "peak": lambda: reduce(system, order=8, objective="peak").model,
+        "balanced truncation": lambda: from_pymor(BTReductor(for_pymor(system)).reduce(8)),
+        "IRKA": lambda: from_pymor(IRKAReductor(for_pymor(system)).reduce(8)),
+    }
+    seconds, errors = {}, {}
+    for name, method in methods.items():
+        reduced, seconds[name] = timed(method)
+        errors[name] = np.abs(response(reduced, omega) - exact).max()
+        print(f"{name}: {seconds[name]:.2f} s, peak error {errors[name]:.3g}", flush=True)
+    faster = min(("balanced truncation", "IRKA"), key=seconds.get)
+    for ours in ("h2", "peak"):
+        verdict(f"{ours}, speed over {faster}", seconds[faster] / seconds[ours], at_least=3)
+        verdict(f"{ours}, peak error over that of {faster}", errors[ours] / errors[faster], 1.1)
+
+
+def measure(work, side):
+    """Seconds, and the bytes by which the peak memory of this process grew."""
+    system = model(f"example:plate:{side}")
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    if work == "reduce":
+        seconds = timed(lambda: reduce(system, order=8))[1]
+    elif work == "our LU":
+        pencil = Pencil(system)
+        seconds = timed(lambda: pencil.solve(100j))[1]
+    else:
+        seconds = timed(lambda: splu(sparse.csc_array(100j * sparse.eye_array(system.states) - system.A)))[1]
+    return seconds, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+
+
+def growth():
+    """One factorisation is taken as LSMM makes it, which is smaller and quicker than SciPy's default."""
+    figures = {}
+    for work in ("reduce", "our LU", "default LU"):
+        for side in (160, 500):
+            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+                figures[work, side] = seconds, size = fresh.submit(measure, work, side).result()
+            print(f"{work}, plate:{side}: {seconds:.2f} s, {size / 2**20:.0f} MiB", flush=True)
+    ours, factorisation = (figures[work, 500][0] / figures[work, 160][0] for work in ("reduce", "our LU"))
+    verdict("growth of the time over that of one LU", ours / factorisation, 1.5)
+    verdict(
+        "peak memory in factorisations", figures["reduce", 500][1] / figures["our LU", 500][1], cores() + 2
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run({"dense": dense_sweeps, "sparse": sparse_sweeps, "plate": plate, "growth": growth})
