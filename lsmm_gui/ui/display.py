@@ -1,6 +1,7 @@
 """How things are shown. None of it changes a result."""
 
 import math
+import re
 from typing import Any
 
 from PySide6.QtCore import QObject, Signal
@@ -9,6 +10,9 @@ from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.plane import format_complex
 from lsmm_gui.ui.theme import Colors
+
+_NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
+_FREQUENCY = re.compile(rf"{_NUMBER}(?=(?: to {_NUMBER})? rad/s)")
 
 
 class Display(QObject):
@@ -50,6 +54,14 @@ class Display(QObject):
     def frequency(self, omega: float) -> str:
         return f"{number(omega / self.unit)} {self.unit_name}"
 
+    def sentence(self, message: object) -> str:
+        """A warning or an error, or nothing for None, with its frequencies in the unit shown."""
+        text = "" if message is None else str(message)
+        if not self.hertz:
+            return text
+        text = _FREQUENCY.sub(lambda found: number(float(found[0]) / math.tau), text)
+        return re.sub(r"(?<=\d) rad/s", " Hz", text)
+
     def magnitude(self, gain: float) -> str:
         return f"{20 * math.log10(gain):.2f} dB" if self.decibels and gain > 0 else number(gain)
 
@@ -73,12 +85,16 @@ class Display(QObject):
 def number(value: float | None, digits: int = 4) -> str:
     if value is None or math.isnan(value):
         return "–"
-    text = f"{value + 0.0:.{digits}g}".replace("inf", "∞")
-    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+    if not math.isfinite(value):
+        return "∞" if value > 0 else "-∞"
+    mantissa, exponent = f"{value + 0.0:.{digits - 1}e}".split("e")
+    if -3 <= int(exponent) < 5:
+        return f"{float(f'{mantissa}e{exponent}'):.{max(digits, 5)}g}"
+    return f"{float(mantissa):.{digits}g}e{int(exponent)}"
 
 
 def percent(fraction: float) -> str:
-    return f"{100 * fraction:.0f} %" if 1 <= fraction < 1e4 else f"{number(100 * fraction, 3)} %"
+    return f"{number(100 * fraction, 3)} %"
 
 
 def count(amount: int, noun: str) -> str:

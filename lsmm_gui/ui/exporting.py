@@ -54,11 +54,11 @@ class Exporter(QObject):
         def write(session: Session, result: Result, progress: Progress) -> None:
             others = [order for order in session.family_orders(result) if order != result.order]
             family = {
-                member.order: member for member in (*members(session, settings, others, progress), result)
+                member.order: member
+                for member in (*members(session, result.settings, others, progress), result)
             }
             export_family([family[order] for order in sorted(family)], str(path), result)
 
-        settings = self._engine.document.settings
         if path := self._choose("Export the whole family", "family", {".mat": "MATLAB file"}):
             self._export(path, write)
 

@@ -7,6 +7,7 @@ apart, they can neither stall the window nor take it down.
 from __future__ import annotations
 
 import multiprocessing
+import pickle
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -39,7 +40,7 @@ class RemoteSession:
     """Has the methods of `Session`. The process starts with the first call, and again if it has died."""
 
     def __init__(self, system: System, scheduler: str | None) -> None:
-        self._arguments = system, scheduler
+        self._system, self._scheduler = system, scheduler
         self._server: tuple[BaseProcess, Connection] | None = None
         self._unanswered = False
 
@@ -79,10 +80,14 @@ class RemoteSession:
         if self._server is None:
             context = multiprocessing.get_context("spawn")
             ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs, *self._arguments), daemon=True)
+            process = context.Process(target=_serve, args=(theirs, self._scheduler), daemon=True)
             process.start()
             theirs.close()
             self._server = process, ours
+            arrays: list[pickle.PickleBuffer] = []  # Sent apart, since copying them would hold the GIL.
+            ours.send((pickle.dumps(self._system, 5, buffer_callback=arrays.append), len(arrays)))
+            for array in arrays:
+                ours.send_bytes(array.raw())
         return self._server[1]
 
     def _answer(
@@ -114,9 +119,11 @@ class _Relay(Progress):
         self._pipe.send(("sketch", omega, response))
 
 
-def _serve(pipe: Connection, system: System, scheduler: str | None) -> None:
+def _serve(pipe: Connection, scheduler: str | None) -> None:
     from lsmm_gui.study.session import Session
 
+    outline, count = pipe.recv()
+    system = pickle.loads(outline, buffers=[bytearray(pipe.recv_bytes()) for _ in range(count)])
     with Session(system, scheduler) as session, suppress(EOFError, OSError):
         while True:
             if call := pipe.recv():

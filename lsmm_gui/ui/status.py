@@ -3,6 +3,7 @@
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 from PySide6.QtWidgets import QFrame, QProgressBar, QStatusBar, QToolButton, QWidget
 
+from lsmm_gui.ui.display import Display
 from lsmm_gui.ui.engine import Engine
 from lsmm_gui.ui.widgets import button, column, describe, label, row, status_line
 
@@ -62,9 +63,9 @@ class StatusBar(QStatusBar):
 class Banner(QFrame):
     """Floats over the foot of the plots, which therefore keep their size."""
 
-    def __init__(self, over: QWidget, engine: Engine) -> None:
+    def __init__(self, over: QWidget, engine: Engine, display: Display) -> None:
         super().__init__(over)
-        self._over, self._engine = over, engine
+        self._over, self._engine, self._display = over, engine, display
         self.setProperty("tone", "banner")
         self.text = label(wrap=True)
         self.undo, self.resume = button("Undo", engine.document.undo), button("Try again", engine.resume)
@@ -74,6 +75,7 @@ class Banner(QFrame):
         self.setLayout(layout)
         self.hide()
         engine.changed.connect(self._follow)
+        display.changed.connect(self._follow)
         over.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
@@ -86,7 +88,7 @@ class Banner(QFrame):
         self.setVisible(bool(problem) or engine.paused)
         if not self.isHidden():
             lead = "The reduced model is out of date. " if engine.result and engine.final is None else ""
-            self.text.setText(lead + str(problem or "The work was cancelled."))
+            self.text.setText(lead + self._display.sentence(problem or "The work was cancelled."))
             self.undo.setVisible(bool(problem and engine.document.past) and not engine.document.dragging)
             self.resume.setVisible(not (problem and problem.field))
             self._place()

@@ -185,7 +185,8 @@ class _JobProgress(Progress):
             self._worker.post(self._job, self._worker.reported.emit, message, fraction)
 
     def sketch(self, omega: Any, response: Any) -> None:
-        self._worker.post(self._job, self._worker.sketched.emit, omega, response)
+        if self._job.lane == Lane.OVERVIEW:
+            self._worker.post(self._job, self._worker.sketched.emit, omega, response)
 
     def isolate(self, function: Callable[..., T], *arguments: Any) -> T:
         from lsmm_gui.ui.isolate import run_isolated

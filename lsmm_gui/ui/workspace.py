@@ -77,7 +77,7 @@ class Workspace(QMainWindow):
         ):
             self.tabs.addTab(page, title)
         self.setCentralWidget(self.tabs)
-        self.banner = Banner(self.tabs, engine)
+        self.banner = Banner(self.tabs, *shared)
         self.setCorner(Qt.Corner.BottomLeftCorner, Area.LeftDockWidgetArea)
         self.setCorner(Qt.Corner.BottomRightCorner, Area.RightDockWidgetArea)
         self.setTabPosition(Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)

@@ -8,8 +8,10 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 from scipy.signal import step
 
+from lsmm_gui.files.expression import parse_real
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
+from lsmm_gui.ui.display import number
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.traces import reduced_trace, system_trace
 from tests.ui.user import Key, cell, choose, press, scroll, type_into, wait_until
@@ -55,6 +57,21 @@ def test_the_curves_are_the_responses(small, hertz):
     assert 10 ** bode.reduced_curves[2].points[1] == pytest.approx(abs(1 - reduced / full), abs=1e-9)
     small.menu("Absolute error")
     assert 10 ** bode.reduced_curves[2].points[1] == pytest.approx(abs(full - reduced), abs=1e-9)
+
+
+def test_warnings_follow_the_unit(paper):
+    assert "59.57 rad/s" in paper.space.result.warnings.text()
+    paper.menu("Frequency in Hz")
+    assert "9.481 Hz" in paper.space.result.warnings.text()
+    assert (
+        paper.window.display.sentence("Order 2, from 6.28319 to 6.28319e+03 rad/s.")
+        == "Order 2, from 1 to 1000 Hz."
+    )
+
+
+@given(st.floats(-1e300, 1e300), st.integers(1, 12))
+def test_numbers_are_shown_so_that_they_can_be_typed_again(value, digits):
+    assert parse_real(number(value, digits)) == float(f"{value:.{digits}g}")
 
 
 def test_a_sharp_peak_is_drawn_and_read_out(user):

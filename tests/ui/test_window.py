@@ -171,7 +171,7 @@ def test_an_unexpected_exception_is_shown_once_and_loses_nothing(paper, monkeypa
     dialog = FaultDialog(paper.window, tmp_path / "log")
     with monkeypatch.context() as patch:
         patch.setattr(sys, "excepthook", dialog.report)
-        patch.setattr(paper.engine.session, "reduce", lambda *_: 1 / 0)
+        patch.setattr(paper.engine.session, "preview", lambda *_: 1 / 0)
         for order in (6, 8):
             paper.space.poles.order.setValue(order)
             paper.settle()

@@ -35,6 +35,7 @@ class HelpDialog(QDialog):
         self.topics.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.topics.currentRowChanged.connect(self._turn_to)
         self.page.document().setDocumentMargin(12)
+        self.page.document().setIndentWidth(18)
         self.setLayout(row(self.topics, self.page))
         self.resize(720, 460)
 

@@ -64,7 +64,7 @@ class GoalPanel(View):
             text = number(settings.band[at] / unit, 5) if settings.band else ""
             edge.show_value(text, faulty=bool(self.engine.problem_with("band")))
         problem = self.engine.problem_with("band", "objective", "feedthrough", "match_dc")
-        self.notice.say(self.edges[0].problem or self.edges[1].problem or str(problem or ""))
+        self.notice.say(self.edges[0].problem or self.edges[1].problem or self.display.sentence(problem))
 
     def _change(self, name: str, **changes: Any) -> None:
         self.document.edit(name, replace(self.settings, **changes))

@@ -100,7 +100,7 @@ class PointsPanel(View):
             )
         self.table.show_rows(len(self.rows), problem.item if problem else None, len(settings.points))
         self._show_selection()
-        self.notice.say(self.entry.problem or self.table.problem or str(problem or ""))
+        self.notice.say(self.entry.problem or self.table.problem or self.display.sentence(problem))
         self.automatic.setChecked(settings.automatic)
         self.editable.setVisible(settings.automatic)
         self.editable.setEnabled(bool(automatic))

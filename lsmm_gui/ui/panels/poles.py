@@ -91,7 +91,7 @@ class PolesPanel(View):
         self.strategy.show_value(settings.strategy)
         self.tabs.setTabText(1, "S − ΔL" if settings.strategy == "delta" else "System")
         problem = engine.problem_with("order", "tolerance", "strategy", "poles", "delta")
-        self.notice.say(self.tolerance.problem or str(problem or ""))
+        self.notice.say(self.tolerance.problem or self.display.sentence(problem))
 
     def _highest_order(self, order: int) -> int:
         """Where the slider ends: at what is possible, or well beyond the present order."""

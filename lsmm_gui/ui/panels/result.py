@@ -93,4 +93,6 @@ class ResultPanel(View):
             title.setVisible(bool(text))
             value.setVisible(bool(text))
         notes = (*(result.warnings if result else ()), *(overview.warnings if overview else ()))
-        self.warnings.say("\n\n".join(dict.fromkeys((*notes, *self.document.system.notes))))
+        self.warnings.say(
+            "\n\n".join(dict.fromkeys((*map(self.display.sentence, notes), *self.document.system.notes)))
+        )

@@ -37,8 +37,10 @@ def _round_values(low: float, high: float, room: float, steps: tuple[float, ...]
     return {k * step: number(k * step, digits).replace("-", "−") for k in multiples}
 
 
-def _power(exponent: int) -> str:
-    return f"{10.0**exponent:g}" if -2 <= exponent <= 2 else "10" + str(exponent).translate(_SUPERSCRIPTS)
+def _power(exponent: int, factor: int = 1) -> str:
+    if -2 <= exponent <= 2:
+        return f"{factor * 10.0**exponent:g}"
+    return f"{factor}·" * (factor != 1) + "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def linear(low: float, high: float, room: float) -> Ticks:
@@ -68,7 +70,7 @@ def logarithmic(low: float, high: float, room: float) -> Ticks:
     between = [k + math.log10(m) for k in decades for m in range(2, 10)] if room > high - low else []
     labels = {float(k): _power(k) for k in decades if k % step == 0}
     if room > 3 * (high - low):
-        labels |= {k + math.log10(m): number(m * 10.0**k) for k in decades for m in (2, 5)}
+        labels |= {k + math.log10(m): _power(k, m) for k in decades for m in (2, 5)}
     return labels, between
 
 

@@ -82,12 +82,12 @@ class BodePlot(Plot):
 
     def _dress(self) -> None:
         colors = self.display.colors
-        legend = [(SOLID, colors["full"], self.document.system.name)]
+        legend = [(SOLID, colors["full"], "provisional" if self.engine.sketch else self.document.system.name)]
         if result := self.engine.result:
             legend += [(DASHES, colors["reduced"], f"reduced, order {result.order}")]
         if self.settings.points:
             legend += [("●", colors["point"], "points")]
-        if self.settings.automatic and not self.printing:
+        if result and self.settings.automatic and not self.printing:
             legend += [("•", colors["automatic"], "automatic points")]
         self.canvas.dress(colors, legend + self._draw_pins())
         self._name_axes()
@@ -164,12 +164,11 @@ class BodePlot(Plot):
         shift, self._unit = math.log10(self._unit / self.display.unit), self.display.unit
         low, high = self.canvas.box.viewRange()[0]
         self.canvas.frame(0, x=(low + shift, high + shift) if self.canvas.zoomed else self._whole_range(x))
-        full_gain, full_phase = map(Curve.in_view, self.full_curves)
-        gain, phase, error = map(Curve.in_view, self.reduced_curves)
-        pinned = np.concatenate([error, *(curves[2].in_view() for curves in self.pin_curves)])
-        self.canvas.frame(0, y=span([_body(full_gain), _near(gain, _body(full_gain))], 0.2, margin=0.08))
-        self.canvas.frame(1, y=span([full_phase, phase], 20, margin=0.1))
-        self.canvas.frame(2, y=span([_body(error), _body(pinned)], 1.5, margin=0.1))
+        gain, phase, error = self.reduced_curves
+        full_gain, errors = _body(self.full_curves[0]), [error, *(curves[2] for curves in self.pin_curves)]
+        self.canvas.frame(0, y=span([full_gain, _near(gain.in_view(), full_gain)], 0.2, margin=0.08))
+        self.canvas.frame(1, y=span([self.full_curves[1].in_view(), phase.in_view()], 20, margin=0.1))
+        self.canvas.frame(2, y=span(map(_body, errors), 1.5, margin=0.1) or (-4, 0.5))
 
     def _whole_range(self, x: Array) -> tuple[float, float] | None:
         overview, points = self.engine.overview, [abs(point.s) for point in self.settings.points]
@@ -211,9 +210,13 @@ class BodePlot(Plot):
         return self.display.magnitude(trace.gain[at]) + phase
 
 
-def _body(exponents: Array) -> Array:
-    """Without the depths of notches, which would squeeze the rest."""
-    return np.maximum(exponents, np.percentile(exponents, 2) - 1) if exponents.size else exponents
+def _body(curve: Curve) -> Array:
+    """What is in view, without the depths of narrow notches, which would squeeze the rest."""
+    (x, y), visible, (low, high) = curve.points, curve.in_view(), curve.box.viewRange()[0]
+    if not visible.size:
+        return visible
+    evenly = np.interp(np.linspace(low, high, 100), x[np.isfinite(y)], y[np.isfinite(y)])
+    return np.maximum(visible, np.sort(evenly)[2] - 1.5)
 
 
 def _near(exponents: Array, others: Array) -> Array:

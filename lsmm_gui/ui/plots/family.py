@@ -64,7 +64,11 @@ class FamilyPlot(Plot):
         self.canvas.dress(colors, legend + [("×", colors["reduced"], "unstable")] * (not stable.all()))
         floor = np.nanmin(y, initial=np.inf) - 1
         others = [np.maximum(curve.points[1], floor) for curve in (self.balanced, self.limit)]
-        self.canvas.frame(0, span([x], 4), span([y, *others, self._draw_tolerance()], 1.4, margin=0.08))
+        self.canvas.frame(
+            0,
+            span([x], 4) or (0, 21),
+            span([y, *others, self._draw_tolerance()], 1.4, margin=0.08) or (-2.2, 2.2),
+        )
 
     def _draw_yardstick(self, dimmed: bool) -> list[tuple[str, str, str]]:
         colors, result, yardstick = self.display.colors, self.engine.result, self.engine.yardstick

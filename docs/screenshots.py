@@ -1,0 +1,79 @@
+"""Follow the tutorial in a real window, and save its pictures: python docs/screenshots.py"""
+
+import os
+import tempfile
+import time
+from contextlib import chdir
+from dataclasses import replace
+from pathlib import Path
+
+from PySide6.QtWidgets import QApplication
+
+from lsmm_gui.cli.app import main as lsmm
+from lsmm_gui.study.saved import Pin
+from lsmm_gui.ui.launch import application
+from lsmm_gui.ui.window import Window
+
+IMAGES = Path(__file__).resolve().parent / "images"
+
+
+def settle(window):
+    for _ in range(2):  # The second round paints what the first has left.
+        time.sleep(0.05)
+        QApplication.processEvents()
+        while window.engine.worker.working or window.engine.turns.busy:
+            time.sleep(0.005)
+            QApplication.processEvents()
+
+
+def photograph(window, name, part=None):
+    settle(window)
+    window.status.announce("")
+    (part or window).grab().save(str(IMAGES / f"{name}.png"))
+
+
+def change(window, **settings):
+    window.document.edit("Change", replace(window.document.settings, **settings))
+
+
+def follow_tutorial(window):
+    space = window.workspace
+    window.opener.open("example:fss")
+    photograph(window, "paper")
+
+    window.document.set_pins("Pin", (Pin("As printed", window.document.settings),))
+    change(window, strategy="optimal")
+    photograph(window, "optimal")
+
+    window.choose_theme("dark")
+    space.show_tab(1)
+    photograph(window, "poles")
+
+    window.choose_theme("light")
+    space.show_tab(0)
+    window.document.mark_saved("fss.lsmm")
+    window.opener.open("example:chain")
+    settle(window)
+    change(window, objective="peak", tolerance=0.005)
+    photograph(window, "window")
+
+    change(window, objective="relative", band=(0.05, 1.5), tolerance=0.01)
+    photograph(window, "band")
+
+    window.document.mark_saved("chain.lsmm")
+    lsmm(["response", "example:chain:6", "--band", "0.5", "40", "--samples", "400", "-o", "sweep.csv"])
+    window.opener.open("sweep.csv", review=True)
+    settle(window)
+    photograph(window, "import", dialog := QApplication.activeModalWidget())
+    dialog.reject()
+
+
+if __name__ == "__main__":
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    app = application()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        main_window = Window(Path(folder))
+        main_window.resize(1366, 740)
+        main_window.show()
+        follow_tutorial(main_window)
+        main_window.close()
