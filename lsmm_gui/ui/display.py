@@ -13,6 +13,7 @@ from lsmm_gui.ui.theme import Colors
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _FREQUENCY = re.compile(rf"{_NUMBER}(?=(?: to {_NUMBER})? rad/s)")
+_FLAG = r"--[a-z-]+(?: [^\s()]*[^\s().])?"
 
 
 class Display(QObject):
@@ -91,6 +92,12 @@ def number(value: float | None, digits: int = 4) -> str:
     if -3 <= int(exponent) < 5:
         return f"{float(f'{mantissa}e{exponent}'):.{max(digits, 5)}g}"
     return f"{float(mantissa):.{digits}g}e{int(exponent)}"
+
+
+def without_flags(message: str) -> str:
+    """The readers name a flag for each correction, which in the window is made in the import panel."""
+    message = re.sub(rf"with {_FLAG}|\({_FLAG}\)", "in the import panel", message)
+    return re.sub(rf"(?<=[Gg]ive ){_FLAG}", "that in the import panel", message)
 
 
 def percent(fraction: float) -> str:

@@ -23,7 +23,7 @@ from lsmm_gui.systems.plane import to_s, with_conjugates
 from lsmm_gui.ui.dialogs.importing import ImportDialog, inspect
 from lsmm_gui.ui.dialogs.messages import Role, ask, complain, file_to_open, file_to_write
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
-from lsmm_gui.ui.display import Display
+from lsmm_gui.ui.display import Display, without_flags
 from lsmm_gui.ui.engine import Engine
 from lsmm_gui.ui.preferences import Preferences
 from lsmm_gui.ui.worker import Job, Lane
@@ -160,7 +160,7 @@ def _read(source: str, review: bool, progress: Progress) -> Iterator[Study | Con
 
 def _refusal(contents: Contents) -> str:
     reasons = [contents.problem, *(candidate.problem for candidate in contents.candidates[:5])]
-    return "\n".join(filter(None, reasons))
+    return without_flags("\n".join(filter(None, reasons)))
 
 
 def _load(load: Callable[[], Study], progress: Progress) -> Iterator[Study]:

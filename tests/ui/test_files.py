@@ -64,6 +64,17 @@ def test_the_import_panel_offers_each_model(user, tmp_path):
     assert (user.document.system.states, user.document.study.origin.variable) == (3, "two.A")
 
 
+def test_an_assumption_is_shown_in_the_windows_words(user, tmp_path):
+    savemat(tmp_path / "ports.mat", {"A": -np.diag([1.0, 2, 3]), "B": np.ones((3, 1))})
+    user.open(tmp_path / "ports.mat")
+    dialog = user.dialog(ImportDialog)
+    note = dialog.notes.text()
+    assert "Bᵀ" in note and note.endswith("in the import panel.")
+    press(dialog, "Open")
+    assert user.settle()
+    assert user.space.result.notes.text() == note
+
+
 def test_variables_are_assigned_in_the_import_panel(user, tmp_path):
     savemat(tmp_path / "odd.mat", {"plant": -np.diag([1.0, 2, 3]), "drive": np.ones((3, 1))})
     user.open(tmp_path / "odd.mat")

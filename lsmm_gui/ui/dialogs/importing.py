@@ -18,7 +18,7 @@ from lsmm_gui.systems.examples import PREFIX
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.dialogs.preview import Preview
-from lsmm_gui.ui.display import Display, number
+from lsmm_gui.ui.display import Display, number, without_flags
 from lsmm_gui.ui.widgets import Choice, Notice, column, describe, label, row
 from lsmm_gui.ui.worker import Job, Lane, Worker
 
@@ -52,7 +52,6 @@ class ImportDialog(Dialog):
         self._options: ReadOptions | None = None
         """The user's correction."""
         self.candidates = QListWidget()
-        self.candidates.setMaximumHeight(6 * self.fontMetrics().height())
         describe(self.candidates, "Models in the file")
         self.reading = (
             _TableReading(self._contents) if self._contents.columns else _MatrixReading(self._contents)
@@ -67,9 +66,8 @@ class ImportDialog(Dialog):
         self.candidates.itemDoubleClicked.connect(self.confirm.click)
         self.reading.when_corrected(self._read_again)
         self.finished.connect(self._finish)
-        left = column(
-            label("Found", "heading"), self.candidates, label("Read as", "heading"), self.reading, None
-        )
+        left = column(label("Found", "heading"), self.candidates, label("Read as", "heading"), self.reading)
+        left.setStretchFactor(self.candidates, 1)
         top = row(left, self.preview)
         top.setSpacing(12)
         top.setStretch(0, 1)
@@ -106,8 +104,8 @@ class ImportDialog(Dialog):
         system = candidate.system if candidate else None
         if candidate and (system or not self._options):
             self.reading.show_options(candidate.options, system)
-        self.problem.say(candidate.problem if candidate else self._contents.problem)
-        self.notes.say("\n".join(system.notes) if system else "")
+        self.problem.say(without_flags(candidate.problem if candidate else self._contents.problem))
+        self.notes.say(without_flags("\n".join(system.notes)) if system else "")
         self.confirm.setEnabled(system is not None)
         unit = candidate.options.frequency_unit if candidate else None
         self.preview.show_system(system, hertz=unit != "rad/s" if unit else None)

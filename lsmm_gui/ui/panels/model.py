@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from PySide6.QtGui import QResizeEvent
 from PySide6.QtWidgets import QWidget
 
 from lsmm_gui.ui.display import Display, summary
@@ -41,6 +42,14 @@ class ModelPanel(View):
         output, source = channel or self.display.channel_of(system.shape)
         show_value(self.input, source + 1, system.inputs)
         show_value(self.output, output + 1, system.outputs)
+        self._fit_height()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._fit_height()
+
+    def _fit_height(self) -> None:
+        """Leave all spare room to the tables."""
+        self.setFixedHeight(max(self.heightForWidth(self.width()), 0))
 
     def _choose(self) -> None:
         mode, channel = self.mode.value, (self.output.value() - 1, self.input.value() - 1)

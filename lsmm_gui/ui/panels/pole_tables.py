@@ -42,10 +42,14 @@ class _Page(View):
             float(abs(to_s(np.array(pole), self.document.system.sample_time))) / self.display.unit, 3
         )
 
-
-def _pair(pole: complex) -> str:
-    """Both conjugates, in little room."""
-    return f"{number(pole.real, 3)} ± {number(pole.imag, 5)}j" if pole.imag else number(pole.real, 6)
+    def pair(self, pole: complex) -> str:
+        """Both conjugates, in little room. Discrete poles crowd near 1, and need more digits there."""
+        real, imaginary = (6, 3) if self.document.system.sample_time else (3, 5)
+        return (
+            f"{number(pole.real, real)} ± {number(pole.imag, imaginary)}j"
+            if pole.imag
+            else number(pole.real, 6)
+        )
 
 
 class ReducedPoles(_Page):
@@ -55,7 +59,7 @@ class ReducedPoles(_Page):
         columns = [
             Column(
                 "Pole",
-                lambda at: _pair(self.poles[at]),
+                lambda at: self.pair(self.poles[at]),
                 tip="The reduced model's. Edit one to choose the poles yourself; the conjugate follows.",
                 exact=lambda at: format_complex(self.poles[at], 12),
                 edit=self._edit,
@@ -121,7 +125,7 @@ class CandidatePoles(_Page):
         columns = [
             Column(
                 "Keep",
-                lambda at: _pair(self.poles[at]),
+                lambda at: self.pair(self.poles[at]),
                 tip="Tick the poles that the reduced model is to have. The slowest come first.",
                 exact=lambda at: format_complex(self.poles[at], 12),
                 checked=lambda at: edits.contains(self.kept, self.poles[at]),

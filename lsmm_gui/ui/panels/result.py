@@ -6,7 +6,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QLabel, QScrollArea, QWidget
 
 from lsmm_gui.reduction.result import Errors
-from lsmm_gui.ui.display import Display, number, percent
+from lsmm_gui.ui.display import Display, number, percent, without_flags
 from lsmm_gui.ui.engine import Engine
 from lsmm_gui.ui.view import View
 from lsmm_gui.ui.widgets import Notice, column, describe, label, row, set_tone
@@ -55,7 +55,8 @@ class ResultPanel(View):
         super().__init__(engine, display)
         self.headline, self.caption = label(tone="figure"), label(tone="muted")
         self.verdict, self.warnings = label(), Notice("warning")
-        describe(self.headline, "Peak error", "The largest |W − Ŵ| as a share of the largest |W|.")
+        self.notes = Notice("muted")
+        describe(self.headline, "Error", "What a tolerance bounds.")
         self.figures: dict[str, tuple[QLabel, QLabel]] = {}
         grid = QGridLayout()
         grid.setVerticalSpacing(1)
@@ -67,7 +68,9 @@ class ResultPanel(View):
             grid.addWidget(value, at, 1, Qt.AlignmentFlag.AlignRight)
         self.page = QWidget()
         self.page.setLayout(
-            column(row(self.headline, None, self.verdict), self.caption, self.warnings, grid, None)
+            column(
+                row(self.headline, None, self.verdict), self.caption, self.warnings, grid, self.notes, None
+            )
         )
         area = QScrollArea(widgetResizable=True)
         area.setFrameShape(QScrollArea.Shape.NoFrame)
@@ -79,10 +82,12 @@ class ResultPanel(View):
     def draw(self) -> None:
         result, overview = self.engine.result, self.engine.overview
         self.page.setEnabled(not (result and self.engine.outdated))
-        self.headline.setText(percent(result.errors.peak_fraction) if result else "–")
-        self.caption.setText(
-            "peak error (a rough first look)" if result and result.draft else "peak error, of the peak gain"
+        relative = result is not None and result.settings.objective == "relative"
+        caption = "largest relative error" if relative else "peak error, of the peak gain"
+        self.headline.setText(
+            percent(result.errors.relative if relative else result.errors.peak_fraction) if result else "–"
         )
+        self.caption.setText("a rough first look" if result and result.draft else caption)
         self.verdict.setText(
             f"Order {result.order}, {'stable' if result.stable else 'unstable'}" if result else ""
         )
@@ -92,7 +97,6 @@ class ResultPanel(View):
             value.setText(text or "")
             title.setVisible(bool(text))
             value.setVisible(bool(text))
-        notes = (*(result.warnings if result else ()), *(overview.warnings if overview else ()))
-        self.warnings.say(
-            "\n\n".join(dict.fromkeys((*map(self.display.sentence, notes), *self.document.system.notes)))
-        )
+        warnings = (*(result.warnings if result else ()), *(overview.warnings if overview else ()))
+        self.warnings.say("\n\n".join(map(self.display.sentence, dict.fromkeys(warnings))))
+        self.notes.say(without_flags("\n\n".join(self.document.system.notes)))

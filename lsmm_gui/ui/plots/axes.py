@@ -114,7 +114,7 @@ class Axis(pg.AxisItem):
             self.setLabel(title or None)
 
     def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
-        room = max(self.width() / 48 if self.orientation == "bottom" else self.height() / 22, 4)
+        room = max(self.width() / 52 if self.orientation == "bottom" else min(self.height() / 22, 14), 4)
         self._labels, faint = self._scale(minVal, maxVal, room)
         return [(1, list(self._labels)), (0.1, faint)]
 

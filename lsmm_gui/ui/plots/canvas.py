@@ -92,7 +92,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         plot.vb.disableAutoRange()
         plot.vb.setMouseEnabled(x=True, y=free)
         plot.vb.sigRangeChangedManually.connect(lambda: self._note_navigation(plot.vb))
-        axes["left"].setWidth(self.fontMetrics().height() * 4)
+        axes["left"].setWidth(self.fontMetrics().height() * 4.6)
         axes["bottom"].setStyle(showValues=row == len(self._heights) - 1)
         self.ci.layout.setRowStretchFactor(row + 1, self._heights[row])
         plot.setPreferredHeight(0)

@@ -40,6 +40,8 @@ class FamilyPlot(Plot):
         self.stable, self.unstable = Markers(plot, "o"), Markers(plot, "x")
         self.chosen = Markers(plot, "o", filled=False)
         self.orders = Handles(Qt.CursorShape.PointingHandCursor, self._choose)
+        self._bounded = _PEAK
+        """The measure that a tolerance bounds."""
         self.canvas.handles = [self.orders]
         self.canvas.setMinimumHeight(110)
         self.canvas.hovered.connect(self._read_out)
@@ -49,6 +51,9 @@ class FamilyPlot(Plot):
         self._read_out(None)
 
     def draw(self) -> None:
+        if self._bounded != (bounded := _RELATIVE if self.settings.objective == "relative" else _PEAK):
+            self._bounded = bounded
+            self.measure.show_value(bounded)
         engine, colors, measure = self.engine, self.display.colors, MEASURES[self.measure.value]
         members = [member for _, member in sorted(engine.family.items())]
         x = np.array([member.order for member in members], float)
@@ -82,8 +87,7 @@ class FamilyPlot(Plot):
         return [("╍", colors["full"], "balanced"), ("┅", colors["muted"], "limit σᵣ₊₁")]
 
     def _draw_tolerance(self) -> np.ndarray:
-        bounded = _RELATIVE if self.settings.objective == "relative" else _PEAK
-        tolerance = self.settings.tolerance if self.measure.value == bounded else None
+        tolerance = self.settings.tolerance if self.measure.value == self._bounded else None
         y = log10(np.full(2, 100 * (tolerance or 0.0)))
         self.tolerance.show_data(np.array([-10, limits.MAX_ORDER + 20]), y, self.display.colors["good"])
         return y

@@ -81,7 +81,7 @@ class TimePlot(Plot):
         self.canvas.dress(colors, legend)
         self.canvas.frame(0, x=None if self.canvas.zoomed else span([time], margin=0))
         for at, curves in enumerate([(self.full, self.reduced), (self.difference, self.steady)]):
-            self.canvas.frame(at, y=span(curve.in_view() for curve in curves))
+            self.canvas.frame(at, y=span(curve.in_view() for curve in curves) or (-1, 1))
         self.notice.say(self.duration.problem or problem or " ".join(transient.notes if transient else ()))
         self.readout.setText(_summary(transient, difference) if transient and current else "")
 
