@@ -60,7 +60,8 @@ def change_point(settings: Settings, result: Result | None, row: int, **changes:
     """Rows count the user's points, and then the automatic ones."""
     if row >= len(settings.points):
         settings = make_editable(settings, result)
-    points = (replace(point, **changes) if at == row else point for at, point in enumerate(settings.points))
+    points = list(settings.points)
+    points[row : row + 1] = (replace(point, **changes) for point in points[row : row + 1])
     return _with_points(settings, points)
 
 

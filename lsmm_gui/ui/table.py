@@ -90,6 +90,10 @@ class Table(QTableView):
         if faulty is not None and newly_faulty:  # Later, when the message has taken its room.
             QTimer.singleShot(0, self, lambda: self.scrollTo(self.cells.index(faulty, 0)))
 
+    def repaint_rows(self, rows: Collection[int]) -> None:
+        for row in rows:
+            self.viewport().update(0, self.rowViewportPosition(row), self.width(), self.rowHeight(row))
+
     def forget_typing(self) -> None:
         """Close the editor and drop a refused text, when the rows come to mean something else."""
         self.cells.refused = None

@@ -22,7 +22,7 @@ class View(QWidget):
         super().__init__()
         self.engine, self.document, self.display = engine, engine.document, display
         self._catch_up = QTimer(self, singleShot=True, interval=50 if self.live else 250)
-        self._catch_up.timeout.connect(self._queue)
+        self._catch_up.timeout.connect(self.redraw)
         self.document.changed.connect(self.follow_user)
         display.changed.connect(self.follow_user)
         engine.changed.connect(self.follow_engine)

@@ -98,7 +98,10 @@ class PointsPanel(View):
             self._errors = dict(
                 zip((point.s for point in result.points), result.point_errors.tolist(), strict=True)
             )
-        self.table.show_rows(len(self.rows), problem.item if problem else None, len(settings.points))
+        if self.document.dragging and len(self.rows) == self.table.cells.rows:
+            self.table.repaint_rows(self.display.selected)  # The whole table would cost several frames.
+        else:
+            self.table.show_rows(len(self.rows), problem.item if problem else None, len(settings.points))
         self._show_selection()
         self.notice.say(self.entry.problem or self.table.problem or self.display.sentence(problem))
         self.automatic.setChecked(settings.automatic)

@@ -80,12 +80,13 @@ class ReducedPoles(_Page):
         action(self.table, "Remove", self._remove, "Del", "Backspace", local=True)
 
     def draw(self) -> None:
-        self.poles = edits.reduced_poles(self.settings, self.engine.result)
+        before, self.poles = self.poles, edits.reduced_poles(self.settings, self.engine.result)
         if (
             self.settings.strategy == "optimal"
         ):  # A lock that made the settings impossible must stay in reach.
             self.poles += tuple(pole for pole in self.settings.poles if not edits.contains(self.poles, pole))
-        self.show_rows(len(self.poles), "poles" if self.settings.strategy == "custom" else "")
+        if self.poles != before or not self.document.dragging:
+            self.show_rows(len(self.poles), "poles" if self.settings.strategy == "custom" else "")
 
     def _locked(self, at: int) -> bool:
         return self.settings.strategy == "optimal" and edits.contains(self.settings.poles, self.poles[at])

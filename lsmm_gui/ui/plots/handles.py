@@ -15,7 +15,7 @@ from lsmm_gui.systems.plane import nyquist
 from lsmm_gui.ui import edits
 from lsmm_gui.ui.plots.axes import log10
 from lsmm_gui.ui.plots.canvas import Handles
-from lsmm_gui.ui.plots.items import Curve, Markers, Shade
+from lsmm_gui.ui.plots.items import Curve, Dot, Markers, Shade
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.widgets import action
 
@@ -39,7 +39,7 @@ class PointHandles:
         self.handles = Handles(cursor, self._select, self._drag, "Move point")
         self.automatic_handles = Handles(cursor, self._select_automatic, self._drag_automatic, "Move point")
         self.automatic.setZValue(-1)  # There are hundreds, and the curves matter more.
-        self.held = Markers(area, "o")
+        self.held = Dot(area)
         self._row: int | None = None
         """Of the point that is being dragged."""
         plot.aids += [self.automatic, self.selected, self.faulty, self.disabled]
@@ -85,7 +85,7 @@ class PointHandles:
     def draw_held(self, curve_x: Array, curve_y: Array) -> None:
         held = () if self._row is None else self.document.settings.points[self._row : self._row + 1]
         x, y = self._on_curve(np.array([point.s for point in held]), curve_x, curve_y)
-        self.held.show_data(x, y, self.display.colors["accent"], 13)
+        self.held.show_at(QPointF(x[0], y[0]) if held else None, self.display.colors["accent"])
 
     def _on_curve(self, s: Array, curve_x: Array, curve_y: Array) -> tuple[Array, Array]:
         x, known = log10(np.abs(s) / self.display.unit), np.isfinite(curve_y)

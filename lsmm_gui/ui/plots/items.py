@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QRectF
+from PySide6.QtCore import QPointF, QRectF
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen, QTransform
 
 from lsmm_gui.systems.arrays import Array
@@ -108,6 +108,25 @@ class Markers(pg.ScatterPlotItem):
             self.setData(x=x[finite], y=y[finite])
             self.setFlag(self.GraphicsItemFlag.ItemHasNoContents, not finite.any())
         self._shown = shown
+
+
+class Dot(_Layer):
+    """One marker, for a small part of the cost of `Markers`."""
+
+    place: QPointF | None = None
+
+    def show_at(self, place: QPointF | None, color: str) -> None:
+        self.place, self.color = place, QColor(color)
+        self.update()
+
+    def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
+        if self.place is not None:
+            centre = painter.transform().map(self.place)
+            painter.resetTransform()
+            painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.setPen(self.color)
+            painter.setBrush(self.color)
+            painter.drawEllipse(centre, 6, 6)
 
 
 class Shade(_Layer):
