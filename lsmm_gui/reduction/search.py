@@ -77,7 +77,7 @@ class Search:
             if (better := next((x for x in trials if x.value < 0.99 * best.value), None)) is None:
                 break
             best = better
-        field = [x for x in _best([best, *field])[:3] if x.value < 1.1 * best.value]
+        field = [x for x in _best([best, *field])[:3] if x.value <= 1.1 * best.value]
         best = _best([self._climb(outcome.fit, POWERS[2:3]) for outcome in field])[0]
         return self._climb(best.fit, POWERS[3:])
 

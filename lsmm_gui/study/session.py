@@ -100,6 +100,7 @@ class Session:
                     tolerance.lowest_possible(judge, settings, progress), previous.order if previous else 2
                 )
                 fixed = replace(settings, order=min(order, self._highest_order(settings)), tolerance=None)
+                fixed.check()
             reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
             return replace(reduce_to_order(judge, fixed, progress, True, reused), settings=settings)
 

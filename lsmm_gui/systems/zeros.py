@@ -21,6 +21,8 @@ def channel_zeros(part: Part, D: Array, channel: Channel, farthest: float = 1e4)
     lengths = np.linalg.norm(b), np.linalg.norm(c)
     corner = np.full((1, 1), D[channel] * rate / lengths[0] / lengths[1])
     matrix = np.block([[part.F / rate, b / lengths[0]], [c / lengths[1], corner]])
+    with np.errstate(invalid="ignore"):
+        matrix = scipy.linalg.matrix_balance(matrix, permute=False)[0]
     top, bottom = scipy.linalg.eigvals(matrix, np.diag(np.r_[np.ones(len(b)), 0]), homogeneous_eigvals=True)
     finite = np.abs(top) < farthest * np.abs(bottom)
     return rate * top[finite] / bottom[finite]
