@@ -34,10 +34,8 @@ class Placer:
         error = verdict.relative if self.objective == "relative" else verdict.absolute
         tops = grid.local_maxima(error)[: 4 * self.order + 40]
         tops = tops[error[tops] > 0.5 * error.max()]
-        if self.reference.samples is not None:
-            return self._allowed(
-                np.r_[omega, np.intersect1d(verdict.full.omega[tops], self.reference.fit_samples)]
-            )
+        if (samples := self.reference.fit_samples) is not None:
+            return self._allowed(np.r_[omega, np.intersect1d(verdict.full.omega[tops], samples)])
         level = verdict.absolute.max() / self.reference.peak
         finer = grid.finer_than(omega, self._graded(level, poles, 3 * _MOST_RESONANCES + 2 * self.order))
         peaks = verdict.full.omega[tops] if self.objective in ("peak", "relative") else []

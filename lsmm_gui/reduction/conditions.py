@@ -76,7 +76,7 @@ def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
     refuse(np.abs(s.real) * reference.sample_time > 200, "is too far from the axis. Move it nearer.")
     z = plane.from_s(s, reference.sample_time)
     poles = reference.modes.poles if s.real.any() or not reference.stable else np.zeros(0)
-    refuse(coincide(z, poles).any(axis=1), "is a pole of the system. Move it a little.")
+    refuse(coincide(z, poles).sum(axis=1) > 0, "is a pole of the system. Move it a little.")
     return chosen
 
 

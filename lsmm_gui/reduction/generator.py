@@ -55,7 +55,7 @@ class Generator:
         return self.level * self.spread(self.orders == 0)[None, :]
 
     def columns(self, moments: Array) -> Array:
-        """CΠ from the moments of a system, or P from those of its states: [row, ·, input] to [·, ν·inputs]."""
+        """CΠ from a system's moments, or P from its states': [row, ·, input] to [·, ν·inputs]."""
         blocks = real_rows(moments * (self._gains * (-1.0) ** self.orders)[:, None, None], self.pair)
         return blocks.transpose(1, 0, 2).reshape(moments.shape[1], -1)
 

@@ -11,7 +11,7 @@ _STEPS = 25
 
 
 def irka(system: Modal, reduced: Modal, sample_time: float, progress: Progress) -> Modal:
-    """Each step interpolates `system` at the mirror images of the last model's poles, along its directions."""
+    """Each step interpolates `system` at the last model's mirrored poles, along its directions."""
     for _ in range(_STEPS):
         progress.check()
         mirrored = plane.from_s(-spectrum.features(reduced.poles, sample_time).conj(), sample_time)

@@ -129,6 +129,19 @@ class _Linearisation:
         return Projection(replace(problem, values=predicted), poles)
 
 
+def _singular_triples(errors: Array, width: int) -> tuple[Array, Array, Array]:
+    """σ, ū and v of each matrix as [row, triple, ·], filled up with zeros to `width` triples."""
+    if width == 1:
+        sizes = np.abs(errors)
+        return sizes[:, 0], (errors / sizes).conj(), np.ones(errors.shape)
+    u, values, vh = np.linalg.svd(errors)
+
+    def filled(part: Array) -> Array:
+        return np.concatenate([part, np.zeros((len(part), width - part.shape[1], *part.shape[2:]))], axis=1)
+
+    return filled(values), filled(u.conj().swapaxes(1, 2)), filled(vh.conj())
+
+
 def _newton_rows(model: _Linearisation, errors: Array, power: float) -> tuple[Array, Array]:
     """Real rows J and a vector r: Jᵀr is the norm's descent direction, and JᵀJ − (p − 1)JᵀrrᵀJ its Hessian.
 
@@ -138,20 +151,7 @@ def _newton_rows(model: _Linearisation, errors: Array, power: float) -> tuple[Ar
     rows = np.flatnonzero(~problem.pinned)
     frobenius = np.linalg.norm(errors[rows], axis=(1, 2))
     rows = rows[frobenius >= frobenius.max() * _FAINT ** (1 / (power - 2)) / np.sqrt(min(problem.shape))]
-    if width == 1:
-        sizes = np.abs(errors[rows, 0])
-        left, right = (errors[rows] / sizes[:, None]).conj(), np.ones((len(rows), 1, 1))
-    else:
-        u, narrow, vh = np.linalg.svd(errors[rows])
-        sizes, left, right = (
-            np.zeros((len(rows), width, *x), t)
-            for x, t in (((), float), (u.shape[2:], complex), (vh.shape[2:], complex))
-        )
-        sizes[:, : narrow.shape[1]], left[:, : u.shape[1]], right[:, : vh.shape[1]] = (
-            narrow,
-            u.conj().swapaxes(1, 2),
-            vh.conj(),
-        )
+    sizes, left, right = _singular_triples(errors[rows], width)
     weights = sizes ** (power - 2)
     k, i = np.nonzero(weights >= _FAINT * weights.max())
     root = np.sqrt(weights[k, i])[:, None]

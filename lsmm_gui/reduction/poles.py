@@ -34,7 +34,7 @@ class Poles:
 
     @staticmethod
     def fixed(values: Array, directions: Array, independent: int) -> Poles:
-        """Locked poles. Up to `independent` copies of one may have their own directions; more form a chain."""
+        """Locked poles. Up to `independent` copies of one have their own directions; more form a chain."""
         listed = values.tolist()
         rank = np.argsort([listed.index(value) for value in listed], kind="stable")
         values, directions = values[rank].astype(complex), directions[rank].astype(complex)

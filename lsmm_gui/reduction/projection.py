@@ -50,7 +50,7 @@ class Projection:
         rows[:size] *= problem.scale / 2
         R = triangular_factor(rows.view(float))
         self.unit = R[:size, :skip]
-        """The coordinates of the constant function, if it is fitted; `f` and `slopes` are [coordinate, mode]."""
+        """The constant function, if it is fitted. Like `f` and `slopes`, it is [coordinate, function]."""
         self.f, self.slopes = (
             R[:size, start : start + count].astype(complex) for start in (skip, skip + states)
         )

@@ -118,7 +118,7 @@ def _suits(previous: Poles, locked: Poles, problem: Problem, order: int) -> bool
 
 
 def _refined(job: Job, conditions: Conditions, search: Search, outcome: Outcome) -> Fit:
-    """Adds automatic points until the fit sees the error that the judge sees; gives the best model on the way."""
+    """Adds automatic points until the fit sees what the judge sees; gives the best model on the way."""
     judged: list[tuple[float, Fit]] = []
     while True:
         poles = outcome.fit.poles

@@ -85,7 +85,7 @@ def _errors(fit: Fit, verdict: Verdict, settings: Settings) -> Errors:
         time = np.round(np.linspace(0, 10, 500) / step) * step if step else np.linspace(0, 10, 500)
         tones = np.exp(np.outer(time, conditions.s[plain])) @ (conditions.copies * fit.errors[:, 0, 0])[plain]
         sampled_rms = level**2 * float(np.sqrt(np.mean(tones.real**2)))
-    offset = judge.reaches_infinity and not np.array_equal(fit.D, judge.reference.feedthrough)
+    offset = judge.reaches_infinity and np.any(judge.reference.feedthrough != fit.D)
     top = int(np.argmax(verdict.absolute))
     return Errors(
         index=float(squares.sum()),
@@ -115,8 +115,8 @@ def _warnings(
         )
     if reference.grows:
         yield (
-            "The response grows with frequency, which no state-space model follows for ever, so it is reduced "
-            f"inside the band only, up to {judge.band[1]:.3g} rad/s. Set the band to the frequencies you need."
+            "The response grows with frequency, so it is reduced inside the band only, up to "
+            f"{judge.band[1]:.3g} rad/s. Set the band to the frequencies that you need."
         )
     if not stable and reference.stable is not False:
         yield "The reduced model is not stable. Move its poles, or choose the optimal strategy."
@@ -124,8 +124,8 @@ def _warnings(
     missing = grid.clear_of(judge.axis[grid.within(judge.axis, judge.span) & (judge.axis > 0)], own, 1e-7)
     if len(missing):
         yield (
-            f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, and is "
-            f"measured {BESIDE:.2%} beside them. Raise the order or narrow the band to keep them all."
+            f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, "
+            f"and is measured {BESIDE:.2%} beside them. Raise the order or narrow the band to keep them all."
         )
     elif errors.peak > 1.2 * errors.system_peak:
         yield (
@@ -134,11 +134,11 @@ def _warnings(
         )
     elif not settings.automatic and errors.peak > max(100 * errors.worst_point, 0.01 * errors.system_peak):
         yield (
-            f"The model fits at the points far better than at {errors.peak_frequency:.4g} rad/s, where the error "
-            f"is {errors.peak:.3g}. Add a point there if that frequency matters."
+            f"The model fits at the points far better than at {errors.peak_frequency:.4g} rad/s, "
+            f"where the error is {errors.peak:.3g}. Add a point there if that frequency matters."
         )
     if judge.has_band and not reference.grows and verdict.error.gain.max() > 3 * verdict.full.gain.max():
-        yield "Outside the band the reduced model is far larger than the system. Widen the band if that matters."
+        yield "Outside the band the model is far larger than the system. Widen the band if that matters."
     if errors.peak_fraction < 10 * reference.accuracy:
         yield (
             f"The errors are as small as the stand-in's own, {reference.accuracy:.0e} of the peak, "
@@ -146,4 +146,4 @@ def _warnings(
         )
     missed, sizes = (plane.gain(x[conditions.pinned]) for x in (fit.errors, conditions.values))
     if np.any(missed > 1e-6 * sizes + 1e-9 * errors.system_peak):
-        yield "The pinned conditions cannot all be met with these poles. Raise the order, or pin fewer points."
+        yield "These poles cannot meet all the pinned conditions. Raise the order, or pin fewer points."

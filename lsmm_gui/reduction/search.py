@@ -64,7 +64,7 @@ class Search:
         return outcome
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
-        """`level` are starts whose error is already nearly level, which a least squares descent would spoil."""
+        """`level` are starts with a nearly level error, which a least squares descent would spoil."""
         fits = [outcome.fit for outcome in self.local_minima(starts, 1)[:2]]
         field = [self._climb(fit, POWERS[:2]) for fit in fits]
         for poles in level:

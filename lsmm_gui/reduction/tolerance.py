@@ -75,9 +75,10 @@ def smallest_order(
 
 
 def _unreached(settings: Settings, best: Result, tried: int) -> Result:
+    remedy = "narrow the band" if settings.automatic else "add points"
     warning = (
-        f"The tolerance {settings.tolerance:.3g} was not reached with the orders tried, up to {tried}. This is the best "
-        f"model found: order {best.order}, with {tolerated_error(best):.3g}. Loosen the tolerance or narrow the band"
-        + ("." if settings.automatic else ", or add points.")
+        f"The tolerance {settings.tolerance:.3g} was not reached with the orders tried, up to {tried}. "
+        f"This is the best model found: order {best.order}, with {tolerated_error(best):.3g}. "
+        f"Loosen the tolerance or {remedy}."
     )
     return replace(best, settings=settings, warnings=(warning, *best.warnings))

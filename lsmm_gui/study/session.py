@@ -210,7 +210,7 @@ class Session:
                 warnings = ("Measured data is given at its nearest samples.",) * moved
             else:
                 values, accuracy = self._evaluator.sweep(omega, channel, exact, progress)
-                note = f"The values come from a stand-in that fresh solves confirmed to {accuracy:.0e} of the peak."
+                note = f"From a stand-in that fresh solves confirmed to {accuracy:.0e} of the peak."
                 warnings = (note,) * (accuracy > 0)
             if (bad := ~np.isfinite(values).all(axis=(1, 2))).any():
                 raise LsmmError(
@@ -234,7 +234,7 @@ class Session:
     def zeros(
         self, result: Result, channel: Channel = (0, 0), progress: Progress = SILENT
     ) -> tuple[Array, Array]:
-        """The system's (none if they are not known) and the reduced model's. `channel` counts within the result."""
+        """The system's, if they are known, and the reduced model's. `channel` counts within the result."""
         with _computing():
             reference = self._judge(result.settings, progress).reference
             return system_zeros(reference, channel, progress), channel_zeros(
@@ -272,5 +272,5 @@ def _computing() -> Iterator[None]:
             yield
     except MemoryError:
         raise LsmmError(
-            "The computation ran out of memory. Close other programs, or use a smaller model or a larger machine."
+            "The work ran out of memory. Close other programs, or use a smaller model or a larger machine."
         ) from None

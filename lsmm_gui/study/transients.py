@@ -79,7 +79,7 @@ def _full_response(
             F, G, H = reference.part(np.ones(len(reference.modes), bool), progress)
             return simulation.by_exponential(F, G[:, [channel[1]]], H[[channel[0]]], drive) + direct, ()
     values, doubt = simulation.by_steps(select(reference.system, channel), drive, progress)
-    note = f"The system is integrated step by step, to about {doubt:.0e} of its peak. A shorter time is more exact."
+    note = f"The system is integrated to about {doubt:.0e} of its peak. A shorter time is more exact."
     return values, (note,) * (doubt > 1e-6)
 
 

@@ -121,7 +121,7 @@ def _gramian_factor(poles: Array, rows: Array, sample_time: float) -> Array:
         return both[:, : len(columns)]
     if both.shape[1] <= len(poles):
         return both
-    square = np.linalg.qr(np.vstack([both.real, both.imag[pair]]).T, mode="r").T
+    square = np.transpose(np.linalg.qr(np.vstack([both.real, both.imag[pair]]).T, mode="r"))
     result = square[:count].astype(complex)
     result[pair] += 1j * square[count:]
     return result

@@ -79,7 +79,7 @@ class ClusterExecutor:
             from distributed import Client
         except ImportError:
             raise LsmmError(
-                'A scheduler needs Dask. Install the extra `cluster`: pip install ".[cluster]" in the checkout.'
+                'A scheduler needs Dask. Install it with pip install ".[cluster]" in the checkout.'
             ) from None
         return Client(self._address, timeout=self._patience, set_as_default=False)
 

@@ -44,7 +44,7 @@ class Evaluator:
     def sweep(
         self, omega: Array, channel: Channel | None, exact: bool, progress: Progress
     ) -> tuple[Array, float]:
-        """W of a state-space model without its delays, and its accuracy as a fraction of the peak (0: exact)."""
+        """W without its delays, and its accuracy as a fraction of the peak (0 if it is exact)."""
         z = plane.from_s(1j * omega, self.system.sample_time)
         solver, inner = self._solver(self._normal(channel))
         if exact or len(np.unique(omega)) <= _FEW_FREQUENCIES:

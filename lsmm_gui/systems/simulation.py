@@ -124,7 +124,7 @@ def _radau(
     substeps: int,
     progress: Progress,
 ) -> Array:
-    """Radau IIA with two stages, of order 3 and L-stable. Diagonalising its tableau leaves one complex solve a step."""
+    """Radau IIA of order 3, which is L-stable. With its tableau diagonalised, a step is one solve."""
     tableau, nodes, h = np.array([[5, -1], [9, 3]]) / 12, np.array([1 / 3, 1]), drive.time[1] / substeps
     roots, vectors = np.linalg.eig(tableau)
     mix, last = np.linalg.inv(vectors)[0], 2 * vectors[1, 0]

@@ -54,8 +54,8 @@ def split_off(form: Explicit, poles: Array) -> Part:
     if count < len(M):
         coupling, scale, _ = lapack.dtrsyl(F, M[count:, count:], M[:count, count:], isgn=-1)
         G = G + coupling @ B[count:] / scale
-    norms = np.linalg.norm(form.B), np.linalg.norm(form.C)
-    rate = np.linalg.norm(form.M, 1)
+    norms = float(np.linalg.norm(form.B)), float(np.linalg.norm(form.C))
+    rate = float(np.linalg.norm(form.M, 1))
     F, G, H = _reachable(F, G, H, norms[0], rate)
     F, H, G = (x.T for x in _reachable(F.T, H.T, G.T, norms[1], rate))
     if form.shift is not None and len(F):

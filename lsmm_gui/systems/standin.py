@@ -80,7 +80,7 @@ class _Basis:
         A, E = (A.T, E.T) if self._pencil.transposed else (A, E)
         if system.E is None:
             return StateSpace(A, B, C, part.D, sample_time=system.sample_time)
-        # Directions that neither matrix acts on, such as Lagrange multipliers, would make the pencil singular.
+        # Directions that neither matrix acts on, such as Lagrange multipliers, make the pencil singular.
         _, sizes, vh = np.linalg.svd(
             np.vstack([x / (np.abs(x).max() or 1) for x in (A, E)]), full_matrices=False
         )

@@ -66,15 +66,13 @@ def common_verdicts(rows):
     verdict("h2 over the better peer, worst", max(row["h2"] for row in rows), 1.02)
     verdict("reported errors off the truth, worst", max(row["report"] for row in rows), 0.01)
     print(
-        f"geometric means: keep {geometric_mean([x['keep'] for x in rows]):.2f}, h2 {geometric_mean([x['h2'] for x in rows]):.2f}"
+        "geometric means:", {key: round(geometric_mean([x[key] for x in rows]), 2) for key in ("keep", "h2")}
     )
 
 
 def public():
     rows = []
-    print(
-        "| model | order | peak, fit / σ | peak, fit / peer | peak, keep / BT | h2 / peer | IRKA's time / ours |"
-    )
+    print("| model | order | fit / σ | fit / peer | keep / BT | h2 / peer | IRKA's time / ours |")
     for case in json.loads((MODELS / "peers.json").read_text()):
         channel = (case["output"] - 1, case["input"] - 1) if "input" in case else None
         row = compare(select(model(case["model"]), channel), case["order"])

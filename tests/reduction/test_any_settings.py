@@ -1,4 +1,7 @@
-"""Any system with any settings gives an honest result or a clear refusal. LSMM_FUZZ sets how many are tried."""
+"""Any system with any settings gives an honest result or a clear refusal.
+
+LSMM_FUZZ sets how many are tried.
+"""
 
 import os
 from dataclasses import replace
