@@ -39,6 +39,10 @@ class Conditions:
         """ν"""
         return int(self.copies.sum())
 
+    def beyond(self, D: Array) -> Array:
+        """The moments of W − D."""
+        return self.values - D * (self.orders == 0)[:, None, None]
+
     def point_weights(self) -> Array:
         return self.weights[self.orders == 0]
 

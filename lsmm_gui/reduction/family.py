@@ -84,8 +84,7 @@ class Matrices:
 def family_matrices(fit: Fit) -> Matrices:
     conditions, (F, G, H) = fit.conditions, fit.part
     generator, inputs = Generator(conditions.z, conditions.orders), G.shape[1]
-    P = generator.columns(triangular.state_moments(F, G, conditions.z, conditions.orders).transpose(2, 0, 1))
-    CPi = generator.columns(conditions.values - fit.D * (conditions.orders == 0)[:, None, None])
+    P, CPi = generator.columns(fit.states.transpose(2, 0, 1)), generator.columns(conditions.beyond(fit.D))
     root = np.repeat(generator.spread(np.sqrt(conditions.weights / conditions.weights.max())), inputs)
     Q = plain = _weighted_inverse(P, root)
     error = CPi - H @ P

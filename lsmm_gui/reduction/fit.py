@@ -30,16 +30,20 @@ class Fit:
     """Candidates for the ν − r other eigenvalues of S − ΔL, one of each pair, the first preferred."""
 
     @cached_property
+    def states(self) -> Array:
+        """The moments of the model's states, [state, input, row]."""
+        return triangular.state_moments(self.part.F, self.part.G, self.conditions.z, self.conditions.orders)
+
+    @cached_property
     def errors(self) -> Array:
         """Of the moments, [row, output, input]."""
-        return self.conditions.values - model_moments(self.part, self.D, self.conditions)
+        return self.conditions.beyond(self.D) - triangular.observe(self.part.H, self.states)
 
-
-def model_moments(part: Part, D: Array, conditions: Conditions) -> Array:
-    if not part.states:
-        return D * (conditions.orders == 0)[:, None, None]
-    states = triangular.state_moments(part.F, part.G, conditions.z, conditions.orders)
-    return triangular.observe(part.H, states) + D * (conditions.orders == 0)[:, None, None]
+    @property
+    def largest_term(self) -> float:
+        """The most that one state adds to the response at a point."""
+        sizes = np.abs(self.states[:, :, self.conditions.orders == 0]).max(axis=(1, 2))
+        return float(np.max(np.abs(self.part.H) * sizes))
 
 
 def fit_outputs(problem: Problem, poles: Poles) -> tuple[Part, Array]:

@@ -10,7 +10,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.automatic import Placer
 from lsmm_gui.reduction.conditions import Conditions, build_conditions, own_points
-from lsmm_gui.reduction.fit import Fit, fit_outputs, model_moments
+from lsmm_gui.reduction.fit import Fit, fit_outputs
 from lsmm_gui.reduction.judge import Judge
 from lsmm_gui.reduction.minimax import lawson_weights
 from lsmm_gui.reduction.poles import Poles
@@ -18,7 +18,7 @@ from lsmm_gui.reduction.problem import Problem, Region
 from lsmm_gui.reduction.projection import Projection
 from lsmm_gui.reduction.search import POWERS
 from lsmm_gui.reduction.settings import Point, Settings
-from lsmm_gui.systems import plane, spectrum
+from lsmm_gui.systems import plane, spectrum, triangular
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.modal import Modal
 from lsmm_gui.systems.model import Measured
@@ -83,7 +83,9 @@ class Job:
                 f"{needed + self.kept.states}. Raise the order, or pin fewer points.",
                 "order",
             )
-        values = conditions.values - model_moments(self.kept, self.constant, conditions)
+        values, (F, G, H) = conditions.beyond(self.constant), self.kept
+        if len(F):
+            values -= triangular.observe(H, triangular.state_moments(F, G, conditions.z, conditions.orders))
         scale = np.sqrt(conditions.weights * (1 if self.by_peak else conditions.copies))
         plain = conditions.orders == 0
         heavy = _PIN * np.maximum(scale * np.sqrt(len(scale)), np.linalg.norm(scale[plain]) * plain)

@@ -144,6 +144,8 @@ def _warnings(
             f"The errors are as small as the stand-in's own, {reference.accuracy:.0e} of the peak, "
             "so take them as no more than that."
         )
+    if 1e-15 * fit.largest_term > max(0.01 * errors.peak, 1e-10 * errors.system_peak):
+        yield "The model's terms nearly cancel, so rounding affects it. Spread its poles, or lower the order."
     missed, sizes = (plane.gain(x[conditions.pinned]) for x in (fit.errors, conditions.values))
     if np.any(missed > 1e-6 * sizes + 1e-9 * errors.system_peak):
         yield "These poles cannot meet all the pinned conditions. Raise the order, or pin fewer points."

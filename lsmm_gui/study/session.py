@@ -25,7 +25,7 @@ from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.evaluator import Evaluator
 from lsmm_gui.systems.model import Measured, System, select
-from lsmm_gui.systems.reference import DenseReference
+from lsmm_gui.systems.solved import DenseReference
 from lsmm_gui.systems.threads import blas_threads
 from lsmm_gui.systems.zeros import channel_zeros, system_zeros
 

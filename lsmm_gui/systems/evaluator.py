@@ -10,9 +10,11 @@ from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.cluster import ClusterExecutor
 from lsmm_gui.systems.decomposition import Decomposition
 from lsmm_gui.systems.executor import Executor, ThreadExecutor
+from lsmm_gui.systems.large import SparseReference
 from lsmm_gui.systems.model import Measured, StateSpace, System, select
 from lsmm_gui.systems.pencil import has_sparse_structure
-from lsmm_gui.systems.reference import DenseReference, MeasuredReference, Reference, SparseReference
+from lsmm_gui.systems.reference import MeasuredReference, Reference
+from lsmm_gui.systems.solved import DenseReference
 from lsmm_gui.systems.solver import Solver, pick
 from lsmm_gui.systems.standin import build_stand_in
 

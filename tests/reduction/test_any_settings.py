@@ -72,7 +72,7 @@ def test_a_result_or_a_refusal(seed):
     assert result.matrices.admissibility()[0].holds
     assert session.preview(settings, result).order >= 1
     assert len(session.transients(result, "step").reduced) > 1
-    if not isinstance(system, Measured):
+    if not isinstance(system, Measured) and not any("nearly cancel" in x for x in result.warnings):
         at_peak, part = [result.errors.peak_frequency], np.s_[:, :1, :1] if settings.channel else np.s_[:]
         error = largest(response(system, at_peak)[part] - response(result.model, at_peak)).item()
         assert result.errors.peak == pytest.approx(error, rel=0.01, abs=1e-7 * result.errors.system_peak)
