@@ -64,13 +64,13 @@ class Engine(QObject):
         self.result: Result | None = None
         self.problem: LsmmError | None = None
         self.paused = False
-        """The user has cancelled work that was not finished."""
+        """The user has cancelled something that a view is waiting for."""
         self.family: dict[int, Result] = {}
         self.yardstick: Yardstick | None = None
         self._details: dict[Lane, Detail] = {}
         self._asked: tuple[Settings, bool] | None = None
         self._answered: Settings | None = None
-        self._surveyed: object = None
+        self._surveyed: Settings | None = None
         self._family_of: Settings | None = None
 
     @property
@@ -105,7 +105,7 @@ class Engine(QObject):
             self._follow()
 
     def cancel(self) -> None:
-        self.paused |= self.worker.busy(Lane.OVERVIEW, Lane.REDUCE, Lane.FAMILY, *DETAILS)
+        self.paused |= self.worker.busy(Lane.OVERVIEW, Lane.REDUCE, *DETAILS)
         self.worker.cancel(*WORK)
         self._patience.stop()
         self.changed.emit()
@@ -202,11 +202,11 @@ class Engine(QObject):
             self._details.clear()
             self._choose_family(None)
             self.changed.emit()
-        if not self.document.dragging and self._surveyed != (settings.channel, settings.band):
-            self._surveyed, session = (settings.channel, settings.band), self.session
+        if self._surveyed != (wanted := Settings(channel=settings.channel)):
+            self._surveyed, session = wanted, self.session
             self.worker.cancel(Lane.OVERVIEW)
             self._submit(
-                Lane.OVERVIEW, lambda progress: [session.overview(settings, progress)], self._show_overview
+                Lane.OVERVIEW, lambda progress: [session.overview(wanted, progress)], self._show_overview
             )
 
     def _show_sketch(self, omega: Array, response: Array) -> None:

@@ -52,6 +52,18 @@ show = window.Window.show
 window.Window.show = lambda self: (self.installEventFilter(watch), show(self))
 command.main([])
 """
+# A process with nothing to do, to tell the window's stalls from those of a busy or virtual machine.
+IDLE = """
+import sys, threading, time
+reader = threading.Thread(target=sys.stdin.read)
+reader.start()
+longest, last = 0, time.perf_counter()
+while reader.is_alive():
+    time.sleep(0.001)
+    before, last = last, time.perf_counter()
+    longest = max(longest, last - before)
+print(longest)
+"""
 
 
 def report(what, ours, bare, target):
@@ -175,13 +187,19 @@ def drag(folder):
 
 
 def longest_stall(window, source):
-    """The longest wait of a timer that wants to run every millisecond, from Open to the last order."""
-    beats, timer = [time.perf_counter()], QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
-    timer.timeout.connect(lambda: beats.append(time.perf_counter()))
-    timer.start()
-    load(window, source)
-    timer.stop()
-    return np.diff(beats).max()
+    """From Open to the last order, in seconds: the longest wait of a timer that wants to run every
+    millisecond, the most processor time that the window used in one wait, and the machine's own longest wait.
+    """
+    beats, timer = [], QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
+    timer.timeout.connect(lambda: beats.append((time.perf_counter(), time.thread_time())))
+    with subprocess.Popen(
+        [sys.executable, "-c", IDLE], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as idle:
+        timer.start()
+        timer.timeout.emit()
+        load(window, source)
+        timer.stop()
+        return *np.diff(beats, axis=0).max(axis=0), float(idle.communicate()[0])
 
 
 def cancel_time(window, source):
@@ -203,9 +221,11 @@ def stall(folder):
     savemat(folder / "dense2000.mat", {"A": A, "B": rng.normal(size=(n, 1)), "C": rng.normal(size=(1, n))})
     for source in (folder / "dense2000.mat", "example:plate:500"):
         window = open_window(folder)
-        longest = longest_stall(window, source)
+        longest, own, machine = longest_stall(window, source)
         bare = bare_redraw(window.workspace.bode)
         report(f"longest stall, {Path(source).name}", longest, bare, 5)
+        report("  the window's own longest turn", own, bare, 5)
+        print(f"{'  longest stall of an idle process meanwhile':<44}{1e3 * machine:8.1f} ms")
         report(f"Cancel, {Path(source).name}", cancel_time(window, source), bare, 5)
         close(window)
 

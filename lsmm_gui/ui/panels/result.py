@@ -97,6 +97,6 @@ class ResultPanel(View):
             value.setText(text or "")
             title.setVisible(bool(text))
             value.setVisible(bool(text))
-        warnings = (*(result.warnings if result else ()), *(overview.warnings if overview else ()))
-        self.warnings.say("\n\n".join(map(self.display.sentence, dict.fromkeys(warnings))))
+        warnings = result.warnings if result else overview.warnings if overview else ()
+        self.warnings.say("\n\n".join(map(self.display.sentence, warnings)))
         self.notes.say(without_flags("\n\n".join(self.document.system.notes)))

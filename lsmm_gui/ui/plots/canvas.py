@@ -74,6 +74,8 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.scene().setItemIndexMethod(
             self.scene().ItemIndexMethod.NoIndex
         )  # The items' bounds keep moving.
+        self.setAcceptDrops(False)  # A dropped file is for the window.
+        self.viewport().setAcceptDrops(False)
         self.setBackground(None)
         self.ci.hide()  # Until there is something to show.
         self.ci.setContentsMargins(2, 2, 10, 2)
