@@ -83,7 +83,7 @@ def check_box(text: str, clicked: Callable[[bool], Any], tip: str = "") -> QChec
 def spin_box(name: str, low: int, high: int) -> QSpinBox:
     made = QSpinBox(minimum=low, maximum=high)
     made.setKeyboardTracking(False)
-    made.installEventFilter(_PassUndo(made, lambda: True))
+    made.installEventFilter(_PassShortcuts(made, lambda: True))
     describe(made, name)
     return made
 
@@ -132,8 +132,8 @@ def _fill(layout: QBoxLayout, items: tuple[QWidget | QLayout | str | None, ...])
     return layout
 
 
-class _PassUndo(QObject):
-    """An editor claims the keys of undo and redo. While it is `idle` they are meant for the study."""
+class _PassShortcuts(QObject):
+    """Keeps an editor from claiming the keys of Export and, while it is `idle`, of Undo and Redo."""
 
     def __init__(self, editor: QWidget, idle: Callable[[], bool]) -> None:
         super().__init__(editor)
@@ -142,9 +142,10 @@ class _PassUndo(QObject):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() != QEvent.Type.ShortcutOverride or not isinstance(event, QKeyEvent):
             return False
-        return self._idle() and any(
-            map(event.matches, (QKeySequence.StandardKey.Undo, QKeySequence.StandardKey.Redo))
-        )
+        keys = QKeySequence.StandardKey
+        if event.matches(keys.Undo) or event.matches(keys.Redo):
+            return self._idle()
+        return QKeySequence(event.keyCombination()) == QKeySequence("Ctrl+E")
 
 
 class Choice(QComboBox):
@@ -194,7 +195,7 @@ class Entry(QLineEdit):
         describe(self, name, tip)
         self.problem = ""
         self._accept, self._shown, self._typed = accept, "", False
-        self.installEventFilter(_PassUndo(self, lambda: not self._typed))
+        self.installEventFilter(_PassShortcuts(self, lambda: not self._typed))
         self.textEdited.connect(self._note_typing)
         self.editingFinished.connect(self.commit)
 

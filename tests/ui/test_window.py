@@ -95,13 +95,18 @@ def test_every_control_has_a_name_and_is_reached_by_the_tab_key(user, write_mode
         assert not [name for name in missed if not name.startswith("Help on")]  # For those there is F1.
 
 
-def test_shortcuts_and_help(paper):
+def test_shortcuts_and_help(paper, tmp_path):
     before = paper.settings
     for editor in (paper.space.poles.order, paper.space.points.entry):
         type_into(editor, "6")
         assert paper.settings != before
         QTest.keyClick(editor, Key.Key_Z, CTRL)
         assert paper.settings == before
+    paper.answers.append(tmp_path / "rom.mat")
+    QTest.keyClick(paper.space.points.entry, Key.Key_E, CTRL)
+    wait_until((tmp_path / "rom.mat").exists)
+    paper.window.activateWindow()
+    QTest.qWaitForWindowActive(paper.window)
     QTest.keyClick(paper.window, Key.Key_2, CTRL)
     assert paper.space.pole_map.isVisible()
     paper.space.points.table.setFocus()

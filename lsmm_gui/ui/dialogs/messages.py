@@ -24,7 +24,7 @@ def complain(parent: QWidget, headline: str, problem: object) -> None:
 def ask(parent: QWidget, headline: str, text: str, answers: Mapping[str, QMessageBox.ButtonRole]) -> str:
     """The answer chosen. The first is the default, and Esc gives the last."""
     box = _message(parent, QMessageBox.Icon.Question, headline, text)
-    buttons = {answer: box.addButton(answer, role) for answer, role in answers.items()}
+    buttons = {answer: box.addButton(f"&{answer}", role) for answer, role in answers.items()}
     first, *_, last = buttons
     box.setDefaultButton(buttons[first])
     box.setEscapeButton(buttons[last])
@@ -70,7 +70,8 @@ class Dialog(QDialog):
     def __init__(self, parent: QWidget, title: str, accept: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
-        self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.buttons = QDialogButtonBox()
+        self.buttons.addButton("Cancel", QDialogButtonBox.ButtonRole.RejectRole)
         self.confirm = self.buttons.addButton(accept, QDialogButtonBox.ButtonRole.AcceptRole)
         self.confirm.setDefault(True)
         self.buttons.accepted.connect(self.accept)

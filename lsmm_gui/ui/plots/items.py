@@ -39,11 +39,12 @@ class Curve(_Layer):
         super().__init__(plot)
         self.dashes, self.width = dashes, width
         self.points = NOTHING, NOTHING
-        self._path = QPainterPath()
+        self._path, self._travel = QPainterPath(), 0.0
 
     def show_data(self, x: Array, y: Array, color: str, dimmed: bool = False) -> None:
         self.points, self.color = (x, y), QColor(color)
         self._path = pg.arrayToQPath(*_thinned(x, y), connect="finite")
+        self._travel = float(np.nansum(np.abs(np.diff(y))))
         self.setOpacity(0.25 if dimmed else 1.0)
         self.update()
 
@@ -63,10 +64,10 @@ class Curve(_Layer):
             pen.setDashPattern([length * ratio for length in self.dashes])
         painter.setPen(pen)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, not hurried)
+        scribble = self._travel * abs(base.m22()) > 50_000  # Pixels; width would add only cost.
+        thickened = on_screen and not (hurried or scribble)
         reach = (self.width - 1 / ratio) / 2
-        shifts = (
-            np.linspace(-reach, reach, int(np.ceil(self.width * ratio))) if on_screen and not hurried else [0]
-        )
+        shifts = np.linspace(-reach, reach, int(np.ceil(self.width * ratio))) if thickened else [0]
         path = base.map(self._path)
         for shift in product(shifts, shifts):
             painter.setTransform(QTransform.fromTranslate(*shift))
