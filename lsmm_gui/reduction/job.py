@@ -141,7 +141,7 @@ class Job:
         judge, sample_time = self.judge, self.reference.sample_time
         slowest = min(self.reference.band[0], judge.band[1] / 10)
         # Over all frequencies, nothing may hide beyond the last one that is judged.
-        fastest = judge.span[1] * (0.1 if judge.reaches_infinity else 100)
+        fastest = judge.span[1] * (0.1 if judge.reaches_infinity else 100 if self.reference.grows else 10)
         fastest = max(fastest, np.abs(conditions.s).max() / 10)
         own = plane.to_s(self.reference.prominent_poles, sample_time)
         damping = 1.0 if self.settings.automatic else np.min(-own.real / np.abs(own), initial=1.0)

@@ -130,7 +130,7 @@ class Judge:
         if self.reference.samples is not None:
             return samples
         omega = omega[omega <= plane.nyquist(self.reference.sample_time)]
-        new = grid.finer_than(samples.omega, omega) if len(omega) > 1 else omega
+        new = grid.finer_than(samples.omega, omega)
         return samples.merged(self.sample(new, progress)) if len(new) else samples
 
     def resolving(self, samples: Samples, features: Array, step: float, progress: Progress) -> Samples:

@@ -103,6 +103,13 @@ def _errors(fit: Fit, verdict: Verdict, settings: Settings) -> Errors:
     )
 
 
+def _own_peak(fit: Fit, sample_time: float) -> float:
+    """Roughly: from the gain at DC and at the frequencies of the poles."""
+    s = plane.to_s(triangular.block_poles(fit.part.F), sample_time)
+    z = plane.from_s(1j * np.r_[0, np.abs(s), s.imag[s.imag > 0]], sample_time)
+    return float(plane.gain(triangular.transfer(*fit.part, z) + fit.D).max())
+
+
 def _warnings(
     fit: Fit, verdict: Verdict, errors: Errors, settings: Settings, poles: Array, stable: bool
 ) -> Iterator[str]:
@@ -137,8 +144,17 @@ def _warnings(
             f"The model fits at the points far better than at {errors.peak_frequency:.4g} rad/s, "
             f"where the error is {errors.peak:.3g}. Add a point there if that frequency matters."
         )
-    if judge.has_band and not reference.grows and verdict.error.gain.max() > 3 * verdict.full.gain.max():
-        yield "Outside the band the model is far larger than the system. Widen the band if that matters."
+    bounded = judge.has_band or reference.samples is not None
+    if (
+        bounded
+        and stable
+        and not reference.grows
+        and _own_peak(fit, reference.sample_time) > 10 * reference.peak
+    ):
+        yield (
+            "Outside the band the model's gain is far above the system's peak, which will show in its "
+            "response in time. If that matters, widen the band or lower the order."
+        )
     if errors.peak_fraction < 10 * reference.accuracy:
         yield (
             f"The errors are as small as the stand-in's own, {reference.accuracy:.0e} of the peak, "

@@ -207,11 +207,13 @@ class Session:
                 nearest = system.nearest(omega)
                 moved = not np.allclose(system.omega[nearest], omega, rtol=1e-9, atol=0)
                 omega, values = system.omega[nearest], system.values[nearest]
-                warnings = ("Measured data is given at its nearest samples.",) * moved
+                warnings: tuple[str, ...] = (
+                    ("Measured data is given at its nearest samples.",) if moved else ()
+                )
             else:
                 values, accuracy = self._evaluator.sweep(omega, channel, exact, progress)
                 note = f"From a stand-in that fresh solves confirmed to {accuracy:.0e} of the peak."
-                warnings = (note,) * (accuracy > 0)
+                warnings = (note,) if accuracy else ()
             if (bad := ~np.isfinite(values).all(axis=(1, 2))).any():
                 raise LsmmError(
                     f"The system has a pole at {omega[bad][0]:.6g} rad/s. Leave that frequency out."

@@ -80,7 +80,7 @@ def _full_response(
             return simulation.by_exponential(F, G[:, [channel[1]]], H[[channel[0]]], drive) + direct, ()
     values, doubt = simulation.by_steps(select(reference.system, channel), drive, progress)
     note = f"The system is integrated to about {doubt:.0e} of its peak. A shorter time is more exact."
-    return values, (note,) * (doubt > 1e-6)
+    return values, (note,) if doubt > 1e-6 else ()
 
 
 def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, Transient]:

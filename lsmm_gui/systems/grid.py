@@ -60,6 +60,8 @@ def spacing(omega: Array, at: Array) -> Array:
 
 def finer_than(omega: Array, candidates: Array) -> Array:
     """Those `candidates` that lie outside `omega`, or where they are clearly closer together than it is."""
+    if min(len(omega), len(candidates)) < 2:
+        return candidates
     closer = spacing(candidates, candidates) < 0.7 * spacing(omega, candidates)
     return candidates[closer | ~within(candidates, (omega[0], omega[-1]))]
 

@@ -115,7 +115,7 @@ class Pencil:
             raise Singular
         # SuperLU's default padding of supernodes triples the fill on some meshes.
         options: dict[str, object] = {"relax": 1, "panel_size": 1 if len(self.B) < 30_000 else 4}
-        if self._symmetric and _has_strong_diagonal(matrix):
+        if self._symmetric and (pair.nnz > 0.03 * len(self.B) ** 2 or _has_strong_diagonal(matrix)):
             options |= {
                 "permc_spec": "MMD_AT_PLUS_A",
                 "diag_pivot_thresh": 0.05,

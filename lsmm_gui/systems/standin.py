@@ -125,7 +125,7 @@ class _Search:
             chosen = self._widest_gaps(omega, plane.gain(curve) / scale) if settled else _worst(omega, change)
             tested = self.model
             exact = self._solve(1j * omega[chosen], 1 if settled else self.depth)
-            miss = np.nanmax(np.r_[0, plane.gain(exact - curve[chosen]) / scale[chosen]])
+            miss = float(np.nanmax(np.r_[0, plane.gain(exact - curve[chosen]) / scale[chosen]]))
             misses.append(miss)
             recent = max(misses[-2:])
             stalled = len(misses) > 5 and recent <= ACCEPTED and recent > 0.3 * max(misses[-4:-2])

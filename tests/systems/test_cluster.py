@@ -25,7 +25,7 @@ PLATE = example("plate:40")
 @pytest.fixture(scope="module")
 def cluster():
     with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50
     ) as cluster:
         yield cluster
 
@@ -85,7 +85,7 @@ def test_waiting_for_a_scheduler_can_be_cancelled(silent_address):
 
 def test_a_scheduler_without_workers_is_reported():
     with (
-        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as empty,
+        distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty,
         pytest.raises(LsmmError, match="no workers"),
     ):
         list(ClusterExecutor(empty.scheduler_address, patience=2).run(Pencil(PLATE), [Task(1j)], SILENT))

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.load import load_model
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.study.session import Session
@@ -125,3 +126,15 @@ def test_a_lack_of_memory_is_refused_and_the_session_lives_on(monkeypatch):
     monkeypatch.setattr(limits, "free_memory", lambda: 2**20)
     with pytest.raises(LsmmError, match="GiB is free"):
         reduce(example("plate:400"))
+
+
+@pytest.mark.parametrize(
+    ("name", "band"), [("large/rail_5177.mat", (1e-7, 1e2)), ("benchmarks/MNA_5.mat", (1e-2, 1e4))]
+)
+def test_long_sweeps_of_public_models(models, name, band):
+    system, omega = load_model(models / name), np.geomspace(*band, 100)
+    with Session(system) as session:
+        values = session.response(omega, (0, 0)).values.ravel()
+    assert values[::20] == pytest.approx(
+        solved(system, omega[::20])[:, 0, 0], abs=1e-7 * np.abs(values).max()
+    )
