@@ -39,12 +39,11 @@ class Curve(_Layer):
         super().__init__(plot)
         self.dashes, self.width = dashes, width
         self.points = NOTHING, NOTHING
-        self._path, self._travel = QPainterPath(), 0.0
+        self._path = QPainterPath()
 
     def show_data(self, x: Array, y: Array, color: str, dimmed: bool = False) -> None:
         self.points, self.color = (x, y), QColor(color)
         self._path = pg.arrayToQPath(*_thinned(x, y), connect="finite")
-        self._travel = float(np.nansum(np.abs(np.diff(y))))
         self.setOpacity(0.25 if dimmed else 1.0)
         self.update()
 
@@ -53,6 +52,12 @@ class Curve(_Layer):
         (x, y), (low, high) = self.points, self.box.viewRange()[0]
         inside = y[max(np.searchsorted(x, low) - 1, 0) : np.searchsorted(x, high) + 1]
         return inside[np.isfinite(inside)]
+
+    def _is_scribble(self) -> bool:
+        """Whether it crosses the view so often that width would add nothing but cost."""
+        (x, y), ((left, right), (low, high)) = self.points, self.box.viewRange()
+        visible = np.clip(y[(x >= left) & (x <= right)], low, high)
+        return bool(np.nansum(np.abs(np.diff(visible))) > 150 * (high - low))
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         on_screen, base = widget is not None, painter.transform()
@@ -64,8 +69,7 @@ class Curve(_Layer):
             pen.setDashPattern([length * ratio for length in self.dashes])
         painter.setPen(pen)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, not hurried)
-        scribble = self._travel * abs(base.m22()) > 50_000  # Pixels; width would add only cost.
-        thickened = on_screen and not (hurried or scribble)
+        thickened = on_screen and not (hurried or self._is_scribble())
         reach = (self.width - 1 / ratio) / 2
         shifts = np.linspace(-reach, reach, int(np.ceil(self.width * ratio))) if thickened else [0]
         path = base.map(self._path)
