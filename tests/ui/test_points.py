@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
-from lsmm_gui.reduction.settings import Point
+from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.ui.dialogs.spread import SpreadDialog
 from tests.ui.user import (
     CTRL,
@@ -71,6 +72,13 @@ def test_points_are_added_and_removed_on_the_plot(paper):
     assert menu.actions()[0].text() == "Remove point"
     menu.actions()[0].trigger()
     assert paper.settings.points == before.points[1:]
+
+
+def test_the_last_models_points_do_not_answer_while_the_next_is_opening(paper):
+    bode = paper.space.bode
+    position = handle_position(bode.canvas, bode.points.handles, 5)
+    paper.document.open(replace(paper.document.study, settings=Settings(channel=(0, 0))))
+    assert context_menu(bode.canvas, position).actions()[0].text() == "Add a point here"
 
 
 def test_an_automatic_point_can_be_grabbed(small):

@@ -232,6 +232,13 @@ class Canvas(pg.GraphicsLayoutWidget):
         self._held, self.hurried, self._frozen = None, False, None
         self.viewport().update()
 
+    def start_afresh(self) -> None:
+        """The handles were another model's, and must not answer while the new one waits to be drawn."""
+        self.let_go()
+        for handles in self.handles:
+            handles.x, handles.y = NOTHING, None
+        self.reset_view()
+
     @property
     def frozen(self) -> bool:
         return self._frozen is not None

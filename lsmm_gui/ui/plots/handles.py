@@ -85,7 +85,9 @@ class PointHandles:
     def draw_held(self, curve_x: Array, curve_y: Array) -> None:
         held = () if self._row is None else self.document.settings.points[self._row : self._row + 1]
         x, y = self._on_curve(np.array([point.s for point in held]), curve_x, curve_y)
-        self.held.show_at(QPointF(x[0], y[0]) if held else None, self.display.colors["accent"])
+        self.held.show_at(
+            QPointF(x[0], y[0]) if np.isfinite(y).any() else None, self.display.colors["accent"]
+        )
 
     def _on_curve(self, s: Array, curve_x: Array, curve_y: Array) -> tuple[Array, Array]:
         x, known = log10(np.abs(s) / self.display.unit), np.isfinite(curve_y)
@@ -98,7 +100,7 @@ class PointHandles:
         found, settings = self.plot.canvas.handle_at(QPointF(position)), self.document.settings
         if found and found[0] in (self.handles, self.automatic_handles):
             row = found[1] + (0 if found[0] is self.handles else len(settings.points))
-            point = settings.points[row] if found[0] is self.handles else Point(0)
+            point = settings.points[row] if row < len(settings.points) else Point(0)
             self.display.select(frozenset([row]))
             menu.addAction(action(menu, "Remove point", lambda: self._remove(frozenset([row])), "Del"))
             pin = "Match approximately" if point.pinned else "Match exactly"

@@ -35,8 +35,7 @@ class Plot(View):
         canvas.navigated.connect(self.follow_user)
         canvas.dropped.connect(self.redraw)
         canvas.abandoned.connect(self.redraw)
-        self.document.opened.connect(canvas.let_go)
-        self.document.opened.connect(canvas.reset_view)
+        self.document.opened.connect(canvas.start_afresh)
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
         """Add what can be done at this position of the canvas."""
