@@ -38,10 +38,12 @@ class Evaluator:
     def reference(self, channel: Channel | None, band: Band | None, progress: Progress) -> Reference:
         """`band` matters only for a sparse model that no stand-in covers at all frequencies."""
         channel = self._normal(channel)
-        whole = self._reference(channel, None, progress)
-        if band is not None and isinstance(whole, SparseReference) and not whole.converged:
-            return self._reference(channel, band, progress)
-        return whole
+        reference = self._reference(channel, None, progress)
+        if band is not None and isinstance(reference, SparseReference) and not reference.converged:
+            reference = self._reference(channel, band, progress)
+        if isinstance(reference, SparseReference):
+            reference.complete(progress)
+        return reference
 
     def sweep(
         self, omega: Array, channel: Channel | None, exact: bool, progress: Progress

@@ -38,14 +38,18 @@ class SparseReference(SolvedReference):
         self.method = (
             f"stand-in from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"
         )
-        if not self.converged:
-            self.method = "exact sparse solves"
-            self.samples = self._sample(progress)
-            self.warnings = (
-                f"The stand-in for this large model has not converged after {stand_in.solves} solves, so the "
-                f"curve and the errors come from {len(self.samples)} exact solves. Narrow peaks between them "
-                "may be missed, and the system's poles are estimates. A narrower band may converge.",
-            )
+        self._solves = stand_in.solves
+
+    def complete(self, progress: Progress) -> None:
+        """Make the exact solves that replace a stand-in that has not converged. Call it before any use."""
+        if self.converged or self.samples is not None:
+            return
+        self.method, self.samples = "exact sparse solves", self._sample(progress)
+        self.warnings = (
+            f"The stand-in for this large model has not converged after {self._solves} solves, so the "
+            f"curve and the errors come from {len(self.samples)} exact solves. Narrow peaks between them "
+            "may be missed, and the system's poles are estimates. A narrower band may converge.",
+        )
 
     def response(self, omega: Array, progress: Progress) -> Array:
         return super().response(omega, progress) if self.converged else self.exact(omega, progress)

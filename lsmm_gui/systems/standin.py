@@ -23,6 +23,7 @@ ACCEPTED = 1e-6
 """A stand-in that misses by more than this is not used."""
 Span = tuple[float | None, float]
 """The frequencies to cover. None is a decade below the slowest pole, wherever that turns out to be."""
+_MOST_SOLVES = 80
 _BATCH = 2  # Solves a round. It is fixed so that the result does not depend on the machine.
 
 
@@ -111,7 +112,7 @@ class _Search:
 
     def run(self, patience: int) -> StandIn:
         self._seed()
-        misses = [np.inf, np.inf]
+        misses, sizes = [np.inf, np.inf], [self.basis.size]
         while True:
             omega, span = self._candidates()
             curve = self._values(self.model, omega)
@@ -120,20 +121,26 @@ class _Search:
             change = np.ones(len(omega))
             if self.previous is not None:
                 change = np.nan_to_num(plane.gain(curve - self._values(self.previous, omega)) / scale, nan=1)
-            settled = change.max() <= 10 * GOAL
-            last = self.basis.is_full or self.count >= 80 or (self.count >= patience and misses[-1] > 1e-3)
+            settled, full = change.max() <= 10 * GOAL, self.basis.is_full
             chosen = self._widest_gaps(omega, plane.gain(curve) / scale) if settled else _worst(omega, change)
-            tested = self.model
             exact = self._solve(1j * omega[chosen], 1 if settled else self.depth)
-            miss = float(np.nanmax(np.r_[0, plane.gain(exact - curve[chosen]) / scale[chosen]]))
-            misses.append(miss)
-            recent = max(misses[-2:])
-            stalled = len(misses) > 5 and recent <= ACCEPTED and recent > 0.3 * max(misses[-4:-2])
-            if (settled and miss <= GOAL) or recent <= GOAL or stalled or last:
-                miss = miss if settled and miss <= GOAL else recent
-                return StandIn(tested, span, max(miss, GOAL / 10), self.count)
+            misses.append(float(np.nanmax(np.r_[0, plane.gain(exact - curve[chosen]) / scale[chosen]])))
+            sizes.append(self.basis.size)
+            # Two rounds must agree, unless the projection has also stopped changing.
+            miss = misses[-1] if settled and misses[-1] <= GOAL else max(misses[-2:])
+            if miss <= GOAL or full or self._is_futile(misses, sizes, patience):
+                return StandIn(self.model, span, max(miss, GOAL / 10), self.count)
             self.solved += omega[chosen].tolist()
             self._rebuild()
+
+    def _is_futile(self, misses: list[float], sizes: list[int], patience: int) -> bool:
+        """Whether further rounds are too many, or up against rounding."""
+        if self.count >= _MOST_SOLVES or (self.count >= patience and misses[-1] > 1e-3):
+            return True
+        recent = max(misses[-2:])
+        if len(sizes) < 5 or recent < 0.3 * max(misses[-4:-2]):
+            return False
+        return recent <= ACCEPTED or sizes[-1] - sizes[-4] < sizes[1] - sizes[0]
 
     def _seed(self) -> None:
         """Real shifts, which cost half as much: the slowest poles show at the first."""
@@ -214,7 +221,7 @@ def _worst(omega: Array, change: Array) -> list[int]:
 
 
 def build_stand_in(
-    solver: Solver, channel: Channel | None, span: Span, progress: Progress, patience: int = 80
+    solver: Solver, channel: Channel | None, span: Span, progress: Progress, patience: int = _MOST_SOLVES
 ) -> StandIn:
     """It gives up early if it is still far off after `patience` solves."""
     return _Search(solver, channel, span, progress).run(patience)

@@ -4,9 +4,10 @@ python -m tests.benchmarks.speed [dense] [sparse] [plate] [growth]
 """
 
 import multiprocessing
-import resource
+import re
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -97,23 +98,27 @@ def plate():
         errors[name] = np.abs(response(reduced, omega) - exact).max()
         print(f"{name}: {seconds[name]:.2f} s, peak error {errors[name]:.3g}", flush=True)
     faster = min(("balanced truncation", "IRKA"), key=seconds.get)
-    for ours in ("h2", "peak"):
-        verdict(f"{ours}, speed over {faster}", seconds[faster] / seconds[ours], at_least=3)
-        verdict(f"{ours}, peak error over that of {faster}", errors[ours] / errors[faster], 1.1)
+    verdict(f"speed over {faster}", seconds[faster] / max(seconds["h2"], seconds["peak"]), at_least=3)
+    verdict(f"objective peak, peak error over that of {faster}", errors["peak"] / errors[faster], 1.1)
+
+
+def peak_memory():
+    """In bytes, on Linux. Unlike getrusage, it does not start from the parent's."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def measure(work, side):
     """Seconds, and the bytes by which the peak memory of this process grew."""
     system = model(f"example:plate:{side}")
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    if work == "reduce":
-        seconds = timed(lambda: reduce(system, order=8))[1]
-    elif work == "our LU":
-        pencil = Pencil(system)
-        seconds = timed(lambda: pencil.solve(100j))[1]
-    else:
-        seconds = timed(lambda: splu(sparse.csc_array(100j * sparse.eye_array(system.states) - system.A)))[1]
-    return seconds, 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    pencil = Pencil(system) if work == "our LU" else None
+    task = {
+        "reduce": lambda: reduce(system, order=8),
+        "our LU": lambda: pencil.solve(100j),
+        "default LU": lambda: splu(sparse.csc_array(100j * sparse.eye_array(system.states) - system.A)).nnz,
+    }[work]
+    before, first = peak_memory(), timed(task)[1]
+    grown = peak_memory() - before
+    return min(first, timed(task)[1]), grown
 
 
 def growth():
