@@ -1,1 +1,1 @@
-"""Readers and writers, one a format."""
+"""Reading models and writing results."""

@@ -10,15 +10,15 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.atomic import PathLike, atomic_write
-from lsmm_gui.files.export_mat import (
+from lsmm_gui.files.matrix_text import plain_line
+from lsmm_gui.files.writers.mat import (
     FORMAT_VERSION,
     delay_variables,
     family_variable,
     mat_variables,
     model_variables,
 )
-from lsmm_gui.files.export_script import script_text
-from lsmm_gui.files.matrix_text import plain_line
+from lsmm_gui.files.writers.script import script_text
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.arrays import Array
 

@@ -46,7 +46,7 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
             raise LsmmError("An example is not read from a file, so leave out the options for reading one.")
         return Contents((Candidate(source, examples.example(source)),))
     # Imported here, so that the window can start without the readers.
-    from lsmm_gui.files.formats import read_contents
+    from lsmm_gui.files.readers.formats import read_contents
 
     path = Path(source)
     try:

@@ -13,8 +13,8 @@ from scipy.io import mmwrite, savemat
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.load import load_model
+from lsmm_gui.files.readers.workspace import cell
 from lsmm_gui.files.transfer_text import parse_transfer_function
-from lsmm_gui.files.workspace import cell
 from tests.files import test_lti, test_octave, test_script, test_touchstone, test_traces
 from tests.files.reading import A, B, C
 

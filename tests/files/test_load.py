@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from lsmm_gui.files import guard
+from lsmm_gui.files.readers import guard
 from tests.files.reading import load, refusal
 
 

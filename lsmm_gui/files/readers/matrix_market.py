@@ -3,7 +3,7 @@
 import io
 import re
 
-from lsmm_gui.files.guard import damaged, decoding, require_dimension, require_size
+from lsmm_gui.files.readers.guard import damaged, decoding, require_dimension, require_size
 from lsmm_gui.systems.arrays import Matrix
 
 _KIND = "Matrix Market file"

@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files import (
+from lsmm_gui.files.contents import Contents, attempt, noted
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.files.readers import (
     mat,
     matrix_market,
     numpy_files,
@@ -19,13 +21,11 @@ from lsmm_gui.files import (
     touchstone,
     traces,
 )
-from lsmm_gui.files.contents import Contents, attempt, noted
-from lsmm_gui.files.guard import damaged, read_bytes
-from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.files.search import search
-from lsmm_gui.files.siblings import matrix_set
-from lsmm_gui.files.table import Table, as_matrix, read_table
-from lsmm_gui.files.workspace import is_numeric
+from lsmm_gui.files.readers.guard import damaged, read_bytes
+from lsmm_gui.files.readers.search import search
+from lsmm_gui.files.readers.siblings import matrix_set
+from lsmm_gui.files.readers.table import Table, as_matrix, read_table
+from lsmm_gui.files.readers.workspace import is_numeric
 
 _HEAD_BYTES = 4096
 _FOREIGN = {

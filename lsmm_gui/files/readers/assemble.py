@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files import forms
 from lsmm_gui.files.contents import Candidate
-from lsmm_gui.files.naming import Index, Pattern
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ROLES, ReadOptions
-from lsmm_gui.files.workspace import Instance, describe, is_empty, is_numeric, numbers, scalar, shape_of
+from lsmm_gui.files.readers import forms
+from lsmm_gui.files.readers.naming import Index, Pattern
+from lsmm_gui.files.readers.workspace import (
+    Instance,
+    describe,
+    is_empty,
+    is_numeric,
+    numbers,
+    scalar,
+    shape_of,
+)
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.model import StateSpace, System, dense
 from lsmm_gui.systems.realize import second_order

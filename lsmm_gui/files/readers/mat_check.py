@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.guard import require_size
-from lsmm_gui.files.workspace import check_extent
+from lsmm_gui.files.readers.guard import require_size
+from lsmm_gui.files.readers.workspace import check_extent
 from lsmm_gui.systems.arrays import Array
 
 _MATRIX, _COMPRESSED = 14, 15

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui import __version__
-from lsmm_gui.files.factors import transfer_forms
 from lsmm_gui.files.matrix_text import plain_line
+from lsmm_gui.files.writers.factors import transfer_forms
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace, dense, is_sparse

@@ -1,8 +1,8 @@
 """A reduced model as a script for MATLAB and GNU Octave."""
 
 from lsmm_gui import __version__
-from lsmm_gui.files.export_mat import model_variables
 from lsmm_gui.files.matrix_text import matrix_text, plain_line
+from lsmm_gui.files.writers.mat import model_variables
 from lsmm_gui.reduction.result import Result
 
 _BUILD = """\
