@@ -24,7 +24,8 @@ def moment(system, z, order=0):
 
 def response(system, omega):
     s = 1j * np.asarray(omega, float)
-    return np.array([moment(system, z) for z in (np.exp(s * system.sample_time) if system.sample_time else s)])
+    points = np.exp(s * system.sample_time) if system.sample_time else s
+    return np.array([moment(system, z) for z in points])
 
 
 def largest(values):

@@ -21,6 +21,7 @@ from lsmm_gui.systems.threads import blas_threads, cores
 T = TypeVar("T")
 
 _AGREEMENT = 3e-10  # With direct solves, as a fraction of a channel's largest value.
+_RITZ = 1e-9  # A stand-in cannot tell a damping ratio below this from none.
 _LARGEST_SCHUR = 2_000  # Of a model that was decomposed in groups, and would have to become dense.
 
 
@@ -55,7 +56,9 @@ class Decomposition:
         self.solver, self.system = solver, solver.system
         size = int(np.bincount(eigen.groups(self.system)).max())
         parts = run_cubic(size, progress, eigen.decompose, self.system)
-        parts = replace(parts, uncertainty=parts.uncertainty + rounding)
+        parts = replace(
+            parts, uncertainty=parts.uncertainty + rounding + (0 if strict else _RITZ) * np.abs(parts.poles)
+        )
         self.modal = spectrum.finite_modes(parts, self.system.sample_time)
         infinite = ~np.isfinite(parts.uncertainty)
         self.has_infinite_poles = bool(infinite.any())

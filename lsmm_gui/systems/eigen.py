@@ -47,8 +47,6 @@ class Eigen:
     left: Array
     right: Array
     uncertainty: Array
-    spread: Array
-    """The size of the cluster around a nearly defective pole, and 0 for others."""
 
 
 def groups(system: StateSpace) -> Array:
@@ -136,12 +134,7 @@ def decompose(system: StateSpace) -> Eigen:
     uncertainty = np.where(np.abs(values) > result.uncertainty, result.uncertainty, np.inf)
     with np.errstate(over="ignore", invalid="ignore"):
         left = result.left / values[:, None]
-    return Eigen(
-        form.poles(values),
-        left,
-        result.right,
-        *(x / np.abs(values) ** 2 for x in (uncertainty, result.spread)),
-    )
+    return Eigen(form.poles(values), left, result.right, uncertainty / np.abs(values) ** 2)
 
 
 def _decompose_groups(system: StateSpace, labels: Array) -> Eigen | None:
@@ -191,14 +184,12 @@ def _decompose_stack(A: Array, B: Array, C: Array) -> Eigen:
         inverse = np.where(np.abs(inverse) < 1e30, inverse, 1e30)
     rounding = 20 * EPS * np.abs(A).sum(axis=1).max(axis=1, keepdims=True)
     # The first-order bound is infinite for a defective eigenvalue; how far it has split is then the measure.
-    condition, spread = np.linalg.norm(inverse, axis=2), 2 * _gaps(values)
-    bound = np.minimum(rounding * condition, spread)
+    bound = np.minimum(rounding * np.linalg.norm(inverse, axis=2), 2 * _gaps(values))
     return Eigen(
         values.ravel().astype(complex),
         (C @ vectors).swapaxes(1, 2).reshape(values.size, -1),
         (inverse @ B).reshape(values.size, -1),
         np.maximum(rounding, bound).ravel(),
-        np.where(condition > 1e5, spread, 0).ravel(),
     )
 
 

@@ -38,7 +38,7 @@ class SparseReference(SolvedReference):
         self.method = (
             f"stand-in from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"
         )
-        self._solves = stand_in.solves
+        self._stand_in = stand_in
 
     def complete(self, progress: Progress) -> None:
         """Make the exact solves that replace a stand-in that has not converged. Call it before any use."""
@@ -46,9 +46,9 @@ class SparseReference(SolvedReference):
             return
         self.method, self.samples = "exact sparse solves", self._sample(progress)
         self.warnings = (
-            f"The stand-in for this large model has not converged after {self._solves} solves, so the "
-            f"curve and the errors come from {len(self.samples)} exact solves. Narrow peaks between them "
-            "may be missed, and the system's poles are estimates. A narrower band may converge.",
+            f"The stand-in for this large model has not converged after {self._stand_in.solves} solves, "
+            f"so the curve and the errors come from {len(self.samples)} exact solves. Narrow peaks "
+            "between them may be missed, and the system's poles are estimates. A narrower band may converge.",
         )
 
     def response(self, omega: Array, progress: Progress) -> Array:
@@ -71,17 +71,21 @@ class SparseReference(SolvedReference):
 
     def _drop_spurious_poles(self) -> None:
         """A projection can have unstable poles of its own. If it is accurate along the whole axis,
-        their peaks are as small as its error, so the high ones are the system's."""
+        their peaks are as small as its error, so the high ones are the system's. If it is accurate
+        in a band, that holds for the sharp resonances there."""
+        s = plane.to_s(self.modes.poles, self.sample_time)
         lasting = spectrum.lasting(self.modes.poles, self.sample_time)
-        trusted = self.converged and self._given_band is None
-        genuine = lasting & trusted & (self.heights > 1e3 * self.accuracy)
+        genuine = lasting & self.converged & (self.heights > 1e3 * self.accuracy)
+        if self._given_band is not None:
+            genuine &= grid.within(s.imag, self._given_band) & (s.real < 0.01 * s.imag)
         keep = ~lasting | genuine
         self.modes, self.heights = self.modes[keep], self.heights[keep]
-        self.stable = not genuine.any() if trusted else None
+        if genuine.any() or (self.converged and self._given_band is None):
+            self.stable = not genuine.any()
 
     def _sample(self, progress: Progress) -> Array:
         """Half are spread evenly, and the rest go where neighbours differ most."""
-        count = int(np.clip(2e7 / self.solver.system.states, 120, 600))
+        count = int(np.clip(6e9 / self._stand_in.size, 150, 600))
         low, high = self.band
         omega = np.geomspace(low, high, count // 2)
         for _ in range(5):

@@ -15,6 +15,8 @@ def finite_modes(eigen: Eigen, sample_time: float) -> Modal:
     """Poles that cannot be told from the stability boundary, or from DC, are put exactly there."""
     finite = np.isfinite(eigen.uncertainty)
     poles, doubt = eigen.poles[finite], eigen.uncertainty[finite]
+    dc = plane.from_s(np.zeros(1), sample_time)
+    ring = _integrator_ring(poles - dc)
     modal = Modal.from_eigenvectors(poles, eigen.left[finite], eigen.right[finite])
     poles, doubt = modal.poles, doubt[poles.imag >= 0]
     if sample_time:
@@ -22,11 +24,7 @@ def finite_modes(eigen: Eigen, sample_time: float) -> Modal:
         moved = np.where(np.abs(size - 1) <= doubt, poles / np.where(size, size, 1), poles)
     else:
         moved = np.where(np.abs(poles.real) <= doubt, 1j * poles.imag, poles)
-    dc = plane.from_s(np.zeros(1), sample_time)
-    # Noise in the data splits a chain of integrators into a ring, which must not be cut in two.
-    ring = np.abs(poles - dc) <= eigen.spread[finite][eigen.poles[finite].imag >= 0]
-    ring &= lasting(moved[ring], sample_time).any()
-    moved = np.where(ring | (np.abs(poles - dc) <= doubt), dc, moved)
+    moved = np.where(np.abs(poles - dc) <= np.maximum(doubt, ring), dc, moved)
     pairs = (poles.imag != 0) & ((moved.imag == 0) | (poles.imag <= 1e-13 * np.abs(poles)))
     modal = Modal(moved, modal.left, modal.right)
     if not pairs.any():
@@ -35,6 +33,23 @@ def finite_modes(eigen: Eigen, sample_time: float) -> Modal:
     at = parts.poles.real + 0j
     first = Modal(at, parts.left.real + 0j, parts.right.real + 0j)
     return modal[~pairs] + first + Modal(at, -parts.left.imag + 0j, parts.right.imag + 0j)
+
+
+def _integrator_ring(offsets: Array) -> float:
+    """The radius of the ring into which rounding in the data has split a chain of integrators, or 0.
+
+    A free structure's rigid motion is the usual case. Such poles lie far inside all others, and their
+    polynomial is sᵏ but for rounding.
+    """
+    offsets = offsets[np.argsort(np.abs(offsets))]
+    sizes = np.abs(offsets)
+    for count in range(min(len(sizes) - 1, 24), 1, -1):
+        if 0 < 30 * sizes[count - 1] < sizes[count]:
+            coefficients = np.poly(offsets[:count] / sizes[-1])[1:]
+            centred = abs(offsets[:count].sum()) < 0.1 * sizes[count - 1]
+            if centred and np.abs(coefficients).max() < 1e-12:
+                return float(sizes[count - 1])
+    return 0.0
 
 
 def minimal(modal: Modal, sample_time: float) -> Modal:

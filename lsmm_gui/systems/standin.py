@@ -35,6 +35,8 @@ class StandIn:
     miss: float
     """The largest difference from the last fresh solves, as a fraction of the peak."""
     solves: int
+    size: int
+    """The bytes of its largest factorisation."""
 
     @property
     def converged(self) -> bool:
@@ -106,7 +108,7 @@ class _Search:
         limits.require_memory(8 * 100 * system.states, "Exploring this model")
         self.basis = _Basis(solver.pencil, capacity)
         self.solved: list[float] = []
-        self.count = 0
+        self.count = self.size = 0
         self.model: Decomposition
         self.previous: Decomposition | None = None
 
@@ -129,7 +131,7 @@ class _Search:
             # Two rounds must agree, unless the projection has also stopped changing.
             miss = misses[-1] if settled and misses[-1] <= GOAL else max(misses[-2:])
             if miss <= GOAL or full or self._is_futile(misses, sizes, patience):
-                return StandIn(self.model, span, max(miss, GOAL / 10), self.count)
+                return StandIn(self.model, span, max(miss, GOAL / 10), self.count, self.size)
             self.solved += omega[chosen].tolist()
             self._rebuild()
 
@@ -164,7 +166,7 @@ class _Search:
         self.count += len(s)
         for row, solution in enumerate(self.solver.solve(tasks, self.progress)):
             if solution.moments is not None and solution.vectors is not None:
-                values[row] = solution.moments[0]
+                values[row], self.size = solution.moments[0], max(self.size, solution.size)
                 self.progress.check()
                 self.basis.extend(solution.vectors)
         return pick(values, self.channel)

@@ -138,3 +138,29 @@ def test_long_sweeps_of_public_models(models, name, band):
     assert values[::20] == pytest.approx(
         solved(system, omega[::20])[:, 0, 0], abs=1e-7 * np.abs(values).max()
     )
+
+
+def membrane(side, damping, free):
+    """Second order, with a mass matrix and damping in proportion to the stiffness."""
+    plate, size = example(f"plate:{side}"), side**2
+    K = free * sparse.diags_array(plate.A.sum(axis=1)) - plate.A + 1e-14 * sparse.eye_array(size)
+    unit, mass = sparse.eye_array(size), sparse.diags_array(np.random.default_rng(0).uniform(1, 2, size))
+    A, zeros = sparse.block_array([[None, unit], [-K, -damping * K]]), np.zeros(size)
+    return StateSpace(
+        A, np.r_[zeros, plate.B[:, 0]], np.r_[plate.C[0], zeros], E=sparse.block_diag([unit, mass])
+    )
+
+
+@pytest.mark.parametrize("side", [8, 30], ids=["dense", "sparse"])
+def test_the_rigid_motion_of_a_free_structure_is_kept(side):
+    system, omega = membrane(side, 0.01, free=True), np.geomspace(0.3, 100, 9)
+    result = reduce(system, order=14)
+    assert "2 poles that do not decay" in result.warnings[0] and result.band[0] > 0.01
+    assert np.abs(solved(system, omega) - response(result.model, omega)).max() <= 1.01 * result.errors.peak
+    assert result.errors.peak_fraction < 1e-3
+
+
+def test_undamped_modes_in_a_band_are_kept():
+    system = membrane(30, 0, free=False)
+    result = reduce(system, order=14, band=(0.1, 7.5))
+    assert "8 poles that do not decay" in result.warnings[0] and result.errors.peak_fraction < 1e-3
