@@ -1,13 +1,15 @@
 """The main window, which ties the parts together."""
 
 import os
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSize
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QInputDialog, QMainWindow, QStackedWidget
 
+from lsmm_gui.progress import Progress
 from lsmm_gui.ui import theme
 from lsmm_gui.ui.autosave import Autosave
 from lsmm_gui.ui.dialogs.help import HelpDialog
@@ -21,7 +23,7 @@ from lsmm_gui.ui.opening import Opener
 from lsmm_gui.ui.panels.welcome import Welcome
 from lsmm_gui.ui.preferences import Preferences
 from lsmm_gui.ui.status import StatusBar
-from lsmm_gui.ui.worker import Lane
+from lsmm_gui.ui.worker import Job, Lane
 from lsmm_gui.ui.workspace import Workspace
 
 
@@ -99,7 +101,7 @@ class Window(QMainWindow):
         self.pages.setCurrentWidget(self.workspace)
         self.display.set(channel=(0, 0), largest=True, hidden_pins=frozenset())
         self.workspace.show_tab(self.workspace.tabs.currentIndex())
-        self._save_preferences()
+        self.engine.worker.submit(Job(Lane.TIDY, partial(_store, self._snapshot(), self._preferences_path)))
 
     def _show_title(self) -> None:
         if self.document.dragging:
@@ -110,13 +112,13 @@ class Window(QMainWindow):
         )  # Qt's place for the mark of changes.
         self.setWindowModified(self.document.modified)
 
-    def _save_preferences(self) -> None:
+    def _snapshot(self) -> Preferences:
         preferences = self.preferences
         preferences.hertz, preferences.decibels = self.display.hertz, self.display.decibels
         preferences.geometry = bytes(self.saveGeometry().toBase64().data()).decode()
         if self.document.is_open:
             preferences.layout = self.workspace.layout_record
-        preferences.save(self._preferences_path)
+        return replace(preferences)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
@@ -128,10 +130,11 @@ class Window(QMainWindow):
         if not (self._may_abandon_exports() and self.opener.may_discard()):
             event.ignore()
             return
-        self._save_preferences()
+        preferences = self._snapshot()
         self.hide()  # A factorisation under way cannot be interrupted, and nobody should watch it end.
         self.engine.close()
         self.autosave.close()
+        preferences.save(self._preferences_path)
 
     def _may_abandon_exports(self) -> bool:
         if not self.engine.worker.busy(Lane.EXPORT):
@@ -141,3 +144,9 @@ class Window(QMainWindow):
             ask(self, "An export is not finished.", "If you close now, its file is not written.", answers)
             != "Wait"
         )
+
+
+def _store(preferences: Preferences, path: Path, progress: Progress) -> list[None]:
+    """In the background, since waiting for the disk would stall the window."""
+    preferences.save(path)
+    return []
