@@ -138,7 +138,8 @@ class Search:
             return
         for poles in moves.regroupings(fit.poles, self.problem.region, 0.45)[:4]:
             yield Projection(self.problem, poles)
-        newcomers = list(islice(moves.additions(fit, self.known, self.order > 1, emphasis), 2))
+        ranked = list(islice(moves.additions(fit, self.known, self.order > 1, emphasis), 8))
+        newcomers = ranked[:2] + [added for added in ranked[2:] if added.pair[0]][:2]
         if self.problem.shape[1] > 1 and not fit.poles.pair.all():  # A real mode cannot turn far on its own.
             newcomers += islice(moves.additions(fit, self.known, False, emphasis), 3)
         for added in newcomers:
@@ -159,10 +160,12 @@ class Search:
 
     def _exchanged(self, fit: Projection, added: Poles) -> Projection:
         """Dropping the newcomer would lead back, so others must go even if they cost more."""
-        larger = descend(Projection(self.problem, fit.poles + added), _ROUGH, 4, self.progress).fit.poles
-        held = Projection(self.problem, larger.locking(np.r_[fit.poles.locked, True]))
-        poles = moves.resized(held, self.order, self.known).poles
-        return Projection(self.problem, poles.locking(poles.locked & (poles.values != larger.values[-1])))
+        poles = fit.poles + added
+        while poles.states > self.order:
+            fit = descend(Projection(self.problem, poles), _ROUGH, 4, self.progress).fit
+            rank = moves.removals(fit)
+            poles = fit.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
+        return moves.resized(Projection(self.problem, poles), self.order, self.known)
 
     def _peak_neighbours(self, fit: Projection) -> Iterator[Projection]:
         peak = peak_of(self.problem, fit)
