@@ -119,7 +119,12 @@ def build_conditions(
     )
     z = plane.from_s(s, reference.sample_time)
     conditions = Conditions(s, z, orders, values, weights, pinned)
-    return replace(conditions, weights=weights * _objective_weights(reference, conditions, objective))
+    with np.errstate(over="ignore"):
+        weights = weights * _objective_weights(reference, conditions, objective)
+    if (bad := ~(weights < 1e200)).any():
+        point = plane.format_complex(s[np.argmax(bad)])
+        raise LsmmError(f"The weight of the point {point} overflows. Lower its order or weight.", "points")
+    return replace(conditions, weights=weights)
 
 
 def _objective_weights(reference: Reference, conditions: Conditions, objective: Objective) -> Array:

@@ -109,6 +109,10 @@ class Job:
             conditions = replace(conditions, weights=weights)
             values = np.where(problem.pinned[:, None, None], problem.values, levelled.moments)
             problem = replace(problem, values=values)
+        if self.settings.strategy == "optimal":
+            poles = poles[
+                np.argsort(np.abs(plane.to_s(poles.values, self.reference.sample_time)), kind="stable")
+            ]
         part, constant = fit_outputs(problem, poles)
         if self.transposed:
             part, constant = part.transposed(), constant.T

@@ -16,6 +16,8 @@ Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
 Objective = Literal["index", "h2", "peak", "relative"]
 Feedthrough = Literal["keep", "fit"]
 
+_EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Correct or remove it."
+
 
 def _upper(value: complex) -> complex:
     value = complex(value)
@@ -107,8 +109,9 @@ class Settings:
             )
         if self.tolerance is not None and not 0 < self.tolerance < math.inf:
             raise LsmmError("The tolerance must be a positive number, such as 0.01 for 1 %.", "tolerance")
-        if self.band is not None and not (len(self.band) == 2 and 0 <= self.band[0] < self.band[1] < 1e100):
-            raise LsmmError("The band needs two frequencies from 0 up, the lower one first.", "band")
+        band = (0, 1) if self.band is None else self.band
+        if not (len(band) == 2 and 0 <= band[0] < band[1] and all(map(_is_ordinary, band))):
+            raise LsmmError("The band needs two finite frequencies from 0 up, the lower one first.", "band")
         self._check_points()
         self._check_poles()
 
@@ -118,8 +121,8 @@ class Settings:
         for row, point in enumerate(self.points):
             if not point.enabled:
                 continue
-            if not (cmath.isfinite(point.s) and abs(point.s) < 1e100):
-                fault = "is not a finite number. Correct or remove it."
+            if not _is_ordinary(point.s):
+                fault = _EXTRAORDINARY
             elif not (_is_whole(point.order) and 0 <= point.order <= limits.MAX_POINT_ORDER):
                 fault = f"has order {point.order}. Choose a whole number from 0 to {limits.MAX_POINT_ORDER}."
             elif not 0 < point.weight < math.inf:
@@ -136,8 +139,8 @@ class Settings:
     def _check_poles(self) -> None:
         for field, values in (("poles", self.poles), ("delta", self.delta)):
             for row, value in enumerate(values):
-                if not (cmath.isfinite(value) and abs(value) < 1e300):
-                    raise LsmmError(f"Entry {row + 1} of {field} is not a finite number.", field, row)
+                if not (_is_ordinary(value) if field == "poles" else cmath.isfinite(value)):
+                    raise LsmmError(f"Entry {row + 1} of {field} {_EXTRAORDINARY}", field, row)
         if self.strategy == "custom" and self.tolerance is not None:
             raise LsmmError("Your own poles fix the order. Give an order, not a tolerance.", "tolerance")
         if self.strategy == "custom" and self.pole_count != self.order:
@@ -154,6 +157,10 @@ class Settings:
             )
         if self.strategy == "delta" and self.automatic:
             raise LsmmError("Δ has one entry for each condition, so it needs your own points.", "delta")
+
+
+def _is_ordinary(value: complex) -> bool:
+    return value == 0 or 1e-100 < math.hypot(value.real, value.imag) < 1e100
 
 
 def _is_whole(value: object) -> bool:

@@ -182,6 +182,7 @@ def test_an_order_that_would_split_a_pair_says_what_was_done():
         ({"strategy": "custom", "poles": (-1,)}, "poles", "make 1 states"),
         ({"points": (Point(np.nan),)}, "points", "not a finite number"),
         ({"points": (Point(1j, weight=0),)}, "points", "positive weight"),
+        ({"points": (Point(1e99j, 3),), "order": 3}, "points", "overflows"),
         ({"automatic": False}, "points", "no interpolation points"),
         ({"band": (3, 2)}, "band", "lower one first"),
         ({"order": 0}, "order", "whole number"),
