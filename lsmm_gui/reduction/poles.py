@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import comb
@@ -55,18 +56,18 @@ class Poles:
             *(np.concatenate([getattr(x, field.name) for x in (self, other)]) for field in fields(self))
         )
 
-    @property
+    @cached_property
     def pair(self) -> Array:
         return self.values.imag != 0
 
-    @property
+    @cached_property
     def states(self) -> int:
         return len(self) + int(np.count_nonzero(self.pair))
 
-    @property
+    @cached_property
     def chained(self) -> Array:
         """Which modes belong to a Jordan block."""
-        return (self.powers > 1) | (np.r_[self.powers[1:], 1][: len(self)] > 1)
+        return (self.powers > 1) | (np.append(self.powers, 1)[1:] > 1)
 
     def locking(self, locked: Array | bool) -> Poles:
         return replace(self, locked=np.broadcast_to(locked, len(self)))

@@ -132,4 +132,4 @@ class Projection:
             [np.hstack([(mixed + plain).real, cross]), np.hstack([cross.T, (mixed - plain).real])]
         )
         gradient = np.sum(left * (columns.T @ self._residual), axis=1)
-        return matrix / 2, np.r_[gradient.real, -gradient.imag]
+        return matrix / 2, np.concatenate([gradient.real, -gradient.imag])

@@ -48,8 +48,9 @@ class Search:
     def local_minima(self, starts: list[Poles], rivals: int = 2) -> list[Outcome]:
         """Rough ones, best first. Poles are exchanged in the best `rivals` that are close."""
         found = _best([self._settle(self.start(poles, 4), 12) for poles in starts])
-        close = [outcome for outcome in found[:rivals] if outcome.value < 1.5 * found[0].value]
-        return _best([self._improve(outcome) for outcome in close] + found[len(close) :])
+        least = found[0].value  # A value within 1 % of this is most likely the same minimum.
+        close = [x for x in found[1:] if 1.01 * least < x.value < 1.5 * least][: rivals - 1]
+        return _best([*map(self._improve, [found[0], *close]), *found[1:]])
 
     def _improve(self, outcome: Outcome) -> Outcome:
         for _ in range(self.order):
