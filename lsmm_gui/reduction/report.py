@@ -127,6 +127,8 @@ def _warnings(
         )
     if not stable and reference.stable is not False:
         yield "The reduced model is not stable. Move its poles, or choose the optimal strategy."
+    if stable and reference.stable is False:
+        yield "The system is not stable, but this model is. The optimal strategy keeps its unstable part."
     own = np.abs(plane.to_s(poles, reference.sample_time).imag)
     missing = grid.clear_of(judge.axis[grid.within(judge.axis, judge.span) & (judge.axis > 0)], own, 1e-7)
     if len(missing):

@@ -201,3 +201,8 @@ def test_a_chain_of_integrators_split_by_noise_is_kept_whole():
     result = reduce(system, order=9)
     assert "4 poles that do not decay" in result.warnings[0]
     assert response(result.model, OMEGA[:150]) == pytest.approx(response(system, OMEGA[:150]), rel=0.05)
+
+
+def test_a_stable_model_of_an_unstable_system_is_pointed_out():
+    result = reduce(random_system(1, extra=LASTING["unstable"]), order=1, strategy="custom", poles=(-1,))
+    assert result.stable and any("The system is not stable" in warning for warning in result.warnings)
