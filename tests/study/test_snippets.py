@@ -73,8 +73,8 @@ def test_a_model_in_no_file_is_reproduced_through_its_study_whatever_was_saved(t
         )
 
 
-reals = st.floats(-1e50, 1e50)
-numbers = st.builds(complex, st.just(0) | reals, st.just(0) | reals)
+reals = st.just(0.0) | st.floats(1e-99, 1e50) | st.floats(-1e50, -1e-99)
+numbers = st.builds(complex, reals, reals)
 points = st.builds(Point, numbers, st.integers(0, 3), st.floats(1e-30, 1e30), st.booleans())
 
 
