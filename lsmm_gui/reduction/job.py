@@ -120,7 +120,7 @@ class Job:
 
     def _add_dc(self) -> complex | None:
         """The point at which the DC gain is pinned."""
-        if (self.judge.axis == 0).any():
+        if self.reference.integrates:
             self.notes.append("The DC gain is infinite, so it is not matched as a point.")
             return None
         dc = own_points(self.reference, (Point(0, pinned=True),))[0]

@@ -17,7 +17,7 @@ from lsmm_gui.systems.reference import Reference
 from lsmm_gui.systems.split import Part
 
 BESIDE = 0.0025
-"""Errors and peaks count no nearer than this fraction of its frequency to an undamped resonance."""
+"""Absolute errors and peaks count no nearer to an undamped resonance than this fraction of its frequency."""
 _STEP = 0.15  # Misses the top of a resonance by at most 0.3 %, before the highest are polished.
 
 
@@ -93,7 +93,7 @@ class Judge:
         self.reference, self.has_band = reference, band is not None
         self.axis = spectrum.axis_frequencies(reference.modes.poles, reference.sample_time)
         self.band = _checked(reference, band) if band else reference.band
-        if self.band[0] == 0 and (self.axis == 0).any():
+        if self.band[0] == 0 and reference.integrates:
             self.band = min(reference.band[0], self.band[1] / 10), self.band[1]
         self.span = self.band if band else reference.span
         self.reaches_infinity = not band and not reference.sample_time and self.span[1] > self.band[1]

@@ -183,9 +183,7 @@ def flatten(
     value, damping, tolerance = _norm(problem, fit, power), 1.0, max(0.01 / power, 1e-4)
     for _ in range(iterations):
         progress.check()
-        if value**2 <= 1e4 * problem.negligible / len(problem.z) or not (
-            len(fit.poles) or problem.fits_constant
-        ):
+        if value**2 <= problem.exact_cost / len(problem.z) or not (len(fit.poles) or problem.fits_constant):
             return Outcome(fit, value, True)
         model = _Linearisation(problem, fit, frozen)
         rows, residual = _newton_rows(model, scaled_errors(problem, fit) / value, power)

@@ -113,5 +113,10 @@ class Problem:
         """A sum of squared errors that is all rounding."""
         return float(1e-28 * np.sum(np.abs(self.scaled_values[:, ~self.pinned | self.pinned.all()]) ** 2))
 
+    @property
+    def exact_cost(self) -> float:
+        """A fit with no more than this sum of squared errors counts as exact."""
+        return 1e4 * self.negligible
+
     def transposed(self) -> Problem:
         return replace(self, values=self.values.swapaxes(1, 2))

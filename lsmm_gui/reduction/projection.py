@@ -100,7 +100,7 @@ class Projection:
 
     @property
     def is_exact(self) -> bool:
-        return self.cost <= 1e4 * self.problem.negligible
+        return self.cost <= self.problem.exact_cost
 
     def losses(self) -> Array:
         """How much the cost would rise without each mode."""

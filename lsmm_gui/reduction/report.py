@@ -70,7 +70,7 @@ def _extent(judge: Judge, settings: Settings) -> Band:
 def _is_stable(judge: Judge, settings: Settings, poles: Array) -> bool:
     """A kept pole on the axis may have been rounded to just inside it."""
     reference = judge.reference
-    kept_integrator = settings.strategy == "optimal" and (judge.axis == 0).any()
+    kept_integrator = settings.strategy == "optimal" and reference.integrates
     s = plane.to_s(poles, reference.sample_time)
     return bool(np.all(s.real < -1e-14 * np.abs(s)) and not kept_integrator)
 

@@ -170,7 +170,7 @@ class Search:
 
     def _peak_neighbours(self, fit: Projection) -> Iterator[Projection]:
         peak = peak_of(self.problem, fit)
-        if peak**2 <= 1e4 * self.problem.negligible:
+        if peak**2 <= self.problem.exact_cost:
             return
         emphasis = np.minimum(plane.gain(scaled_errors(self.problem, fit)) / peak, 1) ** 2
         for neighbour in islice(self._neighbours(Projection(self.problem, fit.poles), emphasis), 3):

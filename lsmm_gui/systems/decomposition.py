@@ -81,6 +81,11 @@ class Decomposition:
             self._schur_holds = _agree(self._by_schur(z, None, progress), exact, _AGREEMENT)
 
     @property
+    def is_fast(self) -> bool:
+        """Whether a sweep can do without direct solves."""
+        return self.modal_holds or self._schur_holds
+
+    @property
     def method(self) -> str:
         return (
             "eigendecomposition"

@@ -109,6 +109,6 @@ class Evaluator:
                 self._decomposition = Decomposition(solver, progress)
             elif eigen.falls_apart(system, _LARGEST_GROUP):
                 decomposition = Decomposition(solver, progress)
-                self._decomposition = decomposition if decomposition.method != "direct solves" else None
+                self._decomposition = decomposition if decomposition.is_fast else None
             self._decomposes = self._decomposition is not None
         return self._decomposition

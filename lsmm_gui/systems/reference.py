@@ -73,14 +73,18 @@ class Reference(ABC):
         """A minimal realisation without D, if one is known with at most `most` states."""
         return None
 
+    @cached_property
+    def integrates(self) -> bool:
+        """Whether it has a pole at DC."""
+        return bool((spectrum.axis_frequencies(self.modes.poles, self.sample_time) == 0).any())
+
     @property
     def span(self) -> Band:
         """As much of the axis as errors can be measured on."""
         if self.samples is not None:
             return float(self.samples[0]), float(self.samples[-1])
-        integrates = (spectrum.axis_frequencies(self.modes.poles, self.sample_time) == 0).any()
         top = self.band[1] if self.grows or self.sample_time else min(100 * self.band[1], self._verified)
-        return self.band[0] if integrates else 0.0, max(top, self.band[1])
+        return self.band[0] if self.integrates else 0.0, max(top, self.band[1])
 
     def features(
         self,

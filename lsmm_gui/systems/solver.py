@@ -24,14 +24,12 @@ class Solver:
 
     def __init__(self, system: StateSpace, executor: Executor) -> None:
         self.system, self.pencil, self.executor = system, Pencil(system), executor
-        self.factorisations = 0
         self._known: Cache[Array] = Cache(limits.CACHE_BYTES // 2)
 
     def solve(self, tasks: Sequence[Task], progress: Progress) -> list[Solution]:
         solutions = {}
         for position, solution in self.executor.run(self.pencil, tasks, progress):
             solutions[position] = solution
-            self.factorisations += 1
             if solution.moments is not None:
                 self._known.put(tasks[position].z, solution.moments, solution.moments.nbytes + 400)
             if len(tasks) > 8:
