@@ -14,6 +14,7 @@ from lsmm_gui.ui.theme import Colors
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _FREQUENCY = re.compile(rf"{_NUMBER}(?=(?: to {_NUMBER})? rad/s)")
 _FLAG = r"--[a-z-]+(?: [^\s()]*[^\s().])?"
+_WITH_FLAG, _GIVE_FLAG = re.compile(rf"with {_FLAG}|\({_FLAG}\)"), re.compile(rf"(?<=[Gg]ive ){_FLAG}")
 
 
 class Display(QObject):
@@ -96,8 +97,7 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def without_flags(message: str) -> str:
     """The readers name a flag for each correction, which in the window is made in the import panel."""
-    message = re.sub(rf"with {_FLAG}|\({_FLAG}\)", "in the import panel", message)
-    return re.sub(rf"(?<=[Gg]ive ){_FLAG}", "that in the import panel", message)
+    return _GIVE_FLAG.sub("that in the import panel", _WITH_FLAG.sub("in the import panel", message))
 
 
 def percent(fraction: float) -> str:

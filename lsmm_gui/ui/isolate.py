@@ -2,9 +2,12 @@
 
 import multiprocessing
 import pickle
+import sys
 import tempfile
 import traceback
 from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,10 +26,7 @@ def run_isolated(check: Callable[[], None], function: Callable[..., T], *argumen
         # Files rather than a pipe: nothing blocks, and large arrays are copied without the GIL.
         question, answer = Path(folder, "question"), Path(folder, "answer")
         _write(question, (function, arguments))
-        process = multiprocessing.get_context("spawn").Process(
-            target=_serve, args=(question, answer), daemon=True
-        )
-        process.start()
+        process = start_process(_serve, question, answer)
         try:
             while process.is_alive():
                 check()
@@ -42,6 +42,18 @@ def run_isolated(check: Callable[[], None], function: Callable[..., T], *argumen
     if error is not None:
         raise error
     return value
+
+
+def start_process(target: Callable[..., None], *arguments: Any) -> BaseProcess:
+    """At a lower priority, so that the window need not queue for a core behind its own work."""
+    import psutil
+
+    process = multiprocessing.get_context("spawn").Process(target=target, args=arguments, daemon=True)
+    process.start()
+    with suppress(psutil.Error):  # At once, since on Linux only threads that start later inherit it.
+        child = psutil.Process(process.pid)
+        child.nice(psutil.BELOW_NORMAL_PRIORITY_CLASS if sys.platform == "win32" else child.nice() + 10)
+    return process
 
 
 def _serve(question: Path, answer: Path) -> None:

@@ -45,8 +45,7 @@ def run(source: str | None) -> int:
 
 def settle_in(window: Window, source: str | None) -> None:
     """What can wait until the window has been drawn."""
-    window.workspace.resize(window.pages.size())
-    window.workspace.grab()  # A first painting loads fonts and styles, which would delay the first model.
+    window.workspace.rehearse(window.pages.size())
     # The modules live for ever, and a collection that skips them is too short to be noticed.
     window.engine.worker.submit(
         Job(Lane.TIDY, lambda _: [import_module("lsmm_gui.study.session")], lambda _: gc.freeze())

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any, cast
 from lsmm_gui.errors import Cancelled, LsmmError
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.systems.model import StateSpace, System
-from lsmm_gui.ui.isolate import STOPPED
+from lsmm_gui.ui.isolate import STOPPED, start_process
 
 if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
@@ -78,10 +78,8 @@ class RemoteSession:
 
     def _pipe(self) -> Connection:
         if self._server is None:
-            context = multiprocessing.get_context("spawn")
-            ours, theirs = context.Pipe()
-            process = context.Process(target=_serve, args=(theirs, self._scheduler), daemon=True)
-            process.start()
+            ours, theirs = multiprocessing.Pipe()
+            process = start_process(_serve, theirs, self._scheduler)
             theirs.close()
             self._server = process, ours
             arrays: list[pickle.PickleBuffer] = []  # Sent apart, since copying them would hold the GIL.

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QWidget
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.ui.display import Display
 from lsmm_gui.ui.engine import Engine
+from lsmm_gui.ui.turns import Steps
 from lsmm_gui.ui.worker import Lane
 
 
@@ -40,6 +41,10 @@ class View(QWidget):
         if self.isVisible() and self.document.is_open:
             self.draw()
 
+    def redraw_in_steps(self) -> Steps:
+        self.redraw()
+        yield from ()
+
     def follow_user(self) -> None:
         """At once, unless something is being dragged or a model is just opening."""
         if self.document.dragging or self.engine.overview is None:
@@ -64,7 +69,7 @@ class View(QWidget):
 
     def _queue(self) -> None:
         if self.isVisible():
-            self.engine.turns.request(self.redraw)
+            self.engine.turns.request(self.redraw_in_steps)
 
     def _detail_arrived(self, lane: Lane) -> None:
         if lane in self.lanes:

@@ -1,6 +1,6 @@
 """The plots in the middle, and the panels around them."""
 
-from PySide6.QtCore import QByteArray, Qt, Signal
+from PySide6.QtCore import QByteArray, QSize, Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import (
     QApplication,
@@ -29,6 +29,7 @@ from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.plots.pole_map import PoleMap
 from lsmm_gui.ui.plots.transient import TimePlot
 from lsmm_gui.ui.status import Banner
+from lsmm_gui.ui.turns import Steps
 from lsmm_gui.ui.view import View
 from lsmm_gui.ui.widgets import describe, label, row
 
@@ -64,6 +65,7 @@ class Workspace(QMainWindow):
         self.setWindowFlags(Qt.WindowType.Widget)
         self._document, self._pin_count = engine.document, 0
         self._record: str | None = record
+        self._turns, self._shared_out = engine.turns, QSize()
         shared = engine, display
         self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
         self.bode, self.pole_map, self.time = BodePlot(*shared), PoleMap(*shared), TimePlot(*shared)
@@ -82,6 +84,7 @@ class Workspace(QMainWindow):
         self.setCorner(Qt.Corner.BottomRightCorner, Area.RightDockWidgetArea)
         self.setTabPosition(Area.AllDockWidgetAreas, QTabWidget.TabPosition.North)
         self.docks = {name: self._dock(name, getattr(self, name)) for name in PANELS}
+        self._parts = [self.tabs, *self.docks.values()]
         self.goal.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self._arrange()
         self._document.changed.connect(self._follow_pins)
@@ -126,13 +129,36 @@ class Workspace(QMainWindow):
                 [self.docks[name] for name in sizes], [size * unit for size in sizes.values()], orientation
             )
 
+    def rehearse(self, size: QSize) -> None:
+        """Lay out and paint unseen. That loads fonts and styles, which would delay the first model."""
+        self.resize(size)
+        self.grab()
+        self._share_out()
+        for plot in (self.bode, self.family):
+            plot.rehearse()
+        self.grab()
+
     def showEvent(self, event: QShowEvent) -> None:
-        """Only now is there room to share out."""
-        record, self._record = self._record, None
-        if record is not None:
-            if not self.restoreState(QByteArray.fromBase64(record.encode())):
-                self.reset_layout()
-            self.docks["pins"].setVisible(self._pin_count > 0)
+        if self._record is not None:
+            if self._shared_out != self.size():
+                self._share_out()
+            self._record = None
+            for part in self._parts:
+                part.setUpdatesEnabled(False)
+            self._turns.request(self._unveil)
+
+    def _share_out(self) -> None:
+        """It takes a size, and so cannot be done from the start."""
+        if not self.restoreState(QByteArray.fromBase64((self._record or "").encode())):
+            self.reset_layout()
+        self.docks["pins"].setVisible(self._pin_count > 0)
+        self._shared_out = self.size()
+
+    def _unveil(self) -> Steps:
+        """Painting everything at once would be the longest wait in the window's life."""
+        for part in self._parts:
+            part.setUpdatesEnabled(True)
+            yield
 
     @property
     def layout_record(self) -> str:

@@ -1,21 +1,25 @@
 """Axes. The data are given in plot coordinates (a logarithm, say), and the ticks name the true values."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtGui import QFontMetrics
+from PySide6.QtCore import QLineF, QPointF, QRectF
+from PySide6.QtGui import QColor, QFontMetrics, QFontMetricsF, QPainter, QPen
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.display import number
+from lsmm_gui.ui.theme import Colors
 
 Ticks = tuple[dict[float, str], list[float]]
 """The positions with a label, and those with only a faint line."""
 Scale = Callable[[float, float, float], Ticks]
 """Takes the lowest and highest position, and how many labels there is room for."""
 
+_GAP = 4  # Pixels between a plot and its labels.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -98,25 +102,74 @@ class SignedLog:
         return dict(zip(self.forward(np.array(list(labels))).tolist(), labels.values(), strict=True)), []
 
 
+@dataclass(frozen=True)
+class _Marks:
+    lines: list[QLineF]
+    faint_lines: list[QLineF]
+    labels: list[tuple[QPointF, str]]
+
+
 class Axis(pg.AxisItem):
-    def __init__(self, orientation: str) -> None:
+    """Paints its own grid and labels, since pyqtgraph takes longer to place them than to draw the curves."""
+
+    def __init__(self, orientation: str, labelled: bool = True) -> None:
         super().__init__(orientation)
         self._scale: Scale = linear
-        self._labels: dict[float, str] = {}
+        self._grid = self._faint_grid = self._ink = QPen()
+        self._marks = _Marks([], [], [])
+        self._marked_for: object = None
         self.enableAutoSIPrefix(False)
-        self.setStyle(maxTextLevel=0, tickLength=0, tickTextOffset=4, autoExpandTextSpace=False)
-        self.setStyle(tickTextHeight=QFontMetrics(self.font()).height() + 4)
+        self.setStyle(showValues=labelled, tickLength=0, tickTextOffset=_GAP, autoExpandTextSpace=False)
+        self.setStyle(tickTextHeight=QFontMetrics(self.font()).height() + _GAP)
         self.setGrid(255)
 
     def name(self, title: str, scale: Scale) -> None:
-        if (title, scale) != (self.labelText, self._scale):
-            self._scale, self.picture = scale, None
+        if title != self.labelText:
             self.setLabel(title or None)
+        if scale != self._scale:
+            self._scale = scale
+            self.update()
 
-    def tickValues(self, minVal: float, maxVal: float, size: float) -> list[tuple[float, list[float]]]:
-        room = max(self.width() / 52 if self.orientation == "bottom" else min(self.height() / 22, 14), 4)
-        self._labels, faint = self._scale(minVal, maxVal, room)
-        return [(1, list(self._labels)), (0.1, faint)]
+    def dress(self, colors: Colors) -> None:
+        faint = QColor(colors["grid"])
+        faint.setAlpha(90)
+        self._grid, self._faint_grid, self._ink = map(pg.mkPen, (colors["grid"], faint, colors["muted"]))
+        self.setTextPen(self._ink)
 
-    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        return [self._labels.get(value, "") for value in values]
+    def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
+        area = self.mapRectFromParent(self.linkedView().geometry())
+        if self._marked_for != (wanted := (self._scale, *self.range, area, self.size(), painter.font())):
+            self._marks, self._marked_for = self._place(area, QFontMetricsF(painter.font())), wanted
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+        for pen, lines in ((self._faint_grid, self._marks.faint_lines), (self._grid, self._marks.lines)):
+            painter.setPen(pen)
+            painter.drawLines(lines)
+        painter.setPen(self._ink)
+        for start, text in self._marks.labels:
+            painter.drawText(start, text)
+
+    def _place(self, area: QRectF, metrics: QFontMetricsF) -> _Marks:
+        """`area` is the plot's. A label that would stick out beyond an end of the axis is left out."""
+        (low, high), level = self.range, self.orientation == "bottom"
+        if not low < high:
+            return _Marks([], [], [])
+        left, top, right, bottom = area.left(), area.top(), area.right(), area.bottom()
+        start, end = (left, right) if level else (bottom, top)
+        room = area.width() / 52 if level else min(area.height() / 22, 14)
+        named, faint = self._scale(low, high, max(room, 4))
+
+        def pixel(value: float) -> float:
+            return start + (value - low) / (high - low) * (end - start)
+
+        def lines(values: Iterable[float]) -> list[QLineF]:
+            places = (pixel(value) for value in values if low <= value <= high)
+            return [QLineF(at, top, at, bottom) if level else QLineF(left, at, right, at) for at in places]
+
+        labels = []
+        for value, text in named.items() if self.style["showValues"] else ():
+            at, width, height = pixel(value), metrics.horizontalAdvance(text), metrics.capHeight()
+            if level and left <= at - width / 2 and at + width / 2 <= right:
+                labels.append((QPointF(at - width / 2, bottom + _GAP + metrics.ascent()), text))
+            elif not level and top <= at - height / 2 and at + height / 2 <= bottom:
+                labels.append((QPointF(left - _GAP - width, at + height / 2), text))
+        return _Marks(lines(named), lines(faint), labels)

@@ -87,7 +87,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.box.sigXRangeChanged.connect(self._share_range)
 
     def _add_plot(self, row: int, free: bool) -> pg.PlotItem:
-        axes = {side: Axis(side) for side in ("left", "bottom")}
+        axes = {"left": Axis("left"), "bottom": Axis("bottom", labelled=row == len(self._heights) - 1)}
         plot = self.ci.addPlot(row=row + 1, col=0, axisItems=axes, enableMenu=False)
         plot.hideButtons()
         plot.vb.setZValue(1)  # Above the grid.
@@ -95,7 +95,8 @@ class Canvas(pg.GraphicsLayoutWidget):
         plot.vb.setMouseEnabled(x=True, y=free)
         plot.vb.sigRangeChangedManually.connect(lambda: self._note_navigation(plot.vb))
         axes["left"].setWidth(self.fontMetrics().height() * 4.6)
-        axes["bottom"].setStyle(showValues=row == len(self._heights) - 1)
+        for unused in ("top", "right"):  # Though hidden, they would rewrite their titles for each new range.
+            plot.getAxis(unused).unlinkFromView()
         self.ci.layout.setRowStretchFactor(row + 1, self._heights[row])
         plot.setPreferredHeight(0)
         return plot
@@ -118,9 +119,7 @@ class Canvas(pg.GraphicsLayoutWidget):
             for plot in self.plots:
                 plot.vb.setBorder(colors["border"])
                 for axis in map(plot.getAxis, ("left", "bottom")):
-                    axis.setPen(colors["border"])
-                    axis.setTickPen(colors["grid"])
-                    axis.setTextPen(colors["muted"])
+                    axis.dress(colors)
         text = "&nbsp;&nbsp; ".join(
             f'<span style="color:{color}">{sign}</span>&nbsp;'
             f'<span style="color:{colors["text"]}">{html.escape(_shortened(name))}</span>'
@@ -254,6 +253,14 @@ class Canvas(pg.GraphicsLayoutWidget):
         )
         for item in live:
             item.show()
+
+    def hold(self) -> None:
+        """Let changes go unpainted until `release`."""
+        self.setViewportUpdateMode(self.ViewportUpdateMode.NoViewportUpdate)
+
+    def release(self) -> None:
+        self.setViewportUpdateMode(self.ViewportUpdateMode.MinimalViewportUpdate)
+        self.viewport().update()
 
     def paintEvent(self, event: QPaintEvent) -> None:
         if self._frozen is None:

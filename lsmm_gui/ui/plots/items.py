@@ -1,5 +1,6 @@
 """What is drawn inside a plot: curves, markers and the shade outside the band."""
 
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -40,10 +41,14 @@ class Curve(_Layer):
         self.dashes, self.width = dashes, width
         self.points = NOTHING, NOTHING
         self._path = QPainterPath()
+        self._travel = 0.0
+        """The sum of all steps up and down."""
 
     def show_data(self, x: Array, y: Array, color: str, dimmed: bool = False) -> None:
         self.points, self.color = (x, y), QColor(color)
-        self._path = pg.arrayToQPath(*_thinned(x, y), connect="finite")
+        self._path = pg.arrayToQPath(*_thinned(x, y), connect="finite") if len(x) else QPainterPath()
+        self._travel = _travel(y)
+        self.setFlag(self.GraphicsItemFlag.ItemHasNoContents, self._path.isEmpty())
         self.setOpacity(0.25 if dimmed else 1.0)
         self.update()
 
@@ -56,8 +61,8 @@ class Curve(_Layer):
     def _is_scribble(self) -> bool:
         """Whether it crosses the view so often that width would add nothing but cost."""
         (x, y), ((left, right), (low, high)) = self.points, self.box.viewRange()
-        visible = np.clip(y[(x >= left) & (x <= right)], low, high)
-        return bool(np.nansum(np.abs(np.diff(visible))) > 150 * (high - low))
+        most = 150 * (high - low)
+        return self._travel > most and _travel(np.clip(y[(x >= left) & (x <= right)], low, high)) > most
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         on_screen, base = widget is not None, painter.transform()
@@ -70,12 +75,24 @@ class Curve(_Layer):
         painter.setPen(pen)
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, not hurried)
         thickened = on_screen and not (hurried or self._is_scribble())
-        reach = (self.width - 1 / ratio) / 2
-        shifts = np.linspace(-reach, reach, int(np.ceil(self.width * ratio))) if thickened else [0]
+        shifts = _shifts(self.width, ratio) if thickened else (0.0,)
         path = base.map(self._path)
         for shift in product(shifts, shifts):
             painter.setTransform(QTransform.fromTranslate(*shift))
             painter.drawPath(path)
+
+
+def _travel(y: Array) -> float:
+    with np.errstate(all="ignore"):
+        steps = np.abs(y[1:] - y[:-1])
+        return float(steps[steps > 0].sum())
+
+
+@cache
+def _shifts(width: float, ratio: float) -> tuple[float, ...]:
+    """Of one-pixel lines that together are `width` wide, at `ratio` pixels to the unit."""
+    reach = (width - 1 / ratio) / 2
+    return tuple(np.linspace(-reach, reach, int(np.ceil(width * ratio))).tolist())
 
 
 def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
@@ -94,8 +111,12 @@ class Markers(pg.ScatterPlotItem):
         super().__init__(symbol=symbol, antialias=True)
         self.filled = filled
         self._shown: tuple[Any, ...] = ()
+        self._box: pg.ViewBox = plot.vb
         self.setZValue(10)
         plot.vb.addItem(self, ignoreBounds=True)
+
+    def boundingRect(self) -> QRectF:
+        return self._box.viewRect()
 
     def show_data(self, x: Array, y: Array, color: str, size: float, dimmed: bool = False) -> None:
         self.setOpacity(0.25 if dimmed else 1.0)

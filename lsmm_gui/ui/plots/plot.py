@@ -13,6 +13,7 @@ from lsmm_gui.ui import theme
 from lsmm_gui.ui.display import Display
 from lsmm_gui.ui.engine import Engine
 from lsmm_gui.ui.plots.canvas import Canvas
+from lsmm_gui.ui.turns import Steps
 from lsmm_gui.ui.view import View
 from lsmm_gui.ui.widgets import action, status_line
 
@@ -36,6 +37,22 @@ class Plot(View):
         canvas.dropped.connect(self.redraw)
         canvas.abandoned.connect(self.redraw)
         self.document.opened.connect(canvas.start_afresh)
+
+    def rehearse(self) -> None:
+        """Stand ready for a first painting without a model, which looks up the fonts of these signs."""
+        colors = self.display.colors
+        self.canvas.dress(colors, [(SOLID + DASHES + DOTS + "●•×", colors["text"], "10⁻⁴ σᵣ₊₁")])
+
+    def redraw_in_steps(self) -> Steps:
+        """Drawing, laying out and painting get a turn each."""
+        self.canvas.hold()
+        try:
+            self.redraw()
+            yield
+            self.canvas.scene().prepareForPaint()  # Left to the painting, this would call for another.
+            yield
+        finally:
+            self.canvas.release()
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
         """Add what can be done at this position of the canvas."""
