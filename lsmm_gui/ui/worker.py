@@ -16,6 +16,9 @@ from lsmm_gui.errors import Cancelled, LsmmError
 from lsmm_gui.progress import Progress
 
 T = TypeVar("T")
+_SWITCH_INTERVAL = 2e-5
+"""Seconds that the window waits for the GIL before it insists. NumPy lets go of the GIL for moments too short
+to take it, and each starts the wait afresh, so a longer interval may never run out."""
 
 
 class Lane(IntEnum):
@@ -82,7 +85,7 @@ class Worker(QThread):
             return
         if not self.isRunning():
             gc.disable()  # A collection in the background could destroy widgets there.
-            sys.setswitchinterval(2e-4)  # Qt takes the GIL hundreds of times for one repaint.
+            sys.setswitchinterval(_SWITCH_INTERVAL)
             self._collector.start()
             self.start()
         self.jobs.append(job)

@@ -64,8 +64,8 @@ class Workspace(QMainWindow):
         super().__init__()
         self.setWindowFlags(Qt.WindowType.Widget)
         self._document, self._pin_count = engine.document, 0
-        self._record: str | None = record
-        self._turns, self._shared_out = engine.turns, QSize()
+        self._record, self._turns = record, engine.turns
+        self._shown, self._size_shared_out = False, QSize()
         shared = engine, display
         self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
         self.bode, self.pole_map, self.time = BodePlot(*shared), PoleMap(*shared), TimePlot(*shared)
@@ -131,28 +131,29 @@ class Workspace(QMainWindow):
 
     def rehearse(self, size: QSize) -> None:
         """Lay out and paint unseen. That loads fonts and styles, which would delay the first model."""
-        self.resize(size)
-        self.grab()
-        self._share_out()
-        for plot in (self.bode, self.family):
-            plot.rehearse()
-        self.grab()
+        if not self._shown:
+            self.resize(size)
+            self.grab()
+            self._share_out()
+            self.bode.rehearse()
+            self.family.rehearse()
+            self.grab()
 
     def showEvent(self, event: QShowEvent) -> None:
-        if self._record is not None:
-            if self._shared_out != self.size():
-                self._share_out()
-            self._record = None
+        if not self._shown:
+            self._shown = True
+            self._share_out()
             for part in self._parts:
                 part.setUpdatesEnabled(False)
             self._turns.request(self._unveil)
 
     def _share_out(self) -> None:
-        """It takes a size, and so cannot be done from the start."""
-        if not self.restoreState(QByteArray.fromBase64((self._record or "").encode())):
-            self.reset_layout()
+        """Only with a size is there room to share out."""
+        if self._size_shared_out != self.size():
+            self._size_shared_out = self.size()
+            if not self.restoreState(QByteArray.fromBase64(self._record.encode())):
+                self.reset_layout()
         self.docks["pins"].setVisible(self._pin_count > 0)
-        self._shared_out = self.size()
 
     def _unveil(self) -> Steps:
         """Painting everything at once would be the longest wait in the window's life."""

@@ -1,9 +1,13 @@
 import math
+import re
+import unicodedata
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PySide6.QtCore import QPointF
+from PySide6.QtGui import QFontMetricsF
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 from scipy.signal import step
@@ -21,6 +25,11 @@ def direct(system, omega):
     identity = np.eye(system.states)
     A = system.A.toarray() if hasattr(system.A, "toarray") else system.A
     return np.array([system.C @ np.linalg.solve(1j * w * identity - A, system.B) + system.D for w in omega])
+
+
+def read_label(text):
+    text = re.sub("(·|^)10(?=[⁻⁰¹²³⁴-⁹])", lambda found: "e" if found[1] else "1e", text)
+    return float(unicodedata.normalize("NFKC", text).replace("−", "-"))
 
 
 def type_model(user, text):
@@ -118,6 +127,30 @@ def test_the_phase_follows_slope_and_delay_and_the_curves_stay_together(integrat
 def test_tick_labels_are_few_and_distinct(scale, low, width, room):
     labels = [text for at, text in scale(low, low + width, room)[0].items() if low <= at <= low + width]
     assert len(set(labels)) == len(labels) <= room + 2
+
+
+@pytest.mark.parametrize(("notches", "unit"), [(0, "rad/s"), (0, "Hz"), (9, "rad/s")])
+def test_the_axes_put_their_labels_and_lines_where_the_curves_have_those_values(small, notches, unit):
+    canvas = small.space.bode.canvas
+    small.menu(f"Frequency in {unit}")
+    small.menu("Absolute gain")
+    scroll(canvas, canvas.position_of(0, np.mean(canvas.box.viewRange()[1])), notches)
+    small.settle()
+    canvas.grab()
+    for plot in canvas.plots:
+        for along, axis in enumerate(map(plot.getAxis, ("bottom", "left"))):
+
+            def value_at(point, axis=axis, box=plot.vb, along=along):
+                return box.mapSceneToView(axis.mapToScene(point)).toTuple()[along]
+
+            lines = np.array([value_at(line.center()) for line in axis._marks.lines])
+            pixel, metrics = plot.vb.viewPixelSize()[along], QFontMetricsF(canvas.font())
+            assert len(axis._marks.labels) >= (1 if along or plot is canvas.plots[-1] else 0)
+            for start, text in axis._marks.labels:
+                named = read_label(text) if along and plot is canvas.plots[1] else np.log10(read_label(text))
+                middle = start + QPointF(metrics.horizontalAdvance(text), -metrics.capHeight()) / 2
+                assert value_at(middle) == pytest.approx(named, abs=pixel)
+                assert abs(lines - named).min() < pixel
 
 
 def test_zooming_refines_the_curve_and_moves_all_three_plots(small):

@@ -82,3 +82,10 @@ def test_an_isolated_call_returns_raises_or_is_reported_dead():
         run_isolated(go_on, parse_real, "1j")
     with pytest.raises(LsmmError, match="memory"):
         run_isolated(go_on, os._exit, 9)
+
+
+@pytest.mark.skipif(not hasattr(os, "nice"), reason="Windows has classes of priority instead")
+def test_a_subprocess_gives_way_to_the_window():
+    ours = os.nice(0)
+    assert run_isolated(lambda: None, os.nice, 0) == min(ours + 10, 19)
+    assert os.nice(0) == ours

@@ -66,12 +66,11 @@ class ResultPanel(View):
             describe(title, name.strip(), tip)
             grid.addWidget(title, at, 0)
             grid.addWidget(value, at, 1, Qt.AlignmentFlag.AlignRight)
-        self.page = QWidget()
-        self.page.setLayout(
-            column(
-                row(self.headline, None, self.verdict), self.caption, self.warnings, grid, self.notes, None
-            )
+        self._column = column(
+            row(self.headline, None, self.verdict), self.caption, self.warnings, grid, self.notes, None
         )
+        self.page = QWidget()
+        self.page.setLayout(self._column)
         area = QScrollArea(widgetResizable=True)
         area.setFrameShape(QScrollArea.Shape.NoFrame)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
@@ -92,11 +91,14 @@ class ResultPanel(View):
             f"Order {result.order}, {'stable' if result.stable else 'unstable'}" if result else ""
         )
         set_tone(self.verdict, "good" if result and result.stable else "bad")
+        self._column.setEnabled(False)  # Or each label that appears would have the page laid out again.
         for name, (title, value) in self.figures.items():
             text = FIGURES[name][0](result.errors, self.display) if result else None
             value.setText(text or "")
             title.setVisible(bool(text))
             value.setVisible(bool(text))
+        self._column.setEnabled(True)
+        self._column.activate()
         warnings = result.warnings if result else overview.warnings if overview else ()
         self.warnings.say("\n\n".join(map(self.display.sentence, warnings)))
         self.notes.say(without_flags("\n\n".join(self.document.system.notes)))

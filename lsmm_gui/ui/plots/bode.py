@@ -58,6 +58,10 @@ class BodePlot(Plot):
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
         self.points.fill_menu(menu, position)
 
+    def rehearse(self) -> None:
+        self._name_axes(whole=False)
+        super().rehearse()
+
     def draw(self) -> None:
         colors, dimmed = self.display.colors, self.engine.outdated
         self.full, self.reduced = self._current_traces()
@@ -90,7 +94,8 @@ class BodePlot(Plot):
         if result and self.settings.automatic and not self.printing:
             legend += [("•", colors["automatic"], "automatic points")]
         self.canvas.dress(colors, legend + self._draw_pins())
-        self._name_axes()
+        several = self.settings.channel is None and self.document.system.shape != (1, 1)
+        self._name_axes(whole=several and self.display.largest)
 
     def _current_traces(self) -> tuple[Trace, Trace]:
         engine = self.engine
@@ -146,9 +151,9 @@ class BodePlot(Plot):
             self._draw_model(curves, _BLANK, _BLANK, "black", False)
         return [(DOTS, color, name) for name, _, color in shown]
 
-    def _name_axes(self) -> None:
+    def _name_axes(self, whole: bool) -> None:
+        """`whole` is for the largest singular value, which has no phase."""
         display, (magnitude, phase, error) = self.display, self.canvas.plots
-        whole = self.settings.channel is None and display.largest and self.document.system.shape != (1, 1)
         unit, scale = (" (dB)", axes.decibels) if display.decibels else ("", axes.logarithmic)
         self.canvas.show_plot(1, not whole)
         magnitude.getAxis("left").name(("Largest singular value" if whole else "Magnitude") + unit, scale)

@@ -112,6 +112,7 @@ class Markers(pg.ScatterPlotItem):
         self.filled = filled
         self._shown: tuple[Any, ...] = ()
         self._box: pg.ViewBox = plot.vb
+        self.setFlag(self.GraphicsItemFlag.ItemHasNoContents)
         self.setZValue(10)
         plot.vb.addItem(self, ignoreBounds=True)
 
@@ -119,6 +120,8 @@ class Markers(pg.ScatterPlotItem):
         return self._box.viewRect()
 
     def show_data(self, x: Array, y: Array, color: str, size: float, dimmed: bool = False) -> None:
+        if not (len(x) or self._shown):  # Most kinds of marker are never needed.
+            return
         self.setOpacity(0.25 if dimmed else 1.0)
         shown = x.tobytes(), y.tobytes(), color, size
         if shown[2:] != self._shown[2:]:

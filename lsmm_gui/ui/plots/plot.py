@@ -39,9 +39,11 @@ class Plot(View):
         self.document.opened.connect(canvas.start_afresh)
 
     def rehearse(self) -> None:
-        """Stand ready for a first painting without a model, which looks up the fonts of these signs."""
+        """Paint unseen and without a model, which looks up the fonts of the rarer signs."""
         colors = self.display.colors
         self.canvas.dress(colors, [(SOLID + DASHES + DOTS + "●•×", colors["text"], "10⁻⁴ σᵣ₊₁")])
+        self.canvas.grab()
+        self.canvas.dress(colors, [])
 
     def redraw_in_steps(self) -> Steps:
         """Drawing, laying out and painting get a turn each."""
