@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from statistics import median
 
@@ -24,6 +25,7 @@ from lsmm_gui.ui.window import Window
 
 MODELS = Path(os.environ.get("LSMM_MODELS", Path(__file__).resolve().parents[3] / "shared" / "models"))
 LEFT = Qt.MouseButton.LeftButton
+STALL_RUNS = 5
 
 # Each program ends as soon as its first window has been painted.
 FIRST_PAINT = """
@@ -213,21 +215,38 @@ def cancel_time(window, source):
     return time.perf_counter() - begun
 
 
+def stall_run(source):
+    """In a new program: open the model with every cache cold, then over itself, and then cancel."""
+    launch.application().setQuitOnLastWindowClosed(False)
+    with tempfile.TemporaryDirectory() as folder:
+        window = open_window(Path(folder))
+        first = longest_stall(window, source)
+        bare = bare_redraw(window.workspace.bode)
+        longest, own, machine = np.maximum(first, longest_stall(window, source))
+        cancel = cancel_time(window, source)
+        close(window)
+    return {
+        "longest stall": longest,
+        "own processor time": own,
+        "Cancel": cancel,
+        "idle process": machine,
+    }, bare
+
+
 def stall(folder):
+    """A maximum over many seconds is at the machine's mercy, so every run is listed beside the median."""
     from scipy.io import savemat
 
     rng, n = np.random.default_rng(1), 2000
     A = rng.normal(size=(n, n)) / np.sqrt(n) - 1.1 * np.eye(n)
     savemat(folder / "dense2000.mat", {"A": A, "B": rng.normal(size=(n, 1)), "C": rng.normal(size=(1, n))})
     for source in (folder / "dense2000.mat", "example:plate:500"):
-        window = open_window(folder)
-        longest, own, machine = longest_stall(window, source)
-        bare = bare_redraw(window.workspace.bode)
-        report(f"longest stall, {Path(source).name}", longest, bare, 5)
-        report("  the window's own longest turn", own, bare, 5)
-        print(f"{'  longest stall of an idle process meanwhile':<44}{1e3 * machine:8.1f} ms")
-        report(f"Cancel, {Path(source).name}", cancel_time(window, source), bare, 5)
-        close(window)
+        with ProcessPoolExecutor(1, max_tasks_per_child=1) as programs:
+            runs = list(programs.map(stall_run, [source] * STALL_RUNS))
+        for what in runs[0][0]:
+            pairs = sorted(((times[what], bare) for times, bare in runs), key=lambda pair: pair[0] / pair[1])
+            report(f"{what}, {Path(source).name}", *pairs[STALL_RUNS // 2], 5)
+            print("  ratios of all runs:", *(f"{times[what] / bare:.1f}" for times, bare in runs), flush=True)
 
 
 if __name__ == "__main__":

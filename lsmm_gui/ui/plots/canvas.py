@@ -228,8 +228,9 @@ class Canvas(pg.GraphicsLayoutWidget):
             self.double_clicked.emit(*point)
 
     def let_go(self) -> None:
+        if self.hurried:
+            self.viewport().update()
         self._held, self.hurried, self._frozen = None, False, None
-        self.viewport().update()
 
     def start_afresh(self) -> None:
         """The handles were another model's, and must not answer while the new one waits to be drawn."""
