@@ -25,7 +25,7 @@ from lsmm_gui.ui.window import Window
 
 MODELS = Path(os.environ.get("LSMM_MODELS", Path(__file__).resolve().parents[3] / "shared" / "models"))
 LEFT = Qt.MouseButton.LeftButton
-STALL_RUNS = 5
+RUNS = 5
 
 # Each program ends as soon as its first window has been painted.
 FIRST_PAINT = """
@@ -74,6 +74,12 @@ def report(what, ours, bare, target):
         f"{what:<44}{1e3 * ours:8.1f} ms{1e3 * bare:8.1f} ms{ours / bare:7.2f} (≤ {target})  {verdict}",
         flush=True,
     )
+
+
+def report_runs(what, runs, target):
+    """Of pairs (ours, bare), the one with the median ratio, and the ratios of all."""
+    report(what, *sorted(runs, key=lambda run: run[0] / run[1])[len(runs) // 2], target)
+    print("  all runs:", *(f"{ours / bare:.1f}" for ours, bare in runs), flush=True)
 
 
 def start(folder):
@@ -181,11 +187,14 @@ def drag(folder):
         if not (isinstance(source, str) or (source and source.exists())):
             print("skipped a public model: set LSMM_MODELS")
             continue
-        window = open_window(folder)
-        load(window, source)
-        bare = bare_redraw(window.workspace.bode)
-        report(f"drag a point, {Path(source).name}", drag_latency(window), bare, 2)
-        close(window)
+        runs = []
+        for _ in range(RUNS):
+            window = open_window(folder)
+            load(window, source)
+            bare = bare_redraw(window.workspace.bode)
+            runs.append((drag_latency(window), bare))
+            close(window)
+        report_runs(f"drag a point, {Path(source).name}", runs, 2)
 
 
 def longest_stall(window, source):
@@ -234,7 +243,6 @@ def stall_run(source):
 
 
 def stall(folder):
-    """A maximum over many seconds is at the machine's mercy, so every run is listed beside the median."""
     from scipy.io import savemat
 
     rng, n = np.random.default_rng(1), 2000
@@ -242,11 +250,9 @@ def stall(folder):
     savemat(folder / "dense2000.mat", {"A": A, "B": rng.normal(size=(n, 1)), "C": rng.normal(size=(1, n))})
     for source in (folder / "dense2000.mat", "example:plate:500"):
         with ProcessPoolExecutor(1, max_tasks_per_child=1) as programs:
-            runs = list(programs.map(stall_run, [source] * STALL_RUNS))
+            runs = list(programs.map(stall_run, [source] * RUNS))
         for what in runs[0][0]:
-            pairs = sorted(((times[what], bare) for times, bare in runs), key=lambda pair: pair[0] / pair[1])
-            report(f"{what}, {Path(source).name}", *pairs[STALL_RUNS // 2], 5)
-            print("  ratios of all runs:", *(f"{times[what] / bare:.1f}" for times, bare in runs), flush=True)
+            report_runs(f"{what}, {Path(source).name}", [(times[what], bare) for times, bare in runs], 5)
 
 
 if __name__ == "__main__":
