@@ -3,7 +3,7 @@
 import threading
 
 import pytest
-from PySide6.QtCore import QEvent, QObject, QTimer
+from PySide6.QtCore import QEvent, QObject, Qt, QTimer
 
 from lsmm_gui.ui.launch import settle_in
 from lsmm_gui.ui.turns import Turns
@@ -99,6 +99,26 @@ def test_the_rehearsal_leaves_no_trace(start, size_at_rehearsal):
         assert all(part.updatesEnabled() for part in (user.space.bode, *user.space.docks.values()))
     for name, dock in plain.space.docks.items():
         assert dock.isHidden() or rehearsed.space.docks[name].geometry() == dock.geometry(), name
+
+
+def test_a_stored_layout_survives_the_rehearsal(start):
+    first = start()
+    first.open("example:fss")
+    docks = first.space.docks
+    docks["goal"].close()
+    first.space.tabifyDockWidget(docks["points"], docks["result"])
+    first.space.resizeDocks([docks["points"]], [400], Qt.Orientation.Horizontal)
+    breathe(20)
+    stored = {name: dock.geometry() for name, dock in docks.items() if not dock.visibleRegion().isEmpty()}
+    assert first.window.close()
+    second = start()
+    second.window.resize(first.window.size())
+    breathe(20)
+    settle_in(second.window, None)
+    second.open("example:fss")
+    docks = second.space.docks
+    assert {n: dock.geometry() for n, dock in docks.items() if not dock.visibleRegion().isEmpty()} == stored
+    assert second.space.tabifiedDockWidgets(docks["points"]) == [docks["result"]]
 
 
 def test_a_model_that_opens_before_the_rehearsal_keeps_its_layout(paper):
