@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 
-from PySide6.QtCore import QByteArray, QSize
+from PySide6.QtCore import QByteArray, QEvent, QSize
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
 from PySide6.QtWidgets import QInputDialog, QMainWindow, QStackedWidget
 
@@ -135,6 +135,9 @@ class Window(QMainWindow):
         self.engine.close()
         self.autosave.close()
         preferences.save(self._preferences_path)
+        # A plot still waiting for its layout would get it at exit, when PySide can no longer call Python.
+        for _ in range(5):  # One layout asks for the next, up and down the nested items.
+            QGuiApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
 
     def _may_abandon_exports(self) -> bool:
         if not self.engine.worker.busy(Lane.EXPORT):

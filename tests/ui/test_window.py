@@ -17,6 +17,7 @@ from PySide6.QtWidgets import (
     QApplication,
     QComboBox,
     QGraphicsView,
+    QGraphicsWidget,
     QHeaderView,
     QInputDialog,
     QLineEdit,
@@ -57,6 +58,23 @@ def test_the_self_test_exports_or_says_why_not(tmp_path):
     assert refused.returncode == 2 and "no example" in refused.stderr
 
 
+@pytest.mark.parametrize("tab", range(4))
+def test_closing_leaves_no_layout_pending_which_would_crash_the_exit(paper, tab):
+    paper.space.show_tab(tab)
+    paper.menu("Frequency in Hz")
+    paper.space.current_plot.canvas.dress(paper.window.display.colors, [("●", "red", "a new legend")])
+    scenes = [view.scene() for view in paper.window.findChildren(QGraphicsView)]
+    layouts = [
+        QGraphicsWidget.layout(item)
+        for scene in scenes
+        for item in scene.items()
+        if isinstance(item, QGraphicsWidget)
+    ]
+    assert not all(layout.isActivated() for layout in layouts if layout)
+    assert paper.window.close()
+    assert all(layout.isActivated() for layout in layouts if layout)
+
+
 def test_the_plots_get_most_of_a_small_screen(paper):
     assert paper.window.minimumSizeHint().width() < 960 and paper.window.minimumSizeHint().height() < 680
     assert paper.space.tabs.width() > 0.55 * 1366
@@ -71,6 +89,7 @@ def test_every_control_has_a_name_and_is_reached_by_the_tab_key(user, write_mode
         QAbstractSpinBox,
         QComboBox,
         QGraphicsView,
+        QGraphicsWidget,
         QLineEdit,
     )
     for tab in range(user.space.tabs.count()):
