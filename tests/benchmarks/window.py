@@ -20,6 +20,7 @@ from PySide6.QtCore import QEvent, QEventLoop, QObject, QPoint, Qt, QTimer
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 
+from lsmm_gui.systems.threads import cores
 from lsmm_gui.ui import launch
 from lsmm_gui.ui.window import Window
 
@@ -54,9 +55,11 @@ show = window.Window.show
 window.Window.show = lambda self: (self.installEventFilter(watch), show(self))
 command.main([])
 """
-# A process with nothing to do, to tell the window's stalls from those of a busy or virtual machine.
+# An idle process for each core, to tell the window's stalls from those of a busy or virtual machine.
 IDLE = """
-import sys, threading, time
+import os, sys, threading, time
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[int(sys.argv[1])]])
 reader = threading.Thread(target=sys.stdin.read)
 reader.start()
 longest, last = 0, time.perf_counter()
@@ -203,14 +206,13 @@ def longest_stall(window, source):
     """
     beats, timer = [], QTimer(interval=1, timerType=Qt.TimerType.PreciseTimer)
     timer.timeout.connect(lambda: beats.append((time.perf_counter(), time.thread_time())))
-    with subprocess.Popen(
-        [sys.executable, "-c", IDLE], stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as idle:
-        timer.start()
-        timer.timeout.emit()
-        load(window, source)
-        timer.stop()
-        return *np.diff(beats, axis=0).max(axis=0), float(idle.communicate()[0])
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    idlers = [subprocess.Popen([sys.executable, "-c", IDLE, str(core)], **pipes) for core in range(cores())]
+    timer.start()
+    timer.timeout.emit()
+    load(window, source)
+    timer.stop()
+    return *np.diff(beats, axis=0).max(axis=0), max(float(idle.communicate()[0]) for idle in idlers)
 
 
 def cancel_time(window, source):
