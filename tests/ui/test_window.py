@@ -89,7 +89,6 @@ def test_every_control_has_a_name_and_is_reached_by_the_tab_key(user, write_mode
         QAbstractSpinBox,
         QComboBox,
         QGraphicsView,
-        QGraphicsWidget,
         QLineEdit,
     )
     for tab in range(user.space.tabs.count()):
