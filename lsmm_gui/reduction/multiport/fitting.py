@@ -21,11 +21,11 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
 from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder, symmetrised, within_bounds
 from lsmm_gui.reduction.multiport.truncation import cut_to_rank
-from lsmm_gui.reduction.passivity.demands import is_reciprocal
+from lsmm_gui.reduction.optimise.descent import Trial, settled
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.passivity.enforcement import Enforcer, with_gentle_pins
-from lsmm_gui.reduction.passivity.expansion import Expansion
+from lsmm_gui.reduction.passivity.limits import is_reciprocal
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
-from lsmm_gui.reduction.passivity.penalty import Trial, settled
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import limits, plane
 from lsmm_gui.systems.arrays import Array

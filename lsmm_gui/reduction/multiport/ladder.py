@@ -11,11 +11,11 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
 from lsmm_gui.reduction.multiport.truncation import Balancing, balance
-from lsmm_gui.reduction.passivity.cuts import Constraints
-from lsmm_gui.reduction.passivity.expansion import Expansion
-from lsmm_gui.reduction.passivity.gauss_newton import LEAST_DAMPING, Freedom
+from lsmm_gui.reduction.optimise.cuts import Constraints
+from lsmm_gui.reduction.optimise.descent import Descent, Trial
+from lsmm_gui.reduction.optimise.expansion import Expansion
+from lsmm_gui.reduction.optimise.gauss_newton import LEAST_DAMPING, Freedom
 from lsmm_gui.reduction.passivity.outside import frequencies_outside, with_rows_outside
-from lsmm_gui.reduction.passivity.penalty import Descent, Trial
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.modal import Modal

@@ -17,10 +17,10 @@ from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.multiport.common_poles import sampled_problem
 from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder
 from lsmm_gui.reduction.multiport.truncation import cut_to_rank
-from lsmm_gui.reduction.passivity.expansion import Expansion
-from lsmm_gui.reduction.passivity.gauss_newton import Freedom
+from lsmm_gui.reduction.optimise.descent import Descent, settled
+from lsmm_gui.reduction.optimise.expansion import Expansion
+from lsmm_gui.reduction.optimise.gauss_newton import Freedom
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
-from lsmm_gui.reduction.passivity.penalty import Descent, settled
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import Measured
 

@@ -8,16 +8,17 @@ import numpy as np
 
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.passivity import demands, lossless
-from lsmm_gui.reduction.passivity.bounds import Bound, from_axis
-from lsmm_gui.reduction.passivity.hamiltonian import Response
-from lsmm_gui.reduction.passivity.lags import Lags, response_of
+from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.gain import lossless
+from lsmm_gui.systems.gain.bounds import Bound, from_axis
+from lsmm_gui.systems.gain.hamiltonian import Response
+from lsmm_gui.systems.gain.lags import Lags, response_of
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.networks.passivity import GainCurve, levels, runs, sampled_passivity
 
@@ -51,7 +52,7 @@ def certified(result: Result, system: System, progress: Progress, proof: Respons
     proof = proof or tested(result.fit.part, result.fit.D, system, result.band, progress)
     stable, bound = (
         proof is not None and proof.part.states == result.order,
-        demands.passive_bound(system, result.settings),
+        limits.passive_bound(system, result.settings),
     )
     return replace(
         result,
@@ -63,7 +64,7 @@ def certified(result: Result, system: System, progress: Progress, proof: Respons
 def nonpassive_source(validator: Validator, settings: Settings) -> list[str]:
     """The warning for data, or a system, that is itself not passive."""
     reference, system, survey = validator.reference, validator.reference.system, validator.survey
-    if (bound := demands.passive_bound(system, settings)) is None:
+    if (bound := limits.passive_bound(system, settings)) is None:
         return []
     values, doubt = system.delays.apply(survey.omega, survey.values), 10 * reference.accuracy * reference.peak
     found = sampled_passivity(survey.omega, values, bound.hermitian, system.labels.hertz, doubt)
@@ -73,8 +74,8 @@ def nonpassive_source(validator: Validator, settings: Settings) -> list[str]:
 
 def gain_curve(result: Result, progress: Progress = SILENT) -> GainCurve:
     model, curves, sample_time = result.model, result.curves, result.model.sample_time
-    bounds = demands.asked_bounds(model, result.settings)
-    bound = bounds[0] if bounds else demands.passive_bound(model, result.settings) or Bound()
+    bounds = limits.asked_bounds(model, result.settings)
+    bound = bounds[0] if bounds else limits.passive_bound(model, result.settings) or Bound()
     response = tested(result.fit.part, result.fit.D, model, result.band, progress)
     low, high = curves.omega[0] / _SHOWN_BEYOND, curves.omega[-1] * _SHOWN_BEYOND
     omega, violations = np.geomspace(low, high, 400), tuple[Band, ...]()

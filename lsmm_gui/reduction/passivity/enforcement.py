@@ -12,22 +12,23 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.least_squares import Problem
+from lsmm_gui.reduction.optimise.cuts import Constraints
+from lsmm_gui.reduction.optimise.descent import Descent, Trial, settled
+from lsmm_gui.reduction.optimise.expansion import Expansion
+from lsmm_gui.reduction.optimise.gauss_newton import Freedom
 from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
-from lsmm_gui.reduction.passivity import demands, lossless
-from lsmm_gui.reduction.passivity.bounds import POSITIVE_REAL, Bound
+from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.passivity.certificate import lags_of, meets, nonpassive_source, tested
-from lsmm_gui.reduction.passivity.cuts import Constraints
-from lsmm_gui.reduction.passivity.expansion import Expansion
 from lsmm_gui.reduction.passivity.foster import foster_model
-from lsmm_gui.reduction.passivity.gauss_newton import Freedom
-from lsmm_gui.reduction.passivity.hamiltonian import Response
 from lsmm_gui.reduction.passivity.outside import tamed
-from lsmm_gui.reduction.passivity.penalty import Descent, Trial, settled
 from lsmm_gui.reduction.passivity.restoration import restored
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.gain import lossless
+from lsmm_gui.systems.gain.bounds import POSITIVE_REAL, Bound
+from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.networks.passivity import PRINTED
 
@@ -42,8 +43,8 @@ class Enforcer:
 
     def __init__(self, setup: Setup) -> None:
         self.setup, self.system = setup, setup.reference.system
-        self.asked = demands.asked_bounds(self.system, setup.settings)
-        self.outside = demands.outside_bound(setup.validator, setup.settings)
+        self.asked = limits.asked_bounds(self.system, setup.settings)
+        self.outside = limits.outside_bound(setup.validator, setup.settings)
         if self.outside and any(not x.hermitian and x.limit <= self.outside.limit for x in self.asked):
             self.outside = None
         if self.system.sample_time and lags_of(self.system, setup.validator.band):
@@ -79,7 +80,7 @@ class Enforcer:
         model = Expansion(fit.poles, free.left, free.constant)
         error = np.sqrt(Trial(problem, Constraints(), model).cost)
         symmetric = (
-            demands.is_reciprocal(self.system, settings, problem, error) and not fit.poles.chained.any()
+            limits.is_reciprocal(self.system, settings, problem, error) and not fit.poles.chained.any()
         )
         if accepted and not symmetric:
             return fit

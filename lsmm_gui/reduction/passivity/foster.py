@@ -22,7 +22,7 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.passivity.expansion import Expansion
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 

@@ -14,12 +14,12 @@ import numpy as np
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise import exchanges
+from lsmm_gui.reduction.optimise.cuts import Constraints
+from lsmm_gui.reduction.optimise.descent import Trial
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.search import BURST, Search
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.optimise.vector_fitting import vector_fit
-from lsmm_gui.reduction.passivity.cuts import Constraints
-from lsmm_gui.reduction.passivity.expansion import Expansion
-from lsmm_gui.reduction.passivity.penalty import Trial
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import spectrum

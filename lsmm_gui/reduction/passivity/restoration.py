@@ -17,13 +17,13 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.passivity.bounds import points
-from lsmm_gui.reduction.passivity.cuts import Cuts, multipliers
-from lsmm_gui.reduction.passivity.expansion import Expansion
-from lsmm_gui.reduction.passivity.gauss_newton import Freedom, Tangent
-from lsmm_gui.reduction.passivity.hamiltonian import Response
-from lsmm_gui.reduction.passivity.penalty import Trial
+from lsmm_gui.reduction.optimise.cuts import Cuts, multipliers
+from lsmm_gui.reduction.optimise.descent import Trial
+from lsmm_gui.reduction.optimise.expansion import Expansion
+from lsmm_gui.reduction.optimise.gauss_newton import Freedom, Tangent
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.gain.bounds import points
+from lsmm_gui.systems.gain.hamiltonian import Response
 
 _MARGIN = 2e-3  # Of the root of the cost. It doubles every few rounds, so that the rounds end.
 _WIDEST_MARGIN = 2e-3  # Of the response's size.

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmm_gui.reduction.passivity.hamiltonian import on_half_plane
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.gain.hamiltonian import on_half_plane
 
 _ON_AXIS = 1e-12  # The damping ratio that rounding leaves on a pole that was put there.
 _TOLERANCE = np.sqrt(np.finfo(float).eps)  # Of eigenvectors and residues, as near a double eigenvalue.

@@ -14,12 +14,12 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.passivity.bounds import INFINITY, points
-from lsmm_gui.reduction.passivity.cuts import Constraints, Cuts, multipliers
-from lsmm_gui.reduction.passivity.expansion import Expansion
-from lsmm_gui.reduction.passivity.gauss_newton import LEAST_DAMPING, Freedom, Tangent
+from lsmm_gui.reduction.optimise.cuts import Constraints, Cuts, multipliers
+from lsmm_gui.reduction.optimise.expansion import Expansion
+from lsmm_gui.reduction.optimise.gauss_newton import LEAST_DAMPING, Freedom, Tangent
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.gain.bounds import INFINITY, points
 
 _FULL_STRENGTH = 30.0  # An excess then counts as much as an error of that size at this many points.
 _SLIGHT = 0.01

@@ -18,11 +18,11 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.passivity.bounds import Bound
-from lsmm_gui.reduction.passivity.hamiltonian import Response
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.gain.bounds import Bound
+from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.model import System
 
 _TURN = 0.5  # Radians of the longest delay between two frequencies of the grid.

@@ -25,12 +25,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.passivity.bounds import INFINITY, Bound, points
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.gain.bounds import INFINITY, Bound, points
 from lsmm_gui.systems.networks.passivity import runs
 
 ROUNDING = 1e-12

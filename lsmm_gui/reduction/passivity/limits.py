@@ -7,9 +7,9 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.assess.validation import Samples, Validator
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.passivity.bounds import BOUNDED_REAL, POSITIVE_REAL, Bound, to_axis
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import grid
+from lsmm_gui.systems.gain.bounds import BOUNDED_REAL, POSITIVE_REAL, Bound, to_axis
 from lsmm_gui.systems.model import Measured, System
 
 OUTSIDE = 2.0

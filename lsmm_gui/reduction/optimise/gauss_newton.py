@@ -24,7 +24,7 @@ from scipy.linalg import solve_triangular
 
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.passivity.expansion import Expansion
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 

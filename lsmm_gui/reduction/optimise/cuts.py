@@ -14,11 +14,11 @@ from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.passivity.bounds import Bound, points
-from lsmm_gui.reduction.passivity.expansion import Expansion
-from lsmm_gui.reduction.passivity.hamiltonian import Response
-from lsmm_gui.reduction.passivity.lags import Lags, response_of
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.gain.bounds import Bound, points
+from lsmm_gui.systems.gain.hamiltonian import Response
+from lsmm_gui.systems.gain.lags import Lags, response_of
 
 _PIVOTS = 25
 _RIDGE = 1e-12  # Beside a unit diagonal. Cuts that nearly repeat each other would leave the dual singular.
