@@ -31,7 +31,7 @@ _HELD_BACK = 1.5  # A pole within this factor of the least width that the points
 _REACH = 9  # Newton's method on the p-norm copes with a new peak that exceeds the others by this over p.
 
 
-class Judged(NamedTuple):
+class Refined(NamedTuple):
     fit: Fit
     error: float
     """The objective: on the validator's grid, or at the points if they are all the user's own."""
@@ -44,7 +44,7 @@ def search_on(setup: Setup, conditions: Conditions, order: int) -> Search:
     return kind(setup.problem(conditions, order), order, setup.reference.prominent_poles, setup.progress)
 
 
-def carried_on(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> Judged:
+def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> Refined:
     """The best that can be made of a `model` with at most `order` states. It is no worse than that."""
     search = search_on(setup, conditions, order)
     poles = exchanges.resized(LinearFit(search.problem, model.poles), order, search.known).poles
@@ -52,10 +52,10 @@ def carried_on(setup: Setup, conditions: Conditions, model: LinearFit, order: in
     return refined(setup, conditions, Outcome(same, np.inf, True), 0)
 
 
-def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 1) -> Judged:
+def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 1) -> Refined:
     """For a peak error, `outcome` has the least norm of the power POWERS[`rung`]."""
     search, last = search_on(setup, conditions, outcome.fit.poles.states), len(POWERS) - 1
-    judged: list[Judged] = []
+    judged: list[Refined] = []
     for _ in range(_MOST_ROUNDS):
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles
         fit = setup.fit(conditions, problem, poles, solution if setup.by_peak else None)
@@ -71,7 +71,7 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
                 omega = setup.automatic_frequencies(conditions)
                 if len(more := setup.placer().refined(omega, comparison, poles.values)) > len(omega):
                     finer = setup.conditions(more)
-        judged.append(Judged(fit, error, conditions, solution))
+        judged.append(Refined(fit, error, conditions, solution))
         if (finished and finer is conditions) or error**2 <= problem.exact_cost:
             break
         if finer is not conditions:

@@ -31,7 +31,7 @@ from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.starts import Starts
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.optimise.weighted_modes import weighted_modes
-from lsmm_gui.reduction.refinement import Judged, carried_on, refined, search_on
+from lsmm_gui.reduction.refinement import Refined, improve_model, refined, search_on
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.cache import Cache
@@ -127,12 +127,12 @@ class _Order:
         for share in _DRAFT_PULLS:
             factors = np.where(own, share, 1)
             eased = replace(problem, scale=problem.scale * np.sqrt(factors))
-            fit = exchanges.following(LinearFit(eased, poles), search.known)
+            fit = exchanges.exchange_one_pair(LinearFit(eased, poles), search.known)
             if np.sum(np.abs((problem.values - fit.moments) * others.scale[:, None, None]) ** 2) <= bearable:
                 break
         return self.setup.fit(replace(conditions, weights=conditions.weights * factors), eased, fit.poles)
 
-    def best(self, depth: int) -> Judged:
+    def best(self, depth: int) -> Refined:
         """No worse than the `depth` orders below."""
         setup, settings = self.setup, self.setup.settings
         found = _remembered(setup.validator, settings, self._searched)
@@ -151,9 +151,9 @@ class _Order:
             return found
         if found.error <= _RISE * lower.error:
             return found
-        return carried_on(setup, lower.conditions, lower.solution, self.starts.order)
+        return improve_model(setup, lower.conditions, lower.solution, self.starts.order)
 
-    def _searched(self) -> Judged:
+    def _searched(self) -> Refined:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
         own = self._beside_locked(starts.truncation + starts.dominant(setup.objective == "h2"))
@@ -175,14 +175,14 @@ class _Order:
         else:
             outcome = search.against_unconfined(outcome, own + self._beside_locked(starts.slowest()))
         found = refined(setup, conditions, outcome)
-        return self._unbeaten(found) if setup.by_peak else found
+        return self._beat_truncations(found) if setup.by_peak else found
 
-    def _unbeaten(self, found: Judged) -> Judged:
+    def _beat_truncations(self, found: Refined) -> Refined:
         conditions, order = found.conditions, self.starts.order
         problem = self.setup.problem(conditions, order)
         for rival in self._classical(problem):
             if peak_of(problem, rival) < found.error:
-                found = min(found, carried_on(self.setup, conditions, rival, order), key=lambda x: x.error)
+                found = min(found, improve_model(self.setup, conditions, rival, order), key=lambda x: x.error)
         return found
 
     def _classical(self, problem: Problem) -> Iterator[LinearFit]:

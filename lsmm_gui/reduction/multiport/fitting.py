@@ -21,9 +21,9 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
 from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder, symmetrised, within_bounds
 from lsmm_gui.reduction.multiport.truncation import cut_to_rank
-from lsmm_gui.reduction.optimise.descent import Trial, settled
+from lsmm_gui.reduction.optimise.descent import Trial, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
-from lsmm_gui.reduction.passivity.enforcement import Enforcer, with_gentle_pins
+from lsmm_gui.reduction.passivity.enforcement import Enforcer, soften_pins
 from lsmm_gui.reduction.passivity.limits import is_reciprocal
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
 from lsmm_gui.reduction.setup import Setup
@@ -74,7 +74,7 @@ def with_common_poles(setup: Setup, enforcer: Enforcer, previous: Poles | None) 
     strict = setup.problem(conditions, settings.order)
     limits.require_memory(200 * settings.order * (len(strict.z) + 4 * settings.order), "This order")
     problem = _loosened(strict)
-    start = _Start(setup, enforcer, strict, with_gentle_pins(problem), locked)
+    start = _Start(setup, enforcer, strict, soften_pins(problem), locked)
     if setup.draft:
         return enforcer.as_fit(conditions, start.draft(previous).model)
     return enforcer.fitted(conditions, problem, start.best().model)
@@ -112,7 +112,7 @@ class _Start:
         shape = self.problem.shape
         if previous is not None and self._suits(previous):
             model = Expansion(previous, np.zeros((len(previous), shape[0]), complex), np.zeros(shape))
-            return settled(self.problem, model, self.progress)
+            return refit_outputs(self.problem, model, self.progress)
         if not isinstance(self.setup.reference.system, Measured):
             return self._trials(self._dominant(self.order), np.zeros(shape), False)[1]
         problem = self.ladder.problem
@@ -180,5 +180,5 @@ class _Start:
         left = np.vstack([np.zeros((len(locked), len(D))), model.left])
         model = Expansion(poles, left, D * self.problem.fits_constant)
         model = model.symmetrised() if symmetric and not poles.chained.any() else model
-        models = model, settled(self.problem, model, self.progress).model
+        models = model, refit_outputs(self.problem, model, self.progress).model
         return [Trial(self.problem, self.constraints, x) for x in models]

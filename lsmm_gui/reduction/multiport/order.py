@@ -17,7 +17,7 @@ from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.multiport.common_poles import sampled_problem
 from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder
 from lsmm_gui.reduction.multiport.truncation import cut_to_rank
-from lsmm_gui.reduction.optimise.descent import Descent, settled
+from lsmm_gui.reduction.optimise.descent import Descent, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import Freedom
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
@@ -67,7 +67,7 @@ def opening_order(measured: Measured, progress: Progress = SILENT) -> int:
 
 def _can_reach(goal: float, problem: Problem, model: Expansion, progress: Progress) -> bool:
     model = replace(model, poles=problem.region.confine(model.poles))
-    descent = Descent(settled(problem, model, progress), Freedom.ALL, progress)
+    descent = Descent(refit_outputs(problem, model, progress), Freedom.ALL, progress)
     for left in reversed(range(_STEPS)):
         if descent.trial.cost <= goal**2:
             break

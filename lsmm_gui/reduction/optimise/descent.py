@@ -200,7 +200,7 @@ class Descent:
         return best
 
 
-def settled(problem: Problem, model: Expansion, progress: Progress) -> Trial:
+def refit_outputs(problem: Problem, model: Expansion, progress: Progress) -> Trial:
     """The linear least squares fit for the model's poles and directions, without any bound."""
     trial = Trial(problem, Constraints(), model)
     tangent = Tangent(problem, model, Freedom.AMPLITUDES if model.symmetric else Freedom.OUTPUTS)

@@ -107,7 +107,7 @@ def resized(fit: LinearFit, order: int, known: Array) -> LinearFit:
     return fit
 
 
-def following(fit: LinearFit, known: Array) -> LinearFit:
+def exchange_one_pair(fit: LinearFit, known: Array) -> LinearFit:
     """With the most useful new pair in place of the least useful modes, if that is better. Without a
     descent, this is quick enough to follow the mouse."""
     order = fit.poles.states
@@ -165,7 +165,7 @@ def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
     return [option for _, option in sorted(options, key=lambda entry: entry[0])]
 
 
-def untangled(poles: Poles, region: Region) -> Poles:
+def split_double_poles(poles: Poles, region: Region) -> Poles:
     """Past every double pole that the descent has run into, where it would only creep on."""
     for _ in range(len(poles)):
         if not (options := regroupings(poles, region, _TANGLED)):

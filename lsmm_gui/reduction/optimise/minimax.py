@@ -127,7 +127,7 @@ def _inverse_root(gram: Array) -> Array:
         rounding = 10 * rounding
 
 
-def flatten(
+def lower_norm(
     problem: Problem,
     fit: LinearFit,
     power: float,

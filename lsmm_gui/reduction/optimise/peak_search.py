@@ -20,7 +20,7 @@ from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise import exchanges
 from lsmm_gui.reduction.optimise.levenberg_marquardt import Outcome
-from lsmm_gui.reduction.optimise.minimax import flatten, peak_of, scaled_errors
+from lsmm_gui.reduction.optimise.minimax import lower_norm, peak_of, scaled_errors
 from lsmm_gui.reduction.optimise.search import BURST, POWERS, Search, ranked
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems import plane
@@ -44,7 +44,7 @@ class PeakSearch(Search):
 
         def enter(fit: LinearFit) -> Outcome:
             rival = min((x.value for x in field), default=np.inf)
-            field.append(flatten(self.problem, fit, POWERS[0], *_RACE, self.progress, rival))
+            field.append(lower_norm(self.problem, fit, POWERS[0], *_RACE, self.progress, rival))
             return field[-1]
 
         def is_new(fit: LinearFit) -> bool:
@@ -53,7 +53,7 @@ class PeakSearch(Search):
 
         for poles in level:
             enter(self._levelled(self.start(poles).poles))
-        least = self.settled(starts, 2 * BURST)[0].fit
+        least = self.rough_minima(starts, 2 * BURST)[0].fit
         costs.append(least.cost)
         enter(least)
         for poles in self._with_fast_poles(ranked(field)[0].fit.poles):
@@ -62,7 +62,9 @@ class PeakSearch(Search):
         for _ in range(_ROUNDS):
             if best.value**2 <= self.problem.exact_cost:
                 break
-            trials = map(enter, chain(self._swapped(best.fit), filter(is_new, self._resettled(best.fit))))
+            trials = map(
+                enter, chain(self._swapped(best.fit), filter(is_new, self._descended_neighbours(best.fit)))
+            )
             if (better := next((x for x in trials if x.value < _GAIN * best.value), None)) is None:
                 break
             best = better
@@ -77,11 +79,13 @@ class PeakSearch(Search):
 
     def climb(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
         tolerance, steps = _FINISH
-        return flatten(self.problem, fit, power, max(tolerance / power, _FINEST), steps, self.progress, rival)
+        return lower_norm(
+            self.problem, fit, power, max(tolerance / power, _FINEST), steps, self.progress, rival
+        )
 
     def _levelled(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
         problem = problem or self.problem
-        return flatten(problem, LinearFit(problem, poles), *_LEVELLING, self.progress, frozen=True).fit
+        return lower_norm(problem, LinearFit(problem, poles), *_LEVELLING, self.progress, frozen=True).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
         """They take the strongest directions of the constant that would serve the other modes best."""
@@ -108,10 +112,10 @@ class PeakSearch(Search):
             for mode in [x for x in exchanges.removals(both) if x < len(fit.poles) and fit.poles.pair[x]][:1]:
                 yield self._levelled(both.poles[np.arange(len(both.poles)) != mode])
 
-    def _resettled(self, fit: LinearFit) -> Iterator[LinearFit]:
+    def _descended_neighbours(self, fit: LinearFit) -> Iterator[LinearFit]:
         """The least squares neighbours, in which all poles have made room for the newcomer."""
         neighbours = self.neighbours(LinearFit(self.problem, fit.poles), self._heights(fit) ** 2)
-        return (self.settle(neighbour, BURST).fit for neighbour in islice(neighbours, _NEIGHBOURS))
+        return (self.descend_roughly(neighbour, BURST).fit for neighbour in islice(neighbours, _NEIGHBOURS))
 
     def _heights(self, fit: LinearFit) -> Array:
         """The error of each row as a fraction of the peak."""

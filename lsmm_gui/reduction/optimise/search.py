@@ -59,7 +59,7 @@ class Search:
     progress: Progress
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
-        leader, *others = self.settled(starts, 3 * BURST)
+        leader, *others = self.rough_minima(starts, 3 * BURST)
         close = [x for x in others if _RUNNER_UP[0] * leader.value < x.value < _RUNNER_UP[1] * leader.value]
         best = ranked([self._improved(outcome) for outcome in (leader, *close[:1])])[0]
         return descend(best.fit, *_FINE, self.progress)
@@ -87,17 +87,17 @@ class Search:
             fit = descend(fit, _ROUGH, steps, self.progress).fit
         return exchanges.resized(fit, self.order, self.known)
 
-    def settled(self, starts: list[Poles], steps: int) -> list[Outcome]:
+    def rough_minima(self, starts: list[Poles], steps: int) -> list[Outcome]:
         """Rough minima, best first."""
-        return ranked([self.settle(self.start(poles, BURST), steps) for poles in starts])
+        return ranked([self.descend_roughly(self.start(poles, BURST), steps) for poles in starts])
 
-    def settle(self, fit: LinearFit, steps: int, rival: float = np.inf) -> Outcome:
+    def descend_roughly(self, fit: LinearFit, steps: int, rival: float = np.inf) -> Outcome:
         """Descends past double poles, and gives up early on a trial that stays far above `rival`."""
         best = outcome = self._burst(fit)
         for _ in range(steps // BURST - 1):
             if best.value > _HOPELESS * rival or best.fit.is_exact:
                 break
-            poles = exchanges.untangled(outcome.fit.poles, self.problem.region)
+            poles = exchanges.split_double_poles(outcome.fit.poles, self.problem.region)
             tangled = poles is not outcome.fit.poles
             if outcome.converged and not tangled:
                 break
@@ -129,10 +129,12 @@ class Search:
     def _improved(self, outcome: Outcome) -> Outcome:
         for _ in range(self.order):
             if not outcome.converged:
-                outcome = self.settle(outcome.fit, 7 * BURST)
+                outcome = self.descend_roughly(outcome.fit, 7 * BURST)
             if outcome.fit.is_exact:
                 break
-            trials = (self.settle(fit, 3 * BURST, outcome.value) for fit in self.neighbours(outcome.fit))
+            trials = (
+                self.descend_roughly(fit, 3 * BURST, outcome.value) for fit in self.neighbours(outcome.fit)
+            )
             if (better := next((x for x in trials if x.value < _GAIN * outcome.value), None)) is None:
                 break
             outcome = better

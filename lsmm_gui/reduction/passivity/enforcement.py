@@ -13,7 +13,7 @@ from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.optimise.cuts import Constraints
-from lsmm_gui.reduction.optimise.descent import Descent, Trial, settled
+from lsmm_gui.reduction.optimise.descent import Descent, Trial, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import Freedom
 from lsmm_gui.reduction.optimise.search import Search
@@ -21,8 +21,8 @@ from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.passivity.certificate import lags_of, meets, nonpassive_source, tested
 from lsmm_gui.reduction.passivity.foster import foster_model
-from lsmm_gui.reduction.passivity.outside import tamed
-from lsmm_gui.reduction.passivity.restoration import restored
+from lsmm_gui.reduction.passivity.outside import search_with_small_gain
+from lsmm_gui.reduction.passivity.restoration import restore_bounds
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
@@ -96,7 +96,7 @@ class Enforcer:
         tried = []
         for start in chain([model], self._other_starts(problem, model, symmetric, error)):
             if symmetric:
-                start = settled(with_gentle_pins(problem), start.symmetrised(), setup.progress).model
+                start = refit_outputs(soften_pins(problem), start.symmetrised(), setup.progress).model
             found = self.fitted(conditions, problem, start)
             fails = self.proof is not None and not meets(self.proof, self.bounds)
             tried.append(((fails, _size(found, setup.by_peak)), found, self.proof))
@@ -116,11 +116,13 @@ class Enforcer:
             Freedom.affordable(poles.states, problem.shape, True) == Freedom.ALL and not poles.locked.any()
         )
         if is_circuit and is_free and not self.system.sample_time:
-            gentle = with_gentle_pins(problem)
+            gentle = soften_pins(problem)
             if circuit := foster_model(gentle, poles.states, np.r_[poles.values, known], setup.progress):
                 yield circuit
-        if tame := tamed(Search(problem, poles.states, known, setup.progress), constraints, poles, error):
-            yield tame
+        if start := search_with_small_gain(
+            Search(problem, poles.states, known, setup.progress), constraints, poles, error
+        ):
+            yield start
 
     def fitted(self, conditions: Conditions, problem: Problem, model: Expansion) -> Fit:
         """The best model near this one that meets the demands. Both are in the orientation of the setup."""
@@ -129,13 +131,13 @@ class Enforcer:
         exact = self._feasible(problem, constraints)
         if exact.fits_constant and not problem.fits_constant:
             problem = exact
-        gentle = with_gentle_pins(exact)
+        gentle = soften_pins(exact)
         freedom = Freedom.affordable(model.poles.states, problem.shape, model.symmetric)
         descent = Descent(Trial(gentle, constraints, model), freedom, progress)
         trial = descent.run()
         if setup.by_peak:
             trial = descent.level()
-        model, proof = restored(trial, progress)
+        model, proof = restore_bounds(trial, progress)
         if not meets(proof, self.asked):
             model = _shrunk(model, proof, constraints)
             proof = constraints.tested(model, progress)
@@ -213,7 +215,7 @@ def _size(fit: Fit, by_peak: bool) -> float:
     )
 
 
-def with_gentle_pins(problem: Problem) -> Problem:
+def soften_pins(problem: Problem) -> Problem:
     """Each counts as much as all other rows together. More would drown those in the normal equations."""
     if problem.pinned.all():
         return problem

@@ -30,7 +30,9 @@ _RELOCATIONS = 6
 _TALLEST = 300  # Times the bound. The descent's normal equations lose the square of this factor.
 
 
-def tamed(search: Search, constraints: Constraints, poles: Poles, error: float) -> Expansion | None:
+def search_with_small_gain(
+    search: Search, constraints: Constraints, poles: Poles, error: float
+) -> Expansion | None:
     """A model near the bounds on the gain, from a free fit with these `poles` and this weighted `error`.
     None if no such bound applies outside the points."""
     problem, bounds = search.problem, tuple(x for x in constraints.bounds if not x.hermitian)
@@ -46,7 +48,7 @@ def tamed(search: Search, constraints: Constraints, poles: Poles, error: float) 
         else:
             fresh = Poles.of(vector_fit(guarded.problem, poles.states, _RELOCATIONS, search.progress))
             starts.append(poles[poles.locked] + fresh)
-            fit = (guarded.settled(starts, 5 * BURST)[0] if turn else guarded.least_squares(starts)).fit
+            fit = (guarded.rough_minima(starts, 5 * BURST)[0] if turn else guarded.least_squares(starts)).fit
         fit = _without_cancelling(fit, search, _TALLEST * min(x.limit for x in bounds))
         model, starts = Expansion(fit.poles, fit.left, fit.constant), [fit.poles]
         excesses = Trial(problem, replace(constraints, bounds=bounds), model).excesses

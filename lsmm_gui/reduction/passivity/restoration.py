@@ -34,7 +34,7 @@ _NEW_CUTS = 300  # In one round.
 _PINNED = 1e-11  # A pin is met to this fraction of the largest value.
 
 
-def restored(trial: Trial, progress: Progress) -> tuple[Expansion, Response]:
+def restore_bounds(trial: Trial, progress: Progress) -> tuple[Expansion, Response]:
     """The model, and its response with the proof. If no model was found, that of the last one tried."""
     restoration = _Restoration(trial, progress)
     damping = 1e-3 if trial.model.symmetric else 1e-12
