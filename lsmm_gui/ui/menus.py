@@ -91,10 +91,23 @@ class Menus:
             items[getattr(self._commands.display, name)].setChecked(True)
 
     def _add(
-        self, menu: QMenu, text: str, run: Callable[[], Any], *keys: Any, tool: str = "", always: bool = False
+        self,
+        menu: QMenu,
+        text: str,
+        run: Callable[[], Any],
+        *keys: Any,
+        tool: str = "",
+        always: bool = False,
+        serves: Callable[[], bool] | None = None,
     ) -> QAction:
+        """The entry is enabled once a model is open, or `always`. With `serves`, it is listed only for the
+        models for which that is true."""
         item = action(self._window, text, run, *keys)
         menu.addAction(item)
+        if serves:
+            document = self._commands.document
+            menu.aboutToShow.connect(lambda: item.setVisible(document.is_open and serves()))
+            menu.aboutToHide.connect(lambda: item.setVisible(True))  # Its key must work for the next model.
         if not always:
             self._for_models.append(item)
         if tool:
@@ -157,9 +170,9 @@ class Menus:
         gap = QWidget()
         gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self._tools.addWidget(gap)
-        tabs = [add(title, partial(self._show_tab, at), f"Ctrl+{at + 1}") for at, title in enumerate(TABS)]
-        menu.aboutToShow.connect(partial(self._offer_tabs, tabs))
-        menu.aboutToHide.connect(self._follow_document)  # Their keys must work for the next model.
+        for at, title in enumerate(TABS):
+            keys = [f"Ctrl+{at + 1}"] * (at < 9)
+            add(title, partial(self._show_tab, at), *keys, serves=partial(self._has_tab, at))
         add("Show &everything", lambda: workspace().current_plot.canvas.reset_view(), "Ctrl+0")
         for name, options in _SWITCHES.items():
             menu.addSeparator()
@@ -176,9 +189,8 @@ class Menus:
         self._for_models.append(panels.menuAction())
         add("Reset la&yout", lambda: workspace().reset_layout())
 
-    def _offer_tabs(self, tabs: list[QAction]) -> None:
-        for index, item in enumerate(tabs):
-            item.setEnabled(self._commands.document.is_open and self._workspace().has_tab(index))
+    def _has_tab(self, index: int) -> bool:
+        return self._workspace().has_tab(index)
 
     def _show_tab(self, index: int) -> None:
         self._workspace().show_tab(index)

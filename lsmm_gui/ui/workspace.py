@@ -1,16 +1,10 @@
 """The plots in the middle, and the panels around them."""
 
+from typing import TypeVar
+
 from PySide6.QtCore import QByteArray, Qt, Signal
 from PySide6.QtGui import QShowEvent
-from PySide6.QtWidgets import (
-    QApplication,
-    QDockWidget,
-    QFrame,
-    QMainWindow,
-    QSizePolicy,
-    QTabWidget,
-    QToolButton,
-)
+from PySide6.QtWidgets import QApplication, QDockWidget, QFrame, QMainWindow, QSizePolicy, QTabWidget
 
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.help import TOPICS
@@ -32,12 +26,23 @@ from lsmm_gui.ui.plots.pole_map import PoleMap
 from lsmm_gui.ui.plots.smith import SmithChart
 from lsmm_gui.ui.plots.transient import TimePlot
 from lsmm_gui.ui.state.display import Display
-from lsmm_gui.ui.widgets.basic import describe, label, row
+from lsmm_gui.ui.widgets.basic import describe, label, row, tool_button
 from lsmm_gui.ui.widgets.status import Banner
 from lsmm_gui.ui.widgets.view import View
 
 Area = Qt.DockWidgetArea
-TABS = ("Bode", "Channels", "Poles", "Time", "Nyquist", "Smith", "Passivity", "Matrices")
+V = TypeVar("V", bound=View)
+TABS: dict[str, type[View]] = {
+    "Bode": BodePlot,
+    "Channels": ChannelGrid,
+    "Poles": PoleMap,
+    "Time": TimePlot,
+    "Nyquist": NyquistPlot,
+    "Smith": SmithChart,
+    "Passivity": PassivityPlot,
+    "Matrices": MatricesPanel,
+}
+"""The views in the middle. Each is offered while it `serves`, and its place gives its key."""
 PANELS = {
     "model": Area.LeftDockWidgetArea,
     "points": Area.LeftDockWidgetArea,
@@ -70,27 +75,21 @@ class Workspace(QMainWindow):
         self._record, self._shown = record, False
         shared = engine, display
         self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
-        self.bode, self.pole_map, self.time = BodePlot(*shared), PoleMap(*shared), TimePlot(*shared)
-        self.nyquist, self.matrices = NyquistPlot(*shared), MatricesPanel(*shared)
-        self.channels, self.smith, self.passivity = (
-            ChannelGrid(*shared),
-            SmithChart(*shared),
-            PassivityPlot(*shared),
-        )
         self.goal, self.family = GoalPanel(*shared), FamilyPlot(*shared)
         self.result, self.pins = ResultPanel(*shared), PinsPanel(*shared)
         self.tabs = QTabWidget()
         describe(self.tabs.tabBar(), "Views")
-        self._pages = (
-            *(self.bode, self.channels, self.pole_map, self.time),
-            *(self.nyquist, self.smith, self.passivity, self.matrices),
-        )
+        self._pages = [kind(*shared) for kind in TABS.values()]
+        self.bode, self.pole_map, self.time = self.view(BodePlot), self.view(PoleMap), self.view(TimePlot)
+        self.channels, self.nyquist = self.view(ChannelGrid), self.view(NyquistPlot)
+        self.smith, self.passivity = self.view(SmithChart), self.view(PassivityPlot)
+        self.matrices = self.view(MatricesPanel)
         for page, title in zip(self._pages, TABS, strict=True):
             self.tabs.addTab(page, title)
         self.chooser = ChannelChooser(*shared, lambda: self.current_plot)
         self.tabs.setCornerWidget(self.chooser)
         self.tabs.currentChanged.connect(self.chooser.redraw)
-        self.channels.enlarged.connect(lambda: self.show_tab(TABS.index("Bode")))
+        self.channels.enlarged.connect(lambda: self.show_view(BodePlot))
         self.setCentralWidget(self.tabs)
         self.banner = Banner(self.tabs, *shared)
         self.setCorner(Qt.Corner.BottomLeftCorner, Area.LeftDockWidgetArea)
@@ -108,12 +107,10 @@ class Workspace(QMainWindow):
         dock.setFeatures(dock.DockWidgetFeature.DockWidgetMovable | dock.DockWidgetFeature.DockWidgetClosable)
         dock.setWidget(panel)
         panel.setContentsMargins(6, 0, 4, 0)
-        question, title = QToolButton(), QFrame()
-        question.setText("?")
+        question, title = tool_button("?", lambda: self.help_wanted.emit(name)), QFrame()
         question.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         question.setProperty("tone", "help")
         describe(question, f"Help on {TOPICS[name]}", "Help (F1)")
-        question.clicked.connect(lambda: self.help_wanted.emit(name))
         title.setLayout(line := row(label(TOPICS[name], "heading"), None, question))
         line.setContentsMargins(6, 3, 4, 2)
         dock.setTitleBarWidget(title)
@@ -157,11 +154,18 @@ class Workspace(QMainWindow):
     def layout_record(self) -> str:
         return bytes(self.saveState().toBase64().data()).decode()
 
+    def view(self, kind: type[V]) -> V:
+        """The page of `TABS` that is of this class."""
+        return next(page for page in self._pages if isinstance(page, kind))
+
+    def show_view(self, kind: type[View]) -> None:
+        self.show_tab(self._pages.index(self.view(kind)))
+
     def show_tab(self, index: int) -> None:
         if self.has_tab(index):
             self.tabs.setCurrentIndex(index)
         page = self.tabs.currentWidget()
-        (page.canvas if isinstance(page, Plot) else self.matrices.name).setFocus()
+        (page.canvas if isinstance(page, Plot) else page).setFocus()
 
     def pin(self) -> None:
         self.docks["pins"].show()
@@ -182,9 +186,7 @@ class Workspace(QMainWindow):
         """Only those that serve the kind of model that is open."""
         if self._document.dragging:
             return
-        serving = [
-            page.serves() if isinstance(page, Plot) else not self._engine.lacks_ports for page in self._pages
-        ]
+        serving = [page.serves() for page in self._pages]
         if not serving[self.tabs.currentIndex()]:
             self.tabs.setCurrentWidget(self.bode)
         for index, serves in enumerate(serving):

@@ -205,7 +205,7 @@ class User:
         self.answers.clear()
         while dialog := QApplication.activeModalWidget() or QApplication.activePopupWidget():
             dialog.close()
-        self.engine.cancel()
+        self.engine.worker.cancel(*WORK)
         assert self.window.close()
         self._watch.stop()
         self.window.deleteLater()

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
@@ -71,6 +71,19 @@ def family(
     if yardstick := session.yardstick(settings, sorted({*orders, *known}), progress):
         yield yardstick
     yield from session.family(settings, [order for order in orders if order not in known], progress)
+
+
+def export(
+    session: Session,
+    settings: Settings | None,
+    known: Result | None,
+    write: Callable[[Session, Result, Progress], Any],
+    progress: Progress,
+) -> Iterator[Any]:
+    """What `write` returns for the final result. Without `settings`, the model's first ones are chosen."""
+    result = known or session.reduce(settings or session.opening_settings(progress), progress)
+    progress.report("Writing")
+    yield write(session, result, progress)
 
 
 def close(session: Session, progress: Progress) -> list[None]:

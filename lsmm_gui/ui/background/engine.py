@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,40 +15,21 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.study.saved import Study
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.ui.background import computations
+from lsmm_gui.ui.background.details import Detail, Details
 from lsmm_gui.ui.background.remote import open_session
-from lsmm_gui.ui.background.worker import WORK, Job, Lane, Worker
+from lsmm_gui.ui.background.worker import CANCELLABLE, DETAILS, SURVEYS, Job, Lane, Worker
 from lsmm_gui.ui.state.channels import Channels
 from lsmm_gui.ui.state.document import Document
 
 if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
-
-SURVEYS = (Lane.OVERVIEW, Lane.MODES, Lane.FIRST_SETTINGS)
-DETAILS = (
-    Lane.ZOOM,
-    Lane.MATRICES,
-    Lane.CHECKS,
-    Lane.EIGENVALUES,
-    Lane.ZEROS,
-    Lane.GAIN,
-    Lane.TIME,
-    Lane.PINS,
-)
-
-
-@dataclass
-class Detail:
-    """Something that is computed only when a view asks. Until it is `ready`, `value` is the last one."""
-
-    key: object
-    value: Any = None
-    ready: bool = False
-    problem: str = ""
 
 
 class Engine(QObject):
@@ -81,7 +62,9 @@ class Engine(QObject):
         """The user has cancelled something that a view is waiting for."""
         self.family: dict[int, Result] = {}
         self.yardstick: Yardstick | None = None
-        self._details: dict[Lane, Detail] = {}
+        self._details = Details(self.worker, self.detailed.emit)
+        self._finished: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
+        """The final results that were shown, so that Undo and Redo need not wait for the background."""
         self._asked: tuple[Settings, bool] | None = None
         self._answered: Settings | None = None
         self._subject: Settings | None = None
@@ -89,7 +72,7 @@ class Engine(QObject):
         self._surveyed = False
         self._modes_of: Settings | None = None
         self._provisional: Study | None = None
-        """The study as it was opened, before `choose_first_settings` amended it."""
+        """The study as it was opened, until `choose_first_settings` has amended it."""
         self._family_of: Settings | None = None
 
     @property
@@ -148,13 +131,31 @@ class Engine(QObject):
     def choose_first_settings(self) -> None:
         """Find the settings that suit a model that was just opened. Any edit ends the search."""
         session, self._provisional = self.session, self.document.study
-        self._submit(
-            Lane.FIRST_SETTINGS, lambda progress: [session.opening_settings(progress)], self.document.amend
-        )
+        self._submit(Lane.FIRST_SETTINGS, lambda progress: [session.opening_settings(progress)], self._amend)
+
+    def _amend(self, settings: Settings) -> None:
+        self._provisional = None
+        self.document.amend(settings)
+
+    def export(
+        self,
+        name: str,
+        write: Callable[[Session, Result, Progress], Any],
+        deliver: Callable[[Any], None],
+        fail: Callable[[LsmmError], None],
+    ) -> None:
+        """Run `write` on the final result of the present settings, and `deliver` what it returns.
+
+        Later edits, Cancel and the opening of another model do not affect it. `name` is the file's.
+        """
+        settings = None if self._provisional is self.document.study else self.document.settings
+        known = settings and self._recall(settings)
+        work = partial(computations.export, self.session, settings, known, write)
+        self.worker.submit(Job(Lane.EXPORT, work, deliver, fail, name))
 
     def cancel(self) -> None:
         self.paused |= self.worker.busy(*SURVEYS, Lane.REDUCE, *DETAILS)
-        self.worker.cancel(*WORK)
+        self.worker.cancel(*CANCELLABLE)
         self._patience.stop()
         self.changed.emit()
 
@@ -172,32 +173,16 @@ class Engine(QObject):
 
     def detail(self, lane: Lane, key: object, compute: Callable[[Session, Progress], Any]) -> Detail:
         """What `compute` gives for `key`. If it is not known yet, it is started and `detailed` follows."""
-        old = self._details.get(lane, Detail(None))
-        if old.key == key:
-            return old
+        latest = self._details.latest(lane)
+        if latest.key == key:
+            return latest
         if self.paused:
-            return Detail(key, old.value)
-        new = self._details[lane] = Detail(key, old.value)
-        session = self.session
-
-        def settle(value: Any, problem: str = "") -> None:
-            new.value, new.problem, new.ready = value, problem, True
-            self.detailed.emit(lane)
-
-        self.worker.cancel(lane)
-        self.worker.submit(
-            Job(
-                lane,
-                lambda progress: [compute(session, progress)],
-                settle,
-                lambda error: settle(None, str(error)),
-            )
-        )
-        return new
+            return Detail(key, latest.value)
+        return self._details.start(lane, key, partial(compute, self.session))
 
     def last(self, lane: Lane) -> Any:
         """The latest detail of this lane, whatever it was for."""
-        return self._details.get(lane, Detail(None)).value
+        return self._details.latest(lane).value
 
     def matrices(self) -> Detail:
         """F, G, H, S, L, P, Q, Δ and CΠ of the result."""
@@ -220,7 +205,8 @@ class Engine(QObject):
     def _retire_session(self) -> None:
         if session := self._session:
             self._session = None
-            self.worker.submit(Job(Lane.TIDY, partial(computations.close, session)))
+            lane = Lane.TIDY if self.worker.busy(Lane.EXPORT) else Lane.RELEASE  # An export still needs it.
+            self.worker.submit(Job(lane, partial(computations.close, session)))
 
     def _follow(self) -> None:
         settings, dragging = self.document.settings, self.document.dragging
@@ -228,7 +214,7 @@ class Engine(QObject):
             return
         if self.paused or (self.problem and not dragging):
             self._surveyed, self._modes_of = False, None
-            self._details = {lane: known for lane, known in self._details.items() if known.ready}
+            self._details.forget_unfinished()
         self._asked, self.paused = (settings, dragging), False
         self.worker.cancel(Lane.FIRST_SETTINGS, Lane.REDUCE, Lane.FAMILY)
         # Frames of one drag arrive in order, and cancelling each for the next might never show one.
@@ -241,11 +227,18 @@ class Engine(QObject):
         if self.lacks_ports:
             self.problem = None
             self.changed.emit()
-            return
-        compute = computations.draft if dragging else computations.refinements
-        work = partial(compute, self.session, settings, self.result)
-        self._submit(Lane.DRAG if dragging else Lane.REDUCE, work, partial(self._show_result, settings))
-        self._patience.start()
+        elif not dragging and (known := self._recall(settings)):
+            self._show_result(settings, known)
+        else:
+            compute = computations.draft if dragging else computations.refinements
+            work = partial(compute, self.session, settings, self.result)
+            self._submit(Lane.DRAG if dragging else Lane.REDUCE, work, partial(self._show_result, settings))
+            self._patience.start()
+
+    def _recall(self, settings: Settings) -> Result | None:
+        """The final result of these settings, if it was shown before or is a member of the family."""
+        member = self.family.get(settings.order)
+        return member if member and member.settings == settings else self._finished.get(settings)
 
     def _submit(
         self, lane: Lane, work: Callable[[Progress], Iterable[Any]], deliver: Callable[[Any], None]
@@ -307,6 +300,7 @@ class Engine(QObject):
         self._patience.stop()
         self.changed.emit()
         if not result.draft:
+            self._finished.put(settings, result, _size(result))
             self._choose_family(_family_key(settings))
             self._show_member(result)
             work = partial(computations.family, self.session, settings, result, set(self.family))
@@ -323,6 +317,11 @@ class Engine(QObject):
         else:
             self.yardstick = found
         self.family_changed.emit()
+
+
+def _size(result: Result) -> int:
+    """Roughly the bytes that a result holds: its curves, its conditions, and a megabyte for the rest."""
+    return 3 * (result.curves.full.nbytes + result.fit.conditions.values.nbytes) + 2**20
 
 
 def _family_key(settings: Settings) -> Settings:

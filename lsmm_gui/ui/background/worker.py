@@ -24,6 +24,8 @@ to take it, and each starts the wait afresh, so a longer interval may never run 
 class Lane(IntEnum):
     """Kinds of work, the most urgent first. Urgent work interrupts the rest, which starts again later."""
 
+    RELEASE = auto()
+    """Closes the session of the previous model, so that the next has its memory."""
     OPEN = auto()
     WEIGHT = auto()
     IMPORT_PREVIEW = auto()
@@ -45,7 +47,12 @@ class Lane(IntEnum):
     FAMILY = auto()
 
 
-WORK = tuple(lane for lane in Lane if lane != Lane.TIDY)
+WORK = tuple(lane for lane in Lane if lane not in (Lane.RELEASE, Lane.TIDY))
+CANCELLABLE = tuple(lane for lane in WORK if lane != Lane.EXPORT)
+"""What Cancel stops. An export has a button of its own."""
+SURVEYS = Lane.OVERVIEW, Lane.MODES, Lane.FIRST_SETTINGS
+DETAILS = tuple(lane for lane in Lane if Lane.TIDY < lane < Lane.FAMILY)
+"""What views ask for through `Engine.detail`."""
 
 
 @dataclass(eq=False)
@@ -56,6 +63,8 @@ class Job:
     work: Callable[[Progress], Iterable[Any]]
     deliver: Callable[[Any], None] = lambda value: None
     fail: Callable[[LsmmError], None] = lambda error: None
+    name: str = ""
+    """Of the file that an export writes."""
     started: bool = False
     cancelled: bool = False
 

@@ -12,7 +12,11 @@ from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row
 from lsmm_gui.ui.widgets.form import Form
+from lsmm_gui.ui.widgets.sections import Sections
+from lsmm_gui.ui.widgets.view import View
 
+SECTIONS: tuple[type[View], ...] = ()
+"""Further parts of the panel, each of which appears while it `serves`."""
 OBJECTIVES = {
     "peak": "Peak error",
     "h2": "Mean square error (H2)",
@@ -65,9 +69,11 @@ class GoalPanel(Form):
             "limit_outside",
             "Do not buy accuracy inside the band with a large gain outside it.",
         )
+        self.sections = Sections(self, SECTIONS)
         self.setLayout(
             column(
                 self.line("Minimise", self.objective),
+                self.sections,
                 self.line("Band", *self.edges, self.unit),
                 self.line("Weight", self.weight, self.weight_file, self.clear_weight),
                 self.line("Gain ≤", self.max_gain, self.passive),
@@ -80,6 +86,7 @@ class GoalPanel(Form):
     def draw(self) -> None:
         settings, system, channels = self.settings, self.document.system, self.engine.channels
         self.objective.show_value(settings.effective_objective)
+        self.sections.offer()
         self._show_band()
         self._show_weight()
         gain = "" if settings.max_gain is None else number(settings.max_gain, 6)

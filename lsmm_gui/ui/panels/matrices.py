@@ -61,6 +61,7 @@ class MatricesPanel(View):
         layout = column(top, self.notice, self.grid, label("Admissibility", "heading"), self.table, margin=4)
         layout.setStretchFactor(self.grid, 3)
         layout.setStretchFactor(self.table, 2)
+        self.setFocusProxy(self.name)
         self.setLayout(layout)
 
     def draw(self) -> None:

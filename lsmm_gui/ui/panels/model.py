@@ -12,9 +12,13 @@ from lsmm_gui.ui.state.display import Display, count, summary
 from lsmm_gui.ui.widgets.basic import Choice, check_box, column, label, tooltip
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.picker import Picker
+from lsmm_gui.ui.widgets.sections import Sections
+from lsmm_gui.ui.widgets.view import View
 
 PARAMETERS = {"S": "S (scattering)", "Y": "Y (admittance)", "Z": "Z (impedance)"}
 STABILITY = {True: "stable", False: "not stable", None: "stability unknown"}
+SECTIONS: tuple[type[View], ...] = (StructureForm,)
+"""Further parts of the panel, each of which appears while it `serves`."""
 _TOGETHER = "The channels that are chosen share one set of states. Only they are exported."
 
 
@@ -22,7 +26,8 @@ class ModelPanel(Form):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
         self.summary = label(wrap=True)
-        self.structure = StructureForm(engine, display)
+        self.sections = Sections(self, SECTIONS)
+        self.structure = self.sections.find(StructureForm)
         self.inputs, self.outputs = Picker("input", _TOGETHER), Picker("output", _TOGETHER)
         self.inputs.picked.connect(lambda inputs: self._choose(engine.channels.outputs, inputs))
         self.outputs.picked.connect(lambda outputs: self._choose(outputs, engine.channels.inputs))
@@ -43,13 +48,13 @@ class ModelPanel(Form):
         self._network = self.line("Fit as", self.parameters)
         self._measured = self.line("Delay", self.delay, self.find_delay)
         self.setLayout(
-            column(self.summary, self.structure, self._channels, self._network, self._measured, self.notice)
+            column(self.summary, self.sections, self._channels, self._network, self._measured, self.notice)
         )
 
     def draw(self) -> None:
         system, settings, channels = self.document.system, self.settings, self.engine.channels
         self._show_summary()
-        self.structure.setVisible(isinstance(system, Structure))
+        self.sections.offer()
         self._channels.setVisible(channels.whole[0] * channels.whole[1] > 1)
         outputs, inputs = map(range, channels.whole)
         self.inputs.show_choice([channels.labels.input(at) for at in inputs], channels.inputs)

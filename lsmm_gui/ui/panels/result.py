@@ -13,8 +13,11 @@ from lsmm_gui.ui.panels.figures import FURTHER, LEADING, Figure, headline, prope
 from lsmm_gui.ui.panels.structure import assumed_damping
 from lsmm_gui.ui.state.display import Display, without_flags
 from lsmm_gui.ui.widgets.basic import Notice, button, column, describe, label, literal, row, set_tone
+from lsmm_gui.ui.widgets.sections import Sections
 from lsmm_gui.ui.widgets.view import View
 
+SECTIONS: tuple[type[View], ...] = ()
+"""Further parts of the panel, each of which appears while it `serves`."""
 _BEST = {
     "points": (),
     "automatic": True,
@@ -37,7 +40,7 @@ class ResultPanel(View):
         self.properties, self.scope, self.notes = label(wrap=True), Notice("scope"), Notice("muted")
         describe(self.headline, "Error", "What the fit makes small.")
         self.leading, self.further = Figures(LEADING), Figures(FURTHER)
-        self.warnings = Warnings(self)
+        self.warnings, self.sections = Warnings(self), Sections(self, SECTIONS)
         self.fold = button(
             "More figures", self._toggle, "The paper's indices, which concern the points alone."
         )
@@ -51,6 +54,7 @@ class ResultPanel(View):
             column(
                 top,
                 self.scope,
+                self.sections,
                 self.leading,
                 self.warnings,
                 row(self.fold, None),
@@ -79,6 +83,7 @@ class ResultPanel(View):
         self.properties.setText(text)
         set_tone(self.properties, tone)
         self.scope.say(self._scope())
+        self.sections.offer()
         unfolded = not self.settings.automatic if self._unfolded is None else self._unfolded
         self.leading.show_figures(result, self.display)
         self.further.show_figures(result if unfolded else None, self.display)

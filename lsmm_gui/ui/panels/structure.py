@@ -64,6 +64,9 @@ class StructureForm(Form):
             )
         )
 
+    def serves(self) -> bool:
+        return isinstance(self.document.system, Structure)
+
     def draw(self) -> None:
         if not isinstance(structure := self.document.system, Structure):
             return

@@ -46,10 +46,6 @@ class Plot(View):
         """The line under the plot, for those that have room for one."""
         return status_line(f"{self.canvas.accessibleName()} read-out")
 
-    def serves(self) -> bool:
-        """Whether it has anything to show of the model that is open."""
-        return not self.engine.lacks_ports
-
     def channels(self) -> list[Channel | None]:
         """Those that the user can choose to plot. None is the largest singular value."""
         (outputs, inputs), (output, source) = self.engine.shape, self.display.channel_of(self.engine.shape)

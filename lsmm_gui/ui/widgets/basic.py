@@ -18,6 +18,7 @@ from PySide6.QtWidgets import (
     QSizePolicy,
     QSlider,
     QSpinBox,
+    QToolButton,
     QVBoxLayout,
     QWidget,
 )
@@ -68,6 +69,15 @@ def status_line(name: str) -> QLabel:
 
 def button(text: str, pressed: Callable[[], Any], tip: str = "") -> QPushButton:
     made = QPushButton(text, autoDefault=False)
+    describe(made, text.rstrip("…"), tip)
+    made.clicked.connect(lambda: pressed())
+    return made
+
+
+def tool_button(text: str, pressed: Callable[[], Any], tip: str = "") -> QToolButton:
+    """A button without a frame."""
+    made = QToolButton()
+    made.setText(text)
     describe(made, text.rstrip("…"), tip)
     made.clicked.connect(lambda: pressed())
     return made

@@ -1,11 +1,12 @@
 """What the background is doing, and the banner over a result that is out of date."""
 
 from PySide6.QtCore import QEvent, QObject, Qt, QTimer
-from PySide6.QtWidgets import QFrame, QProgressBar, QStatusBar, QToolButton, QWidget
+from PySide6.QtWidgets import QFrame, QProgressBar, QStatusBar, QWidget
 
 from lsmm_gui.ui.background.engine import Engine
+from lsmm_gui.ui.background.worker import CANCELLABLE, Lane
 from lsmm_gui.ui.state.display import Display
-from lsmm_gui.ui.widgets.basic import button, column, describe, label, row, status_line
+from lsmm_gui.ui.widgets.basic import button, column, describe, label, row, status_line, tool_button
 
 
 class StatusBar(QStatusBar):
@@ -17,15 +18,16 @@ class StatusBar(QStatusBar):
             label(tone="muted"),
             status_line("Last message"),
         )
-        self.cancel = QToolButton()
-        self.cancel.setText("Cancel")
+        self.cancel = tool_button("Cancel", self.cancel_work, "Stop the computation. An export goes on.")
+        self.cancel_export = tool_button("Cancel export", self._cancel_export, "Do not write the file.")
+        self.export = label()
         self.bar.setFixedWidth(140)
         describe(self.bar, "Progress")
-        describe(self.cancel, "Cancel", "Stop the work in the background.")
-        self.cancel.clicked.connect(self.cancel_work)
         self.message.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.activity = QWidget()
-        self.activity.setLayout(column(row(" ", self.bar, self.cancel, self.task)))
+        self.activity.setLayout(
+            column(row(" ", self.bar, self.cancel, self.task, self.export, self.cancel_export))
+        )
         self.setFixedHeight(self.cancel.sizeHint().height() + 4)
         self.addPermanentWidget(self.activity)
         self.addPermanentWidget(self.message, 1)
@@ -39,17 +41,33 @@ class StatusBar(QStatusBar):
         self.message.setText(" ".join(text.splitlines()))
 
     def cancel_work(self) -> None:
-        if self._engine.worker.working:
+        if self._engine.worker.busy(*CANCELLABLE):
             self._engine.cancel()
             self.announce("Cancelled")
 
+    def _cancel_export(self) -> None:
+        self._engine.worker.cancel(Lane.EXPORT)
+        self.announce("Cancelled the export")
+
     def _follow(self) -> None:
-        if not self._engine.worker.working:
+        worker = self._engine.worker
+        self._show_exports()
+        self.cancel.setVisible(worker.busy(*CANCELLABLE))
+        if not worker.working:
             self._delay.stop()
             self.activity.hide()
             self._report("Working", None)
         elif self.activity.isHidden() and not self._delay.isActive():
             self._delay.start()
+
+    def _show_exports(self) -> None:
+        worker = self._engine.worker
+        names = ", ".join(job.name or "the file" for job in worker.jobs if job.lane == Lane.EXPORT)
+        waits = worker.busy(*(lane for lane in CANCELLABLE if lane < Lane.EXPORT))
+        text = f"The export of {names[:60]} waits for the model." if waits else f"Exporting {names[:60]}."
+        self.export.setText(text)
+        for widget in (self.export, self.cancel_export):
+            widget.setVisible(bool(names))
 
     def _reveal(self) -> None:
         self.activity.setVisible(not self._engine.document.dragging)

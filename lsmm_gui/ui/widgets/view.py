@@ -35,6 +35,10 @@ class View(QWidget):
     def settings(self) -> Settings:
         return self.document.settings
 
+    def serves(self) -> bool:
+        """Whether it has anything to show of the open model. A tab or a section is hidden otherwise."""
+        return not self.engine.lacks_ports
+
     def draw(self) -> None:
         raise NotImplementedError
 

@@ -19,7 +19,7 @@ def tamper(user, monkeypatch, **fields):
     monkeypatch.setattr(
         user.engine.session, "reduce", lambda *arguments: replace(reduce(*arguments), **fields)
     )
-    user.space.poles.order.stepDown()
+    press(user.space.goal, "Fit feedthrough")
     user.settle()
 
 
