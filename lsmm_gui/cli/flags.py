@@ -11,7 +11,8 @@ from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_list, parse_real
 from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.reduction.settings import Feedthrough, Measure, Objective, Passivity, Point
+from lsmm_gui.reduction.objectives import OBJECTIVES
+from lsmm_gui.reduction.settings import Feedthrough, Measure, Passivity, Point
 from lsmm_gui.systems.examples import EXAMPLES
 from lsmm_gui.systems.labels import Parameters
 
@@ -144,7 +145,7 @@ def _add_fit_flags(add: Callable[..., Any]) -> None:
     add("--delta", type=_reals, metavar="X,X,…", help="Δ; take the eigenvalues of S − ΔL nearest to --poles")
     add(
         "--objective",
-        choices=get_args(Objective),
+        choices=tuple(OBJECTIVES),
         help="default: peak with a tolerance; h2 with automatic points; else index",
     )
     add("--feedthrough", choices=get_args(Feedthrough), help="keep the model's D (default), or fit it")

@@ -11,7 +11,7 @@ import numpy as np
 
 from lsmm_gui.reduction.assess.validation import BESIDE, Comparison, Validator
 from lsmm_gui.reduction.moments.unstable_part import ROUGH_DAMPING
-from lsmm_gui.reduction.settings import Objective
+from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum
@@ -21,9 +21,6 @@ _MOST_RESONANCES = 200  # At first, beyond two for each state. More make every s
 _MOST_SAMPLES = 4_000  # Denser data is thinned at first, for the same reason.
 _A_STATE, _FEWEST = 8, 40  # Points for each state on one input, and besides: too many to be interpolated.
 _CONTENDER = 0.5  # A peak of the error below this part of the highest is not about to overtake it.
-_MATTERS = {"relative": 0.0, "peak": 0.1}
-"""A resonance is resolved if it reaches this part of the error expected."""
-_MATTERS_IN_SUMS = 0.003  # A low resonance can still hold much of the H2 error, if it is broad.
 _DISTINCT = 1e-9  # A point nearer than this to another, for its frequency, would repeat its condition.
 
 
@@ -33,7 +30,7 @@ class PointPlacer:
     def __init__(self, validator: Validator, objective: Objective, order: int, taken: Array) -> None:
         self.validator, self.reference = validator, validator.reference
         self.objective, self.order = objective, order
-        self.span: Band = validator.band if objective == "relative" else validator.span
+        self.span: Band = validator.band if objective.is_relative else validator.span
         self._taken, self._fewest = taken, _A_STATE * order // min(self.reference.shape) + _FEWEST
 
     def first(self, level: float, poles: Array) -> Array:
@@ -46,27 +43,25 @@ class PointPlacer:
 
     def refined(self, omega: Array, comparison: Comparison, poles: Array) -> Array:
         """`omega`, and more points around the model's `poles` and at the peaks of the error."""
-        error = (
-            comparison.relative * comparison.weights if self.objective == "relative" else comparison.weighted
-        )
+        error = self.objective.errors(comparison)
         tops = grid.local_maxima(error)[: _A_STATE * self.order // 2 + _FEWEST]
         tops = tops[error[tops] > _CONTENDER * error.max()]
         if (samples := self.reference.fit_samples) is not None:
             return self._allowed(np.r_[omega, np.intersect1d(comparison.full.omega[tops], samples)])
         level = comparison.weighted.max() / (comparison.weights.max() * self.reference.peak)
         finer = grid.finer_than(omega, self._graded(level, poles, 3 * _MOST_RESONANCES + 2 * self.order))
-        peaks = comparison.full.omega[tops] if self.objective in ("peak", "relative") else []
+        peaks = comparison.full.omega[tops] if self.objective.by_peak else []
         return self._allowed(np.r_[omega, finer, peaks])
 
     def _graded(self, level: float, poles: Array, most: int) -> Array:
         reference, (low, high) = self.reference, self.span
-        least = level * _MATTERS.get(self.objective, _MATTERS_IN_SUMS)
+        least = level * self.objective.least_resonance
         features = [
             reference.features(least, most, self.span, ROUGH_DAMPING),
             spectrum.features(poles, reference.sample_time, ROUGH_DAMPING),
             np.array([-max(low, min(reference.band[0], high / 10))]),
             self.validator.weighting.features,
-            self.validator.zeros[: most if self.objective == "relative" else 0],
+            self.validator.zeros[: most if self.objective.is_relative else 0],
         ]
         return grid.graded(np.concatenate(features), self.span, _STEP, self._fewest)
 

@@ -19,6 +19,7 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.moments.conditions import build_conditions, own_points
 from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.objectives import INDEX
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import limits, plane
@@ -54,7 +55,7 @@ def pulled(
     before = _errors_at(reference, points, plain, progress)[places]
     asked = np.array([settings.points[row].weight for row in rows])
     goal = np.where(asked < 1, np.inf, np.maximum(before / PROMISED, _ROUNDING * plain.errors.system_peak))
-    by_peak = settings.effective_objective in ("peak", "relative")
+    by_peak = settings.goal.by_peak
     even = asked * _even_weights(plain.fit, before, by_peak)
 
     flanks = _flanks(plain, [points[place] for place in places], points)
@@ -93,7 +94,7 @@ def _flanks(plain: Result, pulling: list[Point], taken: list[Point]) -> dict[flo
 
 
 def _errors_at(reference: Reference, points: list[Point], result: Result, progress: Progress) -> Array:
-    conditions = build_conditions(reference, points, np.zeros(0), "index", False, progress)
+    conditions = build_conditions(reference, points, np.zeros(0), INDEX, False, progress)
     return plane.gain(Fit(conditions, result.fit.part, result.fit.D).errors[conditions.orders == 0])
 
 

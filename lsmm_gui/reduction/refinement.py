@@ -90,9 +90,10 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
 def _validated_error(setup: Setup, comparison: Comparison, seen: float) -> tuple[float, bool]:
     """The objective on the validator's grid, and whether the points, which have `seen` this, agree."""
     if setup.by_peak:
-        errors = (
-            comparison.weighted if setup.objective == "peak" else comparison.relative * comparison.weights
-        )
+        errors = setup.objective.errors(comparison)
         return float(errors.max()), errors.max() <= (1 + _PEAK_AGREES) * seen
-    error, quadrature = comparison.weighted_h2, setup.objective == "h2" and setup.reference.samples is None
+    error, quadrature = (
+        comparison.weighted_h2,
+        setup.objective.is_integral and setup.reference.samples is None,
+    )
     return error, not quadrature or abs(error - seen) <= _H2_AGREES * error

@@ -9,6 +9,7 @@ from lsmm_gui.reduction.assess.confirmation import Verdict, confirm
 from lsmm_gui.reduction.assess.validation import Comparison, Validator
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
+from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.result import Curves, Errors, Result
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.reduction.setup import Setup
@@ -99,7 +100,7 @@ def _errors(fit: Fit, comparison: Comparison, settings: Settings) -> Errors:
         tones = np.exp(np.outer(time, conditions.s[plain])) @ (conditions.copies * fit.errors[:, 0, 0])[plain]
         sampled_rms = level**2 * float(np.sqrt(np.mean(tones.real**2)))
     offset = validator.reaches_infinity and np.any(validator.reference.feedthrough != fit.D)
-    top, objective = int(np.argmax(comparison.absolute)), settings.effective_objective
+    top, objective = int(np.argmax(comparison.absolute)), settings.goal
     return Errors(
         index=float(squares.sum()),
         weighted_index=float(squares @ conditions.weights),
@@ -115,6 +116,6 @@ def _errors(fit: Fit, comparison: Comparison, settings: Settings) -> Errors:
         rms=float(np.sqrt(comparison.squares.mean()))
         if isinstance(validator.reference.system, Measured)
         else None,
-        weighted=comparison.minimised("peak") if validator.weighting else None,
-        minimised=np.inf if offset and objective == "h2" else comparison.minimised(objective),
+        weighted=PEAK.measure(comparison) if validator.weighting else None,
+        minimised=np.inf if offset and objective.is_integral else objective.measure(comparison),
     )

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.objectives import OBJECTIVES, Objective, default_objective
 from lsmm_gui.reduction.weighting import Curve, WeightFilter, Weighting
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Band, Channel
@@ -15,7 +16,6 @@ from lsmm_gui.systems.labels import Parameters
 from lsmm_gui.systems.plane import format_complex
 
 Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
-Objective = Literal["index", "h2", "peak", "relative"]
 Feedthrough = Literal["keep", "fit"]
 Measure = Literal["displacement", "velocity", "acceleration"]
 Passivity = Literal["scattering", "immittance"]
@@ -79,7 +79,7 @@ class Settings:
     """
     delta: tuple[float, ...] = ()
     """Δ for the `delta` strategy, with ν entries."""
-    objective: Objective | None = None
+    objective: str | None = None
     """None is `peak` with a tolerance; otherwise `h2` with automatic points and `index` without."""
     feedthrough: Feedthrough = "keep"
     match_dc: bool = False
@@ -136,10 +136,13 @@ class Settings:
             object.__setattr__(self, key, value)
 
     @property
-    def effective_objective(self) -> Objective:
-        return self.objective or (
-            "peak" if self.tolerance is not None else "h2" if self.automatic else "index"
-        )
+    def effective_objective(self) -> str:
+        return self.objective or default_objective(self).name
+
+    @property
+    def goal(self) -> Objective:
+        """The objective in force. With a name that `check` refuses, it is the default."""
+        return OBJECTIVES.get(self.objective or "") or default_objective(self)
 
     @property
     def weighting(self) -> Weighting:
@@ -168,7 +171,7 @@ class Settings:
     def check(self) -> None:
         """Raise `LsmmError` for whatever is wrong regardless of the system."""
         _check_choice("strategy", self.strategy, get_args(Strategy))
-        _check_choice("objective", self.effective_objective, get_args(Objective))
+        _check_choice("objective", self.effective_objective, tuple(OBJECTIVES))
         _check_choice("feedthrough", self.feedthrough, get_args(Feedthrough))
         if not (_is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
             raise LsmmError(

@@ -43,8 +43,8 @@ class Setup:
         validator.weighting.require_bounded(
             validator.span, not validator.has_band and reference.samples is None
         )
-        self.objective = settings.effective_objective
-        self.by_peak = self.objective in ("peak", "relative") and not draft
+        self.objective = settings.goal
+        self.by_peak = self.objective.by_peak and not draft
         self.transposed = reference.shape[0] < reference.shape[1]
         self.modes = self.oriented(reference.modes)
         self.kept = Part.empty(reference.shape)
@@ -154,7 +154,7 @@ class Setup:
         if reference.feedthrough is None:
             return reference.system.D, fitted
         # Over all frequencies, the H2 error is finite only with the system's own D.
-        forced = self.objective == "h2" and self.settings.automatic and self.validator.reaches_infinity
+        forced = self.objective.is_integral and self.settings.automatic and self.validator.reaches_infinity
         return reference.feedthrough, fitted and not forced
 
     def _region(self, conditions: Conditions) -> Region:

@@ -136,7 +136,7 @@ class _Order:
         """No worse than the `depth` orders below."""
         setup, settings = self.setup, self.setup.settings
         found = _remembered(setup.validator, settings, self._searched)
-        whole_axis = settings.automatic and setup.objective == "peak" and not setup.validator.has_band
+        whole_axis = settings.automatic and not setup.objective.is_relative and not setup.validator.has_band
         least = self.starts.least_peak(self.starts.order - 1) if whole_axis else 0.0
         if not depth or settings.order == 1 or found.error <= _RISE * least or found.solution.is_exact:
             return found
@@ -156,11 +156,9 @@ class _Order:
     def _searched(self) -> Refined:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
-        own = self._beside_locked(starts.truncation + starts.dominant(setup.objective == "h2"))
+        own = self._beside_locked(starts.truncation + starts.dominant(setup.objective.is_integral))
         # Balanced truncation knows nothing of a band or of these objectives' weights, so the data must lead.
-        thorough = (
-            not starts.truncation or setup.validator.has_band or setup.objective in ("index", "relative")
-        )
+        thorough = not starts.truncation or setup.validator.has_band or not setup.objective.follows_gain
         # The least squares optimum is only one candidate for the least peak, and not worth more starts.
         others = [] if setup.by_peak else starts.larger_truncation() + starts.interpolated()
         if thorough or not setup.by_peak or setup.validator.weighting:

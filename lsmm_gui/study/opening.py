@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import examples, limits
 from lsmm_gui.systems.model import Measured, System, nonzeros
@@ -29,7 +30,7 @@ def initial_settings(system: System) -> Settings:
     if isinstance(system, Measured):
         return Settings(order=min(6, system.samples - 1), channel=channel)
     order = 10 if system.states > 12 else max(system.states - 1, 1)
-    settings = Settings(order=order, objective="peak", channel=channel)
+    settings = Settings(order=order, objective=PEAK.name, channel=channel)
     if not isinstance(system, Structure):
         return settings
     return replace(

@@ -185,7 +185,7 @@ class Session:
     ) -> Yardstick | None:
         with _computing():
             validator = self._pipeline(settings, progress).validator
-            return yardstick(validator, settings.effective_objective, orders, progress)
+            return yardstick(validator, settings.goal, orders, progress)
 
     def zoom(self, result: Result, band: Band, progress: Progress = SILENT) -> Curves:
         """The curves of `result`, extended to `band` and refined inside it."""

@@ -7,7 +7,7 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.conditions import relative_floor
-from lsmm_gui.reduction.settings import Objective
+from lsmm_gui.reduction.objectives import PEAK, Objective
 from lsmm_gui.study.overview import Yardstick
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
@@ -20,17 +20,17 @@ def yardstick(
     validator: Validator, objective: Objective, orders: Sequence[int], progress: Progress
 ) -> Yardstick | None:
     """None unless the model is a structure, or is stable and was decomposed."""
-    reference, objective = validator.reference, "peak" if objective == "index" else objective
+    reference, objective = validator.reference, objective.yardstick
 
     def measured(models: Iterable[tuple[int, Part, Array]]) -> tuple[Array, Array]:
         errors = {}
         for order, part, D in models:
             progress.check()
-            errors[order] = validator.validate(part, D, progress).minimised(objective)
+            errors[order] = objective.measure(validator.validate(part, D, progress))
         return np.array(list(errors), int), np.array(list(errors.values()), float)
 
     if isinstance(reference, StructureReference):
-        omega, weights, by_peak = validator.survey.omega, _weights(validator, objective), objective != "h2"
+        omega, weights, by_peak = validator.survey.omega, _weights(validator, objective), objective.by_peak
         models = reference.modal_truncations(sorted(orders), omega, weights, by_peak, progress)
         if not by_peak and validator.reaches_infinity and (own := reference.feedthrough) is not None:
             # Over all frequencies, a static correction would make the H2 error infinite.
@@ -44,7 +44,7 @@ def yardstick(
     known, errors = measured(
         (r, balanced.truncated(r), D) for r in sorted(orders) if r < len(balanced.hankel)
     )
-    bounds = objective == "peak" and not (validator.has_band or validator.weighting)
+    bounds = objective is PEAK and not (validator.has_band or validator.weighting)
     limit = balanced.hankel[known] / validator.system_peak if bounds else None
     return Yardstick("balanced truncation", known, errors, limit)
 
@@ -53,7 +53,7 @@ def _weights(validator: Validator, objective: Objective) -> Array:
     """How much the error counts at each frequency of the survey."""
     omega = validator.survey.omega
     weights = validator.counts(omega) * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
-    if objective == "relative":
-        sizes = np.maximum(validator.survey.gain, relative_floor(validator.reference))
-        return weights * grid.within(omega, validator.band) / sizes
-    return weights * np.sqrt(grid.trapezoid_weights(omega)) if objective == "h2" else weights
+    if objective.is_relative:
+        weights = weights * grid.within(omega, validator.band)
+    sizes = np.maximum(validator.survey.gain, relative_floor(validator.reference))
+    return weights * np.sqrt(objective.point_weights(sizes, grid.trapezoid_weights(omega)))

@@ -9,6 +9,7 @@ import numpy as np
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION, Verdict
 from lsmm_gui.reduction.assess.validation import SAME_FREQUENCY
+from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import grid, limits, plane
@@ -140,11 +141,11 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
         if not settings.automatic:
             yield Advice(text + "Add a point there.", *_point(settings, omega))
             return
-        by_peak = Remedy("Minimise the peak error", {"objective": "peak"})
+        by_peak = Remedy("Minimise the peak error", {"objective": PEAK.name})
         yield Advice(
             text + "Raise the order, narrow the band, or change the objective.",
             *higher_order(settings, 2 * settings.order),
-            *([] if settings.effective_objective == "peak" else [by_peak]),
+            *([] if settings.goal.yardstick is PEAK and settings.goal.by_peak else [by_peak]),
         )
     elif (
         not settings.automatic
@@ -156,7 +157,7 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
             f"where the error is {errors.peak:.3g}. Add a point there if that frequency matters.",
             *_point(settings, omega),
         )
-    elif settings.effective_objective == "relative" and not _fits_relatively(result):
+    elif settings.goal.is_relative and not _fits_relatively(result):
         yield Advice(
             f"The relative error is {100 * (errors.minimised or 0):.0f} %. "
             "Raise the order or narrow the band.",
@@ -165,14 +166,12 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
 
 
 def _fits_relatively(result: Result) -> bool:
-    return (
-        result.settings.effective_objective == "relative" and (result.errors.minimised or 0) <= _MOSTLY_WRONG
-    )
+    return result.settings.goal.is_relative and (result.errors.minimised or 0) <= _MOSTLY_WRONG
 
 
 def _floor(result: Result, verdict: Verdict) -> Iterator[str]:
     comparison = verdict.comparison
-    if result.settings.effective_objective != "relative":
+    if not result.settings.goal.is_relative:
         return
     hidden = comparison.unfloored > max((1 + AGREEMENT) * result.errors.relative, _EXACT)
     if hidden.any():

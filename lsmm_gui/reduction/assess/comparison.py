@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lsmm_gui.reduction.moments.conditions import relative_floor
-from lsmm_gui.reduction.settings import Objective
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectrum import BESIDE
@@ -127,15 +126,15 @@ class Comparison:
             is_zero, validator.system_peak, peaks
         )
 
-    def minimised(self, objective: Objective) -> float | None:
-        """What `objective` minimises, weights included, over the same measure of the system."""
+    @property
+    def relative_fraction(self) -> float:
+        """The largest weighted relative error, over the largest weight."""
+        return float(self.weighted_relative.max() / (np.max(self.weights * self._in_band) or 1))
+
+    @property
+    def h2_fraction(self) -> float:
+        """The weighted H2 error over the same norm of the system. For measured data, the r.m.s. values."""
         reference = self.validator.reference
-        if objective == "index":
-            return None
-        if objective == "peak":
-            return float(self.weighted.max()) / self.weighted_peak
-        if objective == "relative":
-            return float(self.weighted_relative.max() / (np.max(self.weights * self._in_band) or 1))
         if isinstance(reference.system, Measured):
             error, own = (self._weighted_squares(x.values).sum() for x in (self.error, self.full))
             return float(np.sqrt(error / (own or 1)))

@@ -18,7 +18,7 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.comparison import Comparison, Samples
-from lsmm_gui.reduction.settings import Objective
+from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum, triangular
@@ -95,7 +95,7 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
     claims = [(doubt.absolute, comparison.absolute, validator.system_peak)]
     if validator.weighting:
         claims.append((doubt.weighted, comparison.weighted, comparison.weighted_peak))
-    if objective == "relative":
+    if objective.is_relative:
         claims.append((doubt.weighted_relative, comparison.weighted_relative, comparison.weights.max()))
     return max(
         float(off.max(initial=0) / max(AGREEMENT * claimed.max(), RESOLUTION * peak))
@@ -105,7 +105,7 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
 
 def _worst(comparison: Comparison, objective: Objective) -> Array:
     errors = [comparison.absolute, comparison.weighted]
-    errors += [comparison.weighted_relative] if objective == "relative" else []
+    errors += [comparison.weighted_relative] if objective.is_relative else []
     return comparison.full.omega[[np.argmax(error) for error in errors]]
 
 

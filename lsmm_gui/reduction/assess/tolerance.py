@@ -10,6 +10,7 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.unstable_part import least_order
+from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import limits
@@ -22,10 +23,7 @@ _ROOM = 1.06  # So that a tolerance rounded to two digits is still above the err
 
 def tolerated_error(result: Result) -> float:
     """What a tolerance bounds: the peak error or the relative one, with any weights."""
-    errors = result.errors
-    if result.settings.effective_objective == "relative":
-        return errors.relative if errors.minimised is None else errors.minimised
-    return errors.peak_fraction if errors.weighted is None else errors.weighted
+    return result.settings.goal.tolerated(result)
 
 
 def is_met(result: Result) -> bool:
@@ -41,7 +39,7 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
         return 1
     whole_axis = (
         not (validator.has_band or validator.weighting)
-        and settings.effective_objective != "relative"
+        and settings.goal.yardstick in (PEAK, MEAN_SQUARE)
         and reference.is_sum_of_modes
     )
     if whole_axis and settings.tolerance and (balanced := reference.balanced(progress)):

@@ -15,7 +15,8 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.settings import Objective, Point
+from lsmm_gui.reduction.objectives import INDEX, Objective
+from lsmm_gui.reduction.settings import Point
 from lsmm_gui.reduction.weighting import Weighting
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
@@ -165,7 +166,7 @@ def _objective_weights(
 ) -> tuple[Array, Array]:
     """A factor for the point of each row, and one for its order."""
     orders = conditions.orders
-    if objective == "index":
+    if objective is INDEX:
         return np.ones(len(orders)), np.ones(len(orders))
     places, place = np.unique(np.abs(conditions.s), return_inverse=True)
     shares = grid.trapezoid_weights(places)[place] if len(places) > 1 else np.full(len(place), places[0])
@@ -175,9 +176,10 @@ def _objective_weights(
         reference.sample_time or 1
     )
     weights = reach ** (2 * orders)
-    if objective == "relative":
-        sizes = plane.gain(conditions.values)[np.arange(len(orders)) - orders]
-        return 1 / np.maximum(sizes, relative_floor(reference)) ** 2, weights
-    if objective == "h2" and not isinstance(reference, MeasuredReference):
-        return shares * (reference.sample_time or 1) / (np.pi * conditions.copies), weights
-    return np.ones(len(orders)), weights
+    sizes = np.maximum(
+        plane.gain(conditions.values)[np.arange(len(orders)) - orders], relative_floor(reference)
+    )
+    quadrature = shares * (reference.sample_time or 1) / (np.pi * conditions.copies)
+    return objective.point_weights(
+        sizes, None if isinstance(reference, MeasuredReference) else quadrature
+    ), weights

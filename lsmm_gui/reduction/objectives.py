@@ -1,0 +1,126 @@
+"""What a reduction can minimise. Each objective is one object, and the rest of the program asks it.
+
+To add one, subclass the nearest of these and list it in `OBJECTIVES`. That also makes it a choice of
+`--objective` and of the Goal panel. An objective that weights the error by matrices, or measures it in
+time, gets a fitter of its own in `study/methods`, and reads its figure from the result in `tolerated`.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lsmm_gui.systems.arrays import Array
+
+if TYPE_CHECKING:
+    from lsmm_gui.reduction.assess.comparison import Comparison
+    from lsmm_gui.reduction.result import Result
+    from lsmm_gui.reduction.settings import Settings
+
+
+class Objective:
+    """The defaults are those of a sum of squares in which every point counts alike."""
+
+    name: str
+    label: str
+    """For a menu."""
+    quantity: str
+    """For an axis."""
+    caption: str
+    """For the headline, after the figure."""
+    by_peak = False
+    """Whether the largest weighted error is minimised, and not the sum of their squares."""
+    is_relative = False
+    """Whether the error is divided by the response. It then counts inside the band alone."""
+    is_integral = False
+    """Whether it integrates over frequency, so that over the whole axis only the system's own D will do."""
+    follows_gain = True
+    """Whether large peaks matter most, so that balanced truncation is a good start for the search."""
+    least_resonance = 0.003
+    """Automatic points resolve a resonance that reaches this part of the error expected. A low one can
+    still hold much of a sum of squares, if it is broad."""
+
+    def point_weights(self, sizes: Array, shares: Array | None) -> Array:
+        """Of the squared errors at points where |W| has these `sizes`. `shares` are the weights of the
+        trapezoid rule, or None for measured data, whose samples count alike."""
+        return np.ones(len(sizes))
+
+    def errors(self, comparison: Comparison) -> Array:
+        """The weighted error at each frequency. Points are added at its peaks."""
+        return comparison.weighted_relative if self.is_relative else comparison.weighted
+
+    def measure(self, comparison: Comparison) -> float | None:
+        """The figure that is minimised, as a fraction of the same measure of the system."""
+        raise NotImplementedError
+
+    def tolerated(self, result: Result) -> float:
+        """The figure that a tolerance bounds."""
+        return result.errors.peak_fraction if result.errors.weighted is None else result.errors.weighted
+
+    @property
+    def yardstick(self) -> Objective:
+        """The objective in whose measure the usual method is shown beside ours."""
+        return self
+
+    def serves(self, settings: Settings) -> bool:
+        """Whether it can be chosen with these settings."""
+        return True
+
+
+class Peak(Objective):
+    name, label, quantity, caption = "peak", "Peak error", "peak error (%)", "peak error, of the peak gain"
+    by_peak, least_resonance = True, 0.1
+
+    def measure(self, comparison: Comparison) -> float:
+        return float(comparison.weighted.max()) / comparison.weighted_peak
+
+
+class H2(Objective):
+    name, label, quantity = "h2", "Mean square error (H2)", "H2 error (%)"
+    caption = "H2 error, of the system's H2 norm"
+    is_integral = True
+
+    def point_weights(self, sizes: Array, shares: Array | None) -> Array:
+        return np.ones(len(sizes)) if shares is None else shares
+
+    def measure(self, comparison: Comparison) -> float:
+        return comparison.h2_fraction
+
+
+class Relative(Objective):
+    name, label, quantity = "relative", "Relative error", "relative error (%)"
+    caption = "largest relative error"
+    by_peak, is_relative, follows_gain, least_resonance = True, True, False, 0.0
+
+    def point_weights(self, sizes: Array, shares: Array | None) -> Array:
+        return 1 / sizes**2
+
+    def measure(self, comparison: Comparison) -> float:
+        return comparison.relative_fraction
+
+    def tolerated(self, result: Result) -> float:
+        return result.errors.relative if result.errors.minimised is None else result.errors.minimised
+
+
+class Index(Objective):
+    name, label, quantity = "index", "Error at the points (J)", "index J"
+    caption = "the paper's index, at the points alone"
+    follows_gain = False
+
+    def measure(self, comparison: Comparison) -> None:
+        """It has none between the points."""
+
+    @property
+    def yardstick(self) -> Objective:
+        return PEAK
+
+
+PEAK, MEAN_SQUARE, RELATIVE, INDEX = Peak(), H2(), Relative(), Index()
+OBJECTIVES = {objective.name: objective for objective in (PEAK, MEAN_SQUARE, RELATIVE, INDEX)}
+
+
+def default_objective(settings: Settings) -> Objective:
+    if settings.tolerance is not None:
+        return PEAK
+    return MEAN_SQUARE if settings.automatic else INDEX
