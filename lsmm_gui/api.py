@@ -18,6 +18,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.study.saved import Origin, Study, open_study
 from lsmm_gui.study.session import Session
+from lsmm_gui.study.sources import read_sources
 from lsmm_gui.study.sweep import Sweep
 from lsmm_gui.systems.arrays import Channel
 from lsmm_gui.systems.labels import Labels as Labels
@@ -46,7 +47,7 @@ def reduce(model: System | PathLike, settings: Settings | None = None, **changes
     if not isinstance(given := changes.get("weight_filter"), WeightFilter | None):
         changes["weight_filter"] = weight(given, study.system.sample_time)
     with Session(study.system) as session:
-        return session.reduce(replace(settings or study.settings, **changes))
+        return session.reduce(read_sources(replace(settings or study.settings, **changes), study.system))
 
 
 def weight(source: System | PathLike, sample_time: float = 0.0) -> WeightFilter:

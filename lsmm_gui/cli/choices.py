@@ -2,24 +2,18 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from itertools import combinations
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.weight import read_weight
-from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.declaration import Declaration
+from lsmm_gui.reduction.settings import MODEL, STRUCTURES, Settings, declarations
 from lsmm_gui.study.session import Session
-
-_PLAIN = (
-    *("band", "objective", "feedthrough", "match_dc", "pull", "weight_curve", "scale_channels"),
-    *("passive", "max_gain", "limit_outside", "delay"),
-)
-"""Flags whose value is that of the setting of the same name."""
+from lsmm_gui.study.sources import read_sources
 
 
 def chosen_subject(flags: Namespace, session: Session, stored: Settings) -> Settings:
     """`stored`, with the ports, the damping, the parameters and the channels that the flags choose."""
-    if flags.damping_ratio is not None or flags.rayleigh is not None:
-        stored = replace(stored, damping_ratio=flags.damping_ratio, rayleigh=flags.rayleigh)
-    settings = _with_flags(flags, stored, "forces", "sensors", "measure", "parameters")
+    settings = _with_flags(flags, stored, [x for x in declarations() if x.group in (MODEL, STRUCTURES)])
     if flags.output is None and flags.input is None:
         return settings
     whole = session.subject(all_channels(settings))
@@ -37,8 +31,13 @@ def all_channels(settings: Settings) -> Settings:
     return replace(settings.subject(), channel=None, outputs=(), inputs=(), delay=None)
 
 
-def _with_flags(flags: Namespace, settings: Settings, *names: str) -> Settings:
-    return replace(settings, **{name: value for name in names if (value := getattr(flags, name)) is not None})
+def _with_flags(flags: Namespace, settings: Settings, declared: list[Declaration]) -> Settings:
+    given = [x for x in declared if getattr(flags, x.name) is not None]
+    for first, second in combinations(given, 2):
+        if first.excludes == second.name:
+            raise LsmmError(f"{second.flag} is not allowed with {first.flag}. Give one of them.")
+    cleared = {x.excludes: getattr(Settings, x.excludes) for x in given if x.excludes}
+    return replace(settings, **cleared, **{x.name: getattr(flags, x.name) for x in given})
 
 
 def chosen_settings(flags: Namespace, session: Session, stored: Settings | None) -> Settings:
@@ -50,11 +49,10 @@ def chosen_settings(flags: Namespace, session: Session, stored: Settings | None)
         and not isinstance(flags.poles, list)
     ):
         raise LsmmError("Say how far to reduce: give --order R or --tolerance X.")
-    settings = _with_flags(flags, chosen_subject(flags, session, stored or Settings()), *_PLAIN)
-    if flags.weight_filter is not None:
-        settings = replace(
-            settings, weight_filter=read_weight(flags.weight_filter, session.system.sample_time)
-        )
+    settings = chosen_subject(flags, session, stored or Settings())
+    settings = read_sources(
+        _with_flags(flags, settings, [x for x in declarations() if x.help]), session.system
+    )
     settings = _with_size(flags, _with_poles(flags, _with_points(flags, settings)))
     settings.check()
     return settings

@@ -11,13 +11,12 @@ from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_list, parse_real
 from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.reduction.objectives import OBJECTIVES
-from lsmm_gui.reduction.settings import Feedthrough, Measure, Passivity, Point
+from lsmm_gui.reduction.declaration import Declaration
+from lsmm_gui.reduction.settings import FIT, MODEL, POINTS, STRUCTURES, Passivity, Point, declarations
+from lsmm_gui.reduction.weighting import Curve
 from lsmm_gui.systems.examples import EXAMPLES
-from lsmm_gui.systems.labels import Parameters
 
 NAMED_STRATEGIES = ("slowest", "dominant", "optimal")
-_SWITCH = argparse.BooleanOptionalAction
 _EPILOG = """Frequencies are in rad/s. Numbers may be written as 1e3, 2.5k, 2*pi*50 or 1+2j.
 Conjugates of points and poles are implied."""
 
@@ -27,6 +26,11 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, epilog=_EPILOG, **options)
         # A word such as -1,-2+3j is a value; argparse has no public way to say so.
         self._negative_number_matcher = re.compile(r"-(?![-oh])")
+
+    def group(self, title: str) -> Any:
+        """The group of flags with this heading, which is made at its first use."""
+        known = (group for group in self._action_groups if group.title == title)
+        return next(known, None) or self.add_argument_group(title)
 
     def error(self, message: str) -> NoReturn:
         raise LsmmError(f"{message.rstrip('.')}. See `{self.prog} --help`.")
@@ -60,37 +64,62 @@ def build_parser() -> argparse.ArgumentParser:
                 "--scheduler", metavar="ADDRESS", help="send sparse solves to a Dask cluster"
             )
         _add_model_flags(command)
+        _add_setting_flags(command, name == "reduce")
     return parser
 
 
-def _add_model_flags(parser: argparse.ArgumentParser) -> None:
+def _add_model_flags(parser: _Parser) -> None:
     examples = ", ".join(EXAMPLES)
     parser.add_argument("model", metavar="MODEL", help=f"a model file, a study, or example:NAME ({examples})")
-    add = parser.add_argument_group("the model").add_argument
+    add = parser.group(MODEL).add_argument
     add("--variable", metavar="NAME", help="which of the file's models; dotted inside structs")
     add("--input", type=_positions, metavar="I,I,…", help="inputs, counted from 1 (default: all)")
     add("--output", type=_positions, metavar="J,J,…", help="outputs, counted from 1 (default: all)")
-    add("--parameters", choices=get_args(Parameters), help="take a network as S, Y or Z")
     for option in fields(ReadOptions):
         add("--" + option.name.replace("_", "-"), **option.metadata)
-    _add_structure_flags(parser.add_argument_group("structures (a DOF is a row from 1, or NODE:DIRECTION)"))
 
 
-def _add_structure_flags(group: Any) -> None:
-    add = group.add_argument
-    add("--force", dest="forces", type=_words, action="extend", metavar="DOF,…", help="the inputs")
-    add("--sensor", dest="sensors", type=_words, action="extend", metavar="DOF,…", help="the outputs")
-    add("--measure", choices=get_args(Measure), help="what the sensors give (default: displacement)")
-    add = group.add_mutually_exclusive_group().add_argument
-    add("--damping-ratio", type=_real, metavar="Z", help="of every mode: 0.02 is 2 %%")
-    add("--rayleigh", type=_real, nargs=2, metavar=("ALPHA", "BETA"), help="damping ALPHA·M + BETA·K")
+def _add_setting_flags(parser: _Parser, reduces: bool) -> None:
+    for declared in declarations():
+        if declared.help and (reduces or declared.group in (MODEL, STRUCTURES)):
+            add = parser.group(declared.group).add_argument
+            add(
+                declared.flag, dest=declared.name, help=declared.help.replace("%", "%%"), **_parsing(declared)
+            )
+            if declared.choices and bool in declared.kinds:
+                off = "--no-" + declared.flag.removeprefix("--")
+                add(
+                    off,
+                    dest=declared.name,
+                    action="store_const",
+                    const=False,
+                    help="lift a study's constraint",
+                )
 
 
-def _add_modes_flags(parser: argparse.ArgumentParser) -> None:
+def _parsing(declared: Declaration) -> dict[str, Any]:
+    """The keywords with which `argparse` reads a value of the setting's type."""
+    kind, words = declared.kinds[0] if declared.kinds else str, declared.choices
+    if kind is bool and words:
+        return {"nargs": "?", "type": lambda word: word == "auto" or word, "metavar": "|".join(words)}
+    if kind is bool:
+        return {"action": argparse.BooleanOptionalAction}
+    by_kind: dict[Any, dict[str, Any]] = {
+        str: {"choices": words or None},
+        int: {"type": _whole},
+        float: {"type": lambda text: text if text in words else _real(text)},
+        tuple[float, float]: {"type": _real, "nargs": 2},
+        tuple[str, ...]: {"type": _words, "action": "extend"},
+        Curve: {"type": _corners},
+    }
+    return {"metavar": declared.metavar, **by_kind.get(kind, {})}  # Any other is read by `study/sources`.
+
+
+def _add_modes_flags(parser: _Parser) -> None:
     parser.add_argument("--count", type=_whole, metavar="N", help="how many of the lowest modes")
 
 
-def _add_response_flags(parser: argparse.ArgumentParser) -> None:
+def _add_response_flags(parser: _Parser) -> None:
     where = parser.add_mutually_exclusive_group().add_argument
     where("--omega", type=_reals, metavar="W,W,…", help="frequencies (default: the data's own, or automatic)")
     where("--band", type=_real, nargs=2, metavar=("LO", "HI"), help="a band to sweep logarithmically")
@@ -100,7 +129,7 @@ def _add_response_flags(parser: argparse.ArgumentParser) -> None:
     add("-o", dest="file", metavar="FILE.csv", help="write the response as CSV")
 
 
-def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
+def _add_reduce_flags(parser: _Parser) -> None:
     size = parser.add_mutually_exclusive_group().add_argument
     size("--order", type=_whole, metavar="R", help="the number of states")
     size(
@@ -121,10 +150,8 @@ def _add_reduce_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--family", action="store_true", help="put the other orders in the .mat file too")
     add("--reset", action="store_true", help="take a study's model but none of its settings")
-    _add_point_flags(parser.add_argument_group("interpolation points (default: automatic)").add_argument)
-    _add_fit_flags(parser.add_argument_group("poles and fit").add_argument)
-    _add_weight_flags(parser.add_argument_group("what counts").add_argument)
-    _add_constraint_flags(parser.add_argument_group("networks and constraints").add_argument)
+    _add_point_flags(parser.group(POINTS).add_argument)
+    _add_pole_flags(parser.group(FIT).add_argument)
 
 
 def _add_point_flags(add: Callable[..., Any]) -> None:
@@ -133,43 +160,12 @@ def _add_point_flags(add: Callable[..., Any]) -> None:
     add("--weights", type=_reals, metavar="X,X,…", help="one for each point; those of --omega come first")
     add("--pin", type=_positions, metavar="N,N,…", help="match the N-th points exactly, counted from 1")
     add("--automatic", action="store_true", help="add automatic points to your own")
-    add(
-        "--pull", action=_SWITCH, help="beside automatic points, weight your own so that they count (default)"
-    )
-    add("--band", type=_real, nargs=2, metavar=("LO", "HI"), help="where the model has to be good")
 
 
-def _add_fit_flags(add: Callable[..., Any]) -> None:
+def _add_pole_flags(add: Callable[..., Any]) -> None:
     add("--poles", type=_strategy, metavar="slowest|dominant|optimal|P,P,…", help="default: optimal")
     add("--lock", type=_poles, metavar="P,P,…", help="poles that stay while the others are optimised")
     add("--delta", type=_reals, metavar="X,X,…", help="Δ; take the eigenvalues of S − ΔL nearest to --poles")
-    add(
-        "--objective",
-        choices=tuple(OBJECTIVES),
-        help="default: peak with a tolerance; h2 with automatic points; else index",
-    )
-    add("--feedthrough", choices=get_args(Feedthrough), help="keep the model's D (default), or fit it")
-    add("--match-dc", action=_SWITCH, help="match the gain at frequency 0 exactly")
-
-
-def _add_weight_flags(add: Callable[..., Any]) -> None:
-    add("--weight-filter", metavar="EXPRESSION|FILE", help="a transfer function that multiplies the error")
-    add("--weight-curve", type=_corners, metavar="W:GAIN,…", help="corners of a curve that does the same")
-    add("--scale-channels", action=_SWITCH, help="let inputs and outputs count alike, whatever their units")
-
-
-def _add_constraint_flags(add: Callable[..., Any]) -> None:
-    add(
-        "--passive",
-        nargs="?",
-        type=lambda word: word == "auto" or word,
-        metavar="scattering|immittance",
-        help="make the model passive (default kind: scattering for S-parameters, else immittance)",
-    )
-    add("--no-passive", dest="passive", action="store_const", const=False, help="lift a study's constraint")
-    add("--max-gain", type=_real, metavar="X", help="bound the model's gain at all frequencies")
-    add("--limit-outside", action=_SWITCH, help="hold down the gain outside the data or the band (default)")
-    add("--delay", type=_delay, metavar="auto|SECONDS", help="take a pure delay out of measured data first")
 
 
 def _value(parse: Callable[[str], Any]) -> Callable[[str], Any]:
@@ -215,10 +211,6 @@ def _positions(text: str) -> list[int]:
 
 def _words(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")]
-
-
-def _delay(text: str) -> str | float:
-    return text if text == "auto" else _real(text)
 
 
 @_value

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import cmath
 import math
-from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from dataclasses import dataclass, fields, replace
+from functools import cache
+from typing import Literal, get_type_hints
+
+import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.declaration import Attachment, Declaration, alternatives, setting
 from lsmm_gui.reduction.objectives import OBJECTIVES, Objective, default_objective
 from lsmm_gui.reduction.weighting import Curve, WeightFilter, Weighting
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.labels import Parameters
+from lsmm_gui.systems.model import Model
 from lsmm_gui.systems.plane import format_complex
 
 Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
@@ -20,10 +25,10 @@ Feedthrough = Literal["keep", "fit"]
 Measure = Literal["displacement", "velocity", "acceleration"]
 Passivity = Literal["scattering", "immittance"]
 
-_SUBJECT = (
-    *("channel", "outputs", "inputs", "parameters", "delay"),
-    *("forces", "sensors", "measure", "damping_ratio", "rayleigh"),
-)
+MODEL, STRUCTURES = "the model", "structures (a DOF is a row from 1, or NODE:DIRECTION)"
+"""The groups of flags that every command takes. The others belong to `reduce`."""
+POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
+WEIGHTS, BOUNDS = "what counts", "networks and constraints"
 _EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Correct or remove it."
 
 
@@ -59,7 +64,10 @@ class Point:
 
 @dataclass(frozen=True)
 class Settings:
-    """How to reduce. Any values can be stored; `check` says whether they make sense."""
+    """How to reduce. Any values can be stored; `check` says whether they make sense.
+
+    A new setting is one more field here, made by `setting`, with its checks in `check`.
+    """
 
     order: int = 10
     """The number of states, r. With the `custom` strategy it must be the number of `poles`."""
@@ -68,8 +76,8 @@ class Settings:
     points: tuple[Point, ...] = ()
     automatic: bool = True
     """Place points automatically, in addition to any in `points`."""
-    band: Band | None = None
-    """Where the model has to be good. None is the whole of the system's response."""
+    band: Band | None = setting(None, "where the model has to be good", POINTS, metavar=("LO", "HI"))
+    """None is the whole of the system's response."""
     strategy: Strategy = "optimal"
     poles: tuple[complex, ...] = ()
     """One of each conjugate pair; repeat a pole to make it multiple. In the z-plane for a discrete model.
@@ -79,44 +87,58 @@ class Settings:
     """
     delta: tuple[float, ...] = ()
     """Δ for the `delta` strategy, with ν entries."""
-    objective: str | None = None
-    """None is `peak` with a tolerance; otherwise `h2` with automatic points and `index` without."""
-    feedthrough: Feedthrough = "keep"
-    match_dc: bool = False
-    channel: Channel | None = None
+    objective: str | None = setting(
+        None,
+        "default: peak with a tolerance; h2 with automatic points; else index",
+        FIT,
+        choices=tuple(OBJECTIVES),
+    )
+    feedthrough: Feedthrough = setting("keep", "keep the model's D (default), or fit it", FIT)
+    match_dc: bool = setting(False, "match the gain at frequency 0 exactly", FIT)
+    channel: Channel | None = setting(None, subject=True)
     """(output, input), counted from 0. None reduces all channels together."""
-    outputs: tuple[int, ...] = ()
+    outputs: tuple[int, ...] = setting((), subject=True)
     """Without a `channel`, those to reduce, counted from 0. Empty is all. Likewise `inputs`."""
-    inputs: tuple[int, ...] = ()
-    scale_channels: bool = False
-    """Scale the inputs and outputs so that each counts alike, whatever its unit."""
-    weight_filter: WeightFilter | None = None
-    """Its magnitude multiplies the error."""
-    weight_curve: Curve = ()
-    """Corners (rad/s, gain) of a curve that multiplies the error too."""
-    pull: bool = True
-    """Beside automatic points, each of `points` is given the weight that makes it count."""
-    limit_outside: bool = True
-    """A fit to measured data or in a band may not buy accuracy with a large gain outside it."""
+    inputs: tuple[int, ...] = setting((), subject=True)
+    scale_channels: bool = setting(False, "let inputs and outputs count alike, whatever their units", WEIGHTS)
+    weight_filter: WeightFilter | None = setting(
+        None, "a transfer function whose magnitude multiplies the error", WEIGHTS, metavar="EXPRESSION|FILE"
+    )
+    weight_curve: Curve = setting((), "corners of a curve that does the same", WEIGHTS, metavar="W:GAIN,…")
+    pull: bool = setting(
+        True, "beside automatic points, weight your own so that they count (default)", POINTS
+    )
+    limit_outside: bool = setting(True, "hold down the gain outside the data or the band (default)", BOUNDS)
 
-    passive: Passivity | bool = False
-    """True is `scattering` for S-parameters and `immittance` for any other model."""
-    max_gain: float | None = None
-    """A bound on the model's gain at all frequencies."""
-    parameters: Parameters | None = None
-    """Fit a network as S, Y or Z. None is what the model holds."""
-    delay: float | Literal["auto"] | None = None
-    """Seconds of pure delay to take out of measured data before the fit."""
+    passive: Passivity | bool = setting(
+        False, "make the model passive (default kind: scattering for S-parameters, else immittance)", BOUNDS
+    )
+    max_gain: float | None = setting(None, "bound the model's gain at all frequencies", BOUNDS, metavar="X")
+    parameters: Parameters | None = setting(None, "take a network as S, Y or Z", MODEL, subject=True)
+    delay: float | Literal["auto"] | None = setting(
+        None, "take a pure delay out of measured data first", BOUNDS, metavar="auto|SECONDS", subject=True
+    )
 
-    forces: tuple[str, ...] = ()
-    """A structure's inputs, in place of its own: each a row counted from 1, or `NODE:DIRECTION`."""
-    sensors: tuple[str, ...] = ()
-    """Its outputs, likewise."""
-    measure: Measure = "displacement"
-    damping_ratio: float | None = None
-    """Of every mode of a structure."""
-    rayleigh: tuple[float, float] | None = None
-    """(α, β), for the damping αM + βK."""
+    forces: tuple[str, ...] = setting(
+        (), "the inputs", STRUCTURES, flag="--force", metavar="DOF,…", subject=True
+    )
+    sensors: tuple[str, ...] = setting(
+        (), "the outputs", STRUCTURES, flag="--sensor", metavar="DOF,…", subject=True
+    )
+    measure: Measure = setting(
+        "displacement", "what the sensors give (default: displacement)", STRUCTURES, subject=True
+    )
+    damping_ratio: float | None = setting(
+        None, "of every mode: 0.02 is 2 %", STRUCTURES, metavar="Z", subject=True, excludes="rayleigh"
+    )
+    rayleigh: tuple[float, float] | None = setting(
+        None,
+        "damping ALPHA·M + BETA·K",
+        STRUCTURES,
+        metavar=("ALPHA", "BETA"),
+        subject=True,
+        excludes="damping_ratio",
+    )
 
     def __post_init__(self) -> None:
         normal = {
@@ -132,6 +154,11 @@ class Settings:
             "sensors": tuple(map(str, self.sensors)),
             "rayleigh": None if self.rayleigh is None else tuple(map(float, self.rayleigh)),
         }
+        for declared in declarations():
+            if Attachment in declared.kinds and isinstance(
+                value := getattr(self, declared.name), Model | np.ndarray
+            ):
+                object.__setattr__(self, declared.name, Attachment("", value))
         for key, value in normal.items():
             object.__setattr__(self, key, value)
 
@@ -161,7 +188,7 @@ class Settings:
 
     def subject(self) -> Settings:
         """Only the fields that say which response is reduced, not how."""
-        return Settings(**{name: getattr(self, name) for name in _SUBJECT})
+        return Settings(**{x.name: getattr(self, x.name) for x in declarations() if x.subject})
 
     @property
     def pole_count(self) -> int:
@@ -170,9 +197,8 @@ class Settings:
 
     def check(self) -> None:
         """Raise `LsmmError` for whatever is wrong regardless of the system."""
-        _check_choice("strategy", self.strategy, get_args(Strategy))
-        _check_choice("objective", self.effective_objective, tuple(OBJECTIVES))
-        _check_choice("feedthrough", self.feedthrough, get_args(Feedthrough))
+        for declared in declarations():
+            _check_kind(declared, getattr(self, declared.name))
         if not (_is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
             raise LsmmError(
                 f"The order is {self.order}. Choose a whole number from 1 to {limits.MAX_ORDER}.", "order"
@@ -205,10 +231,6 @@ class Settings:
                 raise LsmmError(message, "weight_curve", row)
 
     def _check_network(self) -> None:
-        if not isinstance(self.passive, bool):
-            _check_choice("passive", self.passive, get_args(Passivity))
-        if self.parameters is not None:
-            _check_choice("parameters", self.parameters, get_args(Parameters))
         if self.max_gain is not None and not (self.max_gain > 0 and _is_ordinary(self.max_gain)):
             raise LsmmError("The largest gain must be a positive number, such as 1.", "max_gain")
         delay = 0 if self.delay == "auto" else self.delay or 0
@@ -216,7 +238,6 @@ class Settings:
             raise LsmmError("Give the delay in seconds, from 0 up, or as auto.", "delay")
 
     def _check_structure(self) -> None:
-        _check_choice("measure", self.measure, get_args(Measure))
         if self.damping_ratio is not None and self.rayleigh is not None:
             raise LsmmError("Give a damping ratio or Rayleigh's two numbers, not both.", "damping_ratio")
         if self.damping_ratio is not None and not 0 <= self.damping_ratio < 1:
@@ -280,6 +301,24 @@ def _is_whole(value: object) -> bool:
     return hasattr(value, "__index__")
 
 
-def _check_choice(field: str, value: str, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise LsmmError(f"The {field} {value!r} is unknown. Choose from {', '.join(choices)}.", field)
+@cache
+def declarations() -> tuple[Declaration, ...]:
+    """One for each field of `Settings`."""
+    hints, found = get_type_hints(Settings), []
+    for field in fields(Settings):
+        kinds, words = alternatives(hints[field.name])
+        plain = {"flag": "--" + field.name.replace("_", "-"), "choices": words}
+        found.append(
+            Declaration(**plain | dict(field.metadata), name=field.name, default=field.default, kinds=kinds)
+        )
+    return tuple(found)
+
+
+def _check_kind(declared: Declaration, value: object) -> None:
+    name, choices, kinds = declared.name, declared.choices, declared.kinds
+    if value is declared.default or (isinstance(value, bool) and bool in kinds):
+        return
+    if choices and float not in kinds and value not in choices:
+        raise LsmmError(f"The {name} {value!r} is unknown. Choose from {', '.join(choices)}.", name)
+    if Attachment in kinds and not isinstance(value, Attachment):
+        raise LsmmError(f"The {name} has not been read. Give it loaded, or pass it to lsmm_gui.reduce.", name)

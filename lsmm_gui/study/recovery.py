@@ -1,7 +1,7 @@
 """Keep unsaved work on disk, so that the next start can offer it after a crash.
 
 Each running window has a folder named after its process. It holds a study, written when the model
-changes, and a small state file with the latest settings, which names that study.
+or an attachment changes, and a small state file with the latest settings, which names that study.
 """
 
 from __future__ import annotations
@@ -47,7 +47,7 @@ class Recovery:
         self._folder = Path(folder) / f"work-{process.pid}-{process.create_time():.0f}-{uuid.uuid4().hex}"
         self._lock = threading.Lock()
         self._system: System | None = None
-        self._model = ""
+        self._model, self._attached = "", set[str]()
 
     def save(self, study: Study) -> None:
         """Raises `LsmmError` if it cannot, and then what was saved before is still whole."""
@@ -55,7 +55,8 @@ class Recovery:
             with suppress(OSError):  # The writing below reports it.
                 self._folder.mkdir(0o700, parents=True)
             model = self._model
-            if study.system is not self._system or not (self._folder / model).exists():
+            is_saved = study.system is self._system and self._attached.issuperset(study.attached)
+            if not (is_saved and (self._folder / model).exists()):
                 model = uuid.uuid4().hex + SUFFIX
                 save_study(study, self._folder / model)
             state = {
@@ -67,7 +68,8 @@ class Recovery:
             }
             with atomic_write(self._folder / _STATE) as file:
                 file.write(to_json(state))
-            self._system, self._model = study.system, model
+            if model != self._model:
+                self._system, self._model, self._attached = study.system, model, set(study.attached)
             for outdated in set(self._folder.glob(f"*{SUFFIX}")) - {self._folder / model}:
                 with suppress(OSError):
                     outdated.unlink()
@@ -91,11 +93,11 @@ class Abandoned:
     def load(self) -> Study:
         with reading(self.folder / _STATE):
             state = json.loads((self.folder / _STATE).read_bytes())
-            system = load_study(self.folder / state["model"]).system
+            saved = load_study(self.folder / state["model"])
             if origin := state["origin"]:
                 options = origin["options"] and ReadOptions(**origin["options"])
                 origin = Origin(origin["source"], origin["variable"], options)
-            return Study(system, *decode_choices(state, system), origin)
+            return Study(saved.system, *decode_choices(state, saved.system, saved.attached), origin)
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

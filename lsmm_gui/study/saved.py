@@ -1,6 +1,7 @@
 """A study: a model and all that the user chose, in one versioned file.
 
-The file is a zip archive of `study.json` and the model's arrays as .npy. Nothing in it is pickled.
+The file is a zip archive of `study.json` and the model's arrays as .npy, with a folder for each model or
+array that a setting holds. Nothing in it is pickled.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,13 @@ from lsmm_gui.files.atomic import PathLike, atomic_write
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.stored_model import describe_model, model_arrays, restore_model
-from lsmm_gui.study.stored_settings import decode_settings
+from lsmm_gui.study.stored_settings import attached_contents, decode_settings, encode_settings
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import System
+from lsmm_gui.systems.model import Measured, StateSpace, System
 
 SUFFIX = ".lsmm"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_HEADER_BYTES = 64 * 2**20
 _HEADER = "study.json"
 _DAMAGE = (
@@ -68,6 +69,11 @@ class Study:
     pins: tuple[Pin, ...] = ()
     origin: Origin | None = None
 
+    @property
+    def attached(self) -> dict[str, Any]:
+        """What the settings and the pins hold beside the model, by its key."""
+        return attached_contents([self.settings, *(pin.settings for pin in self.pins)])
+
 
 def is_study(source: PathLike) -> bool:
     return Path(source).suffix.lower() == SUFFIX
@@ -85,19 +91,27 @@ def open_study(origin: Origin) -> Study:
 
 
 def save_study(study: Study, path: PathLike) -> None:
-    system = study.system
+    system, attached = study.system, study.attached
     header = {
         "format_version": FORMAT_VERSION,
         "program": f"LSMM {__version__}",
         "model": describe_model(system),
+        "attached": {
+            key: describe_model(x) if isinstance(x, StateSpace | Measured) else None
+            for key, x in attached.items()
+        },
         **encode_choices(study),
     }
+    arrays = dict(model_arrays(system))
+    for key, content in attached.items():
+        parts = model_arrays(content) if isinstance(content, StateSpace | Measured) else [("array", content)]
+        arrays |= {f"{key}/{name}": array for name, array in parts}
     with (
         atomic_write(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         archive.writestr(_HEADER, to_json(header))
-        for name, array in model_arrays(system):
+        for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, array, allow_pickle=False)
 
@@ -114,8 +128,11 @@ def load_study(path: PathLike) -> Study:
                 f"this version reads up to {FORMAT_VERSION}). Update LSMM to open it."
             )
         limits.require_memory(2 * sum(member.file_size for member in archive.infolist()), "Opening the study")
-        system = restore_model(header["model"], _read_arrays(archive))
-        return Study(system, *decode_choices(header, system), Origin(os.path.abspath(path)))
+        system, attached = restore_model(header["model"], _read_arrays(archive)), {}
+        for key, about in header.get("attached", {}).items():
+            arrays = _read_arrays(archive, key)
+            attached[key] = restore_model(about, arrays) if about else arrays["array"]
+        return Study(system, *decode_choices(header, system, attached), Origin(os.path.abspath(path)))
 
 
 @contextmanager
@@ -145,20 +162,23 @@ def to_json(value: Any) -> bytes:
 
 
 def encode_choices(study: Study) -> dict[str, Any]:
-    return {"settings": asdict(study.settings), "pins": [asdict(pin) for pin in study.pins]}
+    return {"settings": encode_settings(study.settings), "pins": encode_settings(tuple(study.pins))}
 
 
-def decode_choices(stored: dict[str, Any], system: System) -> tuple[Settings, tuple[Pin, ...]]:
+def decode_choices(
+    stored: dict[str, Any], system: System, attached: dict[str, Any]
+) -> tuple[Settings, tuple[Pin, ...]]:
     def decode(entry: dict[str, Any]) -> Settings:
-        return decode_settings(entry["settings"], stored["format_version"], system)
+        return decode_settings(entry["settings"], stored["format_version"], system, attached)
 
     return decode(stored), tuple(Pin(str(pin["name"]), decode(pin)) for pin in stored["pins"])
 
 
-def _read_arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
+def _read_arrays(archive: zipfile.ZipFile, folder: str = "") -> dict[str, Array]:
     arrays = {}
     for member in archive.namelist():
-        if member.endswith(".npy"):
+        parent, _, name = member.rpartition("/")
+        if parent == folder and name.endswith(".npy"):
             with archive.open(member) as file:
-                arrays[member.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
+                arrays[name.removesuffix(".npy")] = np.lib.format.read_array(file, allow_pickle=False)
     return arrays

@@ -9,9 +9,11 @@ from typing import Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.reduction.declaration import Attachment, Declaration
+from lsmm_gui.reduction.settings import Point, Settings, declarations
 from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.study.saved import Origin, Study, is_study
+from lsmm_gui.study.sources import lost_sources
 from lsmm_gui.systems.examples import PREFIX
 
 MAX_COMMAND_LENGTH = 8_000 if os.name == "nt" else 120_000
@@ -59,9 +61,10 @@ def as_python(study: Study) -> str:
 
 def _origin(study: Study) -> Origin:
     study.settings.check()
-    if (weight := study.settings.weight_filter) and not _can_be_read_again(weight):
+    if lost := lost_sources(study.settings, study.system):
         raise LsmmError(
-            "The weight's file is gone or has changed. Save the study and run `lsmm reduce` on it."
+            f"The {lost[0].split('_')[0]}'s file is gone or has changed. "
+            "Save the study and run `lsmm reduce` on it."
         )
     origin = study.origin
     if origin is None:
@@ -71,22 +74,13 @@ def _origin(study: Study) -> Origin:
     )
 
 
-def _can_be_read_again(weight: WeightFilter) -> bool:
-    from lsmm_gui.files.weight import read_weight
-
-    try:
-        return read_weight(weight.source, weight.sample_time) == weight
-    except LsmmError:
-        return False
-
-
 def _reading(origin: Origin) -> dict[str, Any]:
     given = {"variable": origin.variable, **asdict(origin.options or ReadOptions())}
     return {name: value for name, value in given.items() if value is not None}
 
 
 def _setting_flags(settings: Settings) -> Iterator[str]:
-    yield from _subject_flags(settings)
+    yield from _channel_flags(settings)
     if settings.tolerance is None:
         yield from ("--order", str(settings.order))
     else:
@@ -94,59 +88,34 @@ def _setting_flags(settings: Settings) -> Iterator[str]:
     if points := [point for point in settings.points if point.enabled]:
         yield from _point_flags(points)
         yield from ["--automatic"] if settings.automatic else []
-    if settings.band:
-        yield from ("--band", *map(_number, settings.band))
     yield from _pole_flags(settings)
-    if settings.objective:
-        yield from ("--objective", settings.objective)
-    if settings.feedthrough != "keep":
-        yield from ("--feedthrough", settings.feedthrough)
-    if settings.match_dc:
-        yield "--match-dc"
-    yield from _weight_flags(settings)
-    yield from _constraint_flags(settings)
+    for declared in declarations():
+        if declared.help and (value := getattr(settings, declared.name)) != declared.default:
+            yield from _flag(declared, value)
 
 
-def _subject_flags(settings: Settings) -> Iterator[str]:
+def _flag(declared: Declaration, value: Any) -> list[str]:
+    flag = declared.flag
+    if isinstance(value, bool):
+        return [flag if value else "--no-" + flag.removeprefix("--")]
+    if isinstance(value, WeightFilter | Attachment):
+        return [f"{flag}={value.source}"]
+    if isinstance(declared.metavar, tuple):
+        return [flag, *map(_number, value)]
+    return [f"{flag}={value}"] if bool in declared.kinds else [flag, _text(value)]
+
+
+def _text(value: Any, separators: str = ",:") -> str:
+    if isinstance(value, tuple):
+        return separators[0].join(_text(item, separators[1:]) for item in value)
+    return value if isinstance(value, str) else _number(value)
+
+
+def _channel_flags(settings: Settings) -> Iterator[str]:
     channel = settings.channel
     outputs, inputs = (channel[:1], channel[1:]) if channel else (settings.outputs, settings.inputs)
     for flag, chosen in ("--input", inputs), ("--output", outputs):
         yield from (flag, _numbers(index + 1 for index in chosen)) if chosen else ()
-    for flag, dofs in ("--force", settings.forces), ("--sensor", settings.sensors):
-        yield from (flag, ",".join(dofs)) if dofs else ()
-    if settings.measure != "displacement":
-        yield from ("--measure", settings.measure)
-    if settings.damping_ratio is not None:
-        yield from ("--damping-ratio", _number(settings.damping_ratio))
-    if settings.rayleigh:
-        yield from ("--rayleigh", *map(_number, settings.rayleigh))
-    if settings.parameters:
-        yield from ("--parameters", settings.parameters)
-    if settings.delay is not None:
-        yield from ("--delay", "auto" if settings.delay == "auto" else _number(settings.delay))
-
-
-def _weight_flags(settings: Settings) -> Iterator[str]:
-    if settings.weight_filter:
-        yield f"--weight-filter={settings.weight_filter.source}"
-    if settings.weight_curve:
-        yield from (
-            "--weight-curve",
-            ",".join(":".join(map(_number, pair)) for pair in settings.weight_curve),
-        )
-    if settings.scale_channels:
-        yield "--scale-channels"
-    if not settings.pull:
-        yield "--no-pull"
-
-
-def _constraint_flags(settings: Settings) -> Iterator[str]:
-    if settings.passive:
-        yield "--passive" if settings.passive is True else f"--passive={settings.passive}"
-    if settings.max_gain is not None:
-        yield from ("--max-gain", _number(settings.max_gain))
-    if not settings.limit_outside:
-        yield "--no-limit-outside"
 
 
 def _point_flags(points: list[Point]) -> Iterator[str]:
@@ -180,6 +149,8 @@ def _literal(value: Any) -> str:
         return f"lsmm_gui.Point({', '.join([_literal(value.s), *changes])})"
     if isinstance(value, WeightFilter):
         return f"lsmm_gui.weight({value.source!r}{f', {value.sample_time}' * bool(value.sample_time)})"
+    if isinstance(value, Attachment):
+        return repr(value.source)
     if isinstance(value, tuple):
         return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
     return repr(value) if isinstance(value, str) else str(value).strip("()")

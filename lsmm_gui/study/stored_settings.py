@@ -1,25 +1,39 @@
-"""Settings as a study stores them, in every version of the format."""
+"""Settings as a study stores them. Each has the form of its type, and a missing one is the default."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, get_args, get_origin, get_type_hints
 
-from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.reduction.declaration import Attachment, alternatives
+from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.systems.model import Measured, System
 
-Decoder = Callable[[Any], Any]
+
+def encode_settings(value: Any) -> Any:
+    """For JSON. An attachment is named by its key, under which the study holds its content."""
+    if isinstance(value, Attachment):
+        return {"source": value.source, "key": value.key}
+    if is_dataclass(value):
+        return {entry.name: encode_settings(getattr(value, entry.name)) for entry in fields(value)}
+    return [encode_settings(item) for item in value] if isinstance(value, tuple) else value
 
 
-def decode_settings(stored: dict[str, Any], version: int, system: System) -> Settings:
+def attached_contents(all_settings: Iterable[Settings]) -> dict[str, Any]:
+    values = (value for settings in all_settings for value in vars(settings).values())
+    return {value.key: value.content for value in values if isinstance(value, Attachment)}
+
+
+def decode_settings(
+    stored: dict[str, Any], version: int, system: System, contents: Mapping[str, Any]
+) -> Settings:
     """Of the right types, though perhaps without sense: unfinished work is kept as it was."""
-    decoders = _FIRST_FIELDS | (_SECOND_FIELDS if version > 1 else {})
-    settings = Settings(**{name: decode(stored[name]) for name, decode in decoders.items()})
+    settings: Settings = _decoded(stored, Settings, contents)
     return settings if version > 1 else _as_version_1_meant(settings, system)
 
 
 def _as_version_1_meant(settings: Settings, system: System) -> Settings:
-    """Switches off each later default that would change this model, and no other."""
+    """Version 1 had no pull, no limit outside the band, and no objective that came with a tolerance."""
     if settings.tolerance is not None:
         settings = replace(settings, objective=replace(settings, tolerance=None).effective_objective)
     return replace(
@@ -29,70 +43,24 @@ def _as_version_1_meant(settings: Settings, system: System) -> Settings:
     )
 
 
-def _optional(decode: Decoder) -> Decoder:
-    return lambda stored: None if stored is None else decode(stored)
-
-
-def _each(decode: Decoder) -> Decoder:
-    return lambda stored: tuple(map(decode, stored))
-
-
-def _pair(decode: Decoder) -> Decoder:
-    return lambda stored: (decode(stored[0]), decode(stored[1]))
-
-
-def _complex(stored: list[float]) -> complex:
-    return complex(*stored)
-
-
-def _point(stored: dict[str, Any]) -> Point:
-    order, weight = int(stored["order"]), float(stored["weight"])
-    return Point(_complex(stored["s"]), order, weight, bool(stored["pinned"]), bool(stored["enabled"]))
-
-
-def _weight_filter(stored: dict[str, Any]) -> WeightFilter:
-    rows = _each(_each(float))
-    weight = WeightFilter(
-        str(stored["source"]),
-        rows(stored["system_matrix"]),
-        rows(stored["E"]),
-        float(stored["sample_time"]),
-        _each(_pair(float))(stored["samples"]),
-    )
-    if not weight.samples:
-        weight.model  # noqa: B018  Raises if the matrices do not make one.
-    return weight
-
-
-_FIRST_FIELDS: dict[str, Decoder] = {
-    "order": int,
-    "tolerance": _optional(float),
-    "points": _each(_point),
-    "automatic": bool,
-    "band": _optional(_pair(float)),
-    "strategy": str,
-    "poles": _each(_complex),
-    "delta": _each(float),
-    "objective": _optional(str),
-    "feedthrough": str,
-    "match_dc": bool,
-    "channel": _optional(_pair(int)),
-}
-_SECOND_FIELDS: dict[str, Decoder] = {
-    "outputs": _each(int),
-    "inputs": _each(int),
-    "scale_channels": bool,
-    "weight_filter": _optional(_weight_filter),
-    "weight_curve": _each(_pair(float)),
-    "pull": bool,
-    "limit_outside": bool,
-    "passive": lambda stored: stored if isinstance(stored, bool) else str(stored),
-    "max_gain": _optional(float),
-    "parameters": _optional(str),
-    "delay": _optional(lambda stored: stored if stored == "auto" else float(stored)),
-    "forces": _each(str),
-    "sensors": _each(str),
-    "measure": str,
-    "damping_ratio": _optional(float),
-    "rayleigh": _optional(_pair(float)),
-}
+def _decoded(stored: Any, hint: Any, contents: Mapping[str, Any]) -> Any:
+    kinds, words = alternatives(hint)
+    if stored is None and type(None) in get_args(hint):
+        return None
+    if not kinds or (words and isinstance(stored, str)):
+        return str(stored)
+    kind = kinds[0]
+    if get_origin(kind) is tuple:
+        items = get_args(kind)
+        items = items[:1] * len(stored) if items[-1] is Ellipsis else items
+        return tuple(_decoded(item, of, contents) for item, of in zip(stored, items, strict=True))
+    if kind is Attachment:
+        return Attachment(str(stored["source"]), contents[stored["key"]])
+    if not is_dataclass(kind):
+        return complex(*stored) if kind is complex else kind(stored)
+    hints = get_type_hints(kind)
+    known = {name: _decoded(item, hints[name], contents) for name, item in stored.items() if name in hints}
+    value = kind(**known)  # type: ignore[operator]
+    if isinstance(value, WeightFilter) and not value.samples:
+        value.model  # noqa: B018  Raises if the matrices do not make one.
+    return value

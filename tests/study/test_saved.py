@@ -121,7 +121,7 @@ def test_a_first_format_study_keeps_its_model_though_the_defaults_have_changed(n
 
 def test_a_newer_format_is_refused(tmp_path):
     with pytest.raises(LsmmError, match="newer version"):
-        load_study(rewritten(tmp_path, lambda header, _: header.update(format_version=3, settings=None)))
+        load_study(rewritten(tmp_path, lambda header, _: header.update(format_version=4, settings=None)))
 
 
 @pytest.mark.parametrize(

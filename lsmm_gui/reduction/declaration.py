@@ -1,0 +1,79 @@
+"""How a field of `Settings` is declared. Its flag, its stored form and its "copy as" follow from that."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin
+
+import numpy as np
+
+from lsmm_gui.systems.model import is_sparse
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A setting without `help` has no flag of its own, since `cli/choices` makes it from several."""
+
+    help: str = ""
+    group: str = ""
+    """The heading in `--help`."""
+    flag: str = ""
+    """By default the field's name, with hyphens."""
+    metavar: str | tuple[str, ...] | None = None
+    choices: tuple[str, ...] = ()
+    """The words that it may be. By default those of a `Literal` in its type."""
+    subject: bool = False
+    """Whether it says which response is reduced, and not how."""
+    excludes: str = ""
+    """Another setting, which goes back to its default when this one's flag is given."""
+    name: str = ""
+    default: Any = None
+    kinds: tuple[Any, ...] = ()
+    """The types that it may have beside None and its `choices`."""
+
+
+def setting(default: Any, help: str = "", group: str = "", **more: Any) -> Any:
+    """A field of `Settings`. `more` are further fields of `Declaration`."""
+    return field(default=default, metadata={"help": help, "group": group, **more})
+
+
+def alternatives(hint: Any) -> tuple[tuple[Any, ...], tuple[str, ...]]:
+    """The types that an annotation allows beside None, and the literal words that it allows."""
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    words = tuple(word for x in options if get_origin(x) is Literal for word in get_args(x))
+    return tuple(x for x in options if x is not NoneType and get_origin(x) is not Literal), words
+
+
+@dataclass(frozen=True, eq=False)
+class Attachment:
+    """A model or an array that a setting holds. It is compared by its content, and saved with the study."""
+
+    source: str
+    """The file or the expression that it came from, or empty."""
+    content: Any = field(repr=False)
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(_content_bytes(self.content)).hexdigest()[:32]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Attachment) and (self.source, self.key) == (other.source, other.key)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+
+def _content_bytes(value: Any) -> bytes:
+    if is_sparse(value):
+        matrix = value.tocsc()
+        value = matrix.shape, matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
+    elif is_dataclass(value):
+        value = tuple(getattr(value, entry.name) for entry in fields(value))
+    if isinstance(value, np.ndarray):
+        return repr(value.shape).encode() + hashlib.sha256(np.ascontiguousarray(value).tobytes()).digest()
+    return (
+        b"(%s)" % b",".join(map(_content_bytes, value)) if isinstance(value, tuple) else str(value).encode()
+    )

@@ -1,0 +1,39 @@
+"""Settings that the user gives as a file or an expression, and that are held by value once they are read."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.systems.model import System
+
+
+def _weight(source: str, system: System) -> Any:
+    from lsmm_gui.files.weight import read_weight
+
+    return read_weight(source, system.sample_time)
+
+
+READERS: dict[str, Callable[[str, System], Any]] = {"weight_filter": _weight}
+"""For each such setting, what reads its source for the model that is reduced. The value has a `source`."""
+
+
+def read_sources(settings: Settings, system: System) -> Settings:
+    """With each of these settings that is still a path or an expression replaced by what it stands for."""
+    given = {name: getattr(settings, name) for name in READERS}
+    unread = {name: os.fspath(x) for name, x in given.items() if isinstance(x, str | os.PathLike)}
+    return replace(settings, **{name: READERS[name](source, system) for name, source in unread.items()})
+
+
+def lost_sources(settings: Settings, system: System) -> list[str]:
+    """The settings whose source no longer gives what they hold."""
+
+    def is_lost(name: str, value: Any) -> bool:
+        try:
+            return bool(READERS[name](value.source, system) != value)
+        except LsmmError:
+            return True
+
+    return [name for name in READERS if (value := getattr(settings, name)) and is_lost(name, value)]
