@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import matrix_balance, schur
+from scipy.linalg import lapack, schur
 from scipy.sparse.csgraph import connected_components
 
 from lsmm_gui.errors import LsmmError
@@ -128,8 +128,7 @@ def _scales(M: Array) -> Array:
     """A state that acts on no other, as an algebraic one, takes no part, and its row is scaled to fit."""
     scale, acts = np.ones(len(M)), M.any(axis=0)
     if acts.any():
-        with np.errstate(invalid="ignore"):  # SciPy casts the scale factors to integers on the side.
-            core, (scale[acts], _) = matrix_balance(M[np.ix_(acts, acts)], permute=False, separate=True)
+        core, _, _, scale[acts], _ = lapack.dgebal(np.asarray_chkfinite(M[np.ix_(acts, acts)]), scale=True)
         if core.any():
             rows = np.abs(M[~acts] * scale).max(axis=1) / np.abs(core).max()
             scale[~acts] = np.ldexp(1.0, np.frexp(np.maximum(rows, 0.5))[1])
@@ -240,8 +239,7 @@ def _blocks(matrix: Matrix, states: Array) -> Array:
 def _balancing(stack: Array) -> Array:
     if stack.shape[1] == 1:
         return np.ones(stack.shape[:2])
-    with np.errstate(invalid="ignore"):
-        return np.array([matrix_balance(block, permute=False, separate=True)[1][0] for block in stack])
+    return np.array([lapack.dgebal(block, scale=True)[3] for block in stack])
 
 
 def _decompose_stack(A: Array, B: Array, C: Array, norm: float = 0.0) -> Eigen:
