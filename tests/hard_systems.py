@@ -331,6 +331,17 @@ def needles(random, size):
     return Case(system, poles, bool(poles.real.max() < 0))
 
 
+def high_gain_controller(random, size):
+    """An observer under a state feedback of gain 10⁸ to 10¹², as H∞ synthesis gives near its optimum."""
+    count = random.integers(3, 7)
+    A, B, C, _ = _modes(random, 10 ** random.uniform(0, 2, count), 10 ** random.uniform(-1.5, 0.3, count))
+    basis, gain = rotation(random, len(A)), 10 ** random.uniform(8, 12)
+    drive, feedback = basis @ B[:, 0], gain * basis @ B[:, 0] / (B[:, 0] @ B[:, 0])
+    A = basis @ A @ basis.T - np.outer(drive, feedback)
+    system = StateSpace(A, basis @ C[0], feedback)
+    return Case(system, np.linalg.eigvals(A) + 0j, is_hurwitz(characteristic_polynomial(A)))
+
+
 FAMILIES = (
     *(time_scales, beams, solids, soft_mounts, convections, undamped, descriptors, filters),
     *(polynomials, non_normal, fast_sampled, circuits, rotors, needles),

@@ -4,7 +4,7 @@ The forms are tried in turn, each by its partial fractions and then by its Schur
 
 1. The eigendecomposition of E⁻¹A, which serves most models.
 2. The separation of time scales, for stiff and descriptor models.
-3. An exact change of basis, for very sensitive poles.
+3. An exact change of basis, for a very fast pole whose entries swamp the others, or very sensitive poles.
 
 Each is compared with direct solves near DC, across the band, and at its own highest and slowest resonances.
 The first that agrees, and leaves no pole's side of the axis in doubt, is taken. Otherwise the best is, and
@@ -25,8 +25,9 @@ from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import eigen, spectrum
 from lsmm_gui.systems.dense.decomposition import Decomposition, run_cubic
-from lsmm_gui.systems.dense.rebase import rebased
+from lsmm_gui.systems.dense.rebase import rebased, slowest_first
 from lsmm_gui.systems.dense.time_scales import separate
+from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.solve.direct import DirectSolver, solve_seconds
 
 GOOD = 1e-9
@@ -41,9 +42,10 @@ _MODAL_WORTH = 10  # Partial fractions give residues too, so they are kept unles
 _SLOWEST_SOLVE = 0.01  # Seconds, for direct solves to take the place of a sweep.
 
 
-def decompose(solver: DirectSolver, progress: Progress) -> Decomposition:
+def decompose(solver: DirectSolver, progress: Progress, system: StateSpace | None = None) -> Decomposition:
+    """`system` is a smaller model with the same response, to be decomposed in place of the solver's."""
     tried = []
-    for decomposition in _candidates(solver, progress):
+    for decomposition in _candidates(solver, system or solver.system, progress):
         if decomposition.miss <= GOOD and decomposition.boundary.is_tight:
             return decomposition
         tried.append(decomposition)
@@ -59,8 +61,8 @@ def _demerit(decomposition: Decomposition) -> tuple[bool, bool, float]:
     return miss > USABLE, bool(in_doubt), miss * (1 if decomposition.modal_holds else _MODAL_WORTH)
 
 
-def _candidates(solver: DirectSolver, progress: Progress) -> Iterator[Decomposition]:
-    system, plain = solver.system, None
+def _candidates(solver: DirectSolver, system: StateSpace, progress: Progress) -> Iterator[Decomposition]:
+    plain = None
     largest = int(np.bincount(eigen.groups(system)).max())
     may_be_dense = largest == system.states or system.states <= LARGEST_MADE_DENSE
     if (parts := run_cubic(largest, progress, eigen.decompose_regular, system)) is not None:
@@ -73,7 +75,7 @@ def _candidates(solver: DirectSolver, progress: Progress) -> Iterator[Decomposit
     if plain is not None and not is_stiff:
         yield _by_schur(plain, progress)
     try:
-        yield from _both_ways(_separated(solver, plain, progress), progress)
+        yield from _both_ways(_separated(solver, system, plain, progress), progress)
     except (LsmmError, ValueError):  # LinAlgError is one.
         if plain is None:
             raise
@@ -81,15 +83,20 @@ def _candidates(solver: DirectSolver, progress: Progress) -> Iterator[Decomposit
         yield _by_schur(plain, progress)
     if system.E is None and system.states <= _LARGEST_REBASED:
         with suppress(LsmmError, ValueError):
+            if other := run_cubic(system.states, progress, slowest_first, system):
+                yield from _both_ways(_separated(solver, other, plain, progress), progress)
+        with suppress(LsmmError, ValueError):
             other = run_cubic(system.states, progress, rebased, system)
             yield from _both_ways(Decomposition(solver, other, eigen.decompose(other)), progress)
 
 
-def _separated(solver: DirectSolver, plain: Decomposition | None, progress: Progress) -> Decomposition:
+def _separated(
+    solver: DirectSolver, system: StateSpace, plain: Decomposition | None, progress: Progress
+) -> Decomposition:
     progress.report("Separating the slow poles from the fast")
     slowest = None if plain is None else float(_rates(plain).min())
-    found = run_cubic(solver.system.states, progress, separate, solver.system, slowest)
-    return Decomposition(solver, solver.system, found.eigen, found.forms, found.polynomial)
+    found = run_cubic(system.states, progress, separate, system, slowest)
+    return Decomposition(solver, system, found.eigen, found.forms, found.polynomial)
 
 
 def _rates(decomposition: Decomposition) -> Array:
@@ -137,7 +144,7 @@ def _miss(fast: Array, z: Array, decomposition: Decomposition, progress: Progres
     """Of the values `fast` at the probes. Plain solves are enough if they agree; else they are refined."""
     solver, grows = decomposition.solver, bool(decomposition.polynomial[1:].any())
     found = difference(fast, solver.values(z, progress), grows)
-    return found if found <= GOOD / 10 else difference(fast, solver.refined(z, progress)[0], grows)
+    return found if found <= GOOD else difference(fast, solver.refined(z, progress)[0], grows)
 
 
 def difference(fast: Array, exact: Array, grows: bool = False) -> float:

@@ -16,22 +16,48 @@ import scipy.linalg
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import eigen
 from lsmm_gui.systems.dense.eigen import Explicit
+from lsmm_gui.systems.dense.triangular import block_poles
 from lsmm_gui.systems.model import StateSpace, dense
-from lsmm_gui.systems.solve.accurate import AccurateMatrix, total
+from lsmm_gui.systems.solve.accurate import AccurateMatrix, product, total
+
+_GAP = 100  # The ratio of two neighbouring poles from which they belong to different time scales.
 
 
 def rebased(system: StateSpace) -> StateSpace:
     """The same response, of a model without E."""
     form = eigen.balanced(Explicit(dense(system.A), system.B, system.C))
     for _ in range(2):
-        Q = scipy.linalg.schur(form.M)[1]
-        M = _divided(Q, *AccurateMatrix(form.M).times(Q))
-        B, C = _divided(Q, form.B, np.zeros_like(form.B)), AccurateMatrix(form.C).times(Q)[0]
+        form = _in_basis(form, scipy.linalg.schur(form.M)[1])
         # LAPACK stops balancing at the size of the diagonal, so the poles' common part is taken out.
-        centre = np.trace(M) / len(M) * np.eye(len(M))
-        form = eigen.balanced(Explicit(M - centre, B, C))
+        centre = np.trace(form.M) / system.states * np.eye(system.states)
+        form = eigen.balanced(replace(form, M=form.M - centre))
         form = replace(form, M=form.M + centre)
     return replace(system, A=form.M, B=form.B, C=form.C)
+
+
+def slowest_first(system: StateSpace) -> StateSpace | None:
+    """The same response, of a model without E, in a Schur basis that has the slow poles first.
+
+    A very fast pole, as H∞ synthesis leaves one, can fill every entry of A and C with huge numbers whose
+    differences hold the slow dynamics. In this basis those differences have been taken in extra precision,
+    and the huge numbers stay in the last columns. None if the poles have no wide gap.
+    """
+    form = eigen.balanced(Explicit(dense(system.A), system.B, system.C))
+    T, Q = scipy.linalg.schur(form.M)
+    rates = np.sort(np.abs(block_poles(T)))
+    if not len(gaps := np.flatnonzero(rates[1:] > _GAP * rates[:-1])):
+        return None
+    for cut in rates[gaps[::-1] + 1] / np.sqrt(_GAP):
+        T, Q = scipy.linalg.lapack.dtrsen(np.abs(block_poles(T)) < cut, T, Q, job="N")[:2]
+    form = _in_basis(form, Q)
+    return replace(system, A=form.M, B=form.B, C=form.C)
+
+
+def _in_basis(form: Explicit, Q: Array) -> Explicit:
+    """Each column of Q is multiplied by itself, since their entries are graded in different ways."""
+    both, size = np.vstack([form.M, form.C]), len(Q)
+    high, low = np.concatenate([product(both, column[:, None]) for column in Q.T], axis=2)
+    return Explicit(_divided(Q, high[:size], low[:size]), _divided(Q, form.B, 0 * form.B), high[size:])
 
 
 def _divided(Q: Array, high: Array, low: Array) -> Array:

@@ -49,6 +49,7 @@ class Reference(ABC):
     judged from sizes and never timed, so that results do not depend on the machine."""
     resolved = True
     """False if `response` may pass over a resonance, so that no error can be confirmed."""
+    _parasitic = 0.0  # A decade beyond any poles that are so fast that the band leaves them out.
     _verified = np.inf  # The highest frequency at which `response` holds.
 
     def __init__(self, system: System) -> None:
@@ -110,7 +111,8 @@ class Reference(ABC):
         """As much of the axis as errors can be measured on."""
         if self.samples is not None:
             return float(self.samples[0]), float(self.samples[-1])
-        top = self.band[1] if self.grows else min(_ABOVE_THE_BAND * self.band[1], self._verified)
+        beyond = _ABOVE_THE_BAND * max(self.band[1], self._parasitic)
+        top = self.band[1] if self.grows else min(beyond, self._verified)
         top = plane.nyquist(self.sample_time) if self.sample_time else top
         return self.band[0] if self.integrates else 0.0, max(top, self.band[1])
 

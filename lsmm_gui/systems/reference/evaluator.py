@@ -18,9 +18,11 @@ from lsmm_gui.systems.solve.cluster import ClusterExecutor
 from lsmm_gui.systems.solve.direct import DirectSolver, pick
 from lsmm_gui.systems.solve.executor import Executor, ThreadExecutor
 from lsmm_gui.systems.solve.pencil import has_sparse_structure
+from lsmm_gui.systems.sparse.elimination import Partition, eliminate, partition
 from lsmm_gui.systems.sparse.rational_krylov import build_stand_in
 
 _LARGEST_GROUP = 500  # Of a sparse model that is decomposed without trying a stand-in.
+_FEW_DIFFERENTIAL = 1_000  # States that elimination leaves, up to which no stand-in is tried first.
 _MOST_SHARED_PORTS = 16  # With more, a solve serves the chosen channel only.
 _FEW_FREQUENCIES = 40  # Up to this many are quicker solved than swept.
 _SWEEP_ACCURACY = 1e-8  # Of the peak. A sweep that would be worse is solved point by point.
@@ -35,6 +37,7 @@ class Evaluator:
         self._large: Cache[LargeModel] = Cache(12)
         self._decomposition: Decomposition | None = None
         self._is_large: bool | None = None
+        self._partition: Partition | None = None
 
     def close(self) -> None:
         self._executor.close()
@@ -98,7 +101,8 @@ class Evaluator:
             return None
         if (large := self._large.get(channel)) is None:
             solver, inner = self._solver(channel)
-            is_modest = solver.system.states <= checked.LARGEST_MADE_DENSE
+            states = self._partition.states if self._partition else solver.system.states
+            is_modest = states <= checked.LARGEST_MADE_DENSE
             decomposed = (lambda progress: self._dense(channel, progress)) if is_modest else None
             large = self._large.put(channel, LargeModel(solver, inner, decomposed, progress), 1)
         return large
@@ -113,6 +117,12 @@ class Evaluator:
                 limits.require_at_most(system.states, limits.MAX_DENSE_STATES, "dense states", remedy)
             elif eigen.falls_apart(system, _LARGEST_GROUP):
                 is_large = self._decomposed(progress).miss > checked.USABLE
+            elif found := partition(system, checked.LARGEST_MADE_DENSE, progress):
+                self._partition = found
+                if found.states <= _FEW_DIFFERENTIAL and self._decomposed(progress).miss <= checked.USABLE:
+                    is_large = False
+                elif self._decomposition is not None:  # The elimination has lost too many digits.
+                    self._partition = self._decomposition = None
             self._is_large = is_large
         return self._is_large
 
@@ -121,6 +131,8 @@ class Evaluator:
 
     def _decomposed(self, progress: Progress) -> Decomposition:
         if self._decomposition is None:
+            solver = self._solver(None)[0]
+            smaller = eliminate(solver.system, self._partition, progress) if self._partition else None
             progress.report("Finding the poles")
-            self._decomposition = checked.decompose(self._solver(None)[0], progress)
+            self._decomposition = checked.decompose(solver, progress, smaller)
         return self._decomposition

@@ -25,6 +25,7 @@ VISIBLE = 1e3
 _FEW_POLES = 50  # Up to this many are all given full height if their residues are rough.
 _TALLEST = 1e3  # Caps the heights of modes that cancel each other.
 _ALWAYS_VISIBLE = 0.01  # However poor the reference is.
+_PARASITIC = 1e4  # A real pole this many times faster than all the others acts as a feedthrough.
 
 
 class StateSpaceReference(Reference):
@@ -122,15 +123,18 @@ class StateSpaceReference(Reference):
         if self._fast.modal_holds or len(poles) > _FEW_POLES:
             self.heights = np.minimum(spectrum.heights(self.modes, sample_time) / self.peak, _TALLEST)
         noise = min(VISIBLE * self.accuracy, _ALWAYS_VISIBLE)
-        low, high = spectrum.band_around(poles[self.heights > max(NEGLIGIBLE, noise)], sample_time)
+        visible = poles[self.heights > max(NEGLIGIBLE, noise)]
+        low, high = spectrum.band_around(visible, sample_time)
         if not self.grows:
             audible = omega[size > max(NEGLIGIBLE, noise / 10) * self.peak][-1]
             high = float(audible) if 10 * low < audible < min(high, omega[-1]) else high
+            if not sample_time and (end := _end_before_parasitics(visible, min(self.shape))) < high:
+                self._parasitic, high = high, end
         elif not sample_time:
             low, high = min(low, end / 100), end
         self.band = low, high
         if not self._fast.modal_holds:
-            self._follow_ripples(omega[omega <= high], progress)
+            self._follow_ripples(omega[omega <= max(high, self._parasitic)], progress)
 
     def _follow_ripples(self, omega: Array, progress: Progress) -> None:
         sample_time, low = self.sample_time, self.band[0]
@@ -140,3 +144,16 @@ class StateSpaceReference(Reference):
         self.ripple_heights = sizes / self.peak
         if not self.integrates:
             self.band = min(low, float(np.abs(self.ripples).min(initial=np.inf)) / 10), self.band[1]
+
+
+def _end_before_parasitics(poles: Array, most: int) -> float:
+    """A decade beyond the other poles, if at most `most` real ones lie far above them; otherwise infinity.
+
+    H∞ synthesis leaves such poles, and a band that reached them would be mostly empty.
+    """
+    poles = poles[np.argsort(-np.abs(poles), kind="stable")]
+    rates = np.abs(poles[poles != 0])
+    for count in range(min(most, (len(rates) - 1) // 2), 0, -1):
+        if rates[count - 1] > _PARASITIC * rates[count] and not poles[:count].imag.any():
+            return 10 * float(rates[count])
+    return np.inf

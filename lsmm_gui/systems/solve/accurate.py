@@ -18,7 +18,10 @@ from scipy import sparse
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.model import is_sparse
 
+EXTRA = 2.0**-36
+"""The rounding error of these products, as a fraction of that of ordinary ones."""
 _MANTISSA = 53
+_FAINT = 1e-60  # Beside the largest row, the size that is taken for a row of zeros.
 
 
 class AccurateMatrix:
@@ -46,6 +49,13 @@ class AccurateMatrix:
         small = A1 @ third + A2 @ (second + third) + A3 @ real
         high, low = total(A1 @ first, A1 @ second, A2 @ first, small)
         return high.view(X.dtype), low.view(X.dtype)
+
+
+def product(matrix: Matrix, X: Array) -> tuple[Array, Array]:
+    """As `AccurateMatrix.times`, but sliced for this X, so that its small rows keep their digits too."""
+    sizes = np.abs(X).max(axis=1)
+    scale = np.ldexp(1.0, np.frexp(np.maximum(sizes, _FAINT * sizes.max()))[1])
+    return AccurateMatrix(matrix * scale).times(X / scale[:, None])
 
 
 def total(*terms: Array) -> tuple[Array, Array]:

@@ -206,7 +206,12 @@ class Pencil:
             is_settled = np.abs(error).max() <= _SETTLED * np.abs(X).max() and not unmet.any()
             if np.isfinite(X).all() and (is_settled or not is_small):
                 values = self.C @ X + self.D + 0j
-                uncertainty = np.abs(self.C @ error) + EPS * (np.abs(self.C) @ np.abs(X))
+                rounding = EPS * (np.abs(self.C) @ np.abs(X))
+                uncertainty = np.abs(self.C @ error) + rounding
+                if is_settled and any(
+                    np.any(rounding.max(side) > _SETTLED * np.abs(values).max(side)) for side in (0, 1)
+                ):
+                    values, uncertainty = self._extended_output(z, factors, X)
                 if unmet.any():
                     uncertainty += np.abs(factors.solve_transposed(self.C.T)).T @ unmet
         if values is None and is_small:
@@ -216,6 +221,18 @@ class Pencil:
         if values is None or uncertainty is None:
             return Solution(None)
         return Solution(self._upright(values[None]), uncertainty=self._upright(uncertainty))
+
+    def _extended_output(self, z: complex, factors: Factors, X: Array) -> tuple[Array, Array]:
+        """CX + D and its uncertainty, where the terms cancel so far that rounding X would spoil the sum.
+
+        X then gets a tail of further digits, and the product is taken in extra precision.
+        """
+        shifted = accurate.scaled(-z if z.imag else -z.real, *accurate.product(self.E, X))
+        residual = accurate.total(self.B, *accurate.product(self.A, X), *shifted)[0]
+        tail, error = self.refined(z, factors, residual, factors.solve(residual))
+        values = accurate.total(*accurate.product(self.C, X), self.C @ tail, self.D)[0]
+        rounding = np.abs(self.C) @ (np.abs(tail) + accurate.EXTRA * np.abs(X)) + np.abs(values)
+        return values + 0j, np.abs(self.C @ error) + EPS * rounding
 
     def _unmet(self, z: complex, X: Array) -> Array:
         """The residuals of the equations that X does not meet, each judged by the size of its own terms.
