@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -21,8 +22,10 @@ from lsmm_gui.files.writers.mat import (
     family_variable,
     mat_variables,
     model_variables,
+    section_variables,
 )
 from lsmm_gui.files.writers.script import script_text
+from lsmm_gui.files.writers.sections import LEFT_OUT
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.model import System
@@ -33,7 +36,12 @@ MODEL_FORMATS = {
     ".mtx": "Matrix Market files",
     ".m": "MATLAB or Octave script",
     ".cir": "SPICE subcircuit",
+    ".c": "C code",
+    ".fmu": "FMU for system simulators",
 }
+PRECISIONS = ("double", "single")
+Warn = Callable[[str], object]
+_UNFIT_FOR_INCLUDE = re.compile(r"""["'\\]|\?\?|/\*|[\x00-\x1f\x7f\ud800-\udfff]""")
 _LONGEST_MATLAB_NAME = 63
 _TAKEN_IN_MATLAB = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent|"
@@ -54,12 +62,23 @@ def is_model_format(path: PathLike) -> bool:
     return suffix in MODEL_FORMATS or bool(touchstone.SUFFIX.fullmatch(suffix))
 
 
-def require_exportable(model: System, path: PathLike) -> None:
+def require_exportable(model: System, path: PathLike, discretised: bool = False) -> None:
     """Refuse before the reduction of `model` what could not be written after it."""
     if touchstone.SUFFIX.fullmatch(Path(path).suffix):
         touchstone.require_network(model, Path(path))
     elif Path(path).suffix.lower() == ".cir":
         spice.require_realisable(model)
+    elif Path(path).suffix.lower() == ".c":
+        if not (model.sample_time or discretised):
+            raise LsmmError(
+                "C code runs at a sample rate, and this model is continuous. "
+                "Give a sample time (--discretise).",
+                "discretise",
+            )
+        if _UNFIT_FOR_INCLUDE.search(Path(path).name):
+            raise LsmmError(
+                "C cannot include a header with a quote, a backslash or ?? in its name. Choose another."
+            )
 
 
 def matlab_name(stem: str) -> str:
@@ -88,24 +107,46 @@ def export_warning(result: Result, system: System, path: PathLike) -> str:
         )
     if path.suffix.lower() == ".m" and (name := matlab_name(path.stem)) != path.stem:
         return f"MATLAB cannot run a script called {path.name}. Call it {name}.m."
+    if path.suffix.lower() == ".c" and _is_foreign(header := path.with_suffix(".h")):
+        return f"The C code's header takes the place of {header}, which LSMM did not write."
     return ""
 
 
-def export_model(result: Result, path: PathLike) -> list[Path]:
-    """Write the reduced model in the format that the suffix names, and return the files written."""
+def _is_foreign(header: Path) -> bool:
+    try:
+        return header.is_file() and b"made by LSMM" not in header.read_bytes()
+    except OSError:
+        return True
+
+
+def export_model(
+    result: Result, path: PathLike, precision: str = "double", warn: Warn = warnings.warn
+) -> list[Path]:
+    """Write the reduced model in the format that the suffix names, and return the files written.
+
+    `precision` is that of C code. `warn` gets a sentence for each shortcoming that shows while writing.
+    """
     _refuse_drafts([result])
-    path = Path(path)
+    if precision not in PRECISIONS:
+        raise LsmmError(f"There is no precision {precision!r}. Choose double or single.", "precision")
+    require_exportable(result.model, path := Path(path))
     match path.suffix.lower():
         case ".mat":
             _write_mat(mat_variables(result), path)
         case ".npz":
-            _write_npz(result, path)
+            _write_npz(result, path, warn)
         case ".mtx":
             return _write_matrix_market(result, path)
         case ".m":
             _write_text(script_text(result), path)
         case ".cir":
             _write_text(spice.netlist_text(result, path.stem), path)
+        case ".c":
+            return _write_c(result, path, precision, warn)
+        case ".fmu":
+            from lsmm_gui.files.writers.code.fmu import fmu_archive
+
+            _write_together({path: fmu_archive(result, path.stem, warn)})
         case suffix if touchstone.SUFFIX.fullmatch(suffix):
             _write_text(touchstone.touchstone_text(result, path), path)
         case _:
@@ -135,8 +176,30 @@ def _refuse_drafts(results: Sequence[Result]) -> None:
 
 
 def _write_text(text: str, path: Path) -> None:
-    with atomic_write(path) as file:
-        file.write(text.encode())
+    _write_together({path: text.encode()})
+
+
+def _write_together(contents: Mapping[Path, bytes]) -> list[Path]:
+    """No file is replaced until all are written."""
+    with ExitStack() as stack:
+        for path, content in contents.items():
+            file = stack.enter_context(atomic_write(path))
+            file.write(content)
+            file.flush()
+    return list(contents)
+
+
+def _write_c(result: Result, path: Path, precision: str, warn: Warn) -> list[Path]:
+    from lsmm_gui.files.writers.code.c import c_code, identifier
+    from lsmm_gui.files.writers.code.sparse_form import TOLERANCES
+
+    header = path.with_suffix(".h")
+    code = c_code(result, identifier(path.stem), header.name, precision)
+    if code.error > TOLERANCES[precision]:
+        warn(
+            f"In single precision, rounding errors reach {code.error:.2g} of the largest output. Use double."
+        )
+    return _write_together({path: code.source.encode(), header: code.header.encode()})
 
 
 def _write_mat(variables: dict[str, Any], path: PathLike) -> None:
@@ -146,15 +209,18 @@ def _write_mat(variables: dict[str, Any], path: PathLike) -> None:
         savemat(file, variables, do_compression=True)
 
 
-def _write_npz(result: Result, path: Path) -> None:
+def _write_npz(result: Result, path: Path, warn: Warn) -> None:
     about = {"poles": result.poles, "source": plain_line(result.model.name), "format_version": FORMAT_VERSION}
     variables: dict[str, Any] = model_variables(result.model) | description(result.model) | about
+    variables |= section_variables(result)
+    if "sos" in variables and not variables["sos"].size:
+        warn(LEFT_OUT)
     with atomic_write(path) as file:
         np.savez(file, **variables)
 
 
 def _write_matrix_market(result: Result, path: Path) -> list[Path]:
-    """One file a matrix, NAME.A.mtx and so on. None is replaced until all are written."""
+    """One file a matrix, NAME.A.mtx and so on."""
     from scipy.io import mmwrite
 
     def sibling(name: str) -> Path:
@@ -169,10 +235,7 @@ def _write_matrix_market(result: Result, path: Path) -> list[Path]:
         for name, value in variables.items()
         if name in ("A", "B", "C", "D") or value.any() or sibling(name).exists()
     }
-    with ExitStack() as stack:
-        for target, matrix in files.items():
-            mmwrite(text := io.BytesIO(), matrix, symmetry="general")
-            file = stack.enter_context(atomic_write(target))
-            file.write(text.getvalue())
-            file.flush()
-    return list(files)
+    texts = {target: io.BytesIO() for target in files}
+    for target, matrix in files.items():
+        mmwrite(texts[target], matrix, symmetry="general")
+    return _write_together({target: text.getvalue() for target, text in texts.items()})

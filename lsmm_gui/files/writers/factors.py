@@ -18,10 +18,7 @@ def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
         channel_zeros,  # With it comes SciPy, which the window loads late.
     )
 
-    model, curves = result.model, result.curves
-    response = model.delays.apply(-curves.omega, curves.reduced)[:, channel[0], channel[1]]
-    usable = np.isfinite(response)
-    s, response = from_s(1j * curves.omega[usable], model.sample_time), response[usable]
+    model, (s, response) = result.model, undelayed_response(result, channel)
     roots = channel_zeros(result.fit.part, model.D, channel, farthest=1e12)
     roots = with_conjugates(np.sort_complex(roots[roots.imag >= 0]))
     # Rounding turns zeros at infinity into remote ones, which are dropped if the response does without them.
@@ -31,20 +28,28 @@ def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
         if not forms:
             return {}
         num, den = forms["gain"] * np.atleast_1d(np.poly(forms["zeros"])).real, np.poly(result.poles).real
-        accurate = np.isfinite(den).all() and _agrees(np.polyval(num, s) / np.polyval(den, s), response)
+        accurate = np.isfinite(den).all() and agrees(np.polyval(num, s) / np.polyval(den, s), response)
     if accurate and (is_stable(np.roots(den), model.sample_time) or not result.stable):
         forms |= {"num": num, "den": den}
     return forms
+
+
+def undelayed_response(result: Result, channel: Channel) -> tuple[Array, Array]:
+    """The values of s or z at the plotted frequencies, and the reduced model's rational part there."""
+    model, curves = result.model, result.curves
+    response = model.delays.apply(-curves.omega, curves.reduced)[:, channel[0], channel[1]]
+    usable = np.isfinite(response)
+    return from_s(1j * curves.omega[usable], model.sample_time), response[usable]
 
 
 def _factored(roots: Array, poles: Array, s: Array, response: Array) -> dict[str, Array]:
     logarithm = np.log(s[:, None] - roots).sum(axis=1) - np.log(s[:, None] - poles).sum(axis=1)
     typical = np.argsort(np.abs(response))[len(response) * 3 // 4]
     gain = np.exp(np.log(response[typical]) - logarithm[typical]).real
-    accurate = _agrees(np.exp(np.log(gain + 0j) + logarithm), response)
+    accurate = agrees(np.exp(np.log(gain + 0j) + logarithm), response)
     return {"zeros": roots, "gain": np.array(gain)} if accurate else {}
 
 
-def _agrees(values: Array, response: Array) -> bool:
+def agrees(values: Array, response: Array) -> bool:
     size = np.abs(response)
     return bool(np.all(np.abs(values - response) <= ACCURACY * np.maximum(size, FLOOR * size.max())))

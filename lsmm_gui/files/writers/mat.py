@@ -9,6 +9,7 @@ import numpy as np
 from lsmm_gui import __version__
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.files.writers.factors import transfer_forms
+from lsmm_gui.files.writers.sections import LEFT_OUT, has_sections, second_order_sections
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace, dense, is_sparse
@@ -61,7 +62,13 @@ def mat_variables(result: Result) -> dict[str, Any]:
         name: _column([*map(_text, value)], object) if value.dtype.kind == "U" and value.ndim else value
         for name, value in description(result.model).items()
     }
-    return {**model_variables(result.model), **described, "lsmm": _details(result)}
+    sections = section_variables(result)
+    inaccurate = [LEFT_OUT for rows in sections.values() if not rows.size]
+    return {**model_variables(result.model), **sections, **described, "lsmm": _details(result, inaccurate)}
+
+
+def section_variables(result: Result) -> dict[str, Array]:
+    return {"sos": second_order_sections(result)} if has_sections(result.model) else {}
 
 
 def family_variable(results: Sequence[Result]) -> Array:
@@ -71,7 +78,7 @@ def family_variable(results: Sequence[Result]) -> Array:
     return np.array([tuple(member.values()) for member in members], [(key, object) for key in members[0]])
 
 
-def _details(result: Result) -> dict[str, Any]:
+def _details(result: Result, remarks: list[str]) -> dict[str, Any]:
     settings, points = result.settings, result.points
     forms, omissions = _transfer_forms(result)
     matrices, left_out = _matrices(result)
@@ -98,7 +105,7 @@ def _details(result: Result) -> dict[str, Any]:
         "poles": _column(result.poles, complex),
         **forms,
         "delay": np.zeros(result.model.shape) + result.model.delays.total(),
-        "warnings": _column([*map(_text, result.warnings), *omissions, *left_out], object),
+        "warnings": _column([*map(_text, result.warnings), *omissions, *left_out, *remarks], object),
     }
 
 

@@ -1,8 +1,8 @@
 """A reduced model as a script for MATLAB and GNU Octave."""
 
-from lsmm_gui import __version__
 from lsmm_gui.files.matrix_text import matrix_text, plain_line
 from lsmm_gui.files.writers.mat import description, model_variables
+from lsmm_gui.files.writers.summary import summary_lines
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
 
@@ -28,15 +28,9 @@ def script_text(result: Result) -> str:
     model = result.model
     described = description(model)
     names = (f"    sys.{name} = {name};\n" for name in ("InputName", "OutputName") if name in described)
-    comments = [
-        f"Reduced model of order {result.order}, made by LSMM {__version__}",
-        f"Source: {model.name}",
-        f"Peak error: {result.errors.peak:.6g}" + " (unconfirmed)" * (not result.confirmed),
-        *(f"Warning: {warning}" for warning in result.warnings),
-    ]
     return "\n".join(
         [
-            *(f"% {plain_line(comment)}" for comment in comments),
+            *(f"% {plain_line(comment)}" for comment in summary_lines(result)),
             *(matrix_text(name, value, "matlab") for name, value in model_variables(model).items()),
             *(_described(name, value) for name, value in described.items()),
             _BUILD.format("".join(names) + _DELAYS * bool(model.delays)),

@@ -3,26 +3,29 @@
 Each state is the voltage of a capacitor, and each entry of A, B, C and D a voltage-controlled current
 source. Sums are formed across resistors of 1 Ω, and delays are matched ideal lines; so is the unit
 delay of a model in discrete time. A scattering port is its reference resistor beside a source of the
-reflected wave b, and the incident wave is a = v/√R − b.
+reflected wave b, and the incident wave is a = v/√R − b. An admittance port has a resistor across it and an
+impedance port one in series, whose effect the sources cancel. So every port has a path to ground at DC, and
+a voltage source may drive it.
 
 Only R, C, G, E, F, V and T elements occur, without parameters or multipliers, which some simulators reject.
 """
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.writers.summary import summary_lines
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace, System
 
 _LEAK = 1e-15  # Siemens. Gives an undamped state the path to ground that simulators require.
 _LEAST_DAMPING = 1e-3  # For estimating the size of a state only.
-_NODES_A_LINE = 16
+_LONGEST_LINE = 132
 Terms = Iterable[tuple[str, float]]
 """Nodes, each with the factor of its voltage."""
 
@@ -34,12 +37,25 @@ def netlist_text(result: Result, name: str) -> str:
     inputs, outputs = (
         [f"{letter}{k + 1}" for k in range(n)] for letter, n in (("u", model.inputs), ("y", model.outputs))
     )
-    pins = _connect_ports(circuit, model) if model.network else _connect_block(circuit, model)
+    pins = _connect_ports(circuit, result) if model.network else _connect_block(circuit, model)
     _add_model(circuit, model, inputs, outputs)
+    if model.sample_time:
+        _add_clock(circuit, model.sample_time)
+    return subcircuit_text(name, pins, _comments(result, pins), circuit.lines)
+
+
+def subcircuit_text(name: str, pins: list[str], comments: Iterable[str], elements: list[str]) -> str:
+    """With the name and the comments made inert, and no line longer than classic simulators read."""
     name = subcircuit_name(name)
-    rows = (" ".join(pins[k : k + _NODES_A_LINE]) for k in range(0, len(pins), _NODES_A_LINE))
-    comments = (f"* {inert(comment)}" for comment in _comments(result, pins))
-    return "\n".join([*comments, f".subckt {name} " + "\n+ ".join(rows), *circuit.lines, f".ends {name}", ""])
+    lines = [f"* {line}" for text in comments for line in textwrap.wrap(inert(text), _LONGEST_LINE - 2)]
+    for card in (" ".join([".subckt", name, *pins]), *elements, f".ends {name}"):
+        fits = len(card) <= _LONGEST_LINE
+        lines += (
+            [card]
+            if fits
+            else textwrap.wrap(card, _LONGEST_LINE, subsequent_indent="+ ", break_on_hyphens=False)
+        )
+    return "\n".join([*lines, ""])
 
 
 def require_realisable(model: System) -> None:
@@ -63,12 +79,14 @@ def inert(text: str) -> str:
 
 def _comments(result: Result, pins: list[str]) -> Iterator[str]:
     model, labels = result.model, result.model.labels
-    yield f"Reduced model of order {result.order}, made by LSMM {__version__}"
-    yield f"Source: {model.name}"
-    yield f"Peak error: {result.errors.peak:.6g}" + " (unconfirmed)" * (not result.confirmed)
+    yield from summary_lines(result)
+    if model.sample_time:
+        yield (
+            "The time step must stay below the sample time. The source at the node clock sees to that, in "
+            "simulators that step to the corners of a pulse. In others, set the largest step yourself."
+        )
     if result.passive is not None:
         yield "Passive: " + ("yes, at all frequencies" if result.passive else "NO")
-    yield from (f"Warning: {warning}" for warning in result.warnings)
     if network := model.network:
         yield f"{network.parameters}-parameters. Each port lies between its node and node 0."
         for k, ohms in enumerate(network.impedances):
@@ -121,7 +139,23 @@ def _connect_block(circuit: _Circuit, model: StateSpace) -> list[str]:
     return [f"in{k + 1}" for k in range(model.inputs)] + [f"out{k + 1}" for k in range(model.outputs)]
 
 
-def _connect_ports(circuit: _Circuit, model: StateSpace) -> list[str]:
+def _add_clock(circuit: _Circuit, sample_time: float) -> None:
+    """A pulse that drives nothing, but whose corners make the simulator take four steps a sample."""
+    quarter = repr(sample_time / 4)
+    circuit.add("V", "clock", "0", "DC", "0", f"PULSE(0 1 0 {quarter} {quarter} {quarter} {sample_time!r})")
+    circuit.add("R", "clock", "0", 1e6)
+
+
+def _typical_resistance(result: Result, port: int) -> float:
+    """Near the port's own impedance, so that cancelling it loses no digits, and a power of two."""
+    sizes = np.abs(result.curves.reduced[:, port, port])
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    exponent = np.round(np.median(np.log2(sizes))) if sizes.size else 0
+    return float(np.exp2(-exponent if result.model.labels.symbol == "Y" else exponent))
+
+
+def _connect_ports(circuit: _Circuit, result: Result) -> list[str]:
+    model = result.model
     assert model.network
     for k, ohms in enumerate(np.real(model.network.impedances), 1):
         port, u, y = f"p{k}", f"u{k}", f"y{k}"
@@ -130,11 +164,16 @@ def _connect_ports(circuit: _Circuit, model: StateSpace) -> list[str]:
             circuit.feed(port, [(y, 2 / np.sqrt(ohms))])
             circuit.sum(u, [(port, 1 / np.sqrt(ohms)), (y, -1)])
         elif model.network.parameters == "Y":
-            circuit.feed(port, [(y, -1)])
+            resistance = _typical_resistance(result, k - 1)
+            circuit.add("R", port, "0", resistance)
+            circuit.feed(port, [(y, -1), (port, 1 / resistance)])
             circuit.sum(u, [(port, 1)])
         else:
-            ammeter = circuit.add("V", port, f"e{k}", 0)
-            circuit.add("E", f"e{k}", "0", y, "0", 1)
+            resistance = _typical_resistance(result, k - 1)
+            circuit.add("R", port, f"m{k}", resistance)
+            ammeter = circuit.add("V", f"m{k}", f"e{k}", 0)
+            circuit.add("E", f"e{k}", "0", f"s{k}", "0", 1)
+            circuit.sum(f"s{k}", [(y, 1), (u, -resistance)])
             circuit.add("F", "0", u, ammeter, 1)
             circuit.sum(u, [])
     return [f"p{k + 1}" for k in range(model.inputs)]

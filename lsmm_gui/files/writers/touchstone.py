@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.writers.spice import inert
+from lsmm_gui.files.writers.summary import summary_lines
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
@@ -39,12 +39,7 @@ def touchstone_text(result: Result, path: Path) -> str:
     assert model.network
     data, ohms = _scattering(result), np.real(model.network.impedances).tolist()
     second_version = len(set(ohms)) > 1 or path.suffix.lower() == ".ts"
-    comments = [
-        f"Reduced model of order {result.order}, made by LSMM {__version__}",
-        f"Source: {model.name}",
-        *(f"Warning: {warning}" for warning in result.warnings),
-    ]
-    lines = [f"! {inert(comment)}" for comment in comments]
+    lines = [f"! {inert(comment)}" for comment in summary_lines(result)]
     lines += [f"! Port[{k + 1}] = {inert(name)}" for k, name in enumerate(model.labels.inputs)]
     lines += ["[Version] 2.0"] * second_version + [f"# Hz S RI R {ohms[0]!r}"]
     if second_version:

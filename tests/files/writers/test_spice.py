@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.cluster.hierarchy import DisjointSet
 
 import lsmm_gui
 from lsmm_gui import Labels, LsmmError, Network, StateSpace
@@ -62,3 +63,46 @@ def test_a_complex_reference_is_refused(tmp_path):
     result = lsmm_gui.reduce(small_system(network=Network("S", (50 + 1j,))), order=2)
     with pytest.raises(LsmmError, match="Y or Z"):
         lsmm_gui.export(result, tmp_path / "rom.cir")
+
+
+@pytest.mark.parametrize("kind", ["admittance", "impedance"])
+@pytest.mark.parametrize("scale", [1e-6, 1, 1e8])
+def test_ports_may_be_driven_by_ideal_sources_of_either_kind(kind, scale, tmp_path):
+    system = replace(SYSTEMS[kind], C=scale * SYSTEMS[kind].C, D=scale * SYSTEMS[kind].D)
+    result = lsmm_gui.reduce(system, order=2)
+    lsmm_gui.export(result, tmp_path / "rom.cir")
+    bench = ["V1 a 0 DC 1 AC 1", "I1 0 b DC 0 AC 0", "X1 a b rom"]
+    hertz, voltage = spice.simulate(tmp_path, bench, "ac dec 2 1e8 1e10", ["b"])
+    Z = solved(result.model, 2 * np.pi * hertz)
+    Z = Z if kind == "impedance" else np.linalg.inv(Z)
+    assert voltage[:, 0] == pytest.approx(Z[:, 1, 0] / Z[:, 0, 0], rel=1e-6)
+
+
+@pytest.mark.parametrize("parameters", "SYZ")
+def test_a_netlist_passes_the_classic_checks(parameters, tmp_path):
+    system = small_system(24, 24, 2, network=Network(parameters), name="a long name " * 40)
+    lsmm_gui.export(lsmm_gui.reduce(system, order=2), path := tmp_path / f"{'x' * 70}.cir")
+    assert max(map(len, path.read_text().splitlines())) <= 132
+    cards = [line.split() for line in path.read_text().replace("\n+", "").splitlines() if line[0] != "*"]
+    ports, nodes = cards[0][2:], {node for card in cards[1:-1] for node in card[1:3]}
+    # With a voltage source at every port, the sources must still form a forest.
+    sources = [card[1:3] for card in cards if card[0][0] in "VE"] + [[port, "0"] for port in ports]
+    assert len(ports) == 24 and islands(nodes, sources) == len(nodes) - len(sources)
+    assert islands(nodes, [card[1:3] for card in cards if card[0][0] in "RVE"]) == 1
+
+
+def islands(nodes, branches):
+    sets = DisjointSet(nodes)
+    for ends in branches:
+        sets.merge(*ends)
+    return sets.n_subsets
+
+
+def test_a_discrete_model_limits_the_time_step_itself(tmp_path):
+    system = StateSpace([[0.99]], [[0.01]], [[1.0]], sample_time=1e-3)
+    lsmm_gui.export(lsmm_gui.reduce(system, order=1), tmp_path / "rom.cir")
+    time, voltage = spice.simulate(tmp_path, ["V1 a 0 SIN(0 1 1)", "X1 a b rom"], "tran 20m 1", ["b"])
+    exact = sum(
+        0.01 * 0.99**k * np.sin(2 * np.pi * np.maximum(time - 1e-3 * (k + 1), 0)) for k in range(1000)
+    )
+    assert np.diff(time).max() < 1e-3 and voltage[:, 0] == pytest.approx(exact, abs=1e-4)
