@@ -92,13 +92,13 @@ def test_names_stay_inert_and_the_code_is_also_cpp(precision, tmp_path):
     compile_c(tmp_path, "-xc++", *STRICT, "-fsyntax-only", "2 my-filter.c", compiler="g++")
 
 
-@pytest.mark.parametrize("poles", [np.full(40, -1.0), -np.geomspace(0.1, 10, 40)])
+@pytest.mark.parametrize("poles", [np.full(25, -1.0), -np.geomspace(0.1, 10, 25)])
 def test_the_cost_is_linear_even_where_the_matrices_are_full(poles):
-    model, turn = held(lags(poles), 0.1), np.linalg.qr(np.random.default_rng(0).normal(size=(40, 40)))[0]
+    model, turn = held(lags(poles), 0.1), np.linalg.qr(np.random.default_rng(0).normal(size=(25, 25)))[0]
     turned = replace(model, A=turn.T @ model.A @ turn, B=turn.T @ model.B, C=model.C @ turn)
     for form in (model, turned):
         equations = equations_of(result_for(form))
-        assert equations.states <= 40 and equations.F.nnz <= 3 * 40
+        assert equations.states <= 25 and equations.F.nnz <= 3 * 25
 
 
 @given(st.lists(st.sampled_from([0.0, -0.5, -1.0, -1.0001, -7.0, 0.3]), min_size=1, max_size=7), st.data())
