@@ -12,11 +12,13 @@ from lsmm_gui.reduction.moments.conditions import relative_floor
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectrum import BESIDE
-from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.model import Delays, Measured
 from lsmm_gui.systems.reference.base import NEGLIGIBLE
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.assess.validation import Validator
+
+_ROUNDING = 1e-13  # Of the whole response: what is left where the part that is kept is all that varies.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +30,11 @@ class Samples:
     gain: Array
 
     @staticmethod
-    def of(omega: Array, values: Array) -> Samples:
-        """Without the frequencies at which it is infinite."""
+    def of(omega: Array, values: Array, delays: Delays | None = None) -> Samples:
+        """Without the frequencies at which it is infinite. The gain is that with the `delays`."""
         finite = np.isfinite(values).all(axis=(1, 2))
-        return Samples(omega[finite], values[finite], plane.gain(values[finite]))
+        omega, values = omega[finite], values[finite]
+        return Samples(omega, values, plane.gain(delays.apply(omega, values) if delays else values))
 
     def __getitem__(self, which: Array) -> Samples:
         return Samples(self.omega[which], self.values[which], self.gain[which])
@@ -75,12 +78,13 @@ class Comparison:
 
     @cached_property
     def weighted_peak(self) -> float:
-        """The system's."""
-        return float(np.max(self.full.gain * self.in_span * self.weights)) or self.validator.system_peak
+        """The system's, or that of the part that is reduced if it is lower."""
+        peaks = (np.max(x.gain * self.in_span * self.weights) for x in (self.full, self._reduced))
+        return float(min(peaks)) or self.validator.system_peak
 
     @cached_property
     def relative(self) -> Array:
-        return self.error.gain / np.maximum(self.full.gain, self.floor) * self._in_band
+        return self.error.gain / np.maximum(self.full.gain, self.floor) * self.in_band
 
     @cached_property
     def weighted_relative(self) -> Array:
@@ -90,7 +94,7 @@ class Comparison:
     def unfloored(self) -> Array:
         """`relative`, were it to divide by |W| however small."""
         with np.errstate(all="ignore"):
-            return np.where(self._in_band & (self.full.gain > 0), self.error.gain / self.full.gain, 0)
+            return np.where(self.in_band & (self.full.gain > 0), self.error.gain / self.full.gain, 0)
 
     @property
     def floor(self) -> float:
@@ -119,6 +123,8 @@ class Comparison:
     def channel_errors(self) -> Array:
         """Each channel's peak error over its own peak; for a channel that is zero, over the system's."""
         peaks, validator = self.channel_peaks, self.validator
+        rest = np.abs(self._reduced.values[self.in_span]).max(axis=0)
+        peaks = np.where(rest > NEGLIGIBLE * peaks, np.minimum(peaks, rest), peaks)
         # Units may make a whole output or input small, so a channel is compared with both of its own.
         beside = np.minimum(peaks.max(axis=1, keepdims=True), peaks.max(axis=0))
         is_zero = peaks <= max(NEGLIGIBLE, validator.reference.accuracy) * beside
@@ -129,7 +135,7 @@ class Comparison:
     @property
     def relative_fraction(self) -> float:
         """The largest weighted relative error, over the largest weight."""
-        return float(self.weighted_relative.max() / (np.max(self.weights * self._in_band) or 1))
+        return float(self.weighted_relative.max() / (np.max(self.weights * self.in_band) or 1))
 
     @property
     def h2_fraction(self) -> float:
@@ -140,11 +146,19 @@ class Comparison:
             return float(np.sqrt(error / (own or 1)))
         # A feedthrough has no H2 norm over all frequencies.
         constant = reference.feedthrough if self.validator.reaches_infinity else None
-        own = self.full.values if constant is None else self.full.values - constant
-        return self.weighted_h2 / (self._norm(self._weighted_squares(own)) or 1)
+        parts = (self.full,) if self._reduced is self.full else (self.full, self._reduced)
+        norms = [
+            self._norm(self._weighted_squares(x.values - (0 if constant is None else constant)))
+            for x in parts
+        ]
+        return self.weighted_h2 / (min(x for x in norms if x >= _ROUNDING * norms[0]) or 1)
 
     @cached_property
-    def _in_band(self) -> Array:
+    def _reduced(self) -> Samples:
+        return self.validator.reduced_part(self.full)
+
+    @cached_property
+    def in_band(self) -> Array:
         omega = self.full.omega
         return grid.within(omega, self.validator.band) & grid.is_clear(omega, self.own_axis, BESIDE)
 

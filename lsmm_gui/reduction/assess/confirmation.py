@@ -25,12 +25,15 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.reference.audit import Audit, affordable
+from lsmm_gui.systems.reference.focus import FAINT
 
 AGREEMENT = 0.02
 """The share of a claimed error by which the reference may be off. With the grid's own loss it stays within
 the 5 % that is promised."""
 RESOLUTION = 1e-9
 """Errors are confirmed down to this fraction of the peak. Smaller ones are confirmed only as that small."""
+_COARSEST = 1e-6  # The same, of the part that is reduced, where a far larger one is kept exactly.
+_ROUGH_RELATIVE = 1e-3  # The same for the relative error, where it is not what is minimised.
 _OWN_SECONDS, _MOST_OWN = 0.003, 4  # For each result's resonances: a family has twenty results.
 _COSTLY_SECONDS = 0.08  # A solve that takes longer would hold up every edit,
 _CLEAR_MARGIN = 10  # so it is left out if the shared probes agree this many times better than they must.
@@ -75,8 +78,9 @@ def _checked(
         probes += validator.audit(np.setdiff1d(omega, probes.omega), progress)
     excess = _excess(comparison, probes, objective)
     # The model's own resonances may lie between the samples of a system that has only samples.
-    missed = validator.compare(Samples.of(probes.omega, probes.values), part, D)
-    if missed.absolute.max(initial=0) > (1 + AGREEMENT) * comparison.absolute.max():
+    missed = validator.compare(Samples.of(probes.omega, probes.values, validator.delays), part, D)
+    pairs = (missed.absolute, comparison.absolute), (missed.weighted, comparison.weighted)
+    if any(found.max(initial=0) > (1 + AGREEMENT) * claimed.max() for found, claimed in pairs):
         comparison = missed.merged(comparison)
     doubt = float(probes.doubt.max()) / validator.system_peak
     return Verdict(comparison, bool(reference.resolved and excess <= 1), doubt)
@@ -88,24 +92,35 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
     if not np.isfinite(probes.doubt).all():
         return np.inf
     # The doubt is measured as if it were a model's error. A solve's own is shared out as the channels are.
-    full, sizes = Samples.of(probes.omega, probes.values), comparison.channel_peaks
+    full, sizes = Samples.of(probes.omega, probes.values, validator.delays), comparison.channel_peaks
     unsure = probes.uncertainty[:, None, None] * sizes / (plane.gain(sizes[None]).item() or 1)
     direction = np.exp(1j * np.angle(probes.difference))
     doubt = Comparison(validator, full, Samples.of(probes.omega, probes.difference + unsure * direction))
-    claims = [(doubt.absolute, comparison.absolute, validator.system_peak)]
+    # The rounding of a part that is kept exactly may be large beside the part that is reduced.
+    finest = min(RESOLUTION * validator.whole_peak / validator.system_peak, _COARSEST)
+    claims = [(doubt.absolute, comparison.absolute, finest * validator.system_peak)]
     if validator.weighting:
-        claims.append((doubt.weighted, comparison.weighted, comparison.weighted_peak))
+        claims.append((doubt.weighted, comparison.weighted, finest * comparison.weighted_peak))
     if objective.is_relative:
-        claims.append((doubt.weighted_relative, comparison.weighted_relative, comparison.weights.max()))
+        heaviest = np.max(comparison.weights * comparison.in_band) or 1
+        claims.append((doubt.weighted_relative, comparison.weighted_relative, RESOLUTION * heaviest))
+    elif _is_faint(comparison):
+        claims.append((doubt.relative, comparison.relative, _ROUGH_RELATIVE))
     return max(
-        float(off.max(initial=0) / max(AGREEMENT * claimed.max(), RESOLUTION * peak))
-        for off, claimed, peak in claims
+        float(off.max(initial=0) / max(AGREEMENT * claimed.max(), least)) for off, claimed, least in claims
     )
+
+
+def _is_faint(comparison: Comparison) -> bool:
+    """Whether the floor of the relative error may lie below the reference's own error."""
+    reference = comparison.validator.reference
+    return reference.scale < FAINT * reference.peak
 
 
 def _worst(comparison: Comparison, objective: Objective) -> Array:
     errors = [comparison.absolute, comparison.weighted]
     errors += [comparison.weighted_relative] if objective.is_relative else []
+    errors += [comparison.relative] if _is_faint(comparison) else []
     return comparison.full.omega[[np.argmax(error) for error in errors]]
 
 

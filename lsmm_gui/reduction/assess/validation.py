@@ -2,7 +2,8 @@
 
 1. Survey the system once, on a grid graded by the distance to its poles, its notches and the weight's.
 2. For each model, refine that grid around the model's own poles.
-3. Halve the steps across which the error still jumps, and polish its highest peaks.
+3. Halve the steps across which the error still jumps, follow any ripples that delays cause, and polish
+   its highest peaks.
 """
 
 from __future__ import annotations
@@ -13,7 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.progress import Progress
+from lsmm_gui.progress import SILENT, Progress
+from lsmm_gui.reduction.assess.channel_delays import envelope, own_delays, under_envelope
 from lsmm_gui.reduction.assess.comparison import Comparison, Samples
 from lsmm_gui.reduction.moments.conditions import relative_floor
 from lsmm_gui.reduction.weighting import Weighting
@@ -25,6 +27,7 @@ from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.dense.spectrum import BESIDE
 from lsmm_gui.systems.reference.audit import Audit, audit, shared_probes
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
+from lsmm_gui.systems.reference.focus import Focus, focused
 
 __all__ = ["BESIDE", "Comparison", "Samples", "Validator"]
 
@@ -34,10 +37,12 @@ _STEP = 0.15  # Misses the top of a resonance by at most 0.3 %, before the highe
 _POINTS_IN_BAND = 400  # At least, for a smooth curve on the screen.
 _POINTS_A_DECADE = 15  # Outside the band.
 _SHARP = 5  # Frequency over half-width, from which a peak is sampled at its very centre,
-_DRAWN = 1e-6  # if it is at least this fraction of the highest.
+_DRAWN = 1e-6  # if it is at least this fraction of the scale.
 _FAR_BELOW = 1e-6  # A model's pole this far below the band is an integrator that rounding has moved.
 _JUMP = 0.5  # A step across which the error changes by this share of its peak may hide a higher one.
 _MOST_HALVINGS = 6
+_MOST_LOOKS = 3  # For the ripples that delays cause. The first nearly always finds the highest.
+_SHOWS = 1e-5  # A mode of this fraction of the response around it may show in the relative error.
 _CONTENDER = 0.9  # A peak this near to the highest may overtake it when polished.
 _MOST_CONTENDERS = 40
 _NARROWEST_NOTCH = 1e-5  # Relative half-width given to a zero on the axis.
@@ -54,11 +59,12 @@ class Validator:
         self, reference: Reference, band: Band | None, progress: Progress, weighting: Weighting | None = None
     ) -> None:
         self.weighting = weighting or Weighting()
-        self.reference, self.has_band = reference, band is not None
+        band = band and _checked(reference, band)
+        focus = Focus(band, self.weighting.gain if self.weighting else None, self.weighting.features)
+        self.reference = reference = focused(reference, focus, progress)
+        self.band, self.has_band = band or reference.band, band is not None
+        self.delays = own_delays(reference.system)
         self.axis = spectrum.axis_frequencies(reference.modes.poles, reference.sample_time)
-        self.band = _checked(reference, band) if band else reference.band
-        if self.band[0] == 0 and reference.integrates:
-            self.band = min(reference.band[0], self.band[1] / 10), self.band[1]
         self.span = self.band if band else reference.span
         self.reaches_infinity = not band and not reference.sample_time and self.span[1] > self.band[1]
         self.zeros = np.zeros(0, complex)
@@ -67,22 +73,39 @@ class Validator:
         self._is_direct = False
         self._direct: Validator | None = None
         if reference.samples is not None:
-            self.survey = Samples.of(reference.samples, reference.response(reference.samples, progress))
+            self.survey = Samples.of(
+                reference.samples, reference.response(reference.samples, progress), self.delays
+            )
             return
         whole = min(self.span[0], reference.span[0]), max(self.span[1], reference.span[1])
-        omega = np.r_[grid.graded(reference.features(NEGLIGIBLE), whole, _STEP), self.band]
+        features = reference.features(NEGLIGIBLE * self._share, near=self.span)
+        omega = np.r_[grid.graded(features, whole, _STEP), self.band]
         self.survey = self.sample(grid.distinct(omega), progress)
         low, high = self.band
         even = np.geomspace(low or min(high / 1e3, reference.band[0]), high, _POINTS_IN_BAND)
         self.survey = self.refined(self.survey, even, progress)
         self.survey = self.survey.merged(self.sample(self._tops(), progress))
+        self.survey = self.resolving(self.survey, self._faint_modes(), _STEP, progress)
         self.zeros = self._find_zeros(progress)
         self.survey = self.resolving(self.survey, self.zeros, 2 * _STEP, progress)
         self.survey = self.resolving(self.survey, self.weighting.features, _STEP, progress)
+        if self.delays:  # The system's own peak may lie between the samples too.
+            self.survey = self.validate(Part.empty(reference.shape), np.zeros(1), progress).full
 
     @cached_property
     def system_peak(self) -> float:
-        return float(self.survey.gain[self.counts(self.survey.omega)].max(initial=0)) or self.reference.peak
+        """What errors are fractions of: the peak of the part that is reduced, or of the whole if lower."""
+        return min(self._peak(self.reduced_part(self.survey)), self.whole_peak) or self.whole_peak
+
+    @property
+    def whole_peak(self) -> float:
+        """Where errors count, with any part that is kept exactly."""
+        return self._peak(self.survey) or self.reference.peak
+
+    def reduced_part(self, full: Samples) -> Samples:
+        """Without the integrators, rigid motion and unstable poles."""
+        values = self.reference.reduced_part(full.omega, full.values, SILENT)
+        return full if values is full.values else Samples.of(full.omega, values, self.delays)
 
     def counts(self, omega: Array, own_axis: Array | None = None) -> Array:
         """Where absolute errors do. `own_axis` has the frequencies of a model's undamped poles."""
@@ -92,8 +115,8 @@ class Validator:
     def sample(self, omega: Array, progress: Progress) -> Samples:
         omega = grid.clear_of(omega, self.axis, spectrum.UNDAMPED / 2)
         if self._is_direct:
-            return Samples.of(omega, self.reference.direct(omega, progress)[0])
-        return Samples.of(omega, self.reference.response(omega, progress))
+            return Samples.of(omega, self.reference.direct(omega, progress)[0], self.delays)
+        return Samples.of(omega, self.reference.response(omega, progress), self.delays)
 
     def refined(self, samples: Samples, omega: Array, progress: Progress) -> Samples:
         """With those of `omega` added that lie outside `samples`, or closer together than they do."""
@@ -128,7 +151,11 @@ class Validator:
         comparison = self.compare(full, part, D)
         if not polish or self.reference.samples is not None:
             return comparison
-        for choose, rounds in (self._jumps, _MOST_HALVINGS), (self._around_tops, 2):
+        for choose, rounds in (
+            (self._jumps, _MOST_HALVINGS),
+            (self._ripples, _MOST_LOOKS),
+            (self._around_tops, 2),
+        ):
             for _ in range(rounds):
                 if not len(omega := choose(comparison)):
                     break
@@ -138,7 +165,7 @@ class Validator:
     def compare(self, full: Samples, part: Part, D: Array) -> Comparison:
         with np.errstate(all="ignore"):
             z = plane.from_s(1j * full.omega, self.reference.sample_time)
-            error = Samples.of(full.omega, full.values - triangular.transfer(*part, z) - D)
+            error = Samples.of(full.omega, full.values - triangular.transfer(*part, z) - D, self.delays)
         if len(error.omega) < len(z):
             full = full[np.isin(full.omega, error.omega)]
         return Comparison(self, full, error, self._own_axis(part))
@@ -169,6 +196,25 @@ class Validator:
             self._direct = direct
         return self._direct
 
+    @property
+    def _share(self) -> float:
+        """The scale as a fraction of the peak, which is the unit of the modes' heights."""
+        return min(self.reference.scale / self.reference.peak, 1.0)
+
+    def _peak(self, samples: Samples) -> float:
+        return float(samples.gain[self.counts(samples.omega)].max(initial=0))
+
+    def _faint_modes(self) -> Array:
+        """The resonances in the band that are negligible beside the peak, but not where they lie."""
+        reference = self.reference
+        poles = spectrum.features(reference.modes.poles, reference.sample_time)
+        heights = reference.heights * reference.peak
+        around = np.maximum(
+            np.interp(poles.imag, self.survey.omega, self.survey.gain), relative_floor(reference)
+        )
+        is_faint = (_SHOWS * around < heights) & (heights < NEGLIGIBLE * reference.scale)
+        return poles[is_faint & (poles.imag > -poles.real) & grid.within(poles.imag, self.band)]
+
     def _own_axis(self, part: Part) -> Array:
         s = plane.to_s(triangular.block_poles(part.F), self.reference.sample_time)
         undamped = s.imag[(s.imag >= 0) & (np.abs(s.real) <= grid.NO_DAMPING * s.imag)]
@@ -177,15 +223,34 @@ class Validator:
     def _jumps(self, comparison: Comparison) -> Array:
         """The middles of the steps that do not resolve the error."""
         omega, values = comparison.full.omega, comparison.error.values
-        least = max(
-            _JUMP * comparison.absolute.max(), max(NEGLIGIBLE, self.reference.accuracy) * self.system_peak
-        )
-        sizes = comparison.absolute
-        steps = np.flatnonzero(
-            (sizes[1:] + sizes[:-1] > least) & comparison.in_span[1:] & comparison.in_span[:-1]
-        )
-        steps = steps[np.linalg.norm(values[steps + 1] - values[steps], axis=(1, 2)) > least]
-        return (omega[steps] + omega[steps + 1]) / 2
+        noise, coarse = max(NEGLIGIBLE, self.reference.accuracy), np.zeros(len(omega) - 1, bool)
+        measures = [(np.ones(len(omega)), self.system_peak)]
+        measures += [(comparison.weights, comparison.weighted_peak)] if self.weighting else []
+        for weights, peak in measures:
+            sizes = comparison.absolute * weights
+            least = max(_JUMP * sizes.max(), noise * peak)
+            steps = np.flatnonzero(
+                (sizes[1:] + sizes[:-1] > least) & comparison.in_span[1:] & comparison.in_span[:-1]
+            )
+            coarse[steps] |= (
+                np.linalg.norm(values[steps + 1] - values[steps], axis=(1, 2)) * weights[steps] > least
+            )
+        return (omega[1:] + omega[:-1])[coarse] / 2
+
+    def _ripples(self, comparison: Comparison) -> Array:
+        """Where the delays of single channels may turn an error into a higher one than has been seen."""
+        if not self.delays:
+            return np.zeros(0)
+        full, most = comparison.full, envelope(comparison.error.values)
+        least = np.maximum(np.linalg.norm(full.values, axis=1).max(axis=1), comparison.floor)
+        pairs = [
+            (comparison.absolute, most * comparison.in_span),
+            (comparison.relative, most / least * comparison.in_band),
+        ]
+        if self.weighting:
+            pairs += [(found * comparison.weights, bound * comparison.weights) for found, bound in pairs]
+        more = [under_envelope(full.omega, *pair, self.delays) for pair in pairs]
+        return np.setdiff1d(np.concatenate(more), full.omega)
 
     def _around_tops(self, comparison: Comparison) -> Array:
         errors = [comparison.absolute, comparison.relative]
@@ -197,7 +262,7 @@ class Validator:
 
     def _tops(self) -> Array:
         """The centres of the sharp resonances, so that each peak is drawn at its full height."""
-        poles = self.reference.features(_DRAWN)
+        poles = self.reference.features(_DRAWN * self._share, near=self.span)
         centres = np.r_[poles.imag[poles.imag > -_SHARP * poles.real], _beside(self.axis)]
         return centres[grid.within(centres, (self.survey.omega[0], self.survey.omega[-1]))]
 
@@ -239,4 +304,5 @@ def _checked(reference: Reference, band: Band) -> Band:
         raise LsmmError(
             f"The band holds no data, which runs from {low:.6g} to {high:.6g} rad/s. Widen it.", "band"
         )
-    return band[0], min(band[1], top)
+    high = min(band[1], top)
+    return band[0] or (min(reference.band[0], high / 10) if reference.integrates else 0.0), high

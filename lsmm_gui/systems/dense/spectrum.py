@@ -89,6 +89,12 @@ def heights(modal: Modal, sample_time: float) -> Array:
     return modal.residue_sizes / (-np.expm1(-widths * sample_time) if sample_time else widths)
 
 
+def resonances(poles: Array, heights: Array, sample_time: float) -> Array:
+    """The frequencies of the poles that make a peak, the highest first."""
+    s = plane.to_s(poles[np.argsort(-heights, kind="stable")], sample_time)
+    return s.imag[s.imag > np.abs(s.real)]
+
+
 def band_around(poles: Array, sample_time: float) -> Band:
     """A decade beyond the slowest and the fastest pole; up to the Nyquist frequency in discrete time."""
     s = plane.to_s(poles, sample_time)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from contextlib import suppress
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +13,18 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
-from lsmm_gui.systems.dense import spectrum
+from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import System
 
 NEGLIGIBLE = 1e-9
-"""A peak below this fraction of the highest is not looked at: no error is confirmed that finely."""
+"""A peak below this fraction of the `scale` is not looked at: no error is confirmed that finely."""
+VISIBLE = 1e3
+"""A peak must be this many times the reference's own error to be taken for the system's."""
+_ALWAYS_VISIBLE = 0.01  # Of the peak, however poor the reference is.
+_ORDINARY = 1e-100, 1e100  # Gains whose squares, and their products with weights, stay in range.
 _MOST_FEATURES = 1500
 _ABOVE_THE_BAND = 100  # There a model, whose poles lie lower, is within 1 % of its value at infinity.
 
@@ -49,8 +55,14 @@ class Reference(ABC):
     judged from sizes and never timed, so that results do not depend on the machine."""
     resolved = True
     """False if `response` may pass over a resonance, so that no error can be confirmed."""
-    _parasitic = 0.0  # A decade beyond any poles that are so fast that the band leaves them out.
-    _verified = np.inf  # The highest frequency at which `response` holds.
+    unseen = 0.0
+    """The height of a resonance that a stand-in may have left out."""
+    verified = np.inf
+    """The highest frequency at which `response` holds."""
+    parasitic = 0.0
+    """A decade beyond any poles that are so fast that the band leaves them out."""
+    emphasis: Array | float = 1.0
+    """The share of each mode's peak that shows in the band and through the weight. See `focus`."""
 
     def __init__(self, system: System) -> None:
         self.system, self.sample_time, self.shape = system, system.sample_time, system.shape
@@ -59,6 +71,7 @@ class Reference(ABC):
         """Of each mode's own peak, as a fraction of the response's."""
         self.ripples, self.ripple_heights = np.zeros(0, complex), np.zeros(0)
         """Virtual poles, in the s-plane, where the response changes faster than its own would make it."""
+        self._shared: dict[str, Any] = {}  # What is costly to compute, for the copies that `focus` makes too.
 
     @abstractmethod
     def response(self, omega: Array, progress: Progress) -> Array:
@@ -82,6 +95,33 @@ class Reference(ABC):
         """The part of the system that belongs to the chosen `modes`."""
         return Part(*self.modes[chosen].realize())
 
+    def kept_part(self, progress: Progress) -> Part:
+        """The integrators, rigid motion and unstable poles, which a reduced model keeps exactly."""
+        if "kept" not in self._shared:
+            poles, part = self.modes.poles, Part.empty(self.shape)
+            undamped = spectrum.on_axis(poles, self.sample_time) & (
+                plane.to_s(poles, self.sample_time).imag != 0
+            )
+            if not self.stable and (kept := spectrum.lasting(poles, self.sample_time) & ~undamped).any():
+                with suppress(LsmmError):  # A response whose parts cannot be separated can still be plotted.
+                    part = self.part(kept, progress)
+            self._shared["kept"] = part
+        kept_part: Part = self._shared["kept"]
+        return kept_part
+
+    def reduced_part(self, omega: Array, values: Array, progress: Progress) -> Array:
+        """The response's `values` less the `kept_part`; all of them if they hold nothing else."""
+        if not (kept := self.kept_part(progress)).states:
+            return values
+        with np.errstate(all="ignore"):
+            rest = values - triangular.transfer(*kept, plane.from_s(1j * omega, self.sample_time))
+        rest = np.where(np.isfinite(rest), rest, 0)
+        is_rounding = np.all(np.abs(rest) <= NEGLIGIBLE * np.abs(np.nan_to_num(values)).max(initial=0))
+        return values if is_rounding and kept.states >= self.modes.states else rest
+
+    def solve_directly(self) -> None:  # noqa: B027
+        """From now on take `response` from direct solves, if this kind of reference can."""
+
     def balanced(self, progress: Progress) -> Balanced | None:
         """Of the stable part, if that is known."""
         return None
@@ -98,8 +138,22 @@ class Reference(ABC):
     @cached_property
     def resonances(self) -> Array:
         """The frequencies of the peaks at which to check `response`, the highest first."""
-        s = plane.to_s(self.modes.poles[np.argsort(-self.heights, kind="stable")], self.sample_time)
-        return s.imag[s.imag > np.abs(s.real)]
+        return spectrum.resonances(self.modes.poles, self.heights, self.sample_time)
+
+    @cached_property
+    def scale(self) -> float:
+        """The gain beside which anything is called small: `peak`, unless `focus` has narrowed the view."""
+        return self.peak
+
+    @property
+    def noise(self) -> float:
+        """The height below which a mode may be the reference's own error."""
+        return min(VISIBLE * self.accuracy, _ALWAYS_VISIBLE) * self.peak
+
+    @property
+    def all_modes(self) -> Modal:
+        """The damped ones as they were computed, with none dropped as rounding."""
+        return self.modes
 
     @cached_property
     def integrates(self) -> bool:
@@ -111,8 +165,8 @@ class Reference(ABC):
         """As much of the axis as errors can be measured on."""
         if self.samples is not None:
             return float(self.samples[0]), float(self.samples[-1])
-        beyond = _ABOVE_THE_BAND * max(self.band[1], self._parasitic)
-        top = self.band[1] if self.grows else min(beyond, self._verified)
+        beyond = _ABOVE_THE_BAND * max(self.band[1], self.parasitic)
+        top = self.band[1] if self.grows else min(beyond, self.verified)
         top = plane.nyquist(self.sample_time) if self.sample_time else top
         return self.band[0] if self.integrates else 0.0, max(top, self.band[1])
 
@@ -125,7 +179,7 @@ class Reference(ABC):
     ) -> Array:
         """The poles that a grid must resolve, as `grid.graded` takes them; those in `near` come first."""
         poles = spectrum.features(self.modes.poles, self.sample_time, damping)
-        rank = np.lexsort((-self.heights, ~grid.within(poles.imag, near)))
+        rank = np.lexsort((-self.heights * self.emphasis, ~grid.within(poles.imag, near)))
         # A broad pole is no nearer to any frequency than the origin is, which the last entry stands for.
         rank = rank[((poles.imag > -poles.real) & (self.heights >= least_height))[rank]]
         return np.r_[poles[rank[:most]], self.ripples[self.ripple_heights >= least_height], -self.band[0]]
@@ -133,9 +187,14 @@ class Reference(ABC):
     @cached_property
     def prominent_poles(self) -> Array:
         """The decaying ones with the highest peaks."""
-        poles = self.modes.poles[np.argsort(-self.heights, kind="stable")]
+        poles = self.modes.poles[np.argsort(-self.heights * self.emphasis, kind="stable")]
         return poles[~spectrum.lasting(poles, self.sample_time)][:60]
 
     def _require_response(self) -> None:
         if not self.peak > 0:
             raise LsmmError("The response is zero at every frequency. Choose another channel.", "channel")
+        if not _ORDINARY[0] < self.peak < _ORDINARY[1]:
+            raise LsmmError(
+                f"The gain reaches {self.peak:.3g}, which is too far from 1 to compute with. "
+                "Give the inputs or the outputs in other units."
+            )

@@ -43,17 +43,6 @@ class DenseReference(StateSpaceReference):
         reason = "rounding hides on which side of the boundary some of its poles lie, or whether they show"
         return reason if self.stable is None else ""
 
-    def balanced(self, progress: Progress) -> Balanced | None:
-        if self._balanced is None and not self._fast.modal_holds:
-            if self._is_rough or self.modes.states > _LARGEST_LYAPUNOV:
-                return None
-            part = self.part(~spectrum.lasting(self.modes.poles, self.sample_time), progress)
-            if part.states:
-                self._balanced = run_cubic(
-                    part.states, progress, Balanced.from_matrices, part, self.sample_time
-                )
-        return super().balanced(progress)
-
     def whole(self, most: int, progress: Progress) -> Part | None:
         if not self.is_sum_of_modes or self.modes.states > (
             most if self._fast.modal_holds else _LARGEST_STAIRCASE
@@ -67,6 +56,15 @@ class DenseReference(StateSpaceReference):
         exact = self.response(omega, progress)
         misses, sizes = plane.gain(values - exact), plane.gain(exact)
         return part if misses.max() <= max(_WHOLE, self.accuracy) * max(sizes.max(), self.peak) else None
+
+    def _balance(self, progress: Progress) -> Balanced | None:
+        if self._fast.modal_holds:
+            return super()._balance(progress)
+        if self._is_rough or self.modes.states > _LARGEST_LYAPUNOV:
+            return None
+        if not (part := self._fast.part(self._decaying, self._inner, progress)).states:
+            return None
+        return run_cubic(part.states, progress, Balanced.from_matrices, part, self.sample_time)
 
     def _sweeps(self, count: int) -> bool:
         return count > MOST_EXACT_POINTS or (
@@ -107,4 +105,4 @@ class DenseReference(StateSpaceReference):
         omega = grid.clear_of(omega, spectrum.axis_frequencies(self.modes.poles, 0), spectrum.BESIDE)
         differs = audit(self, omega, progress).doubt > max(GOOD, self.accuracy) * self.peak
         if differs.any():
-            self._verified = max(float(omega[differs][0]) / 3, 1.5 * self.band[1])
+            self.verified = max(float(omega[differs][0]) / 3, 1.5 * self.band[1])

@@ -49,7 +49,7 @@ class Evaluator:
             count, remedy = self.system.inputs * self.system.outputs, "Choose one input and output."
             limits.require_at_most(count, limits.MAX_CHANNELS_TOGETHER, "channels", remedy, "channel")
         large = None if isinstance(self.system, Measured) else self._large_model(channel, progress)
-        band = band if large and large.needs_band else None
+        band = band if large and band and large.needs_band(band, progress) else None
         reference = self._references.get((channel, band))
         if reference is not None:
             return reference

@@ -2,7 +2,7 @@
 
 1. Grow a stand-in for all frequencies. Check it by refined solves at DC and at its own resonances.
 2. If it fails or leaves the stability open, and the model has only a few thousand states, decompose that.
-3. Otherwise, if a band is set, grow and check a stand-in for that band alone.
+3. Otherwise, or if the response is faint in the band that is set, grow and check a stand-in for that alone.
 4. Failing that, and without a decomposition, use a few hundred exact solves, which confirm no error.
 """
 
@@ -10,11 +10,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from lsmm_gui.progress import Progress
-from lsmm_gui.systems import plane
+from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.reference.audit import audit, shared_probes
 from lsmm_gui.systems.reference.base import Reference
+from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.infinity import of_sparse
 from lsmm_gui.systems.reference.sparse import SampledReference, SparseReference
 from lsmm_gui.systems.solve.direct import DirectSolver
@@ -22,6 +25,8 @@ from lsmm_gui.systems.sparse.rational_krylov import ACCEPTED, StandIn, build_sta
 
 _ABOVE_THE_POLES = 30  # `fastest_rate` is only a rough bound.
 _AS_GOOD_AS_DENSE = 2e-8  # A stand-in that misses by more gives way to a decomposition, if one can be had.
+_FINE_ENOUGH = 1e-5  # Of the gain in a band: the error up to which the stand-in for all frequencies serves.
+_POINTS = 30  # At least, at which that gain is sought.
 _PATIENCE = 30  # Solves spent on a stand-in that is still far off, when a decomposition can take over.
 
 
@@ -48,10 +53,16 @@ class LargeModel:
         if decomposed and (whole is None or whole.stable is None or whole.accuracy > _AS_GOOD_AS_DENSE):
             self._whole = self._dense = decomposed(progress)
 
-    @property
-    def needs_band(self) -> bool:
-        """Whether a band changes the reference."""
-        return self._whole is None or self._whole.accuracy > ACCEPTED or not self._whole.resolved
+    def needs_band(self, band: Band, progress: Progress) -> bool:
+        """Whether this band changes the reference: also if the response is too faint there for the whole."""
+        whole = self._whole
+        if whole is None or whole.accuracy > ACCEPTED or not whole.resolved:
+            return True
+        if not whole.unseen:
+            return False
+        omega = grid.graded(whole.features(0.0, near=band), band, 1.0, _POINTS)
+        gain = np.nan_to_num(plane.gain(whole.response(omega, progress)), posinf=0).max()
+        return bool(gain < FAINT * whole.peak and whole.unseen > _FINE_ENOUGH * gain)
 
     def reference(self, band: Band | None, progress: Progress) -> Reference:
         if band is None and self._whole is not None:
@@ -61,11 +72,12 @@ class LargeModel:
                 self._solver, self._channel, self._stand_in, self._infinity, None, progress
             )
         stand_in = build_stand_in(self._solver, self._channel, band, progress)
-        return (
-            self._verified(stand_in, band, progress)
-            or self._dense
-            or SampledReference(self._solver, self._channel, stand_in, self._infinity, band, progress)
-        )
+        if (reference := self._verified(stand_in, band, progress)) is None:
+            arguments = self._solver, self._channel, stand_in, self._infinity, band, progress
+            return self._dense or SampledReference(*arguments)
+        if self._whole is not None and self._whole.stable and reference.stable is None:
+            reference.stable = True
+        return reference
 
     def _verified(self, stand_in: StandIn, band: Band | None, progress: Progress) -> Reference | None:
         """The solves that it was grown on were plain ones, which share its blindness to slow poles."""

@@ -8,8 +8,9 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.dense import spectrum
+from lsmm_gui.systems.reference.base import VISIBLE
 from lsmm_gui.systems.reference.infinity import Infinity
-from lsmm_gui.systems.reference.state_space import VISIBLE, StateSpaceReference
+from lsmm_gui.systems.reference.state_space import StateSpaceReference
 from lsmm_gui.systems.solve.direct import DirectSolver, pick, solve_seconds
 from lsmm_gui.systems.sparse.rational_krylov import StandIn
 
@@ -32,18 +33,19 @@ class SparseReference(StateSpaceReference):
         progress: Progress,
     ) -> None:
         super().__init__(solver, channel, stand_in.decomposition, None, progress)
-        self._given_band, self._verified = band, stand_in.span[1]
+        self._given_band, self.verified = band, stand_in.span[1]
         self.accuracy = stand_in.miss if stand_in.converged else 0.0
         self.solve_seconds = max(self.solve_seconds, solve_seconds(stand_in.size))
         rates = np.abs(plane.to_s(self.modes.poles, self.sample_time))
-        self.modes = self.modes[(rates <= self._verified) | bool(self.sample_time)]
-        self._survey(infinity, progress, self._verified if infinity.feedthrough is None else np.inf)
+        self.modes = self.modes[(rates <= self.verified) | bool(self.sample_time)]
+        self._survey(infinity, progress, self.verified if infinity.feedthrough is None else np.inf)
         self._judge_stability(stand_in.converged, infinity.is_known)
         self.is_sum_of_modes = (
             stand_in.converged and band is None and not self.grows and self._fast.modal_holds
         )
         self.has_residues &= self.is_sum_of_modes
         self.resolved = infinity.is_known or band is not None
+        self.unseen = self.accuracy * self.peak
         self.band = (band[0] or min(self.band[0], band[1] / 100), band[1]) if band else self.band
         self.method = (
             f"stand-in from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"

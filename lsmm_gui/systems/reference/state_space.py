@@ -12,6 +12,7 @@ from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.decomposition import Decomposition
+from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import select
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
@@ -20,11 +21,8 @@ from lsmm_gui.systems.reference.ripples import find_ripples
 from lsmm_gui.systems.solve.direct import DirectSolver, pick, solve_seconds
 
 MOST_EXACT_POINTS = 64
-VISIBLE = 1e3
-"""A peak must be this many times the reference's own error to be taken for the system's."""
 _FEW_POLES = 50  # Up to this many are all given full height if their residues are rough.
 _TALLEST = 1e3  # Caps the heights of modes that cancel each other.
-_ALWAYS_VISIBLE = 0.01  # However poor the reference is.
 _PARASITIC = 1e4  # A real pole this many times faster than all the others acts as a feedthrough.
 
 
@@ -44,7 +42,8 @@ class StateSpaceReference(Reference):
         self.solver, self._channel, self._fast, self._inner = solver, channel, fast, inner
         self.modes, self.solve_seconds = fast.modes(inner, progress), solve_seconds(solver.pencil.nbytes)
         self.has_residues = fast.modal_holds and fast.has_simple_integrators(inner, progress)
-        self._balanced: Balanced | None = None
+        self._is_direct = False
+        self._restored: int | None = None  # Where the `modes` begin that `solve_directly` has brought back.
 
     def response(self, omega: Array, progress: Progress) -> Array:
         return self._sweep(omega, progress)
@@ -55,22 +54,34 @@ class StateSpaceReference(Reference):
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:
         z = plane.from_s(s, self.sample_time)
-        if quick and self._fast.modal_holds:
+        if quick and self._fast.modal_holds and not self._is_direct:
             return self._fast.modal_moments(z, orders, self._inner, progress)
-        swept = (s.real == 0) & (orders == 0) & (quick or self._sweeps(len(s))) & ~np.isin(s, s[orders > 0])
+        sweeps = quick or self._is_direct or self._sweeps(len(s))
+        swept = (s.real == 0) & (orders == 0) & sweeps & ~np.isin(s, s[orders > 0])
         values = np.empty((len(s), *self.shape), complex)
-        values[swept] = self._fast.values(z[swept], self._inner, progress)
+        values[swept] = self._sweep(s.imag[swept], progress)
         values[~swept] = pick(self.solver.moments(z[~swept], orders[~swept], progress), self._channel)
         return values
 
     def part(self, chosen: Array, progress: Progress) -> Part:
         return self._fast.part(self.modes[chosen], self._inner, progress)
 
+    def solve_directly(self) -> None:
+        """The modes then only guide the grids and the search, so those that were dropped may do so too."""
+        self._restored = len(self.modes)
+        self._is_direct, self.is_sum_of_modes, self.has_residues = True, False, False
+        self.method, self.accuracy, computed = "direct solves", 0.0, self.all_modes
+        is_new = ~np.isin(computed.poles, self.modes.poles) & ~spectrum.lasting(
+            computed.poles, self.sample_time
+        )
+        heights = spectrum.heights(computed[is_new], self.sample_time) / self.peak
+        self.modes, self.heights = self.modes + computed[is_new], np.r_[self.heights, heights]
+
     def balanced(self, progress: Progress) -> Balanced | None:
-        decaying = ~spectrum.lasting(self.modes.poles, self.sample_time)
-        if self._balanced is None and decaying.any() and self._fast.modal_holds:
-            self._balanced = Balanced.from_modal(self.modes[decaying], self.sample_time)
-        return self._balanced
+        if "balanced" not in self._shared:
+            self._shared["balanced"] = self._balance(progress)
+        balanced: Balanced | None = self._shared["balanced"]
+        return balanced
 
     @property
     def span(self) -> Band:
@@ -79,16 +90,28 @@ class StateSpaceReference(Reference):
         return low or (self.band[0] / 100 if self._fast.boundary.ring.size else 0.0), high
 
     @cached_property
-    def resonances(self) -> Array:
-        """From the modes as they were computed, with none dropped."""
+    def all_modes(self) -> Modal:
         modal = self._fast.modal.select(self._inner)
-        modal = modal[~spectrum.on_axis(modal.poles, self.sample_time) & (modal.residue_sizes > 0)]
+        return modal[~spectrum.on_axis(modal.poles, self.sample_time) & (modal.residue_sizes > 0)]
+
+    @cached_property
+    def resonances(self) -> Array:
         with np.errstate(all="ignore"):
-            rank = np.argsort(-spectrum.heights(modal, self.sample_time), kind="stable")
-        s = plane.to_s(modal.poles[rank], self.sample_time)
-        return s.imag[s.imag > np.abs(s.real)]
+            heights = spectrum.heights(self.all_modes, self.sample_time)
+        return spectrum.resonances(self.all_modes.poles, heights, self.sample_time)
+
+    @property
+    def _decaying(self) -> Modal:
+        modes = self.modes[: self._restored]
+        return modes[~spectrum.lasting(modes.poles, self.sample_time)]
+
+    def _balance(self, progress: Progress) -> Balanced | None:
+        modes = self._decaying
+        return Balanced.from_modal(modes, self.sample_time) if len(modes) and self._fast.modal_holds else None
 
     def _sweep(self, omega: Array, progress: Progress) -> Array:
+        if self._is_direct:
+            return self.direct(omega, progress)[0]
         return self._fast.values(plane.from_s(1j * omega, self.sample_time), self._inner, progress)
 
     def _sweeps(self, count: int) -> bool:
@@ -122,19 +145,19 @@ class StateSpaceReference(Reference):
         self.heights = np.ones(len(poles))
         if self._fast.modal_holds or len(poles) > _FEW_POLES:
             self.heights = np.minimum(spectrum.heights(self.modes, sample_time) / self.peak, _TALLEST)
-        noise = min(VISIBLE * self.accuracy, _ALWAYS_VISIBLE)
+        noise = self.noise / self.peak
         visible = poles[self.heights > max(NEGLIGIBLE, noise)]
         low, high = spectrum.band_around(visible, sample_time)
         if not self.grows:
             audible = omega[size > max(NEGLIGIBLE, noise / 10) * self.peak][-1]
             high = float(audible) if 10 * low < audible < min(high, omega[-1]) else high
             if not sample_time and (end := _end_before_parasitics(visible, min(self.shape))) < high:
-                self._parasitic, high = high, end
+                self.parasitic, high = high, end
         elif not sample_time:
             low, high = min(low, end / 100), end
         self.band = low, high
         if not self._fast.modal_holds:
-            self._follow_ripples(omega[omega <= max(high, self._parasitic)], progress)
+            self._follow_ripples(omega[omega <= max(high, self.parasitic)], progress)
 
     def _follow_ripples(self, omega: Array, progress: Progress) -> None:
         sample_time, low = self.sample_time, self.band[0]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class StructureReference(Reference):
 
     def __init__(self, model: ProjectedModel, solver: DirectSolver | None, top: float, reach: float) -> None:
         super().__init__(model.structure)
-        self._model, self._solver, self._verified, self._reach = model, solver, top, reach
+        self._model, self._solver, self.verified, self._reach = model, solver, top, reach
         self._response = response = model.response
         projection = model.projection
         self.is_whole = projection.residuals is None
@@ -100,7 +99,12 @@ class StructureReference(Reference):
         return self._rigid.beside(elastic) if chosen[count:].any() else elastic
 
     def balanced(self, progress: Progress) -> Balanced | None:
-        return self._balanced
+        if "balanced" not in self._shared:
+            poles = self._elastic.poles
+            decaying = self._elastic[~spectrum.lasting(poles, 0.0) & (poles.imag <= self._reach)]
+            self._shared["balanced"] = Balanced.from_modal(decaying, 0.0) if len(decaying) else None
+        balanced: Balanced | None = self._shared["balanced"]
+        return balanced
 
     def whole(self, most: int, progress: Progress) -> Part | None:
         if not self.is_sum_of_modes or self.modes.states > most:
@@ -139,12 +143,6 @@ class StructureReference(Reference):
         if len(F):
             values = values + simulation.by_exponential(F, G[:, [channel[1]]], H[[channel[0]]], drive)
         return values + response.feedthrough()[channel] * drive.signal(drive.time)
-
-    @cached_property
-    def _balanced(self) -> Balanced | None:
-        poles = self._elastic.poles
-        decaying = self._elastic[~spectrum.lasting(poles, 0.0) & (poles.imag <= self._reach)]
-        return Balanced.from_modal(decaying, 0.0) if len(decaying) else None
 
     def _survey(self, top: float) -> None:
         """Find the band, the peak and the heights of the modes."""

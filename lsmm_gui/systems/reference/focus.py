@@ -1,0 +1,157 @@
+"""A reference as it is seen in one band and through one weight.
+
+A capacitor's impedance at DC can be 10¹⁵ times that in the band, a weight can lift a stop band as far, and
+rigid motion dwarfs the flexible modes. What is negligible is therefore never judged by the whole response's
+peak, but by the `scale` of what the user looks at.
+
+1. Sweep the band, take out the part that is kept exactly, and find the weighted peak of the rest.
+2. If that lies far below the whole peak, compare the reference with direct solves there. Where it proves too
+   rough, direct solves give every value, and modes that had been dropped as rounding come back.
+3. Rank the modes by their weighted height in the band. Without a band, widen the automatic one to whatever
+   the weight lifts into view.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.systems import grid, plane
+from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.dense import spectrum
+from lsmm_gui.systems.dense.modal import Modal
+from lsmm_gui.systems.reference.audit import audit, shared_probes
+from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
+from lsmm_gui.systems.reference.ripples import find_ripples
+
+FAINT = 1e-3
+"""A scale below this fraction of the peak needs more accuracy than the reference was checked for."""
+_ACCURATE = 1e-6  # Of the scale. A reference that misses by more gives way to direct solves,
+_QUICK_SOLVE = 0.005  # if one takes no more seconds than this.
+_POINTS = 60  # At least, of the sweep.
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    band: Band | None
+    """None for all frequencies."""
+    weight: Callable[[Array], Array] | None
+    features: Array
+    """Where the weight changes quickly, as poles for `grid.graded`."""
+
+    def weights(self, omega: Array) -> Array:
+        """0 where the weight is infinite."""
+        return np.nan_to_num(self.weight(omega), posinf=0) if self.weight else np.ones(len(omega))
+
+
+def focused(reference: Reference, focus: Focus, progress: Progress) -> Reference:
+    """A copy that has the `scale` of the focus, or the reference itself if nothing narrows the view."""
+    if not (focus.band or focus.weight or reference.kept_part(progress).states):
+        return reference
+    view = _View(copy(reference), focus, progress)
+    if reference.samples is None and view.reference.scale < FAINT * reference.peak:
+        if reference.solve_seconds <= _QUICK_SOLVE and view.doubt() > _ACCURATE:
+            view.reference.solve_directly()
+            view = _View(view.reference, focus, progress)
+        view.reference.resolved &= view.reference.unseen <= FAINT * view.reference.scale
+        if not view.reference.has_residues:
+            view.follow_ripples()
+    return view.reference
+
+
+class _View:
+    """Sets the scale, the ranking of the modes and the band of a `reference`, which must be a copy."""
+
+    def __init__(self, reference: Reference, focus: Focus, progress: Progress) -> None:
+        self.reference, self._focus, self._progress = reference, focus, progress
+        self._span = focus.band or self._widest_span()
+        self._omega = omega = self._grid()
+        values, weights = reference.response(omega, progress), focus.weights(omega)
+        self._heaviest = float(weights.max(initial=0)) or 1.0
+        sizes, rest = (
+            np.nan_to_num(plane.gain(x), posinf=0) * weights / self._heaviest
+            for x in (values, reference.reduced_part(omega, values, progress))
+        )
+        reference.scale = float(min(sizes.max(initial=0), rest.max(initial=0))) or reference.peak
+        if focus.band or focus.weight:
+            self._rank_modes()
+        if reference.samples is None and not (focus.band or reference.grows):
+            self._widen_band(omega[sizes > NEGLIGIBLE * reference.scale])
+
+    def doubt(self) -> float:
+        """The largest weighted difference from direct solves, over the scale."""
+        reference = self.reference
+        omega = shared_probes(
+            reference, self._focus.band or reference.span, self._focus.band or reference.band
+        )
+        probes = audit(reference, omega, self._progress)
+        misses = np.nan_to_num(plane.gain(probes.difference), posinf=0) - probes.uncertainty
+        return float(np.nanmax(misses * self._emphasis(omega), initial=0)) / reference.scale
+
+    def follow_ripples(self) -> None:
+        """Those that were too faint to follow beside the whole peak."""
+        reference = self.reference
+
+        def weighted(omega: Array) -> Array:
+            return reference.response(omega, self._progress) * self._emphasis(omega)[:, None, None]
+
+        ripples, sizes = find_ripples(weighted, self._omega, self._axis)
+        reference.ripples = np.r_[reference.ripples, ripples]
+        reference.ripple_heights = np.r_[reference.ripple_heights, sizes / reference.peak]
+
+    @property
+    def _axis(self) -> Array:
+        return spectrum.axis_frequencies(self.reference.modes.poles, self.reference.sample_time)
+
+    def _emphasis(self, omega: Array) -> Array:
+        return self._focus.weights(omega) / self._heaviest
+
+    def _widest_span(self) -> Band:
+        """Out to all poles of the system and of the weight, as far as the response is known."""
+        reference = self.reference
+        low, high = reference.span
+        if reference.samples is not None or reference.grows or reference.sample_time:
+            return low, high
+        poles = np.r_[reference.all_modes.poles, self._focus.features]
+        return low, max(high, min(spectrum.band_around(poles, 0.0)[1], reference.verified))
+
+    def _grid(self) -> Array:
+        reference, span = self.reference, self._span
+        if reference.samples is not None:
+            return reference.samples[grid.within(reference.samples, span)]
+        poles = spectrum.features(reference.all_modes.poles, reference.sample_time)
+        features = np.r_[poles, self._focus.features, -min(reference.band[0], span[1])]
+        return grid.clear_of(grid.graded(features, span, 1.0, _POINTS), self._axis, spectrum.BESIDE)
+
+    def _shares(self, modal: Modal) -> Array:
+        """How much of each mode's own peak is left inside the span, and after the weight."""
+        poles = spectrum.features(modal.poles, self.reference.sample_time)
+        nearest = np.clip(np.where(poles.imag > -poles.real, poles.imag, np.abs(poles)), *self._span)
+        return -poles.real / np.abs(poles - 1j * nearest) * self._emphasis(nearest)
+
+    def _rank_modes(self) -> None:
+        reference, modal = self.reference, self.reference.all_modes
+        reference.emphasis = self._shares(reference.modes)
+        vars(reference).pop("prominent_poles", None)
+        with np.errstate(all="ignore"):
+            heights = spectrum.heights(modal, reference.sample_time) * self._shares(modal)
+        reference.resonances = spectrum.resonances(modal.poles, heights, reference.sample_time)
+
+    def _widen_band(self, audible: Array) -> None:
+        """To the modes that show at this scale, but no further than the `audible` frequencies reach."""
+        reference = self.reference
+        heights = reference.heights * reference.emphasis * reference.peak
+        if not (
+            audible.any() and (shows := heights > max(NEGLIGIBLE * reference.scale, reference.noise)).any()
+        ):
+            return
+        low, high = spectrum.band_around(reference.modes.poles[shows], reference.sample_time)
+        high = min(high, float(audible[-1]), reference.verified)
+        # The ends of two sweeps differ by up to a step, which is no reason to move the band.
+        low = low if low < reference.band[0] and not reference.integrates else reference.band[0]
+        is_higher = high > np.e * max(reference.band[1], reference.parasitic)
+        reference.band = low, high if is_higher else reference.band[1]
