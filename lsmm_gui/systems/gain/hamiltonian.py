@@ -31,7 +31,6 @@ from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.gain.bounds import INFINITY, Bound, points
-from lsmm_gui.systems.networks.passivity import runs
 
 ROUNDING = 1e-12
 """A model within this fraction of its peak from a bound meets it: sums of its terms are known no better."""
@@ -106,9 +105,11 @@ class Response:
         if not len(above := self.summit(bound).above):
             return ()
         w = np.unique(np.r_[self.grid, above, self._around_crossings(bound, bound.limit + self.rounding)])
-        beyond = self._heights(bound, w) > bound.limit + self.rounding
-        widened = beyond | np.r_[beyond[1:], False] | np.r_[False, beyond[:-1]]  # Out to the crossings.
-        return runs(np.r_[w[:-1], np.inf], widened)
+        # At a crossing, rounding decides the side, so each stretch is judged by its middle instead.
+        beyond = self._heights(bound, (w[:-1] + w[1:]) / 2) > bound.limit + self.rounding
+        beyond |= np.isin(w[:-1], above) | np.isin(w[1:], above)
+        edges = np.r_[w[:-1], np.inf][np.flatnonzero(np.diff(np.r_[False, beyond, False]))].tolist()
+        return tuple(zip(edges[::2], edges[1::2], strict=True))
 
     def _heights(self, bound: Bound, w: Array) -> Array:
         return np.where(bound.applies(w), bound.heights(self(w)), -np.inf)
