@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.reference.sharp_poles import RESOLUTION, SharpPoles
 
-_RESOLUTION = 0.25  # The least half-width of a resonance, in gaps between the points around it.
-_BLIND_RESOLUTION = 0.01  # The same, where the system's own resonances are sharper still.
+_BLIND_RESOLUTION = 0.01  # In place of `RESOLUTION`, where the system's own resonances are sharper still.
+_LEEWAY = 3  # A pole that the data determines may be this many times sharper than it was found to be.
 _AMPLE_DAMPING = 0.2  # This is allowed however far apart the points are.
 _LEAST_FREQUENCY = 1e-3  # Of a pair, in its own widths. Nearer to the real axis its two functions coincide.
 _ON_EDGE = 1.001  # A pole within this factor of a bound counts as being on it.
+_RESTING = 1.02  # The same for a finished model, whose search may stop a little short of the bound.
 _AT_NYQUIST = 1e12  # The Nyquist frequency lies at infinity, which rounding brings down to above this.
 _BEYOND_POINTS = 100  # A discrete pole this much faster than the highest point acts as a constant.
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The stable poles that the points can resolve. A sharper pole could hide a peak between two points.
+    """The stable poles that the points can resolve. A sharper pole could hide a peak between two points,
+    so it is admitted only where the data shows that there is one.
 
     Everything here is in the half-plane of `plane.to_half_plane`.
     """
@@ -32,6 +35,8 @@ class Region:
     fastest: float
     damping: float
     sample_time: float
+    admitted: Array = field(default_factory=lambda: np.zeros(0, complex))
+    """The sharpest that each of the data's own sharp poles may be."""
 
     @staticmethod
     def resolved_by(z: Array, slowest: float, fastest: float, damping: float, sample_time: float) -> Region:
@@ -46,12 +51,27 @@ class Region:
             lines = np.r_[0, lines]
         return Region((lines[1:] + lines[:-1]) / 2, np.diff(lines), slowest, fastest, damping, sample_time)
 
+    def admitting(self, sharp: SharpPoles | None) -> Region:
+        if sharp is None:
+            return self
+        poles = plane.from_s(-sharp.widths / _LEEWAY + 1j * sharp.frequencies, self.sample_time)
+        return replace(self, admitted=plane.to_half_plane(poles, self.sample_time))
+
     def least_width(self, frequency: Array) -> Array:
         gap = np.interp(frequency, self.middles, self.gaps)
         like_system = np.maximum(_BLIND_RESOLUTION * gap, self.damping * (frequency + self.slowest))
-        return np.minimum(
-            np.minimum(_RESOLUTION * gap, like_system), _AMPLE_DAMPING * frequency + self.slowest
+        least = np.minimum(
+            np.minimum(RESOLUTION * gap, like_system), _AMPLE_DAMPING * frequency + self.slowest
         )
+        if not len(self.admitted):
+            return least
+        away = np.abs(np.subtract.outer(frequency, self.admitted.imag))
+        return np.minimum(least, np.min(RESOLUTION * away - self.admitted.real, axis=-1))
+
+    def rests_on_floor(self, poles: Array) -> Array:
+        """Which are resonances that are as sharp as the spacing of the points allows."""
+        w = plane.to_half_plane(poles, self.sample_time)
+        return self.is_sharp(poles, _RESTING) & (w.real < 0) & (-w.real < _AMPLE_DAMPING * w.imag / _RESTING)
 
     def is_sharp(self, poles: Array, margin: float = 1.0) -> Array:
         w = plane.to_half_plane(poles, self.sample_time)

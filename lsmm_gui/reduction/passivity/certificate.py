@@ -16,8 +16,8 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.gain import lossless
-from lsmm_gui.systems.gain.bounds import Bound, from_axis
-from lsmm_gui.systems.gain.hamiltonian import Response
+from lsmm_gui.systems.gain.bounds import Bound, from_axis, to_axis
+from lsmm_gui.systems.gain.hamiltonian import Response, port_noise
 from lsmm_gui.systems.gain.lags import Lags, response_of
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.networks.passivity import GainCurve, levels, runs, sampled_passivity
@@ -32,12 +32,21 @@ def lags_of(system: System, band: Band) -> Lags | None:
 def tested(part: Part, D: Array, system: System, band: Band, progress: Progress) -> Response | None:
     """The response without any lossless part. None if the model is unstable in another way."""
     sample_time, lags = system.sample_time, lags_of(system, band)
+    noise = _noise(part, D, system, band)
     if not lossless.decays(triangular.block_poles(part.F), sample_time).all():
         split = lossless.without_lossless(part, sample_time) if system.inputs == system.outputs else None
         if split is None:
             return None
         part, D = split[0], D + split[1]
-    return None if lags and sample_time else response_of(part, D, sample_time, lags, progress)
+    if lags and sample_time:
+        return None
+    return replace(response_of(part, D, sample_time, lags, progress), noise=noise)
+
+
+def _noise(part: Part, D: Array, system: System, band: Band) -> Array | None:
+    """Judged in the band, and with any lossless part, which the tested response lacks."""
+    top = float(to_axis(np.array(band[1]), system.sample_time))
+    return port_noise(part, D, system.sample_time, top) if system.inputs == system.outputs else None
 
 
 def meets(response: Response, bounds: tuple[Bound, ...], stable: bool = True) -> bool:
@@ -50,6 +59,8 @@ def certified(result: Result, system: System, progress: Progress, proof: Respons
     if result.draft or (system.sample_time and lags_of(system, result.band)):
         return result
     proof = proof or tested(result.fit.part, result.fit.D, system, result.band, progress)
+    if proof and proof.noise is None and result.settings.passive:
+        proof = replace(proof, noise=_noise(result.fit.part, result.fit.D, system, result.band))
     stable, bound = (
         proof is not None and proof.part.states == result.order,
         limits.passive_bound(system, result.settings),

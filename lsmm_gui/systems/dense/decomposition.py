@@ -155,13 +155,21 @@ class Decomposition:
     def _select(self, channel: Channel | None, progress: Progress) -> tuple[Modal, Part]:
         if (channel, self.method) not in self._selected:
             modal, sample_time = self.modal.select(channel), self.system.sample_time
+            outputs, inputs = spectrum.port_units(modal + self._ring.select(channel))
+            modal = modal.rescaled(1 / outputs, 1 / inputs)
             modal = spectrum.minimal(modal, sample_time) if self.modal_holds else modal
-            self._selected[channel, self.method] = modal, self._chain(modal, channel, progress)
+            F, G, H = self._chain(modal, channel, outputs, inputs, progress)
+            chain = Part(F, G * inputs, outputs[:, None] * H)
+            self._selected[channel, self.method] = modal.rescaled(outputs, inputs), chain
         return self._selected[channel, self.method]
 
-    def _chain(self, others: Modal, channel: Channel | None, progress: Progress) -> Part:
+    def _chain(
+        self, others: Modal, channel: Channel | None, outputs: Array, inputs: Array, progress: Progress
+    ) -> Part:
+        """The integrators. They and the `others` have their ports in the units `outputs` and `inputs`."""
         ring = self._ring.select(channel)
-        part = self._part(ring, channel, progress)
+        F, G, H = self._part(ring, channel, progress)
+        part = Part(F, G / inputs, H / outputs[:, None])
         if not (part.states and self.boundary.ring.is_exact):
             return part
         rates = np.abs(others.poles - self._dc)

@@ -92,6 +92,9 @@ class Modal:
     def transposed(self) -> Modal:
         return Modal(self.poles, self.right, self.left)
 
+    def rescaled(self, outputs: Array, inputs: Array) -> Modal:
+        return Modal(self.poles, self.left * outputs, self.right * inputs)
+
     def select(self, channel: Channel | None) -> Modal:
         if channel is None:
             return self

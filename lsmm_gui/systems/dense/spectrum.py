@@ -13,6 +13,7 @@ BESIDE = 0.0025
 HIDDEN_LASTING, _HIDDEN = 1e-10, 1e-13
 """A mode whose term is below this share of the others' is rounding. One that does not decay would cost the
 model its stability, so more is asked of it."""
+_UNIT_BITS = 10  # Units are powers of 1024, which scale without rounding.
 _SAME_POLE = 1e-11  # Relative distance within which computed poles are one repeated pole.
 
 
@@ -35,6 +36,20 @@ def minimal(modal: Modal, sample_time: float) -> Modal:
     s = plane.to_s(modal.poles, sample_time)
     floor = np.where(lasting(modal.poles, sample_time), HIDDEN_LASTING, _HIDDEN)
     return modal[modal.residue_sizes / _sizes(s, sample_time) > floor * noise]
+
+
+def port_units(modal: Modal) -> tuple[Array, Array]:
+    """For each output and each input, a unit in which it is about as large as the largest of them.
+
+    A mode that only a small port sees is then not taken for rounding. Ports of like size all get 1.
+    """
+
+    def units(rows: Array) -> Array:
+        sizes = np.abs(rows).max(axis=0, initial=0)
+        powers = np.frexp(np.where(sizes > 0, sizes, sizes.max()))[1]
+        return np.ldexp(1.0, -_UNIT_BITS * ((powers.max() - powers) // _UNIT_BITS))
+
+    return units(modal.left), units(modal.right)
 
 
 def _background(modal: Modal, sample_time: float) -> Array:

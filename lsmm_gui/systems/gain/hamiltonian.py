@@ -7,6 +7,8 @@ The same goes for the lowest point of its Hermitian part.
    whose determinant is that of [[γI, W(s)], [Wᵀ(−s), γI]]. Compute them for γ just above that level.
 3. Between two neighbours the gain stays on one side of γ, so one value settles the whole stretch. If
    any is higher, go back to 2 with it.
+4. The Hermitian part must not be negative even where it is tiny beside the peak, as above a capacitor's
+   corner or at a small port. So test it again between its crossings of zero, each port on its own scale.
 
 The imaginary part of every eigenvalue is tried, so no threshold has to tell which lie on the axis. The
 pencil is shifted and inverted, which needs no inverse of γ²I − DᵀD or of D + Dᵀ: both may be singular.
@@ -30,10 +32,14 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.spectral_split import Part
-from lsmm_gui.systems.gain.bounds import INFINITY, Bound, points
+from lsmm_gui.systems.gain.bounds import INFINITY, POSITIVE_REAL, Bound, points
+from lsmm_gui.systems.networks.passivity import hermitian_deficits
 
 ROUNDING = 1e-12
 """A model within this fraction of its peak from a bound meets it: sums of its terms are known no better."""
+_OWN_ROUNDING = 1e-10  # The same for the Hermitian part, beside a port's own terms at the frequency in hand.
+_D_ROUNDING = 1e-13  # Of a port's terms at the highest frequency of interest: what D may be off by.
+_UNEVEN = 100  # Slacks that differ by less than this factor need no second set of crossings.
 _STEP = 0.2  # Of the grid, in distances to the nearest pole.
 _BEYOND = 1e3  # The grid runs this far past the fastest pole, where only the first terms in 1/s remain.
 _DECADES_A_SHIFT = 8  # An eigenvalue 10⁴ from the shift keeps 12 digits.
@@ -58,6 +64,8 @@ class Response:
     D: Array
     sample_time: float
     progress: Progress
+    noise: Array | None = None
+    """As `port_noise` gives it; by default, for the fastest pole."""
     _summits: dict[tuple[bool, Band | None], tuple[Array, Array]] = field(default_factory=dict)
 
     def __call__(self, w: Array) -> Array:
@@ -89,7 +97,7 @@ class Response:
             return whole
         key = bound.hermitian, bound.spared
         w, heights = self._summits.get(key) or self._maxima(bound, np.zeros(0))
-        limit = bound.limit + self.rounding
+        limit = self._limit(bound)
         if key not in self._summits and (proved or heights.max() <= limit):
             for _ in range(_MOST_LEVELS):
                 level = heights.max() + self.rounding
@@ -98,18 +106,52 @@ class Response:
                     break
                 w, heights = self._maxima(bound, trials)
             self._summits[key] = w, heights
+        if bound.hermitian and heights.max() <= limit and len(faint := self._faint_violations):
+            dips = self._heights(bound, faint)
+            return Summit(float(max(heights.max(), dips.max())), faint, float(faint[np.argmax(dips)]))
         return Summit(float(heights.max()), w[heights > limit], float(w[np.argmax(heights)]))
 
     def violations(self, bound: Bound) -> tuple[Band, ...]:
         """The bands in which the model is beyond the bound."""
         if not len(above := self.summit(bound).above):
             return ()
-        w = np.unique(np.r_[self.grid, above, self._around_crossings(bound, bound.limit + self.rounding)])
+        level = float(self._noise.min()) if bound.hermitian else self._limit(bound)
+        w = np.unique(np.r_[self.grid, above, self._around_crossings(bound, level)])
         # At a crossing, rounding decides the side, so each stretch is judged by its middle instead.
-        beyond = self._heights(bound, (w[:-1] + w[1:]) / 2) > bound.limit + self.rounding
+        middles = (w[:-1] + w[1:]) / 2
+        beyond = self._heights(bound, middles) > self._limit(bound)
+        if bound.hermitian:
+            beyond |= self._deficits(middles, self(middles)) > 1
         beyond |= np.isin(w[:-1], above) | np.isin(w[1:], above)
         edges = np.r_[w[:-1], np.inf][np.flatnonzero(np.diff(np.r_[False, beyond, False]))].tolist()
         return tuple(zip(edges[::2], edges[1::2], strict=True))
+
+    def _limit(self, bound: Bound) -> float:
+        return bound.limit + self.rounding + (float(self._noise.max()) if bound.hermitian else 0.0)
+
+    @cached_property
+    def _noise(self) -> Array:
+        return port_noise(self.part, self.D, self.sample_time, 0.0) if self.noise is None else self.noise
+
+    @cached_property
+    def _faint_violations(self) -> Array:
+        """Where the Hermitian part is negative by more than the ports' own rounding."""
+        w, values = self.grid, self.values
+        if self.rounding > _UNEVEN * self._slacks(w[:-1]).min():
+            w = np.union1d(w, self._around_crossings(POSITIVE_REAL, float(self._noise.min())))
+            values = self(w)
+        deficits = self._deficits(w, values)
+        tops = grid.local_maxima(deficits)
+        return w[tops[deficits[tops] > 1]]
+
+    def _slacks(self, w: Array) -> Array:
+        terms = _terms(self.part, self.D, points(w, self.sample_time))
+        return _OWN_ROUNDING * terms + self._noise
+
+    def _deficits(self, w: Array, values: Array) -> Array:
+        """How far the Hermitian part is negative, in units of the ports' slacks."""
+        slacks = self._slacks(w) + _OWN_ROUNDING * np.abs(np.diagonal(values, axis1=1, axis2=2))
+        return hermitian_deficits(values, slacks)
 
     def _heights(self, bound: Bound, w: Array) -> Array:
         return np.where(bound.applies(w), bound.heights(self(w)), -np.inf)
@@ -147,6 +189,23 @@ class Response:
                 found += list(crossings(*arguments))
         w = np.unique(found)
         return np.r_[w, (w[:-1] + w[1:]) / 2, 2 * w[-1]]
+
+
+def port_noise(part: Part, D: Array, sample_time: float, top: float) -> Array:
+    """What rounding may have left in each port's D, for a model that is of interest up to the frequency `top`
+    of the half-plane, and at least as far as its poles."""
+    poles = plane.to_half_plane(triangular.block_poles(part.F), sample_time)
+    beyond = max(top, 2 * float(np.abs(poles).max(initial=0))) or 1.0
+    noise = _D_ROUNDING * _terms(part, D, points(np.array([beyond]), sample_time))[0]
+    return np.maximum(noise, _D_ROUNDING**2 * noise.max())  # A port may be nothing but rounding.
+
+
+def _terms(part: Part, D: Array, z: Array) -> Array:
+    """Roughly the sum of the magnitudes of the terms in each port's own response, as [point, port]."""
+    poles, squares = triangular.block_poles(part.F), np.array([part.G**2, part.H.T**2])
+    first = np.flatnonzero(poles.imag > 0)
+    squares[:, first] = squares[:, first + 1] = (squares[:, first] + squares[:, first + 1]) / 2
+    return 1 / np.abs(z[:, None] - poles) @ np.sqrt(squares).prod(axis=0) + np.abs(np.diagonal(D))
 
 
 def on_half_plane(part: Part, D: Array, sample_time: float) -> tuple[Array, Array, Array, Array]:

@@ -16,6 +16,7 @@ from lsmm_gui.systems.model import Measured, System
 
 PRINTED = 2e-6
 """Files commonly hold six digits, so data within this fraction of its bound meets it."""
+_ROUNDING = 1e-12  # Of a port's usual size: what is left where its response cancels to zero.
 _BANDS_NAMED = 3
 
 
@@ -68,6 +69,15 @@ def levels(values: Array, hermitian: bool) -> Array:
     return np.linalg.eigvalsh(values + values.conj().mT)[..., 0] / 2 if hermitian else plane.gain(values)
 
 
+def hermitian_deficits(values: Array, slacks: Array) -> Array:
+    """Above 1 where a Hermitian part stays indefinite with `slacks`, [frequency, port], on its diagonal.
+
+    The ports are scaled alike first, so that the rounding of a large one cannot hide a small one.
+    """
+    roots = np.sqrt(np.where(slacks > 0, slacks, 1))
+    return -levels(values / roots[:, :, None] / roots[:, None, :], True)
+
+
 def runs(omega: Array, chosen: Array) -> tuple[Band, ...]:
     """The first and last frequency of each stretch that is chosen."""
     edges = np.flatnonzero(np.diff(np.r_[False, chosen, False]))
@@ -79,9 +89,12 @@ def sampled_passivity(
 ) -> DataPassivity:
     """`accuracy` is the absolute error that the values may have."""
     level = levels(values, hermitian)
-    violated = (
-        -level - PRINTED * plane.gain(values) > accuracy if hermitian else level - PRINTED > 1 + accuracy
-    )
+    if hermitian:
+        sizes = np.sum(np.abs(values) + np.abs(values.mT), axis=2) / 2
+        slacks = PRINTED * sizes + _ROUNDING * np.median(sizes, axis=0) + accuracy
+        violated = hermitian_deficits(values, slacks) > 1
+    else:
+        violated = level - PRINTED > 1 + accuracy
     worst = int(np.argmax(np.where(violated | ~violated.any(), -level if hermitian else level, -np.inf)))
     return DataPassivity(hermitian, float(level[worst]), float(omega[worst]), runs(omega, violated), hertz)
 

@@ -18,6 +18,7 @@ from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import System
+from lsmm_gui.systems.reference.sharp_poles import SharpPoles
 
 NEGLIGIBLE = 1e-9
 """A peak below this fraction of the `scale` is not looked at: no error is confirmed that finely."""
@@ -90,6 +91,11 @@ class Reference(ABC):
     def fit_samples(self) -> Array | None:
         """Those of `samples` that automatic points may use."""
         return self.samples
+
+    @property
+    def sharp_poles(self) -> SharpPoles | None:
+        """Those that measured data determines, though they are sharper than the spacing of its samples."""
+        return None
 
     def part(self, chosen: Array, progress: Progress) -> Part:
         """The part of the system that belongs to the chosen `modes`."""

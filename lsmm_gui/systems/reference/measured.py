@@ -9,6 +9,7 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.reference.base import Reference
+from lsmm_gui.systems.reference.sharp_poles import SharpPoles, find_sharp_poles
 
 
 class MeasuredReference(Reference):
@@ -23,6 +24,13 @@ class MeasuredReference(Reference):
         self.band = float(positive[0] if len(positive) > 1 else positive[0] / 10), float(positive[-1])
         self.peak = float(plane.gain(system.values).max())
         self._require_response()
+
+    @property
+    def sharp_poles(self) -> SharpPoles:
+        if "sharp" not in self._shared:
+            self._shared["sharp"] = find_sharp_poles(self.system.omega, self.system.values)
+        found: SharpPoles = self._shared["sharp"]
+        return found
 
     def response(self, omega: Array, progress: Progress) -> Array:
         return self.system.values[self.system.nearest(omega)]

@@ -43,7 +43,11 @@ class StructureReference(Reference):
         self.feedthrough = None if self.grows else response.feedthrough(reach)
         self.is_sum_of_modes = bool(np.isinf(reach)) and not self.grows
 
-        self._elastic = spectrum.minimal(response.modal[np.abs(response.modal.poles) < projection.limit], 0.0)
+        outputs, inputs = spectrum.port_units(response.modal)
+        known = response.modal[np.abs(response.modal.poles) < projection.limit]
+        self._elastic = spectrum.minimal(known.rescaled(1 / outputs, 1 / inputs), 0.0).rescaled(
+            outputs, inputs
+        )
         self._rigid = response.rigid(spectrum.slowest_rate(self._elastic.poles, 0.0))
         sizes = np.abs(self._rigid.H).max(axis=1, initial=0), np.abs(self._rigid.G).max(axis=0, initial=0)
         count = self._rigid.states

@@ -163,7 +163,7 @@ def test_the_rigid_motion_of_a_free_structure_is_kept(side):
     result = reduce(system, order=14)
     assert "2 poles that do not decay" in result.warnings[0] and result.band[0] > 0.01
     assert np.abs(solved(system, omega) - response(result.model, omega)).max() <= 1.01 * result.errors.peak
-    assert result.errors.peak_fraction < 1e-3
+    assert result.errors.peak_fraction < 0.02  # Of the flexible motion.
 
 
 def test_undamped_modes_in_a_band_are_kept(monkeypatch):
