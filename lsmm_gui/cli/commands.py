@@ -205,6 +205,8 @@ def _outcome(result: Result) -> Report:
         "order": result.order,
         **_errors(result),
         "converged": result.converged,
+        "method": result.method,
+        "unmet": result.unmet,
         "strategy": result.settings.strategy,
         "objective": result.settings.effective_objective,
         "band": result.band,

@@ -104,6 +104,7 @@ def _mode_rows(report: Report) -> Rows:
 def _result_rows(report: Report) -> Rows:
     yield from _model_rows(report)
     yield "Order", f"{report['order']} ({report['strategy']} poles, objective {report['objective']})"
+    yield "Fitted by", report["method"]
     yield "Stable", _ANSWERS[report["stable"]]
     yield "System stable", _ANSWERS[report["system_stable"]]
     if report["passive"] is not None:

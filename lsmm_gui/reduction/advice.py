@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.systems import limits
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,8 @@ class Remedy:
     """For a button: `Raise the order to 14`."""
     changes: dict[str, Any]
     """Fields of the settings, with their new values."""
+    automatic: bool = False
+    """Whether the window applies it by itself, in the undo step of the gesture that called for it."""
 
     def applied(self, settings: Settings) -> Settings:
         return replace(settings, **self.changes)
@@ -28,6 +31,14 @@ class Advice(str):
         advice = super().__new__(cls, text)
         advice.remedies = remedies
         return advice
+
+
+def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
+    """The remedy of raising the order to that, where the settings leave it free."""
+    order = min(order, limits.MAX_ORDER)
+    if settings.strategy in ("custom", "delta") or not settings.automatic or order <= settings.order:
+        return ()
+    return (Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}),)
 
 
 def remedies_of(warning: str) -> tuple[Remedy, ...]:

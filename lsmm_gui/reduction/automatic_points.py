@@ -38,8 +38,8 @@ class PointPlacer:
         expected as a fraction of the peak."""
         if (samples := self.reference.fit_samples) is not None:
             samples = samples[grid.within(samples, self.span)]
-            return self._allowed(samples[:: 1 + len(samples) // _MOST_SAMPLES])
-        return self._allowed(self._graded(level, poles, _MOST_RESONANCES + 2 * self.order))
+            return self.allowed(samples[:: 1 + len(samples) // _MOST_SAMPLES])
+        return self.allowed(self._graded(level, poles, _MOST_RESONANCES + 2 * self.order))
 
     def refined(self, omega: Array, comparison: Comparison, poles: Array) -> Array:
         """`omega`, and more points around the model's `poles` and at the peaks of the error."""
@@ -47,11 +47,11 @@ class PointPlacer:
         tops = grid.local_maxima(error)[: _A_STATE * self.order // 2 + _FEWEST]
         tops = tops[error[tops] > _CONTENDER * error.max()]
         if (samples := self.reference.fit_samples) is not None:
-            return self._allowed(np.r_[omega, np.intersect1d(comparison.full.omega[tops], samples)])
+            return self.allowed(np.r_[omega, np.intersect1d(comparison.full.omega[tops], samples)])
         level = comparison.weighted.max() / (comparison.weights.max() * self.reference.peak)
         finer = grid.finer_than(omega, self._graded(level, poles, 3 * _MOST_RESONANCES + 2 * self.order))
         peaks = comparison.full.omega[tops] if self.objective.by_peak else []
-        return self._allowed(np.r_[omega, finer, peaks])
+        return self.allowed(np.r_[omega, finer, peaks])
 
     def _graded(self, level: float, poles: Array, most: int) -> Array:
         reference, (low, high) = self.reference, self.span
@@ -65,6 +65,6 @@ class PointPlacer:
         ]
         return grid.graded(np.concatenate(features), self.span, _STEP, self._fewest)
 
-    def _allowed(self, omega: Array) -> Array:
+    def allowed(self, omega: Array) -> Array:
         omega = grid.clear_of(grid.distinct(omega), self.validator.axis, BESIDE)
         return grid.clear_of(omega, self._taken, _DISTINCT)

@@ -54,6 +54,10 @@ class Objective:
         """The figure that is minimised, as a fraction of the same measure of the system."""
         raise NotImplementedError
 
+    def rank(self, comparison: Comparison, tolerance: float | None) -> float | None:
+        """The figure by which two candidates are compared."""
+        return self.measure(comparison)
+
     def tolerated(self, result: Result) -> float:
         """The figure that a tolerance bounds."""
         return result.errors.peak_fraction if result.errors.weighted is None else result.errors.weighted

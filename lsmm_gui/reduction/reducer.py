@@ -1,51 +1,94 @@
-"""From settings to a reduced model of one order, by each strategy."""
+"""From settings to the result of one order: set up, choose the best candidate, and report on it."""
 
-import numpy as np
+from __future__ import annotations
 
-from lsmm_gui.errors import LsmmError
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction import pull, verdict
 from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.multiport.fitting import takes_common_poles, with_common_poles
-from lsmm_gui.reduction.passivity.certificate import certified
-from lsmm_gui.reduction.passivity.enforcement import Enforcer
+from lsmm_gui.reduction.passivity.certificate import certified, nonpassive_source
 from lsmm_gui.reduction.report import report
 from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
-from lsmm_gui.reduction.strategies import with_named_poles, with_optimal_poles
-from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.reduction.weighting import Weighting
+from lsmm_gui.systems.model import Measured
+
+Judge = Callable[[Result, Validator, Progress], Result]
+"""Adds a job's own figures and warnings to a result, or returns it as it is if the job is not asked for."""
 
 
-def reduce_to_order(
-    validator: Validator,
-    settings: Settings,
-    progress: Progress,
-    draft: bool = False,
-    previous: Poles | None = None,
-) -> Result:
-    """A draft makes no exact solves or search, and heeds no bound. It takes `previous` poles that suit."""
-    setup = Setup(validator, settings, draft, progress)
-    enforcer = Enforcer(setup)
-    result = report(setup, _fit(setup, enforcer, previous))
-    return certified(result, validator.reference.system, progress, enforcer.proof)
+@dataclass(frozen=True, eq=False)
+class Reducer:
+    """Reduces one response, in one band, to any order. It can be sent to another process."""
 
+    methods: tuple[Method, ...]
+    judges: tuple[Judge, ...]
+    validator: Validator
+    """Of the response that is fitted, which is the scaled one if there is a `scaling`."""
+    scaling: Scaling | None = None
+    unscaled: Validator | None = None
 
-def _fit(setup: Setup, enforcer: Enforcer, previous: Poles | None) -> Fit:
-    settings = setup.settings
-    if settings.strategy == "optimal" and not settings.poles:
-        whole = setup.reference.whole(settings.order, setup.progress)
-        if whole is not None and enforcer.accepts(fit := _exact(setup, whole)):
-            return fit
-    if takes_common_poles(setup):
-        return with_common_poles(setup, enforcer, previous)
-    if settings.strategy == "optimal":
-        return enforcer.constrained(with_optimal_poles(setup, previous))
-    return enforcer.constrained(with_named_poles(setup))
+    def __call__(
+        self,
+        settings: Settings,
+        progress: Progress,
+        recall: Callable[[Settings], Result] | None = None,
+        start: Poles | None = None,
+    ) -> Result:
+        """`recall` gives the result of other settings, where it may be known already. `start` has poles to
+        go on from, in place of a search."""
+        fit = partial(self._fit, progress=progress, start=start)
+        if not settings.pulling:
+            return self._finish(fit(settings), progress)
+        plain = (recall if recall and not self.scaling else fit)(pull.without_pull(settings))
+        return self._finish(pull.pulled(self.validator.reference, settings, plain, fit, progress), progress)
 
+    def draft(
+        self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
+    ) -> Result:
+        """Without exact solves, a search or a bound. The grid stays, and may not resolve `weighting`."""
+        reducer = self
+        if weighting != self.validator.weighting:
+            reducer = replace(self, validator=self.validator.reweighted(weighting))
+        return reducer._finish(reducer._fit(settings, progress, previous, draft=True), progress)
 
-def _exact(setup: Setup, whole: Part) -> Fit:
-    if not whole.states:
-        raise LsmmError("The response is a constant, so there is nothing to reduce. Choose another channel.")
-    return Fit(setup.first_conditions(0.0, np.zeros(0, complex)), whole, setup.constant)
+    def _fit(
+        self, settings: Settings, progress: Progress, start: Poles | None, draft: bool = False
+    ) -> Result:
+        """Still scaled."""
+        setup, system = Setup.of(self.validator, settings, draft, progress), self.validator.reference.system
+        winner, warnings = verdict.choose(setup, self.methods, start)
+        if not draft and (settings.passive or isinstance(system, Measured)):
+            warnings += nonpassive_source(self.validator, settings)
+        candidate, unmet = winner.candidate, tuple(demand.name for demand in winner.unmet)
+        result = report(setup, candidate.fit, (*warnings, *candidate.notes))
+        return certified(
+            replace(result, method=winner.method, unmet=unmet), system, progress, candidate.proof
+        )
+
+    def _finish(self, result: Result, progress: Progress) -> Result:
+        result = self._in_own_units(result, progress)
+        for judge in self.judges:
+            result = judge(result, self.unscaled or self.validator, progress)
+        return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
+
+    def _in_own_units(self, result: Result, progress: Progress) -> Result:
+        """The errors of the scaled model stay as the `weighted` and the `minimised` ones."""
+        if self.scaling is None or self.unscaled is None:
+            return result
+        setup = Setup.of(self.unscaled, result.settings, result.draft, progress)
+        own, scaled = report(setup, self.scaling.undone(result.fit)), result.errors
+        weighted = scaled.peak_fraction if scaled.weighted is None else scaled.weighted
+        return replace(
+            certified(own, self.unscaled.reference.system, progress),
+            errors=replace(own.errors, weighted=weighted, minimised=scaled.minimised),
+            confirmed=own.confirmed and result.confirmed,
+            **{name: getattr(result, name) for name in ("warnings", "method", "unmet")},
+        )

@@ -22,7 +22,7 @@ _FEW_POINTS = 64  # More than these came from a file or a sweep, and were not pl
 _LEAST_DAMPING = 1e-14  # A smaller ratio is the rounding of a pole on the axis.
 
 
-def report(setup: Setup, fit: Fit) -> Result:
+def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
     settings, draft, progress = setup.settings, setup.draft, setup.progress
     reference, extent = setup.reference, _extent(setup.validator, settings)
     system, poles = reference.system, triangular.block_poles(fit.part.F)
@@ -51,7 +51,7 @@ def report(setup: Setup, fit: Fit) -> Result:
             *(Point(1j * w) for w in setup.automatic_frequencies(fit.conditions).tolist()),
         ),
         point_errors=plane.gain(fit.errors[fit.conditions.orders == 0]),
-        warnings=(*setup.notes, *reference.warnings),
+        warnings=(*notes, *setup.notes, *reference.warnings),
         converged=fit.converged,
         draft=draft,
         fit=fit,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import plane
-from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.arrays import Array, Band, read_only
 from lsmm_gui.systems.model import StateSpace
 
 if TYPE_CHECKING:
@@ -70,7 +70,9 @@ class Curves:
     @cached_property
     def gains(self) -> tuple[Array, Array, Array]:
         """The largest singular values of the full response, the reduced one and their difference."""
-        return plane.gain(self.full), plane.gain(self.reduced), plane.gain(self.full - self.reduced)
+        return read_only(
+            (plane.gain(self.full), plane.gain(self.reduced), plane.gain(self.full - self.reduced))
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,6 +108,10 @@ class Result:
     """Whether the model is proved passive; None where that has no meaning or was not tested."""
     max_gain: float | None = None
     """The model's largest gain over all frequencies; None if it was not computed."""
+    method: str = ""
+    """The name of the fitter that made the model."""
+    unmet: tuple[str, ...] = ()
+    """The demands that the model fails, such as `match_dc` or `pins`. A warning says why."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"
@@ -125,4 +131,4 @@ class Result:
         """F, G, H, S, L, P, Q, Δ and CΠ."""
         from lsmm_gui.reduction.moments.matrices import family_matrices
 
-        return family_matrices(self.fit)
+        return read_only(family_matrices(self.fit))

@@ -17,6 +17,7 @@ from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.spectral_split import Part
 
 _SWEEPS = 30  # Enough to level them; a triangular pattern of channels would otherwise drift on for ever.
 
@@ -46,11 +47,16 @@ class Scaling:
 
     def undone(self, fit: Fit) -> Fit:
         """The fit to a scaled system, as one to the system itself."""
-        both, part = np.outer(self.outputs, self.inputs), fit.part
+        both = np.outer(self.outputs, self.inputs)
+
+        def unscaled(part: Part) -> Part:
+            return part._replace(G=part.G / self.inputs, H=part.H / self.outputs[:, None])
+
         return replace(
             fit,
             conditions=replace(fit.conditions, values=fit.conditions.values / both),
-            part=part._replace(G=part.G / self.inputs, H=part.H / self.outputs[:, None]),
+            part=unscaled(fit.part),
+            kept=None if fit.kept is None else unscaled(fit.kept),
             D=fit.D / both,
         )
 

@@ -6,7 +6,7 @@ import cmath
 import math
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Literal, get_type_hints
+from typing import Any, Literal, get_type_hints
 
 import numpy as np
 
@@ -307,7 +307,7 @@ def declarations() -> tuple[Declaration, ...]:
     hints, found = get_type_hints(Settings), []
     for field in fields(Settings):
         kinds, words = alternatives(hints[field.name])
-        plain = {"flag": "--" + field.name.replace("_", "-"), "choices": words}
+        plain: dict[str, Any] = {"flag": "--" + field.name.replace("_", "-"), "choices": words}
         found.append(
             Declaration(**plain | dict(field.metadata), name=field.name, default=field.default, kinds=kinds)
         )

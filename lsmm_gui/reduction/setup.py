@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from lsmm_gui.reduction.moments.fit import Fit, fit_outputs
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.reduction.optimise.minimax import lawson_weights
 from lsmm_gui.reduction.optimise.search import POWERS
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
@@ -25,11 +28,13 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.reference.base import Reference
 
 _DECADE = 10  # A pole this far from a frequency hardly shows there.
 _PIN = 1e3  # While poles move, a pinned condition outweighs all others together by this much.
 
 
+@dataclass(frozen=True, eq=False)
 class Setup:
     """Turns settings into conditions, conditions into a least squares problem, and poles into a model.
 
@@ -37,22 +42,80 @@ class Setup:
     linear. `modes`, and every `Problem` and `Poles`, are in that orientation.
     """
 
-    def __init__(self, validator: Validator, settings: Settings, draft: bool, progress: Progress) -> None:
-        self.validator, self.settings, self.draft, self.progress = validator, settings, draft, progress
-        self.reference = reference = validator.reference
+    validator: Validator
+    settings: Settings
+    draft: bool
+    progress: Progress
+    points: tuple[Point, ...]
+    """The user's own, and the one at `dc`."""
+    dc: complex | None
+    """The point at which the DC gain is pinned."""
+    notes: tuple[str, ...]
+    kept: Part
+    """The part of the system that goes into the model as it is."""
+
+    @staticmethod
+    def of(validator: Validator, settings: Settings, draft: bool, progress: Progress) -> Setup:
+        reference = validator.reference
         validator.weighting.require_bounded(
             validator.span, not validator.has_band and reference.samples is None
         )
-        self.objective = settings.goal
-        self.by_peak = self.objective.by_peak and not draft
-        self.transposed = reference.shape[0] < reference.shape[1]
-        self.modes = self.oriented(reference.modes)
-        self.kept = Part.empty(reference.shape)
-        """The part of the system that goes into the model as it is."""
-        self.notes: list[str] = []
-        self.points = own_points(reference, settings.points)
-        self._dc = self._add_dc() if settings.match_dc else None
-        self.constant, self._fits_constant = self._feedthrough()
+        points, dc, notes = own_points(reference, settings.points), None, []
+        if settings.match_dc and reference.integrates:
+            notes.append("The DC gain is infinite, so it is not matched as a point.")
+        elif settings.match_dc:
+            if dc := (point := own_points(reference, (Point(0, pinned=True),))[0]).s:
+                notes.append(f"The data has no DC value, so that at {dc.imag:.6g} rad/s is matched.")
+            points += [point] * all(other.s != dc for other in points)
+        return Setup(
+            validator, settings, draft, progress, (*points,), dc, (*notes,), Part.empty(reference.shape)
+        )
+
+    def keeping(self, kept: Part | None) -> Setup:
+        return self if kept is None else replace(self, kept=kept)
+
+    def with_settings(self, **changes: Any) -> Setup:
+        return Setup.of(self.validator, replace(self.settings, **changes), self.draft, self.progress)
+
+    def without_pins(self) -> Setup:
+        """Among automatic points a pinned one is left out, since it has no weight that would suit it."""
+        own = (x for x in self.settings.points if not (x.pinned and self.settings.automatic))
+        return self.with_settings(points=tuple(replace(x, pinned=False) for x in own), match_dc=False)
+
+    @property
+    def reference(self) -> Reference:
+        return self.validator.reference
+
+    @property
+    def objective(self) -> Objective:
+        return self.settings.goal
+
+    @property
+    def by_peak(self) -> bool:
+        return self.objective.by_peak and not self.draft
+
+    @property
+    def transposed(self) -> bool:
+        return self.reference.shape[0] < self.reference.shape[1]
+
+    @cached_property
+    def modes(self) -> Modal:
+        return self.oriented(self.reference.modes)
+
+    @property
+    def constant(self) -> Array:
+        """The D to start from."""
+        system, own = self.reference.system, self.reference.feedthrough
+        return np.zeros(system.shape) if isinstance(system, Measured) else system.D if own is None else own
+
+    @property
+    def fits_constant(self) -> bool:
+        """Whether a constant is fitted on top of `constant`. Over all frequencies, the H2 error is finite
+        only with the system's own D."""
+        reference, settings = self.reference, self.settings
+        is_forced = self.objective.is_integral and settings.automatic and self.validator.reaches_infinity
+        is_fitted = settings.feedthrough == "fit" and not (is_forced and reference.feedthrough is not None)
+        return is_fitted or isinstance(reference.system, Measured)
 
     def oriented(self, modal: Modal) -> Modal:
         return modal.transposed() if self.transposed else modal
@@ -69,7 +132,7 @@ class Setup:
     def conditions(self, automatic: Array) -> Conditions:
         result = build_conditions(
             self.reference,
-            self.points,
+            list(self.points),
             automatic,
             self.objective,
             self.draft,
@@ -83,9 +146,9 @@ class Setup:
                 f"ν = {result.count} conditions. Add points, or lower the order to {most}.",
                 "order",
             )
-        if self._dc is None:
+        if self.dc is None:
             return result
-        return replace(result, pinned=result.pinned | ((result.s == self._dc) & (result.orders == 0)))
+        return replace(result, pinned=result.pinned | ((result.s == self.dc) & (result.orders == 0)))
 
     def automatic_frequencies(self, conditions: Conditions) -> Array:
         return conditions.s[conditions.orders == 0][len(self.points) :].imag
@@ -93,7 +156,7 @@ class Setup:
     def problem(self, conditions: Conditions, order: int) -> Problem:
         """For the `order` states that are not `kept`."""
         pins = int(conditions.copies[conditions.pinned].sum())
-        if (needed := (pins - self._fits_constant) * min(self.reference.shape)) > order:
+        if (needed := (pins - self.fits_constant) * min(self.reference.shape)) > order:
             raise LsmmError(
                 f"Matching the pinned conditions ({pins}) exactly needs at least order "
                 f"{needed + self.kept.states}. Raise the order, or pin fewer points.",
@@ -111,7 +174,7 @@ class Setup:
             values,
             np.where(conditions.pinned, heavy, scale),
             conditions.pinned,
-            self._fits_constant,
+            self.fits_constant,
             self._region(conditions),
         )
         return problem.transposed() if self.transposed else problem
@@ -129,33 +192,13 @@ class Setup:
             poles = poles[
                 np.argsort(np.abs(plane.to_s(poles.values, self.reference.sample_time)), kind="stable")
             ]
-        part, constant = fit_outputs(problem, poles)
+        return self.as_fit(conditions, *fit_outputs(problem, poles), poles)
+
+    def as_fit(self, conditions: Conditions, part: Part, constant: Array, poles: Poles) -> Fit:
+        """The whole model, from the `part` and the `constant` that were fitted to a `problem`."""
         if self.transposed:
             part, constant = part.transposed(), constant.T
-        return Fit(conditions, self.kept.beside(part), self.constant + constant, poles)
-
-    def _add_dc(self) -> complex | None:
-        """The point at which the DC gain is pinned."""
-        if self.reference.integrates:
-            self.notes.append("The DC gain is infinite, so it is not matched as a point.")
-            return None
-        dc = own_points(self.reference, (Point(0, pinned=True),))[0]
-        if dc.s:
-            self.notes.append(f"The data has no DC value, so that at {dc.s.imag:.6g} rad/s is matched.")
-        if all(point.s != dc.s for point in self.points):
-            self.points.append(dc)
-        return dc.s
-
-    def _feedthrough(self) -> tuple[Array, bool]:
-        """The D to start from, and whether a constant is fitted on top of it."""
-        reference, fitted = self.reference, self.settings.feedthrough == "fit"
-        if isinstance(reference.system, Measured):
-            return np.zeros(reference.shape), True
-        if reference.feedthrough is None:
-            return reference.system.D, fitted
-        # Over all frequencies, the H2 error is finite only with the system's own D.
-        forced = self.objective.is_integral and self.settings.automatic and self.validator.reaches_infinity
-        return reference.feedthrough, fitted and not forced
+        return Fit(conditions, self.kept.beside(part), self.constant + constant, poles, kept=self.kept)
 
     def _region(self, conditions: Conditions) -> Region:
         validator, sample_time = self.validator, self.reference.sample_time

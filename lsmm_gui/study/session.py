@@ -15,11 +15,12 @@ from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.assess import tolerance
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.passivity.certificate import gain_curve
-from lsmm_gui.reduction.pipeline import Pipeline
+from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.scaling import Scaling, channel_scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study import curves, family
+from lsmm_gui.study.methods import JUDGES, METHODS
 from lsmm_gui.study.opening import informed, initial_settings
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.study.subjects import Subjects
@@ -27,7 +28,7 @@ from lsmm_gui.study.sweep import Sweep, sweep
 from lsmm_gui.study.transients import Kind, Transient, simulate
 from lsmm_gui.study.yardstick import yardstick
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.arrays import Array, Band, Channel
+from lsmm_gui.systems.arrays import Array, Band, Channel, read_only
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.dense.zeros import channel_zeros
 from lsmm_gui.systems.model import Measured, System
@@ -81,17 +82,16 @@ class Session:
         if (known := self._results.get(settings)) is not None:
             return known
         with _computing():
-            pipeline = self._pipeline(settings, progress)
+            reducer = self._reducer(settings, progress)
             if settings.tolerance is None:
-                recall = None if pipeline.scaling else partial(self.reduce, progress=progress)
-                result = pipeline.in_own_units(pipeline.fitted(settings, progress, recall), progress)
+                result = reducer(settings, progress, partial(self.reduce, progress=progress))
             else:
-                lowest = tolerance.lowest_possible(pipeline.validator, settings, progress)
+                lowest = tolerance.lowest_possible(reducer.validator, settings, progress)
                 highest = self._highest_order(settings)
                 result = tolerance.smallest_order(
                     settings, lowest, highest, partial(self.reduce, progress=progress)
                 )
-        return self._results.put(settings, result, _size(result))
+        return self._store(settings, result)
 
     def preview(
         self, settings: Settings, previous: Result | None = None, progress: Progress = SILENT
@@ -102,17 +102,15 @@ class Session:
             previous = None
         with _computing():
             # A weight that is being dragged would otherwise need a new grid for every frame.
-            pipeline = self._pipeline(replace(settings, weight_curve=()), progress).reweighted(
-                settings.weighting
-            )
+            reducer = self._reducer(replace(settings, weight_curve=()), progress)
             fixed = settings
             if settings.tolerance is not None:
-                lowest = tolerance.lowest_possible(pipeline.validator, settings, progress)
+                lowest = tolerance.lowest_possible(reducer.validator, settings, progress)
                 order = max(lowest, previous.order if previous else 2)
                 fixed = settings.at_order(min(order, self._highest_order(settings)))
                 fixed.check()
             reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
-            return replace(pipeline.draft(fixed, progress, reused), settings=settings)
+            return replace(reducer.draft(fixed, settings.weighting, progress, reused), settings=settings)
 
     def family(
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
@@ -124,12 +122,12 @@ class Session:
         if not (missing := [member for member in wanted if member not in known and _is_valid(member)]):
             return
         with _computing():
-            pipeline = self._pipeline(settings, progress)
+            reducer = self._reducer(settings, progress)
         progress.report("Computing the other orders", len(known) / len(wanted))
-        with closing(outcomes := (pair for pair in family.members(pipeline, missing, progress))):
+        with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
             for done, (member, outcome) in enumerate(outcomes, len(known) + 1):
                 if isinstance(outcome, Result):
-                    self._results.put(member, outcome, _size(outcome))
+                    self._store(member, outcome)
                     yield from [outcome] * (outcome.order == member.order)
                 elif outcome.field is None:
                     raise outcome
@@ -184,7 +182,7 @@ class Session:
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Yardstick | None:
         with _computing():
-            validator = self._pipeline(settings, progress).validator
+            validator = self._reducer(settings, progress).validator
             return yardstick(validator, settings.goal, orders, progress)
 
     def zoom(self, result: Result, band: Band, progress: Progress = SILENT) -> Curves:
@@ -245,17 +243,32 @@ class Session:
                 result.fit.part, result.fit.D, channel
             )
 
-    def _pipeline(self, settings: Settings, progress: Progress) -> Pipeline:
+    def _store(self, settings: Settings, result: Result) -> Result:
+        """Whoever asks next gets the same arrays, so nobody may write to them."""
+        read_only(
+            (
+                result.model,
+                result.poles,
+                result.curves,
+                result.fit,
+                result.point_errors,
+                result.channel_errors,
+            )
+        )
+        return self._results.put(settings, result, _size(result))
+
+    def _reducer(self, settings: Settings, progress: Progress) -> Reducer:
         validator = self._validator(settings, progress)
         if not settings.scale_channels or validator.reference.shape == (1, 1):
-            return Pipeline(validator)
+            return Reducer(METHODS, JUDGES, validator)
         scaling = channel_scaling(validator, settings)
-        return Pipeline(self._validator(settings, progress, scaling), scaling, validator)
+        return Reducer(METHODS, JUDGES, self._validator(settings, progress, scaling), scaling, validator)
 
     def _validator(self, settings: Settings, progress: Progress, scaling: Scaling | None = None) -> Validator:
-        key = settings.subject(), settings.band, settings.weighting, scaling and scaling.key
+        subject = self._subjects.subject(settings, progress, scaling)
+        key = subject.evaluator, settings.subject(), settings.band, settings.weighting
         if (validator := self._validators.get(key)) is None:
-            reference = self._subjects.subject(settings, progress, scaling).reference(settings.band, progress)
+            reference = subject.reference(settings.band, progress)
             validator = Validator(reference, settings.band, progress, settings.weighting)
             self._validators.put(key, validator, 1)
         return validator

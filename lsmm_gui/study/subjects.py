@@ -62,8 +62,8 @@ class Subjects:
             model = self._derived(shared, progress)
             evaluator = self._evaluator(rescale(model, scaling.outputs, scaling.inputs) if scaling else model)
         self._evaluators[key] = evaluator
-        if len(self._evaluators) > _KEPT:  # It is not closed, since a result's validator may still use it.
-            del self._evaluators[next(iter(self._evaluators))]
+        if len(self._evaluators) > _KEPT:
+            self._evaluators.pop(next(iter(self._evaluators))).close()
         return Subject(evaluator, channel)
 
     def _evaluator(self, model: System) -> AnyEvaluator:

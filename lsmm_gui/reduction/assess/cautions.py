@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmm_gui.reduction.advice import Advice, Remedy
+from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
 from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION, Verdict
 from lsmm_gui.reduction.assess.validation import SAME_FREQUENCY
 from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings
-from lsmm_gui.systems import grid, limits, plane
+from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.spectrum import BESIDE
@@ -25,21 +25,12 @@ _WORSE_THAN_NOTHING = 1.2
 _BETWEEN_POINTS = 100  # The error over that at the user's points, from which they mislead,
 _NOTICEABLE = 0.01  # if it is at least this fraction of the peak.
 _WILD_OUTSIDE = 10  # The model's gain over the system's peak.
-_PIN_MISSED = 1e-6  # Of the pinned value.
 
 
 def cautions(result: Result, verdict: Verdict) -> list[str]:
     checks = [_order, _confirmation, _stability, _growth, _unbounded, _size]
     checks += [_floor, _channels, _outside, _unweighted, _rounding, _search]
     return [warning for check in checks for warning in check(result, verdict)]
-
-
-def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
-    """The remedy of raising the order to that, where the settings leave it free."""
-    order = min(order, limits.MAX_ORDER)
-    if settings.strategy in ("custom", "delta") or not settings.automatic or order <= settings.order:
-        return ()
-    return (Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}),)
 
 
 def _band(band: Band) -> Remedy:
@@ -248,12 +239,6 @@ def _rounding(result: Result, verdict: Verdict) -> Iterator[str]:
     term = triangular.largest_term(*fit.part, conditions.z[conditions.orders == 0])
     if 5 * EPS * term > max(_NOTICEABLE * errors.peak, RESOLUTION / 10 * errors.system_peak):
         yield "The model's terms nearly cancel, so rounding affects it. Spread its poles, or lower the order."
-    missed, sizes = (plane.gain(x[conditions.pinned]) for x in (fit.errors, conditions.values))
-    if np.any(missed > _PIN_MISSED * sizes + RESOLUTION * errors.system_peak):
-        yield Advice(
-            "These poles cannot meet all the pinned conditions. Raise the order, or pin fewer points.",
-            *higher_order(result.settings, result.order + 2),
-        )
 
 
 def _search(result: Result, verdict: Verdict) -> Iterator[str]:

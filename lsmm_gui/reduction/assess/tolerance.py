@@ -38,7 +38,7 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
     if settings.strategy != "optimal":
         return 1
     whole_axis = (
-        not (validator.has_band or validator.weighting)
+        not (validator.has_band or settings.weighting)
         and settings.goal.yardstick in (PEAK, MEAN_SQUARE)
         and reference.is_sum_of_modes
     )

@@ -40,6 +40,8 @@ class Fit:
     """Δ, if the user gave it."""
     spare: Array = field(default_factory=lambda: np.zeros(0, complex))
     """Candidates for the ν − r other eigenvalues of S − ΔL, one of each pair, the first preferred."""
+    kept: Part | None = None
+    """The leading states of `part`, which are the system's own and were not fitted."""
 
     @cached_property
     def states(self) -> Array:

@@ -7,15 +7,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.candidate import Candidate
+from lsmm_gui.reduction.demands import unmet, with_proof
 from lsmm_gui.reduction.moments import pole_choice
-from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
@@ -23,8 +24,11 @@ from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder, symmetrised, wit
 from lsmm_gui.reduction.multiport.truncation import cut_to_rank
 from lsmm_gui.reduction.optimise.descent import Trial, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
-from lsmm_gui.reduction.passivity.enforcement import Enforcer, soften_pins
-from lsmm_gui.reduction.passivity.limits import is_reciprocal
+from lsmm_gui.reduction.optimise.peak_search import PeakSearch
+from lsmm_gui.reduction.optimise.search import POWERS
+from lsmm_gui.reduction.optimise.variable_projection import LinearFit
+from lsmm_gui.reduction.passivity.enforcement import constraints_of, fit_under_bounds, soften_pins
+from lsmm_gui.reduction.passivity.limits import bounds_in_force, is_reciprocal
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import limits, plane
@@ -33,7 +37,7 @@ from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.dense.modal import Modal, leading
 from lsmm_gui.systems.model import Measured
 
-_MOST_SEARCHED = 40  # States times ports, for measured data. Beyond it the search takes many seconds.
+_MOST_NEWTON = 1_000  # States times inputs and outputs, up to which Newton's method lowers a peak.
 _STEPS, _DRAFT_STEPS = 8, 3  # Of vector fitting.
 _DRAFT_WORK = 3e7  # Samples × poles² × steps, for about a tenth of a second.
 _AMPLE = 0.25  # A fit with this fraction of its truncation's error is as good a start as the data itself.
@@ -46,27 +50,7 @@ _FINER_INSIDE, _FINER_OUTSIDE = 0.6, 0.05  # Of the gaps between points that con
 _ladders: WeakKeyDictionary[Validator, Cache[Ladder]] = WeakKeyDictionary()
 
 
-def takes_common_poles(setup: Setup) -> bool:
-    """Whether this reduction is made here. Raises `LsmmError` for a high order that cannot be."""
-    settings, reference = setup.settings, setup.reference
-    if settings.order <= limits.MAX_SEARCH_ORDER:
-        # Without any of the bounds, the settings may be those of a study whose model must not change.
-        bounded = settings.limit_outside or settings.passive or settings.max_gain
-        large = settings.order * min(reference.shape) > _MOST_SEARCHED
-        suited = (
-            settings.strategy == "optimal" and settings.automatic and isinstance(reference.system, Measured)
-        )
-        return bool(bounded and large and suited)
-    if settings.strategy != "optimal" or not settings.automatic:
-        needs = "optimal poles and automatic points. Choose those"
-    elif not (isinstance(reference.system, Measured) or (reference.stable and reference.is_sum_of_modes)):
-        needs = "measured data, or a stable model whose modes are all known. Export its response and fit that"
-    else:
-        return True
-    raise LsmmError(f"An order above {limits.MAX_SEARCH_ORDER} needs {needs}, or lower the order.", "order")
-
-
-def with_common_poles(setup: Setup, enforcer: Enforcer, previous: Poles | None) -> Fit:
+def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     settings = setup.settings
     locked = pole_choice.typed_poles(np.array(settings.poles, complex), setup.modes)
     conditions = setup.first_conditions(0.0, locked.values)
@@ -74,10 +58,37 @@ def with_common_poles(setup: Setup, enforcer: Enforcer, previous: Poles | None) 
     strict = setup.problem(conditions, settings.order)
     limits.require_memory(200 * settings.order * (len(strict.z) + 4 * settings.order), "This order")
     problem = _loosened(strict)
-    start = _Start(setup, enforcer, strict, soften_pins(problem), locked)
+    starts = _Starts(setup, strict, soften_pins(problem), locked)
     if setup.draft:
-        return enforcer.as_fit(conditions, start.draft(previous).model)
-    return enforcer.fitted(conditions, problem, start.best().model)
+        model = starts.draft(start).model
+        yield Candidate(setup.as_fit(conditions, model.part(), model.D, model.poles))
+        return
+    model = starts.best().model if start is None else starts.from_poles(start).model
+    found = fit_under_bounds(setup, conditions, problem, model)
+    free = refit_outputs(problem.only(~problem.pinned), model, setup.progress).model
+    yield replace(
+        _by_newton(setup, problem, found), unforced=setup.as_fit(conditions, free.part(), free.D, free.poles)
+    )
+
+
+def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
+    """Finish a peak as the pole search does. Newton's method knows nothing of bounds or symmetry, so where
+    those hold the model back it stays as Lawson's reweighting left it."""
+    poles, conditions = found.fit.poles, found.fit.conditions
+    if (
+        not (setup.by_peak and poles and poles.states * sum(problem.shape) <= _MOST_NEWTON)
+        or found.reciprocal
+    ):
+        return found
+    if bounds_in_force(setup.validator, setup.settings).asked:
+        return found
+    search = PeakSearch(problem, poles.states, setup.reference.prominent_poles, setup.progress)
+    errors = found.fit.errors.mT if setup.transposed else found.fit.errors
+    model = LinearFit(replace(problem, values=problem.values - errors), poles)
+    for power in POWERS[:2]:
+        model = search.climb(model, power).fit
+    better = with_proof(setup, Candidate(setup.fit(conditions, problem, model.poles, model)))
+    return found if unmet(setup, better) else better
 
 
 def _loosened(problem: Problem) -> Problem:
@@ -89,30 +100,37 @@ def _loosened(problem: Problem) -> Problem:
     return replace(problem, region=replace(region, gaps=gaps, fastest=10 * region.fastest))
 
 
-class _Start:
+class _Starts:
     """Models of the order asked for, from which the descent can start."""
 
-    def __init__(
-        self, setup: Setup, enforcer: Enforcer, strict: Problem, problem: Problem, locked: Poles
-    ) -> None:
+    def __init__(self, setup: Setup, strict: Problem, problem: Problem, locked: Poles) -> None:
         self.setup, self.problem, self.locked, self.progress = setup, problem, locked, setup.progress
         self.order, self.width = setup.settings.order - locked.states, min(problem.shape)
         plain = strict.only((strict.orders == 0) & ~strict.pinned)
-        w = frequencies_outside(plain)
+        w, self.constraints = frequencies_outside(plain), constraints_of(setup)
         self._guarded = w[
-            np.any([w < 0, *(x.applies(w) for x in enforcer.bounds if not x.hermitian)], axis=0)
+            np.any([w < 0, *(x.applies(w) for x in self.constraints.bounds if not x.hermitian)], axis=0)
         ]
-        key = plain.z.tobytes(), plain.scale.tobytes(), self._guarded.tobytes(), plain.fits_constant
+        facts = plain.z, plain.scale, self._guarded, plain.fits_constant, *vars(plain.region).values()
+        key = tuple(np.asarray(fact).tobytes() for fact in facts)
         ladders = _ladders.setdefault(setup.validator, Cache(2))
         self.ladder = ladders.get(key) or ladders.put(key, Ladder(plain, self._guarded, _STEPS), 1)
-        self.constraints = enforcer.constraints()
         self.first = max(-(-self.order // self.width), 2)
+
+    def from_poles(self, poles: Poles) -> Trial:
+        shape, system = self.problem.shape, self.setup.reference.system
+        model = Expansion(poles, np.zeros((len(poles), shape[0]), complex), np.zeros(shape))
+        trial = refit_outputs(self.problem, model, self.progress)
+        if self.setup.draft or not is_reciprocal(
+            system, self.setup.settings, self.problem, np.sqrt(trial.cost)
+        ):
+            return trial
+        return refit_outputs(self.problem, trial.model.symmetrised(), self.progress)
 
     def draft(self, previous: Poles | None) -> Trial:
         shape = self.problem.shape
         if previous is not None and self._suits(previous):
-            model = Expansion(previous, np.zeros((len(previous), shape[0]), complex), np.zeros(shape))
-            return refit_outputs(self.problem, model, self.progress)
+            return self.from_poles(previous)
         if not isinstance(self.setup.reference.system, Measured):
             return self._trials(self._dominant(self.order), np.zeros(shape), False)[1]
         problem = self.ladder.problem

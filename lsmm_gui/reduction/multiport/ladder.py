@@ -10,13 +10,13 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
-from lsmm_gui.reduction.multiport.truncation import Balancing, balance
 from lsmm_gui.reduction.optimise.cuts import Constraints
 from lsmm_gui.reduction.optimise.descent import Descent, Trial
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import LEAST_DAMPING, Freedom
 from lsmm_gui.reduction.passivity.outside import frequencies_outside, with_rows_outside
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.modal import Modal
 
@@ -65,20 +65,21 @@ class Ladder:
         unknowns = fit.count * (1 + 1 / fit.D.size) + 1
         return fit.error / np.sqrt(max(1 - unknowns / (2 * len(self.problem.z)), 0.1))
 
-    def balanced(self, modal: Modal, share: float, progress: Progress) -> Balancing:
+    def balanced(self, modal: Modal, share: float, progress: Progress) -> Balanced:
         """`share` is the weight of the frequencies outside the data. More of it keeps more poles stable."""
         wider = with_rows_outside(self.problem, frequencies_outside(self.problem), share)
+        arguments = modal, wider.z, wider.scale, wider.region.sample_time
         if modal.states <= _BRIEF:
             progress.check()
-            return balance(modal, wider.z, wider.scale)
+            return Balanced.over_points(*arguments)
         progress.report(f"Balancing {modal.states:,} states")
-        return run_cubic(modal.states, progress, balance, modal, wider.z, wider.scale)
+        return run_cubic(modal.states, progress, Balanced.over_points, *arguments)
 
     def truncated(self, modal: Modal, share: float, order: int, progress: Progress) -> Modal:
         balancing = self.balanced(modal, share, progress)
         if order <= _BRIEF:
-            return balancing.truncated(order)
-        return run_cubic(order, progress, Balancing.truncated, balancing, order)
+            return balancing.truncated_modes(order)
+        return run_cubic(order, progress, Balanced.truncated_modes, balancing, order)
 
 
 def symmetrised(fit: CommonPoles) -> CommonPoles:

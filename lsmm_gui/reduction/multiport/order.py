@@ -52,11 +52,11 @@ def opening_order(measured: Measured, progress: Progress = SILENT) -> int:
 
     def suffices(order: int) -> bool:
         progress.check()
-        errors = problem.values - balancing.truncated(order).moments(problem.z)
+        errors = problem.values - balancing.truncated_modes(order).moments(problem.z)
         return bool(np.linalg.norm(errors - errors.real.mean(axis=0)) <= goal)
 
     def suffices_polished(order: int) -> bool:
-        return _can_reach(goal, problem, Expansion.of(balancing.truncated(order), fit.D), progress)
+        return _can_reach(goal, problem, Expansion.of(balancing.truncated_modes(order), fit.D), progress)
 
     order = bisect_left(range(len(balancing.hankel)), True, 1, key=suffices)
     shorter = min(int(_MUCH_SHORTER * order), _MOST_POLISHED // sum(measured.shape))

@@ -127,7 +127,7 @@ class Trial:
 class Descent:
     def __init__(self, trial: Trial, freedom: Freedom, progress: Progress, damping: float = 1e-6) -> None:
         self.trial, self.freedom, self.progress = trial, freedom, progress
-        self.damping, self.strength = damping, _FULL_STRENGTH
+        self.damping, self.strength, self.converged = damping, _FULL_STRENGTH, True
         size = trial.model.poles.states * sum(trial.problem.shape)
         self.least_gain = _LEAST_GAIN * np.clip(size / _SMALL, 0.2, 3)
         self.most_steps = round(_STEPS * max(_LEAST_GAIN / self.least_gain, 1))
@@ -150,6 +150,8 @@ class Descent:
             if idle == 2 or self.trial.merit(self.strength) <= self.trial.problem.exact_cost:
                 break
             idle = idle + 1 if self.step() < self.least_gain else 0
+        else:
+            self.converged = idle > 0
         return self.trial
 
     def level(self) -> Trial:

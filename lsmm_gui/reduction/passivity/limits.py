@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.assess.validation import Samples, Validator
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.systems import grid
+from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.gain.bounds import BOUNDED_REAL, POSITIVE_REAL, Bound, to_axis
+from lsmm_gui.systems.gain.lags import Lags
 from lsmm_gui.systems.model import Measured, System
 
 OUTSIDE = 2.0
@@ -19,6 +22,27 @@ _RISING = 0.3  # A gain rises if it grows at least as this power of the frequenc
 _AUDIBLE = 0.01  # Below this fraction of the peak, a trend may be the noise floor's.
 _MOST_ASYMMETRY = 0.02  # Of the data's size. More is no flaw of a measurement.
 _ROUNDED_ASYMMETRY = 1e-6  # Less is that of the printed digits or of the solves.
+
+
+class Bounds(NamedTuple):
+    asked: tuple[Bound, ...]
+    outside: Bound | None
+
+    @property
+    def all(self) -> tuple[Bound, ...]:
+        return (*self.asked, self.outside) if self.outside else self.asked
+
+
+def bounds_in_force(validator: Validator, settings: Settings) -> Bounds:
+    system = validator.reference.system
+    asked, outside = asked_bounds(system, settings), outside_bound(validator, settings)
+    if system.sample_time and Lags.of(system, validator.band[1]):
+        if asked:
+            message = "A discrete model's gain is bounded only with its delays at its inputs and outputs."
+            raise LsmmError(f"{message} Reduce one channel at a time.", "channel")
+        return Bounds((), None)
+    is_implied = outside and any(not x.hermitian and x.limit <= outside.limit for x in asked)
+    return Bounds(asked, None if is_implied else outside)
 
 
 def passive_bound(system: System, settings: Settings) -> Bound | None:
@@ -76,9 +100,19 @@ def _rises(samples: Samples, side: int, peak: float) -> bool:
     return bool(-slope >= _RISING and samples.gain[side] >= _AUDIBLE * peak)
 
 
+def may_be_reciprocal(system: System, settings: Settings) -> bool:
+    return bool(system.network or settings.passive) and 1 < system.inputs == system.outputs
+
+
+def pins_asymmetry(problem: Problem) -> bool:
+    """Whether a pinned value is not symmetric, so that no reciprocal model can match it."""
+    values = problem.values[problem.pinned]
+    return bool(np.any(plane.gain(values - values.mT) > 2 * _ROUNDED_ASYMMETRY * plane.gain(values)))
+
+
 def is_reciprocal(system: System, settings: Settings, problem: Problem, error: float) -> bool:
     """Whether a network's matrix is symmetric but for what a fit with this weighted `error` misses anyway."""
-    if not (system.network or settings.passive) or not 1 < system.inputs == system.outputs:
+    if not may_be_reciprocal(system, settings) or pins_asymmetry(problem):
         return False
     weighted = (problem.values * problem.scale[:, None, None])[problem.ordinary]
     size, asymmetry = np.linalg.norm(weighted), np.linalg.norm(weighted - weighted.mT) / 2

@@ -13,6 +13,7 @@ from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 
 _MOST_COLUMNS = 450
+_ROUNDING = 1e-15  # Of a Gramian's eigenvalues, and of Hankel singular values, beside the largest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,7 @@ class Balanced:
     @staticmethod
     def from_modal(modal: Modal, sample_time: float) -> Balanced:
         """In modal coordinates the Gramians are Cauchy-like, and their factors cost O(n) a column."""
-        sizes = np.sqrt(np.linalg.norm(modal.left, axis=1) / np.linalg.norm(modal.right, axis=1))[:, None]
-        modal = Modal(modal.poles, modal.left / sizes, modal.right * sizes)
+        modal = _evenly_scaled(modal)
         poles = modal.poles[:, None]
         reach = _gramian_factor(modal.poles, modal.right, sample_time)
         sight = _gramian_factor(modal.poles.conj(), modal.left.conj(), sample_time)
@@ -50,6 +50,19 @@ class Balanced:
         reach, sight = _lyapunov_factor(A, B, sample_time), _lyapunov_factor(A.T, C.T, sample_time)
         u, v, hankel = _balancing(sight.T @ reach)
         W, V = sight @ u, reach @ v
+        return Balanced(W.T @ A @ V, W.T @ B, C @ V, hankel, sample_time)
+
+    @staticmethod
+    def over_points(modal: Modal, z: Array, scale: Array, sample_time: float) -> Balanced:
+        """With Gramians that are sums over the points z, with the weights `scale`². It need not be stable."""
+        modal = _evenly_scaled(modal)
+        poles, place = np.unique(modal.poles, return_inverse=True)
+        functions = scale / (z - np.r_[poles, poles.conj()][:, None])
+        gram = functions @ functions.conj().T
+        reach, sight = (_gramian_root(modal, rows, gram, place) for rows in (modal.right, modal.left))
+        sight[np.cumsum(modal.widths)[modal.widths == 2] - 1] *= -1  # H holds the conjugate of each c.
+        u, v, hankel = _balancing(sight.T @ reach)
+        (A, B, C), W, V = modal.realize(), sight @ u, reach @ v
         return Balanced(W.T @ A @ V, W.T @ B, C @ V, hankel, sample_time)
 
     def truncated(self, order: int) -> Part:
@@ -83,9 +96,14 @@ class Balanced:
         return Modal(plane.from_half_plane(modal.poles, self.sample_time), modal.left, modal.right)
 
 
+def _evenly_scaled(modal: Modal) -> Modal:
+    sizes = np.sqrt(np.linalg.norm(modal.left, axis=1) / np.linalg.norm(modal.right, axis=1))[:, None]
+    return Modal(modal.poles, modal.left / sizes, modal.right * sizes)
+
+
 def _balancing(product: Array) -> tuple[Array, Array, Array]:
     u, hankel, vh = np.linalg.svd(product, full_matrices=False)
-    rank = np.count_nonzero(hankel > 1e-15 * hankel[0])
+    rank = np.count_nonzero(hankel > _ROUNDING * hankel[0])
     root = np.sqrt(hankel[:rank])
     return u[:, :rank] / root, vh[:rank].T / root, hankel[:rank]
 
@@ -125,6 +143,22 @@ def _gramian_factor(poles: Array, rows: Array, sample_time: float) -> Array:
     result = square[:count].astype(complex)
     result[pair] += 1j * square[count:]
     return result
+
+
+def _gramian_root(modal: Modal, rows: Array, gram: Array, place: Array) -> Array:
+    """L, where LLᵀ is the Gramian of the real states that these rows drive."""
+    pair, count = modal.widths == 2, len(gram) // 2
+    both = np.r_[place, place + count]
+    rows = np.vstack([rows, rows.conj()])
+    gramian = gram[np.ix_(both, both)] * (rows @ rows.conj().T)
+    for _ in range(2):  # From the states x and x̄ to Re x and Im x, on one side and then the other.
+        upper, lower = np.split(gramian, 2)
+        parts = np.stack([upper + lower, (upper - lower) * -1j], axis=1) / 2
+        gramian = parts[np.column_stack([np.ones_like(pair), pair])].conj().T
+    lengths = np.sqrt(np.diagonal(gramian).real) + 1e-300
+    values, vectors = np.linalg.eigh(gramian.real / lengths / lengths[:, None])
+    kept = values > _ROUNDING * values[-1]
+    return lengths[:, None] * vectors[:, kept] * np.sqrt(values[kept])
 
 
 def _lyapunov_factor(A: Array, B: Array, sample_time: float) -> Array:

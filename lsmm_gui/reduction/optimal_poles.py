@@ -1,6 +1,5 @@
-"""The poles by each strategy, and the fit for them.
+"""The search for the best poles of one order.
 
-Optimal poles take four steps.
 1. Keep the part of the system that does not decay, and place the first points.
 2. Search from several starts, and refine the points until they show the true error.
 3. For a peak error, carry on from any classical model that is better still, so as to lose to none.
@@ -34,6 +33,7 @@ from lsmm_gui.reduction.optimise.weighted_modes import weighted_modes
 from lsmm_gui.reduction.refinement import Refined, improve_model, refined, search_on
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
+from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.dense.modal import Modal
 
@@ -48,50 +48,11 @@ _REMEMBERED = 8  # Searches for each validator: enough for neighbouring members 
 _memory: WeakKeyDictionary[Validator, Cache[Any]] = WeakKeyDictionary()
 
 
-def with_named_poles(setup: Setup) -> Fit:
-    settings, sample_time = setup.settings, setup.reference.sample_time
-    if settings.strategy == "delta":
-        chosen = pole_choice.delta_poles(setup.conditions(np.zeros(0)), settings, sample_time)
-    elif settings.strategy == "custom":
-        chosen = pole_choice.Choice(pole_choice.typed_poles(np.array(settings.poles), setup.modes))
-    else:
-        chosen = pole_choice.system_poles(setup.modes, settings, sample_time)
-    setup.notes += chosen.notes
-    conditions = setup.first_conditions(0.0, chosen.poles.values)
-    pole_choice.refuse_poles_on_points(chosen.poles, conditions, settings)
-    search = search_on(setup, conditions, chosen.poles.states)
-    if setup.draft or not (setup.by_peak or min(setup.reference.shape) > 1):
-        fit = setup.fit(conditions, search.problem, chosen.poles)
-    else:
-        fit = refined(setup, conditions, search.fixed(chosen.poles)).fit
-    delta = np.array(settings.delta) if settings.strategy == "delta" else None
-    return replace(fit, spare=chosen.spare, delta=delta)
-
-
-def with_optimal_poles(setup: Setup, previous: Poles | None) -> Fit:
-    """A draft makes no search, and takes the `previous` poles if they suit."""
-    order = _Order(setup)
-    if setup.draft:
-        return order.draft(previous)
-    settings = setup.settings
-    setup.progress.report(f"Searching for the best poles of order {settings.order}")
-    # Own points among automatic ones pull the model away from the least error, on purpose.
-    comparable = setup.by_peak and not (settings.automatic and settings.points)
-    depth = next((depth for top, depth in _LOOK_BELOW if settings.order <= top), 0)
-    return order.best(depth if comparable else 0).fit
-
-
-class _Order:
-    """The optimal poles of one order."""
-
+class OptimalPoles:
     def __init__(self, setup: Setup) -> None:
-        self.setup, settings, validator = setup, setup.settings, setup.validator
-        setup.kept, undamped = keep_lasting(setup.reference, settings, setup.progress)
-        if setup.kept.states:
-            count = "1 pole that does" if setup.kept.states == 1 else f"{setup.kept.states} poles that do"
-            setup.notes.append(
-                f"The system has {count} not decay. That part is kept exactly; the rest is reduced."
-            )
+        settings, validator = setup.settings, setup.validator
+        kept, undamped = keep_lasting(setup.reference, settings, setup.progress)
+        self.setup = setup = setup.keeping(kept)
         self.locked = pole_choice.typed_poles(np.r_[settings.poles, undamped], setup.modes)
         weighted = None
         if validator.weighting and not setup.draft:
@@ -106,10 +67,24 @@ class _Order:
             setup.reference, validator.span, weighted, room, self.locked.states, setup.progress
         )
 
-    def draft(self, previous: Poles | None) -> Fit:
+    def fit(self, start: Poles | None) -> Fit:
+        """With poles to `start` from, it only descends from those. A draft takes them as they are."""
+        setup, settings = self.setup, self.setup.settings
+        if setup.draft:
+            return self._draft(start)
+        setup.progress.report(f"Searching for the best poles of order {settings.order}")
+        if start is not None and self._suits(start, (conditions := self._first_conditions(start)).z):
+            search = search_on(setup, conditions, self.starts.order)
+            return refined(setup, conditions, search.fixed(search.start(start).poles)).fit
+        # Own points among automatic ones pull the model away from the least error, on purpose.
+        comparable = setup.by_peak and not (settings.automatic and settings.points)
+        depth = next((depth for top, depth in _LOOK_BELOW if settings.order <= top), 0)
+        return self._best(depth if comparable else 0).fit
+
+    def _draft(self, previous: Poles | None) -> Fit:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
-        if previous is None or not self._suits(previous, search.problem):
+        if previous is None or not self._suits(previous, conditions.z):
             first = self._beside_locked(
                 starts.truncation or starts.fitted(self._upright(search.problem), False)
             )
@@ -119,7 +94,7 @@ class _Order:
         return setup.fit(conditions, search.problem, previous)
 
     def _pulled(self, conditions: Conditions, search: Search, poles: Poles) -> Fit:
-        """By the user's points, as hard as the rest of the curve can bear without a search."""
+        """Weight the user's points as much as possible while the error elsewhere at most triples."""
         problem, count = search.problem, sum(point.order + 1 for point in self.setup.points)
         own = (np.arange(len(problem.z)) < count) & ~problem.pinned
         others = replace(problem, scale=problem.scale * ~own)
@@ -132,8 +107,8 @@ class _Order:
                 break
         return self.setup.fit(replace(conditions, weights=conditions.weights * factors), eased, fit.poles)
 
-    def best(self, depth: int) -> Refined:
-        """No worse than the `depth` orders below."""
+    def _best(self, depth: int) -> Refined:
+        """Search this order, and go on from a better model if one of the `depth` orders below has one."""
         setup, settings = self.setup, self.setup.settings
         found = _remembered(setup.validator, settings, self._searched)
         whole_axis = settings.automatic and not setup.objective.is_relative and not setup.validator.has_band
@@ -141,12 +116,10 @@ class _Order:
         if not depth or settings.order == 1 or found.error <= _RISE * least or found.solution.is_exact:
             return found
         try:
-            below = _Order(
-                Setup(setup.validator, replace(settings, order=settings.order - 1), False, setup.progress)
-            )
+            below = OptimalPoles(setup.with_settings(order=settings.order - 1))
             if below.setup.kept.states != setup.kept.states or below.locked.states > below.starts.order:
                 return found
-            lower = below.best(depth - 1)
+            lower = below._best(depth - 1)
         except LsmmError:  # The lower order has no room for what the settings ask.
             return found
         if found.error <= _RISE * lower.error:
@@ -197,9 +170,10 @@ class _Order:
                     values[problem.orders == 0] += (problem.values - values)[lowest].real
                 yield LinearFit(replace(problem, values=values), Poles.of(oriented))
 
-    def _first_conditions(self) -> Conditions:
+    def _first_conditions(self, start: Poles | None = None) -> Conditions:
         setup, starts = self.setup, self.starts
         expected = [modal.poles for modal in starts.truncation] if setup.settings.automatic else []
+        expected += [] if start is None else [start.values]
         conditions = setup.first_conditions(starts.level, np.concatenate([self.locked.values, *expected]))
         pole_choice.refuse_poles_on_points(self.locked, conditions, setup.settings)
         return conditions
@@ -211,12 +185,12 @@ class _Order:
     def _upright(self, problem: Problem) -> Problem:
         return problem.transposed() if self.setup.transposed else problem
 
-    def _suits(self, previous: Poles, problem: Problem) -> bool:
+    def _suits(self, previous: Poles, z: Array) -> bool:
         return (
             previous.states == self.starts.order
-            and previous.directions.shape[1] == problem.shape[1]
+            and previous.directions.shape[1] == min(self.setup.reference.shape)
             and set(self.locked.values.tolist()) <= set(previous.values.tolist())
-            and not coincide(problem.z, previous.values).any()
+            and not coincide(z, previous.values).any()
         )
 
 

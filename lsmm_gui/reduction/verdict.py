@@ -1,0 +1,182 @@
+"""Choosing the best candidate that meets the demands.
+
+1. Take candidates from the first method of the table that takes the request, until one meets every demand
+   with nearly the least error of them all.
+2. If the pins or the DC gain fail, or seem costly, fit without them, and go on from that model's poles
+   with them again. The model without them is a candidate too.
+3. If the best is still poor and the method has a fallback, do the same with the next method.
+4. Say which demands the winner fails, and which ones multiply its error.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction import demands
+from lsmm_gui.reduction.candidate import Candidate, Method
+from lsmm_gui.reduction.demands import DC, DEMANDS, PINS, SYMMETRY, Demand
+from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.optimise.levenberg_marquardt import descend
+from lsmm_gui.reduction.optimise.search import BURST
+from lsmm_gui.reduction.optimise.variable_projection import LinearFit
+from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.systems import grid, limits, plane
+
+_NEARLY = 1.2  # Demands that raise the error by no more than this factor are not worth further candidates,
+_POOR = 2.0  # nor these worth another method,
+_COSTLY = 3.0  # nor these a warning.
+_NEGLIGIBLE = 1e-7  # An error below this fraction of the response is no cost, whatever it might have been.
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A candidate, with how it fares."""
+
+    setup: Setup
+    method: str
+    candidate: Candidate
+
+    @cached_property
+    def unmet(self) -> tuple[Demand, ...]:
+        return () if self.setup.draft else demands.unmet(self.setup, self.candidate)
+
+    @cached_property
+    def error(self) -> float:
+        own = self.candidate.error
+        return max(_error(self.setup, self.candidate.fit), _NEGLIGIBLE) if own is None else own
+
+
+def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tuple[Entry, list[str]]:
+    """The winner, and the warnings about its demands."""
+    contest = _Contest(setup)
+    for method in methods:
+        if not method.takes(setup) or not contest.run(method, method.fit(setup, start)):
+            continue
+        if setup.draft:
+            return contest.entries[0], []
+        if contest.pins_may_cost():
+            contest.run_without_pins(method)
+        if not method.has_fallback or contest.is_within(_POOR):
+            break
+    if not contest.entries:
+        raise LsmmError(
+            f"An order above {limits.MAX_SEARCH_ORDER} needs optimal poles and automatic points, and "
+            "measured data or a stable model whose modes are all known. Choose those, or lower the order.",
+            "order",
+        )
+    return contest.best, contest.warnings()
+
+
+class _Contest:
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        self.entries: list[Entry] = []
+        self.rough: list[Entry] = []
+        """Models that show what the demands cost, but are too rough to win."""
+
+    @property
+    def best(self) -> Entry:
+        def failures(entry: Entry) -> list[bool]:
+            return [demand in entry.unmet for demand in DEMANDS]
+
+        fewest = min(map(failures, self.entries))
+        tied = [entry for entry in self.entries if failures(entry) == fewest]
+        return min(tied, key=lambda entry: entry.error) if len(tied) > 1 else tied[0]
+
+    def is_within(self, factor: float) -> bool:
+        """Whether the best meets every demand, with no more than this multiple of the least error."""
+        best = self.best
+        others = [entry for entry in self.entries + self.rough if entry is not best]
+        return not best.unmet and all(best.error <= factor * entry.error for entry in others)
+
+    def run(self, method: Method, candidates: Iterable[Candidate]) -> bool:
+        """Whether there was any."""
+        count = len(self.entries)
+        for candidate in candidates:
+            self.entries.append(self._entry(method, candidate))
+            if candidate.unforced:
+                self.rough.append(self._entry(method, Candidate(candidate.unforced)))
+            if self.setup.draft or self.is_within(_NEARLY):
+                break
+        return len(self.entries) > count
+
+    def pins_may_cost(self) -> bool:
+        best, setup = self.best, self.setup
+        conditions, poles = best.candidate.fit.conditions, best.candidate.fit.poles
+        if poles is None or best.candidate.error is not None or conditions.pinned.all():
+            return False
+        if not len(pinned := conditions.s[conditions.pinned]):
+            return False
+        if {PINS, DC} & {*best.unmet} or not grid.within(pinned.imag, setup.validator.span).all():
+            return True
+        if len(self.entries + self.rough) > 1:
+            return not self.is_within(_POOR)
+        held = setup.keeping(best.candidate.fit.kept).problem(conditions, poles.states)
+        free = LinearFit(held.only(~held.pinned), poles)
+        errors = (held.values - LinearFit(held, poles).moments)[~held.pinned] * free.problem.scale[
+            :, None, None
+        ]
+        return bool(np.linalg.norm(errors) ** 2 > _POOR * descend(free, 0.01, BURST, setup.progress).value)
+
+    def run_without_pins(self, method: Method) -> None:
+        setup, free = self.setup, _Contest(self.setup.without_pins())
+        try:
+            if not free.run(method, method.fit(free.setup, None)):
+                return
+        except LsmmError:  # Without the pinned points there may be too few for this order.
+            return
+        for entry in dict.fromkeys([free.entries[0], free.best]):
+            fit = entry.candidate.fit
+            conditions = setup.conditions(
+                setup.placer().allowed(free.setup.automatic_frequencies(fit.conditions))
+            )
+            self.entries.append(
+                self._entry(method, replace(entry.candidate, fit=replace(fit, conditions=conditions)))
+            )
+        if setup.settings.strategy == "optimal" and not self.is_within(_NEARLY):
+            self.run(method, method.fit(setup, free.best.candidate.fit.poles))
+
+    def warnings(self) -> list[str]:
+        best, setup = self.best, self.setup
+        others = [entry for entry in self.entries + self.rough if entry is not best]
+        found: list[str] = []
+        for demand in best.unmet:
+            conflicts = min((x.unmet for x in self.entries if demand not in x.unmet), key=len, default=())
+            found.append(demands.failure_advice(setup, demand, conflicts))
+        lifted = {
+            x: tuple(y for y in x.unmet if y not in (*best.unmet, SYMMETRY))
+            for x in others
+            if best.error > _COSTLY * x.error
+        }
+        if cheaper := [entry for entry in lifted if lifted[entry]]:
+            rival = min(cheaper, key=lambda entry: (len(lifted[entry]), entry.error))
+            found.append(demands.cost_advice(setup.settings, lifted[rival], best.error / rival.error))
+        return [*found, *demands.asymmetric_pins(setup, best.candidate.fit)]
+
+    def _entry(self, method: Method, candidate: Candidate) -> Entry:
+        proved = candidate if self.setup.draft else demands.with_proof(self.setup, candidate)
+        return Entry(self.setup, method.name, proved)
+
+
+def _error(setup: Setup, fit: Fit) -> float:
+    """The objective as a fraction of the response; at the points, where some are the user's own."""
+    if setup.settings.automatic and all(point.pinned for point in setup.points):
+        comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=False)
+        if (error := setup.objective.rank(comparison, setup.settings.tolerance)) is not None:
+            return error
+    conditions = setup.conditions(setup.automatic_frequencies(fit.conditions))
+    scale = np.sqrt(conditions.weights) * ~conditions.pinned
+    both = replace(fit, conditions=conditions).errors, conditions.values
+    if setup.by_peak:
+        error, size = (float(np.max(scale * plane.gain(x))) for x in both)
+    else:
+        error, size = (
+            float(np.linalg.norm((scale * np.sqrt(conditions.copies))[:, None, None] * x)) for x in both
+        )
+    return error / (size or 1)
