@@ -61,11 +61,13 @@ def install_project(extras):
     if stamp.exists() and stamp.read_text() == project:
         return
     print(f"Installing LSMM and its libraries in {ENVIRONMENT}. This is needed only once.", flush=True)
-    pip = [PYTHON, "-m", "pip", "install", "--disable-pip-version-check", "--editable", f".{extras}"]
-    if subprocess.call([*map(str, pip)], cwd=ROOT):
+    pip = [str(PYTHON), "-m", "pip", "install", "--disable-pip-version-check"]
+    if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT):
         sys.exit(
             "The installation failed; pip says why above. Check the network, and run this command again."
         )
+    if not succeeds([*pip, "--only-binary", "rslab", "--editable", f"{ROOT}[fast]"]):
+        print("No ready-made rslab could be installed. All works without it, but large meshes take longer.")
     stamp.write_text(project)
 
 
