@@ -21,6 +21,7 @@ from lsmm_gui.reduction.scaling import Scaling, channel_scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study import curves, family
 from lsmm_gui.study.methods import JUDGES, METHODS
+from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.study.opening import informed, initial_settings
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.study.subjects import Subjects
@@ -147,6 +148,13 @@ class Session:
                 return structures.modes(model, count, progress)
         found = self.overview(settings, progress)
         return Modes.of_poles(found.poles, found.dominance, self.system.sample_time, count, found.warnings)
+
+    def mode_shape(self, index: int, progress: Progress = SILENT) -> ModeShape:
+        """How a structure moves in the mode at this place of `modes`, counted from 0."""
+        if not (isinstance(self.system, Structure) and self._subjects.structures):
+            raise LsmmError("Only a structure, given by M and K, has the shapes of its modes.")
+        with _computing():
+            return mode_shape(self._subjects.structures.analysis, self.system, index, progress)
 
     def family_orders(self, result: Result) -> list[int]:
         """The orders to compare `result` with, the nearest first."""
