@@ -22,6 +22,8 @@ Kind = Literal["step", "impulse", "generator"]
 
 _SAMPLES = 2_000
 _MOST_TONES = 32
+_READABLE_SWINGS = 40  # Across a plot.
+_PROMINENT = 0.1  # Of the largest mode or tone.
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,13 @@ def simulate(
     if duration is not None and not 0 < duration < 1e100:
         raise LsmmError("The duration must be a positive number of seconds.", "duration")
     model, sample_time = select(result.model, channel), reference.sample_time
-    duration = duration or _natural_duration(reference, result, channel, kind == "generator")
+    remarks: tuple[str, ...] = ()
+    if duration is None:
+        duration = settled = _natural_duration(reference, result, channel, kind == "generator")
+        if kind == "generator":
+            duration = max(min(settled, _readable_duration(result, channel)), 20 * sample_time)
+        if duration < settled and result.stable:
+            remarks = (f"The error takes about {settled:.2g} s to settle. Type that duration to see it.",)
     step = (
         duration / _SAMPLES if not sample_time else np.ceil(duration / sample_time / _SAMPLES) * sample_time
     )
@@ -64,7 +72,7 @@ def simulate(
         reduced = simulation.by_exponential(model.A, model.B, model.C, drive) + model.D.item() * drive.signal(
             time
         )
-    transient = replace(transient, full=full, reduced=reduced, notes=transient.notes + notes)
+    transient = replace(transient, full=full, reduced=reduced, notes=transient.notes + notes + remarks)
     return _delayed(transient, float(model.delays.total().item()))
 
 
@@ -87,17 +95,35 @@ def _full_response(
     return values, (note,) if doubt > 1e-6 else ()
 
 
+def _tones(result: Result) -> Array:
+    """The rows of the conditions whose signals neither grow nor die away."""
+    conditions = result.fit.conditions
+    return np.flatnonzero((conditions.orders == 0) & (conditions.s.real == 0))
+
+
+def _readable_duration(result: Result, channel: Channel) -> float:
+    """So short that the swings of the fastest tone that shows in the output can still be told apart."""
+    conditions, rows = result.fit.conditions, _spread(_tones(result))
+    sizes = np.abs(conditions.values[rows, channel[0], channel[1]])
+    fastest = np.abs(conditions.s[rows])[sizes >= _PROMINENT * sizes.max(initial=0)].max(initial=0)
+    return _READABLE_SWINGS * 2 * np.pi / fastest if fastest else np.inf
+
+
+def _spread(rows: Array) -> Array:
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TONES)).round().astype(int)]
+
+
 def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, Transient]:
     """With ω(0) = Lᵀ, the input is a sum of cosines of equal height."""
     conditions, notes = result.fit.conditions, []
-    rows = np.flatnonzero((conditions.orders == 0) & (conditions.s.real == 0))
+    rows = _tones(result)
     if not len(rows):
         raise LsmmError("The generator experiment needs points on the imaginary axis. Add a frequency.")
     if conditions.s.real.any():
         notes.append("Points off the imaginary axis are left out, since their signals grow or die away.")
     if len(rows) > _MOST_TONES:
         notes.append(f"{_MOST_TONES} of the {len(rows)} points drive the models, evenly chosen.")
-        rows = rows[np.linspace(0, len(rows) - 1, _MOST_TONES).round().astype(int)]
+        rows = _spread(rows)
     square = SignalGenerator(conditions.z[rows], conditions.orders[rows]).level ** 2
     drive = replace(drive, rates=conditions.s[rows], amplitudes=square * conditions.copies[rows])
     errors = result.fit.errors[rows, channel[0], channel[1]]
@@ -115,10 +141,10 @@ def _natural_duration(reference: Reference, result: Result, channel: Channel, se
         modes += reference.modes.select(channel)
     poles = spectrum.features(modes.poles, reference.sample_time)
     shares = spectrum.heights(modes, reference.sample_time) * (1 if settle else -poles.real / np.abs(poles))
-    prominent = shares >= (0.01 if settle else 0.1) * np.nanmax(shares)
+    prominent = shares >= (0.01 if settle else _PROMINENT) * np.nanmax(shares)
     seconds = (8 if settle else 6) / -poles.real
     if not settle:
-        seconds = np.minimum(seconds, 250 / np.abs(poles))
+        seconds = np.minimum(seconds, _READABLE_SWINGS * 2 * np.pi / np.abs(poles))
     growth = plane.to_s(modes.poles, reference.sample_time).real.max()
     longest = min(
         seconds[prominent].max(initial=0), 5 / growth if growth > 1e-9 * np.abs(poles).max() else np.inf

@@ -1,11 +1,14 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import scipy.signal
 
+from lsmm_gui.files.load import load_model
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.opening import initial_settings
 from lsmm_gui.study.session import Session
 from lsmm_gui.systems import simulation
 from lsmm_gui.systems.examples import example
@@ -58,7 +61,8 @@ def test_stepping_agrees_with_scipy(kind, sample_time):
 def test_the_generators_error_settles_onto_the_papers_steady_state():
     session = Session(random_system(5))
     result = session.reduce(Settings(order=3, strategy="dominant", **at(0, 0.3, 1.1, 4)))
-    transient, m = session.transients(result, "generator"), result.matrices
+    settled = float(re.search(r"about (\S+) s", session.transients(result, "generator").notes[-1])[1])
+    transient, m = session.transients(result, "generator", settled), result.matrices
     for row in (0, 700, 2000):
         omega = scipy.linalg.expm(m.S.toarray() * transient.time[row]) @ m.L.T
         assert transient.steady_error[row] == pytest.approx(((m.CPi - m.H @ m.P) @ omega).item(), rel=1e-6)
@@ -66,6 +70,14 @@ def test_the_generators_error_settles_onto_the_papers_steady_state():
     assert gap[-100:].max() < 0.01 * gap.max()
     assert transient.rms == pytest.approx(result.errors.steady_state_rms)
     assert transient.rms == pytest.approx(np.sqrt(np.mean(transient.steady_error**2)), rel=0.02)
+
+
+def test_the_generator_opens_on_a_span_in_which_the_swings_can_be_told_apart():
+    system = load_model("example:fss")
+    session = Session(system)
+    transient = session.transients(session.reduce(initial_settings(system)), "generator")
+    crossings = np.count_nonzero(np.diff(transient.reduced > transient.reduced.mean()))
+    assert 20 < crossings < 100 and "to settle" in transient.notes[-1]
 
 
 def test_a_delay_shifts_the_response():
