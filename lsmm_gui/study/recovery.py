@@ -27,6 +27,7 @@ from lsmm_gui.study.saved import (
     Origin,
     Study,
     decode_choices,
+    decode_view,
     encode_choices,
     load_study,
     reading,
@@ -97,7 +98,9 @@ class Abandoned:
             if origin := state["origin"]:
                 options = origin["options"] and ReadOptions(**origin["options"])
                 origin = Origin(origin["source"], origin["variable"], options)
-            return Study(saved.system, *decode_choices(state, saved.system, saved.attached), origin)
+            return Study(
+                saved.system, *decode_choices(state, saved.system, saved.attached), origin, decode_view(state)
+            )
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +26,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.stored_model import describe_model, model_arrays, restore_model
 from lsmm_gui.study.stored_settings import attached_contents, decode_settings, encode_settings
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import Measured, StateSpace, System
 
 SUFFIX = ".lsmm"
@@ -63,11 +63,26 @@ class Origin:
 
 
 @dataclass(frozen=True)
+class Viewpoint:
+    """What the window plots. It changes no result. None leaves a choice to the window."""
+
+    channel: Channel = (0, 0)
+    """Counted among those that are reduced."""
+    largest: bool | None = None
+    """Whether the largest singular value is plotted instead."""
+    linear: bool | None = None
+    """Whether the frequency axis is linear."""
+    zoom: Band | None = None
+
+
+@dataclass(frozen=True)
 class Study:
     system: System
     settings: Settings
     pins: tuple[Pin, ...] = ()
     origin: Origin | None = None
+    view: Viewpoint = field(default=Viewpoint(), compare=False)
+    """As it was when the study was saved. Looking elsewhere is no change to the study."""
 
     @property
     def attached(self) -> dict[str, Any]:
@@ -132,7 +147,12 @@ def load_study(path: PathLike) -> Study:
         for key, about in header.get("attached", {}).items():
             arrays = _read_arrays(archive, key)
             attached[key] = restore_model(about, arrays) if about else arrays["array"]
-        return Study(system, *decode_choices(header, system, attached), Origin(os.path.abspath(path)))
+        return Study(
+            system,
+            *decode_choices(header, system, attached),
+            Origin(os.path.abspath(path)),
+            decode_view(header),
+        )
 
 
 @contextmanager
@@ -162,7 +182,11 @@ def to_json(value: Any) -> bytes:
 
 
 def encode_choices(study: Study) -> dict[str, Any]:
-    return {"settings": encode_settings(study.settings), "pins": encode_settings(tuple(study.pins))}
+    return {
+        "settings": encode_settings(study.settings),
+        "pins": encode_settings(tuple(study.pins)),
+        "view": asdict(study.view),
+    }
 
 
 def decode_choices(
@@ -172,6 +196,20 @@ def decode_choices(
         return decode_settings(entry["settings"], stored["format_version"], system, attached)
 
     return decode(stored), tuple(Pin(str(pin["name"]), decode(pin)) for pin in stored["pins"])
+
+
+def decode_view(stored: dict[str, Any]) -> Viewpoint:
+    """A view that is missing or damaged gives way to the default, so that the work itself still opens."""
+    try:
+        view = stored["view"]
+        (output, source), zoom = map(int, view["channel"]), view["zoom"]
+        low, high = map(float, zoom or (1, 2))
+        largest, linear = (None if view[name] is None else bool(view[name]) for name in ("largest", "linear"))
+        if min(output, source) >= 0 and 1e-100 < low < high < 1e100:
+            return Viewpoint((output, source), largest, linear, (low, high) if zoom else None)
+    except _DAMAGE:
+        pass
+    return Viewpoint()
 
 
 def _read_arrays(archive: zipfile.ZipFile, folder: str = "") -> dict[str, Array]:

@@ -1,6 +1,7 @@
 """Keeps unsaved work on disk, and offers it after a crash."""
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.study.saved import Study
 from lsmm_gui.ui.dialogs.messages import Role, ask
 from lsmm_gui.ui.opening import Opener
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.document import Document
 
 if TYPE_CHECKING:
@@ -23,9 +25,9 @@ class Autosave(QObject):
 
     announced = Signal(str)
 
-    def __init__(self, document: Document, folder: Path) -> None:
+    def __init__(self, document: Document, display: Display, folder: Path) -> None:
         super().__init__()
-        self._document, self._folder = document, folder
+        self._document, self._display, self._folder = document, display, folder
         self._thread = ThreadPoolExecutor(1, "autosave")
         self._soon = QTimer(self, singleShot=True, interval=500)
         self._soon.timeout.connect(self._keep)
@@ -65,9 +67,8 @@ class Autosave(QObject):
             self._soon.start()
 
     def _keep(self, instead_of: "Abandoned | None" = None) -> None:
-        self._thread.submit(
-            self._write, self._document.study if self._document.modified else None, instead_of
-        )
+        study = replace(self._document.study, view=self._display.viewpoint)
+        self._thread.submit(self._write, study if self._document.modified else None, instead_of)
 
     def _write(self, study: Study | None, instead_of: "Abandoned | None") -> None:
         try:

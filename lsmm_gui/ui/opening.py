@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
@@ -89,7 +90,7 @@ class Opener(QObject):
 
     def _write(self, path: str) -> bool:
         try:
-            save_study(self._document.study, path)
+            save_study(replace(self._document.study, view=self._display.viewpoint), path)
         except LsmmError as error:
             complain(self._window, "The study was not saved.", error)
             return False

@@ -40,7 +40,7 @@ class Window(QMainWindow):
         theme.apply(self, self.display.colors)
         self.opener = Opener(self, self.engine, self.display, preferences)
         self.exporter = Exporter(self, self.engine, self.display, preferences, self.opener.suggestion)
-        self.autosave = Autosave(self.document, folder / "unsaved")
+        self.autosave = Autosave(self.document, self.display, folder / "unsaved")
         self.status = StatusBar(self.engine)
         self.setStatusBar(self.status)
         commands = Commands(
@@ -111,7 +111,7 @@ class Window(QMainWindow):
 
     def _show_workspace(self) -> None:
         self.pages.setCurrentWidget(self.workspace)
-        self.display.adopt(self.document.system)
+        self.display.adopt(self.document.system, self.document.study.view)
         self.workspace.show_tab(self.workspace.tabs.currentIndex())
         if self.engine.lacks_ports:
             self.workspace.model.ask_for_ports()

@@ -11,7 +11,6 @@ from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.panels.goal import GoalPanel
 from lsmm_gui.ui.panels.matrices import MatricesPanel
 from lsmm_gui.ui.panels.model import ModelPanel
-from lsmm_gui.ui.panels.pins import PinsPanel
 from lsmm_gui.ui.panels.points import PointsPanel
 from lsmm_gui.ui.panels.poles import PolesPanel
 from lsmm_gui.ui.panels.result import ResultPanel
@@ -50,18 +49,9 @@ PANELS = {
     "goal": Area.RightDockWidgetArea,
     "family": Area.RightDockWidgetArea,
     "result": Area.RightDockWidgetArea,
-    "pins": Area.BottomDockWidgetArea,
 }
 _WIDTHS = {"points": 39, "family": 35}  # In digits.
-_HEIGHTS = {
-    "model": 1,
-    "points": 12,
-    "poles": 28,
-    "goal": 1,
-    "family": 17,
-    "result": 18,
-    "pins": 8,
-}  # In lines.
+_HEIGHTS = {"model": 1, "points": 12, "poles": 28, "goal": 1, "family": 15, "result": 20}  # In lines.
 
 
 class Workspace(QMainWindow):
@@ -71,12 +61,12 @@ class Workspace(QMainWindow):
         """`record` is an earlier `layout_record`, or empty."""
         super().__init__()
         self.setWindowFlags(Qt.WindowType.Widget)
-        self._engine, self._document, self._pin_count = engine, engine.document, 0
+        self._document = engine.document
         self._record, self._shown = record, False
         shared = engine, display
         self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
         self.goal, self.family = GoalPanel(*shared), FamilyPlot(*shared)
-        self.result, self.pins = ResultPanel(*shared), PinsPanel(*shared)
+        self.result, self.pins = ResultPanel(*shared), self.poles.pins
         self.tabs = QTabWidget()
         describe(self.tabs.tabBar(), "Views")
         self._pages = [kind(*shared) for kind in TABS.values()]
@@ -98,7 +88,6 @@ class Workspace(QMainWindow):
         self.docks = {name: self._dock(name, getattr(self, name)) for name in PANELS}
         self.goal.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self._arrange()
-        self._document.changed.connect(self._follow_pins)
         self._document.changed.connect(self._offer_tabs)
 
     def _dock(self, name: str, panel: View) -> QDockWidget:
@@ -120,7 +109,7 @@ class Workspace(QMainWindow):
         for name, area in PANELS.items():
             self.removeDockWidget(self.docks[name])
             self.addDockWidget(area, self.docks[name])
-            self.docks[name].setVisible(name != "pins" or self._pin_count > 0)
+            self.docks[name].show()
         if (
             self.screen().availableSize().height() < 44 * self.fontMetrics().height()
         ):  # Too low to stack them.
@@ -148,7 +137,6 @@ class Workspace(QMainWindow):
             self._shown = True
             if not self.restoreState(QByteArray.fromBase64(self._record.encode())):
                 self.reset_layout()
-            self.docks["pins"].setVisible(self._pin_count > 0)
 
     @property
     def layout_record(self) -> str:
@@ -168,12 +156,17 @@ class Workspace(QMainWindow):
         (page.canvas if isinstance(page, Plot) else page).setFocus()
 
     def pin(self) -> None:
-        self.docks["pins"].show()
+        self.docks["poles"].show()
+        self.docks["poles"].raise_()
         self.pins.pin()
+        self.poles.show_pins()
+        self.pins.offer_renaming()
 
     @property
     def focused_panel(self) -> str | None:
         focus = QApplication.focusWidget()
+        if focus and self.pins.isAncestorOf(focus):
+            return "pins"
         return next((name for name, dock in self.docks.items() if focus and dock.isAncestorOf(focus)), None)
 
     @property
@@ -192,9 +185,3 @@ class Workspace(QMainWindow):
         for index, serves in enumerate(serving):
             if serves != self.has_tab(index):
                 self.tabs.setTabVisible(index, serves)
-
-    def _follow_pins(self) -> None:
-        count = len(self._document.study.pins)
-        if bool(count) != bool(self._pin_count):
-            self.docks["pins"].setVisible(count > 0)
-        self._pin_count = count

@@ -17,7 +17,7 @@ from lsmm_gui import Labels, Network, Structure
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.weight import read_weight
 from lsmm_gui.reduction.settings import Point, Settings
-from lsmm_gui.study.saved import Origin, Pin, Study, load_study, save_study
+from lsmm_gui.study.saved import Origin, Pin, Study, Viewpoint, decode_view, load_study, save_study
 from lsmm_gui.systems.model import Delays, Measured, StateSpace, dense, is_sparse
 from tests.exchange import AWKWARD_NAME, SAMPLES, small_system
 
@@ -194,3 +194,19 @@ def test_running_out_of_room_leaves_the_old_study_and_nothing_else(tmp_path):
 def test_a_full_disk_is_explained():
     with pytest.raises(LsmmError, match="Free some space"):
         save_study(Study(SPARSE, Settings()), "/dev/full")
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"zoom": [3, 1]},
+        {"zoom": [0, float("inf")]},
+        {"zoom": "wide"},
+        {"channel": [-1, 0]},
+        {"channel": None},
+    ],
+)
+def test_a_damaged_view_gives_way_to_the_default(damage):
+    view = {"channel": [1, 0], "largest": False, "linear": None, "zoom": [1, 3]}
+    assert decode_view({"view": view}) == Viewpoint((1, 0), False, None, (1, 3))
+    assert decode_view({"view": view | damage}) == decode_view({}) == Viewpoint()

@@ -22,7 +22,7 @@ from lsmm_gui.ui import exporting
 from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
 from lsmm_gui.ui.launch import FileOpenEvents
-from tests.ui.user import LEFT, cell, choose, click_cell, edit_cell, press, tick, type_into, wait_until
+from tests.ui.user import LEFT, choose, edit_cell, press, tick, type_into, wait_until
 
 
 def test_open_gives_a_first_result_with_no_further_click(user, write_model):
@@ -255,25 +255,6 @@ def test_copied_code_reproduces_the_result(small, tmp_path):
     small.menu("Copy as command")
     assert not main([*shlex.split(QApplication.clipboard().text())[1:], "-o", str(tmp_path / "again.mat")])
     assert np.array_equal(loadmat(tmp_path / "again.mat")["A"], expected)
-
-
-def test_pins_are_overlaid_compared_saved_and_gone_back_to(paper, tmp_path):
-    pins, bode, first = paper.space.pins, paper.space.bode, paper.engine.final
-    paper.menu("Pin result")
-    type_into(pins.table.indexWidget(pins.table.currentIndex()), "As printed")
-    paper.space.poles.order.setValue(6)
-    paper.menu("Save study as", tmp_path / "study.lsmm")
-    paper.open("example:chain:3")
-    assert not pins.isVisible()
-    assert paper.open(tmp_path / "study.lsmm").order == 6
-    assert [cell(pins.table, 0, column) for column in (0, 1, 6)] == ["As printed", "10", "8.287"]
-    assert 10 ** bode.pin_curves[0][0].points[1] == pytest.approx(abs(first.curves.reduced.ravel()))
-    tick(pins.table, 0)
-    assert len(bode.pin_curves[0][0].points[1]) == 0
-    click_cell(pins.table, 0)
-    press(pins, "Go back")
-    assert paper.settle().errors == first.errors
-    assert not paper.questions
 
 
 def test_changes_are_never_discarded_without_asking(paper, tmp_path):

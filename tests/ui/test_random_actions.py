@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import psutil
+import pytest
 from PySide6.QtCore import QObject, QPoint
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QComboBox
@@ -203,7 +204,7 @@ class Monkey:
             QTest.keyClick(table, Key.Key_Delete)
 
     def button(self):
-        asks = ("?", "Spread…", "File…")
+        asks = ("?", "Spread…", "File…", "Pick…")
         if button := self.control(QAbstractButton, lambda button: button.text() not in ("", *asks)):
             QTest.mouseClick(button, LEFT, pos=QPoint(8, button.height() // 2))
 
@@ -233,6 +234,7 @@ def footprint(user):
     return psutil.Process().memory_info().rss / 2**20, len(user.window.findChildren(QObject))
 
 
+@pytest.mark.long
 def test_random_actions(user, write_model, masses, network, tmp_path):
     actions, seed = int(os.environ.get("LSMM_ACTIONS", 125)), int(os.environ.get("LSMM_SEED", 1))
     sources = [

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.overview import Overview, Yardstick
@@ -42,7 +43,7 @@ def refinements(
     with suppress(LsmmError):  # The full computation has the last word on what is possible.
         yield _drawable(session.preview(settings, previous, progress))
         progress.report("Reducing")
-        if previous is None and settings.objective == "peak" and settings.tolerance is None:
+        if previous is None and settings.goal is PEAK and settings.tolerance is None:
             yield _drawable(_h2_meanwhile(session, settings, progress))
     progress.report("Reducing")
     yield _drawable(session.reduce(settings, progress))
@@ -50,7 +51,7 @@ def refinements(
 
 def _h2_meanwhile(session: Session, settings: Settings, progress: Progress) -> Result:
     """The H2 model takes a fraction of the time, and serves as a draft of the one of least peak error."""
-    result = session.reduce(replace(settings, objective="h2"), progress)
+    result = session.reduce(replace(settings, objective=MEAN_SQUARE.name), progress)
     errors = replace(result.errors, minimised=result.errors.weighted or result.errors.peak_fraction)
     return replace(result, settings=settings, errors=errors, draft=True)
 

@@ -37,6 +37,7 @@ class Lane(IntEnum):
     EXPORT = auto()
     TIDY = auto()
     ZOOM = auto()
+    MODE_SHAPE = auto()
     MATRICES = auto()
     CHECKS = auto()
     EIGENVALUES = auto()

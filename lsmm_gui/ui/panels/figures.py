@@ -5,27 +5,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.objectives import INDEX, MEAN_SQUARE, PEAK
+from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.ui.state.display import Display, number, percent
-
-_CAPTIONS = {
-    "peak": "peak error, of the peak gain",
-    "h2": "H2 error, of the system's H2 norm",
-    "relative": "largest relative error",
-}
 
 
 def headline(result: Result, system: System) -> tuple[str, str]:
     """The figure that is minimised, and what it is."""
-    errors, objective = result.errors, result.settings.effective_objective
-    if objective == "index":
-        figure, caption = f"J = {number(errors.index, 7)}", "the paper's index, at the points alone"
+    errors, objective = result.errors, result.settings.goal
+    if objective is INDEX:
+        figure, caption = f"J = {number(errors.index, 7)}", INDEX.caption
     elif errors.minimised is None or not np.isfinite(errors.minimised):
-        figure, caption = percent(errors.peak_fraction), _CAPTIONS["peak"]
+        figure, caption = percent(errors.peak_fraction), PEAK.caption
     else:
-        sampled = objective == "h2" and isinstance(system, Measured)
-        caption = "r.m.s. error, of the data's r.m.s." if sampled else _CAPTIONS[objective]
+        sampled = objective is MEAN_SQUARE and isinstance(system, Measured)
+        caption = "r.m.s. error, of the data's r.m.s." if sampled else objective.caption
         figure, caption = percent(errors.minimised), "weighted " * (errors.weighted is not None) + caption
     if result.draft:
         return figure, "a first look, still being improved"
@@ -47,11 +42,9 @@ class Figure(NamedTuple):
     tip: str
 
 
-def _plain(name: str, digits: int, tip: str) -> Figure:
-    """A field of `Errors`."""
-
+def _plain(field: Callable[[Errors], float | None], digits: int, tip: str) -> Figure:
     def text(result: Result, display: Display) -> str:
-        value = getattr(result.errors, name)
+        value = field(result.errors)
         return "" if value is None else number(value, digits)
 
     return Figure(text, tip)
@@ -81,7 +74,9 @@ def _gain(result: Result, display: Display) -> str:
 LEADING = {
     "Peak error": Figure(_peak, "The largest |W − Ŵ| in the band, of the peak of |W|."),
     "R.m.s. error": _plain(
-        "rms", 4, "Of |W − Ŵ| over the measured samples in the band, its squares summed over the channels."
+        lambda errors: errors.rms,
+        4,
+        "Of |W − Ŵ| over the measured samples in the band, its squares summed over the channels.",
     ),
     "Worst channel": Figure(
         _worst_channel, "The largest peak error of any channel, of that channel's own peak."
@@ -93,22 +88,28 @@ FURTHER = {
     "Relative error": Figure(
         lambda result, _: percent(result.errors.relative), "The largest |W − Ŵ|/|W| in the band."
     ),
-    "H2 error": _plain("h2", 4, "The H2 norm of W − Ŵ in the band."),
+    "H2 error": _plain(lambda errors: errors.h2, 4, "The H2 norm of W − Ŵ in the band."),
     "Index J": _plain(
-        "index", 7, "The paper's index: the sum of the squared moment errors, conjugates counted."
+        lambda errors: errors.index,
+        7,
+        "The paper's index: the sum of the squared moment errors, conjugates counted.",
     ),
     "‖CΠ − HP‖": _plain(
-        "residual_norm", 6, "For simple points, √(J/ν): the r.m.s. of the errors at the points."
+        lambda errors: errors.residual_norm,
+        6,
+        "For simple points, √(J/ν): the r.m.s. of the errors at the points.",
     ),
     "Worst at a point": _plain(
-        "worst_point",
+        lambda errors: errors.worst_point,
         5,
         "The largest |W − Ŵ| over the points. It says nothing of the frequencies between them.",
     ),
     "Steady state, r.m.s.": _plain(
-        "steady_state_rms", 6, "Of the error over all time, with the signal generator started at ω(0) = Lᵀ."
+        lambda errors: errors.steady_state_rms,
+        6,
+        "Of the error over all time, with the signal generator started at ω(0) = Lᵀ.",
     ),
     "    over 0 to 10 s": _plain(
-        "steady_state_rms_10s", 6, "The same from 500 samples, as the paper prints it."
+        lambda errors: errors.steady_state_rms_10s, 6, "The same from 500 samples, as the paper prints it."
     ),
 }

@@ -3,6 +3,7 @@
 import os
 from functools import partial
 
+from lsmm_gui.reduction.objectives import OBJECTIVES, PEAK
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.engine import Engine
@@ -17,18 +18,14 @@ from lsmm_gui.ui.widgets.view import View
 
 SECTIONS: tuple[type[View], ...] = ()
 """Further parts of the panel, each of which appears while it `serves`."""
-OBJECTIVES = {
-    "peak": "Peak error",
-    "h2": "Mean square error (H2)",
-    "relative": "Relative error",
-    "index": "Error at the points (J)",
-}
 
 
 class GoalPanel(Form):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
-        self.objective = Choice("Objective", OBJECTIVES, "What the fit makes small. J is the paper's index.")
+        self.objective = Choice(
+            "Objective", {PEAK.name: PEAK.label}, "What the fit makes small. J is the paper's index."
+        )
         self.objective.chosen.connect(lambda value: self.change("Change objective", objective=value))
         tip = "Where the model has to be good. Drag its edges on the plot; clear a field for automatic."
         self.edges = [
@@ -85,6 +82,8 @@ class GoalPanel(Form):
 
     def draw(self) -> None:
         settings, system, channels = self.settings, self.document.system, self.engine.channels
+        offered = (each for each in OBJECTIVES.values() if each.serves(settings) or each is settings.goal)
+        self.objective.show_options({each.name: each.label for each in offered})
         self.objective.show_value(settings.effective_objective)
         self.sections.offer()
         self._show_band()

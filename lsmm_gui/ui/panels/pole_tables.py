@@ -1,4 +1,4 @@
-"""The tables of the panel of poles."""
+"""The tables of the reduced model's poles and of the system's modes."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -8,13 +8,10 @@ from PySide6.QtGui import QKeySequence
 from PySide6.QtWidgets import QApplication
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.expression import parse_list, parse_number, parse_real
-from lsmm_gui.reduction.result import Result
-from lsmm_gui.systems.model import dense
+from lsmm_gui.files.expression import parse_list, parse_number
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.plane import format_complex, to_s
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number, percent
 from lsmm_gui.ui.widgets.basic import Entry, Notice, action, column
@@ -22,7 +19,7 @@ from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
 
 
-class _Page(View):
+class Page(View):
     """A table, and under it the reason why something typed was refused."""
 
     def arrange(self, table: Table, entry: Entry | None = None) -> None:
@@ -56,7 +53,7 @@ class _Page(View):
         )
 
 
-class ReducedPoles(_Page):
+class ReducedPoles(Page):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
         self.poles: tuple[complex, ...] = ()
@@ -116,7 +113,7 @@ class ReducedPoles(_Page):
             self.document.edit("Remove poles", edits.with_poles(self.settings, poles))
 
 
-class _Candidates(_Page):
+class Candidates(Page):
     """Poles that are ticked for the reduced model to have."""
 
     poles: Sequence[complex] = ()
@@ -137,7 +134,7 @@ class _Candidates(_Page):
         self.document.edit("Keep pole" if keep else "Release pole", settings)
 
 
-class ModesTable(_Candidates):
+class ModesTable(Candidates):
     """The system's modes. The one that is selected is marked on the Bode plot."""
 
     def __init__(self, engine: Engine, display: Display) -> None:
@@ -145,6 +142,7 @@ class ModesTable(_Candidates):
         self._modes: Modes | None = None
         self._ranking = np.zeros(0, int)
         """The mode of each row."""
+        self._in_model = np.zeros(0, bool)
         self._by_share = False
         columns = [
             self.ticks(
@@ -177,21 +175,21 @@ class ModesTable(_Candidates):
         self._ranking = np.arange(len(modes) if modes else 0)
         if modes and modes.shares is not None and self._by_share:
             self._ranking = np.argsort(-modes.shares, kind="stable")
+        if modes:
+            self._in_model = edits.kept_modes(self.settings, self.engine.result, modes)
         self.table.hint = "No modes are known." if self.engine.final else ""
         self.show_poles(modes.poles[self._ranking].astype(complex).tolist() if modes else [])
         self._show_selection()
 
     def _is_kept(self, at: int) -> bool:
-        return self._is_rigid(at) or super()._is_kept(at)
-
-    def _is_rigid(self, at: int) -> bool:
-        optimal = self.settings.strategy == "optimal"
-        return optimal and self._modes is not None and not self._modes.frequencies[self._ranking[at]]
+        return bool(self._in_model[self._ranking[at]])
 
     def _keep(self, at: int, keep: bool) -> None:
-        if self._is_rigid(at):
+        is_rigid = self._modes and not self._modes.frequencies[self._ranking[at]]
+        if is_rigid and self.settings.strategy == "optimal":
             raise LsmmError("A mode at frequency 0 is always kept, as far as it shows in the response.")
-        super()._keep(at, keep)
+        settings = edits.toggle_mode(self.settings, self.engine.result, self.poles[at], keep)
+        self.document.edit("Keep mode" if keep else "Release mode", settings)
 
     def _figure(self, at: int, name: str, text: Callable[[float], str]) -> str:
         values = getattr(self._modes, name)
@@ -216,78 +214,5 @@ class ModesTable(_Candidates):
             self.table.scrollTo(self.table.cells.index(nearest, 0), Table.ScrollHint.PositionAtCenter)
 
 
-class Eigenvalues(_Candidates):
-    """Those of S − ΔL, when Δ is given."""
-
-    lanes = (Lane.EIGENVALUES,)
-
-    def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display)
-        tip = "Tick the poles that the reduced model is to have. The slowest come first."
-        keep = self.ticks("Keep", lambda at: self.pair(self.poles[at]), tip)
-        keep.exact = lambda at: format_complex(self.poles[at], 12)
-        self.arrange(Table("Eigenvalues of S − ΔL", display, [keep]))
-
-    def draw(self) -> None:
-        result = self.engine.result
-        known = result and self.engine.detail(Lane.EIGENVALUES, result, lambda *_: _eigenvalues(result)).value
-        self.show_poles(known or [])
-
-
-class DeltaTable(_Page):
-    lanes = (Lane.MATRICES,)
-
-    def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display)
-        self.values = np.empty((0, 1))
-        columns = [
-            Column("Row", lambda at: str(at + 1), width=5),
-            Column(
-                "Δ",
-                lambda at: "  ".join(number(value, 7) for value in self.values[at, :4]),
-                tip="G = PΔ. Edit it to take the poles from the eigenvalues of S − ΔL.",
-                exact=lambda at: "  ".join(map(repr, self.values[at].tolist())),
-                edit=self._edit,
-            ),
-        ]
-        entry = Entry("Type Δ", self._replace, "Type or paste all ν entries")
-        self.arrange(Table("Δ", display, columns), entry)
-
-    def draw(self) -> None:
-        if self.settings.strategy == "delta":
-            self.values = np.array(self.settings.delta).reshape(-1, 1)
-        else:
-            matrices = self.engine.matrices().value
-            self.values = matrices.Delta if matrices else np.empty((0, 1))
-        self.show_rows(len(self.values), "delta")
-
-    def _edit(self, at: int, text: str) -> None:
-        delta = self.values[:, 0].tolist()
-        self._use([*delta[:at], parse_real(text), *delta[at + 1 :]])
-
-    def _replace(self, text: str) -> None:
-        values = parse_list(text)
-        if any(value.imag for value in values):
-            raise LsmmError("Δ is real. Type ν real numbers.")
-        if values:
-            self._use([value.real for value in values])
-
-    def _use(self, delta: list[float]) -> None:
-        if self.engine.shape != (1, 1):
-            raise LsmmError("Δ can be typed for one channel only. Choose a channel in the Model panel.")
-        self.document.edit("Change Δ", edits.with_delta(self.settings, self.engine.result, delta))
-
-
 def _share(fraction: float) -> str:
     return f"{100 * fraction:.2f} %" if fraction >= 1e-4 else "< 0.01 %"
-
-
-def _eigenvalues(result: Result) -> list[complex]:
-    """One of each conjugate pair, slowest first. The model's own poles stand for those nearest to them."""
-    matrices = result.matrices
-    values = np.linalg.eigvals(dense(matrices.S) - matrices.Delta @ matrices.L).astype(complex)
-    others = values.tolist()
-    for pole in result.poles[: len(others)]:
-        others.remove(min(others, key=lambda value: abs(value - pole)))
-    upper = np.array([value for value in (*result.poles, *others) if value.imag >= 0])
-    return upper[np.argsort(-to_s(upper, result.model.sample_time).real)].tolist()

@@ -1,15 +1,18 @@
-"""The order, the way the poles are chosen, the poles themselves, and Δ."""
+"""The order, the way the poles are chosen, the poles themselves, Δ, and the pinned results."""
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QSlider, QTabWidget
 
 from lsmm_gui.files.expression import parse_real
+from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.settings import Strategy
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.panels.pole_tables import DeltaTable, Eigenvalues, ModesTable, ReducedPoles
+from lsmm_gui.ui.panels.delta_tables import DeltaTable, Eigenvalues
+from lsmm_gui.ui.panels.pins import PinsPanel
+from lsmm_gui.ui.panels.pole_tables import ModesTable, ReducedPoles
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number
 from lsmm_gui.ui.widgets.basic import (
@@ -50,10 +53,11 @@ class PolesPanel(Form):
         self.strategy = Choice("Choice of poles", STRATEGIES)
         self.reduced, self.modes = ReducedPoles(engine, display), ModesTable(engine, display)
         self.delta, self.eigenvalues = DeltaTable(engine, display), Eigenvalues(engine, display)
+        self.pins = PinsPanel(engine, display)
         self.tabs = QTabWidget()
         describe(self.tabs.tabBar(), "Poles and Δ")
         pages = {"Reduced": self.reduced, "Modes": self.modes, "Δ": self.delta, "S − ΔL": self.eigenvalues}
-        for title, page in pages.items():
+        for title, page in (pages | {"Pinned": self.pins}).items():
             self.tabs.addTab(page, title)
         self.advice = button("For fewer states, minimise the peak error", self._minimise_peak)
         self.advice.setProperty("tone", "link")
@@ -81,18 +85,31 @@ class PolesPanel(Form):
         set_tone(self.order, "error" if engine.problem_with("order") else "")
         text = "" if settings.tolerance is None else number(100 * settings.tolerance, 9)
         self.tolerance.show_value(text, self.at_fault("tolerance"))
-        self.advice.setVisible(bool(settings.tolerance) and settings.effective_objective == "h2")
+        self.advice.setVisible(bool(settings.tolerance) and settings.goal is MEAN_SQUARE)
         self.strategy.show_value(settings.strategy)
         self.strategy.offer("delta", engine.shape == (1, 1))
         self.tabs.setTabVisible(self.tabs.indexOf(self.modes), isinstance(self.document.system, StateSpace))
         self.tabs.setTabVisible(self.tabs.indexOf(self.eigenvalues), settings.strategy == "delta")
+        self._offer_pins()
         self.explain("order", "tolerance", "strategy", "poles", "delta")
+
+    def show_pins(self) -> None:
+        self.tabs.setTabVisible(self.tabs.indexOf(self.pins), True)
+        self.tabs.setCurrentWidget(self.pins)
+
+    def _offer_pins(self) -> None:
+        pinned = bool(self.document.study.pins)
+        if not pinned and self.tabs.currentWidget() is self.pins:
+            self.tabs.setCurrentWidget(self.reduced)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.pins), pinned)
 
     def _choose_first_tab(self) -> None:
         self.tabs.setTabVisible(self.tabs.indexOf(self.modes), True)
         self.tabs.setCurrentWidget(
             self.modes if isinstance(self.document.system, Structure) else self.reduced
         )
+        if self.document.study.pins:
+            self.show_pins()
 
     def _show_modes(self) -> None:
         if self.display.mode is not None:
@@ -122,7 +139,7 @@ class PolesPanel(Form):
             self._set_order(self.order.value())
 
     def _minimise_peak(self) -> None:
-        self.change("Change objective", objective="peak")
+        self.change("Change objective", objective=PEAK.name)
 
     def _set_strategy(self, strategy: Strategy) -> None:
         self.document.edit("Change poles", edits.with_strategy(self.settings, self.engine.result, strategy))

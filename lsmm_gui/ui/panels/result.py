@@ -1,18 +1,19 @@
 """The figures of the reduced model, and the warnings."""
 
-from functools import partial
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QResizeEvent
+from PySide6.QtWidgets import QApplication, QGridLayout, QLabel, QScrollArea, QWidget
 
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QGridLayout, QLabel, QScrollArea, QWidget
-
-from lsmm_gui.reduction.advice import Advice, Remedy, remedies_of
+from lsmm_gui.reduction.advice import Advice, Remedy
+from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.examples import PAPER_FREQUENCIES, PREFIX
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.figures import FURTHER, LEADING, Figure, headline, properties
 from lsmm_gui.ui.panels.structure import assumed_damping
+from lsmm_gui.ui.panels.warnings import Warnings
 from lsmm_gui.ui.state.display import Display, without_flags
-from lsmm_gui.ui.widgets.basic import Notice, button, column, describe, label, literal, row, set_tone
+from lsmm_gui.ui.widgets.basic import Notice, button, column, describe, label, row, set_tone
 from lsmm_gui.ui.widgets.sections import Sections
 from lsmm_gui.ui.widgets.view import View
 
@@ -24,7 +25,7 @@ _BEST = {
     "strategy": "optimal",
     "poles": (),
     "delta": (),
-    "objective": "peak",
+    "objective": PEAK.name,
 }
 _AS_IN_THE_PAPER = Advice(
     "These are the paper's settings. Its twelve points cannot see thirty resonances, "
@@ -49,26 +50,20 @@ class ResultPanel(View):
         """The user's choice. Until there is one, the figures show if all points are the user's own."""
         top = column(self.headline, self.caption, self.properties)
         top.setSpacing(0)
-        self.page = QWidget()
+        self.page, self._above = QWidget(), QWidget()
+        self._above.setLayout(column(top, self.scope, self.sections))
         self.page.setLayout(
             column(
-                top,
-                self.scope,
-                self.sections,
-                self.leading,
-                self.warnings,
-                row(self.fold, None),
-                self.further,
-                self.notes,
-                None,
+                self._above, self.warnings, self.leading, row(self.fold, None), self.further, self.notes, None
             )
         )
-        area = QScrollArea(widgetResizable=True)
-        area.setFrameShape(QScrollArea.Shape.NoFrame)
-        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        area.setWidget(self.page)
-        describe(area, "Result")
-        self.setLayout(column(area))
+        self.area = QScrollArea(widgetResizable=True)
+        self.area.setFrameShape(QScrollArea.Shape.NoFrame)
+        self.area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.area.setWidget(self.page)
+        describe(self.area, "Result")
+        self.setLayout(column(self.area))
+        self.warnings.toggled.connect(self._reveal_warning)
 
     def draw(self) -> None:
         result = self.engine.result
@@ -92,6 +87,24 @@ class ResultPanel(View):
         self.warnings.show_warnings(self._warnings(result))
         notes = (self.engine.overview or self.document.system).notes
         self.notes.say(without_flags("\n\n".join(notes)))
+        self._share_room()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._share_room()
+
+    def _share_room(self) -> None:
+        """Give the warnings what is left under the headline, with a scroll bar's width to spare."""
+        width = self.area.width() - self.area.verticalScrollBar().sizeHint().width()
+        taken = self._above.heightForWidth(width) + self.fontMetrics().height() // 2
+        self.warnings.use_room(width, self.area.height() - taken)
+
+    def _reveal_warning(self) -> None:
+        """Scroll just far enough to show all of the warning that is unfolded."""
+        for _ in range(4):  # One layout asks for the next, up to the scroll area.
+            QApplication.sendPostedEvents(None, QEvent.Type.LayoutRequest)
+        card, bar = self.warnings.unfolded, self.area.verticalScrollBar()
+        top = self.warnings.y() + card.y() if card else 0
+        bar.setValue(min(top, top + card.height() - self.area.height()) if card else 0)
 
     def _scope(self) -> str:
         """What the figures do not say by themselves."""
@@ -142,46 +155,3 @@ class Figures(QWidget):
             title.setVisible(bool(text))
             value.setVisible(bool(text))
         self.setVisible(result is not None)
-
-
-class Warnings(QWidget):
-    """Each warning, with a button for each of its remedies."""
-
-    def __init__(self, view: View) -> None:
-        super().__init__()
-        self._view, self._column = view, column()
-        self.shown: list[tuple[str, tuple[Remedy, ...]]] = []
-        self.setLayout(self._column)
-        self.hide()
-
-    def text(self) -> str:
-        return "\n".join(text for text, _ in self.shown)
-
-    def show_warnings(self, warnings: tuple[str, ...]) -> None:
-        settings, sentence = self._view.settings, self._view.display.sentence
-        wanted = [
-            (
-                sentence(text),
-                tuple(remedy for remedy in remedies_of(text) if remedy.applied(settings) != settings),
-            )
-            for text in warnings
-        ]
-        if wanted == self.shown:
-            return
-        self.shown = wanted
-        for old in self.findChildren(QWidget, options=Qt.FindChildOption.FindDirectChildrenOnly):
-            old.hide()
-            old.deleteLater()
-        for text, remedies in wanted:
-            self._column.addWidget(notice := Notice("warning"))
-            notice.say(text)
-            for remedy in remedies:
-                name = sentence(remedy.label)
-                self._column.addWidget(
-                    made := button(literal(name), partial(self._apply, name, remedy), name)
-                )
-                made.setMinimumWidth(40)  # A long label must not widen the panel.
-        self.setVisible(bool(wanted))
-
-    def _apply(self, name: str, remedy: Remedy) -> None:
-        self._view.document.edit(name, remedy.applied(self._view.settings))

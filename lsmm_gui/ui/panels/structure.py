@@ -10,9 +10,10 @@ from lsmm_gui.reduction.settings import Measure, Settings
 from lsmm_gui.systems.structures.ports import row_of
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.engine import Engine
+from lsmm_gui.ui.dialogs.nodes import NodeDialog
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number, percent
-from lsmm_gui.ui.widgets.basic import Choice, column, label, set_tone
+from lsmm_gui.ui.widgets.basic import Choice, button, column, label, set_tone
 from lsmm_gui.ui.widgets.form import Form
 
 DAMPING = {"own": "From the file", "ratio": "Ratio", "rayleigh": "Rayleigh"}
@@ -40,6 +41,7 @@ class StructureForm(Form):
         self.sensors = self.entry(
             "Sensors", partial(self._set_ports, "sensors"), tip=f"The outputs. {_DOF_TIP}"
         )
+        self.pick = button("Pick…", self._pick, "Choose forces and sensors from a list of the nodes.")
         measures = {measure: measure.capitalize() for measure in get_args(Measure)}
         self.measure = Choice("Measure", measures, "What the sensors measure.")
         self.measure.setMinimumContentsLength(9)
@@ -56,7 +58,7 @@ class StructureForm(Form):
         self._rayleigh = self.line("", "α", self.factors[0], "β", self.factors[1])
         self.setLayout(
             column(
-                self.line("Forces", self.forces),
+                self.line("Forces", self.forces, self.pick),
                 self.line("Sensors", self.sensors, self.measure),
                 self.line("Damping", self.damping, self.ratio, self.per_cent),
                 self._rayleigh,
@@ -108,8 +110,11 @@ class StructureForm(Form):
         dofs = tuple(re.findall(r"[^\s,;]+", re.sub(r"\s*:\s*", ":", text).replace("row", "")))
         for dof in dofs:
             row_of(structure, dof)  # A mistake is marked here, and the last good curve stays.
-        if dofs != getattr(self.settings, field):
-            self.change(f"Change {field}", **{field: dofs}, channel=None, outputs=(), inputs=())
+        self.document.edit(f"Change {field}", edits.with_ports(self.settings, **{field: dofs}))
+
+    def _pick(self) -> None:
+        if isinstance(structure := self.document.system, Structure):
+            NodeDialog(self, self.engine, self.display, structure).open()
 
     def _set_kind(self, kind: str) -> None:
         if kind != self._kind:

@@ -9,19 +9,20 @@ from PySide6.QtWidgets import QMenu
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import Measured
-from lsmm_gui.systems.plane import gain, nyquist
+from lsmm_gui.systems.plane import gain
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes
-from lsmm_gui.ui.plots.axes import FrequencyAxis, log10, span, title
+from lsmm_gui.ui.plots.axes import FrequencyAxis, log10, title
 from lsmm_gui.ui.plots.band import BandHandles
 from lsmm_gui.ui.plots.canvas import Canvas
+from lsmm_gui.ui.plots.framing import Framing
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Note, Notes, Uprights
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, Entry
-from lsmm_gui.ui.plots.modes import HEADROOM, ModeMarks
-from lsmm_gui.ui.plots.overlay import ERROR, MAGNITUDE, PHASE
+from lsmm_gui.ui.plots.modes import ModeMarks
+from lsmm_gui.ui.plots.overlay import ERROR, PHASE
 from lsmm_gui.ui.plots.plot import Plot
-from lsmm_gui.ui.plots.points import FEW_POINTS, PointHandles
+from lsmm_gui.ui.plots.points import PointHandles
 from lsmm_gui.ui.plots.traces import Trace, channel_trace, traces, whole_trace
 from lsmm_gui.ui.plots.weight import WeightHandles
 from lsmm_gui.ui.state.display import Display, number, percent
@@ -30,8 +31,6 @@ from lsmm_gui.ui.widgets.basic import check_box, column, row
 HINT = "Double-click where the model should be better, and drag that point. Scroll to zoom; Home shows all."
 _BARE_HINT = "Click a mode to find it in the table. Scroll to zoom; Home shows all."
 _ASK_FOR_PORTS = "Add a force and a sensor in the Model panel to see the response."
-_NARROW, _NOTCH_DEPTH = 0.02, 1.5  # A notch within this share of the width is followed for so many decades.
-_LOWEST_SHARE = 1e-3  # Of the highest frequency in view: it stands for 0 where a logarithm is needed.
 
 
 class BodePlot(Plot):
@@ -58,7 +57,9 @@ class BodePlot(Plot):
         for plot in canvas.plots:
             plot.vb.setLimits(xMin=-1e4, xMax=1e4, minXRange=1e-9)
         self.full = self.reduced = Trace()
-        self._zoom: Band | None = None
+        self.framing = Framing(self)
+        self._zoom: Band | None = engine.document.study.view.zoom if engine.document.is_open else None
+        """The band in which the curves are refined."""
         self._hovered: tuple[float, float] | None = None
         self._settled = QTimer(self, singleShot=True, interval=120)
         self._settled.timeout.connect(self._refine)
@@ -66,8 +67,8 @@ class BodePlot(Plot):
             "Linear axis", lambda on: display.set(linear=on), "Space the frequencies evenly."
         )
         canvas.setLayout(column(None, row(None, self.linear), margin=3))
-        canvas.navigated.connect(self._settled.start)
-        canvas.hovered.connect(self._read_out)
+        canvas.navigated.connect(self._note_zoom)
+        canvas.hovered.connect(self._hover)
         display.selection_changed.connect(self.follow_user)
         display.mode_selected.connect(self.follow_user)
         self.setLayout(column(canvas, self.readout))
@@ -100,7 +101,7 @@ class BodePlot(Plot):
         canvas, colors, dragging = self.canvas, self.display.colors, self.document.dragging
         self.full, self.reduced = self._current_traces()
         if not dragging:
-            self._choose_axis()
+            self.axis = self.framing.choose_axis()
         self._draw_model(
             self.reduced_curves, self.full, self.reduced, colors["reduced"], self.engine.outdated
         )
@@ -113,7 +114,8 @@ class BodePlot(Plot):
             curve.show_data(x, y, colors["full"], dimmed=self.engine.sketch is not None)
         if not dragging:
             self._dress()
-            self._frame()
+            self.framing.fit_heights()
+            self._show_message()
         for overlay in self._overlays:
             overlay.draw()
         if canvas.hurried and held:
@@ -217,53 +219,25 @@ class BodePlot(Plot):
             scale,
         )
 
-    def _landmarks(self) -> Array:
-        """The frequencies that the whole view takes in."""
-        overview, modes, points = self.engine.overview, self.engine.modes, self.settings.points
-        if self.engine.lacks_ports and modes:
-            return np.outer(modes.frequencies, (0.8, 1.05)).ravel()
-        if overview is None:
-            return self.full.omega
-        own = [abs(point.s) for point in points] * (len(points) <= FEW_POINTS)  # Many reach far beyond.
-        corners = [omega for omega, _ in self.settings.weight_curve]
-        marks = [*overview.omega[[0, -1]], *overview.band, *(self.settings.band or ()), *own, *corners]
-        return np.array([mark for mark in marks if mark == 0 or 1e-90 < mark < 1e90])
+    def _show_message(self) -> None:
+        ((left, _), (_, top)), colors = self.canvas.box.viewRange(), self.display.colors
+        note = Note(left, top, _ASK_FOR_PORTS, colors["text"], (0, 0), colors["veil"])
+        self.message.show_notes([note] * self.engine.lacks_ports)
 
-    def _choose_axis(self) -> None:
-        """Take in everything, unless the user has zoomed: then keep those frequencies in view."""
-        marks, old = self._landmarks(), self.axis
-        self.axis = FrequencyAxis.of(self.display, marks.max(initial=0))
-        if not self.canvas.zoomed:
-            self.canvas.frame(0, x=span([self.axis.position(marks)], 1e-6, margin=0.02))
-        elif self.axis != old:
-            low, high = map(old.omega, self.canvas.box.viewRange()[0])
-            self.canvas.frame(
-                0, x=span([self.axis.position(np.array([low or high * _LOWEST_SHARE, high]))], margin=0)
-            )
-
-    def _frame(self) -> None:
-        """Fit the vertical axes to what is in view."""
-        canvas, modes, bare = self.canvas, self.engine.modes, self.engine.lacks_ports
-        size, phase, error = self.reduced_curves
-        full_size, errors = _body(self.full_curves[0]), [error, *(curves[2] for curves in self.pin_curves)]
-        low, high = span([full_size, _near(size.in_view(), full_size)], 0.2, margin=0.07) or (-2, 2)
-        low, high = (
-            (0, 1.1 * len(modes or ()) + 1) if bare else (low, high + HEADROOM * (high - low) * bool(modes))
-        )
-        canvas.frame(MAGNITUDE, y=(low, high))
-        canvas.frame(PHASE, y=span([self.full_curves[1].in_view(), phase.in_view()], 20, margin=0.1))
-        canvas.frame(ERROR, y=span(map(_body, errors), 1.5, margin=0.1) or (-4, 0.5))
-        left, colors = canvas.box.viewRange()[0][0], self.display.colors
-        self.message.show_notes(
-            [Note(left, high, _ASK_FOR_PORTS, colors["text"], (0, 0), colors["veil"])] * bare
-        )
+    def _note_zoom(self) -> None:
+        """The study is saved with the zoom at once, and the curves are refined when it has settled."""
+        if self.document.is_open:
+            self.display.zoom = self.framing.zoom
+            self._settled.start()
 
     def _refine(self) -> None:
-        if self.document.is_open:
-            low, high = map(self.axis.omega, self.canvas.box.viewRange()[0])
-            low, high = low or high * _LOWEST_SHARE, min(high, nyquist(self.document.system.sample_time))
-            self._zoom = (low, high) if self.canvas.zoomed and low < high else None
-            self.redraw()
+        self._zoom = self.display.zoom
+        self.redraw()
+
+    def _hover(self, place: tuple[float, float] | None) -> None:
+        if self.framing.held and not self.framing.is_aimed_at:
+            self.follow_user()
+        self._read_out(place)
 
     def _move_cursor(self, x: Array) -> None:
         for cursor in self.cursors:
@@ -290,17 +264,3 @@ class BodePlot(Plot):
     def _value(self, trace: Trace, at: int) -> str:
         phase = f", {trace.phase[at]:.1f}°" if np.isfinite(trace.phase[at]) else ""
         return self.display.magnitude(trace.gain[at]) + phase
-
-
-def _body(curve: Curve) -> Array:
-    """What is in view, without the depths of narrow notches, which would squeeze the rest."""
-    (x, y), visible, (low, high) = curve.points, curve.in_view(), curve.box.viewRange()[0]
-    if not visible.size:
-        return visible
-    evenly = np.interp(np.linspace(low, high, 100), x[np.isfinite(y)], y[np.isfinite(y)])
-    return np.maximum(visible, np.quantile(evenly, _NARROW) - _NOTCH_DEPTH)
-
-
-def _near(exponents: Array, others: Array) -> Array:
-    """A model far from the system is followed half a decade below it and two above."""
-    return np.clip(exponents, others.min() - 0.5, others.max() + 2) if others.size else exponents

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 
+from lsmm_gui.reduction.objectives import INDEX, MEAN_SQUARE, PEAK, RELATIVE, Objective
 from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Channel
@@ -25,16 +26,10 @@ MEASURES: dict[str, tuple[str, Callable[[Errors], float]]] = {
         "What is minimised",
         lambda errors: errors.weighted_index if errors.minimised is None else 100 * errors.minimised,
     ),
-    "peak": ("Peak error (% of the peak)", lambda errors: 100 * errors.peak_fraction),
-    "relative": ("Relative error (%)", lambda errors: 100 * errors.relative),
-    "h2": ("H2 error", lambda errors: errors.h2),
-    "index": ("Index J", lambda errors: errors.index),
-}
-_OBJECTIVES = {
-    "h2": "H2 error (%)",
-    "peak": "peak error (%)",
-    "relative": "relative error (%)",
-    "index": "index J",
+    PEAK.name: ("Peak error (% of the peak)", lambda errors: 100 * errors.peak_fraction),
+    RELATIVE.name: ("Relative error (%)", lambda errors: 100 * errors.relative),
+    MEAN_SQUARE.name: ("H2 error", lambda errors: errors.h2),
+    INDEX.name: ("Index J", lambda errors: errors.index),
 }
 
 
@@ -98,7 +93,7 @@ class FamilyPlot(Plot):
 
     def _name_axes(self) -> None:
         """On the screen the choice above the plot names them."""
-        name = _OBJECTIVES[self.settings.effective_objective]
+        name = self.settings.goal.quantity
         name = name.replace("H2", "r.m.s.") if isinstance(self.document.system, Measured) else name
         self.measure.setItemText(0, f"Weighted {name}" if self._weighted else f"Minimised: {name}")
         title = self.measure.currentText().split(": ")[-1]
@@ -107,21 +102,17 @@ class FamilyPlot(Plot):
         left.name((title[0].upper() + title[1:]) * self.printing, axes.logarithmic)
         bottom.name("Order" * self.printing, axes.whole)
 
-    def _shows(self, objective: str) -> bool:
+    def _shows(self, objective: Objective) -> bool:
         """Whether the plot's measure is the one that this objective would minimise, weights included."""
         if self.measure.value == "minimised":
-            return self.settings.effective_objective == objective
-        return self.measure.value == objective != "h2" and not self._weighted
+            return self.settings.goal is objective
+        return self.measure.value == objective.name and objective.by_peak and not self._weighted
 
     def _draw_yardstick(self, dimmed: bool) -> list[Entry]:
-        colors, yardstick, objective = (
-            self.display.colors,
-            self.engine.yardstick,
-            self.settings.effective_objective,
-        )
+        colors, yardstick = self.display.colors, self.engine.yardstick
         x = errors = limit = NOTHING
         legend = []
-        if yardstick and self._shows("peak" if objective == "index" else objective):
+        if yardstick and self._shows(self.settings.goal.yardstick):
             x, errors = yardstick.orders, yardstick.errors
             legend.append(("╍", colors["full"], yardstick.name))
             if yardstick.limit is not None:
@@ -132,7 +123,7 @@ class FamilyPlot(Plot):
         return legend
 
     def _draw_tolerance(self) -> list[Entry]:
-        bounded = "relative" if self.settings.objective == "relative" else "peak"
+        bounded = RELATIVE if self.settings.goal.is_relative else PEAK
         tolerance, color = (
             self.settings.tolerance if self._shows(bounded) else None,
             self.display.colors["good"],

@@ -11,6 +11,7 @@ Entry = tuple[str, str, str]
 SOLID, DASHES, DOTS = "━━", "╍╍", "┅┅"
 
 _LONGEST_NAME, _LONGEST_UNBROKEN = 84, 28  # Characters.
+_SCALES = 1.0, 0.9, 0.8, 0.7, 0.6
 
 
 class Legend(pg.GraphicsWidget):
@@ -18,10 +19,16 @@ class Legend(pg.GraphicsWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.text = ""
+        self.text, self._keeps_height = "", False
         self.item = QGraphicsTextItem(self)
         self.item.setCacheMode(self.CacheMode.DeviceCoordinateCache)
         self._fit()
+
+    def keep_height(self, keep: bool) -> None:
+        """While the plots must not move, longer text is made smaller and takes no further line."""
+        if keep != self._keeps_height:
+            self._keeps_height = keep
+            self._fit()
 
     def show_entries(self, entries: Iterable[Entry], ink: str) -> None:
         text = "&nbsp;&nbsp; ".join(
@@ -38,8 +45,13 @@ class Legend(pg.GraphicsWidget):
         self._fit()
 
     def _fit(self) -> None:
-        self.item.setTextWidth(self.width() or -1)
-        self.setFixedHeight(self.item.boundingRect().height())
+        for scale in _SCALES if self._keeps_height else _SCALES[:1]:
+            self.item.setScale(scale)
+            self.item.setTextWidth(self.width() / scale or -1)
+            if scale * self.item.boundingRect().height() <= self.maximumHeight():
+                break
+        if not self._keeps_height:
+            self.setFixedHeight(self.item.boundingRect().height())
         self.item.update()  # Or Qt renews only a part of its cached picture.
 
 

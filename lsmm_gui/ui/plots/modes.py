@@ -8,6 +8,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QMenu
 
+from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.canvas import REACH, Handles
 from lsmm_gui.ui.plots.items import NOTHING, Curve, Markers, Note, Notes, Shade
@@ -50,8 +51,8 @@ class ModeMarks(Overlay):
         return marked + [("▼", colors["point"], "kept")] * bool(self._kept().any())
 
     def _kept(self) -> Array:
-        poles = self.engine.modes.poles if self.engine.modes else NOTHING
-        return np.array([edits.contains(self.settings.poles, pole) for pole in poles.tolist()], bool)
+        modes = self.engine.modes
+        return edits.kept_modes(self.settings, self.engine.result, modes) if modes else np.zeros(0, bool)
 
     def draw(self) -> None:
         modes, colors, bare = self.engine.modes, self.display.colors, self.engine.lacks_ports
@@ -122,9 +123,11 @@ class ModeMarks(Overlay):
 
     def _toggle(self, index: int) -> None:
         if (modes := self.engine.modes) and index < len(modes) and not self.engine.lacks_ports:
-            pole, kept = complex(modes.poles[index]), bool(self._kept()[index])
-            change = edits.keep_pole if kept else edits.lock_pole
-            self.document.edit(
-                "Release mode" if kept else "Keep mode",
-                change(self.settings, self.engine.result, pole, not kept),
-            )
+            pole, keep, result = complex(modes.poles[index]), not self._kept()[index], self.engine.result
+            settings = edits.with_strategy(self.settings, result, "optimal") if keep else self.settings
+            try:
+                settings = edits.toggle_mode(settings, result, pole, keep)
+            except LsmmError as error:
+                self.plot.readout.setText(str(error))
+            else:
+                self.document.edit("Keep mode" if keep else "Release mode", settings)

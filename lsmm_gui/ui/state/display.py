@@ -9,7 +9,8 @@ from PySide6.QtCore import QObject, Signal
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_real
-from lsmm_gui.systems.arrays import Channel
+from lsmm_gui.study.saved import Viewpoint
+from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.plane import format_complex
 from lsmm_gui.systems.structures.structure import Structure
@@ -40,6 +41,8 @@ class Display(QObject):
         """The one to plot, counted among those that are reduced."""
         self.largest = True
         """Plot the largest singular value instead, where a plot can."""
+        self.zoom: Band | None = None
+        """The frequencies that the user has zoomed the Bode plot to."""
         self.hidden_pins: frozenset[str] = frozenset()
         self.selected: frozenset[int] = frozenset()
         """Rows of the table of points."""
@@ -52,13 +55,19 @@ class Display(QObject):
         self.prefers_hertz = choices.get("hertz", self.prefers_hertz)
         self.changed.emit()
 
-    def adopt(self, system: System) -> None:
-        """Start afresh for a model that was just opened, in the terms of its file."""
+    @property
+    def viewpoint(self) -> Viewpoint:
+        return Viewpoint(self.channel, self.largest, self.linear, self.zoom)
+
+    def adopt(self, system: System, view: Viewpoint) -> None:
+        """Start afresh for a model that was just opened, in the terms of its file or as it was saved."""
         self.hertz = self.prefers_hertz or system.labels.hertz
-        self.largest = not system.network  # A network's is near 1 everywhere, and has a plot of its own.
+        # A network's largest singular value is near 1 everywhere, and has a plot of its own.
+        self.largest = not system.network if view.largest is None else view.largest
+        self.linear = _swept_evenly(system) if view.linear is None else view.linear
         # These have nulls and long tails, where a relative error is large and of no account.
         self.relative = not (system.network or isinstance(system, Structure))
-        self.set(channel=(0, 0), hidden_pins=frozenset(), mode=None, linear=_swept_evenly(system))
+        self.set(channel=view.channel, zoom=view.zoom, hidden_pins=frozenset(), mode=None)
 
     def select_mode(self, pole: complex | None) -> None:
         if pole != self.mode:

@@ -13,7 +13,9 @@ from lsmm_gui.files.expression import parse_list, parse_number, parse_real
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings, Strategy
 from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.plane import to_s
 
 _SAME_POLE = 1e-9  # Relative. The tables give poles to 12 digits, so one that is typed back still matches.
@@ -123,6 +125,31 @@ def kept_poles(settings: Settings, result: Result | None) -> tuple[complex, ...]
     return settings.poles if settings.strategy == "optimal" else reduced_poles(settings, result)
 
 
+def kept_modes(settings: Settings, result: Result | None, modes: Modes) -> Array:
+    """A mask of the modes that the model has. Until the result is final, those that are asked for count."""
+    final = result is not None and not result.draft and result.settings == settings
+    poles = np.array(settings.poles if settings.strategy in ("optimal", "custom") and not final else ())
+    if result and (final or settings.strategy not in ("optimal", "custom")):
+        poles = result.poles
+    kept = np.any(np.abs(modes.poles[:, None] - poles) <= _SAME_POLE * np.abs(modes.poles[:, None]), axis=1)
+    if result is None or modes.shares is None:
+        return kept
+    # Rigid modes share one pole, which stands only for those that show in the response.
+    rates = np.abs(to_s(result.poles, result.model.sample_time))
+    at_rest = rates.min() <= _SAME_POLE * rates.max()
+    return np.where(modes.frequencies == 0, at_rest & (modes.shares > _SAME_POLE), kept)
+
+
+def toggle_mode(settings: Settings, result: Result | None, pole: complex, keep: bool) -> Settings:
+    """Keep or release one of the system's modes. Raises `LsmmError` where that would change nothing."""
+    changed = keep_pole(settings, result, pole, keep)
+    if changed == settings and keep:
+        raise LsmmError("This mode is asked for, but the model does not have it. Result says why.")
+    if changed == settings:
+        raise LsmmError("A mode that does not die away is always kept, as far as it shows in the response.")
+    return changed
+
+
 def keep_pole(settings: Settings, result: Result | None, pole: complex, keep: bool) -> Settings:
     """Tick or untick a pole of the system, or an eigenvalue of S − ΔL."""
     poles = [other for other in kept_poles(settings, result) if not contains([other], pole)] + [pole] * keep
@@ -174,6 +201,12 @@ def with_delta(settings: Settings, result: Result | None, delta: Iterable[float]
         order=result.order if result and settings.tolerance else settings.order,
         tolerance=None,
     )
+
+
+def with_ports(settings: Settings, **ports: Any) -> Settings:
+    """Give a structure other `forces` or `sensors`. A choice among the former channels no longer holds."""
+    changed = replace(settings, **ports)
+    return settings if changed == settings else replace(changed, channel=None, outputs=(), inputs=())
 
 
 def with_damping(

@@ -179,6 +179,12 @@ class Choice(QComboBox):
     def show_value(self, value: Any) -> None:
         self.setCurrentIndex(self.values.index(value) if value in self.values else 0)
 
+    def show_options(self, options: Mapping[Any, str]) -> None:
+        if list(options) != self.values:
+            self.values = list(options)
+            self.clear()
+            self.addItems(list(options.values()))
+
     def offer(self, value: Any, offered: bool) -> None:
         cast(QStandardItemModel, self.model()).item(self.values.index(value)).setEnabled(offered)
 

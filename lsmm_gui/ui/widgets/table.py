@@ -38,7 +38,8 @@ class Column:
     edit: Callable[[int, str], None] | None = None
     exact: Callable[[int], str] | None = None
     """The text for editing and copying, where `text` is rounded."""
-    checked: Callable[[int], bool] | None = None
+    checked: Callable[[int], bool | None] | None = None
+    """It gives None for a row that has no box."""
     check: Callable[[int, bool], None] | None = None
 
     def full_text(self, row: int) -> str:
@@ -187,7 +188,7 @@ class _Cells(QAbstractTableModel):
             self.endRemoveRows()
         if rows:
             self.dataChanged.emit(self.index(0, 0), self.index(rows - 1, len(self.columns) - 1))
-        self.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, 0)
+        self.headerDataChanged.emit(Qt.Orientation.Horizontal, 0, len(self.columns) - 1)
 
     def rowCount(self, parent: Any = _ROOT) -> int:
         return self.rows
@@ -233,8 +234,8 @@ class _Cells(QAbstractTableModel):
         return self._refused_text(row, at) or self.columns[at].full_text(row)
 
     def _tick(self, row: int, at: int) -> Qt.CheckState | None:
-        if checked := self.columns[at].checked:
-            return Qt.CheckState.Checked if checked(row) else Qt.CheckState.Unchecked
+        if (checked := self.columns[at].checked) and (ticked := checked(row)) is not None:
+            return Qt.CheckState.Checked if ticked else Qt.CheckState.Unchecked
         return None
 
     def _is_marked(self, row: int, at: int) -> bool:

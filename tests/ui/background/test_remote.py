@@ -1,12 +1,14 @@
 import multiprocessing
 
 import numpy as np
+import pytest
 
 from lsmm_gui.study.session import Session
 from lsmm_gui.ui.background import remote
 from tests.ui.user import press, type_into, wait_until
 
 
+@pytest.mark.long
 def test_a_large_model_is_reduced_in_a_process_that_the_window_outlives(user, monkeypatch):
     monkeypatch.setattr(remote, "LARGE", 1000)
     sketches = []

@@ -109,6 +109,26 @@ def test_modes_are_ticked(paper):
     assert among(sixth, result.poles) and not among(slowest, result.poles)
 
 
+def test_modes_are_marked_as_kept_just_while_the_model_has_them(paper):
+    panel, marks, poles = paper.space.poles, paper.space.bode.modes.kept, paper.engine.modes.poles
+    for strategy, count in (("slowest", 5), ("delta", 5), ("optimal", 0)):
+        choose(panel.strategy, strategy)
+        show_tab(panel.tabs, "Modes")
+        result, ticked = paper.settle(), panel.modes.table.cells.columns[0].checked
+        kept = [bool(np.isclose(result.poles, pole, rtol=1e-9, atol=0).any()) for pole in poles]
+        assert list(map(ticked, range(len(poles)))) == kept and sum(kept) == len(marks.data) <= count
+        assert strategy != "slowest" or sum(kept) == count
+
+
+def test_the_rows_of_delta_name_their_points(paper):
+    edit_cell(paper.space.points.table, 0, 1, "1")
+    show_tab(paper.space.poles.tabs, "Δ")
+    S, table = paper.settle().matrices.S.toarray(), paper.space.poles.delta.table
+    names = [cell(table, row, 0) for row in range(table.cells.rows)]
+    assert names[:5] == ["0.01, Re", "0.01, Im", "0.01, k = 1, Re", "0.01, k = 1, Im", "0.1, Re"]
+    assert [float(name.split(",")[0]) for name in names[::2]] == S.diagonal(1)[::2].tolist()
+
+
 def test_the_table_of_modes_is_sorted_by_share_and_tied_to_the_plot(small):
     page, display = small.space.poles.modes, small.window.display
     display.select_mode(-0.5 + 20j)
@@ -135,6 +155,7 @@ def test_a_typed_delta_gives_the_eigenvalues_to_pick_from(paper):
     type_into(poles.delta.entry, "3, -24, 30")
     matrices = paper.settle().matrices
     assert [float(cell(poles.delta.table, row, 1)) for row in range(3)] == [3, -24, 30]
+    assert [cell(poles.delta.table, row, 0) for row in range(3)] == ["0", "s = 1", "s = 2"]
     expected = np.linalg.eigvals(matrices.S.toarray() - np.array([[3], [-24], [30]]) @ matrices.L)
     poles.tabs.setCurrentWidget(poles.eigenvalues)
     paper.settle()

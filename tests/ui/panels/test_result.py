@@ -1,10 +1,12 @@
 from dataclasses import replace
 
 import pytest
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QPushButton
 
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.ui.state.display import percent
-from tests.ui.user import breathe, choose, press
+from tests.ui.user import LEFT, breathe, choose, press
 
 
 def figures(user):
@@ -74,9 +76,30 @@ def test_each_remedy_is_a_button_and_one_step_of_undo(small, monkeypatch):
     tamper(small, monkeypatch, warnings=("Plain.", Advice("Off at 6.2832 rad/s.", *remedies)))
     small.menu("Frequency in Hz")
     before, warnings = small.settings, small.space.result.warnings
-    assert warnings.shown == [("Plain.", ()), ("Off at 1 Hz.", remedies[:1])]
+    assert warnings.shown == [("Off at 1 Hz.", remedies[:1]), ("Plain.", ())]
     breathe()
     press(warnings, "Cure RD")
     assert small.settings == replace(before, order=4, match_dc=True)
     small.menu("Undo cure")
     assert small.settings == before
+
+
+def is_whole(widget):
+    return widget.visibleRegion().boundingRect() == widget.rect()
+
+
+def test_no_warning_or_button_is_clipped(paper, monkeypatch):
+    remedies = Remedy("Raise the order", {"order": 12}), Remedy("Lower the order", {"order": 8})
+    texts = [f"Warning {at} " + "takes up several lines. " * 9 for at in range(4)]
+    tamper(paper, monkeypatch, warnings=tuple(Advice(text, *remedies) for text in texts))
+    warnings = paper.space.result.warnings
+    assert len(warnings.cards) == 5 and all(map(is_whole, warnings.cards))
+    for card in warnings.cards[:0:-1]:
+        paper.space.result.area.ensureWidgetVisible(card)
+        QTest.mouseClick(card.line, LEFT)
+        breathe(10)
+        assert [each for each in warnings.cards if each.unfolded] == [card] and is_whole(card)
+        assert sum(is_whole(button) for button in card.findChildren(QPushButton)) == 2
+    QTest.mouseClick(card.fold, LEFT)
+    breathe(10)
+    assert not warnings.unfolded and is_whole(paper.space.result.headline)

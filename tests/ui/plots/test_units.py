@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.study.saved import Viewpoint
 from lsmm_gui.systems.labels import Labels, Network
 from lsmm_gui.systems.model import Measured, StateSpace
 from lsmm_gui.ui.state.display import Display
@@ -53,7 +54,9 @@ def test_what_is_no_frequency_is_refused(text):
 @pytest.mark.parametrize("spacing", [np.linspace, np.geomspace])
 def test_a_file_sets_the_unit_and_the_axis_only_while_it_is_open(spacing):
     shown = display(False)
-    shown.adopt(Measured(spacing(1, 1e3, 30), np.ones(30), labels=Labels(hertz=True), network=Network()))
+    shown.adopt(
+        Measured(spacing(1, 1e3, 30), np.ones(30), labels=Labels(hertz=True), network=Network()), Viewpoint()
+    )
     assert (shown.hertz, shown.linear, shown.prefers_hertz) == (True, spacing is np.linspace, False)
-    shown.adopt(StateSpace([[-1]], [1], [1]))
+    shown.adopt(StateSpace([[-1]], [1], [1]), Viewpoint())
     assert not shown.hertz and not shown.linear
