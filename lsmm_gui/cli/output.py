@@ -114,6 +114,8 @@ def _result_rows(report: Report) -> Rows:
         "Peak error",
         f"{report['peak']:.6g} at {where:.6g} rad/s ({share:.3g} % of the peak gain){_doubt(report)}",
     )
+    if report["static_error"] is not None:
+        yield "Static error", f"{100 * report['static_error']:.3g} % of the gain at DC"
     if report["weighted"] is not None:
         yield "Weighted peak error", f"{100 * report['weighted']:.3g} %{_doubt(report)}"
     for label, key in (

@@ -41,5 +41,9 @@ def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
     return (Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}),)
 
 
+def percent(fraction: float, digits: int = 3) -> str:
+    return f"{float(f'{100 * fraction:.{digits}g}'):g} %"
+
+
 def remedies_of(warning: str) -> tuple[Remedy, ...]:
     return warning.remedies if isinstance(warning, Advice) else ()

@@ -31,6 +31,8 @@ class Objective:
     """For the headline, after the figure."""
     by_peak = False
     """Whether the largest weighted error is minimised, and not the sum of their squares."""
+    peak_share = 1.0
+    """Below 1, a peak is blended with the H2 error, and this is its exponent in their product."""
     is_relative = False
     """Whether the error is divided by the response. It then counts inside the band alone."""
     is_integral = False
@@ -54,7 +56,7 @@ class Objective:
         """The figure that is minimised, as a fraction of the same measure of the system."""
         raise NotImplementedError
 
-    def rank(self, comparison: Comparison, tolerance: float | None) -> float | None:
+    def rank(self, comparison: Comparison, peak_share: float) -> float | None:
         """The figure by which two candidates are compared."""
         return self.measure(comparison)
 
@@ -78,6 +80,20 @@ class Peak(Objective):
 
     def measure(self, comparison: Comparison) -> float:
         return float(comparison.weighted.max()) / comparison.weighted_peak
+
+
+class AllRound(Peak):
+    """The least product of the peak error and the H2 error. Its figure is the peak error."""
+
+    name, label = "all-round", "All round (peak and H2)"
+    peak_share, least_resonance = 0.5, 0.02
+
+    def rank(self, comparison: Comparison, peak_share: float) -> float:
+        return float(self.measure(comparison) ** peak_share * comparison.h2_fraction ** (1 - peak_share))
+
+    @property
+    def yardstick(self) -> Objective:
+        return PEAK
 
 
 class H2(Objective):
@@ -120,8 +136,8 @@ class Index(Objective):
         return PEAK
 
 
-PEAK, MEAN_SQUARE, RELATIVE, INDEX = Peak(), H2(), Relative(), Index()
-OBJECTIVES = {objective.name: objective for objective in (PEAK, MEAN_SQUARE, RELATIVE, INDEX)}
+ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX = AllRound(), Peak(), H2(), Relative(), Index()
+OBJECTIVES = {objective.name: objective for objective in (ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX)}
 
 
 def default_objective(settings: Settings) -> Objective:

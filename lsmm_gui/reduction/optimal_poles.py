@@ -75,9 +75,9 @@ class OptimalPoles:
         setup.progress.report(f"Searching for the best poles of order {settings.order}")
         if start is not None and self._suits(start, (conditions := self._first_conditions(start)).z):
             search = search_on(setup, conditions, self.starts.order)
-            return refined(setup, conditions, search.fixed(search.start(start).poles)).fit
+            return refined(setup, conditions, search.resume(start)).fit
         # Own points among automatic ones pull the model away from the least error, on purpose.
-        comparable = setup.by_peak and not (settings.automatic and settings.points)
+        comparable = setup.by_peak and setup.peak_share == 1 and not (settings.automatic and settings.points)
         depth = next((depth for top, depth in _LOOK_BELOW if settings.order <= top), 0)
         return self._best(depth if comparable else 0).fit
 
@@ -138,7 +138,9 @@ class OptimalPoles:
             others += starts.fitted(self._upright(search.problem), thorough)
         candidates = own + self._beside_locked(others) or [self.locked]
         if isinstance(search, PeakSearch):
-            outcome = search.peak(candidates, self._beside_locked(starts.hankel_norm() or starts.truncation))
+            outcome = (search.all_round if search.blend else search.peak)(
+                candidates, self._beside_locked(starts.hankel_norm() or starts.truncation)
+            )
         else:
             outcome = search.least_squares(candidates)
         if setup.settings.automatic:
@@ -146,7 +148,7 @@ class OptimalPoles:
         else:
             outcome = search.against_unconfined(outcome, own + self._beside_locked(starts.slowest()))
         found = refined(setup, conditions, outcome)
-        return self._beat_truncations(found) if setup.by_peak else found
+        return self._beat_truncations(found) if setup.by_peak and setup.peak_share == 1 else found
 
     def _beat_truncations(self, found: Refined) -> Refined:
         conditions, order = found.conditions, self.starts.order

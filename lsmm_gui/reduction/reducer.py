@@ -41,10 +41,11 @@ class Reducer:
         progress: Progress,
         recall: Callable[[Settings], Result] | None = None,
         start: Poles | None = None,
+        peak_share: float | None = None,
     ) -> Result:
         """`recall` gives the result of other settings, where it may be known already. `start` has poles to
-        go on from, in place of a search."""
-        fit = partial(self._fit, progress=progress, start=start)
+        go on from, in place of a search, and `peak_share` replaces the objective's."""
+        fit = partial(self._fit, progress=progress, start=start, peak_share=peak_share)
         if not settings.pulling:
             return self._finish(fit(settings), progress)
         plain = (recall if recall and not self.scaling else fit)(pull.without_pull(settings))
@@ -60,10 +61,16 @@ class Reducer:
         return reducer._finish(reducer._fit(settings, progress, previous, draft=True), progress)
 
     def _fit(
-        self, settings: Settings, progress: Progress, start: Poles | None, draft: bool = False
+        self,
+        settings: Settings,
+        progress: Progress,
+        start: Poles | None,
+        draft: bool = False,
+        peak_share: float | None = None,
     ) -> Result:
         """Still scaled."""
         setup, system = Setup.of(self.validator, settings, draft, progress), self.validator.reference.system
+        setup = replace(setup, peak_share=peak_share or setup.peak_share)
         winner, warnings = verdict.choose(setup, self.methods, start)
         if not draft and (settings.passive or isinstance(system, Measured)):
             warnings += nonpassive_source(self.validator, settings)

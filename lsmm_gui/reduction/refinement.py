@@ -40,8 +40,8 @@ class Refined(NamedTuple):
 
 
 def search_on(setup: Setup, conditions: Conditions, order: int) -> Search:
-    kind = PeakSearch if setup.by_peak else Search
-    return kind(setup.problem(conditions, order), order, setup.reference.prominent_poles, setup.progress)
+    arguments = setup.problem(conditions, order), order, setup.reference.prominent_poles, setup.progress
+    return PeakSearch(*arguments, setup.blend(conditions)) if setup.by_peak else Search(*arguments)
 
 
 def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> Refined:
@@ -60,7 +60,8 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles
         fit = setup.fit(conditions, problem, poles, solution if setup.by_peak else None)
         fit = replace(fit, converged=outcome.converged)
-        error = seen = peak_of(problem, solution) if setup.by_peak else np.sqrt(solution.cost)
+        error = search.value(solution)
+        seen = peak_of(problem, solution) if setup.by_peak else error
         finished, finer = not setup.by_peak or rung == last, conditions
         if setup.settings.automatic and len(poles):
             comparison = setup.validator.validate(
@@ -91,7 +92,10 @@ def _validated_error(setup: Setup, comparison: Comparison, seen: float) -> tuple
     """The objective on the validator's grid, and whether the points, which have `seen` this, agree."""
     if setup.by_peak:
         errors = setup.objective.errors(comparison)
-        return float(errors.max()), errors.max() <= (1 + _PEAK_AGREES) * seen
+        peak, share = float(errors.max()), setup.peak_share
+        return peak**share * (comparison.weighted_h2 ** (1 - share) if share < 1 else 1), peak <= (
+            1 + _PEAK_AGREES
+        ) * seen
     error, quadrature = (
         comparison.weighted_h2,
         setup.objective.is_integral and setup.reference.samples is None,

@@ -6,6 +6,7 @@ import numpy as np
 
 from lsmm_gui.reduction.assess.cautions import cautions
 from lsmm_gui.reduction.assess.confirmation import Verdict, confirm
+from lsmm_gui.reduction.assess.static import static_error
 from lsmm_gui.reduction.assess.validation import Comparison, Validator
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
@@ -43,7 +44,10 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
         ),
         poles=poles,
         stable=_is_stable(validator, settings, poles),
-        errors=_errors(fit, comparison, settings),
+        errors=replace(
+            _errors(fit, comparison, settings),
+            static_error=static_error(setup.validator, fit, progress, draft),
+        ),
         band=validator.band,
         curves=curves(comparison, extent),
         points=(

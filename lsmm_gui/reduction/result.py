@@ -49,6 +49,8 @@ class Errors:
     minimised: float | None = None
     """What the objective minimises, weights included, as a fraction of the same measure of the system:
     the H2 error (r.m.s. for measured data), the peak error or the relative error. None for `index`."""
+    static_error: float | None = None
+    """|W(0) − Ŵ(0)| over |W(0)|. None if the static gain is zero, infinite or not in the data."""
 
     @property
     def peak_fraction(self) -> float:

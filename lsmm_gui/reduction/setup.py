@@ -18,11 +18,12 @@ from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import Objective
+from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.minimax import lawson_weights
 from lsmm_gui.reduction.optimise.search import POWERS
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.settings import Point, Settings
-from lsmm_gui.systems import plane
+from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.modal import Modal
@@ -53,6 +54,8 @@ class Setup:
     notes: tuple[str, ...]
     kept: Part
     """The part of the system that goes into the model as it is."""
+    peak_share: float
+    """The objective's, unless a tolerance has room to spare for the H2 error."""
 
     @staticmethod
     def of(validator: Validator, settings: Settings, draft: bool, progress: Progress) -> Setup:
@@ -68,14 +71,23 @@ class Setup:
                 notes.append(f"The data has no DC value, so that at {dc.imag:.6g} rad/s is matched.")
             points += [point] * all(other.s != dc for other in points)
         return Setup(
-            validator, settings, draft, progress, (*points,), dc, (*notes,), Part.empty(reference.shape)
+            validator,
+            settings,
+            draft,
+            progress,
+            (*points,),
+            dc,
+            (*notes,),
+            Part.empty(reference.shape),
+            settings.goal.peak_share,
         )
 
     def keeping(self, kept: Part | None) -> Setup:
         return self if kept is None else replace(self, kept=kept)
 
     def with_settings(self, **changes: Any) -> Setup:
-        return Setup.of(self.validator, replace(self.settings, **changes), self.draft, self.progress)
+        other = Setup.of(self.validator, replace(self.settings, **changes), self.draft, self.progress)
+        return replace(other, peak_share=self.peak_share)
 
     def without_pins(self) -> Setup:
         """Among automatic points a pinned one is left out, since it has no weight that would suit it."""
@@ -178,6 +190,27 @@ class Setup:
             self._region(conditions),
         )
         return problem.transposed() if self.transposed else problem
+
+    def blend(self, conditions: Conditions) -> Blend | None:
+        """How the H2 error counts beside the peak, if it does. A fitted D would make it infinite over all
+        frequencies, so it is then taken over the band."""
+        if not self.by_peak or self.peak_share == 1:
+            return None
+        omega = np.abs(conditions.s)
+        counts = ~conditions.pinned & (conditions.orders == 0)
+        if self.settings.automatic:
+            counts[: sum(point.order + 1 for point in self.points)] = False
+        if (
+            self.fits_constant
+            and self.validator.reaches_infinity
+            and (omega[counts] <= self.validator.band[1]).any()
+        ):
+            counts &= omega <= self.validator.band[1]
+        places, place = np.unique(omega[counts], return_inverse=True)
+        weights = counts.astype(float)
+        if len(places) > 1 and not isinstance(self.reference.system, Measured):
+            weights[counts] = grid.trapezoid_weights(places)[place]
+        return Blend(self.peak_share, weights / weights.max()) if counts.any() else None
 
     def fit(
         self, conditions: Conditions, problem: Problem, poles: Poles, levelled: LinearFit | None = None

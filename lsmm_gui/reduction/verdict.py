@@ -168,7 +168,7 @@ def _error(setup: Setup, fit: Fit) -> float:
     """The objective as a fraction of the response; at the points, where some are the user's own."""
     if setup.settings.automatic and all(point.pinned for point in setup.points):
         comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=False)
-        if (error := setup.objective.rank(comparison, setup.settings.tolerance)) is not None:
+        if (error := setup.objective.rank(comparison, setup.peak_share)) is not None:
             return error
     conditions = setup.conditions(setup.automatic_frequencies(fit.conditions))
     scale = np.sqrt(conditions.weights) * ~conditions.pinned

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
+from lsmm_gui.reduction.affordable import with_steering_cost
 from lsmm_gui.reduction.assess import tolerance
 from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.passivity.certificate import gain_curve
 from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Curves, Result
@@ -54,6 +56,7 @@ class Session:
         self._subjects = Subjects(system, scheduler)
         self._validators: Cache[Validator] = Cache(6)
         self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
+        self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
 
     def __enter__(self) -> Self:
         return self
@@ -80,19 +83,39 @@ class Session:
     def reduce(self, settings: Settings, progress: Progress = SILENT) -> Result:
         """The reduced model for these settings. Raises `LsmmError` if there is none."""
         settings.check()
+        if (known := self._advised.get(settings)) is None:
+            with _computing():
+                reduce = partial(self._of_order, progress=progress)
+                if settings.tolerance is None:
+                    known = with_steering_cost(reduce(settings), reduce)
+                else:
+                    known = self._within_tolerance(settings, progress)
+            self._advised.put(settings, known, _size(known))
+        return known
+
+    def _of_order(self, settings: Settings, progress: Progress) -> Result:
+        """A member of a family, which is without the advice that takes other orders to give."""
+        settings.check()
         if (known := self._results.get(settings)) is not None:
             return known
-        with _computing():
-            reducer = self._reducer(settings, progress)
-            if settings.tolerance is None:
-                result = reducer(settings, progress, partial(self.reduce, progress=progress))
-            else:
-                lowest = tolerance.lowest_possible(reducer.validator, settings, progress)
-                highest = self._highest_order(settings)
-                result = tolerance.smallest_order(
-                    settings, lowest, highest, partial(self.reduce, progress=progress)
-                )
-        return self._store(settings, result)
+        recall = partial(self._of_order, progress=progress)
+        return self._store(settings, self._reducer(settings, progress)(settings, progress, recall))
+
+    def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
+        """A blend of the peak with the H2 error takes the order that the peak alone needs."""
+        reducer, reduce = self._reducer(settings, progress), partial(self._of_order, progress=progress)
+        is_blend = settings.goal.peak_share < 1
+        strict = replace(settings, objective=PEAK.name) if is_blend else settings
+        lowest = tolerance.lowest_possible(reducer.validator, strict, progress)
+        found = tolerance.smallest_order(strict, lowest, self._highest_order(settings), reduce)
+        if is_blend and tolerance.is_met(found):
+            member = settings.at_order(max(found.order, settings.pole_count))
+
+            def blended(start: Result, share: float) -> Result:
+                return reducer(member, progress, reduce, start.fit.poles, share)
+
+            found = tolerance.spend_on_h2(found, reduce(member), blended, settings.tolerance or 0.0)
+        return _locked(replace(found, settings=settings))
 
     def preview(
         self, settings: Settings, previous: Result | None = None, progress: Progress = SILENT
@@ -175,7 +198,8 @@ class Session:
     def member(self, settings: Settings, order: int, progress: Progress = SILENT) -> Result | None:
         """The model of another order with the same settings; None if there is none of just that order."""
         try:
-            result = self.reduce(settings.at_order(order), progress)
+            with _computing():
+                result = self._of_order(settings.at_order(order), progress)
         except LsmmError as error:
             if error.field is None:
                 raise
@@ -252,18 +276,7 @@ class Session:
             )
 
     def _store(self, settings: Settings, result: Result) -> Result:
-        """Whoever asks next gets the same arrays, so nobody may write to them."""
-        read_only(
-            (
-                result.model,
-                result.poles,
-                result.curves,
-                result.fit,
-                result.point_errors,
-                result.channel_errors,
-            )
-        )
-        return self._results.put(settings, result, _size(result))
+        return self._results.put(settings, _locked(result), _size(result))
 
     def _reducer(self, settings: Settings, progress: Progress) -> Reducer:
         validator = self._validator(settings, progress)
@@ -294,6 +307,14 @@ def _is_valid(settings: Settings) -> bool:
     except LsmmError:
         return False
     return True
+
+
+def _locked(result: Result) -> Result:
+    """Whoever asks next gets the same arrays, so nobody may write to them."""
+    read_only(
+        (result.model, result.poles, result.curves, result.fit, result.point_errors, result.channel_errors)
+    )
+    return result
 
 
 def _size(result: Result) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
+from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION, Verdict
 from lsmm_gui.reduction.assess.validation import SAME_FREQUENCY
 from lsmm_gui.reduction.objectives import PEAK
@@ -24,11 +24,13 @@ _MOSTLY_WRONG = 0.5  # An error of this fraction of a peak leaves little of the 
 _WORSE_THAN_NOTHING = 1.2
 _BETWEEN_POINTS = 100  # The error over that at the user's points, from which they mislead,
 _NOTICEABLE = 0.01  # if it is at least this fraction of the peak.
+_LARGE_STATIC = 0.05  # A static error above this is worth a warning,
+_STATIC_SURPRISE = 3  # and so is a noticeable one of this many times the headline.
 _WILD_OUTSIDE = 10  # The model's gain over the system's peak.
 
 
 def cautions(result: Result, verdict: Verdict) -> list[str]:
-    checks = [_order, _confirmation, _stability, _growth, _unbounded, _size]
+    checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static]
     checks += [_floor, _channels, _outside, _unweighted, _rounding, _search]
     return [warning for check in checks for warning in check(result, verdict)]
 
@@ -136,7 +138,7 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
         yield Advice(
             text + "Raise the order, narrow the band, or change the objective.",
             *higher_order(settings, 2 * settings.order),
-            *([] if settings.goal.yardstick is PEAK and settings.goal.by_peak else [by_peak]),
+            *([] if settings.goal is PEAK else [by_peak]),
         )
     elif (
         not settings.automatic
@@ -153,6 +155,18 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
             f"The relative error is {100 * (errors.minimised or 0):.0f} %. "
             "Raise the order or narrow the band.",
             *higher_order(settings, 2 * settings.order),
+        )
+
+
+def _static(result: Result, verdict: Verdict) -> Iterator[str]:
+    error, settings = result.errors.static_error or 0.0, result.settings
+    hidden = max(_NOTICEABLE, _STATIC_SURPRISE * settings.goal.tolerated(result))
+    if error > min(_LARGE_STATIC, hidden) and not settings.match_dc:
+        size = percent(error, 2) if np.isfinite(error) else "infinitely far"
+        yield Advice(
+            f"The static gain is {size} off. The response to a steady load settles at the wrong value. "
+            "Match DC (--match-dc) if that matters.",
+            Remedy("Match DC", {"match_dc": True}),
         )
 
 
@@ -191,8 +205,9 @@ def _channels(result: Result, verdict: Verdict) -> Iterator[str]:
     output = settings.outputs[row] if settings.outputs else int(row)
     source = settings.inputs[column] if settings.inputs else int(column)
     others = f", and {wrong - 1} more {'is' if wrong == 2 else 'are'} mostly wrong" if wrong > 1 else ""
-    percent = float(f"{100 * errors.max():.3g}")
-    text = f"The weak channel from input {source + 1} to output {output + 1} is off by {percent:g} % "
+    text = (
+        f"The weak channel from input {source + 1} to output {output + 1} is off by {percent(errors.max())} "
+    )
     text += f"of its own peak{others}. "
     alone = Remedy("Reduce that channel alone", {"channel": (output, source)})
     if settings.scale_channels or settings.passive or settings.max_gain:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.advice import Advice, Remedy
+from lsmm_gui.reduction.advice import Advice, Remedy, percent
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.unstable_part import least_order
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
@@ -18,6 +18,8 @@ from lsmm_gui.systems import limits
 _LOOK_BELOW = 3  # The error need not fall with every state, so this many orders below a success must fail.
 _PATIENCE = 24  # Orders above the lowest possible, before the search may give up:
 _PROGRESS = 0.9  # it does so when three steps have not cut the error to this share.
+_MOST_PASSED_OVER = 6  # If this many orders are within the tolerance but fail a demand, no order will help.
+_LEAST_SHARE, _HALVINGS = 0.02, 5  # Of the search for the peak's share in a blend.
 _ROOM = 1.06  # So that a tolerance rounded to two digits is still above the error reached.
 
 
@@ -27,9 +29,11 @@ def tolerated_error(result: Result) -> float:
 
 
 def is_met(result: Result) -> bool:
-    """Whether it has no tolerance, or a confirmed error within it."""
+    """Whether it has no tolerance, or meets every demand with a confirmed error within it."""
     tolerance = result.settings.tolerance
-    return tolerance is None or (result.confirmed and tolerated_error(result) <= tolerance)
+    return tolerance is None or (
+        result.confirmed and not result.unmet and tolerated_error(result) <= tolerance
+    )
 
 
 def lowest_possible(validator: Validator, settings: Settings, progress: Progress) -> int:
@@ -50,7 +54,8 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
 def smallest_order(
     settings: Settings, lowest: int, highest: int, reduce: Callable[[Settings], Result]
 ) -> Result:
-    """Climbs in growing steps, bisects, and then looks a little further down."""
+    """Climbs in growing steps, bisects, and then looks a little further down. It passes over orders that fail
+    a demand."""
     tolerance = settings.tolerance or 0.0
     results: dict[int, Result] = {}
     refusals: dict[int, LsmmError] = {}
@@ -65,36 +70,80 @@ def smallest_order(
                 refusals[order] = refusal
         return tolerated_error(results[order]) if order in results else np.inf
 
+    def serves(order: int) -> bool:
+        return error(order) <= tolerance and not results[order].unmet
+
     order = lowest = min(lowest, highest)
     failed, history = lowest - 1, list[float]()
-    while (reached := error(order)) > tolerance:
-        history.append(reached)
+    while not serves(order):
+        history.append(error(order))
+        passed_over = [results[x] for x in sorted(results) if error(x) <= tolerance]
         exhausted = order in results and results[order].order < order - 1
         stalled = order > lowest + _PATIENCE and min(history[-3:]) > _PROGRESS * min(history[:-3])
-        if order == highest or exhausted or stalled:
+        if order == highest or exhausted or stalled or len(passed_over) >= _MOST_PASSED_OVER:
             if not results:
                 raise refusals[order]
-            return _unreached(settings, min(results.values(), key=tolerated_error), order)
+            if passed_over:
+                return _against_demand(settings, min(passed_over, key=lambda x: len(x.unmet)), order)
+            return _unreached(
+                settings, min(results.values(), key=lambda x: (len(x.unmet), tolerated_error(x))), order
+            )
         failed, order = order, min(order + 1 + (order - lowest) // 3, highest)
     while order - failed > 1:
         middle = (order + failed) // 2
-        failed, order = (failed, middle) if error(middle) <= tolerance else (middle, order)
-    while lower := [x for x in range(max(order - _LOOK_BELOW, lowest), order) if error(x) <= tolerance]:
+        failed, order = (failed, middle) if serves(middle) else (middle, order)
+    while lower := [x for x in range(max(order - _LOOK_BELOW, lowest), order) if serves(x)]:
         order = lower[0]
     best = replace(results[order], settings=settings)
     if best.confirmed:
         return best
-    warning = f"The tolerance {tolerance:.3g} is not known to be met, since the error is unconfirmed."
+    warning = f"The tolerance {percent(tolerance)} is not known to be met, since the error is unconfirmed."
     return replace(best, warnings=(warning, *best.warnings))
+
+
+def spend_on_h2(
+    by_peak: Result, balanced: Result, blended: Callable[[Result, float], Result], tolerance: float
+) -> Result:
+    """The model with the least H2 error that is still within the tolerance, as `by_peak` is.
+
+    `balanced` is the all-round model of the same order. `blended` goes on from a result with another share
+    of the peak in the objective. The less that share, the less the H2 error, so the least that serves is
+    sought.
+    """
+
+    def serves(result: Result) -> bool:
+        return (
+            tolerated_error(result) <= tolerance
+            and not result.unmet
+            and result.confirmed >= by_peak.confirmed
+        )
+
+    share = balanced.settings.goal.peak_share
+    best, low, high = (balanced, 0.0, share) if serves(balanced) else (by_peak, 0.0, 1.0)
+    for step in range(_HALVINGS + 1):
+        share = (low + high) / 2 if step or best is by_peak else _LEAST_SHARE
+        trial = blended(best, share)
+        if serves(trial) and (trial.errors.weighted is not None or trial.errors.h2 <= best.errors.h2):
+            best, high = trial, share
+        else:
+            low = share
+        if high <= _LEAST_SHARE:
+            break
+    return best
+
+
+def _against_demand(settings: Settings, best: Result, tried: int) -> Result:
+    warning = f"No order up to {tried} meets every demand. This is the smallest within the tolerance."
+    return replace(best, settings=settings, warnings=(*best.warnings, warning))
 
 
 def _unreached(settings: Settings, best: Result, tried: int) -> Result:
     remedy = "narrow the band" if settings.automatic else "add points"
     looser = float(f"{_ROOM * tolerated_error(best):.2g}")
     warning = Advice(
-        f"The tolerance {settings.tolerance:.3g} was not reached with the orders tried, up to {tried}. "
-        f"This is the best model found: order {best.order}, with {tolerated_error(best):.3g}. "
+        f"The tolerance {percent(settings.tolerance or 0)} was not reached with the orders tried, up to {tried}. "
+        f"This is the best model found: order {best.order}, with {percent(tolerated_error(best))}. "
         f"Loosen the tolerance or {remedy}.",
-        Remedy(f"Loosen the tolerance to {looser:g}", {"tolerance": looser}),
+        Remedy(f"Loosen the tolerance to {percent(looser)}", {"tolerance": looser}),
     )
     return replace(best, settings=settings, warnings=(warning, *best.warnings))

@@ -82,7 +82,9 @@ def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
         return found
     if bounds_in_force(setup.validator, setup.settings).asked:
         return found
-    search = PeakSearch(problem, poles.states, setup.reference.prominent_poles, setup.progress)
+    search = PeakSearch(
+        problem, poles.states, setup.reference.prominent_poles, setup.progress, setup.blend(conditions)
+    )
     errors = found.fit.errors.mT if setup.transposed else found.fit.errors
     model = LinearFit(replace(problem, values=problem.values - errors), poles)
     for power in POWERS[:2]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
+from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.cuts import Constraints, Cuts, multipliers
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import LEAST_DAMPING, Freedom, Tangent
@@ -33,8 +34,9 @@ _TOLERABLE = 0.1
 _RETRIES = 4
 _STEPS = 20  # Of a large model. A small one gets up to five times as many.
 _LEAST_GAIN = 0.02  # Of the merit, which is 1 % of the error.
+_STILL_FALLING = 0.1  # A descent that ends on a step which gains this much has not converged.
 _SMALL = 500  # States times inputs and outputs. Larger steps must gain more to be worth their time.
-_LEVELLING_STEPS = 15
+_LEVELLING_STEPS, _BLENDING_STEPS = 15, 6
 _LEAST_EMPHASIS = 0.01  # Of the mean. A row with none could be traded away altogether.
 
 
@@ -149,22 +151,36 @@ class Descent:
         for _ in range(self.most_steps):
             if idle == 2 or self.trial.merit(self.strength) <= self.trial.problem.exact_cost:
                 break
-            idle = idle + 1 if self.step() < self.least_gain else 0
+            idle = idle + 1 if (gain := self.step()) < self.least_gain else 0
         else:
-            self.converged = idle > 0
+            self.converged = gain < _STILL_FALLING
         return self.trial
 
-    def level(self) -> Trial:
-        """Lowers the peak of the error by Lawson's reweighting, and gives the best model on the way."""
-        best, emphasis = self.trial, np.ones(len(self.trial.errors))
-        for _ in range(_LEVELLING_STEPS):
-            if not self.trial.cost > self.trial.problem.exact_cost:
+    def level(self, blend: Blend | None) -> Trial:
+        """Lowers the peak, or its `blend` with the H2 error, by Lawson's reweighting. Gives the best on the
+        way."""
+
+        def value(trial: Trial) -> float:
+            return (
+                blend.value(trial.peak, trial.errors * trial.problem.scale[:, None, None])
+                if blend
+                else trial.peak
+            )
+
+        best, lawson = self.trial, np.ones(len(self.trial.errors))
+        for _ in range(_LEVELLING_STEPS if blend is None else _BLENDING_STEPS):
+            trial = self.trial
+            if not trial.cost > trial.problem.exact_cost:
                 break
-            emphasis = emphasis * self.trial.sizes
-            emphasis = np.maximum(emphasis / emphasis.mean(), _LEAST_EMPHASIS)
-            self.trial = replace(self.trial, emphasis=np.where(self.trial.problem.pinned, 1, emphasis))
+            lawson = lawson * trial.sizes
+            emphasis = lawson = np.maximum(lawson / lawson.mean(), _LEAST_EMPHASIS)
+            if blend:  # Each of the two sums of squares counts by its share, whatever its size.
+                of_peak, of_h2 = (x / (x @ trial.sizes**2 or 1) for x in (lawson, blend.weights))
+                emphasis = blend.peak_share * of_peak + (1 - blend.peak_share) * of_h2
+                emphasis /= emphasis.mean()
+            self.trial = replace(trial, emphasis=np.where(trial.problem.pinned, 1, emphasis))
             self.step()
-            best = min(best, self.trial, key=lambda trial: trial.peak)
+            best = min(best, self.trial, key=value)
         return replace(best, emphasis=1.0)
 
     def step(self) -> float:

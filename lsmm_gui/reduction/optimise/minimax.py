@@ -21,6 +21,7 @@ from scipy.linalg import lapack
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.optimise import levenberg_marquardt as lm
+from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.schatten import Norm
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit, gram_matrix
 from lsmm_gui.systems import plane
@@ -53,15 +54,22 @@ def lawson_weights(problem: Problem, fit: LinearFit, power: float) -> Array:
 class _Linearisation:
     """How the scaled moments change along the unknowns: the outputs and the constant, then the poles.
 
-    `gradient` is the norm's by the errors, and `size` the length of the change that a unit step makes.
+    A unit step changes them by as much as if every row were at the `norm`.
     """
 
-    def __init__(self, problem: Problem, fit: LinearFit, gradient: Array, size: float, frozen: bool) -> None:
-        self.problem, self.fit, self.size = problem, fit, size
+    def __init__(
+        self, problem: Problem, fit: LinearFit, norm: Norm, blend: Blend | None, frozen: bool
+    ) -> None:
+        self.problem, self.fit, self.norm, self.blend = problem, fit, norm, blend
+        self.size = size = norm.value * np.sqrt(len(problem.z))
         (outputs, inputs), skip, count = problem.shape, int(problem.fits_constant), len(fit.f)
         self.axes = np.ascontiguousarray(fit.axes())
-        stacked = gradient.reshape(len(gradient), -1, 1).view(float).swapaxes(1, 2)
-        pull = (self.axes.T @ stacked.reshape(len(self.axes), -1)).reshape(count, outputs, inputs)
+        pull = of_peak = self._coordinates(norm.gradient())
+        if blend:
+            errors = scaled_errors(problem, fit)
+            self._ratio = norm.value / blend.h2(errors)
+            of_h2 = self._coordinates(errors * (blend.weights * self._ratio**2 / norm.value)[:, None, None])
+            pull = blend.peak_share * of_peak + (1 - blend.peak_share) * of_h2
         self.free, rank = np.zeros(0, int), fit.range.shape[1]
         if not frozen and len(fit.poles):
             columns, left = fit.jacobian()
@@ -88,9 +96,28 @@ class _Linearisation:
             self.basis[skip:, :, :, self.linear :] = (terms @ self.to_poles).reshape(
                 count - skip, outputs, inputs, -1
             )
-        self.descent = (pull.ravel().astype(np.float32) @ self.basis.reshape(pull.size, -1)).astype(float)
+        self.descent = self._of_peak = self._along_unknowns(of_peak)
+        if blend:
+            self.descent, self._of_h2 = self._along_unknowns(pull), self._along_unknowns(of_h2)
 
-    def hessian(self, norm: Norm) -> Array:
+    def _coordinates(self, gradient: Array) -> Array:
+        stacked = gradient.reshape(len(gradient), -1, 1).view(float).swapaxes(1, 2)
+        return (self.axes.T @ stacked.reshape(len(self.axes), -1)).reshape(-1, *self.problem.shape)
+
+    def _along_unknowns(self, pull: Array) -> Array:
+        return (pull.ravel().astype(np.float32) @ self.basis.reshape(pull.size, -1)).astype(float)
+
+    def hessian(self) -> Array:
+        of_peak = self._peak_hessian(self.norm)
+        if self.blend is None:
+            return of_peak
+        share, weights, unknowns = *self.blend, self.basis.shape[-1]
+        gram = (self.axes.T * np.repeat(weights * self._ratio**2, 2)) @ self.axes
+        turned = gram.astype(np.float32) @ self.basis.reshape(len(gram), -1)
+        squares = self.basis.reshape(-1, unknowns).T @ turned.reshape(-1, unknowns)
+        return share * of_peak + (1 - share) * (squares - np.outer(self._of_h2, self._of_h2))
+
+    def _peak_hessian(self, norm: Norm) -> Array:
         unknowns, channels = self.basis.shape[-1], self.problem.values[0].size
         axes = self.axes.astype(np.float32).reshape(len(self.problem.z), 2, -1)
         basis, total = self.basis.reshape(len(self.basis), -1), np.zeros((unknowns, unknowns), np.float32)
@@ -99,7 +126,7 @@ class _Linearisation:
             changes = (axes[rows].reshape(2 * len(rows), -1) @ basis).reshape(len(rows), 2 * channels, -1)
             terms = (np.concatenate([matrices.real, matrices.imag], axis=2) @ changes)[counts]
             total += terms.T @ terms
-        return total - np.outer((norm.power - 1) * self.descent, self.descent)
+        return total - np.outer((norm.power - 1) * self._of_peak, self._of_peak)
 
     def moved(self, step: Array) -> LinearFit | None:
         """None if the poles would go too far."""
@@ -136,19 +163,26 @@ def lower_norm(
     progress: Progress,
     rival: float = np.inf,
     frozen: bool = False,
+    blend: Blend | None = None,
 ) -> lm.Outcome:
-    """Lower the `power`-norm of the errors, moving the poles unless `frozen`. The value is that norm.
+    """Lower the `power`-norm of the errors, moving the poles unless `frozen`. The value is that norm, or
+    its `blend` with the H2 error.
 
     Stops when a step gains less than `tolerance` of it, or too little to catch up with `rival`.
     """
-    norm = Norm(scaled_errors(problem, fit), problem.pinned, power)
-    value, damping, rows = norm.value, max(1.0, power * _FIRST_DAMPING), len(problem.z)
+
+    def measured(fit: LinearFit) -> tuple[Norm, float]:
+        norm = Norm(errors := scaled_errors(problem, fit), problem.pinned, power)
+        return norm, blend.value(norm.value, errors) if blend else norm.value
+
+    norm, value = measured(fit)
+    damping, rows = max(1.0, power * _FIRST_DAMPING), len(problem.z)
     for done in range(steps):
         progress.check()
-        if value**2 <= problem.exact_cost / rows or not (len(fit.poles) or problem.fits_constant):
+        if norm.value**2 <= problem.exact_cost / rows or not (len(fit.poles) or problem.fits_constant):
             return lm.Outcome(fit, value, True)
-        model = _Linearisation(problem, fit, norm.gradient(), value * np.sqrt(rows), frozen)
-        matrix, descent = rows * model.hessian(norm), np.sqrt(rows) * model.descent
+        model = _Linearisation(problem, fit, norm, blend, frozen)
+        matrix, descent = rows * model.hessian(), np.sqrt(rows) * model.descent
         while damping < lm.MOST_DAMPING:
             progress.check()
             if (change := lm.damped_step(matrix, descent, damping)) is not None:
@@ -156,13 +190,13 @@ def lower_norm(
                 if not abs(promised) > _POINTLESS * tolerance:
                     return lm.Outcome(fit, value, True)
                 if (trial := model.moved(change)) is not None:
-                    norm = Norm(scaled_errors(problem, trial), problem.pinned, power)
-                    if (gained := 1 - norm.value / value) > 0:
+                    norm, reached = measured(trial)
+                    if (gained := 1 - reached / value) > 0:
                         break
             damping *= _DAMPING_STEP
         else:
             return lm.Outcome(fit, value, True)
-        fit, value = trial, norm.value
+        fit, value = trial, reached
         # A step that kept its promise, and was held back by the damping, says little of what is left to gain.
         held_back = gained > lm.GOOD * promised and damping * (change @ change) > (1 - lm.GOOD) * promised
         behind = 1 - rival / value

@@ -11,7 +11,7 @@ The best two then go on to the next power. The last is left until the points hav
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 import numpy as np
@@ -19,6 +19,7 @@ import numpy as np
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise import exchanges
+from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.levenberg_marquardt import Outcome
 from lsmm_gui.reduction.optimise.minimax import lower_norm, peak_of, scaled_errors
 from lsmm_gui.reduction.optimise.search import BURST, POWERS, Search, ranked
@@ -37,14 +38,31 @@ _CLOSE = 1.1  # A runner-up within this factor may still win at a higher power.
 _FAST, _SPREAD = 3, 1.3  # Fast poles start this much beyond the others, and this much apart.
 
 
+@dataclass(frozen=True)
 class PeakSearch(Search):
+    blend: Blend | None = None
+
+    def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:
+        """From the least H2 error, and from the starts with a nearly `level` error."""
+        assert self.blend is not None
+        scale = self.problem.scale * np.where(self.problem.pinned, 1, np.sqrt(self.blend.weights))
+        squares = Search(replace(self.problem, scale=scale), self.order, self.known, self.progress)
+        least = squares.least_squares(starts, rough=True).fit
+        best = self._race(LinearFit(replace(self.problem, values=least.moments), least.poles))
+        for poles in level:
+            best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
+        return self.climb(best.fit, POWERS[1])
+
+    def _race(self, fit: LinearFit, rival: float = np.inf) -> Outcome:
+        return lower_norm(self.problem, fit, POWERS[0], *_RACE, self.progress, rival, blend=self.blend)
+
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """`level` are starts with a nearly level error, which a least squares descent would spoil."""
         field, costs = list[Outcome](), list[float]()
 
         def enter(fit: LinearFit) -> Outcome:
             rival = min((x.value for x in field), default=np.inf)
-            field.append(lower_norm(self.problem, fit, POWERS[0], *_RACE, self.progress, rival))
+            field.append(self._race(fit, rival))
             return field[-1]
 
         def is_new(fit: LinearFit) -> bool:
@@ -77,15 +95,32 @@ class PeakSearch(Search):
     def fixed(self, poles: Poles) -> Outcome:
         return self.climb(self.climb(super().fixed(poles).fit, POWERS[0]).fit, POWERS[1])
 
+    def resume(self, poles: Poles) -> Outcome:
+        """Least squares would spoil poles that were chosen for a peak."""
+        return self.climb(self._race(self._levelled(self.start(poles).poles)).fit, POWERS[1])
+
+    def value(self, fit: LinearFit) -> float:
+        peak = peak_of(self.problem, fit)
+        return self.blend.value(peak, scaled_errors(self.problem, fit)) if self.blend else peak
+
     def climb(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
         tolerance, steps = _FINISH
         return lower_norm(
-            self.problem, fit, power, max(tolerance / power, _FINEST), steps, self.progress, rival
+            self.problem,
+            fit,
+            power,
+            max(tolerance / power, _FINEST),
+            steps,
+            self.progress,
+            rival,
+            blend=self.blend,
         )
 
     def _levelled(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
         problem = problem or self.problem
-        return lower_norm(problem, LinearFit(problem, poles), *_LEVELLING, self.progress, frozen=True).fit
+        return lower_norm(
+            problem, LinearFit(problem, poles), *_LEVELLING, self.progress, frozen=True, blend=self.blend
+        ).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
         """They take the strongest directions of the constant that would serve the other modes best."""

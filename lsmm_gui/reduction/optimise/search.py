@@ -58,8 +58,11 @@ class Search:
     """Poles of the system, as candidates."""
     progress: Progress
 
-    def least_squares(self, starts: list[Poles]) -> Outcome:
+    def least_squares(self, starts: list[Poles], rough: bool = False) -> Outcome:
+        """A `rough` search leaves out the runner-up and the last descent."""
         leader, *others = self.rough_minima(starts, 3 * BURST)
+        if rough:
+            return self._improved(leader)
         close = [x for x in others if _RUNNER_UP[0] * leader.value < x.value < _RUNNER_UP[1] * leader.value]
         best = ranked([self._improved(outcome) for outcome in (leader, *close[:1])])[0]
         return descend(best.fit, *_FINE, self.progress)
@@ -67,6 +70,13 @@ class Search:
     def fixed(self, poles: Poles) -> Outcome:
         """The nearest minimum. If the poles are locked, several inputs still leave their directions free."""
         return descend(LinearFit(self.problem, poles), *_FINE, self.progress)
+
+    def resume(self, poles: Poles) -> Outcome:
+        """The minimum nearest to the poles of an earlier search."""
+        return self.fixed(self.start(poles).poles)
+
+    def value(self, fit: LinearFit) -> float:
+        return float(np.sqrt(fit.cost))
 
     def against_unconfined(self, outcome: Outcome, starts: list[Poles]) -> Outcome:
         """The system's own poles may be sharper than the points resolve. They may not move, but they

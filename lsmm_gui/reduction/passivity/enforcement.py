@@ -101,7 +101,7 @@ def fit_under_bounds(setup: Setup, conditions: Conditions, problem: Problem, mod
     descent = Descent(Trial(soften_pins(feasible), constraints, model), freedom, progress)
     trial = descent.run()
     if setup.by_peak:
-        trial = descent.level()
+        trial = descent.level(setup.blend(conditions))
     model, proof = restore_bounds(trial, progress)
     if not meets(proof, limits.bounds_in_force(setup.validator, setup.settings).asked):
         model = _shrunk(model, proof, constraints)

@@ -1,0 +1,54 @@
+"""The error of the static gain, which decides where a step response settles."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.assess.confirmation import RESOLUTION
+from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.systems import plane
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense import triangular
+from lsmm_gui.systems.model import Measured
+
+_KNOWN = 1e-3  # A static gain that a solve leaves more uncertain than this fraction of itself is rounding.
+_gains: WeakKeyDictionary[Validator, Array | None] = WeakKeyDictionary()
+
+
+def static_gain(validator: Validator, progress: Progress, quick: bool = False) -> Array | None:
+    """W(0) by a direct solve. None if it is infinite, zero or not in the data, or if that takes a solve and
+    the answer must be `quick`."""
+    reference, system = validator.reference, validator.reference.system
+    if reference.integrates or (isinstance(system, Measured) and system.omega[0] > 0):
+        return None
+    if validator not in _gains and not quick:
+        audit = validator.shared_audit(progress)
+        at_dc = audit.omega == 0
+        values, doubt = (
+            (audit.values[at_dc], audit.uncertainty[at_dc])
+            if at_dc.any()
+            else reference.direct(np.zeros(1), progress)
+        )
+        size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
+        is_known = size > RESOLUTION * validator.system_peak and doubt[0] < _KNOWN * size
+        _gains[validator] = values[0] if is_known else None
+    return _gains.get(validator)
+
+
+def static_error(validator: Validator, fit: Fit, progress: Progress, quick: bool) -> float | None:
+    """|W(0) − Ŵ(0)| over |W(0)|, where that has a meaning."""
+    if (gain := static_gain(validator, progress, quick)) is None:
+        return None
+    with np.errstate(all="ignore"):
+        error = (
+            gain
+            - fit.D
+            - triangular.transfer(
+                *fit.part, plane.from_s(np.zeros(1, complex), validator.reference.sample_time)
+            )
+        )
+    return float(plane.gain(error)[0] / plane.gain(gain[None])[0]) if np.isfinite(error).all() else np.inf
