@@ -55,6 +55,9 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
 def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 1) -> Refined:
     """For a peak error, `outcome` has the least norm of the power POWERS[`rung`]."""
     search, last = search_on(setup, conditions, outcome.fit.poles.states), len(POWERS) - 1
+    last -= (
+        setup.peak_share <= setup.objective.peak_share < 1
+    )  # A blend gains nothing from the highest power.
     judged: list[Refined] = []
     for _ in range(_MOST_ROUNDS):
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles

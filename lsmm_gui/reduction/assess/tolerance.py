@@ -141,9 +141,9 @@ def _unreached(settings: Settings, best: Result, tried: int) -> Result:
     remedy = "narrow the band" if settings.automatic else "add points"
     looser = float(f"{_ROOM * tolerated_error(best):.2g}")
     warning = Advice(
-        f"The tolerance {percent(settings.tolerance or 0)} was not reached with the orders tried, up to {tried}. "
-        f"This is the best model found: order {best.order}, with {percent(tolerated_error(best))}. "
-        f"Loosen the tolerance or {remedy}.",
+        f"The tolerance {percent(settings.tolerance or 0)} was not reached with the orders tried, "
+        f"up to {tried}. This is the best model found: order {best.order}, "
+        f"with {percent(tolerated_error(best))}. Loosen the tolerance or {remedy}.",
         Remedy(f"Loosen the tolerance to {percent(looser)}", {"tolerance": looser}),
     )
     return replace(best, settings=settings, warnings=(warning, *best.warnings))
