@@ -60,7 +60,7 @@ class Window(QMainWindow):
         self.welcome = Welcome(preferences.recent, self.opener.open, self.opener.browse, self.opener.type_in)
         self.pages.addWidget(self.welcome)
         self.setCentralWidget(self.pages)
-        for source in (self.opener, self.exporter, self.autosave):
+        for source in (self.document, self.opener, self.exporter, self.autosave):
             source.announced.connect(self.status.announce)
         self.document.opened.connect(self._show_workspace)
         self.document.changed.connect(self._show_title)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.advice import Remedy, remedies_of
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -37,7 +38,7 @@ def draft(
 
 
 def refinements(
-    session: Session, settings: Settings, previous: Result | None, progress: Progress
+    session: Session, settings: Settings, previous: Result | None, may_grow: bool, progress: Progress
 ) -> Iterator[Result]:
     """Drafts, and then the final result."""
     with suppress(LsmmError):  # The full computation has the last word on what is possible.
@@ -46,7 +47,22 @@ def refinements(
         if previous is None and settings.goal is PEAK and settings.tolerance is None:
             yield _drawable(_h2_meanwhile(session, settings, progress))
     progress.report("Reducing")
-    yield _drawable(session.reduce(settings, progress))
+    yield _drawable(_final(session, settings, may_grow, progress))
+
+
+def _final(session: Session, settings: Settings, may_grow: bool, progress: Progress) -> Result:
+    """If it `may_grow`, the result is of the order that the user's points and modes need."""
+    result = session.reduce(settings, progress)
+    if may_grow and (remedy := automatic_remedy(result)):
+        progress.report(f"Reducing at order {remedy.applied(settings).order}")
+        with suppress(LsmmError):  # The first result then stays, with its warning.
+            return session.reduce(remedy.applied(settings), progress)
+    return result
+
+
+def automatic_remedy(result: Result) -> Remedy | None:
+    remedies = (remedy for warning in result.warnings for remedy in remedies_of(warning))
+    return next((remedy for remedy in remedies if remedy.automatic), None)
 
 
 def _h2_meanwhile(session: Session, settings: Settings, progress: Progress) -> Result:
@@ -77,12 +93,13 @@ def family(
 def export(
     session: Session,
     settings: Settings | None,
+    may_grow: bool,
     known: Result | None,
     write: Callable[[Session, Result, Progress], Any],
     progress: Progress,
 ) -> Iterator[Any]:
     """What `write` returns for the final result. Without `settings`, the model's first ones are chosen."""
-    result = known or session.reduce(settings or session.opening_settings(progress), progress)
+    result = known or _final(session, settings or session.opening_settings(progress), may_grow, progress)
     progress.report("Writing")
     yield write(session, result, progress)
 

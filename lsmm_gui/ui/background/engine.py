@@ -15,14 +15,13 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.study.saved import Study
-from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.details import Detail, Details
+from lsmm_gui.ui.background.finished import Finished
 from lsmm_gui.ui.background.remote import open_session
 from lsmm_gui.ui.background.worker import CANCELLABLE, DETAILS, SURVEYS, Job, Lane, Worker
 from lsmm_gui.ui.state.channels import Channels
@@ -63,8 +62,7 @@ class Engine(QObject):
         self.family: dict[int, Result] = {}
         self.yardstick: Yardstick | None = None
         self._details = Details(self.worker, self.detailed.emit)
-        self._finished: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
-        """The final results that were shown, so that Undo and Redo need not wait for the background."""
+        self._finished = Finished()
         self._asked: tuple[Settings, bool] | None = None
         self._answered: Settings | None = None
         self._subject: Settings | None = None
@@ -83,7 +81,7 @@ class Engine(QObject):
 
     @property
     def channels(self) -> Channels:
-        return Channels.of(self.document.system, self.document.settings)
+        return self.document.channels
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -149,8 +147,8 @@ class Engine(QObject):
         Later edits, Cancel and the opening of another model do not affect it. `name` is the file's.
         """
         settings = None if self._provisional is self.document.study else self.document.settings
-        known = settings and self._recall(settings)
-        work = partial(computations.export, self.session, settings, known, write)
+        known = self._recall(settings) if settings else None
+        work = partial(computations.export, self.session, settings, self.document.may_grow, known, write)
         self.worker.submit(Job(Lane.EXPORT, work, deliver, fail, name))
 
     def cancel(self) -> None:
@@ -227,18 +225,21 @@ class Engine(QObject):
         if self.lacks_ports:
             self.problem = None
             self.changed.emit()
-        elif not dragging and (known := self._recall(settings)):
+        elif dragging:
+            self._compute(Lane.DRAG, partial(computations.draft, self.session, settings, self.result))
+        elif known := self._recall(settings):
             self._show_result(settings, known)
         else:
-            compute = computations.draft if dragging else computations.refinements
-            work = partial(compute, self.session, settings, self.result)
-            self._submit(Lane.DRAG if dragging else Lane.REDUCE, work, partial(self._show_result, settings))
-            self._patience.start()
+            arguments = self.session, settings, self.result, self.document.may_grow
+            self._compute(Lane.REDUCE, partial(computations.refinements, *arguments))
+
+    def _compute(self, lane: Lane, work: Callable[[Progress], Iterable[Result]]) -> None:
+        self._submit(lane, work, partial(self._show_result, self.document.settings))
+        self._patience.start()
 
     def _recall(self, settings: Settings) -> Result | None:
-        """The final result of these settings, if it was shown before or is a member of the family."""
-        member = self.family.get(settings.order)
-        return member if member and member.settings == settings else self._finished.get(settings)
+        known = self._finished.recall(settings, self.family)
+        return None if known and self.document.may_grow and computations.automatic_remedy(known) else known
 
     def _submit(
         self, lane: Lane, work: Callable[[Progress], Iterable[Any]], deliver: Callable[[Any], None]
@@ -296,11 +297,15 @@ class Engine(QObject):
         self.changed.emit()
 
     def _show_result(self, settings: Settings, result: Result) -> None:
+        if not result.draft and self.document.may_grow and result.settings.order > settings.order:
+            self._finished.keep(result.settings, result)
+            self.document.grow(result.settings)
+            return
         self.result, self._answered, self.problem = result, settings, None
         self._patience.stop()
         self.changed.emit()
         if not result.draft:
-            self._finished.put(settings, result, _size(result))
+            self._finished.keep(settings, result)
             self._choose_family(_family_key(settings))
             self._show_member(result)
             work = partial(computations.family, self.session, settings, result, set(self.family))
@@ -317,11 +322,6 @@ class Engine(QObject):
         else:
             self.yardstick = found
         self.family_changed.emit()
-
-
-def _size(result: Result) -> int:
-    """Roughly the bytes that a result holds: its curves, its conditions, and a megabyte for the rest."""
-    return 3 * (result.curves.full.nbytes + result.fit.conditions.values.nbytes) + 2**20
 
 
 def _family_key(settings: Settings) -> Settings:

@@ -110,7 +110,7 @@ class ResultPanel(View):
         """What the figures do not say by themselves."""
         omission = self.engine.channels.omission
         parts = omission and f"Reduced and exported: {omission}.", assumed_damping(self.settings)
-        return " ".join(filter(None, parts))
+        return " ".join(filter(None, (self.document.growth, *parts)))
 
     def _warnings(self, result: Result | None) -> tuple[str, ...]:
         if result is None:

@@ -8,6 +8,8 @@ from PySide6.QtCore import QObject, Signal
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.saved import Pin, Study
 from lsmm_gui.systems.model import System
+from lsmm_gui.ui.state.channels import Channels
+from lsmm_gui.ui.state.edits import new_wish
 
 UNDO_STEPS = 500
 
@@ -17,6 +19,7 @@ class Document(QObject):
 
     opened = Signal()
     changed = Signal()
+    announced = Signal(str)
 
     def __init__(self) -> None:
         super().__init__()
@@ -28,6 +31,9 @@ class Document(QObject):
         self.future: deque[tuple[str, Study]] = deque()
         self._saved: Study | None = None
         self._before_drag: Study | None = None
+        self._channels: tuple[Study, Channels] | None = None
+        self._steered: Settings | None = None
+        """The settings that the latest step gave, if it asked for a new point or a mode."""
 
     @property
     def system(self) -> System:
@@ -38,6 +44,14 @@ class Document(QObject):
         return self.study.settings
 
     @property
+    def channels(self) -> Channels:
+        """Every view asks for them in every frame of a drag, which never changes them."""
+        study = self._before_drag or self.study
+        if self._channels is None or self._channels[0] is not study:
+            self._channels = study, Channels.of(study.system, study.settings)
+        return self._channels[1]
+
+    @property
     def modified(self) -> bool:
         return self.is_open and self.study != self._saved
 
@@ -45,9 +59,23 @@ class Document(QObject):
     def dragging(self) -> bool:
         return self._before_drag is not None
 
+    @property
+    def may_grow(self) -> bool:
+        """Whether the latest step may still raise the order, to afford what it asked for."""
+        return self._steered == self.settings and not self.dragging
+
+    @property
+    def growth(self) -> str:
+        """Says so if the latest step has raised the order for a point or a mode."""
+        before, now = self.past[-1][1].settings if self.past else self.settings, self.settings
+        if now.order <= before.order or not (wish := new_wish(before, now)) or self.dragging:
+            return ""
+        return f"The order was raised from {before.order} to {now.order} to make room for {wish}."
+
     def open(self, study: Study, path: str | None = None, modified: bool = False) -> None:
         self.is_open, self.study, self.path = True, study, path
         self._saved, self._before_drag = None if modified else study, None
+        self._steered = None
         self.past.clear()
         self.future.clear()
         self.opened.emit()
@@ -60,6 +88,12 @@ class Document(QObject):
         untouched, self.study = not (self.modified or self.path), replace(self.study, settings=settings)
         self._saved = self.study if untouched else self._saved
         self.changed.emit()
+
+    def grow(self, settings: Settings) -> None:
+        """Take these settings, of a higher order, as a part of the latest step."""
+        self.study, self._steered = replace(self.study, settings=settings), None
+        self.changed.emit()
+        self.announced.emit(self.growth)
 
     def mark_saved(self, path: str) -> None:
         self._saved, self.path = self.study, path
@@ -98,6 +132,11 @@ class Document(QObject):
         if study != before:
             self.past.append((name, before))
             self.future.clear()
+        if study.settings != before.settings:
+            is_pin = any(pin.settings == study.settings for pin in study.pins)
+            self._steered = (
+                study.settings if new_wish(before.settings, study.settings) and not is_pin else None
+            )
         self.study, self._before_drag = study, None
         self.changed.emit()
 

@@ -165,6 +165,15 @@ def lock_pole(settings: Settings, result: Result | None, pole: complex, locked: 
     return keep_pole(with_strategy(settings, result, "optimal"), result, pole, locked)
 
 
+def new_wish(before: Settings, after: Settings) -> str:
+    """What an edit asks of optimal poles that may take further states, in words; otherwise nothing."""
+    if after.strategy != "optimal" or after.tolerance is not None or not after.automatic:
+        return ""
+    if set(after.poles) - set(before.poles) and after.subject() == before.subject():
+        return "the mode that you keep"
+    return "your point" * any(point.enabled for point in set(after.points) - set(before.points))
+
+
 def with_order(settings: Settings, order: int) -> Settings:
     """The user's own poles fix the order, so for another one they give way to optimal poles."""
     if settings.strategy == "custom" and order != settings.pole_count:

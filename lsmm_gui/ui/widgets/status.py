@@ -51,6 +51,8 @@ class StatusBar(QStatusBar):
 
     def _follow(self) -> None:
         worker = self._engine.worker
+        if self._engine.document.dragging and self.activity.isHidden():
+            return  # Each frame of a drag is a job, and none is announced.
         self._show_exports()
         self.cancel.setVisible(worker.busy(*CANCELLABLE))
         if not worker.working:

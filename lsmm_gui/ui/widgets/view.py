@@ -65,6 +65,8 @@ class View(QWidget):
 
     def _later(self) -> None:
         """Several changes in a row are drawn once."""
+        if not self.isVisible():
+            return  # It draws when it is shown.
         if not self.document.dragging:
             self._catch_up.start(0)
         elif not self._catch_up.isActive():
