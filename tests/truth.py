@@ -31,6 +31,12 @@ class Case:
     structure: object = None
     """If set, the product is given this second-order form of `system`."""
 
+    @property
+    def is_stiff(self):
+        """Whether the automatic band may leave its fastest poles out."""
+        rates = np.sort(np.abs(self.poles))[-3:]
+        return bool(np.any(rates[1:] > 1e4 * rates[:-1]))
+
     def response(self, omega, exact=False):
         if self.is_companion:
             return companion_response(self.system, omega)
@@ -163,7 +169,10 @@ def judged_span(case, result):
         return result.settings.band
     step, (bottom, top) = case.system.sample_time, result.band
     if not (case.grows or any("judged up to" in warning for warning in result.warnings)):
-        top = np.pi / step if step else np.clip(case.top, top, 100 * top)
+        beyond = 100 * top
+        if case.is_stiff or result.settings.weight_curve:
+            beyond = max(beyond, 1e3 * np.abs(case.poles).max())
+        top = np.pi / step if step else np.clip(case.top, top, beyond)
     return bottom if (case.poles == 0).any() else 0, max(top, result.errors.peak_frequency)
 
 

@@ -26,6 +26,7 @@ from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.reference.audit import Audit, affordable
 from lsmm_gui.systems.reference.focus import FAINT
+from lsmm_gui.systems.solve.pencil import EPS
 
 AGREEMENT = 0.02
 """The share of a claimed error by which the reference may be off. With the grid's own loss it stays within
@@ -77,6 +78,8 @@ def _checked(
         omega = np.r_[_worst(comparison, objective), _resonances(comparison, part)]
         probes += validator.audit(np.setdiff1d(omega, probes.omega), progress)
     excess = _excess(comparison, probes, objective)
+    if validator.weighting and _is_faint(comparison):
+        excess = max(excess, _rounding_excess(comparison, part, probes.omega))
     # The model's own resonances may lie between the samples of a system that has only samples.
     missed = validator.compare(Samples.of(probes.omega, probes.values, validator.delays), part, D)
     pairs = (missed.absolute, comparison.absolute), (missed.weighted, comparison.weighted)
@@ -101,14 +104,28 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
     claims = [(doubt.absolute, comparison.absolute, finest * validator.system_peak)]
     if validator.weighting:
         claims.append((doubt.weighted, comparison.weighted, finest * comparison.weighted_peak))
+    # A doubt in W is one in the divisor of the relative error too.
+    relative = doubt.relative * (1 + np.interp(full.omega, comparison.full.omega, comparison.relative))
     if objective.is_relative:
         heaviest = np.max(comparison.weights * comparison.in_band) or 1
-        claims.append((doubt.weighted_relative, comparison.weighted_relative, RESOLUTION * heaviest))
+        claims.append((relative * doubt.weights, comparison.weighted_relative, RESOLUTION * heaviest))
     elif _is_faint(comparison):
-        claims.append((doubt.relative, comparison.relative, _ROUGH_RELATIVE))
+        claims.append((relative, comparison.relative, _ROUGH_RELATIVE))
     return max(
         float(off.max(initial=0) / max(AGREEMENT * claimed.max(), least)) for off, claimed, least in claims
     )
+
+
+def _rounding_excess(comparison: Comparison, part: Part, omega: Array) -> float:
+    """A steep weight can lift the rounding of the model's own terms into the weighted error."""
+    validator = comparison.validator
+    omega = np.r_[omega, comparison.full.omega[np.argmax(comparison.weights * comparison.in_span)]]
+    omega = omega[validator.counts(omega, comparison.own_axis)]
+    z = plane.from_s(1j * omega, validator.reference.sample_time)
+    terms = np.tensordot(np.abs(part.H), np.abs(triangular.resolve(part.F, part.G[:, :, None], z)), 1)
+    rounding = EPS * terms.max(axis=(0, 1)) * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
+    bearable = max(AGREEMENT * comparison.weighted.max(), _COARSEST * comparison.weighted_peak)
+    return float(rounding.max(initial=0) / bearable)
 
 
 def _is_faint(comparison: Comparison) -> bool:

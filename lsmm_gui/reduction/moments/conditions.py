@@ -20,10 +20,9 @@ from lsmm_gui.reduction.settings import Point
 from lsmm_gui.reduction.weighting import Weighting
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.reference.base import Reference
+from lsmm_gui.systems.reference.base import LEAST_DIVISOR, Reference
 from lsmm_gui.systems.reference.measured import MeasuredReference
 
-_LEAST_DIVISOR = 1e-10  # Of the scale. A sum of modes leaves about five digits of a response this small.
 _DIVISOR_MARGIN = 100  # Times a stand-in's error, so that it changes a relative error by 1 % at most.
 _SAME = 1e-12  # Relative distance within which a point is a pole, or the Nyquist frequency.
 _LARGEST_EXPONENT = 200  # Of exp(s·Ts), and so of its first few powers, far from overflow.
@@ -65,7 +64,7 @@ class Conditions:
 
 def relative_floor(reference: Reference) -> float:
     """Below this, |W| is not known well enough to divide by."""
-    return max(_LEAST_DIVISOR, _DIVISOR_MARGIN * reference.accuracy) * reference.scale
+    return max(LEAST_DIVISOR, _DIVISOR_MARGIN * reference.accuracy) * reference.scale
 
 
 def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:

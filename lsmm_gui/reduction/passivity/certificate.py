@@ -19,7 +19,7 @@ from lsmm_gui.systems.gain import lossless
 from lsmm_gui.systems.gain.bounds import Bound, from_axis, to_axis
 from lsmm_gui.systems.gain.hamiltonian import Response, port_noise
 from lsmm_gui.systems.gain.lags import Lags, response_of
-from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.model import Measured, StateSpace, System
 from lsmm_gui.systems.networks.passivity import GainCurve, levels, runs, sampled_passivity
 
 _SHOWN_BEYOND = 30  # The curve runs this far past the band on both sides, and on to any violation.
@@ -44,8 +44,10 @@ def tested(part: Part, D: Array, system: System, band: Band, progress: Progress)
 
 
 def _noise(part: Part, D: Array, system: System, band: Band) -> Array | None:
-    """Judged in the band, and with any lossless part, which the tested response lacks."""
+    """Judged with any lossless part, and as high as the band or the system's own poles reach."""
     top = float(to_axis(np.array(band[1]), system.sample_time))
+    if type(system) is StateSpace and system.E is None and not system.sample_time:
+        top = max(top, float(abs(system.A.diagonal()).max()))
     return port_noise(part, D, system.sample_time, top) if system.inputs == system.outputs else None
 
 

@@ -82,7 +82,8 @@ class Modal:
 
     @property
     def residue_sizes(self) -> Array:
-        return np.linalg.norm(self.left, axis=1) * np.linalg.norm(self.right, axis=1) / self.widths
+        left, right = (np.hypot.reduce(np.abs(x), axis=1) for x in (self.left, self.right))  # No overflow.
+        return left * right / self.widths
 
     @property
     def products(self) -> Array:

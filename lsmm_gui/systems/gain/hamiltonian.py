@@ -39,6 +39,8 @@ ROUNDING = 1e-12
 """A model within this fraction of its peak from a bound meets it: sums of its terms are known no better."""
 _OWN_ROUNDING = 1e-10  # The same for the Hermitian part, beside a port's own terms at the frequency in hand.
 _D_ROUNDING = 1e-13  # Of a port's terms at the highest frequency of interest: what D may be off by.
+_FAR_BEYOND = 1e8  # Times the fastest pole: where next to nothing is left of the terms.
+_LEAST_LEVEL = 1e-14  # Of the response. At 0 the pencil is singular if the Hermitian part always is.
 _UNEVEN = 100  # Slacks that differ by less than this factor need no second set of crossings.
 _STEP = 0.2  # Of the grid, in distances to the nearest pole.
 _BEYOND = 1e3  # The grid runs this far past the fastest pole, where only the first terms in 1/s remain.
@@ -65,7 +67,7 @@ class Response:
     sample_time: float
     progress: Progress
     noise: Array | None = None
-    """As `port_noise` gives it; by default, for the fastest pole."""
+    """As `port_noise` gives it; by default next to none, so that a model made to pass this passes any."""
     _summits: dict[tuple[bool, Band | None], tuple[Array, Array]] = field(default_factory=dict)
 
     def __call__(self, w: Array) -> Array:
@@ -115,8 +117,8 @@ class Response:
         """The bands in which the model is beyond the bound."""
         if not len(above := self.summit(bound).above):
             return ()
-        level = float(self._noise.min()) if bound.hermitian else self._limit(bound)
-        w = np.unique(np.r_[self.grid, above, self._around_crossings(bound, level)])
+        edges = self._sign_changes if bound.hermitian else self._around_crossings(bound, self._limit(bound))
+        w = np.unique(np.r_[self.grid, above, edges])
         # At a crossing, rounding decides the side, so each stretch is judged by its middle instead.
         middles = (w[:-1] + w[1:]) / 2
         beyond = self._heights(bound, middles) > self._limit(bound)
@@ -131,18 +133,26 @@ class Response:
 
     @cached_property
     def _noise(self) -> Array:
-        return port_noise(self.part, self.D, self.sample_time, 0.0) if self.noise is None else self.noise
+        top = _FAR_BEYOND * float(np.abs(self.poles).max())
+        return port_noise(self.part, self.D, self.sample_time, top) if self.noise is None else self.noise
 
     @cached_property
     def _faint_violations(self) -> Array:
         """Where the Hermitian part is negative by more than the ports' own rounding."""
         w, values = self.grid, self.values
         if self.rounding > _UNEVEN * self._slacks(w[:-1]).min():
-            w = np.union1d(w, self._around_crossings(POSITIVE_REAL, float(self._noise.min())))
+            w = np.union1d(w, self._sign_changes)
             values = self(w)
         deficits = self._deficits(w, values)
         tops = grid.local_maxima(deficits)
         return w[tops[deficits[tops] > 1]]
+
+    @cached_property
+    def _sign_changes(self) -> Array:
+        """Around the frequencies at which the Hermitian part may be singular, with the ports scaled alike."""
+        (F, G, H), units = self.part, np.sqrt(np.where(self._noise > 0, self._noise, 1))
+        part, D = Part(F, G / units, H / units[:, None]), self.D / np.outer(units, units)
+        return Response(part, D, self.sample_time, self.progress)._around_crossings(POSITIVE_REAL, 0.0)
 
     def _slacks(self, w: Array) -> Array:
         terms = _terms(self.part, self.D, points(w, self.sample_time))
@@ -223,11 +233,13 @@ def crossings(F: Array, G: Array, H: Array, D: Array, hermitian: bool, level: fl
     if not n:
         return np.zeros(0)
     size = np.linalg.norm(H @ np.linalg.solve(shift * np.eye(n) - F, G)) + np.linalg.norm(D) + abs(level)
+    if not size:  # A model that is zero crosses no level.
+        return np.zeros(0)
     balance = np.sqrt((np.linalg.norm(H) + 1e-300) / (np.linalg.norm(G) + 1e-300))
     G, H = (x / np.sqrt(shift * size) for x in (G * balance, H / balance))
     if hermitian:
         B, C = np.vstack([G, -H.T]), np.hstack([H, G.T])
-        corner = D + D.T + 2 * level * np.eye(inputs)
+        corner = D + D.T + 2 * (level or _LEAST_LEVEL * size) * np.eye(inputs)
     else:
         B = np.block([[np.zeros((n, outputs)), G], [-H.T, np.zeros((n, inputs))]])
         C = np.block([[H, np.zeros((outputs, n))], [np.zeros((inputs, n)), G.T]])

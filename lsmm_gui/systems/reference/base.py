@@ -22,10 +22,12 @@ from lsmm_gui.systems.reference.sharp_poles import SharpPoles
 
 NEGLIGIBLE = 1e-9
 """A peak below this fraction of the `scale` is not looked at: no error is confirmed that finely."""
+LEAST_DIVISOR = 1e-10
+"""Of the `scale`, for relative errors. A sum of modes leaves about five digits of a response this small."""
 VISIBLE = 1e3
 """A peak must be this many times the reference's own error to be taken for the system's."""
 _ALWAYS_VISIBLE = 0.01  # Of the peak, however poor the reference is.
-_ORDINARY = 1e-100, 1e100  # Gains whose squares, and their products with weights, stay in range.
+_ORDINARY = 1e-50, 1e50  # Gains whose fourth powers, and their products with weights, stay in range.
 _MOST_FEATURES = 1500
 _ABOVE_THE_BAND = 100  # There a model, whose poles lie lower, is within 1 % of its value at infinity.
 

@@ -25,7 +25,7 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.reference.audit import audit, shared_probes
-from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
+from lsmm_gui.systems.reference.base import LEAST_DIVISOR, NEGLIGIBLE, Reference
 from lsmm_gui.systems.reference.ripples import find_ripples
 
 FAINT = 1e-3
@@ -54,7 +54,7 @@ def focused(reference: Reference, focus: Focus, progress: Progress) -> Reference
         return reference
     view = _View(copy(reference), focus, progress)
     if reference.samples is None and view.reference.scale < FAINT * reference.peak:
-        if reference.solve_seconds <= _QUICK_SOLVE and view.doubt() > _ACCURATE:
+        if reference.solve_seconds <= _QUICK_SOLVE and not view.is_accurate():
             view.reference.solve_directly()
             view = _View(view.reference, focus, progress)
         view.reference.resolved &= view.reference.unseen <= FAINT * view.reference.scale
@@ -82,15 +82,15 @@ class _View:
         if reference.samples is None and not (focus.band or reference.grows):
             self._widen_band(omega[sizes > NEGLIGIBLE * reference.scale])
 
-    def doubt(self) -> float:
-        """The largest weighted difference from direct solves, over the scale."""
-        reference = self.reference
-        omega = shared_probes(
-            reference, self._focus.band or reference.span, self._focus.band or reference.band
-        )
+    def is_accurate(self) -> bool:
+        """Whether direct solves bear the reference out, beside the scale and beside the response itself."""
+        reference, band = self.reference, self._focus.band
+        omega = shared_probes(reference, band or reference.span, band or reference.band)
         probes = audit(reference, omega, self._progress)
-        misses = np.nan_to_num(plane.gain(probes.difference), posinf=0) - probes.uncertainty
-        return float(np.nanmax(misses * self._emphasis(omega), initial=0)) / reference.scale
+        misses = plane.gain(probes.difference) - probes.uncertainty
+        local = np.maximum(plane.gain(probes.values), LEAST_DIVISOR * reference.scale)
+        is_rough = (misses > FAINT * local) & grid.within(omega, band or reference.band)
+        return not np.any(is_rough | (misses * self._emphasis(omega) > _ACCURATE * reference.scale))
 
     def follow_ripples(self) -> None:
         """Those that were too faint to follow beside the whole peak."""

@@ -10,10 +10,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import numpy as np
-
 from lsmm_gui.progress import Progress
-from lsmm_gui.systems import grid, plane
+from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.reference.audit import audit, shared_probes
 from lsmm_gui.systems.reference.base import Reference
@@ -26,7 +24,6 @@ from lsmm_gui.systems.sparse.rational_krylov import ACCEPTED, StandIn, build_sta
 _ABOVE_THE_POLES = 30  # `fastest_rate` is only a rough bound.
 _AS_GOOD_AS_DENSE = 2e-8  # A stand-in that misses by more gives way to a decomposition, if one can be had.
 _FINE_ENOUGH = 1e-5  # Of the gain in a band: the error up to which the stand-in for all frequencies serves.
-_POINTS = 30  # At least, at which that gain is sought.
 _PATIENCE = 30  # Solves spent on a stand-in that is still far off, when a decomposition can take over.
 
 
@@ -58,11 +55,8 @@ class LargeModel:
         whole = self._whole
         if whole is None or whole.accuracy > ACCEPTED or not whole.resolved:
             return True
-        if not whole.unseen:
-            return False
-        omega = grid.graded(whole.features(0.0, near=band), band, 1.0, _POINTS)
-        gain = np.nan_to_num(plane.gain(whole.response(omega, progress)), posinf=0).max()
-        return bool(gain < FAINT * whole.peak and whole.unseen > _FINE_ENOUGH * gain)
+        least = min(FAINT * whole.peak, whole.unseen / _FINE_ENOUGH)
+        return isinstance(whole, SparseReference) and whole.peak_in(band, progress) < least
 
     def reference(self, band: Band | None, progress: Progress) -> Reference:
         if band is None and self._whole is not None:

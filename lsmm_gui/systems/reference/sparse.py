@@ -45,7 +45,7 @@ class SparseReference(StateSpaceReference):
         )
         self.has_residues &= self.is_sum_of_modes
         self.resolved = infinity.is_known or band is not None
-        self.unseen = self.accuracy * self.peak
+        self.unseen = self.accuracy * (self.peak_in(band, progress) if band else self.peak)
         self.band = (band[0] or min(self.band[0], band[1] / 100), band[1]) if band else self.band
         self.method = (
             f"stand-in from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"

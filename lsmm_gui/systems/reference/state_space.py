@@ -21,6 +21,7 @@ from lsmm_gui.systems.reference.ripples import find_ripples
 from lsmm_gui.systems.solve.direct import DirectSolver, pick, solve_seconds
 
 MOST_EXACT_POINTS = 64
+_FEWEST_POINTS = 60  # Of a rough sweep.
 _FEW_POLES = 50  # Up to this many are all given full height if their residues are rough.
 _TALLEST = 1e3  # Caps the heights of modes that cancel each other.
 _PARASITIC = 1e4  # A real pole this many times faster than all the others acts as a feedthrough.
@@ -65,6 +66,11 @@ class StateSpaceReference(Reference):
 
     def part(self, chosen: Array, progress: Progress) -> Part:
         return self._fast.part(self.modes[chosen], self._inner, progress)
+
+    def peak_in(self, band: Band, progress: Progress) -> float:
+        """Roughly the largest gain there."""
+        omega = grid.graded(self.features(0.0, near=band), band, 1.0, _FEWEST_POINTS)
+        return float(np.nan_to_num(plane.gain(self._sweep(omega, progress)), posinf=0).max())
 
     def solve_directly(self) -> None:
         """The modes then only guide the grids and the search, so those that were dropped may do so too."""
@@ -133,7 +139,7 @@ class StateSpaceReference(Reference):
         self.feedthrough, self.grows = infinity.feedthrough, infinity.feedthrough is None
         low, high = spectrum.band_around(poles, sample_time)
         span = min(low, top / 1e3), top if self.grows and np.isfinite(top) else min(high, top)
-        omega = grid.graded(np.r_[spectrum.features(poles, sample_time), -span[0]], span, 1.0, 60)
+        omega = grid.graded(np.r_[spectrum.features(poles, sample_time), -span[0]], span, 1.0, _FEWEST_POINTS)
         omega = grid.clear_of(omega, spectrum.axis_frequencies(poles, sample_time), spectrum.UNDAMPED)
         size = np.nan_to_num(plane.gain(self._sweep(omega, progress)), posinf=0)
         end = span[1]
