@@ -42,7 +42,7 @@ class Candidate:
         count, noun = (system.samples, "sample") if isinstance(system, Measured) else (system.states, "state")
         size = f"{count:,} {noun}{'s' * (count != 1)}"
         if isinstance(system, Structure):
-            size = f"{system.size:,} degree{'s' * (system.size != 1)} of freedom"
+            size = system.extent
         timing = f", sample time {system.sample_time:.6g} s" if system.sample_time else ""
         return f"{size}, {system.inputs} in, {system.outputs} out{timing}" + (
             f" ({self.label})" if self.label else ""
@@ -68,6 +68,8 @@ class Contents:
     """The first lines of a text file."""
     problem: str = ""
     """Why there is no candidate."""
+    node_list: bool = False
+    """Whether the nodes come from a bare list, whose meaning `ReadOptions` can settle."""
 
     @property
     def usable(self) -> list[Candidate]:
@@ -98,6 +100,19 @@ def noted(system: System, *notes: str) -> System:
     return relabelled(system, notes=(*system.notes, *notes))
 
 
+def annotated(contents: Contents, *notes: str) -> Contents:
+    """With these notes on every model."""
+    changed = (replace(x, system=noted(x.system, *notes)) if x.system else x for x in contents.candidates)
+    return replace(contents, candidates=tuple(changed)) if notes else contents
+
+
+def left_out(what: str, names: Iterable[str], most: int = 8) -> list[str]:
+    """The note for parts of a file that are knowingly skipped, or none if there are no `names`."""
+    shown = [_printable(name, 60) for name in dict.fromkeys(names)]
+    shown[most:] = [f"and {len(shown) - most:,} more"] * (len(shown) > most)
+    return [f"{what} were left out: {', '.join(shown)}."] * bool(shown)
+
+
 def relabelled(system: System, **labels: Any) -> System:
     """With another name or other notes. Unlike `replace`, this does not copy and check the matrices."""
     twin = copy(system)
@@ -107,6 +122,10 @@ def relabelled(system: System, **labels: Any) -> System:
 
 def listing(items: Iterable[str], most: int = 40) -> str:
     """Indented lines for a message. Names come from the file, so they are cut short and made printable."""
-    lines = ["".join(c if c.isprintable() else "?" for c in item[:200]) for item in islice(items, most + 1)]
+    lines = [_printable(item, 200) for item in islice(items, most + 1)]
     lines[most:] = ["…"] * (len(lines) > most)
     return "".join(f"\n  {line}" for line in lines)
+
+
+def _printable(text: str, length: int) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text[:length])

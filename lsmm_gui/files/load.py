@@ -20,17 +20,19 @@ FILE_PATTERNS = {
         "*.mas",
         "*.pch",
         "*.dmig",
+        "*.op4",
         "*.bdf",
         "*.matrix",
         "*.hb",
         "*.rsa",
     ),
+    "OpenFAST": ("*.lin",),
     "NumPy": ("*.npz", "*.npy"),
     "Touchstone": ("*.s?p", "*.s??p", "*.y?p", "*.z?p", "*.ts"),
     "SPICE results": ("*.raw", "*.qraw"),
     "Universal files": ("*.uff", "*.unv"),
     "Spreadsheets": ("*.xlsx", "*.xlsm", "*.ods"),
-    "Tables and text": ("*.csv", "*.tsv", "*.txt", "*.dat", "*.DTA", "*.mpt", "*.z", "*.par"),
+    "Tables and text": ("*.csv", "*.tsv", "*.txt", "*.dat", "*.prn", "*.DTA", "*.mpt", "*.z", "*.par"),
 }
 """{kind of file: its usual names}, for the Open dialog."""
 

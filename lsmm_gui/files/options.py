@@ -39,22 +39,29 @@ class ReadOptions:
         "the columns of the frequency and of the response's two parts, counted from 1", metavar="F,X,Y"
     )
     matrices: str | None = _option(
-        f"which variable is which of {', '.join(ROLES)}; C=B' takes the transpose", metavar="A=NAME,B=NAME,…"
+        f"which variable is which of {', '.join(ROLES)}; C=B' takes the transpose, "
+        "A=-K the negative, and A=A0+2.5*A1 a sum",
+        metavar="A=NAME,B=NAME,…",
     )
     sample_time: float | None = _option(
         "the sample time in seconds, or 0 for continuous time", type=float, metavar="SECONDS"
     )
-
     triangle: str | None = _option(
         "whether a triangular M, K or damping matrix is half of a symmetric one", choices=("mirror", "keep")
+    )
+    node_list: str | None = _option(
+        "which of Ansys's two maps a bare list of nodes is", choices=("backward", "forward")
+    )
+    rows_per_node: int | None = _option(
+        "how many rows each node of such a list has", type=int, choices=(1, 2, 3, 4, 5, 6)
     )
 
     def __post_init__(self) -> None:
         for option in fields(self):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
-            kinds = str if option.metadata["type"] is str else (int, float)
+            kinds = (int, float) if option.metadata["type"] is float else option.metadata["type"]
             if value is not None and (not isinstance(value, kinds) or (choices and value not in choices)):
-                wanted = ", ".join(choices) if choices else option.metadata["metavar"]
+                wanted = ", ".join(map(str, choices)) if choices else option.metadata["metavar"]
                 raise LsmmError(f"{option.name} cannot be {value!r}. It takes {wanted}.", option.name)
         if self.sample_time is not None and not 0 <= self.sample_time < math.inf:
             raise LsmmError("Give the sample time in seconds, or 0 for continuous time.", "sample_time")
@@ -70,7 +77,7 @@ class ReadOptions:
         return (*indices, *indices[-1:])[:3]
 
     def assignments(self) -> dict[str, str]:
-        """`matrices` as {role: variable}."""
+        """`matrices` as {role: a variable, or a sum of them}."""
         roles = {role.lower(): role for role in ROLES}
         assigned = {}
         for item in filter(str.strip, (self.matrices or "").split(",")):

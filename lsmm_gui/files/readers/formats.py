@@ -7,23 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Contents
+from lsmm_gui.files.contents import Candidate, Contents, noted
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.readers import text
 from lsmm_gui.files.readers.foreign import foreign_format
 from lsmm_gui.files.readers.guard import damaged, read_bytes
-from lsmm_gui.files.readers.matrices import dmig, harwell_boeing, matrix_market, triplets
+from lsmm_gui.files.readers.matrices import dmig, harwell_boeing, matrix_market, op4, triplets
 from lsmm_gui.files.readers.matrices.entries import Entries
 from lsmm_gui.files.readers.matrices.sets import read_set, search_exports
 from lsmm_gui.files.readers.matrices.siblings import MAP, SQUARE, matrix_set
-from lsmm_gui.files.readers.responses import spice_raw, touchstone, universal
+from lsmm_gui.files.readers.models import openfast
+from lsmm_gui.files.readers.responses import spice_plots, spice_raw, touchstone, universal
 from lsmm_gui.files.readers.tables import workbook
 from lsmm_gui.files.readers.tables.sheets import holds_a_response, read_sheets
 from lsmm_gui.files.readers.tables.table import Sheet, read_sheet
 from lsmm_gui.files.readers.variables import mat, numpy_files, octave, octave_binary, script
 from lsmm_gui.files.readers.variables.workspace import is_numeric
+from lsmm_gui.systems.model import Measured
 
 _HEAD_BYTES = 4096
+_REAL = 1e-14
+"""An imaginary part this small, beside the peak, is what rounding leaves of a phase of 180°."""
 
 _Found = dict[str, Any] | list[Sheet] | Callable[[ReadOptions], Contents]
 """Named values, sheets of cells, or the reader of a format that holds nothing but responses."""
@@ -38,9 +42,22 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
     except LsmmError:
         _refuse_if_foreign(path)
         raise
-    if all(candidate.question for candidate in contents.candidates) and not options.columns:
+    guesses = (x.question or (contents.columns and x.system is None) for x in contents.candidates)
+    if all(guesses) and not options.columns:
         _refuse_if_foreign(path)
-    return contents
+    return replace(contents, candidates=tuple(map(_doubted_if_real, contents.candidates)))
+
+
+def _doubted_if_real(candidate: Candidate) -> Candidate:
+    """No dynamic system has a real response at all frequencies, so such samples are one part of one."""
+    system = candidate.system
+    if not isinstance(system, Measured) or abs(system.values.imag).max() > _REAL * abs(system.values).max():
+        return candidate
+    note = (
+        "The imaginary part is zero at every frequency. This may be a magnitude or a phase alone, and not a "
+        "response. Check what was saved."
+    )
+    return replace(candidate, system=noted(system, note), doubtful=True)
 
 
 def _refuse_if_foreign(path: Path) -> None:
@@ -48,16 +65,20 @@ def _refuse_if_foreign(path: Path) -> None:
         return
     head = read_bytes(path, _HEAD_BYTES)
     # Nastran's matrices share their file with cards that are not read.
-    if (message := foreign_format(path, head)) and not ("DMIG" in message and b"DMIG" in read_bytes(path)):
+    if (message := foreign_format(path, head)) and not (
+        "DMIG" in message and (op4.is_op4(head) or dmig.is_dmig(text.decode(read_bytes(path))))
+    ):
         raise LsmmError(message) from None
 
 
 def _contents(path: Path, options: ReadOptions) -> Contents:
     files = matrix_set(path) if path.exists() or path.suffix == ".mtx" else {}
-    as_set = partial(read_set, files, read=lambda file, square: _read(file, square)[0], options=options)
+    as_set = partial(
+        read_set, files, read=lambda file, square: _read(file, square, options)[0], options=options
+    )
     if files and (not path.exists() or files.get(MAP) == path):
         return as_set({})
-    found, preview = _read(path, any(files.get(role) == path for role in SQUARE))
+    found, preview = _read(path, any(files.get(role) == path for role in SQUARE), options)
     if callable(found):
         contents = found(options)
     elif isinstance(found, list):
@@ -72,7 +93,7 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
     return replace(contents, preview=preview)
 
 
-def _read(path: Path, square: bool) -> tuple[_Found, str]:
+def _read(path: Path, square: bool, options: ReadOptions) -> tuple[_Found, str]:
     """What the file holds, and its first lines. `square` says that it should be a square matrix."""
     head = read_bytes(path, _HEAD_BYTES)
     if not head:
@@ -92,33 +113,37 @@ def _read(path: Path, square: bool) -> tuple[_Found, str]:
             return numpy_files.read_npz(path), ""
         sheets = workbook.read_workbook(path)
         return sheets, text.preview("\n".join(sheets[0].lines[:40]))
-    if spice_raw.is_raw(head):
+    if spice_plots.is_raw(head):
         return partial(spice_raw.read_raw, path), ""
     if universal.is_universal(head):
         return partial(universal.read_universal, read_bytes(path)), ""
+    if op4.is_op4(head):
+        return op4.read_op4(read_bytes(path), options.triangle), ""
     if not text.is_text(head):
         raise LsmmError(
             f"{path.name} is not a .mat file, text or another kind that LSMM reads. "
             "Save the model as .mat, or a sweep as CSV."
         )
     source = text.decode(read_bytes(path))
-    return _read_text(path, source, square), text.preview(source)
+    return _read_text(path, source, square, options), text.preview(source)
 
 
-def _read_text(path: Path, source: str, square: bool) -> _Found:
+def _read_text(path: Path, source: str, square: bool, options: ReadOptions) -> _Found:
     if matrix_market.is_matrix_market(source):
-        return {path.name: matrix_market.read_matrix_market(source)}
+        return {path.name: matrix_market.read_matrix_market(source, options.triangle)}
     if harwell_boeing.is_harwell_boeing(source):
-        return {path.name: harwell_boeing.read_harwell_boeing(source)}
+        return harwell_boeing.read_harwell_boeing(path.name, source, options.triangle)
     if triplets.is_triplets(path, source, square):
         return {path.name: triplets.read_triplets(source)}
     if octave.is_octave(source):
         return octave.read_octave(source)
     if touchstone.is_touchstone(path.name, source[:100_000]):
         return partial(touchstone.read_touchstone, path.name, source)
+    if openfast.is_openfast(source):
+        return partial(openfast.read_openfast, source)
     if dmig.is_dmig(source):
         return dmig.read_dmig(source)
-    variables = script.read_script(source) if script.is_script(source) else {}
+    variables = script.read_script(source) if script.is_script(source, path.suffix) else {}
     if sum(map(is_numeric, variables.values())) > 1 or (variables and path.suffix.lower() in (".m", ".py")):
         return variables
     return [read_sheet(source)]

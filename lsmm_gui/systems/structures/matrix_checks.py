@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy import sparse
 
+from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.solve.factor import Singular
 from lsmm_gui.systems.solve.pencil import EPS
 from lsmm_gui.systems.solve.symmetric import SymmetricSums
+from lsmm_gui.systems.structures.structure import Structure
 
 ASSEMBLY_ERROR = 4 * EPS
 """The relative error that forming and adding element matrices leaves in an entry."""
@@ -64,6 +69,27 @@ def is_semidefinite(matrix: Matrix, progress: Progress) -> bool:
         )
     except Singular:
         return False
+
+
+@contextmanager
+def in_terms_of(structure: Structure) -> Iterator[None]:
+    """Around work on the first-order form, whose matrices A and E the user has never seen."""
+    try:
+        yield
+    except LsmmError as error:
+        if "Check A and E" not in str(error):
+            raise
+        empty = np.flatnonzero((structure.M.diagonal() == 0) & (structure.K.diagonal() == 0))
+        remedy = "Fix or connect the parts that have no mass, and export both matrices again."
+        if len(empty):
+            remedy = (
+                f"Both diagonals are zero in {len(empty):,} of the rows, first at "
+                f"{structure.dof_name(int(empty[0]))}. If those are Lagrange multipliers, export the "
+                "matrices with the constraints eliminated."
+            )
+        raise LsmmError(
+            f"M and K are singular together, at least to rounding, so the motion is not determined. {remedy}"
+        ) from None
 
 
 def entry_precision(matrix: Matrix) -> float:

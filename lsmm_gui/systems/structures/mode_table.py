@@ -1,4 +1,4 @@
-"""The table of a symmetric structure's modes: undamped frequencies, with the damped pole of each."""
+"""The table of a symmetric structure's modes: one pole in each row, with its frequency and damping."""
 
 from __future__ import annotations
 
@@ -18,10 +18,13 @@ from lsmm_gui.systems.structures.projection import Projection
 from lsmm_gui.systems.structures.residual_vectors import on_modes
 from lsmm_gui.systems.structures.response import Response
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 
 
 def mode_table(analysis: Analysis, structure: Structure, count: int | None, progress: Progress) -> Modes:
     """The lowest `count` modes; by default those that the automatic band has found."""
+    if isinstance(structure, Thermal):
+        return _decay_table(structure, count, progress)
     eigenmodes, ports = analysis.eigenmodes(progress), port_columns(structure)
     if count is None and structure.has_ports:
         batch = automatic_band(eigenmodes, ports, structure.inputs, progress).batch
@@ -37,11 +40,15 @@ def mode_table(analysis: Analysis, structure: Structure, count: int | None, prog
     rank = np.argsort(modes.modal.poles.real, kind="stable")  # The slower of two real poles is stored last.
     poles[modes.owners[rank]] = modes.modal.poles[rank]
     poles = np.where(eigenvalues == 0, 0, poles[:known])
-    rates = damping.of_modes(eigenvalues)
-    if projection.dashpots is not None:
-        rates = np.diag(projection.dashpots)[:known] / projection.masses[:known]
+    # Dashpots move a pole away from its undamped frequency. A real pole keeps that frequency, with the ratio
+    # that makes it a root of s² + 2ζωs + ω².
+    sizes, swings = np.abs(poles), poles.imag > 0
     with np.errstate(all="ignore"):
-        ratios = np.where(poles.imag > 0, -poles.real / np.abs(poles), rates / (2 * frequencies))
+        ratios = damping.of_modes(eigenvalues) / (2 * frequencies)
+        if projection.dashpots is not None:
+            frequencies = np.where(swings, sizes, frequencies)
+            ratios = np.where(sizes > 0, (frequencies / sizes + sizes / frequencies) / 2, 1.0)
+        ratios = np.where(swings, -poles.real / sizes, ratios)
     ratios = np.select([eigenvalues == 0, eigenvalues < 0], [0.0, -1.0], ratios + 0.0)
 
     shares = _shares(modes, projection, structure) if structure.has_ports else None
@@ -59,6 +66,13 @@ def mode_table(analysis: Analysis, structure: Structure, count: int | None, prog
         poles[shown],
         tuple(warnings),
     )
+
+
+def _decay_table(thermal: Thermal, count: int | None, progress: Progress) -> Modes:
+    """The rates λ at which Kφ = λCφ decays are the squared frequencies of a structure with the mass C."""
+    eigenmodes = Analysis(Structure(thermal.damping, thermal.K)).eigenmodes(progress)
+    rates = np.sort(eigenmodes.holding(count or 1, progress).eigenvalues)[:count]
+    return Modes(np.abs(rates), np.sign(rates), None, 0j - rates)
 
 
 def _projection(

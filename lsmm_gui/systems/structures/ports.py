@@ -12,9 +12,10 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.arrays import Matrix
-from lsmm_gui.systems.model import nonzeros
-from lsmm_gui.systems.structures.structure import DIRECTIONS, SENSORS, Structure
+from lsmm_gui.systems.arrays import Array, Matrix
+from lsmm_gui.systems.model import StateSpace, nonzeros
+from lsmm_gui.systems.structures.structure import DIRECTIONS, NODES_UNKNOWN, SENSORS, Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 
 MEASURES = ("displacement", "velocity", "acceleration")
 _ANGULAR = {
@@ -33,6 +34,11 @@ _DIRECTION_NUMBERS = {
     )
 }
 """As Ansys, Abaqus and Nastran spell them."""
+_TEMPERATURE = ("t", "temp", "nt", "nt11", "11")
+_THERMAL = {"force": "heat", "displacement": "temperature"}
+_MIDDLE_OF_SECTION = {3: slice(1, 2), 8: slice(4)}
+"""{rows that CalculiX gives one node: those whose mean is its own motion}. A corner of a quadratic shell has
+its middle between two faces, and that of a quadratic beam starts with the corners of its section."""
 
 
 def equip(
@@ -42,14 +48,21 @@ def equip(
     measure: str = "displacement",
     damping_ratio: float | None = None,
     rayleigh: tuple[float, float] | None = None,
-) -> Structure:
+) -> StateSpace:
     """The structure with these in place of its own. It shares M and K, and may still lack ports.
+    A thermal model that has ports is returned in its first-order form.
 
     Without `sensors`, `measure` applies to the structure's own, if those measure displacement.
     Exported matrices carry no units, so new ports have none.
     """
     if measure not in MEASURES:
         raise LsmmError(f"The measure {measure!r} is unknown. Choose from {', '.join(MEASURES)}.", "measure")
+    if thermal := isinstance(structure, Thermal):
+        given = {"measure": measure != "displacement", "damping_ratio": damping_ratio is not None}
+        for field in (name for name, wrong in (given | {"rayleigh": rayleigh}).items() if wrong):
+            raise LsmmError(
+                "A thermal model has temperatures, and no motion or damping. Leave that out.", field
+            )
     fields = _damping(structure, damping_ratio, rayleigh)
     labels, delays = structure.labels, structure.delays
     if forces:
@@ -78,68 +91,99 @@ def equip(
         )
     if forces or sensors:
         fields |= {"D": None, "network": None}
-    return structure.changed(labels=labels, delays=delays, **fields)
+    equipped = structure.changed(labels=labels, delays=delays, **fields)
+    return equipped.first_order if thermal and equipped.has_ports else equipped
 
 
 def row_of(structure: Structure, dof: str) -> int:
-    """Counted from 0, for a row counted from 1 or for `NODE:DIRECTION`."""
-    text = dof.strip().lower()
+    """The first of `rows_of`."""
+    return int(rows_of(structure, dof)[0])
+
+
+def rows_of(structure: Structure, dof: str) -> Array:
+    """Counted from 0, the rows whose mean is a row counted from 1, or `NODE:DIRECTION`."""
+    text, last = dof.strip().lower(), structure.row_number(structure.size - 1)
     if re.fullmatch(r"[0-9]{1,18}", text):
-        if not 1 <= int(text) <= structure.size:
-            raise LsmmError(f"There is no degree of freedom {text}. Choose a row from 1 to {structure.size}.")
-        return int(text) - 1
-    if not (match := re.fullmatch(r"(-?[0-9]{1,18}) *: *([0-9]{1,3}|[a-z]+[0-9]?)", text)):
+        if not 1 <= int(text) <= last:
+            fixed = "; it may be fixed" * (structure.rows is not None)
+            raise LsmmError(f"There is no degree of freedom {text}{fixed}. Choose a row from 1 to {last}.")
+        if structure.rows is None:
+            return np.array([int(text) - 1])
+        if not len(rows := np.flatnonzero(structure.rows == int(text) - 1)):
+            raise LsmmError(
+                f"Row {text} is constrained, so it cannot move. Choose a free one, such as {last}."
+            )
+        return rows
+    if not (match := re.fullmatch(r"(-?[0-9]{1,18}) *: *([0-9]{1,3}|[a-z]+[0-9]{0,2})", text)):
+        example = "12:T" if isinstance(structure, Thermal) else "12:z"
         raise LsmmError(
-            f"{dof!r} is not a degree of freedom. Give a row counted from 1, or NODE:DIRECTION, as in 12:z."
+            f"{dof!r} is not a degree of freedom. "
+            f"Give a row counted from 1, or NODE:DIRECTION, as in {example}."
         )
     if structure.dofs is None:
-        raise LsmmError(
-            f"The files do not say which row is {dof}. Give a row from 1 to {structure.size}, "
-            "or export the map of nodes beside the matrices."
-        )
-    direction = int(match[2]) if match[2].isdigit() else _DIRECTION_NUMBERS.get(match[2])
-    if direction is None:
-        raise LsmmError(f"The direction in {dof} is unknown. Give 1 to 6, or one of {', '.join(DIRECTIONS)}.")
+        reasons = (x.removeprefix(NODES_UNKNOWN) for x in structure.notes if x.startswith(NODES_UNKNOWN))
+        remedy = next((f".{x}" for x in reasons), ", or export the map of nodes beside the matrices.")
+        raise LsmmError(f"The files do not say which row is {dof}. Give a row from 1 to {last}{remedy}")
+    return _rows_of_node(structure, int(match[1]), match[2], dof)
+
+
+def _rows_of_node(structure: Structure, node: int, spelling: str, dof: str) -> Array:
     nodes, directions = np.asarray(structure.dofs).T
-    rows = np.flatnonzero(nodes == int(match[1]))
-    if not len(rows):
+    thermal = isinstance(structure, Thermal) and spelling in _TEMPERATURE
+    direction = int(spelling) if spelling.isdigit() else _DIRECTION_NUMBERS.get(spelling)
+    if direction is None and not thermal:
+        known = "T" if isinstance(structure, Thermal) else f"1 to 6, or one of {', '.join(DIRECTIONS)}"
+        raise LsmmError(f"The direction in {dof} is unknown. Give {known}.")
+    if not len(own := np.flatnonzero(nodes == node)):
         raise LsmmError(
-            f"There is no node {match[1]} in the matrices; it may be fixed. "
+            f"There is no node {node} in the matrices; it may be fixed. "
             f"Choose a free one: they run from {nodes.min()} to {nodes.max()}."
         )
-    if direction not in directions[rows]:
-        choices = ", ".join(map(structure.dof_name, rows.tolist()))
+    if thermal and len(own) == 1:
+        return own
+    if not len(rows := own[directions[own] == direction]):
+        choices = ", ".join(dict.fromkeys(map(structure.dof_name, own.tolist())))
         raise LsmmError(f"There is no degree of freedom {dof}; it may be fixed. Choose from {choices}.")
-    return int(rows[directions[rows] == direction][0])
+    alike = nodes[directions == direction]
+    # In a plane model only the direction across it repeats.
+    if len(rows) < np.bincount(directions[own]).max() and len(np.unique(alike)) < len(alike):
+        raise LsmmError(
+            f"A constraint has taken rows from {dof}, so the map does not tell its motion; it may be fixed. "
+            "Choose a node without constraints, or give a row."
+        )
+    return rows[_MIDDLE_OF_SECTION.get(len(rows), slice(None))]
 
 
-def _rows(structure: Structure, dofs: Sequence[str], field: str) -> list[int]:
+def _rows(structure: Structure, dofs: Sequence[str], field: str) -> list[Array]:
     limits.require_at_most(len(dofs), limits.MAX_PORTS, field, "Keep those you need.", field)
-    rows: list[int] = []
+    rows: list[Array] = []
     for item, dof in enumerate(dofs):
         try:
-            rows.append(row_of(structure, str(dof)))
+            rows.append(rows_of(structure, str(dof)))
         except LsmmError as error:
             raise LsmmError(str(error), field, item) from None
     return rows
 
 
-def _selection(structure: Structure, rows: list[int]) -> Matrix:
+def _selection(structure: Structure, rows: list[Array]) -> Matrix:
     from scipy.sparse import csc_array
 
-    return csc_array((np.ones(len(rows)), (np.arange(len(rows)), rows)), (len(rows), structure.size))
+    counts = np.array([len(x) for x in rows])
+    where = np.arange(len(rows)).repeat(counts), np.concatenate(rows)
+    return csc_array((1 / counts.repeat(counts), where), (len(rows), structure.size))
 
 
 def _measuring(rows: Matrix, measure: str) -> dict[str, Matrix]:
     return {name: rows if word == measure else None for name, word in zip(SENSORS, MEASURES, strict=True)}
 
 
-def _names(structure: Structure, rows: list[int], quantity: str) -> tuple[str, ...]:
+def _names(structure: Structure, rows: list[Array], quantity: str) -> tuple[str, ...]:
     def name(row: int) -> str:
         turns = structure.dofs is not None and 4 <= structure.dofs[row][1] <= 6
-        return f"{_ANGULAR[quantity] if turns else quantity} at {structure.dof_name(row)}"
+        words = _THERMAL if isinstance(structure, Thermal) else _ANGULAR if turns else {}
+        return f"{words.get(quantity, quantity)} at {structure.dof_name(row)}"
 
-    return tuple(map(name, rows))
+    return tuple(name(int(x[0])) for x in rows)
 
 
 def _damping(

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from lsmm_gui.systems.model import Model, StateSpace, dense, feedthrough_matrix,
 SENSORS = ("positions", "velocities", "accelerations")
 """The fields that multiply q, q′ and q″ in the output."""
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
+NODES_UNKNOWN = "The nodes are not known."
+"""How the note starts that says why a map of the nodes was not used."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +37,10 @@ class _SecondOrder(Model):
     _: KW_ONLY
     accelerations: Matrix = None
     dofs: Array | None = None
-    """[row, 2]: the node and the direction (1 to 6) of each row, if the files tell them."""
+    """[row, 2]: the node and the direction (1 to 6) of each row, if the files tell them.
+    They repeat where CalculiX has expanded a node of a beam or a shell into several."""
+    rows: Array | None = None
+    """Where rows were left out: the place of each remaining one in the files, counted from 0."""
     damping_ratio: float | None = None
     """Of every mode. It takes the place of `damping`, as does `rayleigh`."""
     rayleigh: tuple[float, float] | None = None
@@ -56,6 +61,10 @@ class _SecondOrder(Model):
         if self.dofs is not None and np.shape(self.dofs) != (n, 2):
             raise LsmmError(
                 f"The map of nodes has {len(self.dofs):,} rows but K has {n:,}. Export them together."
+            )
+        if self.rows is not None and np.shape(self.rows) != (n,):
+            raise LsmmError(
+                f"There are {len(self.rows):,} row numbers but K has {n:,} rows. Give one for each."
             )
         self._store(M=M, K=K, damping=damping)
         self._check_ports()
@@ -80,6 +89,10 @@ class Structure(_SecondOrder, StateSpace):
     it shows its first-order form, which is built only when asked for.
     """
 
+    KIND: ClassVar[str] = "structure"
+    INPUTS: ClassVar[str] = "forces"
+    """What the user calls it, and its inputs."""
+
     def __repr__(self) -> str:
         return f"Structure({self.name!r}, size={self.size}, inputs={self.inputs}, outputs={self.outputs})"
 
@@ -91,6 +104,15 @@ class Structure(_SecondOrder, StateSpace):
     def size(self) -> int:
         """The number of degrees of freedom."""
         return int(self.K.shape[0])
+
+    @property
+    def extent(self) -> str:
+        """Its size in words."""
+        return f"{self.size:,} degree{'s' * (self.size != 1)} of freedom"
+
+    def row_number(self, row: int) -> int:
+        """As the user's files count it, from 1. `row` counts from 0."""
+        return int(row if self.rows is None else self.rows[row]) + 1
 
     @property
     def states(self) -> int:
@@ -113,19 +135,20 @@ class Structure(_SecondOrder, StateSpace):
         if self.has_ports:
             return
         missing = " and ".join(
-            word for word, count in (("forces", self.inputs), ("sensors", self.outputs)) if not count
+            word for word, count in ((self.INPUTS, self.inputs), ("sensors", self.outputs)) if not count
         )
         nodes = "" if self.dofs is None else f", or as NODE:DIRECTION, such as {self.dof_name(self.size - 1)}"
         raise LsmmError(
-            f"This structure has no {missing.replace('and', 'or')} yet, so it has no response to reduce. "
-            f"Give the {missing} as rows from 1 to {self.size}{nodes} (--force and --sensor).",
-            missing.split()[0],
+            f"This {self.KIND} has no {missing.replace(' and ', ' or ')} yet, so it has no response to "
+            f"reduce. Give the {missing} as rows from 1 to {self.row_number(self.size - 1)}{nodes} "
+            "(--force and --sensor).",
+            "sensors" if self.inputs else "forces",
         )
 
     def dof_name(self, row: int) -> str:
         """`17:z` where the nodes are known, and otherwise `row 51`. `row` counts from 0."""
         if self.dofs is None:
-            return f"row {row + 1}"
+            return f"row {self.row_number(row)}"
         node, direction = map(int, self.dofs[row])
         return f"{node}:{DIRECTIONS[direction - 1] if 1 <= direction <= len(DIRECTIONS) else direction}"
 

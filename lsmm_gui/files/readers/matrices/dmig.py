@@ -7,35 +7,40 @@ its node, direction, real part and imaginary part.
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from lsmm_gui.files.contents import left_out
 from lsmm_gui.files.readers.guard import damaged, decoding, require_size, require_whole_last_number
 from lsmm_gui.files.readers.matrices.entries import Entries, dof_keys
+from lsmm_gui.files.readers.matrices.export import Export
 from lsmm_gui.files.readers.matrices.fortran import EXPONENTS, reals
 from lsmm_gui.files.readers.variables.workspace import Instance, check_extent
 from lsmm_gui.systems.arrays import Array
 
 _KIND = "Nastran file"
-_CARD = re.compile(rb"(?im)^(DMIG[* ,\t].*+\n)((?:(?:[*+ ,\t$].*+)?+\n)*+)")
+# Every line belongs to the card above it, unless it starts with a letter.
+_CARD = re.compile(rb"(?im)^[ \t]*+(DMIG[* ,\t].*+\n)((?:(?! {0,7}+[A-Z]|[ \t]*+DMIG\b).*+\n)*+)")
+_OTHER_CARD = re.compile(rb"(?im)^ {0,7}+(?!DMIG\b|BEGIN\b|ENDDATA\b|CEND\b)(PARAM\W++\w++|[A-Z]\w*+)")
 _PUNCHED = re.compile(rb"(?:\* [^,\t$\n]{54}\n)*+")
 _PUNCHED_LINE = np.dtype(
     [("mark", "S8"), ("node", "S16"), ("direction", "S16"), ("value", "S16"), ("end", "S1")]
 )
-_SQUARE_FORMS = (b"1", b"6")
+_NUMBER = re.compile(rb"-?+[.\d]")
+_SQUARE, _SYMMETRIC = 1, 6
 
 
 def is_dmig(text: str) -> bool:
     """Bulk data may hold a whole mesh before its matrices."""
-    return bool(re.search(r"(?m)^(DMIG|dmig)[* ,\t]", text[:100_000]) or "\nDMIG" in text)
+    return bool(re.search(r"(?im)^[ \t]*+DMIG[* ,\t]", text[:100_000]) or "\nDMIG" in text)
 
 
 @dataclass
 class _Cards:
     """Of one matrix. Each list has an item for each card, but `entries` has one for each entry."""
 
-    form: bytes = b""
+    form: int = 0
+    polar: bool = False
     columns: list[list[bytes]] = field(default_factory=list)
     punched: list[bytes] = field(default_factory=list)
     """Lines of one entry each, as Nastran itself writes millions of them. They are decoded all at once."""
@@ -43,45 +48,91 @@ class _Cards:
     """The others, each after its column's node and direction."""
 
 
-def read_dmig(text: str) -> dict[str, Any]:
+def read_dmig(text: str) -> Export:
     require_size(2 * len(text))
     require_whole_last_number(text, _KIND)
     matrices: dict[str, _Cards] = defaultdict(_Cards)
+    data = text.encode("ascii", "replace") + b"\n" * (text[-1] != "\n")
+    others, position = [], 0
     with decoding(_KIND):
-        for card in _CARD.finditer(text.encode("ascii", "replace") + b"\n" * (text[-1] != "\n")):
+        for card in _CARD.finditer(data):
+            others += _OTHER_CARD.findall(data, position, card.start())
+            position = card.end()
+            punched = b"," not in card[1] and b"*" in card[1][:8] and _PUNCHED.fullmatch(card[2])
             name, *fields = _fields(card[1])
-            cards, header = matrices[name.decode().upper()], fields[0] == b"0"
+            if not punched or fields[0] == b"0":
+                name, *fields = _fields(card[1] + card[2])
+            _add(matrices[name.decode().upper()], fields, card[2] if punched else b"")
             check_extent(0, len(matrices))
-            if len(fields) == 3 and not header and _PUNCHED.fullmatch(card[2]):
-                cards.columns.append(fields[:2])
-                cards.punched.append(card[2])
-                continue
-            fields += [item for line in card[2].split(b"\n") for item in _fields(line)]
-            if header:
-                cards.form = fields[1]
-            groups = (fields[at : at + 4] for at in range(3, 0 if header else len(fields), 4))
-            cards.entries += [fields[:2] + group for group in groups if any(group)]
         if not matrices:
             raise damaged(_KIND, "it holds no DMIG card")
-        return {name: _matrix(name, cards) for name, cards in matrices.items()}
+        others += _OTHER_CARD.findall(data, position)
+        names = (re.sub(r"\W+", " ", name.decode().upper()) for name in dict.fromkeys(others))
+        found = {name: _matrix(name, cards) for name, cards in matrices.items()}
+    return Export(found, left_out("Cards other than DMIG", names), nastran=True)
 
 
-def _fields(line: bytes) -> list[bytes]:
-    """The four large or eight small fields of a line, between its marks."""
-    line = line.partition(b"$")[0].rstrip()
-    if not line:
-        return []
-    count = 4 if b"*" in line[:8].partition(b",")[0] else 8
-    if b"," in line:
-        return [item.strip() for item in (line.split(b",")[1:] + [b""] * count)[:count]]
-    line, width = line.expandtabs(8), 64 // count
+def _add(cards: _Cards, fields: list[bytes], punched: bytes) -> None:
+    if fields[0] == b"0":
+        if cards.form or any(fields[7:]):
+            raise damaged(_KIND, "a matrix has two header cards, or entries on its header card")
+        cards.form, cards.polar = int(fields[1]), any(int(polar or 0) > 0 for polar in fields[4:5])
+    elif fields[2]:
+        raise damaged(_KIND, "a card lacks the blank field after its column")
+    elif punched:
+        cards.columns.append(fields[:2])
+        cards.punched.append(punched)
+    else:
+        groups = (fields[at : at + 4] for at in range(3, len(fields), 4))
+        cards.entries += [fields[:2] + group for group in groups if any(group)]
+
+
+def _fields(card: bytes) -> list[bytes]:
+    """The data of all its lines, without the marks that join them."""
+    lines: list[bytes] = []
+    for line in card.split(b"\n"):
+        if line := line.partition(b"$")[0].rstrip():
+            # In free fields, a line that ends in a comma may go on in the next without a mark.
+            if lines and lines[-1].endswith(b",") and _goes_on(line):
+                lines[-1] += line
+            else:
+                lines.append(line)
+    return [item for line in lines for item in (_free_fields if b"," in line else _fixed_fields)(line)]
+
+
+def _goes_on(line: bytes) -> bool:
+    return bool(_NUMBER.match(line.lstrip())) and (b"," in line or bool(line[:8].strip()))
+
+
+def _fixed_fields(line: bytes) -> list[bytes]:
+    """The four large or eight small fields of a line."""
+    line = line.expandtabs(8)
+    if _NUMBER.match(line[:8].strip()) or line[80:].strip():
+        raise damaged(_KIND, "a line has numbers outside its fields")
+    width = 16 if b"*" in line[:8] else 8
     return [line[at : at + width].strip() for at in range(8, 72, width)]
+
+
+def _free_fields(line: bytes) -> list[bytes]:
+    """As many rows of four or eight as it holds. Marks may stand between them, where a node must follow."""
+    mark, *items = (item.strip() for item in line.split(b","))
+    if _NUMBER.match(mark):
+        raise damaged(_KIND, "a line of numbers continues no card")
+    count, fields, at = 4 if b"*" in mark else 8, [], 0
+    while at < len(items):
+        row, at = items[at : at + count], at + count
+        if at >= len(items) and re.fullmatch(rb"\*.*|\+([A-Za-z].*)?", row[-1]):
+            row.pop()
+        fields += row + [b""] * (count - len(row))
+        for _ in range(2):
+            at += at < len(items) and not _NUMBER.match(items[at]) and b"." not in items[at]
+    return fields
 
 
 def _matrix(name: str, cards: _Cards) -> Entries | Instance:
     if not cards.form:
         raise damaged(_KIND, f"{name} has no header card")
-    if cards.form not in _SQUARE_FORMS:
+    if cards.form not in (_SQUARE, _SYMMETRIC):
         return Instance("rectangular DMIG")
     if not all(entry[4] and max(map(len, entry)) < 100 for entry in cards.entries):
         raise damaged(_KIND, f"an entry of {name} has no value")
@@ -92,12 +143,15 @@ def _matrix(name: str, cards: _Cards) -> Entries | Instance:
         np.array([[x.translate(EXPONENTS) for x in entry] for entry in cards.entries], bytes).reshape(-1, 6).T
     )
     values = np.r_[reals(lines["value"]), reals(others[4])]
-    if (imaginary := reals(others[5])).any():
-        values = values + 1j * np.r_[np.zeros(len(lines)), imaginary]
+    if (second := np.r_[np.zeros(len(lines)), reals(others[5])]).any():
+        turned = np.where(second % 180, np.exp(1j * np.radians(second)), 1 - second % 360 / 90)
+        values = values * turned if cards.polar else values + 1j * second
     rows = np.r_[_keys(lines["node"], lines["direction"]), _keys(*others[2:4])]
-    return Entries(rows, np.r_[columns, _keys(*others[:2])], values, by_node=True)
+    return Entries(rows, np.r_[columns, _keys(*others[:2])], values, True, cards.form == _SYMMETRIC)
 
 
 def _keys(nodes: Array, directions: Array) -> Array:
     """A scalar point has no direction."""
-    return dof_keys(nodes.astype(np.int64), reals(directions))
+    if ((numbers := reals(directions)) % 1).any():
+        raise ValueError("a direction is not a whole number")
+    return dof_keys(nodes.astype(np.int64), numbers)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers.guard import require_dimension
-from lsmm_gui.files.readers.matrices.triangles import mirrored
+from lsmm_gui.files.readers.matrices.triangles import as_declared, is_half
 from lsmm_gui.systems.arrays import Array, Matrix
 
 _DIRECTIONS = 64
@@ -28,6 +28,8 @@ class Entries:
     columns: Array
     values: Array
     by_node: bool = False
+    symmetric: bool | None = None
+    """What the file says, if anything."""
 
 
 def dof_keys(nodes: Array, directions: Array) -> Array:
@@ -38,7 +40,9 @@ def dof_keys(nodes: Array, directions: Array) -> Array:
     return nodes.astype(np.int64) * _DIRECTIONS + directions.astype(np.int64)
 
 
-def aligned(exports: dict[str, Entries], size: int = 0) -> tuple[dict[str, Matrix], Array | None, list[str]]:
+def aligned(
+    exports: dict[str, Entries], size: int, triangle: str | None
+) -> tuple[dict[str, Matrix], Array | None, list[str]]:
     """Matrices of one size (`size` at least), the node and direction of each row if known, and notes."""
     from scipy.sparse import csc_array
 
@@ -49,19 +53,19 @@ def aligned(exports: dict[str, Entries], size: int = 0) -> tuple[dict[str, Matri
     keys = np.unique(np.concatenate([np.unique(side) for side in sides])) if by_node == {True} else None
     size = len(keys) if keys is not None else max(size, *(int(side.max(initial=0)) + 1 for side in sides))
     require_dimension(size)
-    matrices, halves = {}, []
+    matrices, halves, notes = {}, [], []
     for name, entries in exports.items():
         where = [x if keys is None else np.searchsorted(keys, x) for x in (entries.rows, entries.columns)]
         matrix = csc_array((entries.values, [x.astype(np.int32) for x in where]), shape=(size, size))
         if matrix.nnz < len(entries.values):
             raise LsmmError(f"{name} lists an entry twice. Export one assembled matrix to each file.")
         matrix.eliminate_zeros()
-        pattern, diagonal = matrix.astype(bool), np.count_nonzero(matrix.diagonal())
-        if matrix.nnz > diagonal == pattern.multiply(pattern.T).nnz:
-            matrix = mirrored(matrix)
-            halves.append(name)
-        matrices[name] = matrix
-    notes = [f"Only one triangle of {' and '.join(halves)} is stored, so it was mirrored."] * bool(halves)
+        half = is_half(matrix)
+        symmetric = half if entries.symmetric is None else entries.symmetric
+        matrices[name], remarks = as_declared(matrix, name, symmetric, triangle)
+        halves += [name] * (half and matrices[name] is not matrix)
+        notes += remarks
+    notes += [f"Only one triangle of {' and '.join(halves)} is stored, so it was mirrored."] * bool(halves)
     if keys is None:
         return matrices, None, notes
     free = ~np.any([matrix.diagonal().real >= _PENALTY for matrix in matrices.values()], axis=0)
@@ -72,9 +76,14 @@ def aligned(exports: dict[str, Entries], size: int = 0) -> tuple[dict[str, Matri
     return matrices, np.column_stack(np.divmod(keys, _DIRECTIONS)), notes
 
 
-def check_complete(M: Matrix, K: Matrix) -> list[str]:
-    """A list that is cut off between lines shows only in the rows that it leaves empty. Returns any notes."""
-    remedy = "The file is truncated, or M and K are of different sizes. Export them again from one model."
+def check_complete(M: Matrix, K: Matrix, name: str = "M") -> list[str]:
+    """A list that is cut off between lines shows only in the rows that it leaves empty. Returns any notes.
+
+    `name` is what the model calls the matrix `M`.
+    """
+    remedy = (
+        f"The file is truncated, or {name} and K are of different sizes. Export them again from one model."
+    )
     heavy, stiff = M.diagonal() != 0, K.diagonal() != 0
     if not stiff[-1] and (heavy[-1] or not abs(K[:, [-1]]).sum()):
         count = len(np.trim_zeros(stiff, "b"))
@@ -82,9 +91,8 @@ def check_complete(M: Matrix, K: Matrix) -> list[str]:
     count = len(np.trim_zeros(heavy, "b"))
     missing = len(heavy) - count
     if M[:, count:].count_nonzero() or (missing > _MASSLESS_NODE and heavy[:count].all()):
-        raise LsmmError(f"M ends at row {count:,} of {len(heavy):,}. {remedy}")
+        raise LsmmError(f"{name} ends at row {count:,} of {len(heavy):,}. {remedy}")
     if missing and heavy[:count].all():
-        return [
-            f"M ends at row {count:,} of {len(heavy):,}. The rest has no mass, unless its file is truncated."
-        ]
+        rest = "The rest has no mass" if name == "M" else "The rest is zero"
+        return [f"{name} ends at row {count:,} of {len(heavy):,}. {rest}, unless its file is truncated."]
     return []

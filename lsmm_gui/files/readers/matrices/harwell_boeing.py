@@ -1,4 +1,4 @@
-"""Harwell-Boeing and Rutherford-Boeing files, as Ansys writes with HBMAT. A load vector is left out."""
+"""Harwell-Boeing and Rutherford-Boeing files, as Ansys writes with HBMAT."""
 
 import re
 
@@ -13,9 +13,10 @@ from lsmm_gui.files.readers.guard import (
     require_size,
     require_whole_last_number,
 )
+from lsmm_gui.files.readers.matrices.export import Export
 from lsmm_gui.files.readers.matrices.fortran import EXPONENTS, reals
 from lsmm_gui.files.readers.matrices.triangles import is_triangle, mirrored
-from lsmm_gui.systems.arrays import Array, Matrix
+from lsmm_gui.systems.arrays import Array
 
 _KIND = "Harwell-Boeing file"
 _HEADER = re.compile(
@@ -29,7 +30,8 @@ def is_harwell_boeing(text: str) -> bool:
     return bool(_HEADER.match(text, 0, 1000))
 
 
-def read_harwell_boeing(text: str) -> Matrix:
+def read_harwell_boeing(name: str, text: str, triangle: str | None) -> Export:
+    """`triangle` is a choice of `ReadOptions`."""
     from scipy.sparse import csc_array
 
     header = _HEADER.match(text)
@@ -48,21 +50,39 @@ def read_harwell_boeing(text: str) -> Matrix:
         if edges[-1] >= len(starts):
             raise damaged(_KIND, "it has fewer lines than its header says")
         blocks = [data[start:end] for start, end in zip(starts[edges], starts[edges[1:]], strict=False)]
-        formats = _FORMAT.findall(header["formats"].replace(" ", ""))[:3]
+        formats = _FORMAT.findall(header["formats"].replace(" ", ""))
         pointers, indices, values = (
             _fields(block, count, int(across or 1), int(width))
             for block, count, (across, width) in zip(
-                blocks, (columns + 1, entries, entries), formats, strict=True
+                blocks, (columns + 1, entries, entries), formats[:3], strict=True
             )
         )
         stored = reals(values), indices.astype(np.int64) - 1, pointers.astype(np.int64) - 1
         if stored[2][-1] != entries:
             raise damaged(_KIND, "its columns do not agree with its number of entries")
         matrix = checked_sparse(csc_array(stored, shape=(rows, columns)))
-    symmetry = header["type"][1].upper()
+    symmetry = header["type"][1].upper() if triangle != "keep" else "U"
     if symmetry == "Z" and rows == columns:
-        return matrix - matrix.T
-    return mirrored(matrix) if symmetry in "SH" and is_triangle(matrix) else matrix
+        matrix = matrix - matrix.T
+    elif symmetry in "SH" and is_triangle(matrix):
+        matrix = mirrored(matrix)
+    rest = data[starts[edges[-1]] :]
+    if not re.search(rb"[1-9]", re.sub(rb"e[-+]\d+", b"", rest)):
+        return Export({name: matrix})
+    if (load := _load(data[: starts[1]], rest, formats[3:], rows) if any(lines[3:]) else None) is None:
+        return Export({name: matrix}, [f"The numbers after the matrix in {name} were left out."])
+    return Export({name: matrix}, load=load)
+
+
+def _load(description: bytes, block: bytes, formats: list[tuple[str, str]], rows: int) -> Array | None:
+    """[row, load case], if the rest of the file is just that, stored in full."""
+    if not (formats and (cases := re.match(rb"(?i)F\w*+\s++(\d{1,9})", description))):
+        return None
+    ((across, width), *_), count = formats, int(cases[1])
+    try:
+        return reals(_fields(block[:-1], rows * count, int(across or 1), int(width))).reshape(count, rows).T
+    except (LsmmError, ValueError):
+        return None
 
 
 def _fields(block: bytes, count: int, across: int, width: int) -> Array:

@@ -3,6 +3,8 @@
 import io
 import re
 
+import numpy as np
+
 from lsmm_gui.files.readers.guard import (
     damaged,
     decoding,
@@ -10,6 +12,7 @@ from lsmm_gui.files.readers.guard import (
     require_size,
     require_whole_last_number,
 )
+from lsmm_gui.files.readers.matrices.triangles import as_declared
 from lsmm_gui.systems.arrays import Matrix
 
 _KIND = "Matrix Market file"
@@ -23,7 +26,8 @@ def is_matrix_market(text: str) -> bool:
     return bool(re.search(r"(?i)%MatrixMarket", text[:200]))
 
 
-def read_matrix_market(text: str) -> Matrix:
+def read_matrix_market(text: str, triangle: str | None = None) -> Matrix:
+    """`triangle` is a choice of `ReadOptions`."""
     from scipy.io import mmread
 
     header = re.match(r"\s*%%?\w+[ \t]+(.*)\n(?:\s*+%.*\n)*+\s*+(.*)\n?", text)
@@ -37,8 +41,8 @@ def read_matrix_market(text: str) -> Matrix:
         raise damaged(_KIND, "the line with its size is missing")
     rows, columns, *count = map(int, header[2].split())
     require_dimension(max(rows, columns))
-    triangle = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
-    entries = count[0] if count else rows * columns if symmetry == "general" else triangle
+    half = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
+    entries = count[0] if count else rows * columns if symmetry == "general" else half
     body = re.sub(r"%.*", "", text[header.end() :]) if "%" in text[header.end() :] else text[header.end() :]
     data = body.encode("ascii", "replace").translate(_SPELLINGS).replace(b" +", b" ").replace(b"\n+", b"\n")
     data = data.removeprefix(b"+").rstrip() + b"\n"
@@ -48,10 +52,17 @@ def read_matrix_market(text: str) -> Matrix:
     require_size(16 * entries)
     _check_lines(data, [rb"\d++"] * indices + [_REAL] * _VALUES[field], text.count("\n", 0, header.end()))
     field = field if field in ("complex", "pattern") else "real"
-    start = f"%%MatrixMarket matrix {layout} {field} {symmetry}\n{' '.join(header[2].split())}\n"
+    # SciPy adds up the two triangles of a file that is called symmetric and lists both.
+    listed = indices and (symmetry == "symmetric" or triangle == "keep")
+    size = " ".join(header[2].split())
+    start = f"%%MatrixMarket matrix {layout} {field} {'general' if listed else symmetry}\n{size}\n"
     with decoding(_KIND):
         matrix = mmread(io.BytesIO(start.encode() + data), spmatrix=False)
-    return matrix.tocsc() if indices else matrix
+    if not indices:
+        return np.tril(matrix) if triangle == "keep" and symmetry != "general" else matrix
+    matrix = matrix.tocsc()
+    matrix.eliminate_zeros()
+    return as_declared(matrix, "The matrix", True, triangle)[0] if listed else matrix
 
 
 def _check_lines(data: bytes, fields: list[bytes], skipped: int) -> None:

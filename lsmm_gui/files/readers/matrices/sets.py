@@ -2,102 +2,157 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, Contents, attempt, noted, relabelled
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.readers import text
 from lsmm_gui.files.readers.guard import read_bytes
-from lsmm_gui.files.readers.matrices.dof_maps import fitted, read_dof_map
+from lsmm_gui.files.readers.matrices.dof_maps import Undecided, fitted, read_dof_map
 from lsmm_gui.files.readers.matrices.entries import Entries, aligned, check_complete
+from lsmm_gui.files.readers.matrices.export import Export
 from lsmm_gui.files.readers.matrices.siblings import MAP, SQUARE, left_out
 from lsmm_gui.files.readers.models.search import search
+from lsmm_gui.files.readers.models.unused import not_used
 from lsmm_gui.files.readers.tables.table import as_matrix, read_sheet
 from lsmm_gui.files.readers.variables.workspace import is_numeric, shape_of
-from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.files.terms import parse_terms, spell_terms
+from lsmm_gui.systems.structures.structure import NODES_UNKNOWN, Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 
 Reader = Callable[[Path, bool], Any]
 """Gives a file's named values or its sheets. The flag says that it should hold a square matrix."""
 
 
+@dataclass
+class _Findings:
+    """What has been learnt of the matrices before the models among them are known."""
+
+    notes: list[str]
+    listed: bool
+    """The matrices came without their size."""
+    hertz: bool
+    """Finite-element programs count modes in hertz."""
+    symmetry_stated: bool
+    node_list: bool = False
+    doubtful: bool = False
+
+
 def read_set(files: dict[str, Path], known: dict[Path, Any], read: Reader, options: ReadOptions) -> Contents:
     """`files` is {variable: file}, and `known` holds what has been read already."""
-    variables = _variables({name: file for name, file in files.items() if name != MAP}, known, read)
-    listed = any(isinstance(value, Entries) for value in variables.values())
-    hertz = listed or MAP in files or ("K" in files and b"ANSYS" in read_bytes(files["K"], 400).upper())
-    variables, notes = _with_matrices(variables)
+    loaded = {}
+    for name, file in files.items():
+        with _naming(file):
+            if name != MAP:
+                loaded[name] = known[file] if file in known else read(file, name in SQUARE)
+    exports = {name: found for name, found in loaded.items() if isinstance(found, Export)}
+    variables, findings = _with_matrices(_variables(files, loaded), list(exports.values()), options)
+    findings.hertz |= MAP in files or ("K" in files and b"ANSYS" in read_bytes(files["K"], 400).upper())
+    thermal = "K" in files and not files.keys() & {"M", "A"}
+    for name, export in exports.items():
+        if export.load is not None and thermal and name == "K" and not files.keys() & {"B", "F"}:
+            variables["F"] = export.load
+            findings.notes.append(f"The load vector in {files[name].name} is the heat input F.")
+        elif export.load is not None and not np.array_equal(export.load, variables.get("F", ())):
+            findings.notes.append(f"The load vector in {files[name].name} was left out.")
     if MAP in files and MAP not in variables:
-        try:
-            with _naming(files[MAP]):
-                found = read_dof_map(text.decode(read_bytes(files[MAP])))
-                variables[MAP], remarks = fitted(found, max(shape_of(variables["K"]), default=0))
-            notes += remarks
-        except LsmmError as error:
-            if files[MAP].suffix.lower() in (".dof", ".mapping"):
-                raise
-            notes.append(f"The nodes are not known. {error}")
-    strangers = left_out(files)
+        _add_map(files[MAP], variables, findings, thermal, options)
+    strangers = [file.name for file in left_out(files)]
 
-    def finished(candidate: Candidate) -> Candidate:
-        used = {name: file for name, file in files.items() if name in candidate.variables}
-        unused = [file.name for file in [*files.values(), *strangers] if file not in used.values()]
-        source = "Read from " + ", ".join(f"{file.name} ({name})" for name, file in used.items()) + "."
-        return _finished(candidate, [*notes, source, *_not_used(unused)], listed, hertz)
+    def own_notes(candidate: Candidate) -> list[str]:
+        used = (f"{file.name} ({name})" for name, file in files.items() if name in candidate.variables)
+        unused = [file.name for name, file in files.items() if name not in (MAP, *candidate.variables)]
+        unused += [files[MAP].name] if MAP in variables.keys() - candidate.variables and MAP in files else []
+        return [f"Read from {', '.join(used)}.", *not_used(unused + strangers)]
 
-    return _each(search(variables, options), finished)
+    return _models(variables, findings, _by_role(options, files), own_notes)
 
 
 def search_exports(variables: dict[str, Any], options: ReadOptions) -> Contents:
     """The models among the values of one file, which may be lists of entries."""
-    if not any(isinstance(value, Entries) for value in variables.values()):
-        return search(variables, options)
-    matrices, notes = _with_matrices(variables)
+    exports = [variables] if isinstance(variables, Export) else []
+    return _models(*_with_matrices(variables, exports, options), options)
+
+
+def _by_role(options: ReadOptions, files: dict[str, Path]) -> ReadOptions:
+    """The matrices of a set may also be assigned by the names of their files."""
+    roles = {name: role for role, file in files.items() for name in (file.name, file.stem)}
+    roles |= {role: role for role in files}
+    assigned = {
+        role: spell_terms(term._replace(name=roles[term.name]) for term in parse_terms(text, roles)) or text
+        for role, text in options.assignments().items()
+    }
+    return replace(options, matrices=",".join(map("=".join, assigned.items())) or None)
+
+
+def _add_map(
+    file: Path, variables: dict[str, Any], findings: _Findings, thermal: bool, options: ReadOptions
+) -> None:
+    try:
+        with _naming(file):
+            found = read_dof_map(text.decode(read_bytes(file)))
+            findings.node_list = found.ndim == 1
+            size = max(shape_of(variables["K"]), default=0)
+            variables[MAP], remarks = fitted(found, file.name, size, thermal, options)
+        findings.notes += remarks
+    except LsmmError as error:
+        if file.suffix.lower() in (".dof", ".mapping") and not isinstance(error, Undecided):
+            raise
+        findings.notes.append(f"{NODES_UNKNOWN} {error}")
+        findings.doubtful = isinstance(error, Undecided)
+
+
+def _models(
+    variables: dict[str, Any],
+    findings: _Findings,
+    options: ReadOptions,
+    own_notes: Callable[[Candidate], list[str]] | None = None,
+) -> Contents:
+    """`own_notes` says which files a model is made of, and which not."""
 
     def finished(candidate: Candidate) -> Candidate:
-        unused = [name for name in variables if name not in candidate.variables]
-        return _finished(candidate, [*notes, *_not_used(unused)], listed=True, hertz=True)
+        system: Any = candidate.system
+        notes = [*findings.notes, *(own_notes(candidate) if own_notes else ())]
+        if findings.listed and isinstance(system, Structure):
+            partner = (system.damping, system.K, "C") if isinstance(system, Thermal) else (system.M, system.K)
+            notes = [*check_complete(*partner), *notes]
+        if findings.hertz:
+            system = relabelled(system, labels=replace(system.labels, hertz=True))
+        return replace(
+            candidate, system=noted(system, *notes), doubtful=candidate.doubtful or findings.doubtful
+        )
 
-    return _each(search(matrices, options), finished)
-
-
-def _each(contents: Contents, change: Callable[[Candidate], Candidate]) -> Contents:
-    changed = (attempt(x.name, partial(change, x)) if x.system else x for x in contents.candidates)
-    return replace(contents, candidates=tuple(changed))
-
-
-def _not_used(names: list[str]) -> list[str]:
-    return [f"Not used, though stored with the model: {', '.join(names[:20])}."] * bool(names)
-
-
-def _finished(candidate: Candidate, notes: list[str], listed: bool, hertz: bool) -> Candidate:
-    """`listed` matrices came without their size. Finite-element programs count modes in `hertz`."""
-    system: Any = candidate.system
-    if listed and isinstance(system, Structure):
-        notes = [*check_complete(system.M, system.K), *notes]
-    if hertz:
-        system = relabelled(system, labels=replace(system.labels, hertz=True))
-    return replace(candidate, system=noted(system, *notes))
+    settled = replace(options, triangle="keep") if findings.symmetry_stated else options
+    contents = search(variables, settled, note_unused=own_notes is None)
+    changed = (attempt(x.name, partial(finished, x)) if x.system else x for x in contents.candidates)
+    candidates = tuple(replace(x, options=replace(x.options, triangle=options.triangle)) for x in changed)
+    return replace(contents, candidates=candidates, node_list=findings.node_list)
 
 
-def _with_matrices(variables: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+def _with_matrices(
+    variables: dict[str, Any], exports: list[Export], options: ReadOptions
+) -> tuple[dict[str, Any], _Findings]:
     """With a matrix in place of each list of entries, and their map of the nodes if they have one."""
-    exports = {name: value for name, value in variables.items() if isinstance(value, Entries)}
-    if not exports:
-        return variables, []
+    lists = {name: value for name, value in variables.items() if isinstance(value, Entries)}
+    nastran = any(export.nastran for export in exports)
+    notes = [note for export in exports for note in export.notes]
+    findings = _Findings(list(dict.fromkeys(notes)), bool(lists), bool(lists) or nastran, nastran)
+    if not lists:
+        return dict(variables), findings
     stated = max((shape_of(variables.get(role)) or (0,))[0] for role in "MK")
-    matrices, dofs, notes = aligned(exports, stated)
-    return variables | matrices | ({} if dofs is None else {MAP: dofs}), notes
+    matrices, dofs, remarks = aligned(lists, stated, options.triangle)
+    findings.notes += remarks
+    return variables | matrices | ({} if dofs is None else {MAP: dofs}), findings
 
 
-def _variables(files: dict[str, Path], known: dict[Path, Any], read: Reader) -> dict[str, Any]:
-    loaded, variables = {}, {}
-    for name, file in files.items():
-        with _naming(file):
-            loaded[name] = known[file] if file in known else read(file, name in SQUARE)
+def _variables(files: dict[str, Path], loaded: dict[str, Any]) -> dict[str, Any]:
+    variables = {}
     sheets = {name: found[0] for name, found in loaded.items() if isinstance(found, list)}
     # A column of 0,5 looks like two columns, unless the other files show that commas are decimal.
     commas = any(sheet.decimal_comma or sheet.delimiter == ";" for sheet in sheets.values())
@@ -115,7 +170,7 @@ def _naming(file: Path) -> Iterator[None]:
     try:
         yield
     except LsmmError as error:
-        raise LsmmError(f"{file.name}: {error}") from None
+        raise (Undecided if isinstance(error, Undecided) else LsmmError)(f"{file.name}: {error}") from None
 
 
 def _matrix(found: Any, name: str) -> Any:

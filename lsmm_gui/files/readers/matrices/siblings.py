@@ -5,21 +5,32 @@ from dataclasses import replace
 from os.path import commonprefix
 from pathlib import Path
 
-from lsmm_gui.files.readers.models.naming import DAMPING, MASS, STIFFNESS, Index, Pattern, patterns
+from lsmm_gui.files.readers.models.naming import (
+    CAPACITY,
+    CONDUCTIVITY,
+    DAMPING,
+    MASS,
+    STIFFNESS,
+    Index,
+    Pattern,
+    patterns,
+)
 
 MAP = "dofs"
 """The member that tells the node and the direction of each row."""
-SQUARE = ("M", "K", "damping")
+SQUARE = ("M", "K", "damping", "capacity")
 
 _ROLES = {
     **{role: (role,) for role in "ABCDE"},
     "M": MASS,
-    "K": STIFFNESS,
+    "K": (*STIFFNESS, *CONDUCTIVITY),
+    "capacity": CAPACITY,
     "damping": DAMPING,
     **{role: (role,) for role in ("F", "G", "Cp", "Cv", "num", "den", "Ts", "dt")},
     **{role: (role,) for role in ("InputDelay", "OutputDelay", "IODelay")},
 }
 _WORDS = [word for words in _ROLES.values() for word in words]
+_MAP_WORDS = re.compile(r"(?i)mapping|map_?(back|forw)|(back|forw)\w*map")
 _LETTERS = (".a", ".b", ".c", ".d", ".e", ".f", ".g", ".m", ".k")
 _ENDINGS = re.compile(
     r"(?i)(\.(mtx|mm|mmf|mat|npy|npz|csv|tsv|txt|dat|asc|matrix|hb|rb|rsa|rua|pch|dmig|bdf|xlsx|ods))?(\.gz)?$"
@@ -46,9 +57,14 @@ def matrix_set(path: Path) -> dict[str, Path]:
         unmarked = None if pattern.suffix else files.get(pattern.prefix[:-1])
         if unmarked and _parts(unmarked)[1] == ending and not (found["A"] or found["K"]):
             found["K" if found["M"] else "A"] = pattern.prefix[:-1]
-        structure = found["M"] and found["K"]
+        if index.find(pattern, *CONDUCTIVITY) and not found["capacity"]:
+            other = next((role for role in ("M", "damping", "C") if found[role]), "M")
+            found["capacity"], found[other] = found[other], None
+        # A thermal model has no mass, and Ansys writes its heat capacity as the damping.
+        partner = found["M"] or found["capacity"] or (not found["A"] and (found["damping"] or found["C"]))
+        structure = found["K"] and partner
         if structure:
-            found[MAP] = _map_name(pattern, files, index, [found["K"] or "", found["M"] or ""])
+            found[MAP] = _map_name(pattern, files, index, [found["K"] or "", partner or ""])
         else:
             found["F"] = found["G"] = None
         # Of the files' names only a mark of discrete time is kept, as in Ad.csv.
@@ -58,7 +74,7 @@ def matrix_set(path: Path) -> dict[str, Path]:
 
     seen = [*patterns(stem, [*_WORDS, "KK"]), *(Pattern("", stem + mark, "A", "") for mark in "/_")]
     if re.search("(?i)map|dof", stem):
-        seen += [pattern for name in list(files)[-1000:] for pattern in patterns(name, STIFFNESS)]
+        seen += [pattern for name in list(files)[-1000:] for pattern in patterns(name, _ROLES["K"])]
     own = [found for found in map(members, seen) if path in found.values() or not path.exists()]
     return max(own, key=len, default={})
 
@@ -94,9 +110,11 @@ def _map_name(pattern: Pattern, files: dict[str, Path], index: Index, matrices: 
     if name := next(filter(None, exact), None) or index.find(pattern, "dof", "dofs", "mapping", "map"):
         return name
     rests = {name: name.removeprefix(pattern.prefix) for name in files if name.startswith(pattern.prefix)}
-    maps = [name for name, rest in rests.items() if "mapping" in rest.lower() and name not in matrices]
+    maps = [name for name, rest in rests.items() if _MAP_WORDS.search(rest) and name not in matrices]
     # The mapping of another matrix belongs to that one.
     maps = [name for name in maps if name.rpartition("/")[0] not in files]
+    if len(maps) == 2 and all(re.search("(?i)back|forw", name) for name in maps):  # They are inverses.
+        maps = [name for name in maps if "back" in name.lower()]
     return maps[0] if len(maps) == 1 else None
 
 

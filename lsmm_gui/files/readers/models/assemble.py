@@ -7,12 +7,13 @@ from typing import Any
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate
 from lsmm_gui.files.options import ROLES, ReadOptions
-from lsmm_gui.files.readers.models import forms
+from lsmm_gui.files.readers.models import forms, thermal
 from lsmm_gui.files.readers.models.labels import described
 from lsmm_gui.files.readers.models.naming import Index
+from lsmm_gui.files.readers.models.parametric import require_coefficients
 from lsmm_gui.files.readers.models.recipe import Parts, Recipe
 from lsmm_gui.files.readers.models.sampled import response
-from lsmm_gui.files.readers.models.second_order import structure
+from lsmm_gui.files.readers.models.second_order import structure, whole_matrices
 from lsmm_gui.files.readers.models.timing import delays, sample_time
 from lsmm_gui.files.readers.variables.workspace import (
     Instance,
@@ -27,11 +28,20 @@ from lsmm_gui.systems.model import StateSpace, System
 
 
 def assemble(recipe: Recipe, values: dict[str, Any], index: Index, options: ReadOptions) -> Candidate:
+    parts = Parts(recipe, values, index, options)
     try:
-        return _candidate(Parts(recipe, values, index, options))
+        require_coefficients(recipe)
+        return _candidate(parts)
     except LsmmError as error:
-        guess = replace(options, matrices=_spelled(recipe.names))
-        return Candidate(recipe.name, None, str(error), plain=recipe.plain, options=guess)
+        sums = {role: recipe.names[role] for role in recipe.terms}
+        guess = replace(options, matrices=_spelled(recipe.names) or _spelled(sums) or None)
+        return Candidate(
+            recipe.name, None, str(error), plain=recipe.plain, options=guess, variables=_variables(parts)
+        )
+
+
+def _variables(parts: Parts) -> frozenset[str]:
+    return frozenset({term.name for role in parts.names for term in parts.terms(role)} | parts.others)
 
 
 def _spelled(names: dict[str, str]) -> str | None:
@@ -46,6 +56,7 @@ def _candidate(parts: Parts) -> Candidate:
         "state space": _state_space,
         "stacked": _stacked,
         "second order": structure,
+        "thermal": thermal.thermal,
         "polynomials": lambda parts: forms.polynomial_model(parts.value("num"), parts.value("den")),
         "roots": lambda parts: forms.root_model(*map(parts.value, "zpk")),
         "response": response,
@@ -53,7 +64,7 @@ def _candidate(parts: Parts) -> Candidate:
     system = builders[form](parts)
     step = parts.options.sample_time
     if step is None:
-        step = 0.0 if form in ("second order", "response") else sample_time(parts, system)
+        step = 0.0 if form in ("second order", "thermal", "response") else sample_time(parts, system)
     if step and form == "polynomials":
         parts.notes.append("The coefficients were read in falling powers of z, as tf(num, den, Ts) does.")
     system = described(system, lambda *names: parts.values.get(parts.beside(*names) or ""))
@@ -63,8 +74,10 @@ def _candidate(parts: Parts) -> Candidate:
         system,
         doubtful=parts.doubtful,
         plain=parts.recipe.plain,
-        options=replace(parts.options, matrices=_spelled(parts.names)),
-        variables=frozenset(name.removesuffix("'") for name in [*parts.names.values(), *parts.others]),
+        options=replace(
+            parts.options, matrices=_spelled(thermal.as_assigned(parts) if form == "thermal" else parts.names)
+        ),
+        variables=_variables(parts),
     )
 
 
@@ -100,6 +113,9 @@ def _state_space(parts: Parts) -> StateSpace:
     D, E = _optional(parts, "D", (C.shape[0], B.shape[1])), _optional(parts, "E", (n, n))
     if D is not None and D.shape == (B.shape[1], C.shape[0]) and 1 in D.shape:
         D = D.T
+    if parts.options.triangle == "mirror":
+        whole = whole_matrices(parts, {"A": A} | ({} if E is None else {"E": E}))
+        A, E = whole["A"], whole.get("E")
     model = StateSpace(A, B, C, D, E)
     if model.D.size > 1 and scalar(D):
         parts.doubt(f"{parts.names['D']} is one number, which was used for every entry of D.")

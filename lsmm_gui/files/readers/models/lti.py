@@ -8,6 +8,7 @@ from typing import Any
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, attempt, relabelled
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ReadOptions
+from lsmm_gui.files.readers.matrices.triangles import is_triangle, mirrored
 from lsmm_gui.files.readers.models import forms
 from lsmm_gui.files.readers.models.identified import estimated_values
 from lsmm_gui.files.readers.models.internal_delays import absorbed
@@ -25,6 +26,7 @@ from lsmm_gui.files.readers.variables.workspace import (
     scalar,
 )
 from lsmm_gui.systems.model import Measured, StateSpace, System
+from lsmm_gui.systems.structures.fixed_rows import without_fixed_rows
 from lsmm_gui.systems.structures.structure import Structure
 
 _CLASSES = {"ss", "tf", "zpk", "frd", "idss", "idtf", "idpoly", "idfrd", "sparss", "mechss", "sss"}
@@ -122,11 +124,16 @@ def _in_seconds(system: System, unit: float) -> System:
 
 
 def _system(classname: str, fields: dict[str, Any], options: ReadOptions) -> System:
+    if options.triangle == "mirror":
+        square = {name: fields.get(name) for name in ("mck" if {"m", "k", "b"} <= fields.keys() else "ae")}
+        fields = fields | {
+            name: mirrored(x) for name, x in square.items() if is_numeric(x) and is_triangle(x)
+        }
     if {"m", "k", "b"} <= fields.keys():
         M, C, K, B, F, G, D = _matrices(classname, fields, "mckbfgd")
         if K is None:
             raise _unreadable(classname)
-        return Structure(identity(K.shape[0]) if M is None else M, K, C, B, F, G, D)
+        return without_fixed_rows(Structure(identity(K.shape[0]) if M is None else M, K, C, B, F, G, D))
     if {"a", "b", "c"} <= fields.keys():
         matrices = _matrices(classname, fields, "abcde")
         if matrices[0] is None:

@@ -8,6 +8,8 @@ MASS = ("M", "MM", "mass", "mas", "matM", "bcsstm")
 STIFFNESS = ("K", "stiffness", "stiff", "stif", "sti", "matK", "bcsstk")
 DAMPING = ("damping", "damp", "dmpv", "dmp", "matD", "matC")
 """The words for the matrices of a structure, among them those of Abaqus, Ansys and CalculiX."""
+CAPACITY = ("capacity", "capacitance", "heatcap")
+CONDUCTIVITY = ("conductivity", "conductance", "conduction")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Which variable plays which role in a model, and a record of all that is assumed in fetching them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
@@ -12,6 +12,7 @@ from lsmm_gui.files.readers.variables.workspace import (
     is_numeric,
     shape_of,
 )
+from lsmm_gui.files.terms import Term, parse_terms, spell_terms
 from lsmm_gui.systems.arrays import Matrix
 
 
@@ -22,9 +23,12 @@ class Recipe:
     form: str
     pattern: Pattern
     names: dict[str, str]
+    """{role: a variable, or a sum of them}"""
     notes: tuple[str, ...] = ()
     assigned: frozenset[str] = frozenset()
     """The roles that the user gave, which are never second-guessed."""
+    terms: dict[str, list[str]] = field(default_factory=dict)
+    """{role: the variables that it is a sum of, with coefficients that the file does not state}"""
 
     @property
     def name(self) -> str:
@@ -55,9 +59,19 @@ class Parts:
         self.notes.append(note)
         self.doubtful = True
 
+    def terms(self, role: str) -> list[Term]:
+        return parse_terms(self.names[role], self.values)
+
     def value(self, role: str) -> Any:
-        name = self.names[role]
-        return self.values[name] if name in self.values else self.numeric(name.removesuffix("'")).T
+        if (name := self.names[role]) in self.values:
+            return self.values[name]
+        matrices = [(x.coefficient, self.numeric(x.name), x.transposed) for x in self.terms(role)]
+        first, *rest = (factor * (x.T if transposed else x) for factor, x, transposed in matrices)
+        if any(x.shape != first.shape for x in rest if not is_empty(x)):
+            raise LsmmError(
+                f"The terms of {role} differ in size. Add up only matrices of one size.", "matrices"
+            )
+        return sum((x for x in rest if not is_empty(x)), first)
 
     def numeric(self, name: str) -> Matrix:
         if not is_numeric(value := self.values[name]):
@@ -67,7 +81,7 @@ class Parts:
     def matrix(self, role: str) -> Matrix:
         if role not in self.names:
             return None
-        self.numeric(self.names[role].removesuffix("'"))
+        self.numeric(self.terms(role)[0].name)
         return None if is_empty(value := self.value(role)) and role not in ("A", "B", "C", "K") else value
 
     def port(self, role: str, n: int) -> Matrix:
@@ -89,5 +103,5 @@ class Parts:
         if "C" in self.names and shape_of(self.value("C")) != (0, 0):
             return self.port("C", n)
         self.doubt("There is no output matrix C, so C = Bᵀ was taken. Name another with --matrices C=NAME.")
-        self.names["C"] = self.names["B"].removesuffix("'") + "'" * (not self.names["B"].endswith("'"))
+        self.names["C"] = spell_terms(x._replace(transposed=not x.transposed) for x in self.terms("B"))
         return B.T

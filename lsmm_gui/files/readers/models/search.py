@@ -8,12 +8,22 @@ from typing import Any
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, Contents, Variable, attempt, listing, noted
 from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.files.readers.models import lti
+from lsmm_gui.files.readers.models import lti, parametric, thermal
 from lsmm_gui.files.readers.models.assemble import assemble
-from lsmm_gui.files.readers.models.naming import DAMPING, MASS, STIFFNESS, Index, Pattern, patterns
+from lsmm_gui.files.readers.models.naming import (
+    CAPACITY,
+    CONDUCTIVITY,
+    DAMPING,
+    MASS,
+    STIFFNESS,
+    Index,
+    Pattern,
+    patterns,
+)
 from lsmm_gui.files.readers.models.recipe import Recipe
 from lsmm_gui.files.readers.models.sampled import response_recipes
 from lsmm_gui.files.readers.models.sessions import members_of_objects
+from lsmm_gui.files.readers.models.unused import with_unused_noted
 from lsmm_gui.files.readers.names import tidy
 from lsmm_gui.files.readers.variables.workspace import (
     Instance,
@@ -24,6 +34,7 @@ from lsmm_gui.files.readers.variables.workspace import (
     is_undecoded,
     shape_of,
 )
+from lsmm_gui.files.terms import parse_terms
 from lsmm_gui.systems import limits
 
 MAX_MODELS = 2_000
@@ -42,31 +53,45 @@ _FORMS: dict[str, tuple[int, dict[str, tuple[str, ...]]]] = {
             **{role: (role,) for role in ("B", "C", "D", "E", "F", "G", "Cp", "Cv")},
         },
     ),
+    "thermal": (
+        2,
+        {
+            "K": (*CONDUCTIVITY, *STIFFNESS),
+            "capacity": (*CAPACITY, *DAMPING, "C"),
+            **{role: (role,) for role in "BCF"},
+        },
+    ),
     "polynomials": (2, {"num": ("num", "numerator"), "den": ("den", "denominator", "denom")}),
     "roots": (3, {"z": ("z", "zeros"), "p": ("p", "poles"), "k": ("k", "gain")}),
 }
 
 
-def search(variables: Mapping[str, Any], options: ReadOptions) -> Contents:
+def search(variables: Mapping[str, Any], options: ReadOptions, note_unused: bool = True) -> Contents:
     values = flatten({name: _without_aux(value) for name, value in variables.items()})
     values |= members_of_objects(values)
     index = Index(values)
     objects = {name: value for name, value in values.items() if lti.is_model(value)}
-    recipes = [*_named_recipes(values, index), *_cell_recipes(values), *response_recipes(values)]
+    cells = parametric.term_cells(
+        values, index, (_FORMS[form][1] for form in ("state space", "second order"))
+    )
+    single = parametric.with_first_terms(values, cells)
+    found = [*_named_recipes(single, index), *_cell_recipes(single), *response_recipes(single)]
+    recipes = [parametric.with_terms(recipe, cells) for recipe in found]
     if assigned := options.assignments():
-        recipes, objects = _assigned_recipes(assigned, recipes, values), {}
+        recipes, objects = _assigned_recipes(assigned, recipes, values, index), {}
     else:
-        strengths = [_strength(recipe, values) for recipe in recipes]
+        strengths = [_strength(recipe, single) for recipe in found]
         needed = _STRONG if objects else max(strengths, default=_WEAK)
         recipes = [recipe for recipe, strength in zip(recipes, strengths, strict=True) if strength == needed]
     limits.require_at_most(len(recipes) + len(objects), MAX_MODELS, "models", "Save the one you need.")
     candidates: list[Candidate] = [
         attempt(recipe.name, partial(assemble, recipe, values, index, options)) for recipe in recipes
     ]
-    candidates += [found for item in objects.items() for found in lti.object_candidates(*item, options)]
+    candidates += [x for item in objects.items() for x in lti.object_candidates(*item, options)]
     if lost := [name for name, x in variables.items() if is_undecoded(x)]:
         note = f"Left out, as they cannot be decoded: {', '.join(tidy(lost[:5]))}."
         candidates = [replace(x, system=noted(x.system, note)) if x.system else x for x in candidates]
+    candidates = with_unused_noted(candidates, values) if note_unused else candidates
     listed = tuple(Variable(name, describe(value), is_numeric(value)) for name, value in values.items())
     return Contents(tuple(candidates), listed, problem="" if candidates else _no_model(listed))
 
@@ -102,15 +127,17 @@ def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
                 continue
             for pattern in patterns(name, roles[lead]):
                 found = {role: index.find(pattern, *roles[role]) for role in others}
-                names = {lead: name} | {role: other for role, other in found.items() if other}
+                names = {lead: name} | {role: other for role, other in found.items() if other in values}
                 recipe = Recipe(form, pattern, names)
-                if set(list(roles)[:required]) <= names.keys() and _is_plausible(recipe, values, taken):
+                if set(list(roles)[:required]) <= names.keys() and _is_plausible(
+                    recipe, values, index, taken
+                ):
                     taken.update(names.values())
                     yield recipe
                     break
 
 
-def _is_plausible(recipe: Recipe, values: dict[str, Any], taken: set[str]) -> bool:
+def _is_plausible(recipe: Recipe, values: dict[str, Any], index: Index, taken: set[str]) -> bool:
     """Whether the names are more than chance. Plain A and B always are, so that their faults are reported."""
     pattern, names = recipe.pattern, recipe.names
     if pattern.scope.endswith("lsmm.") and pattern.scope + "format_version" in values:
@@ -122,6 +149,8 @@ def _is_plausible(recipe: Recipe, values: dict[str, Any], taken: set[str]) -> bo
         return fits or (recipe.plain and (pattern.role == "A" or "C" in names))
     if recipe.form == "second order":
         return _is_structure(recipe, shapes, taken)
+    if recipe.form == "thermal":
+        return names["K"] not in taken and thermal.is_thermal(recipe, values, index)
     if recipe.form == "roots" and not is_cell(values[names["z"]]):
         return shapes["k"] == (1, 1) and all(min(shapes[role], default=2) <= 1 for role in "zp")
     return all(shapes.values())
@@ -146,6 +175,8 @@ def _strength(recipe: Recipe, values: dict[str, Any]) -> int:
     """Only the strongest models in a file count. Samples or a bare M and K are raw material."""
     if recipe.form == "response":
         return _SAMPLED
+    if recipe.form == "thermal":
+        return _BARE if thermal.is_named_thermal(recipe) else _WEAK
     if _is_weak(recipe, values):
         return _WEAK
     if recipe.form != "second order":
@@ -179,26 +210,43 @@ def _cell_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
                 yield Recipe("state space", Pattern.whole(name), names, (note,))
 
 
-def _assigned_recipes(assigned: dict[str, str], found: list[Recipe], values: dict[str, Any]) -> list[Recipe]:
+def _assigned_recipes(
+    assigned: dict[str, str], found: list[Recipe], values: dict[str, Any], index: Index
+) -> list[Recipe]:
     """A whole model if the user named one; otherwise the models found, with the user's corrections."""
     for name in assigned.values():
-        if name not in values and name.removesuffix("'") not in values:
+        if not parse_terms(name, values):
             choices = listing(name for name, value in values.items() if is_numeric(value))
-            raise LsmmError(f"There is no variable {name!r}. Choose from:{choices}", "matrices")
+            sums = " In a sum, write each coefficient as a number, as in 2.5*NAME." * ("*" in name)
+            raise LsmmError(f"There is no variable {name!r}.{sums} Choose from:{choices}", "matrices")
+    amended = [
+        x
+        for x in found
+        if x.form in _FORMS and x.form != "thermal" and assigned.keys() <= _FORMS[x.form][1].keys()
+    ]
+    if not amended and (names := thermal.assigned_roles(assigned, values)):
+        pattern = _pattern_of(names["K"], _FORMS["thermal"][1]["K"], values)
+        ports = {role: name for role in "BCF" if (name := index.find(pattern, role))}
+        return [Recipe("thermal", pattern, ports | names, assigned=frozenset(names))]
     for form, (required, roles) in _FORMS.items():
         if set(list(roles)[:required]) <= assigned.keys():
-            lead = assigned[next(iter(roles))].removesuffix("'")
-            pattern = next(patterns(lead, next(iter(roles.values()))), Pattern.whole(lead))
-            found = [Recipe(form, pattern, {})]
+            amended = [
+                Recipe(form, _pattern_of(assigned[lead := next(iter(roles))], roles[lead], values), {})
+            ]
+            amended *= assigned.keys() <= roles.keys()
             break
-    found = [
-        recipe
-        for recipe in found
-        if recipe.form in _FORMS and assigned.keys() <= _FORMS[recipe.form][1].keys()
-    ]
-    if not found:
+    if not amended:
         raise LsmmError(
-            "These matrices make no model. Name at least A and B, or M and K, or num and den.",
+            "These matrices make no model. Name at least A and B, or M and K, or num and den; for a thermal "
+            "model, A=-K and E=C.",
             "matrices",
         )
-    return [replace(recipe, names=recipe.names | assigned, assigned=frozenset(assigned)) for recipe in found]
+    return [
+        replace(recipe, names=recipe.names | assigned, assigned=frozenset(assigned)) for recipe in amended
+    ]
+
+
+def _pattern_of(text: str, words: tuple[str, ...], values: dict[str, Any]) -> Pattern:
+    """Of the first variable that the user named."""
+    name = parse_terms(text, values)[0].name
+    return next(patterns(name, words), Pattern.whole(name))

@@ -8,8 +8,10 @@ from lsmm_gui.files.readers.matrices.triangles import is_triangle, mirrored
 from lsmm_gui.files.readers.models.recipe import Parts
 from lsmm_gui.files.readers.variables.workspace import is_empty, is_numeric, shape_of
 from lsmm_gui.systems.arrays import Array, Matrix
-from lsmm_gui.systems.model import dense, is_sparse, real_matrix
+from lsmm_gui.systems.model import dense, is_sparse, nonzeros, real_matrix
+from lsmm_gui.systems.structures.fixed_rows import without_fixed_rows
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 
 _ROUNDING = 1e-8
 """A relative difference that counts as none: about √eps, which allows for printed digits."""
@@ -17,6 +19,7 @@ _WRITTEN_BY_HAND = 4
 """Up to this size a triangular matrix may be meant as it stands, as in a wing section's flutter model."""
 _LAST_DIRECTION = 30
 """Abaqus numbers the degrees of freedom of a node up to here."""
+_MAPS = ("dofs", "dof", "dof_ref")
 
 
 def identity(n: int) -> Matrix:
@@ -29,7 +32,7 @@ def identity(n: int) -> Matrix:
 def structure(parts: Parts) -> Structure:
     K = parts.matrix("K")
     n, names = K.shape[0], parts.names
-    M = _mass(parts, n)
+    M = lumped(parts, "M", n)
     for other in sorted(names.keys() & set("BCDEF") - parts.recipe.assigned):
         if _has_another_use(parts, other, M, K):
             _leave_out(parts, other)
@@ -45,18 +48,25 @@ def structure(parts: Parts) -> Structure:
     if "D" in names and (forces is None or (positions is None and velocities is None)):
         _leave_out(parts, "D")
     stored = {names["M"]: M, names["K"]: K, damping_name: damping}
-    whole = _whole(parts, {name: matrix for name, matrix in stored.items() if matrix is not None})
+    whole = whole_matrices(parts, {name: matrix for name, matrix in stored.items() if matrix is not None})
     matrices = whole[names["M"]], whole[names["K"]], whole.get(damping_name)
-    model = Structure(*matrices, forces, positions, velocities, parts.matrix("D"), dofs=_dofs(parts, n))
+    model = Structure(*matrices, forces, positions, velocities, parts.matrix("D"), dofs=node_map(parts, n))
     if role:
         names["E" if "D" in names else "D"] = damping_name
-    return model
+    if not nonzeros(model.M) and damping is not None and velocities is None and "D" not in parts.recipe.names:
+        parts.doubt(
+            f"{names['M']} is zero, so this was read as a thermal model, with {damping_name} as its C."
+        )
+        model = Thermal.from_matrices(model.damping, model.K, forces, positions, dofs=model.dofs)
+    return without_fixed_rows(model)
 
 
 def _has_another_use(parts: Parts, role: str, M: Matrix, K: Matrix) -> bool:
     """A workspace also holds parameters, frequencies called f, and the D of [V, D] = eig(K, M)."""
     value, n = parts.value(role), K.shape[0]
     size = shape_of(value)
+    if role == "F" and "B" not in parts.names and is_numeric(value) and not nonzeros(value):
+        return True  # No load has been applied yet.
     if role in "BCF":
         return n > 1 and (
             size == (1, 1) or isinstance(value, str) or (role == "F" and not {0, n} & set(size))
@@ -75,15 +85,17 @@ def _leave_out(parts: Parts, role: str) -> None:
         parts.notes.append(f"{name} has no place in M q″ + D q′ + K q = B u, and was not used.")
 
 
-def _mass(parts: Parts, n: int) -> Matrix:
+def lumped(parts: Parts, role: str, n: int) -> Matrix:
+    """The mass or the heat capacity, which may be stored as its diagonal."""
     from scipy.sparse import diags_array
 
-    M = parts.matrix("M")
+    M = parts.matrix(role)
     if M is None:
         return identity(n)
     if n > 1 and M.shape in ((n, 1), (1, n)):
+        noun = "mass" if role == "M" else role
         parts.notes.append(
-            f"{parts.names['M']} is a vector, and was taken as the diagonal of the mass matrix."
+            f"{parts.names[role]} is a vector, and was taken as the diagonal of the {noun} matrix."
         )
         return diags_array(dense(M).ravel() * 1.0)
     return M
@@ -145,7 +157,7 @@ def _ports(parts: Parts, n: int) -> tuple[Matrix, Matrix, Matrix]:
     return forces, parts.output(forces, n), None
 
 
-def _whole(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]:
+def whole_matrices(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]:
     """The matrices, with any that is stored as one triangle made symmetric."""
     halves = [name for name, matrix in stored.items() if is_triangle(matrix)]
     if not halves or parts.options.triangle == "keep":
@@ -166,11 +178,23 @@ def _whole(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]:
     return whole
 
 
-def _dofs(parts: Parts, n: int) -> Array | None:
+def node_map(parts: Parts, n: int) -> Array | None:
     """A table beside the matrices with the node and the direction of each row."""
-    table: Any = parts.values.get(parts.beside("dofs", "dof") or "")
+    name = parts.index.find(parts.pattern, *_MAPS) or parts.index.find(parts.pattern.bare, *_MAPS) or ""
+    table: Any = parts.values.get(name)
     if not (is_numeric(table) and table.shape == (n, 2)) or is_sparse(table) or table.dtype.kind == "c":
         return None
     dofs: Array = table.astype(np.int64)
-    fits = (dofs == table).all() and 0 <= dofs[:, 1].min() <= dofs[:, 1].max() <= _LAST_DIRECTION
-    return dofs if fits and len(np.unique(dofs @ [_LAST_DIRECTION + 1, 1])) == n else None
+    if (dofs != table).any() or not 0 <= dofs[:, 1].min() <= dofs[:, 1].max() <= _LAST_DIRECTION:
+        return None
+    dofs[:, 1] += "dof_ref" in name.lower() and not dofs[:, 1].all()  # PyMAPDL counts directions from 0.
+    repeats = np.unique(dofs @ [_LAST_DIRECTION + 1, 1], return_counts=True)[1].max()
+    if repeats > 1:
+        if dofs[:, 1].max() > 3:
+            return None
+        parts.notes.append(
+            "Nodes repeat in the map, since CalculiX expands beams and shells into solids. NODE:DIRECTION "
+            "stands for the middle of the section there, and has no meaning where that node is fixed."
+        )
+    parts.others.add(name)
+    return dofs

@@ -8,15 +8,15 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers.guard import damaged
 from lsmm_gui.files.readers.names import tidy
+from lsmm_gui.files.readers.responses.waves import from_terminals
 from lsmm_gui.systems.arrays import Array
 
 _PORT_NAME = re.compile(
     r"(?im)^[ \t]*+![ \t]*+(?:touchstone )?port ?\[?([0-9]{1,9})\]? *+="
     r'(?: CST MWS port \d+ \("(.*)"\).*|(.*))'
 )
-_SOLVER_IMPEDANCES = re.compile(r"(?i)![ \t]*+port impedance((?:[-+.\de \t]|\n[ \t]*+!(?=[ \t]*+[-+.\d]))++)")
-_SAME_IMPEDANCE = 1e-3
-"""A relative change of the reference that moves no S-parameter by more than about 0.001."""
+_SAME_SCATTERING = 1e-4
+"""Two forms of one network agree to this, even where they were printed to six digits."""
 
 
 def port_names(text: str, ports: int) -> tuple[str, ...]:
@@ -26,27 +26,11 @@ def port_names(text: str, ports: int) -> tuple[str, ...]:
     return names if len(set(names) - {""}) == ports else ()
 
 
-def solver_impedances(text: str, ports: int) -> tuple[Array | None, list[str]]:
-    """Unless it renormalises, HFSS states the true references in a comment after each frequency."""
-    rows = [found.replace("!", " ").split() for found in _SOLVER_IMPEDANCES.findall(text)]
-    with suppress(ValueError):
-        table = np.array(rows, float).view(complex).reshape(len(rows), -1)
-        table = table[:, :: ports + 1] if table.shape[1] == ports**2 else table
-        middle = table.reshape(len(rows), ports)[len(rows) // 2]
-        usable = bool(np.isfinite(table).all() and (middle.real > 0).all())
-        if usable and np.allclose(table, middle, rtol=_SAME_IMPEDANCE, atol=0):
-            return middle, []
-        return middle.real if usable else None, [
-            "The ports' reference impedances change with frequency. The S-parameters stand as they are, but "
-            "Y, Z and netlists use one impedance for each port. For those, export renormalised data."
-        ]
-    return None, []
-
-
 def mixed_modes(order: str, impedances: Array) -> tuple[tuple[str, ...], Array, str]:
     """The names, reference impedances and a description of the modes in an order such as `D1,2 C1,2 S3`.
 
-    A pair of terminals is one port, with twice their impedance in differential and half in common mode.
+    The first axis of `impedances` is the terminal. A pair is one port, with twice their impedance in
+    differential and half in common mode.
     """
     modes = re.findall(r"([dcs])\s*+([0-9]{1,9})(?:\s*+,\s*+([0-9]{1,9}))?", order.lower())
     groups = [frozenset(int(terminal) for terminal in terminals if terminal) for _, *terminals in modes]
@@ -67,21 +51,31 @@ def mixed_modes(order: str, impedances: Array) -> tuple[tuple[str, ...], Array, 
 def scattering(values: Array, parameter: str, impedances: Array) -> Array:
     """S from Z, Y, H or G, directly: a series element has no Z on the way, and a shunt element no Y.
 
-    Each port is driven by its current or by its voltage, and `values` gives the other. The power waves
-    are then a = (V + Z₀I)/(2√Re Z₀) and b = (V − Z₀*I)/(2√Re Z₀), and S = b a⁻¹.
+    Each port is driven by its current or by its voltage, and `values` gives the other.
     """
     ports = len(impedances)
     if parameter in "HG" and ports != 2:
         raise damaged("Touchstone file", f"{parameter}-parameters are for two ports, and it has {ports}")
     by_current = {"Z": [True] * ports, "Y": [False] * ports, "H": [True, False], "G": [False, True]}
-    driven, unit, reference = np.array(by_current[parameter])[:, None], np.eye(ports), impedances[:, None]
-    voltage, current = np.where(driven, values, unit), np.where(driven, unit, values)
-    incident, reflected = (
-        (voltage + z * current) / np.sqrt(reference.real) for z in (reference, -reference.conj())
-    )
+    driven, unit = np.array(by_current[parameter])[:, None], np.eye(ports)
     try:
-        return np.linalg.solve(incident.mT, reflected.mT).mT
+        return from_terminals(np.where(driven, values, unit), np.where(driven, unit, values), impedances)
     except np.linalg.LinAlgError:
         raise LsmmError(
             f"These {parameter}-parameters have no S-parameters at this reference impedance. Change R."
         ) from None
+
+
+def implied_references(matrices: dict[str, Array]) -> Array | None:
+    """The real references at which "S" is the same network as "Z" or "Y", if there are such."""
+    S = matrices["S"]
+    unit = np.eye(S.shape[1])
+    for parameter in sorted(matrices.keys() - {"S"}):
+        sign, values = 1 if parameter == "Z" else -1, matrices[parameter]
+        with suppress(np.linalg.LinAlgError, LsmmError):
+            normalised = np.linalg.solve(unit - sign * S, unit + sign * S)
+            ratios = np.diagonal(values / normalised, axis1=1, axis2=2).real ** sign
+            ohms = np.array([float(f"{x:.6g}") for x in np.median(ratios, axis=0)])
+            if np.median(abs(scattering(values, parameter, ohms) - S).max(axis=(1, 2))) < _SAME_SCATTERING:
+                return ohms
+    return None

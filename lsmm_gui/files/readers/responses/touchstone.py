@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, Contents, attempt
+from lsmm_gui.files.contents import Candidate, Contents, attempt, left_out
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ReadOptions
 from lsmm_gui.files.readers.guard import damaged, decoding, require_size
-from lsmm_gui.files.readers.responses.ports import mixed_modes, port_names, scattering, solver_impedances
+from lsmm_gui.files.readers.responses import waves
+from lsmm_gui.files.readers.responses.ports import mixed_modes, port_names, scattering
 from lsmm_gui.files.readers.responses.samples import from_parts, measured
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels, Network
@@ -25,6 +26,8 @@ _OPTIONS = re.compile(
 _KEYWORD = re.compile(r"(?m)^[ \t]*+\[([^\]\n]*+)\]")
 _FORMS = {"db": "db", "ma": "magnitude", "ri": "real-imaginary"}
 _NOISE_COLUMNS = 5
+_ONE_WORD = ("version", "number of ports", "two-port data order", "number of frequencies", "matrix format")
+_USED = (*_ONE_WORD, "reference", "mixed-mode order", "network data")
 
 
 def is_touchstone(name: str, text: str) -> bool:
@@ -40,6 +43,8 @@ class _Header:
     resistances: list[str]
     keywords: dict[str, str]
     """{keyword of version 2: the text that follows it}"""
+    skipped: list[str]
+    """The parts of the file that have no place in the model."""
 
     def word(self, keyword: str, default: str = "") -> str:
         return (self.keywords.get(keyword, "").lower().split(maxsplit=1) or [default])[0]
@@ -55,42 +60,71 @@ def _candidate(name: str, text: str, options: ReadOptions) -> Candidate:
     with decoding(_KIND):
         header, lines = _sections(text)
         ports = _ports(name, header, lines)
-        frequency, values = _matrices(lines, header, ports)
-        impedances, notes = _impedances(text, header, ports)
+        network_lines = _without_noise(lines, header, ports)
+        frequency, values = _matrices(network_lines, header, ports)
+        own, definition, notes = _own_impedances(text, header, len(frequency), ports)
         names = port_names(text, ports)
         if order := header.keywords.get("mixed-mode order"):
-            names, impedances, note = mixed_modes(order, impedances)
-            notes.append(note)
+            names, by_port, note = mixed_modes(order, own.T)
+            own, notes = by_port.T, [*notes, note]
+    notes += left_out(
+        "Parts of the file", header.skipped + ["noise data"] * (len(network_lines) < len(lines))
+    )
+    impedances = own[0]
+    if definition:
+        kept = waves.usable_samples(own, definition)
+        notes += left_out("Frequencies without a valid port impedance", (f"{x:g}" for x in frequency[~kept]))
+        frequency, impedances = frequency[kept], waves.real_references(own[kept])
+        values = waves.renormalised(values[kept], own[kept], definition, impedances)
+        notes.append(
+            "The ports' impedances are complex or change with frequency. The S-parameters were taken as "
+            f"ratios of {definition} waves, and renormalised to {_ohms(impedances)} Ω."
+        )
     if header.parameter != "S":
         # Version 1 stores them divided by the reference.
         values = scattering(values, header.parameter, impedances if header.keywords else np.ones(ports))
-        ohms = ", ".join(dict.fromkeys(f"{z if z.imag else z.real:g}" for z in impedances))
-        notes.append(f"The {header.parameter}-parameters were converted to S-parameters for {ohms} Ω.")
+        notes.append(
+            f"The {header.parameter}-parameters were converted to S-parameters for {_ohms(impedances)} Ω."
+        )
     unit = options.frequency_unit or header.unit
     labels, network = Labels(names, names, hertz=unit != "rad/s"), Network("S", tuple(impedances))
     system = measured(frequency * RADIANS_PER_SECOND[unit], values, notes, labels, options, network)
     return Candidate("", system, options=options)
 
 
+def _ohms(impedances: Array) -> str:
+    return ", ".join(dict.fromkeys(f"{z if z.imag else z.real:g}" for z in impedances))
+
+
 def _sections(text: str) -> tuple[_Header, list[list[str]]]:
     """The header, and the words of each line of data."""
-    text = re.sub(r"!.*", "", text)
+    text, blocks = re.sub(r"!.*", "", text), 0
     if "[" in text:
-        text = re.sub(r"(?is)\[begin information\].*?(\[end information\]|\Z)", "", text)
+        text, blocks = re.subn(r"(?is)\[begin information\].*?(\[end information\]|\Z)", "", text)
     if not (line := _OPTIONS.search(text)):
         raise damaged(_KIND, "it has no option line such as # GHz S MA R 50")
     if re.search(r"(?m)^[ \t]*+[-+.\d][-+.\deE \t]*+$", text[: line.start()].partition("[")[0]):
         raise damaged(_KIND, "data come before its option line")
     # Only the first option line counts.
-    data, *parts = _KEYWORD.split(re.sub(r"#.*", "", text[: line.start()] + text[line.end() :]))
+    rest = text[: line.start()] + text[line.end() :]
+    skipped = ["the information block"] * bool(blocks)
+    skipped += [x.strip() for x in re.findall(r"#.*", rest) if x.lower().split() != line[0].lower().split()]
+    data, *parts = _KEYWORD.split(re.sub(r"#.*", "", rest))
     names = [" ".join(name.lower().replace("_", " ").split()) for name in parts[::2]]
     keywords = dict(zip(names, parts[1::2], strict=True))
     if "sparse matrix mapping" in keywords:
         raise LsmmError("A sparse Touchstone matrix cannot be read. Export it as a full matrix.")
+    if len(keywords) < len(names):
+        raise damaged(_KIND, "a keyword comes twice")
     if "network data" in keywords:
+        if re.search(r"\d", data) or any(len(keywords.get(name, "").split()) > 1 for name in _ONE_WORD):
+            raise damaged(_KIND, "it has numbers outside its [Network Data]")
         data = keywords["network data"]
-    elif keywords:
-        data = max((part.partition("\n")[2] for part in [data, *keywords.values()]), key=len)
+    elif keywords:  # The data follow whichever keyword comes last before them.
+        holder = max(keywords, key=lambda name: len(keywords[name].partition("\n")[2]))
+        stated, _, below = keywords[holder].partition("\n")
+        data, keywords[holder] = data + below, stated
+    skipped += [f"[{name.title()}]" for name, body in keywords.items() if name not in _USED and body.strip()]
     # Commas separate where there are decimal points too, or no spaces.
     separated = "." in data or not re.search(r"\d[ \t]+[-+]?\d", data)
     data = data.replace(",", " " if separated else ".").replace("D", "e").replace("d", "e")
@@ -101,6 +135,7 @@ def _sections(text: str) -> tuple[_Header, list[list[str]]]:
         next((_FORMS[word] for word in words if word in _FORMS), "magnitude"),
         re.findall(_IMPEDANCE, line[0].lower()),
         keywords,
+        skipped,
     )
     return header, [words for line in data.split("\n") if (words := line.split())]
 
@@ -120,8 +155,10 @@ def _ports(name: str, header: _Header, lines: list[list[str]]) -> int:
     return ports
 
 
-def _without_noise(lines: list[list[str]]) -> list[list[str]]:
-    """Noise data end a two-port file. One short line at a new frequency is a truncated one instead."""
+def _without_noise(lines: list[list[str]], header: _Header, ports: int) -> list[list[str]]:
+    """Noise data end a two-port file of version 1. One short line at a new frequency is a truncated one."""
+    if ports != 2 or "network data" in header.keywords or header.word("matrix format", "full") != "full":
+        return lines
     end = len(lines)
     while end and len(lines[end - 1]) == _NOISE_COLUMNS:
         end -= 1
@@ -135,11 +172,11 @@ def _matrices(lines: list[list[str]], header: _Header, ports: int) -> tuple[Arra
     layout = header.word("matrix format", "full")
     if layout not in ("full", "lower", "upper"):
         raise damaged(_KIND, "its [Matrix Format] is not Full, Lower or Upper")
-    if ports == 2 and layout == "full":
-        lines = _without_noise(lines)
     width = 1 + (2 * ports**2 if layout == "full" else ports * (ports + 1))
     numbers, ends = np.array([word for line in lines for word in line], float), np.cumsum([*map(len, lines)])
-    if len(numbers) % width or not np.isin(np.arange(width, len(numbers), width), ends).all():
+    # Version 2 may break its lines anywhere, since it states the number of ports.
+    aligned = header.word("number of ports") or np.isin(np.arange(width, len(numbers), width), ends).all()
+    if len(numbers) % width or not aligned:
         raise damaged(_KIND, f"it does not have {width} numbers for each frequency, as {ports} ports need")
     table = numbers.reshape(-1, width)
     if (count := int(header.word("number of frequencies", "0"))) not in (0, len(table)):
@@ -157,17 +194,22 @@ def _matrices(lines: list[list[str]], header: _Header, ports: int) -> tuple[Arra
     return frequency, values
 
 
-def _impedances(text: str, header: _Header, ports: int) -> tuple[Array, list[str]]:
-    """The reference of each port, with any notes."""
-    stated = header.keywords.get("reference", "").lower().split()[:ports] or header.resistances or ["50"]
+def _own_impedances(text: str, header: _Header, samples: int, ports: int) -> tuple[Array, str, list[str]]:
+    """The references as [sample, port], the kind of waves if they must be renormalised, and any notes."""
+    stated = header.keywords.get("reference", "").lower().split() or header.resistances or ["50"]
     if len(stated) not in (1, ports):
         raise damaged(_KIND, f"it has {len(stated)} reference impedances for {ports} ports")
     spelled = [word.rstrip(",").replace(",", ".").replace("i", "j") for word in stated]
-    impedances = np.resize([complex(word) for word in spelled], ports)
-    solved, notes = solver_impedances(text, ports) if header.parameter == "S" else (None, [])
-    if solved is not None:
-        return solved, notes
-    if not (np.isfinite(impedances) & (impedances.real > 0)).all():
+    own = np.broadcast_to(np.resize([complex(word) for word in spelled], ports), (samples, ports))
+    if header.parameter == "S":
+        definition = waves.stated_definition(text)
+        solved, notes = waves.solver_impedances(text, samples, ports)
+        if solved is not None and waves.usable_samples(solved, definition or "travelling").any():
+            plain = not solved.imag.any() and (solved == solved[0]).all()
+            return solved, "" if plain else definition or "travelling", notes
+        if definition and definition != "power" and own.imag.any() and (own.real > 0).all():
+            return own, definition, []
+    if not (np.isfinite(own) & (own.real > 0)).all():
         # Solvers write R 0 for data that they have not renormalised.
-        return np.full(ports, 50.0), [*notes, "The reference impedance is not positive, so 50 Ω was taken."]
-    return impedances, notes
+        return np.full(own.shape, 50.0), "", ["The reference impedance is not positive, so 50 Ω was taken."]
+    return own, "", []

@@ -7,13 +7,13 @@ Those on the same frequencies belong to one test, and become one model.
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, Contents, attempt
+from lsmm_gui.files.contents import Candidate, Contents, annotated, attempt, left_out
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ReadOptions
 from lsmm_gui.files.readers import text
 from lsmm_gui.files.readers.guard import damaged, decoding
@@ -34,6 +34,17 @@ _NUMBER = re.compile(rb"[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:e[-+]?+\d++)?+|[-+]?+(?i
 _RESPONSES = (4, 5)
 """The types of function that are a frequency response and a transmissibility."""
 _SINGLE_COMPLEX, _DOUBLE_COMPLEX = 5, 6
+_FUNCTIONS = {1: "time responses", 2: "auto spectra", 3: "cross spectra", 6: "coherences", 12: "spectra"}
+_ABSCISSAS = {0: "Hz", 1: "Hz", 18: "Hz", 19: "rpm", 20: "orders"}
+"""{type of data: its unit}, for an axis whose labels name none."""
+_SPELLINGS = {
+    "rpm": r"[rc]pm|(1|u|rev|r)/min",
+    "orders": r"ord(ers?|nung)?",
+    "Hz": r"hz|hertz|cps|(1|cyc\w*)/s(ec)?",
+    "rad/s": r"rad\w*/s(ec)?",
+    **{unit: unit for unit in ("kHz", "MHz", "GHz")},
+}
+_UNITS = RADIANS_PER_SECOND | {"rpm": RADIANS_PER_SECOND["Hz"] / 60}
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 
 
@@ -62,9 +73,13 @@ def is_universal(head: bytes) -> bool:
 def read_universal(data: bytes, options: ReadOptions) -> Contents:
     tests: dict[tuple[bytes, int], list[_Function]] = defaultdict(list)
     repeats: Counter[tuple[bytes, _Port, _Port]] = Counter()
+    skipped: list[str] = []
     with decoding(_KIND):
         for function in _functions(data):
-            grid = function.frequency.tobytes()
+            if isinstance(function, str):
+                skipped.append(function)
+                continue
+            grid = function.frequency.tobytes() + function.unit.encode()
             repeats[channel := (grid, function.output, function.input)] += 1
             tests[grid, repeats[channel]].append(function)
     if not tests:
@@ -78,15 +93,19 @@ def read_universal(data: bytes, options: ReadOptions) -> Contents:
         for name, functions in _full_matrices(test).items()
     }
     limits.require_at_most(len(models), MAX_TRACES, "models", "Export one test.")
-    return Contents(tuple(attempt(name, partial(_candidate, *x, options)) for name, x in models.items()))
+    candidates = tuple(attempt(name, partial(_candidate, *x, options)) for name, x in models.items())
+    return annotated(Contents(candidates), *left_out("Parts of the file", skipped))
 
 
-def _functions(data: bytes) -> Iterator[_Function]:
+def _functions(data: bytes) -> Iterator[_Function | str]:
+    """Each data set as a function, or else as its description."""
     if not re.search(rb"58[bB] ", data):
         data = text.decode(data).encode()
     position = count = 0
     while start := _START.search(data, position):
         check_extent(0, count := count + 1)
+        if count > 1 and re.search(rb"\d", data[position : start.start()]):
+            raise damaged(_KIND, "it has numbers between its data sets")
         header = _HEADER.match(data, start.end()) if start[1] == b"58" else None
         position, binary = header.end() if header else start.end(), start[3].split() if start[2] else []
         # Programs misstate the length of binary values, so the mark that ends them is searched for.
@@ -94,18 +113,21 @@ def _functions(data: bytes) -> Iterator[_Function]:
         if not end or (start[1] == b"58" and not header):
             raise damaged(_KIND, "its last data set is incomplete")
         records = [text.decode(line) for line in header[0].split(b"\n")] if header else []
-        if records and int(records[5][:5]) in _RESPONSES:
-            yield from _function(records, data[position : end.start()], binary)
+        if not records:
+            yield f"data set {int(start[1])}"
+        elif (kind := int(records[5][:5])) in _RESPONSES:
+            yield _function(records, data[position : end.start()], binary)
+        else:
+            yield _FUNCTIONS.get(kind, f"functions of type {kind}")
         position = end.end()
     if data[position:].strip(b"\0\x1a \t\r\n"):
         raise damaged(_KIND, "its last data set is incomplete")
 
 
-def _function(records: list[str], body: bytes, binary: list[bytes]) -> Iterator[_Function]:
-    """None if it is real."""
+def _function(records: list[str], body: bytes, binary: list[bytes]) -> _Function | str:
     kind, points, even = (int(word) for word in records[6][:30].split())
     if kind not in (_SINGLE_COMPLEX, _DOUBLE_COMPLEX):
-        return
+        return "responses without a phase"
     limits.require_at_most(points, limits.MAX_SAMPLES, "samples", "Thin the sweep.")
     width = 2 if even else 3
     if binary:
@@ -119,10 +141,20 @@ def _function(records: list[str], body: bytes, binary: list[bytes]) -> Iterator[
         table = numbers[: points * width].reshape(points, width)
     first, step = map(float, _NUMBER.findall(records[6][30:].encode().translate(EXPONENTS))[:2])
     frequency = first + step * np.arange(points) if even else table[:, 0]
-    axis, above, below = (_unit(record) for record in records[7:10])
-    unit = next((unit for unit in RADIANS_PER_SECOND if axis.lower().startswith(unit.lower())), "Hz")
+    above, below = (_unit(record) for record in records[8:10])
     output, input = _port(records[5][30:55], above), _port(records[5][55:80], below)
-    yield _Function(output, input, frequency, unit, table[:, -2] + 1j * table[:, -1])
+    return _Function(output, input, frequency, _axis_unit(records[7]), table[:, -2] + 1j * table[:, -1])
+
+
+def _axis_unit(record: str) -> str:
+    """By the label of the unit, else by that of the axis, else by its type. It may be no frequency."""
+    for label in _unit(record), record[25:47]:
+        for unit, spelling in _SPELLINGS.items():
+            if re.search(rf"(?i)(?<![a-z])(?:{spelling})(?![a-z])", label):
+                return unit
+    kind = int(record[:10].strip() or 0)
+    stated = "".join(tidy([_unit(record).strip("-")]))
+    return stated if stated and kind < 18 else _ABSCISSAS.get(kind, f"the units of type {kind}")
 
 
 def _binary(body: bytes, points: int, width: int, double: bool, order: str) -> Array:
@@ -167,7 +199,15 @@ def _candidate(functions: list[_Function], in_test: int, options: ReadOptions) -
     values = np.empty((len(frequency), len(outputs), len(inputs)), complex)
     for function in functions:
         values[:, outputs[function.output], inputs[function.input]] = function.values
-    notes = []
+    notes, question = [], ""
+    if unit == "rpm":
+        notes.append("The abscissa is in rpm, and was converted at 60 rpm to 1 Hz.")
+    elif unit not in _UNITS:
+        question = (
+            f"The abscissa is in {unit}, not a unit of frequency. Export the FRFs over frequency, or have "
+            "its numbers taken as frequencies all the same (--frequency-unit)."
+        )
+        notes, unit = [question], "Hz"
     if len(functions) < in_test:
         notes.append(
             f"The test lacks some channels, so this model has {len(functions)} of its {in_test} FRFs."
@@ -179,6 +219,7 @@ def _candidate(functions: list[_Function], in_test: int, options: ReadOptions) -
     names = [tidy(f"{port.component * several} {port.place}" for port in side) for side in (inputs, outputs)]
     units = [tidy(port.unit for port in side) for side in (inputs, outputs)]
     labels = Labels(names[0], names[1], units[0], units[1], hertz=unit != "rad/s")
-    system = measured(frequency * RADIANS_PER_SECOND[unit], values, notes, labels, options)
+    system = measured(frequency * _UNITS[unit], values, notes, labels, options)
     label = labels.input(0) if len(inputs) == 1 else labels.output(0) if len(outputs) == 1 else ""
-    return Candidate("", system, label=label, options=options)
+    used = replace(options, frequency_unit=unit) if question else options
+    return Candidate("", system, doubtful=bool(question), question=question, label=label, options=used)

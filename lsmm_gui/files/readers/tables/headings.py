@@ -129,6 +129,8 @@ def trace_label(heading: Heading) -> tuple[str, str]:
     if heading.kind == "complex":
         probe = re.fullmatch(r"([VI])\w?\([^()]*\)", heading.text.upper())
         return heading.text, {"V": "V", "I": "A"}[probe[1]] if probe else ""
+    if probe := re.fullmatch(r"(?i)(?:re|im)\((\w+\([^()]*\))\)", heading.text):
+        return probe[1], {"V(": "V", "I(": "A"}.get(probe[1][:2].upper(), "")
     spellings = (re.search(re.escape(word), heading.text, re.IGNORECASE) for word in heading.trace.split())
     end = unit.start() if unit else len(heading.text)
     return " ".join(found[0] for found in spellings if found and found.start() < end), symbol

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, Contents, noted
+from lsmm_gui.files.contents import Candidate, Contents, annotated, left_out, noted
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.readers.models.search import search
 from lsmm_gui.files.readers.responses.samples import MAX_TRACES
+from lsmm_gui.files.readers.tables.analysers import joined_traces
 from lsmm_gui.files.readers.tables.headings import headings, kind_of
 from lsmm_gui.files.readers.tables.table import NoTable, Sheet, Table, as_matrix, split_heading
 from lsmm_gui.files.readers.tables.traces import names_a_response, read_traces
@@ -21,8 +22,8 @@ from lsmm_gui.systems import limits
 
 _HEADING_LINES = 4
 """The headings stand within so many filled lines above the numbers."""
-_SETTINGS_LINES = 10
-"""So few rows of numbers, of another width, are an instrument's settings and not worth a note."""
+_MOST_ROWS_ACROSS = 10
+"""Of a sweep that runs to the right."""
 
 
 def holds_a_response(sheets: list[Sheet]) -> bool:
@@ -32,6 +33,8 @@ def holds_a_response(sheets: list[Sheet]) -> bool:
 def read_sheets(sheets: list[Sheet], options: ReadOptions) -> Contents:
     """The tables whose headings name a response, else sheets called A, B and C, else the largest tables."""
     tables = {sheet.name: _tables(sheet) for sheet in sheets}
+    if len(sheets) == 1 and (traces := joined_traces(sheets[0], tables[sheets[0].name])):
+        return annotated(read_traces(traces[0], options), *traces[1])
     chosen = {name: list(filter(names_a_response, found)) for name, found in tables.items()}
     if not any(chosen.values()) and (joined := _joined([x for found in tables.values() for x in found])):
         return read_traces(joined, options)
@@ -50,16 +53,29 @@ def read_sheets(sheets: list[Sheet], options: ReadOptions) -> Contents:
         raise NoTable
     read = [(*item, read_traces(item[2], options)) for item in titled]
     useful = [item for item in read if item[3].candidates] or read[:1]
+    strays = {sheet.name: _stray_lines(sheet, tables[sheet.name]) for sheet in sheets}
     candidates: list[Candidate] = []
     for sheet, number, table, contents in useful:
         place = f"lines {table.lines[0]} to {table.lines[-1]}" + f" of the sheet {sheet}" * bool(sheet)
-        others = (other.values for found in tables.values() for other in found if other is not table)
-        several = any(len(x) > _SETTINGS_LINES or x.shape[1] == table.values.shape[1] for x in others)
-        notes = [f"Of several tables, this is the one in {place}."] * several
+        notes = [f"Of several tables, this is the one in {place}."] * (sum(map(len, tables.values())) > 1)
+        notes += left_out("Lines of numbers outside the table", strays[sheet])
         title = ".".join(filter(None, (sheet, number))) if len(useful) > 1 else ""
         candidates += [_placed(candidate, title, notes) for candidate in contents.candidates]
     limits.require_at_most(len(candidates), MAX_TRACES, "traces", "Keep those you need.")
     return replace(useful[0][3], candidates=tuple(candidates))
+
+
+def _stray_lines(sheet: Sheet, tables: list[Table]) -> list[str]:
+    """The lines that hold mostly numbers, unlike titles and settings, and belong to no table."""
+    used = {line for table in tables for line in table.lines}
+    if len(used) == 1:  # A sweep that runs to the right takes every line of numbers.
+        return []
+    counts = ((at, len(row) - row.count(None)) for at, row in enumerate(sheet.rows, 1) if at not in used)
+    return [
+        str(at)
+        for at, count in counts
+        if count > 1 and count >= len(re.findall(r"[^\W\d]{2,}", sheet.lines[at - 1])) * 2
+    ]
 
 
 def _placed(candidate: Candidate, title: str, notes: list[str]) -> Candidate:
@@ -104,11 +120,11 @@ def _turned(sheet: Sheet) -> Table | None:
     """A sweep that runs to the right, with its headings in the first column."""
     filled = list(
         islice(
-            (at for at, row in enumerate(sheet.rows) if len(row) - row.count(None) > 1), _SETTINGS_LINES + 1
+            (at for at, row in enumerate(sheet.rows) if len(row) - row.count(None) > 1), _MOST_ROWS_ACROSS + 1
         )
     )
     rows = [sheet.rows[at] for at in filled]
-    if not 1 < len(rows) <= _SETTINGS_LINES or any(None in row[1:] or row[0] is not None for row in rows):
+    if not 1 < len(rows) <= _MOST_ROWS_ACROSS or any(None in row[1:] or row[0] is not None for row in rows):
         return None
     titles = [split_heading(sheet.lines[at], sheet.delimiter, len(rows[0]))[:1] for at in filled]
     if len(set(map(len, rows))) > 1 or not all(titles) or "frequency" not in (kind_of(x) for (x,) in titles):

@@ -97,6 +97,8 @@ def read_sheet(text: str, name: str = "", decimal_comma: bool = False, delimiter
         [delimiter] if delimiter else [mark for mark in _DELIMITERS if not (decimal_comma and mark == ",")]
     )
     delimiter, reader = _dialect(lines, marks)
+    if delimiter == "\t" and len(marks) > 1 and _tabs_only_align(lines, reader):
+        delimiter = " "
     rows = [[] if line.startswith(_COMMENTS) else reader.row(_split(line, delimiter)) for line in lines]
     return Sheet(name, lines, rows, delimiter, reader.decimal_comma, "complex" in reader.units.values())
 
@@ -114,6 +116,26 @@ def _dialect(lines: list[str], delimiters: list[str]) -> tuple[str, CellReader]:
     estimate = size * len(cells) // max(sum(map(len, sample)), 1)
     limits.require_at_most(estimate, MAX_CELLS, "cells", "Save large matrices as .mat or Matrix Market.")
     return delimiter, CellReader(has_decimal_commas(cells))
+
+
+def _tabs_only_align(lines: list[str], reader: CellReader) -> bool:
+    """Whether two tabs in a row are padding, as Xyce writes them, and do not stand around an empty cell."""
+    if not any("\t\t" in line.strip() for line in lines[:1000]):
+        return False
+    layouts, above = set(), ""
+    for line in filter(str.strip, lines):
+        cells = _split(line, "\t")
+        if None not in reader.row([cell for cell in cells if cell]):
+            layouts.add((len(cells), sum(map(bool, cells)), len(_split(line, " "))))
+        elif not layouts:
+            above = line
+    counts = {count for layout in layouts for count in layout[1:]}
+    if len(counts) != 1:
+        return False
+    count = counts.pop()
+    if len(layouts) == 1 and len(_split(above, "\t")) == layouts.pop()[0]:
+        return False  # The headings have the same gaps.
+    return len(split_heading(above, " ", count)) == count if above else len(layouts) > 1
 
 
 def as_matrix(table: Table) -> Array:
@@ -157,7 +179,7 @@ def split_heading(line: str, delimiter: str, width: int) -> list[str]:
     bare = line.strip().lstrip("#%*!/ ")
     if quoted := re.fullmatch(r'"((?:[^"]|"")*+)"[,;]*+', bare):
         bare = quoted[1].replace('""', '"').strip()  # All the headings in one cell.
-    spaced = [re.split(r"\s{2,}", bare), re.sub(r"\s+(?=[(\[])", "", bare).split()]
+    spaced = [re.split(r"\s{2,}|\t", bare), re.sub(r"\s+(?=[(\[])", "", bare).split()]
     choices = [] if delimiter == " " else [_split(line, delimiter)]
     choices += (
         [_split(bare, other) for other in _DELIMITERS[:-1]] + spaced + [line.split()] * (delimiter == " ")

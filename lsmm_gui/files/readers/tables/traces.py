@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, Contents, attempt, listing
+from lsmm_gui.files.contents import Candidate, Contents, annotated, attempt, left_out, listing
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ReadOptions
 from lsmm_gui.files.readers.names import tidy
 from lsmm_gui.files.readers.responses.samples import MAX_TRACES, from_parts, measured, sweeps
@@ -53,7 +53,8 @@ def read_traces(table: Table, options: ReadOptions) -> Contents:
     if chosen and heads[chosen[1]].kind == "complex":
         chosen = chosen[:2]
     candidates: list[Candidate] = []
-    for trace in _traces(table, heads, chosen):
+    traces = _traces(table, heads, chosen)
+    for trace in traces:
         found = attempt(trace.name, partial(_candidate, heads, trace, options))
         if not any(_repeats(found, other) for other in candidates[-20:]):
             candidates.append(found)
@@ -62,7 +63,15 @@ def read_traces(table: Table, options: ReadOptions) -> Contents:
         "imaginary parts. Name the columns with --columns F,X,Y. A matrix is read only with its siblings, "
         f"as A.csv beside B.csv. The columns are:{_numbered(titles)}"
     )
-    return Contents(_with_favourite(candidates), columns=titles, problem="" if candidates else problem)
+    contents = Contents(_with_favourite(candidates), columns=titles, problem="" if candidates else problem)
+    used = {at for trace in traces for at in trace.columns}
+    unused = (x for at, x in enumerate(titles) if at not in used and _holds_data(table.values[:, at]))
+    return annotated(contents, *left_out("Other columns", [] if chosen else unused))
+
+
+def _holds_data(column: Array) -> bool:
+    """Not so if it is empty, or just numbers the points."""
+    return not (np.isnan(column).all() or counts(column))
 
 
 def _numbered(titles: tuple[str, ...]) -> str:

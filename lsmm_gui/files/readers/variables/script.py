@@ -26,10 +26,13 @@ _WORDS = re.compile(
 """A string or a list of them. These are taken out first, as they may hold the marks of a comment."""
 
 
-def is_script(text: str) -> bool:
-    return bool(
-        re.search(r"(?m)^[ \t]*+[A-Za-z][\w.]*+[ \t]*+=[ \t]*+(\[|(np|numpy)\.array)", text[:100_000])
-    )
+def is_script(text: str, suffix: str) -> bool:
+    """It assigns a matrix, or is a first-order model. The settings above a table may look like the latter."""
+    head = text[:100_000]
+    if re.search(r"(?m)^[ \t]*+[A-Za-z][\w.]*+[ \t]*+=[ \t]*+(\[|(np|numpy)\.array)", head):
+        return True
+    letters = set(re.findall(r"(?m)(?:^|;)[ \t]*+([ABC])[ \t]*+=[ \t]*+[-+.\d]", head))
+    return len(letters) == 3 and (suffix.lower() in (".m", ".py") or not re.search(r"(?m)^\s*+[-+.\d]", head))
 
 
 def read_script(text: str) -> dict[str, Any]:

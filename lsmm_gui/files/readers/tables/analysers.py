@@ -1,0 +1,140 @@
+"""One response that an analyser wrote as two traces of real numbers, such as |Z| and then the phase."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.contents import left_out
+from lsmm_gui.files.readers.responses.samples import sweeps
+from lsmm_gui.files.readers.tables.headings import Heading, headings, kind_of
+from lsmm_gui.files.readers.tables.table import Sheet, Table
+from lsmm_gui.systems.arrays import Array
+
+_STATEMENT = re.compile(
+    r"(?i)\bmeas(?:ure|urement)? *+(?:param\w*+|type|function)?+ *+[:=][ \t\"]*+([^\"\n]++)"
+)
+_WORDS = {
+    "θ": r"phase|theta|[θΘ]",
+    "Z": r"\|z\||\bz\b|\bmag\w*",
+    "Y": r"\|y\||\by\b",
+    "R": r"\brs?\b|\breal\b",
+    "X": r"\bx\b|\bimag\w*",
+    **{symbol: rf"\b{symbol}\b" for symbol in ("Ls", "Cs", "Lp", "Cp", "Rp", "G", "B", "Q", "D")},
+}
+"""{quantity: how the setting of an impedance analyser spells it}"""
+_TITLE_LINES = 40
+
+
+@dataclass(frozen=True)
+class _Curve:
+    axis: Heading
+    head: Heading
+    frequency: Array
+    values: Array
+    lines: list[int]
+    titles: list[str]
+    """The lines of text above it."""
+
+
+def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] | None:
+    """A table of the one response and its notes, if the sheet holds just two such traces."""
+    statement = _STATEMENT.search("\n".join(sheet.lines[:_TITLE_LINES]))
+    setting = statement[1].strip(" \t,;")[:80] if statement else ""
+    quantities = _quantities(setting)
+    curves, others = _curves(sheet, tables)
+    if len(curves) != 2 or (others and not quantities):
+        return None
+    first, second = curves
+    if not np.array_equal(first.frequency, second.frequency):
+        if quantities:
+            raise LsmmError(f"The two traces of {setting!r} differ in their frequencies. Save both again.")
+        return None
+    axis, parts = first.axis.text, [first.values, second.values]
+    if quantities:
+        axis = axis if first.axis.unit else "Frequency (Hz)"
+        titles, parts = _immittance(dict(zip(quantities, parts, strict=True)), first, setting)
+        note = f"The file's two traces were read as one response, by its setting {setting!r}."
+    else:
+        titles = [_title(curve, number) for number, curve in enumerate(curves, 1)]
+        note = "The file's two traces have no imaginary part, and were read as the two parts of one response."
+        if [kind_of(title) for title in titles] in (["phase", "magnitude"], ["imaginary", "real"]):
+            titles, parts = titles[::-1], parts[::-1]
+    table = Table(np.column_stack([first.frequency, *parts]), first.lines, [[axis, *titles]], {}, {})
+    return table, [note, *left_out("Other columns", others)]
+
+
+def _quantities(setting: str) -> list[str]:
+    """The two that the setting names, in their order, or none."""
+    places = {name: re.search(words, setting, re.IGNORECASE) for name, words in _WORDS.items()}
+    found = [name for _, name in sorted((at.start(), name) for name, at in places.items() if at)]
+    if re.search(r"(?i)admittance", setting):
+        found = [{"Z": "Y", "R": "G", "X": "B"}.get(name, name) for name in found]
+    found = list(dict.fromkeys(found))
+    return found if len(found) == 2 else []
+
+
+def _curves(sheet: Sheet, tables: list[Table]) -> tuple[list[_Curve], list[str]]:
+    """The columns that vary and have no imaginary part, sweep by sweep, and the headings of any others."""
+    curves: list[_Curve] = []
+    others, end = [], 0
+    for table in tables:
+        width = table.values.shape[1]
+        heads = headings(table) if 1 < width < 20 and not sheet.is_complex else []
+        if not heads or heads[0].kind != "frequency":
+            continue
+        for rows in sweeps(table.values[:, 0], table.remarks):
+            values, lines = table.values[rows], table.lines[rows]
+            titles, end = sheet.lines[max(end, lines[0] - 1 - _TITLE_LINES) : lines[0] - 1], lines[-1]
+            for at in np.flatnonzero((values != values[0]).any(axis=0)[1:]) + 1:
+                alone = width == 2 or (at + 1 < width and not values[:, at + 1].any())
+                if alone and heads[at].kind in ("real", None) and not heads[at].says(r"memory|sim\w*"):
+                    curves.append(_Curve(heads[0], heads[at], values[:, 0], values[:, at], lines, titles))
+                else:
+                    others.append(heads[at].text)
+            if len(curves) > 2:
+                return curves, others
+    return curves, others
+
+
+def _title(curve: _Curve, number: int) -> str:
+    """What the nearest line above its headings says of the trace, as in `FORMAT: LOG MAG`."""
+    for line in reversed(curve.titles):
+        words = line.strip(' \t,;"#!').rpartition(":")[2].strip(' \t,;"')
+        if curve.axis.text not in line and kind_of(words) in ("magnitude", "phase", "real", "imaginary"):
+            return words
+    return f"Trace {number}"
+
+
+def _immittance(parts: dict[str, Array], curve: _Curve, setting: str) -> tuple[list[str], list[Array]]:
+    """The headings and the columns of Z, or of Y for a parallel equivalent circuit."""
+    parallel = bool(parts.keys() & {"Y", "G", "B", "Lp", "Cp", "Rp"})
+    symbol, unit = ("Y", "S") if parallel else ("Z", "Ohm")
+    if "θ" in parts and symbol in parts:
+        if not re.search(r"(?i)impedance|admittance|\b[zy]\b", setting):
+            return ["Magnitude", "Phase"], [parts[symbol], parts["θ"]]
+        angle = "rad" if re.search(r"(?i)\brad", setting) else "deg"
+        return [f"abs {symbol} ({unit})", f"Phase {symbol} ({angle})"], [parts[symbol], parts["θ"]]
+    omega = 2 * np.pi * curve.frequency * {"kHz": 1e3, "MHz": 1e6, "GHz": 1e9}.get(curve.axis.unit or "", 1)
+    reactive, direct, inverse = ("B", "Cp", "Lp") if parallel else ("X", "Ls", "Cs")
+    with np.errstate(all="ignore"):
+        imaginary = {
+            reactive: lambda x: x,
+            direct: lambda x: omega * x,
+            inverse: lambda x: -1 / (omega * x),
+        }
+        known = next((imaginary[name](x) for name, x in parts.items() if name in imaginary), None)
+        real = {
+            "G" if parallel else "R": lambda x: x,
+            "Rp": lambda x: 1 / x,
+            "Q": lambda x: abs(known) / x,
+            "D": lambda x: abs(known) * x,
+            symbol: lambda x: np.sqrt(np.maximum(x**2 - known**2, 0)),
+        }
+        if known is None or not (names := parts.keys() & real.keys()):
+            raise LsmmError(
+                f"The traces of {setting!r} do not tell the sign of the phase. Save |Z| and θ, or R and X."
+            )
+        name = names.pop()
+        return [f"Re({symbol}) ({unit})", f"Im({symbol}) ({unit})"], [real[name](parts[name]), known]

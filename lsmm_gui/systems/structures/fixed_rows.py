@@ -1,0 +1,47 @@
+"""Leaving out the rows that an export keeps for its supports, though they cannot move."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from lsmm_gui.systems.arrays import Array, Matrix
+from lsmm_gui.systems.structures.structure import SENSORS, Structure
+
+AnyStructure = TypeVar("AnyStructure", bound=Structure)
+
+
+def without_fixed_rows(structure: AnyStructure) -> AnyStructure:
+    """With a note of what was left out. The other rows keep their numbers, in `Structure.rows`."""
+    inert = ~_filled(structure.M) & ~(structure.damping is not None and _filled(structure.damping))
+    if not inert.any():
+        return structure
+    kept = np.flatnonzero(~inert | _filled(structure.K))
+    if len(kept) in (0, structure.size):
+        return structure
+    note = (
+        f"Rows that are zero in every matrix ({structure.size - len(kept):,}) were left out as constrained. "
+        "The other rows keep their numbers."
+    )
+    square = {
+        name: x[kept][:, kept]
+        for name in ("M", "K", "damping")
+        if (x := getattr(structure, name)) is not None
+    }
+    return replace(
+        structure,
+        **square,
+        **{SENSORS[power]: rows[:, kept] for power, rows in structure.sensors.items()},
+        forces=structure.forces[kept],
+        dofs=None if structure.dofs is None else structure.dofs[kept],
+        rows=kept if structure.rows is None else structure.rows[kept],
+        notes=(*structure.notes, note),
+    )
+
+
+def _filled(matrix: Matrix) -> Array:
+    """Whether each row, or the column of its number, has an entry."""
+    sizes = abs(matrix)
+    return sizes.sum(axis=0) + sizes.sum(axis=1) > 0
