@@ -191,7 +191,7 @@ def _write_together(contents: Mapping[Path, bytes]) -> list[Path]:
 
 def _write_c(result: Result, path: Path, precision: str, warn: Warn) -> list[Path]:
     from lsmm_gui.files.writers.code.c import c_code, identifier
-    from lsmm_gui.files.writers.code.sparse_form import TOLERANCES
+    from lsmm_gui.systems.dense.sparse_form import TOLERANCES
 
     header = path.with_suffix(".h")
     code = c_code(result, identifier(path.stem), header.name, precision)

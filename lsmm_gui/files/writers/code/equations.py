@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lsmm_gui.files.writers.code.sparse_form import joined, sparse_parts
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.sparse_form import joined, sparse_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,8 @@ class Equations:
 
 def equations_of(result: Result, precision: str = "double") -> Equations:
     """Outputs that see the inputs with different delays each get a copy of the states."""
-    model, parts = result.model, sparse_parts(result, precision)
+    model = result.model
+    parts = sparse_parts(model, result.curves.omega, precision)
     delays, after = np.zeros(model.shape) + model.delays.total(), np.zeros(model.outputs, int)
     if model.sample_time:
         delays = np.round(delays / model.sample_time)

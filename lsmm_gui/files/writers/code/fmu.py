@@ -53,9 +53,9 @@ def fmu_archive(result: Result, stem: str, warn: Callable[[str], object]) -> byt
         members[compiler.binary_path(name)] = compiler.build_library(sources, f"{name}.c")
     except LsmmError as error:
         warn(f"The FMU holds its C sources but no binary. {error} {compiler.instructions(name)}")
-    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as file:
+    with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as zipped:
         for member, content in sorted(members.items()):
-            file.writestr(member, content)
+            zipped.writestr(member, content)
     return archive.getvalue()
 
 
@@ -134,7 +134,9 @@ def _add_variables(root: Element, model: StateSpace, signals: list[tuple[str, st
         while name in taken:
             name += "_"
         taken.add(name)
-        variable = Element("ScalarVariable", name=name, valueReference=str(len(variables)), **attributes)
+        variable = Element(
+            "ScalarVariable", {"name": name, "valueReference": str(len(variables))} | attributes
+        )
         SubElement(variable, "Real", {key: value for key, value in details.items() if value})
         variables.append(variable)
         return str(len(variables))

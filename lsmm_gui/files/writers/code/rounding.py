@@ -13,8 +13,8 @@ from scipy import sparse
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.writers.code.equations import Equations
-from lsmm_gui.files.writers.code.sparse_form import NUMBERS
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.sparse_form import NUMBERS
 
 _HARMLESS = 1e-5  # Rounding may move a pole by this share of its distance from the unit circle.
 _TIME_CONSTANTS = 3

@@ -18,13 +18,12 @@ import scipy.linalg
 from scipy.sparse.csgraph import connected_components
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.eigen import Explicit
 from lsmm_gui.systems.dense.spectral_split import Part, decoupled
-from lsmm_gui.systems.model import dense
+from lsmm_gui.systems.model import StateSpace, dense
 
 TOLERANCES = {"double": 1e-9, "single": 1e-3}
 """The error that rounding may cause in each precision, as a fraction of the largest output."""
@@ -37,15 +36,17 @@ _FREQUENCIES = 100
 _OFF_AXIS = 0.3 + 1j  # States are sized along this ray, where resonances do not dominate.
 
 
-def sparse_parts(result: Result, precision: str = "double") -> list[Part]:
-    """Parts whose sum is the model without D, with states of about the size of the inputs."""
-    model, omega = result.model, result.curves.omega
+def sparse_parts(model: StateSpace, omega: Array, precision: str = "double") -> list[Part]:
+    """Parts whose sum is the model without D, with states of about the size of the inputs.
+
+    `omega` are the positive frequencies that matter, in ascending order.
+    """
     step = model.sample_time
     spread = np.geomspace(omega[0], plane.nyquist(step) if step else omega[-1], _FREQUENCIES)
     omega = np.union1d(spread, omega[:: 1 + len(omega) // _FREQUENCIES])
     z, ray = (np.expm1(s * step) if step else s for s in (1j * omega, _OFF_AXIS * spread))
     given = _independent_parts(dense(model.A) - np.eye(model.states) * bool(step), model.B, model.C)
-    tolerance, tried = TOLERANCES[precision], []
+    tolerance, tried = TOLERANCES[precision], list[tuple[float, bool, float, int, list[Part]]]()
     with np.errstate(all="ignore"):  # A form that overflows gets an infinite error.
         exact = _response(given, z)[0] + model.D[:, :, None]
         for form in _forms(given, z, bool(step)):

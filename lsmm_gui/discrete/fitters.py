@@ -1,0 +1,215 @@
+"""The three ways to a discrete model of a continuous system, as rows for the table of methods.
+
+A hold and Tustin's method convert the continuous reduced model. A fit runs the ordinary methods in z, and
+gives way to Tustin's model where that is better.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from lsmm_gui.discrete.conversions import Hold, Tustin, conversion_for
+from lsmm_gui.discrete.reference import continuous_of
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction import demands, verdict
+from lsmm_gui.reduction.advice import Advice, Remedy
+from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.candidate import Candidate, Method
+from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.objectives import PEAK
+from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.systems import limits, plane
+from lsmm_gui.systems.dense import triangular
+from lsmm_gui.systems.dense.sparse_form import joined, sparse_parts
+from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.model import StateSpace
+
+_NOTICEABLE = 0.01  # A smaller error, as a fraction of the peak, needs no explanation.
+_MOSTLY = 0.5  # A cause is named if it makes up this share of the error.
+_CANCELLING = 1e3  # Terms this many times the response cost a simulation digits.
+_CLEAR_OF_NYQUIST = 3  # The band that is offered ends this many times lower.
+_USE_FIT = Remedy("Fit in z", {"method": "fit", "prewarp": None})
+_validators: WeakKeyDictionary[Validator, Validator] = WeakKeyDictionary()
+
+
+def discretising_methods(others: Sequence[Method]) -> tuple[Method, ...]:
+    """The rows that go before the `others`, which they call."""
+    return (
+        Method("zero-order hold", partial(_asks_for, "zoh"), partial(convert_reduced, others)),
+        Method("Tustin", partial(_asks_for, "tustin"), partial(convert_reduced, others)),
+        Method("fit in z", partial(_asks_for, "fit"), partial(fit_in_z, others)),
+    )
+
+
+def _asks_for(method: str, setup: Setup) -> bool:
+    return continuous_of(setup.reference) is not setup.reference and setup.settings.effective_method == method
+
+
+def convert_reduced(others: Sequence[Method], setup: Setup, start: Poles | None) -> Iterator[Candidate]:
+    """Reduce in continuous time, with the same settings, and convert that model."""
+    candidate, own = _convert(others, setup, start)
+    if not setup.draft:
+        candidate = demands.with_proof(setup, candidate)
+        candidate = replace(candidate, notes=(*candidate.notes, *_conversion_advice(setup, candidate, own)))
+    yield candidate
+
+
+def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Iterator[Candidate]:
+    """The feedthrough is always fitted, since sampling changes it."""
+    free = setup.with_settings(feedthrough="fit")
+
+    def fitted(poles: Poles | None) -> Candidate:
+        entry, warnings = verdict.choose(free, others, poles)
+        found = _without_cancellation(setup, entry.candidate)
+        return replace(found, notes=(*warnings, *found.notes))
+
+    try:
+        best = fitted(start)
+    except LsmmError:
+        if setup.settings.order <= limits.MAX_SEARCH_ORDER:
+            raise
+        best = _as_fallback(_convert(others, setup, start)[0])
+    else:
+        # A fitter with a measure of its own has no way to weigh a rival by it.
+        if not setup.draft and best.error is None and (rival := _tustin_rival(others, setup)):
+            if (
+                not _is_no_worse(setup, best, rival)
+                and setup.settings.strategy == "optimal"
+                and rival.fit.poles
+            ):
+                best = fitted(rival.fit.poles)
+            best = best if _is_no_worse(setup, best, rival) else _as_fallback(rival)
+    notes = () if setup.draft else _nyquist_advice(setup, best.fit)
+    # The demands have been weighed already, which a candidate says by bringing its own error.
+    yield replace(best, notes=(*best.notes, *notes), error=best.error or 0.0)
+
+
+def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tuple[Candidate, verdict.Entry]:
+    """The discrete candidate, and the continuous model that it comes from."""
+    settings, conversion = setup.settings, conversion_for(setup.settings)
+    if settings.strategy == "delta":
+        raise LsmmError(
+            "Δ places the poles in z, so it needs the method fit. Choose that, or other poles.", "method"
+        )
+    poles = conversion.to_s(np.array(settings.poles, complex))
+    if np.isnan(poles).any():
+        raise LsmmError(
+            "The poles of a discrete model are given in z, and a hold makes no negative real one. "
+            "Give exp(p·Ts) for a pole p.",
+            "poles",
+        )
+    plain = replace(settings, discretise=None, method=None, prewarp=None, poles=tuple(poles))
+    continuous = Setup.of(_continuous_validator(setup), plain, setup.draft, setup.progress)
+    entry, warnings = verdict.choose(continuous, others, _map_poles(start, conversion, to_z=False))
+    own = entry.candidate.fit
+    F, G, H, D = conversion.convert(*own.part, own.D)
+    conditions = setup.first_conditions(0.0, triangular.block_poles(F))
+    fit = Fit(conditions, Part(F, G, H), D, _map_poles(own.poles, conversion, to_z=True), own.converged)
+    return _without_cancellation(setup, Candidate(fit, (*warnings, *entry.candidate.notes), error=0.0)), entry
+
+
+def _without_cancellation(setup: Setup, candidate: Candidate) -> Candidate:
+    """Close poles that stand for a repeated one become a cascade, which a recursion can run accurately."""
+    fit, validator = candidate.fit, setup.validator
+    z, omega = fit.conditions.z[fit.conditions.orders == 0], validator.survey.omega
+    if setup.draft or triangular.largest_term(*fit.part, z) <= _CANCELLING * validator.whole_peak:
+        return candidate
+    model = StateSpace(*fit.part, fit.D, sample_time=setup.reference.sample_time)
+    F, G, H = joined(sparse_parts(model, omega[omega > 0], "single"))
+    if len(F) != fit.part.states:
+        return candidate
+    return replace(candidate, fit=replace(fit, part=Part(F + np.eye(len(F)), G, H)), proof=None)
+
+
+def _continuous_validator(setup: Setup) -> Validator:
+    """It is kept for as long as the discrete one, so that the members of a family share it."""
+    discrete, band = setup.validator, setup.settings.band
+    known = _validators.get(discrete)
+    if known is None:
+        known = Validator(continuous_of(setup.reference), band, setup.progress, discrete.weighting)
+        _validators[discrete] = known
+    return known
+
+
+def _map_poles(poles: Poles | None, conversion: Hold | Tustin, to_z: bool) -> Poles | None:
+    """None if a pair would not stay a pair of the upper half-plane."""
+    if poles is None:
+        return None
+    values = conversion.to_z(poles.values) if to_z else conversion.to_s(poles.values)
+    holds = np.isfinite(values).all() and np.array_equal(np.sign(values.imag), np.sign(poles.values.imag))
+    return replace(poles, values=values) if holds else None
+
+
+def _tustin_rival(others: Sequence[Method], setup: Setup) -> Candidate | None:
+    with suppress(LsmmError):
+        return _convert(others, setup, None)[0]
+    return None
+
+
+def _as_fallback(rival: Candidate) -> Candidate:
+    note = "No fit in z was found that beats Tustin's method, so this is Tustin's model."
+    return replace(rival, notes=(*rival.notes, note))
+
+
+def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate) -> bool:
+    """First in the demands, and then in the objective. If none was chosen, in the peak error as well."""
+    entries = [
+        verdict.Entry(setup, "", replace(demands.with_proof(setup, x), error=None))
+        for x in (candidate, rival)
+    ]
+    ours, theirs = ([demand in entry.unmet for demand in demands.DEMANDS] for entry in entries)
+    if ours != theirs:
+        return ours < theirs
+    if not setup.settings.automatic or not all(point.pinned for point in setup.points):
+        return entries[0].error <= entries[1].error
+    first, second = (
+        setup.validator.validate(x.fit.part, x.fit.D, setup.progress) for x in (candidate, rival)
+    )
+    objectives = [setup.objective.yardstick, *[PEAK] * (setup.settings.objective is None)]
+    return all((goal.measure(first) or 0) <= (goal.measure(second) or 0) for goal in objectives)
+
+
+def _conversion_advice(setup: Setup, candidate: Candidate, own: verdict.Entry) -> Iterator[str]:
+    name = "a hold" if setup.settings.method == "zoh" else "Tustin's method"
+    if set(demands.unmet(setup, candidate)) - set(own.unmet):
+        text = f"The continuous model meets demands that {name} does not keep. A fit in z can meet them."
+        yield Advice(text, _USE_FIT)
+    before, after = (
+        x.validator.validate(fit.part, fit.D, setup.progress, polish=False)
+        for x, fit in ((own.setup, own.candidate.fit), (setup, candidate.fit))
+    )
+    error = after.absolute.max()
+    if error > _NOTICEABLE * setup.validator.system_peak and before.absolute.max() < _MOSTLY * error:
+        cause = "A hold is exact at the samples for held inputs, but lags by half a sample. "
+        yield Advice(
+            "Most of the error comes from the conversion to discrete time, so no order cures it. "
+            + cause * (setup.settings.method == "zoh")
+            + "Fit in z, or shorten the sample time.",
+            _USE_FIT,
+        )
+
+
+def _nyquist_advice(setup: Setup, fit: Fit) -> Iterator[str]:
+    """At the Nyquist frequency a discrete model is real, so the system's imaginary part is all error."""
+    validator, top = setup.validator, plane.nyquist(setup.reference.sample_time)
+    if validator.span[1] < top or setup.reference.samples is not None:
+        return
+    least = plane.gain(setup.reference.response(np.array([top]), setup.progress).imag).item()
+    if least > _NOTICEABLE * validator.system_peak:
+        error = validator.validate(fit.part, fit.D, setup.progress, polish=False).absolute.max()
+        high = float(f"{top / _CLEAR_OF_NYQUIST:.2g}")
+        low = float(f"{min(validator.band[0], high / 10):.2g}")
+        if least > _MOSTLY * error:
+            yield Advice(
+                f"No discrete model has the system's phase at the Nyquist frequency, {top:.4g} rad/s, so "
+                f"the error there is at least {100 * least / validator.system_peak:.3g} % of the peak. "
+                "Set a band that ends lower, which also makes the model better inside it.",
+                Remedy(f"Set the band to {low:g} to {high:g} rad/s", {"band": (low, high)}),
+            )

@@ -1,0 +1,132 @@
+"""Choosing a sample time, and choosing an export's format with the options that it has."""
+
+from collections.abc import Callable, Mapping
+
+from PySide6.QtWidgets import QLayout, QWidget
+
+from lsmm_gui.ui.background.engine import Engine
+from lsmm_gui.ui.dialogs.messages import Dialog
+from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label
+from lsmm_gui.ui.widgets.sampling import SamplingForm
+
+PRECISIONS = {"double": "Double (double)", "single": "Single (float)"}
+_WIDTH = 400
+_RUN_AT_A_RATE = (".c", ".fmu")
+_ABOUT = {
+    ".mat": "The matrices, with the errors and the paper's matrices. For MATLAB, Octave and pyMOR.",
+    ".npz": "The matrices, for numpy.load.",
+    ".mtx": "One text file for each matrix.",
+    ".m": "A script that defines the matrices, and sys.",
+    ".cir": "A subcircuit of resistors, capacitors and controlled sources.",
+    ".c": "C99 with a header. It allocates nothing and needs no library.",
+    ".fmu": "FMI 2.0, for model exchange and co-simulation. It needs no sample time.",
+}
+_ABOUT_TOUCHSTONE = "The model's S-parameters, at the plotted frequencies."
+
+
+class SamplingDialog(Dialog):
+    """Its edits take effect at once, so that the plots and the error follow them. Cancel undoes them."""
+
+    def __init__(
+        self, parent: QWidget, engine: Engine, display: Display, title: str = "Discretise", accept: str = "OK"
+    ) -> None:
+        super().__init__(parent, title, accept)
+        self._engine, self._display, self._steps = engine, display, len(engine.document.past)
+        self.sampling = SamplingForm(engine, display)
+        self.outcome, self.notice = label(tone="muted", wrap=True), Notice()
+        self.outcome.setFixedWidth(_WIDTH)
+        self.rows = column(self.sampling, self.outcome, self.notice, self.buttons, margin=12)
+        self.rows.setSizeConstraint(QLayout.SizeConstraint.SetFixedSize)
+        self.setLayout(self.rows)
+        engine.changed.connect(self._show_outcome)
+        engine.document.changed.connect(self._show_outcome)
+        self._show_outcome()
+
+    def accept(self) -> None:
+        entries = [x for x in (self.sampling.sample_time, self.sampling.prewarp) if x.isVisible()]
+        for entry in entries:
+            entry.commit()
+        if not any(entry.problem for entry in entries) and self._is_complete():
+            super().accept()
+
+    def reject(self) -> None:
+        self.sampling.sample_time.discard()
+        self.sampling.prewarp.discard()
+        while len(self._engine.document.past) > self._steps:
+            self._engine.document.undo()
+        super().reject()
+
+    def _is_complete(self) -> bool:
+        return True
+
+    def _show_outcome(self) -> None:
+        engine, display = self._engine, self._display
+        self.notice.say("")
+        if engine.problem:
+            is_shown = self.sampling.isVisibleTo(self) and self.sampling.at_fault(
+                "discretise", "method", "prewarp"
+            )
+            self.outcome.setText("" if is_shown else display.sentence(engine.problem))
+        elif result := engine.final:
+            step = result.model.sample_time
+            timing = f"sampled every {display.time(step)}" if step else "continuous"
+            error = f"{number(100 * result.errors.peak_fraction, 3)} %" + " (unconfirmed)" * (
+                not result.confirmed
+            )
+            count = len(result.warnings)
+            notes = f" The Result panel has {count} warning{'s' * (count > 1)}." * bool(count)
+            self.outcome.setText(f"Order {result.order}, {timing}. Peak error {error}.{notes}")
+        else:
+            self.outcome.setText("The model is being computed.")
+
+
+class ExportDialog(SamplingDialog):
+    def __init__(
+        self,
+        parent: QWidget,
+        engine: Engine,
+        display: Display,
+        formats: Mapping[str, str],
+        remembered: tuple[str, str],
+        use: Callable[[str, str], None],
+    ) -> None:
+        """`formats` is {suffix: description}. `use` gets a suffix and a precision, as in `remembered`."""
+        super().__init__(parent, engine, display, "Export the reduced model", "Export…")
+        self.format = Choice("Format", {suffix: f"{kind} ({suffix})" for suffix, kind in formats.items()})
+        self.format.setMaxVisibleItems(len(formats))
+        self.precision = Choice(
+            "Precision", PRECISIONS, "In single precision, the header states the rounding error."
+        )
+        self.format.show_value(remembered[0])
+        self.precision.show_value(remembered[1])
+        self.about = label(tone="muted", wrap=True)
+        self.about.setFixedWidth(_WIDTH)
+        self._precision_line = self.sampling.line("Precision", self.precision)
+        for row, widget in enumerate(
+            (self.sampling.line("Format", self.format), self.about, self._precision_line)
+        ):
+            self.rows.insertWidget(row, widget)
+        self.setTabOrder(self.format, self.precision)
+        self.setTabOrder(self.precision, self.sampling.sample_time)
+        self.format.setFocus()
+        self.format.currentIndexChanged.connect(self._show_options)
+        self.accepted.connect(lambda: use(self.format.value, self.precision.value))
+        self._show_options()
+
+    def _show_options(self) -> None:
+        suffix = self.format.value
+        self.about.setText(_ABOUT.get(suffix, _ABOUT_TOUCHSTONE))
+        self._precision_line.setVisible(suffix == ".c")
+        self.sampling.setVisible(suffix in _RUN_AT_A_RATE and not self._engine.document.system.sample_time)
+        self.sampling.sample_time.setPlaceholderText(
+            "such as 1 ms or 8 kHz" if suffix == ".c" else "continuous"
+        )
+        self._show_outcome()
+
+    def _is_complete(self) -> bool:
+        lacks_rate = self.format.value == ".c" and not self._engine.document.sample_time
+        if lacks_rate:
+            self.notice.say("C code runs at a sample rate. Give a sample time.")
+            self.sampling.sample_time.setFocus()
+        return not lacks_rate
