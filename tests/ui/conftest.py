@@ -9,14 +9,22 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QApplication
 from scipy.io import savemat
 
+from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.launch import application
 from lsmm_gui.ui.window import Window
 from tests.ui.user import User
 
 
 @pytest.fixture
-def start(qtbot, tmp_path):
+def with_family():
+    """Ask for this to have the other orders computed, which most tests have no time for."""
+
+
+@pytest.fixture
+def start(qtbot, tmp_path, request, monkeypatch):
     """Opens windows that share one folder of preferences, and checks that they leave nothing behind."""
+    if "with_family" not in request.fixturenames:
+        monkeypatch.setattr(computations, "family", lambda *_: ())
     application().setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
     threads, children, users = set(threading.enumerate()), multiprocessing.active_children(), []
 

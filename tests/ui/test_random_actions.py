@@ -235,7 +235,7 @@ def footprint(user):
 
 
 @pytest.mark.long
-def test_random_actions(user, write_model, masses, network, tmp_path):
+def test_random_actions(user, with_family, write_model, masses, network, tmp_path):
     actions, seed = int(os.environ.get("LSMM_ACTIONS", 125)), int(os.environ.get("LSMM_SEED", 1))
     sources = [
         write_model(),

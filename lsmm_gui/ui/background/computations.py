@@ -16,6 +16,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.overview import Overview, Yardstick
 
 if TYPE_CHECKING:
+    from lsmm_gui.reduction.moments.matrices import Matrices
     from lsmm_gui.study.session import Session
 
 
@@ -70,6 +71,11 @@ def _h2_meanwhile(session: Session, settings: Settings, progress: Progress) -> R
     result = session.reduce(replace(settings, objective=MEAN_SQUARE.name), progress)
     errors = replace(result.errors, minimised=result.errors.weighted or result.errors.peak_fraction)
     return replace(result, settings=settings, errors=errors, draft=True)
+
+
+def matrices(result: Result) -> Matrices:
+    """The paper's matrices, from a copy: the result would keep them, and they can be far larger than it."""
+    return replace(result, fit=replace(result.fit)).matrices
 
 
 def pinned(wanted: Iterable[Settings], session: Session, progress: Progress) -> dict[Settings, Result]:

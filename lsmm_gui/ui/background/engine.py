@@ -185,7 +185,7 @@ class Engine(QObject):
     def matrices(self) -> Detail:
         """F, G, H, S, L, P, Q, Δ and CΠ of the result."""
         result = self.result
-        return self.detail(Lane.MATRICES, result, lambda *_: result and result.matrices)
+        return self.detail(Lane.MATRICES, result, lambda *_: result and computations.matrices(result))
 
     def pinned(self) -> dict[Settings, Result]:
         """The results of the pins, as far as they are known."""

@@ -1,6 +1,7 @@
 import multiprocessing
 
 import numpy as np
+import psutil
 import pytest
 
 from lsmm_gui.study.session import Session
@@ -33,3 +34,11 @@ def test_a_large_model_is_reduced_in_a_process_that_the_window_outlives(user, mo
     assert "lack of memory" in user.space.banner.text.text()
     press(user.space.banner, "Try again")
     assert user.settle().errors == result.errors
+
+    (process,) = multiprocessing.active_children()
+    number, alive, overview = process.pid, [], Session.overview
+    monkeypatch.setattr(
+        Session, "overview", lambda *given: alive.append(psutil.pid_exists(number)) or overview(*given)
+    )
+    user.open("example:chain:2")
+    assert alive[0] is False

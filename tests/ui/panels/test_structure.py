@@ -20,8 +20,10 @@ def loaded(user, masses):
     return user
 
 
-@pytest.mark.parametrize("large", [False, True])
-def test_a_bare_structure_shows_its_modes_and_asks_for_ports(user, masses, tmp_path, monkeypatch, large):
+@pytest.mark.parametrize("large", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_a_bare_structure_shows_its_modes_and_asks_for_ports(
+    user, with_family, masses, tmp_path, monkeypatch, large
+):
     monkeypatch.setattr(remote, "LARGE", 1 if large else remote.LARGE)
     assert user.open(masses) is None
     form, table = user.space.model.structure, user.space.poles.modes.table

@@ -14,7 +14,7 @@ SYSTEM = StateSpace(np.diag(-np.geomspace(0.1, 100, 5)), np.ones(5), [1, -2, 3, 
 
 
 @pytest.fixture
-def family(show):
+def family(show, with_family):
     user = show(SYSTEM, Settings(order=2, objective="h2"))
     user.settle(Lane.FAMILY)
     return user.space.family

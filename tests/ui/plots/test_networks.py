@@ -100,7 +100,8 @@ def test_an_impedance_is_plotted_against_zero(show):
     assert not plot.violations.ranges and "keeps the bound" in plot.readout.text()
 
 
-def test_every_plot_is_exported_on_white_in_every_format(ports, tmp_path):
+@pytest.mark.long
+def test_every_plot_is_exported_on_white_in_every_format(with_family, ports, tmp_path):
     ports.window.choose_theme("dark")
     for plot in [*(title for title in TABS if title != "Matrices"), None]:
         plot = open_tab(ports, plot) if plot else ports.space.family
