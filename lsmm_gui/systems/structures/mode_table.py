@@ -69,8 +69,7 @@ def mode_table(analysis: Analysis, structure: Structure, count: int | None, prog
 
 
 def _decay_table(thermal: Thermal, count: int | None, progress: Progress) -> Modes:
-    """The rates λ at which Kφ = λCφ decays are the squared frequencies of a structure with the mass C."""
-    eigenmodes = Analysis(Structure(thermal.damping, thermal.K)).eigenmodes(progress)
+    eigenmodes = Analysis(thermal.undamped).eigenmodes(progress)
     rates = np.sort(eigenmodes.holding(count or 1, progress).eigenvalues)[:count]
     return Modes(np.abs(rates), np.sign(rates), None, 0j - rates)
 

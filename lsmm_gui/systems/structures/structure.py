@@ -110,6 +110,11 @@ class Structure(_SecondOrder, StateSpace):
         """Its size in words."""
         return f"{self.size:,} degree{'s' * (self.size != 1)} of freedom"
 
+    @property
+    def undamped(self) -> Structure:
+        """The structure whose M and K give this model's mode shapes."""
+        return self
+
     def row_number(self, row: int) -> int:
         """As the user's files count it, from 1. `row` counts from 0."""
         return int(row if self.rows is None else self.rows[row]) + 1

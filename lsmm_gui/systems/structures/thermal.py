@@ -54,6 +54,11 @@ class Thermal(Structure):
     def extent(self) -> str:
         return f"{self.size:,} temperature{'s' * (self.size != 1)}"
 
+    @property
+    def undamped(self) -> Structure:
+        """Kφ = λCφ has the shapes of a structure with the mass C, and decays at its squared frequencies."""
+        return Structure(self.damping, self.K, dofs=self.dofs, rows=self.rows)
+
     def dof_name(self, row: int) -> str:
         """`17:T` where the nodes are known and have one temperature each."""
         if self.dofs is not None and np.count_nonzero(self.dofs[:, 0] == self.dofs[row, 0]) == 1:

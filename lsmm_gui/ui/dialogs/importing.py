@@ -10,8 +10,9 @@ from PySide6.QtWidgets import QFormLayout, QGridLayout, QLineEdit, QListWidget, 
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, Contents
-from lsmm_gui.files.expression import parse_real
+from lsmm_gui.files.expression import parse_list, parse_real
 from lsmm_gui.files.options import RADIANS_PER_SECOND, ROLES, ReadOptions
+from lsmm_gui.files.terms import Term, parse_terms, spell_terms
 from lsmm_gui.progress import Progress
 from lsmm_gui.study.saved import Origin
 from lsmm_gui.systems.examples import PREFIX
@@ -26,6 +27,12 @@ from lsmm_gui.ui.widgets.basic import Choice, Notice, column, describe, label, r
 _QUICK_BYTES = 500_000  # Up to this size a file is read too quickly for the window to stall noticeably.
 _AS_FOUND = {None: "as in the file"}
 _TRIANGLES = {None: "as seems meant", "mirror": "Mirror it", "keep": "Take it as it is"}
+_NODE_LISTS = {None: "as seems meant", "backward": "Backward map", "forward": "Forward map"}
+_ROWS_PER_NODE = {None: "as seems meant"} | {rows: f"{rows} to a node" for rows in range(1, 7)}
+_NO_CONVERSION = (
+    "This states the matrices' own sample time, and does not convert them. To convert, open the model and "
+    "discretise it (--discretise)."
+)
 _FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imaginary": "Real and imaginary"}
 
 
@@ -189,13 +196,21 @@ class _MatrixReading(QWidget):
     def __init__(self, contents: Contents) -> None:
         super().__init__()
         names = [found.name for found in contents.variables if found.numeric][:500]
-        offered: dict[Any, str] = {None: "–"} | {name: name for name in names}
-        offered |= {f"{name}'": f"{name} transposed" for name in names}
-        self.roles = {role: Choice(f"Variable for {role}", offered) for role in ROLES} if names else {}
+        self._names = {found.name for found in contents.variables}
+        self._offered: dict[Any, str] = {None: "–"} | {name: name for name in names}
+        self._offered |= {f"{name}'": f"{name} transposed" for name in names}
+        self._offered |= {f"-{name}": f"−{name}" for name in names}
+        self.roles = {role: Choice(f"Variable for {role}", self._offered) for role in ROLES} if names else {}
+        self.coefficients = {role: QLineEdit() for role in self.roles}
+        """Each is shown where its matrix is a sum of terms."""
+        self.node_list = Choice("Which of Ansys's maps the list of nodes is", _NODE_LISTS)
+        self.rows_per_node = Choice("Rows of each node", _ROWS_PER_NODE)
         self.sample_time = QLineEdit(placeholderText="as in the file")
         self.unit = Choice("Unit of frequency", _AS_FOUND | {unit: unit for unit in RADIANS_PER_SECOND})
         self.triangle = Choice("A matrix that holds one triangle", _TRIANGLES)
         describe(self.sample_time, "Sample time in seconds", "0 for continuous time.")
+        self.no_conversion = Notice("muted")
+        self.no_conversion.say(_NO_CONVERSION)
         grid, self._form = QGridLayout(), QFormLayout(self)
         for at, (role, choice) in enumerate(self.roles.items()):
             choice.setMinimumContentsLength(5)
@@ -204,32 +219,65 @@ class _MatrixReading(QWidget):
             grid.setColumnStretch(2 * (at % 3) + 1, 1)
         self._form.setContentsMargins(0, 0, 0, 0)
         self._form.addRow(grid)
+        for role, entry in self.coefficients.items():
+            describe(
+                entry, f"Coefficients of the terms of {role}", "One number for each term, in their order."
+            )
+            self._form.addRow(f"Coefficients of {role}", entry)
+            self._form.setRowVisible(entry, False)
         self._form.addRow("Sample time (s)", self.sample_time)
+        self._form.addRow(self.no_conversion)
         self._form.addRow("Frequencies", self.unit)
         self._form.addRow("One triangle", self.triangle)
+        if contents.node_list:
+            self._form.addRow("List of nodes", self.node_list)
+            self._form.addRow("Rows", self.rows_per_node)
 
     def when_corrected(self, receiver: Callable[[], None]) -> None:
-        for choice in (*self.roles.values(), self.unit, self.triangle):
+        for choice in (*self.roles.values(), self.unit, self.triangle, self.node_list, self.rows_per_node):
             choice.chosen.connect(receiver)
-        self.sample_time.editingFinished.connect(
-            lambda: receiver() if self.sample_time.isModified() else None
-        )
+        for entry in (self.sample_time, *self.coefficients.values()):
+            entry.editingFinished.connect(lambda entry=entry: receiver() if entry.isModified() else None)
+
+    def _terms(self, role: str) -> list[Term]:
+        """Of the sum that is chosen for this role; none for a single variable."""
+        terms = parse_terms(self.roles[role].value or "", self._names)
+        return terms if len(terms) > 1 else []
 
     def show_options(self, options: ReadOptions, system: System | None) -> None:
         assigned = options.assignments()
         for role, choice in self.roles.items():
-            choice.show_value(assigned.get(role))
+            text, entry = assigned.get(role), self.coefficients[role]
+            choice.show_options(self._offered | {text: self._offered.get(text, "a sum")})
+            choice.show_value(text)
+            terms = self._terms(role)
+            entry.setPlaceholderText(f"{len(terms)} numbers")
+            entry.setText(", ".join(number(term.coefficient, 15) for term in terms) if system else "")
+            self._form.setRowVisible(entry, bool(terms))
+        self.node_list.show_value(options.node_list)
+        self.rows_per_node.show_value(options.rows_per_node)
         self.sample_time.setText("" if options.sample_time is None else number(options.sample_time, 12))
         self.unit.show_value(options.frequency_unit)
         self._form.setRowVisible(self.unit, isinstance(system, Measured))
         self.triangle.show_value(options.triangle)
         self._form.setRowVisible(self.triangle, isinstance(system, Structure) or bool(options.triangle))
 
+    def _matrix(self, role: str) -> str:
+        if not (terms := self._terms(role)):
+            return self.roles[role].value or ""
+        numbers = parse_list(self.coefficients[role].text())
+        if len(numbers) != len(terms) or any(x.imag for x in numbers):
+            names = ", ".join(term.name for term in terms)
+            raise LsmmError(f"Give {len(terms)} real coefficients of {role}, for {names}.")
+        return spell_terms(term._replace(coefficient=x.real) for term, x in zip(terms, numbers, strict=True))
+
     def options(self) -> ReadOptions:
         step = self.sample_time.text().strip()
         return ReadOptions(
-            matrices=",".join(f"{role}={choice.value}" for role, choice in self.roles.items() if choice.value)
+            matrices=",".join(f"{role}={text}" for role in self.roles if (text := self._matrix(role)))
             or None,
+            node_list=self.node_list.value,
+            rows_per_node=self.rows_per_node.value,
             sample_time=parse_real(step) if step else None,
             triangle=self.triangle.value,
             frequency_unit=self.unit.value,

@@ -38,7 +38,7 @@ class Preview(Canvas):
         too_large = isinstance(system, StateSpace) and system.states > _MOST_STATES
         caption = "Too large for a preview" if too_large else "Preview"
         if system and not all(system.shape):
-            caption = "No response until it has a force and a sensor"
+            caption = "No response until it has an input and a sensor"
         elif system and not too_large:
             caption += f" of {system.labels.channel((0, 0))}" * (system.shape != (1, 1))
             self._worker.submit(
