@@ -44,7 +44,9 @@ class ReadOptions:
         metavar="A=NAME,B=NAME,…",
     )
     sample_time: float | None = _option(
-        "the sample time in seconds, or 0 for continuous time", type=float, metavar="SECONDS"
+        "the file's own sample time in seconds, or 0 for continuous time; to convert, use --discretise",
+        type=float,
+        metavar="SECONDS",
     )
     triangle: str | None = _option(
         "whether a triangular M, K or damping matrix is half of a symmetric one", choices=("mirror", "keep")

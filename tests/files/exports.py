@@ -16,8 +16,18 @@ K = 1e6 * (
 )
 M = np.diag([1.0, 2, 3, 4, 5, 6]) + 0.25 * (np.eye(6, k=2) + np.eye(6, k=-2))
 
+# A rod that is cooled at its first node.
+CONDUCTIVITY = 2 * np.eye(6) - np.eye(6, k=1) - np.eye(6, k=-1) - np.diag([0, 0, 0, 0, 0, 1])
+CAPACITY = 4 * np.eye(6) + np.eye(6, k=1) + np.eye(6, k=-1)
+
 HZ = np.arange(1, 9) * 12.5
 H = 1 / (1 + 1j * HZ / 40)
+
+
+def write(folder, files, **how):
+    for name, text in files.items():
+        (folder / name).write_text(text, **how)
+    return [folder / name for name in files]
 
 
 def entries(matrix):
@@ -29,20 +39,29 @@ def triplets(matrix):
     return "".join(f"{i + 1} {j + 1} {value: .15e}\n" for i, j, value in entries(matrix))
 
 
+def market(matrix, symmetry="general"):
+    size = f"{len(matrix)} {matrix.shape[1]} {np.count_nonzero(matrix)}"
+    return f"%%MatrixMarket matrix coordinate real {symmetry}\n{size}\n{triplets(matrix)}"
+
+
+def node_list(*nodes):
+    return f"%%MatrixMarket matrix array integer general\n{len(nodes)} 1\n" + "".join(f"{x}\n" for x in nodes)
+
+
 def abaqus_by_node(matrix, nodes=NODES):
     line = "{},{}, {},{}, {: .15e}\n".format
     return "".join(line(*nodes[i], *nodes[j], value) for i, j, value in entries(np.tril(matrix)))
 
 
 def harwell_boeing(matrix, across=1, load=True):
-    """With several to a line, the numbers touch."""
+    """With several to a line, the numbers touch. `load` may be a vector; by default it is zero."""
     stored, n = entries(np.tril(matrix)), len(matrix)
     whole, real = (14, 25) if across == 1 else (2, 16)
     blocks = [
         [f"{1 + sum(j < column for _, j, _ in stored):{whole}}" for column in range(n + 1)],
         [f"{i + 1:{whole}}" for i, _, _ in stored],
         [f"{value:{real}.9E}".replace("E", "D") for _, _, value in stored],
-        [f"{0:{real}.9E}"] * n * load,
+        [f"{x:{real}.9E}" for x in ([0] * n * load if isinstance(load, bool) else load)],
     ]
     lines = [["".join(block[at : at + across]) for at in range(0, len(block), across)] for block in blocks]
     header = [
@@ -50,7 +69,7 @@ def harwell_boeing(matrix, across=1, load=True):
         "".join(f"{count:14}" for count in (sum(map(len, lines)), *map(len, lines))),
         f"RSA{n:25}{n:14}{len(stored):14}{0:14}",
         f"({across}I{whole})".ljust(16) * 2 + f"(1P,{across}D{real}.9)".ljust(20) * 2,
-        *[f"F{1:27}{n:14}"] * load,
+        *[f"F{1:27}{n:14}"] * bool(load),
     ]
     return "\n".join(header + [line for block in lines for line in block]) + "\n"
 
@@ -78,6 +97,89 @@ def dmig(name, matrix, form="large"):
             cells = [str(item) for item in ["+" if at else "DMIG", *fields[at : at + 8]]]
             lines += [",".join(cells) if form == "free" else "".join(f"{x:8}" for x in cells), "$ remark"]
     return "\n".join(lines) + "\n"
+
+
+def op4_text(name, matrix, layout="dense", form=6):
+    """`layout` is "dense", "sparse", or "big" for the sparse one whose runs have two numbers as a header."""
+    rows, columns = matrix.shape
+    lines = [f"{columns:8}{-rows if layout == 'big' else rows:8}{form:8}{2:8}{name:8}1P,3E23.16"]
+    for column, first, words, runs in _op4_columns(matrix, layout, 2):
+        lines.append(f"{column:8}{first:8}{len(runs[0][1]) if first else words:8}")
+        for header, values in runs:
+            lines += ["".join(f"{x:8}" for x in header)] * bool(header)
+            lines += ["".join(f"{x:23.16E}" for x in values[at : at + 3]) for at in range(0, len(values), 3)]
+    return "\n".join(lines) + "\n"
+
+
+def op4_binary(name, matrix, layout="dense", form=6, order="<", word=4, real=8):
+    def record(*parts):
+        mark = np.array(sum(map(len, parts)), order + "i4").tobytes()
+        return mark + b"".join(parts) + mark
+
+    def integers(*numbers):
+        return np.array(numbers, f"{order}i{word}").tobytes()
+
+    rows, columns = matrix.shape
+    size = integers(columns, -rows if layout == "big" else rows, form, real // word)
+    data = record(size, name.encode().ljust(2 * word))
+    for column, first, words, runs in _op4_columns(matrix, layout, real // word):
+        parts = (integers(*header) + np.array(values, f"{order}f{real}").tobytes() for header, values in runs)
+        data += record(integers(column, first, words), *parts)
+    return data
+
+
+def _op4_columns(matrix, layout, words):
+    """The column, its first row or 0, its length in words, and its runs as (header, values)."""
+    for column, values in enumerate(matrix.T, 1):
+        if not len(rows := np.flatnonzero(values)):
+            continue
+        if layout == "dense":
+            run = values[rows[0] : rows[-1] + 1]
+            yield column, rows[0] + 1, words * len(run), [((), run)]
+            continue
+        runs = []
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
+            length, row = words * len(run) + 1, run[0] + 1
+            runs.append(((length, row) if layout == "big" else (65536 * length + row,), values[run]))
+        yield column, 0, sum(len(header) + words * len(run) for header, run in runs), runs
+    yield matrix.shape[1] + 1, 1, 1, [((), [1.0])]
+
+
+def openfast(A, B, C, D, rotating="F", order="", jacobians=""):
+    """With one input and one output. `order` is the column of derivatives that newer versions have."""
+
+    def table(title, descriptions, frame="F"):
+        rows = (f"{at:11}    7.500E+00{frame:>20}{order:>10}   {x}\n" for at, x in enumerate(descriptions, 1))
+        heading = (
+            "   Row/Column Operating Point   Rotating Frame? Description\n   ---------- -----\n"
+        )
+        return f"Order of {title}:\n{heading}{''.join(rows)}\n"
+
+    def matrix(name, values):
+        rows = ("".join(f"{x:12.4E}" for x in row) + "\n" for row in values)
+        return f"{name}: {len(values)} x {values.shape[1]}\n{''.join(rows)}"
+
+    counts = {"continuous states": len(A), "discrete states": 0, "inputs": 1, "outputs": 1}
+    return (
+        "\nLinearized model: Predictions were generated using OpenFAST\n\nSimulation information:\n"
+        + "".join(f"   Number of {name}:{count:10}\n" for name, count in counts.items())
+        + "\n"
+        + table("continuous states", ["ED tower mode, m"] * len(A), rotating)
+        + table("inputs", ["IfW Extended input: wind speed (steady, uniform), m/s"])
+        + table("outputs", ["ED TwrBsMyt, (kN-m)"])
+        + f"Jacobian matrices:\n\n{matrix(jacobians, D)}\n" * bool(jacobians)
+        + "Linearized state matrices:\n\n"
+        + "".join(map(matrix, "ABCD", (A, B, C, D)))
+    )
+
+
+def analyser(setting, first, second, titles=("FORMAT: LOG", "FORMAT: LINEAR")):
+    """Two traces, each with a column of zeros as its imaginary part."""
+    text = "4294A REV1.11\n" + f'"MEASURE PARAMETER: {setting}"\n' * bool(setting) + '"BW: 5"\n'
+    for name, title, values in zip("AB", titles, (first, second), strict=True):
+        text += f'\n"TRACE: {name}"\n"{title}"\n\n"Frequency"\t"Data Trace Real"\t"Data Trace Imag"\n'
+        text += "".join(f"{hz:.11e}\t{x:.9e}\t0.000000e+00\n" for hz, x in zip(HZ, values, strict=True))
+    return text
 
 
 def spice_raw(form="binary", encoding="utf-16-le", gains=(1,)):

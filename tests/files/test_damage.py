@@ -64,7 +64,7 @@ def matrix_market(path):
 
 
 def beside(files):
-    return lambda path: test_finite_elements.write(path.parent, files)
+    return lambda path: exports.write(path.parent, files)
 
 
 def binary(content):

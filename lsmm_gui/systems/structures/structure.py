@@ -90,8 +90,8 @@ class Structure(_SecondOrder, StateSpace):
     """
 
     KIND: ClassVar[str] = "structure"
-    INPUTS: ClassVar[str] = "forces"
-    """What the user calls it, and its inputs."""
+    INPUT: ClassVar[str] = "force"
+    """What the user calls it, and each of its inputs."""
 
     def __repr__(self) -> str:
         return f"Structure({self.name!r}, size={self.size}, inputs={self.inputs}, outputs={self.outputs})"
@@ -140,7 +140,7 @@ class Structure(_SecondOrder, StateSpace):
         if self.has_ports:
             return
         missing = " and ".join(
-            word for word, count in ((self.INPUTS, self.inputs), ("sensors", self.outputs)) if not count
+            word for word, count in ((f"{self.INPUT}s", self.inputs), ("sensors", self.outputs)) if not count
         )
         nodes = "" if self.dofs is None else f", or as NODE:DIRECTION, such as {self.dof_name(self.size - 1)}"
         raise LsmmError(

@@ -20,7 +20,7 @@ class Thermal(Structure):
     it is reduced in its first-order form.
     """
 
-    KIND, INPUTS = "thermal model", "heat inputs"
+    KIND, INPUT = "thermal model", "heat input"
 
     @classmethod
     def from_matrices(

@@ -31,7 +31,7 @@ _NODE_LISTS = {None: "as seems meant", "backward": "Backward map", "forward": "F
 _ROWS_PER_NODE = {None: "as seems meant"} | {rows: f"{rows} to a node" for rows in range(1, 7)}
 _NO_CONVERSION = (
     "This states the matrices' own sample time, and does not convert them. To convert, open the model and "
-    "discretise it (--discretise)."
+    "choose Edit → Discretise (--discretise)."
 )
 _FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imaginary": "Real and imaginary"}
 

@@ -9,15 +9,19 @@ from scipy.linalg import eigh
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.load import stored_size
 from lsmm_gui.systems.model import dense
-from tests.files.exports import NODES, K, M, abaqus_by_node, ansys_mapping, dmig, harwell_boeing, triplets
+from tests.files.exports import (
+    NODES,
+    K,
+    M,
+    abaqus_by_node,
+    ansys_mapping,
+    dmig,
+    harwell_boeing,
+    market,
+    triplets,
+    write,
+)
 from tests.files.reading import load, notes, refusal
-
-
-def market(matrix):
-    return (
-        f"%%MatrixMarket matrix coordinate real general\n6 6 {np.count_nonzero(matrix)}\n{triplets(matrix)}"
-    )
-
 
 DOF = "".join(f"{node}.{direction}\n" for node, direction in NODES)
 MAPPED = {
@@ -37,12 +41,6 @@ UNMAPPED = {
     "one triangle": {"K.mtx": market(np.tril(K)), "M.mtx": market(M)},
     "plain lists": {"beam_K.csv": triplets(K).replace(" ", ", "), "beam_M.csv": triplets(np.triu(M))},
 }
-
-
-def write(folder, files, **how):
-    for name, text in files.items():
-        (folder / name).write_text(text, **how)
-    return [folder / name for name in files]
 
 
 def frequencies(model, shift):
