@@ -19,6 +19,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.modes import Modes
+from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.details import Detail, Details
 from lsmm_gui.ui.background.finished import Finished
@@ -95,6 +96,12 @@ class Engine(QObject):
             return self.overview.labels
         channels = self.channels
         return channels.labels.restricted(channels.outputs, channels.inputs)
+
+    @property
+    def wanted_ports(self) -> str:
+        """What a model that `lacks_ports` needs, in words."""
+        system = self.document.system
+        return f"a {(system if isinstance(system, Structure) else Structure).INPUT} and a sensor"
 
     @property
     def lacks_ports(self) -> bool:

@@ -13,6 +13,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.structures.ports import row_of
 from lsmm_gui.systems.structures.structure import DIRECTIONS, Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.dialogs.messages import Dialog
@@ -31,7 +32,7 @@ _SEARCH = re.compile(r"(?:node|row)?\s*([0-9]{0,18})\s*(:?)\s*([a-z]*|[0-9]{1,3}
 
 class NodeDialog(Dialog):
     def __init__(self, parent: QWidget, engine: Engine, display: Display, structure: Structure) -> None:
-        super().__init__(parent, "Pick forces and sensors", "Use these")
+        super().__init__(parent, f"Pick {structure.INPUT}s and sensors", "Use these")
         self._document = engine.document
         self.nodes = NodeList(engine, display, structure)
         self.setLayout(column(self.nodes, self.buttons, margin=12))
@@ -73,7 +74,10 @@ class NodeList(View):
             ),
             *(
                 Column(title, width=8, checked=partial(self._is_picked, key), check=partial(self._pick, key))
-                for title, key in (("Force", "forces"), ("Sensor", "sensors"))
+                for title, key in (
+                    ("Heat" if isinstance(structure, Thermal) else "Force", "forces"),
+                    ("Sensor", "sensors"),
+                )
             ),
         ]
         self.table = Table("Degrees of freedom", display, columns)
@@ -142,8 +146,9 @@ class NodeList(View):
         self._summarise()
 
     def _summarise(self) -> None:
+        titles = {"forces": f"{self._structure.INPUT}s", "sensors": "sensors"}
         lines = (
-            f"{field.capitalize()}: {', '.join(self.picked[field].values()) or otherwise}"
+            f"{titles[field].capitalize()}: {', '.join(self.picked[field].values()) or otherwise}"
             for field, own in (("forces", self._structure.inputs), ("sensors", self._structure.outputs))
             for otherwise in [f"the {own} in the file" if own else "none yet"]
         )
@@ -157,14 +162,15 @@ def matching_rows(structure: Structure, text: str) -> Array:
         return np.zeros(structure.size, bool)
     digits, exact, direction = found.groups()
     if structure.dofs is None:
-        nodes, directions = np.arange(1, structure.size + 1), np.zeros(structure.size, int)
+        nodes = 1 + (np.arange(structure.size) if structure.rows is None else structure.rows)
+        directions = np.zeros(structure.size, int)
     else:
         nodes, directions = np.asarray(structure.dofs).T
     mask = np.ones(structure.size, bool)
     if digits:
         further = 0 if exact else len(str(nodes.max())) - len(digits)
         mask = np.any([nodes // 10**places == int(digits) for places in range(max(further, 0) + 1)], axis=0)
-    if direction:
+    if direction and not (direction == "t" and isinstance(structure, Thermal)):
         named = [number for number, name in enumerate(DIRECTIONS, 1) if name.startswith(direction)]
         mask &= np.isin(directions, [int(direction)] if direction.isdigit() else named)
     return mask

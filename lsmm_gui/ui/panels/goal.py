@@ -6,6 +6,7 @@ from functools import partial
 from lsmm_gui.reduction.objectives import OBJECTIVES, PEAK
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import file_to_open
@@ -91,7 +92,7 @@ class GoalPanel(Form):
         gain = "" if settings.max_gain is None else number(settings.max_gain, 6)
         self.max_gain.show_value(gain, self.at_fault("max_gain"))
         has_ports = channels.outputs == channels.inputs and (
-            not isinstance(system, Structure) or settings.measure == "velocity"
+            not isinstance(system, Structure) or isinstance(system, Thermal) or settings.measure == "velocity"
         )
         for box, ticked, serves in (
             (self.passive, bool(settings.passive), has_ports or bool(settings.passive)),

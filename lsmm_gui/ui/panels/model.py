@@ -6,9 +6,10 @@ from PySide6.QtCore import QEvent
 
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.structure import StructureForm
-from lsmm_gui.ui.state.display import Display, count, summary
+from lsmm_gui.ui.state.display import Display, summary
 from lsmm_gui.ui.widgets.basic import Choice, check_box, column, label, tooltip
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.picker import Picker
@@ -80,11 +81,7 @@ class ModelPanel(Form):
     def _show_summary(self) -> None:
         system, overview, result = self.document.system, self.engine.overview, self.engine.result
         # A structure's ports stand in the rows below, and may not be those of its file.
-        parts = [
-            f"{count(system.size, 'degree')} of freedom"
-            if isinstance(system, Structure)
-            else summary(system, self.display)
-        ]
+        parts = [system.extent if isinstance(system, Structure) else summary(system, self.display)]
         if result and not result.draft:
             parts.append(STABILITY[result.system_stable])
         elif overview:
@@ -92,7 +89,7 @@ class ModelPanel(Form):
         if overview and overview.passive is not None:
             parts.append("passive" if overview.passive else "not passive")
         if isinstance(system, Structure) and (modes := self.engine.modes) and not modes.frequencies[0]:
-            parts.append("with rigid motion")
+            parts.append("with no heat sink" if isinstance(system, Thermal) else "with rigid motion")
         name = system.name if len(system.name) <= 36 else f"{system.name[:24]}…{system.name[-10:]}"
         self.summary.setText(f"{name}\n{', '.join(parts)}")
         self.summary.setToolTip(

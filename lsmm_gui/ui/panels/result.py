@@ -70,7 +70,7 @@ class ResultPanel(View):
         self.page.setEnabled(not (result and self.engine.outdated))
         figure, caption = headline(result, self.document.system) if result else ("–", "")
         if self.engine.lacks_ports:
-            caption = "Give a force and a sensor in the Model panel."
+            caption = f"Give {self.engine.wanted_ports} in the Model panel."
         self.headline.setText(figure)
         set_tone(self.headline, "doubt" if result and not (result.draft or result.confirmed) else "figure")
         self.caption.setText(caption)

@@ -4,11 +4,14 @@ import re
 from functools import partial
 from typing import get_args
 
+from PySide6.QtWidgets import QLabel
+
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_real
 from lsmm_gui.reduction.settings import Measure, Settings
 from lsmm_gui.systems.structures.ports import row_of
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.nodes import NodeDialog
 from lsmm_gui.ui.state import edits
@@ -18,7 +21,7 @@ from lsmm_gui.ui.widgets.form import Form
 
 DAMPING = {"own": "From the file", "ratio": "Ratio", "rayleigh": "Rayleigh"}
 _USUAL_RATIO = 0.02  # What is commonly assumed of a metal structure with joints.
-_DOF_TIP = "Rows of the matrices counted from 1, such as 12, 40, or nodes and directions, such as 57:z."
+_DOF_TIP = "Rows counted from 1, such as 12, 40, or nodes and directions, such as 57:z or 57:T."
 
 
 def assumed_damping(settings: Settings) -> str:
@@ -56,11 +59,13 @@ class StructureForm(Form):
             for at, (name, matrix) in enumerate([("α", "M"), ("β", "K")])
         ]
         self._rayleigh = self.line("", "α", self.factors[0], "β", self.factors[1])
+        self._inputs = self.line("Forces", self.forces, self.pick)
+        self._damping = self.line("Damping", self.damping, self.ratio, self.per_cent)
         self.setLayout(
             column(
-                self.line("Forces", self.forces, self.pick),
+                self._inputs,
                 self.line("Sensors", self.sensors, self.measure),
-                self.line("Damping", self.damping, self.ratio, self.per_cent),
+                self._damping,
                 self._rayleigh,
                 self.notice,
             )
@@ -83,6 +88,10 @@ class StructureForm(Form):
             entry.show_value(", ".join(dofs), self.at_fault(field))
             if not (own or dofs or entry.problem):
                 set_tone(entry, "wanted")
+        thermal = isinstance(structure, Thermal)
+        self._inputs.findChildren(QLabel)[0].setText("Heat at" if thermal else "Forces")
+        for widget in (self.measure, self._damping):
+            widget.setVisible(not thermal)
         self.measure.show_value(settings.measure)
         self.damping.setItemText(0, DAMPING["own"] if _is_damped(structure) else "None")
         self.damping.show_value(self._kind)

@@ -30,7 +30,7 @@ from lsmm_gui.ui.widgets.basic import check_box, column, row
 
 HINT = "Double-click where the model should be better, and drag that point. Scroll to zoom; Home shows all."
 _BARE_HINT = "Click a mode to find it in the table. Scroll to zoom; Home shows all."
-_ASK_FOR_PORTS = "Add a force and a sensor in the Model panel to see the response."
+_ASK_FOR_PORTS = "Add {} in the Model panel to see the response."
 
 
 class BodePlot(Plot):
@@ -221,7 +221,8 @@ class BodePlot(Plot):
 
     def _show_message(self) -> None:
         ((left, _), (_, top)), colors = self.canvas.box.viewRange(), self.display.colors
-        note = Note(left, top, _ASK_FOR_PORTS, colors["text"], (0, 0), colors["veil"])
+        text = _ASK_FOR_PORTS.format(self.engine.wanted_ports) if self.engine.lacks_ports else ""
+        note = Note(left, top, text, colors["text"], (0, 0), colors["veil"])
         self.message.show_notes([note] * self.engine.lacks_ports)
 
     def _note_zoom(self) -> None:

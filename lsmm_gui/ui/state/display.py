@@ -198,7 +198,7 @@ def count(amount: int, noun: str) -> str:
 def summary(system: System, display: Display | None = None) -> str:
     time = display.time if display else lambda seconds: f"{number(seconds)} s"
     if isinstance(system, Structure):
-        parts = [f"{count(system.size, 'degree')} of freedom"]
+        parts = [system.extent]
     elif isinstance(system, Measured):
         parts = [count(system.samples, "sample")]
     else:
