@@ -86,7 +86,7 @@ class AllRound(Peak):
     """The least product of the peak error and the H2 error. Its figure is the peak error."""
 
     name, label = "all-round", "All round (peak and H2)"
-    peak_share, least_resonance = 0.5, 0.02
+    peak_share, least_resonance = 0.45, 0.05
 
     def rank(self, comparison: Comparison, peak_share: float) -> float:
         return float(self.measure(comparison) ** peak_share * comparison.h2_fraction ** (1 - peak_share))

@@ -53,11 +53,10 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
 
 
 def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 1) -> Refined:
-    """For a peak error, `outcome` has the least norm of the power POWERS[`rung`]."""
-    search, last = search_on(setup, conditions, outcome.fit.poles.states), len(POWERS) - 1
-    last -= (
-        setup.peak_share <= setup.objective.peak_share < 1
-    )  # A blend gains nothing from the highest power.
+    """For a peak error, `outcome` has the least norm of the power `PeakSearch.powers[rung]`."""
+    search = search_on(setup, conditions, outcome.fit.poles.states)
+    powers = search.powers if isinstance(search, PeakSearch) else POWERS
+    last = len(powers) - 1
     judged: list[Refined] = []
     for _ in range(_MOST_ROUNDS):
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles
@@ -83,9 +82,9 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
         if isinstance(search, PeakSearch):
             same = LinearFit(replace(search.problem, values=solution.evaluate(search.problem)), poles)
             rung = min(rung + 1, last)
-            while rung > 1 and POWERS[rung] * (peak_of(search.problem, same) - seen) > _REACH * seen:
+            while rung > 1 and powers[rung] * (peak_of(search.problem, same) - seen) > _REACH * seen:
                 rung -= 1
-            outcome = search.climb(same, POWERS[rung])
+            outcome = search.climb(same, powers[rung])
         else:
             outcome = search.fixed(poles)
     return min(reversed(judged), key=lambda x: x.error)

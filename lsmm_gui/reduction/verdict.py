@@ -22,9 +22,7 @@ from lsmm_gui.reduction.candidate import Candidate, Method
 from lsmm_gui.reduction.demands import DC, DEMANDS, PINS, SYMMETRY, Demand
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.optimise.levenberg_marquardt import descend
-from lsmm_gui.reduction.optimise.search import BURST
-from lsmm_gui.reduction.optimise.variable_projection import LinearFit
+from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import grid, limits, plane
 
@@ -47,9 +45,20 @@ class Entry:
         return () if self.setup.draft else demands.unmet(self.setup, self.candidate)
 
     @cached_property
-    def error(self) -> float:
+    def _errors(self) -> tuple[float, float]:
         own = self.candidate.error
-        return max(_error(self.setup, self.candidate.fit), _NEGLIGIBLE) if own is None else own
+        rank, figure = _errors(self.setup, self.candidate.fit) if own is None else (own, own)
+        return max(rank, _NEGLIGIBLE), max(figure, _NEGLIGIBLE)
+
+    @property
+    def error(self) -> float:
+        """By which candidates are ranked."""
+        return self._errors[0]
+
+    @property
+    def figure(self) -> float:
+        """The headline, which differs from the `error` for a blend."""
+        return self._errors[1]
 
 
 def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tuple[Entry, list[str]]:
@@ -115,14 +124,9 @@ class _Contest:
             return False
         if {PINS, DC} & {*best.unmet} or not grid.within(pinned.imag, setup.validator.span).all():
             return True
-        if len(self.entries + self.rough) > 1:
+        if self.rough:  # Such fits are too large to repeat on mere suspicion.
             return not self.is_within(_POOR)
-        held = setup.keeping(best.candidate.fit.kept).problem(conditions, poles.states)
-        free = LinearFit(held.only(~held.pinned), poles)
-        errors = (held.values - LinearFit(held, poles).moments)[~held.pinned] * free.problem.scale[
-            :, None, None
-        ]
-        return bool(np.linalg.norm(errors) ** 2 > _POOR * descend(free, 0.01, BURST, setup.progress).value)
+        return best.figure > _COSTLY * max(_least_possible(setup, best.candidate.fit), _NEGLIGIBLE)
 
     def run_without_pins(self, method: Method) -> None:
         setup, free = self.setup, _Contest(self.setup.without_pins())
@@ -152,11 +156,11 @@ class _Contest:
         lifted = {
             x: tuple(y for y in x.unmet if y not in (*best.unmet, SYMMETRY))
             for x in others
-            if best.error > _COSTLY * x.error
+            if best.figure > _COSTLY * x.figure
         }
         if cheaper := [entry for entry in lifted if lifted[entry]]:
             rival = min(cheaper, key=lambda entry: (len(lifted[entry]), entry.error))
-            found.append(demands.cost_advice(setup.settings, lifted[rival], best.error / rival.error))
+            found.append(demands.cost_advice(setup.settings, lifted[rival], best.figure / rival.figure))
         return [*found, *demands.asymmetric_pins(setup, best.candidate.fit)]
 
     def _entry(self, method: Method, candidate: Candidate) -> Entry:
@@ -164,12 +168,23 @@ class _Contest:
         return Entry(self.setup, method.name, proved)
 
 
-def _error(setup: Setup, fit: Fit) -> float:
+def _least_possible(setup: Setup, fit: Fit) -> float:
+    """σ_{r+1} as a fraction of the peak, where it bounds the figure of any model of this order; otherwise
+    0."""
+    validator, reference = setup.validator, setup.reference
+    is_plain = setup.settings.automatic and not (validator.has_band or validator.weighting)
+    if not (is_plain and setup.objective.yardstick is PEAK and setup.by_peak and reference.is_sum_of_modes):
+        return 0.0
+    balanced, order = reference.balanced(setup.progress), fit.poles.states if fit.poles else 0
+    return float(balanced.hankel[order:].max(initial=0)) / validator.system_peak if balanced else 0.0
+
+
+def _errors(setup: Setup, fit: Fit) -> tuple[float, float]:
     """The objective as a fraction of the response; at the points, where some are the user's own."""
     if setup.settings.automatic and all(point.pinned for point in setup.points):
         comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=False)
         if (error := setup.objective.rank(comparison, setup.peak_share)) is not None:
-            return error
+            return error, setup.objective.measure(comparison) or error
     conditions = setup.conditions(setup.automatic_frequencies(fit.conditions))
     scale = np.sqrt(conditions.weights) * ~conditions.pinned
     both = replace(fit, conditions=conditions).errors, conditions.values
@@ -179,4 +194,4 @@ def _error(setup: Setup, fit: Fit) -> float:
         error, size = (
             float(np.linalg.norm((scale * np.sqrt(conditions.copies))[:, None, None] * x)) for x in both
         )
-    return error / (size or 1)
+    return error / (size or 1), error / (size or 1)

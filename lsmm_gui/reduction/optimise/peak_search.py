@@ -31,6 +31,8 @@ _LEVELLING = 8, 0.01, 3  # The power, tolerance and steps that bring fixed poles
 _RACE = 0.008, 25  # The tolerance and steps that tell two candidates apart.
 _FINISH = 0.05, 60  # The same for the later powers; this tolerance is in units of 1/power.
 _FINEST = 3e-4  # No tolerance is below this, which is a tenth of what the points may miss of a peak.
+_BLEND_POWERS = 8, 20
+_BLEND_NEIGHBOURS = 2  # Exchanges tried on the least H2 error.
 _ROUNDS, _NEIGHBOURS = 4, 3  # Exchanges in a row, and least squares ones tried for each. More seldom succeed.
 _GAIN = 0.995  # An exchange that gains less has most likely led back to the same minimum.
 _SAME_COST = 0.002  # Least squares minima that differ by less are taken to be the same.
@@ -42,19 +44,26 @@ _FAST, _SPREAD = 3, 1.3  # Fast poles start this much beyond the others, and thi
 class PeakSearch(Search):
     blend: Blend | None = None
 
+    @property
+    def powers(self) -> tuple[int, ...]:
+        """Of the norms that lead up to the peak. An even blend gains nothing from a sharp one."""
+        return _BLEND_POWERS if self.blend and self.blend.peak_share <= 0.5 else POWERS
+
     def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """From the least H2 error, and from the starts with a nearly `level` error."""
         assert self.blend is not None
         scale = self.problem.scale * np.where(self.problem.pinned, 1, np.sqrt(self.blend.weights))
         squares = Search(replace(self.problem, scale=scale), self.order, self.known, self.progress)
-        least = squares.least_squares(starts, rough=True).fit
+        least = squares.rough_minima(starts, BURST)[0].fit
+        for neighbour in islice(squares.neighbours(least), _BLEND_NEIGHBOURS):
+            least = min(least, neighbour, key=lambda fit: fit.cost)
         best = self._race(LinearFit(replace(self.problem, values=least.moments), least.poles))
         for poles in level:
             best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
-        return self.climb(best.fit, POWERS[1])
+        return self.climb(best.fit, self.powers[1])
 
     def _race(self, fit: LinearFit, rival: float = np.inf) -> Outcome:
-        return lower_norm(self.problem, fit, POWERS[0], *_RACE, self.progress, rival, blend=self.blend)
+        return lower_norm(self.problem, fit, self.powers[0], *_RACE, self.progress, rival, blend=self.blend)
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """`level` are starts with a nearly level error, which a least squares descent would spoil."""
@@ -87,17 +96,17 @@ class PeakSearch(Search):
                 break
             best = better
         leader, *others = ranked(field)
-        best = self.climb(leader.fit, POWERS[1])
+        best = self.climb(leader.fit, self.powers[1])
         for other in [x for x in others if leader.value / _GAIN < x.value < _CLOSE * leader.value][:1]:
-            best = ranked([best, self.climb(other.fit, POWERS[1], best.value)])[0]
+            best = ranked([best, self.climb(other.fit, self.powers[1], best.value)])[0]
         return best
 
     def fixed(self, poles: Poles) -> Outcome:
-        return self.climb(self.climb(super().fixed(poles).fit, POWERS[0]).fit, POWERS[1])
+        return self.climb(self.climb(super().fixed(poles).fit, self.powers[0]).fit, self.powers[1])
 
     def resume(self, poles: Poles) -> Outcome:
         """Least squares would spoil poles that were chosen for a peak."""
-        return self.climb(self._race(self._levelled(self.start(poles).poles)).fit, POWERS[1])
+        return self.climb(self._race(self._levelled(self.start(poles).poles)).fit, self.powers[1])
 
     def value(self, fit: LinearFit) -> float:
         peak = peak_of(self.problem, fit)

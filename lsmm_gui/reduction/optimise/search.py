@@ -58,11 +58,8 @@ class Search:
     """Poles of the system, as candidates."""
     progress: Progress
 
-    def least_squares(self, starts: list[Poles], rough: bool = False) -> Outcome:
-        """A `rough` search leaves out the runner-up and the last descent."""
+    def least_squares(self, starts: list[Poles]) -> Outcome:
         leader, *others = self.rough_minima(starts, 3 * BURST)
-        if rough:
-            return self._improved(leader)
         close = [x for x in others if _RUNNER_UP[0] * leader.value < x.value < _RUNNER_UP[1] * leader.value]
         best = ranked([self._improved(outcome) for outcome in (leader, *close[:1])])[0]
         return descend(best.fit, *_FINE, self.progress)
