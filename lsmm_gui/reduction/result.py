@@ -37,7 +37,7 @@ class Errors:
     """The largest |W − Ŵ| in the band; over all frequencies if the band is automatic."""
     peak_frequency: float
     system_peak: float
-    """The largest |W| over the same frequencies."""
+    """The largest |W| over the same frequencies, or that of the part that is reduced if it is lower."""
     relative: float
     """The largest |W − Ŵ|/|W| in the band."""
     h2: float

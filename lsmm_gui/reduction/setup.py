@@ -246,4 +246,5 @@ class Setup:
         if nearest < slowest:  # The band of a stand-in for one band may start above its poles.
             slowest = nearest / _DECADE
         damping = 1.0 if self.settings.automatic else np.min(-own.real / np.abs(own), initial=1.0)
-        return Region.resolved_by(conditions.z, slowest, fastest, damping, sample_time)
+        region = Region.resolved_by(conditions.z, slowest, fastest, damping, sample_time)
+        return region.admitting(self.reference.sharp_poles)

@@ -4,6 +4,7 @@ The first row that takes a request fits it, and `Result.method` has its name. A 
 next one try too, if it has no model or a poor one. `reduction/verdict` chooses among their candidates.
 """
 
+from lsmm_gui.reduction.assess.damping_floor import note_damping_floor
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.fitters import fit_named_poles, realise_whole, search_poles
 from lsmm_gui.reduction.multiport.fitting import fit_with_common_poles
@@ -48,4 +49,4 @@ METHODS = (
     Method("pole search", _takes_search, search_poles),
     Method("given poles", _takes_named_poles, fit_named_poles),
 )
-JUDGES: tuple[Judge, ...] = ()
+JUDGES: tuple[Judge, ...] = (note_damping_floor,)

@@ -225,8 +225,9 @@ def _outside(result: Result, verdict: Verdict) -> Iterator[str]:
     may_hide = validator.has_band or reference.samples is not None or s.imag.max() > validator.span[1]
     if not may_hide or not result.stable or reference.grows:
         return
-    z = plane.from_s(1j * np.unique(np.r_[0, np.abs(s), s.imag[s.imag > 0]]), reference.sample_time)
-    if plane.gain(triangular.transfer(*fit.part, z) + fit.D).max() > _WILD_OUTSIDE * reference.peak:
+    omega = np.unique(np.r_[0, np.abs(s), s.imag[s.imag > 0]])
+    z = plane.from_s(1j * omega[~grid.within(omega, validator.span)], reference.sample_time)
+    if plane.gain(triangular.transfer(*fit.part, z) + fit.D).max(initial=0) > _WILD_OUTSIDE * reference.peak:
         limit = Remedy("Limit the gain outside the band", {"limit_outside": True})
         whole = Remedy("Use the whole band", {"band": None})
         yield Advice(

@@ -19,6 +19,7 @@ from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.modal import Modal, leading
 from lsmm_gui.systems.reference.base import Reference
+from lsmm_gui.systems.reference.focus import FAINT
 
 _ROUNDING = 1e-13  # A Hankel singular value below this fraction of the largest is rounding.
 _BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.
@@ -49,9 +50,10 @@ class Starts:
         """`level` is the least possible error as a fraction of the peak, or 0 if that is not known."""
         if self._balanced is not None and reference.is_sum_of_modes:
             self._hankel = hankel = self._balanced.hankel
-            needed = np.count_nonzero(
-                hankel > max(_ROUNDING, reference.accuracy / _BELOW_STAND_IN) * hankel[0]
-            )
+            noise = max(_ROUNDING, reference.accuracy / _BELOW_STAND_IN) * hankel[0]
+            # Beside a towering peak outside the band, the states that matter are lost in that noise.
+            is_resolved = reference.scale >= FAINT * reference.peak
+            needed = np.count_nonzero(hankel > noise) if is_resolved else self._own_modes.states
             self.order = min(order, int(needed) + locked)
             self.level = self.least_peak(order) / (self._unit * reference.peak)
 

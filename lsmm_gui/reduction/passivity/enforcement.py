@@ -56,11 +56,9 @@ def free_then_bounded(setup: Setup, free: Candidate) -> Iterator[Candidate]:
     yield (free := replace(free, reciprocal=symmetric and not is_marginal))
     if not (can_move and (bounds.all or symmetric)):
         return
-    if is_marginal and bounds.asked != (POSITIVE_REAL,):
+    if is_marginal and (bounds.asked != (POSITIVE_REAL,) or lasting.all()):
         raise _unstable(setup)
     if lasting.any():
-        if lasting.all():
-            raise _unstable(setup)
         setup = setup.keeping(
             setup.kept.beside(lossless.made_lossless(model.modal[lasting], system.sample_time))
         )

@@ -112,7 +112,12 @@ class _Restoration:
                 return cuts, size
             above = [self.response.summit(bound, proved=False).above for bound in constraints.bounds]
             if not len(more := np.setdiff1d(np.concatenate([self.w[:0], *above]), self.w)):
-                return cuts, size
+                # The test has a finer slack than `least` where a port is small, or far below its peak.
+                faint = [
+                    np.isin(self.w, w)[:, None] & (np.arange(x.shape[1]) == 0)
+                    for w, x in zip(above, tops, strict=True)
+                ]
+                return (constraints.cuts(values, self.w, faint) if tops else cuts), size
             self.w = np.union1d(self.w, more)
 
 
