@@ -92,9 +92,12 @@ def response(
         return session.response(None if omega is None else np.ravel(omega), None, exact, settings=settings)
 
 
-def export(result: Result, path: PathLike) -> None:
-    """Write the reduced model as .mat, .npz, .mtx, .m, .cir or Touchstone, as the suffix says."""
-    export_model(result, path)
+def export(result: Result, path: PathLike, precision: str = "double") -> None:
+    """Write the reduced model as .mat, .npz, .mtx, .m, .cir, Touchstone, .c or .fmu, as the suffix says.
+
+    `precision` is that of C code, "double" or "single". A shortcoming of the file is a `UserWarning`.
+    """
+    export_model(result, path, precision)
 
 
 def _study(model: System | PathLike) -> Study:

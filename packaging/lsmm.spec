@@ -16,6 +16,7 @@ from notices import write_notices  # noqa: E402
 from lsmm_gui import __version__  # noqa: E402
 
 ICON = None if sys.platform == "linux" else str(ROOT / "resources" / "icon.png")
+FMU_SOURCES = "lsmm_gui/files/writers/code"
 STUDY_TYPE = {
     "CFBundleTypeName": "LSMM study",
     "CFBundleTypeExtensions": ["lsmm"],
@@ -44,7 +45,10 @@ skip_unused_plugins()
 analysis = Analysis(
     [str(HERE / "entry.py")],
     pathex=[str(ROOT)],
-    datas=[(str(ROOT / "resources"), "lsmm_gui/resources")],
+    datas=[
+        (str(ROOT / "resources"), "lsmm_gui/resources"),
+        (str(ROOT / FMU_SOURCES / "*.[ch]"), FMU_SOURCES),
+    ],
     excludes=UNUSED_MODULES,
 )
 archive = PYZ(analysis.pure)

@@ -2,8 +2,10 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -124,14 +126,17 @@ def _frequencies(flags: Namespace, session: Session, settings: Settings, progres
 def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress) -> Report:
     if flags.family and ".mat" not in (Path(file).suffix.lower() for file in flags.files):
         raise LsmmError("--family needs a .mat file to write to. Add -o NAME.mat.")
+    if flags.precision == "single" and ".c" not in (Path(file).suffix.lower() for file in flags.files):
+        raise LsmmError("--precision is for C code. Add -o NAME.c.")
     stored = study.settings if is_study(flags.model) and not flags.reset else None
     settings = chosen_settings(flags, session, stored)
     study, system = replace(study, settings=settings), session.subject(settings)
-    _check_targets(flags.files, flags.model, (".csv", SUFFIX), system)
+    _check_targets(flags.files, flags.model, (".csv", SUFFIX), system, bool(settings.discretise))
     result = session.reduce(settings, progress)
     family = _family(session, result, progress) if flags.family else []
     cautions = dict.fromkeys(filter(None, (export_warning(result, system, file) for file in flags.files)))
-    files = [str(path) for file in flags.files for path in _write(Path(file), study, result, family)]
+    export = partial(export_model, result, precision=flags.precision or "double", warn=cautions.setdefault)
+    files = [str(path) for file in flags.files for path in _write(Path(file), study, result, family, export)]
     report = _about(system, settings) | _outcome(result) | {"warnings": (*cautions, *result.warnings)}
     if family:
         report["family"] = [{"order": member.order, **_errors(member)} for member in family]
@@ -145,12 +150,16 @@ def _family(session: Session, result: Result, progress: Progress) -> list[Result
 
 
 def _check_targets(
-    files: list[str], model: str, suffixes: tuple[str, ...], reduced: System | None = None
+    files: list[str],
+    model: str,
+    suffixes: tuple[str, ...],
+    reduced: System | None = None,
+    discretised: bool = False,
 ) -> None:
     """Refuse now what would otherwise fail after the computation. Model formats are for `reduced`."""
     for file in map(Path, files):
         if reduced and is_model_format(file):
-            require_exportable(reduced, file)
+            require_exportable(reduced, file, discretised)
         elif file.suffix.lower() not in suffixes:
             endings = ", ".join([*(model_formats(reduced) if reduced else ()), *suffixes])
             raise LsmmError(f"The name {str(file)!r} gives no format. End it in {endings}.")
@@ -161,7 +170,9 @@ def _check_targets(
                 raise LsmmError(f"Writing {file} would destroy the model that it holds. Choose another name.")
 
 
-def _write(path: Path, study: Study, result: Result, family: list[Result]) -> list[Path]:
+def _write(
+    path: Path, study: Study, result: Result, family: list[Result], export: Callable[[Path], list[Path]]
+) -> list[Path]:
     suffix = path.suffix.lower()
     if suffix == SUFFIX:
         save_study(study, path)
@@ -170,7 +181,7 @@ def _write(path: Path, study: Study, result: Result, family: list[Result]) -> li
     elif suffix == ".mat" and family:
         export_family(family, path, result)
     else:
-        return export_model(result, path)
+        return export(path)
     return [path]
 
 
@@ -214,6 +225,7 @@ def _outcome(result: Result) -> Report:
         "poles": _pairs(result.poles),
         "system_stable": result.system_stable,
         "channel_errors": result.channel_errors,
+        "sample_time": result.model.sample_time,
         "delay": _delay(result.model),
     }
 

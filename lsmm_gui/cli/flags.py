@@ -145,9 +145,10 @@ def _add_reduce_flags(parser: _Parser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write the model (.mat .npz .mtx .m .cir .sNp .ts), both responses (.csv) "
+        help="write the model (.mat .npz .mtx .m .cir .sNp .ts .c .fmu), both responses (.csv) "
         "or the study (.lsmm); repeatable",
     )
+    add("--precision", choices=("double", "single"), help="of the C code (default: double)")
     add("--family", action="store_true", help="put the other orders in the .mat file too")
     add("--reset", action="store_true", help="take a study's model but none of its settings")
     _add_point_flags(parser.group(POINTS).add_argument)

@@ -23,12 +23,14 @@ from lsmm_gui.systems.plane import format_complex
 Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
 Feedthrough = Literal["keep", "fit"]
 Measure = Literal["displacement", "velocity", "acceleration"]
+Discretisation = Literal["zoh", "tustin", "fit"]
 Passivity = Literal["scattering", "immittance"]
 
 MODEL, STRUCTURES = "the model", "structures (a DOF is a row from 1, or NODE:DIRECTION)"
 """The groups of flags that every command takes. The others belong to `reduce`."""
 POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
 WEIGHTS, BOUNDS = "what counts", "networks and constraints"
+SAMPLING = "a discrete model of a continuous system"
 _EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Correct or remove it."
 
 
@@ -140,6 +142,14 @@ class Settings:
         excludes="damping_ratio",
     )
 
+    discretise: float | None = setting(
+        None, "the sample time; poles are then given in z", SAMPLING, metavar="SECONDS", subject=True
+    )
+    method: Discretisation | None = setting(
+        None, "zero-order hold, Tustin's method, or a fit in z (default; tustin with --prewarp)", SAMPLING
+    )
+    prewarp: float | None = setting(None, "where Tustin's method is exact, in rad/s", SAMPLING, metavar="W")
+
     def __post_init__(self) -> None:
         normal = {
             "points": tuple(self.points),
@@ -165,6 +175,10 @@ class Settings:
     @property
     def effective_objective(self) -> str:
         return self.objective or default_objective(self).name
+
+    @property
+    def effective_method(self) -> Discretisation | None:
+        return (self.method or ("tustin" if self.prewarp else "fit")) if self.discretise else None
 
     @property
     def goal(self) -> Objective:
@@ -212,6 +226,7 @@ class Settings:
         self._check_weight()
         self._check_network()
         self._check_structure()
+        self._check_sampling()
         self._check_points()
         self._check_poles()
 
@@ -248,6 +263,23 @@ class Settings:
         rayleigh = self.rayleigh or (0, 0)
         if len(rayleigh) != 2 or not all(value >= 0 and _is_ordinary(value) for value in rayleigh):
             raise LsmmError("Rayleigh damping αM + βK needs two numbers, α and β, from 0 up.", "rayleigh")
+
+    def _check_sampling(self) -> None:
+        if self.discretise is None:
+            if self.method or self.prewarp is not None:
+                raise LsmmError(
+                    "A method or a prewarp frequency needs a sample time (--discretise).", "discretise"
+                )
+        elif not (self.discretise > 0 and _is_ordinary(self.discretise)):
+            raise LsmmError(
+                "The sample time must be a positive number of seconds, such as 0.001.", "discretise"
+            )
+        elif self.prewarp is not None and self.method not in (None, "tustin"):
+            raise LsmmError("Prewarping is for Tustin's method. Choose that, or leave it out.", "prewarp")
+        elif self.prewarp is not None and not 0 < self.prewarp < (top := math.pi / self.discretise):
+            raise LsmmError(
+                f"Give a prewarp frequency between 0 and the Nyquist frequency, {top:.6g} rad/s.", "prewarp"
+            )
 
     def _check_points(self) -> None:
         limits.require_at_most(len(self.points), limits.MAX_POINTS, "points", "Use fewer.", "points")

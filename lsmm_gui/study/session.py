@@ -10,6 +10,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from lsmm_gui.discrete.reference import at_sample_time, modes_in_z
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.affordable import with_steering_cost
@@ -165,6 +166,10 @@ class Session:
             raise LsmmError(
                 "Measured data has no modes of its own. Reduce it, and ask for those of the model."
             )
+        if settings.discretise and not self.system.sample_time:
+            return modes_in_z(
+                self.modes(replace(settings, discretise=None), count, progress), settings.discretise
+            )
         model = self.subject(settings, progress)
         if (structures := self._subjects.structures) and isinstance(model, Structure):
             with _computing():
@@ -289,7 +294,9 @@ class Session:
         subject = self._subjects.subject(settings, progress, scaling)
         key = subject.evaluator, settings.subject(), settings.band, settings.weighting
         if (validator := self._validators.get(key)) is None:
-            reference = subject.reference(settings.band, progress)
+            reference = at_sample_time(
+                subject.reference(settings.band, progress), settings.discretise, progress
+            )
             validator = Validator(reference, settings.band, progress, settings.weighting)
             self._validators.put(key, validator, 1)
         return validator

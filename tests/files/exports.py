@@ -150,9 +150,7 @@ def openfast(A, B, C, D, rotating="F", order="", jacobians=""):
 
     def table(title, descriptions, frame="F"):
         rows = (f"{at:11}    7.500E+00{frame:>20}{order:>10}   {x}\n" for at, x in enumerate(descriptions, 1))
-        heading = (
-            "   Row/Column Operating Point   Rotating Frame? Description\n   ---------- -----\n"
-        )
+        heading = "   Row/Column Operating Point   Rotating Frame? Description\n   ---------- -----\n"
         return f"Order of {title}:\n{heading}{''.join(rows)}\n"
 
     def matrix(name, values):
