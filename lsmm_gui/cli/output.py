@@ -80,7 +80,13 @@ def _info_rows(report: Report) -> Rows:
     if "samples" in report:
         yield "Samples", f"{report['samples']} (a measured response)"
     elif "degrees_of_freedom" in report:
-        yield "Degrees of freedom", f"{report['degrees_of_freedom']} (a structure, given by M and K)"
+        size = report["degrees_of_freedom"]
+        kind = (
+            "a thermal model, given by C and K"
+            if size == report["states"]
+            else "a structure, given by M and K"
+        )
+        yield "Degrees of freedom", f"{size} ({kind})"
     else:
         kinds = ["sparse" if report["sparse"] else "dense", *["descriptor"] * report["descriptor"]]
         yield "States", f"{report['states']} ({', '.join(kinds)})"

@@ -26,7 +26,10 @@ Measure = Literal["displacement", "velocity", "acceleration"]
 Discretisation = Literal["zoh", "tustin", "fit"]
 Passivity = Literal["scattering", "immittance"]
 
-MODEL, STRUCTURES = "the model", "structures (a DOF is a row from 1, or NODE:DIRECTION)"
+MODEL, STRUCTURES = (
+    "the model",
+    "structures and thermal models (a DOF is a row from 1, NODE:DIRECTION or NODE:T)",
+)
 """The groups of flags that every command takes. The others belong to `reduce`."""
 POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
 WEIGHTS, BOUNDS = "what counts", "networks and constraints"

@@ -11,6 +11,7 @@ from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import examples, limits
 from lsmm_gui.systems.model import Measured, System, nonzeros
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 
 if TYPE_CHECKING:
     from lsmm_gui.systems.reference.base import Reference
@@ -31,7 +32,7 @@ def initial_settings(system: System) -> Settings:
         return Settings(order=min(6, system.samples - 1), channel=channel)
     order = 10 if system.states > 12 else max(system.states - 1, 1)
     settings = Settings(order=order, objective=PEAK.name, channel=channel)
-    if not isinstance(system, Structure):
+    if not isinstance(system, Structure) or isinstance(system, Thermal):
         return settings
     return replace(
         settings,

@@ -10,11 +10,23 @@ from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.labels import Labels, Network
 from lsmm_gui.systems.model import Delays, Measured, StateSpace, System, is_sparse
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.structures.thermal import Thermal
 
 _SPARSE_PARTS = ("data", "indices", "indptr")
 _ARRAYS: dict[type, tuple[str, ...]] = {
     Measured: ("omega", "values"),
-    Structure: ("K", "M", "damping", "forces", "positions", "velocities", "accelerations", "D", "dofs"),
+    Structure: (
+        "K",
+        "M",
+        "damping",
+        "forces",
+        "positions",
+        "velocities",
+        "accelerations",
+        "D",
+        "dofs",
+        "rows",
+    ),
     StateSpace: ("A", "B", "C", "D", "E"),
 }
 """The first array of each kind of model tells it from the others."""
@@ -32,7 +44,7 @@ def describe_model(system: System) -> dict[str, Any]:
         "notes": system.notes,
         "labels": asdict(system.labels),
         "network": network,
-    }
+    } | ({"thermal": True} if isinstance(system, Thermal) else {})
 
 
 def model_arrays(system: System) -> Iterator[tuple[str, Array]]:
@@ -61,7 +73,8 @@ def restore_model(about: dict[str, Any], arrays: dict[str, Array]) -> System:
     }
     stored = {name.partition(".")[0] for name in arrays}
     kind = next((kind for kind, names in _ARRAYS.items() if names[0] in stored), StateSpace)
-    return kind(**{name: _matrix(arrays, name) for name in _ARRAYS[kind] if name in stored}, **common)
+    build = Thermal if kind is Structure and about.get("thermal") else kind
+    return build(**{name: _matrix(arrays, name) for name in _ARRAYS[kind] if name in stored}, **common)
 
 
 def _labels(stored: dict[str, Any]) -> Labels:
