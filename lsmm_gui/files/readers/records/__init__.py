@@ -1,0 +1,1 @@
+"""Records and signals: columns over time, from tables, named variables and SPICE transients."""

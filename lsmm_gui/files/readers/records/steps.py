@@ -1,0 +1,73 @@
+"""What a step response leaves unsaid: when the step came, which way it went, and where the curve starts."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.systems.arrays import Array
+
+_IMPEDANCE = re.compile(r"(?i)z_?\(?th|[kc]\s*/\s*k?w|thermal imp")
+_LATE = 0.1  # A first time beyond this share of the duration is a clock's, and not counted from the step.
+_RISING = {True: 0.1, False: 0.4}  # The least slope on logarithmic axes of a curve that starts from 0.
+_WILD = 0.25  # Of the whole change: so far the wrong way, the first samples are hardly the response.
+
+
+class Step(NamedTuple):
+    cooling: bool
+    has_offsets: bool
+    notes: list[str]
+    """What was assumed."""
+
+
+def step_time(time: Array, options: ReadOptions) -> float:
+    if options.record_step is not None:
+        return options.record_step
+    return float(time[0]) if time[0] > _LATE * (time[-1] - time[0]) or time[-1] <= 0 else 0.0
+
+
+def judge_step(time: Array, outputs: Array, title: str, options: ReadOptions) -> Step:
+    """By the output that changes most. `time` counts from the step, and any given offset is taken off."""
+    curve, notes = outputs[:, np.argmax(np.ptp(outputs, axis=0))], []
+    ends = max(len(curve) // 20, 1)
+    first, last = np.median(curve[:ends]), np.median(curve[-ends:])
+    # A response that swings, or that starts near 0, is no cooling curve.
+    falls = (
+        last < first
+        and first > 0
+        and first > (first - last) / 2
+        and curve[ends:].min() > last - (first - last) / 10
+    )
+    cooling = options.record_curve == "cooling" or (falls and options.record_curve is None)
+    if cooling and options.record_curve is None:
+        notes.append(
+            "The curve falls, so it was read as a cooling curve: the input steps from 1 back to 0. "
+            "Correct that with --record-curve heating."
+        )
+    wrong_way = np.flatnonzero((first - curve[:ends]) * np.sign(last - first) > _WILD * abs(last - first))
+    if len(wrong_way) and time[wrong_way[-1]] < 1e-3 * time[-1] and ends > 10:
+        notes.append(
+            f"The curve is disturbed until {time[wrong_way[-1]]:.2g} s or later, as by an electrical "
+            "transient. "
+            "Leave that out with --record-span."
+        )
+    starts_from_zero = not cooling and (
+        _IMPEDANCE.search(title) or all(_starts_from_zero(time, x) for x in outputs.T)
+    )
+    has_offsets = options.record_offset is None and not starts_from_zero
+    if has_offsets and not cooling:
+        notes.append(
+            "The curve does not start from 0, so its level before the step is fitted as an offset. "
+            "If you know it, give it with --record-offset."
+        )
+    return Step(bool(cooling), has_offsets, notes)
+
+
+def _starts_from_zero(time: Array, curve: Array) -> bool:
+    if time[0] <= 0:
+        return bool(np.abs(curve[time <= 0]).max() <= 1e-6 * np.ptp(curve))
+    later = min(int(np.searchsorted(time, 3 * time[0])), len(time) - 1)
+    is_logarithmic = bool(time[-1] - time[-2] > 10 * (time[1] - time[0]))
+    least = (time[later] / time[0]) ** _RISING[is_logarithmic]
+    return bool(curve[0] == 0 or curve[later] / curve[0] >= least)

@@ -1,0 +1,40 @@
+"""Reading a signal: a column of times, and then one for each input."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.reduction.declaration import Attachment
+from lsmm_gui.systems.signal import checked_samples
+
+
+def read_signal(source: str | os.PathLike[str]) -> Attachment:
+    """A value for `Settings.signal`, from any table, .mat file or SPICE transient. Its times are in
+    seconds."""
+    # Imported here, so that the window can start without the readers.
+    from lsmm_gui.files.readers.formats import decode_file
+    from lsmm_gui.files.readers.records.recognise import first_series
+    from lsmm_gui.files.readers.records.roles import is_counter
+
+    path, options = Path(source), ReadOptions()
+    try:
+        with np.errstate(all="ignore"):
+            series = first_series(path, decode_file)
+            time = series.time_column(options)
+            inputs = [
+                at for at in series.filled if at != time and not (at < (time or 0) and is_counter(series, at))
+            ]
+            if not inputs or len(series.values) < 2:
+                raise LsmmError("It needs a column of times, one for each input, and at least two rows.")
+            samples = checked_samples(series.seconds(options), series.numbers(inputs))
+            return Attachment(os.fspath(source), np.column_stack(samples))
+    except LsmmError as error:
+        reason = (
+            "Its first column holds frequencies. Give one of times."
+            if error.field == "record_time"
+            else error
+        )
+        raise LsmmError(f"The signal {path.name} cannot be used. {reason}", "signal") from None

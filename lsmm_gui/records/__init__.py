@@ -1,0 +1,1 @@
+"""Work in time: simulation under the user's signal, fits to recorded responses, and thermal networks."""

@@ -1,0 +1,163 @@
+"""What a fit to a record refuses, and what it warns of."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.records.figures import RecordFit
+from lsmm_gui.records.identification import MAX_ORDER
+from lsmm_gui.records.output_error import Fitted
+from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
+from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK, RELATIVE
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.systems.record import Record
+
+_IN_FREQUENCY = {
+    "points": "interpolation points",
+    "band": "band (--record-span chooses its times)",
+    "weight_filter": "weight over frequency",
+    "weight_curve": "weight over frequency",
+    "match_dc": "DC gain to match",
+    "max_gain": "bound on the gain",
+    "plant": "loop",
+    "controller": "loop",
+}
+_POOR = 0.3  # An r.m.s. error above this share of the output leaves much of it unexplained.
+_OVERFITTED = 2.0  # The error on unseen samples over that on the fitted ones,
+_NOTICEABLE = 0.02  # where it is at least this share of the output.
+_WORTH_A_DELAY = 2.0  # The factor by which a dead time must cut the error, to be proposed.
+_UNSETTLED = 0.1  # The share of the static gain that may be still to come when the record ends.
+
+
+def require_supported(record: Record, settings: Settings, highest_order: int) -> None:
+    for field, what in _IN_FREQUENCY.items():
+        if getattr(settings, field, None):
+            raise LsmmError(f"A record is fitted in time, so it takes no {what}. Leave that out.", field)
+    if settings.passive and not settings.rc:
+        raise LsmmError("A record's model is made passive only as a network. Give --rc foster.", "passive")
+    if settings.goal not in (MEAN_SQUARE, PEAK, RELATIVE):
+        raise LsmmError("A record's objective is h2, peak or relative. Choose one of those.", "objective")
+    if settings.strategy not in ("optimal", "custom"):
+        raise LsmmError(
+            "A record has no poles to choose from. Use optimal poles, or give your own.", "strategy"
+        )
+    if settings.rc:
+        require_network(settings, (record.outputs, record.runs[0].signal.inputs))
+    if settings.order > highest_order and highest_order < MAX_ORDER // 2:
+        remedy = (
+            f"Lower the order to {highest_order} or less" if highest_order > 0 else "Give a longer record"
+        )
+        raise LsmmError(
+            f"The record's {record.length:,} samples are too few for order {settings.order}. {remedy}.",
+            "order",
+        )
+    if settings.order > highest_order:
+        raise LsmmError(f"A fit to this record has at most {highest_order} states. Lower the order.", "order")
+
+
+def require_network(settings: Settings, shape: tuple[int, int]) -> None:
+    if shape != (1, 1):
+        raise LsmmError(
+            f"An RC network has one driving point, and this model has {shape[1]} in and {shape[0]} out. "
+            "Choose one input and the output at the same place.",
+            "rc",
+        )
+    if settings.strategy != "optimal" or settings.poles:
+        raise LsmmError(
+            "An RC network finds its own time constants. Use optimal poles, with none locked.", "rc"
+        )
+    if settings.delay:
+        raise LsmmError("An RC network has no dead time. Leave the delay out.", "delay")
+
+
+def fewer_stages(found: int, asked: int) -> list[str]:
+    text = f"No network of {asked} stages with positive elements does better than this one of {found}."
+    return [text] * (found < asked)
+
+
+def cautions(
+    record: Record, settings: Settings, fitted: Fitted, figures: RecordFit, delay_gain: float
+) -> list[str]:
+    return [
+        *fewer_stages(fitted.modes.states, settings.order),
+        *_dead_time(settings, fitted, delay_gain),
+        *_order(record, settings, figures),
+        *_unsettled(fitted),
+        *_resampled(record, settings, fitted),
+    ]
+
+
+def _dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]:
+    if (delay := fitted.experiment.delay) and settings.delay is None:
+        text = f"The record has a dead time of {delay:.4g} s, which the model keeps as a delay of its inputs."
+        yield Advice(text, Remedy("Fit without a delay", {"delay": 0.0}))
+    elif gain > _WORTH_A_DELAY:
+        text = f"With a dead time, the error would be {gain:.2g} times smaller. Give --delay auto."
+        yield Advice(text, Remedy("Fit a dead time", {"delay": "auto"}))
+
+
+def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[str]:
+    order, suggested = figures.model.states, figures.suggested_order or settings.order
+    use = [Remedy(f"Use order {suggested}", {"order": suggested, "tolerance": None})] * (
+        settings.strategy == "optimal"
+    )
+    worst = int(np.argmax(figures.rms))
+    if figures.rms[worst] > max(_POOR, 2 * figures.noise[worst]):
+        text = (
+            f"The model misses {100 * figures.rms[worst]:.0f} % of the output {record.labels.output(worst)}. "
+        )
+        if suggested > order:
+            yield Advice(text + f"Raise the order to {suggested}.", *use)
+        else:
+            check = "Check the columns, and whether the system is linear and has no other inputs."
+            yield Advice(text + check, *higher_order(settings, order + 2))
+    if figures.unseen is not None and np.any(
+        figures.unseen > np.maximum(_OVERFITTED * figures.rms, _NOTICEABLE)
+    ):
+        text = (
+            f"Fitted without {figures.unseen_part}, this order is off by "
+            f"{100 * figures.unseen.max():.3g} % there. "
+            "Expect that error, and not the fit's own, under other inputs. "
+        )
+        yield (
+            Advice(text + f"Lower the order to {suggested}.", *use)
+            if suggested < order
+            else text + "A longer record would help."
+        )
+    elif order > suggested + 2 and np.all(figures.rms < 1.2 * figures.noise):
+        yield Advice(
+            f"Order {suggested} already reaches the noise. The further states follow only that.", *use
+        )
+
+
+def _unsettled(fitted: Fitted) -> Iterator[str]:
+    experiment, poles = fitted.experiment, fitted.modes.poles
+    step = experiment.sample_time
+    gains = (
+        fitted.residues[:, :, : experiment.inputs]
+        / (-np.expm1(poles * step) if step else -poles)[:, None, None]
+    )
+    to_come = np.sum(
+        gains
+        * np.exp(poles * experiment.duration)[:, None, None]
+        * (np.abs(poles.imag) < -poles.real)[:, None, None],
+        axis=0,
+    )
+    if np.any(
+        np.linalg.norm(to_come.real, axis=1) > _UNSETTLED * np.linalg.norm(gains.sum(axis=0).real, axis=1)
+    ):
+        yield (
+            f"The slowest time constant, {-1 / poles.real.max():.3g} s, does not settle within the record's "
+            f"{experiment.duration:.3g} s, so the static gain is extrapolated. Record for longer if "
+            "it matters."
+        )
+
+
+def _resampled(record: Record, settings: Settings, fitted: Fitted) -> Iterator[str]:
+    if settings.discretise and not fitted.experiment.sample_time and not (settings.method or settings.rc):
+        own = f"its own step is {record.step:.6g} s" if record.step else "its times are uneven"
+        yield (
+            f"The record was fitted in continuous time and put behind a hold, since {own}. "
+            "The errors are those of the discrete model, whose output is held between its samples."
+        )

@@ -1,0 +1,158 @@
+"""A record as a least squares problem in the outputs' error.
+
+For given poles the outputs are linear in the residues, the feedthrough, the initial state and the
+offsets. The columns of that linear problem are the inputs filtered by each pole.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.record import Run
+from lsmm_gui.systems.record_spectrum import bin_edges, bin_means
+from lsmm_gui.systems.signal import Signal
+from lsmm_gui.systems.timeline import Timeline
+
+Start = Literal["rest", "steady", "free"]
+"""The state at first: 0, in equilibrium with the first input, or fitted."""
+
+SHORT = 4_000
+"""Samples. A longer record is searched in shortened forms, and only polished whole."""
+SETTLED = 3.0
+"""Time constants, after which a mode has died away."""
+_SLOWEST = 0.01  # Over the duration: a slower pole cannot be told from an integrator.
+_FASTEST = 10.0  # Over the shortest step: a faster pole has settled within it.
+_GONE = -200.0  # Exponents are cut off here, since subnormal numbers are slow.
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    runs: tuple[Run, ...]
+    weights: Array
+    """Multiply the errors; [sample, output], or [sample, 1] if the outputs share them."""
+    scales: Array
+    """The size of each output, by which its error is divided."""
+    start: Start = "rest"
+    has_offsets: bool = False
+    has_feedthrough: bool = False
+    sample_time: float = 0.0
+    """Positive for a fit in z."""
+    delay: float = 0.0
+    must_settle: bool = False
+    """Whether every mode has to die away within the record."""
+
+    @cached_property
+    def outputs(self) -> Array:
+        return np.vstack([run.outputs for run in self.runs])
+
+    @cached_property
+    def run_of_sample(self) -> Array:
+        return np.repeat(np.arange(len(self.runs)), [len(run.time) for run in self.runs])
+
+    @property
+    def inputs(self) -> int:
+        return self.runs[0].signal.inputs
+
+    @cached_property
+    def levels(self) -> Array:
+        """The inputs before the record, from which they are counted."""
+        return self.runs[0].signal.values[0] * (self.start != "rest")
+
+    @cached_property
+    def timelines(self) -> list[Timeline]:
+        signals = [replace(run.signal, values=run.signal.values - self.levels) for run in self.runs]
+        return [
+            Timeline(signal, run.time - self.delay, self.sample_time)
+            for signal, run in zip(signals, self.runs, strict=True)
+        ]
+
+    @cached_property
+    def constants(self) -> Array:
+        """The columns that no pole changes: the inputs for the feedthrough, and then each run's offset."""
+        inputs = np.vstack([line.inputs for line in self.timelines])
+        offsets = np.eye(len(self.runs))[self.run_of_sample]
+        return np.hstack(
+            [inputs[:, : None if self.has_feedthrough else 0], offsets[:, : None if self.has_offsets else 0]]
+        )
+
+    @cached_property
+    def duration(self) -> float:
+        return max(float(run.time[-1] - run.signal.time[0]) for run in self.runs)
+
+    @cached_property
+    def shortest_step(self) -> float:
+        """Between samples, or from a step to its first sample. A few stray short ones do not count."""
+        run = self.runs[0]
+        time = run.time[run.time > run.signal.time[0]]
+        step = float(np.quantile(np.diff(time), 0.1)) if len(time) > 1 else self.duration
+        if not run.is_step:
+            return step
+        # What has settled before the first sample cannot be told from an offset.
+        return float(time[0]) * (_FASTEST / 2 if self.has_offsets and run.time[0] > 0 else 1)
+
+    @property
+    def rates(self) -> tuple[float, float]:
+        """The slowest and the fastest decay that a pole may have."""
+        slowest = (SETTLED if self.must_settle else _SLOWEST) / self.duration
+        return slowest, max(_FASTEST / self.shortest_step, 10 / self.duration)
+
+    @cached_property
+    def highest_frequency(self) -> float:
+        """A pole that swings faster would pass between the samples."""
+        run = self.runs[0]
+        return np.pi / (
+            self.sample_time or float(np.quantile(np.diff(run.time), 0.1 if run.is_step else 0.5))
+        )
+
+    def filtered(self, pole: complex, pair: bool) -> Array:
+        """A mode's state for each input, and from an initial state of 1 if that is free: [sample, column].
+
+        `pole` is in the s-plane. In z, a single pole with the Nyquist frequency lies on the negative axis.
+        """
+        value = np.exp(pole * self.sample_time) if self.sample_time else pole
+        states = np.vstack([line.respond(value if pair else value.real) for line in self.timelines])
+        if self.start != "free":
+            return states
+        exponents = (pole if pole.imag or pair else pole.real) * (
+            self.runs[0].time - self.runs[0].signal.time[0]
+        )
+        motion = np.exp(np.where(exponents.real < _GONE, _GONE, exponents))
+        return np.column_stack([states, motion if pair else motion.real])
+
+    def part(self, kept: Array) -> Experiment:
+        """With only the samples that are marked."""
+        marks = np.split(kept, np.cumsum([len(run.time) for run in self.runs])[:-1])
+        runs = tuple(run[mark] for run, mark in zip(self.runs, marks, strict=True))
+        return replace(self, runs=runs, weights=self.weights[kept])
+
+    @cached_property
+    def shortened(self) -> list[Experiment]:
+        """Itself if it is short. Otherwise its averages over bins, and its liveliest stretch in full."""
+        run = self.runs[0]
+        if max(len(run.time) for run in self.runs) <= SHORT:
+            return [self]
+        if run.is_step:
+            return [self._binned([bin_edges(len(run.time), SHORT // 4) for run in self.runs])]
+        edges = np.arange(0, len(run.time), -(-len(run.time) // SHORT))
+        signal = Signal(run.time[edges], bin_means(run.signal.at(run.time), edges))
+        coarse = replace(self, runs=(replace(run, signal=signal),), sample_time=0.0)._binned([edges])
+        changes = np.abs(np.diff(run.signal.at(run.time), axis=0)) / np.ptp(run.signal.values, axis=0)
+        activity = np.cumsum(changes.sum(axis=1))
+        first = max(int(np.argmax(activity[SHORT - 1 :] - activity[: 1 - SHORT])) - SHORT // 10, 0)
+        piece = run[first : first + SHORT]
+        signal = Signal(piece.time, run.signal.at(piece.time), run.signal.interpolate)
+        weights = self.weights[first : first + SHORT]
+        return [coarse, replace(self, runs=(replace(piece, signal=signal),), weights=weights, start="free")]
+
+    def _binned(self, edges: list[Array]) -> Experiment:
+        runs, weights, first = [], [], 0
+        for run, starts in zip(self.runs, edges, strict=True):
+            runs.append(Run(run.signal, bin_means(run.time, starts), bin_means(run.outputs, starts)))
+            weights.append(np.sqrt(np.add.reduceat(self.weights[first : first + len(run.time)] ** 2, starts)))
+            first += len(run.time)
+        return replace(self, runs=tuple(runs), weights=np.vstack(weights), sample_time=0.0)

@@ -1,0 +1,61 @@
+"""How well a model follows a record, found by simulating the model as it is delivered."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.records.simulation import simulate_model
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import StateSpace
+from lsmm_gui.systems.record import Run, is_own_step
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """What a record holds beside the model's response from rest."""
+
+    offsets: Array
+    """The outputs while the inputs rest at `levels`, [run, output]."""
+    levels: Array
+    poles: Array
+    """Of the motion from the initial state, in the s-plane. Empty if the record starts at rest."""
+    amplitudes: Array
+    """[pole, output]"""
+
+
+@dataclass(frozen=True, eq=False)
+class RecordFit:
+    """Each array of errors has one entry for each output."""
+
+    rms: Array
+    """The error's r.m.s. over the output's standard deviation."""
+    peak: Array
+    """The largest error over the output's range."""
+    relative: Array
+    """The largest error over the output's own distance from its offset at that time."""
+    noise: Array
+    """The part of `rms` that changes from sample to sample, which no model can follow."""
+    baseline: Baseline
+    model: StateSpace
+    """With every input of the record, even if only some were chosen."""
+    unseen: Array | None = None
+    """`rms` on `unseen_part`, for a model of this order that was fitted without those samples."""
+    unseen_part: str = ""
+    suggested_order: int | None = None
+    """The order beyond which further states follow only the noise."""
+
+
+def predict(model: StateSpace, baseline: Baseline, runs: tuple[Run, ...], progress: Progress) -> list[Array]:
+    """The model's outputs at each run's times, with the offsets and the initial state."""
+    outputs = []
+    for run, offsets in zip(runs, baseline.offsets, strict=True):
+        paced = run.on_grid(model.sample_time) if is_own_step(run.step, model.sample_time) else run
+        signal = replace(paced.signal, values=run.signal.values - baseline.levels)
+        values = simulate_model(model, signal, paced.time, progress) + offsets
+        for pole, amplitudes in zip(baseline.poles, baseline.amplitudes, strict=True):
+            values += np.outer(np.exp(pole * (run.time - signal.time[0])), amplitudes).real
+        outputs.append(values)
+    return outputs

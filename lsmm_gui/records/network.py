@@ -1,0 +1,86 @@
+"""An RC network for a model or a measured response of one driving point, as a row for the table of
+methods."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.records import foster
+from lsmm_gui.records.advice import require_network
+from lsmm_gui.reduction.candidate import Candidate
+from lsmm_gui.reduction.moments.conditions import relative_floor
+from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.systems import grid
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.spectral_split import Part
+
+_BEYOND = 30  # How far outside the frequencies a time constant may lie.
+_PIN = 300.0  # The DC gain outweighs all other frequencies together by this much, before it is made exact.
+_NOT_RC = 0.02  # Of the peak: an RC impedance has no real part below 0 and no imaginary part above.
+
+
+def asks_for_network(setup: Setup) -> bool:
+    return setup.settings.rc is not None
+
+
+def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
+    settings, reference, validator = setup.settings, setup.reference, setup.validator
+    _require_driving_point(setup)
+    counts = validator.counts(validator.survey.omega)
+    if setup.objective.is_relative:
+        counts &= grid.within(validator.survey.omega, (validator.span[0], validator.band[1]))
+    omega, values = validator.survey.omega[counts], validator.survey.values[counts, 0, 0]
+    shares = None if reference.samples is not None else grid.trapezoid_weights(omega)
+    weights = np.sqrt(
+        setup.objective.point_weights(np.maximum(np.abs(values), relative_floor(reference)), shares)
+    )
+    weights = weights * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
+    conditions = setup.first_conditions(0.0, np.zeros(0, complex))
+    series = 0.0 if reference.feedthrough is None else max(float(reference.feedthrough[0, 0]), 0.0)
+    static = float(conditions.values[conditions.s == setup.dc][0, 0, 0].real) if setup.dc == 0 else None
+    if static is not None:
+        heavy = _PIN * np.linalg.norm(weights * values) / abs(static or 1)
+        omega, values, weights = np.r_[0, omega], np.r_[static, values], np.r_[heavy, weights]
+
+    def columns(tau: float) -> Array:
+        return (weights / (1 + 1j * omega * tau))[:, None]
+
+    span = 1 / (_BEYOND * omega[-1]), _BEYOND / max(omega[omega > 0][0], reference.band[0] / _BEYOND)
+    curve = foster.Curve(weights * (values - series), columns, np.zeros((len(omega), 0)), span)
+    terms = foster.fit_foster(curve, settings.order, setup.by_peak, setup.progress)
+    rates, resistances = 1 / terms.time_constants[::-1], terms.gains[::-1, 0]
+    if static is not None and static > series:
+        resistances = resistances * (static - series) / resistances.sum()
+    part = Part(np.diag(-rates), np.ones((len(rates), 1)), (resistances * rates)[None])
+    notes = (
+        "This response is not the impedance of resistors and capacitors, whose phase stays between "
+        "−90° and 0, "
+        "so the network cannot follow it. Choose an output at the same place as the input.",
+    ) * bool(max(values.imag.max(), -values.real.min()) > _NOT_RC * np.abs(values).max())
+    yield Candidate(Fit(conditions, part, np.full((1, 1), series)), notes)
+
+
+def _require_driving_point(setup: Setup) -> None:
+    reference, settings = setup.reference, setup.settings
+    require_network(settings, reference.shape)
+    if reference.sample_time and settings.discretise:
+        raise LsmmError(
+            "An RC network is fitted in continuous time. Discretise it with --method zoh.", "method"
+        )
+    if reference.sample_time or reference.system.delays:
+        raise LsmmError(
+            "An RC network has no sample time and no delay, but this model has. Leave out --rc.", "rc"
+        )
+    if reference.system.network and reference.system.network.parameters != "Z":
+        raise LsmmError("An RC network is fitted to an impedance. Give --parameters Z.", "parameters")
+    if reference.stable is False or reference.integrates:
+        raise LsmmError(
+            "The model does not settle, so it has no finite resistance. Give the heat a way out, or "
+            "leave out --rc.",
+            "rc",
+        )
+    if not settings.automatic:
+        raise LsmmError("An RC network is fitted over the whole band. Use automatic points.", "points")

@@ -1,0 +1,228 @@
+"""From a record and settings to a result: fit in time, simulate the model, and report on it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from lsmm_gui.discrete.conversions import Hold, conversion_for, round_delays
+from lsmm_gui.discrete.reference import at_sample_time
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.progress import Progress
+from lsmm_gui.records import advice
+from lsmm_gui.records.figures import Baseline, RecordFit, predict
+from lsmm_gui.records.identification import Identifier, relative_sizes
+from lsmm_gui.records.order import suggest_order
+from lsmm_gui.records.output_error import Fitted
+from lsmm_gui.records.signals import judge_signal
+from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.moments.conditions import build_conditions
+from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.objectives import MEAN_SQUARE
+from lsmm_gui.reduction.passivity.certificate import certified
+from lsmm_gui.reduction.report import report
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.reduction.weighting import Weighting
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.modal import Modal
+from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.model import Delays, StateSpace
+from lsmm_gui.systems.record import Record, is_own_step
+from lsmm_gui.systems.reference.measured import MeasuredReference
+
+_LIVELY = 2  # Changes that each input makes in the first half, for that half to be enough for a fit.
+
+
+class RecordReducer:
+    """Stands in for `Reducer` where the subject is a record. It can be sent to another process."""
+
+    def __init__(self, record: Record, validator: Validator) -> None:
+        self.record, self.validator = record, validator
+        self._whole = Identifier(record)
+        self._suggested: dict[tuple[object, ...], int] = {}
+
+    def __call__(
+        self,
+        settings: Settings,
+        progress: Progress,
+        recall: Callable[[Settings], Result] | None = None,
+        start: Poles | None = None,
+    ) -> Result:
+        return self._reduce(settings, progress, draft=False)
+
+    def draft(
+        self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
+    ) -> Result:
+        return self._reduce(settings, progress, draft=True)
+
+    def suggested_order(self, settings: Settings, progress: Progress) -> int:
+        advice.require_supported(self.record, settings.at_order(1), self._whole.highest_order(settings))
+        key = bool(settings.rc), settings.delay, settings.interpolate and not settings.signal
+        if key not in self._suggested:
+            self._suggested[key] = suggest_order(self._whole, settings, progress)
+        return self._suggested[key]
+
+    def _reduce(self, settings: Settings, progress: Progress, draft: bool) -> Result:
+        advice.require_supported(self.record, settings, self._whole.highest_order(settings))
+        step = self._own_step(settings)
+        if settings.discretise and not step and settings.poles:
+            raise LsmmError(
+                "Your own poles need a fit in z, at the record's own step. Leave them out.", "poles"
+            )
+        fitted = self._whole.fit(settings, step, progress, draft)
+        model, baseline = _model(fitted, settings), _baseline(fitted)
+        experiment = fitted.experiment
+        errors = np.vstack(predict(model, baseline, experiment.runs, progress)) - experiment.outputs
+        figures = RecordFit(
+            rms=_rms(errors) / experiment.scales,
+            peak=np.abs(errors).max(axis=0) / self._ranges,
+            relative=np.max(np.abs(errors) / relative_sizes(fitted, experiment), axis=0),
+            noise=np.minimum(_rms(np.diff(errors, axis=0)) / 2**0.5, _rms(errors)) / experiment.scales,
+            baseline=baseline,
+            model=model,
+        )
+        warnings: list[str] = []
+        if not draft:
+            figures = self._validated(figures, fitted, settings, progress)
+            gain = self._whole.delay_gain(fitted, settings, progress)
+            warnings = advice.cautions(self.record, settings, fitted, figures, gain)
+        return self._result(settings, figures, warnings, draft, progress)
+
+    def _own_step(self, settings: Settings) -> float:
+        """The record's step if the fit is made in z, and otherwise 0."""
+        in_z = settings.effective_method == "fit" and not settings.rc
+        return self.record.step if in_z and is_own_step(self.record.step, settings.discretise) else 0.0
+
+    @cached_property
+    def _ranges(self) -> Array:
+        return np.max([np.ptp(run.outputs, axis=0) for run in self.record.runs], axis=0)
+
+    @cached_property
+    def _split(self) -> tuple[Identifier, Array, str]:
+        """The fitter of the seen samples, which those are, and the words for the others.
+
+        The second half of a step response cannot be foretold from its first, nor need it be.
+        """
+        record, rows = self.record, np.arange(self.record.length)
+        seen, words = rows % 3 != 1, "every third sample"
+        if not record.is_step:
+            run = record.runs[0]
+            half = run.signal.at(run.time[: len(rows) // 2])
+            if np.count_nonzero(np.diff(half, axis=0), axis=0).min() >= _LIVELY:
+                seen, words = rows < len(rows) // 2, "the second half"
+        return Identifier(record, seen), seen, words
+
+    def _validated(
+        self, figures: RecordFit, fitted: Fitted, settings: Settings, progress: Progress
+    ) -> RecordFit:
+        figures = replace(
+            figures,
+            suggested_order=self.suggested_order(replace(settings, poles=(), strategy="optimal"), progress),
+        )
+        identifier, seen, words = self._split
+        if settings.order > identifier.highest_order(settings):
+            return figures
+        try:
+            partial = identifier.fit(settings, fitted.experiment.sample_time, progress)
+        except LsmmError:  # The user's poles or delay may suit the whole record alone.
+            return figures
+        runs, outputs = fitted.experiment.runs, fitted.experiment.outputs
+        model = _model(partial, settings)
+        errors = np.vstack(predict(model, _baseline(partial), runs, progress)) - outputs
+        sizes = self._whole.scales if self.record.is_step else outputs[~seen].std(axis=0)
+        # An output that rests in that part would make any error look huge.
+        sizes = np.maximum(sizes, self._whole.scales / 10)
+        return replace(figures, unseen=_rms(errors[~seen]) / sizes, unseen_part=words)
+
+    def _result(
+        self, settings: Settings, figures: RecordFit, warnings: list[str], draft: bool, progress: Progress
+    ) -> Result:
+        """The curves compare the model with the estimated response. The errors are those in time."""
+        record, whole = self.record, figures.model
+        inputs = list(record.chosen_inputs)
+        delay = float(whole.delays.total().max())
+        estimate = record.estimate(Delays(input=(delay,) * len(inputs)) if delay else Delays())
+        reference = at_sample_time(MeasuredReference(estimate), whole.sample_time, progress)
+        conditions = build_conditions(reference, [], reference.samples, MEAN_SQUARE, True, progress)
+        fit = Fit(conditions, Part(whole.A, whole.B[:, inputs], whole.C), whole.D[:, inputs])
+        plain = Settings(order=whole.states, objective=MEAN_SQUARE.name)
+        result = report(Setup.of(Validator(reference, None, progress), plain, True, progress), fit)
+        worst, goal, rms = int(np.argmax(figures.peak)), settings.goal, float(_rms(figures.rms))
+        errors = replace(
+            result.errors,
+            peak=float(figures.peak[worst] * self._ranges[worst]),
+            system_peak=float(self._ranges[worst]),
+            relative=float(figures.relative.max()),
+            rms=float(_rms(figures.rms * self._whole.scales)),
+            minimised=float((figures.relative if goal.is_relative else figures.peak).max())
+            if goal.by_peak
+            else rms,
+        )
+        if settings.signal is not None:
+            result = judge_signal(replace(result, settings=settings, warnings=()), self.validator, progress)
+            warnings = [*warnings, *result.warnings]
+        method = (
+            "RC network in time"
+            if settings.rc
+            else "output error in " + ("z" if self._own_step(settings) else "time")
+        )
+        result = replace(
+            result,
+            settings=settings,
+            errors=errors,
+            channel_errors=None,
+            warnings=tuple(warnings),
+            draft=draft,
+            confirmed=not draft,
+            method=method,
+            record=figures,
+        )
+        return result if draft else certified(result, estimate, progress)
+
+
+def _rms(values: Array) -> Array:
+    return np.sqrt(np.mean(values**2, axis=0))
+
+
+def _delays(fitted: Fitted) -> Delays:
+    delay = float(fitted.experiment.delay)
+    return Delays(input=(delay,) * fitted.experiment.inputs) if delay else Delays()
+
+
+def _model(fitted: Fitted, settings: Settings) -> StateSpace:
+    """In real modal form, the slowest pole first, and with the sample time that the settings ask for."""
+    experiment, modes = fitted.experiment, fitted.modes
+    rank, step = np.argsort(np.abs(modes.poles)), experiment.sample_time
+    poles = np.exp(modes.poles * step) if step else modes.poles
+    left, right = [], []
+    for residue, pair in zip(fitted.residues[rank, :, : experiment.inputs], modes.pairs[rank], strict=True):
+        u, sizes, vh = np.linalg.svd(residue if pair else residue.real)
+        sign = 1 if pair or vh[0].sum() >= 0 else -1
+        left.append(u[:, 0] * sizes[0] * sign)
+        right.append(vh[0] * sign)
+    modal = Modal(np.where(modes.pairs, poles, poles.real)[rank], np.array(left) + 0j, np.array(right) + 0j)
+    D = (
+        fitted.constants[:, : experiment.inputs]
+        if experiment.has_feedthrough
+        else np.zeros(fitted.residues[0, :, : experiment.inputs].shape)
+    )
+    matrices, delays = (*modal.realize(), D), _delays(fitted)
+    if settings.discretise:
+        delays = round_delays(delays, settings.discretise)
+    if settings.discretise and not step:
+        conversion = conversion_for(settings) if settings.method == "tustin" else Hold(settings.discretise)
+        matrices = conversion.convert(*matrices)
+    return StateSpace(*matrices, sample_time=settings.discretise or step, delays=delays)
+
+
+def _baseline(fitted: Fitted) -> Baseline:
+    moves = slice(None if fitted.experiment.start == "free" else 0)
+    return Baseline(
+        fitted.offsets, fitted.experiment.levels, fitted.modes.poles[moves], fitted.residues[moves, :, -1]
+    )

@@ -1,0 +1,169 @@
+"""The search for the poles with the least error in time.
+
+1. Each order starts from the best models of the two orders below it, from a subspace model, and from
+   real poles that are evenly spread. Each start descends a little, and the best one to the end.
+2. A long record is searched in shortened forms. The best of their models is polished on the whole.
+3. For a least peak, the samples are reweighted by their errors (Lawson's algorithm).
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from lsmm_gui.progress import Progress
+from lsmm_gui.records.experiment import SHORT, Experiment
+from lsmm_gui.records.output_error import Modes, Solution, descend, solve
+from lsmm_gui.records.starts import Subspace, regrouped, spread_poles, with_best_addition
+from lsmm_gui.systems.arrays import Array
+
+_EVERY_ORDER = 12  # Above this, the orders below are no longer searched for the sake of a start.
+_GLANCE = 10, 3e-3  # Evaluations and tolerance for each start,
+_FINISH = 60, 1e-5  # for the best of them,
+_POLISH = 12, 1e-3  # and on the whole of a long record.
+_BLOCKS = 16  # The error's means over so many blocks tell how much of it is slow.
+_SIGNIFICANT = 16.0  # A gain of four standard deviations.
+_LAWSON_ROUNDS = 40
+_DELAYS = 16  # That are tried in each of two rounds.
+_KNEE = 1.2  # A delay is too long once it raises the mean square error by this factor.
+
+
+def _cost(solution: Solution) -> float:
+    return solution.cost
+
+
+class Search:
+    """Keeps the best poles of each order, on which the next orders build."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+        self._found: dict[int, Modes] = {}
+
+    def best(self, order: int, progress: Progress) -> Solution:
+        if order not in self._found:
+            found = self._search(order, progress) if not self._views else self._polished(order, progress)
+            self._found[order] = found.modes
+        return Solution(self.experiment, self._found[order])
+
+    def rough(self, order: int, progress: Progress) -> Solution:
+        """Like `best`, but a long record is not polished."""
+        if not self._views:
+            return self.best(order, progress)
+        found = [view.best(order, progress) for view in self._views]
+        starts = [solution.modes for solution in found]
+        if len(found) > 1:  # The slow poles of the averages, with the fast ones of the stretch.
+            starts += _mixtures(*starts, order)
+        return min((solve(self.experiment, replace(x, directions=None)) for x in starts), key=_cost)
+
+    @cached_property
+    def _views(self) -> list[Search]:
+        return [Search(view) for view in self.experiment.shortened if view is not self.experiment]
+
+    @cached_property
+    def _subspace(self) -> Subspace:
+        return Subspace(self.experiment, _EVERY_ORDER)
+
+    def _polished(self, order: int, progress: Progress) -> Solution:
+        first = self.rough(order, progress)
+        progress.report(f"Fitting order {order} to all {len(self.experiment.outputs):,} samples")
+        return refined(first, progress)
+
+    def _search(self, order: int, progress: Progress) -> Solution:
+        experiment = self.experiment
+        if not order:
+            return Solution(experiment, Modes.of(np.zeros(0)))
+        subspace = self._subspace if order <= _EVERY_ORDER else Subspace(experiment, order)
+        starts = [*subspace.poles(order), spread_poles(experiment, order)]
+        if order <= _EVERY_ORDER:
+            starts += [with_best_addition(self.best(order - n, progress), n == 2) for n in (1, 2)[:order]]
+        else:
+            grown = self.best(_EVERY_ORDER - order % 2, progress)
+            while grown.modes.states < order:
+                grown = descend(solve(experiment, with_best_addition(grown, True)), progress, *_GLANCE)
+            starts.append(grown.modes)
+        progress.report(f"Fitting order {order} in time")
+        best = min((descend(solve(experiment, modes), progress, *_GLANCE) for modes in starts), key=_cost)
+        best = descend(best, progress, *_FINISH)
+        others = [descend(solve(experiment, x), progress, *_GLANCE) for x in regrouped(best.modes)]
+        other = min(others, key=_cost, default=best)
+        return _without_drift(
+            descend(other, progress, *_FINISH) if other.cost < best.cost else best, progress
+        )
+
+
+def _mixtures(slow: Modes, fast: Modes, order: int) -> list[Modes]:
+    slow, fast = (replace(x[np.argsort(np.abs(x.poles))], directions=None) for x in (slow, fast))
+    heads = [slow[np.arange(count)] for count in range(1, len(slow.poles))]
+    tails = [fast[np.arange(first, len(fast.poles))] for first in range(1, len(fast.poles))]
+    return [head + tail for head in heads for tail in tails if head.states + tail.states == order]
+
+
+def refined(first: Solution, progress: Progress, fits_delay: bool = False) -> Solution:
+    """After a change of the experiment, the nearest minimum."""
+    return _without_drift(descend(first, progress, *_effort(first), fits_delay=fits_delay), progress)
+
+
+def _effort(solution: Solution) -> tuple[int, float]:
+    return _FINISH if len(solution.experiment.outputs) <= SHORT else _POLISH
+
+
+def _without_drift(free: Solution, progress: Progress) -> Solution:
+    """A mode that outlasts the record stays only if it gains more than the slow part of the noise would.
+
+    Otherwise it follows a chance drift, which ruins the model beyond the record's end.
+    """
+    experiment = replace(free.experiment, must_settle=True)
+    if -free.modes.poles.real.max() >= experiment.rates[0]:
+        return free
+    settling = descend(solve(experiment, free.modes), progress, *_effort(free))
+    blocks = np.array_split(free.residual, min(_BLOCKS, free.residual.shape[1]), axis=1)
+    slow_variance = np.mean([block.sum(axis=1) ** 2 / block.shape[1] for block in blocks])
+    if (settling.cost - free.cost) * free.residual.size > _SIGNIFICANT * max(slow_variance, free.cost):
+        return free
+    return Solution(free.experiment, settling.modes)
+
+
+def levelled(first: Solution, progress: Progress, locked: Array | None = None) -> Solution:
+    """The model with the least largest weighted error. Its experiment has the weights that lead to it."""
+    experiment, solution = first.experiment, first
+    best, least, emphasis = first, np.inf, np.ones(experiment.outputs.shape)
+    for _ in range(_LAWSON_ROUNDS):
+        errors = (
+            np.abs(experiment.outputs - solution.predict(experiment)) * experiment.weights / experiment.scales
+        )
+        if errors.max() < least:
+            best, least = solution, errors.max()
+        if not errors.any():
+            break
+        emphasis = emphasis * errors / errors.max()
+        emphasis = np.maximum(emphasis / emphasis.max(), 1e-8)
+        reweighted = replace(experiment, weights=experiment.weights * np.sqrt(emphasis))
+        solution = descend(Solution(reweighted, solution.modes), progress, 3, 1e-4, locked=locked)
+    return best
+
+
+def longest_harmless_delay(undelayed: Solution, progress: Progress) -> float:
+    """With poles to spare, any delay up to the dead time fits as well as none, and a longer one does not."""
+    experiment = replace(undelayed.experiment.shortened[0], has_feedthrough=False, sample_time=0.0)
+    resonances = replace(undelayed.modes[undelayed.modes.pairs], directions=None)
+    room = len(experiment.outputs) // (4 * (experiment.inputs + 1))
+    modes = resonances + spread_poles(experiment, min(8, max(room, 1)))
+
+    def cost(delay: float) -> float:
+        progress.check()
+        return Solution(replace(experiment, delay=delay), modes).cost
+
+    delays = np.r_[
+        0,
+        np.geomspace(
+            min(experiment.shortest_step, experiment.duration / 4), experiment.duration / 2, _DELAYS
+        ),
+    ]
+    for _ in range(2):
+        costs = np.array([cost(delay) for delay in delays])
+        last = np.flatnonzero(costs <= _KNEE * costs.min())[-1]
+        found = float(delays[last])
+        delays = np.linspace(delays[max(last - 1, 0)], delays[min(last + 1, len(delays) - 1)], _DELAYS)
+    return found

@@ -1,0 +1,196 @@
+"""A system that is known by its recorded response in time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems import limits, record_spectrum
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.model import Delays, Measured, Model
+from lsmm_gui.systems.signal import Signal, checked_samples
+
+FEWEST_SAMPLES = 4
+_JITTER = 0.02  # Of a step: times that stray less than this from an even grid are on it.
+_TYPED = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One experiment: the `outputs`, [sample, output], that `signal` caused at `time`."""
+
+    signal: Signal
+    time: Array
+    outputs: Array
+
+    def __getitem__(self, rows: Array | slice) -> Run:
+        """Some of the samples, under the same signal."""
+        return Run(self.signal, self.time[rows], self.outputs[rows])
+
+    @property
+    def is_step(self) -> bool:
+        return len(self.signal.time) == 1
+
+    @cached_property
+    def step(self) -> float:
+        """The seconds between two samples, or 0 if they are uneven or out of step with the signal."""
+        step = float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
+        counts = (self.time - self.signal.time[0]) / step
+        return step * bool(np.abs(counts - round(counts[0]) - np.arange(len(counts))).max() <= _JITTER)
+
+    def on_grid(self, step: float) -> Run:
+        """An even run with its samples exactly `step` apart."""
+        start = self.signal.time[0]
+        own, time = (start + step * np.round((x - start) / self.step) for x in (self.signal.time, self.time))
+        return Run(replace(self.signal, time=own), time, self.outputs)
+
+
+def is_own_step(step: float, sample_time: float | None) -> bool:
+    """Whether a sample time is a record's `step`, as far as that is likely to be typed."""
+    return bool(sample_time and abs(sample_time - step) <= _TYPED * step)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Runs(Model):
+    runs: tuple[Run, ...]
+    has_offsets: bool = field(default=True, kw_only=True)
+    """Whether each output stands on an unknown constant, such as the ambient temperature."""
+
+
+class Record(_Runs, Measured):
+    """Inputs and outputs over time, or one step response for each input. Make it with `of` or `of_steps`.
+
+    As `Measured` it shows an estimate of its frequency response, at the frequencies that the record
+    supports. That is for looking at: models are fitted to the samples in time.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Any]] = _Runs.__dataclass_fields__
+
+    def __init__(self, runs: Sequence[Run], **description: Any) -> None:
+        _Runs.__init__(self, tuple(map(_checked, runs)), **description)
+        if len({(run.outputs.shape[1], run.signal.inputs) for run in self.runs}) != 1:
+            raise LsmmError("The step responses differ in their number of outputs. Give each the same ones.")
+        limits.require_at_most(max(self.shape), limits.MAX_PORTS, "columns", "Keep those you need.")
+        self._check_description()
+        self._require_changes()
+
+    @staticmethod
+    def of(
+        time: ArrayLike, inputs: ArrayLike, outputs: ArrayLike, interpolate: bool = False, **description: Any
+    ) -> Record:
+        """Inputs and outputs with a row for each time. The offsets and the initial state are fitted."""
+        signal = Signal(np.asarray(time), np.asarray(inputs), interpolate)
+        return Record([Run(signal, signal.time, np.asarray(outputs))], **description)
+
+    @staticmethod
+    def of_steps(
+        *responses: tuple[ArrayLike, ArrayLike], cooling: bool = False, **description: Any
+    ) -> Record:
+        """One pair (time, outputs) for each input, which steps from 0 to 1 at time 0.
+
+        With `cooling` it steps back from 1 to 0. Otherwise the outputs start from 0, unless `has_offsets`.
+        """
+        heights = np.eye(len(responses)) * (-1 if cooling else 1)
+        runs = [
+            Run(Signal(np.zeros(1), height[None]), np.asarray(time), np.asarray(outputs))
+            for height, (time, outputs) in zip(heights, responses, strict=True)
+        ]
+        return Record(runs, **{"has_offsets": cooling, **description})
+
+    def __repr__(self) -> str:
+        return f"Record({self.name!r}, samples={self.length}, inputs={self.inputs}, outputs={self.outputs})"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.runs[0].outputs.shape[1], len(self.chosen_inputs)
+
+    @property
+    def length(self) -> int:
+        """The number of samples in time."""
+        return sum(len(run.time) for run in self.runs)
+
+    @property
+    def is_step(self) -> bool:
+        return self.runs[0].is_step
+
+    @property
+    def extent(self) -> str:
+        return f"{self.length:,} samples " + ("after a step" if self.is_step else "in time")
+
+    @property
+    def step(self) -> float:
+        """The seconds between two samples, or 0 if they are uneven."""
+        step = self.runs[0].step
+        return step * all(is_own_step(step, run.step) for run in self.runs)
+
+    @cached_property
+    def chosen_inputs(self) -> tuple[int, ...]:
+        """Inputs that act together are all fitted, even if the model is to have only these."""
+        return tuple(range(self.runs[0].signal.inputs))
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array]:
+        if self.is_step:
+            curves = [(run.time, run.outputs / run.signal.values.sum()) for run in self.runs]
+            return record_spectrum.of_steps(curves, self.has_offsets)
+        omega, values = record_spectrum.of_signals(
+            self.runs[0].signal, self.runs[0].time, self.runs[0].outputs
+        )
+        return omega, values[:, :, list(self.chosen_inputs)]
+
+    omega = property(lambda self: self._spectrum[0])
+    values = property(lambda self: self._spectrum[1])
+
+    def estimate(self, delays: Delays | None = None) -> Measured:
+        """The estimated response as plain data, with any `delays` kept apart from its values."""
+        description = {name: getattr(self, name) for name in Model.__dataclass_fields__}
+        delays = delays or Delays()
+        return Measured(
+            self.omega, delays.apply(-self.omega, self.values), **description | {"delays": delays}
+        )
+
+    def _require_changes(self) -> None:
+        for run in self.runs:
+            if not run.is_step and (still := np.flatnonzero(np.ptp(run.signal.values, axis=0) == 0)).size:
+                raise LsmmError(
+                    f"The input {self.labels.input(still[0])} never changes, so its effect cannot be told "
+                    "from an offset. Leave it out. If the record is the response to a step at time 0, "
+                    "give --record-inputs none.",
+                    "record_inputs",
+                )
+        moves = np.max([np.ptp(run.outputs, axis=0) for run in self.runs], axis=0)
+        if (still := np.flatnonzero(moves == 0)).size:
+            raise LsmmError(
+                f"The output {self.labels.output(still[0])} never changes, so there is nothing to fit. "
+                "Choose others with --record-outputs.",
+                "record_outputs",
+            )
+
+    def _restrict(self, outputs: Sequence[int], inputs: Sequence[int]) -> None:
+        vars(self).pop("_spectrum", None)
+        runs, chosen = self.runs, tuple(self.chosen_inputs[at] for at in inputs)
+        if self.is_step:
+            steps = (runs[at] for at in inputs)
+            runs = tuple(
+                replace(x, signal=replace(x.signal, values=x.signal.values[:, list(inputs)])) for x in steps
+            )
+            chosen = tuple(range(len(inputs)))
+        self._store(
+            runs=tuple(replace(x, outputs=x.outputs[:, list(outputs)]) for x in runs), chosen_inputs=chosen
+        )
+
+
+def _checked(run: Run) -> Run:
+    """Of samples at one time, the last is kept, as it is the one after the jump."""
+    time, outputs = checked_samples(run.time, run.outputs)
+    last = np.diff(time, append=np.inf) > 0
+    if (count := np.count_nonzero(last & (time >= run.signal.time[0]))) < FEWEST_SAMPLES:
+        where = " after the step at time 0" * run.is_step
+        raise LsmmError(f"The record has {count} samples{where}. A fit needs at least {FEWEST_SAMPLES}.")
+    return Run(run.signal, time[last], outputs[last])
