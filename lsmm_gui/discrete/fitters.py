@@ -19,11 +19,11 @@ from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction import demands, verdict
 from lsmm_gui.reduction.advice import Advice, Remedy
-from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.assess.validation import Comparison, Validator
 from lsmm_gui.reduction.candidate import Candidate, Method
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.objectives import PEAK
+from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import limits, plane
 from lsmm_gui.systems.dense import triangular
@@ -34,6 +34,8 @@ from lsmm_gui.systems.model import StateSpace
 _NOTICEABLE = 0.01  # A smaller error, as a fraction of the peak, needs no explanation.
 _MOSTLY = 0.5  # A cause is named if it makes up this share of the error.
 _CANCELLING = 1e3  # Terms this many times the response cost a simulation digits.
+_TIE = 1.05  # Peak errors within this factor are as good as each other.
+_NEAR_NYQUIST = 0.99  # Measured data seldom has a sample at that very frequency.
 _CLEAR_OF_NYQUIST = 3  # The band that is offered ends this many times lower.
 _USE_FIT = Remedy("Fit in z", {"method": "fit", "prewarp": None})
 _validators: WeakKeyDictionary[Validator, Validator] = WeakKeyDictionary()
@@ -62,16 +64,8 @@ def convert_reduced(others: Sequence[Method], setup: Setup, start: Poles | None)
 
 
 def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """The feedthrough is always fitted, since sampling changes it."""
-    free = setup.with_settings(feedthrough="fit")
-
-    def fitted(poles: Poles | None) -> Candidate:
-        entry, warnings = verdict.choose(free, others, poles)
-        found = _without_cancellation(setup, entry.candidate)
-        return replace(found, notes=(*warnings, *found.notes))
-
     try:
-        best = fitted(start)
+        best = _fit(others, setup, start)
     except LsmmError:
         if setup.settings.order <= limits.MAX_SEARCH_ORDER:
             raise
@@ -79,16 +73,33 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
     else:
         # A fitter with a measure of its own has no way to weigh a rival by it.
         if not setup.draft and best.error is None and (rival := _tustin_rival(others, setup)):
-            if (
-                not _is_no_worse(setup, best, rival)
-                and setup.settings.strategy == "optimal"
-                and rival.fit.poles
-            ):
-                best = fitted(rival.fit.poles)
-            best = best if _is_no_worse(setup, best, rival) else _as_fallback(rival)
+            best = _beat_rival(others, setup, best, rival)
     notes = () if setup.draft else _nyquist_advice(setup, best.fit)
     # The demands have been weighed already, which a candidate says by bringing its own error.
     yield replace(best, notes=(*best.notes, *notes), error=best.error or 0.0)
+
+
+def _fit(others: Sequence[Method], setup: Setup, start: Poles | None) -> Candidate:
+    """The feedthrough is always fitted, since sampling changes it."""
+    entry, warnings = verdict.choose(setup.with_settings(feedthrough="fit"), others, start)
+    found = _without_cancellation(setup, entry.candidate)
+    return replace(found, notes=(*warnings, *found.notes))
+
+
+def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: Candidate) -> Candidate:
+    """The best fit that is no worse than Tustin's model, or else that model."""
+    if setup.settings.strategy == "optimal" and rival.fit.poles and not _is_no_worse(setup, best, rival):
+        best = _fit(others, setup, rival.fit.poles)
+    fallback = _as_fallback(rival)
+    best = best if _is_no_worse(setup, best, rival) else fallback
+    if not (setup.by_peak and _is_judged_in_band(setup) and _nyquist_floor(setup, best.fit)):
+        return best
+    # A least peak that the Nyquist frequency dictates would be spread over all frequencies, for no gain.
+    smooth = _fit(others, setup.with_settings(objective=MEAN_SQUARE.name), None)
+    ties = [
+        x for x in (smooth, fallback) if _is_no_worse(setup, x, rival) and _is_no_worse(setup, x, best, _TIE)
+    ]
+    return min([best, *ties], key=lambda x: MEAN_SQUARE.measure(_compare(setup, x.fit)))
 
 
 def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tuple[Candidate, verdict.Entry]:
@@ -158,22 +169,27 @@ def _as_fallback(rival: Candidate) -> Candidate:
     return replace(rival, notes=(*rival.notes, note))
 
 
-def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate) -> bool:
+def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate, slack: float = 1.0) -> bool:
     """First in the demands, and then in the objective. If none was chosen, in the peak error as well."""
-    entries = [
-        verdict.Entry(setup, "", replace(demands.with_proof(setup, x), error=None))
-        for x in (candidate, rival)
-    ]
+    pair = candidate, rival
+    entries = [verdict.Entry(setup, "", replace(demands.with_proof(setup, x), error=None)) for x in pair]
     ours, theirs = ([demand in entry.unmet for demand in demands.DEMANDS] for entry in entries)
     if ours != theirs:
         return ours < theirs
-    if not setup.settings.automatic or not all(point.pinned for point in setup.points):
-        return entries[0].error <= entries[1].error
-    first, second = (
-        setup.validator.validate(x.fit.part, x.fit.D, setup.progress) for x in (candidate, rival)
-    )
+    if not _is_judged_in_band(setup):
+        return entries[0].error <= slack * entries[1].error
+    first, second = (_compare(setup, x.fit) for x in pair)
     objectives = [setup.objective.yardstick, *[PEAK] * (setup.settings.objective is None)]
-    return all((goal.measure(first) or 0) <= (goal.measure(second) or 0) for goal in objectives)
+    return all((goal.measure(first) or 0) <= slack * (goal.measure(second) or 0) for goal in objectives)
+
+
+def _is_judged_in_band(setup: Setup) -> bool:
+    """Otherwise the user's own points count, and models are compared there."""
+    return setup.settings.automatic and all(point.pinned for point in setup.points)
+
+
+def _compare(setup: Setup, fit: Fit) -> Comparison:
+    return setup.validator.validate(fit.part, fit.D, setup.progress)
 
 
 def _conversion_advice(setup: Setup, candidate: Candidate, own: verdict.Entry) -> Iterator[str]:
@@ -196,20 +212,25 @@ def _conversion_advice(setup: Setup, candidate: Candidate, own: verdict.Entry) -
         )
 
 
+def _nyquist_floor(setup: Setup, fit: Fit) -> float:
+    """The error that no discrete model avoids, if that is most of this one's; and otherwise 0.
+
+    At the Nyquist frequency a discrete model is real, so the system's imaginary part is all error.
+    """
+    top = plane.nyquist(setup.reference.sample_time)
+    survey = setup.validator.survey
+    near = np.flatnonzero(setup.validator.counts(survey.omega) & (survey.omega >= _NEAR_NYQUIST * top))
+    least = plane.gain(survey.values[near[-1:]].imag).max(initial=0)
+    return float(least) if least and least > _MOSTLY * _compare(setup, fit).absolute.max() else 0.0
+
+
 def _nyquist_advice(setup: Setup, fit: Fit) -> Iterator[str]:
-    """At the Nyquist frequency a discrete model is real, so the system's imaginary part is all error."""
     validator, top = setup.validator, plane.nyquist(setup.reference.sample_time)
-    if validator.span[1] < top or setup.reference.samples is not None:
-        return
-    least = plane.gain(setup.reference.response(np.array([top]), setup.progress).imag).item()
-    if least > _NOTICEABLE * validator.system_peak:
-        error = validator.validate(fit.part, fit.D, setup.progress, polish=False).absolute.max()
+    if (share := _nyquist_floor(setup, fit) / validator.system_peak) > _NOTICEABLE:
         high = float(f"{top / _CLEAR_OF_NYQUIST:.2g}")
         low = float(f"{min(validator.band[0], high / 10):.2g}")
-        if least > _MOSTLY * error:
-            yield Advice(
-                f"No discrete model has the system's phase at the Nyquist frequency, {top:.4g} rad/s, so "
-                f"the error there is at least {100 * least / validator.system_peak:.3g} % of the peak. "
-                "Set a band that ends lower, which also makes the model better inside it.",
-                Remedy(f"Set the band to {low:g} to {high:g} rad/s", {"band": (low, high)}),
-            )
+        yield Advice(
+            f"No discrete model has the system's phase at the Nyquist frequency, {top:.4g} rad/s, which "
+            f"makes an error of {100 * share:.3g} % there. A band that ends lower gives a better model.",
+            Remedy(f"Set the band to {low:g} to {high:g} rad/s", {"band": (low, high)}),
+        )

@@ -18,7 +18,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.systems import grid, plane
-from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.modal import Modal
@@ -27,6 +27,7 @@ from lsmm_gui.systems.model import System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.measured import MeasuredReference
+from lsmm_gui.systems.reference.zeros import system_zeros
 
 _DEAD = 30  # A pole that decays or grows by e to this power in one sample is beyond any discrete model.
 _SLOWEST = 1e-11  # Of the sample rate. In z, a slower pole keeps fewer than five digits.
@@ -58,6 +59,15 @@ def continuous_of(reference: Reference) -> Reference:
 def modes_in_z(modes: Modes, sample_time: float | None) -> Modes:
     """A continuous system's modes, with their poles as `Settings.poles` takes them at this sample time."""
     return replace(modes, poles=_poles_in_z(modes.poles, sample_time)) if sample_time else modes
+
+
+def zeros_of(reference: Reference, channel: Channel, progress: Progress) -> Array:
+    """The system's, in the plane of the reference. Those beyond the Nyquist frequency have no place in z."""
+    own = continuous_of(reference)
+    zeros, step = system_zeros(own, channel, progress), reference.sample_time
+    if own is reference:
+        return zeros
+    return np.exp(zeros[(np.abs(zeros.imag) * step < np.pi) & (np.abs(zeros.real) * step < _DEAD)] * step)
 
 
 def _poles_in_z(poles: Array, sample_time: float) -> Array:

@@ -22,10 +22,9 @@ from lsmm_gui.files.writers.mat import (
     family_variable,
     mat_variables,
     model_variables,
-    section_variables,
 )
 from lsmm_gui.files.writers.script import script_text
-from lsmm_gui.files.writers.sections import LEFT_OUT
+from lsmm_gui.files.writers.sections import section_variables
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.model import System
@@ -212,11 +211,11 @@ def _write_mat(variables: dict[str, Any], path: PathLike) -> None:
 def _write_npz(result: Result, path: Path, warn: Warn) -> None:
     about = {"poles": result.poles, "source": plain_line(result.model.name), "format_version": FORMAT_VERSION}
     variables: dict[str, Any] = model_variables(result.model) | description(result.model) | about
-    variables |= section_variables(result)
-    if "sos" in variables and not variables["sos"].size:
-        warn(LEFT_OUT)
+    sections, remarks = section_variables(result)
+    for remark in remarks:
+        warn(remark)
     with atomic_write(path) as file:
-        np.savez(file, **variables)
+        np.savez(file, **variables | sections)
 
 
 def _write_matrix_market(result: Result, path: Path) -> list[Path]:

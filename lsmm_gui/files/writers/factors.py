@@ -28,7 +28,7 @@ def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
         if not forms:
             return {}
         num, den = forms["gain"] * np.atleast_1d(np.poly(forms["zeros"])).real, np.poly(result.poles).real
-        accurate = np.isfinite(den).all() and agrees(np.polyval(num, s) / np.polyval(den, s), response)
+        accurate = np.isfinite(den).all() and _agrees(np.polyval(num, s) / np.polyval(den, s), response)
     if accurate and (is_stable(np.roots(den), model.sample_time) or not result.stable):
         forms |= {"num": num, "den": den}
     return forms
@@ -46,10 +46,16 @@ def _factored(roots: Array, poles: Array, s: Array, response: Array) -> dict[str
     logarithm = np.log(s[:, None] - roots).sum(axis=1) - np.log(s[:, None] - poles).sum(axis=1)
     typical = np.argsort(np.abs(response))[len(response) * 3 // 4]
     gain = np.exp(np.log(response[typical]) - logarithm[typical]).real
-    accurate = agrees(np.exp(np.log(gain + 0j) + logarithm), response)
+    accurate = _agrees(np.exp(np.log(gain + 0j) + logarithm), response)
     return {"zeros": roots, "gain": np.array(gain)} if accurate else {}
 
 
-def agrees(values: Array, response: Array) -> bool:
+def _agrees(values: Array, response: Array) -> bool:
+    return mismatch(values, response) <= ACCURACY
+
+
+def mismatch(values: Array, response: Array) -> float:
+    """The largest relative error, which is infinite if `values` has overflowed."""
     size = np.abs(response)
-    return bool(np.all(np.abs(values - response) <= ACCURACY * np.maximum(size, FLOOR * size.max())))
+    error = np.max(np.abs(values - response) / (np.maximum(size, FLOOR * size.max()) if size.any() else 1))
+    return float(error) if np.isfinite(error) else np.inf

@@ -9,7 +9,7 @@ import numpy as np
 from lsmm_gui import __version__
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.files.writers.factors import transfer_forms
-from lsmm_gui.files.writers.sections import LEFT_OUT, has_sections, second_order_sections
+from lsmm_gui.files.writers.sections import section_variables
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace, dense, is_sparse
@@ -62,13 +62,8 @@ def mat_variables(result: Result) -> dict[str, Any]:
         name: _column([*map(_text, value)], object) if value.dtype.kind == "U" and value.ndim else value
         for name, value in description(result.model).items()
     }
-    sections = section_variables(result)
-    inaccurate = [LEFT_OUT for rows in sections.values() if not rows.size]
-    return {**model_variables(result.model), **sections, **described, "lsmm": _details(result, inaccurate)}
-
-
-def section_variables(result: Result) -> dict[str, Array]:
-    return {"sos": second_order_sections(result)} if has_sections(result.model) else {}
+    sections, remarks = section_variables(result)
+    return {**model_variables(result.model), **sections, **described, "lsmm": _details(result, remarks)}
 
 
 def family_variable(results: Sequence[Result]) -> Array:

@@ -2,43 +2,55 @@
 
 import numpy as np
 
-from lsmm_gui.files.writers.factors import agrees, undelayed_response
+from lsmm_gui.files.writers.factors import ACCURACY, mismatch, undelayed_response
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.plane import with_conjugates
 
-MAX_ORDER = 500
-LEFT_OUT = "The second-order sections, sos, are left out, since they would be inaccurate. Use A, B, C and D."
+_HIGHEST_ORDER = 500
+_USABLE = 1e-3  # Sections with a larger relative error are left out.
 _REMOTE = (1e12, 1e8, 1e4)  # Rounding turns zeros at infinity into remote ones. Each bound is tried in turn.
 
 
-def has_sections(model: StateSpace) -> bool:
-    return bool(model.sample_time) and model.shape == (1, 1)
+def section_variables(result: Result) -> tuple[dict[str, Array], list[str]]:
+    """`sos` for one channel in discrete time, and a sentence if rounding has spoilt it.
 
-
-def second_order_sections(result: Result) -> Array:
-    """Rows [b0, b1, b2, 1, a1, a2] in powers of 1/z, with the gain in the first and without the delays.
-
-    There are no rows if the sections would not reproduce the response.
+    Its rows are [b0, b1, b2, 1, a1, a2] in powers of 1/z, with the gain in the first and without the delays.
     """
+    if not result.model.sample_time or result.model.shape != (1, 1):
+        return {}, []
+    error, sections = np.inf, np.zeros((0, 6))
+    for farthest in _REMOTE if result.order <= _HIGHEST_ORDER else ():
+        error, sections = min((error, sections), _factorise(result, farthest), key=lambda found: found[0])
+        if error <= ACCURACY:
+            return {"sos": sections}, []
+    if error <= _USABLE:
+        return {"sos": sections}, [f"The second-order sections, sos, are accurate only to {error:.1g}."]
+    return {"sos": sections[:0]}, [
+        "The second-order sections, sos, are left empty, since they would be inaccurate. Use A, B, C and D."
+    ]
+
+
+def _factorise(result: Result, farthest: float) -> tuple[float, Array]:
+    """The relative error of the sections, and the sections."""
     from lsmm_gui.systems.dense.zeros import channel_zeros
 
-    part = result.fit.part
-    z, response = undelayed_response(result, (0, 0))
+    part, (z, response) = result.fit.part, undelayed_response(result, (0, 0))
     # Shifted by 1, the zeros of a quickly sampled model keep their digits.
     shifted = part._replace(F=part.F - np.eye(part.states))
-    for farthest in _REMOTE if part.states <= MAX_ORDER else ():
-        zeros = 1 + channel_zeros(shifted, result.model.D, (0, 0), farthest / (abs(shifted.F).max() or 1))
-        sections = _pair_up(with_conjugates(zeros[zeros.imag >= 0]), result.poles)
-        with np.errstate(all="ignore"):  # High orders overflow, and then fail the check.
-            powers = z[:, None] ** np.arange(0, -3, -1)
-            values = np.prod(powers @ sections[:, :3].T / (powers @ sections[:, 3:].T), axis=1)
-            gain = np.median((response / values).real[np.abs(response) >= np.median(np.abs(response))])
-            if agrees(gain * values, response):
-                sections[0, :3] *= gain
-                return sections
-    return np.zeros((0, 6))
+    zeros = 1 + channel_zeros(shifted, result.model.D, (0, 0), farthest / (abs(shifted.F).max() or 1))
+    sections = _pair_up(with_conjugates(zeros[zeros.imag >= 0]), result.poles)
+    with np.errstate(all="ignore"):  # High orders overflow, and then get an infinite error.
+        values = np.prod(_evaluate(sections[:, :3], z) / _evaluate(sections[:, 3:], z), axis=1)
+        gain = np.median((response / values).real[np.abs(response) >= np.median(np.abs(response))])
+        sections[0, :3] *= gain
+        return mismatch(gain * values, response), sections
+
+
+def _evaluate(rows: Array, z: Array) -> Array:
+    """Each row's quadratic in z, expanded around 1, where its terms would otherwise cancel."""
+    (a, b, c), step = rows.T, z[:, None] - 1
+    return (a * step + (2 * a + b)) * step + ((a + b) + c)
 
 
 def _pair_up(zeros: Array, poles: Array) -> Array:

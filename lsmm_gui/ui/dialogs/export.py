@@ -10,7 +10,7 @@ from lsmm_gui.ui.state.display import Display, number
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label
 from lsmm_gui.ui.widgets.sampling import SamplingForm
 
-PRECISIONS = {"double": "Double (double)", "single": "Single (float)"}
+PRECISIONS = {"double": "Double", "single": "Single (float)"}
 _WIDTH = 400
 _RUN_AT_A_RATE = (".c", ".fmu")
 _ABOUT = {
