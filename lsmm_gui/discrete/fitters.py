@@ -69,7 +69,8 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
     except LsmmError:
         if setup.settings.order <= limits.MAX_SEARCH_ORDER:
             raise
-        best = _as_fallback(_convert(others, setup, start)[0])
+        note = f"A fit in z goes up to order {limits.MAX_SEARCH_ORDER}, so this is Tustin's model."
+        best = _with_note(_convert(others, setup, start)[0], note)
     else:
         # A fitter with a measure of its own has no way to weigh a rival by it.
         if not setup.draft and best.error is None and (rival := _tustin_rival(others, setup)):
@@ -90,7 +91,7 @@ def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: 
     """The best fit that is no worse than Tustin's model, or else that model."""
     if setup.settings.strategy == "optimal" and rival.fit.poles and not _is_no_worse(setup, best, rival):
         best = _fit(others, setup, rival.fit.poles)
-    fallback = _as_fallback(rival)
+    fallback = _with_note(rival, "No fit in z was found that beats Tustin's method, so this is its model.")
     best = best if _is_no_worse(setup, best, rival) else fallback
     if not (setup.by_peak and _is_judged_in_band(setup) and _nyquist_floor(setup, best.fit)):
         return best
@@ -164,9 +165,8 @@ def _tustin_rival(others: Sequence[Method], setup: Setup) -> Candidate | None:
     return None
 
 
-def _as_fallback(rival: Candidate) -> Candidate:
-    note = "No fit in z was found that beats Tustin's method, so this is Tustin's model."
-    return replace(rival, notes=(*rival.notes, note))
+def _with_note(candidate: Candidate, note: str) -> Candidate:
+    return replace(candidate, notes=(*candidate.notes, note))
 
 
 def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate, slack: float = 1.0) -> bool:

@@ -19,6 +19,7 @@ from lsmm_gui.study.saved import Origin
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
+from lsmm_gui.ui.dialogs.export import SamplingDialog
 from lsmm_gui.ui.dialogs.messages import Role, ask, complain, file_to_write
 from lsmm_gui.ui.plots.plot import PICTURE_FORMATS, Plot
 from lsmm_gui.ui.state.display import Display
@@ -46,6 +47,9 @@ class Exporter(QObject):
         super().__init__(window)
         self._window, self._engine, self._display = window, engine, display
         self._preferences, self._suggestion = preferences, suggestion
+
+    def discretise(self) -> None:
+        SamplingDialog(self._window, self._engine, self._display).open()
 
     def model(self) -> None:
         from lsmm_gui.files.export import model_formats
