@@ -13,7 +13,7 @@ from lsmm_gui.systems import plane, simulation
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.modal import Modal
-from lsmm_gui.systems.model import Measured, select
+from lsmm_gui.systems.model import Measured, System, select
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.structure_reference import StructureReference
 from lsmm_gui.systems.simulation import Drive
@@ -51,7 +51,7 @@ def simulate(
         raise LsmmError(f"The response {kind!r} is unknown. Choose from {', '.join(get_args(Kind))}.")
     if duration is not None and not 0 < duration < 1e100:
         raise LsmmError("The duration must be a positive number of seconds.", "duration")
-    model, sample_time = select(result.model, channel), reference.sample_time
+    model, sample_time = select(result.model, channel), result.model.sample_time
     remarks: tuple[str, ...] = ()
     if duration is None:
         duration = settled = _natural_duration(reference, result, channel, kind == "generator")
@@ -68,12 +68,22 @@ def simulate(
     if kind == "generator":
         drive, transient = _generator(result, channel, drive)
     with np.errstate(all="ignore"):  # An unstable response may overflow.
-        full, notes = _full_response(reference, channel, drive, progress)
+        full, notes = _full_response(
+            reference, channel, replace(drive, sample_time=reference.sample_time), progress
+        )
+        if full is not None and sample_time != reference.sample_time:
+            full = _beside_discrete(full, drive, select(reference.system, channel), model)
         reduced = simulation.by_exponential(model.A, model.B, model.C, drive) + model.D.item() * drive.signal(
             time
         )
     transient = replace(transient, full=full, reduced=reduced, notes=transient.notes + notes + remarks)
     return _delayed(transient, float(model.delays.total().item()))
+
+
+def _beside_discrete(full: Array, drive: Drive, system: System, model: System) -> Array:
+    """A continuous system's response, for a pulse of one sample, and late by what the model's delay lacks."""
+    lag = (system.delays.total() - model.delays.total()).item()
+    return np.interp(drive.time - lag, drive.time, full, left=0) * (drive.sample_time if drive.impulse else 1)
 
 
 def _full_response(
@@ -136,20 +146,20 @@ def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, T
 
 def _natural_duration(reference: Reference, result: Result, channel: Channel, settle: bool) -> float:
     """Until the prominent modes have died away or, unless they must `settle`, swung forty times."""
-    modes = Modal.from_matrices(*result.fit.part).select(channel)
-    if reference.has_residues:
+    modes, sample_time = Modal.from_matrices(*result.fit.part).select(channel), result.model.sample_time
+    if reference.has_residues and reference.sample_time == sample_time:
         modes += reference.modes.select(channel)
-    poles = spectrum.features(modes.poles, reference.sample_time)
-    shares = spectrum.heights(modes, reference.sample_time) * (1 if settle else -poles.real / np.abs(poles))
+    poles = spectrum.features(modes.poles, sample_time)
+    shares = spectrum.heights(modes, sample_time) * (1 if settle else -poles.real / np.abs(poles))
     prominent = shares >= (0.01 if settle else _PROMINENT) * np.nanmax(shares)
     seconds = (8 if settle else 6) / -poles.real
     if not settle:
         seconds = np.minimum(seconds, _READABLE_SWINGS * 2 * np.pi / np.abs(poles))
-    growth = plane.to_s(modes.poles, reference.sample_time).real.max()
+    growth = plane.to_s(modes.poles, sample_time).real.max()
     longest = min(
         seconds[prominent].max(initial=0), 5 / growth if growth > 1e-9 * np.abs(poles).max() else np.inf
     )
-    return max(float(longest), 20 * reference.sample_time) or 1.0
+    return max(float(longest), 20 * sample_time) or 1.0
 
 
 def _delayed(transient: Transient, delay: float) -> Transient:

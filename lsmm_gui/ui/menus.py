@@ -157,6 +157,7 @@ class Menus:
         menu.addSeparator()
         self._tools.addSeparator()
         add("P&in result", lambda: self._workspace().pin(), "Ctrl+P", tool="Pin result")
+        add("&Discretise…", exporter.discretise, serves=lambda: not document.system.sample_time)
         add("&Cancel computation", self._commands.cancel, "Ctrl+.", always=True)
         menu.addSeparator()
         add("Copy as &Python", partial(exporter.copy_code, python=True))

@@ -202,7 +202,7 @@ def test_the_suggested_name_is_one_that_matlab_can_run(user, write_model, monkey
     suggested = []
     monkeypatch.setattr(exporting, "file_to_write", lambda _, title, stem, formats: suggested.append(stem))
     user.open(write_model("2nd-stage.mat"))
-    user.menu("Export reduced model")
+    user.menu("Export reduced model", None)
     assert re.fullmatch(r"[a-z]\w*2nd_stage_reduced", Path(suggested[0]).name)
 
 

@@ -10,6 +10,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QMessageBox
 
 from lsmm_gui.ui.background.worker import WORK, Lane
+from lsmm_gui.ui.dialogs.export import ExportDialog
 
 Key, LEFT, CTRL = Qt.Key, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.ControlModifier
 
@@ -180,6 +181,8 @@ class User:
             if item.text().replace("&", "").startswith(text)
         )
         item.trigger()
+        if answers and isinstance(dialog := QApplication.activeModalWidget(), ExportDialog):
+            press(dialog, "Export…")
 
     def open(self, source):
         self.window.opener.open(str(source))

@@ -14,10 +14,11 @@ from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row
 from lsmm_gui.ui.widgets.form import Form
+from lsmm_gui.ui.widgets.sampling import SamplingForm
 from lsmm_gui.ui.widgets.sections import Sections
 from lsmm_gui.ui.widgets.view import View
 
-SECTIONS: tuple[type[View], ...] = ()
+SECTIONS: tuple[type[View], ...] = (SamplingForm,)
 """Further parts of the panel, each of which appears while it `serves`."""
 
 
@@ -97,7 +98,7 @@ class GoalPanel(Form):
         for box, ticked, serves in (
             (self.passive, bool(settings.passive), has_ports or bool(settings.passive)),
             (self.match_dc, settings.match_dc, True),
-            (self.feedthrough, settings.feedthrough == "fit", True),
+            (self.feedthrough, settings.feedthrough == "fit", settings.effective_method != "fit"),
             (self.scale, settings.scale_channels, max(channels.shape) > 1),
             (self.limit_outside, settings.limit_outside, isinstance(system, Measured) or bool(settings.band)),
         ):

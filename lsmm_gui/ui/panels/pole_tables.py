@@ -39,13 +39,11 @@ class Page(View):
         self.notice.say((self.entry.problem if self.entry else "") or self.table.problem)
 
     def frequency(self, pole: complex) -> str:
-        return self.display.frequency_entry(
-            float(abs(to_s(np.array(pole), self.document.system.sample_time))), 3
-        )
+        return self.display.frequency_entry(float(abs(to_s(np.array(pole), self.document.sample_time))), 3)
 
     def pair(self, pole: complex) -> str:
         """Both conjugates, in little room. Discrete poles crowd near 1, and need more digits there."""
-        real, imaginary = (6, 3) if self.document.system.sample_time else (3, 5)
+        real, imaginary = (6, 3) if self.document.sample_time else (3, 5)
         return (
             f"{number(pole.real, real)} ± {number(pole.imag, imaginary)}j"
             if pole.imag

@@ -47,7 +47,7 @@ class Framing:
         if self._just_opened:
             return self._plot.document.study.view.zoom
         low, high = self._in_view(self._plot.axis)
-        high = min(high, nyquist(self._plot.document.system.sample_time))
+        high = min(high, nyquist(self._plot.document.sample_time))
         return (low, high) if self._canvas.zoomed and low < high else None
 
     @property

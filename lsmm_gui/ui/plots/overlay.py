@@ -40,7 +40,7 @@ class Overlay:
         return float(self.canvas.box.viewPixelSize()[0])
 
     def frequency_at(self, x: float) -> float:
-        return min(self.plot.axis.rounded(x, self.pixel), nyquist(self.document.system.sample_time))
+        return min(self.plot.axis.rounded(x, self.pixel), nyquist(self.document.sample_time))
 
     def draw(self) -> None:
         raise NotImplementedError

@@ -86,7 +86,7 @@ class PoleMap(Plot):
         self.figures.setText(self._figures())
 
     def _in_plane(self, values: Array) -> Array:
-        return to_s(values, self.document.system.sample_time)
+        return to_s(values, self.document.sample_time)
 
     def _place(self, s: Array) -> tuple[Array, Array]:
         return self.real_axis.forward(s.real), self.imaginary_axis.forward(s.imag / self.display.unit)
@@ -104,7 +104,7 @@ class PoleMap(Plot):
                 np.r_[poles, zeros[np.abs(zeros) <= 3 * np.abs(poles).max(initial=0)], points, 0]
             )
             self.canvas.frame(0, span([x, np.array([0.4])], 2), span([y, -y], 2))
-        (plot,), discrete = self.canvas.plots, self.document.system.sample_time
+        (plot,), discrete = self.canvas.plots, self.document.sample_time
         plot.getAxis("bottom").name(f"Real part{' of log(z)/Ts' if discrete else ''} (1/s)", self.real_axis)
         plot.getAxis("left").name(f"Imaginary part ({self.display.unit_name})", self.imaginary_axis)
 
@@ -150,7 +150,7 @@ class PoleMap(Plot):
         """A real pole stays real and a pair stays a pair, so that the order does not change."""
         if not len(self._model_poles):
             return
-        row, s, step = index % len(self._model_poles), self._value_at(x, y), self.document.system.sample_time
+        row, s, step = index % len(self._model_poles), self._value_at(x, y), self.document.sample_time
         old, frequency = self._model_poles[row], min(abs(s.imag), 0.999 * nyquist(step))
         if old.imag and not frequency:
             return

@@ -52,6 +52,11 @@ class Document(QObject):
         return self._channels[1]
 
     @property
+    def sample_time(self) -> float:
+        """Of the reduced model, and so of the plane in which poles are given; 0 for continuous time."""
+        return self.settings.discretise or self.system.sample_time
+
+    @property
     def modified(self) -> bool:
         return self.is_open and self.study != self._saved
 

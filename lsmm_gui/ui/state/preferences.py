@@ -30,6 +30,9 @@ class Preferences:
     recent: list[str] = field(default_factory=list)
     folder: str = ""
     """Where the file dialogs start."""
+    export_format: str = ""
+    """The suffix that was last chosen in the Export dialog."""
+    precision: str = "double"
     geometry: str = ""
     layout: str = ""
     """Like `geometry`, Qt's own record in Base64."""
