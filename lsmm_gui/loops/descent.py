@@ -1,0 +1,285 @@
+"""Lowering the p-norm of the closed loop's error, by damped Gauss–Newton steps that keep the loop stable.
+
+A step changes the model's coprime factors, not its poles. With X = M⁻¹N, it adds [H(zI − F)⁻¹, I]·Θ to
+[−M, N], for a real matrix Θ. The closed loop is then a ratio of two functions that are linear in Θ, as in
+Sanathanan and Koerner's iteration, so long steps stay accurate and real poles can join into pairs.
+
+To first order the closed loop changes by L·δX·R, so each step is least squares moment matching with a
+weight on each side. The damping also weighs W, the relative change of the loop's characteristic matrix. While
+‖W‖ < 1, no closed-loop pole can cross the axis.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lsmm_gui.loops.goal import Anchors, Rows
+from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.loops.wiring import determinant, inverse
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.optimise import levenberg_marquardt as lm
+from lsmm_gui.reduction.optimise.schatten import Norm
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense import triangular
+
+_STIFFNESS = 1.0  # The squared length of a step with W = 1, where one that removes the whole error has 1.
+_FIRST_DAMPING = 1 / 30  # Times the power: the higher it is, the sooner a step lifts another row to the top.
+_DAMPING_STEP, _LEAST_DAMPING, _MOST_DAMPING = 4, 1e-7, 1e6
+_LARGEST_TURN = 1.3  # Radians by which one step may turn the characteristic function at any row.
+_POINTLESS = 0.05  # A step that promises less than this part of the tolerance is not tried.
+_CHUNK = 2**19  # Entries of the Jacobian that are held at once.
+_PIN_STEPS = 8
+
+
+class Factors(NamedTuple):
+    """Some of the unknowns, Θ, change the model by left·Θ·right. Both are [row, ·, ·]."""
+
+    left: Array
+    right: Array
+
+
+class Iterate:
+    """A model, and its errors at the rows."""
+
+    def __init__(self, model: ModalModel, rows: Rows, anchors: Anchors | None, power: float) -> None:
+        self.model, self.rows, self.anchors = model, rows, anchors
+        values = model.response(rows.z)
+        difference = np.eye(values.shape[1]) - values @ rows.P22
+        self.determinant, self.sensitivity = determinant(difference), inverse(difference)
+        self.change = self.sensitivity @ (values - rows.subject) @ rows.right
+        errors = rows.base + rows.P12 @ self.change
+        self.misses = np.zeros(0, complex)
+        if anchors is not None:
+            self.misses = (anchors.scale[:, None, None] * anchors.errors(model)).ravel()
+        self.value = np.inf
+        if np.isfinite(errors).all() and errors.any():
+            self.norm = Norm(errors, np.zeros(len(errors), bool), power)
+            self.value = float(np.hypot(self.norm.value, np.linalg.norm(self.misses)))
+
+    @property
+    def peak(self) -> float:
+        return float(np.hypot(self.norm.peak, np.linalg.norm(self.misses)))
+
+    def turn_from(self, other: Iterate) -> float:
+        """The largest phase of this loop's characteristic function over that of `other`."""
+        z = self.rows.z[:, None]
+        poles = np.prod((z - self.model.free_poles) / (z - other.model.free_poles), axis=1)
+        return float(np.abs(np.angle(poles * self.determinant / other.determinant)).max())
+
+
+class Linearisation:
+    """The errors around an iterate, in the unknowns that may change."""
+
+    def __init__(self, point: Iterate, keeps_constant: bool) -> None:
+        self.point, model, rows = point, point.model, point.rows
+        own = _factors(model, rows.z, np.zeros(len(rows.z), int))
+        feedback = rows.P22 @ point.sensitivity
+        left, right = rows.P12 @ point.sensitivity, rows.right + rows.P22 @ point.change
+        self._closed = [Factors(left @ x.left, x.right @ right) for x in own]
+        characteristic = [Factors(x.left, x.right @ feedback) for x in own]
+        outputs = len(model.D)
+        characteristic[0].right[:, :outputs] += np.eye(outputs)
+        self._shapes = [(x.left.shape[2], x.right.shape[1]) for x in own]
+        masks = [np.ones(shape, bool) for shape in self._shapes]
+        masks[0][-outputs:, outputs:] = not keeps_constant
+        self._free = np.concatenate([mask.ravel() for mask in masks])
+        metric = _gram(self._closed) + _STIFFNESS * point.value**2 * _gram(characteristic)
+        self.metric = metric[self._free][:, self._free] / len(rows.z)
+        self.by_anchors = np.zeros((0, len(self.metric)), complex)
+        if (anchors := point.anchors) is not None:
+            self.by_anchors = _anchor_jacobian(model, anchors)[:, self._free]
+
+    def normal_equations(self) -> tuple[Array, Array]:
+        """The Hessian and the gradient of half the squared value."""
+        norm, pulls = self.point.norm, self.point.norm.gradient().conj()
+        slope = np.concatenate(
+            [
+                np.tensordot(x.left, pulls @ x.right.swapaxes(1, 2), ((0, 1), (0, 1))).real.ravel()
+                for x in self._closed
+            ]
+        )
+        hessian = -(norm.power - 2) * np.outer(slope, slope)
+        for terms in self._curvature():
+            hessian += terms.T @ terms
+        hessian, gradient = hessian[self._free][:, self._free], norm.value * slope[self._free]
+        if self.by_anchors.size:
+            adjoint = self.by_anchors.conj().T
+            return hessian + (adjoint @ self.by_anchors).real, gradient + (adjoint @ self.point.misses).real
+        return hessian, gradient
+
+    def _curvature(self) -> Iterator[Array]:
+        left, right = self._closed[0]
+        outputs, inputs = left.shape[1], right.shape[2]
+        for rows, matrices, counts in self.point.norm.curvature(
+            1 + _CHUNK // (outputs * inputs * len(self._free))
+        ):
+            at, terms = rows[counts.nonzero()[0]], matrices[counts].conj().reshape(-1, outputs, inputs)
+            parts = []
+            for x in self._closed:
+                lefts, turned = x.left[at].swapaxes(1, 2), terms @ x.right[at].swapaxes(1, 2)
+                product = np.concatenate([lefts.real, -lefts.imag], axis=2) @ np.concatenate(
+                    [turned.real, turned.imag], axis=1
+                )
+                parts.append(product.reshape(len(at), -1))
+            yield np.hstack(parts)
+
+    def moved(self, step: Array) -> ModalModel:
+        """Raises `LinAlgError` if the step leaves no model."""
+        model, whole = self.point.model, np.zeros(len(self._free))
+        whole[self._free] = step
+        ends = np.cumsum([rows * columns for rows, columns in self._shapes])
+        first, *others = (
+            x.reshape(shape) for x, shape in zip(np.split(whole, ends), self._shapes, strict=False)
+        )
+        (A, B, C), outputs = model.free_part, len(model.D)
+        states, constant = first[: len(A)], first[len(A) :]
+        output = np.linalg.solve(
+            np.eye(outputs) - constant[:, :outputs], np.hstack([C, constant[:, outputs:]])
+        )
+        top = np.hstack([A, B + states[:, outputs:]]) + states[:, :outputs] @ output
+        if others:
+            _, G, H = model.locked
+            model = replace(
+                model, locked=model.locked._replace(G=G + others[0], H=H + others[1] if outputs > 1 else H)
+            )
+        return model.with_matrices(
+            top[:, : len(A)], top[:, len(A) :], output[:, : len(A)], model.D + output[:, len(A) :]
+        )
+
+
+def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
+    """Their moments: for the free part with the constant, for the locked part's G, and for its H."""
+    (outputs, inputs), plain = model.D.shape, (orders == 0)[:, None, None] + 0j
+    seen, ones = (
+        model.free_outputs(z, orders if orders.any() else None),
+        (plain * np.eye(outputs), plain * np.eye(inputs)),
+    )
+    factors = [
+        Factors(
+            np.concatenate([seen, ones[0]], axis=2),
+            np.concatenate([seen @ model.free_part.G, ones[1]], axis=1),
+        )
+    ]
+    if model.locked.states:
+        F, G, _ = model.locked.transposed()
+        factors.append(Factors(triangular.state_moments(F, G, z, orders)[::-1].transpose(2, 1, 0), ones[1]))
+        if outputs > 1:
+            reached = triangular.state_moments(model.locked.F, model.locked.G, z, orders)
+            factors.append(Factors(ones[0], reached.transpose(2, 0, 1)))
+    return factors
+
+
+def _gram(factors: list[Factors]) -> Array:
+    """Re(JᴴJ), from the Kronecker products of which J consists."""
+
+    def block(x: Factors, y: Factors) -> Array:
+        lefts, rights = x.left.conj().swapaxes(1, 2) @ y.left, x.right.conj() @ y.right.swapaxes(1, 2)
+        flat = [
+            np.concatenate([part.real, sign * part.imag]).reshape(2 * len(part), -1)
+            for part, sign in ((lefts, 1), (rights, -1))
+        ]
+        product = (flat[0].T @ flat[1]).reshape(*lefts.shape[1:], *rights.shape[1:])
+        return product.swapaxes(1, 2).reshape(lefts.shape[1] * rights.shape[1], -1)
+
+    return (
+        np.block([[block(x, y) for y in factors] for x in factors])
+        if len(factors) > 1
+        else block(*factors * 2)
+    )
+
+
+def _anchor_jacobian(model: ModalModel, anchors: Anchors) -> Array:
+    """By Leibniz's rule, the moment k of a product is the sum of the products of the moments j and k − j."""
+    orders, parts = anchors.orders, []
+    for x in _factors(model, anchors.z, orders):
+        total = np.zeros((*anchors.values.shape, x.left.shape[2], x.right.shape[1]), complex)
+        for j in range(orders.max() + 1):
+            at = np.flatnonzero(orders >= j)
+            total[at] += np.einsum("roa,rbi->roiab", x.left[at - orders[at] + j], x.right[at - j])
+        parts.append((total * anchors.scale[:, None, None, None, None]).reshape(anchors.values.size, -1))
+    return np.hstack(parts)
+
+
+def _solve(matrix: Array, right_side: Array) -> Array | None:
+    """None unless the matrix is positive definite. Unknowns without any effect stay at 0."""
+    diagonal = matrix.diagonal()
+    scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
+    step = lm.damped_step(matrix * scale * scale[:, None], (right_side.T * scale).T, lm.GRAM_ROUNDING * 10)
+    return None if step is None else (step.T * scale).T
+
+
+def descend(
+    point: Iterate,
+    keeps_constant: bool,
+    admits: Callable[[ModalModel], bool],
+    tolerance: float,
+    steps: int,
+    progress: Progress,
+) -> list[Iterate]:
+    """Return the iterate after each step. Stop when a step gains less than `tolerance` of the value."""
+    path: list[Iterate] = []
+    if not np.isfinite(point.value):
+        return path
+    power = point.norm.power
+    damping = max(0.3, power * _FIRST_DAMPING)
+    for _ in range(steps):
+        progress.check()
+        local = Linearisation(point, keeps_constant)
+        hessian, gradient = local.normal_equations()
+        while True:
+            if damping > _MOST_DAMPING:
+                return path
+            if (step := _solve(hessian + damping * local.metric, -gradient)) is not None:
+                promised = -step @ (gradient + hessian @ step / 2) / point.value**2
+                if not promised > _POINTLESS * tolerance:
+                    return path
+                if (trial := _try_step(local, step, power)) is not None and admits(trial.model):
+                    break
+            damping *= _DAMPING_STEP
+        gained = (1 - (trial.value / point.value) ** 2) / 2
+        held_back = (
+            gained > lm.GOOD * promised
+            and damping * (step @ local.metric @ step) > (1 - lm.GOOD) * promised * point.value**2
+        )
+        point = trial
+        path.append(point)
+        if gained < tolerance and not held_back:
+            return path
+        damping = max(lm.next_damping(damping, gained / promised, _DAMPING_STEP), _LEAST_DAMPING)
+    return path
+
+
+def _try_step(local: Linearisation, step: Array, power: float) -> Iterate | None:
+    point = local.point
+    try:
+        trial = Iterate(local.moved(step), point.rows, point.anchors, power)
+    except np.linalg.LinAlgError:
+        return None
+    return trial if trial.value < point.value and trial.turn_from(point) < _LARGEST_TURN else None
+
+
+def meet_pins(point: Iterate, keeps_constant: bool) -> ModalModel:
+    """Remove what is left of the errors at the pinned anchors, by Newton's method with the shortest steps."""
+    assert point.anchors is not None
+    pinned = np.repeat(point.anchors.pinned, point.model.D.size)
+    for _ in range(_PIN_STEPS):
+        local = Linearisation(point, keeps_constant)
+        jacobian, misses = local.by_anchors[pinned], point.misses[pinned]
+        jacobian, misses = np.vstack([jacobian.real, jacobian.imag]), np.r_[misses.real, misses.imag]
+        if (directions := _solve(local.metric + jacobian.T @ jacobian, jacobian.T)) is None:
+            break
+        try:
+            step = directions @ np.linalg.lstsq(jacobian @ directions, -misses, rcond=None)[0]
+            trial = Iterate(local.moved(step), point.rows, point.anchors, point.norm.power)
+        except np.linalg.LinAlgError:
+            break
+        if not (
+            np.isfinite(trial.value) and np.linalg.norm(trial.misses[pinned]) < np.linalg.norm(misses) / 2
+        ):
+            break
+        point = trial
+    return point.model

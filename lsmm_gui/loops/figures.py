@@ -1,0 +1,101 @@
+"""What is reported of a loop."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from lsmm_gui.systems.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class LoopCurves:
+    """One loop along the frequency axis."""
+
+    omega: Array
+    open_loop: Array
+    """L, complex. Of several loops it is the one with the least disk margin, with the others closed."""
+    sensitivity: Array
+    """The largest singular value of S = (I + L)⁻¹ at the plant's outputs."""
+    complementary: Array
+    """That of I − S."""
+    closed: Array
+    """The closed loop, [frequency, output, input]."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LoopFigures:
+    """Of one loop. With several channels a margin is the least over the plant's inputs and outputs, with
+    one loop opened at a time. An unstable loop has infinite peaks and no margins."""
+
+    stable: bool | None
+    """Internally. None if neither the eigenvalues nor the Nyquist criterion can tell."""
+    judged_by: str
+    """`eigenvalues` or `Nyquist criterion`, or else why the stability is unknown."""
+    gamma: float
+    """The peak of the closed loop."""
+    peak_sensitivity: float
+    gain_margin: float | None = None
+    """The factor nearest to 1 that makes the loop unstable. It is below 1 if less gain does so first."""
+    phase_margin: float | None = None
+    """In degrees. Like `gain_margin`, it is infinite if no such change makes the loop unstable."""
+    disk_margin: float | None = None
+    """1/max|S − ½|: the loop bears any change of gain and phase by (2 + δ)/(2 − δ) with a smaller |δ|."""
+    crossover: float | None = None
+    """In rad/s: where |L| = 1 and the phase margin is taken."""
+    phase_crossover: float | None = None
+    """Where the gain margin is taken."""
+    poles: Array | None = field(default=None, repr=False)
+    """Of the closed loop; None if a half is very large, delayed or measured."""
+    curves: LoopCurves = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LoopResult(LoopFigures):
+    """The figures of the loop with the reduced model, beside those of the `full` one."""
+
+    full: LoopFigures
+    role: str
+    """`controller` or `plant`: the half that was reduced."""
+    generalised: bool
+    sample_time: float
+    error: float
+    """The peak of the difference between the two closed loops, in the band if one was chosen."""
+    error_frequency: float
+    error_fraction: float
+    """`error` with any weight, as a fraction of the closed loop. A tolerance bounds this."""
+    excess: float
+    """By how much γ, in the band and with any weight, exceeds the full loop's, as a fraction of that."""
+    confirmed: bool
+    """Whether direct solves on both halves bear out `error` and `gamma`."""
+    difference: Array = field(repr=False)
+    """The gain of the difference at `curves.omega`."""
+
+
+SIDE_BY_SIDE = {
+    "stable": "Stability",
+    "gain_margin": "Gain margin",
+    "phase_margin": "Phase margin",
+    "disk_margin": "Disk margin",
+    "crossover": "Crossover",
+    "peak_sensitivity": "Peak sensitivity",
+    "gamma": "Peak gain γ",
+}
+"""The fields of `LoopFigures` that are shown for the full and the reduced loop, with their labels."""
+
+
+def figure_text(name: str, figures: Mapping[str, Any]) -> str:
+    value = figures[name]
+    if name == "stable":
+        return {True: "stable", False: "unstable", None: "unknown"}[value]
+    if value is None or figures["stable"] is False:
+        return "–"
+    if math.isinf(value):
+        return "∞"
+    if name == "gain_margin":
+        return f"{20 * math.log10(value):+.1f} dB".replace("-", "−")
+    return {"phase_margin": "{:.1f}°", "crossover": "{:.4g} rad/s", "gamma": "{:.4g}"}.get(
+        name, "{:.3g}"
+    ).format(value)

@@ -1,0 +1,159 @@
+"""What a fit in a loop minimises, and the few frequencies on which it does so."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lsmm_gui.loops.loop import Loop, Trace, frequencies_for
+from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.loops.wiring import inverse
+from lsmm_gui.reduction.weighting import Weighting
+from lsmm_gui.systems import grid, plane
+from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.dense import triangular
+
+_ARC = 0.3  # Between two rows: the change of the error over its peak, plus that of the loop's logarithms.
+_MOST_ROWS, _POINTS_IN_BAND = 320, 40
+_TOPS = 30  # This many of the highest peaks of the error are always rows.
+_ROOM = 2.0  # Where it does not count, γ may grow to this many times the full loop's.
+_TINY = np.finfo(float).tiny
+
+
+@dataclass(frozen=True, eq=False)
+class Anchors:
+    """The user's points: moments of the subject, a point's orders in sequence, as in `Conditions`."""
+
+    z: Array
+    orders: Array
+    values: Array
+    scale: Array
+    """Turns an error of the moment into one of the closed loop."""
+    pinned: Array
+
+    def errors(self, model: ModalModel) -> Array:
+        constant = model.D * (self.orders == 0)[:, None, None]
+        return triangular.moments(*model.part, self.z, self.orders) + constant - self.values
+
+    def transposed(self) -> Anchors:
+        return replace(self, values=self.values.swapaxes(1, 2))
+
+
+@dataclass(frozen=True)
+class Goal:
+    by_performance: bool = False
+    """Lower the closed loop's own peak, γ, and not its difference from the full one."""
+    band: Band | None = None
+    weighting: Weighting = field(default_factory=Weighting)
+    keeps_constant: bool = False
+    anchors: Anchors | None = None
+
+    def resolving(self, loop: Loop) -> Loop:
+        """The loop on a grid that also has the ends of the band, and follows the weight."""
+        omega = [np.zeros(0)]
+        if self.band:
+            omega.append(np.geomspace(self.band[0] or self.band[1] / 100, self.band[1], _POINTS_IN_BAND))
+        if len(features := self.weighting.features):
+            omega.append(grid.finer_than(loop.survey.omega, frequencies_for(features, loop.sample_time)))
+        return loop.with_frequencies(np.concatenate(omega)) if len(omega) > 1 else loop
+
+    def weights(self, trace: Trace) -> Array:
+        """They are 0 outside the band, and where a half is not known."""
+        omega = trace.omega
+        counts = grid.within(omega, trace.loop.known) & grid.within(omega, self.band or (0, np.inf))
+        return counts * np.nan_to_num(self.weighting.gain(omega), posinf=0)
+
+
+class Score:
+    """How well the reduced loop in `trace` meets a goal. A lower `value` is better."""
+
+    def __init__(self, goal: Goal, model: ModalModel, trace: Trace) -> None:
+        self.goal, self.model, self.trace = goal, model, trace
+        self.errors = trace.closed if goal.by_performance else trace.error
+        self._gains, weights = np.nan_to_num(plane.gain(self.errors), nan=np.inf), goal.weights(trace)
+        self.peak = float(np.max(weights * np.minimum(self._gains, 1 / _TINY)))
+        # No weight may buy accuracy with an error elsewhere that is as large as the closed loop itself.
+        limit = trace.loop.peak * (_ROOM if goal.by_performance else 1)
+        self.weights = (
+            np.maximum(weights, self.peak / limit) if goal.band or goal.weighting else 1 + 0 * weights
+        )
+        self.value = float(np.max(self.weights * self._gains))
+        if (anchors := goal.anchors) is not None:
+            misses = anchors.scale[:, None, None] * anchors.errors(model)
+            self.value = float(np.hypot(self.value, np.linalg.norm(misses)))
+
+    @cached_property
+    def rows(self) -> Array:
+        """Positions in the trace that follow the error and the loop's phase, and little else."""
+        trace, omega = self.trace, self.trace.omega
+        errors = self.errors * (self.weights / (self.value + _TINY))[:, None, None]
+        poles = trace.half.features[:, None]
+        nearest = np.abs(1j * omega[1:] - poles).min(axis=0, initial=np.inf)
+        with np.errstate(all="ignore"):
+            turns = np.abs(np.log(trace.determinant[1:] / trace.determinant[:-1]))
+        change = np.linalg.norm(np.diff(errors, axis=0), axis=(1, 2)) / np.sqrt(min(errors.shape[1:]))
+        steps = np.maximum(
+            np.maximum(change, np.nan_to_num(turns, posinf=0) / 2), np.diff(omega) / nearest / 2
+        )
+        arc = np.r_[0, np.cumsum(np.maximum(steps, np.diff(np.log(omega)) / 3))]
+        chosen = np.searchsorted(arc, np.arange(0, arc[-1], max(_ARC, arc[-1] / _MOST_ROWS)))
+        tops = grid.local_maxima(self.weights * self._gains)[:_TOPS]
+        return np.unique(np.r_[chosen, tops, len(omega) - 1])
+
+    def worst_feature(self) -> tuple[float, float, Array]:
+        """The frequency and half-width of the error's highest peak, and its direction at the subject."""
+        trace = self.trace
+        sizes = self.weights * self._gains
+        top = int(np.argmax(sizes))
+        low = trace.omega[sizes < 0.7 * sizes[top]]
+        width = np.abs(low - trace.omega[top]).min(initial=trace.omega[top])
+        direction = trace.left[top].conj().T @ np.linalg.svd(self.errors[top])[0][:, 0]
+        return float(trace.omega[top]), float(width), direction
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """With the model's response X̂, the weighted error is base + P₁₂(I − X̂P₂₂)⁻¹(X̂ − subject)·right.
+
+    The subject's delays have been moved into the blocks.
+    """
+
+    z: Array
+    subject: Array
+    P12: Array
+    P22: Array
+    right: Array
+    base: Array | float
+
+    @staticmethod
+    def of(score: Score, chosen: Array, transposed: bool) -> Rows:
+        loop, samples = score.trace.loop, score.trace.samples[chosen]
+        _, P12, P21, P22 = loop.wiring.blocks(samples.other)
+        subject, right = samples.subject, samples.right
+        base = samples.closed - (0 if score.goal.by_performance else samples.target)
+        if loop.delays:
+            after, before = (np.exp(-1j * samples.omega[:, None, None] * x) for x in loop.port_delays)
+            P12, P21, right = (
+                P12 * after.swapaxes(1, 2),
+                before.swapaxes(1, 2) * P21,
+                before.swapaxes(1, 2) * right,
+            )
+            P22, subject = before.swapaxes(1, 2) * P22 * after.swapaxes(1, 2), subject / (after * before)
+        if transposed:
+            right = P12 @ inverse(np.eye(subject.shape[1]) - subject @ P22)
+            P12, P22, subject, right, base = (x.swapaxes(1, 2) for x in (P21, P22, subject, right, base))
+        weights = score.weights[chosen, None, None]
+        z = plane.from_s(1j * samples.omega, loop.sample_time)
+        if base.any():
+            both = _compressed(weights * np.concatenate([P12, base], axis=2))
+            return Rows(z, subject, both[:, :, : P12.shape[2]], P22, right, both[:, :, P12.shape[2] :])
+        return Rows(
+            z, subject, _compressed(weights * P12), P22, _compressed(right.swapaxes(1, 2)).swapaxes(1, 2), 0.0
+        )
+
+
+def _compressed(matrices: Array) -> Array:
+    """Tall matrices as square ones that give every product the same singular values."""
+    return np.asarray(np.linalg.qr(matrices, mode="r")) if matrices.shape[1] > matrices.shape[2] else matrices

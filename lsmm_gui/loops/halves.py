@@ -1,0 +1,185 @@
+"""What a loop needs to know of each half: its response at any frequency, and its poles."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+import scipy.linalg
+
+from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.loops.wiring import Matrices
+from lsmm_gui.progress import SILENT, Progress
+from lsmm_gui.systems import grid, plane
+from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.dense import spectrum, triangular
+from lsmm_gui.systems.model import Delays, Measured, StateSpace, dense
+from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
+
+MOST_STATES = 600
+"""Of a half whose matrices are used. A larger one is judged by its response."""
+_ALIASES = 24  # On each side of a frequency. Their terms fall as 1/k² or faster.
+_FEWEST_FOR_SLOPE = 3  # Samples from which the slope at the low end of the data is taken.
+
+
+class Half(ABC):
+    sample_time: float
+    features: Array
+    """The poles that a grid must resolve, as `grid.graded` takes them."""
+    lasting: Array | None
+    """The poles that do not decay, with conjugates and repetitions. None if they are not known."""
+    matrices: Matrices | None = None
+    """None if the half is large, delayed or only measured."""
+    feedthrough: Array | None = None
+    """What passes through it at once."""
+    delay = 0.0
+    """The longest of any channel."""
+    known: Band = (0.0, np.inf)
+    """Outside these frequencies, `response` is extrapolated."""
+    samples: Array | None = None
+    """If set, `response` is interpolated between these frequencies."""
+    is_measured = False
+    """If so, `lasting` assumes that it has no unstable poles."""
+
+    @abstractmethod
+    def response(self, omega: Array, progress: Progress = SILENT) -> Array:
+        """With its delays, as [frequency, output, input]."""
+
+    def direct(self, omega: Array, progress: Progress) -> Array:
+        """The same by direct solves on the user's matrices, where there are any."""
+        return self.response(omega, progress)
+
+    def _set_delays(self, delays: Delays) -> None:
+        self.delays, self.delay = delays, float(delays.total().max())
+        if delays:
+            self.matrices = None
+            if self.feedthrough is not None:
+                self.feedthrough = self.feedthrough * (delays.total() == 0)
+
+
+class GivenHalf(Half):
+    """A model as the user gave it. Poles that do not show in its response are left out."""
+
+    def __init__(self, reference: Reference, progress: Progress, with_matrices: bool = True) -> None:
+        self.reference, self.sample_time, system = reference, reference.sample_time, reference.system
+        self.is_measured, self.feedthrough = isinstance(system, Measured), reference.feedthrough
+        self.features = np.r_[reference.features(NEGLIGIBLE), -reference.band[1]]
+        if reference.samples is not None:
+            self.samples = reference.samples[reference.samples > 0]
+            self._values = reference.response(self.samples, progress)
+            self.known = float(self.samples[0]), float(self.samples[-1])
+        elif not reference.is_sum_of_modes and not _is_plain(reference) and not reference.grows:
+            self.known = reference.span[0] * (not reference.integrates), reference.span[1]
+        self._slope = self._lowest_slope(progress) if self.known[0] else 0
+        self.matrices = _matrices(reference, progress) if with_matrices else None
+        self.lasting = self._lasting_poles(progress)
+        self._set_delays(system.delays)
+
+    def response(self, omega: Array, progress: Progress = SILENT) -> Array:
+        """Below what is known it keeps its slope, and above it keeps its value."""
+        inside = np.clip(omega, *self.known)
+        values = self._inside(inside, progress)
+        if self._slope:
+            values = values * (np.minimum(omega / inside, 1) ** self._slope)[:, None, None]
+        return self.delays.apply(omega, values)
+
+    def direct(self, omega: Array, progress: Progress) -> Array:
+        if self.samples is not None or not grid.within(omega, self.known).all():
+            return self.response(omega, progress)
+        return self.delays.apply(omega, self.reference.direct(omega, progress)[0])
+
+    def _inside(self, omega: Array, progress: Progress) -> Array:
+        if self.samples is None:
+            return self.reference.response(omega, progress)
+        place = np.interp(omega, self.samples, np.arange(len(self.samples)))
+        share = (place % 1)[:, None, None]
+        return (1 - share) * self._values[place.astype(int)] + share * self._values[
+            np.ceil(place).astype(int)
+        ]
+
+    def _lowest_slope(self, progress: Progress) -> int:
+        """Of the gain over the lowest octave that is known: −1 for each integrator."""
+        omega = np.geomspace(self.known[0], min(2 * self.known[0], self.known[1]), 9)
+        if self.samples is not None:
+            omega = self.samples[: max(np.count_nonzero(self.samples <= omega[-1]), _FEWEST_FOR_SLOPE)]
+        sizes = plane.gain(self._inside(omega, progress))
+        if len(omega) < 2 or not sizes.all():
+            return 0
+        return round(np.polyfit(np.log(omega), np.log(sizes), 1)[0])
+
+    def _lasting_poles(self, progress: Progress) -> Array | None:
+        reference = self.reference
+        if self.is_measured:
+            return np.full(max(-self._slope, 0) * min(reference.shape), complex(self.sample_time > 0))
+        if reference.stable is None or not reference.resolved:
+            return None
+        chosen = spectrum.lasting(reference.modes.poles, self.sample_time)
+        if reference.stable or not chosen.any():
+            return np.zeros(0, complex) if reference.stable else None
+        return triangular.block_poles(reference.part(chosen, progress).F)
+
+
+class ReducedHalf(Half):
+    def __init__(self, model: ModalModel, sample_time: float, delays: Delays) -> None:
+        self.model, self.sample_time, poles = model, sample_time, model.poles
+        self.features = spectrum.features(poles, sample_time)
+        self.lasting = poles[spectrum.lasting(poles, sample_time)]
+        self.matrices, self.feedthrough = model.matrices, model.D
+        self._set_delays(delays)
+
+    def response(self, omega: Array, progress: Progress = SILENT) -> Array:
+        return self.delays.apply(omega, self.model.response(plane.from_s(1j * omega, self.sample_time)))
+
+
+class HeldHalf(Half):
+    """A continuous half between a zero-order hold and a sampler."""
+
+    def __init__(self, half: Half, sample_time: float) -> None:
+        self._half, self.sample_time, self.delay = half, sample_time, half.delay
+        self.feedthrough, self.is_measured = half.feedthrough, half.is_measured
+        self.lasting = None if half.lasting is None else np.exp(half.lasting * sample_time)
+        top = plane.nyquist(sample_time)
+        self.features = half.features.real + 1j * np.abs((half.features.imag + top) % (2 * top) - top)
+        self.known = half.known[0], half.known[1] if half.known[1] < top else np.inf
+        self.samples = None if half.samples is None else half.samples[half.samples <= top]
+        if half.matrices is not None:
+            A, B, C, D = half.matrices
+            count = len(A)
+            step = scipy.linalg.expm(np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0))) * sample_time)
+            self.matrices = Matrices(step[:count, :count], step[:count, count:], C, D)
+            F, basis = scipy.linalg.schur(self.matrices.A)
+            self._schur = F, basis.T @ self.matrices.B, C @ basis
+
+    def response(self, omega: Array, progress: Progress = SILENT) -> Array:
+        z = plane.from_s(1j * omega, self.sample_time)
+        if self.matrices is not None:
+            return triangular.transfer(*self._schur, z) + self.matrices.D
+        half, spacing = self._half, 2 * np.pi / self.sample_time
+        at_once = 0.0 if half.feedthrough is None else half.feedthrough
+        total = (half.response(omega, progress) - at_once) / omega[:, None, None]
+        for k in range(1, _ALIASES + 1):
+            if (k - 0.5) * spacing > half.known[1]:
+                break
+            for sign in 1, -1:
+                alias = k * spacing + sign * omega
+                term = (half.response(alias, progress) - at_once) * ((alias <= half.known[1]) / alias)[
+                    :, None, None
+                ]
+                total += term if sign > 0 else -term.conj()
+        return at_once + total * ((1 - 1 / z) / (1j * self.sample_time))[:, None, None]
+
+
+def _is_plain(reference: Reference) -> bool:
+    system = reference.system
+    return type(system) is StateSpace and system.E is None and system.states <= MOST_STATES
+
+
+def _matrices(reference: Reference, progress: Progress) -> Matrices | None:
+    """The decomposed form comes first: it has been checked, and the user's may be badly scaled."""
+    system, modes = reference.system, reference.modes
+    is_complete = reference.is_sum_of_modes and reference.stable is not None
+    if is_complete and reference.feedthrough is not None and modes.states <= MOST_STATES:
+        return Matrices(*reference.part(np.ones(len(modes), bool), progress), reference.feedthrough)
+    if isinstance(system, StateSpace) and _is_plain(reference):
+        return Matrices(dense(system.A), system.B, system.C, system.D)
+    return None

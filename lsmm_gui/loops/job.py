@@ -1,0 +1,178 @@
+"""From the settings to a checked loop, and all that is kept of it between fits."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from lsmm_gui.discrete.reference import continuous_of
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.loops.chain import Chain
+from lsmm_gui.loops.figures import LoopFigures
+from lsmm_gui.loops.goal import Goal
+from lsmm_gui.loops.halves import GivenHalf
+from lsmm_gui.loops.loop import Loop, is_well_posed
+from lsmm_gui.loops.margins import measure_loop, sharpened
+from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.loops.wiring import Role, Wiring
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.settings import STRUCTURES, Settings, declarations
+from lsmm_gui.systems import grid
+from lsmm_gui.systems.cache import Cache
+from lsmm_gui.systems.model import Measured, StateSpace
+from lsmm_gui.systems.reference.base import Reference
+from lsmm_gui.systems.reference.evaluator import Evaluator
+from lsmm_gui.systems.reference.structure import Structures
+from lsmm_gui.systems.structures.ports import equip
+from lsmm_gui.systems.structures.structure import Structure
+
+_SAME_TIME = 1e-9  # Sample times that differ by less than this fraction are the same.
+_QUIET = 0.3  # A structure's modes are found further up until the loop gain has fallen below this,
+_MOST_WIDENINGS, _WIDENING = 3, 3.0  # at most this often, and by this factor in frequency each time.
+_KEPT_LOOPS, _KEPT_CHAINS = 3, 6
+
+
+class Job:
+    def __init__(self, loop: Loop) -> None:
+        self.loop = loop
+        self.whole: ModalModel | None = None
+        self.latest: dict[int, ModalModel] = {}
+        """The last model of each order. Only drafts start from these."""
+        self._chains: Cache[Chain] = Cache(_KEPT_CHAINS)
+
+    @cached_property
+    def full(self) -> LoopFigures:
+        return measure_loop(sharpened(self.loop.full))
+
+    def chain(self, goal: Goal, find_whole: Callable[[], ModalModel], progress: Progress) -> Chain:
+        if (chain := self._chains.get(goal)) is None:
+            self.whole = self.whole or find_whole()
+            chain = self._chains.put(goal, Chain(self.loop, goal, self.whole, progress), 1)
+        return chain
+
+
+def goal_of(settings: Settings) -> Goal:
+    """A controller's feedthrough is always fitted, since a fast pole would only imitate it."""
+    keeps_constant = settings.controller is not None and settings.feedthrough == "keep"
+    return Goal(settings.goal.by_performance, settings.band, settings.weighting, keeps_constant)
+
+
+def job_for(reference: Reference, settings: Settings, progress: Progress) -> Job:
+    """It is kept on the subject's reference, and so lives as long as that does."""
+    jobs: Cache[Job] = vars(reference).setdefault("loop_jobs", Cache(_KEPT_LOOPS))
+    key = settings.plant, settings.controller, settings.feedback, tuple(_equipment(settings).items())
+    if (job := jobs.get(key)) is not None:
+        return job
+    if (continuous := continuous_of(reference)) is reference:
+        return jobs.put(key, Job(_connect(reference, settings, progress)), 1)
+    if settings.controller is not None:
+        raise LsmmError(
+            "In a loop only the controller is discretised, and the plant is then taken behind a hold. "
+            "Leave out the sample time, or reduce the controller.",
+            "discretise",
+        )
+    loop = job_for(continuous, settings, progress).loop
+    return jobs.put(key, Job(loop.behind_hold(reference.sample_time, reference.system.delays, progress)), 1)
+
+
+def _equipment(settings: Settings) -> dict:
+    names = [x.name for x in declarations() if x.group == STRUCTURES and settings.equips_other_half]
+    return {name: getattr(settings, name) for name in names}
+
+
+def _connect(reference: Reference, settings: Settings, progress: Progress) -> Loop:
+    role: Role = "controller" if settings.plant is not None else "plant"
+    name = "plant" if role == "controller" else "controller"
+    system = getattr(settings, name).content
+    if isinstance(system, np.ndarray):  # A constant gain.
+        gain = np.atleast_2d(system)
+        system = StateSpace(
+            [[-0.5]],
+            np.zeros((1, gain.shape[1])),
+            np.zeros((len(gain), 1)),
+            gain,
+            sample_time=reference.sample_time,
+        )
+    if isinstance(system, Structure):
+        system = equip(system, **_equipment(settings))
+        if not all(system.shape):
+            raise LsmmError(f"The {name} is a structure without forces or sensors. Give it both.", "forces")
+    _check_timing(role, reference, system)
+    wiring = Wiring.of(role, reference.shape, system.shape, settings.feedback)
+    progress.report(f"Looking at the {name}")
+    subject = GivenHalf(reference, progress)
+    try:
+        loop = _close(wiring, subject, system, progress)
+    except LsmmError as error:
+        raise LsmmError(f"The {name} cannot be used. {error}", name) from None
+    if not is_well_posed(wiring, subject, loop.other):
+        raise LsmmError(
+            "The loop has no solution: the feedthroughs of the plant and the controller form an "
+            "algebraic loop whose gain is exactly 1. "
+            "Check both D matrices and the sign of the feedback.",
+            name,
+        )
+    if loop.full.stability.stable is False:
+        raise _unstable(loop, name, progress)
+    if not loop.peak > 0:
+        raise LsmmError(
+            "The closed loop is zero at every frequency. Check the plant and the controller.", name
+        )
+    return loop
+
+
+def _close(wiring: Wiring, subject: GivenHalf, system: StateSpace | Measured, progress: Progress) -> Loop:
+    owner = Structures(system, None) if isinstance(system, Structure) else Evaluator(system)
+    evaluator = owner.evaluator(system) if isinstance(owner, Structures) else owner  # type: ignore[arg-type]
+    weakref.finalize(subject, owner.close)
+    band = None
+    for _ in range(1 + _MOST_WIDENINGS):
+        other = GivenHalf(evaluator.reference(None, band, progress), progress)
+        _check_overlap(subject, other)
+        loop, top = Loop(wiring, subject, other, progress), other.known[1]
+        samples = loop.survey[loop.survey.omega >= top / _WIDENING]
+        gains = np.abs(wiring.smaller_open_loop(samples.subject, samples.other))
+        if not isinstance(system, Structure) or gains.max(initial=0) < _QUIET:
+            break
+        band = 0.0, _WIDENING * top
+    return loop
+
+
+def _check_timing(role: Role, reference: Reference, other: StateSpace | Measured) -> None:
+    if np.isclose(reference.sample_time, other.sample_time, rtol=_SAME_TIME, atol=0):
+        return
+    own, theirs = (
+        f"has a sample time of {x:.6g} s" if x else "is in continuous time"
+        for x in (reference.sample_time, other.sample_time)
+    )
+    name = "plant" if role == "controller" else "controller"
+    raise LsmmError(
+        f"The sample times differ: the {role} {own}, but the {name} {theirs}. Give both the same one. "
+        "A continuous pair can be sampled by discretising the controller.",
+        name,
+    )
+
+
+def _check_overlap(subject: GivenHalf, other: GivenHalf) -> None:
+    both = max(subject.known[0], other.known[0]), min(subject.known[1], other.known[1])
+    samples = [x.samples for x in (subject, other) if x.samples is not None]
+    if samples and np.count_nonzero(grid.within(np.concatenate(samples), both)) < 2:
+        raise LsmmError("The two halves are not known at the same frequencies. Measure them over one band.")
+
+
+def _unstable(loop: Loop, name: str, progress: Progress) -> LsmmError:
+    wiring = loop.wiring
+    used, opposite = ("positive", "negative")[:: wiring.sign]
+    text = f"The loop is unstable to begin with, with the full {wiring.role} and {used} feedback."
+    flipped = Wiring(wiring.role, wiring.plant, wiring.controller, -wiring.sign)
+    if Loop(flipped, loop.subject, loop.unheld, progress).full.stability.stable:
+        return LsmmError(
+            f"{text} It is stable with {opposite} feedback, so choose that (--feedback {opposite}).",
+            "feedback",
+        )
+    return LsmmError(
+        f"{text} Nor is it stable with {opposite} feedback. Check that the two belong together.", name
+    )

@@ -1,0 +1,174 @@
+"""The figures and warnings of the loop, for a model that was fitted by any method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lsmm_gui.loops.figures import LoopResult
+from lsmm_gui.loops.goal import Goal
+from lsmm_gui.loops.job import goal_of, job_for
+from lsmm_gui.loops.loop import Loop, Trace
+from lsmm_gui.loops.margins import measure_loop, sharpened
+from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
+from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION
+from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.moments.fit import Fit
+from lsmm_gui.reduction.objectives import LOOP
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.systems import plane
+from lsmm_gui.systems.arrays import Array, read_only
+from lsmm_gui.systems.dense.modal import Modal
+
+UNSTABLE = "stable_loop"
+"""The entry of `Result.unmet` for a fit in the loop whose loop is not stable."""
+_MOSTLY_WRONG = 0.5  # An error of this fraction of the closed loop leaves little of it.
+_FRAGILE = 2.0  # A peak sensitivity this many times the full loop's gets a warning.
+_GROWING = 1e-9  # The least growth over frequency of a pole that counts as unstable.
+
+
+def as_modal_model(fit: Fit) -> ModalModel:
+    return ModalModel(fit.part, Modal.empty(fit.D.shape), fit.D)
+
+
+def judge_loop(result: Result, validator: Validator, progress: Progress) -> Result:
+    settings = result.settings
+    if not settings.has_loop:
+        return result
+    with np.errstate(all="ignore"):
+        job, goal = job_for(validator.reference, settings, progress), goal_of(settings)
+        trace = goal.resolving(job.loop).trace(as_modal_model(result.fit), progress)
+        trace = trace if result.draft else sharpened(trace, goal.weights)
+        figures, is_unstable = measure_loop(trace), trace.stability.stable is False
+        errors = _gains(trace.error)
+        inside = errors * Goal(band=goal.band).weights(trace)
+        tops = np.unique([np.argmax(inside), np.argmax(_gains(trace.closed) * Goal().weights(trace))])
+        loop = LoopResult(
+            **vars(figures),
+            full=job.full,
+            role=job.loop.wiring.role,
+            generalised=job.loop.wiring.is_generalised,
+            sample_time=job.loop.sample_time,
+            error=np.inf if is_unstable else float(inside.max()),
+            error_frequency=float(trace.omega[np.argmax(inside)]),
+            error_fraction=np.inf if is_unstable else minimised(replace(goal, by_performance=False), trace),
+            excess=np.inf if is_unstable else minimised(replace(goal, by_performance=True), trace) - 1,
+            confirmed=not result.draft and _is_confirmed(trace, tops, inside.max(), progress),
+            difference=errors[np.isin(trace.omega, figures.curves.omega)],
+        )
+    result = replace(result, loop=read_only(loop))
+    result = replace(
+        result, warnings=(*_alarms(result, loop), *result.warnings, *_cautions(result, loop, job.loop))
+    )
+    if not settings.goal.in_loop:
+        return result
+    return replace(
+        result,
+        errors=replace(
+            result.errors, minimised=1 + loop.excess if goal.by_performance else loop.error_fraction
+        ),
+        confirmed=result.confirmed and loop.confirmed,
+        unmet=(*[UNSTABLE] * is_unstable, *result.unmet),
+    )
+
+
+def minimised(goal: Goal, trace: Trace) -> float:
+    """The goal's figure as a fraction of the full closed loop's peak, both weighted.
+
+    T is a ratio that should be 1, so an error of T is not divided by a peak above 1.
+    """
+    full, weights = trace.loop.full, goal.weights(trace)
+    sizes = _gains(full.samples.target)
+    if not (goal.by_performance or trace.loop.wiring.is_generalised):
+        sizes = np.minimum(sizes, 1)
+    figure = np.max(weights * _gains(trace.closed if goal.by_performance else trace.error))
+    return float(figure / np.max(goal.weights(full) * sizes))
+
+
+def _gains(values: Array) -> Array:
+    return np.nan_to_num(plane.gain(values), posinf=0)
+
+
+def _is_confirmed(trace: Trace, tops: Array, error: float, progress: Progress) -> bool:
+    """Whether direct solves give the same closed loops at the frequencies of the peaks."""
+    loop = trace.loop
+    direct = replace(trace, samples=loop.sample(trace.omega[tops], progress, direct=True))
+    if len(direct.omega) < len(tops) or not all(
+        half.reference.resolved for half in (loop.subject, loop.unheld)
+    ):
+        return False
+    misses = _gains(direct.error - trace.error[tops]).max(), _gains(direct.closed - trace.closed[tops]).max()
+    return bool(
+        misses[0] <= AGREEMENT * error + RESOLUTION * loop.peak and misses[1] <= AGREEMENT * loop.peak
+    )
+
+
+def _alarms(result: Result, loop: LoopResult) -> Iterator[str]:
+    settings = result.settings
+    if loop.stable is None:
+        yield f"Whether the loop is stable is unknown: {loop.judged_by}."
+    if loop.stable is not False:
+        return
+    text = "The loop is unstable with this reduced controller, so do not use it. "
+    if loop.role == "plant":
+        text = "The loop is unstable with this reduced plant, so the model does not stand for the full one. "
+    if not settings.goal.in_loop:
+        yield Advice(
+            text + "Reduce it for the closed loop.",
+            Remedy("Reduce for the closed loop", {"objective": LOOP.name}),
+        )
+    elif settings.discretise and settings.effective_method != "fit":
+        remedy = Remedy("Fit in z", {"method": "fit", "prewarp": None})
+        yield Advice(text + "Fit it in z, or shorten the sample time.", remedy)
+    else:
+        yield Advice(
+            text + "Change its poles, or raise the order.", *higher_order(settings, settings.order + 2)
+        )
+
+
+def _cautions(result: Result, loop: LoopResult, parts: Loop) -> Iterator[str]:
+    settings, name, given = result.settings, parts.wiring.other_role, parts.unheld
+    more = higher_order(settings, settings.order + 2)
+    yield from (f"Of the {name}: {text}" for text in given.reference.warnings)
+    if given.is_measured and loop.stable is not None:
+        yield (
+            f"The {name} is only measured. The Nyquist criterion takes it to have no unstable poles, and "
+            f"the loop's figures hold from {parts.known[0]:.4g} to {parts.known[1]:.4g} rad/s."
+        )
+    if loop.stable is False:
+        return
+    if not (loop.confirmed or result.draft):
+        yield "The loop's figures are unconfirmed: direct solves on the two halves do not bear them out."
+    if loop.error_fraction > _MOSTLY_WRONG and not settings.goal.by_performance:
+        yield Advice(
+            f"At {loop.error_frequency:.4g} rad/s the closed loop is off by {percent(loop.error_fraction)}. "
+            "Raise the order.",
+            *more,
+        )
+    if loop.peak_sensitivity > _FRAGILE * loop.full.peak_sensitivity:
+        yield Advice(
+            f"The peak sensitivity rises from {loop.full.peak_sensitivity:.3g} "
+            f"to {loop.peak_sensitivity:.3g}, "
+            "so the loop is less robust than the full one. Look at its margins, or raise the order.",
+            *more,
+        )
+    if not settings.goal.in_loop:
+        return
+    if settings.goal.by_performance and not loop.generalised:
+        yield Advice(
+            "This plant is not a generalised one, so γ is the peak of T, which less feedback lowers. "
+            "To keep the loop's behaviour, minimise its error.",
+            Remedy("Minimise the loop's error", {"objective": LOOP.name}),
+        )
+    s = plane.to_s(result.poles, loop.sample_time)
+    if result.system_stable and (s.real > _GROWING * np.abs(s)).any():
+        yield (
+            f"The reduced {loop.role} is unstable by itself, though its loop is stable. "
+            "It must not run with the loop open or saturated. Another order may avoid that."
+        )
+    if result.order < settings.order and settings.strategy == "optimal":
+        yield f"The loop can use no more than order {result.order}, so that is given instead."

@@ -1,0 +1,162 @@
+"""Models from which a fit in a loop starts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lsmm_gui.discrete.conversions import Tustin
+from lsmm_gui.loops.goal import Score
+from lsmm_gui.loops.loop import Loop, Trace
+from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.systems import plane
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense import spectrum, triangular
+from lsmm_gui.systems.dense.modal import Modal, leading
+from lsmm_gui.systems.dense.spectral_split import Part
+
+_MOST_STATES = 300  # Of a larger subject, the modes that matter most to the loop stand for all.
+_INSTANT = 100  # A pole this many times above the subject's band is taken as feedthrough.
+_DEFECTIVE = 1e-8  # Poles this near to repeated are split by a change of this relative size.
+_FAINT = 1e-3  # A new locked pole starts with a peak of this fraction of the response.
+_MOST_ROWS = 600
+
+
+def whole_subject(loop: Loop, progress: Progress) -> ModalModel | None:
+    """The subject as modes, or None if they are not known.
+
+    Its integrators are locked, and so are the undamped poles of a controller, which reject tones.
+    """
+    reference, sample_time = loop.subject.reference, loop.subject.sample_time
+    if reference.feedthrough is None or reference.samples is not None or not len(reference.modes):
+        return None
+    modes, kept = reference.modes, kept_modes(loop)
+    s = spectrum.features(modes.poles, sample_time)
+    weights = np.interp(np.where(s.imag > -s.real, s.imag, -s.real), loop.full.omega, sensitivity(loop.full))
+    rank = np.argsort(-weights * spectrum.heights(modes, sample_time), kind="stable")
+    rank = rank[~kept[rank]]
+    chosen = np.isin(np.arange(len(modes)), rank[np.cumsum(modes.widths[rank]) <= _MOST_STATES])
+    locked = reference.part(kept, progress) if kept.any() else Part.empty(reference.shape)
+    free = reference.part(chosen, progress) if chosen.any() else Part.empty(reference.shape)
+    model = as_modes(locked, free, reference.feedthrough)
+    if sample_time:
+        return model
+    instant = np.abs(model.free.poles) > _INSTANT * reference.band[1]
+    return ModalModel(
+        locked, model.free[~instant], model.D + model.free[instant].moments(np.zeros(1, complex))[0].real
+    )
+
+
+def kept_modes(loop: Loop) -> Array:
+    poles, sample_time = loop.subject.reference.modes.poles, loop.subject.sample_time
+    if loop.wiring.role == "controller":
+        return spectrum.on_axis(poles, sample_time)
+    return poles == float(sample_time > 0)
+
+
+def as_modes(locked: Part, free: Part, D: Array) -> ModalModel:
+    """Repeated poles are split first, as in Davies, "Approximate diagonalization" (2007)."""
+    A, B, C = free
+    if len(A) and np.linalg.cond(np.linalg.eig(A)[1]) * _DEFECTIVE > 1:
+        rates = np.sqrt(np.abs(A).max(axis=0) * np.abs(A).max(axis=1))
+        A = A + _DEFECTIVE * np.sqrt(np.outer(rates, rates)) * np.random.default_rng(0).standard_normal(
+            A.shape
+        )
+    return ModalModel(locked, Modal.empty(D.shape), D).with_matrices(A, B, C, D)
+
+
+def by_tustin(model: ModalModel, sample_time: float) -> ModalModel:
+    F, G, H, D = Tustin(sample_time / 2).convert(*model.matrices)
+    kept, rest = slice(model.locked.states), slice(model.locked.states, None)
+    model = replace(model, locked=Part(F[kept, kept], G[kept], H[:, kept]))
+    return model.with_matrices(F[rest, rest], G[rest], H[:, rest], D)
+
+
+def sensitivity(trace: Trace) -> Array:
+    """By how much, at most, a small error of the subject is multiplied in the closed loop."""
+    return np.nan_to_num(plane.gain(trace.left) * plane.gain(trace.samples.right), posinf=0)
+
+
+def with_silent_pole(score: Score, states: int) -> ModalModel:
+    """The model with a further real pole or pair where its error is largest. It has no input yet."""
+    model, loop = score.model, score.trace.loop
+    omega, width, direction = score.worst_feature()
+    omega = float(np.clip(omega, *loop.band))
+    pole = -omega + 0j if states == 1 else -min(width, omega / 2) + 0.999j * omega
+    direction = direction / direction[np.argmax(np.abs(direction))] if direction.any() else direction + 1
+    left = direction.real + 0j if states == 1 else direction
+    poles = plane.from_s(np.array([pole]), loop.sample_time)
+    return replace(
+        model, free=model.free + Modal(poles, left[None], np.zeros((1, model.D.shape[1]), complex))
+    )
+
+
+def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[ModalModel]:
+    """The model with further locked poles that hardly show. For one that does not decay, the sign matters."""
+    F, G = _locked_states(locks, model.free, model.D.shape)
+    z = plane.from_s(1j * loop.survey.omega, loop.sample_time)
+    H = np.cos(np.outer(np.arange(len(model.D)), np.arange(len(F))) + 0.5)
+    rates = np.abs(spectrum.features(locks, loop.sample_time))
+    near = np.unique(np.clip(np.searchsorted(loop.survey.omega, rates), 0, len(z) - 1))
+    size = np.min(plane.gain(loop.survey.subject[near]) / plane.gain(triangular.transfer(F, G, H, z[near])))
+    for sign in 1, -1:
+        yield replace(model, locked=model.locked.beside(Part(F, G, sign * _FAINT * size * H)))
+
+
+def with_poles_replaced(
+    source: ModalModel, kept: Part, locks: Array, order: int, trace: Trace, keeps_constant: bool
+) -> ModalModel:
+    """A model of `order` states that fits the subject of `trace`, with the poles of `kept` and the `locks`.
+
+    Its other poles are those of `source` that lie furthest from the locks.
+    """
+    F, G = _locked_states(locks, source.free, source.D.shape)
+    room, modes = order - kept.states - len(F), source.free
+    distances = np.abs(modes.poles[:, None] - locks) / (np.abs(modes.poles[:, None]) + np.abs(locks) + 1e-300)
+    modes = leading(modes, np.argsort(-distances.min(axis=1, initial=1), kind="stable"), room)
+    rates = np.geomspace(*trace.loop.band, room - modes.states + 2)[1:-1]
+    ones = [np.ones((len(rates), count), complex) for count in source.D.shape]
+    modes += Modal(plane.from_s(-rates, trace.loop.sample_time), *ones)
+    modes = replace(modes, right=np.where(modes.right.any(axis=1, keepdims=True), modes.right, 1))
+    locked = kept.beside(Part(F, G, np.zeros((len(source.D), len(F)))))
+    return _refit_outputs(ModalModel(locked, modes, source.D), trace, keeps_constant)
+
+
+def _locked_states(locks: Array, modes: Modal, shape: tuple[int, int]) -> tuple[Array, Array]:
+    """F and G. Each lock takes the direction of the nearest mode, and its copies take other ones."""
+    if not len(locks):
+        return np.zeros((0, 0)), np.zeros((0, shape[1]))
+    directions = np.cos(np.outer(np.arange(len(locks)), np.arange(shape[1])) + 0.5) + 0j
+    for row, lock in enumerate(locks):
+        if len(modes) and shape[1] > 1 and lock not in locks[:row]:
+            nearest = modes.right[np.argmin(np.abs(modes.poles - lock))]
+            if nearest.any():
+                nearest = nearest / nearest[np.argmax(np.abs(nearest))]
+                directions[row] = nearest if lock.imag else nearest.real
+    return Poles.fixed(locks, directions, min(shape)).realize()
+
+
+def _refit_outputs(model: ModalModel, trace: Trace, keeps_constant: bool) -> ModalModel:
+    """Linear least squares for H and D, with the loop's weights."""
+    rows = slice(None, None, 1 + len(trace.omega) // _MOST_ROWS)
+    omega, (F, G, _), inputs = trace.omega[rows], model.part, model.D.shape[1]
+    z = plane.from_s(1j * omega, trace.loop.sample_time)
+    weights = plane.gain(trace.left[rows])[:, None, None] * trace.samples.right[rows]
+    columns = triangular.resolve(F, G[:, :, None], z).transpose(2, 0, 1)
+    if not keeps_constant:
+        columns = np.concatenate([columns, np.broadcast_to(np.eye(inputs), (len(z), inputs, inputs))], axis=1)
+    values = trace.loop.delays.apply(-omega, trace.values[rows]) - model.D * keeps_constant
+    design, target = (
+        np.nan_to_num(x @ weights, posinf=0, neginf=0).swapaxes(1, 2).reshape(-1, x.shape[1])
+        for x in (columns, values)
+    )
+    design, target = (np.vstack([x.real, x.imag]) for x in (design, target))
+    lengths = np.linalg.norm(design, axis=0) + 1e-300
+    H = (np.linalg.lstsq(design / lengths, target, rcond=None)[0] / lengths[:, None]).T
+    count, (A, B, _) = model.locked.states, model.free_part
+    model = replace(model, locked=model.locked._replace(H=H[:, :count]))
+    return model.with_matrices(A, B, H[:, count : len(F)], model.D if keeps_constant else H[:, len(F) :])

@@ -1,0 +1,131 @@
+"""How the two halves of a loop are connected."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.systems.arrays import Array
+
+Role = Literal["controller", "plant"]
+_SINGULAR = (
+    1e-10  # An eigenvalue of the loop's feedthrough this near to 1 leaves the loop without a solution.
+)
+
+
+class Matrices(NamedTuple):
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+
+class Blocks(NamedTuple):
+    """The loop around the subject X, each as [frequency, output, input]."""
+
+    P11: Array
+    P12: Array
+    P21: Array
+    P22: Array
+
+
+@dataclass(frozen=True)
+class Wiring:
+    """The controller closes the plant's last inputs and outputs by u = `sign`·K·y."""
+
+    role: Role
+    """Which half is reduced."""
+    plant: tuple[int, int]
+    """(outputs, inputs), as is `controller`."""
+    controller: tuple[int, int]
+    sign: int
+
+    @staticmethod
+    def of(role: Role, subject: tuple[int, int], other: tuple[int, int], feedback: str | None) -> Wiring:
+        """Without a `feedback`, an ordinary loop is negative and a generalised plant has u = K·y."""
+        plant, controller = (other, subject) if role == "controller" else (subject, other)
+        spare = plant[0] - controller[1], plant[1] - controller[0]
+        if spare != (0, 0) and min(spare) < 1:
+            raise LsmmError(
+                f"The sizes do not fit: the controller is {controller[0]}×{controller[1]} (outputs × inputs) "
+                f"and the plant is {plant[0]}×{plant[1]}. This controller needs a plant that is "
+                f"{controller[1]}×{controller[0]}, or a generalised one with more of both. "
+                "Check the files, or choose the channels that form the loop.",
+                "plant" if role == "controller" else "controller",
+            )
+        is_positive = feedback == "positive" if feedback else spare != (0, 0)
+        return Wiring(role, plant, controller, 1 if is_positive else -1)
+
+    @property
+    def other_role(self) -> Role:
+        return "plant" if self.role == "controller" else "controller"
+
+    @property
+    def is_generalised(self) -> bool:
+        return self.plant != self.controller[::-1]
+
+    def blocks(self, other: Array) -> Blocks:
+        """The closed loop is T = GK(I ∓ GK)⁻¹, or what the controller leaves of a generalised plant."""
+        count, (controls, measurements) = len(other), self.controller
+        rows, columns = self.plant[0] - measurements, self.plant[1] - controls
+
+        def repeated(matrix: Array) -> Array:
+            return np.broadcast_to(matrix + 0j, (count, *matrix.shape))
+
+        if not self.is_generalised:
+            identity = repeated(np.eye(measurements))
+            outer = (other, identity) if self.role == "controller" else (identity, other)
+            return Blocks(0 * identity, *outer, self.sign * other)
+        if self.role == "controller":
+            free, driven = other[:, :, :columns], self.sign * other[:, :, columns:]
+            return Blocks(free[:, :rows], driven[:, :rows], free[:, rows:], driven[:, rows:])
+        inner = np.zeros((count, *self.plant[::-1]), complex)
+        inner[:, columns:, rows:] = self.sign * other
+        outer = repeated(np.eye(rows, self.plant[0])), repeated(np.eye(self.plant[1], columns))
+        return Blocks(repeated(np.zeros((rows, columns))), *outer, inner)
+
+    def open_loops(self, subject: Array, other: Array) -> tuple[Array, Array]:
+        """L at the plant's outputs and at its inputs, with the sign for which S = (I + L)⁻¹."""
+        plant, controller = (other, subject) if self.role == "controller" else (subject, other)
+        plant = -self.sign * plant[..., -self.controller[1] :, -self.controller[0] :]
+        return plant @ controller, controller @ plant
+
+    def smaller_open_loop(self, subject: Array, other: Array) -> Array:
+        """Both have the same eigenvalues, apart from zeros."""
+        return min(self.open_loops(subject, other), key=lambda loop: loop.shape[-1])
+
+    def is_well_posed(self, subject: Array, other: Array) -> bool:
+        """Whether the loop of these two feedthroughs has a solution."""
+        return bool(np.abs(1 + np.linalg.eigvals(self.smaller_open_loop(subject, other))).min() > _SINGULAR)
+
+    def state_matrix(self, subject: Matrices, other: Matrices) -> Array:
+        """The closed loop's A, with the plant's states first. The loop must be well posed."""
+        plant, controller = (other, subject) if self.role == "controller" else (subject, other)
+        (controls, measurements), count = self.controller, len(plant.A)
+        B, C = self.sign * plant.B[:, -controls:], plant.C[-measurements:]
+        D = self.sign * plant.D[-measurements:, -controls:]
+        drive = np.linalg.solve(
+            np.eye(controls) - controller.D @ D, np.hstack([controller.D @ C, controller.C])
+        )
+        A = np.vstack([B, controller.B @ D]) @ drive
+        A[:count, :count] += plant.A
+        A[count:, :count] += controller.B @ C
+        A[count:, count:] += controller.A
+        return A
+
+
+def inverse(matrices: Array) -> Array:
+    """Of each matrix in a stack. It is NaN for one that is singular."""
+    if matrices.shape[-1] == 1:
+        return 1 / np.where(matrices == 0, np.nan, matrices)
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return np.linalg.inv(np.where((determinant(matrices) == 0)[:, None, None], np.nan, matrices))
+
+
+def determinant(matrices: Array) -> Array:
+    return matrices[:, 0, 0] if matrices.shape[-1] == 1 else np.linalg.det(matrices)
