@@ -11,7 +11,7 @@ import numpy as np
 from lsmm_gui.discrete.conversions import Hold, conversion_for, round_delays
 from lsmm_gui.discrete.reference import at_sample_time
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.progress import Progress
+from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.records import advice
 from lsmm_gui.records.figures import Baseline, RecordFit, predict
 from lsmm_gui.records.identification import Identifier, relative_sizes
@@ -42,8 +42,8 @@ _LIVELY = 2  # Changes that each input makes in the first half, for that half to
 class RecordReducer:
     """Stands in for `Reducer` where the subject is a record. It can be sent to another process."""
 
-    def __init__(self, record: Record, validator: Validator) -> None:
-        self.record, self.validator = record, validator
+    def __init__(self, record: Record) -> None:
+        self.record = record
         self._whole = Identifier(record)
         self._suggested: dict[tuple[object, ...], int] = {}
 
@@ -53,6 +53,7 @@ class RecordReducer:
         progress: Progress,
         recall: Callable[[Settings], Result] | None = None,
         start: Poles | None = None,
+        peak_share: float | None = None,
     ) -> Result:
         return self._reduce(settings, progress, draft=False)
 
@@ -60,6 +61,14 @@ class RecordReducer:
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
     ) -> Result:
         return self._reduce(settings, progress, draft=True)
+
+    @cached_property
+    def validator(self) -> Validator:
+        """Of the estimated frequency response."""
+        return Validator(MeasuredReference(self.record.estimate()), None, SILENT)
+
+    def highest_order(self, settings: Settings) -> int:
+        return self._whole.highest_order(settings)
 
     def suggested_order(self, settings: Settings, progress: Progress) -> int:
         advice.require_supported(self.record, settings.at_order(1), self._whole.highest_order(settings))
@@ -156,6 +165,7 @@ class RecordReducer:
         worst, goal, rms = int(np.argmax(figures.peak)), settings.goal, float(_rms(figures.rms))
         errors = replace(
             result.errors,
+            static_error=None,
             peak=float(figures.peak[worst] * self._ranges[worst]),
             system_peak=float(self._ranges[worst]),
             relative=float(figures.relative.max()),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.records.figures import predict
@@ -17,7 +18,7 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
-from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.signal import Signal
 
@@ -71,9 +72,10 @@ def under_signal(
     return Simulation(signal.time, None, reduced, system.labels, (note,))
 
 
-def beside_record(record: Record, result: Result, run: int, progress: Progress) -> Simulation:
+def beside_record(record: System, result: Result, run: int, progress: Progress) -> Simulation:
     """One run of the record, and the model's outputs in it."""
-    assert result.record is not None
+    if not (isinstance(record, Record) and result.record and 0 <= run < len(record.runs)):
+        raise LsmmError("There is no such recorded run. Open a record, or count its step responses from 0.")
     own, baseline = record.runs[run], result.record.baseline
     if result.settings.interpolate and result.settings.signal is None:
         own = replace(own, signal=replace(own.signal, interpolate=True))
@@ -83,8 +85,12 @@ def beside_record(record: Record, result: Result, run: int, progress: Progress) 
     return Simulation(record.runs[run].time, own.outputs, reduced, record.labels)
 
 
-def thermal_impedance(subject: Record | Reference, result: Result, progress: Progress) -> Simulation:
+def thermal_impedance(
+    subject: System, reference: Reference, result: Result, progress: Progress
+) -> Simulation:
     """Zth(t), the response to a unit step, on logarithmic times or at those of a recorded one."""
+    if result.model.shape != (1, 1) or not result.stable:
+        raise LsmmError("A thermal impedance is that of one stable channel. Choose one.", "channel")
     model, step = result.model, Signal(np.zeros(1), np.ones(1))
     rates = np.abs(np.log(result.poles) / model.sample_time if model.sample_time else result.poles)
     low, high = max(0.1 / rates.max(), model.sample_time), 10 / rates.min()
@@ -94,10 +100,10 @@ def thermal_impedance(subject: Record | Reference, result: Result, progress: Pro
         if subject.is_step and result.record:
             run = subject.runs[0][subject.runs[0].time > 0]
             time, full = run.time, (run.outputs - result.record.baseline.offsets[0]) / run.signal.values[0, 0]
-    elif not isinstance(subject.system, Measured):
-        full, notes = simulate_system(subject, step, time, progress)
+    elif not isinstance(subject, Measured):
+        full, notes = simulate_system(continuous_of(reference), step, time, progress)
     reduced = simulate_model(model, step, time, progress)
-    if not isinstance(subject, Record) and isinstance(subject.system, Measured):
-        added, note = step_of_data(subject.system, model, time, progress)
+    if not isinstance(subject, Record) and isinstance(subject, Measured):
+        added, note = step_of_data(subject, model, time, progress)
         full, notes = None if added is None else reduced + added[:, None], (note,)
     return Simulation(time, full, reduced, model.labels, notes)

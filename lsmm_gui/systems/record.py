@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,6 +18,8 @@ from lsmm_gui.systems.model import Delays, Measured, Model
 from lsmm_gui.systems.signal import Signal, checked_samples
 
 FEWEST_SAMPLES = 4
+THERMAL_IMPEDANCE = re.compile(r"(?i)z_?\(?th|[kc]\s*/\s*k?w|thermal imp")
+"""Finds that quantity in a heading."""
 _JITTER = 0.02  # Of a step: times that stray less than this from an even grid are on it.
 _TYPED = 1e-3
 
@@ -120,6 +123,11 @@ class Record(_Runs, Measured):
         return self.runs[0].is_step
 
     @property
+    def is_thermal_impedance(self) -> bool:
+        title = " ".join((*self.labels.outputs, *self.labels.output_units))
+        return self.is_step and self.shape == (1, 1) and bool(THERMAL_IMPEDANCE.search(title))
+
+    @property
     def extent(self) -> str:
         return f"{self.length:,} samples " + ("after a step" if self.is_step else "in time")
 
@@ -151,6 +159,10 @@ class Record(_Runs, Measured):
         """The estimated response as plain data, with any `delays` kept apart from its values."""
         description = {name: getattr(self, name) for name in Model.__dataclass_fields__}
         delays = delays or Delays()
+        description["notes"] += (
+            "The frequency response is an estimate from the record, shown only where it stands clear of the "
+            f"noise: from {self.omega[0]:.3g} to {self.omega[-1]:.3g} rad/s. The model is fitted in time.",
+        )
         return Measured(
             self.omega, delays.apply(-self.omega, self.values), **description | {"delays": delays}
         )

@@ -1,14 +1,13 @@
 """What a step response leaves unsaid: when the step came, which way it went, and where the curve starts."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.record import THERMAL_IMPEDANCE
 
-_IMPEDANCE = re.compile(r"(?i)z_?\(?th|[kc]\s*/\s*k?w|thermal imp")
 _LATE = 0.1  # A first time beyond this share of the duration is a clock's, and not counted from the step.
 _RISING = {True: 0.1, False: 0.4}  # The least slope on logarithmic axes of a curve that starts from 0.
 _WILD = 0.25  # Of the whole change: so far the wrong way, the first samples are hardly the response.
@@ -53,7 +52,7 @@ def judge_step(time: Array, outputs: Array, title: str, options: ReadOptions) ->
             "Leave that out with --record-span."
         )
     starts_from_zero = not cooling and (
-        _IMPEDANCE.search(title) or all(_starts_from_zero(time, x) for x in outputs.T)
+        THERMAL_IMPEDANCE.search(title) or all(_starts_from_zero(time, x) for x in outputs.T)
     )
     has_offsets = options.record_offset is None and not starts_from_zero
     if has_offsets and not cooling:

@@ -1,0 +1,68 @@
+"""The command `simulate`, and what the other commands report of signals, records and networks."""
+
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lsmm_gui.files.export import export_model, export_response
+from lsmm_gui.files.writers.csv import write_columns
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.session import Session
+from lsmm_gui.study.sources import read_sources
+from lsmm_gui.systems.model import System
+from lsmm_gui.systems.record import Record
+
+
+def simulation_report(
+    flags: Namespace, settings: Settings, session: Session, progress: Progress
+) -> dict[str, Any]:
+    """`settings` are the study's, whose signal serves if the flags give none."""
+    given = {name: value for name in ("signal", "interpolate") if (value := getattr(flags, name)) is not None}
+    simulation = session.simulate(read_sources(replace(settings, **given), session.system), None, progress)
+    if flags.file:
+        write_columns(simulation.columns(), flags.file)
+    table = {} if flags.json else {"columns": simulation.columns()}
+    files = [flags.file] if flags.file else []
+    return {
+        "time": simulation.time,
+        "values": simulation.outputs,
+        "warnings": simulation.warnings,
+        "files": files,
+    } | table
+
+
+def record_facts(system: System) -> dict[str, Any]:
+    """For `info`."""
+    if not isinstance(system, Record):
+        return {}
+    first, last = min(run.time[0] for run in system.runs), max(run.time[-1] for run in system.runs)
+    return {"samples": system.length, "span": (first, last), "step": system.step or None}
+
+
+def time_figures(result: Result) -> dict[str, Any]:
+    figures, network = result.record, result.rc_network
+    names = "rms", "peak", "relative", "noise", "unseen", "unseen_part", "suggested_order"
+    return {
+        "signal_errors": result.signal_errors,
+        "record": figures
+        and {name: getattr(figures, name) for name in names}
+        | {"offsets": figures.baseline.offsets, "input_levels": figures.baseline.levels},
+        "rc": network and vars(network) | {"time_constants": network.time_constants, "total": network.total},
+    }
+
+
+def write_table(result: Result, session: Session, progress: Progress, path: Path) -> None:
+    """The stages of a network, or else a record beside its fit, or else both frequency responses."""
+    if result.rc_network:
+        export_model(result, path)
+    elif result.record:
+        count = len(result.record.baseline.offsets)
+        runs = [session.beside_record(result, run, progress).columns() for run in range(count)]
+        write_columns({title: np.concatenate([run[title] for run in runs]) for title in runs[0]}, path)
+    else:
+        export_response(result.curves, path)

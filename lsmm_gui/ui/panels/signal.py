@@ -1,0 +1,160 @@
+"""The Time tab: its plot, with the files that go in and come out."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from PySide6.QtCore import QPoint
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMenu
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.declaration import Attachment
+from lsmm_gui.ui.background.engine import Engine
+from lsmm_gui.ui.background.worker import Job, Lane
+from lsmm_gui.ui.dialogs.messages import complain, file_to_open, file_to_write
+from lsmm_gui.ui.plots.transient import TimePlot
+from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.widgets.basic import action, button, check_box, describe
+from lsmm_gui.ui.widgets.view import View
+
+_PATTERNS = {
+    "Tables": ("*.csv", "*.tsv", "*.txt", "*.dat", "*.xlsx", "*.ods"),
+    "MATLAB and NumPy": ("*.mat", "*.npz", "*.npy"),
+    "SPICE results": ("*.raw", "*.qraw"),
+}
+_TABLES = (*(name[1:] for name in _PATTERNS["Tables"]), ".raw", ".qraw")
+_QUICK_BYTES = 500_000  # A larger file holds the GIL for long enough to stall the window.
+
+
+class TimeTab(TimePlot):
+    def __init__(self, engine: Engine, display: Display) -> None:
+        super().__init__(engine, display)
+        self.file = button(
+            "File…", self.browse, "A table with a column of times, and then one for each input."
+        )
+        self.remove = button("Remove", self._remove, "Forget the signal, so that no tolerance depends on it.")
+        self.interpolate = check_box(
+            "Interpolate",
+            lambda on: self.document.edit("Interpolate", replace(self.settings, interpolate=on)),
+            "Join the samples of the inputs by lines. Otherwise each is held until the next.",
+        )
+        self.save = button("Export…", self.export, "Write these curves as a table, for every output.")
+        for at, widget in enumerate((self.file, self.remove, self.interpolate, self.save)):
+            self.controls.insertWidget(self.controls.count() - (at < 3), widget)
+            widget.hide()
+        self.kind.chosen.connect(self._follow_kind)
+        self.setAcceptDrops(True)
+
+    def draw(self) -> None:
+        super().draw()
+        kind, signal = self.kind.value, self.settings.signal
+        self.file.setVisible(kind == "signal")
+        describe(
+            self.file,
+            "File",
+            signal.source if signal else "A table with a column of times, and then one for each input.",
+        )
+        self.remove.setVisible(kind == "signal" and signal is not None)
+        has_inputs = (
+            kind == "record" and signal is None and not getattr(self.document.system, "is_step", True)
+        )
+        self.interpolate.setVisible((kind == "signal" and signal is not None) or has_inputs)
+        self.interpolate.setChecked(self.settings.interpolate)
+        self.save.setVisible(kind in ("signal", "record"))
+        self.save.setEnabled(self.shown is not None)
+
+    def fill_menu(self, menu: QMenu, position: QPoint) -> None:
+        menu.addAction(item := action(menu, "Export these curves…", self.export))
+        item.setEnabled(self.shown is not None)
+
+    def browse(self) -> None:
+        if path := file_to_open(self, _folder(self), _PATTERNS):
+            self.read(path)
+
+    def read(self, path: str) -> None:
+        """In the background. A signal that does not suit the model leaves the settings as they are."""
+        session, settings, worker = self.engine.session, self.settings, self.engine.worker
+
+        def work(progress: Progress) -> list[Attachment]:
+            from lsmm_gui.files.signal import read_signal
+            from lsmm_gui.records.signals import signal_for
+
+            progress.report(f"Reading {os.path.basename(path)}")
+            is_large = os.path.isfile(path) and os.path.getsize(path) > _QUICK_BYTES
+            signal = progress.isolate(read_signal, path) if is_large else read_signal(path)
+            signal_for(replace(settings, signal=signal), session.subject(settings, progress))
+            return [signal]
+
+        worker.cancel(Lane.WEIGHT)
+        worker.submit(Job(Lane.WEIGHT, work, self._take, self._refuse))
+
+    def export(self) -> None:
+        """Write what is shown."""
+        if (shown := self.shown) is None:
+            complain(
+                self, "Nothing was exported.", "There are no curves yet. Show them on the Time tab first."
+            )
+            return
+
+        def write(path: str) -> None:
+            from lsmm_gui.files.writers.csv import write_columns
+
+            steady = {} if shown.steady is None else {"Steady-state error": shown.steady}
+            write_columns(shown.simulation.columns() | steady, path)
+
+        export_shown(self, "Export the time response", "time", {".csv": "CSV table"}, write)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        """A model's file is for the window, unless a signal is being asked for."""
+        names = [url.toLocalFile().lower() for url in event.mimeData().urls() if url.isLocalFile()]
+        wanted = _TABLES + (".mat", ".npz", ".npy") * (self.kind.value == "signal")
+        event.setAccepted(bool(names) and names[0].endswith(wanted))
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        self.read(next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()))
+        event.accept()
+
+    def _follow_kind(self, kind: str) -> None:
+        self.problem = ""
+        self.redraw()
+        if kind == "signal" and self.settings.signal is None:
+            self.browse()
+
+    def _take(self, signal: Attachment) -> None:
+        self.problem = ""
+        self.kind.show_value("signal")
+        self.document.edit("Use a signal", replace(self.settings, signal=signal))
+        self.canvas.reset_view()
+
+    def _refuse(self, error: LsmmError) -> None:
+        self.problem = str(error)
+        self.redraw()
+
+    def _remove(self) -> None:
+        self.problem = ""
+        self.kind.show_value(self.kind.values[0])
+        self.document.edit("Remove the signal", replace(self.settings, signal=None, interpolate=False))
+        self.canvas.reset_view()
+
+
+def _folder(view: View) -> str:
+    origin = view.document.study.origin
+    return os.path.dirname(origin.source) if origin else ""
+
+
+def export_shown(
+    view: View, title: str, ending: str, formats: Mapping[str, str], write: Callable[[str], Any]
+) -> None:
+    """Ask for a file, and call `write` with its path in the background."""
+    stem = "".join(c if c.isalnum() else "_" for c in os.path.splitext(view.document.system.name)[0])
+    if path := file_to_write(view, title, os.path.join(_folder(view), f"{stem}_{ending}"), formats):
+        job = Job(
+            Lane.EXPORT,
+            lambda _: [write(path)],
+            lambda _: view.document.announced.emit(f"Wrote {path}"),
+            lambda error: complain(view, "Nothing was exported.", error),
+        )
+        view.engine.worker.submit(job)
