@@ -30,8 +30,7 @@ _TRIANGLES = {None: "as seems meant", "mirror": "Mirror it", "keep": "Take it as
 _NODE_LISTS = {None: "as seems meant", "backward": "Backward map", "forward": "Forward map"}
 _ROWS_PER_NODE = {None: "as seems meant"} | {rows: f"{rows} to a node" for rows in range(1, 7)}
 _NO_CONVERSION = (
-    "This states the matrices' own sample time, and does not convert them. To convert, open the model and "
-    "choose Edit → Discretise (--discretise)."
+    "This does not convert the model. To do that, open it\nand choose Edit → Discretise (--discretise)."
 )
 _FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imaginary": "Real and imaginary"}
 
