@@ -11,6 +11,7 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 
 
@@ -41,7 +42,7 @@ class Candidate:
             return self.problem
         count, noun = (system.samples, "sample") if isinstance(system, Measured) else (system.states, "state")
         size = f"{count:,} {noun}{'s' * (count != 1)}"
-        if isinstance(system, Structure):
+        if isinstance(system, Structure | Record):
             size = system.extent
         timing = f", sample time {system.sample_time:.6g} s" if system.sample_time else ""
         return f"{size}, {system.inputs} in, {system.outputs} out{timing}" + (

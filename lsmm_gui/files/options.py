@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.expression import parse_real
 
 RADIANS_PER_SECOND = {
     "Hz": math.tau,
@@ -13,6 +14,7 @@ RADIANS_PER_SECOND = {
     "GHz": math.tau * 1e9,
     "rad/s": 1.0,
 }
+SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 ROLES = ("A", "B", "C", "D", "E", "M", "K", "num", "den")
 """What `ReadOptions.matrices` can assign. Beside M and K, D is the damping."""
 
@@ -57,6 +59,22 @@ class ReadOptions:
     rows_per_node: int | None = _option(
         "how many rows each node of such a list has", type=int, choices=(1, 2, 3, 4, 5, 6)
     )
+    record_inputs: str | None = _option(
+        "a record's inputs: columns counted from 1, or names; none for a step response", metavar="C,…"
+    )
+    record_outputs: str | None = _option("its outputs", metavar="C,…")
+    record_time: str | None = _option("its column of times", metavar="C")
+    time_unit: str | None = _option("the unit of those times", choices=(*SECONDS,))
+    record_span: str | None = _option("the seconds to use; either may be left out", metavar="START,END")
+    record_offset: float | None = _option(
+        "the outputs at rest, which is taken off them (default: fitted)", type=float, metavar="Y"
+    )
+    record_scale: float | None = _option("a factor for the outputs, after that", type=float, metavar="X")
+    record_step: float | None = _option("the time of a step response's step", type=float, metavar="SECONDS")
+    record_curve: str | None = _option(
+        "whether that step switches the input on or off", choices=("heating", "cooling")
+    )
+    record_more: str | None = _option("the step responses to further inputs", metavar="FILE,…")
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -69,6 +87,25 @@ class ReadOptions:
             raise LsmmError("Give the sample time in seconds, or 0 for continuous time.", "sample_time")
         self.column_indices()
         self.assignments()
+        self.span()
+        for name in ("record_offset", "record_scale", "record_step"):
+            if not abs(getattr(self, name) or 0) < 1e100 or self.record_scale == 0:
+                raise LsmmError("A record's offset, scale and step are finite, and its scale is not 0.", name)
+
+    @property
+    def asks_for_record(self) -> bool:
+        names = (x.name for x in fields(self) if getattr(self, x.name) is not None)
+        return any(name.startswith(("record_", "time_")) for name in names)
+
+    def span(self) -> tuple[float, float]:
+        """`record_span`, with an end that is left out as infinite."""
+        words = (self.record_span or ",").split(",")
+        ends = [
+            parse_real(x) if x.strip() else end for x, end in zip(words, (-math.inf, math.inf), strict=False)
+        ]
+        if len(words) != 2 or not ends[0] < ends[1]:
+            raise LsmmError("Give the span as two times, the earlier first, as in 0.5,20.", "record_span")
+        return ends[0], ends[1]
 
     def column_indices(self) -> tuple[int, ...]:
         """The three `columns` counted from 0, or none. One complex column stands for both parts."""

@@ -17,6 +17,7 @@ from lsmm_gui.files.readers.matrices.entries import Entries
 from lsmm_gui.files.readers.matrices.sets import read_set, search_exports
 from lsmm_gui.files.readers.matrices.siblings import MAP, SQUARE, matrix_set
 from lsmm_gui.files.readers.models import openfast
+from lsmm_gui.files.readers.records.recognise import or_record
 from lsmm_gui.files.readers.responses import spice_plots, spice_raw, touchstone, universal
 from lsmm_gui.files.readers.tables import workbook
 from lsmm_gui.files.readers.tables.sheets import holds_a_response, read_sheets
@@ -43,7 +44,7 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
         _refuse_if_foreign(path)
         raise
     guesses = (x.question or (contents.columns and x.system is None) for x in contents.candidates)
-    if all(guesses) and not options.columns:
+    if all(guesses) and not (options.columns or options.asks_for_record):
         _refuse_if_foreign(path)
     return replace(contents, candidates=tuple(map(_doubted_if_real, contents.candidates)))
 
@@ -51,7 +52,7 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
 def _doubted_if_real(candidate: Candidate) -> Candidate:
     """No dynamic system has a real response at all frequencies, so such samples are one part of one."""
     system = candidate.system
-    if not isinstance(system, Measured) or abs(system.values.imag).max() > _REAL * abs(system.values).max():
+    if type(system) is not Measured or abs(system.values.imag).max() > _REAL * abs(system.values).max():
         return candidate
     note = (
         "The imaginary part is zero at every frequency. This may be a magnitude or a phase alone, and not a "
@@ -79,18 +80,24 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
     if files and (not path.exists() or files.get(MAP) == path):
         return as_set({})
     found, preview = _read(path, any(files.get(role) == path for role in SQUARE), options)
-    if callable(found):
-        contents = found(options)
-    elif isinstance(found, list):
-        is_matrix = files and not (options.columns or options.frequency_unit or holds_a_response(found))
-        contents = as_set({path: found}) if is_matrix else read_sheets(found, options)
-    elif len(found) == 1 and all(is_numeric(x) or isinstance(x, Entries) for x in found.values()):
-        contents = as_set({path: found}) if files else _lone_matrix(found)
-    else:
+
+    def read_model() -> Contents:
+        if callable(found):
+            return found(options)
+        if isinstance(found, list):
+            is_matrix = files and not (options.columns or options.frequency_unit or holds_a_response(found))
+            return as_set({path: found}) if is_matrix else read_sheets(found, options)
+        if len(found) == 1 and all(is_numeric(x) or isinstance(x, Entries) for x in found.values()):
+            return as_set({path: found}) if files else _lone_matrix(found)
         contents = search_exports(found, options)
         # A file that holds no model of its own may be one of a set.
-        contents = as_set({path: found}) if files and not contents.candidates else contents
-    return replace(contents, preview=preview)
+        return as_set({path: found}) if files and not contents.candidates else contents
+
+    return replace(or_record(path, found, options, decode_file, read_model), preview=preview)
+
+
+def decode_file(path: Path) -> _Found:
+    return _read(path, False, ReadOptions())[0]
 
 
 def _read(path: Path, square: bool, options: ReadOptions) -> tuple[_Found, str]:

@@ -21,6 +21,7 @@ from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.worker import Job, Lane, Worker
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.dialogs.preview import Preview
+from lsmm_gui.ui.dialogs.record_reading import EitherReading
 from lsmm_gui.ui.state.display import Display, number, without_flags
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, describe, label, row
 
@@ -65,6 +66,9 @@ class ImportDialog(Dialog):
         self.reading = (
             _TableReading(self._contents) if self._contents.columns else _MatrixReading(self._contents)
         )
+        self.controls: _TableReading | _MatrixReading | EitherReading = self.reading
+        if self._contents.columns:
+            self.controls = EitherReading(self._contents, display, self.reading)
         self.notes, self.problem, self.preview = Notice("warning"), Notice(), Preview(worker, display)
         self.inside = QPlainTextEdit(_listing(self._contents), readOnly=True, tabChangesFocus=True)
         self.inside.setMaximumHeight(8 * self.fontMetrics().height())
@@ -73,9 +77,9 @@ class ImportDialog(Dialog):
         describe(self.inside, "What the file holds")
         self.candidates.currentRowChanged.connect(self._show_candidate)
         self.candidates.itemDoubleClicked.connect(self.confirm.click)
-        self.reading.when_corrected(self._read_again)
+        self.controls.when_corrected(self._read_again)
         self.finished.connect(self._finish)
-        left = column(label("Found", "heading"), self.candidates, label("Read as", "heading"), self.reading)
+        left = column(label("Found", "heading"), self.candidates, label("Read as", "heading"), self.controls)
         left.setStretchFactor(self.candidates, 1)
         top = row(left, self.preview)
         top.setSpacing(12)
@@ -112,7 +116,7 @@ class ImportDialog(Dialog):
         candidate = self.candidate
         system = candidate.system if candidate else None
         if candidate and (system or not self._options):
-            self.reading.show_options(candidate.options, system)
+            self.controls.show_options(candidate.options, system)
         self.problem.say(without_flags(candidate.problem if candidate else self._contents.problem))
         self.notes.say(without_flags("\n".join(system.notes)) if system else "")
         self.confirm.setEnabled(system is not None)
@@ -123,7 +127,7 @@ class ImportDialog(Dialog):
         self._worker.cancel(Lane.OPEN)
         self.confirm.setEnabled(False)
         try:
-            options = self._options = self.reading.options()
+            options = self._options = self.controls.options()
         except LsmmError as error:
             self._refuse(error)
             return

@@ -5,7 +5,9 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured, StateSpace, System, select
+from lsmm_gui.systems.record import Record
 from lsmm_gui.ui.background.worker import Job, Lane, Worker
+from lsmm_gui.ui.dialogs.record_reading import preview_record
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import FrequencyAxis, span
 from lsmm_gui.ui.plots.canvas import Canvas
@@ -21,11 +23,8 @@ class Preview(Canvas):
         super().__init__("Preview", heights=(1, 1))
         self._worker, self._display, self._axis = worker, display, FrequencyAxis()
         self.magnitude, self.phase = map(Curve, self.plots)
-        for plot, name, scale in zip(
-            self.plots, ("dB", "Phase (°)"), (axes.decibels, axes.degrees), strict=True
-        ):
+        for plot in self.plots:
             plot.vb.setMouseEnabled(x=False)
-            plot.getAxis("left").name(name, scale)
         self.setMinimumSize(360, 220)
 
     def show_system(self, system: System | None, hertz: bool | None = None) -> None:
@@ -34,6 +33,11 @@ class Preview(Canvas):
         self._axis = FrequencyAxis(usual if hertz is None else hertz)
         self.name_bottom(self._axis.title, self._axis)
         self._worker.cancel(Lane.IMPORT_PREVIEW)
+        if isinstance(system, Record):
+            preview_record(self, (self.magnitude, self.phase), self._display, system)
+            return
+        self.plots[0].getAxis("left").name("dB", axes.decibels)
+        self.plots[1].getAxis("left").name("Phase (°)", axes.degrees)
         self._draw((NOTHING, NOTHING, NOTHING))
         too_large = isinstance(system, StateSpace) and system.states > _MOST_STATES
         caption = "Too large for a preview" if too_large else "Preview"

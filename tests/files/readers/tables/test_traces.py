@@ -168,9 +168,7 @@ def test_no_row_is_dropped_silently(saved, bad, at):
     assert f"Line {at + 2} " in refusal(saved(BODE + "\n".join(lines)))
 
 
-@pytest.mark.parametrize(
-    "heading", ["Time (s),CH1 (V),CH2 (V)", "Frequency (Hz),Gain (dB),Coherence", "f (Hz),CH1 (dB),CH2 (dB)"]
-)
+@pytest.mark.parametrize("heading", ["Frequency (Hz),Gain (dB),Coherence", "f (Hz),CH1 (dB),CH2 (dB)"])
 def test_other_tables_are_no_response(saved, heading):
     assert "No frequency response" in refusal(saved(heading + "\n" + rows("{hz},{db},{deg}")))
 
