@@ -56,7 +56,7 @@ class PeakSearch(Search):
         squares = Search(replace(self.problem, scale=scale), self.order, self.known, self.progress)
         least = squares.rough_minima(starts, BURST)[0].fit
         for neighbour in islice(squares.neighbours(least), _BLEND_NEIGHBOURS):
-            least = min(least, neighbour, key=lambda fit: fit.cost)
+            least = min(least, squares.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
         best = self._race(LinearFit(replace(self.problem, values=least.moments), least.poles))
         for poles in level:
             best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
