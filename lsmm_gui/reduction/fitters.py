@@ -30,9 +30,10 @@ def search_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     fit = OptimalPoles(setup).fit(start)
     count = fit.kept.states if fit.kept else 0
     poles = "1 pole that does" if count == 1 else f"{count} poles that do"
-    notes = [f"The system has {poles} not decay. That part is kept exactly; the rest is reduced."] * bool(
-        count
-    )
+    notes = [
+        f"The system has {poles} not decay. That part is kept exactly; the rest is reduced, "
+        "and percentages are of that rest."
+    ] * bool(count)
     return free_then_bounded(setup, Candidate(fit, tuple(notes)))
 
 

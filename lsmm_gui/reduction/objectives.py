@@ -76,17 +76,18 @@ class Objective:
 
 class Peak(Objective):
     name, label, quantity, caption = "peak", "Peak error", "peak error (%)", "peak error, of the peak gain"
-    by_peak, least_resonance = True, 0.1
+    by_peak, least_resonance = True, 0.05
 
     def measure(self, comparison: Comparison) -> float:
         return float(comparison.weighted.max()) / comparison.weighted_peak
 
 
 class AllRound(Peak):
-    """The least product of the peak error and the H2 error. Its figure is the peak error."""
+    """Nearly the least product of the peak error and the H2 error. Its figure is the peak error."""
 
     name, label = "all-round", "All round (peak and H2)"
-    peak_share, least_resonance = 0.45, 0.05
+    is_integral, least_resonance = True, 0.05
+    peak_share = 0.45  # A little below a half, since the peak is the easier of the two to win.
 
     def rank(self, comparison: Comparison, peak_share: float) -> float:
         return float(self.measure(comparison) ** peak_share * comparison.h2_fraction ** (1 - peak_share))

@@ -44,6 +44,7 @@ _LOOK_BELOW = (30, 2), (100, 1)
 """Up to which order how many lower ones are searched as well. Each takes as long again."""
 _DRAFT_PULLS = 1, 1e-2, 1e-4, 1e-6  # Shares of the full pull, tried in turn
 _DRAFT_LOSS = 3  # until the error elsewhere grows no more than this.
+_DRAFT_EASY = 1.2  # If it grows more than this, a new pair of poles is tried.
 _REMEMBERED = 8  # Searches for each validator: enough for neighbouring members of a family to share them.
 _memory: WeakKeyDictionary[Validator, Cache[Any]] = WeakKeyDictionary()
 
@@ -98,12 +99,17 @@ class OptimalPoles:
         problem, count = search.problem, sum(point.order + 1 for point in self.setup.points)
         own = (np.arange(len(problem.z)) < count) & ~problem.pinned
         others = replace(problem, scale=problem.scale * ~own)
-        bearable = _DRAFT_LOSS**2 * LinearFit(others, poles).cost
+        least = LinearFit(others, poles).cost
+
+        def cost_elsewhere(fit: LinearFit) -> float:
+            return float(np.sum(np.abs((problem.values - fit.moments) * others.scale[:, None, None]) ** 2))
+
         for share in _DRAFT_PULLS:
             factors = np.where(own, share, 1)
             eased = replace(problem, scale=problem.scale * np.sqrt(factors))
-            fit = exchanges.exchange_one_pair(LinearFit(eased, poles), search.known)
-            if np.sum(np.abs((problem.values - fit.moments) * others.scale[:, None, None]) ** 2) <= bearable:
+            if cost_elsewhere(fit := LinearFit(eased, poles)) > _DRAFT_EASY**2 * least:
+                fit = exchanges.exchange_one_pair(fit, search.known)
+            if cost_elsewhere(fit) <= _DRAFT_LOSS**2 * least:
                 break
         return self.setup.fit(replace(conditions, weights=conditions.weights * factors), eased, fit.poles)
 

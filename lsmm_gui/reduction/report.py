@@ -1,6 +1,7 @@
 """A fitted model's figures, curves and warnings."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -50,10 +51,7 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
         ),
         band=validator.band,
         curves=curves(comparison, extent),
-        points=(
-            *setup.points,
-            *(Point(1j * w) for w in setup.automatic_frequencies(fit.conditions).tolist()),
-        ),
+        points=(*setup.points, *_simple_points(setup.automatic_frequencies(fit.conditions).tobytes())),
         point_errors=plane.gain(fit.errors[fit.conditions.orders == 0]),
         warnings=(*notes, *setup.notes, *reference.warnings),
         converged=fit.converged,
@@ -64,6 +62,12 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
         channel_errors=comparison.channel_errors,
     )
     return replace(result, warnings=(*result.warnings, *cautions(result, verdict)))
+
+
+@lru_cache(maxsize=4)
+def _simple_points(frequencies: bytes) -> tuple[Point, ...]:
+    """They stay the same from one frame of a drag to the next."""
+    return tuple(Point(1j * omega) for omega in np.frombuffer(frequencies).tolist())
 
 
 def curves(comparison: Comparison, extent: Band) -> Curves:
@@ -121,5 +125,7 @@ def _errors(fit: Fit, comparison: Comparison, settings: Settings) -> Errors:
         if isinstance(validator.reference.system, Measured)
         else None,
         weighted=PEAK.measure(comparison) if validator.weighting else None,
-        minimised=np.inf if offset and objective.is_integral else objective.measure(comparison),
+        minimised=np.inf
+        if offset and not objective.by_peak and objective.is_integral
+        else objective.measure(comparison),
     )

@@ -29,9 +29,10 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
-from lsmm_gui.systems.reference.base import Reference
+from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
 
 _DECADE = 10  # A pole this far from a frequency hardly shows there.
+_SLOWER = 3  # With DC matched, a pole may be this much slower than the system.
 _PIN = 1e3  # While poles move, a pinned condition outweighs all others together by this much.
 
 
@@ -192,20 +193,13 @@ class Setup:
         return problem.transposed() if self.transposed else problem
 
     def blend(self, conditions: Conditions) -> Blend | None:
-        """How the H2 error counts beside the peak, if it does. A fitted D would make it infinite over all
-        frequencies, so it is then taken over the band."""
+        """How the H2 error counts beside the peak, if it does."""
         if not self.by_peak or self.peak_share == 1:
             return None
         omega = np.abs(conditions.s)
         counts = ~conditions.pinned & (conditions.orders == 0)
         if self.settings.automatic:
             counts[: sum(point.order + 1 for point in self.points)] = False
-        if (
-            self.fits_constant
-            and self.validator.reaches_infinity
-            and (omega[counts] <= self.validator.band[1]).any()
-        ):
-            counts &= omega <= self.validator.band[1]
         places, place = np.unique(omega[counts], return_inverse=True)
         weights = counts.astype(float)
         if len(places) > 1 and not isinstance(self.reference.system, Measured):
@@ -247,4 +241,16 @@ class Setup:
             slowest = nearest / _DECADE
         damping = 1.0 if self.settings.automatic else np.min(-own.real / np.abs(own), initial=1.0)
         region = Region.resolved_by(conditions.z, slowest, fastest, damping, sample_time)
-        return region.admitting(self.reference.sharp_poles)
+        return replace(region.admitting(self.reference.sharp_poles), least_size=self._least_size(nearest))
+
+    def _least_size(self, nearest: float) -> float:
+        """A pole far slower than the system's `nearest` could buy the DC gain for almost no error on the
+        axis, and the model would then creep to its final value. Repeated poles are slower together than
+        each alone, so the frequency at which the response leaves its DC value counts too."""
+        reference, survey = self.reference, self.validator.survey
+        if self.dc is None or not (reference.is_sum_of_modes and np.isfinite(nearest)):
+            return 0.0
+        has_left = plane.gain(survey.values - survey.values[0]) > survey.gain[0] / 2
+        if survey.gain[0] > NEGLIGIBLE * reference.scale and has_left.any():
+            nearest = min(nearest, survey.omega[np.argmax(has_left) - 1] * 2 or nearest)
+        return float(nearest / _SLOWER * (reference.sample_time / 2 or 1))

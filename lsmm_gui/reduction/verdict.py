@@ -172,7 +172,9 @@ def _least_possible(setup: Setup, fit: Fit) -> float:
     """σ_{r+1} as a fraction of the peak, where it bounds the figure of any model of this order; otherwise
     0."""
     validator, reference = setup.validator, setup.reference
-    is_plain = setup.settings.automatic and not (validator.has_band or validator.weighting)
+    is_plain = setup.settings.automatic and not (
+        validator.has_band or validator.weighting or validator.delays
+    )
     if not (is_plain and setup.objective.yardstick is PEAK and setup.by_peak and reference.is_sum_of_modes):
         return 0.0
     balanced, order = reference.balanced(setup.progress), fit.poles.states if fit.poles else 0

@@ -22,10 +22,11 @@ from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.scaling import Scaling, channel_scaling
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.study import curves, family
 from lsmm_gui.study.methods import JUDGES, METHODS
 from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
-from lsmm_gui.study.opening import informed, initial_settings
+from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.study.sweep import Sweep, sweep
@@ -70,11 +71,18 @@ class Session:
 
     def opening_settings(self, progress: Progress = SILENT) -> Settings:
         """What the window opens the model with."""
+        return self.opening(progress).settings
+
+    def opening(self, progress: Progress = SILENT) -> Opening:
+        """The `opening_settings`, with a note if they do not match DC."""
         settings = initial_settings(self.system)
         if not (settings.automatic and all(self.system.shape)):
-            return settings
+            return Opening(settings)
         with _computing():
-            return informed(settings, self._validator(settings, progress).reference, progress)
+            validator, reduce = self._validator(settings, progress), partial(self.reduce, progress=progress)
+            return with_dc_if_sensible(
+                informed(settings, validator.reference, progress), validator, reduce, progress
+            )
 
     def subject(self, settings: Settings, progress: Progress = SILENT) -> System:
         """The model that these settings reduce: with its ports and damping, its channels and its delay."""
@@ -107,6 +115,8 @@ class Session:
         reducer, reduce = self._reducer(settings, progress), partial(self._of_order, progress=progress)
         is_blend = settings.goal.peak_share < 1
         strict = replace(settings, objective=PEAK.name) if is_blend else settings
+        if is_blend and not Setup.of(reducer.validator, settings, False, progress).fits_constant:
+            strict = replace(strict, feedthrough="keep")
         lowest = tolerance.lowest_possible(reducer.validator, strict, progress)
         found = tolerance.smallest_order(strict, lowest, self._highest_order(settings), reduce)
         if is_blend and tolerance.is_met(found):

@@ -14,9 +14,10 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.reference.base import Reference
 
 _KNOWN = 1e-3  # A static gain that a solve leaves more uncertain than this fraction of itself is rounding.
-_gains: WeakKeyDictionary[Validator, Array | None] = WeakKeyDictionary()
+_gains: WeakKeyDictionary[Reference, Array | None] = WeakKeyDictionary()
 
 
 def static_gain(validator: Validator, progress: Progress, quick: bool = False) -> Array | None:
@@ -25,7 +26,7 @@ def static_gain(validator: Validator, progress: Progress, quick: bool = False) -
     reference, system = validator.reference, validator.reference.system
     if reference.integrates or (isinstance(system, Measured) and system.omega[0] > 0):
         return None
-    if validator not in _gains and not quick:
+    if reference not in _gains and not quick:
         audit = validator.shared_audit(progress)
         at_dc = audit.omega == 0
         values, doubt = (
@@ -34,9 +35,9 @@ def static_gain(validator: Validator, progress: Progress, quick: bool = False) -
             else reference.direct(np.zeros(1), progress)
         )
         size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
-        is_known = size > RESOLUTION * validator.system_peak and doubt[0] < _KNOWN * size
-        _gains[validator] = values[0] if is_known else None
-    return _gains.get(validator)
+        is_known = size > RESOLUTION * reference.scale and doubt[0] < _KNOWN * size
+        _gains[reference] = values[0] if is_known else None
+    return _gains.get(reference)
 
 
 def static_error(validator: Validator, fit: Fit, progress: Progress, quick: bool) -> float | None:

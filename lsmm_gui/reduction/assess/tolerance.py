@@ -42,7 +42,7 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
     if settings.strategy != "optimal":
         return 1
     whole_axis = (
-        not (validator.has_band or settings.weighting)
+        not (validator.has_band or settings.weighting or validator.delays)
         and settings.goal.yardstick in (PEAK, MEAN_SQUARE)
         and reference.is_sum_of_modes
     )

@@ -17,7 +17,7 @@ ROUGH_DAMPING = 0.01
 
 
 def least_order(reference: Reference, progress: Progress) -> int:
-    return reference.part(_essential(reference), progress).states
+    return reference.kept_part(progress).states
 
 
 def keep_lasting(reference: Reference, settings: Settings, progress: Progress) -> tuple[Part, Array]:

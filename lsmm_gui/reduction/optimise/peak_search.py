@@ -33,6 +33,7 @@ _FINISH = 0.05, 60  # The same for the later powers; this tolerance is in units 
 _FINEST = 3e-4  # No tolerance is below this, which is a tenth of what the points may miss of a peak.
 _BLEND_POWERS = 8, 20
 _BLEND_NEIGHBOURS = 2  # Exchanges tried on the least H2 error.
+_PROMISING = 2  # One that costs less than this many times as much is worth a descent.
 _ROUNDS, _NEIGHBOURS = 4, 3  # Exchanges in a row, and least squares ones tried for each. More seldom succeed.
 _GAIN = 0.995  # An exchange that gains less has most likely led back to the same minimum.
 _SAME_COST = 0.002  # Least squares minima that differ by less are taken to be the same.
@@ -56,7 +57,8 @@ class PeakSearch(Search):
         squares = Search(replace(self.problem, scale=scale), self.order, self.known, self.progress)
         least = squares.rough_minima(starts, BURST)[0].fit
         for neighbour in islice(squares.neighbours(least), _BLEND_NEIGHBOURS):
-            least = min(least, squares.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
+            if neighbour.cost < _PROMISING * least.cost:
+                least = min(least, squares.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
         best = self._race(LinearFit(replace(self.problem, values=least.moments), least.poles))
         for poles in level:
             best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
