@@ -10,7 +10,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from lsmm_gui.discrete.reference import at_sample_time, modes_in_z
+from lsmm_gui.discrete.reference import at_sample_time, modes_in_z, zeros_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.affordable import with_steering_cost
@@ -39,7 +39,6 @@ from lsmm_gui.systems.dense.zeros import channel_zeros
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.networks.passivity import GainCurve
-from lsmm_gui.systems.reference.zeros import system_zeros
 from lsmm_gui.systems.solve.threads import blas_threads
 from lsmm_gui.systems.structures.structure import Structure
 
@@ -286,7 +285,7 @@ class Session:
         """The system's, if they are known, and the reduced model's. `channel` counts within the result."""
         with _computing():
             reference = self._validator(result.settings, progress).reference
-            return system_zeros(reference, channel, progress), channel_zeros(
+            return zeros_of(reference, channel, progress), channel_zeros(
                 result.fit.part, result.fit.D, channel
             )
 

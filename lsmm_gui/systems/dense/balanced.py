@@ -97,7 +97,8 @@ class Balanced:
 
 
 def _evenly_scaled(modal: Modal) -> Modal:
-    sizes = np.sqrt(np.linalg.norm(modal.left, axis=1) / np.linalg.norm(modal.right, axis=1))[:, None]
+    left, right = (np.hypot.reduce(np.abs(x), axis=1) for x in (modal.left, modal.right))  # No underflow.
+    sizes = np.sqrt(left / right)[:, None]
     return Modal(modal.poles, modal.left / sizes, modal.right * sizes)
 
 
