@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lsmm_gui.cli.choices import all_channels, chosen_settings, chosen_subject
+from lsmm_gui.cli.loop_report import loop_report
 from lsmm_gui.cli.output import Report, print_report
 from lsmm_gui.cli.terminal import status_line
 from lsmm_gui.errors import LsmmError
@@ -138,6 +139,7 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
     export = partial(export_model, result, precision=flags.precision or "double", warn=cautions.setdefault)
     files = [str(path) for file in flags.files for path in _write(Path(file), study, result, family, export)]
     report = _about(system, settings) | _outcome(result) | {"warnings": (*cautions, *result.warnings)}
+    report["nu_gap"] = session.nu_gap(result, progress)
     if family:
         report["family"] = [{"order": member.order, **_errors(member)} for member in family]
     return report | {"files": files}
@@ -232,4 +234,5 @@ def _outcome(result: Result) -> Report:
 
 def _errors(result: Result) -> Report:
     facts = {name: getattr(result, name) for name in ("stable", "confirmed", "passive", "max_gain")}
+    facts["loop"] = loop_report(result.loop)
     return {**facts, **asdict(result.errors), "peak_fraction": result.errors.peak_fraction}

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lsmm_gui.cli.loop_report import family_text, loop_rows
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.systems.plane import format_complex
 
@@ -111,7 +112,8 @@ def _result_rows(report: Report) -> Rows:
     yield from _model_rows(report)
     yield "Order", f"{report['order']} ({report['strategy']} poles, objective {report['objective']})"
     yield "Fitted by", report["method"]
-    yield "Stable", _ANSWERS[report["stable"]]
+    yield from loop_rows(report["loop"])
+    yield "Stable by itself" if report["loop"] else "Stable", _ANSWERS[report["stable"]]
     yield "System stable", _ANSWERS[report["system_stable"]]
     if report["passive"] is not None:
         yield "Passive", _ANSWERS[report["passive"]]
@@ -128,6 +130,7 @@ def _result_rows(report: Report) -> Rows:
         ("Relative error", "relative"),
         ("H2 error", "h2"),
         ("R.m.s. error", "rms"),
+        ("ν-gap", "nu_gap"),
         ("Largest gain", "max_gain"),
         ("Conditions", "conditions"),
         ("Index J", "index"),
@@ -142,7 +145,8 @@ def _result_rows(report: Report) -> Rows:
     for row, pole in enumerate(poles):
         yield "" if row else "Poles", format_complex(pole, 7) + " and its conjugate" * bool(pole.imag)
     for member in report.get("family", ()):
-        yield f"Order {member['order']}", f"peak error {member['peak']:.6g}{_doubt(member)}"
+        text = family_text(member["loop"]) if member["loop"] else f"peak error {member['peak']:.6g}"
+        yield f"Order {member['order']}", text + _doubt(member)
 
 
 def _doubt(errors: Report) -> str:

@@ -31,6 +31,10 @@ class Objective:
     """For the headline, after the figure."""
     by_peak = False
     """Whether the largest weighted error is minimised, and not the sum of their squares."""
+    in_loop = False
+    """Whether it measures the closed loop. The model's own errors then deserve no warnings."""
+    by_performance = False
+    """Whether it is the closed loop's own peak, and not its difference from the full one."""
     peak_share = 1.0
     """Below 1, a peak is blended with the H2 error, and this is its exponent in their product."""
     is_relative = False
@@ -137,11 +141,43 @@ class Index(Objective):
         return PEAK
 
 
+class LoopError(Peak):
+    """`loops/fitter` minimises it, and `loops/judge` measures it."""
+
+    name, label, quantity = "loop", "Closed-loop error", "closed-loop error (%)"
+    caption = "peak error of the closed loop"
+    in_loop = True
+
+    def tolerated(self, result: Result) -> float:
+        return result.loop.error_fraction if result.loop else np.inf
+
+    def serves(self, settings: Settings) -> bool:
+        return settings.has_loop
+
+
+class Performance(LoopError):
+    name, label, quantity = "performance", "Closed-loop peak (γ)", "γ, of the full loop's (%)"
+    caption = "of the full loop's γ"
+    by_performance = True
+
+    def tolerated(self, result: Result) -> float:
+        return max(result.loop.excess, 0.0) if result.loop else np.inf
+
+    def serves(self, settings: Settings) -> bool:
+        return settings.plant is not None
+
+
+LOOP, PERFORMANCE = LoopError(), Performance()
 ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX = AllRound(), Peak(), H2(), Relative(), Index()
-OBJECTIVES = {objective.name: objective for objective in (ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX)}
+OBJECTIVES = {
+    objective.name: objective
+    for objective in (ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX, LOOP, PERFORMANCE)
+}
 
 
 def default_objective(settings: Settings) -> Objective:
+    if settings.has_loop:
+        return LOOP
     if settings.tolerance is not None:
         return PEAK
     return MEAN_SQUARE if settings.automatic else INDEX

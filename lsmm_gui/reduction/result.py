@@ -12,6 +12,7 @@ from lsmm_gui.systems.arrays import Array, Band, read_only
 from lsmm_gui.systems.model import StateSpace
 
 if TYPE_CHECKING:
+    from lsmm_gui.loops.figures import LoopResult
     from lsmm_gui.reduction.moments.fit import Fit
     from lsmm_gui.reduction.moments.matrices import Matrices
 
@@ -114,6 +115,8 @@ class Result:
     """The name of the fitter that made the model."""
     unmet: tuple[str, ...] = ()
     """The demands that the model fails, such as `match_dc` or `pins`. A warning says why."""
+    loop: LoopResult | None = None
+    """The closed loop with this model beside that with the system, if a plant or a controller was given."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"

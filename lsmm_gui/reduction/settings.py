@@ -19,6 +19,7 @@ from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.labels import Parameters
 from lsmm_gui.systems.model import Model
 from lsmm_gui.systems.plane import format_complex
+from lsmm_gui.systems.structures.structure import Structure
 
 Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
 Feedthrough = Literal["keep", "fit"]
@@ -34,6 +35,7 @@ MODEL, STRUCTURES = (
 POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
 WEIGHTS, BOUNDS = "what counts", "networks and constraints"
 SAMPLING = "a discrete model of a continuous system"
+FEEDBACK = "in a feedback loop (SOURCE is FILE, FILE:NAME or a transfer function)"
 _EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Correct or remove it."
 
 
@@ -94,7 +96,7 @@ class Settings:
     """Δ for the `delta` strategy, with ν entries."""
     objective: str | None = setting(
         None,
-        "default: peak with a tolerance; h2 with automatic points; else index",
+        "default: loop in a loop; peak with a tolerance; h2 with automatic points; else index",
         FIT,
         choices=tuple(OBJECTIVES),
     )
@@ -152,6 +154,15 @@ class Settings:
         None, "zero-order hold, Tustin's method, or a fit in z (default; tustin with --prewarp)", SAMPLING
     )
     prewarp: float | None = setting(None, "where Tustin's method is exact, in rad/s", SAMPLING, metavar="W")
+    plant: Attachment | None = setting(
+        None, "the plant, which makes MODEL its controller", FEEDBACK, metavar="SOURCE", excludes="controller"
+    )
+    controller: Attachment | None = setting(
+        None, "the controller, which makes MODEL its plant", FEEDBACK, metavar="SOURCE", excludes="plant"
+    )
+    feedback: Literal["negative", "positive"] | None = setting(
+        None, "default: negative, but u = K y for a generalised plant", FEEDBACK
+    )
 
     def __post_init__(self) -> None:
         normal = {
@@ -189,13 +200,22 @@ class Settings:
         return OBJECTIVES.get(self.objective or "") or default_objective(self)
 
     @property
+    def has_loop(self) -> bool:
+        return self.plant is not None or self.controller is not None
+
+    @property
+    def equips_other_half(self) -> bool:
+        """Whether the ports and the damping are for the other half of the loop, since that is a structure."""
+        return isinstance(getattr(self.plant or self.controller, "content", None), Structure)
+
+    @property
     def weighting(self) -> Weighting:
         return Weighting(self.weight_filter, self.weight_curve)
 
     @property
     def pulling(self) -> list[int]:
         """The positions in `points` of those that pull."""
-        active = self.automatic and self.pull
+        active = self.automatic and self.pull and not self.goal.in_loop
         return [row for row, point in enumerate(self.points) if active and point.enabled and not point.pinned]
 
     def at_order(self, order: int) -> Settings:
@@ -205,7 +225,10 @@ class Settings:
 
     def subject(self) -> Settings:
         """Only the fields that say which response is reduced, not how."""
-        return Settings(**{x.name: getattr(self, x.name) for x in declarations() if x.subject})
+        own = (
+            x for x in declarations() if x.subject and not (x.group == STRUCTURES and self.equips_other_half)
+        )
+        return Settings(**{x.name: getattr(self, x.name) for x in own})
 
     @property
     def pole_count(self) -> int:
@@ -232,6 +255,21 @@ class Settings:
         self._check_sampling()
         self._check_points()
         self._check_poles()
+        self._check_loop()
+
+    def _check_loop(self) -> None:
+        if self.plant is not None and self.controller is not None:
+            raise LsmmError(
+                "The model is one half of the loop. Give a plant or a controller, not both.", "plant"
+            )
+        if self.feedback is not None and not self.has_loop:
+            raise LsmmError(
+                "The sign of the feedback needs a loop. Give a plant or a controller.", "feedback"
+            )
+        if self.goal.in_loop and not self.goal.serves(self):
+            needed = "a plant" if self.goal.by_performance else "a plant or a controller"
+            message = f"The objective {self.objective} needs {needed} to close the loop with."
+            raise LsmmError(f"{message} Give one, or choose another objective.", "objective")
 
     def _check_channels(self) -> None:
         for field, chosen in ("outputs", self.outputs), ("inputs", self.inputs):

@@ -5,6 +5,8 @@ next one try too, if it has no model or a poor one. `reduction/verdict` chooses 
 """
 
 from lsmm_gui.discrete.fitters import discretising_methods
+from lsmm_gui.loops.fitter import loop_method
+from lsmm_gui.loops.judge import judge_loop
 from lsmm_gui.reduction.assess.damping_floor import note_damping_floor
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.fitters import fit_named_poles, realise_whole, search_poles
@@ -44,11 +46,12 @@ def _takes_named_poles(setup: Setup) -> bool:
     return setup.settings.strategy != "optimal" and setup.settings.order <= MAX_SEARCH_ORDER
 
 
-_AS_GIVEN = (
+OPEN_LOOP = (
     Method("exact realisation", _has_free_poles, realise_whole, has_fallback=True),
     Method("common poles", _takes_common_poles, fit_with_common_poles, has_fallback=True),
     Method("pole search", _takes_search, search_poles),
     Method("given poles", _takes_named_poles, fit_named_poles),
 )
+_AS_GIVEN = (loop_method(OPEN_LOOP), *OPEN_LOOP)
 METHODS = (*discretising_methods(_AS_GIVEN), *_AS_GIVEN)
-JUDGES: tuple[Judge, ...] = (note_damping_floor,)
+JUDGES: tuple[Judge, ...] = (note_damping_floor, judge_loop)

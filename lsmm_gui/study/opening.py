@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import remedies_of
+from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.reduction.objectives import ALL_ROUND
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import examples, limits
@@ -37,6 +38,9 @@ def initial_settings(system: System) -> Settings:
     if system.name == f"{examples.PREFIX}fss":
         points = tuple(Point(1j * omega) for omega in examples.PAPER_FREQUENCIES)
         return Settings(points=points, automatic=False, strategy="slowest", channel=(0, 0))
+    if system.name.startswith(f"{examples.PREFIX}lqg"):
+        source = system.name.replace("lqg", "shaft")
+        return Settings(order=7, channel=(0, 0), plant=Attachment(source, examples.example(source)))
     most = limits.MAX_CHANNELS_TOGETHER if system.network else _MOST_QUICK_CHANNELS
     count = system.inputs * system.outputs
     channel = (0, 0) if count == 1 or count > most else None

@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 
 from lsmm_gui.discrete.reference import at_sample_time, modes_in_z, zeros_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.loops.fitter import truncation_figures
+from lsmm_gui.loops.nu_gap import gap_to_system
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.affordable import with_steering_cost
 from lsmm_gui.reduction.assess import tolerance
@@ -24,7 +26,7 @@ from lsmm_gui.reduction.scaling import Scaling, channel_scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.study import curves, family
-from lsmm_gui.study.methods import JUDGES, METHODS
+from lsmm_gui.study.methods import JUDGES, METHODS, OPEN_LOOP
 from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible
 from lsmm_gui.study.overview import Overview, Yardstick
@@ -75,7 +77,7 @@ class Session:
     def opening(self, progress: Progress = SILENT) -> Opening:
         """The `opening_settings`, with a note if they do not match DC."""
         settings = initial_settings(self.system)
-        if not (settings.automatic and all(self.system.shape)):
+        if not (settings.automatic and all(self.system.shape)) or settings.has_loop:
             return Opening(settings)
         with _computing():
             validator, reduce = self._validator(settings, progress), partial(self.reduce, progress=progress)
@@ -229,6 +231,9 @@ class Session:
     ) -> Yardstick | None:
         with _computing():
             validator = self._reducer(settings, progress).validator
+            if settings.goal.in_loop:
+                found = truncation_figures(OPEN_LOOP, validator, settings, orders, progress)
+                return Yardstick("frequency-weighted balanced truncation", *found, None)
             return yardstick(validator, settings.goal, orders, progress)
 
     def zoom(self, result: Result, band: Band, progress: Progress = SILENT) -> Curves:
@@ -240,6 +245,11 @@ class Session:
         """The largest singular value of the model and of the system, beside its bound."""
         with _computing():
             return gain_curve(result, progress)
+
+    def nu_gap(self, result: Result, progress: Progress = SILENT) -> float | None:
+        """The ν-gap between the system and the model, which bounds the change of any loop around them."""
+        with _computing():
+            return gap_to_system(result, self._validator(result.settings, progress).reference, progress)
 
     def response(
         self,
@@ -294,7 +304,7 @@ class Session:
 
     def _reducer(self, settings: Settings, progress: Progress) -> Reducer:
         validator = self._validator(settings, progress)
-        if not settings.scale_channels or validator.reference.shape == (1, 1):
+        if not settings.scale_channels or settings.goal.in_loop or validator.reference.shape == (1, 1):
             return Reducer(METHODS, JUDGES, validator)
         scaling = channel_scaling(validator, settings)
         return Reducer(METHODS, JUDGES, self._validator(settings, progress, scaling), scaling, validator)

@@ -3,10 +3,12 @@
 import os
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.other_half import read_other_half
 from lsmm_gui.systems.model import System
 
 
@@ -16,7 +18,11 @@ def _weight(source: str, system: System) -> Any:
     return read_weight(source, system.sample_time)
 
 
-READERS: dict[str, Callable[[str, System], Any]] = {"weight_filter": _weight}
+READERS: dict[str, Callable[[str, System], Any]] = {
+    "weight_filter": _weight,
+    "plant": partial(read_other_half, "plant"),
+    "controller": partial(read_other_half, "controller"),
+}
 """For each such setting, what reads its source for the model that is reduced. The value has a `source`."""
 
 

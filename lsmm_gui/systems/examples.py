@@ -89,6 +89,18 @@ def coupled_lines(lines: int) -> System:
     return bus(lines)
 
 
+def drive_shaft(disks: int) -> StateSpace:
+    from lsmm_gui.systems.servo import shaft
+
+    return shaft(disks)
+
+
+def lqg_controller(disks: int) -> StateSpace:
+    from lsmm_gui.systems.servo import shaft_controller
+
+    return shaft_controller(disks)
+
+
 @dataclass(frozen=True)
 class Example:
     title: str
@@ -106,6 +118,8 @@ EXAMPLES = {
     "plate": Example("Heated plate (sparse)", heated_plate, 100, int(limits.MAX_STATES**0.5)),
     "bracket": Example("Steel bracket (finite elements)", steel_bracket, 24, 200),
     "bus": Example("Coupled lines (S-parameters)", coupled_lines, 2, 16),
+    "shaft": Example("Flexible drive shaft", drive_shaft, 8, 40),
+    "lqg": Example("Its LQG controller, in the loop", lqg_controller, 8, 40),
 }
 
 

@@ -32,6 +32,8 @@ _WILD_OUTSIDE = 10  # The model's gain over the system's peak.
 def cautions(result: Result, verdict: Verdict) -> list[str]:
     checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static]
     checks += [_floor, _channels, _outside, _unweighted, _rounding, _search]
+    if result.settings.goal.in_loop:
+        checks = [_confirmation, _rounding]
     return [warning for check in checks for warning in check(result, verdict)]
 
 

@@ -41,6 +41,8 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
     reference, lowest = validator.reference, 0
     if settings.strategy != "optimal":
         return 1
+    if settings.goal.in_loop:
+        return max(settings.pole_count, 1)
     whole_axis = (
         not (validator.has_band or settings.weighting or validator.delays)
         and settings.goal.yardstick in (PEAK, MEAN_SQUARE)

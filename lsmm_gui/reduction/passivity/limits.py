@@ -67,13 +67,15 @@ def passive_bound(system: System, settings: Settings) -> Bound | None:
 def asked_bounds(system: System, settings: Settings) -> tuple[Bound, ...]:
     passive = passive_bound(system, settings) if settings.passive else None
     limit = min(settings.max_gain or np.inf, 1.0 if passive == BOUNDED_REAL else np.inf)
-    return (POSITIVE_REAL,) * (passive == POSITIVE_REAL) + (Bound(limit),) * (limit < np.inf)
+    return (POSITIVE_REAL,) * (passive == POSITIVE_REAL) + (Bound(limit),) * bool(limit < np.inf)
 
 
 def outside_bound(validator: Validator, settings: Settings) -> Bound | None:
     """On the gain beyond the data or the band, on each side where the response is not still rising."""
     reference, survey = validator.reference, validator.survey
     measured = isinstance(reference.system, Measured)
+    if settings.goal.in_loop:  # That fit limits the closed loop's error outside the band.
+        return None
     if not (settings.limit_outside and (measured or validator.has_band)) or reference.stable is False:
         return None
     inside, peak = survey[grid.within(survey.omega, validator.span)], max(survey.gain.max(), reference.peak)
