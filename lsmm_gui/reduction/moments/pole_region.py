@@ -37,6 +37,8 @@ class Region:
     sample_time: float
     admitted: Array = field(default_factory=lambda: np.zeros(0, complex))
     """The sharpest that each of the data's own sharp poles may be."""
+    least_size: float = 0.0
+    """No free pole lies nearer to the origin than this."""
 
     @staticmethod
     def resolved_by(z: Array, slowest: float, fastest: float, damping: float, sample_time: float) -> Region:
@@ -63,6 +65,8 @@ class Region:
         least = np.minimum(
             np.minimum(RESOLUTION * gap, like_system), _AMPLE_DAMPING * frequency + self.slowest
         )
+        if self.least_size:
+            least = np.maximum(least, np.sqrt(np.maximum(self.least_size**2 - frequency**2, 0)))
         if not len(self.admitted):
             return least
         away = np.abs(np.subtract.outer(frequency, self.admitted.imag))
