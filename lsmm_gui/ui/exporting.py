@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QWidget
@@ -19,7 +19,7 @@ from lsmm_gui.study.saved import Origin
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
-from lsmm_gui.ui.dialogs.export import SamplingDialog
+from lsmm_gui.ui.dialogs.export import ExportDialog, SamplingDialog
 from lsmm_gui.ui.dialogs.messages import Role, ask, complain, file_to_write
 from lsmm_gui.ui.plots.plot import PICTURE_FORMATS, Plot
 from lsmm_gui.ui.state.display import Display
@@ -28,7 +28,7 @@ from lsmm_gui.ui.state.preferences import Preferences
 if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
 
-    Writer = Callable[[Session, Result, Progress], Sequence[object] | None]
+    Writer = Callable[[str, Session, Result, Progress], None]
 
 
 class Exporter(QObject):
@@ -54,73 +54,79 @@ class Exporter(QObject):
     def model(self) -> None:
         from lsmm_gui.files.export import model_formats
 
+        if not self._has_model():
+            return
         model = self._engine.result.model if self._engine.result else self._engine.document.system
-        formats = model_formats(model)
-        if model.network and ".cir" in formats:  # What a network's user most likely wants comes first.
+        formats, preferences = model_formats(model), self._preferences
+        if model.network:  # What a network's user most likely wants comes first.
             formats = {".cir": formats[".cir"]} | formats
-        if path := self._choose("Export the reduced model", "reduced", formats):
-            self._once_settled(partial(self._export_model, path))
 
-    def _export_model(self, path: str) -> None:
+        def choose_file(suffix: str, precision: str) -> None:
+            preferences.export_format, preferences.precision = suffix, precision
+            if path := self._choose(
+                "Export the reduced model", "reduced", {suffix: formats[suffix]} | formats
+            ):
+                self._export_model(path, precision)
+
+        remembered = preferences.export_format, preferences.precision
+        ExportDialog(self._window, self._engine, self._display, formats, remembered, choose_file).open()
+
+    def _export_model(self, path: str, precision: str) -> None:
         """Ask first if there is something that the user of the file should know."""
         from lsmm_gui.files.export import export_model, export_warning
 
-        document, session = self._engine.document, self._engine.session
-        system, settings, omission = document.system, document.settings, self._engine.channels.omission
+        document, name = self._engine.document, os.path.basename(path)
+        system, omission = document.system, self._engine.channels.omission
 
-        def write(result: Result, progress: Progress) -> list[str]:
-            return [_wrote(export_model(result, path), omission)]
+        def check(session: Session, result: Result, progress: Progress) -> tuple[Result, str]:
+            source = session.subject(result.settings) if isinstance(system, Measured) else system
+            return result, export_warning(result, source, path)
 
-        def check(progress: Progress) -> Iterator[tuple[Result, str]]:
-            result = session.reduce(settings, progress)
-            yield (
-                result,
-                export_warning(
-                    result, session.subject(settings) if isinstance(system, Measured) else system, path
-                ),
-            )
+        def write(result: Result, progress: Progress) -> Iterator[tuple[str, list[str]]]:
+            shortcomings: list[str] = []
+            yield _wrote(export_model(result, path, precision, shortcomings.append), omission), shortcomings
 
         def confirm(checked: tuple[Result, str]) -> None:
             result, warning = checked
-            if not warning:
-                self._submit(partial(write, result), self.announced.emit)
-                return
             remedies = {remedy.label: remedy for remedy in remedies_of(warning) if document.system is system}
             answers = dict.fromkeys(remedies, Role.AcceptRole)
             answers |= {"Export anyway": Role.DestructiveRole, "Cancel": Role.RejectRole}
-            answer = ask(self._window, "Export this model?", self._display.sentence(warning), answers)
+            answer = warning and ask(
+                self._window, "Export this model?", self._display.sentence(warning), answers
+            )
             if answer in remedies:
-                document.edit(answer, remedies[answer].applied(settings))
-                self._export_model(path)
-            elif answer == "Export anyway":
-                self._submit(partial(write, result), self.announced.emit)
+                document.edit(answer, remedies[answer].applied(result.settings))
+                self._export_model(path, precision)
+            elif answer != "Cancel":
+                self._engine.worker.submit(
+                    Job(Lane.EXPORT, partial(write, result), self._announce, self._refuse, name)
+                )
 
-        self._submit(check, confirm)
+        self._engine.export(name, check, confirm, self._refuse)
+
+    def _announce(self, outcome: tuple[str, list[str]]) -> None:
+        self.announced.emit(outcome[0])
+        for shortcoming in outcome[1]:
+            complain(self._window, "The file was written, with a warning.", shortcoming)
 
     def family(self) -> None:
         from lsmm_gui.files.export import export_family
 
-        def write(session: Session, result: Result, progress: Progress) -> None:
+        def write(path: str, session: Session, result: Result, progress: Progress) -> None:
             others = [order for order in session.family_orders(result) if order != result.order]
-            family = {
-                member.order: member
-                for member in (*session.family(result.settings, others, progress), result)
-            }
-            export_family([family[order] for order in sorted(family)], str(path), result)
+            export_family(list(session.family(result.settings, others, progress)), path, result)
 
-        if path := self._choose("Export the whole family", "family", {".mat": "MATLAB file"}):
-            self._once_settled(partial(self._export, path, write))
+        self._export("Export the whole family", "family", {".mat": "MATLAB file"}, write)
 
     def response(self) -> None:
         from lsmm_gui.files.export import export_response
 
         hertz = self._display.hertz
 
-        def write(session: Session, result: Result, progress: Progress) -> None:
-            export_response(result.curves, str(path), hertz)
+        def write(path: str, session: Session, result: Result, progress: Progress) -> None:
+            export_response(result.curves, path, hertz)
 
-        if path := self._choose("Export both responses", "response", {".csv": "CSV table"}):
-            self._once_settled(partial(self._export, path, write))
+        self._export("Export both responses", "response", {".csv": "CSV table"}, write)
 
     def picture(self, plot: Plot) -> None:
         if path := self._choose(f"Export: {plot.canvas.accessibleName()}", "plot", PICTURE_FORMATS):
@@ -148,40 +154,31 @@ class Exporter(QObject):
             QApplication.clipboard().setText(text)
             self.announced.emit("Copied the Python code" if python else "Copied the command")
 
-    def _choose(self, title: str, ending: str, formats: Mapping[str, str]) -> str | None:
-        from lsmm_gui.files.export import matlab_name
-
-        if self._engine.lacks_ports and ending != "plot":
+    def _has_model(self) -> bool:
+        if self._engine.lacks_ports:
             self._refuse(
                 LsmmError("There is no reduced model yet. Give a force and a sensor in the Model panel.")
             )
-            return None
+        return not self._engine.lacks_ports
+
+    def _choose(self, title: str, ending: str, formats: Mapping[str, str]) -> str | None:
+        from lsmm_gui.files.export import matlab_name
+
         folder, stem = os.path.split(f"{self._suggestion()}_{ending}")
         suggested = os.path.join(folder, matlab_name(stem) if ".m" in formats else stem)
         if path := file_to_write(self._window, title, suggested, formats):
             self._preferences.folder = os.path.dirname(path)
         return path
 
-    def _once_settled(self, export: Callable[[], None]) -> None:
-        """The settings of a model that was just opened may still be being chosen."""
-        if self._engine.worker.busy(Lane.FIRST_SETTINGS):
-            self._submit(lambda _: [None], lambda _: export())
-        else:
-            export()
-
-    def _export(self, path: str, write: Writer) -> None:
-        session, settings = self._engine.session, self._engine.document.settings
-        omission = self._engine.channels.omission
-
-        def work(progress: Progress) -> list[str]:
-            progress.report(f"Writing {os.path.basename(path)}")
-            written = write(session, session.reduce(settings, progress), progress) or [path]
-            return [_wrote(written, omission)]
-
-        self._submit(work, self.announced.emit)
-
-    def _submit(self, work: Callable[[Progress], Iterable[Any]], deliver: Callable[[Any], None]) -> None:
-        self._engine.worker.submit(Job(Lane.EXPORT, work, deliver, self._refuse))
+    def _export(self, title: str, ending: str, formats: Mapping[str, str], write: Writer) -> None:
+        if self._has_model() and (path := self._choose(title, ending, formats)):
+            done = _wrote([path], self._engine.channels.omission)
+            self._engine.export(
+                os.path.basename(path),
+                partial(write, path),
+                lambda _: self.announced.emit(done),
+                self._refuse,
+            )
 
     def _refuse(self, error: LsmmError) -> None:
         complain(self._window, "Nothing was exported.", self._display.sentence(error))

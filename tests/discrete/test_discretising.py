@@ -35,6 +35,8 @@ SYSTEMS = {
     "unstable and late": (typed("exp(-0.12s) (s+1)/((s-2)(s+10))"), 2),
     "lead": (typed("2 + 1/s + 3s/(0.2s+1)"), 2),
 }
+QUICK = "repeated", "unstable and late"
+KINDS = [pytest.param(kind, marks=[pytest.mark.long] * (kind not in QUICK)) for kind in SYSTEMS]
 
 
 def with_delays(model, omega):
@@ -51,7 +53,7 @@ def advice(result, words):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("kind", SYSTEMS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_the_errors_and_the_code_are_those_of_the_discrete_model(kind, method, tmp_path):
     system, order = SYSTEMS[kind]
     result = lsmm_gui.reduce(system, order=order, discretise=STEP, method=method, band=(0.1, 40))
@@ -142,6 +144,7 @@ def test_the_dc_gain_locked_poles_and_a_tolerance_hold_in_z(method):
     assert true_errors(PLANT, result.model, np.linspace(0, 10, 300)).max() <= 0.3 * result.errors.system_peak
 
 
+@pytest.mark.long
 def test_a_weight_and_scaled_channels_steer_a_fit():
     system = small_system(2, 2, 10)
     system = replace(system, C=system.C * [[1], [1e-4]], D=0)
@@ -195,7 +198,7 @@ def test_each_channels_delay_goes_to_a_nearby_sample(seconds):
     assert samples == pytest.approx(round(samples)) and abs(samples - sum(seconds) / 0.1) <= 0.5 + 1e-9
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["zoh", pytest.param("fit", marks=pytest.mark.long)])
 def test_drafts_families_and_studies_are_discrete_too(method, tmp_path, capsys):
     asked = Settings(order=4, discretise=STEP, method=method)
     with Session(PLANT) as session:

@@ -51,7 +51,9 @@ def test_double_precision_equals_scipys_simulation(kind, tmp_path):
     assert relative_error(run_c(tmp_path, inputs, model.outputs), simulated(model, inputs)) < 1e-9
 
 
-@pytest.mark.parametrize("kind", SYSTEMS)
+@pytest.mark.parametrize(
+    "kind", [pytest.param(x, marks=[pytest.mark.long] * ("delays" not in x)) for x in SYSTEMS]
+)
 def test_single_precision_follows_scipys_simulation(kind, tmp_path):
     model = held(SYSTEMS[kind], 0.1)
     export_model(result_for(model), tmp_path / "rom.c", "single")

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+from lsmm_gui import Settings
+from lsmm_gui.ui.dialogs.export import ExportDialog, SamplingDialog
+from lsmm_gui.ui.widgets.sampling import SamplingForm, with_sample_time
+from tests.ui.user import breathe, choose, press, type_into
+
+
+def export_dialog(user, suffix=None):
+    user.menu("Export reduced model")
+    dialog = user.dialog(ExportDialog)
+    if suffix:
+        choose(dialog.format, suffix)
+    return dialog
+
+
+def discretise(user, text):
+    user.menu("Discretise")
+    type_into(user.dialog(SamplingDialog).sampling.sample_time, text)
+    return user.settle()
+
+
+def test_the_dialog_shows_the_options_of_its_format_and_remembers_them(start, write_model, tmp_path):
+    user = start()
+    user.open(write_model())
+    dialog = export_dialog(user)
+    for suffix, options in {".mat": (False, False), ".fmu": (False, True), ".c": (True, True)}.items():
+        choose(dialog.format, suffix)
+        assert (dialog.precision.isVisible(), dialog.sampling.isVisible()) == options
+    choose(dialog.precision, "single")
+    press(dialog, "Export…")
+    assert dialog.isVisible() and "sample time" in dialog.notice.text()
+    user.answers.append(tmp_path / "rom")
+    type_into(dialog.sampling.sample_time, "1 kHz")
+    assert user.settle().model.sample_time == 0.001
+    header = (tmp_path / "rom.h").read_text()
+    assert "ROM_SAMPLE_TIME 0.001 " in header and "const float *u" in header
+    user.window.preferences.save(tmp_path / "home" / "preferences.json")
+    later = start()
+    later.open(write_model())
+    dialog = export_dialog(later)
+    assert (dialog.format.value, dialog.precision.value) == (".c", "single")
+
+
+def test_cancel_takes_back_a_sample_time_and_a_bad_one_keeps_the_dialog_open(small):
+    before, dialog = small.settings, export_dialog(small, ".fmu")
+    type_into(dialog.sampling.sample_time, "-1")
+    assert dialog.isVisible() and "1 ms" in dialog.sampling.notice.text()
+    dialog.sampling.sample_time.type_in("10 ms")
+    small.settle()
+    assert "sampled every" in dialog.outcome.text()
+    press(dialog, "Cancel")
+    assert small.settings == before
+
+
+def test_an_fmu_without_a_binary_says_how_to_build_one(small, tmp_path, monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    small.menu("Export reduced model", tmp_path / "rom.fmu")
+    small.settle()
+    assert "install a C compiler" in small.complaints.pop() and (tmp_path / "rom.fmu").exists()
+
+
+def test_the_goal_panel_has_the_controls_only_while_the_model_is_discrete(small, tmp_path):
+    form = small.space.goal.sections.find(SamplingForm)
+    assert not form.isVisible()
+    assert (
+        discretise(small, "0.01").method == "fit in z" and form.isVisible() and not form.prewarp.isVisible()
+    )
+    choose(form.method, "tustin")
+    type_into(form.prewarp, "20")
+    small.menu("Export reduced model", tmp_path / "rom.mat")
+    result = small.settle()
+    assert (result.method, result.settings.prewarp) == ("Tustin", 20)
+    assert np.array_equal(loadmat(tmp_path / "rom.mat")["A"], result.model.A)
+    type_into(form.sample_time, "")
+    assert not small.settle().model.sample_time and not form.isVisible()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("method", ["fit", "zoh"])
+def test_every_view_draws_a_discretised_model(user, write_model, method):
+    user.open(write_model(inputs=2, outputs=2, InputDelay=[[0.013], [0]]))
+    discretise(user, "10 ms")
+    choose(user.space.goal.sections.find(SamplingForm).method, method)
+    for index in filter(user.space.has_tab, range(user.space.tabs.count())):
+        user.space.show_tab(index)
+        breathe()
+        result = user.settle()
+    assert not user.complaints and not user.engine.problem
+    for kind in ("step", "impulse"):
+        shown = user.engine.session.transients(result, kind, 2.0, (0, 1))
+        assert np.abs(shown.full - shown.reduced)[5:].max() < 0.2 * np.abs(shown.full).max()
+
+
+def test_poles_keep_their_meaning_when_the_sample_time_changes():
+    continuous = Settings(poles=[-1, -2 + 3j])
+    discrete = with_sample_time(with_sample_time(continuous, 0.2), 0.1)
+    assert discrete.poles == pytest.approx(np.exp(0.1 * np.array(continuous.poles)))
+    assert with_sample_time(discrete, None).poles == pytest.approx(continuous.poles)
