@@ -17,6 +17,7 @@ from scipy.io import loadmat, savemat
 from lsmm_gui.cli.app import main
 from lsmm_gui.files.load import load_model
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.opening import Opening
 from lsmm_gui.study.session import Session
 from lsmm_gui.ui import exporting
 from lsmm_gui.ui.dialogs.importing import ImportDialog
@@ -185,9 +186,9 @@ def test_an_export_waits_for_the_order_that_is_being_chosen_even_after_a_cancel(
     def slowly(session, progress):
         while not go_on.wait(0.002):
             progress.check()
-        return Settings(order=3)
+        return Opening(Settings(order=3))
 
-    monkeypatch.setattr(Session, "opening_settings", slowly)
+    monkeypatch.setattr(Session, "opening", slowly)
     user.window.opener.open(str(network))
     wait_until(lambda: user.engine.overview)
     user.menu("Cancel computation")

@@ -9,6 +9,8 @@ from PySide6.QtGui import QAction, QContextMenuEvent, QWheelEvent
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QMessageBox
 
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.saved import Study
 from lsmm_gui.ui.background.worker import WORK, Lane
 from lsmm_gui.ui.dialogs.export import ExportDialog
 
@@ -186,6 +188,11 @@ class User:
 
     def open(self, source):
         self.window.opener.open(str(source))
+        return self.settle()
+
+    def show(self, system, **settings):
+        """Open a model with just these settings."""
+        self.document.open(Study(system, Settings(**settings)))
         return self.settle()
 
     def settle(self, *lanes):

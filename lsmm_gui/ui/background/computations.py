@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.advice import Remedy, remedies_of
-from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.opening import Opening
 from lsmm_gui.study.overview import Overview, Yardstick
+from lsmm_gui.ui.background.growth import final_result
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.moments.matrices import Matrices
@@ -38,39 +38,29 @@ def draft(
     yield _drawable(session.preview(settings, previous, progress))
 
 
+def first_settings(
+    session: Session, settings: Settings | None, progress: Progress
+) -> Iterator[Result | Opening]:
+    """How to open the model. That may take a whole reduction, so a draft of `settings` comes first."""
+    if settings:
+        yield from _first_look(session, settings, None, progress)
+    yield session.opening(progress)
+
+
 def refinements(
-    session: Session, settings: Settings, previous: Result | None, may_grow: bool, progress: Progress
+    session: Session, settings: Settings, previous: Result | None, before: Settings | None, progress: Progress
 ) -> Iterator[Result]:
-    """Drafts, and then the final result."""
+    """A draft, and then the final result. For `before`, see `growth.final_result`."""
+    yield from _first_look(session, settings, previous, progress)
+    yield _drawable(final_result(session, settings, before, progress))
+
+
+def _first_look(
+    session: Session, settings: Settings, previous: Result | None, progress: Progress
+) -> Iterator[Result]:
     with suppress(LsmmError):  # The full computation has the last word on what is possible.
-        yield _drawable(session.preview(settings, previous, progress))
-        progress.report("Reducing")
-        if previous is None and settings.goal is PEAK and settings.tolerance is None:
-            yield _drawable(_h2_meanwhile(session, settings, progress))
+        yield from draft(session, settings, previous, progress)
     progress.report("Reducing")
-    yield _drawable(_final(session, settings, may_grow, progress))
-
-
-def _final(session: Session, settings: Settings, may_grow: bool, progress: Progress) -> Result:
-    """If it `may_grow`, the result is of the order that the user's points and modes need."""
-    result = session.reduce(settings, progress)
-    if may_grow and (remedy := automatic_remedy(result)):
-        progress.report(f"Reducing at order {remedy.applied(settings).order}")
-        with suppress(LsmmError):  # The first result then stays, with its warning.
-            return session.reduce(remedy.applied(settings), progress)
-    return result
-
-
-def automatic_remedy(result: Result) -> Remedy | None:
-    remedies = (remedy for warning in result.warnings for remedy in remedies_of(warning))
-    return next((remedy for remedy in remedies if remedy.automatic), None)
-
-
-def _h2_meanwhile(session: Session, settings: Settings, progress: Progress) -> Result:
-    """The H2 model takes a fraction of the time, and serves as a draft of the one of least peak error."""
-    result = session.reduce(replace(settings, objective=MEAN_SQUARE.name), progress)
-    errors = replace(result.errors, minimised=result.errors.weighted or result.errors.peak_fraction)
-    return replace(result, settings=settings, errors=errors, draft=True)
 
 
 def matrices(result: Result) -> Matrices:
@@ -99,13 +89,13 @@ def family(
 def export(
     session: Session,
     settings: Settings | None,
-    may_grow: bool,
+    before: Settings | None,
     known: Result | None,
     write: Callable[[Session, Result, Progress], Any],
     progress: Progress,
 ) -> Iterator[Any]:
     """What `write` returns for the final result. Without `settings`, the model's first ones are chosen."""
-    result = known or _final(session, settings or session.opening_settings(progress), may_grow, progress)
+    result = known or final_result(session, settings or session.opening_settings(progress), before, progress)
     progress.report("Writing")
     yield write(session, result, progress)
 

@@ -13,7 +13,8 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.overview import Overview, Yardstick
+from lsmm_gui.study.opening import Opening
+from lsmm_gui.study.overview import Overview
 from lsmm_gui.study.saved import Study
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
@@ -22,7 +23,9 @@ from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.details import Detail, Details
+from lsmm_gui.ui.background.family import Family
 from lsmm_gui.ui.background.finished import Finished
+from lsmm_gui.ui.background.growth import automatic_remedy
 from lsmm_gui.ui.background.remote import open_session
 from lsmm_gui.ui.background.worker import CANCELLABLE, DETAILS, SURVEYS, Job, Lane, Worker
 from lsmm_gui.ui.state.channels import Channels
@@ -36,7 +39,6 @@ class Engine(QObject):
     """Holds all that is known of the current settings. The views read it and never compute."""
 
     changed = Signal()
-    family_changed = Signal()
     detailed = Signal(object)
     """The detail of this lane has arrived."""
 
@@ -44,6 +46,7 @@ class Engine(QObject):
         super().__init__()
         self.document, self.scheduler = document, scheduler
         self.worker = Worker()
+        self.family = Family(self.worker)
         self._session: Session | None = None
         self._forget()
         self._patience = QTimer(self, singleShot=True, interval=300)  # A quick answer needs no dimming.
@@ -56,12 +59,12 @@ class Engine(QObject):
         self.sketch: tuple[Array, Array] | None = None
         self.overview: Overview | None = None
         self.modes: Modes | None = None
+        self.opening: Opening | None = None
         self.result: Result | None = None
         self.problem: LsmmError | None = None
         self.paused = False
         """The user has cancelled something that a view is waiting for."""
-        self.family: dict[int, Result] = {}
-        self.yardstick: Yardstick | None = None
+        self.family.forget()
         self._details = Details(self.worker, self.detailed.emit)
         self._finished = Finished()
         self._asked: tuple[Settings, bool] | None = None
@@ -72,7 +75,6 @@ class Engine(QObject):
         self._modes_of: Settings | None = None
         self._provisional: Study | None = None
         """The study as it was opened, until `choose_first_settings` has amended it."""
-        self._family_of: Settings | None = None
 
     @property
     def session(self) -> Session:
@@ -122,7 +124,7 @@ class Engine(QObject):
 
     @property
     def family_is_current(self) -> bool:
-        return not self.problem and self._family_of == _family_key(self.document.settings)
+        return not self.problem and self.family.includes(self.document.settings)
 
     def problem_with(self, *fields: str) -> LsmmError | None:
         return self.problem if self.problem and self.problem.field in fields else None
@@ -135,12 +137,18 @@ class Engine(QObject):
 
     def choose_first_settings(self) -> None:
         """Find the settings that suit a model that was just opened. Any edit ends the search."""
-        session, self._provisional = self.session, self.document.study
-        self._submit(Lane.FIRST_SETTINGS, lambda progress: [session.opening_settings(progress)], self._amend)
+        self._provisional = study = self.document.study
+        has_order = isinstance(study.system, StateSpace) and not self.lacks_ports
+        work = partial(computations.first_settings, self.session, study.settings if has_order else None)
+        self._submit(Lane.FIRST_SETTINGS, work, self._show_opening)
 
-    def _amend(self, settings: Settings) -> None:
-        self._provisional = None
-        self.document.amend(settings)
+    def _show_opening(self, found: Result | Opening) -> None:
+        if isinstance(found, Opening):
+            self.opening, self._provisional, self._asked = found, None, None
+            self.document.amend(found.settings)
+            self._follow()
+        elif self.final is None:
+            self._show_result(self.document.settings, found)
 
     def export(
         self,
@@ -155,7 +163,7 @@ class Engine(QObject):
         """
         settings = None if self._provisional is self.document.study else self.document.settings
         known = self._recall(settings) if settings else None
-        work = partial(computations.export, self.session, settings, self.document.may_grow, known, write)
+        work = partial(computations.export, self.session, settings, self.document.before_wish, known, write)
         self.worker.submit(Job(Lane.EXPORT, work, deliver, fail, name))
 
     def cancel(self) -> None:
@@ -205,7 +213,6 @@ class Engine(QObject):
         self._session = open_session(self.document.system, self.scheduler)
         self._forget()
         self.changed.emit()
-        self.family_changed.emit()
 
     def _retire_session(self) -> None:
         if session := self._session:
@@ -237,7 +244,7 @@ class Engine(QObject):
         elif known := self._recall(settings):
             self._show_result(settings, known)
         else:
-            arguments = self.session, settings, self.result, self.document.may_grow
+            arguments = self.session, settings, self.result, self.document.before_wish
             self._compute(Lane.REDUCE, partial(computations.refinements, *arguments))
 
     def _compute(self, lane: Lane, work: Callable[[Progress], Iterable[Result]]) -> None:
@@ -245,8 +252,8 @@ class Engine(QObject):
         self._patience.start()
 
     def _recall(self, settings: Settings) -> Result | None:
-        known = self._finished.recall(settings, self.family)
-        return None if known and self.document.may_grow and computations.automatic_remedy(known) else known
+        known = self._finished.recall(settings, self.family.members)
+        return None if known and self.document.before_wish and automatic_remedy(known) else known
 
     def _submit(
         self, lane: Lane, work: Callable[[Progress], Iterable[Any]], deliver: Callable[[Any], None]
@@ -260,7 +267,7 @@ class Engine(QObject):
             self.sketch = self.overview = self.result = self._answered = None
             self._subject, self._surveyed = subject, False
             self._details.clear()
-            self._choose_family(None)
+            self.family.forget()
             self.changed.emit()
 
     def _survey(self, subject: Settings) -> None:
@@ -304,7 +311,7 @@ class Engine(QObject):
         self.changed.emit()
 
     def _show_result(self, settings: Settings, result: Result) -> None:
-        if not result.draft and self.document.may_grow and result.settings.order > settings.order:
+        if not result.draft and self.document.before_wish and result.settings.order > settings.order:
             self._finished.keep(result.settings, result)
             self.document.grow(result.settings)
             return
@@ -313,23 +320,4 @@ class Engine(QObject):
         self.changed.emit()
         if not result.draft:
             self._finished.keep(settings, result)
-            self._choose_family(_family_key(settings))
-            self._show_member(result)
-            work = partial(computations.family, self.session, settings, result, set(self.family))
-            self.worker.submit(Job(Lane.FAMILY, work, self._show_member))
-
-    def _choose_family(self, family_of: Settings | None) -> None:
-        if family_of != self._family_of:
-            self._family_of, self.family, self.yardstick = family_of, {}, None
-            self.family_changed.emit()
-
-    def _show_member(self, found: Result | Yardstick) -> None:
-        if isinstance(found, Result):
-            self.family[found.order] = found
-        else:
-            self.yardstick = found
-        self.family_changed.emit()
-
-
-def _family_key(settings: Settings) -> Settings:
-    return settings.at_order(1)
+            self.family.extend(self.session, settings, result)

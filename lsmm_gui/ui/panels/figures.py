@@ -10,6 +10,8 @@ from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.ui.state.display import Display, number, percent
 
+_EXACT = 1e-7  # A relative error below this is the rounding of the two static gains.
+
 
 def headline(result: Result, system: System) -> tuple[str, str]:
     """The figure that is minimised, and what it is."""
@@ -24,7 +26,15 @@ def headline(result: Result, system: System) -> tuple[str, str]:
         figure, caption = percent(errors.minimised), "weighted " * (errors.weighted is not None) + caption
     if result.draft:
         return figure, "a first look, still being improved"
+    if objective is not INDEX and not objective.in_loop and result.fit.kept and result.fit.kept.states:
+        caption += " without the part that is kept exactly"
     return figure + ", unconfirmed" * (not result.confirmed), caption
+
+
+def static_error(result: Result) -> str:
+    if (error := result.errors.static_error) is None:
+        return "static error –"
+    return "static gain exact" if error < _EXACT else f"static error {percent(error)}"
 
 
 def properties(result: Result) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 import os
 from functools import partial
 
-from lsmm_gui.reduction.objectives import OBJECTIVES, PEAK
+from lsmm_gui.reduction.objectives import ALL_ROUND, OBJECTIVES
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
@@ -26,7 +26,9 @@ class GoalPanel(Form):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
         self.objective = Choice(
-            "Objective", {PEAK.name: PEAK.label}, "What the fit makes small. J is the paper's index."
+            "Objective",
+            {ALL_ROUND.name: ALL_ROUND.label},
+            "What the fit makes small. J is the paper's index.",
         )
         self.objective.chosen.connect(lambda value: self.change("Change objective", objective=value))
         tip = "Where the model has to be good. Drag its edges on the plot; clear a field for automatic."

@@ -16,6 +16,7 @@ from lsmm_gui.ui.widgets.view import View
 
 FIGURES: dict[str, Callable[[Errors], str]] = {
     "H2 error": lambda errors: number(errors.h2, 3),
+    "Static": lambda errors: "–" if errors.static_error is None else percent(round(errors.static_error, 7)),
     "Relative": lambda errors: percent(errors.relative),
     "Index J": lambda errors: number(errors.index),
 }

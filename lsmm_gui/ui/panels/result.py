@@ -2,14 +2,14 @@
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QApplication, QGridLayout, QLabel, QScrollArea, QWidget
+from PySide6.QtWidgets import QApplication, QBoxLayout, QGridLayout, QLabel, QScrollArea, QWidget
 
 from lsmm_gui.reduction.advice import Advice, Remedy
-from lsmm_gui.reduction.objectives import PEAK
+from lsmm_gui.reduction.objectives import ALL_ROUND
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.examples import PAPER_FREQUENCIES, PREFIX
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.panels.figures import FURTHER, LEADING, Figure, headline, properties
+from lsmm_gui.ui.panels.figures import FURTHER, LEADING, Figure, headline, properties, static_error
 from lsmm_gui.ui.panels.structure import assumed_damping
 from lsmm_gui.ui.panels.warnings import Warnings
 from lsmm_gui.ui.state.display import Display, without_flags
@@ -25,7 +25,8 @@ _BEST = {
     "strategy": "optimal",
     "poles": (),
     "delta": (),
-    "objective": PEAK.name,
+    "objective": ALL_ROUND.name,
+    "match_dc": True,
 }
 _AS_IN_THE_PAPER = Advice(
     "These are the paper's settings. Its twelve points cannot see thirty resonances, "
@@ -48,7 +49,10 @@ class ResultPanel(View):
         self.fold.setProperty("tone", "fold")
         self._unfolded: bool | None = None
         """The user's choice. Until there is one, the figures show if all points are the user's own."""
-        top = column(self.headline, self.caption, self.properties)
+        self.static, self.why_no_dc = label(), Notice("muted")
+        describe(self.static, "Static error", "|W(0) − Ŵ(0)| over |W(0)|: how far off a steady load settles.")
+        self._first_line = row(self.headline, self.static)
+        top = column(self._first_line, self.caption, self.properties, self.why_no_dc)
         top.setSpacing(0)
         self.page, self._above = QWidget(), QWidget()
         self._above.setLayout(column(top, self.scope, self.sections))
@@ -73,6 +77,8 @@ class ResultPanel(View):
             caption = f"Give {self.engine.wanted_ports} in the Model panel."
         self.headline.setText(figure)
         set_tone(self.headline, "doubt" if result and not (result.draft or result.confirmed) else "figure")
+        self._show_static(static_error(result) if result else "")
+        self.why_no_dc.say(self._why_no_dc(result))
         self.caption.setText(caption)
         text, tone = properties(result) if result else ("", "")
         self.properties.setText(text)
@@ -90,11 +96,17 @@ class ResultPanel(View):
         self._share_room()
 
     def resizeEvent(self, event: QResizeEvent) -> None:
+        self._show_static(self.static.text())
         self._share_room()
 
+    @property
+    def _width(self) -> int:
+        """Of the page, with a scroll bar's width to spare."""
+        return self.area.width() - self.area.verticalScrollBar().sizeHint().width()
+
     def _share_room(self) -> None:
-        """Give the warnings what is left under the headline, with a scroll bar's width to spare."""
-        width = self.area.width() - self.area.verticalScrollBar().sizeHint().width()
+        """Give the warnings what is left under the headline."""
+        width = self._width
         taken = self._above.heightForWidth(width) + self.fontMetrics().height() // 2
         self.warnings.use_room(width, self.area.height() - taken)
 
@@ -105,6 +117,23 @@ class ResultPanel(View):
         card, bar = self.warnings.unfolded, self.area.verticalScrollBar()
         top = self.warnings.y() + card.y() if card else 0
         bar.setValue(min(top, top + card.height() - self.area.height()) if card else 0)
+
+    def _show_static(self, text: str) -> None:
+        """Beside the headline, or under one that leaves no room."""
+        self.static.setText(text)
+        fits = self.headline.sizeHint().width() + self.static.sizeHint().width() < self._width
+        direction = QBoxLayout.Direction.LeftToRight if fits else QBoxLayout.Direction.TopToBottom
+        self._first_line.setDirection(direction)
+        self._first_line.setSpacing(0)
+        side = Qt.AlignmentFlag.AlignRight if fits else Qt.AlignmentFlag.AlignLeft
+        self.static.setAlignment(side | Qt.AlignmentFlag.AlignVCenter)
+
+    def _why_no_dc(self, result: Result | None) -> str:
+        """The reason why the model was opened without Match DC, for as long as it holds."""
+        opening, settings = self.engine.opening, self.settings
+        if not (opening and result) or settings.match_dc or settings.subject() != opening.settings.subject():
+            return ""
+        return opening.note if settings == opening.settings or result.errors.static_error is None else ""
 
     def _scope(self) -> str:
         """What the figures do not say by themselves."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 
-from lsmm_gui.reduction.objectives import INDEX, MEAN_SQUARE, PEAK, RELATIVE, Objective
+from lsmm_gui.reduction.objectives import ALL_ROUND, INDEX, MEAN_SQUARE, PEAK, RELATIVE, Objective
 from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Channel
@@ -52,7 +52,7 @@ class FamilyPlot(Plot):
         self.canvas.clicked.connect(self._choose)
         self.measure.chosen.connect(self.redraw)
         self.document.opened.connect(lambda: self.measure.show_value("minimised"))
-        engine.family_changed.connect(self.follow_engine)
+        engine.family.changed.connect(self.follow_engine)
         self.setLayout(column(self.measure, self.canvas))
 
     def channels(self) -> list[Channel | None]:
@@ -60,7 +60,7 @@ class FamilyPlot(Plot):
 
     def draw(self) -> None:
         engine, colors, (_, measure) = self.engine, self.display.colors, MEASURES[self.measure.value]
-        members = [member for _, member in sorted(engine.family.items())]
+        members = [member for _, member in sorted(engine.family.members.items())]
         x = np.array([member.order for member in members], float)
         y = log10(np.array([measure(member.errors) for member in members], float))
         stable = np.array([member.stable for member in members], bool)
@@ -95,7 +95,14 @@ class FamilyPlot(Plot):
         """On the screen the choice above the plot names them."""
         name = self.settings.goal.quantity
         name = name.replace("H2", "r.m.s.") if isinstance(self.document.system, Measured) else name
-        self.measure.setItemText(0, f"Weighted {name}" if self._weighted else f"Minimised: {name}")
+        lead = (
+            "Weighted"
+            if self._weighted
+            else "All round:"
+            if self.settings.goal is ALL_ROUND
+            else "Minimised:"
+        )
+        self.measure.setItemText(0, f"{lead} {name}")
         title = self.measure.currentText().split(": ")[-1]
         left, bottom = map(self.canvas.plots[0].getAxis, ("left", "bottom"))
         left.setWidth(self.fontMetrics().height() * (4 if self.printing else 2.7))
@@ -105,11 +112,11 @@ class FamilyPlot(Plot):
     def _shows(self, objective: Objective) -> bool:
         """Whether the plot's measure is the one that this objective would minimise, weights included."""
         if self.measure.value == "minimised":
-            return self.settings.goal is objective
+            return self.settings.goal.quantity == objective.quantity
         return self.measure.value == objective.name and objective.by_peak and not self._weighted
 
     def _draw_yardstick(self, dimmed: bool) -> list[Entry]:
-        colors, yardstick = self.display.colors, self.engine.yardstick
+        colors, yardstick = self.display.colors, self.engine.family.yardstick
         x = errors = limit = NOTHING
         legend = []
         if yardstick and self._shows(self.settings.goal.yardstick):
@@ -134,7 +141,7 @@ class FamilyPlot(Plot):
         return [("─", color, "tolerance")] * bool(tolerance)
 
     def _nearest(self, place: tuple[float, float] | None) -> Result | None:
-        members = self.engine.family.values()
+        members = self.engine.family.members.values()
         return place and min(members, key=lambda member: abs(member.order - place[0]), default=None)
 
     def _choose(self, position: QPointF) -> None:
@@ -144,7 +151,9 @@ class FamilyPlot(Plot):
     def _read_out(self, place: tuple[float, float] | None) -> None:
         """In the top right corner, which falling errors leave free."""
         colors, ((_, right), (_, top)) = self.display.colors, self.canvas.box.viewRange()
-        note = Note(right, top, "click an order" if self.engine.family else "", colors["muted"], (1, 0))
+        note = Note(
+            right, top, "click an order" if self.engine.family.members else "", colors["muted"], (1, 0)
+        )
         if member := self._nearest(place):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
             doubt = ", unconfirmed" if not member.confirmed else "" if member.stable else ", unstable"

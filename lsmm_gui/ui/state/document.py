@@ -32,8 +32,8 @@ class Document(QObject):
         self._saved: Study | None = None
         self._before_drag: Study | None = None
         self._channels: tuple[Study, Channels] | None = None
-        self._steered: Settings | None = None
-        """The settings that the latest step gave, if it asked for a new point or a mode."""
+        self._wish: tuple[Settings, Settings] | None = None
+        """The settings before and after the latest step, if it asked for a new point or a mode."""
 
     @property
     def system(self) -> System:
@@ -65,9 +65,10 @@ class Document(QObject):
         return self._before_drag is not None
 
     @property
-    def may_grow(self) -> bool:
-        """Whether the latest step may still raise the order, to afford what it asked for."""
-        return self._steered == self.settings and not self.dragging
+    def before_wish(self) -> Settings | None:
+        """The settings from before the latest step, while that step may still raise the order."""
+        is_open = self._wish and self._wish[1] == self.settings and not self.dragging
+        return self._wish[0] if self._wish and is_open else None
 
     @property
     def growth(self) -> str:
@@ -80,7 +81,7 @@ class Document(QObject):
     def open(self, study: Study, path: str | None = None, modified: bool = False) -> None:
         self.is_open, self.study, self.path = True, study, path
         self._saved, self._before_drag = None if modified else study, None
-        self._steered = None
+        self._wish = None
         self.past.clear()
         self.future.clear()
         self.opened.emit()
@@ -96,7 +97,7 @@ class Document(QObject):
 
     def grow(self, settings: Settings) -> None:
         """Take these settings, of a higher order, as a part of the latest step."""
-        self.study, self._steered = replace(self.study, settings=settings), None
+        self.study, self._wish = replace(self.study, settings=settings), None
         self.changed.emit()
         self.announced.emit(self.growth)
 
@@ -139,9 +140,8 @@ class Document(QObject):
             self.future.clear()
         if study.settings != before.settings:
             is_pin = any(pin.settings == study.settings for pin in study.pins)
-            self._steered = (
-                study.settings if new_wish(before.settings, study.settings) and not is_pin else None
-            )
+            is_wish = new_wish(before.settings, study.settings) and not is_pin
+            self._wish = (before.settings, study.settings) if is_wish else None
         self.study, self._before_drag = study, None
         self.changed.emit()
 

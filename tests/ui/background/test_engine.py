@@ -1,13 +1,11 @@
 import threading
-from dataclasses import replace
 
 import pytest
 from PySide6.QtTest import QTest
 
-from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.study.session import Session
 from lsmm_gui.ui.background.worker import Lane
-from tests.ui.user import LEFT, choose, press, type_into, wait_until
+from tests.ui.user import LEFT, choose, press, wait_until
 
 
 @pytest.fixture
@@ -73,35 +71,3 @@ def test_the_previous_session_is_closed_before_any_work_on_the_next(paper, monke
     monkeypatch.setattr(Session, "overview", lambda *given: calls.append("survey") or overview(*given))
     paper.open("example:chain:2")
     assert calls[:2] == ["close", "survey"]
-
-
-@pytest.fixture
-def demanding(small, monkeypatch):
-    """From now on a result with a point of the user's own asks for two more states, whatever its order."""
-    reduce = Session.reduce
-
-    def asking(session, settings, progress):
-        result = reduce(session, settings, progress)
-        more = Advice("It costs much.", Remedy("Raise it", {"order": settings.order + 2}, automatic=True))
-        return replace(result, warnings=(more,) * bool(settings.points))
-
-    small.document.edit("Start low", replace(small.settings, order=2))
-    small.settle()
-    monkeypatch.setattr(Session, "reduce", asking)
-    return small
-
-
-def test_a_point_brings_the_states_that_it_needs_once_and_in_its_own_step(demanding):
-    user, before, exported = demanding, demanding.settings, []
-    type_into(user.space.points.entry, "20")
-    user.engine.export("rom", lambda _, result, __: result.order, exported.append, pytest.fail)
-    assert user.settle().settings.order == user.settings.order == 4 and exported == [4]
-    assert (
-        "from 2 to 4" in user.space.result.scope.text() and "from 2 to 4" in user.window.status.message.text()
-    )
-    user.menu("Undo add points")
-    assert user.settings == before
-    user.menu("Redo")
-    assert user.settle().settings.order == 4
-    user.space.poles.order.setValue(3)
-    assert user.settle().settings.order == 3 and user.space.result.scope.isHidden()

@@ -1,10 +1,12 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QPushButton
 
 from lsmm_gui.reduction.advice import Advice, Remedy
+from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.ui.state.display import percent
 from tests.ui.user import LEFT, breathe, choose, press
 
@@ -56,13 +58,35 @@ def test_the_headline_is_what_is_minimised(small, objective, word):
     assert f"{word} error" in panel.caption.text()
 
 
-def test_the_h2_model_shows_until_the_one_of_least_peak_error_is_ready(user, write_model):
-    shown = []
-    user.engine.changed.connect(lambda: shown.append(user.engine.result))
+def test_a_draft_shows_until_the_all_round_model_with_the_exact_static_gain_is_ready(user, write_model):
+    shown, panel = [], user.space.result
+    user.engine.changed.connect(lambda: shown.append((user.engine.result, user.engine.opening)))
     final = user.open(write_model())
-    *_, meanwhile = (result for result in shown if result and result.draft)
-    assert meanwhile.errors.h2 == user.engine.session.reduce(replace(user.settings, objective="h2")).errors.h2
-    assert final.settings.objective == "peak" and final.errors.peak < meanwhile.errors.peak
+    assert any(result and result.draft and not opening for result, opening in shown)
+    assert user.space.goal.objective.currentText().startswith("All round") and final.settings.match_dc
+    assert (panel.headline.text(), panel.static.text()) == (
+        percent(final.errors.peak_fraction),
+        "static gain exact",
+    )
+    assert panel.why_no_dc.isHidden() and not user.document.modified
+
+
+def test_a_large_static_error_stands_beside_the_headline_with_its_remedy(user):
+    resonance_and_drift = StateSpace([[-0.01, 1, 0], [-1, -0.01, 0], [0, 0, -0.01]], [0, 1, 0.01], [1, 0, 1])
+    model, panel = user.show(resonance_and_drift, order=2).model, user.space.result
+    full, reduced = (-(x.C @ np.linalg.solve(x.A, x.B)).item() for x in (resonance_and_drift, model))
+    assert panel.static.text() == f"static error {percent(abs(1 - reduced / full))}"
+    assert is_whole(panel.static) and panel.static.y() == panel.headline.y()
+    press(panel, "Match DC")
+    user.settle()
+    assert panel.static.text() == "static gain exact"
+
+
+def test_beside_an_integrator_the_headline_is_of_the_rest_and_dc_is_explained(user, write_model):
+    user.open(write_model(A=np.diag(np.r_[0, -np.geomspace(0.1, 100, 13)])))
+    panel = user.space.result
+    assert panel.caption.text().endswith("without the part that is kept exactly")
+    assert panel.static.text() == "static error –" and "infinite" in panel.why_no_dc.text()
 
 
 def test_what_is_not_known_is_said_in_so_many_words(small, monkeypatch):

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
+from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background import remote
 from lsmm_gui.ui.background.worker import Lane
-from tests.ui.user import cell, choose, tick, type_into
+from lsmm_gui.ui.dialogs.nodes import NodeDialog
+from tests.ui.user import cell, choose, press, tick, type_into
 
 FREQUENCIES = 200 * np.sin((2 * np.arange(1, 13) - 1) * np.pi / 50)
 """Of twelve unit masses on springs of 10⁴, held at one end."""
@@ -41,7 +43,7 @@ def test_a_bare_structure_shows_its_modes_and_asks_for_ports(
     user.menu("Export reduced model", tmp_path / "rom.mat")
     user.settle(Lane.FAMILY)
     assert loadmat(tmp_path / "rom.mat")["C"].shape == (2, 4)
-    assert len(user.engine.family) > 5
+    assert len(user.engine.family.members) > 5
     assert "first_order" not in vars(user.document.system)
     for _ in range(2):
         user.menu("Undo")
@@ -94,3 +96,18 @@ def test_assumed_damping_is_shown_and_kept_modes_follow_it(loaded):
     )
     assert table.cells.columns[0].checked(4)
     assert "0·M + 0.001·K" in loaded.space.result.scope.text()
+
+
+def test_a_thermal_model_takes_heat_and_has_no_damping(user):
+    conduction = 2 * np.eye(6) - np.eye(6, k=1) - np.eye(6, k=-1)
+    user.show(Thermal.from_matrices(np.eye(6), conduction), order=2)
+    form = user.space.model.structure
+    assert "heat input" in user.space.result.caption.text() and not form.damping.isVisible()
+    press(form, "Pick…")
+    nodes = user.dialog(NodeDialog).nodes
+    user.settle()
+    assert set(nodes.rows[:2]) == {2, 3}
+    for column in (2, 3):
+        tick(nodes.table, 0, column)
+    press(nodes.parent(), "Use these")
+    assert user.settle().order == 2

@@ -25,7 +25,7 @@ def h2_norm(A, B, C):
 
 
 def test_the_family_and_its_named_yardstick_show_what_is_minimised(family):
-    model = family.engine.family[3].model
+    model = family.engine.family.members[3].model
     error = h2_norm(block_diag(SYSTEM.A, model.A), np.r_[SYSTEM.B, model.B], np.c_[SYSTEM.C, -model.C])
     (x, y), (orders, others) = family.line.points, family.yardstick.points
     assert 10 ** y[x == 3] == pytest.approx([100 * error / h2_norm(SYSTEM.A, SYSTEM.B, SYSTEM.C)], rel=0.01)
@@ -37,7 +37,7 @@ def test_the_family_and_its_named_yardstick_show_what_is_minimised(family):
 
 def test_an_unconfirmed_member_is_told_apart(family):
     assert "unconfirmed" not in legend(family)
-    family.engine.family[3] = replace(family.engine.family[3], confirmed=False)
+    family.engine.family.members[3] = replace(family.engine.family.members[3], confirmed=False)
     family.redraw()
     assert list(family.unconfirmed.getData()[0]) == [3] and 3 not in family.stable.getData()[0]
     hover(family.canvas, family.canvas.position_of(3, np.mean(family.canvas.box.viewRange()[1])))
@@ -50,7 +50,9 @@ def test_a_click_between_members_chooses_the_nearest(family):
 
 
 def test_a_long_name_wraps_within_the_legend(family):
-    family.engine.yardstick = replace(family.engine.yardstick, name="modal truncation with static correction")
+    family.engine.family.yardstick = replace(
+        family.engine.yardstick, name="modal truncation with static correction"
+    )
     family.redraw()
     breathe(20)
     canvas = family.canvas

@@ -1,0 +1,51 @@
+"""The results of the other orders, which fill in while nothing more urgent is being computed."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QObject, Signal
+
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.overview import Yardstick
+from lsmm_gui.ui.background import computations
+from lsmm_gui.ui.background.worker import Job, Lane, Worker
+
+if TYPE_CHECKING:
+    from lsmm_gui.study.session import Session
+
+
+class Family(QObject):
+    changed = Signal()
+
+    def __init__(self, worker: Worker) -> None:
+        super().__init__()
+        self._worker = worker
+        self.members: dict[int, Result] = {}
+        self.yardstick: Yardstick | None = None
+        self._lowest: Settings | None = None
+        """The settings of its member of order 1, which tell one family from another."""
+
+    def includes(self, settings: Settings) -> bool:
+        return self._lowest == settings.at_order(1)
+
+    def forget(self) -> None:
+        self.members, self.yardstick, self._lowest = {}, None, None
+        self.changed.emit()
+
+    def extend(self, session: Session, settings: Settings, result: Result) -> None:
+        """Take in the final result of these settings, and compute the orders around it."""
+        if not self.includes(settings):
+            self.members, self.yardstick, self._lowest = {}, None, settings.at_order(1)
+        self._add(result)
+        work = partial(computations.family, session, settings, result, set(self.members))
+        self._worker.submit(Job(Lane.FAMILY, work, self._add))
+
+    def _add(self, found: Result | Yardstick) -> None:
+        if isinstance(found, Result):
+            self.members[found.order] = found
+        else:
+            self.yardstick = found
+        self.changed.emit()
