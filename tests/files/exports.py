@@ -197,6 +197,20 @@ def spice_raw(form="binary", encoding="utf-16-le", gains=(1,)):
     return (header + "Binary:\n").encode(encoding) + table.tobytes("F" if form == "fastaccess" else "C")
 
 
+def network_raw(kinds="SYZ"):
+    """A series resistor of 30 Ω between ports of 50 and 75 Ω, with a capacitor across the second."""
+    Y = np.array([[1, -1], [-1, 1]]) / 30 + 1e-4j * HZ[:, None, None] * np.diag([0, 1])
+    scaled = Y * np.sqrt(np.outer([50, 75], [50, 75]))
+    matrices = {"S": np.linalg.solve(np.eye(2) + scaled, np.eye(2) - scaled), "Y": Y, "Z": np.linalg.inv(Y)}
+    names = ["frequency", *(f"v({kind}_{i}_{j})" for kind in kinds for i in (1, 2) for j in (1, 2))]
+    header = (
+        f"Title: pad\nPlotname: SP Analysis\nFlags: complex\nNo. Variables: {len(names)}\n"
+        f"No. Points: {len(HZ)}\nVariables:\n"
+    ) + "".join(f"\t{at}\t{name}\t{'voltage' if at else name}\n" for at, name in enumerate(names))
+    table = np.column_stack([HZ, *(matrices[kind].reshape(-1, 4) for kind in kinds)])
+    return (header + "Binary:\n").encode() + table.tobytes()
+
+
 def universal(output=(1, 3), input=(2, -3), values=H, binary=False, even=True, double=False, function=4):
     """One data set 58."""
     table = np.column_stack([HZ, values.real, values.imag])[:, 1 * even :]

@@ -32,6 +32,11 @@ IDENTIFIED = {
     "arx": test_lti.instance("idpoly", Data_=test_lti.polynomials(1, 2, a=[[[1, 0.5]]], b=[[[0, 1]]])),
     "loop": test_lti.instance("ss", Data_=test_lti.data(1, {"Internal": 2}, a=A, b=A, c=A, d=A)),
 }
+THERMAL = {
+    "Stiff.txt": exports.harwell_boeing(exports.CONDUCTIVITY, load=[1.0] * 6),
+    "Damp.txt": exports.harwell_boeing(exports.CAPACITY),
+    "mappingForward.txt": exports.node_list(3, 1, 0, 2, 6, 5, 4),
+}
 PIECES = [
     b"",
     b"\0",
@@ -78,6 +83,17 @@ def workbook(path):
 WRITERS = {
     **{name: beside(files) for files in test_finite_elements.MAPPED.values() for name in files},
     "large.pch": text(test_finite_elements.MAPPED["large"]["a.pch"]),
+    "free.pch": text(test_finite_elements.MAPPED["free"]["a.pch"].replace("\n$ remark\n+", "")),
+    "text.op4": text(exports.op4_text("KAA", exports.K, "sparse") + exports.op4_text("MAA", exports.M)),
+    "binary.op4": binary(exports.op4_binary("KAA", exports.K, "big") + exports.op4_binary("MAA", exports.M)),
+    "turbine.lin": text(exports.openfast(A, B, C, np.ones((1, 1)), jacobians="dUdu")),
+    "analyser.txt": text(exports.analyser("Cp-D", abs(exports.H), -exports.H.imag)),
+    "hfss.s1p": text("# Hz S RI\n" + test_traces.rows("{hz} 0.5 0.1\n! Port Impedance {hz} -1")),
+    "network.raw": binary(exports.network_raw()),
+    "xyce.prn": text("Index FREQ Re(V(1)) Im(V(1))\n" + test_traces.rows("0\t{hz}\t\t{db:.2f},\t{deg:.2f}")),
+    "terms.mat": lambda path: savemat(path, {"A": cell([A, A], (1, 2)), "B": cell([B], (1, 1)), "C": C}),
+    "Stiff.txt": beside(THERMAL),
+    "mappingForward.txt": beside(THERMAL),
     "binary.raw": binary(exports.spice_raw(gains=(1, 2))),
     "text.raw": binary(exports.spice_raw("text", "ascii")),
     "text.uff": binary(exports.universal() + exports.universal((2, 1), even=False)),
@@ -131,7 +147,7 @@ def check(open_model):
 @given(EDITS, st.none() | st.integers(0, 10**5))
 def test_damaged_files(sample, edits, end):
     path, data = sample
-    data = edited(data, edits, keep_length=path.suffix in (".mat", ".npz", ".raw", ".xlsx", ".ods"))
+    data = edited(data, edits, keep_length=path.suffix in (".mat", ".npz", ".raw", ".op4", ".xlsx", ".ods"))
     path.write_bytes(data if end is None else data[: end % len(data)])
     check(lambda: load_model(path))
 

@@ -15,24 +15,22 @@ AnyStructure = TypeVar("AnyStructure", bound=Structure)
 
 def without_fixed_rows(structure: AnyStructure) -> AnyStructure:
     """With a note of what was left out. The other rows keep their numbers, in `Structure.rows`."""
-    inert = ~_filled(structure.M) & ~(structure.damping is not None and _filled(structure.damping))
-    if not inert.any():
-        return structure
-    kept = np.flatnonzero(~inert | _filled(structure.K))
+    matrices = {name: x for name in ("M", "K", "damping") if (x := getattr(structure, name)) is not None}
+    used = np.zeros(structure.size, bool)
+    for matrix in matrices.values():
+        used |= matrix.diagonal() != 0
+    if not used.all():
+        used |= np.any([_filled(matrix) for matrix in matrices.values()], axis=0)
+    kept = np.flatnonzero(used)
     if len(kept) in (0, structure.size):
         return structure
     note = (
         f"Rows that are zero in every matrix ({structure.size - len(kept):,}) were left out as constrained. "
         "The other rows keep their numbers."
     )
-    square = {
-        name: x[kept][:, kept]
-        for name in ("M", "K", "damping")
-        if (x := getattr(structure, name)) is not None
-    }
     return replace(
         structure,
-        **square,
+        **{name: matrix[kept][:, kept] for name, matrix in matrices.items()},
         **{SENSORS[power]: rows[:, kept] for power, rows in structure.sensors.items()},
         forces=structure.forces[kept],
         dofs=None if structure.dofs is None else structure.dofs[kept],

@@ -107,7 +107,7 @@ def _goes_on(line: bytes) -> bool:
 def _fixed_fields(line: bytes) -> list[bytes]:
     """The four large or eight small fields of a line."""
     line = line.expandtabs(8)
-    if _NUMBER.match(line[:8].strip()) or line[80:].strip():
+    if _NUMBER.match(line[:8].strip()) or re.match(rb" *+-?+\d*+\.\d", line[72:]):
         raise damaged(_KIND, "a line has numbers outside its fields")
     width = 16 if b"*" in line[:8] else 8
     return [line[at : at + width].strip() for at in range(8, 72, width)]

@@ -186,7 +186,8 @@ def _read_columns(matrix: _Matrix, lines: Iterator[bytes]) -> None:
             stated = tuple(_integers(line, 1 + matrix.long_headers))
             words, row = _run_header(stated)
             starts.append((column, row, words, len(fields)))
-            owed -= words + len(stated)
+            if (owed := owed - words - len(stated)) < 0:
+                raise damaged(_KIND, f"a column of {matrix.name} is longer than it states")
         else:
             column, row, words = _integers(line, 3)
             if column > matrix.columns:

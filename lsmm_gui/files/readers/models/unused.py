@@ -50,7 +50,9 @@ def _holders(name: str) -> list[str]:
 
 
 def _holds_data(name: str, value: Any, values: dict[str, Any]) -> bool:
-    """An export of LSMM repeats its model in other forms, and a script may compute more from it."""
-    computed = isinstance(value, Instance) and value.classname == "computed"
+    """An export of LSMM repeats its model in other forms, and so does a statement without numbers."""
+    computed = (
+        isinstance(value, Instance) and value.classname == "computed" and not value.fields.get("numbers")
+    )
     exported = name.endswith("lsmm") and f"{name}.format_version" in values
     return not (computed or exported or is_empty(value))

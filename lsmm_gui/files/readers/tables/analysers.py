@@ -24,6 +24,7 @@ _WORDS = {
     **{symbol: rf"\b{symbol}\b" for symbol in ("Ls", "Cs", "Lp", "Cp", "Rp", "G", "B", "Q", "D")},
 }
 """{quantity: how the setting of an impedance analyser spells it}"""
+_PAIRS = (("magnitude", "phase"), ("real", "imaginary"))
 _TITLE_LINES = 40
 
 
@@ -43,7 +44,7 @@ def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] 
     statement = _STATEMENT.search("\n".join(sheet.lines[:_TITLE_LINES]))
     setting = statement[1].strip(" \t,;")[:80] if statement else ""
     quantities = _quantities(setting)
-    curves, others = _curves(sheet, tables)
+    curves, others = _curves(sheet, tables, bool(quantities))
     if len(curves) != 2 or (others and not quantities):
         return None
     first, second = curves
@@ -57,10 +58,12 @@ def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] 
         titles, parts = _immittance(dict(zip(quantities, parts, strict=True)), first, setting)
         note = f"The file's two traces were read as one response, by its setting {setting!r}."
     else:
-        titles = [_title(curve, number) for number, curve in enumerate(curves, 1)]
+        titles = [_title(curve) for curve in curves]
         note = "The file's two traces have no imaginary part, and were read as the two parts of one response."
-        if [kind_of(title) for title in titles] in (["phase", "magnitude"], ["imaginary", "real"]):
+        if (kinds := tuple(map(kind_of, titles)))[::-1] in _PAIRS:
             titles, parts = titles[::-1], parts[::-1]
+        elif kinds not in _PAIRS:
+            titles = ["Trace 1", "Trace 2"]
     table = Table(np.column_stack([first.frequency, *parts]), first.lines, [[axis, *titles]], {}, {})
     return table, [note, *left_out("Other columns", others)]
 
@@ -75,8 +78,11 @@ def _quantities(setting: str) -> list[str]:
     return found if len(found) == 2 else []
 
 
-def _curves(sheet: Sheet, tables: list[Table]) -> tuple[list[_Curve], list[str]]:
-    """The columns that vary and have no imaginary part, sweep by sweep, and the headings of any others."""
+def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_Curve], list[str]]:
+    """The columns that have no imaginary part, sweep by sweep, and the headings of any others.
+
+    Unless two traces are `announced`, a constant column is a setting or a source, and no trace.
+    """
     curves: list[_Curve] = []
     others, end = [], 0
     for table in tables:
@@ -87,7 +93,7 @@ def _curves(sheet: Sheet, tables: list[Table]) -> tuple[list[_Curve], list[str]]
         for rows in sweeps(table.values[:, 0], table.remarks):
             values, lines = table.values[rows], table.lines[rows]
             titles, end = sheet.lines[max(end, lines[0] - 1 - _TITLE_LINES) : lines[0] - 1], lines[-1]
-            for at in np.flatnonzero((values != values[0]).any(axis=0)[1:]) + 1:
+            for at in np.flatnonzero((values != (0 if announced else values[0])).any(axis=0)[1:]) + 1:
                 alone = width == 2 or (at + 1 < width and not values[:, at + 1].any())
                 if alone and heads[at].kind in ("real", None) and not heads[at].says(r"memory|sim\w*"):
                     curves.append(_Curve(heads[0], heads[at], values[:, 0], values[:, at], lines, titles))
@@ -98,13 +104,13 @@ def _curves(sheet: Sheet, tables: list[Table]) -> tuple[list[_Curve], list[str]]
     return curves, others
 
 
-def _title(curve: _Curve, number: int) -> str:
+def _title(curve: _Curve) -> str:
     """What the nearest line above its headings says of the trace, as in `FORMAT: LOG MAG`."""
     for line in reversed(curve.titles):
         words = line.strip(' \t,;"#!').rpartition(":")[2].strip(' \t,;"')
         if curve.axis.text not in line and kind_of(words) in ("magnitude", "phase", "real", "imaginary"):
             return words
-    return f"Trace {number}"
+    return ""
 
 
 def _immittance(parts: dict[str, Array], curve: _Curve, setting: str) -> tuple[list[str], list[Array]]:

@@ -23,6 +23,7 @@ from lsmm_gui.systems.model import Measured
 
 MAX_COLUMNS = 4 * MAX_TRACES + 1
 _ENTRY = re.compile(r"(?<![A-Za-z])[SYZ]\(?\d,?\d")
+_PROBE = re.compile(r"(?:(?:re|im)\(([vi])|([vi])(?:[rimp]|db))\((?!deg|rad|°)([^()]*)\)\)?")
 _SAME_VALUE = 2e-3
 """Two spellings of one response agree to this, when each is printed to four digits."""
 
@@ -199,11 +200,17 @@ def _candidate(heads: list[Heading], trace: _Trace, options: ReadOptions) -> Can
     guess = " ".join(f"{flag} {getattr(used, field)}" for field, flag in flags.items())
     question = f"The headings do not say what the columns hold. Say so with flags; the likeliest are: {guess}"
     question = question if assumed and not labelled else ""
-    entries = {re.sub(r"\D", "", x[0]) for head in own[1:] if (x := _ENTRY.search(head.text))}
-    if len(entries) > 1 and not options.columns:
+    if _are_of_different_traces(own[1:]) and not options.columns:
         question = f"{own[1].text!r} and {own[2].text!r} are of different traces. Export both parts of one."
     doubtful = bool(assumed or doubts or question) or suspect
     return Candidate("", system, doubtful=doubtful, question=question, label=trace.label, options=used)
+
+
+def _are_of_different_traces(parts: list[Heading]) -> bool:
+    """As S11 and S21 are, or VDB(2) and VP(3)."""
+    entries = {re.sub(r"\D", "", x[0]) for head in parts if (x := _ENTRY.search(head.text))}
+    probes = {(x[1] or x[2], x[3]) for head in parts if (x := _PROBE.fullmatch(head.text.lower()))}
+    return len(entries) > 1 or len(probes) > 1
 
 
 def _remarks(heads: list[Heading], trace: _Trace) -> Iterator[str]:

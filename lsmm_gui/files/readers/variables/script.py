@@ -43,9 +43,13 @@ def read_script(text: str) -> dict[str, Any]:
         lines = "\n".join(word[1:-1].replace(word[0] * 2, word[0]) for word in re.findall(_QUOTED, words))
         variables[name] = Instance("computed") if name in variables else lines
     text = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", _WORDS.sub("", text)))
-    for name, change, matrix, transposed, number in _ASSIGNMENT.findall(text):
+    for found in _ASSIGNMENT.finditer(text):
+        name, change, matrix, transposed, number = found.groups("")
         value = None if change or name in variables or not (matrix or number) else _literal(matrix or number)
-        variables[name] = Instance("computed") if value is None else value.T if transposed else value
+        if value is None:
+            statement = text[found.end("name") : found.end("name") + 1000].partition("\n")[0]
+            value, transposed = Instance("computed", {"numbers": bool(re.search(r"\b\d", statement))}), ""
+        variables[name] = value.T if transposed else value
         check_extent(0, len(variables))
     return variables
 

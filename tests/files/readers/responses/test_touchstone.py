@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from lsmm_gui.systems.labels import Network
+from lsmm_gui.systems.networks.parameters import convert
 from tests.files.reading import load, notes, refusal
 
 DATA = "1 0.1 0 0.2 90 0.3 180 0.4 0\n2 0.5 0 0.6 90 0.7 180 0.8 0\n"
@@ -101,16 +102,60 @@ def test_reference_impedances(tmp_path, start, impedances):
     assert (model.network.impedances, model.values[0, 1, 0]) == (impedances, pytest.approx(0.2j))
 
 
-def test_references_that_change_with_frequency_are_noted(tmp_path):
-    text = "# Hz S RI\n1 0.1 0\n! Port Impedance 400 0\n2 0.1 0\n! Port Impedance 300 0\n"
-    assert "renormalised" in notes(load(written(tmp_path, text, "a.s1p")))
+def solver_file(skrf, impedances, definition, stated=True):
+    """A two-port as HFSS writes it, and its Z. scikit-rf supplies S for each kind of wave."""
+    Z = np.random.default_rng(0).normal(size=(3, 2, 4)).view(complex) * 20 + 60 * np.eye(2)
+    S = skrf.network.z2s(Z, impedances, definition)
+    text = f"! S-parameter uses the {definition} definition\n" * stated + "# GHz S RI R 50\n"
+    for at, (values, ohms) in enumerate(zip(S, impedances, strict=True), 1):
+        pairs = (" ".join(f"{x.real:.17g} {x.imag:.17g}" for x in row) for row in (values.T.ravel(), ohms))
+        text += "{} {}\n! Gamma ! 0.1 20 0.1 20\n! Port Impedance{}\n".format(at, *pairs)
+    return text, Z
+
+
+@pytest.mark.parametrize("definition", ["traveling", "pseudo", "power", None])
+@pytest.mark.parametrize(
+    "impedances",
+    [
+        np.tile([50 - 10j, 20 + 5j], (3, 1)),
+        np.outer([3, 2, 1], [100, 70 + 0j]),
+        np.outer([3, 2, 1], [9 - 4j, 70]),
+    ],
+)
+def test_a_solvers_port_impedances_give_the_true_z(tmp_path, impedances, definition):
+    text, Z = solver_file(
+        pytest.importorskip("skrf"), impedances, definition or "traveling", bool(definition)
+    )
+    model = load(written(tmp_path, text))
+    assert convert(model, "Z").values == pytest.approx(Z, rel=1e-10)
+    assert not np.imag(model.network.impedances).any() and "renormalised" in notes(model)
+
+
+def test_a_waveguide_below_its_cut_off_and_a_sample_without_an_impedance(tmp_path):
+    ohms = {1: 0, 2: 80j, 3: 400 + 0j}
+    rows = ((hz, (30 - z) / (30 + z), complex(z)) for hz, z in ohms.items())
+    text = "".join(f"{hz} {s.real} {s.imag}\n! Port Impedance {z.real} {z.imag}\n" for hz, s, z in rows)
+    model = load(written(tmp_path, "# Hz S RI\n" + text, "a.s1p"))
+    assert convert(model, "Z").values.ravel() == pytest.approx([30, 30])
+    assert "without a valid port impedance were left out: 1." in notes(model)
+    short = "# Hz S RI\n" + text.rpartition("!")[0]
+    assert "one port impedance for each" in refusal(written(tmp_path, short, "a.s1p"))
+
+
+@pytest.mark.parametrize("across", [1, 4, 5, 7, 18])
+def test_version_2_may_break_its_lines_anywhere(tmp_path, across):
+    words = DATA.split()
+    data = "".join(" ".join(words[at : at + across]) + "\n" for at in range(0, len(words), across))
+    model = load(written(tmp_path, f"{VERSION_2}[Network Data]\n{data}[End]\n", "a.ts"))
+    assert model.values[1] == pytest.approx(np.array([[0.5, -0.7], [0.6j, 0.8]]))
 
 
 @pytest.mark.parametrize(
     "noise", ["2 .5 .4 60 .3\n", "2 .5 .4 60 .3\n3 .5 .4 60 .3\n", "3 1 1 1 1\n4 1 1 1 1"]
 )
 def test_noise_data_are_left_out(tmp_path, noise):
-    assert load(written(tmp_path, "# Hz S MA R 50\n" + DATA + noise)).samples == 2
+    model = load(written(tmp_path, "# Hz S MA R 50\n" + DATA + noise))
+    assert model.samples == 2 and "noise data" in notes(model)
 
 
 @pytest.mark.parametrize(

@@ -70,3 +70,36 @@ def test_what_pyuff_writes(tmp_path, binary, even):
     model = load(tmp_path / "a.uff")
     assert (model.omega, model.values.ravel()) == (pytest.approx(2 * np.pi * HZ), pytest.approx(H))
     assert model.labels.channel((0, 0)) == "tail 1:+Z → wing 5:+Y"
+
+
+def with_axis(folder, kind, label, unit):
+    usual, wanted = (
+        "{:10}    0    0    0 {:20} {:20}".format(*x).encode()
+        for x in [(18, "Frequency", "Hz"), (kind, label, unit)]
+    )
+    (folder / "a.uff").write_bytes(universal().replace(usual, wanted))
+    return folder / "a.uff"
+
+
+@pytest.mark.parametrize(
+    ("axis", "hertz"),
+    [
+        ((19, "Speed", "rpm"), 1 / 60),
+        ((19, "NONE", "NONE"), 1 / 60),
+        ((18, "Frequency", "1/min"), 1 / 60),
+        ((0, "Speed [RPM]", "NONE"), 1 / 60),
+        ((18, "Frequency", "kHz"), 1000),
+        ((18, "Frequency", "rad/sec"), 0.5 / np.pi),
+        ((0, "NONE", "NONE"), 1),
+    ],
+)
+def test_the_abscissa_is_converted(tmp_path, axis, hertz):
+    assert load(with_axis(tmp_path, *axis)).omega == pytest.approx(2 * np.pi * hertz * HZ)
+
+
+@pytest.mark.parametrize("axis", [(20, "NONE", "NONE"), (0, "Order", "NONE"), (17, "Time", "s")])
+def test_an_abscissa_that_is_no_frequency_is_asked_about(tmp_path, axis):
+    path = with_axis(tmp_path, *axis)
+    assert "not a unit of frequency" in refusal(path)
+    model = load(path, frequency_unit="rad/s")
+    assert model.omega == pytest.approx(HZ) and not notes(model)
