@@ -26,6 +26,7 @@ from lsmm_gui.reduction.setup import Setup
 
 _MOST_ROUNDS = 7  # Two or three are usual. More means that the peaks move as fast as points are added.
 _PEAK_AGREES = 0.005  # Half of the 1 % to which reported errors are promised.
+_BLEND_AGREES = 0.05  # The low power of a blend does not level the peaks more finely than this.
 _H2_AGREES = 0.04  # The cost is stationary in the poles, so such a miss moves the true error far less.
 _HELD_BACK = 1.5  # A pole within this factor of the least width that the points allow may want less.
 _REACH = 9  # Newton's method on the p-norm copes with a new peak that exceeds the others by this over p.
@@ -56,7 +57,7 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
     """For a peak error, `outcome` has the least norm of the power `PeakSearch.powers[rung]`."""
     search = search_on(setup, conditions, outcome.fit.poles.states)
     powers = search.powers if isinstance(search, PeakSearch) else POWERS
-    last = len(powers) - 1
+    last, is_sharp = len(powers) - 1, setup.by_peak and powers is POWERS
     judged: list[Refined] = []
     for _ in range(_MOST_ROUNDS):
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles
@@ -67,9 +68,11 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
         finished, finer = not setup.by_peak or rung == last, conditions
         if setup.settings.automatic and len(poles):
             comparison = setup.validator.validate(
-                fit.part, fit.D, setup.progress, polish=setup.by_peak and finished
+                fit.part, fit.D, setup.progress, polish=is_sharp and finished
             )
-            error, agreed = _validated_error(setup, comparison, seen)
+            error, agreed = _validated_error(
+                setup, comparison, seen, _PEAK_AGREES if is_sharp else _BLEND_AGREES
+            )
             if not agreed or problem.region.is_sharp(poles.values[~poles.locked], _HELD_BACK).any():
                 omega = setup.automatic_frequencies(conditions)
                 if len(more := setup.placer().refined(omega, comparison, poles.values)) > len(omega):
@@ -90,13 +93,13 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
     return min(reversed(judged), key=lambda x: x.error)
 
 
-def _validated_error(setup: Setup, comparison: Comparison, seen: float) -> tuple[float, bool]:
+def _validated_error(setup: Setup, comparison: Comparison, seen: float, slack: float) -> tuple[float, bool]:
     """The objective on the validator's grid, and whether the points, which have `seen` this, agree."""
     if setup.by_peak:
         errors = setup.objective.errors(comparison)
         peak, share = float(errors.max()), setup.peak_share
         return peak**share * (comparison.weighted_h2 ** (1 - share) if share < 1 else 1), peak <= (
-            1 + _PEAK_AGREES
+            1 + slack
         ) * seen
     error, quadrature = (
         comparison.weighted_h2,

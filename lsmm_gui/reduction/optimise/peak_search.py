@@ -54,11 +54,14 @@ class PeakSearch(Search):
         """From the least H2 error, and from the starts with a nearly `level` error."""
         assert self.blend is not None
         scale = self.problem.scale * np.where(self.problem.pinned, 1, np.sqrt(self.blend.weights))
-        squares = Search(replace(self.problem, scale=scale), self.order, self.known, self.progress)
-        least = squares.rough_minima(starts, BURST)[0].fit
-        for neighbour in islice(squares.neighbours(least), _BLEND_NEIGHBOURS):
+        squares = replace(self.problem, scale=scale)
+        # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
+        free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress)
+        least = free.rough_minima(starts, BURST)[0].fit
+        for neighbour in islice(free.neighbours(least), _BLEND_NEIGHBOURS):
             if neighbour.cost < _PROMISING * least.cost:
-                least = min(least, squares.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
+                least = min(least, free.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
+        least = LinearFit(squares, least.poles)
         best = self._race(LinearFit(replace(self.problem, values=least.moments), least.poles))
         for poles in level:
             best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
