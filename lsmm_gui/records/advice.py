@@ -67,6 +67,8 @@ def require_network(settings: Settings, shape: tuple[int, int]) -> None:
         raise LsmmError(
             "An RC network finds its own time constants. Use optimal poles, with none locked.", "rc"
         )
+    if settings.has_loop:
+        raise LsmmError("An RC network is not fitted inside a loop. Leave out one of the two.", "rc")
     if settings.delay:
         raise LsmmError("An RC network has no dead time. Leave the delay out.", "delay")
 
