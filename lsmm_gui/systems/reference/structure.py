@@ -31,6 +31,7 @@ from lsmm_gui.systems.structures.analysis import Analysis, port_columns
 from lsmm_gui.systems.structures.automatic_band import AutomaticBand, automatic_band
 from lsmm_gui.systems.structures.eigenmodes import Batch
 from lsmm_gui.systems.structures.first_order import LARGEST_WITH_RATIO
+from lsmm_gui.systems.structures.matrix_checks import in_terms_of
 from lsmm_gui.systems.structures.mode_table import mode_table
 from lsmm_gui.systems.structures.projected_model import ProjectedModel
 from lsmm_gui.systems.structures.stiffness import Unsuited
@@ -45,7 +46,7 @@ class Structures:
     """One M and K, factorised once for all the ports and damping that they may be given."""
 
     def __init__(self, structure: Structure, scheduler: str | None = None) -> None:
-        self.analysis, self.scheduler = Analysis(structure), scheduler
+        self.analysis, self.scheduler = Analysis(structure.undamped), scheduler
         self.executor: Executor = ClusterExecutor(scheduler) if scheduler else ThreadExecutor()
 
     def close(self) -> None:
@@ -61,7 +62,8 @@ class Structures:
         except Unsuited as reason:
             evaluator = self.evaluator(equipped if equipped.has_ports else _with_seeded_ports(equipped))
             try:
-                reference = evaluator.general(reason).reference(None, None, progress)
+                with in_terms_of(equipped):
+                    reference = evaluator.general(reason).reference(None, None, progress)
             finally:
                 evaluator.close()
         heights = spectrum.heights(reference.modes, equipped.sample_time)
@@ -94,7 +96,8 @@ class StructureEvaluator:
         try:
             return self._references.put(key, self._reference(channel, band, progress), 1)
         except Unsuited as reason:
-            return self.general(reason).reference(channel, band, progress)
+            with in_terms_of(self.system):
+                return self.general(reason).reference(channel, band, progress)
 
     def sweep(
         self, omega: Array, channel: Channel | None, exact: bool, progress: Progress
@@ -109,7 +112,8 @@ class StructureEvaluator:
                 channel, self._analysis.eigenmodes(progress).covering(omega.max(), progress), progress
             )
         except Unsuited as reason:
-            return self.general(reason).sweep(omega, channel, exact, progress)
+            with in_terms_of(self.system):
+                return self.general(reason).sweep(omega, channel, exact, progress)
         values = model.response.moments(1j * omega, np.zeros(len(omega), int))
         if model.projection.residuals is None:
             return values, 0.0
