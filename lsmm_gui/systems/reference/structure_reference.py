@@ -138,6 +138,12 @@ class StructureReference(Reference):
             modal = optional[kept]
             yield order, always.beside(Part(*modal.realize())), static - modal.moments(np.zeros(1))[0].real
 
+    @property
+    def superposition(self) -> tuple[Modal, Part, Array] | None:
+        """All modes and residual vectors, the rigid motion and D. None if the response grows."""
+        response = self._response
+        return None if response.grows else (response.modal, self._rigid, response.feedthrough())
+
     def in_time(self, channel: Channel, drive: simulation.Drive) -> Array | None:
         """By superposing the modes and the residual vectors. None if the response grows with frequency."""
         response, (F, G, H) = self._response, self._rigid
