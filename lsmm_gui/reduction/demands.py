@@ -101,8 +101,8 @@ def lifting(settings: Settings, demands: tuple[Demand, ...]) -> Remedy:
     return chosen[0] if len(chosen) == 1 else Remedy("Lift these demands", changes)
 
 
-def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...]) -> Advice:
-    """`conflicts` are the demands that were failed by a candidate which met this one."""
+def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...], factor: float) -> Advice:
+    """The best candidate that met the demand failed the `conflicts`, and had `factor` times the error."""
     settings, lift = setup.settings, lifting(setup.settings, (demand,))
     own = [lift] if lift.changes else []
     if conflicts:
@@ -113,6 +113,11 @@ def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...]) 
         return Advice(
             f"{demand.failure} {text}", *own, *[x for x in [lifting(settings, conflicts[:1])] if x.changes]
         )
+    if factor > 1:
+        text = (
+            f"{demand.action} would make the error {_times(factor)} as large at this order. Raise the order."
+        )
+        return Advice(f"{demand.failure} {text}", *higher_order(settings, settings.order + 2), *own)
     if settings.strategy != "optimal":
         return Advice(f"{demand.failure} These poles do not allow it. Choose others, or more of them.", *own)
     text = "No model of this order was found that allows it. Raise the order, or lift the demand."
@@ -121,12 +126,15 @@ def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...]) 
 
 def cost_advice(settings: Settings, demands: tuple[Demand, ...], factor: float) -> Advice:
     actions = " and ".join(x.action[0].lower() + x.action[1:] for x in demands)
-    size = f"{float(f'{factor:.2g}'):g} times" if factor < 1e3 else "over 1,000 times"
     return Advice(
-        f"The error is {size} as large for {actions}. Lift that if you do not need it, or raise the order.",
+        f"The error is {_times(factor)} as large because of {actions}. Lift that if you do not need it, or raise the order.",
         lifting(settings, demands),
         *higher_order(settings, settings.order + 2),
     )
+
+
+def _times(factor: float) -> str:
+    return f"{float(f'{factor:.2g}'):g} times" if factor < 1e3 else "over 1,000 times"
 
 
 def asymmetric_pins(setup: Setup, fit: Fit) -> Iterator[Advice]:

@@ -144,9 +144,10 @@ class OptimalPoles:
             others += starts.fitted(self._upright(search.problem), thorough)
         candidates = own + self._beside_locked(others) or [self.locked]
         if isinstance(search, PeakSearch):
-            outcome = (search.all_round if search.blend else search.peak)(
-                candidates, self._beside_locked(starts.hankel_norm() or starts.truncation)
-            )
+            level = self._beside_locked(starts.hankel_norm() or starts.truncation)
+            # The quick search starts from the H2 error, in which own points do not count.
+            is_quick = search.blend and not (setup.settings.automatic and setup.settings.points)
+            outcome = search.all_round(candidates, level) if is_quick else search.peak(candidates, level)
         else:
             outcome = search.least_squares(candidates)
         if setup.settings.automatic:

@@ -98,9 +98,8 @@ def _validated_error(setup: Setup, comparison: Comparison, seen: float, slack: f
     if setup.by_peak:
         errors = setup.objective.errors(comparison)
         peak, share = float(errors.max()), setup.peak_share
-        return peak**share * (comparison.weighted_h2 ** (1 - share) if share < 1 else 1), peak <= (
-            1 + slack
-        ) * seen
+        h2 = comparison.weighted_h2 if share < 1 else 1.0
+        return peak**share * h2 ** (1 - share), peak <= (1 + slack) * seen
     error, quadrature = (
         comparison.weighted_h2,
         setup.objective.is_integral and setup.reference.samples is None,

@@ -29,6 +29,7 @@ from lsmm_gui.systems import grid, limits, plane
 _NEARLY = 1.2  # Demands that raise the error by no more than this factor are not worth further candidates,
 _POOR = 2.0  # nor these worth another method,
 _COSTLY = 3.0  # nor these a warning.
+_USELESS = 10.0  # Times the response itself.
 _NEGLIGIBLE = 1e-7  # An error below this fraction of the response is no cost, whatever it might have been.
 
 
@@ -94,9 +95,21 @@ class _Contest:
         def failures(entry: Entry) -> list[bool]:
             return [demand in entry.unmet for demand in DEMANDS]
 
-        fewest = min(map(failures, self.entries))
-        tied = [entry for entry in self.entries if failures(entry) == fewest]
+        entries = [
+            x for x in self.entries if not any(self._yields_to(x, y) for y in self.entries if y is not x)
+        ]
+        fewest = min(map(failures, entries))
+        tied = [entry for entry in entries if failures(entry) == fewest]
         return min(tied, key=lambda entry: entry.error) if len(tied) > 1 else tied[0]
+
+    def _yields_to(self, entry: Entry, other: Entry) -> bool:
+        """No demand is forced at any price. Symmetry, which nobody asked for, gives way to the pins where it
+        doubles the error. The pins give way where they make the model far worse than none at all."""
+        settings, given_up = self.setup.settings, {*other.unmet} - {*entry.unmet}
+        if given_up == {SYMMETRY} and entry.candidate.fit.conditions.pinned.any():
+            return entry.error > _POOR * other.error
+        is_free = settings.automatic and settings.strategy == "optimal" and {PINS, DC} >= given_up > set()
+        return is_free and entry.error > _POOR * other.error and entry.figure > max(_USELESS, other.figure)
 
     def is_within(self, factor: float) -> bool:
         """Whether the best meets every demand, with no more than this multiple of the least error."""
@@ -151,8 +164,10 @@ class _Contest:
         others = [entry for entry in self.entries + self.rough if entry is not best]
         found: list[str] = []
         for demand in best.unmet:
-            conflicts = min((x.unmet for x in self.entries if demand not in x.unmet), key=len, default=())
-            found.append(demands.failure_advice(setup, demand, conflicts))
+            meeting = (x for x in self.entries if demand not in x.unmet)
+            rival = min(meeting, key=lambda x: (len(x.unmet), x.error), default=best)
+            conflicts = tuple(x for x in rival.unmet if x not in best.unmet)
+            found.append(demands.failure_advice(setup, demand, conflicts, rival.figure / best.figure))
         lifted = {
             x: tuple(y for y in x.unmet if y not in (*best.unmet, SYMMETRY))
             for x in others
@@ -169,8 +184,7 @@ class _Contest:
 
 
 def _least_possible(setup: Setup, fit: Fit) -> float:
-    """σ_{r+1} as a fraction of the peak, where it bounds the figure of any model of this order; otherwise
-    0."""
+    """σ_{r+1} as a fraction of the peak, where no model of this order has a smaller figure; otherwise 0."""
     validator, reference = setup.validator, setup.reference
     is_plain = setup.settings.automatic and not (
         validator.has_band or validator.weighting or validator.delays

@@ -69,6 +69,12 @@ def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candida
     yield replace(
         _by_newton(setup, problem, found), unforced=setup.as_fit(conditions, free.part(), free.D, free.poles)
     )
+    if (
+        model.symmetric and problem.pinned.any()
+    ):  # Symmetric residues may leave too little freedom for the pins.
+        yield replace(
+            fit_under_bounds(setup, conditions, problem, replace(model, symmetric=False)), reciprocal=True
+        )
 
 
 def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:

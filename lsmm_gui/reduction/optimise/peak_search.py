@@ -53,8 +53,10 @@ class PeakSearch(Search):
     def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """From the least H2 error, and from the starts with a nearly `level` error."""
         assert self.blend is not None
-        scale = self.problem.scale * np.where(self.problem.pinned, 1, np.sqrt(self.blend.weights))
-        squares = replace(self.problem, scale=scale)
+        squares = replace(
+            self.problem,
+            scale=self.problem.scale * np.sqrt(np.where(self.problem.pinned, 1, self.blend.weights)),
+        )
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
         free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress)
         least = free.rough_minima(starts, BURST)[0].fit

@@ -1,4 +1,3 @@
-
 import pytest
 from scipy.linalg import block_diag
 
