@@ -34,6 +34,7 @@ class LoopFigures:
     """Internally. None if neither the eigenvalues nor the Nyquist criterion can tell."""
     judged_by: str
     """`eigenvalues` or `Nyquist criterion`, or else why the stability is unknown."""
+    sample_time: float
     gamma: float
     """The peak of the closed loop."""
     peak_sensitivity: float
@@ -60,7 +61,8 @@ class LoopResult(LoopFigures):
     role: str
     """`controller` or `plant`: the half that was reduced."""
     generalised: bool
-    sample_time: float
+    loops: int
+    """How many there are to open."""
     error: float
     """The peak of the difference between the two closed loops, in the band if one was chosen."""
     error_frequency: float

@@ -52,7 +52,7 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
             full=job.full,
             role=job.loop.wiring.role,
             generalised=job.loop.wiring.is_generalised,
-            sample_time=job.loop.sample_time,
+            loops=max(job.loop.wiring.controller),
             error=np.inf if is_unstable else float(inside.max()),
             error_frequency=float(trace.omega[np.argmax(inside)]),
             error_fraction=np.inf if is_unstable else minimised(replace(goal, by_performance=False), trace),

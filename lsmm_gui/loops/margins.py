@@ -57,6 +57,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
         "judged_by": stability.method,
         "poles": stability.poles,
         "curves": curves,
+        "sample_time": trace.half.sample_time,
     }
     if stability.stable is False:
         return LoopFigures(gamma=np.inf, peak_sensitivity=np.inf, **common)  # type: ignore[arg-type]

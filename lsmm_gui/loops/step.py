@@ -22,34 +22,28 @@ _MARGIN = 1.3
 
 class Steps(NamedTuple):
     time: Array
-    full: Array | None
-    """None for a loop that is unstable, as is `reduced`."""
+    full: Array
     reduced: Array | None
+    """None if that loop is unstable."""
 
 
 def closed_loop_steps(loop: LoopResult, channel: Channel = (0, 0)) -> Steps:
-    """The full loop is continuous even where the reduced one is sampled, if its frequencies go higher."""
-    omega, top = loop.full.curves.omega, loop.curves.omega[-1]
-    sample_times = loop.sample_time * (omega[-1] <= top), loop.sample_time
+    """Until the full loop has settled."""
+    omega = loop.full.curves.omega
     search = np.geomspace(max(1 / omega[-1], loop.sample_time), 1 / omega[0], _POINTS)
-    values = _step(loop.full, channel, search, sample_times[0])
+    values = _step(loop.full, channel, search)
     moving = np.abs(values - values[-1]) > _SETTLED * np.abs(values).max()
     time = np.linspace(0, _MARGIN * search[np.flatnonzero(moving).max(initial=0) + 1], _POINTS)
     if loop.sample_time:
         time = np.unique(np.ceil(time / loop.sample_time)) * loop.sample_time
-    return Steps(
-        time,
-        *(
-            None if figures.stable is False else _step(figures, channel, time, sample_time)
-            for figures, sample_time in zip((loop.full, loop), sample_times, strict=True)
-        ),
-    )
+    reduced = None if loop.stable is False else _step(loop, channel, time)
+    return Steps(time, _step(loop.full, channel, time), reduced)
 
 
-def _step(figures: LoopFigures, channel: Channel, time: Array, sample_time: float) -> Array:
+def _step(figures: LoopFigures, channel: Channel, time: Array) -> Array:
     from scipy.special import sici
 
-    thinning = 1 + len(figures.curves.omega) // _MOST_SAMPLES
+    thinning, sample_time = 1 + len(figures.curves.omega) // _MOST_SAMPLES, figures.sample_time
     omega, real = (
         figures.curves.omega[::-thinning][::-1],
         figures.curves.closed[::-thinning, *channel][::-1].real,
