@@ -15,8 +15,10 @@ class LoopCurves:
     """One loop along the frequency axis."""
 
     omega: Array
-    open_loop: Array
-    """L, complex. Of several loops it is the one with the least disk margin, with the others closed."""
+    open_loops: Array
+    """[frequency, loop]: L at each of the plant's outputs and then its inputs, with the others closed."""
+    weakest: int
+    """The one of these with the least disk margin."""
     sensitivity: Array
     """The largest singular value of S = (I + L)⁻¹ at the plant's outputs."""
     complementary: Array
@@ -61,8 +63,6 @@ class LoopResult(LoopFigures):
     role: str
     """`controller` or `plant`: the half that was reduced."""
     generalised: bool
-    loops: int
-    """How many there are to open."""
     error: float
     """The peak of the difference between the two closed loops, in the band if one was chosen."""
     error_frequency: float

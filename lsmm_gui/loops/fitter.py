@@ -156,7 +156,9 @@ class _Fitter:
             name: getattr(conditions, name)[: sum(counts)]
             for name in ("s", "z", "orders", "values", "pinned")
         }
-        return Conditions(**own, weights=weights * (steering.PULL**2 if self.settings.pull else 1))
+        # Many points that stand in place of automatic ones describe the whole curve, and cannot all pull.
+        pulls = self.settings.pull and (self.settings.automatic or sum(counts) <= self.settings.order)
+        return Conditions(**own, weights=weights * (steering.PULL**2 if pulls else 1 / sum(counts)))
 
     def _locked_poles(self) -> Array:
         if self.settings.strategy in ("optimal", "custom"):

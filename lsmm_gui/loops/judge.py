@@ -10,7 +10,7 @@ import numpy as np
 from lsmm_gui.loops.figures import LoopResult
 from lsmm_gui.loops.goal import Goal
 from lsmm_gui.loops.job import goal_of, job_for
-from lsmm_gui.loops.loop import Loop, Trace
+from lsmm_gui.loops.loop import Trace
 from lsmm_gui.loops.margins import measure_loop, sharpened
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.progress import Progress
@@ -20,6 +20,7 @@ from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.objectives import LOOP
 from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Point
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, read_only
 from lsmm_gui.systems.dense.modal import Modal
@@ -28,6 +29,7 @@ UNSTABLE = "stable_loop"
 """The entry of `Result.unmet` for a fit in the loop whose loop is not stable."""
 _MOSTLY_WRONG = 0.5  # An error of this fraction of the closed loop leaves little of it.
 _FRAGILE = 2.0  # A peak sensitivity this many times the full loop's gets a warning.
+_OTHER_GAIN = 10  # An integral gain that is off by this factor gets a warning.
 _GROWING = 1e-9  # The least growth over frequency of a pole that counts as unstable.
 
 
@@ -52,7 +54,6 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
             full=job.full,
             role=job.loop.wiring.role,
             generalised=job.loop.wiring.is_generalised,
-            loops=max(job.loop.wiring.controller),
             error=np.inf if is_unstable else float(inside.max()),
             error_frequency=float(trace.omega[np.argmax(inside)]),
             error_fraction=np.inf if is_unstable else minimised(replace(goal, by_performance=False), trace),
@@ -62,7 +63,7 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
         )
     result = replace(result, loop=read_only(loop))
     result = replace(
-        result, warnings=(*_alarms(result, loop), *result.warnings, *_cautions(result, loop, job.loop))
+        result, warnings=(*_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace))
     )
     if not settings.goal.in_loop:
         return result
@@ -130,7 +131,8 @@ def _alarms(result: Result, loop: LoopResult) -> Iterator[str]:
         )
 
 
-def _cautions(result: Result, loop: LoopResult, parts: Loop) -> Iterator[str]:
+def _cautions(result: Result, loop: LoopResult, trace: Trace) -> Iterator[str]:
+    parts = trace.loop
     settings, name, given = result.settings, parts.wiring.other_role, parts.unheld
     more = higher_order(settings, settings.order + 2)
     yield from (f"Of the {name}: {text}" for text in given.reference.warnings)
@@ -170,5 +172,21 @@ def _cautions(result: Result, loop: LoopResult, parts: Loop) -> Iterator[str]:
             f"The reduced {loop.role} is unstable by itself, though its loop is stable. "
             "It must not run with the loop open or saturated. Another order may avoid that."
         )
+    yield from _integral_gain(result, trace)
     if result.order < settings.order and settings.strategy == "optimal":
         yield f"The loop can use no more than order {result.order}, so that is given instead."
+
+
+def _integral_gain(result: Result, trace: Trace) -> Iterator[str]:
+    """T hardly shows it where the loop gain is high, but the response to a steady load does."""
+    loop, settings = trace.loop, result.settings
+    if not loop.subject.reference.integrates or loop.wiring.role != "controller" or not settings.automatic:
+        return
+    share = float(plane.gain(trace.values[:1])[0] / plane.gain(trace.samples.subject[:1])[0])
+    if share * _OTHER_GAIN < 1:
+        omega = float(f"{loop.band[0] / _OTHER_GAIN:.1g}")
+        yield Advice(
+            f"The integral gain is only {percent(share, 2)} of the full controller's, so a steady load is "
+            "rejected more slowly. If that matters, add a point at a low frequency.",
+            Remedy(f"Add a point at {omega:g} rad/s", {"points": (*settings.points, Point(1j * omega))}),
+        )

@@ -51,7 +51,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
     omega, closed, stability = trace.omega[known], trace.closed[known], trace.stability
     disks = np.abs(1 / (1 + loops) - 0.5).max(axis=0)
     complementary = plane.gain(np.eye(sensitivity.shape[1]) - sensitivity)
-    curves = LoopCurves(omega, loops[:, np.argmax(disks)], plane.gain(sensitivity), complementary, closed)
+    curves = LoopCurves(omega, loops, int(np.argmax(disks)), plane.gain(sensitivity), complementary, closed)
     common = {
         "stable": stability.stable,
         "judged_by": stability.method,

@@ -113,8 +113,9 @@ def _anchored(chain: Chain, goal: Goal, points: Conditions | None, start: Score)
     trace, orders, rates = start.trace, points.orders, np.abs(points.s)
     sizes = plane.gain(points.values)[np.arange(len(orders)) - orders]
     sizes = np.maximum(sizes, _FAINT * np.median(plane.gain(trace.samples.subject)))
-    # Where the loop hardly feels the subject, its relative error counts.
-    scale = np.maximum(np.interp(rates, trace.omega, start.weights * sensitivity(trace)), start.value / sizes)
+    scale = np.interp(rates, trace.omega, start.weights * sensitivity(trace))
+    # Where the loop hardly feels the subject, the relative error counts at a point that is to stand out.
+    scale = np.where(points.pinned | (points.weights > 1), np.maximum(scale, start.value / sizes), scale)
     # A derivative counts by what it adds to the value on the way to the nearest pole.
     reach = np.abs(points.s[:, None] - chain.loop.subject.features).min(axis=1) * (
         chain.loop.sample_time or 1

@@ -15,7 +15,7 @@ from lsmm_gui.study.saved import Origin, is_study
 from lsmm_gui.systems.model import System
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
-from lsmm_gui.ui.dialogs.importing import ImportDialog
+from lsmm_gui.ui.dialogs.importing import ImportDialog, inspect
 from lsmm_gui.ui.dialogs.messages import Dialog, file_to_open
 from lsmm_gui.ui.state.display import Display, summary, without_flags
 from lsmm_gui.ui.widgets.basic import Choice, Notice, button, column, describe, label, row
@@ -27,9 +27,12 @@ FEEDBACK_TIP = "Automatic is negative, but u = K y for a generalised plant."
 
 
 def with_other_half(settings: Settings, name: str, half: Attachment, feedback: str | None) -> Settings:
-    """A new loop brings its own objective."""
-    changed = replace(settings, **{"plant": None, "controller": None, name: half, "feedback": feedback})  # type: ignore[arg-type]
-    return changed if settings.has_loop and changed.goal.serves(changed) else replace(changed, objective=None)
+    """A new loop brings its own objective, which weighs the gain at DC by what it does to the loop."""
+    halves = {"plant": None, "controller": None, name: half}
+    changed = replace(settings, **halves, feedback=feedback)  # type: ignore[arg-type]
+    if not settings.has_loop:
+        return replace(changed, objective=None, match_dc=False)
+    return changed if changed.goal.serves(changed) else replace(changed, objective=None)
 
 
 def without_loop(settings: Settings) -> Settings:
@@ -107,13 +110,13 @@ class LoopDialog(Dialog):
             self._worker.submit(Job(Lane.OPEN, lambda _: [read()], self._show, self._refuse))
 
     def _review(self, path: str) -> None:
-        from lsmm_gui.files.load import inspect_file
-
         def offer(contents: Contents) -> None:
             ImportDialog(self, self._worker, self._display, (path, contents), self._take).open()
 
         self._stop()
-        self._worker.submit(Job(Lane.OPEN, lambda _: [inspect_file(path)], offer, self._refuse))
+        self._worker.submit(
+            Job(Lane.OPEN, lambda progress: [inspect(path, None, progress)], offer, self._refuse)
+        )
 
     def _take(self, system: System, origin: Origin) -> None:
         self.source.setText(os.path.abspath(origin.source) + f":{origin.variable}" * bool(origin.variable))

@@ -61,6 +61,7 @@ class LoopTable(View):
         grid, right = QGridLayout(self), Qt.AlignmentFlag.AlignRight
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(0)
+        grid.setHorizontalSpacing(10)
         grid.setColumnStretch(0, 1)
         for at, heading in enumerate(("Loop", "full", "reduced")):
             grid.addWidget(label(heading, "heading"), 0, at, right if at else Qt.AlignmentFlag.AlignLeft)

@@ -24,7 +24,7 @@ from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label, row
 
 KINDS = {"open": "Open loop", "closed": "S and T", "poles": "Closed-loop poles", "step": "Closed-loop step"}
 _DECADES = 2  # The view opens on where the loop gain is within this many decades of 1,
-_DEPTH = 6  # and shows at most this many decades of gain.
+_DEPTH = 4.5  # and shows at most this many decades of gain.
 _FAR = np.array([-1e3, 1e3])  # The ends of a line that crosses every view.
 _LEAST_PART = 1e-9  # Of a pole's size: a smaller real or imaginary part is rounding.
 
@@ -121,7 +121,7 @@ class LoopPlot(Plot):
     def _frame_frequencies(self, loop: LoopResult) -> None:
         self.canvas.name_bottom(self._axis.title, self._axis)
         curves = loop.full.curves
-        gains = log10(np.abs(curves.open_loop))
+        gains = log10(np.abs(curves.open_loops[:, loop.curves.weakest]))
         telling = curves.omega[np.abs(gains - min(np.nanmax(gains), 0)) <= _DECADES]
         wanted = span(
             [self._axis.position(np.r_[telling, loop.phase_crossover or np.nan].clip(max=curves.omega[-1]))],
@@ -143,7 +143,9 @@ class LoopPlot(Plot):
     def _open_loop(self, loop: LoopResult) -> tuple[list[Entry], str]:
         colors, upper, lower = self.display.colors, self.upper, self.lower
         full, reduced = loop.full.curves, loop.curves
-        phases = [plane.phase(curves.omega, curves.open_loop) for curves in (full, reduced)]
+        phases = [
+            plane.phase(curves.omega, curves.open_loops[:, reduced.weakest]) for curves in (full, reduced)
+        ]
         anchor = loop.full.crossover or full.omega[0]  # There both are put on the turn nearest to −180°.
         for curves, phase, name, gain_curve, phase_curve in (
             (full, phases[0], "full", upper.full, lower.full),
@@ -151,7 +153,9 @@ class LoopPlot(Plot):
         ):
             phase -= 360 * np.round((np.nan_to_num(np.interp(anchor, curves.omega, phase)) + 179) / 360)
             gain_curve.show_data(
-                self._axis.position(curves.omega), log10(np.abs(curves.open_loop)), colors[name]
+                self._axis.position(curves.omega),
+                log10(np.abs(curves.open_loops[:, reduced.weakest])),
+                colors[name],
             )
             phase_curve.show_data(self._axis.position(curves.omega), phase, colors[name])
         upper.guide.show_data(_FAR, np.zeros(2), colors["muted"])
@@ -159,9 +163,7 @@ class LoopPlot(Plot):
         self._frame_frequencies(loop)
         self._frame_gains(0, "Loop gain |L|")
         lower.axis.name("Phase (°)", axes.degrees)
-        self.canvas.frame(
-            1, y=span([np.clip(x, -900, 540) for x in lower.in_view()] + [np.array(-180.0)], 90)
-        )
+        self.canvas.frame(1, y=span([np.clip(x, -360, 0) for x in lower.in_view()] + [np.array(-180.0)], 90))
         if loop.gain_margin and loop.phase_crossover:
             self._mark(upper, loop.phase_crossover, 0, -math.log10(loop.gain_margin), "gain_margin", loop)
         if loop.crossover:
@@ -169,21 +171,23 @@ class LoopPlot(Plot):
             self._mark(
                 lower, loop.crossover, 360 * round((phase + 180) / 360) - 180, phase, "phase_margin", loop
             )
-        several = [("", "", "the loop with the least disk margin, the others closed")] * (loop.loops > 1)
-        return [*self._pair(), ("┃", colors["good"], "margins of the reduced loop"), *several], ""
+        several = [("", "", "the loop with the least disk margin, the others closed")] * (
+            reduced.open_loops.shape[1] > 2
+        )
+        return self._pair() + [("┃", colors["good"], "margins of the reduced loop")] * (
+            loop.stable is not False
+        ) + several, ""
 
     def _mark(
         self, layers: _Layers, omega: float, start: float, end: float, name: str, loop: LoopResult
     ) -> None:
         """Of several loops, a margin may belong to one that is not drawn."""
         colors, x = self.display.colors, float(self._axis.position(np.array(omega)))
-        drawn = np.interp(omega, loop.curves.omega, np.abs(loop.curves.open_loop))
+        drawn = np.interp(omega, loop.curves.omega, np.abs(loop.curves.open_loops[:, loop.curves.weakest]))
         if math.isfinite(x) and math.isclose(drawn, 10**end if name == "gain_margin" else 1, rel_tol=0.05):
             layers.margin.show_data(np.full(2, x), np.array([start, end]), colors["good"])
             text = f" {name.replace('_', ' ')} {figure_text(name, vars(loop))}"
-            layers.notes.show_notes(
-                [Note(x, max(start, end), text, colors["good"], (0, 1.1), colors["veil"])]
-            )
+            layers.notes.show_notes([Note(x, max(start, end), text, colors["good"], (0, 1.2))])
 
     def _closed_loop(self, loop: LoopResult) -> tuple[list[Entry], str]:
         colors, upper, lower = self.display.colors, self.upper, self.lower

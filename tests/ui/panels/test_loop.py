@@ -1,0 +1,104 @@
+"""A feedback loop in the window: its dialog, its figures and its views."""
+
+import numpy as np
+import pytest
+import scipy.io
+from PySide6.QtTest import QTest
+
+import lsmm_gui
+from lsmm_gui.ui.dialogs.importing import ImportDialog
+from lsmm_gui.ui.dialogs.loop import LoopDialog
+from lsmm_gui.ui.panels.loop import LoopForm
+from lsmm_gui.ui.plots.loop import LoopPlot
+from tests.ui.user import breathe, choose, press, show_tab, wait_until
+
+
+def type_other_half(user, text, role="plant"):
+    user.menu("Feedback loop")
+    dialog = user.dialog(LoopDialog)
+    choose(dialog.role, role)
+    QTest.keyClicks(dialog.source, text)
+    wait_until(lambda: dialog.confirm.isEnabled() or dialog.notice.text())
+    return dialog
+
+
+def test_a_typed_controller_closes_the_loop_until_it_is_removed(user):
+    user.open("example:shaft:2")
+    panel, plot = user.space.result, user.space.view(LoopPlot)
+    assert not (plot.serves() or panel.loop.isVisible())
+    press(panel, "More figures")
+    result = user.settle()
+    assert float(panel.gap.value.text()) == pytest.approx(user.engine.session.nu_gap(result), rel=0.01)
+
+    dialog = type_other_half(user, "20(s + 2", "controller")
+    assert "cannot be used" in dialog.notice.text() and not dialog.confirm.isEnabled()
+    QTest.keyClicks(dialog.source, ")/(s + 20)")
+    wait_until(dialog.confirm.isEnabled)
+    press(dialog, "Close the loop")
+    loop = user.settle().loop
+    assert (loop.role, loop.stable, user.space.goal.objective.value) == ("plant", True, "loop")
+    assert panel.properties.text().endswith("loop stable")
+    assert [x.text() for x in panel.loop.cells["phase_margin"]] == [
+        f"{x.phase_margin:.1f}°" for x in (loop.full, loop)
+    ]
+
+    form = user.space.model.sections.find(LoopForm)
+    choose(form.feedback, "positive")
+    user.settle()
+    assert "stable with negative feedback" in user.space.banner.text.text()
+    assert "--" not in user.space.banner.text.text()
+    press(form, "Loop…")
+    press(user.dialog(LoopDialog), "Remove the loop")
+    assert user.settle().loop is None and not plot.serves()
+
+
+@pytest.mark.long
+def test_an_unstable_loop_is_the_headline_until_its_remedy_is_taken(user):
+    user.open("example:lqg:3")
+    user.space.poles.order.setValue(3)
+    choose(user.space.goal.objective, "peak")
+    user.settle()
+    assert user.space.result.headline.text() == "Unstable loop"
+    show_tab(user.space.tabs, "Loop")
+    choose((plot := user.space.view(LoopPlot)).kind, "step")
+    user.settle()
+    assert "grows without bound" in plot.notice.text() and not len(plot.upper.reduced.points[0])
+    press(user.space.result, "Reduce for the closed loop")
+    loop = user.settle().loop
+    assert loop.stable and plot.upper.reduced.points[1][-1] == pytest.approx(1, abs=0.1)
+
+    choose(plot.kind, "open")
+    assert 10 ** plot.lower.margin.points[0][0] == pytest.approx(loop.crossover)
+    assert np.ptp(plot.lower.margin.points[1]) == pytest.approx(loop.phase_margin, abs=0.1)
+    choose(plot.kind, "closed")
+    assert 10 ** np.nanmax(plot.upper.second_reduced.points[1]) == pytest.approx(loop.peak_sensitivity)
+    choose(plot.kind, "poles")
+    assert len(plot.upper.reduced_marks.data) == 6 + 3
+
+
+@pytest.mark.long
+def test_the_plant_comes_from_the_same_file_and_is_saved_with_the_study(user, tmp_path):
+    models = {"G": lsmm_gui.load("example:shaft:2"), "K": lsmm_gui.load("example:lqg:2")}
+    scipy.io.savemat(
+        path := tmp_path / "loop.mat", {k: {x: getattr(m, x) for x in "ABCD"} for k, m in models.items()}
+    )
+
+    def take(row):
+        panel = user.dialog(ImportDialog)
+        panel.candidates.setCurrentRow(row)
+        press(panel, "Open")
+        breathe()
+
+    user.window.opener.open(str(path))
+    take(1)
+    user.settle()
+    user.menu("Feedback loop")
+    press(dialog := user.dialog(LoopDialog), "Same file…")
+    take(0)
+    press(dialog, "Close the loop")
+    error = user.settle().loop.error
+    assert user.settings.plant.source.startswith(f"{path}:G")
+    user.menu("Save study as", tmp_path / "loop.lsmm")
+    user.settle()
+    path.unlink()
+    assert lsmm_gui.reduce(tmp_path / "loop.lsmm").loop.error == error
