@@ -212,10 +212,11 @@ def _write_npz(result: Result, path: Path, warn: Warn) -> None:
     about = {"poles": result.poles, "source": plain_line(result.model.name), "format_version": FORMAT_VERSION}
     variables: dict[str, Any] = model_variables(result.model) | description(result.model) | about
     sections, remarks = section_variables(result)
+    variables |= sections
     for remark in remarks:
         warn(remark)
     with atomic_write(path) as file:
-        np.savez(file, **variables | sections)
+        np.savez(file, **variables)
 
 
 def _write_matrix_market(result: Result, path: Path) -> list[Path]:
