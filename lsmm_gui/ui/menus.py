@@ -158,6 +158,7 @@ class Menus:
         self._tools.addSeparator()
         add("P&in result", lambda: self._workspace().pin(), "Ctrl+P", tool="Pin result")
         add("&Discretise…", exporter.discretise, serves=lambda: not document.system.sample_time)
+        add("&Feedback loop…", self._edit_loop)
         add("&Cancel computation", self._commands.cancel, "Ctrl+.", always=True)
         menu.addSeparator()
         add("Copy as &Python", partial(exporter.copy_code, python=True))
@@ -165,6 +166,11 @@ class Menus:
         add("Copy p&lot", lambda: exporter.copy_picture(self._workspace().current_plot), "Ctrl+Shift+C")
         menu.addSeparator()
         add("Cluster &scheduler…", self._commands.choose_scheduler, always=True)
+
+    def _edit_loop(self) -> None:
+        from lsmm_gui.ui.dialogs.loop import LoopDialog
+
+        LoopDialog(self._window, self._workspace().model.engine, self._commands.display).open()
 
     def _view(self, menu: QMenu) -> None:
         add, workspace = partial(self._add, menu), self._workspace

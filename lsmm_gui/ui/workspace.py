@@ -18,6 +18,7 @@ from lsmm_gui.ui.plots.bode import BodePlot
 from lsmm_gui.ui.plots.channel_grid import ChannelGrid
 from lsmm_gui.ui.plots.chooser import ChannelChooser
 from lsmm_gui.ui.plots.family import FamilyPlot
+from lsmm_gui.ui.plots.loop import LoopPlot
 from lsmm_gui.ui.plots.nyquist import NyquistPlot
 from lsmm_gui.ui.plots.passivity import PassivityPlot
 from lsmm_gui.ui.plots.plot import Plot
@@ -40,6 +41,7 @@ TABS: dict[str, type[View]] = {
     "Smith": SmithChart,
     "Passivity": PassivityPlot,
     "Matrices": MatricesPanel,
+    "Loop": LoopPlot,
 }
 """The views in the middle. Each is offered while it `serves`, and its place gives its key."""
 PANELS = {

@@ -44,6 +44,8 @@ class Lane(IntEnum):
     ZEROS = auto()
     GAIN = auto()
     TIME = auto()
+    LOOP = auto()
+    GAP = auto()
     PINS = auto()
     FAMILY = auto()
 

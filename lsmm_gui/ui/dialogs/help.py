@@ -15,6 +15,7 @@ TOPICS = {
     "goal": "Goal",
     "family": "Family",
     "result": "Result",
+    "loop": "Feedback loops",
     "pins": "Pinned results",
     "plots": "Plots and matrices",
     "keys": "Numbers and keys",

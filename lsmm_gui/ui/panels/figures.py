@@ -16,7 +16,11 @@ _EXACT = 1e-7  # A relative error below this is the rounding of the two static g
 def headline(result: Result, system: System) -> tuple[str, str]:
     """The figure that is minimised, and what it is."""
     errors, objective = result.errors, result.settings.goal
-    if objective is INDEX:
+    if (loop := result.loop) and loop.stable is False:
+        return "Unstable loop", f"with this reduced {loop.role}"
+    if loop and objective.by_performance:
+        figure, caption = f"γ = {number(loop.gamma)}", f"{percent(1 + loop.excess)} {objective.caption}"
+    elif objective is INDEX:
         figure, caption = f"J = {number(errors.index, 7)}", INDEX.caption
     elif errors.minimised is None or not np.isfinite(errors.minimised):
         figure, caption = percent(errors.peak_fraction), PEAK.caption
@@ -39,6 +43,11 @@ def static_error(result: Result) -> str:
 
 def properties(result: Result) -> tuple[str, str]:
     """The order, stability and passivity, and the tone to say them in."""
+    if loop := result.loop:
+        words = {True: "loop stable", False: "loop unstable", None: "the loop's stability unknown"}[
+            loop.stable
+        ]
+        return f"Order {result.order}, {words}", {True: "good", False: "bad", None: ""}[loop.stable]
     inherited = not result.stable and result.system_stable is False
     stability = "stable" if result.stable else "not stable, like the system" if inherited else "unstable"
     passivity = {True: ", passive", False: ", not passive", None: ""}[result.passive]

@@ -97,12 +97,22 @@ class GoalPanel(Form):
         has_ports = channels.outputs == channels.inputs and (
             not isinstance(system, Structure) or isinstance(system, Thermal) or settings.measure == "velocity"
         )
+        in_loop = settings.goal.in_loop
+        is_free = in_loop and settings.plant is not None  # A controller's feedthrough is always fitted.
         for box, ticked, serves in (
             (self.passive, bool(settings.passive), has_ports or bool(settings.passive)),
             (self.match_dc, settings.match_dc, True),
-            (self.feedthrough, settings.feedthrough == "fit", settings.effective_method != "fit"),
-            (self.scale, settings.scale_channels, max(channels.shape) > 1),
-            (self.limit_outside, settings.limit_outside, isinstance(system, Measured) or bool(settings.band)),
+            (
+                self.feedthrough,
+                settings.feedthrough == "fit",
+                settings.effective_method != "fit" and not is_free,
+            ),
+            (self.scale, settings.scale_channels, max(channels.shape) > 1 and not in_loop),
+            (
+                self.limit_outside,
+                settings.limit_outside,
+                (isinstance(system, Measured) or bool(settings.band)) and not in_loop,
+            ),
         ):
             box.setChecked(ticked)
             box.setVisible(serves)

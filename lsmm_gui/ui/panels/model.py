@@ -8,6 +8,7 @@ from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
+from lsmm_gui.ui.panels.loop import LoopForm
 from lsmm_gui.ui.panels.structure import StructureForm
 from lsmm_gui.ui.state.display import Display, summary
 from lsmm_gui.ui.widgets.basic import Choice, check_box, column, label, tooltip
@@ -18,7 +19,10 @@ from lsmm_gui.ui.widgets.view import View
 
 PARAMETERS = {"S": "S (scattering)", "Y": "Y (admittance)", "Z": "Z (impedance)"}
 STABILITY = {True: "stable", False: "not stable", None: "stability unknown"}
-SECTIONS: tuple[type[View], ...] = (StructureForm,)
+SECTIONS: tuple[type[View], ...] = (
+    LoopForm,
+    StructureForm,
+)
 """Further parts of the panel, each of which appears while it `serves`."""
 _TOGETHER = "The channels that are chosen share one set of states. Only they are exported."
 

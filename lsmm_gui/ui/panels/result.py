@@ -10,6 +10,7 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.examples import PAPER_FREQUENCIES, PREFIX
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.figures import FURTHER, LEADING, Figure, headline, properties, static_error
+from lsmm_gui.ui.panels.loop import GapRow, LoopTable
 from lsmm_gui.ui.panels.structure import assumed_damping
 from lsmm_gui.ui.panels.warnings import Warnings
 from lsmm_gui.ui.state.display import Display, without_flags
@@ -43,6 +44,7 @@ class ResultPanel(View):
         describe(self.headline, "Error", "What the fit makes small.")
         self.leading, self.further = Figures(LEADING), Figures(FURTHER)
         self.warnings, self.sections = Warnings(self), Sections(self, SECTIONS)
+        self.loop, self.gap = LoopTable(engine, display), GapRow(engine, display)
         self.fold = button(
             "More figures", self._toggle, "The paper's indices, which concern the points alone."
         )
@@ -58,7 +60,15 @@ class ResultPanel(View):
         self._above.setLayout(column(top, self.scope, self.sections))
         self.page.setLayout(
             column(
-                self._above, self.warnings, self.leading, row(self.fold, None), self.further, self.notes, None
+                self._above,
+                self.warnings,
+                self.loop,
+                self.leading,
+                row(self.fold, None),
+                self.further,
+                self.gap,
+                self.notes,
+                None,
             )
         )
         self.area = QScrollArea(widgetResizable=True)
@@ -77,8 +87,10 @@ class ResultPanel(View):
             caption = f"Give {self.engine.wanted_ports} in the Model panel."
         self.headline.setText(figure)
         set_tone(self.headline, "doubt" if result and not (result.draft or result.confirmed) else "figure")
-        self._show_static(static_error(result) if result else "")
+        self._show_static(static_error(result) if result and not result.settings.goal.in_loop else "")
         self.why_no_dc.say(self._why_no_dc(result))
+        if result and result.loop and result.loop.stable is False:
+            set_tone(self.headline, "alarm")
         self.caption.setText(caption)
         text, tone = properties(result) if result else ("", "")
         self.properties.setText(text)
@@ -88,6 +100,8 @@ class ResultPanel(View):
         unfolded = not self.settings.automatic if self._unfolded is None else self._unfolded
         self.leading.show_figures(result, self.display)
         self.further.show_figures(result if unfolded else None, self.display)
+        self.loop.setVisible(self.loop.serves())
+        self.gap.setVisible(bool(result and unfolded))
         self.fold.setText("Fewer figures" if unfolded else "More figures")
         self.fold.setVisible(result is not None)
         self.warnings.show_warnings(self._warnings(result))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 
-from lsmm_gui.reduction.objectives import ALL_ROUND, INDEX, MEAN_SQUARE, PEAK, RELATIVE, Objective
+from lsmm_gui.reduction.objectives import ALL_ROUND, INDEX, LOOP, MEAN_SQUARE, PEAK, RELATIVE, Objective
 from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Channel
@@ -63,7 +63,7 @@ class FamilyPlot(Plot):
         members = [member for _, member in sorted(engine.family.members.items())]
         x = np.array([member.order for member in members], float)
         y = log10(np.array([measure(member.errors) for member in members], float))
-        stable = np.array([member.stable for member in members], bool)
+        stable = np.array([_is_stable(member) for member in members], bool)
         confirmed = np.array([member.confirmed for member in members], bool)
         dimmed, legend = not engine.family_is_current, []
         self.line.show_data(x, y, colors["reduced"], dimmed)
@@ -130,7 +130,8 @@ class FamilyPlot(Plot):
         return legend
 
     def _draw_tolerance(self) -> list[Entry]:
-        bounded = RELATIVE if self.settings.goal.is_relative else PEAK
+        goal = self.settings.goal
+        bounded = RELATIVE if goal.is_relative else LOOP if goal.in_loop else PEAK
         tolerance, color = (
             self.settings.tolerance if self._shows(bounded) else None,
             self.display.colors["good"],
@@ -156,11 +157,16 @@ class FamilyPlot(Plot):
         )
         if member := self._nearest(place):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
-            doubt = ", unconfirmed" if not member.confirmed else "" if member.stable else ", unstable"
+            doubt = ", unconfirmed" if not member.confirmed else "" if _is_stable(member) else ", unstable"
             text = f"Order {member.order}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
             note = note._replace(text=text, color=colors["text"], backing=colors["veil"])
             self.canvas.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
         self.caption.show_notes([note])
+
+
+def _is_stable(member: Result) -> bool:
+    """In a loop, that is what counts."""
+    return member.loop.stable is not False if member.loop else member.stable
 
 
 def _percent(fractions: Array) -> Array:
