@@ -79,7 +79,11 @@ class Contents:
     @property
     def best(self) -> Candidate | None:
         """The likeliest of the usable candidates."""
-        return min(self.usable, key=lambda found: (not found.plain, "." in found.name), default=None)
+
+        def rank(found: Candidate) -> tuple[bool, ...]:
+            return not found.plain, "." in found.name, found.doubtful and isinstance(found.system, Measured)
+
+        return min(self.usable, key=rank, default=None)
 
     @property
     def ask(self) -> bool:

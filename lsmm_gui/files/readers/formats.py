@@ -58,13 +58,13 @@ def _doubted_if_real(candidate: Candidate) -> Candidate:
         "The imaginary part is zero at every frequency. This may be a magnitude or a phase alone, and not a "
         "response. Check what was saved."
     )
-    return replace(candidate, system=noted(system, note), doubtful=True)
+    # A network's format says what its numbers are, and it may well be made of resistors.
+    return replace(candidate, system=noted(system, note), doubtful=candidate.doubtful or not system.network)
 
 
 def _refuse_if_foreign(path: Path) -> None:
-    if not path.exists():
+    if not path.exists() or not (head := read_bytes(path, _HEAD_BYTES)):
         return
-    head = read_bytes(path, _HEAD_BYTES)
     # Nastran's matrices share their file with cards that are not read.
     if (message := foreign_format(path, head)) and not (
         "DMIG" in message and (op4.is_op4(head) or dmig.is_dmig(text.decode(read_bytes(path))))

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Matrix
@@ -46,7 +48,8 @@ def damaged(kind: str, detail: object) -> LsmmError:
 def decoding(kind: str) -> Iterator[None]:
     """Libraries raise errors of every type on bad data, so around a decoder each of them means that."""
     try:
-        yield
+        with np.errstate(all="ignore"):  # A model refuses what is not finite.
+            yield
     except (LsmmError, MemoryError):
         raise
     except RecursionError:

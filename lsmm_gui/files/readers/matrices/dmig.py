@@ -89,14 +89,15 @@ def _add(cards: _Cards, fields: list[bytes], punched: bytes) -> None:
 
 def _fields(card: bytes) -> list[bytes]:
     """The data of all its lines, without the marks that join them."""
-    lines: list[bytes] = []
+    pieces: list[list[bytes]] = []
     for line in card.split(b"\n"):
         if line := line.partition(b"$")[0].rstrip():
             # In free fields, a line that ends in a comma may go on in the next without a mark.
-            if lines and lines[-1].endswith(b",") and _goes_on(line):
-                lines[-1] += line
+            if pieces and pieces[-1][-1].endswith(b",") and _goes_on(line):
+                pieces[-1].append(line)
             else:
-                lines.append(line)
+                pieces.append([line])
+    lines = map(b"".join, pieces)
     return [item for line in lines for item in (_free_fields if b"," in line else _fixed_fields)(line)]
 
 

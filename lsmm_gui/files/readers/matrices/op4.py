@@ -19,7 +19,7 @@ from lsmm_gui.files.readers.matrices.export import Export
 from lsmm_gui.files.readers.matrices.fortran import EXPONENTS, reals
 from lsmm_gui.files.readers.matrices.triangles import as_declared
 from lsmm_gui.files.readers.names import tidy
-from lsmm_gui.files.readers.variables.workspace import check_extent
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Matrix
 
 _KIND = "OP4 file"
@@ -29,6 +29,7 @@ _NUMBER = re.compile(rb"[-+]?+\d?+\.\d++(?:e[-+]\d\d(?:\d(?!\.))?+|[-+]\d{3}(?!\
 _LENGTH_UNIT = 2**16
 """Up to so many rows, a run's length and its first row may share one number."""
 _SYMMETRIC = 6
+_MOST_MATRICES = 2_000
 
 
 @dataclass
@@ -66,9 +67,11 @@ def read_op4(data: bytes, triangle: str | None) -> Export:
     layout = _binary_layout(data)
     matrices: dict[str, Matrix] = {}
     notes: list[str] = []
+    columns = 0  # Even an empty one takes memory.
     with decoding(_KIND):
         for stored in _binary_matrices(data, *layout) if layout else _written_matrices(data):
-            check_extent(0, len(matrices))
+            limits.require_at_most(len(matrices) + 1, _MOST_MATRICES, "matrices", "Export those you need.")
+            require_size(8 * (columns := columns + stored.columns))
             stem = "".join(tidy([stored.name])) or "matrix"
             name = next(x for at in count(1) if (x := stem + f"_{at}" * (at > 1)) not in matrices)
             matrices[name], remarks = as_declared(
@@ -163,8 +166,8 @@ def _written_matrices(data: bytes) -> Iterator[_Matrix]:
         if not (header := _HEADER.fullmatch(line)):
             raise damaged(_KIND, "a matrix has no header")
         half = len(header[1]) // 2
-        integers = map(int, (header[1][:half], header[1][half:], header[2], header[3]))
-        matrix = _Matrix(header[4].decode().strip(), *integers)
+        columns, rows, form, kind = map(int, (header[1][:half], header[1][half:], header[2], header[3]))
+        matrix = _Matrix(header[4].decode().strip(), columns, rows, form, kind)
         _read_columns(matrix, lines)
         yield matrix
 

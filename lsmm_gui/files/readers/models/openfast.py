@@ -18,7 +18,7 @@ from lsmm_gui.systems.model import StateSpace
 _KIND = "OpenFAST file"
 _COUNT = re.compile(r"(?m)^[ \t]*+Number of ([a-z ]++):[ \t]*+(\d{1,9})\b")
 _MATRIX = re.compile(r"(?m)^[ \t]*+(\w++): *+(\d{1,9}) *+x *+(\d{1,9})[ \t]*+$")
-_TITLE = re.compile(r"(?m)^[ \t]*+[A-Za-z].*+(?<=:)$")
+_TITLE = re.compile(r"(?m)^[ \t]*+[A-Za-z][^:\n]*+:[ \t]*+$")
 # After its number and operating point: whether it rotates, in newer files a derivative's order, and its name.
 _SIGNAL = re.compile(r"(?m)^[ \t]*+\d++[ \t][-+.,\dEe \t]++([TF])[ \t]++(?:\d++[ \t]++)?+(.*+)")
 

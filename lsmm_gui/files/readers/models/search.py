@@ -226,7 +226,7 @@ def _assigned_recipes(
     ]
     if not amended and (names := thermal.assigned_roles(assigned, values)):
         pattern = _pattern_of(names["K"], _FORMS["thermal"][1]["K"], values)
-        ports = {role: name for role in "BCF" if (name := index.find(pattern, role))}
+        ports = {role: port for role in "BCF" if (port := index.find(pattern, role))}
         return [Recipe("thermal", pattern, ports | names, assigned=frozenset(names))]
     for form, (required, roles) in _FORMS.items():
         if set(list(roles)[:required]) <= assigned.keys():

@@ -100,8 +100,8 @@ def _binary(plot: Plot) -> tuple[Array, list[str]]:
             return np.column_stack([table[:, 0], table[:, 1:].copy().view(complex)]), []
     if len(body) < 16 * points * width:
         raise damaged(KIND, f"it has fewer than its {points:,} points")
-    order = "F" if "fastaccess" in plot.flags else "C"
-    values = np.frombuffer(body, "<c16", points * width).reshape((points, width), order=order)
+    values = np.frombuffer(body, "<c16", points * width)
+    values = values.reshape(width, points).T if "fastaccess" in plot.flags else values.reshape(points, width)
     note = f"The file goes on after the {points:,} points that its header states. The rest was left out."
     return values, [note] * bool(body[values.nbytes :].strip(b"\0\x1a \t\r\n"))
 

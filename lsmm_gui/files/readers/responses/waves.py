@@ -17,7 +17,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers.guard import damaged
 from lsmm_gui.systems.arrays import Array
 
-_DEFINITION = re.compile(r"(?i)!.*?\bS-parameters? uses? the (power|pseudo|travell?ing)")
+_DEFINITION = re.compile(r"(?i)\bS-parameters? uses? the (power|pseudo|travell?ing)")
 _IMPEDANCES = re.compile(
     r"(?i)![ \t]*+port impedance[ \t]*+(?=[-+.\d]|\n)((?:[-+.,\de \t]|\n[ \t]*+!(?=[ \t]*+[-+.\d]))++)$",
     re.MULTILINE,
@@ -57,7 +57,7 @@ def usable_samples(impedances: Array, definition: str) -> Array:
     positive = impedances.real > 0
     if definition == "travelling":
         positive |= (impedances.real == 0) & (impedances.imag != 0)
-    return (np.isfinite(impedances) & positive).all(axis=1)
+    return np.asarray((np.isfinite(impedances) & positive).all(axis=1))
 
 
 def real_references(impedances: Array) -> Array:

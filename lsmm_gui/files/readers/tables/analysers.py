@@ -90,7 +90,9 @@ def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_C
         heads = headings(table) if 1 < width < 20 and not sheet.is_complex else []
         if not heads or heads[0].kind != "frequency":
             continue
-        for rows in sweeps(table.values[:, 0], table.remarks):
+        if len(runs := sweeps(table.values[:, 0], table.remarks)) > 2:
+            return [], []
+        for rows in runs:
             values, lines = table.values[rows], table.lines[rows]
             titles, end = sheet.lines[max(end, lines[0] - 1 - _TITLE_LINES) : lines[0] - 1], lines[-1]
             for at in np.flatnonzero((values != (0 if announced else values[0])).any(axis=0)[1:]) + 1:
@@ -124,23 +126,20 @@ def _immittance(parts: dict[str, Array], curve: _Curve, setting: str) -> tuple[l
         return [f"abs {symbol} ({unit})", f"Phase {symbol} ({angle})"], [parts[symbol], parts["θ"]]
     omega = 2 * np.pi * curve.frequency * {"kHz": 1e3, "MHz": 1e6, "GHz": 1e9}.get(curve.axis.unit or "", 1)
     reactive, direct, inverse = ("B", "Cp", "Lp") if parallel else ("X", "Ls", "Cs")
+    imaginary = {reactive: lambda x: x, direct: lambda x: omega * x, inverse: lambda x: -1 / (omega * x)}
+    real = {
+        "G" if parallel else "R": lambda x, _: x,
+        "Rp": lambda x, _: 1 / x,
+        "Q": lambda x, other: abs(other) / x,
+        "D": lambda x, other: abs(other) * x,
+        symbol: lambda x, other: np.sqrt(np.maximum(x**2 - other**2, 0)),
+    }
+    firsts, seconds = ([name for name in parts if name in formulas] for formulas in (real, imaginary))
+    if not (firsts and seconds):
+        raise LsmmError(
+            f"The traces of {setting!r} do not tell the sign of the phase. Save |Z| and θ, or R and X."
+        )
     with np.errstate(all="ignore"):
-        imaginary = {
-            reactive: lambda x: x,
-            direct: lambda x: omega * x,
-            inverse: lambda x: -1 / (omega * x),
-        }
-        known = next((imaginary[name](x) for name, x in parts.items() if name in imaginary), None)
-        real = {
-            "G" if parallel else "R": lambda x: x,
-            "Rp": lambda x: 1 / x,
-            "Q": lambda x: abs(known) / x,
-            "D": lambda x: abs(known) * x,
-            symbol: lambda x: np.sqrt(np.maximum(x**2 - known**2, 0)),
-        }
-        if known is None or not (names := parts.keys() & real.keys()):
-            raise LsmmError(
-                f"The traces of {setting!r} do not tell the sign of the phase. Save |Z| and θ, or R and X."
-            )
-        name = names.pop()
-        return [f"Re({symbol}) ({unit})", f"Im({symbol}) ({unit})"], [real[name](parts[name]), known]
+        second = imaginary[seconds[0]](parts[seconds[0]])
+        first = real[firsts[0]](parts[firsts[0]], second)
+    return [f"Re({symbol}) ({unit})", f"Im({symbol}) ({unit})"], [first, second]

@@ -48,8 +48,9 @@ def read_script(text: str) -> dict[str, Any]:
         value = None if change or name in variables or not (matrix or number) else _literal(matrix or number)
         if value is None:
             statement = text[found.end("name") : found.end("name") + 1000].partition("\n")[0]
-            value, transposed = Instance("computed", {"numbers": bool(re.search(r"\b\d", statement))}), ""
-        variables[name] = value.T if transposed else value
+            variables[name] = Instance("computed", {"numbers": bool(re.search(r"\b\d", statement))})
+        else:
+            variables[name] = value.T if transposed else value
         check_extent(0, len(variables))
     return variables
 

@@ -97,6 +97,7 @@ def test_op4_files_of_one_matrix_each(tmp_path):
 
 def test_an_op4_header_that_claims_too_much(tmp_path):
     assert "limit" in refusal(write(tmp_path, {"a.op4": "9" * 8 + op4_text("KAA", K)[8:]})[0])
+    assert "limit" in refusal(write(tmp_path, {"a.op4": op4_text("KAA", np.zeros((1, 1))) * 2001})[0])
 
 
 def test_a_punch_file_without_matrices(tmp_path):

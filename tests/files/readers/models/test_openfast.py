@@ -16,6 +16,11 @@ def test_a_linearisation_with_its_names_and_units(tmp_path, version):
     assert model.labels.unit((0, 0)) == "kN-m/(m/s)"
 
 
+def test_spaces_at_the_ends_of_lines(tmp_path):
+    text = openfast(A, B, C, D, jacobians="dUdu").replace("\n", "  \n")
+    assert value(load(write(tmp_path, {"a.lin": text})[0])) == W
+
+
 def test_rotating_states_are_a_doubt(tmp_path):
     (path,) = write(tmp_path, {"a.lin": openfast(A, B, C, D, rotating="T")})
     assert inspect_file(path).ask and "this azimuth alone" in notes(load(path))
