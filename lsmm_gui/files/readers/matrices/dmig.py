@@ -20,7 +20,7 @@ from lsmm_gui.systems.arrays import Array
 
 _KIND = "Nastran file"
 # Every line belongs to the card above it, unless it starts with a letter.
-_CARD = re.compile(rb"(?im)^[ \t]*+(DMIG[* ,\t].*+\n)((?:(?! {0,7}+[A-Z]|[ \t]*+DMIG\b).*+\n)*+)")
+_CARD = re.compile(rb"(?im)^[ \t]*+(DMIG[* ,\t].*+\n)((?:\*.*+\n|(?! {0,7}+[A-Z]|[ \t]*+DMIG\b).*+\n)*+)")
 _OTHER_CARD = re.compile(rb"(?im)^ {0,7}+(?!DMIG\b|BEGIN\b|ENDDATA\b|CEND\b)(PARAM\W++\w++|[A-Z]\w*+)")
 _PUNCHED = re.compile(rb"(?:\* [^,\t$\n]{54}\n)*+")
 _PUNCHED_LINE = np.dtype(

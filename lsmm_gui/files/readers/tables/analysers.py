@@ -24,6 +24,7 @@ _WORDS = {
     **{symbol: rf"\b{symbol}\b" for symbol in ("Ls", "Cs", "Lp", "Cp", "Rp", "G", "B", "Q", "D")},
 }
 """{quantity: how the setting of an impedance analyser spells it}"""
+_OTHER_WORDS = r"impedance|admittance|deg\w*|rad\w*|and|(?<=theta)[dr]"
 _PAIRS = (("magnitude", "phase"), ("real", "imaginary"))
 _TITLE_LINES = 40
 
@@ -48,7 +49,7 @@ def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] 
     if len(curves) != 2 or (others and not quantities):
         return None
     first, second = curves
-    if not np.array_equal(first.frequency, second.frequency):
+    if not np.array_equal(first.frequency, second.frequency, equal_nan=True):
         if quantities:
             raise LsmmError(f"The two traces of {setting!r} differ in their frequencies. Save both again.")
         return None
@@ -69,7 +70,9 @@ def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] 
 
 
 def _quantities(setting: str) -> list[str]:
-    """The two that the setting names, in their order, or none."""
+    """The two that the setting names, in their order. None if it also says anything else."""
+    if re.search(r"\w", re.sub("|".join([*_WORDS.values(), _OTHER_WORDS]), "", setting, flags=re.IGNORECASE)):
+        return []
     places = {name: re.search(words, setting, re.IGNORECASE) for name, words in _WORDS.items()}
     found = [name for _, name in sorted((at.start(), name) for name, at in places.items() if at)]
     if re.search(r"(?i)admittance", setting):
@@ -95,8 +98,12 @@ def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_C
         for rows in runs:
             values, lines = table.values[rows], table.lines[rows]
             titles, end = sheet.lines[max(end, lines[0] - 1 - _TITLE_LINES) : lines[0] - 1], lines[-1]
-            for at in np.flatnonzero((values != (0 if announced else values[0])).any(axis=0)[1:]) + 1:
-                alone = width == 2 or (at + 1 < width and not values[:, at + 1].any())
+            for at in np.flatnonzero((abs(values - (0 if announced else values[0])) > 0).any(axis=0)[1:]) + 1:
+                followed = at + 1 < width and np.nan_to_num(values[:, at + 1]).any()
+                if announced:
+                    alone = not (followed and heads[at + 1].kind in ("imaginary", "phase"))
+                else:
+                    alone = width == 2 or (at + 1 < width and not followed)
                 if alone and heads[at].kind in ("real", None) and not heads[at].says(r"memory|sim\w*"):
                     curves.append(_Curve(heads[0], heads[at], values[:, 0], values[:, at], lines, titles))
                 else:

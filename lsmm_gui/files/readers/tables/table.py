@@ -22,6 +22,8 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")
 _COMMENTS = ("# ", "%", "!", "//", *(f"#{digit}" for digit in range(10)))
 _SWEEP_COLUMNS = 3
 _WORD = re.compile(r"\w")
+_SUMMARY = re.compile(r"(?i)\W*+(total|sum|summe|mean|average|avg|median|min|max|std)\b")
+"""The label of a row that a spreadsheet adds under the data."""
 _SPELLINGS = str.maketrans("−–\xa0\u202f\u2009\ufeff", "--    ")
 
 
@@ -70,6 +72,8 @@ class Sheet:
         """The block of numbers in these lines."""
         lines, rows = self.lines, self.rows
         kept = [start + at for at in _data_rows(rows[start:stop])]
+        while len(kept) > 1 and _SUMMARY.match(lines[kept[-1]]):
+            kept.pop()
         width = max(len(rows[at]) for at in kept)
         limits.require_at_most(width * len(kept), MAX_CELLS, "cells", "Keep the part you need.")
         values = np.full((len(kept), width), np.nan, complex if self.is_complex else float)

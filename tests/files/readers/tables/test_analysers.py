@@ -83,3 +83,15 @@ def test_an_empty_cell_between_tabs_is_no_padding(saved):
     rows = [f"{hz}\t{h.real}\t{h.imag}\t20.5\n" for hz, h in zip(HZ, H, strict=True)]
     rows[3] = f"{HZ[3]}\t\t{H[3].imag}\t20.5\n"
     assert "Line 5 " in refusal(saved("f (Hz)\tRe\tIm\tT\n" + "".join(rows)))
+
+
+def test_only_a_setting_that_is_understood_says_what_two_columns_are(saved):
+    rows = "Frequency,One,Two\n" + "".join(f"{hz},{y.real},{y.imag}\n" for hz, y in zip(HZ, Y, strict=True))
+    assert load(saved("Measurement: G-B\n" + rows)).values.ravel() == pytest.approx(Y)
+    assert "do not say what the columns hold" in refusal(saved("Measurement: batch B, day D\n" + rows))
+
+
+def test_a_total_under_the_numbers_of_the_points_is_no_sample(saved):
+    rows = "".join(f"{at}\t{HZ[at]}\t{h.real}\t{h.imag}\n" for at, h in enumerate(H))
+    model = load(saved(f"Index\tf (Hz)\tRe\tIm\n{rows}Total\t450\t3.5\t-3.1\n"))
+    assert model.samples == 8 and "outside the table were left out: 10." in notes(model)
