@@ -1,13 +1,14 @@
 """Seeded requests: a small system with an awkward trait, and a combination of settings for it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 import scipy.signal
 
-from lsmm_gui.reduction.objectives import OBJECTIVES
 from lsmm_gui.reduction.settings import Point, Settings
+from lsmm_gui.study.session import Session
 from lsmm_gui.systems.labels import Network
 from lsmm_gui.systems.model import Delays, Measured, StateSpace
 from tests import hard_systems
@@ -24,6 +25,10 @@ class Request:
     """If set, the product is given these samples of the system."""
     kept: StateSpace | None = None
     """The part of the system that does not decay."""
+
+    @cached_property
+    def session(self):
+        return Session(self.data or self.case.system)
 
 
 def _modes(random, ports=None, collocated=False, least_damping=0.003):
@@ -169,8 +174,7 @@ def drawn(seed):
     room = kept.states if kept else 0
     order = min(random.integers(3, 8), system.states - 1 - room) + room
     asked["order"] = system.states if data and chance(0.6) else int(order)
-    objectives = [name for name in ("h2", "h2", "peak", "relative", "all-round") if name in OBJECTIVES]
-    asked["objective"] = str(random.choice(objectives))
+    asked["objective"] = str(random.choice(["h2", "h2", "peak", "relative", "all-round"]))
     if chance(0.12):
         asked["tolerance"] = between(0.03, 0.4)
         asked["objective"] = asked["objective"].replace("h2", "peak")

@@ -20,8 +20,8 @@ _FLANKS = np.sinh(np.linspace(-5, 5, 51))  # Around a resonance, in its half-wid
 
 
 def reduced(request, system=None, **changes):
-    with Session(system or request.data or request.case.system) as session:
-        return session.reduce(replace(request.settings, **changes))
+    session = Session(system) if system else request.session
+    return session.reduce(replace(request.settings, **changes))
 
 
 def _s_poles(model):
@@ -136,7 +136,15 @@ class Truth:
         top = np.pi / step if step else 1e3 * max(np.abs(poles).max(), self.result.band[1])
         omega = np.union1d(_frequencies(poles, 0, top), self.omega)
         omega = omega[omega > 0] if (poles == 0).any() else omega
-        return self._delayed(omega, true_response(self.model, omega))
+        values = self._delayed(omega, true_response(self.model, omega))
+        heights = largest(values)
+        for _ in range(5 * bool(self.settings.max_gain)):  # Closes in on the highest peaks.
+            tops = _tops(heights)[:4]
+            sides = omega[np.clip([tops - 1, tops + 1], 0, len(omega) - 1)]
+            omega = np.unique(np.linspace(*sides, 21))
+            values = np.r_[values, self._delayed(omega, true_response(self.model, omega))]
+            heights = largest(values[-len(omega) :])
+        return values
 
     @property
     def is_passive(self):
@@ -162,7 +170,7 @@ class Truth:
             "match_dc": settings.match_dc and not (self.request.case.poles == 0).any() and self.misses(0.0),
             "poles": any(np.abs(poles - pole).min() > 1e-6 * abs(pole) for pole in settings.poles),
             "max_gain": settings.max_gain
-            and largest(self.everywhere).max() > settings.max_gain * (1 + 1e-11),
+            and largest(self.everywhere).max() > settings.max_gain * (1 + 2e-12),
             "passive": settings.passive and not self.is_passive,
             "tolerance": settings.tolerance and not is_scaled and tolerated > 1.05 * settings.tolerance,
         }
@@ -191,6 +199,14 @@ def wrong_figures(truth):
         "system_peak": (errors.system_peak, peak, 0),
         "relative": (errors.relative, truth.relative.max(), 1e-3 + truth.relative_slack(1)),
     }
+    if errors.static_error is not None:
+        static = truth.response(np.zeros(1))
+        true = largest(static - true_response(result.model, [0.0]))[0] / largest(static)[0]
+        figures["static_error"] = errors.static_error, true, 1e-6
+    if not request.kept:
+        own, misses = (np.abs(x).max(axis=0) for x in (truth.full, truth.error))
+        true = np.max(misses / np.where(own > 1e-9 * own.max(), own, np.inf))
+        figures["the worst channel"] = np.max(result.channel_errors * (own > 1e-9 * own.max())), true, 1e-6
     if request.data:
         figures["rms"] = errors.rms, truth.norm(), least * peak
     elif errors.h2 < np.inf:

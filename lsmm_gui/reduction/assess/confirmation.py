@@ -22,6 +22,7 @@ from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum, triangular
+from lsmm_gui.systems.dense.checked import GOOD
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.reference.audit import Audit, affordable
@@ -57,8 +58,7 @@ def confirm(
     if isinstance(reference.system, Measured):
         return Verdict(comparison, True)
     verdict = _checked(comparison, part, D, objective, progress)
-    cost = reference.solve_seconds * len(comparison.full.omega)
-    if verdict.confirmed or reference.samples is not None or cost > _REPAIR_SECONDS:
+    if verdict.confirmed or reference.samples is not None or not _is_affordable(comparison):
         return verdict
     progress.report("Measuring the errors by direct solves")
     again = validator.by_direct_solves(progress).validate(part, D, progress, extent)
@@ -109,7 +109,7 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
     if objective.is_relative:
         heaviest = np.max(comparison.weights * comparison.in_band) or 1
         claims.append((relative * doubt.weights, comparison.weighted_relative, RESOLUTION * heaviest))
-    elif _is_faint(comparison):
+    elif _divides_by_little(comparison):
         claims.append((relative, comparison.relative, _ROUGH_RELATIVE))
     return max(
         float(off.max(initial=0) / max(AGREEMENT * claimed.max(), least)) for off, claimed, least in claims
@@ -129,15 +129,27 @@ def _rounding_excess(comparison: Comparison, part: Part, omega: Array) -> float:
 
 
 def _is_faint(comparison: Comparison) -> bool:
-    """Whether the floor of the relative error may lie below the reference's own error."""
     reference = comparison.validator.reference
     return reference.scale < FAINT * reference.peak
+
+
+def _divides_by_little(comparison: Comparison) -> bool:
+    """Whether the relative error may rest on the reference's own error. Its floor allows for `accuracy`."""
+    reference = comparison.validator.reference
+    divisor = max(comparison.full.gain[np.argmax(comparison.relative)], comparison.floor)
+    is_low = AGREEMENT * divisor < GOOD * reference.peak
+    return _is_faint(comparison) or bool(is_low and not reference.accuracy and _is_affordable(comparison))
+
+
+def _is_affordable(comparison: Comparison) -> bool:
+    """To measure again by direct solves."""
+    return comparison.validator.reference.solve_seconds * len(comparison.full.omega) <= _REPAIR_SECONDS
 
 
 def _worst(comparison: Comparison, objective: Objective) -> Array:
     errors = [comparison.absolute, comparison.weighted]
     errors += [comparison.weighted_relative] if objective.is_relative else []
-    errors += [comparison.relative] if _is_faint(comparison) else []
+    errors += [comparison.relative] if _divides_by_little(comparison) else []
     return comparison.full.omega[[np.argmax(error) for error in errors]]
 
 

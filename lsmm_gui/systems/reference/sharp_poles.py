@@ -85,7 +85,7 @@ def _sharp_in_windows(x: Array, data: Array, count: int) -> tuple[Array, Array]:
     slopes = _projected(outside, fractions[:, :, None] ** 2 * residues.mT[:, None])
     errors = noise * np.linalg.norm(np.linalg.pinv(slopes), axis=2)
     is_clear = (np.linalg.norm(residues, axis=2) / 2 > _CLEAR * noise) & (np.abs(poles.real) < 2)
-    is_sharp = (poles.imag + _SURE * errors < RESOLUTION) & (poles.imag + _SURE * errors > 0)
+    is_sharp = (np.abs(poles.imag) + _SURE * errors < RESOLUTION) & (poles.imag + _SURE * errors > 0)
     return poles, np.where(is_clear & is_sharp, errors, np.inf)
 
 
