@@ -125,7 +125,7 @@ def _advice(reference: Reference, settings: Settings, failed: list[Point]) -> li
         ]
     needed = min(reference.shape) * sum(point.conditions for point in settings.points)
     order = min(max(needed, settings.order) + 2, limits.MAX_ORDER)
-    remedies = [Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None})]
+    remedies = [Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}, automatic=True)]
     return [
         Advice(
             f"The error at {where} cannot fall tenfold with these {settings.order} states; "
