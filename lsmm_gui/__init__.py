@@ -13,6 +13,7 @@ __all__ = [
     "Measured",
     "Network",
     "Point",
+    "Record",
     "Result",
     "Session",
     "Settings",
@@ -23,17 +24,19 @@ __all__ = [
     "modes",
     "reduce",
     "response",
+    "simulate",
     "weight",
 ]
 
 if TYPE_CHECKING:
-    from lsmm_gui.api import export, load, modes, reduce, response, weight
+    from lsmm_gui.api import export, load, modes, reduce, response, simulate, weight
     from lsmm_gui.errors import LsmmError
     from lsmm_gui.reduction.result import Result
     from lsmm_gui.reduction.settings import Point, Settings
     from lsmm_gui.study.session import Session
     from lsmm_gui.systems.labels import Labels, Network
     from lsmm_gui.systems.model import Measured, StateSpace
+    from lsmm_gui.systems.record import Record
     from lsmm_gui.systems.structures.structure import Structure
 else:
 

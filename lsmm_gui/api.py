@@ -16,6 +16,7 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point as Point
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.weighting import WeightFilter
+from lsmm_gui.study.in_time import Simulation
 from lsmm_gui.study.saved import Origin, Study, open_study
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
@@ -25,6 +26,7 @@ from lsmm_gui.systems.labels import Labels as Labels
 from lsmm_gui.systems.labels import Network as Network
 from lsmm_gui.systems.model import Measured, StateSpace, System
 from lsmm_gui.systems.modes import Modes
+from lsmm_gui.systems.record import Record as Record
 from lsmm_gui.systems.structures.structure import Structure as Structure
 
 
@@ -46,8 +48,12 @@ def reduce(model: System | PathLike, settings: Settings | None = None, **changes
     study = _study(model)
     if not isinstance(given := changes.get("weight_filter"), WeightFilter | None):
         changes["weight_filter"] = weight(given, study.system.sample_time)
+    chosen = read_sources(replace(settings or study.settings, **changes), study.system)
     with Session(study.system) as session:
-        return session.reduce(read_sources(replace(settings or study.settings, **changes), study.system))
+        is_open = not (settings or "order" in changes or chosen.tolerance or study.settings != Settings())
+        if is_open and isinstance(study.system, Record):
+            chosen = replace(chosen, order=session.suggested_order(chosen))
+        return session.reduce(chosen)
 
 
 def weight(source: System | PathLike, sample_time: float = 0.0) -> WeightFilter:
@@ -90,6 +96,21 @@ def response(
     settings = replace(study.settings.subject(), channel=channel, **{"outputs": (), "inputs": (), **changes})
     with Session(study.system) as session:
         return session.response(None if omega is None else np.ravel(omega), None, exact, settings=settings)
+
+
+def simulate(
+    model: System | PathLike, signal: ArrayLike | PathLike, *, interpolate: bool = False, **changes: Any
+) -> Simulation:
+    """The response from rest: `time`, `outputs` as [time, output], and `warnings`.
+
+    `signal` is a file or an array, with a column of times and then one for each input. Inputs are held
+    between samples, unless `interpolate`. `changes` are fields of the settings, as for `response`.
+    """
+    study = _study(model)
+    given: Any = signal if isinstance(signal, str | os.PathLike) else np.asarray(signal)
+    settings = replace(study.settings.subject(), signal=given, interpolate=interpolate, **changes)
+    with Session(study.system) as session:
+        return session.simulate(read_sources(settings, study.system))
 
 
 def export(result: Result, path: PathLike, precision: str = "double") -> None:

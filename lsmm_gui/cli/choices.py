@@ -9,6 +9,7 @@ from lsmm_gui.reduction.declaration import Declaration
 from lsmm_gui.reduction.settings import MODEL, STRUCTURES, Settings, declarations
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
+from lsmm_gui.systems.record import Record
 
 
 def chosen_subject(flags: Namespace, session: Session, stored: Settings) -> Settings:
@@ -42,12 +43,13 @@ def _with_flags(flags: Namespace, settings: Settings, declared: list[Declaration
 
 def chosen_settings(flags: Namespace, session: Session, stored: Settings | None) -> Settings:
     """A study's `stored` settings, or the defaults, with whatever the flags change."""
-    if (
+    is_open = (
         stored is None
         and flags.order is None
         and flags.tolerance is None
         and not isinstance(flags.poles, list)
-    ):
+    )
+    if is_open and not isinstance(session.system, Record):
         raise LsmmError("Say how far to reduce: give --order R or --tolerance X.")
     settings = chosen_subject(flags, session, stored or Settings())
     settings = read_sources(
@@ -55,7 +57,7 @@ def chosen_settings(flags: Namespace, session: Session, stored: Settings | None)
     )
     settings = _with_size(flags, _with_poles(flags, _with_points(flags, settings)))
     settings.check()
-    return settings
+    return replace(settings, order=session.suggested_order(settings)) if is_open else settings
 
 
 def _with_points(flags: Namespace, settings: Settings) -> Settings:

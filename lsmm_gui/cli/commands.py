@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lsmm_gui.cli.choices import all_channels, chosen_settings, chosen_subject
+from lsmm_gui.cli.in_time import record_facts, simulation_report, time_figures, write_table
 from lsmm_gui.cli.loop_report import loop_report
 from lsmm_gui.cli.output import Report, print_report
 from lsmm_gui.cli.terminal import status_line
@@ -18,7 +19,6 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.export import (
     export_family,
     export_model,
-    export_response,
     export_warning,
     is_model_format,
     model_formats,
@@ -44,7 +44,13 @@ MAX_STATES_TO_ANALYSE, MAX_DESCRIPTOR_STATES_TO_ANALYSE = 1_200, 400
 
 def run_command(flags: Namespace) -> None:
     options = ReadOptions(**{option.name: getattr(flags, option.name) for option in fields(ReadOptions)})
-    command = {"info": _info, "modes": _modes, "response": _response, "reduce": _reduce}[flags.command]
+    command = {
+        "info": _info,
+        "modes": _modes,
+        "response": _response,
+        "simulate": _simulate,
+        "reduce": _reduce,
+    }[flags.command]
     with status_line() as progress:
         progress.report("Reading the model")
         study = open_study(Origin(flags.model, flags.variable, options))
@@ -64,7 +70,7 @@ def _info(flags: Namespace, study: Study, session: Session, progress: Progress) 
             "passive": data and data.passive,
             "warnings": [data.message] if data and not data.passive else [],
         }
-        return report | {"samples": system.samples, "band": system.omega[[0, -1]]}
+        return report | {"samples": system.samples, "band": system.omega[[0, -1]]} | record_facts(system)
     if isinstance(system, Structure):
         report |= {"sparse": is_sparse(system.K), "descriptor": True, "degrees_of_freedom": system.size}
     else:
@@ -103,6 +109,13 @@ def _response(flags: Namespace, study: Study, session: Session, progress: Progre
     return _about(system, settings) | values | table | {"warnings": sweep.warnings, "files": files}
 
 
+def _simulate(flags: Namespace, study: Study, session: Session, progress: Progress) -> Report:
+    for source in filter(None, (flags.model, flags.signal)):
+        _check_targets([] if flags.file is None else [flags.file], source, (".csv",))
+    settings = chosen_subject(flags, session, study.settings)
+    return _about(session.subject(settings), settings) | simulation_report(flags, settings, session, progress)
+
+
 def _frequencies(flags: Namespace, session: Session, settings: Settings, progress: Progress) -> Array | None:
     if flags.omega and flags.samples is not None:
         raise LsmmError("--samples goes with --band. Leave it out when you give --omega.")
@@ -133,11 +146,16 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
     settings = chosen_settings(flags, session, stored)
     study, system = replace(study, settings=settings), session.subject(settings)
     _check_targets(flags.files, flags.model, (".csv", SUFFIX), system, bool(settings.discretise))
+    if flags.signal:
+        _check_targets(flags.files, flags.signal, (".csv", SUFFIX), system, bool(settings.discretise))
     result = session.reduce(settings, progress)
     family = _family(session, result, progress) if flags.family else []
     cautions = dict.fromkeys(filter(None, (export_warning(result, system, file) for file in flags.files)))
     export = partial(export_model, result, precision=flags.precision or "double", warn=cautions.setdefault)
-    files = [str(path) for file in flags.files for path in _write(Path(file), study, result, family, export)]
+    table = partial(write_table, result, session, progress)
+    files = [
+        str(path) for file in flags.files for path in _write(Path(file), study, result, family, export, table)
+    ]
     report = _about(system, settings) | _outcome(result) | {"warnings": (*cautions, *result.warnings)}
     report["nu_gap"] = session.nu_gap(result, progress)
     if family:
@@ -173,13 +191,18 @@ def _check_targets(
 
 
 def _write(
-    path: Path, study: Study, result: Result, family: list[Result], export: Callable[[Path], list[Path]]
+    path: Path,
+    study: Study,
+    result: Result,
+    family: list[Result],
+    export: Callable[[Path], list[Path]],
+    table: Callable[[Path], None],
 ) -> list[Path]:
     suffix = path.suffix.lower()
     if suffix == SUFFIX:
         save_study(study, path)
     elif suffix == ".csv":
-        export_response(result.curves, path)
+        table(path)
     elif suffix == ".mat" and family:
         export_family(family, path, result)
     else:
@@ -229,6 +252,7 @@ def _outcome(result: Result) -> Report:
         "channel_errors": result.channel_errors,
         "sample_time": result.model.sample_time,
         "delay": _delay(result.model),
+        **time_figures(result),
     }
 
 

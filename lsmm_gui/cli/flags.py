@@ -53,6 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("info", "describe a model", None),
         ("modes", "list a model's natural frequencies and damping", _add_modes_flags),
         ("response", "compute a model's frequency response", _add_response_flags),
+        ("simulate", "compute a model's response to a signal in time", _add_simulate_flags),
         ("reduce", "reduce a model, or run a study again", _add_reduce_flags),
     ):
         command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
@@ -127,6 +128,17 @@ def _add_response_flags(parser: _Parser) -> None:
     add("--samples", type=_whole, metavar="N", help="the number of frequencies in the band")
     add("--exact", action="store_true", help="solve at every frequency, with no fast path")
     add("-o", dest="file", metavar="FILE.csv", help="write the response as CSV")
+
+
+def _add_simulate_flags(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("--signal", metavar="FILE", help="a column of times, and one for each input (default: a study's own)")
+    add(
+        "--interpolate",
+        action=argparse.BooleanOptionalAction,
+        help="join the inputs by lines (default: hold them)",
+    )
+    add("-o", dest="file", metavar="FILE.csv", help="write the outputs as CSV")
 
 
 def _add_reduce_flags(parser: _Parser) -> None:

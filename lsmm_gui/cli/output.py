@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from lsmm_gui.cli.loop_report import family_text, loop_rows
+from lsmm_gui.cli.time_rows import further_rows, record_rows
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.systems.plane import format_complex
 
@@ -21,7 +22,7 @@ def print_report(command: str, report: Report, as_json: bool) -> None:
     if as_json:
         print(json.dumps(_strict(report), allow_nan=False))
         return
-    if command != "response":
+    if command not in ("response", "simulate"):
         for label, text in {"info": _info_rows, "modes": _mode_rows, "reduce": _result_rows}[command](report):
             print(f"{label:<22}{plain_line(text)}")
     elif not report["files"]:
@@ -78,7 +79,9 @@ def _model_rows(report: Report) -> Rows:
 
 def _info_rows(report: Report) -> Rows:
     yield from _model_rows(report)
-    if "samples" in report:
+    if "span" in report:
+        yield "Samples", "{} (a record, from {:.6g} to {:.6g} s)".format(report["samples"], *report["span"])
+    elif "samples" in report:
         yield "Samples", f"{report['samples']} (a measured response)"
     elif "degrees_of_freedom" in report:
         size = report["degrees_of_freedom"]
@@ -114,9 +117,21 @@ def _result_rows(report: Report) -> Rows:
     yield "Fitted by", report["method"]
     yield from loop_rows(report["loop"])
     yield "Stable by itself" if report["loop"] else "Stable", _ANSWERS[report["stable"]]
-    yield "System stable", _ANSWERS[report["system_stable"]]
+    if not report["record"]:
+        yield "System stable", _ANSWERS[report["system_stable"]]
     if report["passive"] is not None:
         yield "Passive", _ANSWERS[report["passive"]]
+    yield from record_rows(report) if report["record"] else _error_rows(report)
+    yield from further_rows(report)
+    poles = (complex(real, imaginary) for real, imaginary in report["poles"] if imaginary >= 0)
+    for row, pole in enumerate(poles):
+        yield "" if row else "Poles", format_complex(pole, 7) + " and its conjugate" * bool(pole.imag)
+    for member in report.get("family", ()):
+        text = family_text(member["loop"]) if member["loop"] else f"peak error {member['peak']:.6g}"
+        yield f"Order {member['order']}", text + _doubt(member)
+
+
+def _error_rows(report: Report) -> Rows:
     share, where = 100 * report["peak_fraction"], report["peak_frequency"]
     yield (
         "Peak error",
@@ -141,12 +156,6 @@ def _result_rows(report: Report) -> Rows:
     ):
         if report[key] is not None:
             yield label, f"{report[key]:.7g}"
-    poles = (complex(real, imaginary) for real, imaginary in report["poles"] if imaginary >= 0)
-    for row, pole in enumerate(poles):
-        yield "" if row else "Poles", format_complex(pole, 7) + " and its conjugate" * bool(pole.imag)
-    for member in report.get("family", ()):
-        text = family_text(member["loop"]) if member["loop"] else f"peak error {member['peak']:.6g}"
-        yield f"Order {member['order']}", text + _doubt(member)
 
 
 def _doubt(errors: Report) -> str:

@@ -10,9 +10,11 @@ from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band, read_only
 from lsmm_gui.systems.model import StateSpace
+from lsmm_gui.systems.rc_network import RcNetwork
 
 if TYPE_CHECKING:
     from lsmm_gui.loops.figures import LoopResult
+    from lsmm_gui.records.figures import RecordFit
     from lsmm_gui.reduction.moments.fit import Fit
     from lsmm_gui.reduction.moments.matrices import Matrices
 
@@ -117,6 +119,10 @@ class Result:
     """The demands that the model fails, such as `match_dc` or `pins`. A warning says why."""
     loop: LoopResult | None = None
     """The closed loop with this model beside that with the system, if a plant or a controller was given."""
+    signal_errors: Array | None = None
+    """Under `Settings.signal`, each output's largest error over its own largest value."""
+    record: RecordFit | None = None
+    """For a record, the errors in time. `peak`, `relative`, `rms` and `minimised` are then in time too."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"
@@ -130,6 +136,12 @@ class Result:
     def weights(self) -> Array:
         """The weight that each of `points` had in the fit: the user's times the objective's."""
         return self.fit.conditions.point_weights()
+
+    @cached_property
+    def rc_network(self) -> RcNetwork | None:
+        """The resistors and capacitors of `Settings.rc`, unless the model is discrete."""
+        form = self.settings.rc
+        return RcNetwork.of(self.model, form) if form and not self.model.sample_time else None
 
     @cached_property
     def matrices(self) -> Matrices:

@@ -36,6 +36,7 @@ POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
 WEIGHTS, BOUNDS = "what counts", "networks and constraints"
 SAMPLING = "a discrete model of a continuous system"
 FEEDBACK = "in a feedback loop (SOURCE is FILE, FILE:NAME or a transfer function)"
+IN_TIME = "signals and thermal networks"
 _EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Correct or remove it."
 
 
@@ -163,6 +164,17 @@ class Settings:
     feedback: Literal["negative", "positive"] | None = setting(
         None, "default: negative, but u = K y for a generalised plant", FEEDBACK
     )
+
+    signal: Attachment | None = setting(
+        None,
+        "a table of times and inputs, under which the error is found and bounded too",
+        IN_TIME,
+        metavar="FILE",
+    )
+    interpolate: bool = setting(
+        False, "join the inputs of the signal, or else of a record, by lines (default: hold them)", IN_TIME
+    )
+    rc: Literal["foster", "cauer"] | None = setting(None, "make the model a network of R and C", IN_TIME)
 
     def __post_init__(self) -> None:
         normal = {

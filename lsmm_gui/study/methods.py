@@ -7,6 +7,8 @@ next one try too, if it has no model or a poor one. `reduction/verdict` chooses 
 from lsmm_gui.discrete.fitters import discretising_methods
 from lsmm_gui.loops.fitter import loop_method
 from lsmm_gui.loops.judge import judge_loop
+from lsmm_gui.records.network import asks_for_network, fit_network
+from lsmm_gui.records.signals import judge_signal
 from lsmm_gui.reduction.assess.damping_floor import note_damping_floor
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.fitters import fit_named_poles, realise_whole, search_poles
@@ -52,6 +54,6 @@ OPEN_LOOP = (
     Method("pole search", _takes_search, search_poles),
     Method("given poles", _takes_named_poles, fit_named_poles),
 )
-_AS_GIVEN = (loop_method(OPEN_LOOP), *OPEN_LOOP)
+_AS_GIVEN = (Method("RC network", asks_for_network, fit_network), loop_method(OPEN_LOOP), *OPEN_LOOP)
 METHODS = (*discretising_methods(_AS_GIVEN), *_AS_GIVEN)
-JUDGES: tuple[Judge, ...] = (note_damping_floor, judge_loop)
+JUDGES: tuple[Judge, ...] = (note_damping_floor, judge_loop, judge_signal)

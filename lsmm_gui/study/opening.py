@@ -10,10 +10,11 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.reduction.declaration import Attachment
-from lsmm_gui.reduction.objectives import ALL_ROUND
+from lsmm_gui.reduction.objectives import ALL_ROUND, RELATIVE
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import examples, limits
 from lsmm_gui.systems.model import Measured, System, nonzeros
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 
@@ -44,6 +45,9 @@ def initial_settings(system: System) -> Settings:
     most = limits.MAX_CHANNELS_TOGETHER if system.network else _MOST_QUICK_CHANNELS
     count = system.inputs * system.outputs
     channel = (0, 0) if count == 1 or count > most else None
+    if isinstance(system, Record):
+        is_thermal = system.is_thermal_impedance
+        return Settings(order=1, rc="foster", objective=RELATIVE.name) if is_thermal else Settings(order=1)
     if isinstance(system, Measured):
         return Settings(order=min(6, system.samples - 1), objective=ALL_ROUND.name, channel=channel)
     order = 10 if system.states > 12 else max(system.states - 1, 1)

@@ -15,6 +15,8 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.loops.fitter import truncation_figures
 from lsmm_gui.loops.nu_gap import gap_to_system
 from lsmm_gui.progress import SILENT, Progress
+from lsmm_gui.records.foster import MAX_TERMS
+from lsmm_gui.records.reducer import RecordReducer
 from lsmm_gui.reduction.affordable import with_steering_cost
 from lsmm_gui.reduction.assess import tolerance
 from lsmm_gui.reduction.assess.validation import Validator
@@ -25,7 +27,7 @@ from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.scaling import Scaling, channel_scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
-from lsmm_gui.study import curves, family
+from lsmm_gui.study import curves, family, in_time
 from lsmm_gui.study.methods import JUDGES, METHODS, OPEN_LOOP
 from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible
@@ -41,6 +43,7 @@ from lsmm_gui.systems.dense.zeros import channel_zeros
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.networks.passivity import GainCurve
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.solve.threads import blas_threads
 from lsmm_gui.systems.structures.structure import Structure
 
@@ -58,6 +61,7 @@ class Session:
         self.system = system
         self._subjects = Subjects(system, scheduler)
         self._validators: Cache[Validator] = Cache(6)
+        self._record_reducers: Cache[RecordReducer] = Cache(2)
         self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
         self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
 
@@ -79,11 +83,20 @@ class Session:
         settings = initial_settings(self.system)
         if not (settings.automatic and all(self.system.shape)) or settings.has_loop:
             return Opening(settings)
+        if isinstance(self.system, Record):
+            return Opening(replace(settings, order=self.suggested_order(settings, progress)))
         with _computing():
             validator, reduce = self._validator(settings, progress), partial(self.reduce, progress=progress)
             return with_dc_if_sensible(
                 informed(settings, validator.reference, progress), validator, reduce, progress
             )
+
+    def suggested_order(self, settings: Settings, progress: Progress = SILENT) -> int:
+        """For a record, the order beyond which further states would follow only its noise."""
+        with _computing():
+            if not isinstance(reducer := self._reducer(settings, progress), RecordReducer):
+                raise LsmmError("Say how far to reduce: give --order R or --tolerance X.", "order")
+            return reducer.suggested_order(settings, progress)
 
     def subject(self, settings: Settings, progress: Progress = SILENT) -> System:
         """The model that these settings reduce: with its ports and damping, its channels and its delay."""
@@ -202,6 +215,8 @@ class Session:
         top = min(max(20, result.order + 6), self._highest_order(result.settings))
         if not isinstance(self.system, Measured):
             top = min(top, self.system.states)
+        if result.record:  # Each order is a search in time, and those far above the noise's say nothing.
+            top = min(top, max(result.order, result.record.suggested_order or 0) + 4)
         if result.order > limits.MAX_SEARCH_ORDER or (result.order > _CLOSE_FAMILY and self.system.network):
             orders = [
                 min(round(result.order * eighths / 8), self._highest_order(result.settings))
@@ -289,6 +304,28 @@ class Session:
             reference = self._subjects.subject(result.settings, progress).reference(band, progress)
             return simulate(reference, result, kind, duration, channel, progress)
 
+    def simulate(
+        self, settings: Settings, result: Result | None = None, progress: Progress = SILENT
+    ) -> in_time.Simulation:
+        """The outputs under `settings.signal`, beside those of `result` if there is one."""
+        with _computing():
+            reference = self._subjects.subject(settings, progress).reference(settings.band, progress)
+            return in_time.under_signal(reference, settings, result, progress)
+
+    def beside_record(self, result: Result, run: int = 0, progress: Progress = SILENT) -> in_time.Simulation:
+        """A record's outputs and its model's. Step responses have one `run` for each input."""
+        with _computing():
+            return in_time.beside_record(self.subject(result.settings), result, run, progress)
+
+    def thermal_impedance(self, result: Result, progress: Progress = SILENT) -> in_time.Simulation:
+        """Both step responses of one channel, on logarithmic times."""
+        with _computing():
+            subject, reference = (
+                self.subject(result.settings),
+                self._validator(result.settings, progress).reference,
+            )
+            return in_time.thermal_impedance(subject, reference, result, progress)
+
     def zeros(
         self, result: Result, channel: Channel = (0, 0), progress: Progress = SILENT
     ) -> tuple[Array, Array]:
@@ -302,7 +339,10 @@ class Session:
     def _store(self, settings: Settings, result: Result) -> Result:
         return self._results.put(settings, _locked(result), _size(result))
 
-    def _reducer(self, settings: Settings, progress: Progress) -> Reducer:
+    def _reducer(self, settings: Settings, progress: Progress) -> Reducer | RecordReducer:
+        if isinstance(self.system, Record) and isinstance(record := self.subject(settings), Record):
+            key = settings.channel, settings.outputs, settings.inputs
+            return self._record_reducers.get(key) or self._record_reducers.put(key, RecordReducer(record), 1)
         validator = self._validator(settings, progress)
         if not settings.scale_channels or settings.goal.in_loop or validator.reference.shape == (1, 1):
             return Reducer(METHODS, JUDGES, validator)
@@ -321,8 +361,12 @@ class Session:
         return validator
 
     def _highest_order(self, settings: Settings) -> int:
+        if isinstance(self.system, Record) and isinstance(
+            reducer := self._reducer(settings, SILENT), RecordReducer
+        ):
+            return max(reducer.highest_order(settings), 1)
         if settings.automatic:
-            return limits.MAX_ORDER
+            return MAX_TERMS if settings.rc else limits.MAX_ORDER
         width = min(self.subject(settings).shape)
         return min(width * sum(point.conditions for point in settings.points), limits.MAX_ORDER)
 

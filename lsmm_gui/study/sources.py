@@ -18,8 +18,15 @@ def _weight(source: str, system: System) -> Any:
     return read_weight(source, system.sample_time)
 
 
+def _signal(source: str, system: System) -> Any:
+    from lsmm_gui.files.signal import read_signal
+
+    return read_signal(source)
+
+
 READERS: dict[str, Callable[[str, System], Any]] = {
     "weight_filter": _weight,
+    "signal": _signal,
     "plant": partial(read_other_half, "plant"),
     "controller": partial(read_other_half, "controller"),
 }

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from lsmm_gui.study.stored_record import MARK, record_arrays, restore_record
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.labels import Labels, Network
 from lsmm_gui.systems.model import Delays, Measured, StateSpace, System, is_sparse
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 
@@ -48,6 +50,9 @@ def describe_model(system: System) -> dict[str, Any]:
 
 
 def model_arrays(system: System) -> Iterator[tuple[str, Array]]:
+    if isinstance(system, Record):
+        yield from record_arrays(system)
+        return
     for name in next(names for kind, names in _ARRAYS.items() if isinstance(system, kind)):
         matrix = getattr(system, name)
         if is_sparse(matrix):
@@ -71,6 +76,8 @@ def restore_model(about: dict[str, Any], arrays: dict[str, Array]) -> System:
         "network": network
         and Network(network["parameters"], tuple(complex(*z) for z in network["impedances"])),
     }
+    if MARK in arrays:
+        return restore_record(arrays, common)
     stored = {name.partition(".")[0] for name in arrays}
     kind = next((kind for kind, names in _ARRAYS.items() if names[0] in stored), StateSpace)
     build = Thermal if kind is Structure and about.get("thermal") else kind

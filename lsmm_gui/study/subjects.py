@@ -17,6 +17,7 @@ from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import Measured, System, rescale, restrict, select
 from lsmm_gui.systems.networks.parameters import convert
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.evaluator import Evaluator
 from lsmm_gui.systems.reference.structure import StructureEvaluator, Structures
@@ -69,7 +70,7 @@ class Subjects:
     def _evaluator(self, model: System) -> AnyEvaluator:
         if self.structures and isinstance(model, Structure):
             return self.structures.evaluator(model)
-        return Evaluator(model, self._scheduler)
+        return Evaluator(model.estimate() if isinstance(model, Record) else model, self._scheduler)
 
     def _split(self, settings: Settings) -> tuple[Settings, Channel | None]:
         """The settings of a model, and a channel of it. Each channel of measured data has its own delay."""
@@ -93,7 +94,8 @@ def derived(system: System, settings: Settings, progress: Progress) -> System:
     system = convert(_equipped(system, settings), settings.parameters)
     if settings.channel is None and (settings.outputs or settings.inputs) and all(system.shape):
         system = restrict(system, *chosen_ports(system, settings))
-    return without_delay(_chosen(system, settings.channel), settings.delay, progress)
+    delay = None if isinstance(system, Record) else settings.delay  # A record's is fitted with its poles.
+    return without_delay(_chosen(system, settings.channel), delay, progress)
 
 
 def _chosen(system: System, channel: Channel | None) -> System:

@@ -101,6 +101,12 @@ def lqg_controller(disks: int) -> StateSpace:
     return shaft_controller(disks)
 
 
+def data_sheet_curve(samples: int) -> System:
+    from lsmm_gui.systems.record_example import thermal_impedance
+
+    return thermal_impedance(samples)
+
+
 @dataclass(frozen=True)
 class Example:
     title: str
@@ -118,6 +124,7 @@ EXAMPLES = {
     "plate": Example("Heated plate (sparse)", heated_plate, 100, int(limits.MAX_STATES**0.5)),
     "bracket": Example("Steel bracket (finite elements)", steel_bracket, 24, 200),
     "bus": Example("Coupled lines (S-parameters)", coupled_lines, 2, 16),
+    "zth": Example("Power module (a thermal impedance in time)", data_sheet_curve, 60, limits.MAX_SAMPLES),
     "shaft": Example("Flexible drive shaft", drive_shaft, 8, 40),
     "lqg": Example("Its LQG controller, in the loop", lqg_controller, 8, 40),
 }

@@ -24,8 +24,10 @@ _ROOM = 1.06  # So that a tolerance rounded to two digits is still above the err
 
 
 def tolerated_error(result: Result) -> float:
-    """What a tolerance bounds: the peak error or the relative one, with any weights."""
-    return result.settings.goal.tolerated(result)
+    """What a tolerance bounds: the peak error or the relative one, with any weights, and that under a
+    signal."""
+    under_signal = 0.0 if result.signal_errors is None else float(result.signal_errors.max())
+    return max(result.settings.goal.tolerated(result), under_signal)
 
 
 def is_met(result: Result) -> bool:
