@@ -10,11 +10,11 @@ Every member depends on the loop and the goal alone, whichever is asked for firs
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import replace
 
-from lsmm_gui.loops.goal import Goal, Score
-from lsmm_gui.loops.loop import Loop
+from lsmm_gui.loops.goal import Goal, Score, minimised
+from lsmm_gui.loops.loop import Loop, Trace
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.polish import ROUGH, Polisher
 from lsmm_gui.loops.starts import with_silent_pole
@@ -24,6 +24,7 @@ from lsmm_gui.progress import Progress
 LONGEST = 30
 """Above this many free states, an order starts from the truncation of the full model alone."""
 _CLOSE = 0.02  # The way down starts where truncation is within this fraction of the closed loop's peak.
+_PATIENCE, _STALLED = 2, 0.997  # γ has stopped falling if this many states leave this fraction of it.
 _GAINS = (0.5, 0.2, 0.03)  # Where every cut is unstable, a lower gain often is not.
 _LEAST_WEIGHT = 1e-4  # Of the largest: keeps the Gramians from losing what lies outside the band.
 
@@ -36,13 +37,11 @@ class Chain:
         self.loop = loop = self.polisher.loop
         self.trace = loop.trace(whole, progress) if loop.is_held else loop.full
         """Of the loop whose weights the truncation has."""
-        weights = goal.weights(self.trace)
-        weights = weights + _LEAST_WEIGHT * (weights.max() or 1)
-        self.truncation = Truncation(whole, self.trace, weights)
+        self.truncation = self._truncate(whole, self.trace)
         self.lowest = max(whole.locked.states, 1)
         self.highest = max(whole.locked.states + len(self.truncation.hankel), 1)
         self._rough: dict[int, ModalModel] | None = None
-        self._best: dict[int, ModalModel | None] = {}
+        self._best: dict[int, Score | None] = {}
 
     def best(self, order: int, progress: Progress) -> ModalModel | None:
         """None if no stable loop was found. Above `highest`, it is the model of that order."""
@@ -53,24 +52,40 @@ class Chain:
                 self._best[member] = self._fit(member, member <= last, progress)
         if order > last and self._best[order] is None:
             return self.best(last, progress)
-        return self._best.get(order)
+        return self.known(order)
 
     def known(self, order: int) -> ModalModel | None:
         """The best model of this order, if it has been fitted."""
-        return self._best.get(order)
+        return score.model if (score := self._best.get(order)) else None
 
     def truncations(self, order: int) -> list[ModalModel]:
         cuts = [self.whole, *self.truncation.balanced_cuts(order, self.goal.keeps_constant)]
         return [cut for cut in cuts if cut.order == order]
 
-    def _fit(self, order: int, is_linked: bool, progress: Progress) -> ModalModel | None:
+    def _truncate(self, model: ModalModel, trace: Trace) -> Truncation:
+        weights = self.goal.weights(trace)
+        return Truncation(model, trace, weights + _LEAST_WEIGHT * (weights.max() or 1))
+
+    def _fit(self, order: int, is_linked: bool, progress: Progress) -> Score | None:
         polisher = self.polisher
+        if self._is_saturated(order):
+            return polisher.finish(polisher.scores(self._extensions(order, 1, 1), progress), progress)
         starts = polisher.scores(self.truncations(order), progress)[: polisher.breadth(order)]
         if is_linked:
-            rough = self._descend(progress).get(order)
-            starts += polisher.scores([*filter(None, [rough]), *self._extensions(order, progress)], progress)
-        found = polisher.finish(starts, progress)
-        return found.model if found else None
+            rough, most = self._descend(progress).get(order), 2 * polisher.breadth(order) - 1
+            extended = *self._extensions(order, 1, most), *self._extensions(order, 2, most)
+            starts += polisher.scores([*filter(None, [rough]), *extended], progress)
+        found, below = polisher.finish(starts, progress), self._best.get(order - 1)
+        if is_linked and found and below and found.peak > below.peak:  # It was traded for what has no figure.
+            return min([found, *starts], key=lambda score: score.peak)
+        return found
+
+    def _is_saturated(self, order: int) -> bool:
+        """Whether γ is below the full loop's and has stopped falling, so that a search would be wasted."""
+        near, far = self._best.get(order - 1), self._best.get(order - 1 - _PATIENCE)
+        if not (self.goal.by_performance and near and far) or order > self.whole.locked.states + LONGEST:
+            return False
+        return near.value > _STALLED * far.value and minimised(self.goal, near.trace) <= 1
 
     def _descend(self, progress: Progress) -> dict[int, ModalModel]:
         if self._rough is not None:
@@ -87,7 +102,7 @@ class Chain:
             if starts := starts[: 2 * polisher.breadth(order)]:
                 best = min((polisher.improve(x, ROUGH, progress) for x in starts), key=lambda x: x.value)
                 found[order] = best.model
-                above.append(Truncation(best.model, best.trace, best.weights))
+                above.append(self._truncate(best.model, best.trace))
         self._rough = found
         return found
 
@@ -96,16 +111,14 @@ class Chain:
         plain = Polisher(self.loop, replace(self.goal, by_performance=False))
         for order in range(self.lowest, top):
             scores = plain.scores(self.truncations(order), progress)
-            if scores and scores[0].value <= _CLOSE * self.loop.peak * scores[0].weights.max():
+            if scores and scores[0].peak <= _CLOSE * scores[0].size:
                 return order
         return top
 
-    def _extensions(self, order: int, progress: Progress) -> Iterator[ModalModel]:
-        """The best models of the two orders below, each with a silent pole or pair."""
-        for spare in 1, 2:
-            below = self._best.get(order - spare)
-            if below is not None and (score := self.polisher.score(below, progress)):
-                yield with_silent_pole(score, spare)
+    def _extensions(self, order: int, spare: int, most: int) -> Iterable[ModalModel]:
+        """The best model of `spare` states fewer, with a silent pole or pair in up to `most` places."""
+        below = self._best.get(order - spare)
+        return with_silent_pole(below, spare, most) if below else ()
 
 
 def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:

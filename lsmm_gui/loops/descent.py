@@ -83,6 +83,8 @@ class Linearisation:
         characteristic = [Factors(x.left, x.right @ feedback) for x in own]
         outputs = len(model.D)
         characteristic[0].right[:, :outputs] += np.eye(outputs)
+        units = _output_scales(left)
+        characteristic = [Factors(units[:, None] * x.left, x.right / units) for x in characteristic]
         self._shapes = [(x.left.shape[2], x.right.shape[1]) for x in own]
         masks = [np.ones(shape, bool) for shape in self._shapes]
         masks[0][-outputs:, outputs:] = not keeps_constant
@@ -171,6 +173,12 @@ def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
             reached = triangular.state_moments(model.locked.F, model.locked.G, z, orders)
             factors.append(Factors(ones[0], reached.transpose(2, 0, 1)))
     return factors
+
+
+def _output_scales(left: Array) -> Array:
+    """How much the loop feels each of the model's outputs. W is measured on these scales, not in their units."""
+    sizes = np.linalg.norm(left, axis=1)
+    return np.exp(np.log(np.where(sizes > 0, sizes, sizes.max() or 1)).mean(axis=0))
 
 
 def _gram(factors: list[Factors]) -> Array:

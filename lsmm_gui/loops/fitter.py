@@ -13,9 +13,9 @@ from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.loops import steering
 from lsmm_gui.loops.chain import LONGEST, Chain
-from lsmm_gui.loops.goal import Goal, Score
+from lsmm_gui.loops.goal import Goal, Score, minimised
 from lsmm_gui.loops.job import Job, goal_of, job_for
-from lsmm_gui.loops.judge import as_modal_model, minimised
+from lsmm_gui.loops.judge import as_modal_model
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.starts import as_modes, by_tustin, sensitivity, whole_subject
 from lsmm_gui.progress import Progress

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -18,6 +19,8 @@ from lsmm_gui.systems.dense import triangular
 _ARC = 0.3  # Between two rows: the change of the error over its peak, plus that of the loop's logarithms.
 _MOST_ROWS, _POINTS_IN_BAND = 320, 40
 _TOPS = 30  # This many of the highest peaks of the error are always rows.
+_HIGH = 0.7  # Of the highest: a peak from here up is worth a pole, and its width is taken here.
+_SLACK = 3.0  # A steady load may leave this much more of an error, so an integral gain keeps a quarter.
 _ROOM = 2.0  # Where it does not count, γ may grow to this many times the full loop's.
 _TINY = np.finfo(float).tiny
 
@@ -66,6 +69,23 @@ class Goal:
         return counts * np.nan_to_num(self.weighting.gain(omega), posinf=0)
 
 
+def minimised(goal: Goal, trace: Trace) -> float:
+    """The goal's figure as a fraction of the full closed loop's peak, both weighted.
+
+    T is a ratio that should be 1, so an error of T is not divided by a peak above 1.
+    """
+    full, weights = trace.loop.full, goal.weights(trace)
+    sizes = finite_gain(full.samples.target)
+    if not (goal.by_performance or trace.loop.wiring.is_generalised):
+        sizes = np.minimum(sizes, 1)
+    figure = np.max(weights * finite_gain(trace.closed if goal.by_performance else trace.error))
+    return float(figure / np.max(goal.weights(full) * sizes))
+
+
+def finite_gain(values: Array) -> Array:
+    return np.nan_to_num(plane.gain(values), posinf=0)
+
+
 class Score:
     """How well the reduced loop in `trace` meets a goal. A lower `value` is better."""
 
@@ -74,11 +94,16 @@ class Score:
         self.errors = trace.closed if goal.by_performance else trace.error
         self._gains, weights = np.nan_to_num(plane.gain(self.errors), nan=np.inf), goal.weights(trace)
         self.peak = float(np.max(weights * np.minimum(self._gains, 1 / _TINY)))
+        self.size = float(trace.loop.peak * weights.max())
+        """Of the full closed loop, on the scale of `value`."""
         # No weight may buy accuracy with an error elsewhere that is as large as the closed loop itself.
         limit = trace.loop.peak * (_ROOM if goal.by_performance else 1)
         self.weights = (
             np.maximum(weights, self.peak / limit) if goal.band or goal.weighting else 1 + 0 * weights
         )
+        if not goal.by_performance and (probe := trace.loop.integral_probe):
+            at = np.searchsorted(trace.omega, probe[0])
+            self.weights[at] = max(self.weights[at], self.peak / (_SLACK * probe[1]))
         self.value = float(np.max(self.weights * self._gains))
         if (anchors := goal.anchors) is not None:
             misses = anchors.scale[:, None, None] * anchors.errors(model)
@@ -102,15 +127,21 @@ class Score:
         tops = grid.local_maxima(self.weights * self._gains)[:_TOPS]
         return np.unique(np.r_[chosen, tops, len(omega) - 1])
 
-    def worst_feature(self) -> tuple[float, float, Array]:
-        """The frequency and half-width of the error's highest peak, and its direction at the subject."""
-        trace = self.trace
-        sizes = self.weights * self._gains
-        top = int(np.argmax(sizes))
-        low = trace.omega[sizes < 0.7 * sizes[top]]
-        width = np.abs(low - trace.omega[top]).min(initial=trace.omega[top])
-        direction = trace.left[top].conj().T @ np.linalg.svd(self.errors[top])[0][:, 0]
-        return float(trace.omega[top]), float(width), direction
+    def peaks(self, most: int) -> Iterator[tuple[float, float, Array]]:
+        """The frequency, the half-width and the direction at the subject of the error's highest peak, and
+        then of other high ones, each as far from those before as can be."""
+        trace, sizes = self.trace, self.weights * self._gains
+        tops = grid.local_maxima(sizes)
+        tops = tops[sizes[tops] >= _HIGH * sizes[tops[0]]]
+        places, chosen = np.log(np.clip(trace.omega[tops], *trace.loop.band)), [0]
+        while len(chosen) < min(most, len(tops)):
+            chosen.append(int(np.argmax(np.abs(places[:, None] - places[chosen]).min(axis=1))))
+        for top in tops[np.unique(chosen)]:
+            omega = trace.omega[top]
+            width = np.abs(trace.omega[sizes < _HIGH * sizes[top]] - omega).min(initial=omega)
+            direction = trace.left[top].conj().T @ np.linalg.svd(self.errors[top])[0][:, 0]
+            direction = direction / (np.linalg.norm(trace.left[top], axis=0) ** 2 + _TINY)
+            yield float(np.clip(omega, *trace.loop.band)), float(width), direction
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lsmm_gui.loops.figures import LoopResult
-from lsmm_gui.loops.goal import Goal
+from lsmm_gui.loops.goal import Goal, finite_gain, minimised
 from lsmm_gui.loops.job import goal_of, job_for
 from lsmm_gui.loops.loop import Trace
 from lsmm_gui.loops.margins import measure_loop, sharpened
@@ -46,9 +46,9 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
         trace = goal.resolving(job.loop).trace(as_modal_model(result.fit), progress)
         trace = trace if result.draft else sharpened(trace, goal.weights)
         figures, is_unstable = measure_loop(trace), trace.stability.stable is False
-        errors = _gains(trace.error)
+        errors = finite_gain(trace.error)
         inside = errors * Goal(band=goal.band).weights(trace)
-        tops = np.unique([np.argmax(inside), np.argmax(_gains(trace.closed) * Goal().weights(trace))])
+        tops = np.unique([np.argmax(inside), np.argmax(finite_gain(trace.closed) * Goal().weights(trace))])
         loop = LoopResult(
             **vars(figures),
             full=job.full,
@@ -77,23 +77,6 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
     )
 
 
-def minimised(goal: Goal, trace: Trace) -> float:
-    """The goal's figure as a fraction of the full closed loop's peak, both weighted.
-
-    T is a ratio that should be 1, so an error of T is not divided by a peak above 1.
-    """
-    full, weights = trace.loop.full, goal.weights(trace)
-    sizes = _gains(full.samples.target)
-    if not (goal.by_performance or trace.loop.wiring.is_generalised):
-        sizes = np.minimum(sizes, 1)
-    figure = np.max(weights * _gains(trace.closed if goal.by_performance else trace.error))
-    return float(figure / np.max(goal.weights(full) * sizes))
-
-
-def _gains(values: Array) -> Array:
-    return np.nan_to_num(plane.gain(values), posinf=0)
-
-
 def _is_confirmed(trace: Trace, tops: Array, error: float, progress: Progress) -> bool:
     """Whether direct solves give the same closed loops at the frequencies of the peaks."""
     loop = trace.loop
@@ -102,7 +85,10 @@ def _is_confirmed(trace: Trace, tops: Array, error: float, progress: Progress) -
         half.reference.resolved for half in (loop.subject, loop.unheld)
     ):
         return False
-    misses = _gains(direct.error - trace.error[tops]).max(), _gains(direct.closed - trace.closed[tops]).max()
+    misses = (
+        finite_gain(direct.error - trace.error[tops]).max(),
+        finite_gain(direct.closed - trace.closed[tops]).max(),
+    )
     return bool(
         misses[0] <= AGREEMENT * error + RESOLUTION * loop.peak and misses[1] <= AGREEMENT * loop.peak
     )

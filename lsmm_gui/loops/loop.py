@@ -21,6 +21,8 @@ from lsmm_gui.systems.model import Delays
 
 STEP = 0.15
 """Of a grid, in distances to the nearest pole. It misses the top of a resonance by at most 0.3 %."""
+_ROUNDING = 1e-11  # Of the closed loop's peak.
+_QUICK_STATES = 150  # Of a closed loop. With more, the Nyquist criterion is quicker than the eigenvalues.
 _BEYOND = 100  # How far a grid reaches past the slowest and the fastest pole.
 _DELAY_STEP, _DELAY_POINTS = 0.3, 600  # Radians of a delay's phase between samples, and how many such follow.
 BESIDE_POLE = 1e-7
@@ -145,6 +147,17 @@ class Loop:
         samples = self.full.samples
         return float(plane.gain(samples.target[grid.within(samples.omega, self.known)]).max())
 
+    @cached_property
+    def integral_probe(self) -> tuple[float, float] | None:
+        """A frequency below all poles, and by how much the closed loop moves there if the controller's gain
+        changes by all of itself. None unless the controller integrates."""
+        full = self.full
+        if self.wiring.role != "controller" or not self.subject.reference.integrates:
+            return None
+        at = np.searchsorted(full.omega, self.band[0] / np.sqrt(_BEYOND))
+        change = plane.gain((full.left[at] @ full.values[at] @ full.samples.right[at])[None])[0]
+        return float(full.omega[at]), max(float(change), _ROUNDING * self.peak)
+
     @property
     def port_delays(self) -> tuple[Array, Array]:
         """A reduced model's delays, as a column for its outputs and a row for its inputs."""
@@ -196,10 +209,13 @@ class Loop:
         wiring, other = self.wiring, self.other
         if not is_well_posed(wiring, half, other):
             return Trace(self, half, self.survey, Stability(False, "eigenvalues"))
-        if not careful and (poles := stability.closed_loop_poles(wiring, half, other)) is not None:
-            verdict = Stability(plane.is_stable(poles, self.sample_time), "eigenvalues", poles)
-        else:
+        if careful or half.matrices is None or other.matrices is None:
             verdict = stability.judge_by_eigenvalues(wiring, half, other)
+        elif len(half.matrices.A) + len(other.matrices.A) > _QUICK_STATES and other.lasting is not None:
+            verdict = Stability(None, "it has too many states")
+        else:
+            poles = np.linalg.eigvals(wiring.state_matrix(half.matrices, other.matrices)).astype(complex)
+            verdict = Stability(plane.is_stable(poles, self.sample_time), "eigenvalues", poles)
         features = half.features
         if verdict.poles is not None:
             features = np.r_[features, spectrum.features(verdict.poles, self.sample_time)]

@@ -67,7 +67,7 @@ class Polisher:
         return sorted((score for score in scored if score), key=lambda score: score.value)
 
     def is_exact(self, score: Score) -> bool:
-        return score.value <= EXACT * self.loop.peak * score.weights.max()
+        return score.value <= EXACT * score.size
 
     def breadth(self, order: int) -> int:
         """How many starts of each kind are worth their time."""

@@ -40,12 +40,6 @@ class Stability:
     """Of unstable poles by the Nyquist criterion. Where `stable` is None it only serves to compare loops."""
 
 
-def closed_loop_poles(wiring: Wiring, subject: Half, other: Half) -> Array | None:
-    if subject.matrices is None or other.matrices is None:
-        return None
-    return np.linalg.eigvals(wiring.state_matrix(subject.matrices, other.matrices)).astype(complex)
-
-
 def judge_by_eigenvalues(wiring: Wiring, subject: Half, other: Half) -> Stability:
     """Unknown without matrices, or if rounding could move a pole across the boundary."""
     if subject.matrices is None or other.matrices is None:

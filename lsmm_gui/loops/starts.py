@@ -23,6 +23,7 @@ _MOST_STATES = 300  # Of a larger subject, the modes that matter most to the loo
 _INSTANT = 100  # A pole this many times above the subject's band is taken as feedthrough.
 _DEFECTIVE = 1e-8  # Poles this near to repeated are split by a change of this relative size.
 _FAINT = 1e-3  # A new locked pole starts with a peak of this fraction of the response.
+_BELOW_NYQUIST = 0.999  # Keeps a new pair from being a real pole in z.
 _MOST_ROWS = 600
 
 
@@ -62,7 +63,7 @@ def as_modes(locked: Part, free: Part, D: Array) -> ModalModel:
     """Repeated poles are split first, as in Davies, "Approximate diagonalization" (2007)."""
     A, B, C = free
     if len(A) and np.linalg.cond(np.linalg.eig(A)[1]) * _DEFECTIVE > 1:
-        rates = np.sqrt(np.abs(A).max(axis=0) * np.abs(A).max(axis=1))
+        rates = np.maximum(np.abs(A).max(axis=0), np.abs(A).max(axis=1))
         A = A + _DEFECTIVE * np.sqrt(np.outer(rates, rates)) * np.random.default_rng(0).standard_normal(
             A.shape
         )
@@ -81,18 +82,17 @@ def sensitivity(trace: Trace) -> Array:
     return np.nan_to_num(plane.gain(trace.left) * plane.gain(trace.samples.right), posinf=0)
 
 
-def with_silent_pole(score: Score, states: int) -> ModalModel:
-    """The model with a further real pole or pair where its error is largest. It has no input yet."""
-    model, loop = score.model, score.trace.loop
-    omega, width, direction = score.worst_feature()
-    omega = float(np.clip(omega, *loop.band))
-    pole = -omega + 0j if states == 1 else -min(width, omega / 2) + 0.999j * omega
-    direction = direction / direction[np.argmax(np.abs(direction))] if direction.any() else direction + 1
-    left = direction.real + 0j if states == 1 else direction
-    poles = plane.from_s(np.array([pole]), loop.sample_time)
-    return replace(
-        model, free=model.free + Modal(poles, left[None], np.zeros((1, model.D.shape[1]), complex))
-    )
+def with_silent_pole(score: Score, states: int, most: int) -> Iterator[ModalModel]:
+    """The model with a further real pole or pair at each of some peaks of its error. It has no input yet."""
+    model, sample_time = score.model, score.trace.loop.sample_time
+    for omega, width, direction in score.peaks(most):
+        pole = -omega + 0j if states == 1 else -min(width, omega / 2) + _BELOW_NYQUIST * 1j * omega
+        direction = direction / direction[np.argmax(np.abs(direction))] if direction.any() else direction + 1
+        left, right = direction.real + 0j if states == 1 else direction, np.zeros(model.D.shape[1], complex)
+        yield replace(
+            model,
+            free=model.free + Modal(plane.from_s(np.array([pole]), sample_time), left[None], right[None]),
+        )
 
 
 def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[ModalModel]:
