@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product
+from typing import cast
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, kron
@@ -45,7 +46,7 @@ def bracket(cells: int) -> Structure:
     dofs = np.array(list(product(range(1, free.sum() + 1), (1, 2, 3))))
     tip = [f"{1 + np.argmax(((x == LENGTH) & (y == side) & (z == 0))[free])}:z" for side in (0, WIDTH)]
     structure = Structure(M[rows][:, rows], K[rows][:, rows], dofs=dofs, rayleigh=_RAYLEIGH)
-    return equip(structure, tip[:1], tip[1:])
+    return cast(Structure, equip(structure, tip[:1], tip[1:]))
 
 
 def solid(axes: Sequence[Array], boxes: Sequence[Box]) -> tuple[Matrix, Matrix]:
