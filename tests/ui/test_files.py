@@ -43,6 +43,7 @@ def test_a_dropped_file_opens(user, write_model):
     assert user.settle().model.name == "small.mat"
 
 
+@pytest.mark.long
 def test_the_beam_opens_stable(user, models):
     result = user.open(models / "benchmarks" / "beam.mat")
     assert result.stable and result.errors.peak_fraction < 0.05
@@ -75,6 +76,7 @@ def test_the_import_panel_offers_each_model(user, tmp_path):
     assert (user.document.system.states, user.document.study.origin.variable) == (3, "two.A")
 
 
+@pytest.mark.long
 def test_an_assumption_is_shown_in_the_windows_words(user, tmp_path):
     savemat(tmp_path / "ports.mat", {"A": -np.diag([1.0, 2, 3]), "B": np.ones((3, 1))})
     user.open(tmp_path / "ports.mat")
@@ -131,6 +133,7 @@ def test_a_typed_model_is_checked_and_must_be_saved_to_be_copied(user, tmp_path)
     assert "typed.lsmm" in QApplication.clipboard().text()
 
 
+@pytest.mark.long
 def test_an_export_waits_for_the_final_result(small, tmp_path):
     small.space.poles.order.setValue(5)
     small.menu("Export reduced model", tmp_path / "rom")
@@ -178,6 +181,7 @@ def test_a_model_that_is_not_passive_like_its_data_is_not_exported_unasked(user,
     assert user.settle().passive and (tmp_path / "rom.cir").exists()
 
 
+@pytest.mark.long
 def test_an_export_waits_for_the_order_that_is_being_chosen_even_after_a_cancel(
     user, network, tmp_path, monkeypatch
 ):
@@ -199,6 +203,7 @@ def test_an_export_waits_for_the_order_that_is_being_chosen_even_after_a_cancel(
     assert not user.document.modified
 
 
+@pytest.mark.long
 def test_the_suggested_name_is_one_that_matlab_can_run(user, write_model, monkeypatch):
     suggested = []
     monkeypatch.setattr(exporting, "file_to_write", lambda _, title, stem, formats: suggested.append(stem))
@@ -207,6 +212,7 @@ def test_the_suggested_name_is_one_that_matlab_can_run(user, write_model, monkey
     assert re.fullmatch(r"[a-z]\w*2nd_stage_reduced", Path(suggested[0]).name)
 
 
+@pytest.mark.long
 def test_macos_opens_files_by_events_but_not_its_own_command_line(user, write_model, monkeypatch):
     launcher = write_model("launcher.mat")
     monkeypatch.setattr(sys, "argv", [os.path.relpath(launcher), "example:fss"])
@@ -217,6 +223,7 @@ def test_macos_opens_files_by_events_but_not_its_own_command_line(user, write_mo
         assert user.document.is_open == opens and not user.complaints
 
 
+@pytest.mark.long
 def test_a_failed_export_says_why(paper, tmp_path):
     paper.menu("Export reduced model", tmp_path / "rom.xls")
     paper.settle()

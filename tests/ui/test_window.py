@@ -28,6 +28,7 @@ from scipy.io import loadmat
 
 from lsmm_gui.study.recovery import abandoned
 from lsmm_gui.ui import theme
+from lsmm_gui.ui.dialogs.export import ExportDialog
 from lsmm_gui.ui.dialogs.faults import FaultDialog
 from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.state.preferences import Preferences
@@ -47,6 +48,7 @@ def test_the_first_window_needs_no_scipy(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True) == "False\n"
 
 
+@pytest.mark.long
 def test_the_self_test_exports_or_says_why_not(tmp_path):
     def run(source):
         command = [sys.executable, "-m", "lsmm_gui.ui", source, "--self-test", tmp_path / "out.mat"]
@@ -59,6 +61,7 @@ def test_the_self_test_exports_or_says_why_not(tmp_path):
 
 
 @pytest.mark.parametrize("view", ["Bode", "Poles", "Time", "Nyquist"])
+@pytest.mark.long
 def test_closing_leaves_no_layout_pending_which_would_crash_the_exit(paper, view):
     paper.menu(view)
     paper.menu("Frequency in Hz")
@@ -122,6 +125,7 @@ def test_shortcuts_and_help(paper, tmp_path):
         assert paper.settings == before
     paper.answers.append(tmp_path / "rom.mat")
     QTest.keyClick(paper.space.points.entry, Key.Key_E, CTRL)
+    press(paper.dialog(ExportDialog), "Export…")
     wait_until((tmp_path / "rom.mat").exists)
     paper.window.activateWindow()
     QTest.qWaitForWindowActive(paper.window)
@@ -150,6 +154,7 @@ def test_choices_and_layout_are_remembered_and_the_layout_reset(start):
     assert second.space.goal.isVisible()
 
 
+@pytest.mark.long
 def test_the_theme_follows_the_system(paper, monkeypatch):
     hints = QGuiApplication.styleHints()
     monkeypatch.setattr(type(hints), "colorScheme", lambda _: Qt.ColorScheme.Dark)
@@ -224,6 +229,7 @@ launch.run("example:fss")
 """
 
 
+@pytest.mark.long
 def test_work_survives_a_kill(start, tmp_path):
     unsaved = tmp_path / "home" / "unsaved"
     environment = os.environ | {"LSMM_HOME": str(tmp_path / "home")}

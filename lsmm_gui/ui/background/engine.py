@@ -11,6 +11,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.affordable import automatic_remedy
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.opening import Opening
@@ -25,7 +26,6 @@ from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.details import Detail, Details
 from lsmm_gui.ui.background.family import Family
 from lsmm_gui.ui.background.finished import Finished
-from lsmm_gui.ui.background.growth import automatic_remedy
 from lsmm_gui.ui.background.remote import open_session
 from lsmm_gui.ui.background.worker import CANCELLABLE, DETAILS, SURVEYS, Job, Lane, Worker
 from lsmm_gui.ui.state.channels import Channels

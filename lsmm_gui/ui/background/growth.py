@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.advice import Remedy, remedies_of
-from lsmm_gui.reduction.affordable import affording_order
+from lsmm_gui.reduction.affordable import affording_order, automatic_remedy
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 
@@ -20,7 +19,8 @@ _NOTICEABLY_WORSE = 1.1  # The error after a gesture, over that before it.
 
 
 def final_result(session: Session, settings: Settings, before: Settings | None, progress: Progress) -> Result:
-    """The result of `settings`, or one of a higher order if they make the error worse than it was `before`.
+    """The result of `settings`, or one of a higher order if they cannot be followed, or make the error worse
+    than it was `before`.
 
     `before` are the settings from before the user's gesture, or None if the order has to stay.
     """
@@ -33,17 +33,13 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
 
     with suppress(LsmmError):  # The result then stays, with its warning.
         former = _error(session.member(before, before.order, progress) or session.reduce(before, progress))
-        if _error(result) <= _NOTICEABLY_WORSE * former:
-            return reduce(settings)  # Without the warning, since the order has paid for earlier points.
+        plain = reduce(settings)
+        if _error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain):
+            return plain  # Without the warning, since the order has paid for earlier points.
         progress.report("Finding the order that this needs")
         order = affording_order(settings, former, min(result.model.shape), reduce)
         return reduce(replace(settings, order=order) if order else remedy.applied(settings))
     return result
-
-
-def automatic_remedy(result: Result) -> Remedy | None:
-    remedies = (remedy for warning in result.warnings for remedy in remedies_of(warning))
-    return next((remedy for remedy in remedies if remedy.automatic), None)
 
 
 def _error(result: Result) -> float:

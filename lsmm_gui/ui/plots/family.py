@@ -165,8 +165,10 @@ class FamilyPlot(Plot):
 
 
 def _is_stable(member: Result) -> bool:
-    """In a loop, that is what counts."""
-    return member.loop.stable is not False if member.loop else member.stable
+    """Whether it gets no cross. In a loop the loop's stability counts. An unstable system excuses it."""
+    if member.loop:
+        return member.loop.stable is not False
+    return member.stable or member.system_stable is False
 
 
 def _percent(fractions: Array) -> Array:

@@ -35,10 +35,12 @@ class Framing:
         self._framed: object = None
         """What was plotted when the axes were last fitted."""
         self._just_opened = True
+        self._has_shown_final = False
+        """Until then the error is that of a draft, whose range is not worth keeping."""
         plot.document.opened.connect(self._start_afresh)
 
     def _start_afresh(self) -> None:
-        self._just_opened = True
+        self._just_opened, self._has_shown_final = True, False
         self._canvas.reset_view()
 
     @property
@@ -79,7 +81,8 @@ class Framing:
         """Fit the vertical axes to what is in view."""
         plot, canvas, modes = self._plot, self._canvas, self._engine.modes
         size, phase, error = plot.reduced_curves
-        if not self.held or _is_lost(error):
+        if not (self.held and self._has_shown_final) or _is_lost(error):
+            self._has_shown_final |= self._engine.final is not None
             errors = [error, *(curves[ERROR] for curves in plot.pin_curves)]
             canvas.frame(ERROR, y=span(map(_body, errors), 1.5, margin=0.1) or (-4, 0.5))
         if self.held:

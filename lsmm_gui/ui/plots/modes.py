@@ -48,7 +48,7 @@ class ModeMarks(Overlay):
             entries = [("▼", colors["full"], f"modes of {self.document.system.name}")]
             return entries + [("", "", f"and {count(rigid, 'rigid-body mode')}, not drawn")] * (rigid > 0)
         marked = [("▼", colors["faint"], "modes")] * bool(modes.poles.imag.any() and not self.plot.printing)
-        return marked + [("▼", colors["point"], "kept")] * bool(self._kept().any())
+        return marked + [("▼", colors["point"], "kept")] * bool(self._kept()[modes.frequencies > 0].any())
 
     def _kept(self) -> Array:
         modes = self.engine.modes

@@ -58,6 +58,7 @@ def test_an_export_has_a_cancel_of_its_own(paper, gate, tmp_path):
     assert paper.settle().order == 21 and not (tmp_path / "rom.txt").exists()
 
 
+@pytest.mark.long
 def test_a_finished_result_is_exported_without_another_fit(paper, gate, tmp_path):
     done = []
     paper.engine.export("rom", lambda _, result, __: result, done.append, pytest.fail)

@@ -54,6 +54,7 @@ def test_a_point_that_costs_nothing_leaves_the_order_alone(tight):
     assert tight.settle().order == 4 and tight.space.result.scope.isHidden()
 
 
+@pytest.mark.long
 def test_with_a_tolerance_it_still_holds_after_the_gesture(tight):
     type_into(tight.space.poles.tolerance, "5")
     assert tight.settle().order == 4

@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.io import savemat
 
-from tests.ui.user import choose, press, type_into
+from lsmm_gui.files.load import load_model
+from tests.ui.user import press, type_into
 
 
 def error_near(result, omega):
@@ -27,12 +30,14 @@ def test_a_weight_is_typed_read_from_a_file_and_cleared(small, tmp_path):
     assert small.settle().errors.minimised == pytest.approx(typed.errors.minimised, rel=1e-3)
 
 
+@pytest.mark.long
 def test_a_huge_error_where_the_weight_is_small_is_pointed_out(small):
-    small.space.poles.order.setValue(3)
+    small.document.edit("Free", replace(small.settings, order=3, objective="peak", match_dc=False))
     type_into(small.space.goal.weight, "s^2/(s^2 + 20s + 400)")
     assert any("where the weight is small" in warning for warning in small.settle().warnings)
 
 
+@pytest.mark.long
 def test_a_weight_that_cannot_be_read_stays_where_it_was_typed(small):
     goal = small.space.goal
     type_into(goal.weight, "1/(s +")
@@ -49,14 +54,15 @@ def test_the_gain_is_bounded_in_decibels(small):
 
 
 def test_scaled_channels_count_alike(user, write_model):
-    user.open(write_model(outputs=2, C=np.random.default_rng(1).normal(size=(2, 14)) * [[1], [1e-6]]))
-    user.space.poles.order.setValue(6)
-    choose(user.space.goal.objective, "h2")
-    before = user.settle().channel_errors[1, 0]
+    system = load_model(
+        write_model(outputs=2, C=np.random.default_rng(1).normal(size=(2, 14)) * [[1], [1e-6]])
+    )
+    before = user.show(system, order=6).channel_errors[1, 0]
     press(user.space.goal, "Scale channels")
     assert user.settle().channel_errors[1, 0] < before
 
 
+@pytest.mark.long
 def test_the_gain_outside_is_limited_only_with_a_band(small):
     goal = small.space.goal
     type_into(goal.edges[1], "5")

@@ -36,11 +36,13 @@ def test_all_channels_are_reduced_until_some_are_picked(wide, tmp_path):
     assert wide.settle().model.shape == (3, 2) and scope.isHidden()
 
 
+@pytest.mark.long
 def test_picking_nothing_changes_nothing(wide):
     pick(wide.space.model.inputs, set())
     assert not wide.document.past
 
 
+@pytest.mark.long
 def test_one_input_is_picked_with_the_keyboard(wide):
     picker = wide.space.model.inputs
     QTest.keyClick(picker, Key.Key_Space)
@@ -49,6 +51,7 @@ def test_one_input_is_picked_with_the_keyboard(wide):
     assert wide.settle().settings.inputs == (1,)
 
 
+@pytest.mark.long
 def test_channels_go_by_the_names_in_the_file(wide):
     labels = Labels(("thrust", "<b>R&D"), ("pitch", "yaw", "roll"), ("N", "N"), ("rad",) * 3)
     wide.document.open(

@@ -32,6 +32,7 @@ def test_pins_are_overlaid_compared_saved_and_gone_back_to(paper, tmp_path):
     assert not paper.questions
 
 
+@pytest.mark.long
 def test_the_current_result_cannot_be_removed_and_is_pinned_by_naming_it(paper):
     pins = paper.space.pins
     paper.menu("Pin result")

@@ -74,6 +74,7 @@ def test_points_are_added_and_removed_on_the_plot(paper):
     assert paper.settings.points == before.points[1:]
 
 
+@pytest.mark.long
 def test_the_last_models_points_do_not_answer_while_the_next_is_opening(paper):
     bode = paper.space.bode
     position = handle_position(bode.canvas, bode.points.handles, 5)
@@ -90,7 +91,7 @@ def test_automatic_points_are_listed_only_once_they_are_made_editable(small):
     assert panel.automatic.text() == f"{len(first.points)} automatic"
     press(panel, "Make editable")
     result = small.settle()
-    assert (result.settings.automatic, result.settings.objective) == (False, "peak")
+    assert (result.settings.automatic, result.settings.objective) == (False, "all-round")
     assert panel.table.cells.rows == len(first.points)
     assert result.errors.peak < 2 * first.errors.peak
 
@@ -148,7 +149,9 @@ def test_points_are_spread_over_a_band(small):
     type_into(dialog.high, "1k")
     assert "above 0" in dialog.notice.text()
     type_into(dialog.low, "0.1")
-    assert [point.s.imag for point in small.settle().points] == pytest.approx(np.geomspace(0.1, 1000, 9))
+    assert [point.s.imag for point in small.settle().settings.points] == pytest.approx(
+        np.geomspace(0.1, 1000, 9)
+    )
 
 
 def test_text_that_is_no_number_stays_where_it_was_typed(paper):
@@ -176,6 +179,7 @@ def test_a_duplicate_point_is_marked_and_the_last_curve_dimmed(paper):
     assert space.banner.isHidden()
 
 
+@pytest.mark.long
 def test_a_result_that_arrives_does_not_disturb_typing(paper):
     table = paper.space.points.table
     paper.space.poles.order.setValue(8)

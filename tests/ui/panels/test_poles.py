@@ -48,6 +48,7 @@ def test_a_tolerance_finds_the_order_until_one_is_chosen(small):
     assert panel.tolerance.text() == ""
 
 
+@pytest.mark.long
 def test_an_order_above_the_conditions_is_marked(paper):
     panel = paper.space.poles
     type_into(panel.order.lineEdit(), "30")
@@ -60,7 +61,6 @@ def test_the_goal_reaches_the_result(small):
     goal, system = small.space.goal, small.document.system
     small.space.poles.order.setValue(3)
     choose(goal.objective, "peak")
-    press(goal, "Match DC")
     press(goal, "Fit feedthrough")
     model = small.settle().model
     assert small.settings.objective == "peak"
@@ -68,6 +68,8 @@ def test_the_goal_reaches_the_result(small):
     assert model.D - model.C @ np.linalg.solve(model.A, model.B) == pytest.approx(
         -system.C @ np.linalg.solve(system.A, system.B)
     )
+    press(goal, "Match DC")
+    assert small.settle().errors.static_error > 0.01
 
 
 def test_poles_are_edited_added_and_removed(paper):
@@ -82,6 +84,7 @@ def test_poles_are_edited_added_and_removed(paper):
     assert paper.settle().order == 11
 
 
+@pytest.mark.long
 def test_a_pole_on_a_point_is_explained(paper):
     edit_cell(paper.space.poles.reduced.table, 0, 0, "16j")
     assert paper.settle() is None

@@ -50,7 +50,10 @@ def test_the_papers_indices_are_folded_away_beside_automatic_points(small):
     assert "Index J" in figures(small)
 
 
-@pytest.mark.parametrize("objective, word", [("peak", "peak"), ("h2", "H2"), ("relative", "relative")])
+@pytest.mark.parametrize(
+    "objective, word",
+    [("h2", "H2"), *(pytest.param(name, name, marks=pytest.mark.long) for name in ("peak", "relative"))],
+)
 def test_the_headline_is_what_is_minimised(small, objective, word):
     choose(small.space.goal.objective, objective)
     result, panel = small.settle(), small.space.result

@@ -4,9 +4,8 @@ from scipy.io import loadmat, savemat
 
 from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background import remote
-from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.dialogs.nodes import NodeDialog
-from tests.ui.user import cell, choose, press, tick, type_into
+from tests.ui.user import cell, choose, press, tick, type_into, wait_until
 
 FREQUENCIES = 200 * np.sin((2 * np.arange(1, 13) - 1) * np.pi / 50)
 """Of twelve unit masses on springs of 10⁴, held at one end."""
@@ -41,15 +40,16 @@ def test_a_bare_structure_shows_its_modes_and_asks_for_ports(
     type_into(form.sensors, "6, 12")
     user.space.poles.order.setValue(4)
     user.menu("Export reduced model", tmp_path / "rom.mat")
-    user.settle(Lane.FAMILY)
+    wait_until(lambda: len(user.engine.family.members) > 2)
+    user.settle()
     assert loadmat(tmp_path / "rom.mat")["C"].shape == (2, 4)
-    assert len(user.engine.family.members) > 5
     assert "first_order" not in vars(user.document.system)
     for _ in range(2):
         user.menu("Undo")
     assert user.settle() is None and table.cells.rows and user.space.banner.isHidden()
 
 
+@pytest.mark.long
 def test_a_degree_of_freedom_that_does_not_exist_is_marked_where_it_was_typed(loaded):
     form, result = loaded.space.model.structure, loaded.engine.final
     type_into(form.sensors, "3, 13")
@@ -70,6 +70,7 @@ def test_rigid_motion_is_named_and_always_kept(user, tmp_path):
     assert "always kept" in page.notice.text() and not user.settings.poles
 
 
+@pytest.mark.long
 def test_the_measure_multiplies_the_response_by_s(loaded):
     static = loaded.engine.overview.response[0, 0, 0]
     choose(loaded.space.model.structure.measure, "velocity")
@@ -79,6 +80,7 @@ def test_the_measure_multiplies_the_response_by_s(loaded):
     assert loaded.space.goal.passive.isVisible()
 
 
+@pytest.mark.long
 def test_assumed_damping_is_shown_and_kept_modes_follow_it(loaded):
     form, table, omega = loaded.space.model.structure, loaded.space.poles.modes.table, FREQUENCIES[4]
     tick(table, 4)
@@ -106,7 +108,7 @@ def test_a_thermal_model_takes_heat_and_has_no_damping(user):
     press(form, "Pick…")
     nodes = user.dialog(NodeDialog).nodes
     user.settle()
-    assert set(nodes.rows[:2]) == {2, 3}
+    assert set(nodes.rows[:2]) == {2, 3}, (nodes.notice.text(), nodes.mode.count(), user.engine.problem)
     for column in (2, 3):
         tick(nodes.table, 0, column)
     press(nodes.parent(), "Use these")

@@ -52,6 +52,7 @@ def test_the_chooser_plots_a_named_channel_or_the_largest_singular_value(named, 
     assert not named.document.past
 
 
+@pytest.mark.long
 def test_a_plot_that_comes_back_lines_up_with_the_others(named):
     named.window.choose_theme("dark")
     plot_channel(named.space, "force → tip")
@@ -102,7 +103,7 @@ def test_a_subset_is_chosen_on_the_grid_and_keeps_its_names(named, direct):
     assert named.settle().model.shape == (3, 2)
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
+@pytest.mark.parametrize("theme", ["light", pytest.param("dark", marks=pytest.mark.long)])
 def test_many_channels_make_a_heat_map_whose_lightness_follows_the_error(show, theme):
     user = show(model(7, 9), Settings(order=5))
     user.window.choose_theme(theme)

@@ -35,6 +35,7 @@ def test_the_family_and_its_named_yardstick_show_what_is_minimised(family):
     assert not len(family.yardstick.points[0]) and "balanced" not in legend(family)
 
 
+@pytest.mark.long
 def test_an_unconfirmed_member_is_told_apart(family):
     assert "unconfirmed" not in legend(family)
     family.engine.family.members[3] = replace(family.engine.family.members[3], confirmed=False)
@@ -49,9 +50,10 @@ def test_a_click_between_members_chooses_the_nearest(family):
     assert family.settings.order == 4
 
 
+@pytest.mark.long
 def test_a_long_name_wraps_within_the_legend(family):
     family.engine.family.yardstick = replace(
-        family.engine.yardstick, name="modal truncation with static correction"
+        family.engine.family.yardstick, name="modal truncation with static correction"
     )
     family.redraw()
     breathe(20)

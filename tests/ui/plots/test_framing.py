@@ -30,6 +30,7 @@ def test_the_axes_hold_still_under_the_mouse_and_follow_when_it_leaves(paper):
     assert x[1] > 6 and y != before[0][0][1] and area.top() > before[0][1].top()
 
 
+@pytest.mark.long
 def test_under_the_mouse_the_axes_still_follow_the_wheel(paper):
     bode = paper.space.bode
     (_, before), inside = bode.canvas.box.viewRange(), QPointF(at_frequency(bode, 0.1))

@@ -68,6 +68,7 @@ def test_the_smith_chart_reads_the_impedance_of_each_port(ports):
     )
 
 
+@pytest.mark.long
 def test_a_port_leaves_a_network_on_both_sides(ports):
     grid = open_tab(ports, "Channels")
     breathe(20)
@@ -90,6 +91,7 @@ def test_a_violation_beyond_the_band_is_marked_where_the_gain_exceeds_one(show, 
     assert "violates" in legend(plot) and "violates the bound in 1 band" in plot.readout.text()
 
 
+@pytest.mark.long
 def test_an_impedance_is_plotted_against_zero(show):
     user = show(
         StateSpace(np.diag([-1.0, -10, -100]), np.ones(3), np.ones(3)), Settings(order=2, passive=True)

@@ -52,6 +52,7 @@ def test_the_curves_are_the_responses(small, direct, hertz):
     assert 10 ** bode.reduced_curves[2].points[1] == pytest.approx(abs(full - reduced), abs=1e-9)
 
 
+@pytest.mark.long
 def test_warnings_follow_the_unit(paper):
     assert "59.57 rad/s" in paper.space.result.warnings.text()
     paper.menu("Frequency in Hz")
@@ -76,6 +77,7 @@ def test_a_sharp_peak_is_drawn_and_read_out(user):
     assert bode.readout.text().startswith("10 rad/s      full 10, -90.0°")
 
 
+@pytest.mark.long
 def test_the_read_out_under_a_resting_mouse_follows_the_model(small, monkeypatch):
     bode = small.space.bode
     monkeypatch.setattr(bode.canvas, "underMouse", lambda: True)
@@ -86,6 +88,7 @@ def test_the_read_out_under_a_resting_mouse_follows_the_model(small, monkeypatch
     assert "error" in bode.readout.text() != before
 
 
+@pytest.mark.long
 def test_an_undamped_resonance_plots_and_its_phase_falls(user):
     type_model(user, "1/(s^2 + 100)")
     bode = user.space.bode
@@ -93,6 +96,7 @@ def test_an_undamped_resonance_plots_and_its_phase_falls(user):
     assert bode.full.phase[[0, -1]] == pytest.approx([0, -180], abs=1e-3)
 
 
+@pytest.mark.long
 def test_three_integrators_read_minus_270_degrees(user):
     type_model(user, "1/s^3")
     assert user.space.bode.full.phase == pytest.approx(-270)
@@ -121,7 +125,14 @@ def test_tick_labels_are_few_and_distinct(scale, low, width, room):
     assert len(set(labels)) == len(labels) <= room + 2
 
 
-@pytest.mark.parametrize(("notches", "unit"), [(0, "rad/s"), (0, "Hz"), (9, "rad/s")])
+@pytest.mark.parametrize(
+    ("notches", "unit"),
+    [
+        pytest.param(0, "rad/s", marks=pytest.mark.long),
+        (0, "Hz"),
+        pytest.param(9, "rad/s", marks=pytest.mark.long),
+    ],
+)
 def test_the_axes_put_their_labels_and_lines_where_the_curves_have_those_values(small, notches, unit):
     canvas = small.space.bode.canvas
     small.menu(f"Frequency in {unit}")
@@ -156,6 +167,7 @@ def test_zooming_refines_the_curve_and_moves_all_three_plots(small):
     assert canvas.box.viewRange()[0] == whole
 
 
+@pytest.mark.long
 def test_hidden_tabs_wait_until_they_are_shown(small, direct):
     nyquist = small.space.nyquist
     assert len(nyquist.full.points[0]) == 0

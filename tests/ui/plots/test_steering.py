@@ -35,6 +35,7 @@ def on_weight(bode, omega):
     return handle_position(bode.canvas, line, np.argmin(abs(line.x - bode.axis.position(np.array(omega)))))
 
 
+@pytest.mark.long
 def test_a_double_click_beside_a_sharp_resonance_puts_a_point_on_it_that_counts(ringing, direct):
     bode, before = ringing.space.bode, error_at(ringing, 17, direct)
     double_click(bode.canvas, at_frequency(bode, 17) + QPoint(2, 0))
@@ -57,6 +58,7 @@ def test_a_point_is_dragged_by_its_line_on_the_error_plot_and_pulls_the_curve_me
     assert [name for name, _ in ringing.document.past] == ["Add point", "Move point"]
 
 
+@pytest.mark.long
 def test_automatic_points_are_drawn_but_never_take_the_mouse(ringing):
     bode, before = ringing.space.bode, ringing.settings
     x, (curve_x, curve_y) = bode.points.automatic.x, bode.full_curves[0].points
@@ -66,7 +68,7 @@ def test_automatic_points_are_drawn_but_never_take_the_mouse(ringing):
     assert ringing.settings == before
 
 
-@pytest.mark.parametrize("linear", [False, True])
+@pytest.mark.parametrize("linear", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_a_drag_raises_a_bump_in_the_weight_in_one_step_and_the_error_falls_there(ringing, direct, linear):
     bode, before = ringing.space.bode, error_at(ringing, 60, direct)
     assert "weight" in legend(bode)
@@ -84,6 +86,7 @@ def test_a_drag_raises_a_bump_in_the_weight_in_one_step_and_the_error_falls_ther
     assert ringing.settings.weight_curve == () and not ringing.document.past
 
 
+@pytest.mark.long
 def test_corners_stay_in_order_and_can_be_removed(ringing):
     bode, canvas, corners = ringing.space.bode, ringing.space.bode.canvas, ringing.space.bode.weight.corners
     ringing.document.edit(
@@ -106,6 +109,7 @@ def test_corners_stay_in_order_and_can_be_removed(ringing):
     assert ringing.settings.weight_curve == ()
 
 
+@pytest.mark.long
 def test_the_weight_that_is_drawn_is_the_filter_times_the_curve(ringing):
     shape, weight = ((2, 1), (8, 10)), ringing.space.bode.weight
     ringing.document.edit(
@@ -147,6 +151,7 @@ def test_a_bare_structure_shows_its_natural_frequencies(user, masses):
     assert not user.document.past
 
 
+@pytest.mark.long
 def test_a_zoom_keeps_its_frequencies_through_a_change_of_axis(ringing):
     bode = ringing.space.bode
     scroll(bode.canvas, at_frequency(bode, 17), 8)
