@@ -25,7 +25,7 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
     `before` are the settings from before the user's gesture, or None if the order has to stay.
     """
     result = session.reduce(settings, progress)
-    if before is None or (remedy := automatic_remedy(result)) is None:
+    if before is None or not automatic_remedy(result):
         return result
 
     def reduce(wanted: Settings) -> Result:
@@ -37,8 +37,8 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
         if _error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain):
             return plain  # Without the warning, since the order has paid for earlier points.
         progress.report("Finding the order that this needs")
-        order = affording_order(settings, former, min(result.model.shape), reduce)
-        return reduce(replace(settings, order=order) if order else remedy.applied(settings))
+        if order := affording_order(settings, former, min(result.model.shape), reduce):
+            return reduce(replace(settings, order=order))
     return result
 
 

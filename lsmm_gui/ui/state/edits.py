@@ -18,6 +18,7 @@ from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.plane import to_s
 
+_FEW_POINTS = 4  # More at once are a grid to be fitted in the mean, and do not raise the order.
 _SAME_POLE = 1e-9  # Relative. The tables give poles to 12 digits, so one that is typed back still matches.
 
 
@@ -171,7 +172,8 @@ def new_wish(before: Settings, after: Settings) -> str:
         return ""
     if set(after.poles) - set(before.poles) and after.subject() == before.subject():
         return "the mode that you keep"
-    return "your point" * any(point.enabled for point in set(after.points) - set(before.points))
+    added = sum(point.enabled for point in set(after.points) - set(before.points))
+    return "your point" + "s" * (added > 1) if 0 < added <= _FEW_POINTS else ""
 
 
 def with_order(settings: Settings, order: int) -> Settings:

@@ -49,8 +49,9 @@ def test_a_gesture_brings_the_states_that_it_needs_in_its_own_step(tight, gestur
     assert tight.space.result.scope.isHidden()
 
 
-def test_a_point_that_costs_nothing_leaves_the_order_alone(tight):
-    type_into(tight.space.points.entry, "10")
+@pytest.mark.parametrize("points", ["10", pytest.param("1, 3, 30, 100, 1000", marks=pytest.mark.long)])
+def test_a_point_that_costs_nothing_or_a_whole_grid_leaves_the_order_alone(tight, points):
+    type_into(tight.space.points.entry, points)
     assert tight.settle().order == 4 and tight.space.result.scope.isHidden()
 
 
