@@ -8,7 +8,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.records.figures import RecordFit
 from lsmm_gui.records.identification import MAX_ORDER
 from lsmm_gui.records.output_error import Fitted
-from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
+from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK, RELATIVE
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.record import Record
@@ -119,7 +119,7 @@ def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[s
     ):
         text = (
             f"Fitted without {figures.unseen_part}, this order is off by "
-            f"{100 * figures.unseen.max():.3g} % there. "
+            f"{percent(figures.unseen.max())} there. "
             "Expect that error, and not the fit's own, under other inputs. "
         )
         yield (

@@ -4,26 +4,29 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.records import foster
-from lsmm_gui.records.experiment import Experiment, Start
-from lsmm_gui.records.output_error import Fitted, Modes, Solution, descend, solve
-from lsmm_gui.records.search import Search, levelled, longest_harmless_delay, refined
+from lsmm_gui.records.experiment import SHORT, Experiment, Start
+from lsmm_gui.records.output_error import Fitted, Modes, Solution, most_likely, solve
+from lsmm_gui.records.search import Search, levelled, longest_harmless_delay, refined, with_best_delay
+from lsmm_gui.records.weights import weighted
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.record import Record
 
 MAX_ORDER = 60
-_PROBE_ORDER = 4  # Of the model whose resonances the search for a dead time keeps.
+_START_ORDER = 3  # Of the models that tell the initial state.
+_PROBE_ORDER = 4  # Of the model whose resonances the search for a dead time keeps; or twice that.
 _QUIET = 10  # An input that is held for the first so many samples may have been so for long.
-_EVIDENT = 4.0  # A dead time that was not asked for must cut the mean square error by this factor,
-_WHITE = 4.0  # and leave no more than this multiple of the noise's.
-_SMALL = 0.1  # Of an output's peak: a relative error never divides by less, where the output passes 0.
+_NOTICEABLE = 1.1  # A dead time that was not asked for must cut the mean square error by this factor,
+_WHITE = 1.2  # and leave no more than this multiple of the noise's.
+_EVIDENT = 4.0  # Or it may have this for both.
 
 
 class Identifier:
@@ -32,7 +35,7 @@ class Identifier:
     def __init__(self, record: Record, kept: Array | None = None) -> None:
         self.record, self._kept = record, kept
         self._searches: dict[tuple[object, ...], Search] = {}
-        self._dead_times: dict[Search, float] = {}
+        self._dead_times: dict[tuple[Search, int], float] = {}
 
     @cached_property
     def scales(self) -> Array:
@@ -50,6 +53,38 @@ class Identifier:
 
     def fit(self, settings: Settings, sample_time: float, progress: Progress, draft: bool = False) -> Fitted:
         """In z, if there is a `sample_time`. A draft has the least squares, roughly."""
+        by_peak, order = settings.goal.by_peak and not draft, settings.order
+        searches = self._searches_by_start(settings, sample_time)
+        if settings.rc:
+            network = most_likely(_fit_network(x.experiment, order, False, progress) for x in searches)
+            return (
+                _fit_network(weighted(network, settings.goal), order, True, progress) if by_peak else network
+            )
+        locked = None
+        if settings.poles:
+            best, locked = _with_own_poles(searches, settings, progress)
+        else:
+            search = self._likeliest(searches, settings, progress)
+            best = search.rough(order, progress) if draft else search.best(order, progress)
+            best = self._simplified(best, settings, progress, draft)
+            best = self._with_dead_time(best, search, settings, progress, draft)
+        return (
+            levelled(Solution(weighted(best, settings.goal), best.modes), progress, locked)
+            if by_peak
+            else best
+        )
+
+    def delay_gain(self, fitted: Fitted, settings: Settings, progress: Progress) -> float:
+        """By what factor a dead time, which the user has said nothing of, would cut the r.m.s. error."""
+        if settings.delay is not None or settings.rc or settings.poles or fitted.experiment.delay:
+            return 1.0
+        search = self._likeliest(
+            self._searches_by_start(settings, fitted.experiment.sample_time), settings, progress
+        )
+        late = self._delayed(search, settings, progress, draft=True)
+        return (search.rough(settings.order, progress).cost / late.cost) ** 0.5 if late else 1.0
+
+    def _searches_by_start(self, settings: Settings, sample_time: float) -> list[Search]:
         delay = 0.0 if isinstance(settings.delay, str) else settings.delay or 0.0
         delay = round(delay / sample_time) * sample_time if sample_time else delay
         searches = [self._search(settings, sample_time, start, delay) for start in self._starts]
@@ -57,52 +92,37 @@ class Identifier:
             raise LsmmError(
                 f"The delay of {delay:g} s is longer than the record. Give a shorter one.", "delay"
             )
-        by_peak = settings.goal.by_peak and not draft
-        if settings.rc:
-            network = min(
-                (_network(x.experiment, settings.order, False, progress) for x in searches), key=_score
-            )
-            return (
-                _network(_weighted(network, settings), settings.order, True, progress) if by_peak else network
-            )
-        if settings.poles:
-            return self._with_own_poles(searches, settings, by_peak, progress)
-        found = {x: (x.rough if draft else x.best)(settings.order, progress) for x in searches}
-        search = min(found, key=lambda x: found[x].score)
-        best = found[search]
-        if draft:
-            return best
-        if best.experiment.has_feedthrough and settings.feedthrough != "fit":
-            strict = solve(replace(best.experiment, has_feedthrough=False), best.modes)
-            best = min(
-                best, refined(strict, progress) if strict.cost < _EVIDENT * best.cost else best, key=_score
-            )
-        best = self._with_dead_time(best, search, settings, progress)
-        return levelled(Solution(_weighted(best, settings), best.modes), progress) if by_peak else best
+        return searches
 
-    def rough_fit(self, settings: Settings, progress: Progress) -> Fitted:
-        """A draft in continuous time, but with any dead time that a full fit would find."""
-        best = self.fit(settings, 0.0, progress, draft=True)
-        if settings.rc or settings.delay not in (None, "auto"):
-            return best
-        assert isinstance(best, Solution)
-        search = self._search(settings, 0.0, best.experiment.start, 0.0)
-        return self._with_dead_time(best, search, settings, progress)
+    def _likeliest(self, searches: list[Search], settings: Settings, progress: Progress) -> Search:
+        """The one whose initial state suits a small model best. It serves every order."""
+        if len(searches) == 1:
+            return searches[0]
+        order = min(_START_ORDER, self.highest_order(settings))
+        found = {search.rough(order, progress): search for search in searches}
+        return found[most_likely(found)]
+
+    def _simplified(self, best: Solution, settings: Settings, progress: Progress, draft: bool) -> Solution:
+        """With another initial state, and without the feedthrough, if the record makes that likelier."""
+        changes: list[dict[str, Any]] = [{"start": x} for x in self._starts if x != best.experiment.start]
+        if best.experiment.has_feedthrough and settings.feedthrough != "fit":
+            changes.append({"has_feedthrough": False})
+        is_short = len(best.experiment.outputs) <= SHORT
+        for change in changes:
+            other = solve(replace(best.experiment, **change), replace(best.modes, directions=None))
+            if is_short or (not draft and most_likely([other, best]) is other):
+                other = refined(other, progress)
+            best = most_likely([other, best])
+        return best
 
     def _with_dead_time(
-        self, best: Solution, search: Search, settings: Settings, progress: Progress
+        self, best: Solution, search: Search, settings: Settings, progress: Progress, draft: bool
     ) -> Solution:
-        if settings.delay not in (None, "auto") or not (late := self._delayed(search, settings, progress)):
+        if settings.delay not in (None, "auto") or not (
+            late := self._delayed(search, settings, progress, draft)
+        ):
             return best
-        return late if (late.score < best.score if settings.delay else _is_evident(late, best)) else best
-
-    def delay_gain(self, fitted: Fitted, settings: Settings, progress: Progress) -> float:
-        """By what factor a dead time, which the user has said nothing of, would cut the r.m.s. error."""
-        if settings.delay is not None or settings.rc or settings.poles or fitted.experiment.delay:
-            return 1.0
-        search = self._search(settings, fitted.experiment.sample_time, fitted.experiment.start, 0.0)
-        late = self._delayed(search, settings, progress)
-        return (search.best(settings.order, progress).cost / late.cost) ** 0.5 if late else 1.0
+        return most_likely([best, late]) if settings.delay else late if _is_evident(late, best) else best
 
     @cached_property
     def _starts(self) -> tuple[Start, ...]:
@@ -141,97 +161,62 @@ class Identifier:
         jumps = first.time[0] == 0 and any(run.outputs[0].any() for run in record.runs)
         return not record.has_offsets and (settings.feedthrough == "fit" or bool(jumps))
 
-    def _delayed(self, undelayed: Search, settings: Settings, progress: Progress) -> Solution | None:
+    def _delayed(
+        self, undelayed: Search, settings: Settings, progress: Progress, draft: bool
+    ) -> Solution | None:
         """The best model with a dead time, if the record has room for one."""
         experiment, step = undelayed.experiment, undelayed.experiment.sample_time
-        if undelayed not in self._dead_times:
+        probe = min(_PROBE_ORDER * (1 + (settings.order > _PROBE_ORDER + 1)), self.highest_order(settings))
+        if (undelayed, probe) not in self._dead_times:
             progress.report("Looking for a dead time")
-            probe = undelayed.rough(min(_PROBE_ORDER, self.highest_order(settings)), progress)
-            self._dead_times[undelayed] = longest_harmless_delay(probe, progress)
-        delay = self._dead_times[undelayed]
+            self._dead_times[undelayed, probe] = longest_harmless_delay(
+                undelayed.rough(probe, progress), progress
+            )
+        delay = self._dead_times[undelayed, probe]
         if not settings.delay and delay < 2 * experiment.shortest_step:
             return None
         delay = max(delay, experiment.shortest_step / 2)
         delay = max(round(delay / step), 1) * step if step else delay
-        plain = replace(settings, feedthrough="keep")
-        best = self._search(plain, step, experiment.start, delay).best(settings.order, progress)
-        if not step:
-            return refined(best, progress, fits_delay=True)
-        for change in step, -step:
-            while (delay := best.experiment.delay + change) > step / 2:
-                other = refined(solve(replace(best.experiment, delay=delay), best.modes), progress)
-                if other.cost >= best.cost:
-                    break
-                best = other
-        return best
+        search = self._search(replace(settings, feedthrough="keep"), step, self._starts[-1], delay)
+        is_in_doubt = not settings.delay and settings.order > probe
+        if is_in_doubt and search.rough(probe, progress).cost > undelayed.rough(probe, progress).cost:
+            return None
+        best = search.rough(settings.order, progress)
+        if draft and len(experiment.outputs) > SHORT:
+            return best
+        best = with_best_delay(best, progress)
+        simpler = self._simplified(best, settings, progress, draft)
+        return best if simpler is best else with_best_delay(simpler, progress)
 
-    def _with_own_poles(
-        self, searches: list[Search], settings: Settings, by_peak: bool, progress: Progress
-    ) -> Fitted:
-        experiment, values = searches[0].experiment, np.array(settings.poles)
-        own = Modes(plane.to_s(values, experiment.sample_time), values.imag != 0)
-        if not np.allclose(solve(experiment, own).modes.poles, own.poles, rtol=1e-9, atol=0):
-            raise LsmmError(
-                f"This record shows only poles that decay at {experiment.rates[0]:.3g} to "
-                f"{experiment.rates[1]:.3g} "
-                f"per second and swing below {experiment.highest_frequency:.3g} rad/s. Move yours there.",
-                "poles",
-            )
-        found = []
-        for search in searches:
-            others = search.rough(settings.order - own.states, progress).modes
-            locked = np.arange(len(own.poles) + len(others.poles)) < len(own.poles)
-            found.append(
-                (descend(solve(search.experiment, own + others), progress, 60, 1e-5, locked=locked), locked)
-            )
-        best, locked = min(found, key=lambda pair: pair[0].score)
-        return (
-            levelled(Solution(_weighted(best, settings), best.modes), progress, locked) if by_peak else best
+
+def _with_own_poles(searches: list[Search], settings: Settings, progress: Progress) -> tuple[Solution, Array]:
+    """The fit, and which of its modes are the user's."""
+    experiment, values = searches[0].experiment, np.array(settings.poles)
+    own = Modes(plane.to_s(values, experiment.sample_time), values.imag != 0)
+    if not np.allclose(solve(experiment, own).modes.poles, own.poles, rtol=1e-9, atol=0):
+        (slowest, fastest), top = experiment.rates, experiment.highest_frequency
+        raise LsmmError(
+            f"This record shows only poles that decay at {slowest:.3g} to {fastest:.3g} per second, "
+            f"and swing below {top:.3g} rad/s. Move yours there.",
+            "poles",
         )
-
-
-def _score(fitted: Fitted) -> float:
-    return fitted.score
+    found = {}
+    for search in searches:
+        others = search.rough(settings.order - own.states, progress).modes
+        locked = np.arange(len(own.poles) + len(others.poles)) < len(own.poles)
+        found[refined(solve(search.experiment, own + others), progress, locked=locked)] = locked
+    return (best := most_likely(found)), found[best]
 
 
 def _is_evident(late: Solution, undelayed: Solution) -> bool:
     """A dead time also stands in for missing states, but then the error stays far above the noise."""
     noise = np.mean(np.diff(late.residual) ** 2) / 2
-    return bool(
-        undelayed.cost > _EVIDENT * late.cost and late.cost <= max(_WHITE * noise, 1e-4 * undelayed.cost)
-    )
+    if late.cost <= _WHITE * noise:
+        return undelayed.cost > _NOTICEABLE * late.cost and most_likely([undelayed, late]) is late
+    return undelayed.cost > _EVIDENT * late.cost and late.cost <= max(_EVIDENT * noise, 1e-4 * undelayed.cost)
 
 
-def relative_sizes(fitted: Fitted, experiment: Experiment) -> Array:
-    """What a relative error divides by: each output's distance from its offset, but not where that is
-    noise."""
-    sizes = np.abs(experiment.outputs - fitted.offsets[experiment.run_of_sample])
-    peaks = sizes.max(axis=0)
-    if not experiment.runs[0].is_step:
-        return np.maximum(sizes, _SMALL * peaks)
-    # A clean curve rises steadily while it is small.
-    same_run = (np.diff(experiment.run_of_sample) == 0)[:, None]
-    setbacks = np.max(-np.diff(sizes, axis=0) * ((sizes[1:] < _SMALL * peaks) & same_run), axis=0)
-    return np.maximum(
-        sizes, np.clip(10 * setbacks, (1e-2 if experiment.has_offsets else 1e-6) * peaks, _SMALL * peaks)
-    )
-
-
-def _weighted(fitted: Fitted, settings: Settings) -> Experiment:
-    """Its experiment, with the weights under which the largest error is the objective."""
-    experiment = fitted.experiment
-    sizes = (
-        relative_sizes(fitted, experiment)
-        if settings.goal.is_relative
-        else np.ptp(experiment.outputs, axis=0)
-    )
-    weights = np.broadcast_to(
-        experiment.scales / np.maximum(sizes, np.finfo(float).tiny ** 0.25), experiment.outputs.shape
-    )
-    return replace(experiment, weights=weights)
-
-
-def _network(experiment: Experiment, order: int, by_peak: bool, progress: Progress) -> Fitted:
+def _fit_network(experiment: Experiment, order: int, by_peak: bool, progress: Progress) -> Fitted:
     short = experiment.shortened[0]
     coarse = None if short is experiment else _curve(short)
     terms = foster.fit_foster(_curve(experiment), order, by_peak, progress, coarse)

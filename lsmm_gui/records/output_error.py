@@ -1,24 +1,25 @@
-"""The least output error for given poles, and the descent that moves the poles.
+"""The least output error for given poles.
 
-This is variable projection with Kaufman's Jacobian, as for moments, with filtered inputs in place of
-1/(s − p). With several outputs each mode also has a direction among the inputs, which moves too.
+With several outputs, each mode also has a direction among the inputs, so that it takes only one state.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from lsmm_gui.progress import Progress
 from lsmm_gui.records.experiment import Experiment
 from lsmm_gui.systems.arrays import Array
 
+EXACT = 1e-10
+"""A smaller error, beside the outputs, is rounding."""
 _RIDGE = 1e-9  # On columns of length 1. It settles the residues of poles that coincide.
-_DIFFERENCE = 1e-6  # Of a pole's decay, or of a step, for derivatives.
-_EXACT = 1e-10  # A smaller error, beside the outputs, is rounding.
+_FEWEST_INDEPENDENT = 20  # Samples, however smooth the error is.
+_LAGS = 5  # Over which its correlation is taken.
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,22 +56,19 @@ class Fitted:
         self.experiment, self.modes, self.coefficients = experiment, modes, coefficients
 
     @cached_property
-    def cost(self) -> float:
-        """The mean square of the weighted error."""
+    def residual(self) -> Array:
+        """The weighted error, [output, sample]."""
         experiment = self.experiment
-        errors = (experiment.outputs - self.predict(experiment)) * experiment.weights / experiment.scales
-        return max(float(np.mean(errors**2)), _EXACT**2)
+        return ((experiment.outputs - self.predict(experiment)) * experiment.weights / experiment.scales).T
+
+    @cached_property
+    def cost(self) -> float:
+        return max(float(np.mean(self.residual**2)), EXACT**2)
 
     @property
     def unknowns(self) -> int:
         turns = 0 if self.modes.directions is None else self.modes.directions.shape[1] - 1
         return self.coefficients.size + self.modes.states * (1 + turns) + bool(self.experiment.delay)
-
-    @property
-    def score(self) -> float:
-        """Schwarz's criterion: an unknown must pay for itself with a smaller error. Less is better."""
-        count = self.experiment.outputs.size
-        return float(count * np.log(self.cost) + self.unknowns * np.log(count))
 
     @cached_property
     def residues(self) -> Array:
@@ -131,8 +129,6 @@ class Solution(Fitted):
             :, None
         ]
         self.residual = (target - self._basis @ shares)[:, :, 0]
-        """Weighted, as [output, sample]."""
-        self.cost = max(float(np.mean(self.residual**2)), _EXACT**2)
 
     def unexplained(self, columns: Array) -> Array:
         """What the linear unknowns cannot absorb of weighted `columns`, [output or 1, sample, column]."""
@@ -153,7 +149,9 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
         return Solution(experiment, replace(modes, directions=None))
     if modes.directions is None:
         residues = Solution(experiment, modes).residues / experiment.scales[:, None]
-        sizes = [_sizes(experiment, pole, pair) for pole, pair in zip(modes.poles, modes.pairs, strict=True)]
+        sizes = [
+            column_sizes(experiment, pole, pair) for pole, pair in zip(modes.poles, modes.pairs, strict=True)
+        ]
         directions = np.array([leading_direction(*each) for each in zip(residues, sizes, strict=True)])
     else:  # They may come from an experiment with another start.
         directions = np.pad(modes.directions, ((0, 0), (0, 1)))[:, :width]
@@ -166,119 +164,21 @@ def leading_direction(residue: Array, sizes: Array) -> Array:
     return np.linalg.svd(scaled if scaled.imag.any() else scaled.real)[2][0] / sizes + 0j
 
 
-def _sizes(experiment: Experiment, pole: complex, pair: bool) -> Array:
+def column_sizes(experiment: Experiment, pole: complex, pair: bool) -> Array:
     sizes = np.linalg.norm(experiment.filtered(pole, pair), axis=0)
     return np.where(sizes > 0, sizes, 1)
 
 
-class _Unknowns:
-    """The real numbers that move, each 0 at the start and in units over which the fit is about linear."""
-
-    def __init__(self, first: Solution, fits_delay: bool, locked: Array) -> None:
-        self._first, modes, experiment = first, first.modes, first.experiment
-        self._latest = b"", first
-        rates, moves = -modes.poles.real, []
-        for at in np.flatnonzero(~locked):
-            moves.append(("decay", at, 0, 1.0, *np.log(np.array(experiment.rates) / rates[at])))
-            if modes.pairs[at]:
-                unit = min(max(rates[at], 1 / experiment.duration), experiment.highest_frequency / 4)
-                room = (
-                    np.array([1e-3 * modes.poles[at].imag, experiment.highest_frequency])
-                    - modes.poles[at].imag
-                )
-                moves.append(("swing", at, 0, unit, *room / unit))
-        for at, direction in enumerate(() if modes.directions is None else modes.directions):
-            sizes = _sizes(experiment, modes.poles[at], modes.pairs[at])
-            shares = np.abs(direction) * sizes
-            for column in np.delete(np.arange(len(sizes)), np.argmax(shares)):
-                for turn in (1, 1j)[: 1 + modes.pairs[at]]:
-                    moves.append(("turn", at, column, turn * shares.max() / sizes[column], -np.inf, np.inf))
-        if fits_delay:
-            unit = max(experiment.delay / 4, experiment.shortest_step)
-            moves.append(("delay", 0, 0, unit, -experiment.delay / unit, experiment.duration / 2 / unit))
-        self.moves = moves
-        self.bounds = [min(move[4], 0.0) for move in moves], [max(move[5], 1e-9) for move in moves]
-
-    def solution(self, x: Array) -> Solution:
-        if not x.any():
-            return self._first
-        if x.tobytes() != self._latest[0]:
-            modes, experiment = self._first.modes, self._first.experiment
-            poles, directions = (
-                modes.poles.copy(),
-                None if modes.directions is None else modes.directions.copy(),
-            )
-            for (kind, at, column, unit, *_), amount in zip(self.moves, x, strict=True):
-                if kind == "decay":
-                    poles.real[at] *= np.exp(amount)
-                elif kind == "swing":
-                    poles.imag[at] += unit * amount
-                elif kind == "delay":
-                    experiment = replace(experiment, delay=max(experiment.delay + unit * amount, 0.0))
-                elif directions is not None:
-                    directions[at, column] += unit * amount
-            self._latest = x.tobytes(), Solution(experiment, Modes(poles, modes.pairs, directions))
-        return self._latest[1]
-
-    def jacobian(self, x: Array) -> Array:
-        solution = self.solution(x)
-        experiment, modes, residues = solution.experiment, solution.modes, solution.residues
-        slopes = np.empty((len(self.moves), *solution.residual.shape))
-        mode, states, by_pole = -1, np.zeros(0), None
-        for row, (kind, at, column, unit, *_) in enumerate(self.moves):
-            pole = modes.poles[at]
-            if kind == "delay":
-                later = replace(
-                    experiment, delay=experiment.delay + 1e3 * _DIFFERENCE * experiment.shortest_step
-                )
-                change = solution.predict(later) - solution.predict(experiment)
-                slopes[row] = change.T * unit / (later.delay - experiment.delay)
-                continue
-            if at != mode:
-                mode, states, by_pole = at, experiment.filtered(pole, modes.pairs[at]), None
-            if kind == "turn" and modes.directions is not None:
-                direction = modes.directions[at]
-                outputs = residues[at] @ direction.conj() / np.vdot(direction, direction)
-                slopes[row] = np.outer(outputs * unit, states[:, column]).real
-                continue
-            if by_pole is None:  # The states are analytic in the pole, so one difference serves both parts.
-                shift = _DIFFERENCE * max(-pole.real, 1 / experiment.duration)
-                by_pole = (
-                    residues[at] @ (states - experiment.filtered(pole - shift, modes.pairs[at])).T / shift
-                )
-            slopes[row] = (by_pole * (pole.real if kind == "decay" else 1j * unit)).real
-        slopes *= experiment.weights.T / experiment.scales[:, None]
-        return -solution.unexplained(slopes.transpose(1, 2, 0)).reshape(-1, len(self.moves))
+AnyFit = TypeVar("AnyFit", bound=Fitted)
 
 
-def descend(
-    first: Solution,
-    progress: Progress,
-    evaluations: int,
-    tolerance: float,
-    fits_delay: bool = False,
-    locked: Array | None = None,
-) -> Solution:
-    """Move the poles that are not `locked` until a step gains less than `tolerance` of the cost."""
-    unknowns = _Unknowns(first, fits_delay, np.zeros_like(first.modes.pairs) if locked is None else locked)
-    if not unknowns.moves or first.cost <= _EXACT**2:
-        return first
-    size = np.linalg.norm(first.residual)
-
-    def residual(x: Array) -> Array:
-        progress.check()
-        return unknowns.solution(x - 1 / len(x) ** 0.5).residual.ravel() / size
-
-    # The first trust region is as large as the start is long, so the start is moved to length 1.
-    origin = np.full(len(unknowns.moves), 1 / len(unknowns.moves) ** 0.5)
-    found = least_squares(
-        residual,
-        origin,
-        lambda x: unknowns.jacobian(x - origin) / size,
-        tuple(origin + bound for bound in unknowns.bounds),
-        ftol=tolerance,
-        xtol=1e-10,
-        gtol=1e-14,
-        max_nfev=evaluations,
-    )
-    return min(first, unknowns.solution(found.x - origin), key=lambda solution: solution.cost)
+def most_likely(fits: Iterable[AnyFit]) -> AnyFit:
+    """By Schwarz's criterion, with as many samples as the least error has independent ones."""
+    fits = list(fits)
+    if len(fits) == 1:
+        return fits[0]
+    errors = min(fits, key=lambda fit: fit.cost).residual
+    likeness = max(abs(np.sum(errors[:, lag:] * errors[:, :-lag])) for lag in range(1, _LAGS + 1))
+    likeness /= np.sum(errors**2) or 1
+    count = max(errors.size * (1 - likeness) / (1 + likeness), _FEWEST_INDEPENDENT)
+    return min(fits, key=lambda fit: count * np.log(fit.cost) + fit.unknowns * np.log(count))

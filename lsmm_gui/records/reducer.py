@@ -14,10 +14,12 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.records import advice
 from lsmm_gui.records.figures import Baseline, RecordFit, predict
-from lsmm_gui.records.identification import Identifier, relative_sizes
+from lsmm_gui.records.holdout import Holdout
+from lsmm_gui.records.identification import Identifier
 from lsmm_gui.records.order import suggest_order
 from lsmm_gui.records.output_error import Fitted
 from lsmm_gui.records.signals import judge_signal
+from lsmm_gui.records.weights import relative_sizes
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.conditions import build_conditions
 from lsmm_gui.reduction.moments.fit import Fit
@@ -36,8 +38,6 @@ from lsmm_gui.systems.model import Delays, StateSpace
 from lsmm_gui.systems.record import Record, is_own_step
 from lsmm_gui.systems.reference.measured import MeasuredReference
 
-_LIVELY = 2  # Changes that each input makes in the first half, for that half to be enough for a fit.
-
 
 class RecordReducer:
     """Stands in for `Reducer` where the subject is a record. It can be sent to another process."""
@@ -45,6 +45,7 @@ class RecordReducer:
     def __init__(self, record: Record) -> None:
         self.record = record
         self._whole = Identifier(record)
+        self._holdout = Holdout(self._whole)
         self._suggested: dict[tuple[object, ...], int] = {}
 
     def __call__(
@@ -72,9 +73,12 @@ class RecordReducer:
 
     def suggested_order(self, settings: Settings, progress: Progress) -> int:
         advice.require_supported(self.record, settings.at_order(1), self._whole.highest_order(settings))
+        return self._suggest(settings, progress)
+
+    def _suggest(self, settings: Settings, progress: Progress) -> int:
         key = bool(settings.rc), settings.delay, settings.interpolate and not settings.signal
         if key not in self._suggested:
-            self._suggested[key] = suggest_order(self._whole, settings, progress)
+            self._suggested[key] = suggest_order(self._whole, self._holdout, settings, progress)
         return self._suggested[key]
 
     def _reduce(self, settings: Settings, progress: Progress, draft: bool) -> Result:
@@ -112,42 +116,19 @@ class RecordReducer:
     def _ranges(self) -> Array:
         return np.max([np.ptp(run.outputs, axis=0) for run in self.record.runs], axis=0)
 
-    @cached_property
-    def _split(self) -> tuple[Identifier, Array, str]:
-        """The fitter of the seen samples, which those are, and the words for the others.
-
-        The second half of a step response cannot be foretold from its first, nor need it be.
-        """
-        record, rows = self.record, np.arange(self.record.length)
-        seen, words = rows % 3 != 1, "every third sample"
-        if not record.is_step:
-            run = record.runs[0]
-            half = run.signal.at(run.time[: len(rows) // 2])
-            if np.count_nonzero(np.diff(half, axis=0), axis=0).min() >= _LIVELY:
-                seen, words = rows < len(rows) // 2, "the second half"
-        return Identifier(record, seen), seen, words
-
     def _validated(
         self, figures: RecordFit, fitted: Fitted, settings: Settings, progress: Progress
     ) -> RecordFit:
-        figures = replace(
-            figures,
-            suggested_order=self.suggested_order(replace(settings, poles=(), strategy="optimal"), progress),
-        )
-        identifier, seen, words = self._split
-        if settings.order > identifier.highest_order(settings):
+        figures = replace(figures, suggested_order=self._suggest(settings, progress))
+        if settings.order > self._holdout.identifier.highest_order(settings):
             return figures
         try:
-            partial = identifier.fit(settings, fitted.experiment.sample_time, progress)
+            partial = self._holdout.identifier.fit(settings, fitted.experiment.sample_time, progress)
         except LsmmError:  # The user's poles or delay may suit the whole record alone.
             return figures
-        runs, outputs = fitted.experiment.runs, fitted.experiment.outputs
-        model = _model(partial, settings)
-        errors = np.vstack(predict(model, _baseline(partial), runs, progress)) - outputs
-        sizes = self._whole.scales if self.record.is_step else outputs[~seen].std(axis=0)
-        # An output that rests in that part would make any error look huge.
-        sizes = np.maximum(sizes, self._whole.scales / 10)
-        return replace(figures, unseen=_rms(errors[~seen]) / sizes, unseen_part=words)
+        outputs = predict(_model(partial, settings), _baseline(partial), fitted.experiment.runs, progress)
+        unseen = self._holdout.rms(np.vstack(outputs) - fitted.experiment.outputs)
+        return replace(figures, unseen=unseen, unseen_part=self._holdout.words)
 
     def _result(
         self, settings: Settings, figures: RecordFit, warnings: list[str], draft: bool, progress: Progress
@@ -158,6 +139,7 @@ class RecordReducer:
         delay = float(whole.delays.total().max())
         estimate = record.estimate(Delays(input=(delay,) * len(inputs)) if delay else Delays())
         reference = at_sample_time(MeasuredReference(estimate), whole.sample_time, progress)
+        assert reference.samples is not None
         conditions = build_conditions(reference, [], reference.samples, MEAN_SQUARE, True, progress)
         fit = Fit(conditions, Part(whole.A, whole.B[:, inputs], whole.C), whole.D[:, inputs])
         plain = Settings(order=whole.states, objective=MEAN_SQUARE.name)

@@ -14,8 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from lsmm_gui.progress import Progress
+from lsmm_gui.records.descent import descend
 from lsmm_gui.records.experiment import SHORT, Experiment
-from lsmm_gui.records.output_error import Modes, Solution, descend, solve
+from lsmm_gui.records.output_error import Modes, Solution, solve
 from lsmm_gui.records.starts import Subspace, regrouped, spread_poles, with_best_addition
 from lsmm_gui.systems.arrays import Array
 
@@ -23,8 +24,9 @@ _EVERY_ORDER = 12  # Above this, the orders below are no longer searched for the
 _GLANCE = 10, 3e-3  # Evaluations and tolerance for each start,
 _FINISH = 60, 1e-5  # for the best of them,
 _POLISH = 12, 1e-3  # and on the whole of a long record.
-_BLOCKS = 16  # The error's means over so many blocks tell how much of it is slow.
-_SIGNIFICANT = 16.0  # A gain of four standard deviations.
+_CLEAR_GAIN = 2.0  # A mode may outlast the record if that cuts the mean square error by this factor,
+_WHITE = 0.2  # or, where neighbouring errors are correlated by less than this,
+_SIGNIFICANT = 16.0  # by so many variances for each state.
 _LAWSON_ROUNDS = 40
 _DELAYS = 16  # That are tried in each of two rounds.
 _KNEE = 1.2  # A delay is too long once it raises the mean square error by this factor.
@@ -54,7 +56,7 @@ class Search:
         found = [view.best(order, progress) for view in self._views]
         starts = [solution.modes for solution in found]
         if len(found) > 1:  # The slow poles of the averages, with the fast ones of the stretch.
-            starts += _mixtures(*starts, order)
+            starts += _mixtures(starts[0], starts[1], order)
         return min((solve(self.experiment, replace(x, directions=None)) for x in starts), key=_cost)
 
     @cached_property
@@ -100,9 +102,26 @@ def _mixtures(slow: Modes, fast: Modes, order: int) -> list[Modes]:
     return [head + tail for head in heads for tail in tails if head.states + tail.states == order]
 
 
-def refined(first: Solution, progress: Progress, fits_delay: bool = False) -> Solution:
+def refined(
+    first: Solution, progress: Progress, fits_delay: bool = False, locked: Array | None = None
+) -> Solution:
     """After a change of the experiment, the nearest minimum."""
-    return _without_drift(descend(first, progress, *_effort(first), fits_delay=fits_delay), progress)
+    found = descend(first, progress, *_effort(first), fits_delay, locked)
+    return _without_drift(found, progress) if locked is None else found
+
+
+def with_best_delay(best: Solution, progress: Progress) -> Solution:
+    """With the dead time moved too; in z, by whole samples."""
+    if not (step := best.experiment.sample_time):
+        return refined(best, progress, fits_delay=True)
+    best = refined(best, progress)
+    for change in step, -step:
+        while (delay := best.experiment.delay + change) > step / 2:
+            other = refined(solve(replace(best.experiment, delay=delay), best.modes), progress)
+            if other.cost >= best.cost:
+                break
+            best = other
+    return best
 
 
 def _effort(solution: Solution) -> tuple[int, float]:
@@ -110,7 +129,7 @@ def _effort(solution: Solution) -> tuple[int, float]:
 
 
 def _without_drift(free: Solution, progress: Progress) -> Solution:
-    """A mode that outlasts the record stays only if it gains more than the slow part of the noise would.
+    """A mode that outlasts the record stays only if its gain is beyond doubt.
 
     Otherwise it follows a chance drift, which ruins the model beyond the record's end.
     """
@@ -118,9 +137,9 @@ def _without_drift(free: Solution, progress: Progress) -> Solution:
     if -free.modes.poles.real.max() >= experiment.rates[0]:
         return free
     settling = descend(solve(experiment, free.modes), progress, *_effort(free))
-    blocks = np.array_split(free.residual, min(_BLOCKS, free.residual.shape[1]), axis=1)
-    slow_variance = np.mean([block.sum(axis=1) ** 2 / block.shape[1] for block in blocks])
-    if (settling.cost - free.cost) * free.residual.size > _SIGNIFICANT * max(slow_variance, free.cost):
+    gain, errors = settling.cost / free.cost, free.residual
+    is_white = np.sum(errors[:, 1:] * errors[:, :-1]) < _WHITE * np.sum(errors**2)
+    if gain > _CLEAR_GAIN or (is_white and (gain - 1) * errors.size > _SIGNIFICANT * free.modes.states):
         return free
     return Solution(free.experiment, settling.modes)
 
@@ -147,6 +166,8 @@ def levelled(first: Solution, progress: Progress, locked: Array | None = None) -
 def longest_harmless_delay(undelayed: Solution, progress: Progress) -> float:
     """With poles to spare, any delay up to the dead time fits as well as none, and a longer one does not."""
     experiment = replace(undelayed.experiment.shortened[0], has_feedthrough=False, sample_time=0.0)
+    if not experiment.runs[0].is_step:
+        experiment = replace(experiment, start="free")
     resonances = replace(undelayed.modes[undelayed.modes.pairs], directions=None)
     room = len(experiment.outputs) // (4 * (experiment.inputs + 1))
     modes = resonances + spread_poles(experiment, min(8, max(room, 1)))

@@ -11,7 +11,7 @@ from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.records.simulation import Outputs, require_fit, simulate_model, simulate_system
-from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
+from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -77,7 +77,7 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
         return result
     text = (
         f"Under the signal, the output {reference.system.labels.output(int(np.argmax(errors)))} is off by "
-        f"{100 * errors.max():.3g} % of its own largest value. A tolerance bounds that error too."
+        f"{percent(errors.max())} of its own largest value. A tolerance bounds that error too."
     )
     scale = [Remedy("Scale the channels", {"scale_channels": True})] * (
         len(errors) > 1 and not result.settings.scale_channels

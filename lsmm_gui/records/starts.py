@@ -135,4 +135,4 @@ class Subspace:
         U, Y = (hankel(x - x.mean(axis=0)) for x in (inputs, curves[0]))
         triangle = np.linalg.qr(np.hstack([U[horizon:], U[:-horizon], Y[:-horizon], Y[horizon:]]), "r")
         past = slice(U.shape[1], 2 * U.shape[1] + Y.shape[1])
-        return np.linalg.svd(triangle[past, past.stop :])[2].T, step
+        return np.linalg.svd(np.asarray(triangle)[past, past.stop :])[2].T, step

@@ -117,12 +117,9 @@ class Stepper:
             for part in range(counts[kind]):
                 self._progress.report("Simulating", step / len(kinds))
                 stored = pencil.E @ state / h
-                state = sum(
-                    (
-                        residue
-                        * solver(root / h)(stored + pencil.B @ ((u + (part + 1 / root) * rise) / root))
-                    ).real
-                    for root, residue in fractions
-                )
+                state = np.zeros_like(state)
+                for root, residue in fractions:
+                    drive = pencil.B @ ((u + (part + 1 / root) * rise) / root)
+                    state += (residue * solver(root / h)(stored + drive)).real
             values[step + 1] = pencil.C @ state[:, 0]
         return values

@@ -77,7 +77,7 @@ class RecordReading(QWidget):
             "Columns", display, [Column("Column", lambda at: f"{at + 1}: {self._titles[at]}"), *roles]
         )
         self.table.show_rows(len(self._titles))
-        self.table.make_room(min(len(self._titles), 4))
+        self.table.make_room(min(len(self._titles), 6))
         self.unit = Choice("Unit of time", {None: "as in the file"} | {unit: unit for unit in SECONDS})
         self.curve = Choice("Kind of curve", _CURVES, "After a cooling curve's step, the input is back at 0.")
         self.start, self.end = (
@@ -183,5 +183,5 @@ def preview_record(canvas: Canvas, curves: tuple[Curve, Curve], display: Display
         canvas.plots[at].getAxis("left").name(
             shortened(names[0] if names and names[0] else side, 14), axes.linear
         )
-        canvas.frame(at, span([x], margin=0.02), span([values[:, 0]]))
+        canvas.frame(at, span([x], margin=0.02), span([values[:, 0], np.zeros(at * record.is_step)]))
     canvas.dress(colors, [("", "", "Preview" + " of the first output and input" * (record.shape != (1, 1)))])

@@ -20,11 +20,11 @@ def _worst(errors: Array | None, result: Result) -> str:
 
 
 def unseen(result: Result, display: Display) -> str:
-    return _worst(result.record and result.record.unseen, result)
+    return _worst(result.record.unseen, result) if result.record else ""
 
 
 def noise(result: Result, display: Display) -> str:
-    return _worst(result.record and result.record.noise, result)
+    return _worst(result.record.noise, result) if result.record else ""
 
 
 def under_signal(result: Result, display: Display) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lsmm_gui.systems.arrays import Channel
-from lsmm_gui.systems.rc_network import RcNetwork
+from lsmm_gui.systems.rc_network import Form, RcNetwork
 from lsmm_gui.systems.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
@@ -36,7 +36,7 @@ class ThermalTab(Plot):
     lanes = (Lane.THERMAL,)
 
     def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display, Canvas("Thermal impedance", heights=(3, 1)))
+        super().__init__(engine, display, Canvas("Thermal impedance", heights=(3, 2)))
         curves, errors = self.canvas.plots
         self.full, self.reduced, self.error = Curve(curves), Curve(curves, DASHED), Curve(errors, width=1.4)
         tip = "Foster's stages are those of data sheets. Cauer's ladder can have a heat sink put behind it."
@@ -74,7 +74,7 @@ class ThermalTab(Plot):
     def channels(self) -> list[Channel | None]:
         return [(0, 0)]
 
-    def choose_form(self, form: str | None) -> None:
+    def choose_form(self, form: Form | None) -> None:
         """A network of several channels is that of the one in view."""
         settings, channels = self.settings, self.engine.channels
         if form and channels.shape != (1, 1):

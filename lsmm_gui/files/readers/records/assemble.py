@@ -40,8 +40,7 @@ def assemble(series: Series, options: ReadOptions, further: Sequence[tuple[str, 
         cause = inputs or "a step"
         notes.insert(
             0,
-            f"Read as the response of {outputs} to {cause}. Correct that with --record-inputs and "
-            "--record-outputs.",
+            f"Read as the response of {outputs} to {cause}. Choose other inputs with --record-inputs.",
         )
     if column is not None and not (options.time_unit or time_unit_of(title) or not series.lines):
         notes.append(

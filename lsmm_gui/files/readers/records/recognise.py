@@ -145,7 +145,7 @@ def _looks_timed(series: Series, are_variables: bool) -> bool:
 def _contents(path: Path, named: dict[str, Series], options: ReadOptions, decode: Decode) -> Contents:
     files = [_beside(path, name.strip()) for name in (options.record_more or "").split(",") if name.strip()]
     further = [(file.name, first_series(file, decode)) for file in files]
-    candidates = []
+    candidates: list[Candidate] = []
     for name, series in named.items():
         column = series.named_time
         runs = [slice(None)] if column is None else sweeps(series.values[:, column])

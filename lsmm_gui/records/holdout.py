@@ -1,0 +1,34 @@
+"""The samples of a record that a second fit does not see, and that fit's error on them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lsmm_gui.records.identification import Identifier
+from lsmm_gui.systems.arrays import Array
+
+_ENDS = (1 / 2, 10, "the second half"), (3 / 4, 2, "the last quarter")
+"""The share that is fitted, the changes that each input must make in it, and the words for the rest."""
+
+
+class Holdout:
+    """The end of the record, if what comes before is enough for a fit. Otherwise every third sample, as
+    for a step response, whose end cannot be foretold from its beginning."""
+
+    def __init__(self, whole: Identifier) -> None:
+        record, rows = whole.record, np.arange(whole.record.length)
+        self.seen, self.words, self.is_end = rows % 3 != 1, "every third sample", False
+        self._sizes, run = whole.scales, record.runs[0]
+        for share, changes, words in () if record.is_step else _ENDS:
+            seen = rows < int(share * len(rows))
+            if np.count_nonzero(np.diff(run.signal.at(run.time[seen]), axis=0), axis=0).min() >= changes:
+                self.seen, self.words, self.is_end = seen, words, True
+                # An output that nearly rests there would make any error look huge.
+                own = run.outputs[~seen].std(axis=0)
+                self._sizes = np.where(own > whole.scales / 2, own, whole.scales)
+                break
+        self.identifier = Identifier(record, self.seen)
+
+    def rms(self, errors: Array) -> Array:
+        """Of errors at all samples: the r.m.s. of the unseen ones, over each output's standard deviation."""
+        return np.sqrt(np.mean(errors[~self.seen] ** 2, axis=0)) / self._sizes

@@ -1,0 +1,47 @@
+"""The weights under which the largest error in time is the peak error, or the relative one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lsmm_gui.records.experiment import Experiment
+from lsmm_gui.records.output_error import Fitted
+from lsmm_gui.reduction.objectives import Objective
+from lsmm_gui.systems.arrays import Array
+
+_SMALL = 0.1  # Of an output's peak: the least that a relative error divides by where the output passes 0,
+_BESIDE_OFFSET = 0.01  # where its offset is only an estimate,
+_CLEAN = 1e-6  # and where it rises steadily from a known 0.
+_NOISE_MARGIN = 10  # Times the largest step the wrong way: from there a rising curve is more than noise.
+
+
+def relative_sizes(fitted: Fitted, experiment: Experiment) -> Array:
+    """What a relative error divides by: each output's distance from its offset, but not where that is
+    noise."""
+    sizes = np.abs(experiment.outputs - fitted.offsets[experiment.run_of_sample])
+    peaks = sizes.max(axis=0)
+    if not experiment.runs[0].is_step:
+        return np.maximum(sizes, _SMALL * peaks)
+    # A clean curve rises steadily while it is small.
+    same_run = (np.diff(experiment.run_of_sample) == 0)[:, None]
+    setbacks = np.max(-np.diff(sizes, axis=0) * ((sizes[1:] < _SMALL * peaks) & same_run), axis=0)
+    return np.maximum(
+        sizes,
+        np.clip(
+            _NOISE_MARGIN * setbacks,
+            (_BESIDE_OFFSET if experiment.has_offsets else _CLEAN) * peaks,
+            _SMALL * peaks,
+        ),
+    )
+
+
+def weighted(fitted: Fitted, objective: Objective) -> Experiment:
+    """Its experiment, with the weights under which the largest error is the objective."""
+    experiment = fitted.experiment
+    sizes = (
+        relative_sizes(fitted, experiment) if objective.is_relative else np.ptp(experiment.outputs, axis=0)
+    )
+    weights = np.broadcast_to(
+        experiment.scales / np.maximum(sizes, np.finfo(float).tiny ** 0.25), experiment.outputs.shape
+    )
+    return replace(experiment, weights=weights)
