@@ -127,7 +127,8 @@ def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...], 
 def cost_advice(settings: Settings, demands: tuple[Demand, ...], factor: float) -> Advice:
     actions = " and ".join(x.action[0].lower() + x.action[1:] for x in demands)
     return Advice(
-        f"The error is {_times(factor)} as large because of {actions}. Lift that if you do not need it, or raise the order.",
+        f"The error is {_times(factor)} as large because of {actions}. "
+        "Lift that if you do not need it, or raise the order.",
         lifting(settings, demands),
         *higher_order(settings, settings.order + 2),
     )

@@ -76,12 +76,20 @@ def test_saving_goes_on_after_a_discard(tmp_path):
     assert abandoned(tmp_path)[0].load().system.states == 12
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_is_still_recovered(version, tmp_path):
     shutil.copytree(SAMPLES / f"recovery-{version}", tmp_path / "work")
     orphan(tmp_path)
     study = abandoned(tmp_path)[0].load()
     assert (study.system.name, study.settings.order, study.origin.variable) == ("pair", 2, "plant")
+
+
+def test_a_plant_that_is_added_later_is_recovered(tmp_path):
+    recovery, study = Recovery(tmp_path), Study(small_system(), Settings())
+    recovery.save(study)
+    recovery.save(study := Study(study.system, Settings(plant=small_system())))
+    orphan(tmp_path)
+    assert abandoned(tmp_path)[0].load().settings == study.settings
 
 
 def test_damaged_work_and_other_files_do_not_stop_a_start(tmp_path):

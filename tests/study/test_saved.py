@@ -36,7 +36,7 @@ FIRST_FIELDS = Settings(
     channel=(0, 0),
     limit_outside=False,
 )
-EVERYTHING = replace(
+SECOND_FIELDS = replace(
     FIRST_FIELDS,
     outputs=(1, 0),
     inputs=(np.int64(2),),
@@ -53,6 +53,18 @@ EVERYTHING = replace(
     measure="velocity",
     damping_ratio=0.02,
     rayleigh=(0.1, 1e-4),
+)
+EVERYTHING = replace(
+    SECOND_FIELDS,
+    discretise=0.01,
+    method="tustin",
+    prewarp=3,
+    plant=StateSpace([[-1.0]], [1], [2]),
+    controller=Measured([1, 2], [1, 1j]),
+    feedback="positive",
+    signal=np.array([[0.0, 1], [1, 2]]),
+    interpolate=True,
+    rc="cauer",
 )
 SPARSE = StateSpace(
     csc_array([[-1.0, 2], [0, -3]]), [1, 1], [1, 0], 0.5, csc_array([[2.0, 0], [0, 1]]), name="pair"
@@ -105,9 +117,10 @@ def test_the_first_format_still_opens():
     assert dense(study.system.A).tolist() == [[-1, 2], [0, -3]]
 
 
-def test_the_second_format_still_opens():
-    study = load_study(SAMPLES / "study-2.lsmm")
-    assert (study.settings, study.pins) == (EVERYTHING, (Pin("first", Settings(order=1)),))
+@pytest.mark.parametrize(("version", "settings"), [(2, SECOND_FIELDS), (3, EVERYTHING)])
+def test_the_later_formats_still_open(version, settings):
+    study = load_study(SAMPLES / f"study-{version}.lsmm")
+    assert (study.settings, study.pins) == (settings, (Pin("first", Settings(order=1)),))
     assert dense(study.system.A).tolist() == [[-1, 2], [0, -3]]
 
 
@@ -117,6 +130,11 @@ def test_a_first_format_study_keeps_its_model_though_the_defaults_have_changed(n
     expected = json.loads((SAMPLES / "models-1" / "errors.json").read_text())[name]
     result = lsmm_gui.reduce(SAMPLES / "models-1" / f"{name}.lsmm")
     assert [result.order, result.errors.h2, result.errors.peak] == pytest.approx(expected, rel=0.01)
+
+
+def test_a_study_that_lacks_a_key_gets_the_default(tmp_path):
+    study = load_study(rewritten(tmp_path, lambda header, _: header.update(settings={"order": 3})))
+    assert study.settings == Settings(order=3)
 
 
 def test_a_newer_format_is_refused(tmp_path):
@@ -179,14 +197,14 @@ def test_a_kill_in_mid_save_leaves_the_old_study(tmp_path):
         while not any(file.stat().st_size > 1e5 for file in tmp_path.iterdir()):
             assert process.poll() is None
         process.kill()
-    assert load_study(path).settings == EVERYTHING
+    assert load_study(path).settings == SECOND_FIELDS
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
 def test_running_out_of_room_leaves_the_old_study_and_nothing_else(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))"
     assert "LsmmError: Cannot write" in start_saving(path := tmp_path / "a.lsmm", limit).communicate()[1]
-    assert load_study(path).settings == EVERYTHING
+    assert load_study(path).settings == SECOND_FIELDS
     assert os.listdir(tmp_path) == ["a.lsmm"]
 
 

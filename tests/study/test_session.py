@@ -12,6 +12,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.session import Session, initial_settings
 from lsmm_gui.systems.examples import EXAMPLES, example
 from lsmm_gui.systems.model import StateSpace
+from lsmm_gui.systems.reference.evaluator import Evaluator
 from tests.numerics import at, balanced_truncation, peak_error, random_system, reduce, response
 
 
@@ -141,3 +142,22 @@ def test_measured_data_opens_at_its_own_order_and_passive_if_it_is(scale):
     values = scale * (0.2 * s / (s**2 + 0.2 * s + 1) + s / (s**2 + s + 400))
     settings = Session(Measured(omega, values, network=Network())).opening_settings()
     assert (settings.order, settings.passive) == (4, scale < 1)
+
+
+def test_a_cached_result_cannot_be_written_to():
+    with Session(random_system(0)) as session:
+        for result in session.reduce(Settings(order=4)), session.reduce(Settings(tolerance=0.1)):
+            for array in result.model.A, result.poles, result.curves.reduced, result.fit.D, result.matrices.P:
+                with pytest.raises(ValueError, match="read-only"):
+                    array[...] = 0
+
+
+def test_every_evaluator_is_closed_and_an_evicted_one_is_not_used_again(monkeypatch):
+    closed, close = [], Evaluator.close
+    monkeypatch.setattr(Evaluator, "close", lambda self: (closed.append(self), close(self)))
+    subsets = [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3)]
+    with Session(random_system(0, 6, 4, 1)) as session:
+        for outputs in subsets:
+            session.reduce(Settings(order=2, outputs=outputs))
+        assert session.reduce(Settings(order=3, outputs=subsets[0])).confirmed
+    assert len(set(closed)) == len(subsets) + 1
