@@ -1,7 +1,8 @@
 """Start LSMM from a clone, after setting up whatever it needs in the folder .venv.
 
     python packaging/launch.py [MODEL or STUDY]    open the window
-    python packaging/launch.py --test [ARGUMENTS]  run the tests; the arguments go to pytest
+    python packaging/launch.py --test [ARGUMENTS]  run the tests, on all cores; the arguments go to pytest
+    python packaging/launch.py --test --all        run the long searches too
     python packaging/launch.py --setup             only set up
 
 This script needs nothing but Python, and is written so that an old one can still say what is wrong.
@@ -40,7 +41,7 @@ def main(arguments):
         return 0
     if testing:
         os.chdir(ROOT)
-        return hand_over(["pytest", *arguments[1:]])
+        return hand_over(["pytest", "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal", *arguments[1:]])
     return hand_over(["lsmm_gui.ui", *arguments])
 
 
