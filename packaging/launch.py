@@ -41,7 +41,9 @@ def main(arguments):
         return 0
     if testing:
         os.chdir(ROOT)
-        return hand_over(["pytest", "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal", *arguments[1:]])
+        return hand_over(
+            ["pytest", "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal", *arguments[1:]]
+        )
     return hand_over(["lsmm_gui.ui", *arguments])
 
 

@@ -5,7 +5,8 @@
 2. If the pins or the DC gain fail, or seem costly, fit without them, and go on from that model's poles
    with them again. The model without them is a candidate too.
 3. If the best is still poor and the method has a fallback, do the same with the next method.
-4. Say which demands the winner fails, and which ones multiply its error.
+4. Refuse a model beyond a bound that was asked for. Otherwise say which demands the winner fails, and which
+   ones multiply its error.
 """
 
 from __future__ import annotations
@@ -19,7 +20,7 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction import demands
 from lsmm_gui.reduction.candidate import Candidate, Method
-from lsmm_gui.reduction.demands import DC, DEMANDS, PINS, SYMMETRY, Demand
+from lsmm_gui.reduction.demands import DC, DEMANDS, MAX_GAIN, PASSIVE, PINS, SYMMETRY, Demand
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import PEAK
@@ -80,7 +81,11 @@ def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tupl
             "measured data or a stable model whose modes are all known. Choose those, or lower the order.",
             "order",
         )
-    return contest.best, contest.warnings()
+    best = contest.best
+    if best.candidate.error is None and (exceeded := [x for x in best.unmet if x in (PASSIVE, MAX_GAIN)]):
+        message = f"{exceeded[0].action} is not possible with these settings. Lift that, or change the order."
+        raise LsmmError(message, exceeded[0].name)
+    return best, contest.warnings()
 
 
 class _Contest:

@@ -1,6 +1,6 @@
 """How far the error ever rises from one order to the next.
 
-    python -m tests.benchmarks.families
+python -m tests.benchmarks.families
 """
 
 from itertools import pairwise

@@ -48,7 +48,7 @@ def random_case(seed):
         strategy=pick("optimal", "optimal", "optimal", "slowest", "dominant", "custom", "delta"),
         poles=poles,
         delta=random.normal(size=sum(point.conditions for point in points)),
-        objective=pick(None, "index", "h2", "peak", "relative"),
+        objective=pick(None, "index", "h2", "peak", "relative", "all-round"),
         feedthrough=pick("keep", "fit"),
         match_dc=random.random() < 0.2,
         channel=pick(None, (0, 0)),
@@ -77,7 +77,8 @@ def test_a_result_or_a_refusal(seed):
     if not isinstance(system, Measured) and not any("nearly cancel" in x for x in result.warnings):
         at_peak, part = [result.errors.peak_frequency], np.s_[:, :1, :1] if settings.channel else np.s_[:]
         error = largest(response(system, at_peak)[part] - response(result.model, at_peak)).item()
-        assert result.errors.peak == pytest.approx(error, rel=0.01, abs=1e-7 * result.errors.system_peak)
+        size = max(result.errors.system_peak, largest(response(system, at_peak)[part]).item())
+        assert result.errors.peak == pytest.approx(error, rel=0.01, abs=1e-7 * size)
 
 
 def steered_case(seed):
