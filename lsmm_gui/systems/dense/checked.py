@@ -63,9 +63,10 @@ def _demerit(decomposition: Decomposition) -> tuple[bool, bool, float]:
 
 def _candidates(solver: DirectSolver, system: StateSpace, progress: Progress) -> Iterator[Decomposition]:
     plain = None
-    largest = int(np.bincount(eigen.groups(system)).max())
+    labels = eigen.groups(system)
+    largest = int(np.bincount(labels).max())
     may_be_dense = largest == system.states or system.states <= LARGEST_MADE_DENSE
-    if (parts := run_cubic(largest, progress, eigen.decompose_regular, system)) is not None:
+    if (parts := run_cubic(largest, progress, eigen.decompose_regular, system, labels)) is not None:
         plain = Decomposition(solver, system, parts)
         yield from _both_ways(plain, progress, schur=False)
         if not may_be_dense:

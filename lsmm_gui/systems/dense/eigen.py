@@ -68,10 +68,9 @@ def groups(system: StateSpace) -> Array:
     n = system.states
     if max(nonzeros(matrix) for matrix in (system.A, system.E) if matrix is not None) > n * n // 2 + n:
         return np.zeros(n, int)
-    pattern = abs(sparse.csr_array(system.A))
+    pattern = sparse.csr_array(system.A != 0)
     if system.E is not None:
-        pattern += abs(sparse.csr_array(system.E))
-    pattern.eliminate_zeros()
+        pattern += sparse.csr_array(system.E != 0)
     return connected_components(pattern, directed=False)[1]
 
 
@@ -174,12 +173,12 @@ def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple
 
 def decompose(system: StateSpace) -> Eigen:
     """With a singular E, an eigenvalue that cannot be told from infinity has an infinite uncertainty."""
-    return decompose_regular(system) or _decompose_form(explicit(system), may_be_infinite=True)
+    return decompose_regular(system, groups(system)) or _decompose_form(explicit(system), may_be_infinite=True)
 
 
-def decompose_regular(system: StateSpace) -> Eigen | None:
-    """None if E cannot be divided out."""
-    if (labels := groups(system)).any():
+def decompose_regular(system: StateSpace, labels: Array) -> Eigen | None:
+    """None if E cannot be divided out. `labels` are its `groups`."""
+    if labels.any():
         return _decompose_groups(system, labels)
     A, B = dense(system.A), system.B
     if system.E is not None:

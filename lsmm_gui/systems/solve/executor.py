@@ -11,7 +11,7 @@ from lsmm_gui.systems.solve.pencil import Solution
 from lsmm_gui.systems.solve.threads import cores
 
 POLL_SECONDS = 0.005
-_FEW_UNKNOWNS = 200  # Such a solve is quicker than handing it to a thread.
+_FEW_UNKNOWNS, _FEW_BYTES = 200, 2**17  # Such a solve is quicker than handing it to a thread.
 _SMALL_BYTES = 2**26  # Factorisations below this are queued without asking how much memory is free.
 _BRIEF_BYTES = 2**24  # One below this ends soon enough to be waited for.
 
@@ -59,7 +59,7 @@ class ThreadExecutor:
     def run(
         self, pencil: Solvable, tasks: Sequence[Task], progress: Progress
     ) -> Iterator[tuple[int, Solution]]:
-        if not self._parallel or len(pencil.B) <= _FEW_UNKNOWNS:
+        if not self._parallel or len(pencil.B) <= _FEW_UNKNOWNS or pencil.nbytes <= _FEW_BYTES:
             for position, task in enumerate(tasks):
                 progress.check()
                 yield position, pencil.solve(*task)

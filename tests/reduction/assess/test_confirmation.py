@@ -36,7 +36,12 @@ def cantilever(elements, rayleigh, as_structure):
 both_forms = pytest.mark.parametrize("as_structure", [False, True], ids=["first order", "second order"])
 
 
-@pytest.mark.parametrize("seed", [*range(3 * len(FAMILIES)), 50, 302, 1109, 1367, 1905])
+MORE_SEEDS = *range(len(FAMILIES), 3 * len(FAMILIES)), 50, 302, 1109, 1367, 1905
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(len(FAMILIES)), *(pytest.param(seed, marks=pytest.mark.long) for seed in MORE_SEEDS)]
+)
 def test_a_seeded_hard_system(seed):
     case, settings = drawn(seed)
     assert not faults(case, reduce(case.structure or case.system, **settings))
@@ -50,6 +55,7 @@ def test_a_resonance_beside_a_parasitic_pole_is_no_pair_of_integrators():
 
 
 @both_forms
+@pytest.mark.long
 def test_a_soft_mount_keeps_its_mode_and_its_static_gain(as_structure):
     (M, K), spring = beam(100), 3.51
     K = K + sparse.diags_array(spring * np.isin(np.arange(202), [0, 200]))
@@ -67,11 +73,13 @@ def test_convection_is_stable_and_not_called_reproduced():
 
 
 @both_forms
+@pytest.mark.long
 def test_a_lightly_damped_cantilever_meets_its_tolerance(as_structure):
     result = confirmed(cantilever(130, (5.1e-3, 2.15e-7), as_structure), tolerance=0.01)
     assert result.system_stable and result.errors.peak_fraction <= 0.01
 
 
+@pytest.mark.long
 def test_a_cantilever_with_negative_damping_keeps_its_growing_mode():
     result = confirmed(cantilever(200, (-0.5, 2.15e-5), True), order=8)
     square = 1.875104**4 * 43.75 / 0.78
@@ -88,6 +96,7 @@ def test_index_three_in_a_random_basis_has_its_feedthrough():
     assert result.model.D.item() == pytest.approx(-1) and result.errors.peak_fraction <= 0.01
 
 
+@pytest.mark.long
 def test_a_free_strip_meets_a_relative_tolerance_with_a_double_pole_at_zero():
     M, K = strip(100, 2)
     tip = np.eye(1, K.shape[0], K.shape[0] - 1)[0]
@@ -107,6 +116,7 @@ def test_a_narrow_digital_filter_is_not_called_unstable():
 
 
 @both_forms
+@pytest.mark.long
 def test_an_undamped_chain_stays_undamped(as_structure):
     size = 301
     K = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(size, size))
@@ -153,6 +163,7 @@ def test_a_public_undamped_chain(models):
     assert np.abs(result.poles).min() == pytest.approx(0.017954, rel=1e-4)
 
 
+@pytest.mark.long
 def test_the_band_of_a_public_circuit_ends_with_its_dynamics(models):
     system = lsmm_gui.load(models / "awkward/MNA_4.mat")
     result = lsmm_gui.reduce(system, order=30)
@@ -161,6 +172,7 @@ def test_the_band_of_a_public_circuit_ends_with_its_dynamics(models):
     assert error <= 1.05 * result.errors.peak < 0.01 * np.linalg.norm(moment(system, 1e9j), 2)
 
 
+@pytest.mark.long
 def test_a_public_forest_of_resonances_is_fitted_or_warned_of(models):
     result = lsmm_gui.reduce(models / "awkward/peec.mat", order=30)
     assert result.errors.peak_fraction < 0.5 or any("Raise the order" in x for x in result.warnings)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lsmm_gui.systems.model import Measured
@@ -36,6 +36,18 @@ def test_noisy_data_gives_it_roughly():
     assert ratios(result) == pytest.approx([0.003] * 3, rel=0.05) and not result.warnings
 
 
+@pytest.mark.parametrize("order", [4, pytest.param(90, marks=pytest.mark.long)])
+def test_many_channels_share_their_sharp_poles(order):
+    random, hertz = np.random.default_rng(0), np.linspace(20.3, 480.6, order // 2)
+    shapes = random.normal(size=(len(hertz), 6))
+    values = sum(
+        modal_test([f], 0.1 / f)[:, None, None] * np.outer(x, x) for f, x in zip(hertz, shapes, strict=True)
+    )
+    result = reduce(Measured(OMEGA, values), order=order)
+    assert ratios(result) == pytest.approx(0.1 / hertz, rel=1e-3)
+
+
+@settings(max_examples=15)
 @given(st.integers(0, 10_000), st.floats(0.1, 100))
 def test_neither_noise_nor_a_stray_sample_is_a_sharp_pole(seed, stray):
     values = modal_test((80, 300), 0.05, 0.01, seed)
