@@ -10,8 +10,8 @@ Every member depends on the loop and the goal alone, whichever is asked for firs
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from lsmm_gui.loops.goal import Goal, Score, minimised
 from lsmm_gui.loops.loop import Loop, Trace
@@ -29,6 +29,12 @@ _GAINS = (0.5, 0.2, 0.03)  # Where every cut is unstable, a lower gain often is 
 _LEAST_WEIGHT = 1e-4  # Of the largest: keeps the Gramians from losing what lies outside the band.
 
 
+class _Member(NamedTuple):
+    model: ModalModel
+    figure: float
+    """What the goal minimises, as a fraction of the full closed loop."""
+
+
 class Chain:
     """`whole` is the subject, or a close model of it, with the poles that must stay locked."""
 
@@ -41,7 +47,7 @@ class Chain:
         self.lowest = max(whole.locked.states, 1)
         self.highest = max(whole.locked.states + len(self.truncation.hankel), 1)
         self._rough: dict[int, ModalModel] | None = None
-        self._best: dict[int, Score | None] = {}
+        self._best: dict[int, _Member | None] = {}
 
     def best(self, order: int, progress: Progress) -> ModalModel | None:
         """None if no stable loop was found. Above `highest`, it is the model of that order."""
@@ -49,14 +55,17 @@ class Chain:
         for member in range(self.lowest, order + 1) if order <= last else [order]:
             if member not in self._best:
                 progress.report(f"Fitting order {member} in the loop")
-                self._best[member] = self._fit(member, member <= last, progress)
+                found = self._fit(member, member <= last, progress)
+                self._best[member] = (
+                    _Member(found.model, minimised(self.goal, found.trace)) if found else None
+                )
         if order > last and self._best[order] is None:
             return self.best(last, progress)
         return self.known(order)
 
     def known(self, order: int) -> ModalModel | None:
         """The best model of this order, if it has been fitted."""
-        return score.model if (score := self._best.get(order)) else None
+        return member.model if (member := self._best.get(order)) else None
 
     def truncations(self, order: int) -> list[ModalModel]:
         cuts = [self.whole, *self.truncation.balanced_cuts(order, self.goal.keeps_constant)]
@@ -69,14 +78,15 @@ class Chain:
     def _fit(self, order: int, is_linked: bool, progress: Progress) -> Score | None:
         polisher = self.polisher
         if self._is_saturated(order):
-            return polisher.finish(polisher.scores(self._extensions(order, 1, 1), progress), progress)
+            return polisher.finish(self._extensions(order, 1, 1, progress), progress)
         starts = polisher.scores(self.truncations(order), progress)[: polisher.breadth(order)]
         if is_linked:
-            rough, most = self._descend(progress).get(order), 2 * polisher.breadth(order) - 1
-            extended = *self._extensions(order, 1, most), *self._extensions(order, 2, most)
-            starts += polisher.scores([*filter(None, [rough]), *extended], progress)
+            rough, most = self._rough_models(progress).get(order), 2 * polisher.breadth(order) - 1
+            starts += polisher.scores(filter(None, [rough]), progress)
+            starts += self._extensions(order, 1, most, progress) + self._extensions(order, 2, most, progress)
         found, below = polisher.finish(starts, progress), self._best.get(order - 1)
-        if is_linked and found and below and found.peak > below.peak:  # It was traded for what has no figure.
+        if is_linked and found and below and minimised(self.goal, found.trace) > below.figure:
+            # The figure was traded for the integral gain, or for the error outside the band.
             return min([found, *starts], key=lambda score: score.peak)
         return found
 
@@ -85,9 +95,10 @@ class Chain:
         near, far = self._best.get(order - 1), self._best.get(order - 1 - _PATIENCE)
         if not (self.goal.by_performance and near and far) or order > self.whole.locked.states + LONGEST:
             return False
-        return near.value > _STALLED * far.value and minimised(self.goal, near.trace) <= 1
+        return _STALLED * far.figure < near.figure <= 1
 
-    def _descend(self, progress: Progress) -> dict[int, ModalModel]:
+    def _rough_models(self, progress: Progress) -> dict[int, ModalModel]:
+        """Each is cut from the two stable ones above it, or from the whole."""
         if self._rough is not None:
             return self._rough
         polisher, found = self.polisher, dict[int, ModalModel]()
@@ -115,10 +126,11 @@ class Chain:
                 return order
         return top
 
-    def _extensions(self, order: int, spare: int, most: int) -> Iterable[ModalModel]:
+    def _extensions(self, order: int, spare: int, most: int, progress: Progress) -> list[Score]:
         """The best model of `spare` states fewer, with a silent pole or pair in up to `most` places."""
-        below = self._best.get(order - spare)
-        return with_silent_pole(below, spare, most) if below else ()
+        below = self.known(order - spare)
+        score = self.polisher.score(below, progress) if below else None
+        return self.polisher.scores(with_silent_pole(score, spare, most), progress) if score else []
 
 
 def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:

@@ -170,7 +170,9 @@ class _Fitter:
     def _check_room(self, chain: Chain, locks: Array) -> None:
         kept, role = chain.whole.locked.states, self.job.loop.wiring.role
         if (needed := kept + len(plane.with_conjugates(locks))) > self.settings.order:
-            what = f"{kept} states for its integrators" + " and undamped poles" * (role == "controller")
+            what = f"{kept} state{'s' * (kept != 1)} for its integrators" + " and undamped poles" * (
+                role == "controller"
+            )
             remedy = (
                 "Raise the order." if self.settings.strategy == "optimal" else "Add those poles to yours."
             )

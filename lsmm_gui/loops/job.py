@@ -13,7 +13,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.loops.chain import Chain
 from lsmm_gui.loops.figures import LoopFigures
 from lsmm_gui.loops.goal import Goal
-from lsmm_gui.loops.halves import GivenHalf
+from lsmm_gui.loops.halves import MOST_STATES, GivenHalf
 from lsmm_gui.loops.loop import Loop, is_well_posed
 from lsmm_gui.loops.margins import measure_loop, sharpened
 from lsmm_gui.loops.modal_model import ModalModel
@@ -22,7 +22,8 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.settings import STRUCTURES, Settings, declarations
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.cache import Cache
-from lsmm_gui.systems.model import Measured, StateSpace
+from lsmm_gui.systems.model import Measured, StateSpace, dense
+from lsmm_gui.systems.plane import format_complex, to_s
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.evaluator import Evaluator
 from lsmm_gui.systems.reference.structure import Structures
@@ -32,6 +33,7 @@ from lsmm_gui.systems.structures.structure import Structure
 _SAME_TIME = 1e-9  # Sample times that differ by less than this fraction are the same.
 _QUIET = 0.3  # A structure's modes are found further up until the loop gain has fallen below this,
 _MOST_WIDENINGS, _WIDENING = 3, 3.0  # at most this often, and by this factor in frequency each time.
+_SURELY_GROWING = 1e-4  # Of the fastest pole. Rounding splits a chain of three integrators by less.
 _KEPT_LOOPS, _KEPT_CHAINS = 3, 6
 
 
@@ -87,7 +89,9 @@ def _connect(reference: Reference, settings: Settings, progress: Progress) -> Lo
     role: Role = "controller" if settings.plant is not None else "plant"
     name = "plant" if role == "controller" else "controller"
     system = getattr(settings, name).content
-    if isinstance(system, np.ndarray):  # A constant gain.
+    if isinstance(system, np.ndarray):
+        if not np.isfinite(system).all():
+            raise LsmmError(f"The {name}'s gain is not a finite number. Correct it.", name)
         gain = np.atleast_2d(system)
         system = StateSpace(
             [[-0.5]],
@@ -115,6 +119,13 @@ def _connect(reference: Reference, settings: Settings, progress: Progress) -> Lo
             "Check both D matrices and the sign of the feedback.",
             name,
         )
+    if (pole := _hidden_growing_pole(system, loop.unheld)) is not None:
+        raise LsmmError(
+            f"The loop is unstable to begin with: the {name} has a pole at {format_complex(pole, 4)} "
+            "that its inputs do not reach or its outputs do not see. "
+            "Remove that state, or add an actuator or a sensor.",
+            name,
+        )
     if loop.full.stability.stable is False:
         raise _unstable(loop, name, progress)
     if not loop.peak > 0:
@@ -139,6 +150,19 @@ def _close(wiring: Wiring, subject: GivenHalf, system: StateSpace | Measured, pr
             break
         band = 0.0, _WIDENING * top
     return loop
+
+
+def _hidden_growing_pole(system: StateSpace | Measured, half: GivenHalf) -> complex | None:
+    """One that grows beyond any doubt from rounding, and does not show in the response."""
+    if type(system) is not StateSpace or system.E is not None or system.states > MOST_STATES:
+        return None
+    if half.lasting is None:
+        return None
+    own, shown = (to_s(x, system.sample_time) for x in (np.linalg.eigvals(dense(system.A)), half.lasting))
+    growing = own[own.real > _SURELY_GROWING * np.abs(own).max()]
+    if len(growing) <= np.count_nonzero(shown.real > 0):
+        return None
+    return complex(growing[np.argmax(np.abs(growing[:, None] - shown).min(axis=1, initial=np.inf))])
 
 
 def _check_timing(role: Role, reference: Reference, other: StateSpace | Measured) -> None:

@@ -72,7 +72,7 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
         errors=replace(
             result.errors, minimised=1 + loop.excess if goal.by_performance else loop.error_fraction
         ),
-        confirmed=result.confirmed and loop.confirmed,
+        confirmed=result.confirmed and loop.confirmed and loop.stable is not None,
         unmet=(*[UNSTABLE] * is_unstable, *result.unmet),
     )
 
@@ -121,7 +121,13 @@ def _cautions(result: Result, loop: LoopResult, trace: Trace) -> Iterator[str]:
     parts = trace.loop
     settings, name, given = result.settings, parts.wiring.other_role, parts.unheld
     more = higher_order(settings, settings.order + 2)
-    yield from (f"Of the {name}: {text}" for text in given.reference.warnings)
+    if given.is_measured or np.isinf(given.known[1]):
+        yield from (f"Of the {name}: {text}" for text in given.reference.warnings)
+    elif given.reference.span[1] <= given.reference.band[1]:
+        yield (
+            f"The {name}'s response is known up to {given.known[1]:.4g} rad/s. "
+            "The loop's figures stop there, and its gain is taken not to rise beyond."
+        )
     if given.is_measured and loop.stable is not None:
         yield (
             f"The {name} is only measured. The Nyquist criterion takes it to have no unstable poles, and "

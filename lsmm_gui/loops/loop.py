@@ -21,6 +21,8 @@ from lsmm_gui.systems.model import Delays
 
 STEP = 0.15
 """Of a grid, in distances to the nearest pole. It misses the top of a resonance by at most 0.3 %."""
+_BENT, _TIGHT = 0.01, 100
+"""Integral action rules until the slope of the gain has changed this much, or det(I + L) is this small."""
 _ROUNDING = 1e-11  # Of the closed loop's peak.
 _QUICK_STATES = 150  # Of a closed loop. With more, the Nyquist criterion is quicker than the eigenvalues.
 _BEYOND = 100  # How far a grid reaches past the slowest and the fastest pole.
@@ -149,12 +151,15 @@ class Loop:
 
     @cached_property
     def integral_probe(self) -> tuple[float, float] | None:
-        """A frequency below all poles, and by how much the closed loop moves there if the controller's gain
-        changes by all of itself. None unless the controller integrates."""
+        """A frequency at which the controller is all integrator, and by how much the closed loop moves there
+        if its gain changes by all of itself. None unless the controller integrates."""
         full = self.full
         if self.wiring.role != "controller" or not self.subject.reference.integrates:
             return None
-        at = np.searchsorted(full.omega, self.band[0] / np.sqrt(_BEYOND))
+        slopes = np.diff(np.log(plane.gain(full.values))) / np.diff(np.log(full.omega))
+        is_steep = (slopes < slopes[0] + _BENT) & (full.omega[1:] < full.omega[-1] / _BEYOND)
+        is_tight = np.abs(full.determinant[1:]) > _TIGHT
+        at = np.argmin(is_steep & is_tight)
         change = plane.gain((full.left[at] @ full.values[at] @ full.samples.right[at])[None])[0]
         return float(full.omega[at]), max(float(change), _ROUNDING * self.peak)
 

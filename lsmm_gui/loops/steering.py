@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.loops.chain import Chain, stable_starts
+from lsmm_gui.loops.chain import LONGEST, Chain, stable_starts
 from lsmm_gui.loops.goal import Anchors, Goal, Score
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.polish import QUICK, Polisher
@@ -46,7 +46,14 @@ def fit_steered(
         rest = order - len(plane.with_conjugates(locks))
         if below := chain.best(rest, progress) if rest >= chain.lowest else _bare(chain):
             sources += with_faint_locks(below, locks, chain.loop)
-    if not (starts := stable_starts(chain.polisher, sources, progress)):
+    starts = stable_starts(chain.polisher, sources, progress)
+    for lower in range(min(order - 1, LONGEST), 0, -1) if len(locks) else ():
+        # A model of lower order is gentler, and so easier to imitate with poles that do not suit the loop.
+        if not starts and (model := chain.best(lower, progress)):
+            starts = stable_starts(
+                chain.polisher, _with_locks(chain, [model], order, locks, progress)[:1], progress
+            )
+    if not starts:
         return None
     polisher = _anchored(chain, goal, points, starts[0])
     best = polisher.finish(polisher.scores((x.model for x in starts), progress), progress)

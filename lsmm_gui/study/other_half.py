@@ -46,11 +46,11 @@ def _from_file(path: str, subject: System) -> System:
         study = load_study(path)
         return derived(study.system, study.settings.subject(), SILENT)
     usable = [found.system for found in inspect_file(path).usable if found.system is not None]
-    others = [system for system in usable if not is_same_model(system, subject)]
+    others = [system for system in usable if not _is_same_model(system, subject)]
     return others[0] if len(usable) > len(others) == 1 else load_model(path)
 
 
-def is_same_model(first: System, second: System) -> bool:
+def _is_same_model(first: System, second: System) -> bool:
     """Whether they hold the same numbers, whatever their names."""
 
     def key(system: System) -> str:

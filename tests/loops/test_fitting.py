@@ -1,6 +1,8 @@
 """Fits in a loop, each checked on the closed loop that the matrices themselves make."""
 
 import json
+import pickle
+import shlex
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,11 @@ import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Point, Session, Settings, StateSpace, Structure
 from lsmm_gui.cli.app import main
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
+from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.advice import remedies_of
+from lsmm_gui.study.saved import Origin, open_study
+from lsmm_gui.study.snippets import as_command
+from lsmm_gui.study.sources import read_sources
 from lsmm_gui.systems.model import Delays
 from tests.loops import oracle
 
@@ -122,7 +128,8 @@ def test_drafts_follow_a_dragged_point_and_a_dragged_pole(session):
     assert np.isclose(draft.poles, moved).any() and oracle.is_stable(SHAFT, draft.model)
 
 
-@settings(max_examples=4)
+@pytest.mark.long
+@settings(max_examples=10)
 @given(st.integers(0, 99), st.sampled_from([(2, 2), (1, 2), (3, 1)]), st.sampled_from([-1, 1]))
 def test_several_channels_with_an_unstable_plant(seed, shape, sign):
     plant = oracle.random_plant(seed, 5, *shape, shift=0.4)
@@ -279,3 +286,74 @@ def test_the_command_line_reads_both_halves_from_one_file_and_a_study_keeps_them
     assert "UNSTABLE with the reduced controller" in capsys.readouterr().out
     assert run("example:shaft:3", "--order", "4")["loop"] is None
     assert 0 < run("example:shaft:3", "--order", "4")["nu_gap"] < 0.1
+
+
+def test_the_integral_gain_is_not_traded_away(session):
+    slow = np.array([1e-3])
+    for order in 3, 4, 5:
+        model = session.reduce(replace(IN_LOOP, order=order)).model
+        assert np.abs(oracle.response(model, slow) / oracle.response(LQG, slow)).item() > 0.2
+
+
+def test_poles_that_are_chosen_by_a_rule_still_give_a_stable_loop(session):
+    result = session.reduce(replace(IN_LOOP, strategy="dominant"))
+    check(result, SHAFT, LQG)
+    assert all(np.isclose(np.linalg.eigvals(LQG.A), pole, atol=1e-6).any() for pole in result.poles)
+
+
+def test_a_controller_with_repeated_poles():
+    plant = StateSpace([[0.9]], [1], [0.1], sample_time=0.1)
+    taps = 0.7 ** np.arange(12) * np.cos(np.arange(12) / 3)
+    controller = StateSpace(np.eye(12, k=-1), np.eye(12, 1), taps, 1, sample_time=0.1)
+    result = lsmm_gui.reduce(controller, plant=plant, order=2)
+    check(result, plant, controller)
+    assert result.loop.error < 0.02
+
+
+@pytest.mark.long
+def test_the_units_of_the_ports_and_of_time_do_not_matter():
+    plant, units = oracle.random_plant(9, 8, 2, 2, 0.5), np.array([1e-5, 1e3])
+    controller = oracle.lqg(plant)
+    scaled = StateSpace(1e7 * controller.A, 1e7 * controller.B, controller.C / units[:, None])
+    other = lsmm_gui.reduce(scaled, plant=StateSpace(1e7 * plant.A, 1e7 * plant.B * units, plant.C), order=3)
+    assert other.loop.error == pytest.approx(
+        lsmm_gui.reduce(controller, plant=plant, order=3).loop.error, 0.02
+    )
+
+
+def test_a_loop_whose_stability_is_unknown_confirms_nothing():
+    omega = np.geomspace(0.3, 4, 60)
+    result = lsmm_gui.reduce(LQG, plant=Measured(omega, oracle.response(SHAFT, omega)), order=2)
+    assert (result.loop.stable, result.confirmed) == (None, False)
+    assert result.warnings[0].startswith("Whether the loop is stable is unknown")
+
+
+def test_a_copied_command_gives_the_same_loop(capsys):
+    study = open_study(Origin("example:shaft:2"))
+    settings = read_sources(
+        Settings(order=2, controller="-20(s + 2)/(s + 20)", feedback="positive"), study.system
+    )
+    assert main([*shlex.split(as_command(replace(study, settings=settings)))[1:], "--json"]) == 0
+    assert (
+        json.loads(capsys.readouterr().out)["loop"]["error"]
+        == lsmm_gui.reduce(study.system, settings).loop.error
+    )
+
+
+@pytest.mark.long
+def test_other_processes_give_the_same_family(session):
+    wanted = [IN_LOOP.at_order(order) for order in (3, 4)]
+    reducer = pickle.loads(pickle.dumps(session._reducer(IN_LOOP, SILENT)))
+    assert [reducer(x, SILENT).loop.error for x in wanted] == [session.reduce(x).loop.error for x in wanted]
+
+
+@pytest.mark.long
+def test_a_notch_controller_that_is_close_by_itself_fails_in_its_loop(cases):
+    plant, controller = (
+        lsmm_gui.load(cases / "loops" / "cd_notch" / f"{x}.mat") for x in ("plant", "controller")
+    )
+    close = lsmm_gui.reduce(controller, plant=plant, tolerance=0.001, objective="peak")
+    assert close.stable and close.loop.stable is False
+    result = lsmm_gui.reduce(controller, plant=plant, order=3)
+    check(result, plant, controller)
+    assert result.loop.error < 0.072

@@ -201,6 +201,8 @@ def test_the_step_from_the_frequency_response_is_the_simulated_one(sample_time):
         ({"plant": "5/(s + 1)", "feedback": "positive"}, "stable with negative feedback", "feedback"),
         ({"plant": "0.1/(s - 1)"}, "Nor is it stable with positive", "plant"),
         ({"plant": "1/(s + 1)", "controller": "1/s"}, "not both", "plant"),
+        ({"plant": StateSpace(np.diag([-1.0, 2]), [1, 0], [1, 1])}, "pole at 2 that its inputs", "plant"),
+        ({"plant": "nan"}, "not a finite number", "plant"),
         ({"plant": "missing.mat"}, "cannot be opened", "plant"),
         ({"controller": "1/(s +"}, "controller cannot be used", "controller"),
         ({"controller": "1/(z - 0.5)"}, "continuous time", "controller"),

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
+from PySide6.QtCore import QPoint
 from PySide6.QtTest import QTest
 
 import lsmm_gui
@@ -10,7 +11,7 @@ from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.dialogs.loop import LoopDialog
 from lsmm_gui.ui.panels.loop import LoopForm
 from lsmm_gui.ui.plots.loop import LoopPlot
-from tests.ui.user import breathe, choose, press, show_tab, wait_until
+from tests.ui.user import breathe, choose, drag, handle_position, press, show_tab, wait_until
 
 
 def type_other_half(user, text, role="plant"):
@@ -102,3 +103,22 @@ def test_the_plant_comes_from_the_same_file_and_is_saved_with_the_study(user, tm
     user.settle()
     path.unlink()
     assert lsmm_gui.reduce(tmp_path / "loop.lsmm").loop.error == error
+
+
+@pytest.mark.long
+def test_a_dragged_pole_stays_and_the_loop_stays_stable(user):
+    user.open("example:lqg:3")
+    user.space.poles.order.setValue(5)
+    before = user.settle()
+    show_tab(user.space.tabs, "Poles")
+    user.settle()
+    plot = user.space.pole_map
+    start = handle_position(plot.canvas, plot.movable, int(np.argmax(plot.movable.y)))
+    drag(plot.canvas, start, start + QPoint(-20, 0))
+    after = user.settle()
+    moved = max(user.settings.poles, key=lambda pole: pole.imag)
+    assert (
+        after.loop.stable
+        and np.isclose(after.poles, moved).any()
+        and not np.isclose(before.poles, moved).any()
+    )
