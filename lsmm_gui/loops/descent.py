@@ -176,8 +176,7 @@ def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
 
 
 def _output_scales(left: Array) -> Array:
-    """How much the loop feels each of the model's outputs. W is measured on these scales, not in their
-    units."""
+    """How much the loop feels each of the model's outputs. W is measured on these scales."""
     sizes = np.linalg.norm(left, axis=1)
     return np.exp(np.log(np.where(sizes > 0, sizes, sizes.max() or 1)).mean(axis=0))
 

@@ -89,6 +89,7 @@ def judge_by_nyquist(
         reason = f"it is not known how many unstable poles the {name} has"
     elif np.abs(gains[:-1]).max(initial=0) >= 1:
         reason = f"the response is known only up to {top:.4g} rad/s, and the loop gain may be above 1 there"
+        return Stability(None, reason), omega  # Such a count does not even compare loops.
     elif is_neutral and gains.shape[1] > 1:
         reason = "the gain around the delay does not fall below 1 at high frequencies"
     elif is_neutral or (contour.vanishes_at_dc() and not is_measured):

@@ -60,6 +60,7 @@ def test_a_family_is_stable_keeps_the_integrator_and_beats_weighted_truncation(s
     assert all(errors[order] < error for order, error in zip(yardstick.orders, yardstick.errors, strict=True))
 
 
+@pytest.mark.long
 def test_a_result_does_not_depend_on_what_was_computed_before(session):
     session.reduce(replace(IN_LOOP, order=6))
     session.preview(replace(IN_LOOP, order=3, points=(Point(2j),)))
@@ -137,6 +138,12 @@ def test_several_channels_with_an_unstable_plant(seed, shape, sign):
     check(lsmm_gui.reduce(controller, plant=plant, feedback=feedback, order=3), plant, controller, sign)
 
 
+def test_two_channels_with_positive_feedback():
+    plant = oracle.random_plant(2, 4, 2, 2, shift=0.4)
+    controller = oracle.lqg(plant, 1)
+    check(lsmm_gui.reduce(controller, plant=plant, feedback="positive", order=2), plant, controller, 1)
+
+
 def test_performance_lowers_gamma_below_that_of_the_full_controller():
     plant = oracle.random_plant(1, 5, shift=0.4)
     whole, controller, omega = oracle.generalised(plant), oracle.lqg(plant, 1), oracle.frequencies(plant)
@@ -157,6 +164,7 @@ def test_an_order_without_a_stable_loop_names_the_lowest_that_has_one():
         lsmm_gui.reduce(controller, plant=plant, order=1)
 
 
+@pytest.mark.long
 def test_discrete_halves():
     plant, controller = oracle.held(SHAFT, 0.005), oracle.held(LQG, 0.005)
     result = lsmm_gui.reduce(controller, plant=plant, order=4)
@@ -164,7 +172,7 @@ def test_discrete_halves():
     assert 1 in result.poles and result.loop.error < 0.4
 
 
-@pytest.mark.parametrize("method", ["fit", "tustin"])
+@pytest.mark.parametrize("method", ["fit", pytest.param("tustin", marks=pytest.mark.long)])
 def test_a_discretised_controller_is_judged_with_the_plant_behind_a_hold(session, method):
     result = session.reduce(replace(IN_LOOP, discretise=0.008, method=method))
     plant, omega = oracle.held(SHAFT, 0.008), oracle.frequencies(result.model)
@@ -188,6 +196,7 @@ def test_a_delayed_plant():
     )
 
 
+@pytest.mark.long
 def test_a_measured_plant_gives_the_controller_that_its_model_does(session):
     omega = np.geomspace(0.3, 500, 500)
     result = lsmm_gui.reduce(LQG, plant=Measured(omega, oracle.response(SHAFT, omega)), order=4)
@@ -247,6 +256,7 @@ def test_a_constant_gain_is_a_controller():
     assert result.loop.error == pytest.approx(oracle.peak(full - reduced), rel=0.02)
 
 
+@pytest.mark.long
 def test_delays_of_single_channels_and_a_bound_fall_back_on_the_weighted_fit():
     plant = oracle.random_plant(4, 5, 2, 2, -1)
     controller = oracle.lqg(plant, effort=5)
@@ -328,6 +338,7 @@ def test_a_loop_whose_stability_is_unknown_confirms_nothing():
     assert result.warnings[0].startswith("Whether the loop is stable is unknown")
 
 
+@pytest.mark.long
 def test_a_copied_command_gives_the_same_loop(capsys):
     study = open_study(Origin("example:shaft:2"))
     settings = read_sources(
