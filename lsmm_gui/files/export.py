@@ -13,7 +13,7 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.atomic import PathLike, atomic_write
 from lsmm_gui.files.matrix_text import plain_line
-from lsmm_gui.files.writers import spice, touchstone
+from lsmm_gui.files.writers import ladder, spice, touchstone
 from lsmm_gui.files.writers.csv import response_columns, write_columns
 from lsmm_gui.files.writers.mat import (
     FORMAT_VERSION,
@@ -138,6 +138,10 @@ def export_model(
             return _write_matrix_market(result, path)
         case ".m":
             _write_text(script_text(result), path)
+        case ".cir" if result.rc_network:
+            _write_text(ladder.ladder_text(result, result.rc_network, path.stem), path)
+        case ".csv" if result.rc_network:
+            _write_text(ladder.table_text(result.rc_network), path)
         case ".cir":
             _write_text(spice.netlist_text(result, path.stem), path)
         case ".c":
