@@ -39,9 +39,10 @@ def _frequencies(poles, low, high):
 
 
 class Truth:
-    """The errors of `model`, over the frequencies at which `result` is judged."""
+    """The errors of `model`, over the frequencies at which `result` is judged. If `exact`, with 60 digits."""
 
-    def __init__(self, request, result, model=None):
+    def __init__(self, request, result, model=None, exact=False):
+        self.exact = exact
         self.request, self.result, self.model = request, result, model or result.model
         self.settings, self.system = request.settings, request.case.system
         self.omega, self.full, self.error = np.zeros(0), *np.zeros((2, 0, *self.system.shape), complex)
@@ -65,7 +66,7 @@ class Truth:
 
     def response(self, omega):
         data = self.request.data
-        return data.values[data.nearest(omega)] if data else self.request.case.response(omega)
+        return data.values[data.nearest(omega)] if data else self.request.case.response(omega, self.exact)
 
     def _add(self, omega):
         omega = np.unique(omega)
@@ -277,6 +278,8 @@ def examine(request):
     except LsmmError as error:
         return {"refused": [str(error)]}
     truth = Truth(request, result)
+    if wrong_figures(truth) or silent_failures(truth):  # The quicker truth can itself be too rough.
+        truth = Truth(request, result, exact=True)
     marks = {
         "wrong figure": wrong_figures(truth),
         "silent failure": silent_failures(truth),

@@ -45,6 +45,7 @@ _MOST_LOOKS = 3  # For the ripples that delays cause. The first nearly always fi
 _SHOWS = 1e-5  # A mode of this fraction of the response around it may show in the relative error.
 _CONTENDER = 0.9  # A peak this near to the highest may overtake it when polished.
 _MOST_CONTENDERS = 40
+_NOTCH = 1.1  # A dip in the gain of several channels is resolved unless a neighbour is this much higher.
 _NARROWEST_NOTCH = 1e-5  # Relative half-width given to a zero on the axis.
 
 
@@ -267,22 +268,31 @@ class Validator:
         return centres[grid.within(centres, (self.survey.omega[0], self.survey.omega[-1]))]
 
     def _find_zeros(self, progress: Progress) -> Array:
-        """Those behind the notches of one channel, by Newton's method along the axis."""
+        """Those behind the notches, by the Gauss–Newton method along the axis. Several channels have a notch
+        only where they all have one."""
         omega, size = self.survey.omega, self.survey.gain
         dips = grid.local_maxima(-size)
         dips = dips[
             (dips > 0) & (dips < len(omega) - 1) & (size[dips] > relative_floor(self.reference) / 100)
         ]
-        if self.reference.shape != (1, 1) or not len(dips):
+        if self.reference.shape != (1, 1):
+            dips = dips[np.maximum(size[dips - 1], size[dips + 1]) > _NOTCH * size[dips]]
+        if not len(dips):
             return np.zeros(0, complex)
         low, at, high = omega[dips - 1], omega[dips], omega[dips + 1]
         with np.errstate(all="ignore"):
             for _ in range(4):
                 shift = 1e-4 * (high - low)
-                here, there = (self.reference.response(x, progress)[:, 0, 0] for x in (at, at + shift))
-                root = np.nan_to_num(at - here * shift / (there - here), posinf=0, neginf=0)
-                at = np.clip(root.real, low, high)
-        return (-np.maximum(np.abs(root.imag), _NARROWEST_NOTCH * at) + 1j * at)[at == root.real]
+                here, there = (
+                    self.reference.response(x, progress).reshape(len(at), -1) for x in (at, at + shift)
+                )
+                slope = (there - here) / shift[:, None]
+                steepness = np.linalg.norm(slope, axis=1)
+                step = -np.sum(slope.conj() * here, axis=1).real / steepness**2
+                width = np.linalg.norm(here + step[:, None] * slope, axis=1) / steepness
+                centre = np.nan_to_num(at + step, posinf=0, neginf=0)
+                at = np.clip(centre, low, high)
+        return (-np.maximum(width, _NARROWEST_NOTCH * at) + 1j * at)[at == centre]
 
 
 def _beside(axis: Array) -> Array:

@@ -29,6 +29,7 @@ from lsmm_gui.systems.dense.rebase import rebased, slowest_first
 from lsmm_gui.systems.dense.time_scales import separate
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.solve.direct import DirectSolver, solve_seconds
+from lsmm_gui.systems.solve.factor import Singular
 
 GOOD = 1e-9
 """The miss, as a fraction of a channel's peak, at which no other form is tried."""
@@ -82,11 +83,12 @@ def _candidates(solver: DirectSolver, system: StateSpace, progress: Progress) ->
             raise
     if plain is not None and is_stiff:
         yield _by_schur(plain, progress)
-    if system.E is None and system.states <= _LARGEST_REBASED:
-        with suppress(LsmmError, ValueError):
+    if system.states <= _LARGEST_REBASED:
+        with suppress(LsmmError, Singular, ValueError):
             if other := run_cubic(system.states, progress, slowest_first, system):
                 yield from _both_ways(_separated(solver, other, plain, progress), progress)
-        with suppress(LsmmError, ValueError):
+    if system.E is None and system.states <= _LARGEST_REBASED:
+        with suppress(LsmmError, Singular, ValueError):
             other = run_cubic(system.states, progress, rebased, system)
             yield from _both_ways(Decomposition(solver, other, eigen.decompose(other)), progress)
 

@@ -82,7 +82,7 @@ def falls_apart(system: StateSpace, largest: int) -> bool:
     if np.bincount(labels).max() > largest:
         return False
     return system.E is None or all(
-        _divide(_blocks(system.E, states), np.zeros((*states.shape, 1)), _WORST_E) is not None
+        divide(_blocks(system.E, states), np.zeros((*states.shape, 1))) is not None
         for states in _by_size(labels)
     )
 
@@ -98,7 +98,7 @@ def explicit(system: StateSpace) -> Explicit:
     shift = None
     if system.E is not None:
         E = dense(system.E)
-        if (divided := _divide(E, np.hstack([A, B]), _WORST_E)) is None:
+        if (divided := divide(E, np.hstack([A, B]))) is None:
             shift, divided = _shift_and_invert(A, E, B, system.sample_time)
         A, B = divided[:, : len(A)], divided[:, len(A) :]
     return balanced(Explicit(A, B, C, shift))
@@ -143,7 +143,7 @@ def schur_form(form: Explicit) -> Explicit:
     return Explicit(M, basis.T @ form.B, form.C @ basis, form.shift, float(np.linalg.norm(M, 1)))
 
 
-def _divide(matrix: Array, right_side: Array, worst: float) -> Array | None:
+def divide(matrix: Array, right_side: Array, worst: float = _WORST_E) -> Array | None:
     """matrix⁻¹·right_side (also for stacks), or None if it is ill-conditioned even when equilibrated."""
     rows = np.abs(matrix).max(axis=-1, keepdims=True)
     if not (rows.all() and np.abs(matrix).max(axis=-2).all()):
@@ -158,7 +158,7 @@ def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple
     """Poles far from the shift lose accuracy, so a first try finds the middle of the spectrum."""
     guess = 1.37 if sample_time else np.abs(A).max() / (np.abs(E).max() or 1.0) or 1.0
     for shift in guess * np.array([1.0371, 0.0113, 97.3, 1.3e-5]):
-        if (divided := _divide(shift * E - A, np.hstack([E, B]), np.inf)) is not None:
+        if (divided := divide(shift * E - A, np.hstack([E, B]), np.inf)) is not None:
             break
     else:
         raise LsmmError(SINGULAR)
@@ -166,14 +166,16 @@ def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple
     sizes = np.abs(shift - 1 / values[np.abs(values) > 1e-5 * np.abs(values).max()])
     if not sample_time and (sizes := sizes[sizes > 1e-13 * shift]).size:
         middle = 1.0371 * float(np.sqrt(sizes.min() * np.median(sizes)))
-        if (better := _divide(middle * E - A, np.hstack([E, B]), 1 / EPS)) is not None:
+        if (better := divide(middle * E - A, np.hstack([E, B]), 1 / EPS)) is not None:
             return middle, better
     return float(shift), divided
 
 
 def decompose(system: StateSpace) -> Eigen:
     """With a singular E, an eigenvalue that cannot be told from infinity has an infinite uncertainty."""
-    return decompose_regular(system, groups(system)) or _decompose_form(explicit(system), may_be_infinite=True)
+    return decompose_regular(system, groups(system)) or _decompose_form(
+        explicit(system), may_be_infinite=True
+    )
 
 
 def decompose_regular(system: StateSpace, labels: Array) -> Eigen | None:
@@ -182,7 +184,7 @@ def decompose_regular(system: StateSpace, labels: Array) -> Eigen | None:
         return _decompose_groups(system, labels)
     A, B = dense(system.A), system.B
     if system.E is not None:
-        if (divided := _divide(dense(system.E), np.hstack([A, B]), _WORST_E)) is None:
+        if (divided := divide(dense(system.E), np.hstack([A, B]))) is None:
             return None
         A, B = divided[:, : len(A)], divided[:, len(A) :]
     return _decompose_form(balanced(Explicit(A, B, system.C)))
@@ -211,7 +213,7 @@ def _decompose_groups(system: StateSpace, labels: Array) -> Eigen | None:
         size = states.shape[1]
         A, B = _blocks(system.A, states), system.B[states]
         if system.E is not None:
-            if (divided := _divide(_blocks(system.E, states), np.dstack([A, B]), _WORST_E)) is None:
+            if (divided := divide(_blocks(system.E, states), np.dstack([A, B]))) is None:
                 return None
             A, B = divided[..., :size], divided[..., size:]
         scale = _balancing(A)

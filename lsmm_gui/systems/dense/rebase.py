@@ -18,7 +18,8 @@ from lsmm_gui.systems.dense import eigen
 from lsmm_gui.systems.dense.eigen import Explicit
 from lsmm_gui.systems.dense.triangular import block_poles
 from lsmm_gui.systems.model import StateSpace, dense
-from lsmm_gui.systems.solve.accurate import AccurateMatrix, product, total
+from lsmm_gui.systems.solve.accurate import product, total
+from lsmm_gui.systems.solve.factor import factor_dense
 
 _GAP = 100  # The ratio of two neighbouring poles from which they belong to different time scales.
 
@@ -27,7 +28,7 @@ def rebased(system: StateSpace) -> StateSpace:
     """The same response, of a model without E."""
     form = eigen.balanced(Explicit(dense(system.A), system.B, system.C))
     for _ in range(2):
-        form = _in_basis(form, scipy.linalg.schur(form.M)[1])
+        form = _in_basis(form, np.eye(system.states), scipy.linalg.schur(form.M)[1])
         # LAPACK stops balancing at the size of the diagonal, so the poles' common part is taken out.
         centre = np.trace(form.M) / system.states * np.eye(system.states)
         form = eigen.balanced(replace(form, M=form.M - centre))
@@ -36,31 +37,36 @@ def rebased(system: StateSpace) -> StateSpace:
 
 
 def slowest_first(system: StateSpace) -> StateSpace | None:
-    """The same response, of a model without E, in a Schur basis that has the slow poles first.
+    """The same response without E, in a Schur basis that has the slow poles first.
 
     A very fast pole, as H∞ synthesis leaves one, can fill every entry of A and C with huge numbers whose
     differences hold the slow dynamics. In this basis those differences have been taken in extra precision,
-    and the huge numbers stay in the last columns. None if the poles have no wide gap.
+    and the huge numbers stay in the last columns. None if E is singular or the poles have no wide gap.
     """
-    form = eigen.balanced(Explicit(dense(system.A), system.B, system.C))
-    T, Q = scipy.linalg.schur(form.M)
+    A, E = dense(system.A), np.eye(system.states) if system.E is None else dense(system.E)
+    if (divided := eigen.divide(E, A)) is None:
+        return None
+    balanced, _, _, scale, _ = scipy.linalg.lapack.dgebal(divided, scale=True)
+    T, Q = scipy.linalg.schur(balanced)
     rates = np.sort(np.abs(block_poles(T)))
     if not len(gaps := np.flatnonzero(rates[1:] > _GAP * rates[:-1])):
         return None
     for cut in rates[gaps[::-1] + 1] / np.sqrt(_GAP):
         T, Q = scipy.linalg.lapack.dtrsen(np.abs(block_poles(T)) < cut, T, Q, job="N")[:2]
-    form = _in_basis(form, Q)
-    return replace(system, A=form.M, B=form.B, C=form.C)
+    form = _in_basis(Explicit(A, system.B, system.C), E, scale[:, None] * Q)
+    return replace(system, A=form.M, B=form.B, C=form.C, E=None)
 
 
-def _in_basis(form: Explicit, Q: Array) -> Explicit:
-    """Each column of Q is multiplied by itself, since their entries are graded in different ways."""
-    both, size = np.vstack([form.M, form.C]), len(Q)
-    high, low = np.concatenate([product(both, column[:, None]) for column in Q.T], axis=2)
-    return Explicit(_divided(Q, high[:size], low[:size]), _divided(Q, form.B, 0 * form.B), high[size:])
+def _in_basis(form: Explicit, E: Array, V: Array) -> Explicit:
+    """(EV)⁻¹MV, (EV)⁻¹B and CV, accurate even in their tiny entries."""
+    size, inputs = len(V), np.array([form.B, 0 * form.B])
+    MV, EV, CV = np.split(_products(np.vstack([form.M, E, form.C]), V), [size, 2 * size], axis=1)
+    right_side, solve = np.concatenate([MV, inputs], axis=2), factor_dense(EV[0]).solve
+    first = solve(right_side[0])
+    both = first + solve(total(*right_side, *_products(EV[0], -first), -EV[1] @ first)[0])
+    return Explicit(both[:, :size], both[:, size:], CV[0])
 
 
-def _divided(Q: Array, high: Array, low: Array) -> Array:
-    """Q⁻¹(high + low), accurate even in its tiny entries."""
-    first = Q.T @ high
-    return first + Q.T @ total(high, low, *AccurateMatrix(-Q).times(first))[0]
+def _products(matrix: Array, columns: Array) -> Array:
+    """The rounded product and its remainder. Columns are graded differently, so each is taken alone."""
+    return np.concatenate([product(matrix, column[:, None]) for column in columns.T], axis=2)

@@ -39,6 +39,11 @@ class DenseReference(StateSpaceReference):
             self._stop_where_rounding_rules(progress)
 
     @property
+    def noise(self) -> float:
+        """The poles of a usable decomposition are the system's own, however low their peaks."""
+        return super().noise if self._is_rough else 0.0
+
+    @property
     def why_unknown(self) -> str:
         reason = "rounding hides on which side of the boundary some of its poles lie, or whether they show"
         return reason if self.stable is None else ""

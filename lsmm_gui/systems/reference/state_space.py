@@ -152,12 +152,15 @@ class StateSpaceReference(Reference):
         if self._fast.modal_holds or len(poles) > _FEW_POLES:
             self.heights = np.minimum(spectrum.heights(self.modes, sample_time) / self.peak, _TALLEST)
         noise = self.noise / self.peak
-        visible = poles[self.heights > max(NEGLIGIBLE, noise)]
-        low, high = spectrum.band_around(visible, sample_time)
+        low, high = spectrum.band_around(poles[self.heights > max(NEGLIGIBLE, noise)], sample_time)
         if not self.grows:
             audible = omega[size > max(NEGLIGIBLE, noise / 10) * self.peak][-1]
             high = float(audible) if 10 * low < audible < min(high, omega[-1]) else high
-            if not sample_time and (end := _end_before_parasitics(visible, min(self.shape))) < high:
+            if (
+                not sample_time
+                and (end := _end_before_parasitics(poles, min(self.shape))) < high
+                and end > low
+            ):
                 self.parasitic, high = high, end
         elif not sample_time:
             low, high = min(low, end / 100), end

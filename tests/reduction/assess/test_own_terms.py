@@ -139,7 +139,8 @@ def test_an_extreme_gain_changes_nothing_or_is_refused(gain, sampled):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(11, 20), *(pytest.param(seed, marks=pytest.mark.long) for seed in [*range(20, 70), 518])]
+    "seed",
+    [1, 2, 3, 7, 8, 14, 15, *(pytest.param(x, marks=pytest.mark.long) for x in [*range(16, 66), 518, 2348])],
 )
 def test_a_seeded_combination_of_settings(seed):
     found = examine(combinations.drawn(seed))

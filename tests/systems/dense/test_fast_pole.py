@@ -20,6 +20,15 @@ def test_it_opens_confirmed_with_known_stability_and_a_band_around_its_dynamics(
     assert result.band[1] <= 11 * np.sort(np.abs(case.poles))[-2]
 
 
+def test_so_does_one_with_a_mass_matrix():
+    system = high_gain_controller(np.random.default_rng(1), 0).system
+    E = np.diag(np.linspace(1, 2, system.states))
+    reference = Evaluator(StateSpace(E @ system.A, system.B, system.C, E=E)).reference(None, None, SILENT)
+    assert (
+        reference.method == "eigendecomposition" and not reference.accuracy and reference.stable is not None
+    )
+
+
 def test_a_direct_solve_is_as_accurate_as_it_says_where_the_output_cancels():
     system, omega = high_gain_controller(np.random.default_rng(0), 0).system, np.geomspace(1e-2, 1e4, 5)
     units = np.geomspace(1, 1e12, system.states)
