@@ -102,6 +102,14 @@ def test_a_bound_is_never_exceeded_and_dc_holds_or_is_named(seed, objective, sha
     assert miss(system, result, 0) < 1e-5 or "match_dc" in result.unmet
 
 
+@pytest.mark.parametrize("seconds", [0, 1])
+def test_a_long_delay_that_limits_a_fit_is_named(seconds):
+    s = 1j * np.linspace(0.2, 60, 200)
+    data = Measured(s.imag, np.exp(-s * seconds) * (20 / (s + 20) + 3 / (s + 3) + 40 / (s * s + s + 400)))
+    result = reduce(data, order=2)
+    assert bool(remedy(result, delay="auto")) == bool(seconds) and result.errors.peak_fraction > 0.01
+
+
 def test_a_tolerance_that_is_not_reached_is_given_in_per_cent():
     result = reduce(random_system(3), tolerance=1e-3, points=(Point(1j),), automatic=False)
     assert "The tolerance 0.1 % was not reached" in result.warnings[0]

@@ -16,6 +16,7 @@ from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.spectrum import BESIDE
+from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.solve.pencil import EPS
 
 _EXACT = 10 * RESOLUTION  # A confirmed error below this fraction of the peak is called none.
@@ -26,11 +27,13 @@ _BETWEEN_POINTS = 100  # The error over that at the user's points, from which th
 _NOTICEABLE = 0.01  # if it is at least this fraction of the peak.
 _LARGE_STATIC = 0.05  # A static error above this is worth a warning,
 _STATIC_SURPRISE = 3  # and so is a noticeable one of this many times the headline.
+_FEWEST_FOR_DELAY = 10  # Samples, to tell a straight phase from any other.
+_CURVED = 0.15  # A phase that leaves its line by this fraction of the whole lag is not that of a delay.
 _WILD_OUTSIDE = 10  # The model's gain over the system's peak.
 
 
 def cautions(result: Result, verdict: Verdict) -> list[str]:
-    checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static]
+    checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static, _delay]
     checks += [_floor, _channels, _outside, _unweighted, _rounding, _search]
     if result.settings.goal.in_loop:
         checks = [_confirmation, _rounding]
@@ -169,6 +172,26 @@ def _static(result: Result, verdict: Verdict) -> Iterator[str]:
             f"The static gain is {size} off. The response to a steady load settles at the wrong value. "
             "Match DC (--match-dc) if that matters.",
             Remedy("Match DC", {"match_dc": True}),
+        )
+
+
+def _delay(result: Result, verdict: Verdict) -> Iterator[str]:
+    """A pure delay shows as a phase that falls in a straight line, and each half turn of it takes a state."""
+    system, comparison = verdict.comparison.validator.reference.system, verdict.comparison
+    if not isinstance(system, Measured) or result.settings.delay is not None:
+        return
+    omega, values = comparison.full.omega[comparison.in_span], comparison.full.values[comparison.in_span]
+    if result.errors.peak_fraction < _NOTICEABLE or len(omega) < _FEWEST_FOR_DELAY:
+        return
+    channels = values.reshape(len(omega), -1)
+    phase = np.unwrap(np.angle(channels[:, np.argmax(np.abs(channels).sum(axis=0))]))
+    line = np.polynomial.Polynomial.fit(omega, phase, 1)(omega)
+    lag, affordable = line[0] - line[-1], np.pi * max(result.order / min(system.shape) / 2, 3)
+    if lag > affordable and np.abs(phase - line).max() < _CURVED * lag:
+        yield Advice(
+            f"The data lags by about {lag / np.ptp(omega):.3g} s, which takes many states to imitate. "
+            "Take that delay out first (--delay auto).",
+            Remedy("Take the delay out", {"delay": "auto"}),
         )
 
 

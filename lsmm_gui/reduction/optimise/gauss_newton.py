@@ -151,7 +151,7 @@ class Tangent:
                 self._factor = np.linalg.cholesky(matrix)
                 return damping
             except np.linalg.LinAlgError:
-                if damping > 1:
+                if damping > _HELD**2:
                     raise
                 damping = 10 * max(damping, LEAST_DAMPING)
 
