@@ -32,6 +32,7 @@ FAINT = 1e-3
 """A scale below this fraction of the peak needs more accuracy than the reference was checked for."""
 _ACCURATE = 1e-6  # Of the scale. A reference that misses by more gives way to direct solves,
 _QUICK_SOLVE = 0.005  # if one takes no more seconds than this.
+_ONE_STEP = 3  # The ends of two rough sweeps differ by up to this factor, which does not move the band.
 _POINTS = 60  # At least, of the sweep.
 
 
@@ -151,7 +152,6 @@ class _View:
             return
         low, high = spectrum.band_around(reference.modes.poles[shows], reference.sample_time)
         high = min(high, float(audible[-1]), reference.verified)
-        # The ends of two sweeps differ by up to a step, which is no reason to move the band.
         low = low if low < reference.band[0] and not reference.integrates else reference.band[0]
-        is_higher = high > np.e * max(reference.band[1], reference.parasitic)
+        is_higher = high > _ONE_STEP * max(reference.band[1], reference.parasitic)
         reference.band = low, high if is_higher else reference.band[1]
