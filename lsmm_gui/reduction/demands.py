@@ -53,7 +53,7 @@ def unmet(setup: Setup, candidate: Candidate) -> tuple[Demand, ...]:
     """Of a candidate `with_proof`."""
     fit = candidate.fit
     conditions = fit.conditions
-    slack = _PIN_MISSED * plane.gain(conditions.values) + _ROUNDING * setup.validator.system_peak
+    slack = _PIN_MISSED * plane.gain(conditions.values) + _ROUNDING * _scale(setup)
     missed = conditions.pinned & ~(plane.gain(fit.errors) <= slack)
     at_dc = (conditions.s == setup.dc) & (conditions.orders == 0)
     failed = [
@@ -76,9 +76,14 @@ def _exceeded(setup: Setup, candidate: Candidate) -> Iterator[Demand]:
 
     for bound in filter(is_exceeded, bounds.asked):
         yield MAX_GAIN if bound.limit == settings.max_gain else PASSIVE
-    is_exact = np.abs(fit.errors).max() <= _EXACT * setup.validator.system_peak
+    is_exact = np.abs(fit.errors).max() <= _EXACT * _scale(setup)
     if bounds.outside and stable and not is_exact and is_exceeded(bounds.outside):
         yield OUTSIDE
+
+
+def _scale(setup: Setup) -> float:
+    """The size of the response where it counts, which a weight may put far below its peak."""
+    return min(setup.validator.system_peak, setup.reference.scale)
 
 
 def _is_symmetric(fit: Fit) -> bool:

@@ -54,7 +54,11 @@ def pulled(
     places, points = np.searchsorted(enabled, rows), own_points(reference, settings.points)
     before = _errors_at(reference, points, plain, progress)[places]
     asked = np.array([settings.points[row].weight for row in rows])
-    goal = np.where(asked < 1, np.inf, np.maximum(before / PROMISED, _ROUNDING * plain.errors.system_peak))
+    goal = np.where(
+        asked < 1,
+        np.inf,
+        np.maximum(before / PROMISED, _ROUNDING * min(plain.errors.system_peak, reference.scale)),
+    )
     by_peak = settings.goal.by_peak
     even = asked * _even_weights(plain.fit, before, by_peak)
 

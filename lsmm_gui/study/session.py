@@ -3,48 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Self
 
 from numpy.typing import ArrayLike
 
-from lsmm_gui.discrete.reference import at_sample_time, modes_in_z, zeros_of
+from lsmm_gui.discrete.reference import modes_in_z, zeros_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.loops.fitter import truncation_figures
 from lsmm_gui.loops.nu_gap import gap_to_system
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.records.foster import MAX_TERMS
 from lsmm_gui.records.reducer import RecordReducer
-from lsmm_gui.reduction.affordable import with_steering_cost
-from lsmm_gui.reduction.assess import tolerance
-from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.passivity.certificate import gain_curve
-from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Curves, Result
-from lsmm_gui.reduction.scaling import Scaling, channel_scaling
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.reduction.setup import Setup
-from lsmm_gui.study import curves, family, in_time
-from lsmm_gui.study.methods import JUDGES, METHODS, OPEN_LOOP
+from lsmm_gui.study import curves, in_time
+from lsmm_gui.study.methods import OPEN_LOOP
 from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible
 from lsmm_gui.study.overview import Overview, Yardstick
+from lsmm_gui.study.reductions import Reductions, computing
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.study.sweep import Sweep, sweep
 from lsmm_gui.study.transients import Kind, Transient, simulate
 from lsmm_gui.study.yardstick import yardstick
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.arrays import Array, Band, Channel, read_only
-from lsmm_gui.systems.cache import Cache
+from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.dense.zeros import channel_zeros
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.networks.passivity import GainCurve
 from lsmm_gui.systems.record import Record
-from lsmm_gui.systems.solve.threads import blas_threads
 from lsmm_gui.systems.structures.structure import Structure
 
 _CLOSE_FAMILY = 40  # Above this order a network's neighbouring orders hardly differ, and each takes long.
@@ -60,10 +50,7 @@ class Session:
     def __init__(self, system: System, scheduler: str | None = None) -> None:
         self.system = system
         self._subjects = Subjects(system, scheduler)
-        self._validators: Cache[Validator] = Cache(6)
-        self._record_reducers: Cache[RecordReducer] = Cache(2)
-        self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
-        self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
+        self._reductions = Reductions(system, self._subjects)
 
     def __enter__(self) -> Self:
         return self
@@ -85,102 +72,44 @@ class Session:
             return Opening(settings)
         if isinstance(self.system, Record):
             return Opening(replace(settings, order=self.suggested_order(settings, progress)))
-        with _computing():
-            validator, reduce = self._validator(settings, progress), partial(self.reduce, progress=progress)
+        with computing():
+            validator, reduce = (
+                self._reductions.validator(settings, progress),
+                partial(self.reduce, progress=progress),
+            )
             return with_dc_if_sensible(
                 informed(settings, validator.reference, progress), validator, reduce, progress
             )
 
     def suggested_order(self, settings: Settings, progress: Progress = SILENT) -> int:
         """For a record, the order beyond which further states would follow only its noise."""
-        with _computing():
-            if not isinstance(reducer := self._reducer(settings, progress), RecordReducer):
+        with computing():
+            if not isinstance(reducer := self._reductions.reducer(settings, progress), RecordReducer):
                 raise LsmmError("Say how far to reduce: give --order R or --tolerance X.", "order")
             return reducer.suggested_order(settings, progress)
 
     def subject(self, settings: Settings, progress: Progress = SILENT) -> System:
         """The model that these settings reduce: with its ports and damping, its channels and its delay."""
-        with _computing():
+        with computing():
             return self._subjects.model(settings, progress)
 
     def reduce(self, settings: Settings, progress: Progress = SILENT) -> Result:
         """The reduced model for these settings. Raises `LsmmError` if there is none."""
-        settings.check()
-        if (known := self._advised.get(settings)) is None:
-            with _computing():
-                reduce = partial(self._of_order, progress=progress)
-                if settings.tolerance is None:
-                    known = with_steering_cost(reduce(settings), reduce)
-                else:
-                    known = self._within_tolerance(settings, progress)
-            self._advised.put(settings, known, _size(known))
-        return known
-
-    def _of_order(self, settings: Settings, progress: Progress) -> Result:
-        """A member of a family, which is without the advice that takes other orders to give."""
-        settings.check()
-        if (known := self._results.get(settings)) is not None:
-            return known
-        recall = partial(self._of_order, progress=progress)
-        return self._store(settings, self._reducer(settings, progress)(settings, progress, recall))
-
-    def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
-        """A blend of the peak with the H2 error takes the order that the peak alone needs."""
-        reducer, reduce = self._reducer(settings, progress), partial(self._of_order, progress=progress)
-        is_blend = settings.goal.peak_share < 1
-        strict = replace(settings, objective=PEAK.name) if is_blend else settings
-        if is_blend and not Setup.of(reducer.validator, settings, False, progress).fits_constant:
-            strict = replace(strict, feedthrough="keep")
-        lowest = tolerance.lowest_possible(reducer.validator, strict, progress)
-        found = tolerance.smallest_order(strict, lowest, self._highest_order(settings), reduce)
-        if is_blend and tolerance.is_met(found):
-            member = settings.at_order(max(found.order, settings.pole_count))
-
-            def blended(start: Result, share: float) -> Result:
-                return reducer(member, progress, reduce, start.fit.poles, share)
-
-            found = tolerance.spend_on_h2(found, reduce(member), blended, settings.tolerance or 0.0)
-        return _locked(replace(found, settings=settings))
+        with computing():
+            return self._reductions.reduce(settings, progress)
 
     def preview(
         self, settings: Settings, previous: Result | None = None, progress: Progress = SILENT
     ) -> Result:
         """A draft, without exact solves or a search for poles. It keeps the poles of `previous` if it can."""
-        settings.check()
-        if previous is not None and previous.settings.subject() != settings.subject():
-            previous = None
-        with _computing():
-            # A weight that is being dragged would otherwise need a new grid for every frame.
-            reducer = self._reducer(replace(settings, weight_curve=()), progress)
-            fixed = settings
-            if settings.tolerance is not None:
-                lowest = tolerance.lowest_possible(reducer.validator, settings, progress)
-                order = max(lowest, previous.order if previous else 2)
-                fixed = settings.at_order(min(order, self._highest_order(settings)))
-                fixed.check()
-            reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
-            return replace(reducer.draft(fixed, settings.weighting, progress, reused), settings=settings)
+        with computing():
+            return self._reductions.preview(settings, previous, progress)
 
     def family(
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Iterator[Result]:
         """The models of these orders, as far as they exist, each as soon as it is ready."""
-        wanted = [settings.at_order(order) for order in orders]
-        known = {member: result for member in wanted if (result := self._results.get(member))}
-        yield from (result for member, result in known.items() if result.order == member.order)
-        if not (missing := [member for member in wanted if member not in known and _is_valid(member)]):
-            return
-        with _computing():
-            reducer = self._reducer(settings, progress)
-        progress.report("Computing the other orders", len(known) / len(wanted))
-        with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
-            for done, (member, outcome) in enumerate(outcomes, len(known) + 1):
-                if isinstance(outcome, Result):
-                    self._store(member, outcome)
-                    yield from [outcome] * (outcome.order == member.order)
-                elif outcome.field is None:
-                    raise outcome
-                progress.report("Computing the other orders", min(done / len(wanted), 1))
+        return self._reductions.family(settings, orders, progress)
 
     def modes(self, settings: Settings, count: int | None = None, progress: Progress = SILENT) -> Modes:
         """The lowest `count` modes; by default all that are known."""
@@ -196,7 +125,7 @@ class Session:
             )
         model = self.subject(settings, progress)
         if (structures := self._subjects.structures) and isinstance(model, Structure):
-            with _computing():
+            with computing():
                 return structures.modes(model, count, progress)
         found = self.overview(settings, progress)
         return Modes.of_poles(found.poles, found.dominance, self.system.sample_time, count, found.warnings)
@@ -205,21 +134,21 @@ class Session:
         """How a structure moves in the mode at this place of `modes`, counted from 0."""
         if not (isinstance(self.system, Structure) and self._subjects.structures):
             raise LsmmError("Only a structure, given by M and K, has the shapes of its modes.")
-        with _computing():
+        with computing():
             return mode_shape(self._subjects.structures.analysis, self.system, index, progress)
 
     def family_orders(self, result: Result) -> list[int]:
         """The orders to compare `result` with, the nearest first."""
         if result.settings.strategy == "custom":
             return [result.order]
-        top = min(max(20, result.order + 6), self._highest_order(result.settings))
+        top = min(max(20, result.order + 6), self._reductions.highest_order(result.settings))
         if not isinstance(self.system, Measured):
             top = min(top, self.system.states)
         if result.record:  # Each order is a search in time, and those far above the noise's say nothing.
             top = min(top, max(result.order, result.record.suggested_order or 0) + 4)
         if result.order > limits.MAX_SEARCH_ORDER or (result.order > _CLOSE_FAMILY and self.system.network):
             orders = [
-                min(round(result.order * eighths / 8), self._highest_order(result.settings))
+                min(round(result.order * eighths / 8), self._reductions.highest_order(result.settings))
                 for eighths in range(1, 11)
             ]
         else:
@@ -229,8 +158,8 @@ class Session:
     def member(self, settings: Settings, order: int, progress: Progress = SILENT) -> Result | None:
         """The model of another order with the same settings; None if there is none of just that order."""
         try:
-            with _computing():
-                result = self._of_order(settings.at_order(order), progress)
+            with computing():
+                result = self._reductions.of_order(settings.at_order(order), progress)
         except LsmmError as error:
             if error.field is None:
                 raise
@@ -238,14 +167,14 @@ class Session:
         return result if result.order == order else None
 
     def overview(self, settings: Settings, progress: Progress = SILENT) -> Overview:
-        with _computing():
-            return curves.overview(self._validator(settings.subject(), progress))
+        with computing():
+            return curves.overview(self._reductions.validator(settings.subject(), progress))
 
     def yardstick(
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Yardstick | None:
-        with _computing():
-            validator = self._reducer(settings, progress).validator
+        with computing():
+            validator = self._reductions.reducer(settings, progress).validator
             if settings.goal.in_loop:
                 found = truncation_figures(OPEN_LOOP, validator, settings, orders, progress)
                 return Yardstick("frequency-weighted balanced truncation", *found, None)
@@ -253,18 +182,22 @@ class Session:
 
     def zoom(self, result: Result, band: Band, progress: Progress = SILENT) -> Curves:
         """The curves of `result`, extended to `band` and refined inside it."""
-        with _computing():
-            return curves.zoomed(self._validator(result.settings, progress), result, band, progress)
+        with computing():
+            return curves.zoomed(
+                self._reductions.validator(result.settings, progress), result, band, progress
+            )
 
     def gain_curve(self, result: Result, progress: Progress = SILENT) -> GainCurve:
         """The largest singular value of the model and of the system, beside its bound."""
-        with _computing():
+        with computing():
             return gain_curve(result, progress)
 
     def nu_gap(self, result: Result, progress: Progress = SILENT) -> float | None:
         """The ν-gap between the system and the model, which bounds the change of any loop around them."""
-        with _computing():
-            return gap_to_system(result, self._validator(result.settings, progress).reference, progress)
+        with computing():
+            return gap_to_system(
+                result, self._reductions.validator(result.settings, progress).reference, progress
+            )
 
     def response(
         self,
@@ -282,7 +215,7 @@ class Session:
         """
         settings = settings or Settings()
         settings = replace(settings, channel=channel or settings.channel)
-        with _computing():
+        with computing():
             system = self.subject(settings)
             if omega is None:
                 omega = (
@@ -299,7 +232,7 @@ class Session:
         progress: Progress = SILENT,
     ) -> Transient:
         """Both models' responses in time. `channel` counts within the result."""
-        with _computing():
+        with computing():
             band = result.settings.band if self._subjects.structures else None  # Its modes are in hand.
             reference = self._subjects.subject(result.settings, progress).reference(band, progress)
             return simulate(reference, result, kind, duration, channel, progress)
@@ -308,21 +241,21 @@ class Session:
         self, settings: Settings, result: Result | None = None, progress: Progress = SILENT
     ) -> in_time.Simulation:
         """The outputs under `settings.signal`, beside those of `result` if there is one."""
-        with _computing():
+        with computing():
             reference = self._subjects.subject(settings, progress).reference(settings.band, progress)
             return in_time.under_signal(reference, settings, result, progress)
 
     def beside_record(self, result: Result, run: int = 0, progress: Progress = SILENT) -> in_time.Simulation:
         """A record's outputs and its model's. Step responses have one `run` for each input."""
-        with _computing():
+        with computing():
             return in_time.beside_record(self.subject(result.settings), result, run, progress)
 
     def thermal_impedance(self, result: Result, progress: Progress = SILENT) -> in_time.Simulation:
         """Both step responses of one channel, on logarithmic times."""
-        with _computing():
+        with computing():
             subject, reference = (
                 self.subject(result.settings),
-                self._validator(result.settings, progress).reference,
+                self._reductions.validator(result.settings, progress).reference,
             )
             return in_time.thermal_impedance(subject, reference, result, progress)
 
@@ -330,79 +263,8 @@ class Session:
         self, result: Result, channel: Channel = (0, 0), progress: Progress = SILENT
     ) -> tuple[Array, Array]:
         """The system's, if they are known, and the reduced model's. `channel` counts within the result."""
-        with _computing():
-            reference = self._validator(result.settings, progress).reference
+        with computing():
+            reference = self._reductions.validator(result.settings, progress).reference
             return zeros_of(reference, channel, progress), channel_zeros(
                 result.fit.part, result.fit.D, channel
             )
-
-    def _store(self, settings: Settings, result: Result) -> Result:
-        return self._results.put(settings, _locked(result), _size(result))
-
-    def _reducer(self, settings: Settings, progress: Progress) -> Reducer | RecordReducer:
-        if isinstance(self.system, Record) and isinstance(record := self.subject(settings), Record):
-            key = settings.channel, settings.outputs, settings.inputs
-            return self._record_reducers.get(key) or self._record_reducers.put(key, RecordReducer(record), 1)
-        validator = self._validator(settings, progress)
-        if not settings.scale_channels or settings.goal.in_loop or validator.reference.shape == (1, 1):
-            return Reducer(METHODS, JUDGES, validator)
-        scaling = channel_scaling(validator, settings)
-        return Reducer(METHODS, JUDGES, self._validator(settings, progress, scaling), scaling, validator)
-
-    def _validator(self, settings: Settings, progress: Progress, scaling: Scaling | None = None) -> Validator:
-        subject = self._subjects.subject(settings, progress, scaling)
-        key = subject.evaluator, settings.subject(), settings.band, settings.weighting
-        if (validator := self._validators.get(key)) is None:
-            reference = at_sample_time(
-                subject.reference(settings.band, progress), settings.discretise, progress
-            )
-            validator = Validator(reference, settings.band, progress, settings.weighting)
-            self._validators.put(key, validator, 1)
-        return validator
-
-    def _highest_order(self, settings: Settings) -> int:
-        if isinstance(self.system, Record) and isinstance(
-            reducer := self._reducer(settings, SILENT), RecordReducer
-        ):
-            return max(reducer.highest_order(settings), 1)
-        if settings.automatic:
-            return MAX_TERMS if settings.rc else limits.MAX_ORDER
-        width = min(self.subject(settings).shape)
-        return min(width * sum(point.conditions for point in settings.points), limits.MAX_ORDER)
-
-
-def _is_valid(settings: Settings) -> bool:
-    try:
-        settings.check()
-    except LsmmError:
-        return False
-    return True
-
-
-def _locked(result: Result) -> Result:
-    """Whoever asks next gets the same arrays, so nobody may write to them."""
-    read_only(
-        (result.model, result.poles, result.curves, result.fit, result.point_errors, result.channel_errors)
-    )
-    return result
-
-
-def _size(result: Result) -> int:
-    """In bytes, with room for the paper's matrices."""
-    rows = result.fit.conditions.values
-    return (
-        3 * result.curves.full.nbytes
-        + len(rows) * (400 + 48 * rows.shape[2] * result.order)
-        + 2 * rows.nbytes
-    )
-
-
-@contextmanager
-def _computing() -> Iterator[None]:
-    try:
-        with blas_threads(1):
-            yield
-    except MemoryError:
-        raise LsmmError(
-            "The work ran out of memory. Close other programs, or use a smaller model or a larger machine."
-        ) from None

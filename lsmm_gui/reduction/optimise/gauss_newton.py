@@ -73,7 +73,9 @@ class Tangent:
             upper = np.hstack([upper, more[0] * np.sqrt(stiffness)])
             lower = np.hstack([lower, more[1] * np.sqrt(stiffness)])
         matrix = self._normal_matrix(upper, lower)
-        self._lengths = np.sqrt(np.diagonal(matrix)) + 1e-300
+        idle = np.diagonal(matrix) <= 0  # These unknowns change nothing, and their rows are all rounding.
+        matrix[idle], matrix[:, idle] = 0, 0
+        self._lengths = np.sqrt(np.diagonal(matrix)) + idle
         self._matrix = matrix / self._lengths / self._lengths[:, None]
 
     def _list_terms(self) -> None:
@@ -151,7 +153,7 @@ class Tangent:
                 self._factor = np.linalg.cholesky(matrix)
                 return damping
             except np.linalg.LinAlgError:
-                if damping > _HELD**2:
+                if damping > 1:
                     raise
                 damping = 10 * max(damping, LEAST_DAMPING)
 

@@ -1,0 +1,184 @@
+"""The reductions of one system, each done once, with the validators and reducers that they share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from functools import partial
+
+from lsmm_gui.discrete.reference import at_sample_time
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.progress import SILENT, Progress
+from lsmm_gui.records.foster import MAX_TERMS
+from lsmm_gui.records.reducer import RecordReducer
+from lsmm_gui.reduction.affordable import with_steering_cost
+from lsmm_gui.reduction.assess import tolerance
+from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.objectives import PEAK
+from lsmm_gui.reduction.reducer import Reducer
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.scaling import Scaling, channel_scaling
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.study import family
+from lsmm_gui.study.methods import JUDGES, METHODS
+from lsmm_gui.study.subjects import Subjects
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import read_only
+from lsmm_gui.systems.cache import Cache
+from lsmm_gui.systems.model import System
+from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.solve.threads import blas_threads
+
+
+class Reductions:
+    def __init__(self, system: System, subjects: Subjects) -> None:
+        self.system, self._subjects = system, subjects
+        self._validators: Cache[Validator] = Cache(6)
+        self._record_reducers: Cache[RecordReducer] = Cache(2)
+        self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
+        self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
+
+    def reduce(self, settings: Settings, progress: Progress) -> Result:
+        settings.check()
+        if (known := self._advised.get(settings)) is None:
+            reduce = partial(self.of_order, progress=progress)
+            if settings.tolerance is None:
+                known = with_steering_cost(reduce(settings), reduce)
+            else:
+                known = self._within_tolerance(settings, progress)
+            self._advised.put(settings, known, _size(known))
+        return known
+
+    def preview(self, settings: Settings, previous: Result | None, progress: Progress) -> Result:
+        settings.check()
+        if previous is not None and previous.settings.subject() != settings.subject():
+            previous = None
+        # A weight that is being dragged would otherwise need a new grid for every frame.
+        reducer = self.reducer(replace(settings, weight_curve=()), progress)
+        fixed = settings
+        if settings.tolerance is not None:
+            lowest = tolerance.lowest_possible(reducer.validator, settings, progress)
+            order = max(lowest, previous.order if previous else 2)
+            fixed = settings.at_order(min(order, self.highest_order(settings)))
+            fixed.check()
+        reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
+        return replace(reducer.draft(fixed, settings.weighting, progress, reused), settings=settings)
+
+    def family(self, settings: Settings, orders: Sequence[int], progress: Progress) -> Iterator[Result]:
+        wanted = [settings.at_order(order) for order in orders]
+        known = {member: result for member in wanted if (result := self._results.get(member))}
+        yield from (result for member, result in known.items() if result.order == member.order)
+        if not (missing := [member for member in wanted if member not in known and _is_valid(member)]):
+            return
+        with computing():
+            reducer = self.reducer(settings, progress)
+        progress.report("Computing the other orders", len(known) / len(wanted))
+        with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
+            for done, (member, outcome) in enumerate(outcomes, len(known) + 1):
+                if isinstance(outcome, Result):
+                    self._store(member, outcome)
+                    yield from [outcome] * (outcome.order == member.order)
+                elif outcome.field is None:
+                    raise outcome
+                progress.report("Computing the other orders", min(done / len(wanted), 1))
+
+    def of_order(self, settings: Settings, progress: Progress) -> Result:
+        """A member of a family, which is without the advice that takes other orders to give."""
+        settings.check()
+        if (known := self._results.get(settings)) is not None:
+            return known
+        recall = partial(self.of_order, progress=progress)
+        return self._store(settings, self.reducer(settings, progress)(settings, progress, recall))
+
+    def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
+        """A blend of the peak with the H2 error takes the order that the peak alone needs."""
+        reducer, reduce = self.reducer(settings, progress), partial(self.of_order, progress=progress)
+        is_blend = settings.goal.peak_share < 1
+        strict = replace(settings, objective=PEAK.name) if is_blend else settings
+        if is_blend and not Setup.of(reducer.validator, settings, False, progress).fits_constant:
+            strict = replace(strict, feedthrough="keep")
+        lowest = tolerance.lowest_possible(reducer.validator, strict, progress)
+        found = tolerance.smallest_order(strict, lowest, self.highest_order(settings), reduce)
+        if is_blend and tolerance.is_met(found):
+            member = settings.at_order(max(found.order, settings.pole_count))
+
+            def blended(start: Result, share: float) -> Result:
+                return reducer(member, progress, reduce, start.fit.poles, share)
+
+            found = tolerance.spend_on_h2(found, reduce(member), blended, settings.tolerance or 0.0)
+        return _locked(replace(found, settings=settings))
+
+    def _store(self, settings: Settings, result: Result) -> Result:
+        return self._results.put(settings, _locked(result), _size(result))
+
+    def reducer(self, settings: Settings, progress: Progress) -> Reducer | RecordReducer:
+        if isinstance(self.system, Record) and isinstance(
+            record := self._subjects.model(settings, SILENT), Record
+        ):
+            key = settings.channel, settings.outputs, settings.inputs
+            return self._record_reducers.get(key) or self._record_reducers.put(key, RecordReducer(record), 1)
+        validator = self.validator(settings, progress)
+        if not settings.scale_channels or settings.goal.in_loop or validator.reference.shape == (1, 1):
+            return Reducer(METHODS, JUDGES, validator)
+        scaling = channel_scaling(validator, settings)
+        return Reducer(METHODS, JUDGES, self.validator(settings, progress, scaling), scaling, validator)
+
+    def validator(self, settings: Settings, progress: Progress, scaling: Scaling | None = None) -> Validator:
+        subject = self._subjects.subject(settings, progress, scaling)
+        key = subject.evaluator, settings.subject(), settings.band, settings.weighting
+        if (validator := self._validators.get(key)) is None:
+            reference = at_sample_time(
+                subject.reference(settings.band, progress), settings.discretise, progress
+            )
+            validator = Validator(reference, settings.band, progress, settings.weighting)
+            self._validators.put(key, validator, 1)
+        return validator
+
+    def highest_order(self, settings: Settings) -> int:
+        if isinstance(self.system, Record) and isinstance(
+            reducer := self.reducer(settings, SILENT), RecordReducer
+        ):
+            return max(reducer.highest_order(settings), 1)
+        if settings.automatic:
+            return MAX_TERMS if settings.rc else limits.MAX_ORDER
+        width = min(self._subjects.model(settings, SILENT).shape)
+        return min(width * sum(point.conditions for point in settings.points), limits.MAX_ORDER)
+
+
+def _is_valid(settings: Settings) -> bool:
+    try:
+        settings.check()
+    except LsmmError:
+        return False
+    return True
+
+
+def _locked(result: Result) -> Result:
+    """Whoever asks next gets the same arrays, so nobody may write to them."""
+    read_only(
+        (result.model, result.poles, result.curves, result.fit, result.point_errors, result.channel_errors)
+    )
+    return result
+
+
+def _size(result: Result) -> int:
+    """In bytes, with room for the paper's matrices."""
+    rows = result.fit.conditions.values
+    return (
+        3 * result.curves.full.nbytes
+        + len(rows) * (400 + 48 * rows.shape[2] * result.order)
+        + 2 * rows.nbytes
+    )
+
+
+@contextmanager
+def computing() -> Iterator[None]:
+    try:
+        with blas_threads(1):
+            yield
+    except MemoryError:
+        raise LsmmError(
+            "The work ran out of memory. Close other programs, or use a smaller model or a larger machine."
+        ) from None
