@@ -11,9 +11,9 @@ from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.systems import plane
+from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
-from lsmm_gui.systems.dense import triangular
+from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.gain import lossless
 from lsmm_gui.systems.gain.bounds import Bound, from_axis, to_axis
@@ -22,6 +22,7 @@ from lsmm_gui.systems.gain.lags import Lags, response_of
 from lsmm_gui.systems.model import Measured, StateSpace, System
 from lsmm_gui.systems.networks.passivity import GainCurve, levels, runs, sampled_passivity
 
+_STEP = 0.3  # Of a grid, in distances to the nearest pole.
 _SHOWN_BEYOND = 30  # The curve runs this far past the band on both sides, and on to any violation.
 
 
@@ -79,6 +80,13 @@ def nonpassive_source(validator: Validator, settings: Settings) -> list[str]:
     reference, system, survey = validator.reference, validator.reference.system, validator.survey
     if (bound := limits.passive_bound(system, settings)) is None:
         return []
+    if reference.is_sum_of_modes and not system.sample_time:  # Passivity matters past the automatic band too.
+        poles = spectrum.features(reference.modes.poles, 0.0)
+        top = min(spectrum.band_around(poles, 0.0)[1], reference.verified)
+        if top > survey.omega[-1]:
+            survey = survey.merged(
+                validator.sample(grid.graded(poles, (survey.omega[-1], top), _STEP), SILENT)
+            )
     values, doubt = system.delays.apply(survey.omega, survey.values), 10 * reference.accuracy * reference.peak
     found = sampled_passivity(survey.omega, values, bound.hermitian, system.labels.hertz, doubt)
     subject = "data" if isinstance(system, Measured) else "system"

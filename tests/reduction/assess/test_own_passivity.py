@@ -26,7 +26,7 @@ def test_a_negative_resistance_beside_a_capacitor(leak, band):
     assert reduce(system, order=3, band=band).passive is False
     result = reduce(system, order=3, band=band, passive=True)
     assert result.passive and response(result.model, np.geomspace(1e-8, 1e13, 400)).real.min() >= -1e-9
-    assert any("The system is not passive" in warning for warning in result.warnings) or not band
+    assert any("The system is not passive" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("leak", [0, 1])
