@@ -51,7 +51,11 @@ def time_figures(result: Result) -> dict[str, Any]:
         "signal_errors": result.signal_errors,
         "record": figures
         and {name: getattr(figures, name) for name in names}
-        | {"offsets": figures.baseline.offsets, "input_levels": figures.baseline.levels},
+        | {
+            "offsets": figures.baseline.offsets,
+            "input_levels": figures.baseline.levels,
+            "initial_state": figures.baseline.state,
+        },
         "rc": network and vars(network) | {"time_constants": network.time_constants, "total": network.total},
     }
 

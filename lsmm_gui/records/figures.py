@@ -8,7 +8,9 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.records.simulation import simulate_model
+from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.record import Run, is_own_step
 
@@ -20,10 +22,8 @@ class Baseline:
     offsets: Array
     """The outputs while the inputs rest at `levels`, [run, output]."""
     levels: Array
-    poles: Array
-    """Of the motion from the initial state, in the s-plane. Empty if the record starts at rest."""
-    amplitudes: Array
-    """[pole, output]"""
+    state: Array
+    """The model's state at the first time, counted from its equilibrium with `levels`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,17 @@ def predict(model: StateSpace, baseline: Baseline, runs: tuple[Run, ...], progre
         paced = run.on_grid(model.sample_time) if is_own_step(run.step, model.sample_time) else run
         signal = replace(paced.signal, values=run.signal.values - baseline.levels)
         values = simulate_model(model, signal, paced.time, progress) + offsets
-        for pole, amplitudes in zip(baseline.poles, baseline.amplitudes, strict=True):
-            values += np.outer(np.exp(pole * (run.time - signal.time[0])), amplitudes).real
+        if baseline.state.any():
+            values += _motion(model, baseline.state, paced.time - signal.time[0])
         outputs.append(values)
     return outputs
+
+
+def _motion(model: StateSpace, state: Array, time: Array) -> Array:
+    """The outputs from an initial state alone. A fitted model is in modal form."""
+    modal, step = Modal.from_matrices(model.A, state[:, None], model.C), model.sample_time
+    time = np.floor(time / step + 1e-6) * step if step else time
+    values = np.zeros((len(time), model.outputs))
+    for pole, amplitudes in zip(plane.to_s(modal.poles, step), modal.products[:, :, 0], strict=True):
+        values += np.outer(np.exp(pole * time), amplitudes).real
+    return values

@@ -49,7 +49,7 @@ def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
         return (weights / (1 + 1j * omega * tau))[:, None]
 
     span = 1 / (_BEYOND * omega[-1]), _BEYOND / max(omega[omega > 0][0], reference.band[0] / _BEYOND)
-    curve = foster.Curve(weights * (values - series), columns, np.zeros((len(omega), 0)), span)
+    curve = foster.Curve(weights * (values - series), columns, np.zeros((len(omega), 0), complex), span)
     terms = foster.fit_foster(curve, settings.order, setup.by_peak, setup.progress)
     rates, resistances = 1 / terms.time_constants[::-1], terms.gains[::-1, 0]
     if static is not None and static > series:

@@ -89,7 +89,7 @@ class RecordReducer:
                 "Your own poles need a fit in z, at the record's own step. Leave them out.", "poles"
             )
         fitted = self._whole.fit(settings, step, progress, draft)
-        model, baseline = _model(fitted, settings), _baseline(fitted)
+        model, baseline = _realise(fitted, settings)
         experiment = fitted.experiment
         errors = np.vstack(predict(model, baseline, experiment.runs, progress)) - experiment.outputs
         figures = RecordFit(
@@ -126,7 +126,7 @@ class RecordReducer:
             partial = self._holdout.identifier.fit(settings, fitted.experiment.sample_time, progress)
         except LsmmError:  # The user's poles or delay may suit the whole record alone.
             return figures
-        outputs = predict(_model(partial, settings), _baseline(partial), fitted.experiment.runs, progress)
+        outputs = predict(*_realise(partial, settings), fitted.experiment.runs, progress)
         unseen = self._holdout.rms(np.vstack(outputs) - fitted.experiment.outputs)
         return replace(figures, unseen=unseen, unseen_part=self._holdout.words)
 
@@ -182,39 +182,27 @@ def _rms(values: Array) -> Array:
     return np.sqrt(np.mean(values**2, axis=0))
 
 
-def _delays(fitted: Fitted) -> Delays:
-    delay = float(fitted.experiment.delay)
-    return Delays(input=(delay,) * fitted.experiment.inputs) if delay else Delays()
-
-
-def _model(fitted: Fitted, settings: Settings) -> StateSpace:
+def _realise(fitted: Fitted, settings: Settings) -> tuple[StateSpace, Baseline]:
     """In real modal form, the slowest pole first, and with the sample time that the settings ask for."""
     experiment, modes = fitted.experiment, fitted.modes
-    rank, step = np.argsort(np.abs(modes.poles)), experiment.sample_time
+    rank, step, inputs = np.argsort(np.abs(modes.poles)), experiment.sample_time, experiment.inputs
     poles = np.exp(modes.poles * step) if step else modes.poles
     left, right = [], []
-    for residue, pair in zip(fitted.residues[rank, :, : experiment.inputs], modes.pairs[rank], strict=True):
-        u, sizes, vh = np.linalg.svd(residue if pair else residue.real)
-        sign = 1 if pair or vh[0].sum() >= 0 else -1
-        left.append(u[:, 0] * sizes[0] * sign)
-        right.append(vh[0] * sign)
-    modal = Modal(np.where(modes.pairs, poles, poles.real)[rank], np.array(left) + 0j, np.array(right) + 0j)
-    D = (
-        fitted.constants[:, : experiment.inputs]
-        if experiment.has_feedthrough
-        else np.zeros(fitted.residues[0, :, : experiment.inputs].shape)
-    )
-    matrices, delays = (*modal.realize(), D), _delays(fitted)
+    for residue, pair in zip(fitted.residues[rank], modes.pairs[rank], strict=True):
+        # Each residue has rank 1. Its last column belongs to the initial state, if that is free.
+        column = np.linalg.svd(residue if pair else residue.real)[0][:, 0]
+        row = column.conj() @ residue
+        size = (np.linalg.norm(row[:inputs]) or 1) * (1 if pair or row[:inputs].real.sum() >= 0 else -1)
+        left.append(column * size + 0j)
+        right.append(row / size)
+    F, G, H = Modal(np.where(modes.pairs, poles, poles.real)[rank], np.array(left), np.array(right)).realize()
+    D = fitted.constants[:, :inputs] if experiment.has_feedthrough else np.zeros((len(H), inputs))
+    matrices = F, G[:, :inputs], H, D
+    delays = Delays(input=(float(experiment.delay),) * inputs) if experiment.delay else Delays()
     if settings.discretise:
         delays = round_delays(delays, settings.discretise)
     if settings.discretise and not step:
-        conversion = conversion_for(settings) if settings.method == "tustin" else Hold(settings.discretise)
-        matrices = conversion.convert(*matrices)
-    return StateSpace(*matrices, sample_time=settings.discretise or step, delays=delays)
-
-
-def _baseline(fitted: Fitted) -> Baseline:
-    moves = slice(None if fitted.experiment.start == "free" else 0)
-    return Baseline(
-        fitted.offsets, fitted.experiment.levels, fitted.modes.poles[moves], fitted.residues[moves, :, -1]
-    )
+        is_tustin = settings.effective_method == "tustin"
+        matrices = (conversion_for(settings) if is_tustin else Hold(settings.discretise)).convert(*matrices)
+    model = StateSpace(*matrices, sample_time=settings.discretise or step, delays=delays)
+    return model, Baseline(fitted.offsets, experiment.levels, G[:, inputs:].sum(axis=1))

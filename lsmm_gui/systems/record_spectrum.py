@@ -13,6 +13,7 @@ _FEWEST = 4  # The best so many frequencies are kept however noisy they are.
 _BINS = 2_000  # A longer step response is averaged into about twice as many bins.
 _MOST_EVEN_SAMPLES = 2**20
 _TAPER = 30.0  # Radians of ωt after which a smooth curve adds nothing but noise to its transform.
+_LIVELY = 10  # Changes of each input.
 _LAGS = 8  # Of the difference equation that tells the feedthrough.
 
 
@@ -65,9 +66,9 @@ def of_signals(signal: Signal, time: Array, outputs: Array) -> tuple[Array, Arra
     scales = np.ptp(signal.values, axis=0)
     U, Y = (np.fft.rfft(np.diff(x, axis=0), axis=0) for x in (inputs / scales, outputs))
     lines = np.unique(np.geomspace(1, max(0.8 * (len(U) - 1), 2), _FREQUENCIES).round().astype(int))
-    values, noise = zip(
-        *(_local_line(U, Y, line, 2 * signal.inputs + line // 40) for line in lines), strict=True
-    )
+    # What spills over the record's ends is fitted too, unless it would look like the effect of a few steps.
+    spills = bool(np.count_nonzero(np.diff(inputs, axis=0), axis=0).min() >= _LIVELY)
+    values, noise = zip(*(_local_line(U, Y, line, spills) for line in lines), strict=True)
     omega, response = 2 * np.pi * lines / (step * (count - 1)), np.array(values) / scales
     if not signal.interpolate:  # Holding the input delays all but the feedthrough by half a step.
         direct = _feedthrough(inputs / scales, outputs) / scales
@@ -76,12 +77,15 @@ def of_signals(signal: Signal, time: Array, outputs: Array) -> tuple[Array, Arra
     return _supported(omega, response, np.array(noise) / scales)
 
 
-def _local_line(U: Array, Y: Array, line: int, reach: int) -> tuple[Array, Array]:
+def _local_line(U: Array, Y: Array, line: int, spills: bool) -> tuple[Array, Array]:
+    reach = 2 * U.shape[1] + 2 * spills + line // 40
     rows = np.arange(max(line - reach, 0), min(max(line, reach) + reach + 1, len(U)))
-    design = np.hstack([U[rows], U[rows] * ((rows - line) / reach)[:, None]])
+    design = np.hstack(
+        [U[rows], U[rows] * ((rows - line) / reach)[:, None], np.ones((len(rows), int(spills)))]
+    )
     inverse, width = np.linalg.pinv(design), U.shape[1]
     solution = inverse @ Y[rows]
-    variance = np.sum(np.abs(Y[rows] - design @ solution) ** 2, axis=0) / max(len(rows) - 2 * width, 1)
+    variance = np.sum(np.abs(Y[rows] - design @ solution) ** 2, axis=0) / max(len(rows) - design.shape[1], 1)
     return solution[:width].T, np.sqrt(np.outer(variance, np.sum(np.abs(inverse[:width]) ** 2, axis=1)))
 
 

@@ -98,7 +98,7 @@ def _is_timed(sheets: list[Any], options: ReadOptions) -> bool:
     for sheet in sheets:
         try:
             head = sources.from_sheet(sheet, _HEAD_LINES)
-        except LsmmError:
+        except NoTable:
             continue
         time, chosen = head.named_time, options.column_indices()[:1]
         if time is not None and chosen == (time,):

@@ -108,4 +108,4 @@ def _likely_inputs(
 
 def _moves_once(column: Array) -> bool:
     """Whether most of its motion is over by the last third, as that of a step response is."""
-    return bool(np.ptp(column[2 * len(column) // 3 :]) < np.ptp(column) / 2)
+    return bool(np.ptp(column[2 * len(column) // 3 :]) < np.ptp(column) / 4)

@@ -25,7 +25,8 @@ _DAY = 86_400
 def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
     """Of the lines before `stop`. Complex cells count as no numbers."""
     table = sheet.table(0, stop)
-    _require_few_columns(table.values.shape[1])
+    if stop is None:
+        _require_few_columns(table.values.shape[1])
     titles = _titles(table)
     values = np.where(table.values.imag == 0, table.values.real, np.nan)
     for at in np.flatnonzero(np.isnan(values).all(axis=0)):
