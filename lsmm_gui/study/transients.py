@@ -7,6 +7,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
+from lsmm_gui.records.measured_step import step_of_data
 from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import plane, simulation
@@ -76,6 +77,9 @@ def simulate(
         reduced = simulation.by_exponential(model.A, model.B, model.C, drive) + model.D.item() * drive.signal(
             time
         )
+    if kind == "step" and isinstance(data := reference.system, Measured) and not result.record:
+        added, note = step_of_data(select(data, channel), model, time, progress)
+        full, notes = None if added is None else reduced + added, (note,)
     transient = replace(transient, full=full, reduced=reduced, notes=transient.notes + notes + remarks)
     return _delayed(transient, float(model.delays.total().item()))
 
@@ -90,7 +94,7 @@ def _full_response(
     reference: Reference, channel: Channel, drive: Drive, progress: Progress
 ) -> tuple[Array | None, tuple[str, ...]]:
     if isinstance(reference.system, Measured):
-        return None, ("Measured data has no response in time, so only the reduced model is shown.",)
+        return None, ("Data has no such response of its own, so only the reduced model is shown.",)
     if isinstance(reference, StructureReference) and (found := reference.in_time(channel, drive)) is not None:
         return found, () if reference.is_whole else (f"The system's curve is from {reference.method}.",)
     if reference.is_sum_of_modes and reference.feedthrough is not None:

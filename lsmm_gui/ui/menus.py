@@ -137,6 +137,11 @@ class Menus:
         add("&Export reduced model…", exporter.model, "Ctrl+E", tool="Export")
         add("Export whole &family…", exporter.family)
         add("Export responses as &CSV…", exporter.response)
+        add(
+            "Export time respo&nse…",
+            lambda: self._workspace().time.export(),
+            serves=lambda: self._workspace().time.isVisible(),
+        )
         add("Export &plot…", lambda: exporter.picture(self._workspace().current_plot), "Ctrl+Shift+E")
         add("Export fa&mily plot…", lambda: exporter.picture(self._workspace().family))
         menu.addSeparator()
@@ -159,6 +164,11 @@ class Menus:
         add("P&in result", lambda: self._workspace().pin(), "Ctrl+P", tool="Pin result")
         add("&Discretise…", exporter.discretise, serves=lambda: not document.system.sample_time)
         add("&Feedback loop…", self._edit_loop)
+        add(
+            "Fit an RC &network",
+            lambda: self._workspace().fit_network(),
+            serves=lambda: not document.system.sample_time,
+        )
         add("&Cancel computation", self._commands.cancel, "Ctrl+.", always=True)
         menu.addSeparator()
         add("Copy as &Python", partial(exporter.copy_code, python=True))

@@ -112,7 +112,7 @@ class Window(QMainWindow):
     def _show_workspace(self) -> None:
         self.pages.setCurrentWidget(self.workspace)
         self.display.adopt(self.document.system, self.document.study.view)
-        self.workspace.show_tab(self.workspace.tabs.currentIndex())
+        self.workspace.show_first_tab()
         if self.engine.lacks_ports:
             self.workspace.model.ask_for_ports()
         self.engine.worker.submit(Job(Lane.TIDY, partial(_store, self._snapshot(), self._preferences_path)))

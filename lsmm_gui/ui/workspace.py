@@ -6,6 +6,7 @@ from PySide6.QtCore import QByteArray, Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QFrame, QMainWindow, QSizePolicy, QTabWidget
 
+from lsmm_gui.systems.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.panels.goal import GoalPanel
@@ -14,6 +15,8 @@ from lsmm_gui.ui.panels.model import ModelPanel
 from lsmm_gui.ui.panels.points import PointsPanel
 from lsmm_gui.ui.panels.poles import PolesPanel
 from lsmm_gui.ui.panels.result import ResultPanel
+from lsmm_gui.ui.panels.signal import TimeTab
+from lsmm_gui.ui.panels.thermal_network import ThermalTab
 from lsmm_gui.ui.plots.bode import BodePlot
 from lsmm_gui.ui.plots.channel_grid import ChannelGrid
 from lsmm_gui.ui.plots.chooser import ChannelChooser
@@ -24,7 +27,6 @@ from lsmm_gui.ui.plots.passivity import PassivityPlot
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.plots.pole_map import PoleMap
 from lsmm_gui.ui.plots.smith import SmithChart
-from lsmm_gui.ui.plots.transient import TimePlot
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import describe, label, row, tool_button
 from lsmm_gui.ui.widgets.status import Banner
@@ -36,12 +38,13 @@ TABS: dict[str, type[View]] = {
     "Bode": BodePlot,
     "Channels": ChannelGrid,
     "Poles": PoleMap,
-    "Time": TimePlot,
+    "Time": TimeTab,
     "Nyquist": NyquistPlot,
     "Smith": SmithChart,
     "Passivity": PassivityPlot,
     "Matrices": MatricesPanel,
     "Loop": LoopPlot,
+    "Thermal": ThermalTab,
 }
 """The views in the middle. Each is offered while it `serves`, and its place gives its key."""
 PANELS = {
@@ -72,7 +75,7 @@ class Workspace(QMainWindow):
         self.tabs = QTabWidget()
         describe(self.tabs.tabBar(), "Views")
         self._pages = [kind(*shared) for kind in TABS.values()]
-        self.bode, self.pole_map, self.time = self.view(BodePlot), self.view(PoleMap), self.view(TimePlot)
+        self.bode, self.pole_map, self.time = self.view(BodePlot), self.view(PoleMap), self.view(TimeTab)
         self.channels, self.nyquist = self.view(ChannelGrid), self.view(NyquistPlot)
         self.smith, self.passivity = self.view(SmithChart), self.view(PassivityPlot)
         self.matrices = self.view(MatricesPanel)
@@ -157,6 +160,18 @@ class Workspace(QMainWindow):
         page = self.tabs.currentWidget()
         (page.canvas if isinstance(page, Plot) else page).setFocus()
 
+    def show_first_tab(self) -> None:
+        """A record is judged in time. Any other model opens on the tab that is in front."""
+        self._offer_tabs()
+        if isinstance(self._document.system, Record):
+            self.show_view(ThermalTab if self._document.settings.rc else TimeTab)
+        else:
+            self.show_tab(self.tabs.currentIndex())
+
+    def fit_network(self) -> None:
+        self.view(ThermalTab).choose_form("foster")
+        self.show_view(ThermalTab)
+
     def pin(self) -> None:
         self.docks["poles"].show()
         self.docks["poles"].raise_()
@@ -181,6 +196,7 @@ class Workspace(QMainWindow):
         """Only those that serve the kind of model that is open."""
         if self._document.dragging:
             return
+        self.points.setEnabled(not isinstance(self._document.system, Record))  # It is fitted in time.
         serving = [page.serves() for page in self._pages]
         if not serving[self.tabs.currentIndex()]:
             self.tabs.setCurrentWidget(self.bode)

@@ -44,6 +44,7 @@ class Lane(IntEnum):
     ZEROS = auto()
     GAIN = auto()
     TIME = auto()
+    THERMAL = auto()
     LOOP = auto()
     GAP = auto()
     PINS = auto()

@@ -16,6 +16,7 @@ TOPICS = {
     "family": "Family",
     "result": "Result",
     "loop": "Feedback loops",
+    "time": "Signals, records and Zth",
     "pins": "Pinned results",
     "plots": "Plots and matrices",
     "keys": "Numbers and keys",

@@ -8,6 +8,7 @@ import numpy as np
 from lsmm_gui.reduction.objectives import INDEX, MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.ui.panels import record_figures
 from lsmm_gui.ui.state.display import Display, number, percent
 
 _EXACT = 1e-7  # A relative error below this is the rounding of the two static gains.
@@ -20,6 +21,8 @@ def headline(result: Result, system: System) -> tuple[str, str]:
         return "Unstable loop", f"with this reduced {loop.role}"
     if loop and objective.by_performance:
         figure, caption = f"γ = {number(loop.gamma)}", f"{percent(1 + loop.excess)} {objective.caption}"
+    elif result.record:
+        figure, caption = percent(errors.minimised or 0), record_figures.caption(result)
     elif objective is INDEX:
         figure, caption = f"J = {number(errors.index, 7)}", INDEX.caption
     elif errors.minimised is None or not np.isfinite(errors.minimised):
@@ -70,6 +73,8 @@ def _plain(field: Callable[[Errors], float | None], digits: int, tip: str) -> Fi
 
 
 def _peak(result: Result, display: Display) -> str:
+    if result.record:
+        return f"{percent(result.errors.peak_fraction)} of the range"
     return f"{percent(result.errors.peak_fraction)} at {display.frequency(result.errors.peak_frequency, 3)}"
 
 
@@ -91,6 +96,16 @@ def _gain(result: Result, display: Display) -> str:
 
 
 LEADING = {
+    "Under your signal": Figure(
+        record_figures.under_signal, "The largest error of any output, of its own largest value."
+    ),
+    "On unseen samples": Figure(
+        record_figures.unseen, "The r.m.s. error on samples that were left out of a second fit of this order."
+    ),
+    "Noise": Figure(record_figures.noise, "The part of the error that changes from sample to sample."),
+    "Suggested order": Figure(record_figures.suggested_order, "Further states would follow only the noise."),
+    "Dead time": Figure(record_figures.dead_time, "The model keeps it as a delay of its inputs."),
+    "Offsets": Figure(record_figures.offsets, "The outputs in equilibrium with the record's first inputs."),
     "Peak error": Figure(_peak, "The largest |W − Ŵ| in the band, of the peak of |W|."),
     "R.m.s. error": _plain(
         lambda errors: errors.rms,

@@ -3,8 +3,9 @@
 import os
 from functools import partial
 
-from lsmm_gui.reduction.objectives import ALL_ROUND, OBJECTIVES
+from lsmm_gui.reduction.objectives import ALL_ROUND, MEAN_SQUARE, OBJECTIVES, PEAK, RELATIVE
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
@@ -71,13 +72,16 @@ class GoalPanel(Form):
             "Do not buy accuracy inside the band with a large gain outside it.",
         )
         self.sections = Sections(self, SECTIONS)
+        self._in_frequency = (
+            self.line("Band", *self.edges, self.unit),
+            self.line("Weight", self.weight, self.weight_file, self.clear_weight),
+            self.line("Gain ≤", self.max_gain, self.passive),
+        )
         self.setLayout(
             column(
                 self.line("Minimise", self.objective),
                 self.sections,
-                self.line("Band", *self.edges, self.unit),
-                self.line("Weight", self.weight, self.weight_file, self.clear_weight),
-                self.line("Gain ≤", self.max_gain, self.passive),
+                *self._in_frequency,
                 row(self.match_dc, self.feedthrough, None),
                 row(self.scale, self.limit_outside, None),
                 self.notice,
@@ -86,7 +90,13 @@ class GoalPanel(Form):
 
     def draw(self) -> None:
         settings, system, channels = self.settings, self.document.system, self.engine.channels
-        offered = (each for each in OBJECTIVES.values() if each.serves(settings) or each is settings.goal)
+        in_time = isinstance(system, Record)
+        usual = (PEAK, MEAN_SQUARE, RELATIVE) if in_time else OBJECTIVES.values()
+        offered = (
+            x for x in OBJECTIVES.values() if (x in usual and x.serves(settings)) or x is settings.goal
+        )
+        for line in self._in_frequency:
+            line.setVisible(not in_time)
         self.objective.show_options({each.name: each.label for each in offered})
         self.objective.show_value(settings.effective_objective)
         self.sections.offer()
@@ -115,7 +125,7 @@ class GoalPanel(Form):
             ),
         ):
             box.setChecked(ticked)
-            box.setVisible(serves)
+            box.setVisible(serves and (not in_time or box is self.feedthrough))
         self.explain(
             *("objective", "band", "weight_filter", "weight_curve", "max_gain", "passive"),
             *("match_dc", "feedthrough", "scale_channels", "limit_outside"),

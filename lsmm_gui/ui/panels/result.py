@@ -99,11 +99,11 @@ class ResultPanel(View):
         self.sections.offer()
         unfolded = not self.settings.automatic if self._unfolded is None else self._unfolded
         self.leading.show_figures(result, self.display)
-        self.further.show_figures(result if unfolded else None, self.display)
+        self.further.show_figures(result if unfolded and result and not result.record else None, self.display)
         self.loop.setVisible(self.loop.serves())
         self.gap.setVisible(bool(result and unfolded))
         self.fold.setText("Fewer figures" if unfolded else "More figures")
-        self.fold.setVisible(result is not None)
+        self.fold.setVisible(result is not None and not result.record)  # A record has no points.
         self.warnings.show_warnings(self._warnings(result))
         notes = (self.engine.overview or self.document.system).notes
         self.notes.say(without_flags("\n\n".join(notes)))

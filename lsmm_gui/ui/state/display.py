@@ -13,6 +13,7 @@ from lsmm_gui.study.saved import Viewpoint
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.plane import format_complex
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.theme import Colors
 
@@ -197,7 +198,7 @@ def count(amount: int, noun: str) -> str:
 
 def summary(system: System, display: Display | None = None) -> str:
     time = display.time if display else lambda seconds: f"{number(seconds)} s"
-    if isinstance(system, Structure):
+    if isinstance(system, Structure | Record):
         parts = [system.extent]
     elif isinstance(system, Measured):
         parts = [count(system.samples, "sample")]

@@ -1,0 +1,103 @@
+"""Signals, records and thermal networks in the window."""
+
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QApplication
+
+from lsmm_gui import StateSpace
+from lsmm_gui.ui.dialogs.importing import ImportDialog
+from lsmm_gui.ui.panels.thermal_network import ThermalTab
+from tests.records.truth import foster_curve, stepped, switching
+from tests.ui.user import choose, press, show_tab, tick, type_into
+
+TIME, LOAD = np.arange(100) * 0.1, switching(np.random.default_rng(0), 100, 2)
+
+
+def write(path, heading, *columns):
+    np.savetxt(path, np.column_stack(columns), delimiter=",", header=heading, comments="")
+    return path
+
+
+def drop(widget, path):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(str(path))])
+    rest = Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    QApplication.sendEvent(widget, QDragEnterEvent(QPointF(50, 90), *rest))
+    QApplication.sendEvent(widget, QDropEvent(QPointF(50, 90), *rest))
+
+
+def test_a_dropped_signal_is_simulated_exported_and_removed(user, write_model, tmp_path):
+    user.open(write_model(inputs=2, outputs=2))
+    show_tab(user.space.tabs, "Time")
+    tab = user.space.time
+    drop(tab, write(tmp_path / "one.csv", "t,u", TIME, LOAD[:, 0]))
+    user.settle()
+    assert "the model has 2 inputs" in tab.notice.text() and user.settings.signal is None
+    drop(tab, write(tmp_path / "two.csv", "t,u1,u2", TIME, LOAD))
+    user.settle()
+    press(tab, "Interpolate")
+    result, expected = user.settle(), stepped(user.document.system, TIME, LOAD, interpolate=True)
+    assert tab.full.points[1] == pytest.approx(expected[:, 0]) and len(result.signal_errors) == 2
+    assert tab.readout.text().count("%") == 2
+    user.answers.append(tmp_path / "out.csv")
+    press(tab, "Export…")
+    user.settle()
+    assert np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)[:, 1:3] == pytest.approx(expected)
+    press(tab, "Remove")
+    assert user.settle().signal_errors is None and tab.kind.value == "step"
+    user.menu("Export time response", tmp_path / "step.csv")
+    user.settle()
+    assert np.loadtxt(tmp_path / "step.csv", delimiter=",", skiprows=1)[:, 1] == pytest.approx(
+        tab.full.points[1]
+    )
+
+
+def test_a_record_is_corrected_in_the_import_panel_and_shown_in_time(user, tmp_path):
+    output = stepped(StateSpace([[-2.0]], [1], [6]), TIME, LOAD[:, 0])
+    user.open(write(tmp_path / "bench.csv", "Time,Level,Flow", TIME * 1e3, output, LOAD[:, 0] + 1e-9 * TIME))
+    dialog = user.dialog(ImportDialog)
+    reading = dialog.controls.record
+    for row, column in (2, 2), (1, 3):
+        tick(reading.table, row, column)
+        user.settle()
+    choose(reading.unit, "ms")
+    user.settle()
+    type_into(reading.scale, "1/3")
+    user.settle()
+    assert dialog.problem.text() == ""
+    assert dialog.preview.magnitude.points[1] == pytest.approx(output[:, 0] / 3)
+    press(dialog, "Open")
+    result = user.settle()
+    assert result.poles == pytest.approx([-2]) and user.space.tabs.currentWidget() is user.space.time
+    assert user.space.time.reduced.points[1] == pytest.approx(output[:, 0] / 3, abs=1e-6)
+    assert "in time" in user.space.result.caption.text()
+    for at in filter(user.space.has_tab, range(user.space.tabs.count())):
+        user.space.show_tab(at)
+        assert user.settle() is result and not user.complaints
+
+
+def test_a_data_sheet_curve_opens_as_a_network(user, tmp_path):
+    time = np.geomspace(1e-4, 10, 30)
+    user.open(write(tmp_path / "zth.csv", "Time (s),Zth (K/W)", time, foster_curve(time, [1, 2], [0.01, 1])))
+    tab = user.space.view(ThermalTab)
+    assert user.space.tabs.currentWidget() is tab
+    assert [tab.table.model().index(1, at).data() for at in range(4)] == ["2", "2", "0.5", "1"]
+    assert tab.full.points[0] == pytest.approx(np.log10(time))
+    choose(tab.form, "cauer")
+    user.settle()
+    user.answers.append(tmp_path / "module.cir")
+    press(tab, "Export…")
+    user.settle()
+    assert "Cauer" in (tmp_path / "module.cir").read_text()
+
+
+def test_any_driving_point_becomes_a_network_from_the_menu(user):
+    user.open("example:plate:5")
+    tab = user.space.view(ThermalTab)
+    assert not tab.serves()
+    user.menu("Fit an RC network")
+    assert user.settle().rc_network.form == "foster" and tab.isVisible() and len(tab.reduced.points[0])
+    user.menu("Undo")
+    assert user.settle().rc_network is None and not tab.isVisible()
