@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _ASSUMED_DAMPING = 0.02  # Usual for a metal assembly. The window says that it is assumed.
 _MOST_QUICK_CHANNELS = 64  # Of a state-space model, for a first result within seconds.
-_MOST_TRIED = 160  # States times ports of measured data, up to which the cost of matching DC is tried out.
+_MOST_TRIED = 40  # States times ports of measured data, up to which the cost of matching DC is tried out.
 
 
 class Opening(NamedTuple):

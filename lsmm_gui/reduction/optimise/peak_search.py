@@ -59,12 +59,16 @@ class PeakSearch(Search):
         )
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
         free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress)
-        least = free.rough_minima(starts, BURST)[0].fit
+        minima = [outcome.fit for outcome in free.rough_minima(starts, BURST)]
+        least = minima[0]
         for neighbour in islice(free.neighbours(least), _BLEND_NEIGHBOURS):
             if neighbour.cost < _PROMISING * least.cost:
                 least = min(least, free.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
-        least = LinearFit(squares, least.poles)
-        best = self._race(LinearFit(replace(self.problem, values=least.moments), least.poles))
+        pinned = [LinearFit(squares, fit.poles) for fit in dict.fromkeys([least, *minima])]
+        entrants = dict.fromkeys([min(pinned, key=self.value), pinned[0]])
+        best = ranked(
+            [self._race(LinearFit(replace(self.problem, values=x.moments), x.poles)) for x in entrants]
+        )[0]
         for poles in level:
             best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
         return self.climb(best.fit, self.powers[1])
