@@ -43,7 +43,8 @@ class Plot:
 
 
 def is_raw(head: bytes) -> bool:
-    top = text.decode(head[: len(head) // 4 * 4])
+    header = head.partition(b"Binary:")[0]  # Binary values with many zeros would pass for UTF-16.
+    top = text.decode(header[: len(header) // 4 * 4])
     return bool(re.search(r"(?m)^[ \t]*+Plotname:.*+\n(?:.*+\n){0,20}?[ \t]*+Flags:", top))
 
 
