@@ -17,6 +17,7 @@ from lsmm_gui.loops.goal import Goal, Score, minimised
 from lsmm_gui.loops.loop import Loop, Trace
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.polish import ROUGH, Polisher
+from lsmm_gui.loops.stabilise import stabilise
 from lsmm_gui.loops.starts import with_silent_pole
 from lsmm_gui.loops.truncation import Truncation
 from lsmm_gui.progress import Progress
@@ -24,7 +25,9 @@ from lsmm_gui.progress import Progress
 LONGEST = 30
 """Above this many free states, an order starts from the truncation of the full model alone."""
 _CLOSE = 0.02  # The way down starts where truncation is within this fraction of the closed loop's peak.
-_PATIENCE, _STALLED = 2, 0.997  # γ has stopped falling if this many states leave this fraction of it.
+_PATIENCE = 2  # Orders without a stable loop, or without a lower γ, after which less is tried.
+_STALLED = 0.997  # γ has stopped falling if that many states leave this fraction of it.
+_MOST_STABILISED, _SEARCHED_GAINS = 5, (1, 0.1, -1)
 _GAINS = (0.5, 0.2, 0.03)  # Where every cut is unstable, a lower gain often is not.
 _LEAST_WEIGHT = 1e-4  # Of the largest: keeps the Gramians from losing what lies outside the band.
 
@@ -109,7 +112,10 @@ class Chain:
             for truncation in above[-2:]:
                 cuts += truncation.balanced_cuts(order, self.goal.keeps_constant)
                 cuts += truncation.modal_cuts(order, self.goal.keeps_constant, 2)
-            starts = stable_starts(polisher, [cut for cut in cuts if cut.order == order], progress)
+            cuts = [cut for cut in cuts if cut.order == order]
+            starts = stable_starts(polisher, cuts, progress)
+            if not starts and (not found or min(found) <= order + _PATIENCE):
+                starts = stabilised_starts(polisher, cuts, progress)
             if starts := starts[: 2 * polisher.breadth(order)]:
                 best = min((polisher.improve(x, ROUGH, progress) for x in starts), key=lambda x: x.value)
                 found[order] = best.model
@@ -137,8 +143,18 @@ def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progre
     """Those that give a stable loop, the best first; failing that, those that do so with a lower gain."""
     starts = polisher.scores(models, progress)
     for gain in _GAINS:
-        lowered = (
-            replace(x.scaled(gain), D=x.D) if polisher.goal.keeps_constant else x.scaled(gain) for x in models
+        starts = starts or polisher.scores(
+            (x.scaled(gain, polisher.goal.keeps_constant) for x in models), progress
         )
-        starts = starts or polisher.scores(lowered, progress)
+    return starts
+
+
+def stabilised_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:
+    """Search from the first few of these models, whose loops are unstable, and then from other gains."""
+    keeps_constant = polisher.goal.keeps_constant
+    for gain in _SEARCHED_GAINS:
+        scaled = (model.scaled(gain, keeps_constant) for model in models[:_MOST_STABILISED])
+        moved = (stabilise(polisher.loop, model, keeps_constant, progress) for model in scaled)
+        if starts := polisher.scores(filter(None, moved), progress):
+            break
     return starts

@@ -71,9 +71,13 @@ class ModalModel:
         left = np.where(lengths > 0, modal.left / np.where(lengths > 0, lengths, 1), len(C) ** -0.5)
         return ModalModel(self.locked, Modal(modal.poles, left, modal.right * lengths), D)
 
-    def scaled(self, factor: float) -> ModalModel:
+    def scaled(self, factor: float, keeps_constant: bool) -> ModalModel:
         free = replace(self.free, right=factor * self.free.right)
-        return ModalModel(self.locked._replace(G=factor * self.locked.G), free, factor * self.D)
+        return ModalModel(
+            self.locked._replace(G=factor * self.locked.G),
+            free,
+            self.D if keeps_constant else factor * self.D,
+        )
 
     def transposed(self) -> ModalModel:
         return ModalModel(self.locked.transposed(), self.free.transposed(), self.D.T)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.loops.chain import LONGEST, Chain, stable_starts
+from lsmm_gui.loops.chain import LONGEST, Chain, stabilised_starts, stable_starts
 from lsmm_gui.loops.goal import Anchors, Goal, Score
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.polish import QUICK, Polisher
@@ -21,6 +21,7 @@ PULL = 30.0
 """An error at a point that pulls counts as this many times as much as one between the points."""
 _PIN = 300.0  # The same for a pinned point, until what is left there is removed.
 _FAINT = 1e-3  # Of the subject's usual gain: a smaller one at a point is taken as this.
+_MOST_GENTLER = 3
 _SAME_POLE = 1e-9
 
 
@@ -47,12 +48,12 @@ def fit_steered(
         if below := chain.best(rest, progress) if rest >= chain.lowest else _bare(chain):
             sources += with_faint_locks(below, locks, chain.loop)
     starts = stable_starts(chain.polisher, sources, progress)
-    for lower in range(min(order - 1, LONGEST), 0, -1) if len(locks) else ():
+    if len(locks) and (not starts or starts[0].peak > starts[0].size):
         # A model of lower order is gentler, and so easier to imitate with poles that do not suit the loop.
-        if not starts and (model := chain.best(lower, progress)):
-            starts = stable_starts(
-                chain.polisher, _with_locks(chain, [model], order, locks, progress)[:1], progress
-            )
+        lower = filter(None, (chain.best(x, progress) for x in range(1, min(order, LONGEST))))
+        gentler = [_with_locks(chain, [model], order, locks, progress)[0] for model in lower]
+        starts += stable_starts(chain.polisher, gentler, progress)[:_MOST_GENTLER]
+        starts += stabilised_starts(chain.polisher, sources, progress)
     if not starts:
         return None
     polisher = _anchored(chain, goal, points, starts[0])

@@ -87,6 +87,16 @@ class Wiring:
         outer = repeated(np.eye(rows, self.plant[0])), repeated(np.eye(self.plant[1], columns))
         return Blocks(repeated(np.zeros((rows, columns))), *outer, inner)
 
+    def inner(self, other: Matrices) -> Matrices:
+        """The matrices of P₂₂, from those of the other half."""
+        (controls, measurements), (A, B, C, D) = self.controller, other
+        if self.role == "controller":
+            B, D = self.sign * B[:, -controls:], self.sign * D[-measurements:, -controls:]
+            return Matrices(A, B, C[-measurements:], D)
+        rows, columns = (self.plant[1] - controls, 0), (self.plant[0] - measurements, 0)
+        C, D = self.sign * np.pad(C, (rows, (0, 0))), self.sign * np.pad(D, (rows, columns))
+        return Matrices(A, np.pad(B, ((0, 0), columns)), C, D)
+
     def open_loops(self, subject: Array, other: Array) -> tuple[Array, Array]:
         """L at the plant's outputs and at its inputs, with the sign for which S = (I + L)⁻¹."""
         plant, controller = (other, subject) if self.role == "controller" else (subject, other)
@@ -102,19 +112,14 @@ class Wiring:
         return bool(np.abs(1 + np.linalg.eigvals(self.smaller_open_loop(subject, other))).min() > _SINGULAR)
 
     def state_matrix(self, subject: Matrices, other: Matrices) -> Array:
-        """The closed loop's A, with the plant's states first. The loop must be well posed."""
-        plant, controller = (other, subject) if self.role == "controller" else (subject, other)
-        (controls, measurements), count = self.controller, len(plant.A)
-        B, C = self.sign * plant.B[:, -controls:], plant.C[-measurements:]
-        D = self.sign * plant.D[-measurements:, -controls:]
-        drive = np.linalg.solve(
-            np.eye(controls) - controller.D @ D, np.hstack([controller.D @ C, controller.C])
-        )
-        A = np.vstack([B, controller.B @ D]) @ drive
-        A[:count, :count] += plant.A
-        A[count:, :count] += controller.B @ C
-        A[count:, count:] += controller.A
-        return A
+        """The closed loop's A, with the other half's states first. The loop must be well posed."""
+        (A, B, C, D), count = self.inner(other), len(other.A)
+        drive = np.linalg.solve(np.eye(len(subject.D)) - subject.D @ D, np.hstack([subject.D @ C, subject.C]))
+        closed = np.vstack([B, subject.B @ D]) @ drive
+        closed[:count, :count] += A
+        closed[count:, :count] += subject.B @ C
+        closed[count:, count:] += subject.A
+        return closed
 
 
 def inverse(matrices: Array) -> Array:

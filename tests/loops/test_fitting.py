@@ -16,12 +16,16 @@ import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Point, Session, Settings, StateSpace, Structure
 from lsmm_gui.cli.app import main
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
+from lsmm_gui.loops.job import job_for
+from lsmm_gui.loops.stabilise import stabilise
+from lsmm_gui.loops.starts import whole_subject
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.study.saved import Origin, open_study
 from lsmm_gui.study.snippets import as_command
 from lsmm_gui.study.sources import read_sources
 from lsmm_gui.systems.model import Delays
+from lsmm_gui.systems.reference.evaluator import Evaluator
 from tests.loops import oracle
 
 SHAFT, LQG = lsmm_gui.load("example:shaft:3"), lsmm_gui.load("example:lqg:3")
@@ -307,7 +311,7 @@ def test_the_integral_gain_is_not_traded_away(session):
 
 def test_poles_that_are_chosen_by_a_rule_still_give_a_stable_loop(session):
     result = session.reduce(replace(IN_LOOP, strategy="dominant"))
-    check(result, SHAFT, LQG)
+    assert result.loop.stable and oracle.is_stable(SHAFT, result.model)
     assert all(np.isclose(np.linalg.eigvals(LQG.A), pole, atol=1e-6).any() for pole in result.poles)
 
 
@@ -354,7 +358,7 @@ def test_a_copied_command_gives_the_same_loop(capsys):
 @pytest.mark.long
 def test_other_processes_give_the_same_family(session):
     wanted = [IN_LOOP.at_order(order) for order in (3, 4)]
-    reducer = pickle.loads(pickle.dumps(session._reducer(IN_LOOP, SILENT)))
+    reducer = pickle.loads(pickle.dumps(session._reductions.reducer(IN_LOOP, SILENT)))
     assert [reducer(x, SILENT).loop.error for x in wanted] == [session.reduce(x).loop.error for x in wanted]
 
 
@@ -368,3 +372,19 @@ def test_a_notch_controller_that_is_close_by_itself_fails_in_its_loop(cases):
     result = lsmm_gui.reduce(controller, plant=plant, order=3)
     check(result, plant, controller)
     assert result.loop.error < 0.072
+
+
+@pytest.mark.parametrize("sample_time", [0, 0.01])
+@pytest.mark.parametrize("role", ["plant", "controller"])
+def test_an_unstable_start_is_moved_into_the_stable_loops(role, sample_time):
+    plant = oracle.random_plant(3, 4, 1, 2, shift=0.5)
+    halves = plant, oracle.lqg(plant)
+    plant, controller = (oracle.held(x, sample_time) for x in halves) if sample_time else halves
+    subject, other = (controller, plant) if role == "plant" else (plant, controller)
+    reference = Evaluator(subject).reference(None, None, SILENT)
+    with np.errstate(all="ignore"):
+        loop = job_for(reference, Settings(**{role: other}), SILENT).loop
+        start = whole_subject(loop, SILENT).scaled(0.05, False)
+        moved = stabilise(loop, start, False, SILENT)
+    models = (StateSpace(*x.matrices, sample_time=sample_time) for x in (start, moved))
+    assert [oracle.is_stable(*(other, x)[:: 1 if role == "plant" else -1]) for x in models] == [False, True]

@@ -61,7 +61,7 @@ class LoopPlot(Plot):
 
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display, Canvas("Feedback loop", heights=(3, 2)))
-        self.upper, self.lower = _Layers(self.canvas, 0), _Layers(self.canvas, 1)
+        self.above, self.below = _Layers(self.canvas, 0), _Layers(self.canvas, 1)
         self.kind, self.notice = Choice("What to show of the loop", KINDS), Notice("warning")
         self.kind.setMinimumContentsLength(16)
         self.channel_title, self.step_channel = (
@@ -83,13 +83,13 @@ class LoopPlot(Plot):
 
     def draw(self) -> None:
         loop, colors, kind = (
-            self.engine.result and self.engine.result.loop,
+            self.engine.result.loop if self.engine.result else None,
             self.display.colors,
             self.kind.value,
         )
         old, self._axis = self._axis, FrequencyAxis.of(self.display)
         self.canvas.zoomed &= self._axis == old
-        for layers in (self.upper, self.lower):
+        for layers in (self.above, self.below):
             layers.clear(colors["full"])
         self.canvas.show_plot(1, kind != "poles")
         self._offer_channels(loop if kind == "step" else None)
@@ -132,7 +132,7 @@ class LoopPlot(Plot):
             self.canvas.frame(0, x=(max(wanted[0], low), min(wanted[1], high)))
 
     def _frame_gains(self, at: int, name: str) -> None:
-        layers = (self.upper, self.lower)[at]
+        layers = (self.above, self.below)[at]
         layers.axis.name(
             axes.title(name, "dB" * self.display.decibels),
             axes.decibels if self.display.decibels else axes.logarithmic,
@@ -141,15 +141,15 @@ class LoopPlot(Plot):
             self.canvas.frame(at, y=(max(found[0], found[1] - _DEPTH), found[1]))
 
     def _open_loop(self, loop: LoopResult) -> tuple[list[Entry], str]:
-        colors, upper, lower = self.display.colors, self.upper, self.lower
+        colors, above, below = self.display.colors, self.above, self.below
         full, reduced = loop.full.curves, loop.curves
         phases = [
             plane.phase(curves.omega, curves.open_loops[:, reduced.weakest]) for curves in (full, reduced)
         ]
         anchor = loop.full.crossover or full.omega[0]  # There both are put on the turn nearest to −180°.
         for curves, phase, name, gain_curve, phase_curve in (
-            (full, phases[0], "full", upper.full, lower.full),
-            (reduced, phases[1], "reduced", upper.reduced, lower.reduced),
+            (full, phases[0], "full", above.full, below.full),
+            (reduced, phases[1], "reduced", above.reduced, below.reduced),
         ):
             phase -= 360 * np.round((np.nan_to_num(np.interp(anchor, curves.omega, phase)) + 179) / 360)
             gain_curve.show_data(
@@ -158,18 +158,18 @@ class LoopPlot(Plot):
                 colors[name],
             )
             phase_curve.show_data(self._axis.position(curves.omega), phase, colors[name])
-        upper.guide.show_data(_FAR, np.zeros(2), colors["muted"])
-        lower.guide.show_data(_FAR, np.full(2, -180.0), colors["muted"])
+        above.guide.show_data(_FAR, np.zeros(2), colors["muted"])
+        below.guide.show_data(_FAR, np.full(2, -180.0), colors["muted"])
         self._frame_frequencies(loop)
         self._frame_gains(0, "Loop gain |L|")
-        lower.axis.name("Phase (°)", axes.degrees)
-        self.canvas.frame(1, y=span([np.clip(x, -360, 0) for x in lower.in_view()] + [np.array(-180.0)], 90))
+        below.axis.name("Phase (°)", axes.degrees)
+        self.canvas.frame(1, y=span([np.clip(x, -360, 0) for x in below.in_view()] + [np.array(-180.0)], 90))
         if loop.gain_margin and loop.phase_crossover:
-            self._mark(upper, loop.phase_crossover, 0, -math.log10(loop.gain_margin), "gain_margin", loop)
+            self._mark(above, loop.phase_crossover, 0, -math.log10(loop.gain_margin), "gain_margin", loop)
         if loop.crossover:
-            phase = float(np.interp(loop.crossover, reduced.omega, phases[1]))
+            there = float(np.interp(loop.crossover, reduced.omega, phases[1]))
             self._mark(
-                lower, loop.crossover, 360 * round((phase + 180) / 360) - 180, phase, "phase_margin", loop
+                below, loop.crossover, 360 * round((there + 180) / 360) - 180, there, "phase_margin", loop
             )
         several = [("", "", "the loop with the least disk margin, the others closed")] * (
             reduced.open_loops.shape[1] > 2
@@ -190,17 +190,17 @@ class LoopPlot(Plot):
             layers.notes.show_notes([Note(x, max(start, end), text, colors["good"], (0, 1.2))])
 
     def _closed_loop(self, loop: LoopResult) -> tuple[list[Entry], str]:
-        colors, upper, lower = self.display.colors, self.upper, self.lower
+        colors, above, below = self.display.colors, self.above, self.below
 
         def show(curve: Curve, curves: LoopCurves, gains: Array, color: str) -> None:
             curve.show_data(self._axis.position(curves.omega), log10(gains), colors[color])
 
         full, reduced = loop.full.curves, loop.curves
-        show(upper.full, full, full.complementary, "full")
-        show(upper.reduced, reduced, reduced.complementary, "reduced")
-        show(upper.second_full, full, full.sensitivity, "good")
-        show(upper.second_reduced, reduced, reduced.sensitivity, "point")
-        show(lower.full, reduced, loop.difference, "difference")
+        show(above.full, full, full.complementary, "full")
+        show(above.reduced, reduced, reduced.complementary, "reduced")
+        show(above.second_full, full, full.sensitivity, "good")
+        show(above.second_reduced, reduced, reduced.sensitivity, "point")
+        show(below.full, reduced, loop.difference, "difference")
         legend = self._pair("T full", "T reduced")
         legend += [(SOLID, colors["good"], "S full"), (DASHES, colors["point"], "S reduced")]
         self._frame_frequencies(loop)
@@ -213,19 +213,19 @@ class LoopPlot(Plot):
         return [*legend, (SOLID, colors["difference"], name)], problem
 
     def _poles(self, loop: LoopResult) -> tuple[list[Entry], str]:
-        colors, upper = self.display.colors, self.upper
+        colors, above = self.display.colors, self.above
         full = plane.to_s(_known(loop.full.poles), loop.full.sample_time)
         reduced = plane.to_s(_known(loop.poles), loop.sample_time)
         both = np.r_[full, reduced]
         real, imaginary = (_axis_for(part, np.abs(both)) for part in (both.real, both.imag))
         for marks, poles, color in (
-            (upper.full_marks, full, "full"),
-            (upper.reduced_marks, reduced, "reduced"),
+            (above.full_marks, full, "full"),
+            (above.reduced_marks, reduced, "reduced"),
         ):
             marks.show_data(real.forward(poles.real), imaginary.forward(poles.imag), colors[color], 10)
-        upper.guide.show_data(np.zeros(2), _FAR, colors["muted"])
+        above.guide.show_data(np.zeros(2), _FAR, colors["muted"])
         self.canvas.name_bottom("Real part (1/s)", real)
-        upper.axis.name("Imaginary part (rad/s)", imaginary)
+        above.axis.name("Imaginary part (rad/s)", imaginary)
         x = None if self.canvas.zoomed else span([real.forward(both.real), np.zeros(1)], 1)
         self.canvas.frame(0, x=x, y=span([imaginary.forward(both.imag)], 1))
         missing = " and the ".join(
@@ -246,13 +246,13 @@ class LoopPlot(Plot):
         seconds, unit = self.display.time_unit(steps.time[-1] if steps else 1.0)
         if steps:
             time = steps.time / seconds
-            self.upper.full.show_data(time, steps.full, colors["full"])
+            self.above.full.show_data(time, steps.full, colors["full"])
             if steps.reduced is not None:
-                self.upper.reduced.show_data(time, steps.reduced, colors["reduced"])
-                self.lower.full.show_data(time, steps.full - steps.reduced, colors["difference"])
+                self.above.reduced.show_data(time, steps.reduced, colors["reduced"])
+                self.below.full.show_data(time, steps.full - steps.reduced, colors["difference"])
             self.canvas.frame(0, x=None if self.canvas.zoomed else span([time], margin=0))
         self.canvas.name_bottom(axes.title("Time", unit), axes.linear)
-        for at, (layers, name) in enumerate(((self.upper, "Output"), (self.lower, "Difference"))):
+        for at, (layers, name) in enumerate(((self.above, "Output"), (self.below, "Difference"))):
             layers.axis.name(name, axes.linear)
             self.canvas.frame(at, y=span(layers.in_view()) or (-1, 1))
         problems = {

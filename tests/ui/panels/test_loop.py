@@ -63,18 +63,18 @@ def test_an_unstable_loop_is_the_headline_until_its_remedy_is_taken(user):
     show_tab(user.space.tabs, "Loop")
     choose((plot := user.space.view(LoopPlot)).kind, "step")
     user.settle()
-    assert "grows without bound" in plot.notice.text() and not len(plot.upper.reduced.points[0])
+    assert "grows without bound" in plot.notice.text() and not len(plot.above.reduced.points[0])
     press(user.space.result, "Reduce for the closed loop")
     loop = user.settle().loop
-    assert loop.stable and plot.upper.reduced.points[1][-1] == pytest.approx(1, abs=0.1)
+    assert loop.stable and plot.above.reduced.points[1][-1] == pytest.approx(1, abs=0.1)
 
     choose(plot.kind, "open")
-    assert 10 ** plot.lower.margin.points[0][0] == pytest.approx(loop.crossover)
-    assert np.ptp(plot.lower.margin.points[1]) == pytest.approx(loop.phase_margin, abs=0.1)
+    assert 10 ** plot.below.margin.points[0][0] == pytest.approx(loop.crossover)
+    assert np.ptp(plot.below.margin.points[1]) == pytest.approx(loop.phase_margin, abs=0.1)
     choose(plot.kind, "closed")
-    assert 10 ** np.nanmax(plot.upper.second_reduced.points[1]) == pytest.approx(loop.peak_sensitivity)
+    assert 10 ** np.nanmax(plot.above.second_reduced.points[1]) == pytest.approx(loop.peak_sensitivity)
     choose(plot.kind, "poles")
-    assert len(plot.upper.reduced_marks.data) == 6 + 3
+    assert len(plot.above.reduced_marks.data) == 6 + 3
 
 
 @pytest.mark.long
