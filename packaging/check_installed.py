@@ -9,6 +9,7 @@ import runpy
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import h5py
@@ -72,6 +73,19 @@ def check_large_work(lsmm):
     assert len(json.loads(run(lsmm, "reduce", "example:fss", *flags))["family"]) == 20
 
 
+def check_jobs(lsmm):
+    """A loop, a record, and the exports whose sources are data files that a bundle may lack."""
+    assert json.loads(
+        run(lsmm, "reduce", "example:lqg", "--plant", "example:shaft", "--order", "5", "--json")
+    )["loop"]["stable"]
+    run(lsmm, "reduce", "example:zth", "--order", "3", "--rc", "cauer", "-o", "ladder.cir")
+    run(
+        lsmm, "reduce", "example:chain", "--order", "4", "--discretise", "0.1", "-o", "rom.c", "-o", "rom.fmu"
+    )
+    with zipfile.ZipFile("rom.fmu") as unit:
+        assert any(name.startswith("sources/") and name.endswith(".c") for name in unit.namelist())
+
+
 def check(folder):
     lsmm, window = folder / "lsmm", folder / "lsmm-gui"
     # Large enough for the window to read it, and to decompose it, in a process of its own.
@@ -83,6 +97,7 @@ def check(folder):
         check_reduction(lsmm, window, beam)
     check_readers(lsmm)
     check_large_work(lsmm)
+    check_jobs(lsmm)
     run(window, "example:plate:60", "--self-test", "plate.mat")
     assert np.linalg.eigvals(loadmat("plate.mat")["A"]).real.max() < 0
 
