@@ -162,14 +162,11 @@ class Menus:
         menu.addSeparator()
         self._tools.addSeparator()
         add("P&in result", lambda: self._workspace().pin(), "Ctrl+P", tool="Pin result")
-        add("&Discretise…", exporter.discretise, serves=lambda: not document.system.sample_time)
-        add("&Feedback loop…", self._edit_loop)
-        add(
-            "Fit an RC &network",
-            lambda: self._workspace().fit_network(),
-            serves=lambda: not document.system.sample_time,
-        )
         add("&Cancel computation", self._commands.cancel, "Ctrl+.", always=True)
+        menu.addSeparator()
+        add("&Feedback loop…", self._edit_loop)
+        add("&Discretise…", exporter.discretise, serves=self._is_continuous)
+        add("Fit an RC &network", lambda: self._workspace().fit_network(), serves=self._is_continuous)
         menu.addSeparator()
         add("Copy as &Python", partial(exporter.copy_code, python=True))
         add("Copy as co&mmand", partial(exporter.copy_code, python=False))
@@ -177,10 +174,13 @@ class Menus:
         menu.addSeparator()
         add("Cluster &scheduler…", self._commands.choose_scheduler, always=True)
 
+    def _is_continuous(self) -> bool:
+        return not self._commands.document.system.sample_time
+
     def _edit_loop(self) -> None:
         from lsmm_gui.ui.dialogs.loop import LoopDialog
 
-        LoopDialog(self._window, self._workspace().model.engine, self._commands.display).open()
+        LoopDialog(self._window, self._workspace().engine, self._commands.display).open()
 
     def _view(self, menu: QMenu) -> None:
         add, workspace = partial(self._add, menu), self._workspace

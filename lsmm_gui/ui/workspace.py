@@ -66,8 +66,10 @@ class Workspace(QMainWindow):
         """`record` is an earlier `layout_record`, or empty."""
         super().__init__()
         self.setWindowFlags(Qt.WindowType.Widget)
-        self._document = engine.document
+        self.engine, self._document = engine, engine.document
         self._record, self._shown = record, False
+        self._withheld = False
+        """Whether the panel of points is hidden only because the model has no use for it."""
         shared = engine, display
         self.model, self.points, self.poles = ModelPanel(*shared), PointsPanel(*shared), PolesPanel(*shared)
         self.goal, self.family = GoalPanel(*shared), FamilyPlot(*shared)
@@ -132,6 +134,7 @@ class Workspace(QMainWindow):
             self.resizeDocks(
                 [self.docks[name] for name in sizes], [size * unit for size in sizes.values()], orientation
             )
+        self._offer_points()
 
     def has_tab(self, index: int) -> bool:
         return self.tabs.isTabVisible(index)
@@ -142,10 +145,16 @@ class Workspace(QMainWindow):
             self._shown = True
             if not self.restoreState(QByteArray.fromBase64(self._record.encode())):
                 self.reset_layout()
+            self._offer_points()
 
     @property
     def layout_record(self) -> str:
-        return bytes(self.saveState().toBase64().data()).decode()
+        """With the panels that the user wants, whether or not the open model has a use for them."""
+        if self._withheld:
+            self.docks["points"].show()
+        state = self.saveState()
+        self._offer_points()
+        return bytes(state.toBase64().data()).decode()
 
     def view(self, kind: type[V]) -> V:
         """The page of `TABS` that is of this class."""
@@ -192,11 +201,22 @@ class Workspace(QMainWindow):
         page = self.tabs.currentWidget()
         return page if isinstance(page, Plot) else self.family
 
+    def _offer_points(self) -> None:
+        """A record is fitted in time, and has no points. The panel comes back for the next model."""
+        dock, serves = self.docks["points"], not isinstance(self._document.system, Record)
+        dock.toggleViewAction().setEnabled(serves)
+        if not (serves or dock.isHidden()):
+            self._withheld = True
+            dock.hide()
+        elif serves and self._withheld:
+            self._withheld = False
+            dock.show()
+
     def _offer_tabs(self) -> None:
         """Only those that serve the kind of model that is open."""
         if self._document.dragging:
             return
-        self.points.setEnabled(not isinstance(self._document.system, Record))  # It is fitted in time.
+        self._offer_points()
         serving = [page.serves() for page in self._pages]
         if not serving[self.tabs.currentIndex()]:
             self.tabs.setCurrentWidget(self.bode)

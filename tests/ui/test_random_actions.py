@@ -204,8 +204,10 @@ class Monkey:
             QTest.keyClick(table, Key.Key_Delete)
 
     def button(self):
-        asks = ("?", "Spread…", "File…", "Pick…")
-        if button := self.control(QAbstractButton, lambda button: button.text() not in ("", *asks)):
+        def acts_at_once(button):
+            return button.text() not in ("", "?") and not button.text().endswith("…")
+
+        if button := self.control(QAbstractButton, acts_at_once):
             QTest.mouseClick(button, LEFT, pos=QPoint(8, button.height() // 2))
 
     def pin(self):
@@ -236,13 +238,18 @@ def footprint(user):
 
 @pytest.mark.long
 def test_random_actions(user, with_family, write_model, masses, network, tmp_path):
-    actions, seed = int(os.environ.get("LSMM_ACTIONS", 125)), int(os.environ.get("LSMM_SEED", 1))
+    actions, seed = int(os.environ.get("LSMM_ACTIONS", 225)), int(os.environ.get("LSMM_SEED", 1))
+    time = np.geomspace(1e-3, 10, 30)
+    curve = np.c_[time, 3 - np.exp(-time) - 2 * np.exp(-50 * time)]
+    np.savetxt(tmp_path / "zth.csv", curve, delimiter=",", header="Time (s),Zth (K/W)", comments="")
     sources = [
         write_model(),
         write_model("wide.mat", inputs=2, outputs=3),
         write_model("sampled.mat", A=np.diag(np.linspace(-0.6, 0.95, 14)), Ts=0.1),
         write_model("unstable.mat", A=np.diag(np.linspace(-12, 1, 14))),
         "example:fss:4",
+        "example:lqg",
+        tmp_path / "zth.csv",
         masses,
         network,
     ]

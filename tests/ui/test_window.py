@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication
@@ -32,6 +33,7 @@ from lsmm_gui.ui.dialogs.export import ExportDialog
 from lsmm_gui.ui.dialogs.faults import FaultDialog
 from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.state.preferences import Preferences
+from tests.ui.plots.mouse import double_click
 from tests.ui.user import CTRL, Key, breathe, press, type_into, wait_until
 
 
@@ -249,3 +251,25 @@ def test_work_survives_a_kill(start, tmp_path):
     assert any(unsaved.glob("*/state.json"))
     user.window.close()
     assert not any(unsaved.iterdir())
+
+
+def test_the_points_are_put_away_for_a_record_and_come_back(user, start, tmp_path):
+    time = np.linspace(0, 5, 40)
+    np.savetxt(
+        tmp_path / "zth.csv",
+        np.c_[time, -np.expm1(-time)],
+        delimiter=",",
+        header="Time (s),Zth (K/W)",
+        comments="",
+    )
+    user.open(tmp_path / "zth.csv")
+    assert not (user.space.points.isVisible() or user.space.goal.match_dc.isVisible())
+    user.menu("Bode")
+    canvas = user.space.bode.canvas
+    double_click(canvas, canvas.rect().center())
+    assert not user.document.past and not any(np.isfinite(handles.x).any() for handles in canvas.handles)
+    user.window.close()
+    user = start()
+    for source, shown in (("example:fss", True), (tmp_path / "zth.csv", False), ("example:fss", True)):
+        user.open(source)
+        assert user.space.points.isVisible() == shown

@@ -11,6 +11,11 @@ from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.ui.panels import record_figures
 from lsmm_gui.ui.state.display import Display, number, percent
 
+_LOOP_STABILITY = {
+    True: ("loop stable", "good"),
+    False: ("loop unstable", "bad"),
+    None: ("the loop's stability unknown", ""),
+}
 _EXACT = 1e-7  # A relative error below this is the rounding of the two static gains.
 
 
@@ -47,10 +52,8 @@ def static_error(result: Result) -> str:
 def properties(result: Result) -> tuple[str, str]:
     """The order, stability and passivity, and the tone to say them in."""
     if loop := result.loop:
-        words = {True: "loop stable", False: "loop unstable", None: "the loop's stability unknown"}[
-            loop.stable
-        ]
-        return f"Order {result.order}, {words}", {True: "good", False: "bad", None: ""}[loop.stable]
+        words, tone = _LOOP_STABILITY[loop.stable]
+        return f"Order {result.order}, {words}", tone
     inherited = not result.stable and result.system_stable is False
     stability = "stable" if result.stable else "not stable, like the system" if inherited else "unstable"
     passivity = {True: ", passive", False: ", not passive", None: ""}[result.passive]

@@ -3,16 +3,13 @@
 import os
 from functools import partial
 
-from lsmm_gui.reduction.objectives import ALL_ROUND, MEAN_SQUARE, OBJECTIVES, PEAK, RELATIVE
-from lsmm_gui.systems.model import Measured
-from lsmm_gui.systems.record import Record
-from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.structures.thermal import Thermal
+from lsmm_gui.reduction.objectives import ALL_ROUND
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import file_to_open
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.offers import offered_fields, offered_objectives
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.sampling import SamplingForm
@@ -72,16 +69,23 @@ class GoalPanel(Form):
             "Do not buy accuracy inside the band with a large gain outside it.",
         )
         self.sections = Sections(self, SECTIONS)
-        self._in_frequency = (
-            self.line("Band", *self.edges, self.unit),
-            self.line("Weight", self.weight, self.weight_file, self.clear_weight),
-            self.line("Gain ≤", self.max_gain, self.passive),
-        )
+        self._lines = {
+            "band": self.line("Band", *self.edges, self.unit),
+            "weight_filter": self.line("Weight", self.weight, self.weight_file, self.clear_weight),
+            "max_gain": self.line("Gain ≤", self.max_gain, self.passive),
+        }
+        self._boxes = {
+            "passive": self.passive,
+            "match_dc": self.match_dc,
+            "feedthrough": self.feedthrough,
+            "scale_channels": self.scale,
+            "limit_outside": self.limit_outside,
+        }
         self.setLayout(
             column(
                 self.line("Minimise", self.objective),
                 self.sections,
-                *self._in_frequency,
+                *self._lines.values(),
                 row(self.match_dc, self.feedthrough, None),
                 row(self.scale, self.limit_outside, None),
                 self.notice,
@@ -89,47 +93,20 @@ class GoalPanel(Form):
         )
 
     def draw(self) -> None:
-        settings, system, channels = self.settings, self.document.system, self.engine.channels
-        in_time = isinstance(system, Record)
-        usual = (PEAK, MEAN_SQUARE, RELATIVE) if in_time else OBJECTIVES.values()
-        offered = (
-            x for x in OBJECTIVES.values() if (x in usual and x.serves(settings)) or x is settings.goal
-        )
-        for line in self._in_frequency:
-            line.setVisible(not in_time)
-        self.objective.show_options({each.name: each.label for each in offered})
+        settings, system = self.settings, self.document.system
+        self.objective.show_options({each.name: each.label for each in offered_objectives(system, settings)})
         self.objective.show_value(settings.effective_objective)
         self.sections.offer()
         self._show_band()
         self._show_weight()
         gain = "" if settings.max_gain is None else number(settings.max_gain, 6)
         self.max_gain.show_value(gain, self.at_fault("max_gain"))
-        has_ports = channels.outputs == channels.inputs and (
-            not isinstance(system, Structure) or isinstance(system, Thermal) or settings.measure == "velocity"
-        )
-        in_loop = settings.goal.in_loop
-        is_free = in_loop and settings.plant is not None  # A controller's feedthrough is always fitted.
-        for box, ticked, serves in (
-            (self.passive, bool(settings.passive), has_ports or bool(settings.passive)),
-            (self.match_dc, settings.match_dc, True),
-            (
-                self.feedthrough,
-                settings.feedthrough == "fit",
-                settings.effective_method != "fit" and not is_free,
-            ),
-            (self.scale, settings.scale_channels, max(channels.shape) > 1 and not in_loop),
-            (
-                self.limit_outside,
-                settings.limit_outside,
-                (isinstance(system, Measured) or bool(settings.band)) and not in_loop,
-            ),
-        ):
-            box.setChecked(ticked)
-            box.setVisible(serves and (not in_time or box is self.feedthrough))
-        self.explain(
-            *("objective", "band", "weight_filter", "weight_curve", "max_gain", "passive"),
-            *("match_dc", "feedthrough", "scale_channels", "limit_outside"),
-        )
+        for field, box in self._boxes.items():
+            box.setChecked(getattr(settings, field) not in (False, "keep"))
+        offered = offered_fields(system, settings, self.engine.channels)
+        for field, control in (self._lines | self._boxes).items():
+            control.setVisible(field in offered)
+        self.explain("objective", "weight_curve", *self._lines, *self._boxes)
 
     def _show_band(self) -> None:
         band, overview, text = self.settings.band, self.engine.overview, self.display.frequency_entry

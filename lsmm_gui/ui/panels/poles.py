@@ -8,6 +8,7 @@ from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.settings import Strategy
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import StateSpace
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.delta_tables import DeltaTable, Eigenvalues
@@ -87,9 +88,11 @@ class PolesPanel(Form):
         self.tolerance.show_value(text, self.at_fault("tolerance"))
         self.advice.setVisible(bool(settings.tolerance) and settings.goal is MEAN_SQUARE)
         self.strategy.show_value(settings.strategy)
-        self.strategy.offer("delta", engine.shape == (1, 1))
+        has_points = not isinstance(self.document.system, Record)
+        self.strategy.offer("delta", has_points and engine.shape == (1, 1))
         self.tabs.setTabVisible(self.tabs.indexOf(self.modes), isinstance(self.document.system, StateSpace))
         self.tabs.setTabVisible(self.tabs.indexOf(self.eigenvalues), settings.strategy == "delta")
+        self.tabs.setTabVisible(self.tabs.indexOf(self.delta), has_points)
         self._offer_pins()
         self.explain("order", "tolerance", "strategy", "poles", "delta")
 

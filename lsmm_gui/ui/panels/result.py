@@ -87,7 +87,8 @@ class ResultPanel(View):
             caption = f"Give {self.engine.wanted_ports} in the Model panel."
         self.headline.setText(figure)
         set_tone(self.headline, "doubt" if result and not (result.draft or result.confirmed) else "figure")
-        self._show_static(static_error(result) if result and not result.settings.goal.in_loop else "")
+        has_static = result and not (result.settings.goal.in_loop or result.record)
+        self._show_static(static_error(result) if result and has_static else "")
         self.why_no_dc.say(self._why_no_dc(result))
         if result and result.loop and result.loop.stable is False:
             set_tone(self.headline, "alarm")

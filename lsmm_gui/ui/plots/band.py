@@ -36,7 +36,7 @@ class BandHandles(Overlay):
     @property
     def band(self) -> Band | None:
         overview = self.engine.overview
-        return (self.settings.band or overview.band) if overview else None
+        return (self.settings.band or overview.band) if overview and self.plot.is_steerable else None
 
     def draw(self) -> None:
         colors, (bottom, top) = self.display.colors, self.canvas.box.viewRange()[1]

@@ -10,6 +10,7 @@ from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.plane import gain
+from lsmm_gui.systems.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes
@@ -30,6 +31,7 @@ from lsmm_gui.ui.widgets.basic import check_box, column, row
 
 HINT = "Double-click where the model should be better, and drag that point. Scroll to zoom; Home shows all."
 _BARE_HINT = "Click a mode to find it in the table. Scroll to zoom; Home shows all."
+_RECORD_HINT = "The record's curve is an estimate. The fit is made and judged in time."
 _ASK_FOR_PORTS = "Add {} in the Model panel to see the response."
 
 
@@ -76,6 +78,17 @@ class BodePlot(Plot):
 
     def serves(self) -> bool:
         return True
+
+    @property
+    def is_steerable(self) -> bool:
+        """Whether points, a band and a weight apply. A record is fitted in time, and takes none."""
+        return not (self.engine.lacks_ports or isinstance(self.document.system, Record))
+
+    @property
+    def _hint(self) -> str:
+        if not self.document.is_open or self.is_steerable:
+            return HINT
+        return _BARE_HINT if self.engine.lacks_ports else _RECORD_HINT
 
     def channels(self) -> list[Channel | None]:
         return [None, *each] if len(each := super().channels()) > 1 else each
@@ -249,8 +262,9 @@ class BodePlot(Plot):
         self._hovered = place
         if pointed_at or place is None or not full.omega.size:
             self._move_cursor(NOTHING)
-            hint = _BARE_HINT if self.document.is_open and self.engine.lacks_ports else HINT
-            self.readout.setText(pointed_at[0].hint or self.modes.hint(pointed_at[1]) if pointed_at else hint)
+            self.readout.setText(
+                pointed_at[0].hint or self.modes.hint(pointed_at[1]) if pointed_at else self._hint
+            )
             return
         x = self.axis.position(full.omega)
         at = int(np.argmin(np.abs(x - place[0])))

@@ -9,6 +9,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QMenu
 
+from lsmm_gui.reduction.settings import Point
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.canvas import Handles
 from lsmm_gui.ui.plots.items import DOTTED, NOTHING, Dot, Markers, Uprights
@@ -54,8 +55,12 @@ class PointHandles(Overlay):
             self.canvas, "Remove", lambda: self._remove(self.display.selected), "Del", "Backspace", local=True
         )
 
+    @property
+    def _automatic(self) -> tuple[Point, ...]:
+        return edits.automatic_points(self.settings, self.engine.result) if self.plot.is_steerable else ()
+
     def legend(self) -> list[Entry]:
-        colors, automatic = self.display.colors, edits.automatic_points(self.settings, self.engine.result)
+        colors, automatic = self.display.colors, self._automatic
         entries = [("●", colors["point"], "your points")] * bool(self.settings.points)
         return entries + [("|||", colors["automatic"], "automatic points")] * bool(
             automatic and not self.plot.printing
@@ -67,7 +72,7 @@ class PointHandles(Overlay):
             self.display.colors,
             self.engine.problem_with("points"),
         )
-        automatic = [abs(point.s) for point in edits.automatic_points(self.settings, self.engine.result)]
+        automatic = [abs(point.s) for point in self._automatic]
         self.automatic.show_at(self.plot.axis.position(np.array(automatic)), colors["automatic"])
         s, enabled, pinned = (np.array([getattr(p, key) for p in points], kind) for key, kind in _FIELDS)
         x, y = self._on_curve(s)
@@ -113,7 +118,7 @@ class PointHandles(Overlay):
             menu.addAction(action(menu, pin, lambda: self._change(row, pinned=not point.pinned)))
             switch = "Switch off" if point.enabled else "Switch on"
             menu.addAction(action(menu, switch, lambda: self._change(row, enabled=not point.enabled)))
-        elif self.canvas.locate(position) and not self.engine.lacks_ports:
+        elif self.canvas.locate(position) and self.plot.is_steerable:
             menu.addAction(action(menu, "Add a point here", lambda: self._add(position)))
 
     def _aim(self, x: float, size: Array) -> float:
@@ -128,7 +133,7 @@ class PointHandles(Overlay):
         return None if any(point.s == s for point in self.settings.points) else s
 
     def _add(self, position: QPointF) -> None:
-        if self.engine.lacks_ports or not (place := self.canvas.locate(position)):
+        if not self.plot.is_steerable or not (place := self.canvas.locate(position)):
             return
         on_error = self.canvas.plots[ERROR].vb.sceneBoundingRect().contains(position)
         omega = self._aim(place[0], self.plot.plotted_error if on_error else self.plot.full.gain)

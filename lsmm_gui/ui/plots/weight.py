@@ -67,10 +67,20 @@ class WeightHandles(Overlay):
     def shape(self) -> weighting.Curve:
         return tuple(sorted(self.settings.weight_curve))
 
+    @property
+    def _is_shown(self) -> bool:
+        """A picture has the weight only if there is one."""
+        plot = self.plot
+        return (
+            plot.is_steerable
+            and plot.full.omega.size > 0
+            and bool(self.settings.weighting or not plot.printing)
+        )
+
     def legend(self) -> list[Entry]:
-        color, printing = self.display.colors["weight"], self.plot.printing
-        if not self.plot.full.omega.size or (printing and not self.settings.weighting):
+        if not self._is_shown:
             return []
+        color = self.display.colors["weight"]
         name = "weight" if self.settings.weighting else "weight: drag it to shape"
         return [(DASHES, color, name)] + [(DOTS, color, "filter alone")] * self._has_both()
 
@@ -78,8 +88,7 @@ class WeightHandles(Overlay):
         return bool(self.settings.weight_filter and self.settings.weight_curve)
 
     def draw(self) -> None:
-        color, known = self.display.colors["weight"], self.plot.full.omega
-        shown = known.size > 0 and bool(self.settings.weighting or not self.plot.printing)
+        color, shown = self.display.colors["weight"], self._is_shown
         corners, gains = np.array(self.shape if shown else ()).reshape(-1, 2).T
         if shown and not self.canvas.hurried:
             self._choose_scale(corners, gains)
