@@ -223,3 +223,5 @@ class Workspace(QMainWindow):
         for index, serves in enumerate(serving):
             if serves != self.has_tab(index):
                 self.tabs.setTabVisible(index, serves)
+                policy = QSizePolicy.Policy.Preferred if serves else QSizePolicy.Policy.Ignored
+                self._pages[index].setSizePolicy(policy, policy)  # A hidden tab must not widen the window.

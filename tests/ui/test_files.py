@@ -62,6 +62,7 @@ def test_bad_files_leave_the_open_study_untouched(paper, write_model, tmp_path):
     assert not paper.questions
 
 
+@pytest.mark.long
 def test_the_import_panel_offers_each_model(user, tmp_path):
     one, two = ({"A": -np.diag([1.0, 2, 3][:n]), "B": np.ones((n, 1)), "C": np.ones((1, n))} for n in (2, 3))
     savemat(tmp_path / "both.mat", {"one": one, "two": two})
@@ -101,6 +102,7 @@ def test_variables_are_assigned_in_the_import_panel(user, tmp_path):
     assert user.document.system.C.tolist() == [[1, 1, 1]]
 
 
+@pytest.mark.long
 def test_the_unit_of_a_measurement_is_corrected_and_points_snap(user, sweep):
     user.open(sweep)
     dialog = user.dialog(ImportDialog)
@@ -154,6 +156,7 @@ def test_the_family_and_the_responses_are_exported(paper, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_network_is_exported_as_a_netlist_and_as_touchstone(user, network, tmp_path):
     user.open(network)
     for name in ("rom.cir", "rom.s2p"):
@@ -166,6 +169,7 @@ def test_a_network_is_exported_as_a_netlist_and_as_touchstone(user, network, tmp
     assert not user.questions
 
 
+@pytest.mark.long
 def test_a_model_that_is_not_passive_like_its_data_is_not_exported_unasked(user, tmp_path):
     hertz = np.linspace(1e8, 1e9, 50)
     values = 2 / (1 + 1j * hertz / 5e7)  # Below 1 where it is measured, but 2 at DC.
@@ -280,6 +284,7 @@ def test_changes_are_never_discarded_without_asking(paper, tmp_path):
     assert len(paper.questions) == 4
 
 
+@pytest.mark.long
 def test_names_stay_plain_text(user, write_model):
     name = "<b>R&D[*].mat"
     user.open(write_model(name))

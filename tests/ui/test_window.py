@@ -85,6 +85,7 @@ def test_the_plots_get_most_of_a_small_screen(paper):
     assert paper.space.tabs.width() > 0.55 * 1366
 
 
+@pytest.mark.long
 def test_every_control_has_a_name_and_is_reached_by_the_tab_key(user, write_model):
     user.open(write_model(inputs=2))
     kinds = (

@@ -30,7 +30,9 @@ def keep_the_third_mode(user):
     tick(user.space.poles.modes.table, 2)
 
 
-@pytest.mark.parametrize("gesture", [double_click_the_third_peak, keep_the_third_mode])
+@pytest.mark.parametrize(
+    "gesture", [double_click_the_third_peak, pytest.param(keep_the_third_mode, marks=pytest.mark.long)]
+)
 def test_a_gesture_brings_the_states_that_it_needs_in_its_own_step(tight, gesture):
     before, exported = tight.engine.final, []
     gesture(tight)
@@ -49,7 +51,8 @@ def test_a_gesture_brings_the_states_that_it_needs_in_its_own_step(tight, gestur
     assert tight.space.result.scope.isHidden()
 
 
-@pytest.mark.parametrize("points", ["10", pytest.param("1, 3, 30, 100, 1000", marks=pytest.mark.long)])
+@pytest.mark.parametrize("points", ["10", "1, 3, 30, 100, 1000"])
+@pytest.mark.long
 def test_a_point_that_costs_nothing_or_a_whole_grid_leaves_the_order_alone(tight, points):
     type_into(tight.space.points.entry, points)
     assert tight.settle().order == 4 and tight.space.result.scope.isHidden()

@@ -58,6 +58,7 @@ def test_long_work_shows_progress_and_can_be_cancelled_and_resumed(paper, monkey
     assert not paper.space.banner.isVisible()
 
 
+@pytest.mark.long
 def test_lack_of_memory_is_a_message(paper, monkeypatch):
     monkeypatch.setattr(paper.engine.session, "reduce", lambda *_: np.empty(2**58))
     paper.space.poles.order.setValue(6)

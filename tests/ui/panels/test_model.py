@@ -65,6 +65,7 @@ def test_channels_go_by_the_names_in_the_file(wide):
     assert result.further.labels["Absolute peak error"][1].text().endswith(" rad/N")
 
 
+@pytest.mark.long
 def test_controls_show_only_for_the_models_that_they_serve(user, write_model, masses, network):
     def shown(source):
         user.open(source)

@@ -48,6 +48,7 @@ def test_dragging_a_point_is_live_and_one_step_of_undo(paper):
     assert paper.settings == result.settings
 
 
+@pytest.mark.long
 def test_escape_takes_a_drag_back(paper):
     bode, before = paper.space.bode, paper.settings
     start = handle_position(bode.canvas, bode.points.handles, 1)
@@ -154,6 +155,7 @@ def test_points_are_spread_over_a_band(small):
     )
 
 
+@pytest.mark.long
 def test_text_that_is_no_number_stays_where_it_was_typed(paper):
     panel, before = paper.space.points, paper.settings
     edit_cell(panel.table, 3, 0, "five")
@@ -165,6 +167,7 @@ def test_text_that_is_no_number_stays_where_it_was_typed(paper):
     assert panel.notice.isHidden()
 
 
+@pytest.mark.long
 def test_a_duplicate_point_is_marked_and_the_last_curve_dimmed(paper):
     space, good = paper.space, paper.engine.final
     type_into(space.points.entry, "16")

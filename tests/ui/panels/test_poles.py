@@ -57,6 +57,7 @@ def test_an_order_above_the_conditions_is_marked(paper):
     assert panel.order.property("tone") == "error"
 
 
+@pytest.mark.long
 def test_the_goal_reaches_the_result(small):
     goal, system = small.space.goal, small.document.system
     small.space.poles.order.setValue(3)
@@ -101,6 +102,7 @@ def test_a_locked_pole_stays_while_the_others_move(paper):
     assert result.errors.index < first.errors.index
 
 
+@pytest.mark.long
 def test_modes_are_ticked(paper):
     panel = paper.space.poles
     show_tab(panel.tabs, "Modes")

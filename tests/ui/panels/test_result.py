@@ -44,6 +44,7 @@ def test_the_papers_example_shows_the_papers_figures_and_offers_the_best_model(p
     assert paper.settings == printed
 
 
+@pytest.mark.long
 def test_the_papers_indices_are_folded_away_beside_automatic_points(small):
     assert list(figures(small)) == ["Peak error"]
     press(small.space.result, "More figures")

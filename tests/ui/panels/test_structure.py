@@ -57,6 +57,7 @@ def test_a_degree_of_freedom_that_does_not_exist_is_marked_where_it_was_typed(lo
     assert loaded.settle() is result and form.sensors.text() == "3, 13"
 
 
+@pytest.mark.long
 def test_rigid_motion_is_named_and_always_kept(user, tmp_path):
     K = np.array([[1.0, -1, 0], [-1, 2, -1], [0, -1, 1]])
     savemat(tmp_path / "free.mat", {"M": np.eye(3), "K": K})
@@ -100,6 +101,7 @@ def test_assumed_damping_is_shown_and_kept_modes_follow_it(loaded):
     assert "0·M + 0.001·K" in loaded.space.result.scope.text()
 
 
+@pytest.mark.long
 def test_a_thermal_model_takes_heat_and_has_no_damping(user):
     conduction = 2 * np.eye(6) - np.eye(6, k=1) - np.eye(6, k=-1)
     user.show(Thermal.from_matrices(np.eye(6), conduction), order=2)

@@ -84,6 +84,7 @@ def test_each_small_plot_has_its_channels_curve_and_error_and_a_click_enlarges_i
     assert named.space.current_plot is named.space.bode and "force → root" in legend(named.space.bode)
 
 
+@pytest.mark.long
 def test_a_subset_is_chosen_on_the_grid_and_keeps_its_names(named, direct):
     grid = open_grid(named)
     click(grid.canvas, middle(grid, 0, -1))

@@ -1,11 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from PySide6.QtCore import QEvent, QPointF
 from PySide6.QtGui import QEnterEvent
 from PySide6.QtWidgets import QApplication
 
+from lsmm_gui.files.load import load_model
 from tests.ui.plots.mouse import at_frequency, plot_channel
 from tests.ui.user import breathe, choose, scroll, type_into
 
@@ -41,13 +40,12 @@ def test_under_the_mouse_the_axes_still_follow_the_wheel(paper):
 
 
 def test_a_study_opens_on_the_channel_and_the_zoom_that_it_was_saved_with(user, start, write_model, tmp_path):
-    user.open(write_model(inputs=2, outputs=2))
+    user.show(load_model(write_model(inputs=2, outputs=2)), order=4, strategy="dominant")
     bode = user.space.bode
     plot_channel(user.space, "1 → 2")
     scroll(bode.canvas, at_frequency(bode, 3.0), 5)
     zoom = bode.canvas.box.viewRange()[0]
     assert not user.document.modified
-    user.document.edit("Be quick", replace(user.settings, strategy="dominant"))
     user.menu("Save study as", tmp_path / "zoomed.lsmm")
     user.menu("Time")
     user.open("example:chain:2")

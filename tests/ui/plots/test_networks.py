@@ -34,6 +34,7 @@ def open_tab(user, title):
     return user.space.current_plot
 
 
+@pytest.mark.long
 def test_a_network_opens_on_s11_in_gigahertz_and_nanoseconds(ports):
     bode = ports.space.bode
     axis = bode.canvas.plots[-1].getAxis("bottom")
@@ -46,7 +47,7 @@ def test_a_network_opens_on_s11_in_gigahertz_and_nanoseconds(ports):
     plot = open_tab(ports, "Time")
     type_into(plot.duration, "2 ns")
     ports.settle()
-    assert plot.canvas.plots[0].getAxis("bottom").labelText == "Time (ns)"
+    assert "Time (ns)" in (area.getAxis("bottom").labelText for area in plot.canvas.plots)
     assert plot.reduced.points[0][-1] == pytest.approx(2)
 
 

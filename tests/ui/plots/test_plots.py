@@ -35,7 +35,7 @@ def type_model(user, text):
     assert user.settle()
 
 
-@pytest.mark.parametrize("hertz", [False, True])
+@pytest.mark.parametrize("hertz", [pytest.param(False, marks=pytest.mark.long), True])
 def test_the_curves_are_the_responses(small, direct, hertz):
     small.menu("Frequency in Hz" if hertz else "Frequency in rad/s")
     bode = small.space.bode
@@ -68,6 +68,7 @@ def test_numbers_are_shown_so_that_they_can_be_typed_again(value, digits):
     assert parse_real(number(value, digits)) == float(f"{value:.{digits}g}")
 
 
+@pytest.mark.long
 def test_a_sharp_peak_is_drawn_and_read_out(user):
     type_model(user, "1/(s^2 + 0.01s + 100)")
     bode = user.space.bode

@@ -44,6 +44,7 @@ def test_a_double_click_beside_a_sharp_resonance_puts_a_point_on_it_that_counts(
     assert ringing.settings.automatic and error_at(ringing, 17, direct) < before / 10
 
 
+@pytest.mark.long
 def test_a_point_is_dragged_by_its_line_on_the_error_plot_and_pulls_the_curve_meanwhile(ringing, direct):
     bode, before = ringing.space.bode, error_at(ringing, 9, direct)
     double_click(bode.canvas, at_frequency(bode, 2, ERROR, 0.9))
@@ -138,6 +139,7 @@ def test_a_click_on_a_resonance_selects_its_mode_and_a_double_click_on_its_mark_
     assert display.mode is None
 
 
+@pytest.mark.long
 def test_a_bare_structure_shows_its_natural_frequencies(user, masses):
     user.open(masses)
     bode, unit = user.space.bode, user.window.display.unit
