@@ -16,7 +16,7 @@ from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import FrequencyAxis, SignedLog, log10, span
 from lsmm_gui.ui.plots.canvas import Canvas
-from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Markers, Note, Notes
+from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Markers
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, Entry
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.state.display import Display, number
@@ -42,7 +42,6 @@ class _Layers:
         self.full, self.reduced = Curve(plot), Curve(plot, DASHED)
         self.second_full, self.second_reduced = Curve(plot), Curve(plot, DASHED)
         self.full_marks, self.reduced_marks = Markers(plot, "o", filled=False), Markers(plot, "x")
-        self.notes = Notes(plot)
         self.curves = self.full, self.reduced, self.second_full, self.second_reduced
 
     def clear(self, color: str) -> None:
@@ -50,7 +49,6 @@ class _Layers:
             curve.show_data(NOTHING, NOTHING, color)
         for marks in (self.full_marks, self.reduced_marks):
             marks.show_data(NOTHING, NOTHING, color, 1)
-        self.notes.show_notes([])
 
     def in_view(self) -> list[Array]:
         return [curve.in_view() for curve in self.curves]
@@ -164,30 +162,29 @@ class LoopPlot(Plot):
         self._frame_gains(0, "Loop gain |L|")
         below.axis.name("Phase (°)", axes.degrees)
         self.canvas.frame(1, y=span([np.clip(x, -360, 0) for x in below.in_view()] + [np.array(-180.0)], 90))
+        legend = self._pair()
         if loop.gain_margin and loop.phase_crossover:
-            self._mark(above, loop.phase_crossover, 0, -math.log10(loop.gain_margin), "gain_margin", loop)
+            height = -math.log10(loop.gain_margin)
+            legend += self._mark(above, loop.phase_crossover, 0, height, "gain_margin", loop)
         if loop.crossover:
             there = float(np.interp(loop.crossover, reduced.omega, phases[1]))
-            self._mark(
-                below, loop.crossover, 360 * round((there + 180) / 360) - 180, there, "phase_margin", loop
-            )
-        several = [("", "", "the loop with the least disk margin, the others closed")] * (
-            reduced.open_loops.shape[1] > 2
-        )
-        return self._pair() + [("┃", colors["good"], "margins of the reduced loop")] * (
-            loop.stable is not False
-        ) + several, ""
+            limit = 360 * round((there + 180) / 360) - 180
+            legend += self._mark(below, loop.crossover, limit, there, "phase_margin", loop)
+        several = reduced.open_loops.shape[1] > 2
+        return legend + [("", "", "the loop with the least disk margin, the others closed")] * several, ""
 
     def _mark(
         self, layers: _Layers, omega: float, start: float, end: float, name: str, loop: LoopResult
-    ) -> None:
-        """Of several loops, a margin may belong to one that is not drawn."""
-        colors, x = self.display.colors, float(self._axis.position(np.array(omega)))
+    ) -> list[Entry]:
+        """Draw a margin, and return its name for the legend. It may belong to a loop that is not drawn."""
+        color, x = self.display.colors["good"], float(self._axis.position(np.array(omega)))
         drawn = np.interp(omega, loop.curves.omega, np.abs(loop.curves.open_loops[:, loop.curves.weakest]))
-        if math.isfinite(x) and math.isclose(drawn, 10**end if name == "gain_margin" else 1, rel_tol=0.05):
-            layers.margin.show_data(np.full(2, x), np.array([start, end]), colors["good"])
-            text = f" {name.replace('_', ' ')} {figure_text(name, vars(loop))}"
-            layers.notes.show_notes([Note(x, max(start, end), text, colors["good"], (0, 1.2))])
+        if not (
+            math.isfinite(x) and math.isclose(drawn, 10**end if name == "gain_margin" else 1, rel_tol=0.05)
+        ):
+            return []
+        layers.margin.show_data(np.full(2, x), np.array([start, end]), color)
+        return [("┃", color, f"{name.replace('_', ' ')} {figure_text(name, vars(loop))}")]
 
     def _closed_loop(self, loop: LoopResult) -> tuple[list[Entry], str]:
         colors, above, below = self.display.colors, self.above, self.below
