@@ -75,7 +75,7 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
         # A fitter with a measure of its own has no way to weigh a rival by it.
         if not setup.draft and best.error is None and (rival := _tustin_rival(others, setup)):
             best = _beat_rival(others, setup, best, rival)
-    notes = () if setup.draft else _nyquist_advice(setup, best.fit)
+    notes = () if setup.draft or setup.objective.in_loop else _nyquist_advice(setup, best.fit)
     # The demands have been weighed already, which a candidate says by bringing its own error.
     yield replace(best, notes=(*best.notes, *notes), error=best.error or 0.0)
 
