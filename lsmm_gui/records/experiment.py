@@ -27,7 +27,7 @@ SETTLED = 3.0
 """Time constants, after which a mode has died away."""
 _SLOWEST = 0.01  # Over the duration: a slower pole cannot be told from an integrator.
 _FASTEST = 10.0  # Over the shortest step: a faster pole has settled within it.
-_GONE = -200.0  # Exponents are cut off here, since subnormal numbers are slow.
+_GONE = 40.0  # Time constants, after which nothing is left of an initial state.
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,11 +118,11 @@ class Experiment:
         states = np.vstack([line.respond(value if pair else value.real) for line in self.timelines])
         if self.start != "free":
             return states
-        exponents = (pole if pole.imag or pair else pole.real) * (
-            self.runs[0].time - self.runs[0].signal.time[0]
-        )
-        motion = np.exp(np.where(exponents.real < _GONE, _GONE, exponents))
-        return np.column_stack([states, motion if pair else motion.real])
+        time = self.runs[0].time - self.runs[0].signal.time[0]
+        motion = np.exp(pole * time[: np.searchsorted(time, _GONE / -pole.real)])
+        both = np.zeros((len(states), states.shape[1] + 1), states.dtype, order="F")
+        both[:, :-1], both[: len(motion), -1] = states, motion if pair else motion.real
+        return both
 
     def part(self, kept: Array) -> Experiment:
         """With only the samples that are marked."""

@@ -35,6 +35,7 @@ class Identifier:
     def __init__(self, record: Record, kept: Array | None = None) -> None:
         self.record, self._kept = record, kept
         self._searches: dict[tuple[object, ...], Search] = {}
+        self._likeliest_of: dict[Search, Search] = {}
         self._dead_times: dict[tuple[Search, int], float] = {}
 
     @cached_property
@@ -98,9 +99,11 @@ class Identifier:
         """The one whose initial state suits a small model best. It serves every order."""
         if len(searches) == 1:
             return searches[0]
-        order = min(_START_ORDER, self.highest_order(settings))
-        found = {search.rough(order, progress): search for search in searches}
-        return found[most_likely(found)]
+        if searches[0] not in self._likeliest_of:
+            order = min(_START_ORDER, self.highest_order(settings))
+            found = {search.rough(order, progress): search for search in searches}
+            self._likeliest_of[searches[0]] = found[most_likely(found)]
+        return self._likeliest_of[searches[0]]
 
     def _simplified(self, best: Solution, settings: Settings, progress: Progress, draft: bool) -> Solution:
         """With another initial state, and without the feedthrough, if the record makes that likelier."""
@@ -108,9 +111,9 @@ class Identifier:
         if best.experiment.has_feedthrough and settings.feedthrough != "fit":
             changes.append({"has_feedthrough": False})
         is_short = len(best.experiment.outputs) <= SHORT
-        for change in changes:
+        for change in changes if is_short or not draft else ():
             other = solve(replace(best.experiment, **change), replace(best.modes, directions=None))
-            if is_short or (not draft and most_likely([other, best]) is other):
+            if is_short or most_likely([other, best]) is other:
                 other = refined(other, progress)
             best = most_likely([other, best])
         return best

@@ -42,6 +42,7 @@ class Search:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self._found: dict[int, Modes] = {}
+        self._rough: dict[int, Modes] = {}
 
     def best(self, order: int, progress: Progress) -> Solution:
         if order not in self._found:
@@ -53,11 +54,19 @@ class Search:
         """Like `best`, but a long record is not polished."""
         if not self._views:
             return self.best(order, progress)
-        found = [view.best(order, progress) for view in self._views]
-        starts = [solution.modes for solution in found]
-        if len(found) > 1:  # The slow poles of the averages, with the fast ones of the stretch.
+        if order in self._rough:
+            return Solution(self.experiment, self._rough[order])
+        starts = [view.best(order, progress).modes for view in self._views]
+        if len(starts) > 1:  # The slow poles of the averages, with the fast ones of the stretch.
             starts += _mixtures(starts[0], starts[1], order)
-        return min((solve(self.experiment, replace(x, directions=None)) for x in starts), key=_cost)
+
+        def solved(modes: Modes) -> Solution:
+            progress.check()
+            return solve(self.experiment, replace(modes, directions=None))
+
+        best = min(map(solved, starts), key=_cost)
+        self._rough[order] = best.modes
+        return best
 
     @cached_property
     def _views(self) -> list[Search]:
@@ -165,10 +174,17 @@ def levelled(first: Solution, progress: Progress, locked: Array | None = None) -
 
 def longest_harmless_delay(undelayed: Solution, progress: Progress) -> float:
     """With poles to spare, any delay up to the dead time fits as well as none, and a longer one does not."""
-    experiment = replace(undelayed.experiment.shortened[0], has_feedthrough=False, sample_time=0.0)
+    for view in undelayed.experiment.shortened:  # A delay that the averages cannot resolve is sought again.
+        if (delay := _knee(view, undelayed.modes, progress)) > 2 * view.shortest_step:
+            break
+    return delay
+
+
+def _knee(experiment: Experiment, undelayed: Modes, progress: Progress) -> float:
+    experiment = replace(experiment, has_feedthrough=False, sample_time=0.0)
     if not experiment.runs[0].is_step:
         experiment = replace(experiment, start="free")
-    resonances = replace(undelayed.modes[undelayed.modes.pairs], directions=None)
+    resonances = replace(undelayed[undelayed.pairs], directions=None)
     room = len(experiment.outputs) // (4 * (experiment.inputs + 1))
     modes = resonances + spread_poles(experiment, min(8, max(room, 1)))
 

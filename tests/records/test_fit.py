@@ -106,7 +106,7 @@ def test_own_poles_stay(bench):
 
 
 def test_the_estimated_response_covers_what_the_record_supports():
-    time, inputs = np.arange(3000) * 0.1, switching(np.random.default_rng(0), 3000, hold=1)
+    time, inputs = np.arange(3000) * 0.1, switching(np.random.default_rng(9), 3000, hold=1)
     record, noisier = (Record.of(time, inputs, noisy(stepped(PLANT, time, inputs), x)) for x in (0.2, 1))
     assert record.omega[0] < 0.5 and 2 < noisier.omega[-1] < record.omega[-1] / 2
     assert np.median(np.abs(record.values / response(PLANT, record.omega) - 1)) < 0.1

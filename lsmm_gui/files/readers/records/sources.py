@@ -1,7 +1,7 @@
 """The columns over time in a table, among named variables, and in a SPICE transient analysis."""
 
 import re
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers.guard import damaged, decoding, read_bytes, require_whole_last_number
-from lsmm_gui.files.readers.records.series import Series, names_a_time
+from lsmm_gui.files.readers.records.series import Series, names_a_time, time_unit_of
+from lsmm_gui.files.readers.records.spelled_times import with_plain_cells
 from lsmm_gui.files.readers.responses.samples import MAX_TRACES
 from lsmm_gui.files.readers.responses.spice_plots import KIND, Plot, read_plots
 from lsmm_gui.files.readers.tables.table import Sheet, Table
@@ -18,22 +19,28 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import is_sparse
 
-_CLOCK = re.compile(r"(?:(\d{4}-\d\d-\d\d)[T ])?(\d{1,4}):(\d\d):(\d\d(?:\.\d+)?)")
-_DAY = 86_400
-
 
 def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
     """Of the lines before `stop`. Complex cells count as no numbers."""
-    table = sheet.table(0, stop)
+    sheet, in_seconds = with_plain_cells(replace(sheet, lines=sheet.lines[:stop], rows=sheet.rows[:stop]))
+    table = sheet.table()
     if stop is None:
         _require_few_columns(table.values.shape[1])
-    titles = _titles(table)
-    values = np.where(table.values.imag == 0, table.values.real, np.nan)
-    for at in np.flatnonzero(np.isnan(values).all(axis=0)):
-        if names_a_time(titles[at]) and _CLOCK.search(sheet.lines[table.lines[0] - 1]):
-            values[:, at] = _clock_seconds([sheet.lines[line - 1] for line in table.lines])
-            break
-    return Series(titles, values, table.lines)
+    titles = tuple("Time [s]" if in_seconds and names_a_time(x) else x for x in _titles(table))
+    values, lines = np.where(table.values.imag == 0, table.values.real, np.nan), np.array(table.lines)
+    if len(lost := _lost_lines(sheet, table)):
+        places = np.searchsorted(lines, lost)
+        values, lines = np.insert(values, places, np.nan, axis=0), np.insert(lines, places, lost)
+    return Series(titles, values, lines.tolist())
+
+
+def _lost_lines(sheet: Sheet, table: Table) -> list[int]:
+    """Those among the rows, or between the headings and the rows, that have a value but lack their time."""
+    first = table.lines[0]
+    has_heading = first > 2 and any(map(names_a_time, sheet.lines[first - 3].split(sheet.delimiter)))
+    skipped = np.setdiff1d(np.arange(first - has_heading, table.lines[-1]), table.lines, assume_unique=True)
+    rows = ((line, sheet.rows[line - 1]) for line in skipped.tolist())
+    return [line for line, row in rows if len(row) == table.values.shape[1] > 1 and None not in row[1:]]
 
 
 def _require_few_columns(count: int) -> None:
@@ -45,31 +52,14 @@ def _titles(table: Table) -> tuple[str, ...]:
     width = table.values.shape[1]
     rows = [row for row in table.above[-4:] if len(row) == width or width - 1 <= len(row) > 1]
     named = [at for at, row in enumerate(rows) if any(map(names_a_time, row))]
-    first = (
-        named[-2 if len(named) > 1 and named[-2] == len(rows) - 2 and len(rows[-1][0]) < 8 else -1]
-        if named
-        else -1
-    )
+    first = named[-1] if named else -1
+    if len(named) > 1 and named[-2] == len(rows) - 2 and any(map(time_unit_of, rows[-1])):
+        first = named[-2]  # The last line has only the units, such as "seconds".
     names, units = ([*row, *[""] * width][:width] for row in [*rows[first:], [], []][:2])
     return tuple(
         f"{name} [{unit.strip('()[]')}]" if unit and not name.endswith(("]", ")")) else name
         for name, unit in zip(names, units, strict=True)
     )
-
-
-def _clock_seconds(lines: list[str]) -> Array:
-    """Since the first line, from stamps such as 13:05:59.5. Without dates, the clock may pass midnight."""
-    seconds, dated = np.full(len(lines), np.nan), False
-    for row, line in enumerate(lines):
-        if found := _CLOCK.search(line):
-            with suppress(ValueError):
-                days, dated = (
-                    np.datetime64(found[1] or "1970-01-01", "D").astype(int),
-                    dated or bool(found[1]),
-                )
-                seconds[row] = days * _DAY + int(found[2]) * 3600 + int(found[3]) * 60 + float(found[4])
-    midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_DAY / 2) * (not dated)
-    return seconds + _DAY * midnights - seconds[0]
 
 
 def from_variables(variables: dict[str, Any]) -> Series | None:
