@@ -7,11 +7,15 @@ from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 
+from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QApplication
 
 from lsmm_gui.cli.app import main as lsmm
 from lsmm_gui.study.saved import Pin
 from lsmm_gui.ui.launch import application
+from lsmm_gui.ui.plots.bode import BodePlot
+from lsmm_gui.ui.plots.passivity import PassivityPlot
+from lsmm_gui.ui.plots.pole_map import PoleMap
 from lsmm_gui.ui.window import Window
 
 IMAGES = Path(__file__).resolve().parent / "images"
@@ -42,15 +46,17 @@ def follow_tutorial(window):
     photograph(window, "paper")
 
     window.document.set_pins("Pin", (Pin("As printed", window.document.settings),))
+    space.poles.show_pins()
+    space.pins.figure.show_value("Index J")
     change(window, strategy="optimal")
     photograph(window, "optimal")
 
     window.choose_theme("dark")
-    space.show_tab(1)
+    space.show_view(PoleMap)
     photograph(window, "poles")
 
     window.choose_theme("light")
-    space.show_tab(0)
+    space.show_view(BodePlot)
     window.document.mark_saved("fss.lsmm")
     window.opener.open("example:chain")
     settle(window)
@@ -74,13 +80,14 @@ def follow_tutorial(window):
 
     window.opener.open("example:bus")
     settle(window)
-    space.show_tab(6)
+    space.show_view(PassivityPlot)
     photograph(window, "network")
 
 
 if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     app = application()
+    QCursor.setPos(5000, 5000)  # The Bode plot's axes hold still under the mouse.
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         main_window = Window(Path(folder))
         main_window.resize(1366, 740)

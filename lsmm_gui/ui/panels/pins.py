@@ -46,7 +46,9 @@ class PinsPanel(View):
         columns = [
             name,
             self._column("r", lambda result: str(result.order), 3, "The order."),
-            self._column("Peak error", _peak_error, 8, "Of the peak gain."),
+            self._column(
+                "Peak error", _peak_error, 9, "Of the peak gain. In a loop, that of the closed loop."
+            ),
             self._last,
         ]
         self.table = Table("Pinned results", display, columns)
@@ -125,5 +127,7 @@ class PinsPanel(View):
 
 
 def _peak_error(result: Result) -> str:
+    if loop := result.loop:
+        return "unstable" if loop.stable is False else percent(loop.error_fraction)
     unstable = not result.stable and result.system_stable is not False
     return "unstable" if unstable else percent(result.errors.peak_fraction)
