@@ -26,7 +26,9 @@ _IN_FREQUENCY = {
 _POOR = 0.3  # An r.m.s. error above this share of the output leaves much of it unexplained.
 _OVERFITTED = 2.0  # The error on unseen samples over that on the fitted ones,
 _NOTICEABLE = 0.02  # where it is at least this share of the output.
+_AT_THE_NOISE = 1.2  # An error within this factor of the noise is little else.
 _WORTH_A_DELAY = 2.0  # The factor by which a dead time must cut the error, to be proposed.
+_COSTLY = 1.5  # A conversion that raises the error by this factor gets a warning.
 _UNSETTLED = 0.1  # The share of the static gain that may be still to come when the record ends.
 
 
@@ -73,7 +75,7 @@ def require_network(settings: Settings, shape: tuple[int, int]) -> None:
         raise LsmmError("An RC network has no dead time. Leave the delay out.", "delay")
 
 
-def fewer_stages(found: int, asked: int) -> list[str]:
+def _fewer_stages(found: int, asked: int) -> list[str]:
     text = f"No network of {asked} stages with positive elements does better than this one of {found}."
     return [text] * (found < asked)
 
@@ -82,11 +84,10 @@ def cautions(
     record: Record, settings: Settings, fitted: Fitted, figures: RecordFit, delay_gain: float
 ) -> list[str]:
     return [
-        *fewer_stages(fitted.modes.states, settings.order),
+        *_fewer_stages(fitted.modes.states, settings.order),
         *_dead_time(settings, fitted, delay_gain),
-        *_order(record, settings, figures),
+        *(_conversion(record, settings, fitted, figures) or _order(record, settings, figures)),
         *_unsettled(fitted),
-        *_resampled(record, settings, fitted),
     ]
 
 
@@ -101,65 +102,62 @@ def _dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]
 
 def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[str]:
     order, suggested = figures.model.states, figures.suggested_order or settings.order
-    use = [Remedy(f"Use order {suggested}", {"order": suggested, "tolerance": None})] * (
-        settings.strategy == "optimal"
-    )
-    worst = int(np.argmax(figures.rms))
-    if figures.rms[worst] > max(_POOR, 2 * figures.noise[worst]):
-        text = (
-            f"The model misses {100 * figures.rms[worst]:.0f} % of the output {record.labels.output(worst)}. "
-        )
+    remedy = Remedy(f"Use order {suggested}", {"order": suggested, "tolerance": None})
+    use = [remedy] if settings.strategy == "optimal" else []
+    rms, unseen, worst = figures.rms, figures.unseen, int(np.argmax(figures.rms))
+    if rms[worst] > _POOR:
+        text = f"The model misses {percent(rms[worst], 2)} of the output {record.labels.output(worst)}. "
         if suggested > order:
             yield Advice(text + f"Raise the order to {suggested}.", *use)
         else:
-            check = "Check the columns, and whether the system is linear and has no other inputs."
+            check = (
+                "Check the columns and the noise, and whether the system is linear and has no other inputs."
+            )
             yield Advice(text + check, *higher_order(settings, order + 2))
-    if figures.unseen is not None and np.any(
-        figures.unseen > np.maximum(_OVERFITTED * figures.rms, _NOTICEABLE)
-    ):
+    if unseen is not None and np.any(unseen > np.maximum(_OVERFITTED * rms, _NOTICEABLE)):
         text = (
-            f"Fitted without {figures.unseen_part}, this order is off by "
-            f"{percent(figures.unseen.max())} there. "
+            f"Fitted without {figures.unseen_part}, this order is off by {percent(unseen.max())} there. "
             "Expect that error, and not the fit's own, under other inputs. "
         )
-        yield (
-            Advice(text + f"Lower the order to {suggested}.", *use)
-            if suggested < order
-            else text + "A longer record would help."
-        )
-    elif order > suggested + 2 and np.all(figures.rms < 1.2 * figures.noise):
-        yield Advice(
-            f"Order {suggested} already reaches the noise. The further states follow only that.", *use
-        )
+        if suggested < order:
+            yield Advice(text + f"Lower the order to {suggested}.", *use)
+        else:
+            yield text + "A longer record would help."
+    elif order > suggested + 2 and np.all(rms < _AT_THE_NOISE * figures.noise):
+        yield Advice(f"Order {suggested} already reaches the noise. Further states follow only that.", *use)
 
 
 def _unsettled(fitted: Fitted) -> Iterator[str]:
     experiment, poles = fitted.experiment, fitted.modes.poles
-    step = experiment.sample_time
-    gains = (
-        fitted.residues[:, :, : experiment.inputs]
-        / (-np.expm1(poles * step) if step else -poles)[:, None, None]
+    step, duration = experiment.sample_time, experiment.duration
+    residues, statics = (
+        fitted.residues[:, :, : experiment.inputs],
+        1 / (-np.expm1(poles * step) if step else -poles),
     )
-    to_come = np.sum(
-        gains
-        * np.exp(poles * experiment.duration)[:, None, None]
-        * (np.abs(poles.imag) < -poles.real)[:, None, None],
-        axis=0,
+    left_over = np.exp(poles * duration) * (np.abs(poles.imag) < -poles.real)  # Of the modes that creep.
+    whole, to_come = (
+        np.linalg.norm(np.tensordot(x, residues, 1).real, axis=1) for x in (statics, statics * left_over)
     )
-    if np.any(
-        np.linalg.norm(to_come.real, axis=1) > _UNSETTLED * np.linalg.norm(gains.sum(axis=0).real, axis=1)
-    ):
+    if np.any(to_come > _UNSETTLED * whole):
         yield (
             f"The slowest time constant, {-1 / poles.real.max():.3g} s, does not settle within the record's "
-            f"{experiment.duration:.3g} s, so the static gain is extrapolated. Record for longer if "
-            "it matters."
+            f"{duration:.3g} s, so the static gain is extrapolated. Record for longer if it matters."
         )
 
 
-def _resampled(record: Record, settings: Settings, fitted: Fitted) -> Iterator[str]:
-    if settings.discretise and not fitted.experiment.sample_time and not (settings.method or settings.rc):
-        own = f"its own step is {record.step:.6g} s" if record.step else "its times are uneven"
-        yield (
-            f"The record was fitted in continuous time and put behind a hold, since {own}. "
-            "The errors are those of the discrete model, whose output is held between its samples."
-        )
+def _conversion(record: Record, settings: Settings, fitted: Fitted, figures: RecordFit) -> list[str]:
+    """What it costs that the model was fitted in continuous time, and only then made discrete."""
+    experiment = fitted.experiment
+    if not settings.discretise or experiment.sample_time:
+        return []
+    errors = (experiment.outputs - fitted.predict(experiment)) / experiment.scales
+    before, after = float(np.sqrt(np.mean(errors**2))), float(np.sqrt(np.mean(figures.rms**2)))
+    if after <= _COSTLY * before or after < _NOTICEABLE / 10:
+        return []
+    text = f"Making the model discrete raises its r.m.s. error from {percent(before)} to {percent(after)}. "
+    if not record.step or settings.rc:
+        return [text + "Shorten the sample time."]
+    remedy = Remedy(
+        "Fit in z at the record's step", {"discretise": record.step, "method": None, "prewarp": None}
+    )
+    return [Advice(text + f"A fit in z at the record's own step, {record.step:.6g} s, avoids that.", remedy)]

@@ -47,7 +47,7 @@ class _Unknowns:
         for at, direction in enumerate(() if modes.directions is None else modes.directions):
             sizes = column_sizes(experiment, modes.poles[at], modes.pairs[at])
             shares = np.abs(direction) * sizes
-            for column in np.delete(np.arange(len(sizes)), np.argmax(shares)):
+            for column in np.delete(np.arange(len(sizes)), np.argmax(shares)).tolist():
                 for turn in (1, 1j)[: 1 + modes.pairs[at]]:
                     moves.append(_Move("turn", at, column, turn * shares.max() / sizes[column]))
         if fits_delay:

@@ -23,6 +23,8 @@ from lsmm_gui.systems.signal import Signal
 _SILENT = 1e-12  # Of the largest output: a smaller one is rounding, and is judged beside the largest.
 _SURPRISE = 5.0  # An error under the signal this many times the peak error gets a warning,
 _NOTICEABLE = 0.005  # if it is at least this share of its output.
+_SURE = 0.1  # The system's own outputs must be known to this share of the error,
+_ROUNDING = 1e-5  # or else to this share of themselves.
 _remembered: WeakKeyDictionary[Reference, tuple[Signal, Outputs]] = WeakKeyDictionary()
 
 
@@ -71,6 +73,8 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
     full = full_outputs(reference, signal, progress)
     errors = output_errors(full.values, simulate_model(result.model, signal, signal.time, progress))
     result = replace(result, signal_errors=errors, warnings=(*result.warnings, *full.notes))
+    if full.doubt > max(_SURE * errors.max(), _ROUNDING):
+        result = replace(result, confirmed=False)
     if not full.values.any():
         return replace(result, warnings=(*result.warnings, "The signal moves no output. Check its columns."))
     if errors.max() <= max(_SURPRISE * result.errors.peak_fraction, _NOTICEABLE):

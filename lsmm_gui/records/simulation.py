@@ -37,6 +37,8 @@ class Outputs(NamedTuple):
     """[time, output]"""
     notes: tuple[str, ...] = ()
     """How far they can be trusted, where that is less than fully."""
+    doubt: float = 0.0
+    """How far an integrated output may be off, as a fraction of its largest value."""
 
 
 def require_fit(signal: Signal, model: Model) -> None:
@@ -80,7 +82,7 @@ def simulate_system(reference: Reference, signal: Signal, time: Array, progress:
         if not doubt > _TRUSTED * np.abs(values).max(axis=0).min():
             return Outputs(values)
     stepper = Stepper(reference, progress)
-    return Outputs(_with_delays(system, signal, time, stepper.respond), stepper.notes)
+    return Outputs(_with_delays(system, signal, time, stepper.respond), stepper.notes, stepper.doubt)
 
 
 def _parts(reference: Reference, progress: Progress) -> tuple[Modal, Part, Array] | None:

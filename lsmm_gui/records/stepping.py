@@ -37,6 +37,11 @@ class Stepper:
         self._doubt, self._misses_swings = 0.0, False
 
     @property
+    def doubt(self) -> float:
+        """How far an output may be off, as a fraction of its largest value."""
+        return 1.0 if self._misses_swings else self._doubt
+
+    @property
     def notes(self) -> tuple[str, ...]:
         notes = []
         if self._misses_swings:

@@ -59,7 +59,7 @@ def under_signal(
     signal, system = signal_for(settings, reference.system), reference.system
     reduced = None if result is None else simulate_model(result.model, signal, signal.time, progress)
     if not isinstance(system, Measured):
-        values, notes = full_outputs(reference, signal, progress)
+        values, notes, _ = full_outputs(reference, signal, progress)
         overflow = ("The response grows beyond all measure, since the model is unstable.",) * (
             not np.isfinite(values).all()
         )
@@ -101,7 +101,7 @@ def thermal_impedance(
             run = subject.runs[0][subject.runs[0].time > 0]
             time, full = run.time, (run.outputs - result.record.baseline.offsets[0]) / run.signal.values[0, 0]
     elif not isinstance(subject, Measured):
-        full, notes = simulate_system(continuous_of(reference), step, time, progress)
+        full, notes, _ = simulate_system(continuous_of(reference), step, time, progress)
     reduced = simulate_model(model, step, time, progress)
     if not isinstance(subject, Record) and isinstance(subject, Measured):
         added, note = step_of_data(subject, model, time, progress)

@@ -157,15 +157,14 @@ class Record(_Runs, Measured):
 
     def estimate(self, delays: Delays | None = None) -> Measured:
         """The estimated response as plain data, with any `delays` kept apart from its values."""
-        description = {name: getattr(self, name) for name in Model.__dataclass_fields__}
+        description: dict[str, Any] = {name: getattr(self, name) for name in Model.__dataclass_fields__}
         delays = delays or Delays()
         description["notes"] += (
             "The frequency response is an estimate from the record, shown only where it stands clear of the "
             f"noise: from {self.omega[0]:.3g} to {self.omega[-1]:.3g} rad/s. The model is fitted in time.",
         )
-        return Measured(
-            self.omega, delays.apply(-self.omega, self.values), **description | {"delays": delays}
-        )
+        description["delays"] = delays
+        return Measured(self.omega, delays.apply(-self.omega, self.values), **description)
 
     def _require_changes(self) -> None:
         for run in self.runs:

@@ -63,6 +63,7 @@ def test_a_record_is_fitted_exported_and_saved(run):
     assert "cannot be simulated" in run("simulate bench.lsmm --signal load.csv", 2)
 
 
+@pytest.mark.long
 def test_a_network_is_listed_and_written_as_a_table(run):
     line = "reduce example:zth:20 --rc cauer --order 3 --objective relative"
     network = run(f"{line} -o stages.csv --json")["rc"]

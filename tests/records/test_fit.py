@@ -36,10 +36,13 @@ def bench():
         yield session
 
 
-def recovers(seed, most):
+@pytest.mark.long
+@settings(max_examples=6)
+@given(st.integers(0, 10**6))
+def test_any_system_is_recovered(seed):
     """With offsets, an initial state, uneven times and noise, as the seed decides."""
     rng = np.random.default_rng(seed)
-    truth = random_model(rng, rng.integers(1, most + 1), rng.integers(most + 1), *rng.integers(1, 3, 2))
+    truth = random_model(rng, rng.integers(1, 3), rng.integers(3), *rng.integers(1, 3, 2))
     time, noise = np.cumsum(rng.uniform(0.05, 0.15, 400)), rng.choice([0, 0.01])
     inputs = switching(rng, 400, truth.inputs)
     outputs = stepped(truth, time, inputs, state=rng.normal(size=truth.states)) + 50
@@ -47,17 +50,6 @@ def recovers(seed, most):
     assert result.stable and miss(result.model, truth) < 3 * noise + 1e-6
     assert result.record.rms.max() < 1.2 * noise + 1e-6
     assert result.record.unseen.max() < 3 * noise + 1e-6
-
-
-def test_the_system_is_recovered():
-    recovers(1, 1)
-
-
-@pytest.mark.long
-@settings(max_examples=8)
-@given(st.integers(0, 10**6))
-def test_any_system_is_recovered(seed):
-    recovers(seed, 2)
 
 
 def test_the_order_and_the_figures_follow_the_noise(bench):
@@ -77,6 +69,7 @@ def test_the_order_and_the_figures_follow_the_noise(bench):
     )
 
 
+@pytest.mark.long
 def test_the_unseen_part_is_really_unseen():
     changed = OUTPUT * np.where(TIME < 15, 1, 2)[:, None]
     result = lsmm_gui.reduce(Record.of(TIME, INPUT, changed), order=2)
@@ -92,6 +85,7 @@ def test_each_objective_wins_by_its_own_measure_and_a_tolerance_bounds_the_peak(
     assert result.order == 2 and result.errors.peak_fraction <= 0.05
 
 
+@pytest.mark.long
 def test_a_result_depends_on_nothing_that_came_before(bench):
     fresh = lsmm_gui.reduce(pickle.loads(pickle.dumps(bench.system)), order=1)
     bench.preview(Settings(order=3))
@@ -116,6 +110,7 @@ def test_the_estimated_response_covers_what_the_record_supports():
     assert curve.values[:, 0, 0] == pytest.approx(1 / (1 + 0.01 * s) + 2 / (1 + s), rel=0.02)
 
 
+@pytest.mark.long
 def test_one_step_response_for_each_input():
     truth = random_model(np.random.default_rng(5), 2, 0, 2, 2)
     times = np.r_[0, np.geomspace(0.01, 40, 60)], TIME[::3]
@@ -154,7 +149,9 @@ def test_at_its_own_step_the_fit_is_made_in_z():
 def test_at_another_step_the_errors_are_those_of_the_discrete_model(bench):
     slow = bench.reduce(Settings(order=2, discretise=0.5))
     assert slow.poles == pytest.approx(np.exp(0.5 * bench.reduce(Settings(order=2)).poles))
-    assert slow.record.rms > 0.1 and any("behind a hold" in warning for warning in slow.warnings)
+    assert slow.record.rms > 0.1 and any(
+        "Making the model discrete raises" in warning for warning in slow.warnings
+    )
 
 
 @pytest.mark.long

@@ -33,6 +33,7 @@ def test_a_ladder_is_exact_over_twelve_decades(seed, count):
     assert ladder_impedance(ladder, s) == pytest.approx(1 / (1 + np.outer(s, taus)) @ resistances, rel=1e-12)
 
 
+@pytest.mark.long
 def test_the_least_relative_error_alternates():
     curve = foster_curve(TIME, RESISTANCES, TAUS)
     result = lsmm_gui.reduce(Record.of_steps((TIME, curve)), order=3, rc="foster", objective="relative")

@@ -25,6 +25,7 @@ from lsmm_gui.ui.state.display import Display, number
 from lsmm_gui.ui.widgets.basic import Choice, button, column, describe, row
 from lsmm_gui.ui.widgets.table import Column, Table
 
+_MOST_ROWS = 6  # That the table of columns shows without scrolling.
 _HOLDS = {False: "A frequency response", True: "A record in time"}
 _CURVES = {None: "as seems meant", "heating": "Heating", "cooling": "Cooling"}
 
@@ -77,7 +78,8 @@ class RecordReading(QWidget):
             "Columns", display, [Column("Column", lambda at: f"{at + 1}: {self._titles[at]}"), *roles]
         )
         self.table.show_rows(len(self._titles))
-        self.table.make_room(min(len(self._titles), 6))
+        rows = min(len(self._titles), _MOST_ROWS) * self.table.verticalHeader().defaultSectionSize()
+        self.table.setFixedHeight(rows + self.table.horizontalHeader().sizeHint().height() + 4)
         self.unit = Choice("Unit of time", {None: "as in the file"} | {unit: unit for unit in SECONDS})
         self.curve = Choice("Kind of curve", _CURVES, "After a cooling curve's step, the input is back at 0.")
         self.start, self.end = (

@@ -160,7 +160,9 @@ class TimePlot(Plot):
             return self.engine.last(Lane.TIME), False, str(self.engine.problem_with("signal") or "")
         choices = self.kind.value, self._seconds, self.display.channel_of(result.model.shape)
         found = self.engine.detail(
-            Lane.TIME, (result, choices), lambda *context: _compute(*context, result, *choices)
+            Lane.TIME,
+            (result, choices),
+            lambda session, progress: _compute(session, progress, result, *choices),
         )
         return found.value, found.ready, found.problem
 

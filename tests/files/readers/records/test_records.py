@@ -172,6 +172,7 @@ def test_a_load_is_not_taken_for_a_response(table):
     assert "--signal" in refusal(table("Time (s),Power (W)", TIME, INPUT))
 
 
+@pytest.mark.long
 def test_too_many_columns_are_refused(table):
     assert "limit of 2,000" in refusal(table("t," + ",".join(["y"] * 2001), TIME[:5], np.ones((5, 2001))))
 
