@@ -140,7 +140,19 @@ def test_an_extreme_gain_changes_nothing_or_is_refused(gain, sampled):
 
 @pytest.mark.parametrize(
     "seed",
-    [1, 2, 3, 7, 8, 14, 15, *(pytest.param(x, marks=pytest.mark.long) for x in [*range(16, 66), 518, 2348])],
+    [
+        1,
+        2,
+        3,
+        7,
+        8,
+        14,
+        15,
+        *(
+            pytest.param(x, marks=pytest.mark.long)
+            for x in [*range(16, 66), 518, 2348, 2392, 2611, 3199, 3452]
+        ),
+    ],
 )
 def test_a_seeded_combination_of_settings(seed):
     found = examine(combinations.drawn(seed))
