@@ -95,7 +95,7 @@ class Region:
     def unit_steps(self, poles: Poles) -> Array:
         """The derivative of each pole by its step in `moved`."""
         w = plane.to_half_plane(poles.values, self.sample_time)
-        return -w.real * (2 / (1 - w) ** 2 if self.sample_time else 1 + 0j)
+        return -w.real * ((1 + poles.values) ** 2 / 2 if self.sample_time else 1 + 0j)
 
     def blocked(self, poles: Poles, descent: Array) -> Array:
         """Which poles sit on the region's edge and would cross it by going along `descent`."""

@@ -153,8 +153,9 @@ class Tangent:
                 self._factor = np.linalg.cholesky(matrix)
                 return damping
             except np.linalg.LinAlgError:
-                if damping > 1:
-                    raise
+                if damping > 1:  # Rounding has ruined the matrix, so only the slope is left to follow.
+                    self._factor = np.sqrt(damping + len(matrix)) * np.eye(len(matrix))
+                    return damping
                 damping = 10 * max(damping, LEAST_DAMPING)
 
     @property
