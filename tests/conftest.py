@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,13 @@ def pytest_addoption(parser):
     parser.addoption("--all", action="store_true", help="run the tests that are marked long as well")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
+    counts = Counter()
+    for item in items:
+        if (sweep := item.get_closest_marker("sweep")) and counts[item.function] % sweep.kwargs["every"]:
+            item.add_marker("long")
+        counts[item.function] += 1
     if not config.getoption("--all"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("long")])
         items[:] = [item for item in items if not item.get_closest_marker("long")]

@@ -37,6 +37,7 @@ def run_line(line):
 
 
 @each_page
+@pytest.mark.sweep(every=100)
 def test_the_commands_and_the_code_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace = {}

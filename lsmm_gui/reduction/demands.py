@@ -20,6 +20,7 @@ from lsmm_gui.systems.gain.bounds import Bound
 _PIN_MISSED = 5e-6  # Of the pinned value. One that printing put beyond a bound is moved by less.
 _ROUNDING = 1e-10  # Of the peak: the slack of a pinned value that is zero.
 _EXACT = 1e-8  # A fit this close has found the system itself, whose gain outside the band is no fault.
+_TELLING = 10  # Meeting a demand at this many times the error says more than what else then fails.
 _SYMMETRIC = 1e-9  # A model with less asymmetry than this fraction of its response counts as reciprocal.
 
 
@@ -110,7 +111,7 @@ def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...], 
     """The best candidate that met the demand failed the `conflicts`, and had `factor` times the error."""
     settings, lift = setup.settings, lifting(setup.settings, (demand,))
     own = [lift] if lift.changes else []
-    if conflicts:
+    if conflicts and factor < _TELLING:
         other = conflicts[0].action[0].lower() + conflicts[0].action[1:]
         text = (
             f"That conflicts with {other}: no model of this order was found that does both. Lift one of them."

@@ -12,6 +12,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and
 
 
 @posix
+@pytest.mark.long
 def test_a_terminal_sees_progress_and_ctrl_c_ends_cleanly(tmp_path):
     screen, terminal = os.openpty()
     command = [*LSMM, "reduce", "example:plate:300", "--order", "8", "-o", tmp_path / "rom.mat"]

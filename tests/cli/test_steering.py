@@ -113,6 +113,7 @@ def test_three_integrators_have_a_phase_of_minus_270_degrees(report):
 
 
 @pytest.mark.parametrize("stem", ["2-mass rom", "end", "Δ", "x" * 80, "ss"])
+@pytest.mark.sweep(every=5)
 def test_a_script_gets_a_name_that_runs(stem, report, tmp_path):
     assert "cannot run" in report("reduce plant.lsmm --order 2 -o 2-mass.m")["warnings"][0]
     Path("2-mass.m").rename(f"{matlab_name(stem)}.m")

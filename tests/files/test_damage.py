@@ -145,6 +145,7 @@ def check(open_model):
 
 @fuzz
 @given(EDITS, st.none() | st.integers(0, 10**5))
+@pytest.mark.sweep(every=6)
 def test_damaged_files(sample, edits, end):
     path, data = sample
     data = edited(data, edits, keep_length=path.suffix in (".mat", ".npz", ".raw", ".op4", ".xlsx", ".ods"))

@@ -119,6 +119,7 @@ def test_a_margin_may_be_downwards_or_infinite():
 
 
 @given(st.integers(0, 999))
+@pytest.mark.long
 def test_the_gain_margin_of_several_loops_is_where_the_first_one_fails(seed):
     plant = oracle.random_plant(seed, 4, 2, 2, 0.5)
     controller = oracle.lqg(plant)

@@ -119,6 +119,7 @@ def steered_case(seed):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("LSMM_FUZZ", "60"))))
+@pytest.mark.sweep(every=5)
 def test_a_steered_result_keeps_its_promises_or_is_refused(seed, tmp_path):
     system, settings = steered_case(seed)
     session = Session(system)

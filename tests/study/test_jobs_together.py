@@ -80,13 +80,8 @@ def loop_radius(result):
     return np.abs(poles).max() - 1 if model.sample_time else poles.real.max()
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(x, marks=[pytest.mark.long] * (x >= 8))
-        for x in range(int(os.environ.get("LSMM_FUZZ", "60")))
-    ],
-)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LSMM_FUZZ", "60"))))
+@pytest.mark.sweep(every=15)
 def test_a_result_that_serves_or_a_refusal(seed, tmp_path):
     system, settings = draw(seed)
     with Session(system) as session:

@@ -34,6 +34,7 @@ def orphan(folder):
 
 
 @pytest.mark.parametrize("pause", [0, 0.003, 0.011, 0.05])
+@pytest.mark.sweep(every=4)
 def test_a_kill_at_any_moment_leaves_a_model_with_its_own_settings(pause, tmp_path):
     with subprocess.Popen([sys.executable, "-c", EDITING, tmp_path], stdout=subprocess.PIPE) as process:
         process.stdout.readline()

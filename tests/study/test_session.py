@@ -17,6 +17,7 @@ from tests.numerics import at, balanced_truncation, peak_error, random_system, r
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.sweep(every=3)
 def test_every_example_opens_with_a_stable_model(name):
     system = example(name)
     with Session(system) as session:
@@ -117,6 +118,7 @@ def chain(masses):
 
 
 @pytest.mark.parametrize("objective", ["peak", "h2", "relative"])
+@pytest.mark.sweep(every=3)
 def test_a_structure_is_no_worse_than_its_yardstick_of_modal_truncation(objective):
     ports = {"forces": (3,), "sensors": (11,), "damping_ratio": 0.02}
     settings = Settings(objective=objective, feedthrough="fit", band=(0.3, 8), **ports)

@@ -53,6 +53,7 @@ def assert_reproduced(study, folder, session):
 
 @posix
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.sweep(every=6)
 def test_both_snippets_reproduce_the_result_exactly(kind, tmp_path):
     plant = {name: getattr(small_system(2, 2), name) for name in "ABCD"}
     savemat(path := tmp_path / '-it\'s "$(touch ran)" `x`\n;Δ.mat', {"plant": plant, "other": plant})
@@ -65,6 +66,7 @@ def test_both_snippets_reproduce_the_result_exactly(kind, tmp_path):
 
 
 @posix
+@pytest.mark.long
 def test_a_model_in_no_file_is_reproduced_through_its_study_whatever_was_saved(tmp_path):
     study = Study(small_system(2, 2), KINDS["own and automatic"])
     for snippet in (as_command, as_python):

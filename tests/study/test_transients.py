@@ -86,8 +86,8 @@ def test_a_delay_shifts_the_response():
     assert transient.full == pytest.approx(-np.expm1(-np.maximum(transient.time - 2, 0)))
 
 
-def test_measured_data_shows_the_reduced_model_only():
-    omega = np.geomspace(0.1, 10, 30)
+def test_measured_data_of_a_narrow_band_shows_the_reduced_model_only():
+    omega = np.geomspace(1, 10, 30)
     session = Session(Measured(omega, response(companion([1, 1]), omega)))
     transient = session.transients(session.reduce(Settings(order=1)), "step", 3)
     assert transient.full is None and transient.reduced == pytest.approx(-np.expm1(-transient.time), abs=1e-9)

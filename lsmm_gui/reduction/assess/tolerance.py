@@ -142,7 +142,9 @@ def _against_demand(settings: Settings, best: Result, tried: int) -> Result:
 
 
 def _unreached(settings: Settings, best: Result, tried: int) -> Result:
-    remedy = "narrow the band" if settings.automatic else "add points"
+    remedy = (
+        "use less of the record" if best.record else "narrow the band" if settings.automatic else "add points"
+    )
     looser = float(f"{_ROOM * tolerated_error(best):.2g}")
     warning = Advice(
         f"The tolerance {percent(settings.tolerance or 0)} was not reached with the orders tried, "

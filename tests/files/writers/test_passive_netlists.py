@@ -29,6 +29,7 @@ def ladder(delay=0.0):
 
 
 @pytest.mark.parametrize(("delay", "order"), [(0, 7), (0, 12), (2e-9, 12)])
+@pytest.mark.sweep(every=3)
 def test_a_passive_model_stays_bounded_with_reactive_and_mismatched_loads(delay, order, tmp_path):
     result = lsmm_gui.reduce(ladder(delay), order=order, passive=True, delay="auto" if delay else None)
     lsmm_gui.export(result, tmp_path / "rom.cir")

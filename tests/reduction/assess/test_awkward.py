@@ -36,6 +36,7 @@ LASTING = {
 @pytest.mark.parametrize("sample_time", [0.0, 0.002])
 @pytest.mark.parametrize("objective", ["h2", "peak"])
 @pytest.mark.parametrize("kind", LASTING)
+@pytest.mark.sweep(every=3)
 def test_lasting_poles_are_kept_and_the_rest_is_reduced(kind, objective, sample_time):
     block = scipy.linalg.block_diag(*LASTING[kind])
     system = random_system(1, 15, extra=[block], sample_time=sample_time)
@@ -104,6 +105,7 @@ def test_an_order_above_the_numerical_rank_is_lowered():
 
 @pytest.mark.parametrize("objective", ["h2", "peak", "relative"])
 @pytest.mark.parametrize(("time", "gain"), [(1e9, 1), (1e-9, 1), (1, 1e-12), (1e9, 1e12)])
+@pytest.mark.sweep(every=5)
 def test_scaling_changes_nothing(objective, time, gain):
     system = random_system(12, 18)
     scaled = StateSpace(system.A * time, system.B * time, system.C * gain)

@@ -13,12 +13,14 @@ from tests.numerics import reduce
 from tests.systems.networks.models import asymmetry, cable, circuit, is_passive, measurement, misfit, rms
 
 
+@pytest.mark.long
 def test_residues_are_cut_to_their_rank_so_that_ports_cost_no_states():
     data = measurement(circuit(1, 32, resonances=10), ohms=5e3, samples=200, band=(0.05, 6))
     result = reduce(data, order=20, passive=True)
     assert misfit(result.model, data) < 1e-6 and asymmetry(result.model) < 1e-9 and result.passive
 
 
+@pytest.mark.long
 def test_an_order_of_hundreds():
     data = measurement(circuit(2, 3, resonances=110, loss=0.004), samples=900, band=(0.05, 5.5))
     result = reduce(data, order=220, passive=True)
@@ -36,6 +38,7 @@ def test_the_opening_order_reaches_the_noise_with_at_most_twice_the_states_of_th
 
 
 @pytest.mark.parametrize("seconds", [2e-9, 20e-9, 150e-9])
+@pytest.mark.sweep(every=3)
 def test_the_delay_of_a_cable_is_found_and_carried(seconds):
     data = cable(seconds)
     result = reduce(data, order=6, delay="auto")

@@ -103,6 +103,7 @@ def test_moments_at_one_point_give_the_pade_approximant():
 
 @pytest.mark.parametrize("objective", ["h2", "peak", "relative", "index"])
 @pytest.mark.parametrize("shape", [(1, 1), (2, 2), (1, 3)])
+@pytest.mark.sweep(every=5)
 def test_pinned_conditions_hold_exactly(objective, shape):
     system = random_system(6, 16, *shape)
     result = reduce(system, order=8, objective=objective, match_dc=True, points=(Point(3j, pinned=True),))
@@ -136,6 +137,7 @@ def test_locked_poles_stay_while_the_others_move(objective):
 
 
 @pytest.mark.parametrize("objective", ["h2", "peak", "relative"])
+@pytest.mark.sweep(every=3)
 def test_a_tolerance_gives_the_smallest_order(objective):
     system = random_system(10, 14)
 

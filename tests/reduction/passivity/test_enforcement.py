@@ -38,6 +38,7 @@ from tests.systems.networks.models import (
     noise=st.sampled_from([0, 1e-4, 0.02]),
     reciprocal=st.booleans(),
 )
+@pytest.mark.long
 def test_any_network_gets_a_passive_model(seed, ports, order, parameters, ohms, loss, noise, reciprocal):
     data = measurement(circuit(seed, ports, loss=loss, reciprocal=reciprocal), parameters, ohms, noise)
     result = reduce(data, order=order, passive=True)
@@ -57,6 +58,7 @@ def test_the_right_order_fits_down_to_the_noise(ports, noise, reciprocal):
 
 
 @pytest.mark.parametrize("objective", ["h2", "peak", "relative"])
+@pytest.mark.sweep(every=3)
 def test_pins_hold_under_the_bound(objective):
     data = measurement(circuit(2, 2, loss=0.01))
     pin = Point(1j * data.omega[70], pinned=True)
@@ -97,6 +99,7 @@ def test_a_circuit_of_simple_branches_is_found_again(ports):
     assert rms(model.moments(1j * data.omega) - data.values) < 1e-5 * rms(data.values)
 
 
+@pytest.mark.long
 def test_a_tolerance_is_met_by_a_passive_model():
     data = measurement(circuit(3, 2), noise=1e-3)
     result = reduce(data, tolerance=0.01, passive=True)
@@ -147,6 +150,7 @@ def test_no_accuracy_is_bought_with_a_huge_gain_outside_the_data(order):
 
 @pytest.mark.parametrize("passive", [False, True])
 @pytest.mark.parametrize(("order", "lead"), [(12, 0.1e-9), (20, 0.1e-9), (20, 0.4e-9), (30, 0.2e-9)])
+@pytest.mark.sweep(every=8)
 def test_data_that_leads_its_cause_gets_a_sound_model_where_the_free_one_is_wild(order, lead, passive):
     data = measurement(circuit(8, 1), noise=1e-3, band=(0, 4))
     data = replace(data, values=0.9 * data.values * np.exp(1j * data.omega * lead)[:, None, None])

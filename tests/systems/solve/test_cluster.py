@@ -70,6 +70,7 @@ def test_a_worker_with_other_code_is_not_believed(cluster, monkeypatch):
 
 
 @pytest.mark.parametrize("victims", [1, 2])
+@pytest.mark.long
 def test_workers_killed_in_mid_run_lose_nothing(cluster, victims):
     with distributed.Client(cluster, set_as_default=False) as client:
         client.wait_for_workers(2)
@@ -104,6 +105,7 @@ def test_waiting_for_a_scheduler_can_be_cancelled(silent_address):
         list(ClusterExecutor(silent_address, patience=0.5).run(Pencil(PLATE), [Task(1j)], Impatient()))
 
 
+@pytest.mark.long
 def test_a_scheduler_without_workers_is_reported():
     with (
         distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty,

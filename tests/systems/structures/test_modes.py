@@ -165,6 +165,7 @@ def calculix(folder, axes, step, clamped):
 
 @pytest.mark.skipif(not shutil.which("ccx"), reason="CalculiX (ccx) is not installed")
 @pytest.mark.parametrize("clamped", [True, False])
+@pytest.mark.long
 def test_calculix_from_mesh_to_frequencies(tmp_path, clamped):
     axes = [np.linspace(0, side, count) for count, side in ((17, 0.4), (6, 0.1), (3, 0.02))]
     calculix(tmp_path, axes, "*FREQUENCY\n16", clamped)

@@ -186,6 +186,7 @@ def test_exact_solves_run_on_a_cluster_in_second_order_form():
         assert session.reduce(Settings(6)).errors == reduce(SOLID, order=6).errors
 
 
+@pytest.mark.long
 def test_the_public_beams_and_chains(models):
     def reduced(name, **settings):
         result = lsmm_gui.reduce(models / f"{name}.mat", **settings)

@@ -84,6 +84,7 @@ def test_a_slender_cantilever_has_the_response_of_the_beam_equation(exact):
 
 @pytest.mark.parametrize("size", [12, 520])
 @pytest.mark.parametrize("measure", SENSORS)
+@pytest.mark.sweep(every=3)
 def test_moments_on_and_off_the_axis_and_beyond_the_modes(size, measure):
     structure = Structure(*chain(size), dashpots(size, [5], 0.2), unit(size, 3).T, **{measure: unit(size, 7)})
     s, orders = (

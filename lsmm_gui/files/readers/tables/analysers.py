@@ -98,7 +98,8 @@ def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_C
         for rows in runs:
             values, lines = table.values[rows], table.lines[rows]
             titles, end = sheet.lines[max(end, lines[0] - 1 - _TITLE_LINES) : lines[0] - 1], lines[-1]
-            for at in np.flatnonzero((abs(values - (0 if announced else values[0])) > 0).any(axis=0)[1:]) + 1:
+            changes = abs(values - (0 if announced else values[0])) > 0
+            for at in np.flatnonzero(changes[:, 1:].any(axis=0)) + 1:
                 followed = at + 1 < width and np.nan_to_num(values[:, at + 1]).any()
                 if announced:
                     alone = not (followed and heads[at + 1].kind in ("imaginary", "phase"))

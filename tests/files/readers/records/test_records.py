@@ -228,6 +228,7 @@ def test_stepped_runs_are_offered_one_by_one(table):
 
 @pytest.mark.parametrize("kind", ["signals.csv", "step.csv", "binary.raw", "text.raw"])
 @given(edits=EDITS, end=st.none() | st.integers(0, 10**5))
+@pytest.mark.sweep(every=4)
 def test_damaged_files_give_a_record_or_a_message(tmp_path_factory, kind, edits, end):
     rows = zip(TIME, INPUT, OUTPUT, strict=True)
     lines = [f"{t},{y:.4f}" if kind == "step.csv" else f"{t},{y:.4f},{u}" for t, u, y in rows]
