@@ -265,6 +265,7 @@ def test_the_points_are_put_away_for_a_record_and_come_back(user, start, tmp_pat
     )
     user.open(tmp_path / "zth.csv")
     assert not (user.space.points.isVisible() or user.space.goal.match_dc.isVisible())
+    assert "stab" not in user.space.model.summary.text()
     user.menu("Bode")
     canvas = user.space.bode.canvas
     double_click(canvas, canvas.rect().center())

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from PySide6.QtCore import QEvent
 
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
@@ -86,10 +87,8 @@ class ModelPanel(Form):
         system, overview, result = self.document.system, self.engine.overview, self.engine.result
         # A structure's ports stand in the rows below, and may not be those of its file.
         parts = [system.extent if isinstance(system, Structure) else summary(system, self.display)]
-        if result and not result.draft:
-            parts.append(STABILITY[result.system_stable])
-        elif overview:
-            parts.append(STABILITY[overview.stable])
+        if overview and not isinstance(system, Record):
+            parts.append(STABILITY[result.system_stable if result and not result.draft else overview.stable])
         if overview and overview.passive is not None:
             parts.append("passive" if overview.passive else "not passive")
         if isinstance(system, Structure) and (modes := self.engine.modes) and not modes.frequencies[0]:
