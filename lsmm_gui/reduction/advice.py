@@ -47,3 +47,8 @@ def percent(fraction: float, digits: int = 3) -> str:
 
 def remedies_of(warning: str) -> tuple[Remedy, ...]:
     return warning.remedies if isinstance(warning, Advice) else ()
+
+
+def automatic_remedy(warnings: tuple[str, ...]) -> Remedy | None:
+    """The higher order that the user's points or locked poles call for, if they do."""
+    return next((remedy for warning in warnings for remedy in remedies_of(warning) if remedy.automatic), None)

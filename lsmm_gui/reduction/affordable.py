@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent, remedies_of
+from lsmm_gui.reduction.advice import Advice, automatic_remedy, higher_order, percent
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 
@@ -50,16 +50,10 @@ def affording_order(
     most = pairs + _SPARE_PAIRS
     for added in sorted({-(-most * step // _MOST_TRIED) for step in range(1, _MOST_TRIED + 1)}):
         higher = reduce(replace(settings, order=settings.order + 2 * added))
-        is_served = not (higher.unmet or automatic_remedy(higher))
+        is_served = not (higher.unmet or automatic_remedy(higher.warnings))
         if is_served and _error(higher) <= max(_AFFORDED * error, _NEGLIGIBLE):
             return higher.order
     return None
-
-
-def automatic_remedy(result: Result) -> Remedy | None:
-    """The higher order that the user's points or locked poles call for, if they do."""
-    remedies = (remedy for warning in result.warnings for remedy in remedies_of(warning))
-    return next((remedy for remedy in remedies if remedy.automatic), None)
 
 
 def _error(result: Result) -> float:

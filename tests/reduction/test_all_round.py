@@ -7,8 +7,7 @@ import pytest
 
 import lsmm_gui
 from lsmm_gui import Measured, Point, Session, Settings, StateSpace
-from lsmm_gui.reduction.advice import remedies_of
-from lsmm_gui.reduction.affordable import automatic_remedy
+from lsmm_gui.reduction.advice import automatic_remedy, remedies_of
 from tests.numerics import (
     balanced_truncation,
     h2_error,
@@ -123,8 +122,9 @@ def test_steering_that_the_order_cannot_afford_names_the_order_that_can(steering
     with Session(system) as session:
         plain = session.reduce(Settings(order=4, **ALL_ROUND))
         steered = session.reduce(replace(plain.settings, **steering))
-        raised = session.reduce(automatic_remedy(steered).applied(steered.settings))
+        raised = session.reduce(automatic_remedy(steered.warnings).applied(steered.settings))
         tolerated = session.reduce(replace(steered.settings, tolerance=0.06))
     assert raised.order == 6 and raised.errors.peak <= 1.05 * plain.errors.peak < steered.errors.peak
     assert miss(system, raised, 9.1) < 0.1 and not any(map(remedies_of, raised.warnings[1:]))
+    assert miss(system, tolerated, 9.1) < 0.1
     assert peak_error(system, tolerated.model) <= 0.06 * largest(response(system, [1])).item()

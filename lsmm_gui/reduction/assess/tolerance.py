@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.advice import Advice, Remedy, percent
+from lsmm_gui.reduction.advice import Advice, Remedy, automatic_remedy, percent
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.unstable_part import least_order
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
@@ -59,7 +59,7 @@ def smallest_order(
     settings: Settings, lowest: int, highest: int, reduce: Callable[[Settings], Result]
 ) -> Result:
     """Climbs in growing steps, bisects, and then looks a little further down. It passes over orders that fail
-    a demand."""
+    a demand, or that cannot follow the user's points."""
     tolerance = settings.tolerance or 0.0
     results: dict[int, Result] = {}
     refusals: dict[int, LsmmError] = {}
@@ -75,7 +75,7 @@ def smallest_order(
         return tolerated_error(results[order]) if order in results else np.inf
 
     def serves(order: int) -> bool:
-        return error(order) <= tolerance and not results[order].unmet
+        return error(order) <= tolerance and _is_sound(results[order])
 
     order = lowest = min(lowest, highest)
     failed, history = lowest - 1, list[float]()
@@ -118,7 +118,7 @@ def spend_on_h2(
     def serves(result: Result) -> bool:
         return (
             tolerated_error(result) <= tolerance
-            and not result.unmet
+            and _is_sound(result)
             and result.confirmed >= by_peak.confirmed
         )
 
@@ -134,6 +134,10 @@ def spend_on_h2(
         if high <= _LEAST_SHARE:
             break
     return best
+
+
+def _is_sound(result: Result) -> bool:
+    return not (result.unmet or automatic_remedy(result.warnings))
 
 
 def _against_demand(settings: Settings, best: Result, tried: int) -> Result:

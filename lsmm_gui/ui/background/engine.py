@@ -11,7 +11,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.affordable import automatic_remedy
+from lsmm_gui.reduction.advice import automatic_remedy
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.opening import Opening
@@ -253,7 +253,7 @@ class Engine(QObject):
 
     def _recall(self, settings: Settings) -> Result | None:
         known = self._finished.recall(settings, self.family.members)
-        return None if known and self.document.before_wish and automatic_remedy(known) else known
+        return None if known and self.document.before_wish and automatic_remedy(known.warnings) else known
 
     def _submit(
         self, lane: Lane, work: Callable[[Progress], Iterable[Any]], deliver: Callable[[Any], None]

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.affordable import affording_order, automatic_remedy
+from lsmm_gui.reduction.advice import automatic_remedy
+from lsmm_gui.reduction.affordable import affording_order
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 
@@ -25,7 +26,7 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
     `before` are the settings from before the user's gesture, or None if the order has to stay.
     """
     result = session.reduce(settings, progress)
-    if before is None or not automatic_remedy(result):
+    if before is None or not automatic_remedy(result.warnings):
         return result
 
     def reduce(wanted: Settings) -> Result:
@@ -34,7 +35,7 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
     with suppress(LsmmError):  # The result then stays, with its warning.
         former = _error(session.member(before, before.order, progress) or session.reduce(before, progress))
         plain = reduce(settings)
-        if _error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain):
+        if _error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain.warnings):
             return plain  # Without the warning, since the order has paid for earlier points.
         progress.report("Finding the order that this needs")
         if order := affording_order(settings, former, min(result.model.shape), reduce):
