@@ -24,9 +24,9 @@ def with_steering_cost(result: Result, reduce: Callable[[Settings], Result]) -> 
     is_steered = settings.pulling or settings.poles or any(point.pinned for point in points)
     if not (is_steered and settings.automatic and settings.strategy == "optimal"):
         return result
-    error = _error(result)
+    error = headline_error(result)
     try:
-        plain = _error(reduce(replace(settings, points=(), poles=())))
+        plain = headline_error(reduce(replace(settings, points=(), poles=())))
         if error <= max(_UNAFFORDABLE * plain, _NEGLIGIBLE):
             return result
         order = affording_order(settings, plain, min(result.model.shape), reduce)
@@ -51,10 +51,10 @@ def affording_order(
     for added in sorted({-(-most * step // _MOST_TRIED) for step in range(1, _MOST_TRIED + 1)}):
         higher = reduce(replace(settings, order=settings.order + 2 * added))
         is_served = not (higher.unmet or automatic_remedy(higher.warnings))
-        if is_served and _error(higher) <= max(_AFFORDED * error, _NEGLIGIBLE):
+        if is_served and headline_error(higher) <= max(_AFFORDED * error, _NEGLIGIBLE):
             return higher.order
     return None
 
 
-def _error(result: Result) -> float:
+def headline_error(result: Result) -> float:
     return result.errors.peak_fraction if result.errors.minimised is None else result.errors.minimised

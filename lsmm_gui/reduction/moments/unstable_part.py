@@ -30,8 +30,10 @@ def keep_lasting(reference: Reference, settings: Settings, progress: Progress) -
         return Part.empty(reference.shape), np.zeros(0, complex)
     modes, room = reference.modes, settings.order - settings.pole_count
     s = plane.to_s(modes.poles, reference.sample_time)
-    in_band, essential = grid.within(np.abs(s.imag), settings.band or (0, np.inf)), _essential(reference)
-    if (part := reference.part(essential | (_undamped(reference) & in_band), progress)).states <= room:
+    in_band = grid.within(np.abs(s.imag), settings.band or (0, np.inf))
+    essential = spectrum.essential(modes.poles, reference.sample_time)
+    undamped = spectrum.undamped(modes.poles, reference.sample_time)
+    if (part := reference.part(essential | (undamped & in_band), progress)).states <= room:
         return part, np.zeros(0, complex)
     if (part := reference.part(essential, progress)).states > room:
         raise LsmmError(
@@ -43,12 +45,3 @@ def keep_lasting(reference: Reference, settings: Settings, progress: Progress) -
     rank = np.argsort(-merit, kind="stable")
     best = leading(modes, rank[(in_band & ~essential)[rank]], room - part.states).poles
     return part, best[spectrum.on_axis(best, reference.sample_time)]
-
-
-def _undamped(reference: Reference) -> Array:
-    poles, sample_time = reference.modes.poles, reference.sample_time
-    return spectrum.on_axis(poles, sample_time) & (plane.to_s(poles, sample_time).imag != 0)
-
-
-def _essential(reference: Reference) -> Array:
-    return spectrum.lasting(reference.modes.poles, reference.sample_time) & ~_undamped(reference)

@@ -3,9 +3,8 @@
     F = Nₚᵃ · N₂¹⁻ᵃ
 
 Nₚ is the p-norm that stands for the peak, and N₂ the root of a weighted sum of squares. With a = ½ the
-minimiser gives up one per cent of either only for more than one per cent of the other, so no weight has to
-be chosen. Newton's method works on a·Nₚ/Nₚ⁰ + (1 − a)·N₂/N₂⁰, which touches F from above at the present
-model.
+minimiser gives up one per cent of either only for more than one per cent of the other; the objective sets a.
+Newton's method works on a·Nₚ/Nₚ⁰ + (1 − a)·N₂/N₂⁰, which touches F from above at the present model.
 """
 
 from typing import NamedTuple

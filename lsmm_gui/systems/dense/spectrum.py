@@ -81,6 +81,16 @@ def on_axis(poles: Array, sample_time: float) -> Array:
     return np.abs(np.abs(poles) - 1) < 1e-15 if sample_time else poles.real == 0
 
 
+def undamped(poles: Array, sample_time: float) -> Array:
+    """Which are resonances on the boundary of stability."""
+    return on_axis(poles, sample_time) & (plane.to_s(poles, sample_time).imag != 0)
+
+
+def essential(poles: Array, sample_time: float) -> Array:
+    """Which a reduced model must keep: integrators and unstable poles."""
+    return lasting(poles, sample_time) & ~undamped(poles, sample_time)
+
+
 def lasting(poles: Array, sample_time: float) -> Array:
     """Which poles do not decay."""
     return on_axis(poles, sample_time) | (plane.to_s(poles, sample_time).real > 0)

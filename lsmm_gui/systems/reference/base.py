@@ -106,11 +106,8 @@ class Reference(ABC):
     def kept_part(self, progress: Progress) -> Part:
         """The integrators, rigid motion and unstable poles, which a reduced model keeps exactly."""
         if "kept" not in self._shared:
-            poles, part = self.modes.poles, Part.empty(self.shape)
-            undamped = spectrum.on_axis(poles, self.sample_time) & (
-                plane.to_s(poles, self.sample_time).imag != 0
-            )
-            if not self.stable and (kept := spectrum.lasting(poles, self.sample_time) & ~undamped).any():
+            kept, part = spectrum.essential(self.modes.poles, self.sample_time), Part.empty(self.shape)
+            if not self.stable and kept.any():
                 with suppress(LsmmError):  # A response whose parts cannot be separated can still be plotted.
                     part = self.part(kept, progress)
             self._shared["kept"] = part

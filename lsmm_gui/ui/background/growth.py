@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import automatic_remedy
-from lsmm_gui.reduction.affordable import affording_order
+from lsmm_gui.reduction.affordable import affording_order, headline_error
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 
@@ -33,15 +33,13 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
         return session.member(wanted, wanted.order, progress) or result
 
     with suppress(LsmmError):  # The result then stays, with its warning.
-        former = _error(session.member(before, before.order, progress) or session.reduce(before, progress))
+        former = headline_error(
+            session.member(before, before.order, progress) or session.reduce(before, progress)
+        )
         plain = reduce(settings)
-        if _error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain.warnings):
+        if headline_error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain.warnings):
             return plain  # Without the warning, since the order has paid for earlier points.
         progress.report("Finding the order that this needs")
         if order := affording_order(settings, former, min(result.model.shape), reduce):
             return reduce(replace(settings, order=order))
     return result
-
-
-def _error(result: Result) -> float:
-    return result.errors.peak_fraction if result.errors.minimised is None else result.errors.minimised
