@@ -12,8 +12,6 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.records.foster import MAX_TERMS
 from lsmm_gui.records.reducer import RecordReducer
-from lsmm_gui.reduction.affordable import with_steering_cost
-from lsmm_gui.reduction.assess import tolerance
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.reducer import Reducer
@@ -23,6 +21,8 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.study import family
 from lsmm_gui.study.methods import JUDGES, METHODS
+from lsmm_gui.study.orders import tolerance
+from lsmm_gui.study.orders.affordable import with_steering_cost
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import read_only

@@ -15,10 +15,10 @@ from lsmm_gui.loops.fitter import truncation_figures
 from lsmm_gui.loops.nu_gap import gap_to_system
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.records.reducer import RecordReducer
-from lsmm_gui.reduction.passivity.certificate import gain_curve
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study import curves, in_time
+from lsmm_gui.study.gain_curve import gain_curve
 from lsmm_gui.study.methods import OPEN_LOOP
 from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import lsmm_gui
 from lsmm_gui import Measured, Network, Point, Settings, StateSpace
 from lsmm_gui.reduction.advice import remedies_of
-from lsmm_gui.reduction.assess.tolerance import is_met
+from lsmm_gui.study.orders.tolerance import is_met
 from tests.numerics import largest, oscillator, peak_error, random_system, reduce, response
 
 

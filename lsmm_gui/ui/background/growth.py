@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import automatic_remedy
-from lsmm_gui.reduction.affordable import affording_order, headline_error
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.orders.affordable import affording_order, headline_error
 
 if TYPE_CHECKING:
     from lsmm_gui.study.session import Session

@@ -6,8 +6,8 @@ import pytest
 from lsmm_gui import LsmmError, Measured, Network
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.multiport.common_poles import fit_common_poles, sampled_problem
-from lsmm_gui.reduction.multiport.order import opening_order
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
+from lsmm_gui.study.orders.measured import opening_order
 from lsmm_gui.systems.examples import example
 from tests.numerics import reduce
 from tests.systems.networks.models import asymmetry, cable, circuit, is_passive, measurement, misfit, rms
