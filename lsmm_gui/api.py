@@ -15,7 +15,6 @@ from lsmm_gui.files.weight import read_weight
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point as Point
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.study.in_time import Simulation
 from lsmm_gui.study.saved import Origin, Study, open_study
 from lsmm_gui.study.session import Session
@@ -28,6 +27,7 @@ from lsmm_gui.systems.model import Measured, StateSpace, System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.record import Record as Record
 from lsmm_gui.systems.structures.structure import Structure as Structure
+from lsmm_gui.systems.weighting import WeightFilter
 
 
 def load(source: PathLike, variable: str | None = None, **options: Any) -> System:

@@ -13,8 +13,8 @@ from lsmm_gui.files.expression import parse_list, parse_real
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.declaration import Declaration
 from lsmm_gui.reduction.settings import FIT, MODEL, POINTS, STRUCTURES, Passivity, Point, declarations
-from lsmm_gui.reduction.weighting import Curve
 from lsmm_gui.systems.examples import EXAMPLES
+from lsmm_gui.systems.weighting import Curve
 
 NAMED_STRATEGIES = ("slowest", "dominant", "optimal")
 _EPILOG = """Frequencies are in rad/s. Numbers may be written as 1e3, 2.5k, 2*pi*50 or 1+2j.

@@ -19,7 +19,8 @@ from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction import demands, verdict
 from lsmm_gui.reduction.advice import Advice, Remedy
-from lsmm_gui.reduction.assess.validation import Comparison, Validator
+from lsmm_gui.reduction.assess.comparison import Comparison
+from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Candidate, Method
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles

@@ -6,8 +6,8 @@ import re
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.load import load_model
 from lsmm_gui.files.transfer_text import parse_transfer_function
-from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.systems.examples import PREFIX
+from lsmm_gui.systems.weighting import WeightFilter
 
 _FILE_ENDING = re.compile(r"\.[A-Za-z]\w{0,4}$")
 

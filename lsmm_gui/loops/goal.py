@@ -11,10 +11,10 @@ import numpy as np
 from lsmm_gui.loops.loop import Loop, Trace, frequencies_for
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.wiring import inverse
-from lsmm_gui.reduction.weighting import Weighting
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
+from lsmm_gui.systems.weighting import Weighting
 
 _ARC = 0.3  # Between two rows: the change of the error over its peak, plus that of the loop's logarithms.
 _MOST_ROWS, _POINTS_IN_BAND = 320, 40

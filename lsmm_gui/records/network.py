@@ -9,7 +9,6 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.records import foster
 from lsmm_gui.records.advice import require_network
 from lsmm_gui.reduction.candidate import Candidate
-from lsmm_gui.reduction.moments.conditions import relative_floor
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.setup import Setup
@@ -35,7 +34,7 @@ def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     omega, values = validator.survey.omega[counts], validator.survey.values[counts, 0, 0]
     shares = None if reference.samples is not None else grid.trapezoid_weights(omega)
     weights = np.sqrt(
-        setup.objective.point_weights(np.maximum(np.abs(values), relative_floor(reference)), shares)
+        setup.objective.point_weights(np.maximum(np.abs(values), reference.relative_floor), shares)
     )
     weights = weights * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
     conditions = setup.first_conditions(0.0, np.zeros(0, complex))

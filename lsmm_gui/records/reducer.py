@@ -30,13 +30,13 @@ from lsmm_gui.reduction.report import report
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
-from lsmm_gui.reduction.weighting import Weighting
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Delays, StateSpace
 from lsmm_gui.systems.record import Record, is_own_step
 from lsmm_gui.systems.reference.measured import MeasuredReference
+from lsmm_gui.systems.weighting import Weighting
 
 
 class RecordReducer:

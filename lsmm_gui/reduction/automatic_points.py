@@ -9,7 +9,8 @@ Measured data has its samples in place of these.
 
 import numpy as np
 
-from lsmm_gui.reduction.assess.validation import BESIDE, Comparison, Validator
+from lsmm_gui.reduction.assess.comparison import Comparison
+from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.unstable_part import ROUGH_DAMPING
 from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems import grid
@@ -66,5 +67,5 @@ class PointPlacer:
         return grid.graded(np.concatenate(features), self.span, _STEP, self._fewest)
 
     def allowed(self, omega: Array) -> Array:
-        omega = grid.clear_of(grid.distinct(omega), self.validator.axis, BESIDE)
+        omega = grid.clear_of(grid.distinct(omega), self.validator.axis, spectrum.BESIDE)
         return grid.clear_of(omega, self._taken, _DISTINCT)

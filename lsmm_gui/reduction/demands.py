@@ -11,11 +11,11 @@ from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.passivity import limits
-from lsmm_gui.reduction.passivity.certificate import meets, tested
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.gain.bounds import Bound
+from lsmm_gui.systems.gain.proof import meets, tested
 
 _PIN_MISSED = 5e-6  # Of the pinned value. One that printing put beyond a bound is moved by less.
 _ROUNDING = 1e-10  # Of the peak: the slack of a pinned value that is zero.

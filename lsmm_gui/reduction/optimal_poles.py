@@ -29,13 +29,13 @@ from lsmm_gui.reduction.optimise.peak_search import PeakSearch
 from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.starts import Starts
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
-from lsmm_gui.reduction.optimise.weighted_modes import weighted_modes
 from lsmm_gui.reduction.refinement import Refined, improve_model, refined, search_on
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.dense.modal import Modal
+from lsmm_gui.systems.reference.weighted_modes import weighted_modes
 
 T = TypeVar("T")
 

@@ -17,8 +17,8 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
-from lsmm_gui.reduction.weighting import Weighting
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.weighting import Weighting
 
 Judge = Callable[[Result, Validator, Progress], Result]
 """Adds a job's own figures and warnings to a result, or returns it as it is if the job is not asked for."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmm_gui.reduction.assess.validation import Comparison
+from lsmm_gui.reduction.assess.comparison import Comparison
 from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.optimise import exchanges

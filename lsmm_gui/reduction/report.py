@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from lsmm_gui.reduction.assess.cautions import cautions
+from lsmm_gui.reduction.assess.comparison import Comparison
 from lsmm_gui.reduction.assess.confirmation import Verdict, confirm
 from lsmm_gui.reduction.assess.static import static_error
-from lsmm_gui.reduction.assess.validation import Comparison, Validator
+from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
 from lsmm_gui.reduction.objectives import PEAK

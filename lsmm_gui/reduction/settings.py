@@ -13,13 +13,13 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.declaration import Attachment, Declaration, alternatives, setting
 from lsmm_gui.reduction.objectives import OBJECTIVES, Objective, default_objective
-from lsmm_gui.reduction.weighting import Curve, WeightFilter, Weighting
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.labels import Parameters
 from lsmm_gui.systems.model import Model
 from lsmm_gui.systems.plane import format_complex
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.weighting import Curve, WeightFilter, Weighting
 
 Strategy = Literal["optimal", "slowest", "dominant", "custom", "delta"]
 Feedthrough = Literal["keep", "fit"]

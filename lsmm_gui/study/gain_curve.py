@@ -4,12 +4,12 @@ import numpy as np
 
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.passivity import limits
-from lsmm_gui.reduction.passivity.certificate import tested
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.gain.bounds import Bound, from_axis
+from lsmm_gui.systems.gain.proof import tested
 from lsmm_gui.systems.networks.passivity import GainCurve, levels, runs, sampled_passivity
 
 _SHOWN_BEYOND = 30  # The curve runs this far past the band on both sides, and on to any violation.

@@ -11,10 +11,10 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.declaration import Attachment, Declaration
 from lsmm_gui.reduction.settings import Point, Settings, declarations
-from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.study.saved import Origin, Study, is_study
 from lsmm_gui.study.sources import lost_sources
 from lsmm_gui.systems.examples import PREFIX
+from lsmm_gui.systems.weighting import WeightFilter
 
 MAX_COMMAND_LENGTH = 8_000 if os.name == "nt" else 120_000
 

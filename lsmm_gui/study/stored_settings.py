@@ -6,8 +6,8 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from lsmm_gui.reduction.declaration import Attachment, alternatives
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.reduction.weighting import WeightFilter
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.weighting import WeightFilter
 
 
 def encode_settings(value: Any) -> Any:

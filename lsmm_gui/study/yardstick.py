@@ -6,7 +6,6 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.moments.conditions import relative_floor
 from lsmm_gui.reduction.objectives import PEAK, Objective
 from lsmm_gui.study.overview import Yardstick
 from lsmm_gui.systems import grid
@@ -55,5 +54,5 @@ def _weights(validator: Validator, objective: Objective) -> Array:
     weights = validator.counts(omega) * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
     if objective.is_relative:
         weights = weights * grid.within(omega, validator.band)
-    sizes = np.maximum(validator.survey.gain, relative_floor(validator.reference))
+    sizes = np.maximum(validator.survey.gain, validator.reference.relative_floor)
     return weights * np.sqrt(objective.point_weights(sizes, grid.trapezoid_weights(omega)))

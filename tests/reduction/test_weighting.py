@@ -3,7 +3,7 @@ import pytest
 
 import lsmm_gui
 from lsmm_gui import LsmmError, Measured
-from lsmm_gui.reduction.weighting import Weighting
+from lsmm_gui.systems.weighting import Weighting
 from tests.exchange import small_system, solved
 
 OMEGA = np.geomspace(1e-3, 1e3, 6000)

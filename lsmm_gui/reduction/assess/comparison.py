@@ -8,42 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lsmm_gui.reduction.moments.conditions import relative_floor
-from lsmm_gui.systems import grid, plane
+from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectrum import BESIDE
-from lsmm_gui.systems.model import Delays, Measured
+from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.reference.base import NEGLIGIBLE
+from lsmm_gui.systems.reference.survey import Samples
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.assess.validation import Validator
 
 _ROUNDING = 1e-13  # Of the whole response: what is left where the part that is kept is all that varies.
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """A response, [frequency, output, input], and its gain."""
-
-    omega: Array
-    values: Array
-    gain: Array
-
-    @staticmethod
-    def of(omega: Array, values: Array, delays: Delays | None = None) -> Samples:
-        """Without the frequencies at which it is infinite. The gain is that with the `delays`."""
-        finite = np.isfinite(values).all(axis=(1, 2))
-        omega, values = omega[finite], values[finite]
-        return Samples(omega, values, plane.gain(delays.apply(omega, values) if delays else values))
-
-    def __getitem__(self, which: Array) -> Samples:
-        return Samples(self.omega[which], self.values[which], self.gain[which])
-
-    def merged(self, other: Samples) -> Samples:
-        """Where both have a frequency, the value is this one's."""
-        parts = (np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True))
-        both = Samples(*parts)
-        return both[np.unique(both.omega, return_index=True)[1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +74,7 @@ class Comparison:
     @property
     def floor(self) -> float:
         """The least that `relative` divides by."""
-        return relative_floor(self.validator.reference)
+        return self.validator.reference.relative_floor
 
     @cached_property
     def squares(self) -> Array:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.assess.comparison import Comparison, Samples
+from lsmm_gui.reduction.assess.comparison import Comparison
 from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
@@ -27,6 +27,7 @@ from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.reference.audit import Audit, affordable
 from lsmm_gui.systems.reference.focus import FAINT
+from lsmm_gui.systems.reference.survey import Samples
 from lsmm_gui.systems.solve.pencil import EPS
 
 AGREEMENT = 0.02

@@ -15,21 +15,19 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.reduction.assess.channel_delays import envelope, own_delays, under_envelope
-from lsmm_gui.reduction.assess.comparison import Comparison, Samples
-from lsmm_gui.reduction.moments.conditions import relative_floor
-from lsmm_gui.reduction.weighting import Weighting
+from lsmm_gui.reduction.assess.comparison import Comparison
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.dense.spectrum import BESIDE
+from lsmm_gui.systems.gain.channel_delays import envelope, own_delays, under_envelope
 from lsmm_gui.systems.reference.audit import Audit, audit, shared_probes
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
 from lsmm_gui.systems.reference.focus import Focus, focused
-
-__all__ = ["BESIDE", "Comparison", "Samples", "Validator"]
+from lsmm_gui.systems.reference.survey import Samples, faint_modes, notch_zeros
+from lsmm_gui.systems.weighting import Weighting
 
 SAME_FREQUENCY = 1e-7
 """Relative: a kept undamped pole differs from the system's by no more."""
@@ -42,11 +40,8 @@ _FAR_BELOW = 1e-6  # A model's pole this far below the band is an integrator tha
 _JUMP = 0.5  # A step across which the error changes by this share of its peak may hide a higher one.
 _MOST_HALVINGS = 6
 _MOST_LOOKS = 3  # For the ripples that delays cause. The first nearly always finds the highest.
-_SHOWS = 1e-5  # A mode of this fraction of the response around it may show in the relative error.
 _CONTENDER = 0.9  # A peak this near to the highest may overtake it when polished.
 _MOST_CONTENDERS = 40
-_NOTCH = 1.1  # A dip in the gain of several channels is resolved unless a neighbour is this much higher.
-_NARROWEST_NOTCH = 1e-5  # Relative half-width given to a zero on the axis.
 
 
 class Validator:
@@ -86,8 +81,10 @@ class Validator:
         even = np.geomspace(low or min(high / 1e3, reference.band[0]), high, _POINTS_IN_BAND)
         self.survey = self.refined(self.survey, even, progress)
         self.survey = self.survey.merged(self.sample(self._tops(), progress))
-        self.survey = self.resolving(self.survey, self._faint_modes(), _STEP, progress)
-        self.zeros = self._find_zeros(progress)
+        self.survey = self.resolving(
+            self.survey, faint_modes(reference, self.survey, self.band), _STEP, progress
+        )
+        self.zeros = notch_zeros(reference, self.survey, progress)
         self.survey = self.resolving(self.survey, self.zeros, 2 * _STEP, progress)
         self.survey = self.resolving(self.survey, self.weighting.features, _STEP, progress)
         if self.delays:  # The system's own peak may lie between the samples too.
@@ -205,17 +202,6 @@ class Validator:
     def _peak(self, samples: Samples) -> float:
         return float(samples.gain[self.counts(samples.omega)].max(initial=0))
 
-    def _faint_modes(self) -> Array:
-        """The resonances in the band that are negligible beside the peak, but not where they lie."""
-        reference = self.reference
-        poles = spectrum.features(reference.modes.poles, reference.sample_time)
-        heights = reference.heights * reference.peak
-        around = np.maximum(
-            np.interp(poles.imag, self.survey.omega, self.survey.gain), relative_floor(reference)
-        )
-        is_faint = (_SHOWS * around < heights) & (heights < NEGLIGIBLE * reference.scale)
-        return poles[is_faint & (poles.imag > -poles.real) & grid.within(poles.imag, self.band)]
-
     def _own_axis(self, part: Part) -> Array:
         s = plane.to_s(triangular.block_poles(part.F), self.reference.sample_time)
         undamped = s.imag[(s.imag >= 0) & (np.abs(s.real) <= grid.NO_DAMPING * s.imag)]
@@ -266,33 +252,6 @@ class Validator:
         poles = self.reference.features(_DRAWN * self._share, near=self.span)
         centres = np.r_[poles.imag[poles.imag > -_SHARP * poles.real], _beside(self.axis)]
         return centres[grid.within(centres, (self.survey.omega[0], self.survey.omega[-1]))]
-
-    def _find_zeros(self, progress: Progress) -> Array:
-        """Those behind the notches, by the Gauss–Newton method along the axis. Several channels have a notch
-        only where they all have one."""
-        omega, size = self.survey.omega, self.survey.gain
-        dips = grid.local_maxima(-size)
-        dips = dips[
-            (dips > 0) & (dips < len(omega) - 1) & (size[dips] > relative_floor(self.reference) / 100)
-        ]
-        if self.reference.shape != (1, 1):
-            dips = dips[np.maximum(size[dips - 1], size[dips + 1]) > _NOTCH * size[dips]]
-        if not len(dips):
-            return np.zeros(0, complex)
-        low, at, high = omega[dips - 1], omega[dips], omega[dips + 1]
-        with np.errstate(all="ignore"):
-            for _ in range(4):
-                shift = 1e-4 * (high - low)
-                here, there = (
-                    self.reference.response(x, progress).reshape(len(at), -1) for x in (at, at + shift)
-                )
-                slope = (there - here) / shift[:, None]
-                steepness = np.linalg.norm(slope, axis=1)
-                step = -np.sum(slope.conj() * here, axis=1).real / steepness**2
-                width = np.linalg.norm(here + step[:, None] * slope, axis=1) / steepness
-                centre = np.nan_to_num(at + step, posinf=0, neginf=0)
-                at = np.clip(centre, low, high)
-        return (-np.maximum(width, _NARROWEST_NOTCH * at) + 1j * at)[at == centre]
 
 
 def _beside(axis: Array) -> Array:

@@ -17,13 +17,12 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.objectives import INDEX, Objective
 from lsmm_gui.reduction.settings import Point
-from lsmm_gui.reduction.weighting import Weighting
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.reference.base import LEAST_DIVISOR, Reference
+from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.measured import MeasuredReference
+from lsmm_gui.systems.weighting import Weighting
 
-_DIVISOR_MARGIN = 100  # Times a stand-in's error, so that it changes a relative error by 1 % at most.
 _SAME = 1e-12  # Relative distance within which a point is a pole, or the Nyquist frequency.
 _LARGEST_EXPONENT = 200  # Of exp(s·Ts), and so of its first few powers, far from overflow.
 _LARGEST_MOMENT, _LARGEST_WEIGHT = 1e150, 1e200  # Their squares and products must stay finite.
@@ -60,11 +59,6 @@ class Conditions:
 
     def point_weights(self) -> Array:
         return self.weights[self.orders == 0]
-
-
-def relative_floor(reference: Reference) -> float:
-    """Below this, |W| is not known well enough to divide by."""
-    return max(LEAST_DIVISOR, _DIVISOR_MARGIN * reference.accuracy) * reference.scale
 
 
 def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
@@ -176,7 +170,7 @@ def _objective_weights(
     )
     weights = reach ** (2 * orders)
     sizes = np.maximum(
-        plane.gain(conditions.values)[np.arange(len(orders)) - orders], relative_floor(reference)
+        plane.gain(conditions.values)[np.arange(len(orders)) - orders], reference.relative_floor
     )
     quadrature = shares * (reference.sample_time or 1) / (np.pi * conditions.copies)
     return objective.point_weights(

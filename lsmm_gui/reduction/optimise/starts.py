@@ -10,16 +10,16 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.optimise.irka import irka
 from lsmm_gui.reduction.optimise.vector_fitting import vector_fit
-from lsmm_gui.reduction.optimise.weighted_modes import WeightedModes
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.balanced import Balanced
+from lsmm_gui.systems.dense.irka import irka
 from lsmm_gui.systems.dense.modal import Modal, leading
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.focus import FAINT
+from lsmm_gui.systems.reference.weighted_modes import WeightedModes
 
 _ROUNDING = 1e-13  # A Hankel singular value below this fraction of the largest is rounding.
 _BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.

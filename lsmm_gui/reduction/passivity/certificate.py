@@ -4,56 +4,20 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import grid
-from lsmm_gui.systems.arrays import Array, Band
-from lsmm_gui.systems.dense import spectrum, triangular
-from lsmm_gui.systems.dense.spectral_split import Part
-from lsmm_gui.systems.gain import lossless
-from lsmm_gui.systems.gain.bounds import Bound, to_axis
-from lsmm_gui.systems.gain.hamiltonian import Response, port_noise
-from lsmm_gui.systems.gain.lags import Lags, response_of
-from lsmm_gui.systems.model import Measured, StateSpace, System
+from lsmm_gui.systems.dense import spectrum
+from lsmm_gui.systems.gain.bounds import Bound
+from lsmm_gui.systems.gain.hamiltonian import Response
+from lsmm_gui.systems.gain.proof import lags_of, meets, noise_of, tested
+from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.networks.passivity import sampled_passivity
 
 _STEP = 0.3  # Of a grid, in distances to the nearest pole.
-
-
-def lags_of(system: System, band: Band) -> Lags | None:
-    return Lags.of(system, band[1])
-
-
-def tested(part: Part, D: Array, system: System, band: Band, progress: Progress) -> Response | None:
-    """The response without any lossless part. None if the model is unstable in another way."""
-    sample_time, lags = system.sample_time, lags_of(system, band)
-    noise = _noise(part, D, system, band)
-    if not lossless.decays(triangular.block_poles(part.F), sample_time).all():
-        split = lossless.without_lossless(part, sample_time) if system.inputs == system.outputs else None
-        if split is None:
-            return None
-        part, D = split[0], D + split[1]
-    if lags and sample_time:
-        return None
-    return replace(response_of(part, D, sample_time, lags, progress), noise=noise)
-
-
-def _noise(part: Part, D: Array, system: System, band: Band) -> Array | None:
-    """Judged with any lossless part, and as high as the band or the system's own poles reach."""
-    top = float(to_axis(np.array(band[1]), system.sample_time))
-    if type(system) is StateSpace and system.E is None and not system.sample_time:
-        top = max(top, float(abs(system.A.diagonal()).max()))
-    return port_noise(part, D, system.sample_time, top) if system.inputs == system.outputs else None
-
-
-def meets(response: Response, bounds: tuple[Bound, ...], stable: bool = True) -> bool:
-    """A model that is not `stable` has lossless poles, where its gain is infinite."""
-    return all((stable or x.hermitian) and not len(response.summit(x, proved=False).above) for x in bounds)
 
 
 def certified(result: Result, system: System, progress: Progress, proof: Response | None = None) -> Result:
@@ -62,7 +26,7 @@ def certified(result: Result, system: System, progress: Progress, proof: Respons
         return result
     proof = proof or tested(result.fit.part, result.fit.D, system, result.band, progress)
     if proof and proof.noise is None and result.settings.passive:
-        proof = replace(proof, noise=_noise(result.fit.part, result.fit.D, system, result.band))
+        proof = replace(proof, noise=noise_of(result.fit.part, result.fit.D, system, result.band))
     stable, bound = (
         proof is not None and proof.part.states == result.order,
         limits.passive_bound(system, result.settings),

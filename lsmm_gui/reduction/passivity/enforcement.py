@@ -19,7 +19,6 @@ from lsmm_gui.reduction.optimise.gauss_newton import Freedom
 from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.passivity import limits
-from lsmm_gui.reduction.passivity.certificate import lags_of, meets
 from lsmm_gui.reduction.passivity.foster import foster_model
 from lsmm_gui.reduction.passivity.outside import search_with_small_gain
 from lsmm_gui.reduction.passivity.restoration import restore_bounds
@@ -29,6 +28,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.gain import lossless
 from lsmm_gui.systems.gain.bounds import POSITIVE_REAL, Bound
 from lsmm_gui.systems.gain.hamiltonian import Response
+from lsmm_gui.systems.gain.proof import lags_of, meets
 from lsmm_gui.systems.networks.passivity import PRINTED
 
 _INSIDE = 1e-10  # A pinned value that rounding put beyond its bound is moved this far inside it.

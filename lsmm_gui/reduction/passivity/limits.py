@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.reduction.assess.validation import Samples, Validator
+from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.gain.bounds import BOUNDED_REAL, POSITIVE_REAL, Bound, to_axis
 from lsmm_gui.systems.gain.lags import Lags
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.reference.survey import Samples
 
 OUTSIDE = 2.0
 """Outside the data or the band, the gain may be this multiple of the system's peak."""

@@ -26,6 +26,7 @@ LEAST_DIVISOR = 1e-10
 """Of the `scale`, for relative errors. A sum of modes leaves about five digits of a response this small."""
 VISIBLE = 1e3
 """A peak must be this many times the reference's own error to be taken for the system's."""
+_DIVISOR_MARGIN = 100  # Times a stand-in's error, so that it changes a relative error by 1 % at most.
 _ALWAYS_VISIBLE = 0.01  # Of the peak, however poor the reference is.
 _ORDINARY = 1e-50, 1e50  # Gains whose fourth powers, and their products with weights, stay in range.
 _MOST_FEATURES = 1500
@@ -149,6 +150,11 @@ class Reference(ABC):
     def scale(self) -> float:
         """The gain beside which anything is called small: `peak`, unless `focus` has narrowed the view."""
         return self.peak
+
+    @property
+    def relative_floor(self) -> float:
+        """Below this, |W| is not known well enough to divide by."""
+        return max(LEAST_DIVISOR, _DIVISOR_MARGIN * self.accuracy) * self.scale
 
     @property
     def noise(self) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QMenu
 
-from lsmm_gui.reduction import weighting
+from lsmm_gui.systems import weighting
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.axes import log10
 from lsmm_gui.ui.plots.canvas import Handles
