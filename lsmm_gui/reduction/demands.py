@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsmm_gui.reduction import limits
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.moments.fit import Fit
-from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane

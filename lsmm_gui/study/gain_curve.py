@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.reduction.passivity import limits
+from lsmm_gui.reduction import limits
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Band

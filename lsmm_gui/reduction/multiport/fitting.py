@@ -16,6 +16,7 @@ import numpy as np
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.demands import unmet, with_proof
+from lsmm_gui.reduction.limits import bounds_in_force, is_reciprocal
 from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
@@ -28,7 +29,6 @@ from lsmm_gui.reduction.optimise.peak_search import PeakSearch
 from lsmm_gui.reduction.optimise.search import POWERS
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.passivity.enforcement import constraints_of, fit_under_bounds, soften_pins
-from lsmm_gui.reduction.passivity.limits import bounds_in_force, is_reciprocal
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import limits, plane

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from lsmm_gui.progress import SILENT, Progress
+from lsmm_gui.reduction import limits
 from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import grid

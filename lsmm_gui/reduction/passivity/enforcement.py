@@ -9,6 +9,7 @@ from itertools import chain
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction import limits
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.least_squares import Problem
@@ -18,7 +19,6 @@ from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import Freedom
 from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
-from lsmm_gui.reduction.passivity import limits
 from lsmm_gui.reduction.passivity.foster import foster_model
 from lsmm_gui.reduction.passivity.outside import search_with_small_gain
 from lsmm_gui.reduction.passivity.restoration import restore_bounds
