@@ -66,7 +66,7 @@ class Goal:
         """They are 0 outside the band, and where a half is not known."""
         omega = trace.omega
         counts = grid.within(omega, trace.loop.known) & grid.within(omega, self.band or (0, np.inf))
-        return counts * np.nan_to_num(self.weighting.gain(omega), posinf=0)
+        return counts * self.weighting.weights(omega)
 
 
 def minimised(goal: Goal, trace: Trace) -> float:

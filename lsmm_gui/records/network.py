@@ -36,7 +36,7 @@ def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     weights = np.sqrt(
         setup.objective.point_weights(np.maximum(np.abs(values), reference.relative_floor), shares)
     )
-    weights = weights * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
+    weights = weights * validator.weighting.weights(omega)
     conditions = setup.first_conditions(0.0, np.zeros(0, complex))
     series = 0.0 if reference.feedthrough is None else max(float(reference.feedthrough[0, 0]), 0.0)
     static = float(conditions.values[conditions.s == setup.dc][0, 0, 0].real) if setup.dc == 0 else None

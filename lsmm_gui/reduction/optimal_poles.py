@@ -8,15 +8,12 @@
    This depends on the settings alone, not on whether a family is being computed.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.conditions import Conditions, coincide
 from lsmm_gui.reduction.moments.fit import Fit
@@ -33,11 +30,9 @@ from lsmm_gui.reduction.refinement import Refined, improve_model, refined, searc
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.cache import Cache
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense.modal import Modal
-from lsmm_gui.systems.reference.weighted_modes import weighted_modes
-
-T = TypeVar("T")
+from lsmm_gui.systems.reference.weighted_modes import WeightedModes, weighted_modes
 
 _RISE = 1.01  # By how much an order may be worse than the one below it: half of what a family promises.
 _LOOK_BELOW = (30, 2), (100, 1)
@@ -45,8 +40,8 @@ _LOOK_BELOW = (30, 2), (100, 1)
 _DRAFT_PULLS = 1, 1e-2, 1e-4, 1e-6  # Shares of the full pull, tried in turn
 _DRAFT_LOSS = 3  # until the error elsewhere grows no more than this.
 _DRAFT_EASY = 1.2  # If it grows more than this, a new pair of poles is tried.
-_REMEMBERED = 8  # Searches for each validator: enough for neighbouring members of a family to share them.
-_memory: WeakKeyDictionary[Validator, Cache[Any]] = WeakKeyDictionary()
+_searches = Caches[Refined](8)  # For each validator: enough for neighbouring members of a family to share.
+_weighted = Caches[WeightedModes | None](1)
 
 
 class OptimalPoles:
@@ -58,11 +53,8 @@ class OptimalPoles:
         weighted = None
         if validator.weighting and not setup.draft:
             omega = validator.survey.omega
-            weighted = _remembered(
-                validator,
-                "weighted",
-                lambda: weighted_modes(setup.reference, omega, validator.weighting.gain(omega)),
-            )
+            gain = validator.weighting.gain(omega)
+            weighted = _weighted[validator].fetch((), lambda: weighted_modes(setup.reference, omega, gain))
         room = settings.order - setup.kept.states
         self.starts = Starts(
             setup.reference, validator.span, weighted, room, self.locked.states, setup.progress
@@ -116,7 +108,7 @@ class OptimalPoles:
     def _best(self, depth: int) -> Refined:
         """Search this order, and go on from a better model if one of the `depth` orders below has one."""
         setup, settings = self.setup, self.setup.settings
-        found = _remembered(setup.validator, settings, self._searched)
+        found = _searches[setup.validator].fetch(settings, self._searched)
         whole_axis = settings.automatic and not setup.objective.is_relative and not setup.validator.has_band
         least = self.starts.least_peak(self.starts.order - 1) if whole_axis else 0.0
         if not depth or settings.order == 1 or found.error <= _RISE * least or found.solution.is_exact:
@@ -170,13 +162,13 @@ class OptimalPoles:
         if len(self.locked) or problem.pinned.any() or not self.starts.order:
             return
         balanced, modal = self.starts.classical()
-        lowest = np.argmin(np.abs(plane.to_half_plane(problem.z, problem.region.sample_time)))
         for model in balanced + modal:
             oriented = self.setup.oriented(model)
             if len(model) and plane.is_stable(model.poles, problem.region.sample_time):
                 values = oriented.moments(problem.z, problem.orders if problem.orders.any() else None)
                 if problem.fits_constant and model in modal:
-                    values[problem.orders == 0] += (problem.values - values)[lowest].real
+                    static_error = (problem.values - values)[np.argmin(problem.frequencies)]
+                    values[problem.orders == 0] += static_error.real
                 yield LinearFit(replace(problem, values=values), Poles.of(oriented))
 
     def _first_conditions(self, start: Poles | None = None) -> Conditions:
@@ -201,9 +193,3 @@ class OptimalPoles:
             and set(self.locked.values.tolist()) <= set(previous.values.tolist())
             and not coincide(z, previous.values).any()
         )
-
-
-def _remembered(validator: Validator, key: Hashable, compute: Callable[[], T]) -> T:
-    cache = _memory.setdefault(validator, Cache(_REMEMBERED))
-    known = cache.get(key)
-    return cache.put(key, compute(), 1) if known is None else known

@@ -144,7 +144,9 @@ class _Contest:
             return True
         if self.rough:  # Such fits are too large to repeat on mere suspicion.
             return not self.is_within(_POOR)
-        return best.figure > _COSTLY * max(_least_possible(setup, best.candidate.fit), _NEGLIGIBLE)
+        is_bounded = setup.settings.automatic and setup.objective.yardstick is PEAK and setup.by_peak
+        least = setup.validator.least_peak_errors(setup.progress)[poles.states :] if is_bounded else ()
+        return best.figure > _COSTLY * max([*least, _NEGLIGIBLE])
 
     def run_without_pins(self, method: Method) -> None:
         setup, free = self.setup, _Contest(self.setup.without_pins())
@@ -186,18 +188,6 @@ class _Contest:
     def _entry(self, method: Method, candidate: Candidate) -> Entry:
         proved = candidate if self.setup.draft else demands.with_proof(self.setup, candidate)
         return Entry(self.setup, method.name, proved)
-
-
-def _least_possible(setup: Setup, fit: Fit) -> float:
-    """σ_{r+1} as a fraction of the peak, where no model of this order has a smaller figure; otherwise 0."""
-    validator, reference = setup.validator, setup.reference
-    is_plain = setup.settings.automatic and not (
-        validator.has_band or validator.weighting or validator.delays
-    )
-    if not (is_plain and setup.objective.yardstick is PEAK and setup.by_peak and reference.is_sum_of_modes):
-        return 0.0
-    balanced, order = reference.balanced(setup.progress), fit.poles.states if fit.poles else 0
-    return float(balanced.hankel[order:].max(initial=0)) / validator.system_peak if balanced else 0.0
 
 
 def _errors(setup: Setup, fit: Fit) -> tuple[float, float]:

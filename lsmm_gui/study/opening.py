@@ -64,14 +64,13 @@ def initial_settings(system: System) -> Settings:
 
 def informed(settings: Settings, reference: Reference, progress: Progress) -> Settings:
     """`initial_settings`, amended by what is known once the response has been looked at."""
-    from lsmm_gui.reduction.moments.unstable_part import least_order
     from lsmm_gui.study.orders.measured import opening_order
     from lsmm_gui.systems.networks.passivity import data_passivity
 
     if isinstance(system := reference.system, Measured):
         data = data_passivity(system)
         return replace(settings, order=opening_order(system, progress), passive=bool(data and data.passive))
-    if (kept := least_order(reference, progress)) >= settings.order:
+    if (kept := reference.kept_part(progress).states) >= settings.order:
         return replace(settings, order=min(kept + settings.order, reference.modes.states, limits.MAX_ORDER))
     return settings
 

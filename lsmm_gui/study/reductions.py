@@ -118,7 +118,7 @@ class Reductions:
             record := self._subjects.model(settings, SILENT), Record
         ):
             key = settings.channel, settings.outputs, settings.inputs
-            return self._record_reducers.get(key) or self._record_reducers.put(key, RecordReducer(record), 1)
+            return self._record_reducers.fetch(key, lambda: RecordReducer(record))
         validator = self.validator(settings, progress)
         if not settings.scale_channels or settings.goal.in_loop or validator.reference.shape == (1, 1):
             return Reducer(METHODS, JUDGES, validator)

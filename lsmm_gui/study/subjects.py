@@ -85,9 +85,7 @@ class Subjects:
         return replace(settings, channel=None, outputs=(), inputs=()), settings.channel
 
     def _derived(self, settings: Settings, progress: Progress) -> System:
-        if (model := self._models.get(settings)) is None:
-            model = self._models.put(settings, derived(self._system, settings, progress), 1)
-        return model
+        return self._models.fetch(settings, lambda: derived(self._system, settings, progress))
 
 
 def derived(system: System, settings: Settings, progress: Progress) -> System:

@@ -43,15 +43,15 @@ def yardstick(
     known, errors = measured(
         (r, balanced.truncated(r), D) for r in sorted(orders) if r < len(balanced.hankel)
     )
-    bounds = objective is PEAK and not (validator.has_band or validator.weighting)
-    limit = balanced.hankel[known] / validator.system_peak if bounds else None
+    least = validator.least_peak_errors(progress)
+    limit = least[known] if objective is PEAK and len(least) else None
     return Yardstick("balanced truncation", known, errors, limit)
 
 
 def _weights(validator: Validator, objective: Objective) -> Array:
     """How much the error counts at each frequency of the survey."""
     omega = validator.survey.omega
-    weights = validator.counts(omega) * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
+    weights = validator.counts(omega) * validator.weighting.weights(omega)
     if objective.is_relative:
         weights = weights * grid.within(omega, validator.band)
     sizes = np.maximum(validator.survey.gain, validator.reference.relative_floor)

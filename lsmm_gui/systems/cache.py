@@ -1,8 +1,9 @@
-"""A cache with a limit on its memory."""
+"""Caches with a limit on their memory."""
 
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
+from weakref import WeakKeyDictionary
 
 T = TypeVar("T")
 
@@ -29,3 +30,19 @@ class Cache(Generic[T]):
         while self.size > self._limit and len(self._entries) > 1:
             self.size -= self._entries.popitem(last=False)[1][1]
         return value
+
+    def fetch(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Give the entry for `key`. One that is missing is computed, and kept with the size 1."""
+        known = self.get(key)
+        return self.put(key, compute(), 1) if known is None else known
+
+
+class Caches(Generic[T]):
+    """A cache for each owner. It ends with its owner, and is not copied or pickled with it."""
+
+    def __init__(self, limit: int) -> None:
+        self._limit = limit
+        self._caches: WeakKeyDictionary[object, Cache[T]] = WeakKeyDictionary()
+
+    def __getitem__(self, owner: object) -> Cache[T]:
+        return self._caches.setdefault(owner, Cache(self._limit))

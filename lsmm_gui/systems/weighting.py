@@ -105,6 +105,10 @@ class Weighting:
     def gain(self, omega: Array) -> Array:
         return curve_gain(self.curve, omega) * (self.filter.gain(omega) if self.filter else 1)
 
+    def weights(self, omega: Array) -> Array:
+        """The `gain`, but 0 where it is infinite, so that such a frequency does not count."""
+        return np.nan_to_num(self.gain(omega), posinf=0) if self else np.ones(len(omega))
+
     def require_bounded(self, span: Band, to_infinity: bool) -> None:
         """Where errors count, a weight without bound would make every model infinitely bad."""
         if not self.filter or self.filter.samples:

@@ -45,7 +45,7 @@ class Comparison:
     @cached_property
     def weights(self) -> Array:
         """Of the error at each frequency; 0 where the weight is infinite."""
-        return np.nan_to_num(self.validator.weighting.gain(self.full.omega), posinf=0)
+        return self.validator.weighting.weights(self.full.omega)
 
     @cached_property
     def weighted(self) -> Array:

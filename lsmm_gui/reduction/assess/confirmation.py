@@ -124,7 +124,7 @@ def _rounding_excess(comparison: Comparison, part: Part, omega: Array) -> float:
     omega = omega[validator.counts(omega, comparison.own_axis)]
     z = plane.from_s(1j * omega, validator.reference.sample_time)
     terms = np.tensordot(np.abs(part.H), np.abs(triangular.resolve(part.F, part.G[:, :, None], z)), 1)
-    rounding = EPS * terms.max(axis=(0, 1)) * np.nan_to_num(validator.weighting.gain(omega), posinf=0)
+    rounding = EPS * terms.max(axis=(0, 1)) * validator.weighting.weights(omega)
     bearable = max(AGREEMENT * comparison.weighted.max(), _COARSEST * comparison.weighted_peak)
     return float(rounding.max(initial=0) / bearable)
 

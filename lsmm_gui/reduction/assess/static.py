@@ -29,11 +29,9 @@ def static_gain(validator: Validator, progress: Progress, quick: bool = False) -
     if reference not in _gains and not quick:
         audit = validator.shared_audit(progress)
         at_dc = audit.omega == 0
-        values, doubt = (
-            (audit.values[at_dc], audit.uncertainty[at_dc])
-            if at_dc.any()
-            else reference.direct(np.zeros(1), progress)
-        )
+        values, doubt = audit.values[at_dc], audit.uncertainty[at_dc]
+        if not at_dc.any():
+            values, doubt = reference.direct(np.zeros(1), progress)
         size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
         is_known = size > RESOLUTION * reference.scale and doubt[0] < _KNOWN * size
         _gains[reference] = values[0] if is_known else None
@@ -44,12 +42,7 @@ def static_error(validator: Validator, fit: Fit, progress: Progress, quick: bool
     """|W(0) − Ŵ(0)| over |W(0)|, where that has a meaning."""
     if (gain := static_gain(validator, progress, quick)) is None:
         return None
+    dc = plane.from_s(np.zeros(1, complex), validator.reference.sample_time)
     with np.errstate(all="ignore"):
-        error = (
-            gain
-            - fit.D
-            - triangular.transfer(
-                *fit.part, plane.from_s(np.zeros(1, complex), validator.reference.sample_time)
-            )
-        )
+        error = gain - fit.D - triangular.transfer(*fit.part, dc)
     return float(plane.gain(error)[0] / plane.gain(gain[None])[0]) if np.isfinite(error).all() else np.inf

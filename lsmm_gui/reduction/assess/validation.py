@@ -25,7 +25,7 @@ from lsmm_gui.systems.dense.spectrum import BESIDE
 from lsmm_gui.systems.gain.channel_delays import envelope, own_delays, under_envelope
 from lsmm_gui.systems.reference.audit import Audit, audit, shared_probes
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
-from lsmm_gui.systems.reference.focus import Focus, focused
+from lsmm_gui.systems.reference.focus import focused
 from lsmm_gui.systems.reference.survey import Samples, faint_modes, notch_zeros
 from lsmm_gui.systems.weighting import Weighting
 
@@ -56,8 +56,7 @@ class Validator:
     ) -> None:
         self.weighting = weighting or Weighting()
         band = band and _checked(reference, band)
-        focus = Focus(band, self.weighting.gain if self.weighting else None, self.weighting.features)
-        self.reference = reference = focused(reference, focus, progress)
+        self.reference = reference = focused(reference, band, self.weighting, progress)
         self.band, self.has_band = band or reference.band, band is not None
         self.delays = own_delays(reference.system)
         self.axis = spectrum.axis_frequencies(reference.modes.poles, reference.sample_time)
@@ -69,9 +68,8 @@ class Validator:
         self._is_direct = False
         self._direct: Validator | None = None
         if reference.samples is not None:
-            self.survey = Samples.of(
-                reference.samples, reference.response(reference.samples, progress), self.delays
-            )
+            values = reference.response(reference.samples, progress)
+            self.survey = Samples.of(reference.samples, values, self.delays)
             return
         whole = min(self.span[0], reference.span[0]), max(self.span[1], reference.span[1])
         features = reference.features(NEGLIGIBLE * self._share, near=self.span)
@@ -100,6 +98,13 @@ class Validator:
         """Where errors count, with any part that is kept exactly."""
         return self._peak(self.survey) or self.reference.peak
 
+    def least_peak_errors(self, progress: Progress) -> Array:
+        """For each order r from 0, σ_{r+1} over the peak: no model of that order has a smaller peak error.
+        Empty where that is not so, since a band, a weight or delays change the measure."""
+        is_plain = self.reference.is_sum_of_modes and not (self.has_band or self.weighting or self.delays)
+        balanced = self.reference.balanced(progress) if is_plain else None
+        return balanced.hankel / self.system_peak if balanced else np.zeros(0)
+
     def reduced_part(self, full: Samples) -> Samples:
         """Without the integrators, rigid motion and unstable poles."""
         values = self.reference.reduced_part(full.omega, full.values, SILENT)
@@ -127,38 +132,34 @@ class Validator:
     def resolving(self, samples: Samples, features: Array, step: float, progress: Progress) -> Samples:
         if not len(features) or self.reference.samples is not None:
             return samples
-        return self.refined(
-            samples, grid.graded(features, (samples.omega[0], samples.omega[-1]), step), progress
-        )
+        return self.refined(samples, grid.graded(features, samples.ends, step), progress)
 
     def validate(
         self, part: Part, D: Array, progress: Progress, extent: Band | None = None, polish: bool = True
     ) -> Comparison:
         """On the survey, refined around the model's own resonances and extended over `extent`."""
         poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
-        key = poles.tobytes(), extent
-        if (full := self._grids.get(key)) is None:
-            poles = poles[np.abs(poles) > _FAR_BELOW * self.reference.band[0]]
-            full = self.resolving(self.survey, poles, _STEP, progress)
-            if len(own := _beside(self._own_axis(part))) and self.reference.samples is None:
-                full = full.merged(self.sample(own[grid.within(own, self.span)], progress))
-            if extent is not None:
-                count = int(_POINTS_A_DECADE * np.log10(extent[1] / extent[0])) + 2
-                full = self.refined(full, np.geomspace(*extent, count), progress)
-            self._grids.put(key, full, 1)
+        full = self._grids.fetch((poles.tobytes(), extent), lambda: self._grid(part, poles, extent, progress))
         comparison = self.compare(full, part, D)
         if not polish or self.reference.samples is not None:
             return comparison
-        for choose, rounds in (
-            (self._jumps, _MOST_HALVINGS),
-            (self._ripples, _MOST_LOOKS),
-            (self._around_tops, 2),
-        ):
+        stages = (self._jumps, _MOST_HALVINGS), (self._ripples, _MOST_LOOKS), (self._around_tops, 2)
+        for choose, rounds in stages:
             for _ in range(rounds):
                 if not len(omega := choose(comparison)):
                     break
                 comparison = comparison.merged(self.compare(self.sample(omega, progress), part, D))
         return comparison
+
+    def _grid(self, part: Part, poles: Array, extent: Band | None, progress: Progress) -> Samples:
+        poles = poles[np.abs(poles) > _FAR_BELOW * self.reference.band[0]]
+        full = self.resolving(self.survey, poles, _STEP, progress)
+        if len(own := _beside(self._own_axis(part))) and self.reference.samples is None:
+            full = full.merged(self.sample(own[grid.within(own, self.span)], progress))
+        if extent is None:
+            return full
+        count = int(_POINTS_A_DECADE * np.log10(extent[1] / extent[0])) + 2
+        return self.refined(full, np.geomspace(*extent, count), progress)
 
     def compare(self, full: Samples, part: Part, D: Array) -> Comparison:
         with np.errstate(all="ignore"):
@@ -211,17 +212,15 @@ class Validator:
         """The middles of the steps that do not resolve the error."""
         omega, values = comparison.full.omega, comparison.error.values
         noise, coarse = max(NEGLIGIBLE, self.reference.accuracy), np.zeros(len(omega) - 1, bool)
+        inside = comparison.in_span[1:] & comparison.in_span[:-1]
         measures = [(np.ones(len(omega)), self.system_peak)]
         measures += [(comparison.weights, comparison.weighted_peak)] if self.weighting else []
         for weights, peak in measures:
             sizes = comparison.absolute * weights
             least = max(_JUMP * sizes.max(), noise * peak)
-            steps = np.flatnonzero(
-                (sizes[1:] + sizes[:-1] > least) & comparison.in_span[1:] & comparison.in_span[:-1]
-            )
-            coarse[steps] |= (
-                np.linalg.norm(values[steps + 1] - values[steps], axis=(1, 2)) * weights[steps] > least
-            )
+            steps = np.flatnonzero((sizes[1:] + sizes[:-1] > least) & inside)
+            changes = np.linalg.norm(values[steps + 1] - values[steps], axis=(1, 2))
+            coarse[steps] |= changes * weights[steps] > least
         return (omega[1:] + omega[:-1])[coarse] / 2
 
     def _ripples(self, comparison: Comparison) -> Array:
@@ -251,7 +250,7 @@ class Validator:
         """The centres of the sharp resonances, so that each peak is drawn at its full height."""
         poles = self.reference.features(_DRAWN * self._share, near=self.span)
         centres = np.r_[poles.imag[poles.imag > -_SHARP * poles.real], _beside(self.axis)]
-        return centres[grid.within(centres, (self.survey.omega[0], self.survey.omega[-1]))]
+        return centres[grid.within(centres, self.survey.ends)]
 
 
 def _beside(axis: Array) -> Array:

@@ -140,7 +140,7 @@ def build_conditions(
     with np.errstate(over="ignore"):
         shares, reach = _objective_weights(reference, conditions, objective)
         if weighting:
-            shares = shares * np.nan_to_num(weighting.gain(np.abs(s)), posinf=0) ** 2
+            shares = shares * weighting.weights(np.abs(s)) ** 2
         if pull:
             shares[np.flatnonzero(~pinned[: len(own)])] = (
                 _QUICK_PULL * shares[len(own) :].sum() if quick else 1

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lsmm_gui.reduction.moments.pole_region import Region
+from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
 _ROUNDING = 50 * np.finfo(float).eps  # The relative error of a value that a fit has been through.
@@ -37,6 +38,17 @@ class Problem:
         return np.asarray(~self.pinned | self.pinned.all())
 
     @cached_property
+    def frequencies(self) -> Array:
+        """The size of each row's point in the half-plane, where `region` lies."""
+        return np.abs(plane.to_half_plane(self.z, self.region.sample_time))
+
+    @cached_property
+    def plain_rows(self) -> Array:
+        """The positions of the `ordinary` rows that are not derivatives, by ascending frequency."""
+        rows = np.flatnonzero((self.orders == 0) & self.ordinary)
+        return rows[np.argsort(self.frequencies[rows])]
+
+    @cached_property
     def scaled_values(self) -> Array:
         """[channel, row]"""
         return np.ascontiguousarray(self.values.reshape(len(self.z), -1).T * self.scale)
@@ -53,6 +65,10 @@ class Problem:
     def only(self, rows: Array) -> Problem:
         names = "z", "orders", "values", "scale", "pinned"
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def as_column(self) -> Problem:
+        """The same problem with all channels as outputs of one input, so that every residue is full."""
+        return replace(self, values=self.values.reshape(len(self.z), -1, 1))
 
     def transposed(self) -> Problem:
         return replace(self, values=self.values.swapaxes(1, 2))

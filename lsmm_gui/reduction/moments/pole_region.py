@@ -86,6 +86,10 @@ class Region:
         w = plane.to_half_plane(poles.values, self.sample_time)
         return self._place(poles, np.abs(w.real), w.imag)
 
+    def free_poles(self, w: Array, rows: Array | None = None) -> Poles:
+        """Make poles at the places `w` of the half-plane, or as near to them as the region allows."""
+        return self.confine(Poles.free(plane.from_half_plane(np.asarray(w, complex), self.sample_time), rows))
+
     def moved(self, poles: Poles, step: Array) -> Poles:
         """`step` is in units of each pole's distance from the axis, so no step can cross it."""
         w = plane.to_half_plane(poles.values, self.sample_time)

@@ -26,12 +26,16 @@ class Poles:
 
     @staticmethod
     def of(modal: Modal) -> Poles:
-        lengths = np.linalg.norm(modal.right, axis=1, keepdims=True)
-        usable = np.isfinite(lengths) & (lengths > 0) & (modal.right.shape[1] > 1)
-        directions = np.where(
-            usable, modal.right / np.where(usable, lengths, 1), modal.right.shape[1] ** -0.5
-        )
-        return Poles(modal.poles, directions + 0j, np.zeros(len(modal), bool), np.ones(len(modal), int))
+        return Poles.free(modal.poles, modal.right)
+
+    @staticmethod
+    def free(values: Array, rows: Array | None = None) -> Poles:
+        """Simple poles that may move, along these `rows` of any length. Without rows there is one input."""
+        rows = np.ones((len(values), 1)) if rows is None else rows
+        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+        usable = np.isfinite(lengths) & (lengths > 0) & (rows.shape[1] > 1)
+        directions = np.where(usable, rows / np.where(usable, lengths, 1), rows.shape[1] ** -0.5) + 0j
+        return Poles(values.astype(complex), directions, np.zeros(len(rows), bool), np.ones(len(rows), int))
 
     @staticmethod
     def fixed(values: Array, directions: Array, independent: int) -> Poles:

@@ -16,10 +16,6 @@ ROUGH_DAMPING = 0.01
 """An undamped mode that is left out is fitted around as if it had this damping ratio."""
 
 
-def least_order(reference: Reference, progress: Progress) -> int:
-    return reference.kept_part(progress).states
-
-
 def keep_lasting(reference: Reference, settings: Settings, progress: Progress) -> tuple[Part, Array]:
     """The part that goes into the reduced model as it is, residues and all.
 

@@ -9,11 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.demands import unmet, with_proof
 from lsmm_gui.reduction.limits import bounds_in_force, is_reciprocal
@@ -31,9 +29,9 @@ from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.passivity.enforcement import constraints_of, fit_under_bounds, soften_pins
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
 from lsmm_gui.reduction.setup import Setup
-from lsmm_gui.systems import limits, plane
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.cache import Cache
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense.modal import Modal, leading
 from lsmm_gui.systems.model import Measured
 
@@ -47,7 +45,7 @@ _SPARE = 1.35  # This many states for each one asked for are enough to choose fr
 _ALWAYS_BALANCED = 1_000  # and this many are always affordable.
 _FINER_INSIDE, _FINER_OUTSIDE = 0.6, 0.05  # Of the gaps between points that confine the common poles.
 
-_ladders: WeakKeyDictionary[Validator, Cache[Ladder]] = WeakKeyDictionary()
+_ladders = Caches[Ladder](2)
 
 
 def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
@@ -101,8 +99,7 @@ def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
 
 def _loosened(problem: Problem) -> Problem:
     """Truncation moves poles a little out of their region. Moving them back would undo their cancelling."""
-    region = problem.region
-    own = np.abs(plane.to_half_plane(problem.z, region.sample_time))
+    region, own = problem.region, problem.frequencies
     inside = (region.middles > own.min()) & (region.middles < own.max())
     gaps = region.gaps * np.where(inside, _FINER_INSIDE, _FINER_OUTSIDE)
     return replace(problem, region=replace(region, gaps=gaps, fastest=10 * region.fastest))
@@ -121,8 +118,7 @@ class _Starts:
         ]
         facts = plain.z, plain.scale, self._guarded, plain.fits_constant, *vars(plain.region).values()
         key = tuple(np.asarray(fact).tobytes() for fact in facts)
-        ladders = _ladders.setdefault(setup.validator, Cache(2))
-        self.ladder = ladders.get(key) or ladders.put(key, Ladder(plain, self._guarded, _STEPS), 1)
+        self.ladder = _ladders[setup.validator].fetch(key, lambda: Ladder(plain, self._guarded, _STEPS))
         self.first = max(-(-self.order // self.width), 2)
 
     def from_poles(self, poles: Poles) -> Trial:

@@ -90,11 +90,9 @@ def within_bounds(
     fit: CommonPoles, problem: Problem, constraints: Constraints, progress: Progress
 ) -> CommonPoles:
     """With residues that nearly meet the bounds. While every residue is full, that is a convex problem."""
-    column = replace(problem, values=problem.values.reshape(len(problem.z), -1, 1))
     modal = Modal(fit.poles, fit.residues.reshape(len(fit.poles), -1), np.ones((len(fit.poles), 1), complex))
-    trial = Trial(
-        column, replace(constraints, shape=problem.shape), Expansion.of(modal, fit.D.reshape(-1, 1))
-    )
+    model = Expansion.of(modal, fit.D.reshape(-1, 1))
+    trial = Trial(problem.as_column(), replace(constraints, shape=problem.shape), model)
     if not trial.penalty:
         return fit
     trial = Descent(trial, Freedom.OUTPUTS, progress, LEAST_DAMPING).roughly()

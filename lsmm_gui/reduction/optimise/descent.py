@@ -66,7 +66,7 @@ class Trial:
         spread = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)) + 2)
         flanks = np.abs(poles.imag[:, None] + np.outer(poles.real, [-1.2, -0.5, 0, 0.5, 1.2])).ravel()
         lagged = self.constraints.lags.grid if self.constraints.lags else np.zeros(0)
-        own = np.abs(plane.to_half_plane(self.problem.z, region.sample_time))
+        own = self.problem.frequencies
         edges = np.r_[own.min() * (1 - _NEAR_EDGE), own.max() * (1 + _NEAR_EDGE)]
         w = np.unique(np.r_[0, spread, INFINITY * high, flanks, edges, lagged])
         return w if self.constraints.bounds else w[:0]
@@ -74,11 +74,10 @@ class Trial:
     @cached_property
     def weights(self) -> Array:
         """Of an excess at each frequency: that of an error at the points around it."""
-        problem = self.problem
-        rows = np.flatnonzero((problem.orders == 0) & problem.ordinary)
-        at = np.abs(plane.to_half_plane(problem.z[rows], problem.region.sample_time))
-        squares = problem.scale[rows[np.argsort(at)]] ** 2
-        return np.interp(self.w, np.sort(at), squares) + 1e-12 * np.median(squares) + 1e-300
+        rows = self.problem.plain_rows
+        squares = self.problem.scale[rows] ** 2
+        nearby = np.interp(self.w, self.problem.frequencies[rows], squares)
+        return nearby + 1e-12 * np.median(squares) + 1e-300
 
     @cached_property
     def values(self) -> Array:
@@ -161,11 +160,8 @@ class Descent:
         way."""
 
         def value(trial: Trial) -> float:
-            return (
-                blend.value(trial.peak, trial.errors * trial.problem.scale[:, None, None])
-                if blend
-                else trial.peak
-            )
+            scale = trial.problem.scale[:, None, None]
+            return blend.value(trial.peak, trial.errors * scale) if blend else trial.peak
 
         best, lawson = self.trial, np.ones(len(self.trial.errors))
         for _ in range(_LEVELLING_STEPS if blend is None else _BLENDING_STEPS):

@@ -16,7 +16,6 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit, real_functions
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.dense.modal import Modal
 
 _APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
 _TANGLED = 0.02  # Nearer than this to a double pole, for their size, poles only creep.
@@ -27,16 +26,9 @@ _SPANNED = 1e-7  # What is left of a candidate beside the present modes is round
 _AT_ONCE = 6  # Of this many spare states, one mode's are dropped before the losses are computed anew.
 
 
-def free_poles(region: Region, w: Array, directions: Array) -> Poles:
-    """At the places `w` of the half-plane, or as near as the region allows."""
-    values = plane.from_half_plane(np.asarray(w, complex), region.sample_time)
-    return region.confine(Poles.of(Modal(values, directions, directions)))
-
-
 def _candidates(fit: LinearFit, errors: Array, known: Array, pairs: bool) -> Poles:
     """Real poles across the points, and pairs of several widths where the error peaks."""
-    problem, region = fit.problem, fit.problem.region
-    lines = np.abs(plane.to_half_plane(problem.z, region.sample_time))
+    lines, region = fit.problem.frequencies, fit.problem.region
     low, high = np.clip([lines.min(), 10 * lines.max()], region.slowest, region.fastest)
     w = -np.geomspace(low, high if high > 3 * low else region.fastest, _SPREAD).astype(complex)
     if pairs:
@@ -45,7 +37,7 @@ def _candidates(fit: LinearFit, errors: Array, known: Array, pairs: bool) -> Pol
         worst = np.clip(worst, region.slowest, region.fastest)
         known = plane.to_half_plane(known[known.imag > 0], region.sample_time)
         w = np.r_[w, w[1::2] * (0.7 - 0.7j), np.outer(worst, 1j - _DAMPINGS).ravel(), known]
-    return free_poles(region, w, np.ones((len(w), 1)))
+    return region.free_poles(w)
 
 
 def additions(
@@ -79,9 +71,8 @@ def additions(
         w = plane.to_half_plane(trial.values[[best]], problem.region.sample_time)
         if all(abs(w[0] - other) > -2 * min(w[0].real, other.real) for other in taken):
             taken.append(w[0])
-            yield free_poles(
-                problem.region, w, vh[best, :1] if trial.pair[best] else _real_direction(vh[best, :1])
-            )
+            row = vh[best, :1]
+            yield problem.region.free_poles(w, row if trial.pair[best] else _real_direction(row))
 
 
 def _real_direction(row: Array) -> Array:
@@ -143,11 +134,8 @@ def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
         b, nearness = poles.directions[mode], w[mode].imag / -w[mode].real
         b = b * np.exp(-0.5j * np.angle(b @ b))
         sides = np.array([-1, 1])
-        split = free_poles(
-            region,
-            w[mode].real * (1 - _APART * sides),
-            b.real + np.outer(sides, across(b.real, b.imag, nearness)),
-        )
+        rows = b.real + np.outer(sides, across(b.real, b.imag, nearness))
+        split = region.free_poles(w[mode].real * (1 - _APART * sides), rows)
         options.append((nearness, poles[modes != mode] + split))
     real = modes[~poles.locked & ~poles.pair]
     for slow, fast in pairwise(real[np.argsort(-w.real[real])]):
@@ -156,11 +144,8 @@ def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
         cosine = np.sum(first * second)
         if nearness < reach and 1 - abs(cosine) < 2 * reach:
             mean, half = first + np.copysign(1, cosine) * second, first - np.copysign(1, cosine) * second
-            merged = free_poles(
-                region,
-                (w[[slow]] + w[fast]) / 2 * (1 - 1j * _APART),
-                mean + 1j * across(mean, half, nearness),
-            )
+            middle = (w[[slow]] + w[fast]) / 2 * (1 - 1j * _APART)
+            merged = region.free_poles(middle, mean + 1j * across(mean, half, nearness))
             options.append((nearness, poles[(modes != slow) & (modes != fast)] + merged))
     return [option for _, option in sorted(options, key=lambda entry: entry[0])]
 

@@ -154,7 +154,7 @@ class PeakSearch(Search):
             constant = self._levelled(fit.poles, replace(self.problem, fits_constant=True)).constant
             rate = _FAST * np.abs(plane.to_half_plane(fit.poles.values, region.sample_time)).max()
             directions = np.linalg.svd(constant)[2][:room]
-            yield fit.poles + exchanges.free_poles(region, -rate * _SPREAD ** np.arange(room), directions)
+            yield fit.poles + region.free_poles(-rate * _SPREAD ** np.arange(room), directions)
 
     def _swapped(self, fit: LinearFit) -> Iterator[LinearFit]:
         """With a pair where the error peaks in place of the least useful one, and all else as it is."""

@@ -21,6 +21,7 @@ from scipy.linalg import lapack
 
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.systems.arrays import Array
 
 _BLOCK = 16  # Columns that LAPACK factorises at a time; the quickest for matrices of these shapes.
@@ -145,6 +146,10 @@ class LinearFit:
         return values.reshape(-1, *self.problem.shape) + self.constant * (orders == 0)[:, None, None]
 
     @property
+    def model(self) -> Expansion:
+        return Expansion(self.poles, self.left, self.constant)
+
+    @property
     def is_exact(self) -> bool:
         return self.cost <= self.problem.exact_cost
 
@@ -165,11 +170,8 @@ class LinearFit:
         unknown], and the rows as [unknown, output]. The unknowns are those of `Poles.turns`, after a step
         for each pole."""
         poles = self.poles
-        functions, directions, left = (
-            self.slopes * self.problem.region.unit_steps(poles),
-            poles.directions,
-            self.left,
-        )
+        functions = self.slopes * self.problem.region.unit_steps(poles)
+        directions, left = poles.directions, self.left
         if self.problem.shape[1] > 1:
             modes, inputs = poles.turns
             functions = np.concatenate([functions, self.f[:, modes]], 1)
@@ -181,9 +183,8 @@ class LinearFit:
     def normal_equations(self) -> tuple[Array, Array]:
         """JᵀJ and Jᵀr. The real unknowns are the real and the imaginary part of each complex one in turn."""
         columns, left = self.jacobian()
-        return gram_matrix(columns, left), (left * (columns.T @ self._residual)).sum(axis=1).conj().view(
-            float
-        )
+        slopes = (left * (columns.T @ self._residual)).sum(axis=1)
+        return gram_matrix(columns, left), slopes.conj().view(float)
 
 
 def gram_matrix(columns: Array, left: Array) -> Array:

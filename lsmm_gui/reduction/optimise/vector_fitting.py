@@ -17,7 +17,6 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit, real_functions, triangular_factor
-from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal, real_rows
 
@@ -34,27 +33,19 @@ def spread_poles(problem: Problem, order: int, closeness: float = 1.0) -> Poles:
     """Lightly damped pairs that follow the density of the points. Where they are many, a `closeness` below 1
     sharpens them and keeps the last from being pushed far beyond the points."""
     region = problem.region
-    lines = np.abs(plane.to_half_plane(problem.z, region.sample_time))
-    lines = np.clip(lines, region.slowest, region.fastest / 10)
+    lines = np.clip(problem.frequencies, region.slowest, region.fastest / 10)
     places = np.quantile(lines, (np.arange(order // 2) + 0.5) / max(order // 2, 1))
     pairs = (
         places * (1j - _FIRST_DAMPING * np.sqrt(closeness)) * _APART ** (closeness * np.arange(len(places)))
     )
     w = np.r_[pairs, [-np.median(lines)] * (order % 2)]
-    return _scalar(problem, plane.from_half_plane(w, region.sample_time))
+    return region.free_poles(w)
 
 
 def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> Modal:
     """`order` poles with unconstrained residues, so up to min(outputs, inputs) modes at each."""
-    plain = problem.orders == 0
-    column = replace(
-        problem,
-        z=problem.z[plain],
-        orders=problem.orders[plain],
-        values=problem.values[plain].reshape(np.count_nonzero(plain), -1, 1),
-        scale=np.where(problem.pinned, np.median(problem.scale), problem.scale)[plain],
-        pinned=problem.pinned[plain],
-    )
+    unpinned = replace(problem, scale=np.where(problem.pinned, np.median(problem.scale), problem.scale))
+    column = unpinned.only(problem.orders == 0).as_column()
     data = column.scaled_values
     if len(data) > _MOST_CHANNELS:
         data = np.linalg.svd(data.view(float), full_matrices=False)[0][:, :_MOST_CHANNELS].T @ data
@@ -66,19 +57,13 @@ def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> 
     return Modal.from_residues(poles.values, residues + _TINY, _FAINT)
 
 
-def _scalar(problem: Problem, values: Array) -> Poles:
-    ones = np.ones((len(values), 1))
-    return problem.region.confine(Poles.of(Modal(values.astype(complex), ones, ones)))
-
-
 def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
     """Fit σ·W by a model with these poles; the zeros of σ, which has them too, are better ones."""
     upper, lower, _, _ = poles.fractions(problem.z, problem.orders)
     widths = np.abs(problem.region.unit_steps(poles))
     sizes = np.r_[widths, widths[poles.pair]]
-    basis = np.vstack(
-        [np.vstack(real_functions(upper, lower, poles.pair)) * sizes[:, None] / 2, np.ones(len(problem.z))]
-    )
+    functions = np.vstack(real_functions(upper, lower, poles.pair)) * sizes[:, None] / 2
+    basis = np.vstack([functions, np.ones(len(problem.z))])
     model = basis[: poles.states + problem.fits_constant] * problem.scale
     blocks = [
         triangular_factor(np.vstack([model, basis * row]).view(float))[len(model) :, len(model) :]
@@ -87,10 +72,8 @@ def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
     level = np.linalg.norm(data) / len(problem.z)
     matrix = np.vstack([*blocks, level * basis.real.sum(axis=1)])  # The last row keeps σ from vanishing.
     lengths = np.linalg.norm(matrix, axis=0) + _TINY
-    solution = (
-        np.linalg.lstsq(matrix / lengths, np.eye(1, len(matrix), len(matrix) - 1)[0], rcond=_DEPENDENT)[0]
-        / lengths
-    )
+    target = np.eye(1, len(matrix), len(matrix) - 1)[0]
+    solution = np.linalg.lstsq(matrix / lengths, target, rcond=_DEPENDENT)[0] / lengths
     if not abs(solution[-1]) > _VANISHING * np.abs(solution).max():
         return poles
     residues = solution[:-1] * sizes / solution[-1]
@@ -98,4 +81,4 @@ def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
     left.imag[poles.pair] = residues[len(poles) :]
     F, G, _ = Modal(poles.values, left[:, None], poles.directions).realize()
     zeros = np.linalg.eigvals(F - G * real_rows(left[:, None], poles.pair).T)
-    return _scalar(problem, zeros[zeros.imag >= 0])
+    return problem.region.confine(Poles.free(zeros[zeros.imag >= 0]))

@@ -50,7 +50,7 @@ def search_with_small_gain(
             starts.append(poles[poles.locked] + fresh)
             fit = (guarded.rough_minima(starts, 5 * BURST)[0] if turn else guarded.least_squares(starts)).fit
         fit = _without_cancelling(fit, search, _TALLEST * min(x.limit for x in bounds))
-        model, starts = Expansion(fit.poles, fit.left, fit.constant), [fit.poles]
+        model, starts = fit.model, [fit.poles]
         excesses = Trial(problem, replace(constraints, bounds=bounds), model).excesses
         if all(x.max() <= _NEAR * bound.limit for x, bound in zip(excesses, bounds, strict=True)):
             break
@@ -61,10 +61,7 @@ def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> Linea
     """With no free mode whose own peak is above `tallest`, and with others in their place if it can."""
 
     def heights(fit: LinearFit) -> Array:
-        own = spectrum.heights(
-            Expansion(fit.poles, fit.left, fit.constant).modal, fit.problem.region.sample_time
-        )
-        return np.asarray(own * ~fit.poles.locked)
+        return spectrum.heights(fit.model.modal, fit.problem.region.sample_time) * ~fit.poles.locked
 
     while len(fit.poles) > 1 and heights(fit).max() > tallest:
         fit = exchanges.without(fit, int(np.argmax(heights(fit))))
@@ -80,16 +77,14 @@ def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> Linea
 
 def frequencies_outside(problem: Problem) -> Array:
     """Of the half-plane, on both sides of the problem's own."""
-    own = np.abs(plane.to_half_plane(problem.z, problem.region.sample_time))
+    own = problem.frequencies
     below = np.linspace(0, 0.97 * own.min(), 15 * (own.min() > 0))
     return np.r_[below, own.max() * np.geomspace(1.03, 100, 60 * (own.max() < problem.region.fastest))]
 
 
 def with_rows_outside(problem: Problem, w: Array, share: float) -> Problem:
     """With zeros to be matched at `w`, which together weigh `share` times as much as the nearest rows."""
-    own = np.abs(plane.to_half_plane(problem.z, problem.region.sample_time))
-    rows = np.flatnonzero((problem.orders == 0) & problem.ordinary)
-    rows = rows[np.argsort(own[rows])]
+    own, rows = problem.frequencies, problem.plain_rows
     nearest = np.interp(w, own[rows], problem.scale[rows])
     return replace(
         problem,

@@ -9,7 +9,6 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy, automatic_remedy, percent
 from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.moments.unstable_part import least_order
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -45,14 +44,9 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
         return 1
     if settings.goal.in_loop:
         return max(settings.pole_count, 1)
-    whole_axis = (
-        not (validator.has_band or settings.weighting or validator.delays)
-        and settings.goal.yardstick in (PEAK, MEAN_SQUARE)
-        and reference.is_sum_of_modes
-    )
-    if whole_axis and settings.tolerance and (balanced := reference.balanced(progress)):
-        lowest = int(np.count_nonzero(balanced.hankel > settings.tolerance * validator.system_peak))
-    return min(max(lowest, settings.pole_count) + least_order(reference, progress), limits.MAX_ORDER) or 1
+    if settings.tolerance and settings.goal.yardstick in (PEAK, MEAN_SQUARE) and not settings.weighting:
+        lowest = int(np.count_nonzero(validator.least_peak_errors(progress) > settings.tolerance))
+    return min(max(lowest, settings.pole_count) + reference.kept_part(progress).states, limits.MAX_ORDER) or 1
 
 
 def smallest_order(

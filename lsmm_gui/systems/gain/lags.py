@@ -22,6 +22,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.gain.bounds import Bound
+from lsmm_gui.systems.gain.channel_delays import own_delays
 from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.model import System
 
@@ -41,10 +42,9 @@ class Lags:
     @staticmethod
     def of(system: System, band_top: float) -> Lags | None:
         """None if the delays can all be put at the inputs and outputs."""
-        seconds = np.broadcast_to(system.delays.total(), system.shape)
-        rest = seconds - seconds[:1] - seconds[:, :1] + seconds[0, 0]
-        if np.abs(rest).max() <= 4 * np.finfo(float).eps * seconds.max():
+        if not own_delays(system):
             return None
+        seconds = np.broadcast_to(system.delays.total(), system.shape)
         return Lags(seconds, min(2 * band_top, _MOST_FREQUENCIES * _TURN / seconds.max()))
 
     @cached_property

@@ -13,9 +13,7 @@ peak, but by the `scale` of what the user looks at.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,6 +25,7 @@ from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.reference.audit import audit, shared_probes
 from lsmm_gui.systems.reference.base import LEAST_DIVISOR, NEGLIGIBLE, Reference
 from lsmm_gui.systems.reference.ripples import find_ripples
+from lsmm_gui.systems.weighting import Weighting
 
 FAINT = 1e-3
 """A scale below this fraction of the peak needs more accuracy than the reference was checked for."""
@@ -36,28 +35,15 @@ _ONE_STEP = 3  # The ends of two rough sweeps differ by up to this factor, which
 _POINTS = 60  # At least, of the sweep.
 
 
-@dataclass(frozen=True, eq=False)
-class Focus:
-    band: Band | None
-    """None for all frequencies."""
-    weight: Callable[[Array], Array] | None
-    features: Array
-    """Where the weight changes quickly, as poles for `grid.graded`."""
-
-    def weights(self, omega: Array) -> Array:
-        """0 where the weight is infinite."""
-        return np.nan_to_num(self.weight(omega), posinf=0) if self.weight else np.ones(len(omega))
-
-
-def focused(reference: Reference, focus: Focus, progress: Progress) -> Reference:
-    """A copy that has the `scale` of the focus, or the reference itself if nothing narrows the view."""
-    if not (focus.band or focus.weight or reference.kept_part(progress).states):
+def focused(reference: Reference, band: Band | None, weighting: Weighting, progress: Progress) -> Reference:
+    """A copy that has the `scale` of this view, or the reference itself if nothing narrows the view."""
+    if not (band or weighting or reference.kept_part(progress).states):
         return reference
-    view = _View(copy(reference), focus, progress)
+    view = _View(copy(reference), band, weighting, progress)
     if reference.samples is None and view.reference.scale < FAINT * reference.peak:
         if reference.solve_seconds <= _QUICK_SOLVE and not view.is_accurate():
             view.reference.solve_directly()
-            view = _View(view.reference, focus, progress)
+            view = _View(view.reference, band, weighting, progress)
         view.reference.resolved &= view.reference.unseen <= FAINT * view.reference.scale
         if not view.reference.has_residues:
             view.follow_ripples()
@@ -67,25 +53,27 @@ def focused(reference: Reference, focus: Focus, progress: Progress) -> Reference
 class _View:
     """Sets the scale, the ranking of the modes and the band of a `reference`, which must be a copy."""
 
-    def __init__(self, reference: Reference, focus: Focus, progress: Progress) -> None:
-        self.reference, self._focus, self._progress = reference, focus, progress
-        self._span = focus.band or self._widest_span()
+    def __init__(
+        self, reference: Reference, band: Band | None, weighting: Weighting, progress: Progress
+    ) -> None:
+        self.reference, self._band, self._weighting, self._progress = reference, band, weighting, progress
+        self._span = band or self._widest_span()
         self._omega = omega = self._grid()
-        values, weights = reference.response(omega, progress), focus.weights(omega)
+        values, weights = reference.response(omega, progress), weighting.weights(omega)
         self._heaviest = float(weights.max(initial=0)) or 1.0
         sizes, rest = (
             np.nan_to_num(plane.gain(x), posinf=0) * weights / self._heaviest
             for x in (values, reference.reduced_part(omega, values, progress))
         )
         reference.scale = float(min(sizes.max(initial=0), rest.max(initial=0))) or reference.peak
-        if focus.band or focus.weight:
+        if band or weighting:
             self._rank_modes()
-        if reference.samples is None and not (focus.band or reference.grows):
+        if reference.samples is None and not (band or reference.grows):
             self._widen_band(omega[sizes > NEGLIGIBLE * reference.scale])
 
     def is_accurate(self) -> bool:
         """Whether direct solves bear the reference out, beside the scale and beside the response itself."""
-        reference, band = self.reference, self._focus.band
+        reference, band = self.reference, self._band
         omega = shared_probes(reference, band or reference.span, band or reference.band)
         probes = audit(reference, omega, self._progress)
         misses = plane.gain(probes.difference) - probes.uncertainty
@@ -109,7 +97,7 @@ class _View:
         return spectrum.axis_frequencies(self.reference.modes.poles, self.reference.sample_time)
 
     def _emphasis(self, omega: Array) -> Array:
-        return self._focus.weights(omega) / self._heaviest
+        return self._weighting.weights(omega) / self._heaviest
 
     def _widest_span(self) -> Band:
         """Out to all poles of the system and of the weight, as far as the response is known."""
@@ -117,7 +105,7 @@ class _View:
         low, high = reference.span
         if reference.samples is not None or reference.grows or reference.sample_time:
             return low, high
-        poles = np.r_[reference.all_modes.poles, self._focus.features]
+        poles = np.r_[reference.all_modes.poles, self._weighting.features]
         return low, max(high, min(spectrum.band_around(poles, 0.0)[1], reference.verified))
 
     def _grid(self) -> Array:
@@ -125,7 +113,7 @@ class _View:
         if reference.samples is not None:
             return reference.samples[grid.within(reference.samples, span)]
         poles = spectrum.features(reference.all_modes.poles, reference.sample_time)
-        features = np.r_[poles, self._focus.features, -min(reference.band[0], span[1])]
+        features = np.r_[poles, self._weighting.features, -min(reference.band[0], span[1])]
         return grid.clear_of(grid.graded(features, span, 1.0, _POINTS), self._axis, spectrum.BESIDE)
 
     def _shares(self, modal: Modal) -> Array:

@@ -33,6 +33,10 @@ class Samples:
         omega, values = omega[finite], values[finite]
         return Samples(omega, values, plane.gain(delays.apply(omega, values) if delays else values))
 
+    @property
+    def ends(self) -> Band:
+        return self.omega[0], self.omega[-1]
+
     def __getitem__(self, which: Array) -> Samples:
         return Samples(self.omega[which], self.values[which], self.gain[which])
 
