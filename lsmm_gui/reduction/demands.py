@@ -29,17 +29,31 @@ class Demand:
     name: str
     """As in `Result.unmet`."""
     action: str
-    """To start a sentence about its cost."""
+    """What meeting it is called inside a sentence."""
     failure: str
     """A sentence that says that it does not hold."""
+    button: str = ""
+    """The label of the button that lifts it. Symmetry has no setting, and so no button."""
+
+    @property
+    def subject(self) -> str:
+        """The `action` at the start of a sentence."""
+        return self.action[0].upper() + self.action[1:]
 
 
-PASSIVE = Demand("passive", "Making the model passive", "The model is not passive.")
-MAX_GAIN = Demand("max_gain", "Bounding the gain", "The gain exceeds its bound.")
-PINS = Demand("pins", "Matching the pinned points", "The pinned conditions are not all met.")
-DC = Demand("match_dc", "Matching the DC gain", "The DC gain is not matched.")
-SYMMETRY = Demand("symmetry", "Making the model reciprocal", "The model is not reciprocal.")
-OUTSIDE = Demand("limit_outside", "Limiting the gain outside the band", "The gain outside the band is high.")
+PASSIVE = Demand("passive", "making the model passive", "The model is not passive.", "Do not make it passive")
+MAX_GAIN = Demand("max_gain", "bounding the gain", "The gain exceeds its bound.", "Lift the bound")
+PINS = Demand(
+    "pins", "matching the pinned points", "The pinned conditions are not all met.", "Unpin the points"
+)
+DC = Demand("match_dc", "matching the DC gain", "The DC gain is not matched.", "Do not match DC")
+SYMMETRY = Demand("symmetry", "making the model reciprocal", "The model is not reciprocal.")
+OUTSIDE = Demand(
+    "limit_outside",
+    "limiting the gain outside the band",
+    "The gain outside the band is high.",
+    "Lift the limit",
+)
 DEMANDS = PASSIVE, MAX_GAIN, PINS, DC, SYMMETRY, OUTSIDE
 """The most important first."""
 
@@ -57,26 +71,21 @@ def unmet(setup: Setup, candidate: Candidate) -> tuple[Demand, ...]:
     slack = _PIN_MISSED * plane.gain(conditions.values) + _ROUNDING * _scale(setup)
     missed = conditions.pinned & ~(plane.gain(fit.errors) <= slack)
     at_dc = (conditions.s == setup.dc) & (conditions.orders == 0)
-    failed = [
-        *_exceeded(setup, candidate),
-        *[PINS] * bool((missed & ~at_dc).any()),
-        *[DC] * bool(missed @ at_dc),
-    ]
-    if candidate.reciprocal and not _is_symmetric(fit):
-        failed.append(SYMMETRY)
-    return tuple(demand for demand in DEMANDS if demand in failed)
+    fails = dict.fromkeys(_exceeded(setup, candidate), True)
+    fails[PINS], fails[DC] = (missed & ~at_dc).any(), (missed & at_dc).any()
+    fails[SYMMETRY] = candidate.reciprocal and not _is_symmetric(fit)
+    return tuple(demand for demand in DEMANDS if fails.get(demand))
 
 
 def _exceeded(setup: Setup, candidate: Candidate) -> Iterator[Demand]:
-    fit, proof, settings = candidate.fit, candidate.proof, setup.settings
-    bounds = limits.bounds_in_force(setup.validator, settings)
+    fit, proof, bounds = candidate.fit, candidate.proof, setup.bounds
     stable = proof is not None and proof.part.states == fit.part.states
 
     def is_exceeded(bound: Bound) -> bool:
         return proof is None or not meets(proof, (bound,), stable)
 
     for bound in filter(is_exceeded, bounds.asked):
-        yield MAX_GAIN if bound.limit == settings.max_gain else PASSIVE
+        yield MAX_GAIN if bound.limit == setup.settings.max_gain else PASSIVE
     is_exact = np.abs(fit.errors).max() <= _EXACT * _scale(setup)
     if bounds.outside and stable and not is_exact and is_exceeded(bounds.outside):
         yield OUTSIDE
@@ -92,50 +101,38 @@ def _is_symmetric(fit: Fit) -> bool:
     return bool(np.abs(values - values.mT).max() <= _SYMMETRIC * np.abs(values).max())
 
 
-def lifting(settings: Settings, demands: tuple[Demand, ...]) -> Remedy:
-    """The button that lifts these demands. Symmetry has no setting, and stays."""
+def lifting(settings: Settings, *demands: Demand) -> tuple[Remedy, ...]:
+    """The button that lifts these demands, if any of them has a setting."""
     unpinned = tuple(replace(point, pinned=False) for point in settings.points)
-    remedies = {
-        PASSIVE: Remedy("Do not make it passive", {"passive": False}),
-        MAX_GAIN: Remedy("Lift the bound", {"max_gain": None}),
-        PINS: Remedy("Unpin the points", {"points": unpinned}),
-        DC: Remedy("Do not match DC", {"match_dc": False}),
-        OUTSIDE: Remedy("Lift the limit", {"limit_outside": False}),
-    }
-    chosen = [remedies[demand] for demand in demands if demand in remedies]
-    changes = {name: value for remedy in chosen for name, value in remedy.changes.items()}
-    return chosen[0] if len(chosen) == 1 else Remedy("Lift these demands", changes)
+    off = {PINS: ("points", unpinned), MAX_GAIN: ("max_gain", None)}
+    changes = dict(off.get(x, (x.name, False)) for x in demands if x.button)
+    labels = [x.button for x in demands if x.button]
+    return (Remedy(labels[0] if len(labels) == 1 else "Lift these demands", changes),) if labels else ()
 
 
 def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...], factor: float) -> Advice:
-    """The best candidate that met the demand failed the `conflicts`, and had `factor` times the error."""
-    settings, lift = setup.settings, lifting(setup.settings, (demand,))
-    own = [lift] if lift.changes else []
+    """Explain why a demand fails. The best candidate that met it failed the `conflicts`, and had `factor`
+    times the error."""
+    settings, lift = setup.settings, lifting(setup.settings, demand)
+    remedies = *higher_order(settings, settings.order + 2), *lift
     if conflicts and factor < _TELLING:
-        other = conflicts[0].action[0].lower() + conflicts[0].action[1:]
-        text = (
-            f"That conflicts with {other}: no model of this order was found that does both. Lift one of them."
-        )
-        return Advice(
-            f"{demand.failure} {text}", *own, *[x for x in [lifting(settings, conflicts[:1])] if x.changes]
-        )
-    if factor > 1:
-        text = (
-            f"{demand.action} would make the error {_times(factor)} as large at this order. Raise the order."
-        )
-        return Advice(f"{demand.failure} {text}", *higher_order(settings, settings.order + 2), *own)
-    if settings.strategy != "optimal":
-        return Advice(f"{demand.failure} These poles do not allow it. Choose others, or more of them.", *own)
-    text = "No model of this order was found that allows it. Raise the order, or lift the demand."
-    return Advice(f"{demand.failure} {text}", *higher_order(settings, settings.order + 2), *own)
+        why = f"That conflicts with {conflicts[0].action}: no model of this order was found that does both."
+        why, remedies = f"{why} Lift one of them.", (*lift, *lifting(settings, conflicts[0]))
+    elif factor > 1:
+        why = f"would make the error {_times(factor)} as large at this order. Raise the order."
+        why = f"{demand.subject} {why}"
+    elif settings.strategy != "optimal":
+        why, remedies = "These poles do not allow it. Choose others, or more of them.", lift
+    else:
+        why = "No model of this order was found that allows it. Raise the order, or lift the demand."
+    return Advice(f"{demand.failure} {why}", *remedies)
 
 
 def cost_advice(settings: Settings, demands: tuple[Demand, ...], factor: float) -> Advice:
-    actions = " and ".join(x.action[0].lower() + x.action[1:] for x in demands)
     return Advice(
-        f"The error is {_times(factor)} as large because of {actions}. "
+        f"The error is {_times(factor)} as large because of {' and '.join(x.action for x in demands)}. "
         "Lift that if you do not need it, or raise the order.",
-        lifting(settings, demands),
+        *lifting(settings, *demands),
         *higher_order(settings, settings.order + 2),
     )
 
@@ -146,27 +143,16 @@ def _times(factor: float) -> str:
 
 def asymmetric_pins(setup: Setup, fit: Fit) -> Iterator[Advice]:
     """The warning for a network that would be reciprocal but for a pinned value."""
-    system, pinned = setup.reference.system, fit.conditions.pinned
-    if (
-        not limits.may_be_reciprocal(system, setup.settings)
-        or not pinned.any()
-        or pinned.all()
-        or _is_symmetric(fit)
-    ):
+    settings, pinned = setup.settings, fit.conditions.pinned
+    if not setup.may_be_reciprocal or not pinned.any() or pinned.all() or _is_symmetric(fit):
         return
-    problem = setup.problem(
-        setup.conditions(setup.automatic_frequencies(fit.conditions)), setup.settings.order
-    )
+    problem = setup.problem(setup.conditions_like(fit.conditions), settings.order)
     free = problem.only(~problem.pinned)
     error = float(np.linalg.norm(fit.errors[~problem.pinned] * free.scale[:, None, None]))
-    if limits.is_reciprocal(system, setup.settings, free, error) and limits.pins_asymmetry(problem):
-        matched = tuple(
-            x
-            for x, given in ((PINS, any(x.pinned for x in setup.settings.points)), (DC, setup.dc is not None))
-            if given
-        )
+    if setup.is_reciprocal(free, error) and limits.pins_asymmetry(problem):
+        matched = [PINS] * any(x.pinned for x in settings.points) + [DC] * (setup.dc is not None)
         yield Advice(
             "The model is not reciprocal, because a value that it matches exactly is not symmetric in the "
             "data. No order changes that. Do not match that value, if you need a reciprocal model.",
-            lifting(setup.settings, matched),
+            *lifting(settings, *matched),
         )

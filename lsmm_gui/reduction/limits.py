@@ -86,10 +86,8 @@ def outside_bound(validator: Validator, settings: Settings) -> Bound | None:
     if reference.system.labels.symbol == "S" and peak <= OUTSIDE:  # Whatever rises there ends near 1.
         limit, rises_below, rises_above = max(limit, float(rises_below or rises_above)), False, False
     low, high = to_axis(np.array(validator.span), reference.sample_time)
-    low, high = (
-        0.0 if rises_below and survey.omega[0] else low,
-        np.inf if rises_above or reference.grows else high,
-    )
+    low = 0.0 if rises_below and survey.omega[0] else low
+    high = np.inf if rises_above or reference.grows else high
     return Bound(limit, spared=(low, high)) if low > 0 or high < np.inf else None
 
 
@@ -103,19 +101,15 @@ def _rises(samples: Samples, side: int, peak: float) -> bool:
     return bool(-slope >= _RISING and samples.gain[side] >= _AUDIBLE * peak)
 
 
-def may_be_reciprocal(system: System, settings: Settings) -> bool:
-    return bool(system.network or settings.passive) and 1 < system.inputs == system.outputs
-
-
 def pins_asymmetry(problem: Problem) -> bool:
     """Whether a pinned value is not symmetric, so that no reciprocal model can match it."""
     values = problem.values[problem.pinned]
     return bool(np.any(plane.gain(values - values.mT) > 2 * _ROUNDED_ASYMMETRY * plane.gain(values)))
 
 
-def is_reciprocal(system: System, settings: Settings, problem: Problem, error: float) -> bool:
+def is_symmetric_within(problem: Problem, error: float) -> bool:
     """Whether a network's matrix is symmetric but for what a fit with this weighted `error` misses anyway."""
-    if not may_be_reciprocal(system, settings) or pins_asymmetry(problem):
+    if pins_asymmetry(problem):
         return False
     weighted = (problem.values * problem.scale[:, None, None])[problem.ordinary]
     size, asymmetry = np.linalg.norm(weighted), np.linalg.norm(weighted - weighted.mT) / 2

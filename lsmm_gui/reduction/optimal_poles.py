@@ -46,19 +46,17 @@ _weighted = Caches[WeightedModes | None](1)
 
 class OptimalPoles:
     def __init__(self, setup: Setup) -> None:
-        settings, validator = setup.settings, setup.validator
-        kept, undamped = keep_lasting(setup.reference, settings, setup.progress)
+        settings, validator, reference = setup.settings, setup.validator, setup.reference
+        kept, undamped = keep_lasting(reference, settings, setup.progress)
         self.setup = setup = setup.keeping(kept)
         self.locked = pole_choice.typed_poles(np.r_[settings.poles, undamped], setup.modes)
         weighted = None
         if validator.weighting and not setup.draft:
             omega = validator.survey.omega
             gain = validator.weighting.gain(omega)
-            weighted = _weighted[validator].fetch((), lambda: weighted_modes(setup.reference, omega, gain))
+            weighted = _weighted[validator].fetch((), lambda: weighted_modes(reference, omega, gain))
         room = settings.order - setup.kept.states
-        self.starts = Starts(
-            setup.reference, validator.span, weighted, room, self.locked.states, setup.progress
-        )
+        self.starts = Starts(reference, validator.span, weighted, room, self.locked.states, setup.progress)
 
     def fit(self, start: Poles | None) -> Fit:
         """With poles to `start` from, it only descends from those. A draft takes them as they are."""
@@ -78,18 +76,16 @@ class OptimalPoles:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
         if previous is None or not self._suits(previous, conditions.z):
-            first = self._beside_locked(
-                starts.truncation or starts.fitted(self._upright(search.problem), False)
-            )
-            previous = search.start(first[0] if first else self.locked).poles
+            modals = starts.truncation or starts.fitted(self._upright(search.problem), False)
+            previous = search.start([*self._beside_locked(modals), self.locked][0]).poles
         if setup.settings.pulling:
             return self._pulled(conditions, search, previous)
         return setup.fit(conditions, search.problem, previous)
 
     def _pulled(self, conditions: Conditions, search: Search, poles: Poles) -> Fit:
         """Weight the user's points as much as possible while the error elsewhere at most triples."""
-        problem, count = search.problem, sum(point.order + 1 for point in self.setup.points)
-        own = (np.arange(len(problem.z)) < count) & ~problem.pinned
+        problem = search.problem
+        own = (np.arange(len(problem.z)) < self.setup.own_rows) & ~problem.pinned
         others = replace(problem, scale=problem.scale * ~own)
         least = LinearFit(others, poles).cost
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction import limits
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.automatic_points import PointPlacer
 from lsmm_gui.reduction.moments.conditions import Conditions, build_conditions, own_points
@@ -19,6 +20,7 @@ from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.reduction.optimise.blend import Blend
+from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.minimax import lawson_weights
 from lsmm_gui.reduction.optimise.search import POWERS
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
@@ -61,9 +63,8 @@ class Setup:
     @staticmethod
     def of(validator: Validator, settings: Settings, draft: bool, progress: Progress) -> Setup:
         reference = validator.reference
-        validator.weighting.require_bounded(
-            validator.span, not validator.has_band and reference.samples is None
-        )
+        is_whole_axis = not validator.has_band and reference.samples is None
+        validator.weighting.require_bounded(validator.span, is_whole_axis)
         points, dc, notes = own_points(reference, settings.points), None, []
         if settings.match_dc and reference.integrates:
             notes.append("The DC gain is infinite, so it is not matched as a point.")
@@ -71,17 +72,8 @@ class Setup:
             if dc := (point := own_points(reference, (Point(0, pinned=True),))[0]).s:
                 notes.append(f"The data has no DC value, so that at {dc.imag:.6g} rad/s is matched.")
             points += [point] * all(other.s != dc for other in points)
-        return Setup(
-            validator,
-            settings,
-            draft,
-            progress,
-            (*points,),
-            dc,
-            (*notes,),
-            Part.empty(reference.shape),
-            settings.goal.peak_share,
-        )
+        kept, share = Part.empty(reference.shape), settings.goal.peak_share
+        return Setup(validator, settings, draft, progress, tuple(points), dc, tuple(notes), kept, share)
 
     def keeping(self, kept: Part | None) -> Setup:
         return self if kept is None else replace(self, kept=kept)
@@ -114,6 +106,24 @@ class Setup:
     @cached_property
     def modes(self) -> Modal:
         return self.oriented(self.reference.modes)
+
+    @cached_property
+    def bounds(self) -> limits.Bounds:
+        return limits.bounds_in_force(self.validator, self.settings)
+
+    @property
+    def own_rows(self) -> int:
+        """The number of conditions that `points` make, which come before the automatic ones."""
+        return sum(point.order + 1 for point in self.points)
+
+    @property
+    def may_be_reciprocal(self) -> bool:
+        system = self.reference.system
+        return bool(system.network or self.settings.passive) and 1 < system.inputs == system.outputs
+
+    def is_reciprocal(self, problem: Problem, error: float) -> bool:
+        """Whether the model is to be symmetric, given the weighted `error` of a fit to this `problem`."""
+        return self.may_be_reciprocal and limits.is_symmetric_within(problem, error)
 
     @property
     def constant(self) -> Array:
@@ -166,6 +176,10 @@ class Setup:
     def automatic_frequencies(self, conditions: Conditions) -> Array:
         return conditions.s[conditions.orders == 0][len(self.points) :].imag
 
+    def conditions_like(self, other: Conditions) -> Conditions:
+        """Make the conditions at the same automatic points as `other`, with this setup's own weights."""
+        return self.conditions(self.automatic_frequencies(other))
+
     def problem(self, conditions: Conditions, order: int) -> Problem:
         """For the `order` states that are not `kept`."""
         pins = int(conditions.copies[conditions.pinned].sum())
@@ -175,21 +189,14 @@ class Setup:
                 f"{needed + self.kept.states}. Raise the order, or pin fewer points.",
                 "order",
             )
-        values, (F, G, H) = conditions.beyond(self.constant), self.kept
-        if len(F):
-            values -= triangular.observe(H, triangular.state_moments(F, G, conditions.z, conditions.orders))
+        z, orders, values = conditions.z, conditions.orders, conditions.beyond(self.constant)
+        if self.kept.states:
+            values -= triangular.observe(self.kept.H, triangular.state_moments(*self.kept[:2], z, orders))
         scale = np.sqrt(conditions.weights * (1 if self.by_peak else conditions.copies))
-        plain = conditions.orders == 0
+        plain = orders == 0
         heavy = _PIN * np.maximum(scale * np.sqrt(len(scale)), np.linalg.norm(scale[plain]) * plain)
-        problem = Problem(
-            conditions.z,
-            conditions.orders,
-            values,
-            np.where(conditions.pinned, heavy, scale),
-            conditions.pinned,
-            self.fits_constant,
-            self._region(conditions),
-        )
+        scale, region = np.where(conditions.pinned, heavy, scale), self._region(conditions)
+        problem = Problem(z, orders, values, scale, conditions.pinned, self.fits_constant, region)
         return problem.transposed() if self.transposed else problem
 
     def blend(self, conditions: Conditions) -> Blend | None:
@@ -199,7 +206,7 @@ class Setup:
         omega = np.abs(conditions.s)
         counts = ~conditions.pinned & (conditions.orders == 0)
         if self.settings.automatic:
-            counts[: sum(point.order + 1 for point in self.points)] = False
+            counts[: self.own_rows] = False
         places, place = np.unique(omega[counts], return_inverse=True)
         weights = counts.astype(float)
         if len(places) > 1 and not isinstance(self.reference.system, Measured):
@@ -216,12 +223,14 @@ class Setup:
             values = np.where(problem.pinned[:, None, None], problem.values, levelled.moments)
             problem = replace(problem, values=values)
         if self.settings.strategy == "optimal":
-            poles = poles[
-                np.argsort(np.abs(plane.to_s(poles.values, self.reference.sample_time)), kind="stable")
-            ]
-        return self.as_fit(conditions, *fit_outputs(problem, poles), poles)
+            rates = np.abs(plane.to_s(poles.values, self.reference.sample_time))
+            poles = poles[np.argsort(rates, kind="stable")]
+        return self._whole_fit(conditions, *fit_outputs(problem, poles), poles)
 
-    def as_fit(self, conditions: Conditions, part: Part, constant: Array, poles: Poles) -> Fit:
+    def as_fit(self, conditions: Conditions, model: Expansion) -> Fit:
+        return self._whole_fit(conditions, model.part(), model.D, model.poles)
+
+    def _whole_fit(self, conditions: Conditions, part: Part, constant: Array, poles: Poles) -> Fit:
         """The whole model, from the `part` and the `constant` that were fitted to a `problem`."""
         if self.transposed:
             part, constant = part.transposed(), constant.T

@@ -21,7 +21,6 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction import demands
 from lsmm_gui.reduction.candidate import Candidate, Method
 from lsmm_gui.reduction.demands import DC, DEMANDS, MAX_GAIN, PASSIVE, PINS, SYMMETRY, Demand
-from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.setup import Setup
@@ -47,14 +46,13 @@ class Entry:
         return () if self.setup.draft else demands.unmet(self.setup, self.candidate)
 
     @cached_property
-    def _errors(self) -> tuple[float, float]:
+    def _errors(self) -> list[float]:
         own = self.candidate.error
-        rank, figure = _errors(self.setup, self.candidate.fit) if own is None else (own, own)
-        return max(rank, _NEGLIGIBLE), max(figure, _NEGLIGIBLE)
+        return [max(x, _NEGLIGIBLE) for x in (_measure(self) if own is None else (own, own))]
 
     @property
     def error(self) -> float:
-        """By which candidates are ranked."""
+        """The error by which candidates are ranked."""
         return self._errors[0]
 
     @property
@@ -83,8 +81,8 @@ def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tupl
         )
     best = contest.best
     if best.candidate.error is None and (exceeded := [x for x in best.unmet if x in (PASSIVE, MAX_GAIN)]):
-        message = f"{exceeded[0].action} is not possible with these settings. Lift that, or change the order."
-        raise LsmmError(message, exceeded[0].name)
+        message = f"{exceeded[0].subject} is not possible with these settings."
+        raise LsmmError(f"{message} Lift that, or change the order.", exceeded[0].name)
     return best, contest.warnings()
 
 
@@ -97,14 +95,9 @@ class _Contest:
 
     @property
     def best(self) -> Entry:
-        def failures(entry: Entry) -> list[bool]:
-            return [demand in entry.unmet for demand in DEMANDS]
-
-        entries = [
-            x for x in self.entries if not any(self._yields_to(x, y) for y in self.entries if y is not x)
-        ]
-        fewest = min(map(failures, entries))
-        tied = [entry for entry in entries if failures(entry) == fewest]
+        entries = [x for x in self.entries if not any(self._yields_to(x, y) for y in self.entries)]
+        failures = [[demand in entry.unmet for demand in DEMANDS] for entry in entries]
+        tied = [entry for entry, own in zip(entries, failures, strict=True) if own == min(failures)]
         return min(tied, key=lambda entry: entry.error) if len(tied) > 1 else tied[0]
 
     def _yields_to(self, entry: Entry, other: Entry) -> bool:
@@ -119,8 +112,10 @@ class _Contest:
     def is_within(self, factor: float) -> bool:
         """Whether the best meets every demand, with no more than this multiple of the least error."""
         best = self.best
-        others = [entry for entry in self.entries + self.rough if entry is not best]
-        return not best.unmet and all(best.error <= factor * entry.error for entry in others)
+        return not best.unmet and all(best.error <= factor * entry.error for entry in self._rivals(best))
+
+    def _rivals(self, best: Entry) -> list[Entry]:
+        return [entry for entry in self.entries + self.rough if entry is not best]
 
     def run(self, method: Method, candidates: Iterable[Candidate]) -> bool:
         """Whether there was any."""
@@ -157,18 +152,14 @@ class _Contest:
             return
         for entry in dict.fromkeys([free.entries[0], free.best]):
             fit = entry.candidate.fit
-            conditions = setup.conditions(
-                setup.placer().allowed(free.setup.automatic_frequencies(fit.conditions))
-            )
-            self.entries.append(
-                self._entry(method, replace(entry.candidate, fit=replace(fit, conditions=conditions)))
-            )
+            omega = setup.placer().allowed(free.setup.automatic_frequencies(fit.conditions))
+            fit = replace(fit, conditions=setup.conditions(omega))
+            self.entries.append(self._entry(method, replace(entry.candidate, fit=fit)))
         if setup.settings.strategy == "optimal" and not self.is_within(_NEARLY):
             self.run(method, method.fit(setup, free.best.candidate.fit.poles))
 
     def warnings(self) -> list[str]:
         best, setup = self.best, self.setup
-        others = [entry for entry in self.entries + self.rough if entry is not best]
         found: list[str] = []
         for demand in best.unmet:
             meeting = (x for x in self.entries if demand not in x.unmet)
@@ -177,7 +168,7 @@ class _Contest:
             found.append(demands.failure_advice(setup, demand, conflicts, rival.figure / best.figure))
         lifted = {
             x: tuple(y for y in x.unmet if y not in (*best.unmet, SYMMETRY))
-            for x in others
+            for x in self._rivals(best)
             if best.figure > _COSTLY * x.figure
         }
         if cheaper := [entry for entry in lifted if lifted[entry]]:
@@ -190,19 +181,19 @@ class _Contest:
         return Entry(self.setup, method.name, proved)
 
 
-def _errors(setup: Setup, fit: Fit) -> tuple[float, float]:
+def _measure(entry: Entry) -> tuple[float, float]:
     """The objective as a fraction of the response; at the points, where some are the user's own."""
+    setup, fit = entry.setup, entry.candidate.fit
     if setup.settings.automatic and all(point.pinned for point in setup.points):
         comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=False)
         if (error := setup.objective.rank(comparison, setup.peak_share)) is not None:
             return error, setup.objective.measure(comparison) or error
-    conditions = setup.conditions(setup.automatic_frequencies(fit.conditions))
+    conditions = setup.conditions_like(fit.conditions)
     scale = np.sqrt(conditions.weights) * ~conditions.pinned
     both = replace(fit, conditions=conditions).errors, conditions.values
     if setup.by_peak:
         error, size = (float(np.max(scale * plane.gain(x))) for x in both)
     else:
-        error, size = (
-            float(np.linalg.norm((scale * np.sqrt(conditions.copies))[:, None, None] * x)) for x in both
-        )
+        scale = (scale * np.sqrt(conditions.copies))[:, None, None]
+        error, size = (float(np.linalg.norm(scale * x)) for x in both)
     return error / (size or 1), error / (size or 1)

@@ -14,7 +14,6 @@ import numpy as np
 
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.demands import unmet, with_proof
-from lsmm_gui.reduction.limits import bounds_in_force, is_reciprocal
 from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
@@ -58,37 +57,27 @@ def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candida
     problem = _loosened(strict)
     starts = _Starts(setup, strict, soften_pins(problem), locked)
     if setup.draft:
-        model = starts.draft(start).model
-        yield Candidate(setup.as_fit(conditions, model.part(), model.D, model.poles))
+        yield Candidate(setup.as_fit(conditions, starts.draft(start).model))
         return
     model = starts.best().model if start is None else starts.from_poles(start).model
     found = fit_under_bounds(setup, conditions, problem, model)
     free = refit_outputs(problem.only(~problem.pinned), model, setup.progress).model
-    yield replace(
-        _by_newton(setup, problem, found), unforced=setup.as_fit(conditions, free.part(), free.D, free.poles)
-    )
-    if (
-        model.symmetric and problem.pinned.any()
-    ):  # Symmetric residues may leave too little freedom for the pins.
-        yield replace(
-            fit_under_bounds(setup, conditions, problem, replace(model, symmetric=False)), reciprocal=True
-        )
+    yield replace(_by_newton(setup, problem, found), unforced=setup.as_fit(conditions, free))
+    # Symmetric residues may leave too little freedom for the pins.
+    if model.symmetric and problem.pinned.any():
+        asymmetric = fit_under_bounds(setup, conditions, problem, replace(model, symmetric=False))
+        yield replace(asymmetric, reciprocal=True)
 
 
 def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
     """Finish a peak as the pole search does. Newton's method knows nothing of bounds or symmetry, so where
     those hold the model back it stays as Lawson's reweighting left it."""
     poles, conditions = found.fit.poles, found.fit.conditions
-    if (
-        not (setup.by_peak and poles and poles.states * sum(problem.shape) <= _MOST_NEWTON)
-        or found.reciprocal
-    ):
+    is_held_back = found.reciprocal or setup.bounds.asked
+    if is_held_back or not (setup.by_peak and poles and poles.states * sum(problem.shape) <= _MOST_NEWTON):
         return found
-    if bounds_in_force(setup.validator, setup.settings).asked:
-        return found
-    search = PeakSearch(
-        problem, poles.states, setup.reference.prominent_poles, setup.progress, setup.blend(conditions)
-    )
+    known, blend = setup.reference.prominent_poles, setup.blend(conditions)
+    search = PeakSearch(problem, poles.states, known, setup.progress, blend)
     errors = found.fit.errors.mT if setup.transposed else found.fit.errors
     model = LinearFit(replace(problem, values=problem.values - errors), poles)
     for power in POWERS[:2]:
@@ -113,21 +102,17 @@ class _Starts:
         self.order, self.width = setup.settings.order - locked.states, min(problem.shape)
         plain = strict.only((strict.orders == 0) & ~strict.pinned)
         w, self.constraints = frequencies_outside(plain), constraints_of(setup)
-        self._guarded = w[
-            np.any([w < 0, *(x.applies(w) for x in self.constraints.bounds if not x.hermitian)], axis=0)
-        ]
+        self._guarded = w[self.constraints.limits_gain(w)]
         facts = plain.z, plain.scale, self._guarded, plain.fits_constant, *vars(plain.region).values()
         key = tuple(np.asarray(fact).tobytes() for fact in facts)
         self.ladder = _ladders[setup.validator].fetch(key, lambda: Ladder(plain, self._guarded, _STEPS))
         self.first = max(-(-self.order // self.width), 2)
 
     def from_poles(self, poles: Poles) -> Trial:
-        shape, system = self.problem.shape, self.setup.reference.system
+        shape = self.problem.shape
         model = Expansion(poles, np.zeros((len(poles), shape[0]), complex), np.zeros(shape))
         trial = refit_outputs(self.problem, model, self.progress)
-        if self.setup.draft or not is_reciprocal(
-            system, self.setup.settings, self.problem, np.sqrt(trial.cost)
-        ):
+        if self.setup.draft or not self.setup.is_reciprocal(self.problem, np.sqrt(trial.cost)):
             return trial
         return refit_outputs(self.problem, trial.model.symmetrised(), self.progress)
 
@@ -145,13 +130,10 @@ class _Starts:
         return self._trials(cut_to_rank(replace(fit, error=0.0), self.order), fit.D, False)[1]
 
     def best(self) -> Trial:
-        system, settings = self.setup.reference.system, self.setup.settings
         most = max(int(_SPARE * self.order), _ALWAYS_BALANCED)
-        if not isinstance(system, Measured):
-            symmetric = is_reciprocal(system, settings, self.problem, 0.0)
-            return self._best_cut(
-                self._dominant(2 * most), np.zeros(self.problem.shape), symmetric, 0.0, True
-            )
+        if not isinstance(self.setup.reference.system, Measured):
+            symmetric, D = self.setup.is_reciprocal(self.problem, 0.0), np.zeros(self.problem.shape)
+            return self._best_cut(self._dominant(2 * most), D, symmetric, 0.0, True)
         fit, symmetric = self._best_source(most)
         fit = within_bounds(fit, self.ladder.problem, self.constraints, self.progress)
         fit = symmetrised(fit) if symmetric else fit
@@ -163,9 +145,9 @@ class _Starts:
 
     def _best_source(self, most: int) -> tuple[CommonPoles, bool]:
         """The common poles that truncate best, and whether the model is to be symmetric."""
-        system, settings, found = self.setup.reference.system, self.setup.settings, []
+        found = []
         for fit in self.ladder.climb(self.first, int(_SPARE * self.order), self.progress):
-            symmetric = is_reciprocal(system, settings, self.problem, fit.error)
+            symmetric = self.setup.is_reciprocal(self.problem, fit.error)
             fit = symmetrised(fit) if symmetric else fit
             modal = cut_to_rank(fit, most, self.order)
             error = np.sqrt(self._best_cut(modal, fit.D, symmetric, fit.error, False).cost)

@@ -50,6 +50,10 @@ class Constraints:
     shape: tuple[int, int] | None = None
     """Of W, if the model holds its entries as one column."""
 
+    def limits_gain(self, w: Array) -> Array:
+        """At which of these frequencies some bound applies to the gain."""
+        return np.any([w < 0, *(x.applies(w) for x in self.bounds if not x.hermitian)], axis=0)
+
     def response(self, model: Expansion, w: Array) -> Array:
         """Without the lags."""
         values = model.moments(points(w, self.sample_time))

@@ -27,10 +27,8 @@ def certified(result: Result, system: System, progress: Progress, proof: Respons
     proof = proof or tested(result.fit.part, result.fit.D, system, result.band, progress)
     if proof and proof.noise is None and result.settings.passive:
         proof = replace(proof, noise=noise_of(result.fit.part, result.fit.D, system, result.band))
-    stable, bound = (
-        proof is not None and proof.part.states == result.order,
-        limits.passive_bound(system, result.settings),
-    )
+    stable = proof is not None and proof.part.states == result.order
+    bound = limits.passive_bound(system, result.settings)
     return replace(
         result,
         passive=None if bound is None else proof is not None and meets(proof, (bound,), stable),
@@ -47,9 +45,8 @@ def nonpassive_source(validator: Validator, settings: Settings) -> list[str]:
         poles = spectrum.features(reference.modes.poles, 0.0)
         top = min(spectrum.band_around(poles, 0.0)[1], reference.verified)
         if top > survey.omega[-1]:
-            survey = survey.merged(
-                validator.sample(grid.graded(poles, (survey.omega[-1], top), _STEP), SILENT)
-            )
+            above = grid.graded(poles, (survey.omega[-1], top), _STEP)
+            survey = survey.merged(validator.sample(above, SILENT))
     values, doubt = system.delays.apply(survey.omega, survey.values), 10 * reference.accuracy * reference.peak
     found = sampled_passivity(survey.omega, values, bound.hermitian, system.labels.hertz, doubt)
     subject = "data" if isinstance(system, Measured) else "system"

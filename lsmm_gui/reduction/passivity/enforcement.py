@@ -9,7 +9,6 @@ from itertools import chain
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.reduction import limits
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.least_squares import Problem
@@ -32,39 +31,34 @@ from lsmm_gui.systems.gain.proof import lags_of, meets
 from lsmm_gui.systems.networks.passivity import PRINTED
 
 _INSIDE = 1e-10  # A pinned value that rounding put beyond its bound is moved this far inside it.
+_D_IS_FITTED = "The system's own D is beyond the bound, so D is fitted and not kept."
 
 
 def free_then_bounded(setup: Setup, free: Candidate) -> Iterator[Candidate]:
     """A model that heeds no bound, and then those that do and are symmetric, from one start after another."""
-    settings, system, fit = setup.settings, setup.reference.system, free.fit
-    bounds, setup = limits.bounds_in_force(setup.validator, settings), setup.keeping(fit.kept)
-    may_be_reciprocal = limits.may_be_reciprocal(system, settings)
-    if setup.draft or fit.poles is None or not (bounds.all or may_be_reciprocal):
+    fit, sample_time = free.fit, setup.reference.sample_time
+    bounds, setup = setup.bounds, setup.keeping(fit.kept)
+    if setup.draft or fit.poles is None or not (bounds.all or setup.may_be_reciprocal):
         yield free
         return
-    conditions = setup.conditions(setup.automatic_frequencies(fit.conditions))
+    conditions = setup.conditions_like(fit.conditions)
     problem = setup.problem(conditions, fit.poles.states)
-    outputs = LinearFit(setup.problem(fit.conditions, fit.poles.states), fit.poles)
-    model = Expansion(fit.poles, outputs.left, outputs.constant)
+    model = LinearFit(setup.problem(fit.conditions, fit.poles.states), fit.poles).model
     error = np.sqrt(Trial(problem, Constraints(), model).cost)
-    lasting = ~lossless.decays(model.poles.values, system.sample_time)
+    lasting = ~lossless.decays(model.poles.values, sample_time)
     is_marginal = bool(lasting.any() or setup.kept.states)
     can_move = bool(bounds.asked) or not is_marginal
-    symmetric = (
-        can_move and limits.is_reciprocal(system, settings, problem, error) and not fit.poles.chained.any()
-    )
+    symmetric = can_move and setup.is_reciprocal(problem, error) and not fit.poles.chained.any()
     yield (free := replace(free, reciprocal=symmetric and not is_marginal))
     if not (can_move and (bounds.all or symmetric)):
         return
     if is_marginal and (bounds.asked != (POSITIVE_REAL,) or lasting.all()):
         raise _unstable(setup)
     if lasting.any():
-        setup = setup.keeping(
-            setup.kept.beside(lossless.made_lossless(model.modal[lasting], system.sample_time))
-        )
+        setup = setup.keeping(setup.kept.beside(lossless.made_lossless(model.modal[lasting], sample_time)))
         model = Expansion(model.poles[~lasting], model.left[~lasting], model.D)
         problem = setup.problem(conditions, model.poles.states)
-    if settings.strategy != "optimal":
+    if setup.settings.strategy != "optimal":
         model = replace(model, poles=model.poles.locking(True))
     for start in chain([model], _other_starts(setup, problem, model, symmetric, error)):
         if symmetric:
@@ -85,9 +79,8 @@ def _other_starts(
     if is_circuit and is_free and not constraints.sample_time:
         circuit = foster_model(soften_pins(problem), poles.states, np.r_[poles.values, known], setup.progress)
         yield from [circuit] if circuit else []
-    if start := search_with_small_gain(
-        Search(problem, poles.states, known, setup.progress), constraints, poles, error
-    ):
+    search = Search(problem, poles.states, known, setup.progress)
+    if start := search_with_small_gain(search, constraints, poles, error):
         yield start
 
 
@@ -101,22 +94,20 @@ def fit_under_bounds(setup: Setup, conditions: Conditions, problem: Problem, mod
     if setup.by_peak:
         trial = descent.level(setup.blend(conditions))
     model, proof = restore_bounds(trial, progress)
-    if not meets(proof, limits.bounds_in_force(setup.validator, setup.settings).asked):
+    if not meets(proof, setup.bounds.asked):
         model = _shrunk(model, proof, constraints)
         proof = constraints.tested(model, progress)
     is_kept = not (problem.fits_constant or constraints.sample_time or setup.reference.feedthrough is None)
-    return Candidate(
-        replace(setup.as_fit(conditions, model.part(), model.D, model.poles), converged=descent.converged),
-        ("The system's own D is beyond the bound, so D is fitted and not kept.",)
-        * (is_kept and feasible.fits_constant),
-        reciprocal=model.symmetric and not setup.kept.states,
-        proof=None if setup.kept.states else proof,
-    )
+    fit = replace(setup.as_fit(conditions, model), converged=descent.converged)
+    notes = (_D_IS_FITTED,) if is_kept and feasible.fits_constant else ()
+    if setup.kept.states:  # The proof and the symmetry hold only for the part that was fitted.
+        return Candidate(fit, notes)
+    return Candidate(fit, notes, reciprocal=model.symmetric, proof=proof)
 
 
 def constraints_of(setup: Setup) -> Constraints:
     """The bounds, for the part of the model that is fitted."""
-    system, bounds = setup.reference.system, limits.bounds_in_force(setup.validator, setup.settings)
+    system = setup.reference.system
     offset, lags = setup.constant, lags_of(system, setup.validator.band)
     if setup.kept.states:
         if (split := lossless.without_lossless(setup.kept, system.sample_time)) is None:
@@ -124,7 +115,7 @@ def constraints_of(setup: Setup) -> Constraints:
         offset = offset + split[1]
     if setup.transposed:
         offset, lags = offset.T, lags and replace(lags, seconds=lags.seconds.T)
-    return Constraints(bounds.all, system.sample_time, offset, lags)
+    return Constraints(setup.bounds.all, system.sample_time, offset, lags)
 
 
 def _unstable(setup: Setup) -> LsmmError:
@@ -144,7 +135,7 @@ def _feasible(setup: Setup, problem: Problem, constraints: Constraints) -> Probl
     s = plane.to_s(problem.z, constraints.sample_time)
     on_axis = problem.pinned & (problem.orders == 0) & (np.abs(s.real) <= 1e-12 * np.abs(s))
     free = problem.fits_constant
-    for bound in limits.bounds_in_force(setup.validator, setup.settings).asked:
+    for bound in setup.bounds.asked:
         height = bound.heights(offset[None])[0]
         is_beyond = height >= bound.limit if constraints.sample_time else height > bound.limit * (1 + 1e-13)
         free = bool(free or is_beyond or setup.reference.feedthrough is None)
@@ -158,9 +149,8 @@ def soften_pins(problem: Problem) -> Problem:
     if problem.pinned.all():
         return problem
     others = np.linalg.norm(problem.scale[~problem.pinned & (problem.orders == 0)]) or np.inf
-    return replace(
-        problem, scale=np.where(problem.pinned, np.minimum(problem.scale / 1e3, others), problem.scale)
-    )
+    softer = np.minimum(problem.scale / 1e3, others)
+    return replace(problem, scale=np.where(problem.pinned, softer, problem.scale))
 
 
 def _within(bound: Bound, value: Array, omega: float) -> Array:

@@ -37,7 +37,7 @@ def search_with_small_gain(
     None if no such bound applies outside the points."""
     problem, bounds = search.problem, tuple(x for x in constraints.bounds if not x.hermitian)
     w = frequencies_outside(problem)
-    if not bounds or not len(w := w[np.any([x.applies(w) for x in bounds], axis=0)]):
+    if not len(w := w[constraints.limits_gain(w)]):
         return None
     share = error / np.linalg.norm(problem.scaled_values[:, problem.ordinary])
     starts = [poles]
@@ -66,9 +66,8 @@ def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> Linea
     while len(fit.poles) > 1 and heights(fit).max() > tallest:
         fit = exchanges.without(fit, int(np.argmax(heights(fit))))
     while (room := search.order - fit.poles.states) > 0:
-        trials = (
-            LinearFit(fit.problem, fit.poles + x) for x in exchanges.additions(fit, search.known, room > 1)
-        )
+        additions = exchanges.additions(fit, search.known, room > 1)
+        trials = (LinearFit(fit.problem, fit.poles + x) for x in additions)
         if (larger := next((x for x in trials if heights(x).max() <= tallest), None)) is None:
             break
         fit = larger
