@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import Field, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
 import numpy as np
 
+from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.model import is_sparse
 
 
@@ -33,6 +34,23 @@ class Declaration:
     default: Any = None
     kinds: tuple[Any, ...] = ()
     """The types that it may have beside None and its `choices`."""
+
+    @staticmethod
+    def of(entry: Field[Any], hint: Any) -> Declaration:
+        kinds, words = alternatives(hint)
+        plain: dict[str, Any] = {"flag": "--" + entry.name.replace("_", "-"), "choices": words}
+        return Declaration(**{**plain, **entry.metadata}, name=entry.name, default=entry.default, kinds=kinds)
+
+    def check(self, value: object) -> None:
+        """Raise `LsmmError` if the value is not of the declared kind."""
+        name, choices, kinds = self.name, self.choices, self.kinds
+        if value is self.default or (isinstance(value, bool) and bool in kinds):
+            return
+        if choices and float not in kinds and value not in choices:
+            raise LsmmError(f"The {name} {value!r} is unknown. Choose from {', '.join(choices)}.", name)
+        if Attachment in kinds and not isinstance(value, Attachment):
+            message = f"The {name} has not been read. Give it loaded, or pass it to lsmm_gui.reduce."
+            raise LsmmError(message, name)
 
 
 def setting(default: Any, help: str = "", group: str = "", **more: Any) -> Any:
@@ -74,6 +92,6 @@ def _content_bytes(value: Any) -> bytes:
         value = tuple(getattr(value, entry.name) for entry in fields(value))
     if isinstance(value, np.ndarray):
         return repr(value.shape).encode() + hashlib.sha256(np.ascontiguousarray(value).tobytes()).digest()
-    return (
-        b"(%s)" % b",".join(map(_content_bytes, value)) if isinstance(value, tuple) else str(value).encode()
-    )
+    if isinstance(value, tuple):
+        return b"(%s)" % b",".join(map(_content_bytes, value))
+    return str(value).encode()

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from typing import Any, Literal, get_type_hints
+from typing import Literal, get_type_hints
 
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.reduction.declaration import Attachment, Declaration, alternatives, setting
+from lsmm_gui.reduction.declaration import Attachment, Declaration, setting
 from lsmm_gui.reduction.objectives import OBJECTIVES, Objective, default_objective
-from lsmm_gui.systems import limits
+from lsmm_gui.reduction.points import EXTRAORDINARY, Point, check_points, is_ordinary, is_whole, upper_half
+from lsmm_gui.systems import limits, plane
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.labels import Parameters
 from lsmm_gui.systems.model import Model
-from lsmm_gui.systems.plane import format_complex
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.weighting import Curve, WeightFilter, Weighting
 
@@ -27,47 +28,14 @@ Measure = Literal["displacement", "velocity", "acceleration"]
 Discretisation = Literal["zoh", "tustin", "fit"]
 Passivity = Literal["scattering", "immittance"]
 
-MODEL, STRUCTURES = (
-    "the model",
-    "structures and thermal models (a DOF is a row from 1, NODE:DIRECTION or NODE:T)",
-)
+MODEL = "the model"
+STRUCTURES = "structures and thermal models (a DOF is a row from 1, NODE:DIRECTION or NODE:T)"
 """The groups of flags that every command takes. The others belong to `reduce`."""
 POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
 WEIGHTS, BOUNDS = "what counts", "networks and constraints"
 SAMPLING = "a discrete model of a continuous system"
 FEEDBACK = "in a feedback loop (SOURCE is FILE, FILE:NAME or a transfer function)"
 IN_TIME = "signals and thermal networks"
-_EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Correct or remove it."
-
-
-def _upper(value: complex) -> complex:
-    value = complex(value)
-    return complex(value.real + 0.0, abs(value.imag))
-
-
-@dataclass(frozen=True)
-class Point:
-    """An interpolation point; its conjugate is implied. `Point(5j)` is the frequency 5 rad/s.
-
-    `s` lies in the s-plane for every model: a discrete one is evaluated at exp(s·Ts).
-    """
-
-    s: complex
-    order: int = 0
-    """Moments 0 to `order` are matched."""
-    weight: float = 1.0
-    """Multiplies the squared errors at this point."""
-    pinned: bool = False
-    """Match exactly."""
-    enabled: bool = True
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "s", _upper(self.s))
-
-    @property
-    def conditions(self) -> int:
-        """This point's share of ν."""
-        return (self.order + 1) * (2 if self.s.imag else 1) if self.enabled else 0
 
 
 @dataclass(frozen=True)
@@ -177,9 +145,9 @@ class Settings:
     rc: Literal["foster", "cauer"] | None = setting(None, "make the model a network of R and C", IN_TIME)
 
     def __post_init__(self) -> None:
-        normal = {
+        normal: dict[str, object] = {
             "points": tuple(self.points),
-            "poles": tuple(map(_upper, self.poles)),
+            "poles": tuple(map(upper_half, self.poles)),
             "delta": tuple(map(float, self.delta)),
             "band": None if self.band is None else tuple(map(float, self.band)),
             "channel": None if self.channel is None else tuple(self.channel),
@@ -191,10 +159,9 @@ class Settings:
             "rayleigh": None if self.rayleigh is None else tuple(map(float, self.rayleigh)),
         }
         for declared in declarations():
-            if Attachment in declared.kinds and isinstance(
-                value := getattr(self, declared.name), Model | np.ndarray
-            ):
-                object.__setattr__(self, declared.name, Attachment("", value))
+            value = getattr(self, declared.name)
+            if Attachment in declared.kinds and isinstance(value, Model | np.ndarray):
+                normal[declared.name] = Attachment("", value)
         for key, value in normal.items():
             object.__setattr__(self, key, value)
 
@@ -237,9 +204,8 @@ class Settings:
 
     def subject(self) -> Settings:
         """Only the fields that say which response is reduced, not how."""
-        own = (
-            x for x in declarations() if x.subject and not (x.group == STRUCTURES and self.equips_other_half)
-        )
+        foreign = STRUCTURES if self.equips_other_half else None
+        own = (x for x in declarations() if x.subject and x.group != foreign)
         return Settings(**{x.name: getattr(self, x.name) for x in own})
 
     @property
@@ -250,160 +216,82 @@ class Settings:
     def check(self) -> None:
         """Raise `LsmmError` for whatever is wrong regardless of the system."""
         for declared in declarations():
-            _check_kind(declared, getattr(self, declared.name))
-        if not (_is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
-            raise LsmmError(
-                f"The order is {self.order}. Choose a whole number from 1 to {limits.MAX_ORDER}.", "order"
-            )
-        if self.tolerance is not None and not 0 < self.tolerance < math.inf:
-            raise LsmmError("The tolerance must be a positive number, such as 0.01 for 1 %.", "tolerance")
-        band = (0, 1) if self.band is None else self.band
-        if not (len(band) == 2 and 0 <= band[0] < band[1] and all(map(_is_ordinary, band))):
-            raise LsmmError("The band needs two finite frequencies from 0 up, the lower one first.", "band")
-        self._check_channels()
-        self._check_weight()
-        self._check_network()
-        self._check_structure()
-        self._check_sampling()
-        self._check_points()
-        self._check_poles()
-        self._check_loop()
-
-    def _check_loop(self) -> None:
-        if self.plant is not None and self.controller is not None:
-            raise LsmmError(
-                "The model is one half of the loop. Give a plant or a controller, not both.", "plant"
-            )
-        if self.feedback is not None and not self.has_loop:
-            raise LsmmError(
-                "The sign of the feedback needs a loop. Give a plant or a controller.", "feedback"
-            )
-        if self.goal.in_loop and not self.goal.serves(self):
-            needed = "a plant" if self.goal.by_performance else "a plant or a controller"
-            message = f"The objective {self.objective} needs {needed} to close the loop with."
-            raise LsmmError(f"{message} Give one, or choose another objective.", "objective")
-
-    def _check_channels(self) -> None:
-        for field, chosen in ("outputs", self.outputs), ("inputs", self.inputs):
-            if not all(map(_is_whole, chosen)) or len(set(chosen)) < len(chosen):
-                raise LsmmError(f"Name each of the {field} once, by a whole number.", field)
-
-    def _check_weight(self) -> None:
-        if not isinstance(self.weight_filter, WeightFilter | None):
-            raise LsmmError(
-                "Make the weight with lsmm_gui.weight(expression, path or model).", "weight_filter"
-            )
+            declared.check(getattr(self, declared.name))
+        for field, message in self._faults_of_values():
+            raise LsmmError(message, field)
+        check_points(self.points)
         for row, corner in enumerate(self.weight_curve):
-            if not all(value > 0 and _is_ordinary(value) for value in corner):
+            if not all(value > 0 and is_ordinary(value) for value in corner):
                 message = f"Corner {row + 1} of the weight needs a positive frequency and a positive gain."
                 raise LsmmError(message, "weight_curve", row)
+        for field, is_valid in ("poles", is_ordinary), ("delta", cmath.isfinite):
+            if wrong := [row for row, value in enumerate(getattr(self, field)) if not is_valid(value)]:
+                raise LsmmError(f"Entry {wrong[0] + 1} of {field} {EXTRAORDINARY}", field, wrong[0])
+        for field, message in self._conflicts():
+            raise LsmmError(message, field)
 
-    def _check_network(self) -> None:
-        if self.max_gain is not None and not (self.max_gain > 0 and _is_ordinary(self.max_gain)):
-            raise LsmmError("The largest gain must be a positive number, such as 1.", "max_gain")
+    def _faults_of_values(self) -> Iterator[tuple[str, str]]:
+        """Give each field whose own value is wrong, with the message. Only the first is asked for."""
+        if not (is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
+            yield "order", f"The order is {self.order}. Choose a whole number from 1 to {limits.MAX_ORDER}."
+        if self.tolerance is not None and not 0 < self.tolerance < math.inf:
+            yield "tolerance", "The tolerance must be a positive number, such as 0.01 for 1 %."
+        band = (0, 1) if self.band is None else self.band
+        if not (len(band) == 2 and 0 <= band[0] < band[1] and all(map(is_ordinary, band))):
+            yield "band", "The band needs two finite frequencies from 0 up, the lower one first."
+        for field, chosen in ("outputs", self.outputs), ("inputs", self.inputs):
+            if not all(map(is_whole, chosen)) or len(set(chosen)) < len(chosen):
+                yield field, f"Name each of the {field} once, by a whole number."
+        if not isinstance(self.weight_filter, WeightFilter | None):
+            yield "weight_filter", "Make the weight with lsmm_gui.weight(expression, path or model)."
+        if self.max_gain is not None and not (self.max_gain > 0 and is_ordinary(self.max_gain)):
+            yield "max_gain", "The largest gain must be a positive number, such as 1."
         delay = 0 if self.delay == "auto" else self.delay or 0
-        if isinstance(delay, str) or not (delay >= 0 and _is_ordinary(delay)):
-            raise LsmmError("Give the delay in seconds, from 0 up, or as auto.", "delay")
-
-    def _check_structure(self) -> None:
-        if self.damping_ratio is not None and self.rayleigh is not None:
-            raise LsmmError("Give a damping ratio or Rayleigh's two numbers, not both.", "damping_ratio")
-        if self.damping_ratio is not None and not 0 <= self.damping_ratio < 1:
-            raise LsmmError(
-                f"The damping ratio is {self.damping_ratio:g}. Give one from 0 to below 1: 0.02 is 2 %.",
-                "damping_ratio",
-            )
+        if isinstance(delay, str) or not (delay >= 0 and is_ordinary(delay)):
+            yield "delay", "Give the delay in seconds, from 0 up, or as auto."
+        if (ratio := self.damping_ratio) is not None and not 0 <= ratio < 1:
+            yield "damping_ratio", f"The damping ratio is {ratio:g}. Give one from 0 to below 1: 0.02 is 2 %."
         rayleigh = self.rayleigh or (0, 0)
-        if len(rayleigh) != 2 or not all(value >= 0 and _is_ordinary(value) for value in rayleigh):
-            raise LsmmError("Rayleigh damping αM + βK needs two numbers, α and β, from 0 up.", "rayleigh")
+        if len(rayleigh) != 2 or not all(value >= 0 and is_ordinary(value) for value in rayleigh):
+            yield "rayleigh", "Rayleigh damping αM + βK needs two numbers, α and β, from 0 up."
+        if self.discretise is not None and not (self.discretise > 0 and is_ordinary(self.discretise)):
+            yield "discretise", "The sample time must be a positive number of seconds, such as 0.001."
 
-    def _check_sampling(self) -> None:
-        if self.discretise is None:
-            if self.method or self.prewarp is not None:
-                raise LsmmError(
-                    "A method or a prewarp frequency needs a sample time (--discretise).", "discretise"
-                )
-        elif not (self.discretise > 0 and _is_ordinary(self.discretise)):
-            raise LsmmError(
-                "The sample time must be a positive number of seconds, such as 0.001.", "discretise"
-            )
-        elif self.prewarp is not None and self.method not in (None, "tustin"):
-            raise LsmmError("Prewarping is for Tustin's method. Choose that, or leave it out.", "prewarp")
-        elif self.prewarp is not None and not 0 < self.prewarp < (top := math.pi / self.discretise):
-            raise LsmmError(
-                f"Give a prewarp frequency between 0 and the Nyquist frequency, {top:.6g} rad/s.", "prewarp"
-            )
-
-    def _check_points(self) -> None:
-        limits.require_at_most(len(self.points), limits.MAX_POINTS, "points", "Use fewer.", "points")
-        seen = set()
-        for row, point in enumerate(self.points):
-            if not point.enabled:
-                continue
-            if not _is_ordinary(point.s):
-                fault = _EXTRAORDINARY
-            elif not (_is_whole(point.order) and 0 <= point.order <= limits.MAX_POINT_ORDER):
-                fault = f"has order {point.order}. Choose a whole number from 0 to {limits.MAX_POINT_ORDER}."
-            elif not 0 < point.weight < math.inf:
-                fault = f"has weight {point.weight}. Give a positive weight, or switch the point off."
-            elif point.s in seen:
-                fault = "is given twice (conjugates are implied). Remove one, or raise its order instead."
-            else:
-                seen.add(point.s)
-                continue
-            raise LsmmError(f"The point {format_complex(point.s)} {fault}", "points", row)
-        if not seen and not self.automatic:
-            raise LsmmError("There are no interpolation points. Add some, or choose automatic.", "points")
-
-    def _check_poles(self) -> None:
-        for field, values in (("poles", self.poles), ("delta", self.delta)):
-            for row, value in enumerate(values):
-                if not (_is_ordinary(value) if field == "poles" else cmath.isfinite(value)):
-                    raise LsmmError(f"Entry {row + 1} of {field} {_EXTRAORDINARY}", field, row)
+    def _conflicts(self) -> Iterator[tuple[str, str]]:
+        """Give each field that does not go with the others, with the message. Only the first is asked for."""
+        if self.damping_ratio is not None and self.rayleigh is not None:
+            yield "damping_ratio", "Give a damping ratio or Rayleigh's two numbers, not both."
+        if self.discretise is None and (self.method or self.prewarp is not None):
+            yield "discretise", "A method or a prewarp frequency needs a sample time (--discretise)."
+        if self.prewarp is not None and self.method not in (None, "tustin"):
+            yield "prewarp", "Prewarping is for Tustin's method. Choose that, or leave it out."
+        if self.prewarp is not None and not 0 < self.prewarp < (top := plane.nyquist(self.discretise or 0)):
+            yield "prewarp", f"Give a prewarp frequency between 0 and the Nyquist frequency, {top:.6g} rad/s."
+        if not (self.automatic or any(point.enabled for point in self.points)):
+            yield "points", "There are no interpolation points. Add some, or choose automatic."
+        order, count = self.order, self.pole_count
         if self.strategy == "custom" and self.tolerance is not None:
-            raise LsmmError("Your own poles fix the order. Give an order, not a tolerance.", "tolerance")
-        if self.strategy == "custom" and self.pole_count != self.order:
-            raise LsmmError(
-                f"The order is {self.order} but the poles make {self.pole_count} states (a complex pole "
-                "counts twice, with its conjugate). Change the order or the poles.",
-                "poles",
-            )
-        if self.strategy == "optimal" and self.tolerance is None and self.pole_count > self.order:
-            raise LsmmError(
-                f"The locked poles take {self.pole_count} states but the order is {self.order}. "
-                "Raise the order or unlock some.",
-                "order",
-            )
+            yield "tolerance", "Your own poles fix the order. Give an order, not a tolerance."
+        if self.strategy == "custom" and count != order:
+            cause = f"The order is {order} but the poles make {count} states (a complex pole counts twice,"
+            yield "poles", f"{cause} with its conjugate). Change the order or the poles."
+        if self.strategy == "optimal" and self.tolerance is None and count > order:
+            cause = f"The locked poles take {count} states but the order is {order}."
+            yield "order", f"{cause} Raise the order or unlock some."
         if self.strategy == "delta" and self.automatic:
-            raise LsmmError("Δ has one entry for each condition, so it needs your own points.", "delta")
-
-
-def _is_ordinary(value: complex) -> bool:
-    return value == 0 or 1e-100 < math.hypot(value.real, value.imag) < 1e100
-
-
-def _is_whole(value: object) -> bool:
-    return hasattr(value, "__index__")
+            yield "delta", "Δ has one entry for each condition, so it needs your own points."
+        if self.plant is not None and self.controller is not None:
+            yield "plant", "The model is one half of the loop. Give a plant or a controller, not both."
+        if self.feedback is not None and not self.has_loop:
+            yield "feedback", "The sign of the feedback needs a loop. Give a plant or a controller."
+        if self.goal.in_loop and not self.goal.serves(self):
+            needed = "a plant" if self.goal.by_performance else "a plant or a controller"
+            cause = f"The objective {self.objective} needs {needed} to close the loop with."
+            yield "objective", f"{cause} Give one, or choose another objective."
 
 
 @cache
 def declarations() -> tuple[Declaration, ...]:
     """One for each field of `Settings`."""
-    hints, found = get_type_hints(Settings), []
-    for field in fields(Settings):
-        kinds, words = alternatives(hints[field.name])
-        plain: dict[str, Any] = {"flag": "--" + field.name.replace("_", "-"), "choices": words}
-        found.append(
-            Declaration(**plain | dict(field.metadata), name=field.name, default=field.default, kinds=kinds)
-        )
-    return tuple(found)
-
-
-def _check_kind(declared: Declaration, value: object) -> None:
-    name, choices, kinds = declared.name, declared.choices, declared.kinds
-    if value is declared.default or (isinstance(value, bool) and bool in kinds):
-        return
-    if choices and float not in kinds and value not in choices:
-        raise LsmmError(f"The {name} {value!r} is unknown. Choose from {', '.join(choices)}.", name)
-    if Attachment in kinds and not isinstance(value, Attachment):
-        raise LsmmError(f"The {name} has not been read. Give it loaded, or pass it to lsmm_gui.reduce.", name)
+    hints = get_type_hints(Settings)
+    return tuple(Declaration.of(field, hints[field.name]) for field in fields(Settings))

@@ -9,7 +9,6 @@ from lsmm_gui.loops.fitter import loop_method
 from lsmm_gui.loops.judge import judge_loop
 from lsmm_gui.records.network import asks_for_network, fit_network
 from lsmm_gui.records.signals import judge_signal
-from lsmm_gui.reduction.assess.damping_floor import note_damping_floor
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.fitters import fit_named_poles, realise_whole, search_poles
 from lsmm_gui.reduction.multiport.fitting import fit_with_common_poles
@@ -56,4 +55,4 @@ OPEN_LOOP = (
 )
 _AS_GIVEN = (Method("RC network", asks_for_network, fit_network), loop_method(OPEN_LOOP), *OPEN_LOOP)
 METHODS = (*discretising_methods(_AS_GIVEN), *_AS_GIVEN)
-JUDGES: tuple[Judge, ...] = (note_damping_floor, judge_loop, judge_signal)
+JUDGES: tuple[Judge, ...] = (judge_loop, judge_signal)

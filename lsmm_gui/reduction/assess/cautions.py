@@ -9,14 +9,16 @@ import numpy as np
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION, Verdict
 from lsmm_gui.reduction.assess.validation import SAME_FREQUENCY
+from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
-from lsmm_gui.systems.dense import triangular
-from lsmm_gui.systems.dense.spectrum import BESIDE
+from lsmm_gui.systems.dense import spectrum, triangular
+from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.networks.passivity import format_frequency
 from lsmm_gui.systems.solve.pencil import EPS
 
 _EXACT = 10 * RESOLUTION  # A confirmed error below this fraction of the peak is called none.
@@ -34,7 +36,7 @@ _WILD_OUTSIDE = 10  # The model's gain over the system's peak.
 
 def cautions(result: Result, verdict: Verdict) -> list[str]:
     checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static, _delay]
-    checks += [_floor, _channels, _outside, _unweighted, _rounding, _search]
+    checks += [_floor, _channels, _outside, _unweighted, _rounding, _search, _damping_floor]
     if result.settings.goal.in_loop:
         checks = [_confirmation, _rounding]
     return [warning for check in checks for warning in check(result, verdict)]
@@ -88,9 +90,8 @@ def _stability(result: Result, verdict: Verdict) -> Iterator[str]:
     if reason := verdict.comparison.validator.reference.why_unknown:
         yield f"Whether the system is stable is unknown: {reason}."
     if not result.stable and result.system_stable is not False and remedies:
-        yield Advice(
-            "The reduced model is not stable. Move its poles, or choose the optimal strategy.", optimal
-        )
+        text = "The reduced model is not stable. Move its poles, or choose the optimal strategy."
+        yield Advice(text, optimal)
     if not result.stable and result.system_stable and not remedies:
         yield "The reduced model is not stable, though the system is. Try another order."
     if result.stable and result.system_stable is False:
@@ -122,13 +123,14 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
     """Of the peak error."""
     validator, settings, errors = verdict.comparison.validator, result.settings, result.errors
     omega, fraction = errors.peak_frequency, errors.peak_fraction
+    is_worse_between = errors.peak > _BETWEEN_POINTS * errors.worst_point
     own = np.abs(plane.to_s(result.poles, validator.reference.sample_time).imag)
     undamped = validator.axis[grid.within(validator.axis, validator.span) & (validator.axis > 0)]
     if len(missing := np.sort(grid.clear_of(undamped, own, SAME_FREQUENCY))):
         below = validator.band[0], 0.9 * missing[0]
         yield Advice(
             f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, "
-            f"and is measured {100 * BESIDE:g} % beside them. "
+            f"and is measured {100 * spectrum.BESIDE:g} % beside them. "
             "Raise the order or narrow the band to keep them all.",
             *higher_order(settings, result.order + 2 * len(missing)),
             *([_band(below)] if 1.2 * below[0] < below[1] else []),
@@ -145,11 +147,7 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
             *higher_order(settings, 2 * settings.order),
             *([] if settings.goal is PEAK else [by_peak]),
         )
-    elif (
-        not settings.automatic
-        and errors.peak > _BETWEEN_POINTS * errors.worst_point
-        and fraction > _NOTICEABLE
-    ):
+    elif not settings.automatic and is_worse_between and fraction > _NOTICEABLE:
         yield Advice(
             f"The model fits at the points far better than at {omega:.4g} rad/s, "
             f"where the error is {errors.peak:.3g}. Add a point there if that frequency matters.",
@@ -230,10 +228,8 @@ def _channels(result: Result, verdict: Verdict) -> Iterator[str]:
     output = settings.outputs[row] if settings.outputs else int(row)
     source = settings.inputs[column] if settings.inputs else int(column)
     others = f", and {wrong - 1} more {'is' if wrong == 2 else 'are'} mostly wrong" if wrong > 1 else ""
-    text = (
-        f"The weak channel from input {source + 1} to output {output + 1} is off by {percent(errors.max())} "
-    )
-    text += f"of its own peak{others}. "
+    text = f"The weak channel from input {source + 1} to output {output + 1} "
+    text += f"is off by {percent(errors.max())} of its own peak{others}. "
     alone = Remedy("Reduce that channel alone", {"channel": (output, source)})
     if settings.scale_channels or settings.passive or settings.max_gain:
         more = higher_order(settings, 2 * settings.order)
@@ -280,6 +276,30 @@ def _rounding(result: Result, verdict: Verdict) -> Iterator[str]:
     term = triangular.largest_term(*fit.part, conditions.z[conditions.orders == 0])
     if 5 * EPS * term > max(_NOTICEABLE * errors.peak, RESOLUTION / 10 * errors.system_peak):
         yield "The model's terms nearly cancel, so rounding affects it. Spread its poles, or lower the order."
+
+
+def _damping_floor(result: Result, verdict: Verdict) -> Iterator[str]:
+    """Warn of a resonance whose damping was set by the spacing of the samples, not by their values. One that
+    is lower than the model's error only fits the noise, and is passed over."""
+    validator, fit = verdict.comparison.validator, result.fit
+    reference, sample_time = validator.reference, validator.reference.sample_time
+    if result.draft or fit.poles is None or not isinstance(reference.system, Measured):
+        return
+    region = Region.resolved_by(fit.conditions.z, *reference.band, 1.0, sample_time)
+    free = fit.poles.values[~fit.poles.locked]
+    resting = free[region.admitting(reference.sharp_poles).rests_on_floor(free)]
+    if result.settings.strategy != "optimal" or not len(resting):
+        return
+    modal, s = Modal.from_matrices(*fit.part), plane.to_s(resting, sample_time)
+    heights = spectrum.heights(modal, sample_time)[np.abs(resting[:, None] - modal.poles).argmin(axis=1)]
+    if (shows := grid.within(s.imag, validator.span) & (heights > result.errors.peak)).any():
+        pole, more = s[np.argmax(heights * shows)], np.count_nonzero(shows) - 1
+        yield (
+            f"The damping of the resonance at {format_frequency(abs(pole), reference.system.labels.hertz)}, "
+            f"{-100 * pole.real / abs(pole):.3g} %, is the least that the samples resolve, so the true one "
+            f"may be lower.{f' The same holds for {more} more.' * bool(more)} Measure more finely there, or "
+            "lock a pole with the damping that you know."
+        )
 
 
 def _search(result: Result, verdict: Verdict) -> Iterator[str]:

@@ -21,12 +21,14 @@ from lsmm_gui.reduction.optimise.vector_fitting import relocate, spread_poles
 from lsmm_gui.reduction.passivity.outside import with_rows_outside
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense.modal import Modal, leading
 
 _COMPONENTS = 8
 _FEW = 20  # Poles. The highest first one then lies a tenth beyond the points.
 _GUARD = 0.1  # A gain outside the data as large as the data costs this fraction of the error.
 _LEAST_GAIN = 0.05  # The steps end when two in a row lower the error by less than this fraction.
 _CUTOFF = 1e-12  # Of the singular values of the partial fractions; below it residues only cancel.
+_NEGLIGIBLE = 0.01  # A term of this fraction of the error adds 0.005 % to it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,18 @@ class CommonPoles:
     @property
     def count(self) -> int:
         return len(self.poles) + int(np.count_nonzero(self.poles.imag))
+
+    def symmetrised(self) -> CommonPoles:
+        return replace(self, residues=(self.residues + self.residues.mT) / 2, D=(self.D + self.D.T) / 2)
+
+    def cut_to_rank(self, most: int, least: int = 2) -> Modal:
+        """Drop the singular values of the residues whose terms are far below the fit's own error. The rest
+        take at most `most` states, and `least` if there are so many."""
+        modal = Modal.from_residues(self.poles, self.residues + 1e-300)
+        norms = self.norms[np.argmax(modal.poles[:, None] == self.poles, axis=1)]
+        sizes = modal.residue_sizes * modal.widths * norms
+        needed = modal.widths[sizes > _NEGLIGIBLE * self.error].sum()
+        return leading(modal, np.argsort(-sizes, kind="stable"), min(max(needed, least + 1), most))
 
 
 def sampled_problem(omega: Array, values: Array, sample_time: float) -> Problem:
@@ -79,9 +93,8 @@ def _with_residues(problem: Problem, poles: Poles, judged: int) -> CommonPoles:
     """The error is that of the first `judged` rows."""
     upper, lower = poles.fractions(problem.z, problem.orders)[:2]
     constant = np.full((int(problem.fits_constant), len(problem.z)), 2.0)
-    design = (
-        (np.vstack([*real_functions(upper, lower, poles.pair), constant]) * problem.scale / 2).view(float).T
-    )
+    functions = np.vstack([*real_functions(upper, lower, poles.pair), constant])
+    design = (functions * problem.scale / 2).view(float).T
     lengths, target = np.linalg.norm(design, axis=0), problem.scaled_values.view(float).T
     solution = np.linalg.lstsq(design / lengths, target, rcond=_CUTOFF)[0] / lengths[:, None]
     residues = solution[: len(poles)].astype(complex)

@@ -18,8 +18,7 @@ from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
-from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder, symmetrised, within_bounds
-from lsmm_gui.reduction.multiport.truncation import cut_to_rank
+from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder, within_bounds
 from lsmm_gui.reduction.optimise.descent import Trial, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.peak_search import PeakSearch
@@ -127,7 +126,7 @@ class _Starts:
         count = max(min(affordable, self.order, self.ladder.most), self.first)
         steps = min(int(_DRAFT_WORK / (len(problem.z) * count**2)), _DRAFT_STEPS)
         fit = fit_common_poles(problem, self._guarded, count, steps, self.progress)
-        return self._trials(cut_to_rank(replace(fit, error=0.0), self.order), fit.D, False)[1]
+        return self._trials(replace(fit, error=0.0).cut_to_rank(self.order), fit.D, False)[1]
 
     def best(self) -> Trial:
         most = max(int(_SPARE * self.order), _ALWAYS_BALANCED)
@@ -136,8 +135,8 @@ class _Starts:
             return self._best_cut(self._dominant(2 * most), D, symmetric, 0.0, True)
         fit, symmetric = self._best_source(most)
         fit = within_bounds(fit, self.ladder.problem, self.constraints, self.progress)
-        fit = symmetrised(fit) if symmetric else fit
-        return self._best_cut(cut_to_rank(fit, most, self.order), fit.D, symmetric, fit.error, True)
+        fit = fit.symmetrised() if symmetric else fit
+        return self._best_cut(fit.cut_to_rank(most, self.order), fit.D, symmetric, fit.error, True)
 
     def _suits(self, previous: Poles) -> bool:
         alike = previous.states == self.order and previous.directions.shape[1] == self.problem.shape[1]
@@ -148,8 +147,8 @@ class _Starts:
         found = []
         for fit in self.ladder.climb(self.first, int(_SPARE * self.order), self.progress):
             symmetric = self.setup.is_reciprocal(self.problem, fit.error)
-            fit = symmetrised(fit) if symmetric else fit
-            modal = cut_to_rank(fit, most, self.order)
+            fit = fit.symmetrised() if symmetric else fit
+            modal = fit.cut_to_rank(most, self.order)
             error = np.sqrt(self._best_cut(modal, fit.D, symmetric, fit.error, False).cost)
             found.append((error, fit, symmetric))
             if fit.error <= _AMPLE * error or modal.states >= most - 1:

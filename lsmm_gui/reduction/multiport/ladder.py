@@ -1,4 +1,9 @@
-"""Fits with ever more common poles, each made once, and their truncations."""
+"""Fits with ever more common poles, each made once, and their balanced truncations.
+
+Where broad poles overlap, their residues cancel and cannot be cut one by one; balancing finds what they
+share. The Gramians are sums over the weighted points, as in Gawronski and Juang, "Model reduction in limited
+time and frequency intervals" (1990). They keep symmetry but not stability, so the poles are then confined.
+"""
 
 from __future__ import annotations
 
@@ -53,11 +58,8 @@ class Ladder:
             error = self.unbiased(fit)
             level = level + 1 if _UNRESOLVED * self.size > error > _LEVEL * previous else 0
             previous = min(previous, error)
-            if (
-                level > (error > _RESOLVED * self.size)
-                or count >= last
-                or fit.error**2 <= 1e6 * self.problem.exact_cost
-            ):
+            is_noise = level > (error > _RESOLVED * self.size)
+            if is_noise or count >= last or fit.error**2 <= 1e6 * self.problem.exact_cost:
                 return
 
     def unbiased(self, fit: CommonPoles) -> float:
@@ -80,10 +82,6 @@ class Ladder:
         if order <= _BRIEF:
             return balancing.truncated_modes(order)
         return run_cubic(order, progress, Balanced.truncated_modes, balancing, order)
-
-
-def symmetrised(fit: CommonPoles) -> CommonPoles:
-    return replace(fit, residues=(fit.residues + fit.residues.mT) / 2, D=(fit.D + fit.D.T) / 2)
 
 
 def within_bounds(

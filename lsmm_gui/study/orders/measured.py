@@ -16,7 +16,6 @@ from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.multiport.common_poles import sampled_problem
 from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder
-from lsmm_gui.reduction.multiport.truncation import cut_to_rank
 from lsmm_gui.reduction.optimise.descent import Descent, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import Freedom
@@ -48,7 +47,7 @@ def opening_order(measured: Measured, progress: Progress = SILENT) -> int:
             break
     goal = max(goal, _ABOVE_NOISE * min(map(ladder.unbiased, fits)))
     fit = next(x for x in fits if x.error <= goal / np.sqrt(_ABOVE_NOISE))
-    balancing = ladder.balanced(cut_to_rank(fit, limits.MAX_ORDER), SHARES[0], progress)
+    balancing = ladder.balanced(fit.cut_to_rank(limits.MAX_ORDER), SHARES[0], progress)
 
     def suffices(order: int) -> bool:
         progress.check()
