@@ -86,7 +86,7 @@ class OptimalPoles:
         """Weight the user's points as much as possible while the error elsewhere at most triples."""
         problem = search.problem
         own = (np.arange(len(problem.z)) < self.setup.own_rows) & ~problem.pinned
-        others = replace(problem, scale=problem.scale * ~own)
+        others = problem.weighted(1.0 * ~own)
         least = LinearFit(others, poles).cost
 
         def cost_elsewhere(fit: LinearFit) -> float:
@@ -94,7 +94,7 @@ class OptimalPoles:
 
         for share in _DRAFT_PULLS:
             factors = np.where(own, share, 1)
-            eased = replace(problem, scale=problem.scale * np.sqrt(factors))
+            eased = problem.weighted(factors)
             if cost_elsewhere(fit := LinearFit(eased, poles)) > _DRAFT_EASY**2 * least:
                 fit = exchanges.exchange_one_pair(fit, search.known)
             if cost_elsewhere(fit) <= _DRAFT_LOSS**2 * least:

@@ -54,21 +54,16 @@ def pulled(
     places, points = np.searchsorted(enabled, rows), own_points(reference, settings.points)
     before = _errors_at(reference, points, plain, progress)[places]
     asked = np.array([settings.points[row].weight for row in rows])
-    goal = np.where(
-        asked < 1,
-        np.inf,
-        np.maximum(before / PROMISED, _ROUNDING * min(plain.errors.system_peak, reference.scale)),
-    )
+    rounding = _ROUNDING * min(plain.errors.system_peak, reference.scale)
+    goal = np.where(asked < 1, np.inf, np.maximum(before / PROMISED, rounding))
     by_peak = settings.goal.by_peak
     even = asked * _even_weights(plain.fit, before, by_peak)
 
     flanks = _flanks(plain, [points[place] for place in places], points)
 
     def with_weights(weights: Array, flanks: dict[float, int]) -> tuple[Result, Array]:
-        changed = [
-            *settings.points,
-            *(Point(1j * w, 0, _FLANK_WEIGHT * weights[k]) for w, k in flanks.items()),
-        ]
+        changed = list(settings.points)
+        changed += [Point(1j * w, 0, _FLANK_WEIGHT * weights[k]) for w, k in flanks.items()]
         for row, weight in zip(rows, weights.tolist(), strict=True):
             changed[row] = replace(changed[row], weight=weight)
         result = reduce(replace(settings, points=tuple(changed)))
@@ -82,8 +77,9 @@ def pulled(
     if not missed.any():
         return result
     result, missed = with_weights(even if by_peak else even / len(rows), {})
-    failed = [points[place] for place in places[missed]]
-    return replace(result, warnings=(*_advice(reference, settings, failed), *result.warnings))
+    if not (failed := [points[place] for place in places[missed]]):
+        return result
+    return replace(result, warnings=(_advice(reference, settings, failed), *result.warnings))
 
 
 def _flanks(plain: Result, pulling: list[Point], taken: list[Point]) -> dict[float, int]:
@@ -113,27 +109,21 @@ def _even_weights(fit: Fit, errors: Array, by_peak: bool) -> Array:
     return objective / np.maximum(errors, _LEAST_ERROR * sizes.max()) ** 2
 
 
-def _advice(reference: Reference, settings: Settings, failed: list[Point]) -> list[Advice]:
-    if not failed:
-        return []
+def _advice(reference: Reference, settings: Settings, failed: list[Point]) -> Advice:
     first = failed[0].s
     where = plane.format_complex(first, 4) if first.real else f"{first.imag:.4g} rad/s"
     where += f" and {len(failed) - 1} more of your points" * (len(failed) > 1)
     if settings.passive or settings.max_gain is not None:
-        return [
-            Advice(
-                f"The error at {where} cannot fall tenfold at this order while the gain is constrained. "
-                "Raise the order, use fewer points, or lift the constraint.",
-                Remedy("Lift the constraint", {"passive": False, "max_gain": None}),
-            )
-        ]
+        return Advice(
+            f"The error at {where} cannot fall tenfold at this order while the gain is constrained. "
+            "Raise the order, use fewer points, or lift the constraint.",
+            Remedy("Lift the constraint", {"passive": False, "max_gain": None}),
+        )
     needed = min(reference.shape) * sum(point.conditions for point in settings.points)
     order = min(max(needed, settings.order) + 2, limits.MAX_ORDER)
     remedies = [Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}, automatic=True)]
-    return [
-        Advice(
-            f"The error at {where} cannot fall tenfold with these {settings.order} states; "
-            f"matching all your points takes up to {needed}. Raise the order, or use fewer points.",
-            *remedies * (settings.strategy != "custom" and order > settings.order),
-        )
-    ]
+    return Advice(
+        f"The error at {where} cannot fall tenfold with these {settings.order} states; "
+        f"matching all your points takes up to {needed}. Raise the order, or use fewer points.",
+        *remedies * (settings.strategy != "custom" and order > settings.order),
+    )

@@ -76,9 +76,8 @@ class Reducer:
             warnings += nonpassive_source(self.validator, settings)
         candidate, unmet = winner.candidate, tuple(demand.name for demand in winner.unmet)
         result = report(setup, candidate.fit, (*warnings, *candidate.notes))
-        return certified(
-            replace(result, method=winner.method, unmet=unmet), system, progress, candidate.proof
-        )
+        result = replace(result, method=winner.method, unmet=unmet)
+        return certified(result, system, progress, candidate.proof)
 
     def _finish(self, result: Result, progress: Progress) -> Result:
         result = self._in_own_units(result, progress)

@@ -49,8 +49,7 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
     """The best that can be made of a `model` with at most `order` states. It is no worse than that."""
     search = search_on(setup, conditions, order)
     poles = exchanges.resized(LinearFit(search.problem, model.poles), order, search.known).poles
-    same = LinearFit(replace(search.problem, values=model.moments), poles)
-    return refined(setup, conditions, Outcome(same, np.inf, True), 0)
+    return refined(setup, conditions, Outcome(model.restated(search.problem, poles), np.inf, True), 0)
 
 
 def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 1) -> Refined:
@@ -67,12 +66,9 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
         seen = peak_of(problem, solution) if setup.by_peak else error
         finished, finer = not setup.by_peak or rung == last, conditions
         if setup.settings.automatic and len(poles):
-            comparison = setup.validator.validate(
-                fit.part, fit.D, setup.progress, polish=is_sharp and finished
-            )
-            error, agreed = _validated_error(
-                setup, comparison, seen, _PEAK_AGREES if is_sharp else _BLEND_AGREES
-            )
+            polish, slack = is_sharp and finished, _PEAK_AGREES if is_sharp else _BLEND_AGREES
+            comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=polish)
+            error, agreed = _validated_error(setup, comparison, seen, slack)
             if not agreed or problem.region.is_sharp(poles.values[~poles.locked], _HELD_BACK).any():
                 omega = setup.automatic_frequencies(conditions)
                 if len(more := setup.placer().refined(omega, comparison, poles.values)) > len(omega):
@@ -83,7 +79,7 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
         if finer is not conditions:
             conditions, search = finer, search_on(setup, finer, poles.states)
         if isinstance(search, PeakSearch):
-            same = LinearFit(replace(search.problem, values=solution.evaluate(search.problem)), poles)
+            same = solution.restated(search.problem)
             rung = min(rung + 1, last)
             while rung > 1 and powers[rung] * (peak_of(search.problem, same) - seen) > _REACH * seen:
                 rung -= 1
@@ -100,8 +96,6 @@ def _validated_error(setup: Setup, comparison: Comparison, seen: float, slack: f
         peak, share = float(errors.max()), setup.peak_share
         h2 = comparison.weighted_h2 if share < 1 else 1.0
         return peak**share * h2 ** (1 - share), peak <= (1 + slack) * seen
-    error, quadrature = (
-        comparison.weighted_h2,
-        setup.objective.is_integral and setup.reference.samples is None,
-    )
-    return error, not quadrature or abs(error - seen) <= _H2_AGREES * error
+    error = comparison.weighted_h2
+    is_quadrature = setup.objective.is_integral and setup.reference.samples is None
+    return error, not is_quadrature or abs(error - seen) <= _H2_AGREES * error

@@ -22,6 +22,7 @@ from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.model import Measured, StateSpace
 
 _FEW_POINTS = 64  # More than these came from a file or a sweep, and were not placed one by one.
+_INHERITED = "name", "sample_time", "delays", "labels", "network"  # The model has the system's.
 _LEAST_DAMPING = 1e-14  # A smaller ratio is the rounding of a pole on the axis.
 
 
@@ -35,21 +36,10 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
     comparison, validator = verdict.comparison, verdict.comparison.validator
     result = Result(
         settings=settings,
-        model=StateSpace(
-            *fit.part,
-            fit.D,
-            name=system.name,
-            sample_time=system.sample_time,
-            delays=system.delays,
-            labels=system.labels,
-            network=system.network,
-        ),
+        model=StateSpace(*fit.part, fit.D, **{name: getattr(system, name) for name in _INHERITED}),
         poles=poles,
         stable=_is_stable(validator, settings, poles),
-        errors=replace(
-            _errors(fit, comparison, settings),
-            static_error=static_error(setup.validator, fit, progress, draft),
-        ),
+        errors=_errors(setup, fit, comparison),
         band=validator.band,
         curves=curves(comparison, extent),
         points=(*setup.points, *_simple_points(setup.automatic_frequencies(fit.conditions).tobytes())),
@@ -81,11 +71,7 @@ def curves(comparison: Comparison, extent: Band) -> Curves:
 
 def _extent(validator: Validator, settings: Settings) -> Band:
     """The frequencies to plot: the system's band, the chosen one and the user's points."""
-    own = (
-        [point.s.imag for point in settings.points if point.enabled]
-        if len(settings.points) <= _FEW_POINTS
-        else []
-    )
+    own = [point.s.imag for point in settings.points if point.enabled and len(settings.points) <= _FEW_POINTS]
     marks = [w for w in (*validator.reference.band, *validator.band, *own) if w > 0]
     return min(marks), max(marks)
 
@@ -98,8 +84,8 @@ def _is_stable(validator: Validator, settings: Settings, poles: Array) -> bool:
     return bool(np.all(s.real < -_LEAST_DAMPING * np.abs(s)) and not kept_integrator)
 
 
-def _errors(fit: Fit, comparison: Comparison, settings: Settings) -> Errors:
-    conditions, validator = fit.conditions, comparison.validator
+def _errors(setup: Setup, fit: Fit, comparison: Comparison) -> Errors:
+    settings, conditions, validator = setup.settings, fit.conditions, comparison.validator
     squares = conditions.copies * np.sum(np.abs(fit.errors) ** 2, axis=(1, 2))
     level, plain = SignalGenerator(conditions.z, conditions.orders).level, conditions.orders == 0
     on_axis, sampled_rms = not conditions.s.real.any(), None
@@ -110,6 +96,8 @@ def _errors(fit: Fit, comparison: Comparison, settings: Settings) -> Errors:
         sampled_rms = level**2 * float(np.sqrt(np.mean(tones.real**2)))
     offset = validator.reaches_infinity and np.any(validator.reference.feedthrough != fit.D)
     top, objective = int(np.argmax(comparison.absolute)), settings.goal
+    is_infinite = offset and objective.is_integral and not objective.by_peak
+    is_measured = isinstance(validator.reference.system, Measured)
     return Errors(
         index=float(squares.sum()),
         weighted_index=float(squares @ conditions.weights),
@@ -122,11 +110,8 @@ def _errors(fit: Fit, comparison: Comparison, settings: Settings) -> Errors:
         system_peak=validator.system_peak,
         relative=float(comparison.relative.max()),
         h2=np.inf if offset else comparison.h2,
-        rms=float(np.sqrt(comparison.squares.mean()))
-        if isinstance(validator.reference.system, Measured)
-        else None,
+        rms=float(np.sqrt(comparison.squares.mean())) if is_measured else None,
         weighted=PEAK.measure(comparison) if validator.weighting else None,
-        minimised=np.inf
-        if offset and not objective.by_peak and objective.is_integral
-        else objective.measure(comparison),
+        minimised=np.inf if is_infinite else objective.measure(comparison),
+        static_error=static_error(setup.validator, fit, setup.progress, setup.draft),
     )

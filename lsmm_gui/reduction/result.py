@@ -135,7 +135,7 @@ class Result:
     @property
     def weights(self) -> Array:
         """The weight that each of `points` had in the fit: the user's times the objective's."""
-        return self.fit.conditions.point_weights()
+        return self.fit.conditions.weights[self.fit.conditions.orders == 0]
 
     @cached_property
     def rc_network(self) -> RcNetwork | None:

@@ -92,20 +92,20 @@ class Comparison:
     @cached_property
     def channel_peaks(self) -> Array:
         """The system's, [output, input]."""
-        return np.abs(self.full.values[self.in_span]).max(axis=0)
+        return self._peaks(self.full)
 
     @cached_property
     def channel_errors(self) -> Array:
         """Each channel's peak error over its own peak; for a channel that is zero, over the system's."""
-        peaks, validator = self.channel_peaks, self.validator
-        rest = np.abs(self._reduced.values[self.in_span]).max(axis=0)
+        peaks, rest, validator = self.channel_peaks, self._peaks(self._reduced), self.validator
         peaks = np.where(rest > NEGLIGIBLE * peaks, np.minimum(peaks, rest), peaks)
         # Units may make a whole output or input small, so a channel is compared with both of its own.
         beside = np.minimum(peaks.max(axis=1, keepdims=True), peaks.max(axis=0))
         is_zero = peaks <= max(NEGLIGIBLE, validator.reference.accuracy) * beside
-        return np.abs(self.error.values[self.in_span]).max(axis=0) / np.where(
-            is_zero, validator.system_peak, peaks
-        )
+        return self._peaks(self.error) / np.where(is_zero, validator.system_peak, peaks)
+
+    def _peaks(self, samples: Samples) -> Array:
+        return np.abs(samples.values[self.in_span]).max(axis=0)
 
     @property
     def relative_fraction(self) -> float:
@@ -121,11 +121,9 @@ class Comparison:
             return float(np.sqrt(error / (own or 1)))
         # A feedthrough has no H2 norm over all frequencies.
         constant = reference.feedthrough if self.validator.reaches_infinity else None
+        constant = np.zeros(reference.shape) if constant is None else constant
         parts = (self.full,) if self._reduced is self.full else (self.full, self._reduced)
-        norms = [
-            self._norm(self._weighted_squares(x.values - (0 if constant is None else constant)))
-            for x in parts
-        ]
+        norms = [self._norm(self._weighted_squares(x.values - constant)) for x in parts]
         return self.weighted_h2 / (min(x for x in norms if x >= _ROUNDING * norms[0]) or 1)
 
     @cached_property

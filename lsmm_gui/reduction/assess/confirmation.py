@@ -72,10 +72,8 @@ def _checked(
 ) -> Verdict:
     validator, reference = comparison.validator, comparison.validator.reference
     probes = validator.shared_audit(progress)
-    if (
-        reference.solve_seconds <= _COSTLY_SECONDS
-        or _excess(comparison, probes, objective) > 1 / _CLEAR_MARGIN
-    ):
+    is_cheap = reference.solve_seconds <= _COSTLY_SECONDS
+    if is_cheap or _excess(comparison, probes, objective) > 1 / _CLEAR_MARGIN:
         omega = np.r_[_worst(comparison, objective), _resonances(comparison, part)]
         probes += validator.audit(np.setdiff1d(omega, probes.omega), progress)
     excess = _excess(comparison, probes, objective)
@@ -112,9 +110,7 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
         claims.append((relative * doubt.weights, comparison.weighted_relative, RESOLUTION * heaviest))
     elif _divides_by_little(comparison):
         claims.append((relative, comparison.relative, _ROUGH_RELATIVE))
-    return max(
-        float(off.max(initial=0) / max(AGREEMENT * claimed.max(), least)) for off, claimed, least in claims
-    )
+    return float(max(off.max(initial=0) / max(AGREEMENT * said.max(), least) for off, said, least in claims))
 
 
 def _rounding_excess(comparison: Comparison, part: Part, omega: Array) -> float:

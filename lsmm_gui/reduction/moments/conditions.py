@@ -57,9 +57,6 @@ class Conditions:
         """The moments of W − D."""
         return self.values - D * (self.orders == 0)[:, None, None]
 
-    def point_weights(self) -> Array:
-        return self.weights[self.orders == 0]
-
 
 def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
     """The enabled points, checked against the system and snapped to the samples of measured data."""
@@ -73,23 +70,17 @@ def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
             raise LsmmError(f"The point {plane.format_complex(s[first])} {reason}", "points", rows[first])
 
     if isinstance(reference, MeasuredReference):
-        derivative = np.array([point.order > 0 for point in chosen], bool)
-        refuse(
-            (s.real != 0) | derivative, "needs more than measured data holds. Use a frequency, with order 0."
-        )
+        is_beyond_data = np.array([point.order > 0 or point.s.real != 0 for point in chosen], bool)
+        refuse(is_beyond_data, "needs more than measured data holds. Use a frequency, with order 0.")
         nearest = reference.system.nearest(s.imag)
         repeated = ~np.isin(np.arange(len(s)), np.unique(nearest, return_index=True)[1])
         refuse(repeated, "snaps to the same sample as another point. Move or remove it.")
-        return [
-            replace(p, s=1j * w)
-            for p, w in zip(chosen, reference.system.omega[nearest].tolist(), strict=True)
-        ]
+        omega = reference.system.omega[nearest].tolist()
+        return [replace(point, s=1j * w) for point, w in zip(chosen, omega, strict=True)]
     top = plane.nyquist(reference.sample_time)
     refuse(s.imag > top * (1 + _SAME), f"lies above the Nyquist frequency, {top:.6g} rad/s. Move it below.")
-    refuse(
-        np.abs(s.real) * reference.sample_time > _LARGEST_EXPONENT,
-        "is too far from the axis. Move it nearer.",
-    )
+    exponents = np.abs(s.real) * reference.sample_time
+    refuse(exponents > _LARGEST_EXPONENT, "is too far from the axis. Move it nearer.")
     z = plane.from_s(s, reference.sample_time)
     poles = reference.modes.poles if s.real.any() or not reference.stable else np.zeros(0)
     refuse(coincide(z, poles).sum(axis=1) > 0, "is a pole of the system. Move it a little.")
@@ -125,26 +116,20 @@ def build_conditions(
     s, orders = np.r_[own, 1j * automatic], np.r_[orders, np.zeros(len(automatic), int)]
     if (bad := ~(np.abs(values).max(axis=(1, 2)) < _LARGEST_MOMENT)).any():
         first = int(np.argmax(bad))
-        what = (
-            "is a pole of the system. Move it"
-            if orders[first] == 0
-            else "has moments that overflow. Lower its order"
-        )
-        raise LsmmError(f"The point {plane.format_complex(s[first])} {what} a little.", "points")
+        point = f"The point {plane.format_complex(s[first])}"
+        if orders[first] == 0:
+            raise LsmmError(f"{point} is a pole of the system. Move it a little.", "points")
+        raise LsmmError(f"{point} has moments that overflow. Lower its order a little.", "points")
     weights = np.r_[np.repeat([point.weight for point in points], counts), np.ones(len(automatic))]
-    pinned = np.r_[np.repeat([point.pinned for point in points], counts), np.zeros(len(automatic))].astype(
-        bool
-    )
-    z = plane.from_s(s, reference.sample_time)
-    conditions = Conditions(s, z, orders, values, weights, pinned)
+    pinned = np.r_[np.repeat([point.pinned for point in points], counts), np.zeros(len(automatic))] > 0
+    conditions = Conditions(s, plane.from_s(s, reference.sample_time), orders, values, weights, pinned)
     with np.errstate(over="ignore"):
         shares, reach = _objective_weights(reference, conditions, objective)
         if weighting:
             shares = shares * weighting.weights(np.abs(s)) ** 2
         if pull:
-            shares[np.flatnonzero(~pinned[: len(own)])] = (
-                _QUICK_PULL * shares[len(own) :].sum() if quick else 1
-            )
+            pulling = np.flatnonzero(~pinned[: len(own)])
+            shares[pulling] = _QUICK_PULL * shares[len(own) :].sum() if quick else 1
         weights = weights * shares * reach
     if weighting and not weights.any():
         raise LsmmError("The weight is zero at every point. Give another.", "weight_filter")
@@ -165,14 +150,9 @@ def _objective_weights(
     shares = grid.trapezoid_weights(places)[place] if len(places) > 1 else np.full(len(place), places[0])
     shares = np.where(shares > 0, shares, reference.band[0] or reference.band[1])
     # A derivative counts by what it adds to the value across its point's share of the axis.
-    reach = (np.minimum(shares, np.maximum(places[place], reference.band[0])) / 2) * (
-        reference.sample_time or 1
-    )
-    weights = reach ** (2 * orders)
-    sizes = np.maximum(
-        plane.gain(conditions.values)[np.arange(len(orders)) - orders], reference.relative_floor
-    )
-    quadrature = shares * (reference.sample_time or 1) / (np.pi * conditions.copies)
-    return objective.point_weights(
-        sizes, None if isinstance(reference, MeasuredReference) else quadrature
-    ), weights
+    unit = reference.sample_time or 1
+    reach = np.minimum(shares, np.maximum(places[place], reference.band[0])) / 2 * unit
+    sizes = plane.gain(conditions.values)[np.arange(len(orders)) - orders].clip(reference.relative_floor)
+    is_measured = isinstance(reference, MeasuredReference)
+    quadrature = None if is_measured else shares * unit / (np.pi * conditions.copies)
+    return objective.point_weights(sizes, quadrature), reach ** (2 * orders)

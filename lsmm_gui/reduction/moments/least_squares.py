@@ -66,6 +66,10 @@ class Problem:
         names = "z", "orders", "values", "scale", "pinned"
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
+    def weighted(self, factors: Array | float) -> Problem:
+        """The same problem with each row's squared error multiplied by its factor."""
+        return replace(self, scale=self.scale * np.sqrt(factors))
+
     def as_column(self) -> Problem:
         """The same problem with all channels as outputs of one input, so that every residue is full."""
         return replace(self, values=self.values.reshape(len(self.z), -1, 1))

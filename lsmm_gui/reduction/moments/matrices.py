@@ -71,25 +71,19 @@ class Matrices:
             residual = float(np.linalg.norm(left - right)) / size if size else 0.0
             return Check(name, statement, residual, residual <= _HOLDS)
 
-        unit = _row_lengths(P)
+        unit, apart = _row_lengths(P), self._separation
         rank = float(sizes[-1] / sizes[0]) if len(sizes) == len(P) else 0.0
         inverse = equation("A_Q", "Q = MPᵀ(PMPᵀ)⁻¹", Q, self._weighted_inverse)
         if not inverse.holds:
-            inverse = inverse._replace(
-                statement=f"{inverse.statement}; not so where H is constrained or minimises a peak"
-            )
+            statement = f"{inverse.statement}; not so where H is constrained or minimises a peak"
+            inverse = inverse._replace(statement=statement)
         return [
             equation("Sylvester", "FP + GL = PS", F @ P + G @ L, P @ S, G @ L),
             Check("A_P", "P has full rank (least over largest singular value)", rank, rank > _FULL_RANK),
             equation("A_Q", "PQ = I", P @ Q * unit.T / unit, np.eye(len(P))),
             inverse,
             equation("A_Δ", "ker P is invariant: P(S − ΔL) = FP", shifted, F @ P, G @ L),
-            Check(
-                "A_Δ",
-                "No pole is a point (least relative distance)",
-                self._separation,
-                self._separation > _APART,
-            ),
+            Check("A_Δ", "No pole is a point (least relative distance)", apart, apart > _APART),
             equation("Family", "F = P(S − ΔL)Q", shifted @ Q, F),
             equation("Family", "G = PΔ", P @ Delta, G),
             equation("Family", "H = CΠQ", CPi @ Q, H),
@@ -111,10 +105,8 @@ def family_matrices(fit: Fit) -> Matrices:
             Q = Q - (kernel - Q @ (P @ kernel)) @ (error @ Q)
     poles = triangular.block_poles(F)
     distance = np.abs(conditions.z[:, None] - poles) / (np.abs(conditions.z[:, None]) + np.abs(poles))
-    S, L = (
-        sparse.csr_array(sparse.kron(generator.S, sparse.eye_array(inputs), "csr")),
-        np.kron(generator.L, np.eye(inputs)),
-    )
+    S = sparse.csr_array(sparse.kron(generator.S, sparse.eye_array(inputs), "csr"))
+    L = np.kron(generator.L, np.eye(inputs))
     return Matrices(F, G, H, S, L, P, Q, _delta(fit, generator, P, Q), CPi, plain, float(distance.min()))
 
 

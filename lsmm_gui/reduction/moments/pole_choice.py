@@ -40,9 +40,8 @@ def system_poles(modes: Modal, settings: Settings, sample_time: float) -> Choice
         )
     rank = slowest_first(modes.poles, sample_time)
     if settings.strategy == "dominant":
-        rank = np.lexsort(
-            (-spectrum.heights(modes, sample_time), ~spectrum.lasting(modes.poles, sample_time))
-        )
+        decays = ~spectrum.lasting(modes.poles, sample_time)
+        rank = np.lexsort((-spectrum.heights(modes, sample_time), decays))
     modes = modes[rank]
     taken, split = _take(modes.poles, settings.order)
     chosen, spare = modes[taken], modes.poles[~taken]
@@ -51,14 +50,12 @@ def system_poles(modes: Modal, settings: Settings, sample_time: float) -> Choice
         if chosen.states < settings.order:
             real = plane.from_s(-np.abs(plane.to_s(np.array([split]), sample_time)), sample_time)
             chosen += Modal(real, np.ones((1, modes.left.shape[1])), np.ones((1, modes.right.shape[1])))
-        notes.append(
-            _split_note(settings.order, split, f"The real pole {chosen.poles[-1].real:.6g} is used instead.")
-        )
+        done = f"The real pole {chosen.poles[-1].real:.6g} is used instead."
+        notes.append(_split_note(settings.order, split, done))
     elif chosen.states < settings.order:
         notes.append(f"The system has only {chosen.states} poles, so that is the order.")
-    return Choice(
-        Poles.fixed(chosen.poles, Poles.of(chosen).directions, modes.right.shape[1]), tuple(notes), spare
-    )
+    poles = Poles.fixed(chosen.poles, Poles.of(chosen).directions, modes.right.shape[1])
+    return Choice(poles, tuple(notes), spare)
 
 
 def typed_poles(values: Array, modes: Modal) -> Poles:
@@ -103,13 +100,10 @@ def delta_poles(conditions: Conditions, settings: Settings, sample_time: float) 
         )
     notes = []
     if split is not None or poles.states < settings.order:
-        done = (
-            f"The order is {poles.states}"
-            if poles.states < settings.order
-            else "A real eigenvalue is used instead"
-        )
-        on_points = f"Other eigenvalues of S − ΔL lie on points. {done}."
-        notes.append(on_points if split is None else _split_note(settings.order, split, f"{done}."))
+        is_short = poles.states < settings.order
+        done = f"The order is {poles.states}." if is_short else "A real eigenvalue is used instead."
+        on_points = f"Other eigenvalues of S − ΔL lie on points. {done}"
+        notes.append(on_points if split is None else _split_note(settings.order, split, done))
     if (shift := np.max(doubt / np.abs(chosen + 1e-300))) > _SENSITIVE:
         notes.append(
             f"The poles are sensitive to Δ: rounding it moves them by up to {shift:.0e} of their size. "

@@ -183,7 +183,7 @@ class Descent:
         """Gives the fraction of the merit that was gained."""
         start = self.trial
         before = start.merit(self.strength)
-        problem = replace(start.problem, scale=start.problem.scale * np.sqrt(start.emphasis))
+        problem = start.problem.weighted(start.emphasis)
         tangent = Tangent(problem, start.model, self.freedom, *start.stiffness(self.strength))
         tangent.hold_poles(start.errors, before)
         for _ in range(_RETRIES):

@@ -97,10 +97,8 @@ class Tangent:
         if moves:
             steps = self.problem.region.unit_steps(poles)[:, None, None] * self.model.modal.products
             turns = np.einsum("ki,aj->kaij", left[self._turning], np.eye(inputs))
-            groups += [
-                (np.repeat(self._turning, inputs), turns),
-                (count + 1 + self._sliding, steps[self._sliding]),
-            ]
+            groups.append((np.repeat(self._turning, inputs), turns))
+            groups.append((count + 1 + self._sliding, steps[self._sliding]))
         self._function = np.concatenate([function for function, _ in groups])
         self._ends = np.cumsum([len(function) for function, _ in groups])
         terms = np.concatenate([x.reshape(-1, rows, inputs) for _, x in groups])
@@ -114,9 +112,8 @@ class Tangent:
         """Each f as [function, row], for the poles and for their conjugates."""
         upper, lower, *slopes = self.model.poles.fractions(z, orders)
         stop = len(upper) * (self.freedom == Freedom.ALL)
-        return np.vstack([upper, orders == 0, slopes[0][:stop]]), np.vstack(
-            [lower, orders == 0, slopes[1][:stop]]
-        )
+        upper = np.vstack([upper, orders == 0, slopes[0][:stop]])
+        return upper, np.vstack([lower, orders == 0, slopes[1][:stop]])
 
     def _normal_matrix(self, upper: Array, lower: Array) -> Array:
         parts = np.vstack([upper + lower, (upper - lower) * -1j]).view(float)

@@ -83,9 +83,8 @@ class _Linearisation:
             own = slice(output * rank, (output + 1) * rank)
             self.basis[skip:, output, :, own] = fit.range.reshape(count - skip, inputs, rank)
         if skip:
-            self.basis[0, :, :, outputs * rank : self.linear] = np.eye(outputs * inputs).reshape(
-                outputs, inputs, -1
-            )
+            entries = np.eye(outputs * inputs).reshape(outputs, inputs, -1)
+            self.basis[0, :, :, outputs * rank : self.linear] = entries
         self.to_poles = np.zeros((0, 0))
         """From the last unknowns to those of `levenberg_marquardt`."""
         if len(self.free):
@@ -93,9 +92,8 @@ class _Linearisation:
             self.to_poles = _inverse_root(gram_matrix(columns, left)[self.free][:, self.free])
             terms = columns.conj().reshape(count - skip, 1, inputs, -1) * left.conj().T.copy()[:, None, :]
             terms = terms.view(float).reshape(-1, 2 * len(left)).take(self.free, axis=1)
-            self.basis[skip:, :, :, self.linear :] = (terms @ self.to_poles).reshape(
-                count - skip, outputs, inputs, -1
-            )
+            of_poles = (terms @ self.to_poles).reshape(count - skip, outputs, inputs, -1)
+            self.basis[skip:, :, :, self.linear :] = of_poles
         self.descent = self._of_peak = self._along_unknowns(of_peak)
         if blend:
             self.descent, self._of_h2 = self._along_unknowns(pull), self._along_unknowns(of_h2)

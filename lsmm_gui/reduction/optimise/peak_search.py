@@ -53,10 +53,7 @@ class PeakSearch(Search):
     def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """From the least H2 error, and from the starts with a nearly `level` error."""
         assert self.blend is not None
-        squares = replace(
-            self.problem,
-            scale=self.problem.scale * np.sqrt(np.where(self.problem.pinned, 1, self.blend.weights)),
-        )
+        squares = self.problem.weighted(np.where(self.problem.pinned, 1, self.blend.weights))
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
         free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress)
         minima = [outcome.fit for outcome in free.rough_minima(starts, BURST)]
@@ -66,9 +63,7 @@ class PeakSearch(Search):
                 least = min(least, free.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
         pinned = [LinearFit(squares, fit.poles) for fit in dict.fromkeys([least, *minima])]
         entrants = dict.fromkeys([min(pinned, key=self.value), pinned[0]])
-        best = ranked(
-            [self._race(LinearFit(replace(self.problem, values=x.moments), x.poles)) for x in entrants]
-        )[0]
+        best = ranked([self._race(x.restated(self.problem)) for x in entrants])[0]
         for poles in level:
             best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
         return self.climb(best.fit, self.powers[1])
@@ -100,9 +95,8 @@ class PeakSearch(Search):
         for _ in range(_ROUNDS):
             if best.value**2 <= self.problem.exact_cost:
                 break
-            trials = map(
-                enter, chain(self._swapped(best.fit), filter(is_new, self._descended_neighbours(best.fit)))
-            )
+            neighbours = filter(is_new, self._descended_neighbours(best.fit))
+            trials = map(enter, chain(self._swapped(best.fit), neighbours))
             if (better := next((x for x in trials if x.value < _GAIN * best.value), None)) is None:
                 break
             best = better
@@ -124,23 +118,13 @@ class PeakSearch(Search):
         return self.blend.value(peak, scaled_errors(self.problem, fit)) if self.blend else peak
 
     def climb(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
-        tolerance, steps = _FINISH
-        return lower_norm(
-            self.problem,
-            fit,
-            power,
-            max(tolerance / power, _FINEST),
-            steps,
-            self.progress,
-            rival,
-            blend=self.blend,
-        )
+        tolerance, steps = max(_FINISH[0] / power, _FINEST), _FINISH[1]
+        return lower_norm(self.problem, fit, power, tolerance, steps, self.progress, rival, blend=self.blend)
 
     def _levelled(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
         problem = problem or self.problem
-        return lower_norm(
-            problem, LinearFit(problem, poles), *_LEVELLING, self.progress, frozen=True, blend=self.blend
-        ).fit
+        fit = LinearFit(problem, poles)
+        return lower_norm(problem, fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
         """They take the strongest directions of the constant that would serve the other modes best."""
@@ -158,10 +142,8 @@ class PeakSearch(Search):
 
     def _swapped(self, fit: LinearFit) -> Iterator[LinearFit]:
         """With a pair where the error peaks in place of the least useful one, and all else as it is."""
-        plain = LinearFit(self.problem, fit.poles)
-        useful = exchanges.additions(
-            plain, self.known, True, self._heights(fit) ** _LEVELLING[0], fit.moments
-        )
+        plain, emphasis = LinearFit(self.problem, fit.poles), self._heights(fit) ** _LEVELLING[0]
+        useful = exchanges.additions(plain, self.known, True, emphasis, fit.moments)
         for added in islice((x for x in useful if x.pair[0]), 1):
             both = LinearFit(self.problem, fit.poles + added)
             for mode in [x for x in exchanges.removals(both) if x < len(fit.poles) and fit.poles.pair[x]][:1]:

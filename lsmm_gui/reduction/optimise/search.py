@@ -43,9 +43,8 @@ def ranked(outcomes: list[Outcome]) -> list[Outcome]:
     """Best first, without repeats of one minimum. Near-ties keep their order, so rounding cannot decide."""
     distinct: list[Outcome] = []
     for outcome in outcomes:
-        if np.isfinite(outcome.value) and all(
-            abs(outcome.value - x.value) > _TIE * x.value for x in distinct
-        ):
+        is_new = all(abs(outcome.value - x.value) > _TIE * x.value for x in distinct)
+        if is_new and np.isfinite(outcome.value):
             distinct.append(outcome)
     return sorted(distinct or outcomes, key=lambda outcome: outcome.value)
 
@@ -139,9 +138,7 @@ class Search:
                 outcome = self.descend_roughly(outcome.fit, 7 * BURST)
             if outcome.fit.is_exact:
                 break
-            trials = (
-                self.descend_roughly(fit, 3 * BURST, outcome.value) for fit in self.neighbours(outcome.fit)
-            )
+            trials = (self.descend_roughly(x, 3 * BURST, outcome.value) for x in self.neighbours(outcome.fit))
             if (better := next((x for x in trials if x.value < _GAIN * outcome.value), None)) is None:
                 break
             outcome = better

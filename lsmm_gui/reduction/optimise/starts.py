@@ -65,11 +65,8 @@ class Starts:
         """Whole models of at most `order` states: the balanced truncation, and the modal truncations to
         the dominant and to the lowest modes."""
         modes, balanced = self._own_modes, self._own_balanced
-        own = (
-            self.truncation
-            if balanced is self._balanced or not balanced
-            else [balanced.truncated_modes(self.order)]
-        )
+        is_weighted = balanced is not self._balanced
+        own = [balanced.truncated_modes(self.order)] if balanced and is_weighted else self.truncation
         rates = np.abs(plane.to_s(modes.poles, self._sample_time))
         merits = self._heights(self._modes), spectrum.heights(modes, self._sample_time), -rates
         return own, [x for merit in merits for x in self._ranked(modes, merit, self.order)]
@@ -119,11 +116,8 @@ class Starts:
         available = int(np.sum((1 + (problem.z.imag != 0))[problem.orders == 0])) // 2
         if not min(available, self.order):
             return []
-        found = [
-            vector_fit(
-                problem, min(self.order, available), _MANY_STEPS if thorough else _FEW_STEPS, self._progress
-            )
-        ]
+        steps = _MANY_STEPS if thorough else _FEW_STEPS
+        found = [vector_fit(problem, min(self.order, available), steps, self._progress)]
         # With poles to spare it misses no resonance. The search, or a truncation, then chooses among them.
         if thorough and available >= self.order + 4:
             larger = vector_fit(problem, min(3 * self.order // 2 + 4, available), _MANY_STEPS, self._progress)
@@ -131,11 +125,7 @@ class Starts:
             if len(larger):
                 found += [larger, Balanced.from_modal(larger, self._sample_time).truncated_modes(self.order)]
         most = 2 * self.order + 6
-        return [
-            x
-            for modal in found
-            for x in self._ranked(modal, spectrum.heights(modal, self._sample_time), most)
-        ]
+        return [x for fit in found for x in self._ranked(fit, spectrum.heights(fit, self._sample_time), most)]
 
     @staticmethod
     def _ranked(modal: Modal, merit: Array, states: int) -> list[Modal]:

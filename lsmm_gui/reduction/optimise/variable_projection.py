@@ -14,6 +14,7 @@ cost that depends on the poles and directions alone (Golub and Pereyra, 1973).
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -87,21 +88,13 @@ class LinearFit:
         self.fractions = upper, lower, upper_slope, lower_slope = poles.fractions(problem.z, problem.orders)
         self._skip = skip = int(problem.fits_constant)
         states = poles.states
-        rows = np.concatenate(
-            [
-                2.0 * (problem.orders == 0)[None][:skip],
-                *real_functions(upper, lower, pair),
-                *real_functions(upper_slope, lower_slope, pair),
-                problem.scaled_values,
-            ]
-        )
+        functions = *real_functions(upper, lower, pair), *real_functions(upper_slope, lower_slope, pair)
+        rows = np.concatenate([2.0 * (problem.orders == 0)[None][:skip], *functions, problem.scaled_values])
         size = skip + 2 * states
         rows[:size] *= problem.scale / 2
         self._reflectors = _reflectors(rows.view(float))
         R = _upper(self._reflectors)
-        self.f, self.slopes = (
-            R[:size, start : start + count].astype(complex) for start in (skip, skip + states)
-        )
+        self.f, self.slopes = (R[:size, at : at + count].astype(complex) for at in (skip, skip + states))
         """[coordinate, mode]"""
         self.f.imag[:, pair] = R[:size, skip + count : skip + states]
         self.slopes.imag[:, pair] = R[:size, skip + states + count : size]
@@ -135,9 +128,12 @@ class LinearFit:
         """The model's, [row, output, input]."""
         return self._combine(self.fractions, self.problem.orders)
 
-    def evaluate(self, problem: Problem) -> Array:
-        """The same at the rows of another problem."""
-        return self._combine(self.poles.fractions(problem.z, problem.orders), problem.orders)
+    def restated(self, problem: Problem, poles: Poles | None = None) -> LinearFit:
+        """The same response at the rows of another problem, on its own `poles` or on more of them."""
+        is_same = problem.z is self.problem.z
+        fractions = self.fractions if is_same else self.poles.fractions(problem.z, problem.orders)
+        values = self._combine(fractions, problem.orders)
+        return LinearFit(replace(problem, values=values), self.poles if poles is None else poles)
 
     def _combine(self, fractions: tuple[Array, ...], orders: Array) -> Array:
         products = self.left[:, :, None] * self.poles.directions[:, None, :]
