@@ -25,7 +25,7 @@ from lsmm_gui.reduction.moments.conditions import build_conditions
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import MEAN_SQUARE
-from lsmm_gui.reduction.passivity.certificate import certified
+from lsmm_gui.reduction.passivity.certificate import add_certificate
 from lsmm_gui.reduction.report import report
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -175,7 +175,7 @@ class RecordReducer:
             method=method,
             record=figures,
         )
-        return result if draft else certified(result, estimate, progress)
+        return result if draft else add_certificate(result, estimate, progress)
 
 
 def _rms(values: Array) -> Array:

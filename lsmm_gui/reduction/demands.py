@@ -15,7 +15,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.gain.bounds import Bound
-from lsmm_gui.systems.gain.proof import meets, tested
+from lsmm_gui.systems.gain.proof import meets, provable_response
 
 _PIN_MISSED = 5e-6  # Of the pinned value. One that printing put beyond a bound is moved by less.
 _ROUNDING = 1e-10  # Of the peak: the slack of a pinned value that is zero.
@@ -60,7 +60,9 @@ DEMANDS = PASSIVE, MAX_GAIN, PINS, DC, SYMMETRY, OUTSIDE
 
 def with_proof(setup: Setup, candidate: Candidate) -> Candidate:
     fit, system = candidate.fit, setup.reference.system
-    proof = candidate.proof or tested(fit.part, fit.D, system, setup.validator.band, setup.progress)
+    proof = candidate.proof or provable_response(
+        fit.part, fit.D, system, setup.validator.band, setup.progress
+    )
     return replace(candidate, proof=proof)
 
 

@@ -11,8 +11,8 @@ from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimal_poles import OptimalPoles
-from lsmm_gui.reduction.passivity.enforcement import free_then_bounded
-from lsmm_gui.reduction.refinement import refined, search_on
+from lsmm_gui.reduction.passivity.enforcement import candidates_under_bounds
+from lsmm_gui.reduction.refinement import refine_points, search_on
 from lsmm_gui.reduction.setup import Setup
 
 
@@ -34,7 +34,7 @@ def search_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
         f"The system has {poles} not decay. That part is kept exactly; the rest is reduced, "
         "and percentages are of that rest."
     ] * bool(count)
-    return free_then_bounded(setup, Candidate(fit, tuple(notes)))
+    return candidates_under_bounds(setup, Candidate(fit, tuple(notes)))
 
 
 def fit_named_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
@@ -52,6 +52,8 @@ def fit_named_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     if setup.draft or not (setup.by_peak or min(setup.reference.shape) > 1):
         fit = setup.fit(conditions, search.problem, chosen.poles)
     else:
-        fit = refined(setup, conditions, search.fixed(chosen.poles)).fit
+        fit = refine_points(setup, conditions, search.fixed(chosen.poles)).fit
     delta = np.array(settings.delta) if settings.strategy == "delta" else None
-    return free_then_bounded(setup, Candidate(replace(fit, spare=chosen.spare, delta=delta), chosen.notes))
+    return candidates_under_bounds(
+        setup, Candidate(replace(fit, spare=chosen.spare, delta=delta), chosen.notes)
+    )

@@ -26,7 +26,7 @@ from lsmm_gui.reduction.optimise.peak_search import PeakSearch
 from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.starts import Starts
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
-from lsmm_gui.reduction.refinement import Refined, improve_model, refined, search_on
+from lsmm_gui.reduction.refinement import ValidatedFit, improve_model, refine_points, search_on
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
@@ -40,7 +40,9 @@ _LOOK_BELOW = (30, 2), (100, 1)
 _DRAFT_PULLS = 1, 1e-2, 1e-4, 1e-6  # Shares of the full pull, tried in turn
 _DRAFT_LOSS = 3  # until the error elsewhere grows no more than this.
 _DRAFT_EASY = 1.2  # If it grows more than this, a new pair of poles is tried.
-_searches = Caches[Refined](8)  # For each validator: enough for neighbouring members of a family to share.
+_searches = Caches[ValidatedFit](
+    8
+)  # For each validator: enough for neighbouring members of a family to share.
 _weighted = Caches[WeightedModes | None](1)
 
 
@@ -66,23 +68,23 @@ class OptimalPoles:
         setup.progress.report(f"Searching for the best poles of order {settings.order}")
         if start is not None and self._suits(start, (conditions := self._first_conditions(start)).z):
             search = search_on(setup, conditions, self.starts.order)
-            return refined(setup, conditions, search.resume(start)).fit
+            return refine_points(setup, conditions, search.resume(start)).fit
         # Own points among automatic ones pull the model away from the least error, on purpose.
         comparable = setup.by_peak and setup.peak_share == 1 and not (settings.automatic and settings.points)
         depth = next((depth for top, depth in _LOOK_BELOW if settings.order <= top), 0)
-        return self._best(depth if comparable else 0).fit
+        return self._search_down_to(depth if comparable else 0).fit
 
     def _draft(self, previous: Poles | None) -> Fit:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
         if previous is None or not self._suits(previous, conditions.z):
-            modals = starts.truncation or starts.fitted(self._upright(search.problem), False)
+            modals = starts.truncation or starts.fitted(self._untransposed(search.problem), False)
             previous = search.start([*self._beside_locked(modals), self.locked][0]).poles
         if setup.settings.pulling:
-            return self._pulled(conditions, search, previous)
+            return self._draft_with_pull(conditions, search, previous)
         return setup.fit(conditions, search.problem, previous)
 
-    def _pulled(self, conditions: Conditions, search: Search, poles: Poles) -> Fit:
+    def _draft_with_pull(self, conditions: Conditions, search: Search, poles: Poles) -> Fit:
         """Weight the user's points as much as possible while the error elsewhere at most triples."""
         problem = search.problem
         own = (np.arange(len(problem.z)) < self.setup.own_rows) & ~problem.pinned
@@ -101,10 +103,10 @@ class OptimalPoles:
                 break
         return self.setup.fit(replace(conditions, weights=conditions.weights * factors), eased, fit.poles)
 
-    def _best(self, depth: int) -> Refined:
+    def _search_down_to(self, depth: int) -> ValidatedFit:
         """Search this order, and go on from a better model if one of the `depth` orders below has one."""
         setup, settings = self.setup, self.setup.settings
-        found = _searches[setup.validator].fetch(settings, self._searched)
+        found = _searches[setup.validator].fetch(settings, self._search_this_order)
         whole_axis = settings.automatic and not setup.objective.is_relative and not setup.validator.has_band
         least = self.starts.least_peak(self.starts.order - 1) if whole_axis else 0.0
         if not depth or settings.order == 1 or found.error <= _RISE * least or found.solution.is_exact:
@@ -113,14 +115,14 @@ class OptimalPoles:
             below = OptimalPoles(setup.with_settings(order=settings.order - 1))
             if below.setup.kept.states != setup.kept.states or below.locked.states > below.starts.order:
                 return found
-            lower = below._best(depth - 1)
+            lower = below._search_down_to(depth - 1)
         except LsmmError:  # The lower order has no room for what the settings ask.
             return found
         if found.error <= _RISE * lower.error:
             return found
         return improve_model(setup, lower.conditions, lower.solution, self.starts.order)
 
-    def _searched(self) -> Refined:
+    def _search_this_order(self) -> ValidatedFit:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
         own = self._beside_locked(starts.truncation + starts.dominant(setup.objective.is_integral))
@@ -129,7 +131,7 @@ class OptimalPoles:
         # The least squares optimum is only one candidate for the least peak, and not worth more starts.
         others = [] if setup.by_peak else starts.larger_truncation() + starts.interpolated()
         if thorough or not setup.by_peak or setup.validator.weighting:
-            others += starts.fitted(self._upright(search.problem), thorough)
+            others += starts.fitted(self._untransposed(search.problem), thorough)
         candidates = own + self._beside_locked(others) or [self.locked]
         if isinstance(search, PeakSearch):
             level = self._beside_locked(starts.hankel_norm() or starts.truncation)
@@ -139,13 +141,13 @@ class OptimalPoles:
         else:
             outcome = search.least_squares(candidates)
         if setup.settings.automatic:
-            outcome = outcome._replace(fit=exchanges.pruned(outcome.fit))
+            outcome = outcome._replace(fit=exchanges.drop_needless_modes(outcome.fit))
         else:
-            outcome = search.against_unconfined(outcome, own + self._beside_locked(starts.slowest()))
-        found = refined(setup, conditions, outcome)
+            outcome = search.try_sharp_poles(outcome, own + self._beside_locked(starts.slowest()))
+        found = refine_points(setup, conditions, outcome)
         return self._beat_truncations(found) if setup.by_peak and setup.peak_share == 1 else found
 
-    def _beat_truncations(self, found: Refined) -> Refined:
+    def _beat_truncations(self, found: ValidatedFit) -> ValidatedFit:
         conditions, order = found.conditions, self.starts.order
         problem = self.setup.problem(conditions, order)
         for rival in self._classical(problem):
@@ -179,7 +181,7 @@ class OptimalPoles:
         free = (x[~np.isin(x.poles, self.locked.values)] for x in modals)
         return [self.locked + Poles.of(self.setup.oriented(x)) for x in free]
 
-    def _upright(self, problem: Problem) -> Problem:
+    def _untransposed(self, problem: Problem) -> Problem:
         return problem.transposed() if self.setup.transposed else problem
 
     def _suits(self, previous: Poles, z: Array) -> bool:

@@ -41,7 +41,7 @@ def without_pull(settings: Settings) -> Settings:
     return replace(settings, points=tuple(p for row, p in enumerate(settings.points) if row not in rows))
 
 
-def pulled(
+def reduce_with_pull(
     reference: Reference,
     settings: Settings,
     plain: Result,

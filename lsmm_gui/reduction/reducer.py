@@ -11,7 +11,7 @@ from lsmm_gui.reduction import pull, verdict
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.passivity.certificate import certified, nonpassive_source
+from lsmm_gui.reduction.passivity.certificate import add_certificate, nonpassive_source
 from lsmm_gui.reduction.report import report
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.scaling import Scaling
@@ -49,7 +49,9 @@ class Reducer:
         if not settings.pulling:
             return self._finish(fit(settings), progress)
         plain = (recall if recall and not self.scaling else fit)(pull.without_pull(settings))
-        return self._finish(pull.pulled(self.validator.reference, settings, plain, fit, progress), progress)
+        return self._finish(
+            pull.reduce_with_pull(self.validator.reference, settings, plain, fit, progress), progress
+        )
 
     def draft(
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
@@ -77,7 +79,7 @@ class Reducer:
         candidate, unmet = winner.candidate, tuple(demand.name for demand in winner.unmet)
         result = report(setup, candidate.fit, (*warnings, *candidate.notes))
         result = replace(result, method=winner.method, unmet=unmet)
-        return certified(result, system, progress, candidate.proof)
+        return add_certificate(result, system, progress, candidate.proof)
 
     def _finish(self, result: Result, progress: Progress) -> Result:
         result = self._in_own_units(result, progress)
@@ -90,10 +92,10 @@ class Reducer:
         if self.scaling is None or self.unscaled is None:
             return result
         setup = Setup.of(self.unscaled, result.settings, result.draft, progress)
-        own, scaled = report(setup, self.scaling.undone(result.fit)), result.errors
+        own, scaled = report(setup, self.scaling.undo(result.fit)), result.errors
         weighted = scaled.peak_fraction if scaled.weighted is None else scaled.weighted
         return replace(
-            certified(own, self.unscaled.reference.system, progress),
+            add_certificate(own, self.unscaled.reference.system, progress),
             errors=replace(own.errors, weighted=weighted, minimised=scaled.minimised),
             confirmed=own.confirmed and result.confirmed,
             **{name: getattr(result, name) for name in ("warnings", "method", "unmet")},

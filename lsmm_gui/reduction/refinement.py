@@ -32,7 +32,7 @@ _HELD_BACK = 1.5  # A pole within this factor of the least width that the points
 _REACH = 9  # Newton's method on the p-norm copes with a new peak that exceeds the others by this over p.
 
 
-class Refined(NamedTuple):
+class ValidatedFit(NamedTuple):
     fit: Fit
     error: float
     """The objective: on the validator's grid, or at the points if they are all the user's own."""
@@ -45,26 +45,26 @@ def search_on(setup: Setup, conditions: Conditions, order: int) -> Search:
     return PeakSearch(*arguments, setup.blend(conditions)) if setup.by_peak else Search(*arguments)
 
 
-def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> Refined:
+def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> ValidatedFit:
     """The best that can be made of a `model` with at most `order` states. It is no worse than that."""
     search = search_on(setup, conditions, order)
-    poles = exchanges.resized(LinearFit(search.problem, model.poles), order, search.known).poles
-    return refined(setup, conditions, Outcome(model.restated(search.problem, poles), np.inf, True), 0)
+    poles = exchanges.resize(LinearFit(search.problem, model.poles), order, search.known).poles
+    return refine_points(setup, conditions, Outcome(model.restated(search.problem, poles), np.inf, True), 0)
 
 
-def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 1) -> Refined:
-    """For a peak error, `outcome` has the least norm of the power `PeakSearch.powers[rung]`."""
+def refine_points(setup: Setup, conditions: Conditions, outcome: Outcome, stage: int = 1) -> ValidatedFit:
+    """For a peak error, `outcome` has the least norm of the power `PeakSearch.powers[stage]`."""
     search = search_on(setup, conditions, outcome.fit.poles.states)
     powers = search.powers if isinstance(search, PeakSearch) else POWERS
     last, is_sharp = len(powers) - 1, setup.by_peak and powers is POWERS
-    judged: list[Refined] = []
+    judged: list[ValidatedFit] = []
     for _ in range(_MOST_ROUNDS):
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles
         fit = setup.fit(conditions, problem, poles, solution if setup.by_peak else None)
         fit = replace(fit, converged=outcome.converged)
         error = search.value(solution)
         seen = peak_of(problem, solution) if setup.by_peak else error
-        finished, finer = not setup.by_peak or rung == last, conditions
+        finished, finer = not setup.by_peak or stage == last, conditions
         if setup.settings.automatic and len(poles):
             polish, slack = is_sharp and finished, _PEAK_AGREES if is_sharp else _BLEND_AGREES
             comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=polish)
@@ -73,17 +73,17 @@ def refined(setup: Setup, conditions: Conditions, outcome: Outcome, rung: int = 
                 omega = setup.automatic_frequencies(conditions)
                 if len(more := setup.placer().refined(omega, comparison, poles.values)) > len(omega):
                     finer = setup.conditions(more)
-        judged.append(Refined(fit, error, conditions, solution))
+        judged.append(ValidatedFit(fit, error, conditions, solution))
         if (finished and finer is conditions) or error**2 <= problem.exact_cost:
             break
         if finer is not conditions:
             conditions, search = finer, search_on(setup, finer, poles.states)
         if isinstance(search, PeakSearch):
             same = solution.restated(search.problem)
-            rung = min(rung + 1, last)
-            while rung > 1 and powers[rung] * (peak_of(search.problem, same) - seen) > _REACH * seen:
-                rung -= 1
-            outcome = search.climb(same, powers[rung])
+            stage = min(stage + 1, last)
+            while stage > 1 and powers[stage] * (peak_of(search.problem, same) - seen) > _REACH * seen:
+                stage -= 1
+            outcome = search.minimise_norm(same, powers[stage])
         else:
             outcome = search.fixed(poles)
     return min(reversed(judged), key=lambda x: x.error)

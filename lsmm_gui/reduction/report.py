@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmm_gui.reduction.assess.cautions import cautions
 from lsmm_gui.reduction.assess.comparison import Comparison
-from lsmm_gui.reduction.assess.confirmation import Verdict, confirm
+from lsmm_gui.reduction.assess.confirmation import Confirmation, confirm
 from lsmm_gui.reduction.assess.static import static_error
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.fit import Fit
@@ -30,10 +30,11 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
     settings, draft, progress = setup.settings, setup.draft, setup.progress
     reference, extent = setup.reference, _extent(setup.validator, settings)
     system, poles = reference.system, triangular.block_poles(fit.part.F)
-    verdict = Verdict(setup.validator.validate(fit.part, fit.D, progress, extent, polish=not draft), False)
+    first = setup.validator.validate(fit.part, fit.D, progress, extent, polish=not draft)
+    checked = Confirmation(first, False)
     if not draft:
-        verdict = confirm(verdict.comparison, fit.part, fit.D, setup.objective, extent, progress)
-    comparison, validator = verdict.comparison, verdict.comparison.validator
+        checked = confirm(first, fit.part, fit.D, setup.objective, extent, progress)
+    comparison, validator = checked.comparison, checked.comparison.validator
     result = Result(
         settings=settings,
         model=StateSpace(*fit.part, fit.D, **{name: getattr(system, name) for name in _INHERITED}),
@@ -48,11 +49,11 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
         converged=fit.converged,
         draft=draft,
         fit=fit,
-        confirmed=verdict.confirmed,
+        confirmed=checked.confirmed,
         system_stable=reference.stable,
         channel_errors=comparison.channel_errors,
     )
-    return replace(result, warnings=(*result.warnings, *cautions(result, verdict)))
+    return replace(result, warnings=(*result.warnings, *cautions(result, checked)))
 
 
 @lru_cache(maxsize=4)

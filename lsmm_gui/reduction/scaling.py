@@ -45,7 +45,7 @@ class Scaling:
     def key(self) -> bytes:
         return self.outputs.tobytes() + self.inputs.tobytes()
 
-    def undone(self, fit: Fit) -> Fit:
+    def undo(self, fit: Fit) -> Fit:
         """The fit to a scaled system, as one to the system itself."""
         both = np.outer(self.outputs, self.inputs)
 

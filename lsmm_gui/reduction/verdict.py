@@ -63,30 +63,30 @@ class Entry:
 
 def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tuple[Entry, list[str]]:
     """The winner, and the warnings about its demands."""
-    contest = _Contest(setup)
+    selection = _Selection(setup)
     for method in methods:
-        if not method.takes(setup) or not contest.run(method, method.fit(setup, start)):
+        if not method.takes(setup) or not selection.run(method, method.fit(setup, start)):
             continue
         if setup.draft:
-            return contest.entries[0], []
-        if contest.pins_may_cost():
-            contest.run_without_pins(method)
-        if not method.has_fallback or contest.is_within(_POOR):
+            return selection.entries[0], []
+        if selection.pins_may_cost():
+            selection.run_without_pins(method)
+        if not method.has_fallback or selection.is_within(_POOR):
             break
-    if not contest.entries:
+    if not selection.entries:
         raise LsmmError(
             f"An order above {limits.MAX_SEARCH_ORDER} needs optimal poles and automatic points, and "
             "measured data or a stable model whose modes are all known. Choose those, or lower the order.",
             "order",
         )
-    best = contest.best
+    best = selection.best
     if best.candidate.error is None and (exceeded := [x for x in best.unmet if x in (PASSIVE, MAX_GAIN)]):
         message = f"{exceeded[0].subject} is not possible with these settings."
         raise LsmmError(f"{message} Lift that, or change the order.", exceeded[0].name)
-    return best, contest.warnings()
+    return best, selection.warnings()
 
 
-class _Contest:
+class _Selection:
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.entries: list[Entry] = []
@@ -144,7 +144,7 @@ class _Contest:
         return best.figure > _COSTLY * max([*least, _NEGLIGIBLE])
 
     def run_without_pins(self, method: Method) -> None:
-        setup, free = self.setup, _Contest(self.setup.without_pins())
+        setup, free = self.setup, _Selection(self.setup.without_pins())
         try:
             if not free.run(method, method.fit(free.setup, None)):
                 return

@@ -9,7 +9,7 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Band
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.gain.bounds import Bound, from_axis
-from lsmm_gui.systems.gain.proof import tested
+from lsmm_gui.systems.gain.proof import provable_response
 from lsmm_gui.systems.networks.passivity import GainCurve, levels, runs, sampled_passivity
 
 _SHOWN_BEYOND = 30  # The curve runs this far past the band on both sides, and on to any violation.
@@ -19,7 +19,7 @@ def gain_curve(result: Result, progress: Progress = SILENT) -> GainCurve:
     model, curves, sample_time = result.model, result.curves, result.model.sample_time
     bounds = limits.asked_bounds(model, result.settings)
     bound = bounds[0] if bounds else limits.passive_bound(model, result.settings) or Bound()
-    response = tested(result.fit.part, result.fit.D, model, result.band, progress)
+    response = provable_response(result.fit.part, result.fit.D, model, result.band, progress)
     low, high = curves.omega[0] / _SHOWN_BEYOND, curves.omega[-1] * _SHOWN_BEYOND
     omega, violations = np.geomspace(low, high, 400), tuple[Band, ...]()
     if response is not None:

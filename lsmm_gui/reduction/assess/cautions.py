@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
-from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION, Verdict
+from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION, Confirmation
 from lsmm_gui.reduction.assess.validation import SAME_FREQUENCY
 from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.objectives import PEAK
@@ -34,12 +34,12 @@ _CURVED = 0.15  # A phase that leaves its line by this fraction of the whole lag
 _WILD_OUTSIDE = 10  # The model's gain over the system's peak.
 
 
-def cautions(result: Result, verdict: Verdict) -> list[str]:
+def cautions(result: Result, checked: Confirmation) -> list[str]:
     checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static, _delay]
     checks += [_floor, _channels, _outside, _unweighted, _rounding, _search, _damping_floor]
     if result.settings.goal.in_loop:
         checks = [_confirmation, _rounding]
-    return [warning for check in checks for warning in check(result, verdict)]
+    return [warning for check in checks for warning in check(result, checked)]
 
 
 def _band(band: Band) -> Remedy:
@@ -53,7 +53,7 @@ def _point(settings: Settings, omega: float) -> tuple[Remedy, ...]:
     return (Remedy(f"Add a point at {omega:.4g} rad/s", {"points": (*settings.points, Point(1j * omega))}),)
 
 
-def _order(result: Result, verdict: Verdict) -> Iterator[str]:
+def _order(result: Result, checked: Confirmation) -> Iterator[str]:
     settings, error = result.settings, result.errors.peak_fraction
     if settings.strategy != "optimal" or result.order >= settings.order:
         return
@@ -65,29 +65,29 @@ def _order(result: Result, verdict: Verdict) -> Iterator[str]:
         yield f"Order {result.order} already reproduces the response {how}, {instead}"
 
 
-def _confirmation(result: Result, verdict: Verdict) -> Iterator[str]:
+def _confirmation(result: Result, checked: Confirmation) -> Iterator[str]:
     if result.confirmed or result.draft:
         return
-    if not verdict.comparison.validator.reference.resolved:
+    if not checked.comparison.validator.reference.resolved:
         yield "The errors are unconfirmed, since a resonance may have been missed. Set a narrower band."
-    elif verdict.doubt < _NOTICEABLE * AGREEMENT:
+    elif checked.doubt < _NOTICEABLE * AGREEMENT:
         yield (
-            f"The errors are unconfirmed: the system's response is known only to {verdict.doubt:.0e} of its "
+            f"The errors are unconfirmed: the system's response is known only to {checked.doubt:.0e} of its "
             "peak, so take them as no smaller than that. A lower order can be confirmed."
         )
     else:
-        size = f"by {verdict.doubt:.0e} of the peak" if verdict.doubt < 1 else "altogether"
+        size = f"by {checked.doubt:.0e} of the peak" if checked.doubt < 1 else "altogether"
         yield (
             f"The errors are unconfirmed: direct solves differ from the response that was used {size}. "
             "Set a narrower band, or give the model in a form that is less sensitive to rounding."
         )
 
 
-def _stability(result: Result, verdict: Verdict) -> Iterator[str]:
+def _stability(result: Result, checked: Confirmation) -> Iterator[str]:
     settings = result.settings
     optimal = Remedy("Use optimal poles", {"strategy": "optimal", "poles": (), "delta": ()})
     remedies = () if settings.strategy == "optimal" and not settings.poles else (optimal,)
-    if reason := verdict.comparison.validator.reference.why_unknown:
+    if reason := checked.comparison.validator.reference.why_unknown:
         yield f"Whether the system is stable is unknown: {reason}."
     if not result.stable and result.system_stable is not False and remedies:
         text = "The reduced model is not stable. Move its poles, or choose the optimal strategy."
@@ -101,8 +101,8 @@ def _stability(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _growth(result: Result, verdict: Verdict) -> Iterator[str]:
-    validator = verdict.comparison.validator
+def _growth(result: Result, checked: Confirmation) -> Iterator[str]:
+    validator = checked.comparison.validator
     if validator.reference.grows:
         yield (
             "The response grows with frequency, so it is reduced inside the band only, up to "
@@ -110,8 +110,8 @@ def _growth(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _unbounded(result: Result, verdict: Verdict) -> Iterator[str]:
-    comparison = verdict.comparison
+def _unbounded(result: Result, checked: Confirmation) -> Iterator[str]:
+    comparison = checked.comparison
     if len(own := comparison.own_axis[grid.within(comparison.own_axis, comparison.validator.span)]):
         yield (
             f"The model has an undamped pole at {own[0]:.6g} rad/s that the system lacks. The error is "
@@ -119,9 +119,9 @@ def _unbounded(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _size(result: Result, verdict: Verdict) -> Iterator[str]:
+def _size(result: Result, checked: Confirmation) -> Iterator[str]:
     """Of the peak error."""
-    validator, settings, errors = verdict.comparison.validator, result.settings, result.errors
+    validator, settings, errors = checked.comparison.validator, result.settings, result.errors
     omega, fraction = errors.peak_frequency, errors.peak_fraction
     is_worse_between = errors.peak > _BETWEEN_POINTS * errors.worst_point
     own = np.abs(plane.to_s(result.poles, validator.reference.sample_time).imag)
@@ -161,7 +161,7 @@ def _size(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _static(result: Result, verdict: Verdict) -> Iterator[str]:
+def _static(result: Result, checked: Confirmation) -> Iterator[str]:
     error, settings = result.errors.static_error or 0.0, result.settings
     hidden = max(_NOTICEABLE, _STATIC_SURPRISE * settings.goal.tolerated(result))
     if error > min(_LARGE_STATIC, hidden) and not settings.match_dc:
@@ -173,9 +173,9 @@ def _static(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _delay(result: Result, verdict: Verdict) -> Iterator[str]:
+def _delay(result: Result, checked: Confirmation) -> Iterator[str]:
     """A pure delay shows as a phase that falls in a straight line, and each half turn of it takes a state."""
-    system, comparison = verdict.comparison.validator.reference.system, verdict.comparison
+    system, comparison = checked.comparison.validator.reference.system, checked.comparison
     if not isinstance(system, Measured) or result.settings.delay is not None:
         return
     omega, values = comparison.full.omega[comparison.in_span], comparison.full.values[comparison.in_span]
@@ -197,8 +197,8 @@ def _fits_relatively(result: Result) -> bool:
     return result.settings.goal.is_relative and (result.errors.minimised or 0) <= _MOSTLY_WRONG
 
 
-def _floor(result: Result, verdict: Verdict) -> Iterator[str]:
-    comparison = verdict.comparison
+def _floor(result: Result, checked: Confirmation) -> Iterator[str]:
+    comparison = checked.comparison
     if not result.settings.goal.is_relative:
         return
     hidden = comparison.unfloored > max((1 + AGREEMENT) * result.errors.relative, _EXACT)
@@ -219,8 +219,8 @@ def _widest_band_without(omega: Array, band: Band) -> list[Remedy]:
     return [_band((lows[widest], highs[widest]))] if highs[widest] > 2 * lows[widest] else []
 
 
-def _channels(result: Result, verdict: Verdict) -> Iterator[str]:
-    errors, settings = verdict.comparison.channel_errors, result.settings
+def _channels(result: Result, checked: Confirmation) -> Iterator[str]:
+    errors, settings = checked.comparison.channel_errors, result.settings
     wrong = np.count_nonzero(errors > _MOSTLY_WRONG)
     if errors.size == 1 or not wrong or result.errors.peak_fraction > _MOSTLY_WRONG:
         return
@@ -239,8 +239,8 @@ def _channels(result: Result, verdict: Verdict) -> Iterator[str]:
         yield Advice(text + "Scale the channels, or reduce that one alone.", scale, alone)
 
 
-def _outside(result: Result, verdict: Verdict) -> Iterator[str]:
-    validator, fit = verdict.comparison.validator, result.fit
+def _outside(result: Result, checked: Confirmation) -> Iterator[str]:
+    validator, fit = checked.comparison.validator, result.fit
     reference = validator.reference
     s = plane.to_s(result.poles, reference.sample_time)
     may_hide = validator.has_band or reference.samples is not None or s.imag.max() > validator.span[1]
@@ -259,7 +259,7 @@ def _outside(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _unweighted(result: Result, verdict: Verdict) -> Iterator[str]:
+def _unweighted(result: Result, checked: Confirmation) -> Iterator[str]:
     errors = result.errors
     fits = result.settings.weighting and (errors.weighted or 0) <= _MOSTLY_WRONG
     if fits and errors.peak_fraction > _WORSE_THAN_NOTHING:
@@ -270,7 +270,7 @@ def _unweighted(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _rounding(result: Result, verdict: Verdict) -> Iterator[str]:
+def _rounding(result: Result, checked: Confirmation) -> Iterator[str]:
     fit, errors = result.fit, result.errors
     conditions = fit.conditions
     term = triangular.largest_term(*fit.part, conditions.z[conditions.orders == 0])
@@ -278,10 +278,10 @@ def _rounding(result: Result, verdict: Verdict) -> Iterator[str]:
         yield "The model's terms nearly cancel, so rounding affects it. Spread its poles, or lower the order."
 
 
-def _damping_floor(result: Result, verdict: Verdict) -> Iterator[str]:
+def _damping_floor(result: Result, checked: Confirmation) -> Iterator[str]:
     """Warn of a resonance whose damping was set by the spacing of the samples, not by their values. One that
     is lower than the model's error only fits the noise, and is passed over."""
-    validator, fit = verdict.comparison.validator, result.fit
+    validator, fit = checked.comparison.validator, result.fit
     reference, sample_time = validator.reference, validator.reference.sample_time
     if result.draft or fit.poles is None or not isinstance(reference.system, Measured):
         return
@@ -302,7 +302,7 @@ def _damping_floor(result: Result, verdict: Verdict) -> Iterator[str]:
         )
 
 
-def _search(result: Result, verdict: Verdict) -> Iterator[str]:
+def _search(result: Result, checked: Confirmation) -> Iterator[str]:
     if not result.converged:
         yield Advice(
             "The search for poles has not converged; this is the best model found. Try another order.",

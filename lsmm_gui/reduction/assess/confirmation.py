@@ -44,7 +44,7 @@ _REPAIR_SECONDS = 15.0
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Confirmation:
     comparison: Comparison
     """The one to report."""
     confirmed: bool
@@ -54,22 +54,22 @@ class Verdict:
 
 def confirm(
     comparison: Comparison, part: Part, D: Array, objective: Objective, extent: Band, progress: Progress
-) -> Verdict:
+) -> Confirmation:
     validator, reference = comparison.validator, comparison.validator.reference
     if isinstance(reference.system, Measured):
-        return Verdict(comparison, True)
-    verdict = _checked(comparison, part, D, objective, progress)
-    if verdict.confirmed or reference.samples is not None or not _is_affordable(comparison):
-        return verdict
+        return Confirmation(comparison, True)
+    checked = _check_at_probes(comparison, part, D, objective, progress)
+    if checked.confirmed or reference.samples is not None or not _is_affordable(comparison):
+        return checked
     progress.report("Measuring the errors by direct solves")
     again = validator.by_direct_solves(progress).validate(part, D, progress, extent)
-    repaired = _checked(again, part, D, objective, progress)
-    return repaired if repaired.confirmed or repaired.doubt < verdict.doubt else verdict
+    repaired = _check_at_probes(again, part, D, objective, progress)
+    return repaired if repaired.confirmed or repaired.doubt < checked.doubt else checked
 
 
-def _checked(
+def _check_at_probes(
     comparison: Comparison, part: Part, D: Array, objective: Objective, progress: Progress
-) -> Verdict:
+) -> Confirmation:
     validator, reference = comparison.validator, comparison.validator.reference
     probes = validator.shared_audit(progress)
     is_cheap = reference.solve_seconds <= _COSTLY_SECONDS
@@ -85,7 +85,7 @@ def _checked(
     if any(found.max(initial=0) > (1 + AGREEMENT) * claimed.max() for found, claimed in pairs):
         comparison = missed.merged(comparison)
     doubt = float(probes.doubt.max()) / validator.system_peak
-    return Verdict(comparison, bool(reference.resolved and excess <= 1), doubt)
+    return Confirmation(comparison, bool(reference.resolved and excess <= 1), doubt)
 
 
 def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> float:

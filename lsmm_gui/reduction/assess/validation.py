@@ -55,7 +55,7 @@ class Validator:
         self, reference: Reference, band: Band | None, progress: Progress, weighting: Weighting | None = None
     ) -> None:
         self.weighting = weighting or Weighting()
-        band = band and _checked(reference, band)
+        band = band and _check_band(reference, band)
         self.reference = reference = focused(reference, band, self.weighting, progress)
         self.band, self.has_band = band or reference.band, band is not None
         self.delays = own_delays(reference.system)
@@ -263,7 +263,7 @@ def _contenders(values: Array) -> Array:
     return tops[values[tops] > _CONTENDER * values[tops[0]]]
 
 
-def _checked(reference: Reference, band: Band) -> Band:
+def _check_band(reference: Reference, band: Band) -> Band:
     top = plane.nyquist(reference.sample_time)
     if band[0] >= top:
         raise LsmmError(f"The band lies above the Nyquist frequency, {top:.6g} rad/s. Move it below.", "band")

@@ -76,12 +76,12 @@ def fit_common_poles(
     components = channels @ u[:, sizes > _CUTOFF * sizes[0]][:, :_COMPONENTS]
     column = replace(problem, values=components[:, :, None])
     poles, size = spread_poles(column, count, min(_FEW / count, 1)), np.linalg.norm(sizes)
-    best, idle = _with_residues(problem, poles, len(problem.z)), 0
+    best, idle = _fit_residues(problem, poles, len(problem.z)), 0
     for step in range(steps):
         progress.report(f"Fitting {count} common poles", step / steps)
         poles = relocate(column, column.scaled_values, poles)
         wider = with_rows_outside(problem, guarded, _GUARD * best.error / size)
-        fit = _with_residues(wider, poles, len(problem.z))
+        fit = _fit_residues(wider, poles, len(problem.z))
         idle = idle + 1 if step and fit.error > (1 - _LEAST_GAIN) * best.error else 0
         best = min(best, fit, key=lambda x: x.error) if step else fit
         if idle == 2 or best.error**2 <= problem.exact_cost:
@@ -89,7 +89,7 @@ def fit_common_poles(
     return best
 
 
-def _with_residues(problem: Problem, poles: Poles, judged: int) -> CommonPoles:
+def _fit_residues(problem: Problem, poles: Poles, judged: int) -> CommonPoles:
     """The error is that of the first `judged` rows."""
     upper, lower = poles.fractions(problem.z, problem.orders)[:2]
     constant = np.full((int(problem.fits_constant), len(problem.z)), 2.0)

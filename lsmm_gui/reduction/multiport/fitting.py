@@ -1,7 +1,7 @@
 """The fit for many ports or many states.
 
-1. Fit poles common to all channels, in growing numbers (`ladder`).
-2. Cut the residues to their rank and truncate to the order asked for (`truncation`). Take the best.
+1. Fit poles common to all channels, in growing numbers (`sequence`).
+2. Cut the residues to their rank, and truncate to the order asked for. Take the best.
 3. Move every pole and residue to the least squares optimum, under the bounds (`passivity`).
 """
 
@@ -18,7 +18,7 @@ from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.multiport.common_poles import CommonPoles, fit_common_poles
-from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder, within_bounds
+from lsmm_gui.reduction.multiport.sequence import SHARES, FitSequence, bound_residues
 from lsmm_gui.reduction.optimise.descent import Trial, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.peak_search import PeakSearch
@@ -43,7 +43,7 @@ _SPARE = 1.35  # This many states for each one asked for are enough to choose fr
 _ALWAYS_BALANCED = 1_000  # and this many are always affordable.
 _FINER_INSIDE, _FINER_OUTSIDE = 0.6, 0.05  # Of the gaps between points that confine the common poles.
 
-_ladders = Caches[Ladder](2)
+_sequences = Caches[FitSequence](2)
 
 
 def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
@@ -53,7 +53,7 @@ def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candida
     pole_choice.refuse_poles_on_points(locked, conditions, settings)
     strict = setup.problem(conditions, settings.order)
     limits.require_memory(200 * settings.order * (len(strict.z) + 4 * settings.order), "This order")
-    problem = _loosened(strict)
+    problem = _widen_region(strict)
     starts = _Starts(setup, strict, soften_pins(problem), locked)
     if setup.draft:
         yield Candidate(setup.as_fit(conditions, starts.draft(start).model))
@@ -61,14 +61,14 @@ def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candida
     model = starts.best().model if start is None else starts.from_poles(start).model
     found = fit_under_bounds(setup, conditions, problem, model)
     free = refit_outputs(problem.only(~problem.pinned), model, setup.progress).model
-    yield replace(_by_newton(setup, problem, found), unforced=setup.as_fit(conditions, free))
+    yield replace(_finish_peak(setup, problem, found), unforced=setup.as_fit(conditions, free))
     # Symmetric residues may leave too little freedom for the pins.
     if model.symmetric and problem.pinned.any():
         asymmetric = fit_under_bounds(setup, conditions, problem, replace(model, symmetric=False))
         yield replace(asymmetric, reciprocal=True)
 
 
-def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
+def _finish_peak(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
     """Finish a peak as the pole search does. Newton's method knows nothing of bounds or symmetry, so where
     those hold the model back it stays as Lawson's reweighting left it."""
     poles, conditions = found.fit.poles, found.fit.conditions
@@ -80,12 +80,12 @@ def _by_newton(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
     errors = found.fit.errors.mT if setup.transposed else found.fit.errors
     model = LinearFit(replace(problem, values=problem.values - errors), poles)
     for power in POWERS[:2]:
-        model = search.climb(model, power).fit
+        model = search.minimise_norm(model, power).fit
     better = with_proof(setup, Candidate(setup.fit(conditions, problem, model.poles, model)))
     return found if unmet(setup, better) else better
 
 
-def _loosened(problem: Problem) -> Problem:
+def _widen_region(problem: Problem) -> Problem:
     """Truncation moves poles a little out of their region. Moving them back would undo their cancelling."""
     region, own = problem.region, problem.frequencies
     inside = (region.middles > own.min()) & (region.middles < own.max())
@@ -104,7 +104,8 @@ class _Starts:
         self._guarded = w[self.constraints.limits_gain(w)]
         facts = plain.z, plain.scale, self._guarded, plain.fits_constant, *vars(plain.region).values()
         key = tuple(np.asarray(fact).tobytes() for fact in facts)
-        self.ladder = _ladders[setup.validator].fetch(key, lambda: Ladder(plain, self._guarded, _STEPS))
+        known = _sequences[setup.validator]
+        self.sequence = known.fetch(key, lambda: FitSequence(plain, self._guarded, _STEPS))
         self.first = max(-(-self.order // self.width), 2)
 
     def from_poles(self, poles: Poles) -> Trial:
@@ -121,9 +122,9 @@ class _Starts:
             return self.from_poles(previous)
         if not isinstance(self.setup.reference.system, Measured):
             return self._trials(self._dominant(self.order), np.zeros(shape), False)[1]
-        problem = self.ladder.problem
+        problem = self.sequence.problem
         affordable = int(np.sqrt(_DRAFT_WORK / _DRAFT_STEPS / len(problem.z)))
-        count = max(min(affordable, self.order, self.ladder.most), self.first)
+        count = max(min(affordable, self.order, self.sequence.most), self.first)
         steps = min(int(_DRAFT_WORK / (len(problem.z) * count**2)), _DRAFT_STEPS)
         fit = fit_common_poles(problem, self._guarded, count, steps, self.progress)
         return self._trials(replace(fit, error=0.0).cut_to_rank(self.order), fit.D, False)[1]
@@ -132,31 +133,33 @@ class _Starts:
         most = max(int(_SPARE * self.order), _ALWAYS_BALANCED)
         if not isinstance(self.setup.reference.system, Measured):
             symmetric, D = self.setup.is_reciprocal(self.problem, 0.0), np.zeros(self.problem.shape)
-            return self._best_cut(self._dominant(2 * most), D, symmetric, 0.0, True)
-        fit, symmetric = self._best_source(most)
-        fit = within_bounds(fit, self.ladder.problem, self.constraints, self.progress)
+            return self._best_truncation(self._dominant(2 * most), D, symmetric, 0.0, True)
+        fit, symmetric = self._best_common_poles(most)
+        fit = bound_residues(fit, self.sequence.problem, self.constraints, self.progress)
         fit = fit.symmetrised() if symmetric else fit
-        return self._best_cut(fit.cut_to_rank(most, self.order), fit.D, symmetric, fit.error, True)
+        return self._best_truncation(fit.cut_to_rank(most, self.order), fit.D, symmetric, fit.error, True)
 
     def _suits(self, previous: Poles) -> bool:
         alike = previous.states == self.order and previous.directions.shape[1] == self.problem.shape[1]
         return alike and not len(self.locked) and not previous.chained.any()
 
-    def _best_source(self, most: int) -> tuple[CommonPoles, bool]:
+    def _best_common_poles(self, most: int) -> tuple[CommonPoles, bool]:
         """The common poles that truncate best, and whether the model is to be symmetric."""
         found = []
-        for fit in self.ladder.climb(self.first, int(_SPARE * self.order), self.progress):
+        for fit in self.sequence.grow(self.first, int(_SPARE * self.order), self.progress):
             symmetric = self.setup.is_reciprocal(self.problem, fit.error)
             fit = fit.symmetrised() if symmetric else fit
             modal = fit.cut_to_rank(most, self.order)
-            error = np.sqrt(self._best_cut(modal, fit.D, symmetric, fit.error, False).cost)
+            error = np.sqrt(self._best_truncation(modal, fit.D, symmetric, fit.error, False).cost)
             found.append((error, fit, symmetric))
             if fit.error <= _AMPLE * error or modal.states >= most - 1:
                 break
         least = min(x[0] for x in found)
         return next(x[1:] for x in found if x[0] <= _NEARLY * least)
 
-    def _best_cut(self, modal: Modal, D: Array, symmetric: bool, error: float, thorough: bool) -> Trial:
+    def _best_truncation(
+        self, modal: Modal, D: Array, symmetric: bool, error: float, thorough: bool
+    ) -> Trial:
         """Tries ways to cut `modal` down to the order, until one adds next to nothing to its `error`."""
 
         def merit(trial: Trial) -> tuple[bool, float]:
@@ -169,7 +172,7 @@ class _Starts:
         for share in SHARES[: len(SHARES) if thorough else 1] if modal.states > self.order else ():
             if min(map(merit, trials)) <= (False, (_NEARLY * error) ** 2):
                 break
-            truncated = self.ladder.truncated(modal, share, self.order, self.progress)
+            truncated = self.sequence.truncated(modal, share, self.order, self.progress)
             trials += self._trials(truncated, D, symmetric)
         return min(trials, key=merit)
 

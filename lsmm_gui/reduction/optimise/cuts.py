@@ -59,7 +59,7 @@ class Constraints:
         values = model.moments(points(w, self.sample_time))
         return values.reshape(len(w), *(self.shape or model.D.shape)) + self.offset
 
-    def tested(self, model: Expansion, progress: Progress) -> Response:
+    def provable_response(self, model: Expansion, progress: Progress) -> Response:
         return response_of(model.part(), model.D + self.offset, self.sample_time, self.lags, progress)
 
     def _turns(self, values: Array, w: Array) -> Array:

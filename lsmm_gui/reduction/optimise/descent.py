@@ -135,7 +135,7 @@ class Descent:
         if trial.penalty:
             self.strength = min(max(trial.cost, trial.problem.negligible) / trial.penalty, _FULL_STRENGTH)
 
-    def roughly(self) -> Trial:
+    def tighten_penalty(self) -> Trial:
         """Until the excess is small beside the errors' own share of the merit."""
         while (
             self.strength < _FULL_STRENGTH and self.strength * self.trial.penalty > _SLIGHT * self.trial.cost
@@ -145,7 +145,7 @@ class Descent:
         return self.trial
 
     def run(self) -> Trial:
-        self.roughly()
+        self.tighten_penalty()
         self.strength, idle = _FULL_STRENGTH, 0
         for _ in range(self.most_steps):
             if idle == 2 or self.trial.merit(self.strength) <= self.trial.problem.exact_cost:
@@ -155,7 +155,7 @@ class Descent:
             self.converged = gain < _STILL_FALLING
         return self.trial
 
-    def level(self, blend: Blend | None) -> Trial:
+    def lower_peak(self, blend: Blend | None) -> Trial:
         """Lowers the peak, or its `blend` with the H2 error, by Lawson's reweighting. Gives the best on the
         way."""
 

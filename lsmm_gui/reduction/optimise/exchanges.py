@@ -89,7 +89,7 @@ def without(fit: LinearFit, *modes: int) -> LinearFit:
     return LinearFit(fit.problem, fit.poles[np.delete(np.arange(len(fit.poles)), modes)])
 
 
-def resized(fit: LinearFit, order: int, known: Array) -> LinearFit:
+def resize(fit: LinearFit, order: int, known: Array) -> LinearFit:
     """With exactly `order` states, by dropping the least useful modes or adding the most useful."""
     while (excess := fit.poles.states - order) > 0:
         fit = without(fit, *removals(fit)[: max(1, excess // _AT_ONCE)])
@@ -104,12 +104,12 @@ def exchange_one_pair(fit: LinearFit, known: Array) -> LinearFit:
     order = fit.poles.states
     for added in islice((x for x in additions(fit, known, True) if x.pair[0]), 1):
         if (fit.poles[fit.poles.locked] + added).states <= order:
-            other = resized(LinearFit(fit.problem, fit.poles + added), order, known)
+            other = resize(LinearFit(fit.problem, fit.poles + added), order, known)
             return min(fit, other, key=lambda x: x.cost)
     return fit
 
 
-def pruned(fit: LinearFit) -> LinearFit:
+def drop_needless_modes(fit: LinearFit) -> LinearFit:
     """An exact fit without the modes that it does not need; any other as it is."""
     while fit.is_exact and len(fit.poles) > 1 and len(spare := removals(fit)):
         if not (smaller := without(fit, spare[0])).is_exact:

@@ -65,8 +65,8 @@ class PeakSearch(Search):
         entrants = dict.fromkeys([min(pinned, key=self.value), pinned[0]])
         best = ranked([self._race(x.restated(self.problem)) for x in entrants])[0]
         for poles in level:
-            best = ranked([best, self._race(self._levelled(self.start(poles).poles), best.value)])[0]
-        return self.climb(best.fit, self.powers[1])
+            best = ranked([best, self._race(self._level_outputs(self.start(poles).poles), best.value)])[0]
+        return self.minimise_norm(best.fit, self.powers[1])
 
     def _race(self, fit: LinearFit, rival: float = np.inf) -> Outcome:
         return lower_norm(self.problem, fit, self.powers[0], *_RACE, self.progress, rival, blend=self.blend)
@@ -85,43 +85,47 @@ class PeakSearch(Search):
             return all(abs(fit.cost - cost) > _SAME_COST * cost for cost in costs[:-1])
 
         for poles in level:
-            enter(self._levelled(self.start(poles).poles))
+            enter(self._level_outputs(self.start(poles).poles))
         least = self.rough_minima(starts, 2 * BURST)[0].fit
         costs.append(least.cost)
         enter(least)
         for poles in self._with_fast_poles(ranked(field)[0].fit.poles):
-            enter(self._levelled(poles))
+            enter(self._level_outputs(poles))
         best = ranked(field)[0]
         for _ in range(_ROUNDS):
             if best.value**2 <= self.problem.exact_cost:
                 break
             neighbours = filter(is_new, self._descended_neighbours(best.fit))
-            trials = map(enter, chain(self._swapped(best.fit), neighbours))
+            trials = map(enter, chain(self._swap_one_pair(best.fit), neighbours))
             if (better := next((x for x in trials if x.value < _GAIN * best.value), None)) is None:
                 break
             best = better
         leader, *others = ranked(field)
-        best = self.climb(leader.fit, self.powers[1])
+        best = self.minimise_norm(leader.fit, self.powers[1])
         for other in [x for x in others if leader.value / _GAIN < x.value < _CLOSE * leader.value][:1]:
-            best = ranked([best, self.climb(other.fit, self.powers[1], best.value)])[0]
+            best = ranked([best, self.minimise_norm(other.fit, self.powers[1], best.value)])[0]
         return best
 
     def fixed(self, poles: Poles) -> Outcome:
-        return self.climb(self.climb(super().fixed(poles).fit, self.powers[0]).fit, self.powers[1])
+        return self.minimise_norm(
+            self.minimise_norm(super().fixed(poles).fit, self.powers[0]).fit, self.powers[1]
+        )
 
     def resume(self, poles: Poles) -> Outcome:
         """Least squares would spoil poles that were chosen for a peak."""
-        return self.climb(self._race(self._levelled(self.start(poles).poles)).fit, self.powers[1])
+        return self.minimise_norm(
+            self._race(self._level_outputs(self.start(poles).poles)).fit, self.powers[1]
+        )
 
     def value(self, fit: LinearFit) -> float:
         peak = peak_of(self.problem, fit)
         return self.blend.value(peak, scaled_errors(self.problem, fit)) if self.blend else peak
 
-    def climb(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
+    def minimise_norm(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
         tolerance, steps = max(_FINISH[0] / power, _FINEST), _FINISH[1]
         return lower_norm(self.problem, fit, power, tolerance, steps, self.progress, rival, blend=self.blend)
 
-    def _levelled(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
+    def _level_outputs(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
         problem = problem or self.problem
         fit = LinearFit(problem, poles)
         return lower_norm(problem, fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
@@ -135,19 +139,19 @@ class PeakSearch(Search):
             fit = exchanges.without(fit, spare[0])
             if (room := self.order - fit.poles.states) > min(self.problem.shape):
                 return
-            constant = self._levelled(fit.poles, replace(self.problem, fits_constant=True)).constant
+            constant = self._level_outputs(fit.poles, replace(self.problem, fits_constant=True)).constant
             rate = _FAST * np.abs(plane.to_half_plane(fit.poles.values, region.sample_time)).max()
             directions = np.linalg.svd(constant)[2][:room]
             yield fit.poles + region.free_poles(-rate * _SPREAD ** np.arange(room), directions)
 
-    def _swapped(self, fit: LinearFit) -> Iterator[LinearFit]:
+    def _swap_one_pair(self, fit: LinearFit) -> Iterator[LinearFit]:
         """With a pair where the error peaks in place of the least useful one, and all else as it is."""
         plain, emphasis = LinearFit(self.problem, fit.poles), self._heights(fit) ** _LEVELLING[0]
         useful = exchanges.additions(plain, self.known, True, emphasis, fit.moments)
         for added in islice((x for x in useful if x.pair[0]), 1):
             both = LinearFit(self.problem, fit.poles + added)
             for mode in [x for x in exchanges.removals(both) if x < len(fit.poles) and fit.poles.pair[x]][:1]:
-                yield self._levelled(both.poles[np.arange(len(both.poles)) != mode])
+                yield self._level_outputs(both.poles[np.arange(len(both.poles)) != mode])
 
     def _descended_neighbours(self, fit: LinearFit) -> Iterator[LinearFit]:
         """The least squares neighbours, in which all poles have made room for the newcomer."""

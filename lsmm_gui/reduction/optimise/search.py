@@ -60,7 +60,7 @@ class Search:
     def least_squares(self, starts: list[Poles]) -> Outcome:
         leader, *others = self.rough_minima(starts, 3 * BURST)
         close = [x for x in others if _RUNNER_UP[0] * leader.value < x.value < _RUNNER_UP[1] * leader.value]
-        best = ranked([self._improved(outcome) for outcome in (leader, *close[:1])])[0]
+        best = ranked([self._improve_by_exchanges(outcome) for outcome in (leader, *close[:1])])[0]
         return descend(best.fit, *_FINE, self.progress)
 
     def fixed(self, poles: Poles) -> Outcome:
@@ -74,14 +74,14 @@ class Search:
     def value(self, fit: LinearFit) -> float:
         return float(np.sqrt(fit.cost))
 
-    def against_unconfined(self, outcome: Outcome, starts: list[Poles]) -> Outcome:
+    def try_sharp_poles(self, outcome: Outcome, starts: list[Poles]) -> Outcome:
         """The system's own poles may be sharper than the points resolve. They may not move, but they
         may stay, so that the result is never worse than a start."""
         outcomes, region = [outcome], self.problem.region
         for poles in starts:
             sharp = region.is_sharp(poles.values) & ~poles.locked
             if sharp.any() and not coincide(self.problem.z, poles.values).any():
-                fit = exchanges.resized(LinearFit(self.problem, poles), self.order, self.known)
+                fit = exchanges.resize(LinearFit(self.problem, poles), self.order, self.known)
                 held = fit.poles.locking(fit.poles.locked | region.is_sharp(fit.poles.values))
                 outcomes.append(self.fixed(held))
         return ranked(outcomes)[0]
@@ -91,7 +91,7 @@ class Search:
         fit = LinearFit(self.problem, self.problem.region.confine(poles))
         if poles.states > self.order:
             fit = descend(fit, _ROUGH, steps, self.progress).fit
-        return exchanges.resized(fit, self.order, self.known)
+        return exchanges.resize(fit, self.order, self.known)
 
     def rough_minima(self, starts: list[Poles], steps: int) -> list[Outcome]:
         """Rough minima, best first."""
@@ -124,15 +124,15 @@ class Search:
             newcomers += islice(exchanges.additions(fit, self.known, False, emphasis), 3)
         for added in newcomers:
             if (fit.poles[fit.poles.locked] + added).states <= self.order:
-                yield self._exchanged(fit, added)
+                yield self._make_room_for(fit, added)
         if self.problem.shape[1] > 1:
             for mode in exchanges.removals(fit)[:_TRIED]:
-                yield self._replaced(fit, mode)
+                yield self._replace_mode(fit, mode)
 
     def _burst(self, fit: LinearFit) -> Outcome:
         return descend(fit, _ROUGH, BURST, self.progress)
 
-    def _improved(self, outcome: Outcome) -> Outcome:
+    def _improve_by_exchanges(self, outcome: Outcome) -> Outcome:
         for _ in range(self.order):
             if not outcome.converged:
                 outcome = self.descend_roughly(outcome.fit, 7 * BURST)
@@ -144,7 +144,7 @@ class Search:
             outcome = better
         return outcome
 
-    def _replaced(self, fit: LinearFit, mode: int) -> LinearFit:
+    def _replace_mode(self, fit: LinearFit, mode: int) -> LinearFit:
         """The others first close the gap that the mode leaves, so that something else can take its states."""
         fit = exchanges.without(fit, mode)
         while fit.poles.states < self.order:
@@ -153,11 +153,11 @@ class Search:
             fit = LinearFit(self.problem, fit.poles + next(exchanges.additions(fit, self.known, pairs)))
         return fit
 
-    def _exchanged(self, fit: LinearFit, added: Poles) -> LinearFit:
+    def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit:
         """Dropping the newcomer would lead back, so others must go even if they cost more."""
         poles = fit.poles + added
         while poles.states > self.order:
             fit = self._burst(LinearFit(self.problem, poles)).fit
             rank = exchanges.removals(fit)
             poles = fit.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
-        return exchanges.resized(LinearFit(self.problem, poles), self.order, self.known)
+        return exchanges.resize(LinearFit(self.problem, poles), self.order, self.known)

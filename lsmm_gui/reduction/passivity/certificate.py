@@ -13,18 +13,20 @@ from lsmm_gui.systems import grid
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.gain.bounds import Bound
 from lsmm_gui.systems.gain.hamiltonian import Response
-from lsmm_gui.systems.gain.proof import lags_of, meets, noise_of, tested
+from lsmm_gui.systems.gain.proof import lags_of, meets, noise_of, provable_response
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.networks.passivity import sampled_passivity
 
 _STEP = 0.3  # Of a grid, in distances to the nearest pole.
 
 
-def certified(result: Result, system: System, progress: Progress, proof: Response | None = None) -> Result:
+def add_certificate(
+    result: Result, system: System, progress: Progress, proof: Response | None = None
+) -> Result:
     """With `passive` and `max_gain`. `proof` is the model's response, if it has been tested already."""
     if result.draft or (system.sample_time and lags_of(system, result.band)):
         return result
-    proof = proof or tested(result.fit.part, result.fit.D, system, result.band, progress)
+    proof = proof or provable_response(result.fit.part, result.fit.D, system, result.band, progress)
     if proof and proof.noise is None and result.settings.passive:
         proof = replace(proof, noise=noise_of(result.fit.part, result.fit.D, system, result.band))
     stable = proof is not None and proof.part.states == result.order

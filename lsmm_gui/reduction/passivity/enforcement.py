@@ -34,7 +34,7 @@ _INSIDE = 1e-10  # A pinned value that rounding put beyond its bound is moved th
 _D_IS_FITTED = "The system's own D is beyond the bound, so D is fitted and not kept."
 
 
-def free_then_bounded(setup: Setup, free: Candidate) -> Iterator[Candidate]:
+def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate]:
     """A model that heeds no bound, and then those that do and are symmetric, from one start after another."""
     fit, sample_time = free.fit, setup.reference.sample_time
     bounds, setup = setup.bounds, setup.keeping(fit.kept)
@@ -73,7 +73,7 @@ def _other_starts(
 ) -> Iterator[Expansion]:
     """For when the free `model`, with its `error`, leads to a poor one under the bounds."""
     poles, constraints, known = model.poles, constraints_of(setup), setup.reference.prominent_poles
-    problem = _feasible(setup, problem, constraints)
+    problem = _make_feasible(setup, problem, constraints)
     is_circuit = POSITIVE_REAL in constraints.bounds and (symmetric or problem.shape == (1, 1))
     is_free = Freedom.affordable(poles.states, problem.shape, True) == Freedom.ALL and not poles.locked.any()
     if is_circuit and is_free and not constraints.sample_time:
@@ -87,16 +87,16 @@ def _other_starts(
 def fit_under_bounds(setup: Setup, conditions: Conditions, problem: Problem, model: Expansion) -> Candidate:
     """The best model near this one that meets the bounds. Both are in the orientation of the setup."""
     progress, constraints = setup.progress, constraints_of(setup)
-    feasible = _feasible(setup, problem, constraints)
+    feasible = _make_feasible(setup, problem, constraints)
     freedom = Freedom.affordable(model.poles.states, problem.shape, model.symmetric)
     descent = Descent(Trial(soften_pins(feasible), constraints, model), freedom, progress)
     trial = descent.run()
     if setup.by_peak:
-        trial = descent.level(setup.blend(conditions))
+        trial = descent.lower_peak(setup.blend(conditions))
     model, proof = restore_bounds(trial, progress)
     if not meets(proof, setup.bounds.asked):
-        model = _shrunk(model, proof, constraints)
-        proof = constraints.tested(model, progress)
+        model = _shrink_into_bounds(model, proof, constraints)
+        proof = constraints.provable_response(model, progress)
     is_kept = not (problem.fits_constant or constraints.sample_time or setup.reference.feedthrough is None)
     fit = replace(setup.as_fit(conditions, model), converged=descent.converged)
     notes = (_D_IS_FITTED,) if is_kept and feasible.fits_constant else ()
@@ -129,7 +129,7 @@ def _unstable(setup: Setup) -> LsmmError:
     )
 
 
-def _feasible(setup: Setup, problem: Problem, constraints: Constraints) -> Problem:
+def _make_feasible(setup: Setup, problem: Problem, constraints: Constraints) -> Problem:
     """With D set free if it is beyond a bound or means nothing, and the pins checked against the bounds."""
     values, offset = problem.values.copy(), np.broadcast_to(constraints.offset, problem.shape)
     s = plane.to_s(problem.z, constraints.sample_time)
@@ -168,7 +168,7 @@ def _within(bound: Bound, value: Array, omega: float) -> Array:
     return value + excess * np.eye(len(value)) if bound.hermitian else value * (1 - excess / size)
 
 
-def _shrunk(model: Expansion, proof: Response, constraints: Constraints) -> Expansion:
+def _shrink_into_bounds(model: Expansion, proof: Response, constraints: Constraints) -> Expansion:
     """The last resort, which always works: add a loss to every port, and scale the whole model down."""
     D, lift, factor = model.D + constraints.offset, 0.0, 1.0
     for bound in constraints.bounds:

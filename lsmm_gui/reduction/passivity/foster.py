@@ -42,10 +42,10 @@ def foster_model(problem: Problem, order: int, known: Array, progress: Progress)
     plain = replace(plain, values=(plain.values + plain.values.mT) / 2)
     circuit = _Circuit(plain, np.zeros(0, int), np.zeros(0, complex), np.zeros((0, problem.shape[0])))
     candidates = circuit.candidates(known)
-    while (larger := circuit.extended(*candidates, order)) is not None:
+    while (larger := circuit.add_branch(*candidates, order)) is not None:
         progress.report("Fitting a passive circuit", circuit.states / order)
-        circuit = larger.descended(_STEPS, progress)
-    return circuit.descended(_LAST_STEPS, progress).expansion() if circuit.states else None
+        circuit = larger.descend(_STEPS, progress)
+    return circuit.descend(_LAST_STEPS, progress).expansion() if circuit.states else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class _Circuit:
         kinds = np.repeat(list(groups), [len(x) for x in groups.values()])
         return kinds, self._confined(kinds, np.concatenate(list(groups.values())))
 
-    def extended(self, kinds: Array, poles: Array, order: int) -> _Circuit | None:
+    def add_branch(self, kinds: Array, poles: Array, order: int) -> _Circuit | None:
         """With the most useful branch for which there is room, if there is one."""
         functions = self.functions(kinds, poles)
         squares = np.sum(np.abs(functions) ** 2, axis=1)
@@ -105,7 +105,7 @@ class _Circuit:
         u = np.vstack([self.u, vectors[best, :, -1] * np.sqrt(values[best, -1] / squares[best])])
         return _Circuit(self.problem, np.r_[self.kinds, kinds[best]], np.r_[self.poles, poles[best]], u)
 
-    def descended(self, steps: int, progress: Progress) -> _Circuit:
+    def descend(self, steps: int, progress: Progress) -> _Circuit:
         circuit, damping, idle = self, 1e-4, 0
         for _ in range(steps):
             progress.check()

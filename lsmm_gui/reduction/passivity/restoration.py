@@ -60,7 +60,7 @@ class _Restoration:
         self.pins = _Pins(self.problem)
 
     def _take(self, model: Expansion) -> None:
-        self.model, self.response = model, self.constraints.tested(model, self.progress)
+        self.model, self.response = model, self.constraints.provable_response(model, self.progress)
 
     @property
     def has_strayed(self) -> bool:

@@ -15,7 +15,7 @@ import numpy as np
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.multiport.common_poles import sampled_problem
-from lsmm_gui.reduction.multiport.ladder import SHARES, Ladder
+from lsmm_gui.reduction.multiport.sequence import SHARES, FitSequence
 from lsmm_gui.reduction.optimise.descent import Descent, refit_outputs
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import Freedom
@@ -24,7 +24,7 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import Measured
 
 _ENOUGH = 1e-3  # An r.m.s. error of this fraction of the data cannot be seen in a plot.
-_ENOUGH_FOR_MANY = 0.02  # With more than `_MANY` poles each rung takes seconds, so this will do.
+_ENOUGH_FOR_MANY = 0.02  # With more than `_MANY` poles each fit takes seconds, so this will do.
 _MANY = 100
 _ABOVE_NOISE = 1.2  # Nearer to the noise than this factor, further states mostly fit the noise.
 _SAMPLES = 2_000
@@ -39,15 +39,15 @@ def opening_order(measured: Measured, progress: Progress = SILENT) -> int:
     most = min(limits.MAX_ORDER, max(len(problem.z) - 1, 1) * min(measured.shape))
     if not problem.values.any() or len(problem.z) < 4:
         return 1
-    ladder, fits, goal = Ladder(problem, frequencies_outside(problem), _STEPS), [], 0.0
-    for fit in ladder.climb(2, limits.MAX_ORDER // 4, progress):
+    sequence, fits, goal = FitSequence(problem, frequencies_outside(problem), _STEPS), [], 0.0
+    for fit in sequence.grow(2, limits.MAX_ORDER // 4, progress):
         fits.append(fit)
-        goal = ladder.size * (_ENOUGH if fit.count <= _MANY else _ENOUGH_FOR_MANY)
-        if _ABOVE_NOISE * ladder.unbiased(fit) <= goal:
+        goal = sequence.size * (_ENOUGH if fit.count <= _MANY else _ENOUGH_FOR_MANY)
+        if _ABOVE_NOISE * sequence.unbiased_error(fit) <= goal:
             break
-    goal = max(goal, _ABOVE_NOISE * min(map(ladder.unbiased, fits)))
+    goal = max(goal, _ABOVE_NOISE * min(map(sequence.unbiased_error, fits)))
     fit = next(x for x in fits if x.error <= goal / np.sqrt(_ABOVE_NOISE))
-    balancing = ladder.balanced(fit.cut_to_rank(limits.MAX_ORDER), SHARES[0], progress)
+    balancing = sequence.balanced(fit.cut_to_rank(limits.MAX_ORDER), SHARES[0], progress)
 
     def suffices(order: int) -> bool:
         progress.check()

@@ -19,7 +19,9 @@ def lags_of(system: System, band: Band) -> Lags | None:
     return Lags.of(system, band[1])
 
 
-def tested(part: Part, D: Array, system: System, band: Band, progress: Progress) -> Response | None:
+def provable_response(
+    part: Part, D: Array, system: System, band: Band, progress: Progress
+) -> Response | None:
     """The response without any lossless part. None if the model is unstable in another way."""
     sample_time, lags = system.sample_time, lags_of(system, band)
     noise = noise_of(part, D, system, band)

@@ -26,16 +26,16 @@ from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.modal import Modal
 
 SHARES = (0.3, 0.02, 2.0)
-"""For `Ladder.balanced`. The first is nearly always good."""
-_RUNG = 1.3  # The ratio of the numbers of poles.
+"""For `FitSequence.balanced`. The first is nearly always good."""
+_GROWTH = 1.3  # The ratio of the numbers of poles.
 _POLES_PER_SAMPLE = 0.7  # A complex sample holds two numbers, and each pole takes up to two.
-_LEVEL = 0.93  # The error has reached the noise if a rung leaves this much of it, and twice in a row.
+_LEVEL = 0.93  # The error has reached the noise if a larger fit leaves this much of it, and twice in a row.
 _UNRESOLVED = 0.3  # With this much of the data unexplained, the poles are still too few to show progress.
-_RESOLVED = 0.02  # With less than this unexplained, one level rung is sign enough.
+_RESOLVED = 0.02  # With less than this unexplained, one level step is sign enough.
 _BRIEF = 600  # NumPy balances this many states in a fraction of a second.
 
 
-class Ladder:
+class FitSequence:
     """`guarded` are the frequencies outside the data at which the gain is to stay small."""
 
     def __init__(self, problem: Problem, guarded: Array, steps: int) -> None:
@@ -49,20 +49,20 @@ class Ladder:
             self._fits[count] = fit_common_poles(self.problem, self._guarded, count, self._steps, progress)
         return self._fits[count]
 
-    def climb(self, first: int, last: int, progress: Progress) -> Iterator[CommonPoles]:
+    def grow(self, first: int, last: int, progress: Progress) -> Iterator[CommonPoles]:
         """From `first` poles until `last` are passed, or until more of them fit only the noise."""
-        rungs = np.unique(np.round(2 * _RUNG ** np.arange(30)).astype(int))
+        counts = np.unique(np.round(2 * _GROWTH ** np.arange(30)).astype(int))
         level, previous = 0, np.inf
-        for count in [first, *rungs[(rungs > np.sqrt(_RUNG) * first) & (rungs <= self.most)].tolist()]:
+        for count in [first, *counts[(counts > np.sqrt(_GROWTH) * first) & (counts <= self.most)].tolist()]:
             yield (fit := self.fit(count, progress))
-            error = self.unbiased(fit)
+            error = self.unbiased_error(fit)
             level = level + 1 if _UNRESOLVED * self.size > error > _LEVEL * previous else 0
             previous = min(previous, error)
             is_noise = level > (error > _RESOLVED * self.size)
             if is_noise or count >= last or fit.error**2 <= 1e6 * self.problem.exact_cost:
                 return
 
-    def unbiased(self, fit: CommonPoles) -> float:
+    def unbiased_error(self, fit: CommonPoles) -> float:
         """The error, raised by the share of the noise that so many unknowns absorb."""
         unknowns = fit.count * (1 + 1 / fit.D.size) + 1
         return fit.error / np.sqrt(max(1 - unknowns / (2 * len(self.problem.z)), 0.1))
@@ -84,7 +84,7 @@ class Ladder:
         return run_cubic(order, progress, Balanced.truncated_modes, balancing, order)
 
 
-def within_bounds(
+def bound_residues(
     fit: CommonPoles, problem: Problem, constraints: Constraints, progress: Progress
 ) -> CommonPoles:
     """With residues that nearly meet the bounds. While every residue is full, that is a convex problem."""
@@ -93,6 +93,6 @@ def within_bounds(
     trial = Trial(problem.as_column(), replace(constraints, shape=problem.shape), model)
     if not trial.penalty:
         return fit
-    trial = Descent(trial, Freedom.OUTPUTS, progress, LEAST_DAMPING).roughly()
+    trial = Descent(trial, Freedom.OUTPUTS, progress, LEAST_DAMPING).tighten_penalty()
     residues, D = trial.model.left.reshape(fit.residues.shape), trial.model.D.reshape(problem.shape)
     return replace(fit, residues=residues, D=D, error=float(np.sqrt(trial.cost)))
