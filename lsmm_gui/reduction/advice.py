@@ -34,7 +34,7 @@ class Advice(str):
 
 
 def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
-    """The remedy of raising the order to that, where the settings leave it free."""
+    """Offer to raise the order to `order`, unless the settings fix it or are there already."""
     order = min(order, limits.MAX_ORDER)
     if settings.strategy in ("custom", "delta") or not settings.automatic or order <= settings.order:
         return ()
@@ -50,5 +50,5 @@ def remedies_of(warning: str) -> tuple[Remedy, ...]:
 
 
 def automatic_remedy(warnings: tuple[str, ...]) -> Remedy | None:
-    """The higher order that the user's points or locked poles call for, if they do."""
+    """Find the higher order that the user's points or locked poles call for, if they do."""
     return next((remedy for warning in warnings for remedy in remedies_of(warning) if remedy.automatic), None)

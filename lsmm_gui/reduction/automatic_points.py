@@ -43,7 +43,7 @@ class PointPlacer:
         return self.allowed(self._graded(level, poles, _MOST_RESONANCES + 2 * self.order))
 
     def refined(self, omega: Array, comparison: Comparison, poles: Array) -> Array:
-        """`omega`, and more points around the model's `poles` and at the peaks of the error."""
+        """Add points to `omega` around the model's `poles` and at the peaks of the error."""
         error = self.objective.errors(comparison)
         tops = grid.local_maxima(error)[: _A_STATE * self.order // 2 + _FEWEST]
         tops = tops[error[tops] > _CONTENDER * error.max()]

@@ -67,7 +67,7 @@ def with_proof(setup: Setup, candidate: Candidate) -> Candidate:
 
 
 def unmet(setup: Setup, candidate: Candidate) -> tuple[Demand, ...]:
-    """Of a candidate `with_proof`."""
+    """List the demands that a candidate fails. It must have been through `with_proof`."""
     fit = candidate.fit
     conditions = fit.conditions
     slack = _PIN_MISSED * plane.gain(conditions.values) + _ROUNDING * _scale(setup)

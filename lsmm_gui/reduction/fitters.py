@@ -17,7 +17,7 @@ from lsmm_gui.reduction.setup import Setup
 
 
 def realise_whole(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """The system itself, if a minimal realisation of it fits into the order."""
+    """Offer the system itself, if a minimal realisation of it fits into the order."""
     if (whole := setup.reference.whole(setup.settings.order, setup.progress)) is None:
         return
     if not whole.states:
@@ -26,7 +26,7 @@ def realise_whole(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
 
 
 def search_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """The best poles that a search finds, with the part of the system that does not decay kept as it is."""
+    """Search for the best poles. The part of the system that does not decay is kept as it is."""
     fit = OptimalPoles(setup).fit(start)
     count = fit.kept.states if fit.kept else 0
     poles = "1 pole that does" if count == 1 else f"{count} poles that do"
@@ -38,7 +38,7 @@ def search_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
 
 
 def fit_named_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """The paper's method as it stands: the poles are given, and only the outputs are fitted."""
+    """Apply the paper's method as it stands: the poles are given, and only the outputs are fitted."""
     settings, sample_time = setup.settings, setup.reference.sample_time
     if settings.strategy == "delta":
         chosen = pole_choice.delta_poles(setup.conditions(np.zeros(0)), settings, sample_time)

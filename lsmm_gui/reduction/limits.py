@@ -47,7 +47,7 @@ def bounds_in_force(validator: Validator, settings: Settings) -> Bounds:
 
 
 def passive_bound(system: System, settings: Settings) -> Bound | None:
-    """What passive means here: as the settings say, or else by the kind of network. None if nothing."""
+    """Give the bound that means passive: as the settings say, or else by the kind of network."""
     if not settings.passive and system.network is None:
         return None
     if settings.passive == "scattering" or (settings.passive != "immittance" and system.labels.symbol == "S"):
@@ -72,7 +72,7 @@ def asked_bounds(system: System, settings: Settings) -> tuple[Bound, ...]:
 
 
 def outside_bound(validator: Validator, settings: Settings) -> Bound | None:
-    """On the gain beyond the data or the band, on each side where the response is not still rising."""
+    """Bound the gain beyond the data or the band, on each side where the response is not still rising."""
     reference, survey = validator.reference, validator.survey
     measured = isinstance(reference.system, Measured)
     if settings.goal.in_loop:  # That fit limits the closed loop's error outside the band.
@@ -92,7 +92,7 @@ def outside_bound(validator: Validator, settings: Settings) -> Bound | None:
 
 
 def _rises(samples: Samples, side: int, peak: float) -> bool:
-    """Towards the first sample (0) or the last (−1)."""
+    """Whether the gain is still rising at the first sample (`side` 0) or at the last (−1)."""
     if len(samples.omega) < 2:
         return False
     inwards = np.abs(np.log(samples.omega / samples.omega[side]))

@@ -48,7 +48,7 @@ class Objective:
     still hold much of a sum of squares, if it is broad."""
 
     def point_weights(self, sizes: Array, shares: Array | None) -> Array:
-        """Of the squared errors at points where |W| has these `sizes`. `shares` are the weights of the
+        """Weight the squared errors at points where |W| has these `sizes`. `shares` are the weights of the
         trapezoid rule, or None for measured data, whose samples count alike."""
         return np.ones(len(sizes))
 
@@ -134,7 +134,7 @@ class Index(Objective):
     follows_gain = False
 
     def measure(self, comparison: Comparison) -> None:
-        """It has none between the points."""
+        """The index says nothing between the points, so there is no figure."""
 
     @property
     def yardstick(self) -> Objective:

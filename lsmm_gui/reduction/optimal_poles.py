@@ -61,7 +61,7 @@ class OptimalPoles:
         self.starts = Starts(reference, validator.span, weighted, room, self.locked.states, setup.progress)
 
     def fit(self, start: Poles | None) -> Fit:
-        """With poles to `start` from, it only descends from those. A draft takes them as they are."""
+        """Search for the poles, or only descend from those of `start`. A draft takes those as they are."""
         setup, settings = self.setup, self.setup.settings
         if setup.draft:
             return self._draft(start)
@@ -156,7 +156,7 @@ class OptimalPoles:
         return found
 
     def _classical(self, problem: Problem) -> Iterator[LinearFit]:
-        """The truncations as they are; with a fitted feedthrough, the modal ones statically corrected."""
+        """Give the classical truncations. If D is fitted, the modal ones get a static correction."""
         if len(self.locked) or problem.pinned.any() or not self.starts.order:
             return
         balanced, modal = self.starts.classical()

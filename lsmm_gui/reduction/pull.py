@@ -48,7 +48,7 @@ def reduce_with_pull(
     reduce: Callable[[Settings], Result],
     progress: Progress,
 ) -> Result:
-    """`plain` is the result `without_pull`. `reduce` takes the weights of own points as they are."""
+    """Go on from `plain`, the result `without_pull`. `reduce` takes the points' weights as they are."""
     rows = settings.pulling
     enabled = [row for row, point in enumerate(settings.points) if point.enabled]
     places, points = np.searchsorted(enabled, rows), own_points(reference, settings.points)
@@ -83,7 +83,7 @@ def reduce_with_pull(
 
 
 def _flanks(plain: Result, pulling: list[Point], taken: list[Point]) -> dict[float, int]:
-    """{frequency: the position in `pulling` of the point that it flanks}"""
+    """Map the frequency of each flank to the position in `pulling` of the point that it belongs to."""
     omega, errors, flanks = plain.curves.omega, plain.curves.gains[2], dict[float, int]()
     for position, point in enumerate(pulling):
         at = point.s.imag
@@ -99,7 +99,7 @@ def _errors_at(reference: Reference, points: list[Point], result: Result, progre
 
 
 def _even_weights(fit: Fit, errors: Array, by_peak: bool) -> Array:
-    """Those at which each of `errors` counts as much as the whole objective of `fit`."""
+    """Find the weights at which each of `errors` counts as much as the whole objective of `fit`."""
     conditions, sizes = fit.conditions, plane.gain(fit.errors)
     weights = conditions.weights * conditions.copies * ~conditions.pinned
     squares = np.sum(np.abs(fit.errors) ** 2, axis=(1, 2))

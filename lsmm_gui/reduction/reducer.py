@@ -56,7 +56,7 @@ class Reducer:
     def draft(
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
     ) -> Result:
-        """Without exact solves, a search or a bound. The grid stays, and may not resolve `weighting`."""
+        """Reduce without exact solves, a search or a bound, on a grid that may not resolve `weighting`."""
         reducer = self
         if weighting != self.validator.weighting:
             reducer = replace(self, validator=self.validator.reweighted(weighting))
@@ -70,7 +70,7 @@ class Reducer:
         draft: bool = False,
         peak_share: float | None = None,
     ) -> Result:
-        """Still scaled."""
+        """Choose and report the best candidate, still in the units of any `scaling`."""
         setup, system = Setup.of(self.validator, settings, draft, progress), self.validator.reference.system
         setup = replace(setup, peak_share=peak_share or setup.peak_share)
         winner, warnings = verdict.choose(setup, self.methods, start)
@@ -88,7 +88,7 @@ class Reducer:
         return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
 
     def _in_own_units(self, result: Result, progress: Progress) -> Result:
-        """The errors of the scaled model stay as the `weighted` and the `minimised` ones."""
+        """Undo any `scaling`. The scaled model's errors stay as the `weighted` and `minimised` ones."""
         if self.scaling is None or self.unscaled is None:
             return result
         setup = Setup.of(self.unscaled, result.settings, result.draft, progress)

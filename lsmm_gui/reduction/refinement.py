@@ -46,14 +46,14 @@ def search_on(setup: Setup, conditions: Conditions, order: int) -> Search:
 
 
 def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> ValidatedFit:
-    """The best that can be made of a `model` with at most `order` states. It is no worse than that."""
+    """Make the best of a `model` with at most `order` states. The outcome is no worse than it."""
     search = search_on(setup, conditions, order)
     poles = exchanges.resize(LinearFit(search.problem, model.poles), order, search.known).poles
     return refine_points(setup, conditions, Outcome(model.restated(search.problem, poles), np.inf, True), 0)
 
 
 def refine_points(setup: Setup, conditions: Conditions, outcome: Outcome, stage: int = 1) -> ValidatedFit:
-    """For a peak error, `outcome` has the least norm of the power `PeakSearch.powers[stage]`."""
+    """Follow the steps above. For a peak, `outcome` has the least norm of `PeakSearch.powers[stage]`."""
     search = search_on(setup, conditions, outcome.fit.poles.states)
     powers = search.powers if isinstance(search, PeakSearch) else POWERS
     last, is_sharp = len(powers) - 1, setup.by_peak and powers is POWERS

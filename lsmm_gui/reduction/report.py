@@ -58,7 +58,7 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
 
 @lru_cache(maxsize=4)
 def _simple_points(frequencies: bytes) -> tuple[Point, ...]:
-    """They stay the same from one frame of a drag to the next."""
+    """Make the automatic points. They are cached, since they stay the same throughout a drag."""
     return tuple(Point(1j * omega) for omega in np.frombuffer(frequencies).tolist())
 
 
@@ -78,7 +78,7 @@ def _extent(validator: Validator, settings: Settings) -> Band:
 
 
 def _is_stable(validator: Validator, settings: Settings, poles: Array) -> bool:
-    """A kept pole on the axis may have been rounded to just inside it."""
+    """Whether all poles decay. A kept integrator does not, even if rounding moved it off the axis."""
     reference = validator.reference
     kept_integrator = settings.strategy == "optimal" and reference.integrates
     s = plane.to_s(poles, reference.sample_time)

@@ -29,7 +29,7 @@ class Scaling:
 
     @staticmethod
     def levelling(peaks: Array, symmetric: bool) -> Scaling:
-        """`peaks` is [output, input]. A `symmetric` scaling keeps a model positive real."""
+        """Level the `peaks`, [output, input]. A `symmetric` scaling keeps a model positive real."""
         rows, columns = np.nonzero(peaks)
         design = np.hstack([np.eye(peaks.shape[0])[rows], np.eye(peaks.shape[1])[columns]])
         logarithms = np.linalg.lstsq(design, -np.log(peaks[rows, columns]))[0]
@@ -46,7 +46,7 @@ class Scaling:
         return self.outputs.tobytes() + self.inputs.tobytes()
 
     def undo(self, fit: Fit) -> Fit:
-        """The fit to a scaled system, as one to the system itself."""
+        """Turn a fit to the scaled system into one to the system itself."""
         both = np.outer(self.outputs, self.inputs)
 
         def unscaled(part: Part) -> Part:
@@ -62,7 +62,7 @@ class Scaling:
 
 
 def channel_scaling(validator: Validator, settings: Settings) -> Scaling:
-    """By the peaks of the channels where errors count."""
+    """Find the scaling that levels the peaks of the channels where errors count."""
     scattering = settings.passive is True and validator.reference.system.labels.symbol == "S"
     if scattering or settings.passive == "scattering" or settings.max_gain is not None:
         raise LsmmError(

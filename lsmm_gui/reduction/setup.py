@@ -83,7 +83,7 @@ class Setup:
         return replace(other, peak_share=self.peak_share)
 
     def without_pins(self) -> Setup:
-        """Among automatic points a pinned one is left out, since it has no weight that would suit it."""
+        """Lift the pins. Beside automatic points a pinned one is left out, as no weight would suit it."""
         own = (x for x in self.settings.points if not (x.pinned and self.settings.automatic))
         return self.with_settings(points=tuple(replace(x, pinned=False) for x in own), match_dc=False)
 
@@ -149,7 +149,7 @@ class Setup:
         return PointPlacer(self.validator, self.objective, self.settings.order, taken)
 
     def first_conditions(self, level: float, poles: Array) -> Conditions:
-        """The arguments are those of `PointPlacer.first`."""
+        """Place the first points, with the arguments of `PointPlacer.first`, and make their conditions."""
         return self.conditions(self.placer().first(level, poles) if self.settings.automatic else np.zeros(0))
 
     def conditions(self, automatic: Array) -> Conditions:
@@ -181,7 +181,7 @@ class Setup:
         return self.conditions(self.automatic_frequencies(other))
 
     def problem(self, conditions: Conditions, order: int) -> Problem:
-        """For the `order` states that are not `kept`."""
+        """Make the least squares problem for the `order` states that are not `kept`."""
         pins = int(conditions.copies[conditions.pinned].sum())
         if (needed := (pins - self.fits_constant) * min(self.reference.shape)) > order:
             raise LsmmError(

@@ -62,7 +62,7 @@ class Entry:
 
 
 def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tuple[Entry, list[str]]:
-    """The winner, and the warnings about its demands."""
+    """Follow the steps above. Give the winner, and the warnings about its demands."""
     selection = _Selection(setup)
     for method in methods:
         if not method.takes(setup) or not selection.run(method, method.fit(setup, start)):
@@ -118,7 +118,7 @@ class _Selection:
         return [entry for entry in self.entries + self.rough if entry is not best]
 
     def run(self, method: Method, candidates: Iterable[Candidate]) -> bool:
-        """Whether there was any."""
+        """Enter candidates until one is good enough, and tell whether there was any."""
         count = len(self.entries)
         for candidate in candidates:
             self.entries.append(self._entry(method, candidate))

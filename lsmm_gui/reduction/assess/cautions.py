@@ -120,7 +120,7 @@ def _unbounded(result: Result, checked: Confirmation) -> Iterator[str]:
 
 
 def _size(result: Result, checked: Confirmation) -> Iterator[str]:
-    """Of the peak error."""
+    """Warn of a peak error that is unbounded, that is large, or that the user's points conceal."""
     validator, settings, errors = checked.comparison.validator, result.settings, result.errors
     omega, fraction = errors.peak_frequency, errors.peak_fraction
     is_worse_between = errors.peak > _BETWEEN_POINTS * errors.worst_point

@@ -139,7 +139,7 @@ def _divides_by_little(comparison: Comparison) -> bool:
 
 
 def _is_affordable(comparison: Comparison) -> bool:
-    """To measure again by direct solves."""
+    """Whether there is time to measure the model again by direct solves."""
     return comparison.validator.reference.solve_seconds * len(comparison.full.omega) <= _REPAIR_SECONDS
 
 
@@ -151,7 +151,7 @@ def _worst(comparison: Comparison, objective: Objective) -> Array:
 
 
 def _resonances(comparison: Comparison, part: Part) -> Array:
-    """The sharpest of the model's."""
+    """Give the frequencies of the model's sharpest resonances."""
     validator = comparison.validator
     poles = spectrum.features(triangular.block_poles(part.F), validator.reference.sample_time)
     poles = poles[(poles.imag > -poles.real) & validator.counts(poles.imag, comparison.own_axis)]

@@ -106,12 +106,12 @@ class Validator:
         return balanced.hankel / self.system_peak if balanced else np.zeros(0)
 
     def reduced_part(self, full: Samples) -> Samples:
-        """Without the integrators, rigid motion and unstable poles."""
+        """Take the integrators, the rigid motion and the unstable poles out of these samples."""
         values = self.reference.reduced_part(full.omega, full.values, SILENT)
         return full if values is full.values else Samples.of(full.omega, values, self.delays)
 
     def counts(self, omega: Array, own_axis: Array | None = None) -> Array:
-        """Where absolute errors do. `own_axis` has the frequencies of a model's undamped poles."""
+        """Tell where absolute errors count. `own_axis` has the frequencies of a model's undamped poles."""
         axis = self.axis if own_axis is None else np.r_[self.axis, own_axis]
         return grid.within(omega, self.span) & grid.is_clear(omega, axis, BESIDE)
 
@@ -122,7 +122,7 @@ class Validator:
         return Samples.of(omega, self.reference.response(omega, progress), self.delays)
 
     def refined(self, samples: Samples, omega: Array, progress: Progress) -> Samples:
-        """With those of `omega` added that lie outside `samples`, or closer together than they do."""
+        """Add those of `omega` that lie outside `samples`, or closer together than they do."""
         if self.reference.samples is not None:
             return samples
         omega = omega[omega <= plane.nyquist(self.reference.sample_time)]
@@ -137,7 +137,7 @@ class Validator:
     def validate(
         self, part: Part, D: Array, progress: Progress, extent: Band | None = None, polish: bool = True
     ) -> Comparison:
-        """On the survey, refined around the model's own resonances and extended over `extent`."""
+        """Compare a model with the system on the survey, refined at its resonances and out to `extent`."""
         poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
         full = self._grids.fetch((poles.tobytes(), extent), lambda: self._grid(part, poles, extent, progress))
         comparison = self.compare(full, part, D)

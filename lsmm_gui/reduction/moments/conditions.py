@@ -102,7 +102,7 @@ def build_conditions(
     weighting: Weighting | None = None,
     pull: bool = False,
 ) -> Conditions:
-    """For the user's `points` followed by simple points at the frequencies `automatic`.
+    """Make the conditions of the user's `points` followed by simple points at the frequencies `automatic`.
 
     Points that `pull` keep their own weights, whatever the objective and the `weighting`. A `quick`
     fit has no time to work those out, and lets each point outweigh the automatic ones.

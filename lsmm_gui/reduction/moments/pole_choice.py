@@ -33,7 +33,7 @@ def slowest_first(poles: Array, sample_time: float) -> Array:
 
 
 def system_poles(modes: Modal, settings: Settings, sample_time: float) -> Choice:
-    """`slowest` is the paper's choice, by real part; `dominant` goes by |residue|/|real part|."""
+    """Take the system's slowest poles by real part, as the paper does, or those with the highest peaks."""
     if not len(modes):
         raise LsmmError(
             "The poles of this system are not known. Choose the optimal strategy, or type poles.", "strategy"
@@ -59,7 +59,7 @@ def system_poles(modes: Modal, settings: Settings, sample_time: float) -> Choice
 
 
 def typed_poles(values: Array, modes: Modal) -> Poles:
-    """With several inputs, each starts from the direction of the system's nearest mode."""
+    """Lock these poles. With several inputs, each takes the direction of the system's nearest mode."""
     inputs = modes.right.shape[1]
     directions = np.ones((len(values), inputs), complex)
     if inputs > 1:
@@ -72,7 +72,7 @@ def typed_poles(values: Array, modes: Modal) -> Poles:
 
 
 def delta_poles(conditions: Conditions, settings: Settings, sample_time: float) -> Choice:
-    """Eigenvalues of S − ΔL: those nearest to the settings' poles, then the slowest stable ones."""
+    """Choose eigenvalues of S − ΔL: those nearest to the settings' poles, then the slowest stable ones."""
     if conditions.values.shape[1:] != (1, 1):
         raise LsmmError("A typed Δ is for one channel. Choose an input and an output.", "delta")
     if len(settings.delta) != conditions.count:

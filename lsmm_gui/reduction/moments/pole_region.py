@@ -73,7 +73,7 @@ class Region:
         return np.minimum(least, np.min(RESOLUTION * away - self.admitted.real, axis=-1))
 
     def rests_on_floor(self, poles: Array) -> Array:
-        """Which are resonances that are as sharp as the spacing of the points allows."""
+        """Tell which poles are resonances that are as sharp as the spacing of the points allows."""
         w = plane.to_half_plane(poles, self.sample_time)
         return self.is_sharp(poles, _RESTING) & (w.real < 0) & (-w.real < _AMPLE_DAMPING * w.imag / _RESTING)
 
@@ -82,7 +82,7 @@ class Region:
         return -w.real < margin * self.least_width(w.imag)
 
     def confine(self, poles: Poles) -> Poles:
-        """The free poles, reflected and moved into the region."""
+        """Reflect the free poles into the stable half-plane, and move them into the region."""
         w = plane.to_half_plane(poles.values, self.sample_time)
         return self._place(poles, np.abs(w.real), w.imag)
 
@@ -91,7 +91,7 @@ class Region:
         return self.confine(Poles.free(plane.from_half_plane(np.asarray(w, complex), self.sample_time), rows))
 
     def moved(self, poles: Poles, step: Array) -> Poles:
-        """`step` is in units of each pole's distance from the axis, so no step can cross it."""
+        """Move each pole by `step` times its distance from the axis, which no step can therefore cross."""
         w = plane.to_half_plane(poles.values, self.sample_time)
         width = -w.real * np.exp(-step.real)
         return self._place(poles, width, w.imag + step.imag * (width - w.real) / 2)
@@ -102,7 +102,7 @@ class Region:
         return -w.real * ((1 + poles.values) ** 2 / 2 if self.sample_time else 1 + 0j)
 
     def blocked(self, poles: Poles, descent: Array) -> Array:
-        """Which poles sit on the region's edge and would cross it by going along `descent`."""
+        """Tell which poles sit on the region's edge and would cross it by going along `descent`."""
         w = plane.to_half_plane(poles.values, self.sample_time)
         sharpest = -w.real < _ON_EDGE * self.least_width(w.imag)
         return np.where(descent > 0, sharpest, (-_ON_EDGE * w.real >= self.fastest) & (descent < 0))

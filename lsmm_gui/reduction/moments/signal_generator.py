@@ -45,7 +45,7 @@ class SignalGenerator:
         return self.level * np.where(self.pair, 1 + 1j, 1)
 
     def spread(self, per_row: Array) -> Array:
-        """From one entry a condition to one a state."""
+        """Repeat each condition's entry for each of its states."""
         return np.repeat(per_row, 1 + self.pair)
 
     @property
@@ -87,7 +87,7 @@ class SignalGenerator:
         return real_rows(((1 + self.pair) * fractions / self._gains).conj(), self.pair)
 
     def eigenvalues(self, delta: Array) -> tuple[Array, Array]:
-        """Those of S − ΔL, one of each pair, and how far rounding Δ can move each.
+        """Find the eigenvalues of S − ΔL, one of each pair, and how far rounding Δ can move each.
 
         Forming the matrix loses far more than that, so its eigenvalues only start Aberth's iteration
         on 1 + L(sI − S)⁻¹Δ.

@@ -61,7 +61,7 @@ class CommonPoles:
 
 
 def sampled_problem(omega: Array, values: Array, sample_time: float) -> Problem:
-    """All samples alike."""
+    """Make the problem of fitting these samples, with the same weight for each."""
     z, count = plane.from_s(1j * omega, sample_time), len(omega)
     region = Region.resolved_by(z, min(omega[omega > 0][0], omega[-1] / 10), 10 * omega[-1], 1.0, sample_time)
     return Problem(z, np.zeros(count, int), values, np.ones(count), np.zeros(count, bool), True, region)
@@ -70,7 +70,7 @@ def sampled_problem(omega: Array, values: Array, sample_time: float) -> Problem:
 def fit_common_poles(
     problem: Problem, guarded: Array, count: int, steps: int, progress: Progress
 ) -> CommonPoles:
-    """The best of up to `steps` relocations of `count` poles. The problem has plain values only."""
+    """Relocate `count` poles up to `steps` times, and keep the best fit. No row may be a derivative."""
     channels = problem.values.reshape(len(problem.z), -1)
     u, sizes, _ = np.linalg.svd(problem.scaled_values.view(float), full_matrices=False)
     components = channels @ u[:, sizes > _CUTOFF * sizes[0]][:, :_COMPONENTS]
@@ -90,7 +90,7 @@ def fit_common_poles(
 
 
 def _fit_residues(problem: Problem, poles: Poles, judged: int) -> CommonPoles:
-    """The error is that of the first `judged` rows."""
+    """Fit the residues and D by least squares. The error is that of the first `judged` rows."""
     upper, lower = poles.fractions(problem.z, problem.orders)[:2]
     constant = np.full((int(problem.fits_constant), len(problem.z)), 2.0)
     functions = np.vstack([*real_functions(upper, lower, poles.pair), constant])

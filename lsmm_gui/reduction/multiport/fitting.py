@@ -86,7 +86,7 @@ def _finish_peak(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
 
 
 def _widen_region(problem: Problem) -> Problem:
-    """Truncation moves poles a little out of their region. Moving them back would undo their cancelling."""
+    """Admit poles that truncation moved a little outside, since moving them back undoes their cancelling."""
     region, own = problem.region, problem.frequencies
     inside = (region.middles > own.min()) & (region.middles < own.max())
     gaps = region.gaps * np.where(inside, _FINER_INSIDE, _FINER_OUTSIDE)
@@ -160,7 +160,7 @@ class _Starts:
     def _best_truncation(
         self, modal: Modal, D: Array, symmetric: bool, error: float, thorough: bool
     ) -> Trial:
-        """Tries ways to cut `modal` down to the order, until one adds next to nothing to its `error`."""
+        """Try ways to cut `modal` down to the order, until one adds next to nothing to its `error`."""
 
         def merit(trial: Trial) -> tuple[bool, float]:
             short = trial.model.poles.states < min(self.order, modal.states)
@@ -180,7 +180,7 @@ class _Starts:
         return leading(self.setup.modes, np.argsort(-self.setup.reference.heights, kind="stable"), states)
 
     def _trials(self, modal: Modal, D: Array, symmetric: bool) -> list[Trial]:
-        """With its own residues, which keep near the bounds, and with those that fit best."""
+        """Make two starts: with the modes' own residues, which keep near the bounds, and with the best."""
         model, locked = Expansion.of(modal, D), self.locked
         poles = locked + self.problem.region.confine(model.poles)
         left = np.vstack([np.zeros((len(locked), len(D))), model.left])

@@ -50,7 +50,7 @@ class FitSequence:
         return self._fits[count]
 
     def grow(self, first: int, last: int, progress: Progress) -> Iterator[CommonPoles]:
-        """From `first` poles until `last` are passed, or until more of them fit only the noise."""
+        """Fit ever more poles, from `first` until `last` are passed or until more fit only the noise."""
         counts = np.unique(np.round(2 * _GROWTH ** np.arange(30)).astype(int))
         level, previous = 0, np.inf
         for count in [first, *counts[(counts > np.sqrt(_GROWTH) * first) & (counts <= self.most)].tolist()]:
@@ -68,7 +68,7 @@ class FitSequence:
         return fit.error / np.sqrt(max(1 - unknowns / (2 * len(self.problem.z)), 0.1))
 
     def balanced(self, modal: Modal, share: float, progress: Progress) -> Balanced:
-        """`share` is the weight of the frequencies outside the data. More of it keeps more poles stable."""
+        """Balance the modes, with the weight `share` outside the data. More keeps more poles stable."""
         wider = with_rows_outside(self.problem, frequencies_outside(self.problem), share)
         arguments = modal, wider.z, wider.scale, wider.region.sample_time
         if modal.states <= _BRIEF:
@@ -87,7 +87,7 @@ class FitSequence:
 def bound_residues(
     fit: CommonPoles, problem: Problem, constraints: Constraints, progress: Progress
 ) -> CommonPoles:
-    """With residues that nearly meet the bounds. While every residue is full, that is a convex problem."""
+    """Move the residues nearly within the bounds. While every residue is full, that problem is convex."""
     modal = Modal(fit.poles, fit.residues.reshape(len(fit.poles), -1), np.ones((len(fit.poles), 1), complex))
     model = Expansion.of(modal, fit.D.reshape(-1, 1))
     trial = Trial(problem.as_column(), replace(constraints, shape=problem.shape), model)

@@ -51,11 +51,11 @@ class Constraints:
     """Of W, if the model holds its entries as one column."""
 
     def limits_gain(self, w: Array) -> Array:
-        """At which of these frequencies some bound applies to the gain."""
+        """Tell at which of these frequencies some bound applies to the gain."""
         return np.any([w < 0, *(x.applies(w) for x in self.bounds if not x.hermitian)], axis=0)
 
     def response(self, model: Expansion, w: Array) -> Array:
-        """Without the lags."""
+        """Evaluate the model and the offset at the frequencies `w`, without the lags."""
         values = model.moments(points(w, self.sample_time))
         return values.reshape(len(w), *(self.shape or model.D.shape)) + self.offset
 
@@ -66,12 +66,12 @@ class Constraints:
         return self.lags.factors(values, w) if self.lags else np.ones((len(w), 1, 1))
 
     def excesses(self, values: Array, w: Array) -> list[Array]:
-        """Over each bound, [frequency, rank]; −∞ where it does not apply."""
+        """Give the excess over each bound as [frequency, rank], which is −∞ where it does not apply."""
         values = values * self._turns(values, w)
         return [np.where(x.applies(w)[:, None], x.excesses(values), -np.inf) for x in self.bounds]
 
     def cuts(self, values: Array, w: Array, chosen: list[Array]) -> Cuts:
-        """For the chosen entries of `excesses`."""
+        """Make a cut for each chosen entry of `excesses`."""
         parts, turns = [], self._turns(values, w)
         for bound, mask in zip(self.bounds, chosen, strict=True):
             places = np.nonzero(mask)[0]
@@ -103,7 +103,7 @@ def multipliers(rows: Array, excess: Array, softness: Array | float = 0.0) -> Ar
 
 
 def _by_pivoting(matrix: Array, target: Array) -> Array | None:
-    """Exchanges all cuts that are on the wrong side at once. It is quick, but gives None if it cycles."""
+    """Exchange all cuts that are on the wrong side at once. This is quick, but gives None if it cycles."""
     active = target > 0
     for _ in range(_PIVOTS):
         solution = np.zeros(len(target))

@@ -104,7 +104,7 @@ class Trial:
         return self.cost + strength * self.penalty
 
     def cuts(self) -> tuple[Cuts, Array, Array]:
-        """Those that are violated or nearly so, with their excesses and weights."""
+        """Give the cuts that are violated or nearly so, with their excesses and weights."""
         sizes = [x * np.sqrt(self.weights)[:, None] for x in self.excesses]
         ranked = np.sort(np.concatenate([x.ravel() for x in sizes]))[::-1]
         violated, applying = (int(np.count_nonzero(ranked > level)) for level in (0, -np.inf))
@@ -136,7 +136,7 @@ class Descent:
             self.strength = min(max(trial.cost, trial.problem.negligible) / trial.penalty, _FULL_STRENGTH)
 
     def tighten_penalty(self) -> Trial:
-        """Until the excess is small beside the errors' own share of the merit."""
+        """Step with a growing penalty, until that is small beside the errors' own share of the merit."""
         while (
             self.strength < _FULL_STRENGTH and self.strength * self.trial.penalty > _SLIGHT * self.trial.cost
         ):
@@ -156,8 +156,7 @@ class Descent:
         return self.trial
 
     def lower_peak(self, blend: Blend | None) -> Trial:
-        """Lowers the peak, or its `blend` with the H2 error, by Lawson's reweighting. Gives the best on the
-        way."""
+        """Lower the peak, or its `blend` with the H2 error, by Lawson's reweighting. Keep the best step."""
 
         def value(trial: Trial) -> float:
             scale = trial.problem.scale[:, None, None]
@@ -180,7 +179,7 @@ class Descent:
         return replace(best, emphasis=1.0)
 
     def step(self) -> float:
-        """Gives the fraction of the merit that was gained."""
+        """Take one damped step, and give the fraction of the merit that it gained."""
         start = self.trial
         before = start.merit(self.strength)
         problem = start.problem.weighted(start.emphasis)

@@ -43,7 +43,7 @@ def _candidates(fit: LinearFit, errors: Array, known: Array, pairs: bool) -> Pol
 def additions(
     fit: LinearFit, known: Array, pairs: bool, emphasis: Array | float = 1.0, moments: Array | None = None
 ) -> Iterator[Poles]:
-    """Single modes, first those that would lower the cost most for each state they take.
+    """Propose single modes, first those that would lower the cost most for each state they take.
 
     `known` are poles of the system. `emphasis` multiplies the error of each row. `moments` are those of
     the model, if its outputs are not the fit's.
@@ -80,7 +80,7 @@ def _real_direction(row: Array) -> Array:
 
 
 def removals(fit: LinearFit) -> Array:
-    """The free modes, first those whose loss costs least for each state it frees."""
+    """Rank the free modes, first those whose loss costs least for each state it frees."""
     rank = np.argsort(fit.losses() / (1 + fit.poles.pair), kind="stable")
     return rank[~fit.poles.locked[rank]]
 
@@ -90,7 +90,7 @@ def without(fit: LinearFit, *modes: int) -> LinearFit:
 
 
 def resize(fit: LinearFit, order: int, known: Array) -> LinearFit:
-    """With exactly `order` states, by dropping the least useful modes or adding the most useful."""
+    """Reach exactly `order` states, by dropping the least useful modes or adding the most useful."""
     while (excess := fit.poles.states - order) > 0:
         fit = without(fit, *removals(fit)[: max(1, excess // _AT_ONCE)])
     while (room := order - fit.poles.states) > 0:
@@ -99,7 +99,7 @@ def resize(fit: LinearFit, order: int, known: Array) -> LinearFit:
 
 
 def exchange_one_pair(fit: LinearFit, known: Array) -> LinearFit:
-    """With the most useful new pair in place of the least useful modes, if that is better. Without a
+    """Put the most useful new pair in place of the least useful modes, if that is better. Without a
     descent, this is quick enough to follow the mouse."""
     order = fit.poles.states
     for added in islice((x for x in additions(fit, known, True) if x.pair[0]), 1):
@@ -110,7 +110,7 @@ def exchange_one_pair(fit: LinearFit, known: Array) -> LinearFit:
 
 
 def drop_needless_modes(fit: LinearFit) -> LinearFit:
-    """An exact fit without the modes that it does not need; any other as it is."""
+    """Drop the modes that an exact fit does not need. Any other fit stays as it is."""
     while fit.is_exact and len(fit.poles) > 1 and len(spare := removals(fit)):
         if not (smaller := without(fit, spare[0])).is_exact:
             break
@@ -119,7 +119,7 @@ def drop_needless_modes(fit: LinearFit) -> LinearFit:
 
 
 def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
-    """Where a pair has nearly become real, or two real poles nearly meet, the other kind; the nearest first.
+    """Split a pair that is nearly real, or merge two real poles that nearly meet; the nearest first.
 
     `reach` is the greatest distance from a double pole, as a fraction of its size. Near one, the
     direction varies linearly with the pole, which gives the new directions.
@@ -151,7 +151,7 @@ def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
 
 
 def split_double_poles(poles: Poles, region: Region) -> Poles:
-    """Past every double pole that the descent has run into, where it would only creep on."""
+    """Regroup every double pole that the descent has run into, since it would only creep on there."""
     for _ in range(len(poles)):
         if not (options := regroupings(poles, region, _TANGLED)):
             break

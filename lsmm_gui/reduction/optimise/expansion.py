@@ -35,7 +35,7 @@ class Expansion:
         return Modal(self.poles.values, self.left, self.poles.directions)
 
     def moments(self, z: Array, orders: Array | None = None) -> Array:
-        """[row, output, input]"""
+        """Evaluate the model or its derivatives, as [row, output, input]."""
         orders = np.zeros(len(z), int) if orders is None else orders
         if not self.poles.chained.any():
             values = self.modal.moments(z, orders if orders.any() else None)
@@ -51,7 +51,7 @@ class Expansion:
         return Part(*poles.realize(), real_rows(self.left[back].conj(), poles.pair[back]).T)
 
     def symmetrised(self) -> Expansion:
-        """Each residue as the nearest symmetric matrix of rank one, α·u uᵀ, and D made symmetric."""
+        """Replace each residue by the nearest symmetric matrix of rank one, α·u uᵀ, and make D symmetric."""
         lengths = np.linalg.norm(self.left, axis=1, keepdims=True)
         c, b = self.left / np.where(lengths > 0, lengths, 1), self.poles.directions
         overlap = np.sum(b.conj() * c, axis=1, keepdims=True)

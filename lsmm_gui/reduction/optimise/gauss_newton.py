@@ -204,7 +204,7 @@ class Tangent:
         return model.symmetrised() if self.model.symmetric else model
 
     def _slid(self, steps: Array) -> Poles:
-        """No pair may cross the real axis, which would swap its residue with the conjugate."""
+        """Move the poles. No pair may cross the real axis, which would conjugate its residue."""
         poles, sample_time = self.model.poles, self.problem.region.sample_time
         values, steps = poles.values.copy(), steps / np.maximum(np.abs(steps) / _LONGEST_MOVE, 1)
         w = plane.to_half_plane(values[self._sliding], sample_time)

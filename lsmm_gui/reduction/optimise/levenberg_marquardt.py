@@ -51,7 +51,7 @@ def free_unknowns(poles: Poles, descent: Array, problem: Problem) -> Array:
 
 
 def take_step(poles: Poles, free: Array, change: Array, problem: Problem) -> Poles:
-    """`change` is that of the real unknowns at the positions `free`."""
+    """Move the poles and turn their directions. `change` is that of the real unknowns that are `free`."""
     step = np.zeros(len(poles) + len(poles.turns[0]), complex)
     step.view(float)[free] = change
     if len(step) > len(poles):
@@ -63,7 +63,7 @@ def take_step(poles: Poles, free: Array, change: Array, problem: Problem) -> Pol
 
 
 def damped_step(matrix: Array, descent: Array, damping: Array | float) -> Array | None:
-    """None if the damping is too small to make the matrix positive definite."""
+    """Solve for a step. Give None if the damping is too small to make the matrix positive definite."""
     damped = matrix.copy()
     damped.flat[:: len(damped) + 1] += damping
     _, step, failed = lapack.dposv(damped.T, descent, lower=True, overwrite_a=True)
@@ -71,12 +71,12 @@ def damped_step(matrix: Array, descent: Array, damping: Array | float) -> Array 
 
 
 def next_damping(damping: float, ratio: float, factor: float) -> float:
-    """After a step that gained `ratio` times what it promised."""
+    """Give the damping that follows a step which gained `ratio` times what it promised."""
     return damping / factor if ratio > GOOD else damping if ratio > POOR else damping * factor / 2
 
 
 def descend(fit: LinearFit, tolerance: float, iterations: int, progress: Progress) -> Outcome:
-    """Stops when a step gains less than `tolerance` of the cost. No step makes it worse."""
+    """Move the poles until a step gains less than `tolerance` of the cost. No step makes it worse."""
     problem, damping = fit.problem, _FIRST_DAMPING
     for _ in range(iterations):
         progress.check()

@@ -127,7 +127,7 @@ class _Linearisation:
         return total - np.outer((norm.power - 1) * self._of_peak, self._of_peak)
 
     def moved(self, step: Array) -> LinearFit | None:
-        """None if the poles would go too far."""
+        """Give the model after this step, or None if the poles would go too far."""
         problem, poles, pole_step = self.problem, self.fit.poles, self.to_poles @ step[self.linear :]
         if np.abs(pole_step).max(initial=0) > lm.LONGEST_STEP:
             return None

@@ -51,7 +51,7 @@ class PeakSearch(Search):
         return _BLEND_POWERS if self.blend and self.blend.peak_share <= 0.5 else POWERS
 
     def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:
-        """From the least H2 error, and from the starts with a nearly `level` error."""
+        """Minimise the blend from the least H2 error, and from the starts with a nearly `level` error."""
         assert self.blend is not None
         squares = self.problem.weighted(np.where(self.problem.pinned, 1, self.blend.weights))
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
@@ -72,7 +72,7 @@ class PeakSearch(Search):
         return lower_norm(self.problem, fit, self.powers[0], *_RACE, self.progress, rival, blend=self.blend)
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
-        """`level` are starts with a nearly level error, which a least squares descent would spoil."""
+        """Minimise the peak. The `level` starts skip the least squares descent, which would spoil them."""
         field, costs = list[Outcome](), list[float]()
 
         def enter(fit: LinearFit) -> Outcome:
@@ -112,7 +112,7 @@ class PeakSearch(Search):
         )
 
     def resume(self, poles: Poles) -> Outcome:
-        """Least squares would spoil poles that were chosen for a peak."""
+        """Go on from poles that were chosen for a peak, without the least squares that would spoil them."""
         return self.minimise_norm(
             self._race(self._level_outputs(self.start(poles).poles)).fit, self.powers[1]
         )
@@ -131,7 +131,7 @@ class PeakSearch(Search):
         return lower_norm(problem, fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
-        """They take the strongest directions of the constant that would serve the other modes best."""
+        """Swap the weakest modes for fast real poles, which imitate the best constant for the others."""
         if self.problem.fits_constant:
             return
         fit, region = LinearFit(self.problem, poles), self.problem.region
@@ -145,7 +145,7 @@ class PeakSearch(Search):
             yield fit.poles + region.free_poles(-rate * _SPREAD ** np.arange(room), directions)
 
     def _swap_one_pair(self, fit: LinearFit) -> Iterator[LinearFit]:
-        """With a pair where the error peaks in place of the least useful one, and all else as it is."""
+        """Put a pair where the error peaks in place of the least useful one, and leave all else as it is."""
         plain, emphasis = LinearFit(self.problem, fit.poles), self._heights(fit) ** _LEVELLING[0]
         useful = exchanges.additions(plain, self.known, True, emphasis, fit.moments)
         for added in islice((x for x in useful if x.pair[0]), 1):

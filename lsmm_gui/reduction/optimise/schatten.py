@@ -47,7 +47,7 @@ class Norm:
         self._sizes = sizes / (self.value or 1)
 
     def gradient(self) -> Array:
-        """Of the norm by the errors, [row, output, input]."""
+        """Differentiate the norm by the errors, as [row, output, input]."""
         weights, width = self._sizes ** (self.power - 1), self._sizes.shape[1]
         gradient = np.zeros(self._shape, complex)
         gradient[self._rows] = (self._u[:, :, :width] * weights[:, None]) @ self._vh[:, :width]

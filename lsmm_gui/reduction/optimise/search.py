@@ -40,7 +40,7 @@ _NEARLY_DOUBLE = 0.45  # Poles this near to a double pole, for their size, may d
 
 
 def ranked(outcomes: list[Outcome]) -> list[Outcome]:
-    """Best first, without repeats of one minimum. Near-ties keep their order, so rounding cannot decide."""
+    """Sort the distinct minima, best first. Near-ties keep their order, so rounding cannot decide."""
     distinct: list[Outcome] = []
     for outcome in outcomes:
         is_new = all(abs(outcome.value - x.value) > _TIE * x.value for x in distinct)
@@ -64,7 +64,7 @@ class Search:
         return descend(best.fit, *_FINE, self.progress)
 
     def fixed(self, poles: Poles) -> Outcome:
-        """The nearest minimum. If the poles are locked, several inputs still leave their directions free."""
+        """Descend to the nearest minimum. Locked poles of several inputs can still turn their directions."""
         return descend(LinearFit(self.problem, poles), *_FINE, self.progress)
 
     def resume(self, poles: Poles) -> Outcome:
@@ -87,18 +87,18 @@ class Search:
         return ranked(outcomes)[0]
 
     def start(self, poles: Poles, steps: int = 0) -> LinearFit:
-        """Poles that are too many move for some `steps` before the least useful are dropped."""
+        """Bring poles to the order. If they are too many, they take some `steps` before any are dropped."""
         fit = LinearFit(self.problem, self.problem.region.confine(poles))
         if poles.states > self.order:
             fit = descend(fit, _ROUGH, steps, self.progress).fit
         return exchanges.resize(fit, self.order, self.known)
 
     def rough_minima(self, starts: list[Poles], steps: int) -> list[Outcome]:
-        """Rough minima, best first."""
+        """Descend a little from each start, and rank the outcomes."""
         return ranked([self.descend_roughly(self.start(poles, BURST), steps) for poles in starts])
 
     def descend_roughly(self, fit: LinearFit, steps: int, rival: float = np.inf) -> Outcome:
-        """Descends past double poles, and gives up early on a trial that stays far above `rival`."""
+        """Descend past double poles, and give up early on a trial that stays far above `rival`."""
         best = outcome = self._burst(fit)
         for _ in range(steps // BURST - 1):
             if best.value > _HOPELESS * rival or best.fit.is_exact:
@@ -145,7 +145,7 @@ class Search:
         return outcome
 
     def _replace_mode(self, fit: LinearFit, mode: int) -> LinearFit:
-        """The others first close the gap that the mode leaves, so that something else can take its states."""
+        """Drop a mode, let the others close the gap, and give its states to the most useful newcomer."""
         fit = exchanges.without(fit, mode)
         while fit.poles.states < self.order:
             fit = self._burst(fit).fit
@@ -154,7 +154,7 @@ class Search:
         return fit
 
     def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit:
-        """Dropping the newcomer would lead back, so others must go even if they cost more."""
+        """Add a mode and drop others, even if they cost more, since dropping the newcomer would lead back."""
         poles = fit.poles + added
         while poles.states > self.order:
             fit = self._burst(LinearFit(self.problem, poles)).fit

@@ -72,7 +72,7 @@ class Starts:
         return own, [x for merit in merits for x in self._ranked(modes, merit, self.order)]
 
     def _heights(self, modes: Modal) -> Array:
-        """Of each mode's own response, where that is highest inside the span."""
+        """Give the height of each mode's own response, where that is highest inside the span."""
         poles = spectrum.features(modes.poles, self._sample_time)
         distances = np.abs(poles - 1j * np.clip(poles.imag, *self._span))
         return spectrum.heights(modes, self._sample_time) * -poles.real / distances
@@ -85,7 +85,7 @@ class Starts:
         return [self._balanced.truncated_modes(self.order + 2)] if self._balanced and self.order else []
 
     def interpolated(self) -> list[Modal]:
-        """By the iterative rational Krylov algorithm from seeded directions. With several inputs and
+        """Run IRKA from the truncation and from seeded directions. With several inputs and
         outputs its steps turn the modes further than a descent can."""
         modes = self._modes
         shape = modes.left.shape[1], modes.right.shape[1]
@@ -104,7 +104,7 @@ class Starts:
         return [modal] if modal else []
 
     def dominant(self, energy: bool) -> list[Modal]:
-        """By the height of each mode's peak, or by its share of the H2 norm."""
+        """Take the modes with the highest peaks, or with the largest shares of the H2 norm."""
         merit = self._heights(self._modes) * (self._modes.residue_sizes if energy else 1)
         return self._ranked(self._modes, merit, self.order + 1)
 
@@ -112,7 +112,7 @@ class Starts:
         return self._ranked(self._modes, plane.to_s(self._modes.poles, self._sample_time).real, self.order)
 
     def fitted(self, problem: Problem, thorough: bool) -> list[Modal]:
-        """From the data, so these heed the weights and the band."""
+        """Find poles by vector fitting to the data, so that they heed the weights and the band."""
         available = int(np.sum((1 + (problem.z.imag != 0))[problem.orders == 0])) // 2
         if not min(available, self.order):
             return []

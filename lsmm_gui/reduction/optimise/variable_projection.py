@@ -115,7 +115,7 @@ class LinearFit:
             self.constant = (data[0] - ((self.left.T * self.f[0]) @ poles.directions).real) / R[0, 0]
 
     def _along(self, functions: Array, directions: Array) -> Array:
-        """[(coordinate, input), mode]"""
+        """Multiply each mode's function by its direction, as [(coordinate, input), mode]."""
         terms = functions[self._skip :, None, :] * directions.T
         return terms.reshape(len(terms) * len(directions.T), len(directions))
 

@@ -23,7 +23,7 @@ _STEP = 0.3  # Of a grid, in distances to the nearest pole.
 def add_certificate(
     result: Result, system: System, progress: Progress, proof: Response | None = None
 ) -> Result:
-    """With `passive` and `max_gain`. `proof` is the model's response, if it has been tested already."""
+    """Fill in `passive` and `max_gain`. `proof` is the model's response, if it has been tested already."""
     if result.draft or (system.sample_time and lags_of(system, result.band)):
         return result
     proof = proof or provable_response(result.fit.part, result.fit.D, system, result.band, progress)

@@ -35,7 +35,7 @@ _D_IS_FITTED = "The system's own D is beyond the bound, so D is fitted and not k
 
 
 def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate]:
-    """A model that heeds no bound, and then those that do and are symmetric, from one start after another."""
+    """Offer the `free` model, and then bounded and symmetric ones, from one start after another."""
     fit, sample_time = free.fit, setup.reference.sample_time
     bounds, setup = setup.bounds, setup.keeping(fit.kept)
     if setup.draft or fit.poles is None or not (bounds.all or setup.may_be_reciprocal):
@@ -71,7 +71,7 @@ def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate
 def _other_starts(
     setup: Setup, problem: Problem, model: Expansion, symmetric: bool, error: float
 ) -> Iterator[Expansion]:
-    """For when the free `model`, with its `error`, leads to a poor one under the bounds."""
+    """Find further starts, in case the free `model`, with its `error`, leads to a poor bounded one."""
     poles, constraints, known = model.poles, constraints_of(setup), setup.reference.prominent_poles
     problem = _make_feasible(setup, problem, constraints)
     is_circuit = POSITIVE_REAL in constraints.bounds and (symmetric or problem.shape == (1, 1))
@@ -130,7 +130,7 @@ def _unstable(setup: Setup) -> LsmmError:
 
 
 def _make_feasible(setup: Setup, problem: Problem, constraints: Constraints) -> Problem:
-    """With D set free if it is beyond a bound or means nothing, and the pins checked against the bounds."""
+    """Set D free if it is beyond a bound or means nothing, and check the pins against the bounds."""
     values, offset = problem.values.copy(), np.broadcast_to(constraints.offset, problem.shape)
     s = plane.to_s(problem.z, constraints.sample_time)
     on_axis = problem.pinned & (problem.orders == 0) & (np.abs(s.real) <= 1e-12 * np.abs(s))
@@ -145,7 +145,7 @@ def _make_feasible(setup: Setup, problem: Problem, constraints: Constraints) -> 
 
 
 def soften_pins(problem: Problem) -> Problem:
-    """Each counts as much as all other rows together. More would drown those in the normal equations."""
+    """Let each pin count as much as all other rows together. More would drown those in rounding."""
     if problem.pinned.all():
         return problem
     others = np.linalg.norm(problem.scale[~problem.pinned & (problem.orders == 0)]) or np.inf

@@ -37,7 +37,7 @@ _DIFFERENCE = 1e-5  # Of a pole's width. Central differences then have ten digit
 
 
 def foster_model(problem: Problem, order: int, known: Array, progress: Progress) -> Expansion | None:
-    """For continuous time. `known` poles are candidates too. None if no branch with a state is of use."""
+    """Fit a circuit in continuous time, trying the `known` poles too. Give None if no branch helps."""
     plain = problem.only(problem.orders == 0)
     plain = replace(plain, values=(plain.values + plain.values.mT) / 2)
     circuit = _Circuit(plain, np.zeros(0, int), np.zeros(0, complex), np.zeros((0, problem.shape[0])))
@@ -93,7 +93,7 @@ class _Circuit:
         return kinds, self._confined(kinds, np.concatenate(list(groups.values())))
 
     def add_branch(self, kinds: Array, poles: Array, order: int) -> _Circuit | None:
-        """With the most useful branch for which there is room, if there is one."""
+        """Add the most useful branch for which there is room, or give None if there is no such branch."""
         functions = self.functions(kinds, poles)
         squares = np.sum(np.abs(functions) ** 2, axis=1)
         values, vectors = np.linalg.eigh(np.tensordot(functions.conj(), self.errors, 1).real)

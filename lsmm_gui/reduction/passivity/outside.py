@@ -58,7 +58,7 @@ def search_with_small_gain(
 
 
 def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> LinearFit:
-    """With no free mode whose own peak is above `tallest`, and with others in their place if it can."""
+    """Drop each free mode whose own peak is above `tallest`, and add lower ones where there are any."""
 
     def heights(fit: LinearFit) -> Array:
         return spectrum.heights(fit.model.modal, fit.problem.region.sample_time) * ~fit.poles.locked
@@ -75,14 +75,14 @@ def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> Linea
 
 
 def frequencies_outside(problem: Problem) -> Array:
-    """Of the half-plane, on both sides of the problem's own."""
+    """Give frequencies of the half-plane below and above the problem's own."""
     own = problem.frequencies
     below = np.linspace(0, 0.97 * own.min(), 15 * (own.min() > 0))
     return np.r_[below, own.max() * np.geomspace(1.03, 100, 60 * (own.max() < problem.region.fastest))]
 
 
 def with_rows_outside(problem: Problem, w: Array, share: float) -> Problem:
-    """With zeros to be matched at `w`, which together weigh `share` times as much as the nearest rows."""
+    """Add zeros to be matched at `w`, which together weigh `share` times as much as the nearest rows."""
     own, rows = problem.frequencies, problem.plain_rows
     nearest = np.interp(w, own[rows], problem.scale[rows])
     return replace(

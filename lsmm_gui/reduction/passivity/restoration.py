@@ -70,7 +70,7 @@ class _Restoration:
         return bool(np.linalg.norm(change * scale) > _ASTRAY * np.linalg.norm(self.moments * scale))
 
     def run(self, tangent: Tangent) -> bool:
-        """Whether the model now meets everything."""
+        """Add cuts and step for some rounds, and tell whether the model now meets everything."""
         exact, inverse = self.pins.linearised(tangent)
         y, rows = np.zeros(tangent.size), self._rows(tangent, self.cuts)
         for _ in range(_ROUNDS):
@@ -143,7 +143,7 @@ class _Pins:
         return np.ascontiguousarray(errors).view(float).ravel()
 
     def met(self, missed: Array) -> bool:
-        """As far as they can be."""
+        """Whether the pins are met as far as the unknowns can reach them."""
         return bool(np.abs(self._reach.T @ missed).max(initial=0) <= _PINNED)
 
     def linearised(self, tangent: Tangent) -> tuple[Array, Array]:
