@@ -37,3 +37,9 @@ def test_changes_apply_to_a_studys_settings(tmp_path):
 def test_what_is_not_a_model_is_explained():
     with pytest.raises(lsmm_gui.LsmmError, match="StateSpace"):
         lsmm_gui.reduce((1, 2, 3))
+
+
+def test_the_type_of_a_weight_can_be_imported_from_where_it_was_released():
+    from lsmm_gui.reduction.weighting import WeightFilter
+
+    assert isinstance(lsmm_gui.weight("1/(s+1)"), WeightFilter)
