@@ -40,9 +40,7 @@ _LOOK_BELOW = (30, 2), (100, 1)
 _DRAFT_PULLS = 1, 1e-2, 1e-4, 1e-6  # Shares of the full pull, tried in turn
 _DRAFT_LOSS = 3  # until the error elsewhere grows no more than this.
 _DRAFT_EASY = 1.2  # If it grows more than this, a new pair of poles is tried.
-_searches = Caches[ValidatedFit](
-    8
-)  # For each validator: enough for neighbouring members of a family to share.
+_searches = Caches[ValidatedFit](8)  # For each validator, so that neighbouring orders share their work.
 _weighted = Caches[WeightedModes | None](1)
 
 

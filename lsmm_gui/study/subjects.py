@@ -74,8 +74,9 @@ class Subjects:
 
     def _split(self, settings: Settings) -> tuple[Settings, Channel | None]:
         """The settings of a model, and a channel of it. Each channel of measured data has its own delay."""
-        settings.subject().check()
-        settings = replace(settings.subject(), discretise=None)  # Every sample time shares the evaluator.
+        settings = settings.subject()
+        settings.check()
+        settings = replace(settings, discretise=None)  # Every sample time shares the evaluator.
         if settings.channel is None and len(settings.outputs) == len(settings.inputs) == 1:
             settings = replace(settings, channel=(*settings.outputs, *settings.inputs))
         if settings.channel is None:

@@ -13,6 +13,7 @@ from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.optimise.vector_fitting import vector_fit
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.irka import irka
@@ -24,6 +25,7 @@ from lsmm_gui.systems.reference.weighted_modes import WeightedModes
 _ROUNDING = 1e-13  # A Hankel singular value below this fraction of the largest is rounding.
 _BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.
 _FEW_STEPS, _MANY_STEPS = 4, 10  # Of vector fitting: as one start among several, and as the main one.
+_truncations = Caches[Modal](1)  # Every frame of a drag needs the same one.
 
 
 class Starts:
@@ -79,7 +81,9 @@ class Starts:
 
     @cached_property
     def truncation(self) -> list[Modal]:
-        return [self._balanced.truncated_modes(self.order)] if self._balanced and self.order else []
+        if not (balanced := self._balanced) or not self.order:
+            return []
+        return [_truncations[balanced].fetch(self.order, lambda: balanced.truncated_modes(self.order))]
 
     def larger_truncation(self) -> list[Modal]:
         return [self._balanced.truncated_modes(self.order + 2)] if self._balanced and self.order else []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import combinations_with_replacement
 from math import comb
 from typing import Any, Literal, TypeVar
 
@@ -146,7 +147,7 @@ class Decomposition:
     def _polynomial_moments(self, z: Array, orders: Array | None, channel: Channel | None) -> Array:
         orders = np.zeros(len(z), int) if orders is None else orders
         factors = np.zeros((len(z), len(self.polynomial)), complex)
-        for power, order in zip(*np.tril_indices(len(self.polynomial)), strict=True):
+        for order, power in combinations_with_replacement(range(len(self.polynomial)), 2):
             factors[orders == order, power] = (
                 (-1) ** order * comb(power, order) * z[orders == order] ** (power - order)
             )
