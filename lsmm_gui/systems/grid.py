@@ -52,7 +52,7 @@ def _nearest_cells(centres: Array, widths: Array) -> tuple[Array, Array, Array]:
 def distinct(omega: Array) -> Array:
     """Sorted, without frequencies that differ by rounding alone."""
     omega = np.sort(omega)
-    return omega[np.r_[True, np.diff(omega) > _SAME * omega[1:]]] if len(omega) else omega
+    return np.concatenate([omega[:1], omega[1:][omega[1:] - omega[:-1] > _SAME * omega[1:]]])
 
 
 def within(omega: Array, span: Band) -> Array:
@@ -73,8 +73,10 @@ def finer_than(omega: Array, candidates: Array) -> Array:
 
 
 def trapezoid_weights(omega: Array) -> Array:
-    half = np.diff(omega) / 2
-    return np.r_[half, 0] + np.r_[0, half]
+    half, weights = (omega[1:] - omega[:-1]) / 2, np.zeros(max(len(omega), 1))
+    weights[1:] = half
+    weights[:-1] += half
+    return weights
 
 
 def local_maxima(values: Array) -> Array:
@@ -98,6 +100,8 @@ def clear_of(omega: Array, frequencies: Array, margin: float) -> Array:
 
 
 def is_clear(omega: Array, frequencies: Array, margin: float) -> Array:
+    if not len(frequencies):
+        return np.ones(np.shape(omega), bool)
     frequencies = np.sort(frequencies)
     below = np.searchsorted(frequencies, omega * (1 - margin), side="left")
     return below == np.searchsorted(frequencies, omega * (1 + margin), side="right")

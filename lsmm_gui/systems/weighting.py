@@ -107,7 +107,7 @@ class Weighting:
 
     def weights(self, omega: Array) -> Array:
         """The `gain`, but 0 where it is infinite, so that such a frequency does not count."""
-        return np.nan_to_num(self.gain(omega), posinf=0) if self else np.ones(len(omega))
+        return np.where(np.isfinite(gain := self.gain(omega)), gain, 0) if self else np.ones(len(omega))
 
     def require_bounded(self, span: Band, to_infinity: bool) -> None:
         """Where errors count, a weight without bound would make every model infinitely bad."""

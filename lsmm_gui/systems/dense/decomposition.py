@@ -141,11 +141,13 @@ class Decomposition:
 
     def _summed(self, modal: Modal, z: Array, orders: Array | None, channel: Channel | None) -> Array:
         with np.errstate(all="ignore"):
-            fractions = (modal + self._beyond.select(channel)).moments(z, orders)
-            return fractions + self._polynomial_moments(z, orders, channel)
+            modal = modal + self._beyond.select(channel) if len(self._beyond) else modal
+            return modal.moments(z, orders) + self._polynomial_moments(z, orders, channel)
 
     def _polynomial_moments(self, z: Array, orders: Array | None, channel: Channel | None) -> Array:
         orders = np.zeros(len(z), int) if orders is None else orders
+        if len(self.polynomial) == 1:
+            return (orders == 0)[:, None, None] * pick(self.polynomial + 0j, channel)
         factors = np.zeros((len(z), len(self.polynomial)), complex)
         for order, power in combinations_with_replacement(range(len(self.polynomial)), 2):
             factors[orders == order, power] = (

@@ -136,7 +136,10 @@ class Modal:
 
 def real_rows(rows: Array, pair: Array) -> Array:
     """The real part of each row, followed by its imaginary part where `pair` is true."""
-    return np.stack([rows.real, rows.imag], axis=1)[np.column_stack([np.ones_like(pair), pair])]
+    widths = 1 + pair
+    result = rows.real.repeat(widths, axis=0)
+    result[widths.cumsum()[pair] - 1] = rows.imag[pair]
+    return result
 
 
 def leading(modal: Modal, rank: Array, states: int) -> Modal:

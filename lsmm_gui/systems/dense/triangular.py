@@ -1,5 +1,7 @@
 """Solving with a real Schur form at many points at once."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array
@@ -7,24 +9,34 @@ from lsmm_gui.systems.dense.modal import Modal
 
 _PANEL = 48
 _MANY_STATES = 32  # From here up, partial fractions are quicker than a loop over the blocks.
+_FEW_ENTRIES = 4_000  # Up to this many, the loop over the blocks costs more than their arithmetic.
 _CHUNK = 2**21  # Entries of the states that are held at once.
 
 
 def diagonal_blocks(F: Array) -> list[slice]:
     """The 1×1 and 2×2 blocks of a quasi-triangular matrix."""
-    starts = np.flatnonzero(np.r_[True, np.diagonal(F, -1) == 0]).tolist() if len(F) else []
-    return [slice(start, stop) for start, stop in zip(starts, [*starts[1:], len(F)], strict=False)]
+    starts = [row for row, entry in enumerate(F.diagonal(-1).tolist(), 1) if not entry]
+    return [slice(*ends) for ends in pairwise([0, *starts, len(F)])] if len(F) else []
 
 
 def block_poles(F: Array) -> Array:
     """The eigenvalues in the order of the states. Each 2×2 block is [[σ, a], [b, σ]] with ab < 0."""
-    imaginary = np.sqrt(np.abs(np.diagonal(F, 1))) * np.sqrt(np.abs(np.diagonal(F, -1)))
-    return np.diagonal(F) + 1j * (np.r_[imaginary, 0] - np.r_[0, imaginary])[: len(F)]
+    poles, rates = F.diagonal().astype(complex), np.sqrt(abs(F.diagonal(1))) * np.sqrt(abs(F.diagonal(-1)))
+    poles.imag[:-1] += rates
+    poles.imag[1:] -= rates
+    return poles
 
 
 def resolve(F: Array, right_side: Array, z: Array) -> Array:
     """(zI − F)⁻¹ times `right_side`, both [state, input, point], for a quasi-triangular F."""
-    X = np.array(np.broadcast_to(right_side, (len(F), right_side.shape[1], len(z))), complex, order="C")
+    X = np.empty((len(F), right_side.shape[1], len(z)), complex)
+    X[:] = right_side
+    if X.size <= _FEW_ENTRIES and (firsts := _uncoupled_pairs(F)) is not None:
+        alone = np.ones(len(F), bool)
+        alone[firsts] = alone[firsts + 1] = False
+        X[alone] /= z - F.diagonal()[alone, None, None]
+        _solve_pairs(F[:, :, None, None], X, z, firsts)
+        return X
     flat = X.reshape(len(F), X.shape[1] * len(z)).view(float)
     top = end = len(F)
     for block in reversed(diagonal_blocks(F)):
@@ -37,12 +49,23 @@ def resolve(F: Array, right_side: Array, z: Array) -> Array:
         if block.stop == i + 1:
             X[i] /= z - F[i, i]
         else:
-            first, second = z - F[i, i], z - F[i + 1, i + 1]
-            inverse = np.reciprocal(first * second - F[i, i + 1] * F[i + 1, i])
-            upper = (second * X[i] + F[i, i + 1] * X[i + 1]) * inverse
-            X[i + 1] = (F[i + 1, i] * X[i] + first * X[i + 1]) * inverse
-            X[i] = upper
+            _solve_pairs(F, X, z, i)
     return X
+
+
+def _uncoupled_pairs(F: Array) -> Array | None:
+    """Give the first state of each 2×2 block, or None if F has entries outside its diagonal blocks."""
+    firsts = F.diagonal(-1).nonzero()[0]
+    inside = np.count_nonzero(F.diagonal()) + len(firsts) + np.count_nonzero(F.diagonal(1)[firsts])
+    return firsts if np.count_nonzero(F) == inside else None
+
+
+def _solve_pairs(F: Array, X: Array, z: Array, i: Array | int) -> None:
+    """Solve with the 2×2 blocks that start at the states `i`, and overwrite those rows of X."""
+    j = i + 1
+    first, second, above, below, upper, lower = z - F[i, i], z - F[j, j], F[i, j], F[j, i], X[i], X[j]
+    inverse = np.reciprocal(first * second - above * below)
+    X[i], X[j] = (second * upper + above * lower) * inverse, (below * upper + first * lower) * inverse
 
 
 def state_moments(F: Array, G: Array, z: Array, orders: Array) -> Array:
@@ -83,15 +106,10 @@ def largest_term(F: Array, G: Array, H: Array, z: Array) -> float:
 
 def _as_modes(F: Array, G: Array, H: Array) -> Modal | None:
     """Of a large model whose F has only the blocks [σ] and [[σ, −ω], [ω, σ]]."""
-    if len(F) < _MANY_STATES:
+    if len(F) < _MANY_STATES or (first := _uncoupled_pairs(F)) is None:
         return None
-    below, diagonal = np.diagonal(F, -1), np.diagonal(F)
-    first = np.flatnonzero(below)
-    if not (
-        np.array_equal(np.diagonal(F, 1), -below)
-        and np.array_equal(diagonal[first], diagonal[first + 1])
-        and np.count_nonzero(F) == np.count_nonzero(diagonal) + 2 * len(first)
-    ):
+    below, diagonal = F.diagonal(-1), F.diagonal()
+    if not (np.array_equal(F.diagonal(1), -below) and np.array_equal(diagonal[first], diagonal[first + 1])):
         return None
     poles, left, right = diagonal.astype(complex), H.T.astype(complex), G.astype(complex)
     turn = 1j * np.sign(below[first])[:, None]

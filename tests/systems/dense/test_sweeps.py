@@ -164,3 +164,17 @@ def test_the_expected_values_of_the_public_files(models):
         with Session(load_model(models / case["file"], case.get("variable"))) as session:
             value = session.response([case["omega"]], (case["output"] - 1, case["input"] - 1)).values.item()
         assert value == pytest.approx(complex(case["real"], case["imag"]), rel=1e-7), case["file"]
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=7), st.sampled_from([1, 30, 3000]), st.booleans())
+def test_blocks_are_solved_alike_together_and_in_turn(pairs, count, coupled):
+    random = np.random.default_rng(len(pairs))
+    blocks = [
+        [[-a, b], [-c, -a]] if pair else [[-a]] for pair in pairs for a, b, c in [random.uniform(1, 9, 3)]
+    ]
+    F = scipy.linalg.block_diag(*blocks)
+    F[0, -1] += coupled * (len(pairs) > 1)
+    G, z = random.normal(size=(len(F), 2, 1)), 1j * np.geomspace(0.1, 100, count)
+    expected = np.linalg.solve(z[:, None, None] * np.eye(len(F)) - F, G[:, :, 0]).transpose(1, 2, 0)
+    assert np.allclose(triangular.resolve(F, G, z), expected, rtol=1e-11, atol=1e-14)
+    assert np.allclose(np.poly(triangular.block_poles(F)), np.poly(F))
