@@ -40,7 +40,8 @@ class PointPlacer:
         if (samples := self.reference.fit_samples) is not None:
             samples = samples[grid.within(samples, self.span)]
             return self.allowed(samples[:: 1 + len(samples) // _MOST_SAMPLES])
-        return self.allowed(self._graded(level, poles, _MOST_RESONANCES + 2 * self.order))
+        key, most = (self.objective, self.order, level, poles.tobytes()), _MOST_RESONANCES + 2 * self.order
+        return self.allowed(self.validator.first_points.fetch(key, lambda: self._graded(level, poles, most)))
 
     def refined(self, omega: Array, comparison: Comparison, poles: Array) -> Array:
         """Add points to `omega` around the model's `poles` and at the peaks of the error."""
@@ -61,7 +62,7 @@ class PointPlacer:
             reference.features(least, most, self.span, ROUGH_DAMPING),
             spectrum.features(poles, reference.sample_time, ROUGH_DAMPING),
             np.array([-max(low, min(reference.band[0], high / 10))]),
-            self.validator.weighting.features,
+            self.validator.weight_features,
             self.validator.zeros[: most if self.objective.is_relative else 0],
         ]
         return grid.graded(np.concatenate(features), self.span, _STEP, self._fewest)

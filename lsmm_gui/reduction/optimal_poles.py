@@ -94,12 +94,14 @@ class OptimalPoles:
 
         for share in _DRAFT_PULLS:
             factors = np.where(own, share, 1)
-            eased = problem.weighted(factors)
-            if cost_elsewhere(fit := LinearFit(eased, poles)) > _DRAFT_EASY**2 * least:
-                fit = exchanges.exchange_one_pair(fit, search.known)
-            if cost_elsewhere(fit) <= _DRAFT_LOSS**2 * least:
+            if cost_elsewhere(fit := LinearFit(problem.weighted(factors), poles)) <= _DRAFT_EASY**2 * least:
                 break
-        return self.setup.fit(replace(conditions, weights=conditions.weights * factors), eased, fit.poles)
+            if (
+                cost_elsewhere(fit := exchanges.exchange_one_pair(fit, search.known))
+                <= _DRAFT_LOSS**2 * least
+            ):
+                break
+        return self.setup.as_fit(replace(conditions, weights=conditions.weights * factors), fit.model)
 
     def _search_down_to(self, depth: int) -> ValidatedFit:
         """Search this order, and go on from a better model if one of the `depth` orders below has one."""

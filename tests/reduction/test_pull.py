@@ -63,6 +63,16 @@ def test_a_dragged_point_pulls_the_draft():
     assert error_at(STRUCTURE, draft, 33) < error_at(STRUCTURE, before, 33) / 10
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3)])
+def test_a_dragged_point_leaves_the_draft_its_dc_gain_and_its_pins(shape):
+    system = random_system(4, 30, *shape)
+    settings = Settings(order=10, match_dc=True, points=[Point(2j, pinned=True)])
+    with Session(system) as session:
+        before = session.reduce(settings)
+        draft = session.preview(replace(settings, points=(*settings.points, Point(7j))), before)
+    assert max(error_at(system, draft, omega) for omega in (0, 2)) < 1e-5 * draft.errors.peak
+
+
 @pytest.mark.parametrize("omega", [0.3, 2, 11, 60])
 def test_a_dragged_point_does_not_wreck_the_draft_of_several_channels(omega):
     with Session(random_system(3, 40, 3, 3)) as session:

@@ -8,7 +8,7 @@ import scipy.signal
 from lsmm_gui import Measured, Network, Structure
 from lsmm_gui.errors import Cancelled
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.study.session import Session, initial_settings
 from lsmm_gui.systems.examples import EXAMPLES, example
 from lsmm_gui.systems.model import StateSpace
@@ -32,6 +32,16 @@ def test_a_result_does_not_depend_on_what_came_before():
     for other in (replace(settings, order=6), replace(settings, band=(1, 5)), Settings(order=3)):
         session.preview(settings, session.reduce(other))
     assert np.array_equal(session.reduce(settings).model.C, Session(system).reduce(settings).model.C)
+
+
+@pytest.mark.parametrize("curve", [(), ((1, 1), (3, 50), (9, 1))])
+def test_the_frames_of_a_drag_leave_no_trace_in_later_ones_or_in_the_result(curve):
+    system, settings = random_system(1, 24), Settings(order=6, points=[Point(2j)], weight_curve=curve)
+    dragged, fresh = Session(system), Session(system)
+    for gain in (2, 200):
+        dragged.preview(replace(settings, points=[Point(gain * 1j)], weight_curve=((2, 1), (4, gain))))
+    for compute in (Session.preview, Session.reduce):
+        assert np.array_equal(compute(dragged, settings).model.C, compute(fresh, settings).model.C)
 
 
 @pytest.mark.parametrize("checks", [1, 5, 40])

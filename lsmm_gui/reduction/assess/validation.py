@@ -64,6 +64,8 @@ class Validator:
         self.reaches_infinity = not band and not reference.sample_time and self.span[1] > self.band[1]
         self.zeros = np.zeros(0, complex)
         self._grids: Cache[Samples] = Cache(1)  # The poles stay while a point is dragged.
+        self.first_points: Cache[Array] = Cache(1)  # So do the automatic points.
+        self.weight_features = self.weighting.features
         self._audit: Audit | None = None
         self._is_direct = False
         self._direct: Validator | None = None
@@ -84,7 +86,7 @@ class Validator:
         )
         self.zeros = notch_zeros(reference, self.survey, progress)
         self.survey = self.resolving(self.survey, self.zeros, 2 * _STEP, progress)
-        self.survey = self.resolving(self.survey, self.weighting.features, _STEP, progress)
+        self.survey = self.resolving(self.survey, self.weight_features, _STEP, progress)
         if self.delays:  # The system's own peak may lie between the samples too.
             self.survey = self.validate(Part.empty(reference.shape), np.zeros(1), progress).full
 
@@ -179,7 +181,7 @@ class Validator:
         return self._audit
 
     def reweighted(self, weighting: Weighting) -> Validator:
-        """A copy for drafts, whose grid need not resolve the new weight."""
+        """A copy for drafts, whose grid and points need not resolve the new weight."""
         other = copy(self)
         other.weighting, other._direct = weighting, None
         return other

@@ -19,6 +19,7 @@ from lsmm_gui.reduction.objectives import INDEX, Objective
 from lsmm_gui.reduction.settings import Point
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.measured import MeasuredReference
 from lsmm_gui.systems.weighting import Weighting
@@ -27,6 +28,7 @@ _SAME = 1e-12  # Relative distance within which a point is a pole, or the Nyquis
 _LARGEST_EXPONENT = 200  # Of exp(s·Ts), and so of its first few powers, far from overflow.
 _LARGEST_MOMENT, _LARGEST_WEIGHT = 1e150, 1e200  # Their squares and products must stay finite.
 _QUICK_PULL = 1e4  # Times the weight of all automatic points, so that the curve follows the mouse.
+_sweeps = Caches[Array](1)  # For each reference. The automatic points stay the same throughout a drag.
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,21 +109,22 @@ def build_conditions(
     Points that `pull` keep their own weights, whatever the objective and the `weighting`. A `quick`
     fit has no time to work those out, and lets each point outweigh the automatic ones.
     """
-    counts = np.array([point.order + 1 for point in points], int)
-    own = np.repeat(np.array([point.s for point in points], complex), counts)
-    orders = np.arange(len(own)) - np.repeat(np.cumsum(counts) - counts, counts)
+    rows = [point for point in points for _ in range(point.order + 1)]
+    own = np.array([point.s for point in rows], complex)
+    orders = np.array([order for point in points for order in range(point.order + 1)], int)
     values = reference.moments(own, orders, quick, progress)
     if len(automatic):
-        values = np.concatenate([values, reference.response(automatic, progress)])
-    s, orders = np.r_[own, 1j * automatic], np.r_[orders, np.zeros(len(automatic), int)]
+        swept = _sweeps[reference].fetch(automatic.tobytes(), lambda: reference.response(automatic, progress))
+        values = np.concatenate([values, swept])
+    s, orders = np.concatenate([own, 1j * automatic]), np.append(orders, np.zeros(len(automatic), int))
     if (bad := ~(np.abs(values).max(axis=(1, 2)) < _LARGEST_MOMENT)).any():
         first = int(np.argmax(bad))
         point = f"The point {plane.format_complex(s[first])}"
         if orders[first] == 0:
             raise LsmmError(f"{point} is a pole of the system. Move it a little.", "points")
         raise LsmmError(f"{point} has moments that overflow. Lower its order a little.", "points")
-    weights = np.r_[np.repeat([point.weight for point in points], counts), np.ones(len(automatic))]
-    pinned = np.r_[np.repeat([point.pinned for point in points], counts), np.zeros(len(automatic))] > 0
+    weights, pinned = np.ones(len(s)), np.zeros(len(s), bool)
+    weights[: len(own)], pinned[: len(own)] = [x.weight for x in rows], [x.pinned for x in rows]
     conditions = Conditions(s, plane.from_s(s, reference.sample_time), orders, values, weights, pinned)
     with np.errstate(over="ignore"):
         shares, reach = _objective_weights(reference, conditions, objective)
