@@ -52,7 +52,8 @@ class Engine(QObject):
         self._patience = QTimer(self, singleShot=True, interval=300)  # A quick answer needs no dimming.
         self._patience.timeout.connect(self.changed)
         document.opened.connect(self._new_session)
-        document.changed.connect(self._follow)
+        document.changed.connect(self._follow_edit)
+        document.dragged.connect(self._follow)
         self.worker.sketched.connect(self._show_sketch)
 
     def _forget(self) -> None:
@@ -220,6 +221,12 @@ class Engine(QObject):
             lane = Lane.TIDY if self.worker.busy(Lane.EXPORT) else Lane.RELEASE  # An export still needs it.
             self.worker.submit(Job(lane, partial(computations.close, session)))
 
+    def _follow_edit(self) -> None:
+        """A frame of a drag starts after the views have been told of it. Their many short slots would
+        otherwise each take the GIL from the background thread."""
+        if not self.document.dragging:
+            self._follow()
+
     def _follow(self) -> None:
         settings, dragging = self.document.settings, self.document.dragging
         if self._session is None or self._asked == (settings, dragging):
@@ -231,11 +238,11 @@ class Engine(QObject):
         self.worker.cancel(Lane.FIRST_SETTINGS, Lane.REDUCE, Lane.FAMILY)
         # Frames of one drag arrive in order, and cancelling each for the next might never show one.
         self.worker.cancel(Lane.DRAG, spare_started=dragging)
-        self._choose_subject(settings.subject())
+        self._choose_subject(subject := settings.subject())
         if not self.lacks_ports:
-            self._survey(settings.subject())
+            self._survey(subject)
         if not dragging:
-            self._find_modes(replace(settings.subject(), band=settings.band))
+            self._find_modes(replace(subject, band=settings.band))
         if self.lacks_ports:
             self.problem = None
             self.changed.emit()

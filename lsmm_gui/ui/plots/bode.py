@@ -178,7 +178,8 @@ class BodePlot(Plot):
         return result.curves
 
     def _traces(self, curves: Curves) -> tuple[Trace, Trace]:
-        return traces(curves, self.channel and self.display.channel_of(curves.full.shape))
+        channel = self.channel and self.display.channel_of(curves.full.shape)
+        return traces(curves, channel, self.full if self.canvas.frozen else None)
 
     def _error(self, full: Trace, model: Trace) -> Array:
         size = full.gain[: len(model.error)]

@@ -43,15 +43,13 @@ class Curve(_Layer):
         self.dashes, self.width = dashes, width
         self.points = NOTHING, NOTHING
         self._path = QPainterPath()
-        self._travel = 0.0
-        """The sum of all steps up and down."""
 
     def show_data(self, x: Array, y: Array, color: str, dimmed: bool = False) -> None:
         self.points, self.color = (x, y), QColor(color)
         self._path = pg.arrayToQPath(*_thinned(x, y), connect="finite") if len(x) else QPainterPath()
-        self._travel = _travel(y)
         self.setFlag(self.GraphicsItemFlag.ItemHasNoContents, self._path.isEmpty())
-        self.setOpacity(0.25 if dimmed else 1.0)
+        if dimmed != (self.opacity() < 1):  # Setting it calls back into Python, even if it is the same.
+            self.setOpacity(0.25 if dimmed else 1.0)
         self.update()
 
     def in_view(self) -> Array:
@@ -64,7 +62,7 @@ class Curve(_Layer):
         """Whether it crosses the view so often that width would add nothing but cost."""
         (x, y), ((left, right), (low, high)) = self.points, self.box.viewRange()
         most = _SCRIBBLE * (high - low)
-        return self._travel > most and _travel(np.clip(y[(x >= left) & (x <= right)], low, high)) > most
+        return _travel(y) > most and _travel(np.clip(y[(x >= left) & (x <= right)], low, high)) > most
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         on_screen, base = widget is not None, painter.transform()
@@ -85,6 +83,7 @@ class Curve(_Layer):
 
 
 def _travel(y: Array) -> float:
+    """The sum of all steps up and down."""
     with np.errstate(all="ignore"):
         steps = np.abs(y[1:] - y[:-1])
         return float(steps[steps > 0].sum())

@@ -34,14 +34,16 @@ def channel_trace(omega: Array, values: Array, delay: float, measured: bool) -> 
     return Trace(omega, np.abs(values), plane.phase(omega, values, delay, measured))
 
 
-def traces(curves: Curves, channel: Channel | None) -> tuple[Trace, Trace]:
-    """The system's and the reduced model's, whose phase has a gap where it changes sides of the system's."""
+def traces(curves: Curves, channel: Channel | None, system: Trace | None = None) -> tuple[Trace, Trace]:
+    """The system's and the reduced model's, whose phase has a gap where it changes sides of the system's.
+    An earlier trace of the `system` is used again if it has the same frequencies."""
     if channel is None:
         full, reduced, error = curves.gains
         return whole_trace(curves.omega, full), whole_trace(curves.omega, reduced, error)
     full, reduced = curves.full[:, *channel], curves.reduced[:, *channel]
-    delay = np.broadcast_to(curves.delay, curves.full.shape[1:])[channel]
-    system = channel_trace(curves.omega, full, float(delay), curves.measured)
+    if system is None or not np.array_equal(system.omega, curves.omega):
+        delay = np.broadcast_to(curves.delay, curves.full.shape[1:])[channel]
+        system = channel_trace(curves.omega, full, float(delay), curves.measured)
     phase = plane.phase_beside(system.phase, full, reduced)
     with np.errstate(all="ignore"):
         changes_sides = np.abs(np.diff(phase - system.phase)) > 180

@@ -19,6 +19,8 @@ class Document(QObject):
 
     opened = Signal()
     changed = Signal()
+    dragged = Signal()
+    """A drag has changed the settings, and all who follow `changed` have been told."""
     announced = Signal(str)
 
     def __init__(self) -> None:
@@ -118,6 +120,7 @@ class Document(QObject):
             self._before_drag = self._before_drag or self.study
             self.study = replace(self.study, settings=settings)
             self.changed.emit()
+            self.dragged.emit()
 
     def drop(self, name: str) -> None:
         if self.dragging:
