@@ -118,9 +118,11 @@ class Modal:
             residues = np.add.reduceat(residues[rank], starts)
         values = np.empty((len(z), residues.shape[1]), complex)
         step = 1 + _CHUNK // max(len(poles), 1)
+        # One array serves every chunk, since fresh pages of memory can cost more than the sums.
+        space = np.empty((min(step, len(z)), len(poles)), complex)
         for start in range(0, len(z), step):
-            rows = slice(start, start + step)
-            cauchy = np.reciprocal(z[rows, None] - poles)
+            rows, cauchy = slice(start, start + step), space[: len(z) - start]
+            np.reciprocal(np.subtract(z[rows, None], poles, out=cauchy), out=cauchy)
             values[rows] = (cauchy if orders is None else cauchy ** (orders[rows, None] + 1)) @ residues
         return values.reshape(len(z), *shape)
 
