@@ -103,7 +103,7 @@ def _standardise(F: Array) -> Array:
 
 
 def round_delays(delays: Delays, sample_time: float) -> Delays:
-    """To whole samples. Each kind of delay makes up for what the kinds before it lost."""
+    """Round delays to whole samples. Each kind of delay makes up for what the kinds before it lost."""
 
     def whole(seconds: Array) -> Array:
         return np.maximum(np.floor(seconds / sample_time + 0.5), 0) * sample_time

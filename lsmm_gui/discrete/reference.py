@@ -129,7 +129,7 @@ class DiscretisedModel(Reference):
         return values * self._lag_at(1j * omega), uncertainty
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:
-        """Those in z follow from all the lower ones in s, by the chain rule."""
+        """The moments in z follow from all the lower ones in s, by the chain rule."""
         values = self.continuous.moments(s, orders, quick, progress) * self._lag_at(s)
         for point in np.unique(s[orders > 0]):
             rows = np.flatnonzero(s == point)
@@ -167,7 +167,7 @@ class DiscretisedModel(Reference):
         self._follow_continuous()
 
     def balanced(self, progress: Progress) -> Balanced | None:
-        """Of the modes behind a hold, which is near enough to start a search from."""
+        """Balance the modes behind a hold, which is near enough to start a search from."""
         return self._balanced
 
     @cached_property

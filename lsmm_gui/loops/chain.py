@@ -140,7 +140,7 @@ class Chain:
 
 
 def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:
-    """Those that give a stable loop, the best first; failing that, those that do so with a lower gain."""
+    """Rank the models that give a stable loop. If none does, rank those that do so with a lower gain."""
     starts = polisher.scores(models, progress)
     for gain in _GAINS:
         starts = starts or polisher.scores(

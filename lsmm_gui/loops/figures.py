@@ -29,11 +29,11 @@ class LoopCurves:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LoopFigures:
-    """Of one loop. With several channels a margin is the least over the plant's inputs and outputs, with
-    one loop opened at a time. An unstable loop has infinite peaks and no margins."""
+    """The peaks and margins of one loop. With several channels a margin is the least over the plant's inputs
+    and outputs, with one loop opened at a time. An unstable loop has infinite peaks and no margins."""
 
     stable: bool | None
-    """Internally. None if neither the eigenvalues nor the Nyquist criterion can tell."""
+    """Whether it is internally stable. None if neither the eigenvalues nor the Nyquist criterion can tell."""
     judged_by: str
     """`eigenvalues` or `Nyquist criterion`, or else why the stability is unknown."""
     sample_time: float

@@ -43,7 +43,7 @@ class Half(ABC):
 
     @abstractmethod
     def response(self, omega: Array, progress: Progress = SILENT) -> Array:
-        """With its delays, as [frequency, output, input]."""
+        """Give the response with its delays, as [frequency, output, input]."""
 
     def direct(self, omega: Array, progress: Progress) -> Array:
         """The same by direct solves on the user's matrices, where there are any."""
@@ -76,7 +76,7 @@ class GivenHalf(Half):
         self._set_delays(system.delays)
 
     def response(self, omega: Array, progress: Progress = SILENT) -> Array:
-        """Below what is known it keeps its slope, and above it keeps its value."""
+        """Give the response. Below the known frequencies it keeps its slope, and above them its value."""
         inside = np.clip(omega, *self.known)
         values = self._inside(inside, progress)
         if self._slope:
@@ -98,7 +98,7 @@ class GivenHalf(Half):
         ]
 
     def _lowest_slope(self, progress: Progress) -> int:
-        """Of the gain over the lowest octave that is known: −1 for each integrator."""
+        """Find the slope of the gain over the lowest octave that is known: −1 for each integrator."""
         omega = np.geomspace(self.known[0], min(2 * self.known[0], self.known[1]), 9)
         if self.samples is not None:
             omega = self.samples[: max(np.count_nonzero(self.samples <= omega[-1]), _FEWEST_FOR_SLOPE)]

@@ -139,13 +139,13 @@ class Loop:
 
     @property
     def band(self) -> tuple[float, float]:
-        """From the slowest to the fastest pole of the loop."""
+        """The band from the slowest to the fastest pole of the loop."""
         omega = self.survey.omega
         return float(omega[0] * _BEYOND), float(omega[-1] if self.sample_time else omega[-1] / _BEYOND)
 
     @cached_property
     def peak(self) -> float:
-        """Of the full closed loop, γ."""
+        """The peak gain γ of the full closed loop."""
         samples = self.full.samples
         return float(plane.gain(samples.target[grid.within(samples.omega, self.known)]).max())
 
@@ -192,7 +192,7 @@ class Loop:
         return samples[np.isfinite(closed + target).all(axis=(1, 2))]
 
     def extended(self, samples: Samples, omega: Array, progress: Progress = SILENT) -> Samples:
-        """With those of `omega` added at which the halves have a value of their own."""
+        """Add to the samples those of `omega` at which the halves have a value of their own."""
         omega = np.setdiff1d(self._usable(omega), samples.omega)
         return samples.merged(self.sample(omega, progress)) if len(omega) else samples
 

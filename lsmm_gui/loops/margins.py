@@ -27,7 +27,7 @@ class Crossing(NamedTuple):
 
 
 def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> Trace:
-    """With more frequencies around the peaks and the crossings from which figures are taken."""
+    """Add frequencies around the peaks and the crossings from which figures are taken."""
     for _ in range(2):
         omega = trace.omega
         sensitivity, loops = _single_loops(trace)
@@ -45,7 +45,7 @@ def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> 
 
 
 def measure_loop(trace: Trace) -> LoopFigures:
-    """Only the frequencies at which both halves are known count."""
+    """Find the loop's peaks and margins, over the frequencies at which both halves are known."""
     known = grid.within(trace.omega, trace.loop.known) & np.isfinite(trace.closed).all(axis=(1, 2))
     sensitivity, loops = (x[known] for x in _single_loops(trace))
     omega, closed, stability = trace.omega[known], trace.closed[known], trace.stability

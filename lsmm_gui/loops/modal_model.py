@@ -40,7 +40,7 @@ class ModalModel:
 
     @cached_property
     def free_poles(self) -> Array:
-        """With their conjugates."""
+        """The poles that may move, with their conjugates."""
         return np.concatenate([self.free.poles, self.free.poles[self.free.poles.imag != 0].conj()])
 
     @property
@@ -62,7 +62,7 @@ class ModalModel:
         return both[np.column_stack([np.ones(len(poles), bool), poles.imag != 0])].transpose(1, 2, 0)
 
     def with_matrices(self, A: Array, B: Array, C: Array, D: Array) -> ModalModel:
-        """With another free part. Its modes get outputs of length 1."""
+        """Replace the free part. Its modes get outputs of length 1."""
         if not len(A):
             return ModalModel(self.locked, Modal.empty(D.shape), D)
         poles, vectors = np.linalg.eig(A)

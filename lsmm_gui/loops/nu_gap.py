@@ -75,7 +75,7 @@ def nu_gap(full: Half, reduced: Half, progress: Progress) -> float | None:
 
 
 def _chordal_distances(G: Array, H: Array) -> Array:
-    """Of tall matrices: the sine of the largest angle between their graphs."""
+    """Give the sine of the largest angle between the graphs of each two tall matrices."""
     if G.shape[1:] == (1, 1):
         distances = np.abs(G - H) / (np.hypot(1, np.abs(G)) * np.hypot(1, np.abs(H)))
         return np.nan_to_num(distances[:, 0, 0])

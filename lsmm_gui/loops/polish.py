@@ -62,7 +62,7 @@ class Polisher:
         return score if np.isfinite(score.value) else None
 
     def scores(self, models: Iterable[ModalModel], progress: Progress) -> list[Score]:
-        """Of those that have one, the best first."""
+        """Score the models and rank them, leaving out those that get no score."""
         scored = (self.score(model, progress) for model in models)
         return sorted((score for score in scored if score), key=lambda score: score.value)
 

@@ -93,7 +93,7 @@ class _Rightmost:
 
 
 def _unit_steps(model: ModalModel, loop: Loop) -> Array:
-    """For each entry of [[F, G], [H, D]], a change that is neither slight nor drastic, whatever the units."""
+    """Choose a moderate change for each entry of [[F, G], [H, D]], whatever the units."""
     (F, G, H), dc = model.part, float(loop.sample_time > 0)
     rates = np.abs(model.poles - dc)
     rates = np.maximum(

@@ -78,7 +78,7 @@ def by_tustin(model: ModalModel, sample_time: float) -> ModalModel:
 
 
 def sensitivity(trace: Trace) -> Array:
-    """By how much, at most, a small error of the subject is multiplied in the closed loop."""
+    """Bound the factor by which a small error of the subject is multiplied in the closed loop."""
     return np.nan_to_num(plane.gain(trace.left) * plane.gain(trace.samples.right), posinf=0)
 
 

@@ -26,7 +26,7 @@ _SAME_POLE = 1e-9
 
 
 def new_locks(poles: Array, whole: ModalModel) -> Array:
-    """Those of the locked `poles` that the integrators, which stay anyway, do not account for."""
+    """List the locked `poles` that the integrators, which stay anyway, do not account for."""
     rest = poles.astype(complex).tolist()
     for kept in triangular.block_poles(whole.locked.F):
         if twins := [pole for pole in rest if abs(pole - kept) <= _SAME_POLE * abs(kept)]:

@@ -28,7 +28,7 @@ class Steps(NamedTuple):
 
 
 def closed_loop_steps(loop: LoopResult, channel: Channel = (0, 0)) -> Steps:
-    """Until the full loop has settled."""
+    """Compute the step responses of both closed loops, until the full one has settled."""
     omega = loop.full.curves.omega
     search = np.geomspace(max(1 / omega[-1], loop.sample_time), 1 / omega[0], _POINTS)
     values = _step(loop.full, channel, search)

@@ -24,7 +24,8 @@ _ENTRIES = 2**21  # Of the states' responses that are held at once.
 
 
 class Truncation:
-    """Of the free modes of `model`, with the weights of the loop in `trace`, times a scalar `weight`."""
+    """Truncates the free modes of `model`, with the weights of the loop in `trace` times a scalar
+    `weight`."""
 
     def __init__(self, model: ModalModel, trace: Trace, weight: Array | float = 1.0) -> None:
         self.model, self._dc = model, float(trace.loop.sample_time > 0)
@@ -74,7 +75,7 @@ class Truncation:
                 yield replace(cut(order), D=self.model.D) if keeps_constant else cut(order)
 
     def modal_cuts(self, order: int, keeps_constant: bool, most: int) -> Iterator[ModalModel]:
-        """Without one of the `most` least important modes that have just the states to spare."""
+        """Drop one mode at a time, of the `most` least important that have just the states to spare."""
         model, modes = self.model, self.model.free
         rank = np.argsort(self._mode_sizes, kind="stable")
         for mode in rank[modes.widths[rank] == model.order - order][:most]:

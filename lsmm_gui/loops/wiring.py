@@ -45,7 +45,8 @@ class Wiring:
 
     @staticmethod
     def of(role: Role, subject: tuple[int, int], other: tuple[int, int], feedback: str | None) -> Wiring:
-        """Without a `feedback`, an ordinary loop is negative and a generalised plant has u = K·y."""
+        """Connect two halves of these shapes. Without a `feedback`, an ordinary loop is negative and a
+        generalised plant has u = K·y."""
         plant, controller = (other, subject) if role == "controller" else (subject, other)
         spare = plant[0] - controller[1], plant[1] - controller[0]
         if spare != (0, 0) and min(spare) < 1:
@@ -123,7 +124,7 @@ class Wiring:
 
 
 def inverse(matrices: Array) -> Array:
-    """Of each matrix in a stack. It is NaN for one that is singular."""
+    """Invert each matrix in a stack. A singular one gives NaN."""
     if matrices.shape[-1] == 1:
         return 1 / np.where(matrices == 0, np.nan, matrices)
     try:

@@ -86,7 +86,8 @@ class Experiment:
 
     @cached_property
     def shortest_step(self) -> float:
-        """Between samples, or from a step to its first sample. A few stray short ones do not count."""
+        """The shortest time between samples, or from a step to its first sample. A few stray short ones do
+        not count."""
         run = self.runs[0]
         time = run.time[run.time > run.signal.time[0]]
         step = float(np.quantile(np.diff(time), 0.1)) if len(time) > 1 else self.duration
@@ -125,7 +126,7 @@ class Experiment:
         return both
 
     def part(self, kept: Array) -> Experiment:
-        """With only the samples that are marked."""
+        """Keep only the samples that are marked."""
         marks = np.split(kept, np.cumsum([len(run.time) for run in self.runs])[:-1])
         runs = tuple(run[mark] for run, mark in zip(self.runs, marks, strict=True))
         return replace(self, runs=runs, weights=self.weights[kept])

@@ -62,7 +62,7 @@ def errors(curve: Curve, terms: Terms) -> Array:
 def fit_foster(
     curve: Curve, order: int, by_peak: bool, progress: Progress, coarse: Curve | None = None
 ) -> Terms:
-    """With at most `order` terms. The starts are tried on `coarse`, a shorter form of a long curve."""
+    """Fit at most `order` terms. The starts are tried on `coarse`, a shorter form of a long curve."""
     if order > MAX_TERMS:
         raise LsmmError(f"A network has at most {MAX_TERMS} stages. Lower the order.", "order")
     progress.report(f"Fitting a network of {order} stages")

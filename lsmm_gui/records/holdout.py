@@ -30,5 +30,5 @@ class Holdout:
         self.identifier = Identifier(record, self.seen)
 
     def rms(self, errors: Array) -> Array:
-        """Of errors at all samples: the r.m.s. of the unseen ones, over each output's standard deviation."""
+        """Give the r.m.s. of the errors at the unseen samples, over each output's standard deviation."""
         return np.sqrt(np.mean(errors[~self.seen] ** 2, axis=0)) / self._sizes

@@ -44,7 +44,7 @@ class Identifier:
         return np.sqrt(np.mean([run.outputs.var(axis=0) for run in self.record.runs], axis=0))
 
     def highest_order(self, settings: Settings) -> int:
-        """With more states, the unknowns would be as many as the numbers that they are fitted to."""
+        """Give the highest order at which the unknowns are fewer than the numbers that they are fitted to."""
         record = self.record
         samples = record.length if self._kept is None else int(self._kept.sum())
         inputs = record.runs[0].signal.inputs
@@ -53,7 +53,7 @@ class Identifier:
         return min(spare // (record.outputs + inputs + (not record.is_step)), most)
 
     def fit(self, settings: Settings, sample_time: float, progress: Progress, draft: bool = False) -> Fitted:
-        """In z, if there is a `sample_time`. A draft has the least squares, roughly."""
+        """Fit the record, in z if there is a `sample_time`. A draft is a rough least squares fit."""
         by_peak, order = settings.goal.by_peak and not draft, settings.order
         searches = self._searches_by_start(settings, sample_time)
         if settings.rc:
@@ -76,7 +76,7 @@ class Identifier:
         )
 
     def delay_gain(self, fitted: Fitted, settings: Settings, progress: Progress) -> float:
-        """By what factor a dead time, which the user has said nothing of, would cut the r.m.s. error."""
+        """Estimate by what factor a dead time that the user did not ask for would cut the r.m.s. error."""
         if settings.delay is not None or settings.rc or settings.poles or fitted.experiment.delay:
             return 1.0
         search = self._likeliest(
@@ -106,7 +106,7 @@ class Identifier:
         return self._likeliest_of[searches[0]]
 
     def _simplified(self, best: Solution, settings: Settings, progress: Progress, draft: bool) -> Solution:
-        """With another initial state, and without the feedthrough, if the record makes that likelier."""
+        """Change the initial state, and drop the feedthrough, if the record makes that likelier."""
         changes: list[dict[str, Any]] = [{"start": x} for x in self._starts if x != best.experiment.start]
         if best.experiment.has_feedthrough and settings.feedthrough != "fit":
             changes.append({"has_feedthrough": False})

@@ -72,7 +72,8 @@ class Fitted:
 
     @cached_property
     def residues(self) -> Array:
-        """[mode, output, column of `Experiment.filtered`]; a mode adds the real part of residue · state."""
+        """The residues as [mode, output, column of `Experiment.filtered`]. A mode adds the real part of
+        residue · state."""
         modes, residues, first = self.modes, [], 0
         width = self.experiment.inputs + (self.experiment.start == "free") if modes.directions is None else 1
         for at, pair in enumerate(modes.pairs):
@@ -136,7 +137,8 @@ class Solution(Fitted):
 
 
 def solve(experiment: Experiment, modes: Modes) -> Solution:
-    """With the poles moved into the allowed region, and with directions wherever the order needs them."""
+    """Fit the residues, after moving the poles into the allowed region and giving them any directions that
+    the order needs."""
     rates = np.clip(np.abs(modes.poles.real), *experiment.rates)
     top = experiment.highest_frequency
     single = np.where((modes.poles.imag != 0) & (experiment.sample_time > 0), top, 0)
@@ -173,7 +175,7 @@ AnyFit = TypeVar("AnyFit", bound=Fitted)
 
 
 def most_likely(fits: Iterable[AnyFit]) -> AnyFit:
-    """By Schwarz's criterion, with as many samples as the least error has independent ones."""
+    """Choose among fits by Schwarz's criterion, counting the independent samples of the least error."""
     fits = list(fits)
     if len(fits) == 1:
         return fits[0]

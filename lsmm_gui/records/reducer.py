@@ -65,7 +65,7 @@ class RecordReducer:
 
     @cached_property
     def validator(self) -> Validator:
-        """Of the estimated frequency response."""
+        """The validator of the record's estimated frequency response."""
         return Validator(MeasuredReference(self.record.estimate()), None, SILENT)
 
     def highest_order(self, settings: Settings) -> int:
@@ -183,7 +183,7 @@ def _rms(values: Array) -> Array:
 
 
 def _realise(fitted: Fitted, settings: Settings) -> tuple[StateSpace, Baseline]:
-    """In real modal form, the slowest pole first, and with the sample time that the settings ask for."""
+    """Make the model in real modal form, the slowest pole first, with the sample time of the settings."""
     experiment, modes = fitted.experiment, fitted.modes
     rank, step, inputs = np.argsort(np.abs(modes.poles)), experiment.sample_time, experiment.inputs
     poles = np.exp(modes.poles * step) if step else modes.poles

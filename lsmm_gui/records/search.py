@@ -51,7 +51,7 @@ class Search:
         return Solution(self.experiment, self._found[order])
 
     def rough(self, order: int, progress: Progress) -> Solution:
-        """Like `best`, but a long record is not polished."""
+        """Search as `best` does, but without polishing the fit to a long record."""
         if not self._views:
             return self.best(order, progress)
         if order in self._rough:
@@ -114,13 +114,13 @@ def _mixtures(slow: Modes, fast: Modes, order: int) -> list[Modes]:
 def refined(
     first: Solution, progress: Progress, fits_delay: bool = False, locked: Array | None = None
 ) -> Solution:
-    """After a change of the experiment, the nearest minimum."""
+    """Descend to the nearest minimum, after a change of the experiment."""
     found = descend(first, progress, *_effort(first), fits_delay, locked)
     return _without_drift(found, progress) if locked is None else found
 
 
 def with_best_delay(best: Solution, progress: Progress) -> Solution:
-    """With the dead time moved too; in z, by whole samples."""
+    """Optimise the dead time too. In z it moves by whole samples."""
     if not (step := best.experiment.sample_time):
         return refined(best, progress, fits_delay=True)
     best = refined(best, progress)
@@ -173,7 +173,8 @@ def levelled(first: Solution, progress: Progress, locked: Array | None = None) -
 
 
 def longest_harmless_delay(undelayed: Solution, progress: Progress) -> float:
-    """With poles to spare, any delay up to the dead time fits as well as none, and a longer one does not."""
+    """Estimate the dead time. With poles to spare, any delay up to the dead time fits as well as none, and a
+    longer one does not."""
     for view in undelayed.experiment.shortened:  # A delay that the averages cannot resolve is sought again.
         if (delay := _knee(view, undelayed.modes, progress)) > 2 * view.shortest_step:
             break

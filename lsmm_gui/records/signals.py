@@ -29,7 +29,8 @@ _remembered: WeakKeyDictionary[Reference, tuple[Signal, Outputs]] = WeakKeyDicti
 
 
 def signal_for(settings: Settings, system: Model) -> Signal:
-    """From the table in `settings.signal`. One for a whole model also serves a choice of its inputs."""
+    """Make the signal from the table in `settings.signal`. One for a whole model also serves a choice of its
+    inputs."""
     table = settings.signal and settings.signal.content
     if not isinstance(table, np.ndarray) or table.ndim != 2 or min(table.shape) < 2:
         raise LsmmError("A signal is a table with a column of times, and then one for each input.", "signal")
@@ -45,7 +46,7 @@ def signal_for(settings: Settings, system: Model) -> Signal:
 
 
 def full_outputs(reference: Reference, signal: Signal, progress: Progress) -> Outputs:
-    """At the signal's own times. The latest is kept, since every order asks for it."""
+    """Simulate the system at the signal's own times. The latest is kept, since every order asks for it."""
     reference = continuous_of(reference)
     if (known := _remembered.get(reference)) is None or known[0] != signal:
         known = _remembered[reference] = signal, simulate_system(reference, signal, signal.time, progress)

@@ -53,7 +53,7 @@ def require_fit(signal: Signal, model: Model) -> None:
 
 
 def simulate_model(model: StateSpace, signal: Signal, time: Array, progress: Progress) -> Array:
-    """For a small dense model without E, such as a reduced one."""
+    """Simulate a small dense model without E, such as a reduced one."""
     require_fit(signal, model)
     modal, rest = Modal.empty(model.shape), Part(model.A, model.B, model.C)
     balanced, (scales, _) = scipy.linalg.matrix_balance(model.A, permute=False, separate=True)
@@ -68,7 +68,7 @@ def simulate_model(model: StateSpace, signal: Signal, time: Array, progress: Pro
 
 
 def simulate_system(reference: Reference, signal: Signal, time: Array, progress: Progress) -> Outputs:
-    """For the full model behind `reference`, which is not measured data."""
+    """Simulate the full model behind `reference`, which is not measured data."""
     system = reference.system
     assert isinstance(system, StateSpace)
     require_fit(signal, system)
@@ -129,7 +129,7 @@ def _by_transitions(part: Part, line: Timeline, progress: Progress) -> Array:
 
     @lru_cache(max(2**24 // (size + 2 * width) ** 2, 1))
     def transition(kind: int) -> Array:
-        """From the state, the input and its rise to the next state."""
+        """Make the matrix that takes the state, the input and its rise to the next state."""
         if line.sample_time:
             return np.hstack([F, G, 0 * G])
         joint = np.eye(size + 2 * width, k=width)

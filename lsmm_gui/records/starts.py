@@ -125,7 +125,7 @@ class Subspace:
             return None
 
         def hankel(samples: Array) -> Array:
-            """[window, lag and column]"""
+            """Make the Hankel matrix, as [window, lag and column]."""
             return sliding_window_view(samples, horizon, axis=0).mT.reshape(len(samples) - horizon + 1, -1)
 
         if first.is_step:

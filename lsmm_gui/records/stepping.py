@@ -104,7 +104,7 @@ class Stepper:
         return values
 
     def _integrate(self, line: Timeline, counts: Array) -> Array:
-        """With each kind of step cut into so many."""
+        """Integrate with each kind of step cut into as many as `counts` says."""
         pencil, (lengths, kinds) = self._pencil, line.steps
         roots = np.roots(_DENOMINATOR)
         roots = roots[roots.imag >= 0]

@@ -12,7 +12,7 @@ from lsmm_gui.systems import limits
 @dataclass(frozen=True)
 class Remedy:
     label: str
-    """For a button: `Raise the order to 14`."""
+    """The text of its button, such as `Raise the order to 14`."""
     changes: dict[str, Any]
     """Fields of the settings, with their new values."""
     automatic: bool = False

@@ -26,7 +26,7 @@ _DISTINCT = 1e-9  # A point nearer than this to another, for its frequency, woul
 
 
 class PointPlacer:
-    """`taken` are frequencies at which no point may be put: the user's points, and poles on the axis."""
+    """Places the automatic points, away from those `taken` by the user's points and by undamped poles."""
 
     def __init__(self, validator: Validator, objective: Objective, order: int, taken: Array) -> None:
         self.validator, self.reference = validator, validator.reference

@@ -18,7 +18,7 @@ class Candidate:
     fit: Fit
     notes: tuple[str, ...] = ()
     error: float | None = None
-    """In the fitter's own measure, where the frequency response does not tell how good the model is."""
+    """The fitter's own measure of it, if the frequency response does not tell how good the model is."""
     reciprocal: bool = False
     """Whether the data is symmetric to within this fit's accuracy, so that the model should be too."""
     proof: Response | None = None

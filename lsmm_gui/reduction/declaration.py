@@ -22,7 +22,7 @@ class Declaration:
     group: str = ""
     """The heading in `--help`."""
     flag: str = ""
-    """By default the field's name, with hyphens."""
+    """The flag is by default the field's name, with hyphens."""
     metavar: str | tuple[str, ...] | None = None
     choices: tuple[str, ...] = ()
     """The words that it may be. By default those of a `Literal` in its type."""

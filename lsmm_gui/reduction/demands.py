@@ -27,7 +27,7 @@ _SYMMETRIC = 1e-9  # A model with less asymmetry than this fraction of its respo
 @dataclass(frozen=True)
 class Demand:
     name: str
-    """As in `Result.unmet`."""
+    """Its name in `Result.unmet`."""
     action: str
     """What meeting it is called inside a sentence."""
     failure: str

@@ -24,11 +24,11 @@ class Objective:
 
     name: str
     label: str
-    """For a menu."""
+    """Its name in a menu."""
     quantity: str
-    """For an axis."""
+    """The title of an axis that shows its figure."""
     caption: str
-    """For the headline, after the figure."""
+    """The words that follow its figure in the headline."""
     by_peak = False
     """Whether the largest weighted error is minimised, and not the sum of their squares."""
     in_loop = False

@@ -36,7 +36,7 @@ from lsmm_gui.systems.reference.weighted_modes import WeightedModes, weighted_mo
 
 _RISE = 1.01  # By how much an order may be worse than the one below it: half of what a family promises.
 _LOOK_BELOW = (30, 2), (100, 1)
-"""Up to which order how many lower ones are searched as well. Each takes as long again."""
+"""Each pair is an order, and how many lower ones are searched as well up to it. Each takes as long again."""
 _DRAFT_PULLS = 1, 1e-2, 1e-4, 1e-6  # Shares of the full pull, tried in turn
 _DRAFT_LOSS = 3  # until the error elsewhere grows no more than this.
 _DRAFT_EASY = 1.2  # If it grows more than this, a new pair of poles is tried.

@@ -31,7 +31,7 @@ class Reducer:
     methods: tuple[Method, ...]
     judges: tuple[Judge, ...]
     validator: Validator
-    """Of the response that is fitted, which is the scaled one if there is a `scaling`."""
+    """It holds the response that is fitted, which is the scaled one if there is a `scaling`."""
     scaling: Scaling | None = None
     unscaled: Validator | None = None
 
@@ -43,8 +43,9 @@ class Reducer:
         start: Poles | None = None,
         peak_share: float | None = None,
     ) -> Result:
-        """`recall` gives the result of other settings, where it may be known already. `start` has poles to
-        go on from, in place of a search, and `peak_share` replaces the objective's."""
+        """Reduce to the order of the settings. `recall` gives the result of other settings, perhaps from a
+        cache. `start` has poles to go on from, in place of a search, and `peak_share` replaces the
+        objective's."""
         fit = partial(self._fit, progress=progress, start=start, peak_share=peak_share)
         if not settings.pulling:
             return self._finish(fit(settings), progress)

@@ -69,7 +69,7 @@ class Curves:
     full: Array
     reduced: Array
     delay: Array | float = 0.0
-    """Of each channel. With `measured`, it tells `plane.phase` how to unwrap."""
+    """The delay of each channel. With `measured`, it tells `plane.phase` how to unwrap."""
     measured: bool = False
 
     @cached_property
@@ -106,7 +106,7 @@ class Result:
     confirmed: bool = False
     """Whether direct solves on the user's own matrices, or the measured samples, bear the errors out."""
     system_stable: bool | None = None
-    """Of the system itself; None if that is not known."""
+    """Whether the system itself is stable; None if that is not known."""
     channel_errors: Array | None = None
     """The peak error of each channel over that channel's own peak, [output, input]."""
     passive: bool | None = None

@@ -74,7 +74,7 @@ class Settings:
     channel: Channel | None = setting(None, subject=True)
     """(output, input), counted from 0. None reduces all channels together."""
     outputs: tuple[int, ...] = setting((), subject=True)
-    """Without a `channel`, those to reduce, counted from 0. Empty is all. Likewise `inputs`."""
+    """The outputs to reduce without a `channel`, counted from 0. Empty means all, here and for `inputs`."""
     inputs: tuple[int, ...] = setting((), subject=True)
     scale_channels: bool = setting(False, "let inputs and outputs count alike, whatever their units", WEIGHTS)
     weight_filter: WeightFilter | None = setting(
@@ -203,7 +203,7 @@ class Settings:
         return replace(self, order=order, tolerance=None, objective=objective)
 
     def subject(self) -> Settings:
-        """Only the fields that say which response is reduced, not how."""
+        """Keep only the fields that say which response is reduced, not how."""
         foreign = STRUCTURES if self.equips_other_half else None
         own = (x for x in declarations() if x.subject and x.group != foreign)
         return Settings(**{x.name: getattr(self, x.name) for x in own})
@@ -292,6 +292,6 @@ class Settings:
 
 @cache
 def declarations() -> tuple[Declaration, ...]:
-    """One for each field of `Settings`."""
+    """List the declarations of all fields of `Settings`."""
     hints = get_type_hints(Settings)
     return tuple(Declaration.of(field, hints[field.name]) for field in fields(Settings))

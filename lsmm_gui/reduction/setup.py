@@ -200,7 +200,7 @@ class Setup:
         return problem.transposed() if self.transposed else problem
 
     def blend(self, conditions: Conditions) -> Blend | None:
-        """How the H2 error counts beside the peak, if it does."""
+        """Say how the H2 error counts beside the peak. Give None if it does not count."""
         if not self.by_peak or self.peak_share == 1:
             return None
         omega = np.abs(conditions.s)

@@ -146,7 +146,8 @@ def _slopes(omega: Array, values: Array) -> list[tuple[float, float]]:
 
 
 def _at_ports(system: Measured, seconds: Array, tolerance: float) -> Delays:
-    """As delays of the inputs and outputs if those explain every channel that has one."""
+    """Express the channels' delays as those of the inputs and outputs, if those explain every channel that
+    has one."""
     rows, columns = np.nonzero(~np.isnan(seconds))
     known, (outputs, inputs) = seconds[rows, columns], system.shape
     if system.network is None:

@@ -57,7 +57,8 @@ def members(
 
 
 class _Pool(Progress):
-    """Also the `Progress` of this process's own members, so that workers can start during a long one."""
+    """The worker processes. It is also the `Progress` of the members that this process computes, so that
+    workers can start during a long one."""
 
     def __init__(
         self, reduce: Reduce, wanted: Sequence[Settings], progress: Progress, processes: int

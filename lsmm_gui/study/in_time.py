@@ -38,7 +38,7 @@ class Simulation:
     warnings: tuple[str, ...] = ()
 
     def columns(self) -> dict[str, Array]:
-        """For a table: the time, and a column for each output of each model."""
+        """Make the columns of a table: the time, and one for each output of each model."""
         columns = {"Time (s)": self.time}
         both = self.outputs is not None and self.reduced is not None
         for values, suffix in (self.outputs, ""), (self.reduced, " reduced" * both):

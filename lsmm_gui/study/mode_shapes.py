@@ -15,8 +15,8 @@ from lsmm_gui.systems.structures.structure import Structure
 @dataclass(frozen=True, eq=False)
 class ModeShape:
     motion: Array
-    """Of each row, as a signed fraction of the largest motion of its kind. Translations, rotations and
-    other unknowns are separate kinds, since their units differ."""
+    """The motion of each row, as a signed fraction of the largest motion of its kind. Translations, rotations
+    and other unknowns are separate kinds, since their units differ."""
     ranking: Array
     """The rows, kind by kind, with those that move most first."""
 

@@ -35,7 +35,7 @@ class Opening(NamedTuple):
 
 
 def initial_settings(system: System) -> Settings:
-    """Those that need no computing."""
+    """Choose the first settings as far as that needs no computing."""
     if system.name == f"{examples.PREFIX}fss":
         points = tuple(Point(1j * omega) for omega in examples.PAPER_FREQUENCIES)
         return Settings(points=points, automatic=False, strategy="slowest", channel=(0, 0))

@@ -15,7 +15,8 @@ class Overview:
     """The automatic band."""
     omega: Array
     response: Array
-    """[frequency, output, input], delays included, on a grid that resolves every resonance."""
+    """The response as [frequency, output, input], delays included, on a grid that resolves every
+    resonance."""
     poles: Array
     """One of each conjugate pair, slowest first. Empty for measured data."""
     dominance: Array
@@ -31,7 +32,7 @@ class Overview:
     notes: tuple[str, ...] = ()
     """What was assumed in reading the model, and in adding ports and damping or taking out a delay."""
     passive: bool | None = None
-    """Of measured network data; None for anything else."""
+    """Whether measured network data is passive; None for anything else."""
 
     @cached_property
     def gain(self) -> Array:
@@ -46,6 +47,6 @@ class Yardstick:
     name: str
     orders: Array
     errors: Array
-    """In the measure of `Errors.minimised`; for the `index` objective, the peak error as a fraction."""
+    """The errors in the measure of `Errors.minimised`. For `index` they are peak errors, as fractions."""
     limit: Array | None
     """σ_{r+1} over the system's peak, which no stable model can beat; None unless it bounds that measure."""

@@ -85,7 +85,7 @@ class Reductions:
                 progress.report("Computing the other orders", min(done / len(wanted), 1))
 
     def of_order(self, settings: Settings, progress: Progress) -> Result:
-        """A member of a family, which is without the advice that takes other orders to give."""
+        """Reduce to one order, without the advice for which other orders would have to be computed."""
         settings.check()
         if (known := self._results.get(settings)) is not None:
             return known
@@ -93,7 +93,8 @@ class Reductions:
         return self._store(settings, self.reducer(settings, progress)(settings, progress, recall))
 
     def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
-        """A blend of the peak with the H2 error takes the order that the peak alone needs."""
+        """Find the smallest order within the tolerance. A blend of the peak with the H2 error takes the order
+        that the peak alone needs."""
         reducer, reduce = self.reducer(settings, progress), partial(self.of_order, progress=progress)
         is_blend = settings.goal.peak_share < 1
         strict = replace(settings, objective=PEAK.name) if is_blend else settings
@@ -156,7 +157,7 @@ def _is_valid(settings: Settings) -> bool:
 
 
 def _locked(result: Result) -> Result:
-    """Whoever asks next gets the same arrays, so nobody may write to them."""
+    """Make a result's arrays read-only, since whoever asks next gets the same ones."""
     read_only(
         (result.model, result.poles, result.curves, result.fit, result.point_errors, result.channel_errors)
     )
@@ -164,7 +165,7 @@ def _locked(result: Result) -> Result:
 
 
 def _size(result: Result) -> int:
-    """In bytes, with room for the paper's matrices."""
+    """Estimate a result's size in bytes, with room for the paper's matrices."""
     rows = result.fit.conditions.values
     return (
         3 * result.curves.full.nbytes

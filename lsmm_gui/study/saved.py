@@ -82,7 +82,7 @@ class Study:
     pins: tuple[Pin, ...] = ()
     origin: Origin | None = None
     view: Viewpoint = field(default=Viewpoint(), compare=False)
-    """As it was when the study was saved. Looking elsewhere is no change to the study."""
+    """What was plotted when the study was saved. Looking elsewhere is no change to the study."""
 
     @property
     def attached(self) -> dict[str, Any]:

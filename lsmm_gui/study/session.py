@@ -82,7 +82,7 @@ class Session:
             )
 
     def suggested_order(self, settings: Settings, progress: Progress = SILENT) -> int:
-        """For a record, the order beyond which further states would follow only its noise."""
+        """Find a record's order, beyond which further states would follow only its noise."""
         with computing():
             if not isinstance(reducer := self._reductions.reducer(settings, progress), RecordReducer):
                 raise LsmmError("Say how far to reduce: give --order R or --tolerance X.", "order")

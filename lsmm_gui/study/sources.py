@@ -30,11 +30,11 @@ READERS: dict[str, Callable[[str, System], Any]] = {
     "plant": partial(read_other_half, "plant"),
     "controller": partial(read_other_half, "controller"),
 }
-"""For each such setting, what reads its source for the model that is reduced. The value has a `source`."""
+"""The reader of each setting that names a file or an expression. What it returns has a `source`."""
 
 
 def read_sources(settings: Settings, system: System) -> Settings:
-    """With each of these settings that is still a path or an expression replaced by what it stands for."""
+    """Read each setting that is still a path or an expression, and put its content in its place."""
     given = {name: getattr(settings, name) for name in READERS}
     unread = {name: os.fspath(x) for name, x in given.items() if isinstance(x, str | os.PathLike)}
     return replace(settings, **{name: READERS[name](source, system) for name, source in unread.items()})

@@ -11,7 +11,8 @@ from lsmm_gui.systems.weighting import WeightFilter
 
 
 def encode_settings(value: Any) -> Any:
-    """For JSON. An attachment is named by its key, under which the study holds its content."""
+    """Turn settings into plain values for JSON. An attachment is named by its key, under which the study
+    holds its content."""
     if isinstance(value, Attachment):
         return {"source": value.source, "key": value.key}
     if is_dataclass(value):
@@ -27,7 +28,7 @@ def attached_contents(all_settings: Iterable[Settings]) -> dict[str, Any]:
 def decode_settings(
     stored: dict[str, Any], version: int, system: System, contents: Mapping[str, Any]
 ) -> Settings:
-    """Of the right types, though perhaps without sense: unfinished work is kept as it was."""
+    """Restore stored settings. Their sense is not checked, so that unfinished work is kept as it was."""
     settings: Settings = _decoded(stored, Settings, contents)
     return settings if version > 1 else _as_version_1_meant(settings, system)
 

@@ -33,7 +33,7 @@ _FOR_STRUCTURES = ("forces", "sensors", "measure", "damping_ratio", "rayleigh")
 class Subject:
     evaluator: AnyEvaluator
     channel: Channel | None
-    """Within the evaluator's model, whose channels share its work."""
+    """The channel's place in the evaluator's model, whose channels share its work."""
 
     def reference(self, band: Band | None, progress: Progress) -> Reference:
         return self.evaluator.reference(self.channel, band, progress)
@@ -98,7 +98,7 @@ def derived(system: System, settings: Settings, progress: Progress) -> System:
 
 
 def _chosen(system: System, channel: Channel | None) -> System:
-    """A structure that has no ports yet stays as it is."""
+    """Select the channel. A structure that has no ports yet stays as it is."""
     return select(system, channel) if all(system.shape) else system
 
 

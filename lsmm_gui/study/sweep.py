@@ -16,7 +16,7 @@ from lsmm_gui.systems.model import Measured, System
 class Sweep(NamedTuple):
     omega: Array
     values: Array
-    """[frequency, output, input], delays included."""
+    """The response as [frequency, output, input], delays included."""
     warnings: tuple[str, ...] = ()
 
 

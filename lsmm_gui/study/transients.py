@@ -36,7 +36,7 @@ class Transient:
     steady_error: Array | None = None
     """(CΠ − HP)ω(t), onto which the error settles when the generator drives two stable models."""
     rms: float | None = None
-    """Of `steady_error`, over all time."""
+    """The r.m.s. of `steady_error` over all time."""
     notes: tuple[str, ...] = ()
 
 
@@ -116,7 +116,7 @@ def _tones(result: Result) -> Array:
 
 
 def _readable_duration(result: Result, channel: Channel) -> float:
-    """So short that the swings of the fastest tone that shows in the output can still be told apart."""
+    """Choose a duration so short that the swings of the fastest tone in the output can be told apart."""
     conditions, rows = result.fit.conditions, _spread(_tones(result))
     sizes = np.abs(conditions.values[rows, channel[0], channel[1]])
     fastest = np.abs(conditions.s[rows])[sizes >= _PROMINENT * sizes.max(initial=0)].max(initial=0)
@@ -128,7 +128,7 @@ def _spread(rows: Array) -> Array:
 
 
 def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, Transient]:
-    """With ω(0) = Lᵀ, the input is a sum of cosines of equal height."""
+    """Drive both models by the signal generator. With ω(0) = Lᵀ, that is a sum of equal cosines."""
     conditions, notes = result.fit.conditions, []
     rows = _tones(result)
     if not len(rows):
@@ -149,7 +149,7 @@ def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, T
 
 
 def _natural_duration(reference: Reference, result: Result, channel: Channel, settle: bool) -> float:
-    """Until the prominent modes have died away or, unless they must `settle`, swung forty times."""
+    """Find when the prominent modes have died away or, unless they must `settle`, swung forty times."""
     modes, sample_time = Modal.from_matrices(*result.fit.part).select(channel), result.model.sample_time
     if reference.has_residues and reference.sample_time == sample_time:
         modes += reference.modes.select(channel)

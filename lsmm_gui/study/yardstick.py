@@ -18,7 +18,8 @@ from lsmm_gui.systems.reference.structure_reference import StructureReference
 def yardstick(
     validator: Validator, objective: Objective, orders: Sequence[int], progress: Progress
 ) -> Yardstick | None:
-    """None unless the model is a structure, or is stable and was decomposed."""
+    """Give the errors of modal or balanced truncation at these orders. Give None unless the model is a
+    structure, or is stable and was decomposed."""
     reference, objective = validator.reference, objective.yardstick
 
     def measured(models: Iterable[tuple[int, Part, Array]]) -> tuple[Array, Array]:
@@ -49,7 +50,7 @@ def yardstick(
 
 
 def _weights(validator: Validator, objective: Objective) -> Array:
-    """How much the error counts at each frequency of the survey."""
+    """Tell how much the error counts at each frequency of the survey."""
     omega = validator.survey.omega
     weights = validator.counts(omega) * validator.weighting.weights(omega)
     if objective.is_relative:

@@ -65,7 +65,8 @@ def spacing(omega: Array, at: Array) -> Array:
 
 
 def finer_than(omega: Array, candidates: Array) -> Array:
-    """Those `candidates` that lie outside `omega`, or where they are clearly closer together than it is."""
+    """Keep the `candidates` that lie outside `omega`, or where they are clearly closer together than it
+    is."""
     if min(len(omega), len(candidates)) < 2:
         return candidates
     closer = spacing(candidates, candidates) < _CLEARLY_FINER * spacing(omega, candidates)

@@ -14,7 +14,7 @@ Parameters = Literal["S", "Y", "Z"]
 
 
 def picked(items: tuple[T, ...], positions: Sequence[int]) -> tuple[T, ...]:
-    """Those at `positions`; none if there are none."""
+    """Pick the items at `positions`. An empty tuple stays empty."""
     return tuple(items[position] for position in positions) if items else ()
 
 
@@ -61,7 +61,7 @@ class Labels:
         return self.symbol + modes + ("," * (max(ports) > 9)).join(map(str, ports))
 
     def unit(self, channel: Channel) -> str:
-        """Of the channel's gain, or blank."""
+        """Give the unit of the channel's gain, which is blank if it is not known."""
         if self.symbol:
             return {"Y": "S", "Z": "Ω"}.get(self.symbol, "")
         above = self.output_units[channel[0]] if self.output_units else ""

@@ -60,7 +60,8 @@ def gain(response: Array) -> Array:
 
 
 def _largest_eigenvalue(square: Array) -> Array:
-    """Of each Hermitian matrix. Up to 3×3 it has a closed form, which is ten times quicker than LAPACK."""
+    """Find each Hermitian matrix's largest eigenvalue. Up to 3×3, a formula is ten times quicker than
+    LAPACK."""
     count, diagonal = square.shape[-1], np.diagonal(square, axis1=-2, axis2=-1).real
     if count > 3:
         return np.linalg.eigvalsh(square)[:, -1]

@@ -28,7 +28,8 @@ class RcNetwork:
 
     @staticmethod
     def of(model: StateSpace, form: Form) -> RcNetwork:
-        """Of a model with a diagonal A, real poles and positive residues, as `Settings.rc` gives it."""
+        """Make the network of a model with a diagonal A, real poles and positive residues, as `Settings.rc`
+        gives it."""
         rates, residues = -np.diagonal(model.A), model.C[0] * model.B[:, 0]
         diagonal = np.array_equal(model.A, np.diag(-rates))
         positive = np.all(rates > 0) and np.all(residues > 0) and model.D[0, 0] >= 0

@@ -198,7 +198,7 @@ class Record(_Runs, Measured):
 
 
 def _checked(run: Run) -> Run:
-    """Of samples at one time, the last is kept, as it is the one after the jump."""
+    """Check a run. Of samples at one time, the last is kept, as it is the one after the jump."""
     time, outputs = checked_samples(run.time, run.outputs)
     last = np.diff(time, append=np.inf) > 0
     if (count := np.count_nonzero(last & (time >= run.signal.time[0]))) < FEWEST_SAMPLES:

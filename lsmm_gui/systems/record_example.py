@@ -23,7 +23,7 @@ _SCATTER = 0.003  # Of each value, as if it had been read off a graph.
 
 
 def thermal_impedance(samples: int) -> Record:
-    """From the junction to a cold heat sink, at logarithmic times from 10 µs to 10 s."""
+    """Make the step response of a junction on a cold heat sink, at logarithmic times from 10 µs to 10 s."""
     thickness, conductivity, capacity = np.repeat(_LAYERS, _SLICES, axis=0).T / [[_SLICES], [1], [1]]
     areas = (_CHIP + 2 * np.cumsum(thickness) - thickness) ** 2
     links, stores = conductivity * areas / thickness, np.sqrt(capacity * areas * thickness)

@@ -37,7 +37,8 @@ def bin_means(values: Array, edges: Array) -> Array:
 
 
 def _transform(time: Array, outputs: Array, has_offsets: bool, omega: Array) -> tuple[Array, Array]:
-    """Of the curve that joins the samples by lines, and its standard deviation; both [frequency, output]."""
+    """Transform the curve that joins the samples by lines. Give that and its standard deviation, both as
+    [frequency, output]."""
     before = outputs[time <= 0]
     level = (before.mean(axis=0) if len(before) else outputs[0]) * has_offsets
     time, outputs = time[time > 0], outputs[time > 0]
@@ -58,7 +59,8 @@ def _transform(time: Array, outputs: Array, has_offsets: bool, omega: Array) -> 
 
 
 def of_signals(signal: Signal, time: Array, outputs: Array) -> tuple[Array, Array]:
-    """By a straight line through Y/U over a few neighbouring lines of the discrete Fourier transform."""
+    """Estimate the response by a straight line through Y/U over a few neighbouring lines of the discrete
+    Fourier transform."""
     count = int(np.clip(round((time[-1] - time[0]) / np.median(np.diff(time))), 3, _MOST_EVEN_SAMPLES)) + 1
     even, step = np.linspace(time[0], time[-1], count, retstep=True)
     inputs = signal.at(even + 1e-6 * step)

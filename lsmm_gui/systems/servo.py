@@ -11,7 +11,8 @@ _EFFORT, _NOISE, _DRIFT = 1e-4, 1e-7, 1.0  # The weights of the design, beside 1
 
 
 def shaft(disks: int) -> StateSpace:
-    """From the torque on the first of a row of disks to the angle of the last. Their inertias add up to 1."""
+    """Make the plant from the torque on the first of a row of disks to the angle of the last. Their inertias
+    add up to 1."""
     links = np.diff(np.eye(disks), axis=0)
     twist, unit = disks**2 * links.T @ links, np.eye(disks)
     A = np.block([[0 * unit, unit], [-_STIFFNESS * twist, -_DAMPING * twist - _FRICTION * unit]])
@@ -20,7 +21,8 @@ def shaft(disks: int) -> StateSpace:
 
 
 def shaft_controller(disks: int) -> StateSpace:
-    """For negative feedback. Its filter also estimates a steady load, which gives it an integrator."""
+    """Design the shaft's controller, for negative feedback. Its filter also estimates a steady load, which
+    gives it an integrator."""
     plant = shaft(disks)
     A, B, C = plant.A, plant.B, plant.C
     gain = B.T @ scipy.linalg.solve_continuous_are(A, B, C.T @ C, _EFFORT * np.eye(1)) / _EFFORT

@@ -43,7 +43,7 @@ class Drive:
 
 
 def by_modes(modal: Modal, drive: Drive) -> Array:
-    """In closed form, without D."""
+    """Simulate a sum of modes in closed form, without D."""
     poles, left, right = modal.closed()
     residues, time, step = left[:, 0] * right[:, 0], drive.time, drive.sample_time
 
@@ -65,7 +65,7 @@ def by_modes(modal: Modal, drive: Drive) -> Array:
 
 
 def by_exponential(A: Array, B: Array, C: Array, drive: Drive) -> Array:
-    """By the transition matrix of the model joined to its input, without D. For small dense models."""
+    """Simulate a small dense model, without D, by the transition matrix of it joined to its input."""
     size, rates = len(A), drive.rates[: 0 if drive.impulse else None]
     gain = (
         float(np.abs(A).max(initial=0) / (np.abs(B).max(initial=0) or 1)) or 1.0
@@ -88,7 +88,8 @@ def by_exponential(A: Array, B: Array, C: Array, drive: Drive) -> Array:
 
 
 def by_steps(system: StateSpace, drive: Drive, progress: Progress) -> tuple[Array, float]:
-    """With one sparse factorisation, D included, and an estimate of the error as a fraction of the peak."""
+    """Simulate with one sparse factorisation, D included, and estimate the error as a fraction of the
+    peak."""
     A = sparse.csc_array(system.A)
     E = sparse.csc_array(sparse.eye_array(system.states) if system.E is None else system.E)
     direct = system.D.item() * drive.signal(drive.time)

@@ -47,7 +47,7 @@ class Timeline:
 
     @property
     def inputs(self) -> Array:
-        """At the times that were asked for."""
+        """The inputs at the times that were asked for."""
         return self.values[self.rows]
 
     @cached_property

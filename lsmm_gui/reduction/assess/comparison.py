@@ -44,7 +44,7 @@ class Comparison:
 
     @cached_property
     def weights(self) -> Array:
-        """Of the error at each frequency; 0 where the weight is infinite."""
+        """The weight of the error at each frequency. It is 0 where the user's weight is infinite."""
         return self.validator.weighting.weights(self.full.omega)
 
     @cached_property
@@ -67,7 +67,7 @@ class Comparison:
 
     @cached_property
     def unfloored(self) -> Array:
-        """`relative`, were it to divide by |W| however small."""
+        """The relative error without the floor under |W|."""
         with np.errstate(all="ignore"):
             return np.where(self.in_band & (self.full.gain > 0), self.error.gain / self.full.gain, 0)
 
@@ -78,7 +78,7 @@ class Comparison:
 
     @cached_property
     def squares(self) -> Array:
-        """Of the error's entries, summed at each frequency of the span."""
+        """The squares of the error's entries, summed at each frequency of the span."""
         return _squares(self.error.values[self.in_span])
 
     @cached_property

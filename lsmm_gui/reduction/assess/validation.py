@@ -30,7 +30,7 @@ from lsmm_gui.systems.reference.survey import Samples, faint_modes, notch_zeros
 from lsmm_gui.systems.weighting import Weighting
 
 SAME_FREQUENCY = 1e-7
-"""Relative: a kept undamped pole differs from the system's by no more."""
+"""A kept undamped pole differs from the system's by no more than this fraction."""
 _STEP = 0.15  # Misses the top of a resonance by at most 0.3 %, before the highest are polished.
 _POINTS_IN_BAND = 400  # At least, for a smooth curve on the screen.
 _POINTS_A_DECADE = 15  # Outside the band.
@@ -92,17 +92,17 @@ class Validator:
 
     @cached_property
     def system_peak(self) -> float:
-        """What errors are fractions of: the peak of the part that is reduced, or of the whole if lower."""
+        """Errors are fractions of this: the peak of the reduced part, or of the whole if that is lower."""
         return min(self._peak(self.reduced_part(self.survey)), self.whole_peak) or self.whole_peak
 
     @property
     def whole_peak(self) -> float:
-        """Where errors count, with any part that is kept exactly."""
+        """The system's peak where errors count, including any part that is kept exactly."""
         return self._peak(self.survey) or self.reference.peak
 
     def least_peak_errors(self, progress: Progress) -> Array:
-        """For each order r from 0, σ_{r+1} over the peak: no model of that order has a smaller peak error.
-        Empty where that is not so, since a band, a weight or delays change the measure."""
+        """Give σ_{r+1} over the peak for each order r from 0. No model of that order has a smaller peak
+        error. The array is empty if a band, a weight or delays make that untrue."""
         is_plain = self.reference.is_sum_of_modes and not (self.has_band or self.weighting or self.delays)
         balanced = self.reference.balanced(progress) if is_plain else None
         return balanced.hankel / self.system_peak if balanced else np.zeros(0)
@@ -172,7 +172,7 @@ class Validator:
         return Comparison(self, full, error, self._own_axis(part))
 
     def audit(self, omega: Array, progress: Progress) -> Audit:
-        """How far the values that `sample` gives are from direct solves."""
+        """Measure how far the values that `sample` gives are from direct solves."""
         return audit(self.reference, omega, progress, self._is_direct)
 
     def shared_audit(self, progress: Progress) -> Audit:
@@ -226,7 +226,7 @@ class Validator:
         return (omega[1:] + omega[:-1])[coarse] / 2
 
     def _ripples(self, comparison: Comparison) -> Array:
-        """Where the delays of single channels may turn an error into a higher one than has been seen."""
+        """Find the frequencies at which the channels' delays may add up to a higher error than was seen."""
         if not self.delays:
             return np.zeros(0)
         full, most = comparison.full, envelope(comparison.error.values)

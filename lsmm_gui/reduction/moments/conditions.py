@@ -42,7 +42,7 @@ class Conditions:
     values: Array
     """The system's moments, [row, output, input]."""
     weights: Array
-    """Of the squared errors."""
+    """The weight of each row's squared error."""
     pinned: Array
 
     @cached_property
@@ -90,7 +90,7 @@ def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
 
 
 def coincide(z: Array, poles: Array) -> Array:
-    """[point, pole]: whether the two are the same but for rounding."""
+    """Tell which points and poles are the same but for rounding, as [point, pole]."""
     return np.abs(z[:, None] - poles) <= _SAME * np.abs(poles)
 
 

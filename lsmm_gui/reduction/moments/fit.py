@@ -34,7 +34,7 @@ class Fit:
     part: Part
     D: Array
     poles: Poles | None = None
-    """Those whose outputs were fitted, which leaves out any part of the system that was kept whole."""
+    """The poles whose outputs were fitted. A part of the system that was kept whole is not among them."""
     converged: bool = True
     delta: Array | None = None
     """Δ, if the user gave it."""
@@ -50,7 +50,7 @@ class Fit:
 
     @cached_property
     def errors(self) -> Array:
-        """Of the moments, [row, output, input]."""
+        """The errors of the moments, as [row, output, input]."""
         return self.conditions.beyond(self.D) - triangular.moments(
             *self.part, self.conditions.z, self.conditions.orders
         )

@@ -22,7 +22,7 @@ class Problem:
     z: Array
     orders: Array
     values: Array
-    """[row, output, input]"""
+    """The moments to be matched, as [row, output, input]."""
     scale: Array
     pinned: Array
     fits_constant: bool
@@ -50,7 +50,7 @@ class Problem:
 
     @cached_property
     def scaled_values(self) -> Array:
-        """[channel, row]"""
+        """The values times their scale, as [channel, row]."""
         return np.ascontiguousarray(self.values.reshape(len(self.z), -1).T * self.scale)
 
     @cached_property

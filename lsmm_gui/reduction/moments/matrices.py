@@ -35,7 +35,7 @@ class Check(NamedTuple):
     name: str
     statement: str
     residual: float
-    """Relative to the terms of the statement."""
+    """The mismatch, as a fraction of the terms of the statement."""
     holds: bool
 
 

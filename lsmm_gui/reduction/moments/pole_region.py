@@ -42,8 +42,8 @@ class Region:
 
     @staticmethod
     def resolved_by(z: Array, slowest: float, fastest: float, damping: float, sample_time: float) -> Region:
-        """`slowest` and `fastest`, in rad/s, bound the size of a pole. `damping` is the least ratio
-        among the system's poles, if the points were not placed to resolve them."""
+        """Make the region for the points z. `slowest` and `fastest` bound a pole's size, in rad/s. `damping`
+        is the least ratio among the system's poles, unless the points were placed to resolve them."""
         lines = np.unique(np.abs(plane.to_half_plane(z, sample_time)))
         if sample_time:
             lines = lines[lines < _AT_NYQUIST]

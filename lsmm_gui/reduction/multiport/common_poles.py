@@ -36,10 +36,10 @@ class CommonPoles:
     poles: Array
     """One of each conjugate pair."""
     residues: Array
-    """[pole, output, input], as `Modal.products` counts them."""
+    """The residues as [pole, output, input], scaled as `Modal.products` are."""
     D: Array
     norms: Array
-    """Of each pole's function over the weighted rows."""
+    """The norm of each pole's function over the weighted rows."""
     error: float
     """The root of the weighted sum of squares."""
 

@@ -26,7 +26,7 @@ from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.modal import Modal
 
 SHARES = (0.3, 0.02, 2.0)
-"""For `FitSequence.balanced`. The first is nearly always good."""
+"""The weights outside the data that `FitSequence.balanced` is tried with. The first is nearly always good."""
 _GROWTH = 1.3  # The ratio of the numbers of poles.
 _POLES_PER_SAMPLE = 0.7  # A complex sample holds two numbers, and each pole takes up to two.
 _LEVEL = 0.93  # The error has reached the noise if a larger fit leaves this much of it, and twice in a row.
@@ -36,7 +36,7 @@ _BRIEF = 600  # NumPy balances this many states in a fraction of a second.
 
 
 class FitSequence:
-    """`guarded` are the frequencies outside the data at which the gain is to stay small."""
+    """Fits with growing numbers of poles. Their gain is held down at the frequencies `guarded`."""
 
     def __init__(self, problem: Problem, guarded: Array, steps: int) -> None:
         self.problem, self._guarded, self._steps = problem, guarded, steps

@@ -18,7 +18,7 @@ class Blend(NamedTuple):
     peak_share: float
     """The exponent a."""
     weights: Array
-    """Of each row's squared error in N₂², on top of the row's scale."""
+    """The weight of each row's squared error in N₂², on top of the row's scale."""
 
     def h2(self, errors: Array) -> float:
         """N₂ of scaled errors, [row, output, input]."""

@@ -48,7 +48,7 @@ class Constraints:
     offset: Array | float = 0.0
     lags: Lags | None = None
     shape: tuple[int, int] | None = None
-    """Of W, if the model holds its entries as one column."""
+    """The shape of W, if the model holds its entries as one column."""
 
     def limits_gain(self, w: Array) -> Array:
         """Tell at which of these frequencies some bound applies to the gain."""

@@ -73,7 +73,7 @@ class Trial:
 
     @cached_property
     def weights(self) -> Array:
-        """Of an excess at each frequency: that of an error at the points around it."""
+        """The weight of an excess at each frequency, which is that of an error at the points around it."""
         rows = self.problem.plain_rows
         squares = self.problem.scale[rows] ** 2
         nearby = np.interp(self.w, self.problem.frequencies[rows], squares)
@@ -93,7 +93,7 @@ class Trial:
 
     @cached_property
     def sizes(self) -> Array:
-        """Of the weighted errors."""
+        """The size of each row's weighted error."""
         return plane.gain(self.errors) * self.problem.scale
 
     @property

@@ -31,7 +31,7 @@ class Expansion:
 
     @cached_property
     def modal(self) -> Modal:
-        """Without the powers of any Jordan block."""
+        """The model as simple modes, which is wrong for a Jordan block."""
         return Modal(self.poles.values, self.left, self.poles.directions)
 
     def moments(self, z: Array, orders: Array | None = None) -> Array:

@@ -29,7 +29,7 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
 LEAST_DAMPING = 1e-14
-"""Beside a unit diagonal: the rounding of the normal matrix, which must stay positive definite."""
+"""Added to a unit diagonal, this keeps the normal matrix positive definite in spite of rounding."""
 _FAR = 0.4  # A pole this much sharper than the region allows, or faster by its inverse, stays.
 _POLE_DAMPING = 3e-2  # Moving a pole by its own width is charged this fraction of the cost.
 _MOST_UNKNOWNS = 2_600  # A step with this many takes about half a second.
@@ -54,7 +54,7 @@ class Freedom(IntEnum):
 
 
 class Tangent:
-    """`stiff` frequencies z, with their `stiffness`, are further rows that resist any change."""
+    """The linearised problem. The `stiff` points z add rows that resist change by their `stiffness`."""
 
     def __init__(
         self,
@@ -79,7 +79,7 @@ class Tangent:
         self._matrix = matrix / self._lengths / self._lengths[:, None]
 
     def _list_terms(self) -> None:
-        """Sets, for each term, the row of its f in `_functions` and its T, flattened."""
+        """List the terms: for each, the row of its f in `_functions`, and its T, flattened."""
         poles, left, moves = self.model.poles, self.model.left, self.freedom == Freedom.ALL
         count, (outputs, inputs), modes = len(poles), self.problem.shape, np.arange(len(poles))
         rows = 1 if self.freedom == Freedom.OUTPUTS else outputs
@@ -109,7 +109,7 @@ class Tangent:
         return (matrices + matrices.mT) / 2 if self.model.symmetric else matrices
 
     def _functions(self, z: Array, orders: Array) -> tuple[Array, Array]:
-        """Each f as [function, row], for the poles and for their conjugates."""
+        """Evaluate each f as [function, row], for the poles and for their conjugates."""
         upper, lower, *slopes = self.model.poles.fractions(z, orders)
         stop = len(upper) * (self.freedom == Freedom.ALL)
         upper = np.vstack([upper, orders == 0, slopes[0][:stop]])

@@ -35,7 +35,7 @@ _LEAST_DAMPING = 1e-9  # Less changes no step, and would take long to raise agai
 class Outcome(NamedTuple):
     fit: LinearFit
     value: float
-    """Of the objective; less is better."""
+    """The value of the objective. Less is better."""
     converged: bool
 
 

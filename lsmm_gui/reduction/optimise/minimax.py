@@ -78,7 +78,7 @@ class _Linearisation:
 
         self.linear = outputs * (rank + skip * inputs)
         self.basis = np.zeros((count, outputs, inputs, self.linear + len(self.free)), np.float32)
-        """[coordinate, output, input, unknown]"""
+        """The change that each unknown makes, as [coordinate, output, input, unknown]."""
         for output in range(outputs):
             own = slice(output * rank, (output + 1) * rank)
             self.basis[skip:, output, :, own] = fit.range.reshape(count - skip, inputs, rank)
@@ -86,7 +86,7 @@ class _Linearisation:
             entries = np.eye(outputs * inputs).reshape(outputs, inputs, -1)
             self.basis[0, :, :, outputs * rank : self.linear] = entries
         self.to_poles = np.zeros((0, 0))
-        """From the last unknowns to those of `levenberg_marquardt`."""
+        """The matrix that takes the last unknowns to those of `levenberg_marquardt`."""
         if len(self.free):
             left = left / size
             self.to_poles = _inverse_root(gram_matrix(columns, left)[self.free][:, self.free])

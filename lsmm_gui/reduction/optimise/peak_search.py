@@ -47,7 +47,7 @@ class PeakSearch(Search):
 
     @property
     def powers(self) -> tuple[int, ...]:
-        """Of the norms that lead up to the peak. An even blend gains nothing from a sharp one."""
+        """The powers of the norms that lead up to the peak. An even blend gains nothing from high ones."""
         return _BLEND_POWERS if self.blend and self.blend.peak_share <= 0.5 else POWERS
 
     def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:

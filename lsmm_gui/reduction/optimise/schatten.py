@@ -23,7 +23,7 @@ _TINY = np.finfo(float).tiny
 
 
 class Norm:
-    """Of scaled `errors`, [row, output, input]. The `pinned` rows are held, and do not count."""
+    """The norm of scaled `errors`, [row, output, input]. The `pinned` rows are held, and do not count."""
 
     def __init__(self, errors: Array, pinned: Array, power: float) -> None:
         self._shape, self._pinned, self.power = errors.shape, pinned, power

@@ -95,7 +95,7 @@ class LinearFit:
         self._reflectors = _reflectors(rows.view(float))
         R = _upper(self._reflectors)
         self.f, self.slopes = (R[:size, at : at + count].astype(complex) for at in (skip, skip + states))
-        """[coordinate, mode]"""
+        """The modes' functions and their derivatives by the pole, as [coordinate, mode]."""
         self.f.imag[:, pair] = R[:size, skip + count : skip + states]
         self.slopes.imag[:, pair] = R[:size, skip + states + count : size]
         data = R[:size, size:].reshape(-1, outputs, inputs)

@@ -43,7 +43,7 @@ def spread_poles(problem: Problem, order: int, closeness: float = 1.0) -> Poles:
 
 
 def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> Modal:
-    """`order` poles with unconstrained residues, so up to min(outputs, inputs) modes at each."""
+    """Fit `order` poles with full residues, which makes up to min(outputs, inputs) modes at each."""
     unpinned = replace(problem, scale=np.where(problem.pinned, np.median(problem.scale), problem.scale))
     column = unpinned.only(problem.orders == 0).as_column()
     data = column.scaled_values

@@ -55,7 +55,7 @@ class _Circuit:
     poles: Array
     """−σ + jβ"""
     u: Array
-    """[branch, port]"""
+    """The vector u of each branch, as [branch, port]."""
 
     @property
     def states(self) -> int:

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-6  # An error below this fraction of the response is no cost, w
 
 
 def with_steering_cost(result: Result, reduce: Callable[[Settings], Result]) -> Result:
-    """With a warning if the same order has a much smaller error without the user's points and poles."""
+    """Add a warning if the same order has a much smaller error without the user's points and poles."""
     settings = result.settings
     points = [point for point in settings.points if point.enabled]
     is_steered = settings.pulling or settings.poles or any(point.pinned for point in points)
@@ -45,7 +45,7 @@ def with_steering_cost(result: Result, reduce: Callable[[Settings], Result]) -> 
 def affording_order(
     settings: Settings, error: float, width: int, reduce: Callable[[Settings], Result]
 ) -> int | None:
-    """A higher order that has nearly this `error`. `width` is the lesser number of ports."""
+    """Find a higher order that has nearly this `error`. `width` is the lesser number of ports."""
     pairs = (width * sum(point.conditions for point in settings.points) + settings.pole_count + 1) // 2
     most = pairs + _SPARE_PAIRS
     for added in sorted({-(-most * step // _MOST_TRIED) for step in range(1, _MOST_TRIED + 1)}):

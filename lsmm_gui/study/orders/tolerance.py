@@ -38,7 +38,7 @@ def is_met(result: Result) -> bool:
 
 
 def lowest_possible(validator: Validator, settings: Settings, progress: Progress) -> int:
-    """No lower order can meet the tolerance: σ_{r+1} bounds the peak error from below."""
+    """Find the lowest order that could meet the tolerance. σ_{r+1} bounds the peak error from below."""
     reference, lowest = validator.reference, 0
     if settings.strategy != "optimal":
         return 1

@@ -28,7 +28,7 @@ class Balanced:
 
     @staticmethod
     def from_modal(modal: Modal, sample_time: float) -> Balanced:
-        """In modal coordinates the Gramians are Cauchy-like, and their factors cost O(n) a column."""
+        """Balance a sum of modes. Its Gramians are Cauchy-like, and their factors cost O(n) a column."""
         modal = _evenly_scaled(modal)
         poles = modal.poles[:, None]
         reach = _gramian_factor(modal.poles, modal.right, sample_time)
@@ -45,7 +45,7 @@ class Balanced:
 
     @staticmethod
     def from_matrices(part: Part, sample_time: float) -> Balanced:
-        """For models without a modal form. Only the values above 1e-8 of the largest are accurate."""
+        """Balance a model that has no modal form. Only the values above 1e-8 of the largest are accurate."""
         A, B, C = part
         reach, sight = _lyapunov_factor(A, B, sample_time), _lyapunov_factor(A.T, C.T, sample_time)
         u, v, hankel = _balancing(sight.T @ reach)
@@ -54,7 +54,8 @@ class Balanced:
 
     @staticmethod
     def over_points(modal: Modal, z: Array, scale: Array, sample_time: float) -> Balanced:
-        """With Gramians that are sums over the points z, with the weights `scale`². It need not be stable."""
+        """Balance by Gramians that are sums over the points z, with the weights `scale`². The model need not
+        be stable."""
         modal = _evenly_scaled(modal)
         poles, place = np.unique(modal.poles, return_inverse=True)
         functions = scale / (z - np.r_[poles, poles.conj()][:, None])

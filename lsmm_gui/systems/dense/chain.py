@@ -16,7 +16,8 @@ _RANK = 1e-10  # Of the Hankel matrix: the accuracy of a decomposition that has 
 
 
 def exact_chain(ring: Part, dc: float, radius: float, rate: float, noise: float) -> Part:
-    """At `rate`, the slowest of the other poles, a response below `noise` is rounding."""
+    """Turn a ring of poles around DC into an exact chain of integrators. At `rate`, the slowest of the other
+    poles, a response below `noise` is rounding."""
     shape = len(ring.H), ring.G.shape[1]
     terms, state = [], ring.G / rate
     for _ in range(min(ring.states, _LONGEST)):
@@ -40,7 +41,7 @@ def exact_chain(ring: Part, dc: float, radius: float, rate: float, noise: float)
 
 
 def _strictly_triangular(F: Array) -> tuple[Array, Array]:
-    """Of a nearly nilpotent F, with the orthogonal basis that makes it so."""
+    """Make a nearly nilpotent F strictly triangular, and give the orthogonal basis that does so."""
     basis = np.eye(len(F))
     for done in range(len(F) - 1):
         rest = basis[:, done:]

@@ -130,7 +130,8 @@ def _by_schur(modal: Decomposition, progress: Progress) -> Decomposition:
 
 
 def probes(decomposition: Decomposition) -> Array:
-    """Across the band, and on the flanks of the highest modes and the slowest, where errors show most."""
+    """Place probes across the band, and on the flanks of the highest modes and the slowest, where errors show
+    most."""
     sample_time, modal, poles = decomposition.system.sample_time, decomposition.modal, decomposition.poles
     low, high = spectrum.band_around(poles, sample_time)
     with np.errstate(all="ignore"):
@@ -144,7 +145,7 @@ def probes(decomposition: Decomposition) -> Array:
 
 
 def _miss(fast: Array, z: Array, decomposition: Decomposition, progress: Progress) -> float:
-    """Of the values `fast` at the probes. Plain solves are enough if they agree; else they are refined."""
+    """Measure how far the values `fast` are from direct solves, which are refined only if they disagree."""
     solver, grows = decomposition.solver, bool(decomposition.polynomial[1:].any())
     found = difference(fast, solver.values(z, progress), grows)
     return found if found <= GOOD else difference(fast, solver.refined(z, progress)[0], grows)

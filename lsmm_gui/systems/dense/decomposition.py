@@ -92,7 +92,7 @@ class Decomposition:
         return Modal(np.full(chain.states, self._dc + 0j), left, right) + modal
 
     def has_simple_integrators(self, channel: Channel | None, progress: Progress) -> bool:
-        """Or none. Modes cannot describe a chain of them."""
+        """Tell whether no integrators form a chain, which modes cannot describe."""
         F = self.integrators(channel, progress).F
         return np.array_equal(F, self._dc * np.eye(len(F)))
 
@@ -120,7 +120,7 @@ class Decomposition:
         return self._summed(modal + self._ring.select(channel) if chain.states else modal, z, orders, channel)
 
     def by_all_modes(self, z: Array) -> Array:
-        """With none dropped."""
+        """Evaluate the sum of all modes, hidden ones included."""
         return self._summed(self.modal + self._ring, z, None, None)
 
     def by_schur(self, z: Array, channel: Channel | None, progress: Progress) -> Array:

@@ -109,9 +109,9 @@ def balanced(form: Explicit) -> Explicit:
 
 
 def balanced_with_ports(form: Explicit, response: Array) -> Explicit:
-    """Of a shifted form. Balancing M alone can make B or C so large that the response drowns in their
-    rounding, so they take part as one more state, as if the outputs were fed back to the inputs.
-    `response` is W below the shift, where it may be far larger than at it."""
+    """Balance a shifted form. Balancing M alone can make B or C so large that the response drowns in their
+    rounding, so they take part as one more state, as if the outputs were fed back to the inputs. `response`
+    is W below the shift, where it may be far larger than at it."""
     form = balanced(form)
     inputs, outputs = (np.abs(x).max(axis=0) + _TINY for x in (form.B, form.C.T))
     b, c = np.abs(form.B / inputs).max(axis=1), np.abs(form.C.T / outputs).max(axis=1)
@@ -172,7 +172,8 @@ def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple
 
 
 def decompose(system: StateSpace) -> Eigen:
-    """With a singular E, an eigenvalue that cannot be told from infinity has an infinite uncertainty."""
+    """Find all poles. With a singular E, an eigenvalue that cannot be told from infinity has an infinite
+    uncertainty."""
     return decompose_regular(system, groups(system)) or _decompose_form(
         explicit(system), may_be_infinite=True
     )

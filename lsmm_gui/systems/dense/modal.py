@@ -31,7 +31,7 @@ class Modal:
 
     @staticmethod
     def from_eigenvectors(poles: Array, left: Array, right: Array) -> Modal:
-        """From all the eigenvalues of a real matrix and the rows of (CV)ᵀ and V⁻¹B."""
+        """Make the modes from all eigenvalues of a real matrix and the rows of (CV)ᵀ and V⁻¹B."""
         poles = poles.astype(complex)
         pair = (poles.imag > _REAL * np.abs(poles))[:, None]
         # A repeated real pole may come as a pair. Then 2·Re(cbᵀ) is the sum of two real terms.

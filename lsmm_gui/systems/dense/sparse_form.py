@@ -123,7 +123,8 @@ def _cascades(part: Part) -> list[Part]:
 
 
 def _cascade(part: Part, column: int) -> Part:
-    """From (z − F)⁻¹r = r/(z − p) + (z − F)⁻¹(F − p)r/(z − p), applied for each pole, the fastest first."""
+    """Realise one input as a cascade, by (z − F)⁻¹r = r/(z − p) + (z − F)⁻¹(F − p)r/(z − p), applied for each
+    pole, the fastest first."""
     poles, size = triangular.block_poles(part.F), part.states
     F, drive, H = np.zeros((size, size)), np.zeros((size, size + 1)), np.zeros_like(part.H)
     rest, source, at = part.G[:, column], size, size
@@ -163,7 +164,7 @@ def _relative_size(doubt: Array, exact: Array, floor: float) -> float:
 
 
 def _scale_states(part: Part, ray: Array) -> Part:
-    """By powers of two, which round nothing."""
+    """Scale the states by powers of two, which round nothing."""
     F, G, H = part
     sizes = np.abs(triangular.resolve(F, G[:, :, None], ray)).max(axis=(1, 2))
     sizes = np.exp2(np.round(np.log2(np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1))))

@@ -37,7 +37,7 @@ class Part(NamedTuple):
         return len(self.F)
 
     def transposed(self) -> "Part":
-        """With the states reversed, so that F stays upper triangular."""
+        """Transpose the model and reverse its states, so that F stays upper triangular."""
         return Part(self.F.T[::-1, ::-1], self.H.T[::-1], self.G.T[:, ::-1])
 
     def beside(self, other: "Part") -> "Part":

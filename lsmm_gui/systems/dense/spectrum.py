@@ -18,7 +18,7 @@ _SAME_POLE = 1e-11  # Relative distance within which computed poles are one repe
 
 
 def minimal(modal: Modal, sample_time: float) -> Modal:
-    """Without hidden modes, and with as few modes at a repeated pole as its residue's rank."""
+    """Drop the hidden modes, and leave a repeated pole as few modes as its residue's rank."""
     modal = modal[modal.residue_sizes > 0]
     if not len(modal):
         return modal

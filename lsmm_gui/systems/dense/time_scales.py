@@ -83,7 +83,8 @@ def separate(system: StateSpace, slowest: float | None) -> Separation:
 
 
 def _middle(rates: Array, rate: float) -> float:
-    """Of the sorted `rates` as seen from the shift `rate`, which tells nothing beyond rounding's range."""
+    """Find the middle of the sorted `rates` as seen from the shift `rate`, which tells nothing beyond
+    rounding's range."""
     first, last = np.clip(
         rates[[0, -1]], EPS * rate, rate / np.sqrt(EPS) if rates[0] > rate / EPS else np.inf
     )

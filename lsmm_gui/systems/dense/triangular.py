@@ -105,7 +105,7 @@ def largest_term(F: Array, G: Array, H: Array, z: Array) -> float:
 
 
 def _as_modes(F: Array, G: Array, H: Array) -> Modal | None:
-    """Of a large model whose F has only the blocks [σ] and [[σ, −ω], [ω, σ]]."""
+    """Give the modes of a large model, if its F has only the blocks [σ] and [[σ, −ω], [ω, σ]]."""
     if len(F) < _MANY_STATES or (first := _uncoupled_pairs(F)) is None:
         return None
     below, diagonal = F.diagonal(-1), F.diagonal()

@@ -8,7 +8,8 @@ from lsmm_gui.systems.dense.spectral_split import Part
 
 
 def channel_zeros(part: Part, D: Array, channel: Channel, farthest: float = 1e4) -> Array:
-    """Those up to `farthest` times the fastest pole; rounding turns zeros at infinity into larger ones."""
+    """Find a channel's zeros up to `farthest` times the fastest pole. Rounding turns zeros at infinity into
+    larger ones."""
     b, c = part.G[:, [channel[1]]], part.H[[channel[0]]]
     rate = np.linalg.norm(part.F, 1) or 1.0
     if not (b.any() and c.any()):

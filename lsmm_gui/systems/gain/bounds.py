@@ -35,7 +35,8 @@ class Bound:
         return -levels(values, True) if self.hermitian else levels(values, False)
 
     def excesses(self, values: Array) -> Array:
-        """Of every singular value or eigenvalue over the limit, as [frequency, rank], largest first."""
+        """Give the excess of every singular value or eigenvalue over the limit, as [frequency, rank], largest
+        first."""
         if self.hermitian:
             return -np.linalg.eigvalsh(values + values.conj().mT) / 2 - self.limit
         square = values @ values.conj().mT if values.shape[1] < values.shape[2] else values.conj().mT @ values

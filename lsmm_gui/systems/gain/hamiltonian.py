@@ -211,7 +211,7 @@ def port_noise(part: Part, D: Array, sample_time: float, top: float) -> Array:
 
 
 def _terms(part: Part, D: Array, z: Array) -> Array:
-    """Roughly the sum of the magnitudes of the terms in each port's own response, as [point, port]."""
+    """Estimate the sum of the magnitudes of the terms in each port's own response, as [point, port]."""
     poles, squares = triangular.block_poles(part.F), np.array([part.G**2, part.H.T**2])
     first = np.flatnonzero(poles.imag > 0)
     squares[:, first] = squares[:, first + 1] = (squares[:, first] + squares[:, first + 1]) / 2

@@ -66,7 +66,7 @@ class DataPassivity:
 
 
 def levels(values: Array, hermitian: bool) -> Array:
-    """Of each matrix, the largest singular value, or the least eigenvalue of its Hermitian part."""
+    """Give each matrix's largest singular value, or the least eigenvalue of its Hermitian part."""
     return np.linalg.eigvalsh(values + values.conj().mT)[..., 0] / 2 if hermitian else plane.gain(values)
 
 

@@ -92,12 +92,13 @@ class Reference(ABC):
 
     @property
     def fit_samples(self) -> Array | None:
-        """Those of `samples` that automatic points may use."""
+        """The `samples` that automatic points may use."""
         return self.samples
 
     @property
     def sharp_poles(self) -> SharpPoles | None:
-        """Those that measured data determines, though they are sharper than the spacing of its samples."""
+        """The poles that measured data determines, though they are sharper than the spacing of its
+        samples."""
         return None
 
     def part(self, chosen: Array, progress: Progress) -> Part:
@@ -129,7 +130,7 @@ class Reference(ABC):
         """From now on take `response` from direct solves, if this kind of reference can."""
 
     def balanced(self, progress: Progress) -> Balanced | None:
-        """Of the stable part, if that is known."""
+        """Give the balanced form of the stable part, if that is known."""
         return None
 
     def whole(self, most: int, progress: Progress) -> Part | None:
@@ -173,7 +174,7 @@ class Reference(ABC):
 
     @property
     def span(self) -> Band:
-        """As much of the axis as errors can be measured on."""
+        """The part of the axis on which errors can be measured."""
         if self.samples is not None:
             return float(self.samples[0]), float(self.samples[-1])
         beyond = _ABOVE_THE_BAND * max(self.band[1], self.parasitic)

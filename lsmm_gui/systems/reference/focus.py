@@ -82,7 +82,7 @@ class _View:
         return not np.any(is_rough | (misses * self._emphasis(omega) > _ACCURATE * reference.scale))
 
     def follow_ripples(self) -> None:
-        """Those that were too faint to follow beside the whole peak."""
+        """Follow the ripples that were too faint to follow beside the whole peak."""
         reference = self.reference
 
         def weighted(omega: Array) -> Array:
@@ -131,7 +131,8 @@ class _View:
         reference.resonances = spectrum.resonances(modal.poles, heights, reference.sample_time)
 
     def _widen_band(self, audible: Array) -> None:
-        """To the modes that show at this scale, but no further than the `audible` frequencies reach."""
+        """Widen the band to the modes that show at this scale, but no further than the `audible` frequencies
+        reach."""
         reference = self.reference
         heights = reference.heights * reference.emphasis * reference.peak
         if not (

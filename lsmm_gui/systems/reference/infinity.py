@@ -72,7 +72,7 @@ def of_sparse(solver: DirectSolver, channel: Channel | None, top: float, progres
 
 
 def end_of_dynamics(omega: Array, on_axis: Array, smoothed: Array, fastest: float) -> float:
-    """For a response that grows, from its gain on the axis and on a ray well off it.
+    """Find where the dynamics of a growing response end, from its gain on the axis and on a ray off it.
 
     If the smoothed gain falls into a deep valley, what lies beyond the bottom is parasitic. Otherwise the
     dynamics end soon after the frequency from which the gain only rises, and at the latest at `fastest`.

@@ -90,5 +90,5 @@ def _sharp_in_windows(x: Array, data: Array, count: int) -> tuple[Array, Array]:
 
 
 def _projected(outside: Array, columns: Array) -> Array:
-    """From [window, sample, channel, pole] to a matrix for each window, less what the residues can absorb."""
+    """Turn [window, sample, channel, pole] into a matrix for each window, less what the residues absorb."""
     return (outside @ columns.reshape(*columns.shape[:2], -1)).reshape(len(columns), -1, columns.shape[3])

@@ -21,7 +21,8 @@ _ROUNDS = 5  # Of sampling where neighbours differ most, and then as many around
 
 
 class SparseReference(StateSpaceReference):
-    """By a stand-in that fresh solves have verified, over all frequencies or in `band`."""
+    """Evaluates a sparse model by a stand-in that fresh solves have verified, over all frequencies or in
+    `band`."""
 
     def __init__(
         self,
@@ -79,7 +80,8 @@ class SparseReference(StateSpaceReference):
 
 
 class SampledReference(SparseReference):
-    """By exact solves. The stand-in, which has not converged, gives only the band and rough poles."""
+    """Evaluates a sparse model by exact solves. The stand-in, which has not converged, gives only the band
+    and rough poles."""
 
     def __init__(
         self,

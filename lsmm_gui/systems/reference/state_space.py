@@ -68,7 +68,7 @@ class StateSpaceReference(Reference):
         return self._fast.part(self.modes[chosen], self._inner, progress)
 
     def peak_in(self, band: Band, progress: Progress) -> float:
-        """Roughly the largest gain there."""
+        """Estimate the largest gain in the band."""
         omega = grid.graded(self.features(0.0, near=band), band, 1.0, _FEWEST_POINTS)
         return float(np.nan_to_num(plane.gain(self._sweep(omega, progress)), posinf=0).max())
 

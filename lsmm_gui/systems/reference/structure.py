@@ -74,7 +74,7 @@ class Structures:
 
 
 class StructureEvaluator:
-    """For one set of ports and one damping. It has the methods of `Evaluator`."""
+    """Evaluates a structure with one set of ports and one damping. It has the methods of `Evaluator`."""
 
     def __init__(self, system: Structure, shared: Structures) -> None:
         self.system, self._shared, self._analysis = system, shared, shared.analysis

@@ -145,7 +145,8 @@ class StructureReference(Reference):
         return None if response.grows else (response.modal, self._rigid, response.feedthrough())
 
     def in_time(self, channel: Channel, drive: simulation.Drive) -> Array | None:
-        """By superposing the modes and the residual vectors. None if the response grows with frequency."""
+        """Simulate by superposing the modes and the residual vectors. Give None if the response grows with
+        frequency."""
         response, (F, G, H) = self._response, self._rigid
         if response.grows:
             return None

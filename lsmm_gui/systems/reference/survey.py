@@ -28,7 +28,8 @@ class Samples:
 
     @staticmethod
     def of(omega: Array, values: Array, delays: Delays | None = None) -> Samples:
-        """Without the frequencies at which it is infinite. The gain is that with the `delays`."""
+        """Make samples, leaving out the frequencies at which the response is infinite. The gain is that with
+        the `delays`."""
         finite = np.isfinite(values).all(axis=(1, 2))
         omega, values = omega[finite], values[finite]
         return Samples(omega, values, plane.gain(delays.apply(omega, values) if delays else values))

@@ -34,7 +34,8 @@ class WeightedModes(NamedTuple):
 
 
 def weighted_modes(reference: Reference, omega: Array, gain: Array) -> WeightedModes | None:
-    """For a weight with this `gain` on a grid that resolves it. None if the residues are not known."""
+    """Weight the modes by this `gain`, which the grid must resolve. Give None if the residues are not
+    known."""
     sample_time = reference.sample_time
     modes = reference.modes[~spectrum.lasting(reference.modes.poles, sample_time)]
     omega, gain = omega[np.isfinite(gain)], gain[np.isfinite(gain)]

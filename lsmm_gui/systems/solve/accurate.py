@@ -52,7 +52,8 @@ class AccurateMatrix:
 
 
 def product(matrix: Matrix, X: Array) -> tuple[Array, Array]:
-    """As `AccurateMatrix.times`, but sliced for this X, so that its small rows keep their digits too."""
+    """Multiply as `AccurateMatrix.times` does, but sliced for this X, so that its small rows keep their
+    digits too."""
     sizes = np.abs(X).max(axis=1)
     scale = np.ldexp(1.0, np.frexp(np.maximum(sizes, _FAINT * sizes.max()))[1])
     return AccurateMatrix(matrix * scale).times(X / scale[:, None])
@@ -93,7 +94,7 @@ def _halves(value: Matrix) -> tuple[Array, Array]:
 
 
 def _slice_bits(terms: int) -> int:
-    """So few that a sum of `terms` products of two slices is exact."""
+    """Choose so few bits that a sum of `terms` products of two slices is exact."""
     return (_MANTISSA - 1 - int(terms).bit_length()) // 2
 
 

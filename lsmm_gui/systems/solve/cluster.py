@@ -140,7 +140,7 @@ class ClusterExecutor:
 
 
 def _in_background(call: Callable[[], Any]) -> Future[Any]:
-    """In a daemon thread, so that a silent scheduler cannot keep the program from ending."""
+    """Run the call in a daemon thread, so that a silent scheduler cannot keep the program from ending."""
     future: Future[Any] = Future()
 
     def work() -> None:

@@ -23,7 +23,7 @@ def pick(values: Array, channel: Channel | None) -> Array:
 
 
 def solve_seconds(size: int) -> float:
-    """Roughly what a refined solve takes on one core, from the bytes of its factorisation."""
+    """Estimate the seconds that a refined solve takes on one core, from the bytes of its factorisation."""
     return 4e-4 + 5e-9 * size
 
 

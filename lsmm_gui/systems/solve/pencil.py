@@ -57,7 +57,8 @@ def has_sparse_structure(system: StateSpace) -> bool:
 
 
 class Pencil:
-    """With fewer outputs than inputs, it holds the transposed system, which needs fewer solves."""
+    """Solves with zE − A. With fewer outputs than inputs, it holds the transposed system, which needs fewer
+    solves."""
 
     def __init__(self, system: StateSpace, may_transpose: bool = True) -> None:
         self._effects: dict[float, float] = {}
@@ -118,7 +119,7 @@ class Pencil:
         return Solution(self._upright(np.array(moments, complex)), vectors, factors.size)
 
     def factor(self, z: complex) -> Factors:
-        """Of zE − A, in real arithmetic if z is real. Raises `Singular` at a pole."""
+        """Factorise zE − A, in real arithmetic if z is real. Raises `Singular` at a pole."""
         z = z if z.imag else z.real
         if not self.is_sparse:
             return factor_dense(z * self.E - self.A)

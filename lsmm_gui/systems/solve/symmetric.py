@@ -93,7 +93,7 @@ class SymmetricSums:
 
 
 def _by_superlu(lower: Matrix) -> SymmetricFactors:
-    """With every pivot on the diagonal, the diagonal of U is D."""
+    """Factorise as LDLᵀ by SuperLU. With every pivot on the diagonal, the diagonal of U is D."""
     remedy = "Install rslab, or use a coarser model."
     limits.require_at_most(2 * lower.nnz, MAX_NONZEROS, "nonzeros, for SuperLU,", remedy)
     matrix = sparse.csc_array(lower + sparse.tril(lower, -1).T)
@@ -129,7 +129,7 @@ def _times(lower: Matrix, vector: Array) -> Array:
 
 
 def _cancellable(call: Callable[[], T], progress: Progress) -> T:
-    """In a thread that is left to finish alone if the work is cancelled."""
+    """Run the call in a thread that is left to finish alone if the work is cancelled."""
     future: Future[T] = Future()
 
     def work() -> None:

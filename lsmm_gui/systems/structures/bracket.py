@@ -55,7 +55,7 @@ def solid(axes: Sequence[Array], boxes: Sequence[Box]) -> tuple[Matrix, Matrix]:
     lame = 2 * shear * POISSON / (1 - 2 * POISSON)
 
     def integral(left: int | None, right: int | None) -> Matrix:
-        """Of ∂N/∂(left) · ∂N/∂(right) for each pair of nodes; None takes no derivative."""
+        """Integrate ∂N/∂(left) · ∂N/∂(right) for each pair of nodes; None takes no derivative."""
         lines = (
             [_line(axes[axis], box[axis], left == axis, right == axis) for axis in range(3)] for box in boxes
         )

@@ -50,8 +50,8 @@ def damped_modes(projection: Projection, inputs: int, damping: Damping, progress
 
 
 def _cleaned_ports(projection: Projection) -> Array:
-    """Without the traces of rigid or massless motion that rounding leaves at a port which has none.
-    However faint, they would rule the response at 0 or at infinity."""
+    """Remove the traces of rigid or massless motion that rounding leaves at a port which has none. However
+    faint, they would rule the response at 0 or at infinity."""
     ports, masses, rigid = projection.ports.copy(), projection.masses, projection.rigid
     elastic, massless = np.flatnonzero(projection.eigenvalues), np.flatnonzero(masses == 0)
     # Rigid motion is compared with the lowest modes at equal mass, and massless motion at equal energy.

@@ -78,7 +78,7 @@ class Batch:
 
     @cached_property
     def eigenvalues(self) -> Array:
-        """With 0 for rigid motion."""
+        """The eigenvalues, with exactly 0 for rigid motion."""
         values = self.given_eigenvalues
         sizes, count = np.abs(values), len(values)
         noise = self.stiffness.K.rounding(self.vectors[:, :count]) / self.masses[:count]
@@ -141,7 +141,7 @@ class Eigenmodes:
         return self.batch(next((x for x in counts if x >= count), counts[-1]), progress)
 
     def batch(self, count: int, progress: Progress) -> Batch:
-        """At least `count` modes, which is one of `BATCHES`, or all that there are."""
+        """Find at least `count` modes, or all that there are. `count` is one of `BATCHES`."""
         key = None if self._is_whole(count) else count
         if (known := self._batches.get(key)) is None:
             try:
@@ -181,7 +181,7 @@ class Eigenmodes:
         return self._polished(self._lanczos.basis.vectors[:, :size] @ combinations, float(np.sqrt(cut)))
 
     def _limit(self, count: int, progress: Progress) -> float:
-        """Of that batch, found without its Sturm count."""
+        """Find the frequency limit of that batch, without its Sturm count."""
         try:
             return float(np.sqrt(self._plan(count, progress)[2]))
         except Unsuited:
@@ -224,7 +224,7 @@ class Eigenmodes:
         return self._counts[eigenvalue]
 
     def _polished(self, rough: Array, limit: float) -> Batch:
-        """By Rayleigh-Ritz on the user's own matrices."""
+        """Polish the modes by Rayleigh-Ritz on the user's own matrices."""
         stiffness = self.stiffness
         triangle = scipy.linalg.cholesky(rough.T @ (stiffness @ rough))
         rough = scipy.linalg.solve_triangular(triangle, rough.T, trans="T").T

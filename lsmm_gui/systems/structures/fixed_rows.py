@@ -14,7 +14,8 @@ AnyStructure = TypeVar("AnyStructure", bound=Structure)
 
 
 def without_fixed_rows(structure: AnyStructure) -> AnyStructure:
-    """With a note of what was left out. The other rows keep their numbers, in `Structure.rows`."""
+    """Leave out the fixed rows, with a note that says so. The other rows keep their numbers, in
+    `Structure.rows`."""
     matrices = {name: x for name in ("M", "K", "damping") if (x := getattr(structure, name)) is not None}
     used = np.zeros(structure.size, bool)
     for matrix in matrices.values():

@@ -92,7 +92,7 @@ class Projection:
         return np.sqrt(np.abs(gauss - np.maximum(nodes, masses[-1]) ** -0.5 @ weights))
 
     def of_ports(self, count: int) -> Projection:
-        """With its first ports only, and no residuals."""
+        """Keep only the first `count` ports, and no residuals."""
         return replace(self, ports=self.ports[:, :count], residuals=None)
 
     def motions(self, s: Array, damping: Damping) -> Array:

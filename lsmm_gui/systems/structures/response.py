@@ -94,7 +94,7 @@ def _markov(modal: Modal, index: int) -> Array:
 
 
 def _moment_of_power(s: Array, exponent: int, order: int) -> Array:
-    """Of s^exponent, shaped to multiply [point, output, input]."""
+    """Give the moment of s^exponent, shaped to multiply [point, output, input]."""
     factor = (-1) ** order * prod(range(exponent, exponent - order, -1)) / factorial(order)
     return (factor * s ** (exponent - order) if factor else 0 * s)[:, None, None]
 

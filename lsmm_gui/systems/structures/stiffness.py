@@ -108,7 +108,7 @@ class ShiftedStiffness:
             raise _mechanism(structure, int(loose[0]))
 
     def _factorise(self, structure: Structure, least: float, progress: Progress) -> None:
-        """With the first shift from `least` up that makes K̂ positive definite beyond doubt."""
+        """Factorise with the first shift from `least` up that makes K̂ positive definite beyond doubt."""
         for shift in (least * _SHIFT_STEP ** np.arange(_SHIFT_STEPS)).tolist():
             try:
                 factors = self._sums.factor([1, shift], progress)

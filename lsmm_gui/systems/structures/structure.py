@@ -116,7 +116,7 @@ class Structure(_SecondOrder, StateSpace):
         return self
 
     def row_number(self, row: int) -> int:
-        """As the user's files count it, from 1. `row` counts from 0."""
+        """Give a row's number as the user's files count it, from 1. `row` counts from 0."""
         return int(row if self.rows is None else self.rows[row]) + 1
 
     @property
@@ -158,7 +158,7 @@ class Structure(_SecondOrder, StateSpace):
         return f"{node}:{DIRECTIONS[direction - 1] if 1 <= direction <= len(DIRECTIONS) else direction}"
 
     def changed(self, **fields: Any) -> Self:
-        """Like `dataclasses.replace`, for anything but M and K, which are shared and not copied."""
+        """Copy it with changes to any fields but M and K, which are shared and not copied."""
         other = copy(self)
         other._store(**fields)
         other._check_ports()
