@@ -80,8 +80,9 @@ def _finish_peak(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
     errors = found.fit.errors.mT if setup.transposed else found.fit.errors
     model = LinearFit(replace(problem, values=problem.values - errors), poles)
     for power in POWERS[:2]:
-        model = search.minimise_norm(model, power).fit
-    better = with_proof(setup, Candidate(setup.fit(conditions, problem, model.poles, model)))
+        model, _, converged = search.minimise_norm(model, power)
+    fit = replace(setup.fit(conditions, problem, model.poles, model), converged=converged)
+    better = with_proof(setup, Candidate(fit))
     return found if unmet(setup, better) else better
 
 

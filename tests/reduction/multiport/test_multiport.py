@@ -3,9 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lsmm_gui import LsmmError, Measured, Network
+from lsmm_gui import LsmmError, Measured, Network, Point, Session, Settings
 from lsmm_gui.progress import SILENT
+from lsmm_gui.reduction import automatic_points
+from lsmm_gui.reduction.multiport import fitting
 from lsmm_gui.reduction.multiport.common_poles import fit_common_poles, sampled_problem
+from lsmm_gui.reduction.optimise import descent, peak_search
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
 from lsmm_gui.study.orders.measured import opening_order
 from lsmm_gui.systems.examples import example
@@ -71,3 +74,32 @@ def test_hundreds_of_first_poles_stay_near_the_data():
     problem = sampled_problem(data.omega, data.values, 0.0)
     fit = fit_common_poles(problem, frequencies_outside(problem), 240, 0, SILENT)
     assert np.mean(fit.poles.imag > data.omega[-1]) < 0.1
+
+
+ONE_WAY = replace(measurement(circuit(4, 3, 12, reciprocal=False), noise=1e-3), network=None)
+
+
+@pytest.mark.parametrize("objective", ["h2", "peak"])
+def test_a_fit_with_common_poles_that_stops_early_says_so(objective, monkeypatch):
+    settings = {"order": 14, "objective": objective, "limit_outside": False}
+    finished = reduce(ONE_WAY, **settings)
+    assert finished.method == "common poles" and finished.converged
+    if objective == "peak":
+        monkeypatch.setattr(peak_search, "_FINISH", (0, 1))
+    else:
+        monkeypatch.setattr(descent, "_STILL_FALLING", 0)
+        monkeypatch.setattr(descent, "_STEPS", 0.2)
+    result = reduce(ONE_WAY, **settings)
+    assert not result.converged and sum("not converged" in warning for warning in result.warnings) == 1
+
+
+def test_common_poles_are_shared_between_orders_but_not_between_regions(monkeypatch):
+    """The data is thinned, so a pin between the points changes the region and nothing else."""
+    problems, sequence = [], fitting.FitSequence
+    monkeypatch.setattr(automatic_points, "_MOST_SAMPLES", 101)
+    monkeypatch.setattr(fitting, "FitSequence", lambda *given: problems.append(given[0]) or sequence(*given))
+    session, pin = Session(ONE_WAY), Point(1j * ONE_WAY.omega[51], pinned=True)
+    for settings in Settings(order=14), Settings(order=15), Settings(order=15, points=[pin]):
+        session.preview(settings)
+    plain, pinned = problems
+    assert np.array_equal(plain.z, pinned.z) and len(pinned.region.gaps) == len(plain.region.gaps) + 1
