@@ -72,6 +72,7 @@ def test_a_result_or_a_refusal(seed):
     assert np.isfinite([result.errors.index, result.errors.peak, result.errors.relative]).all()
     assert all(np.isfinite(matrix.sum()) for matrix in result.matrices.named().values())
     assert result.matrices.admissibility()[0].holds
+    assert len(set(result.warnings)) == len(result.warnings)
     assert session.preview(settings, result).order >= 1
     assert len(session.transients(result, "step").reduced) > 1
     if not isinstance(system, Measured) and not any("nearly cancel" in x for x in result.warnings):
