@@ -59,12 +59,14 @@ def dense_sweeps():
         "benchmarks/random.mat": (1e-1, 1e5),
         "example:penzl": (1e-1, 1e4),
     }
-    ratios = [
-        compare_sweeps(name, model(name), np.geomspace(*band, 2000), (pymor_sweep, control_sweep), 1e-8)
+    ratios = {
+        name: compare_sweeps(name, model(name), np.geomspace(*band, 2000), (pymor_sweep, control_sweep), 1e-8)
         for name, band in cases.items()
-    ]
-    target("speed, geometric mean", geometric_mean(ratios), at_least=5)
-    target("speed, worst", min(ratios), at_least=1)
+    }
+    for name, least in ("benchmarks/iss.mat", 38), ("benchmarks/random.mat", 4.7):
+        target(f"{name}, speed", ratios[name], at_least=least)
+    target("speed, geometric mean", geometric_mean(list(ratios.values())), at_least=5)
+    target("speed, worst", min(ratios.values()), at_least=1)
 
 
 def sparse_sweeps():
