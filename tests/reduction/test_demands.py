@@ -138,6 +138,19 @@ def test_a_pin_on_a_lossless_network_is_met_at_no_cost(cases):
     assert result.errors.peak < 1.2 * reduce(system, **common).errors.peak
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("omega", [0.1, 0.2, 0.55])
+def test_a_pin_that_lies_on_the_bound_is_met(omega):
+    elements = np.random.default_rng(2).uniform(1, 2, 9)  # The inductors and capacitors of a ladder.
+    coupling, B = 1 / np.sqrt(elements[:-1] * elements[1:]), np.zeros((9, 2))
+    B[0, 0], B[-1, 1] = np.sqrt(2 / elements[[0, -1]])
+    A = np.diag(coupling, -1) - np.diag(coupling, 1) - B @ B.T / 2
+    system = StateSpace(A, B, B.T, -np.eye(2), network=Network("S"))
+    result = reduce(system, order=8, passive=True, band=(0, 0.6), points=(Point(1j * omega, pinned=True),))
+    assert not result.unmet and miss(system, result, omega) < 1e-8
+    assert largest(response(result.model, np.geomspace(1e-3, 1e3, 5000))).max() <= 1 + 1e-9
+
+
 def test_the_cost_of_dc_on_a_measured_inductor_is_said(cases):
     result = lsmm_gui.reduce(cases / "demands" / "inductor.s2p", order=6, passive=True, match_dc=True)
     assert result.passive and remedy(result, match_dc=False)

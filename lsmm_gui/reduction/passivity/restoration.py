@@ -17,7 +17,7 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.optimise.cuts import Cuts, multipliers
+from lsmm_gui.reduction.optimise.cuts import Constraints, Cuts, multipliers
 from lsmm_gui.reduction.optimise.descent import Trial
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.reduction.optimise.gauss_newton import Freedom, Tangent
@@ -58,6 +58,8 @@ class _Restoration:
         self.cuts = Cuts(np.zeros(0), np.zeros((0, *self.problem.shape), complex), np.zeros(0))
         self.margin = _MARGIN * np.sqrt(max(trial.cost, 1e4 * self.problem.exact_cost))
         self.pins = _Pins(self.problem)
+        # Beside a pin that is on a bound, a growing margin soon asks for more than any model can give.
+        self.growth = 1.0 if self.pins.touch(self.constraints) else 1.2
 
     def _take(self, model: Expansion) -> None:
         self.model, self.response = model, self.constraints.provable_response(model, self.progress)
@@ -89,7 +91,7 @@ class _Restoration:
             kept = (weights > 0) | (np.arange(len(weights)) >= len(weights) - len(new.w))
             self.cuts, rows = self.cuts.only(kept), rows[kept]
             self._take(tangent.moved(y))
-            self.margin *= 1.2
+            self.margin *= self.growth
             if self.has_strayed:
                 break
         return False
@@ -137,6 +139,12 @@ class _Pins:
         self.sizes = np.abs(self.values).max(axis=(1, 2), keepdims=True, initial=0)
         self.sizes += np.where(self.orders == 0, 1e-3 * largest, 1e-300)[:, None, None]
         self._reach = np.zeros((0, 0))
+
+    def touch(self, constraints: Constraints) -> bool:
+        """Whether a pinned value is as near to a bound as a margin can be wide."""
+        values = self.values[self.orders == 0] + constraints.offset
+        near = _WIDEST_MARGIN * np.linalg.norm(values, axis=(1, 2))
+        return any(np.any(x.heights(values) > x.limit - near) for x in constraints.bounds if not x.spared)
 
     def missed(self, model: Expansion) -> Array:
         errors = (self.values - model.moments(self.z, self.orders)) / self.sizes
