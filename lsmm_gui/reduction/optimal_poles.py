@@ -94,12 +94,11 @@ class OptimalPoles:
 
         for share in _DRAFT_PULLS:
             factors = np.where(own, share, 1)
-            if cost_elsewhere(fit := LinearFit(problem.weighted(factors), poles)) <= _DRAFT_EASY**2 * least:
+            fit = LinearFit(problem.weighted(factors), poles)
+            if cost_elsewhere(fit) <= _DRAFT_EASY**2 * least:
                 break
-            if (
-                cost_elsewhere(fit := exchanges.exchange_one_pair(fit, search.known))
-                <= _DRAFT_LOSS**2 * least
-            ):
+            fit = exchanges.exchange_one_pair(fit, search.known)
+            if cost_elsewhere(fit) <= _DRAFT_LOSS**2 * least:
                 break
         return self.setup.as_fit(replace(conditions, weights=conditions.weights * factors), fit.model)
 

@@ -65,7 +65,7 @@ class Validator:
         self.zeros = np.zeros(0, complex)
         self._grids: Cache[Samples] = Cache(1)  # The poles stay while a point is dragged.
         self.first_points: Cache[Array] = Cache(1)  # So do the automatic points.
-        self.weight_features = self.weighting.features
+        self.weight_features = self.weighting.features  # A `reweighted` copy keeps these, and so its points.
         self._audit: Audit | None = None
         self._is_direct = False
         self._direct: Validator | None = None

@@ -25,7 +25,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.gain.bounds import points
 from lsmm_gui.systems.gain.hamiltonian import Response
 
-_MARGIN = 2e-3  # Of the root of the cost. It doubles every few rounds, so that the rounds end.
+_MARGIN = 2e-3  # Of the root of the cost. Unless a pin is on a bound, it grows so that the rounds end.
 _WIDEST_MARGIN = 2e-3  # Of the response's size.
 _ROUNDS = 15  # With one linearisation.
 _LINEARISATIONS = 8
