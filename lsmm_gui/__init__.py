@@ -36,8 +36,8 @@ if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
     from lsmm_gui.systems.labels import Labels, Network
     from lsmm_gui.systems.model import Measured, StateSpace
-    from lsmm_gui.systems.record import Record
     from lsmm_gui.systems.structures.structure import Structure
+    from lsmm_gui.systems.time.record import Record
 else:
 
     def __getattr__(name: str) -> object:

@@ -25,8 +25,8 @@ from lsmm_gui.systems.labels import Labels as Labels
 from lsmm_gui.systems.labels import Network as Network
 from lsmm_gui.systems.model import Measured, StateSpace, System
 from lsmm_gui.systems.modes import Modes
-from lsmm_gui.systems.record import Record as Record
 from lsmm_gui.systems.structures.structure import Structure as Structure
+from lsmm_gui.systems.time.record import Record as Record
 from lsmm_gui.systems.weighting import WeightFilter
 
 

@@ -9,7 +9,7 @@ from lsmm_gui.reduction.declaration import Declaration
 from lsmm_gui.reduction.settings import MODEL, STRUCTURES, Settings, declarations
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 
 
 def chosen_subject(flags: Namespace, session: Session, stored: Settings) -> Settings:

@@ -15,7 +15,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
 from lsmm_gui.systems.model import System
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 
 
 def simulation_report(

@@ -11,8 +11,8 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems.model import Measured, System
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.time.record import Record
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.declaration import Attachment
-from lsmm_gui.systems.signal import checked_samples
+from lsmm_gui.systems.time.signal import checked_samples
 
 
 def read_signal(source: str | os.PathLike[str]) -> Attachment:

@@ -11,7 +11,7 @@ from lsmm_gui.records.output_error import Fitted
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK, RELATIVE
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 
 _IN_FREQUENCY = {
     "points": "interpolation points",

@@ -13,10 +13,10 @@ from typing import Literal
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.record import Run
-from lsmm_gui.systems.record_spectrum import bin_edges, bin_means
-from lsmm_gui.systems.signal import Signal
-from lsmm_gui.systems.timeline import Timeline
+from lsmm_gui.systems.time.record import Run
+from lsmm_gui.systems.time.record_spectrum import bin_edges, bin_means
+from lsmm_gui.systems.time.signal import Signal
+from lsmm_gui.systems.time.timeline import Timeline
 
 Start = Literal["rest", "steady", "free"]
 """The state at first: 0, in equilibrium with the first input, or fitted."""

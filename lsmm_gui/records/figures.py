@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.simulation import simulate_model
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.systems.record import Run, is_own_step
+from lsmm_gui.systems.time.record import Run, is_own_step
+from lsmm_gui.systems.time.simulator import simulate_model
 
 
 @dataclass(frozen=True, eq=False)

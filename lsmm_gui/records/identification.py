@@ -18,7 +18,7 @@ from lsmm_gui.records.weights import weighted
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 
 MAX_ORDER = 60
 _START_ORDER = 3  # Of the models that tell the initial state.

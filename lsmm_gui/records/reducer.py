@@ -34,8 +34,8 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Delays, StateSpace
-from lsmm_gui.systems.record import Record, is_own_step
 from lsmm_gui.systems.reference.measured import MeasuredReference
+from lsmm_gui.systems.time.record import Record, is_own_step
 from lsmm_gui.systems.weighting import Weighting
 
 

@@ -10,7 +10,6 @@ import numpy as np
 from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.simulation import Outputs, require_fit, simulate_model, simulate_system
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.result import Result
@@ -18,7 +17,8 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured, Model
 from lsmm_gui.systems.reference.base import Reference
-from lsmm_gui.systems.signal import Signal
+from lsmm_gui.systems.time.signal import Signal
+from lsmm_gui.systems.time.simulator import Outputs, require_fit, simulate_model, simulate_system
 
 _SILENT = 1e-12  # Of the largest output: a smaller one is rounding, and is judged beside the largest.
 _SURPRISE = 5.0  # An error under the signal this many times the peak error gets a warning,

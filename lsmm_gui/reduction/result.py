@@ -10,7 +10,7 @@ from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band, read_only
 from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.systems.rc_network import RcNetwork
+from lsmm_gui.systems.time.rc_network import RcNetwork
 
 if TYPE_CHECKING:
     from lsmm_gui.loops.figures import LoopResult

@@ -13,14 +13,14 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.records.figures import predict
 from lsmm_gui.records.measured_step import step_of_data
 from lsmm_gui.records.signals import full_outputs, signal_for
-from lsmm_gui.records.simulation import simulate_model, simulate_system
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import Measured, System
-from lsmm_gui.systems.record import Record
-from lsmm_gui.systems.signal import Signal
+from lsmm_gui.systems.time.record import Record
+from lsmm_gui.systems.time.signal import Signal
+from lsmm_gui.systems.time.simulator import simulate_model, simulate_system
 
 if TYPE_CHECKING:
     from lsmm_gui.systems.reference.base import Reference

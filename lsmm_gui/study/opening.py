@@ -14,9 +14,9 @@ from lsmm_gui.reduction.objectives import ALL_ROUND, RELATIVE
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import examples, limits
 from lsmm_gui.systems.model import Measured, System, nonzeros
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
+from lsmm_gui.systems.time.record import Record
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.assess.validation import Validator

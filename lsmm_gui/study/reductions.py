@@ -28,8 +28,8 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import read_only
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import System
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.solve.threads import blas_threads
+from lsmm_gui.systems.time.record import Record
 
 
 class Reductions:

@@ -34,8 +34,8 @@ from lsmm_gui.systems.dense.zeros import channel_zeros
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.networks.passivity import GainCurve
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.time.record import Record
 
 _CLOSE_FAMILY = 40  # Above this order a network's neighbouring orders hardly differ, and each takes long.
 

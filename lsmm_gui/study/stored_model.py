@@ -10,9 +10,9 @@ from lsmm_gui.study.stored_record import MARK, record_arrays, restore_record
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.labels import Labels, Network
 from lsmm_gui.systems.model import Delays, Measured, StateSpace, System, is_sparse
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
+from lsmm_gui.systems.time.record import Record
 
 _SPARSE_PARTS = ("data", "indices", "indptr")
 _ARRAYS: dict[type, tuple[str, ...]] = {

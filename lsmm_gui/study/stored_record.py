@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.record import Record, Run
-from lsmm_gui.systems.signal import Signal
+from lsmm_gui.systems.time.record import Record, Run
+from lsmm_gui.systems.time.signal import Signal
 
 MARK = "has_offsets"
 """The array that tells a record from the other kinds of model."""

@@ -17,12 +17,12 @@ from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import Measured, System, rescale, restrict, select
 from lsmm_gui.systems.networks.parameters import convert
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.evaluator import Evaluator
 from lsmm_gui.systems.reference.structure import StructureEvaluator, Structures
 from lsmm_gui.systems.structures.ports import equip
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.time.record import Record
 
 AnyEvaluator = Evaluator | StructureEvaluator
 _KEPT = 4  # Evaluators, each of which may hold a decomposition.

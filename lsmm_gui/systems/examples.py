@@ -102,7 +102,7 @@ def lqg_controller(disks: int) -> StateSpace:
 
 
 def data_sheet_curve(samples: int) -> System:
-    from lsmm_gui.systems.record_example import thermal_impedance
+    from lsmm_gui.systems.time.record_example import thermal_impedance
 
     return thermal_impedance(samples)
 

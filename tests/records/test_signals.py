@@ -13,12 +13,12 @@ import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Session, Settings, StateSpace, Structure
 from lsmm_gui.errors import Cancelled
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.records.simulation import simulate_model
-from lsmm_gui.records.stepping import Stepper
 from lsmm_gui.systems.model import Delays
 from lsmm_gui.systems.reference.evaluator import Evaluator
-from lsmm_gui.systems.signal import Signal
-from lsmm_gui.systems.timeline import Timeline
+from lsmm_gui.systems.time.signal import Signal
+from lsmm_gui.systems.time.simulator import simulate_model
+from lsmm_gui.systems.time.stepping import Stepper
+from lsmm_gui.systems.time.timeline import Timeline
 from tests.records.truth import random_model, response, stepped, switching
 
 TIME = np.arange(60) * 0.1

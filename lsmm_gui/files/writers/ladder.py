@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from lsmm_gui.files.writers.spice import subcircuit_text
 from lsmm_gui.files.writers.summary import summary_lines
 from lsmm_gui.reduction.result import Result
-from lsmm_gui.systems.rc_network import RcNetwork
+from lsmm_gui.systems.time.rc_network import RcNetwork
 
 _WIRING = {
     "foster": "The inner nodes of a Foster network mean nothing, so do not put a heat sink behind it.",

@@ -5,7 +5,7 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured, StateSpace, System, select
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.worker import Job, Lane, Worker
 from lsmm_gui.ui.dialogs.record_reading import preview_record
 from lsmm_gui.ui.plots import axes

@@ -13,7 +13,7 @@ from lsmm_gui.files.expression import parse_real
 from lsmm_gui.files.load import FILE_PATTERNS
 from lsmm_gui.files.options import SECONDS, ReadOptions
 from lsmm_gui.systems.model import System
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.dialogs.messages import file_to_open
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import span

@@ -8,8 +8,8 @@ from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.settings import Strategy
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.delta_tables import DeltaTable, Eigenvalues
 from lsmm_gui.ui.panels.pins import PinsPanel

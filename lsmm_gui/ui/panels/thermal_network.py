@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lsmm_gui.systems.arrays import Channel
-from lsmm_gui.systems.rc_network import Form, RcNetwork
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.rc_network import Form, RcNetwork
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.panels.signal import export_shown

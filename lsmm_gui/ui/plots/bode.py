@@ -10,7 +10,7 @@ from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.plane import gain
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes

@@ -10,7 +10,7 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.labels import Labels
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes

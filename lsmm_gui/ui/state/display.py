@@ -13,8 +13,8 @@ from lsmm_gui.study.saved import Viewpoint
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.plane import format_complex
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.theme import Colors
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"

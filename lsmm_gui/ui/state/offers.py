@@ -3,9 +3,9 @@
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, OBJECTIVES, PEAK, RELATIVE, Objective
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.model import Measured, System
-from lsmm_gui.systems.record import Record
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.state.channels import Channels
 
 

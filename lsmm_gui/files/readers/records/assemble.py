@@ -15,7 +15,7 @@ from lsmm_gui.files.readers.records.series import Series, name_and_unit, time_un
 from lsmm_gui.files.readers.records.steps import judge_step, step_time
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
-from lsmm_gui.systems.record import FEWEST_SAMPLES, Record
+from lsmm_gui.systems.time.record import FEWEST_SAMPLES, Record
 
 _GAP = 5  # A step this many times the usual one, and those around it, has lost samples.
 _AROUND = 10

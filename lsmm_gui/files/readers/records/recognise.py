@@ -22,7 +22,7 @@ from lsmm_gui.files.readers.responses.spice_plots import is_raw
 from lsmm_gui.files.readers.tables.headings import kind_of
 from lsmm_gui.files.readers.tables.table import NoTable
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.record import FEWEST_SAMPLES
+from lsmm_gui.systems.time.record import FEWEST_SAMPLES
 
 _HEAD_LINES = 400  # Enough to find the headings of a table.
 _HEAD_BYTES = 4096

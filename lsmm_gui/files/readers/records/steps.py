@@ -6,7 +6,7 @@ import numpy as np
 
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.record import THERMAL_IMPEDANCE
+from lsmm_gui.systems.time.record import THERMAL_IMPEDANCE
 
 _LATE = 0.1  # A first time beyond this share of the duration is a clock's, and not counted from the step.
 _RISING = {True: 0.1, False: 0.4}  # The least slope on logarithmic axes of a curve that starts from 0.

@@ -18,7 +18,7 @@ from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.solve.factor import Singular, factor_dense, factor_sparse
 from lsmm_gui.systems.solve.pencil import Pencil
-from lsmm_gui.systems.timeline import Timeline
+from lsmm_gui.systems.time.timeline import Timeline
 
 _NUMERATOR, _DENOMINATOR = [1 / 20, 2 / 5, 1], [-1 / 60, 3 / 20, -3 / 5, 1]
 _AGREED = 1e-5  # Of each output's largest value.

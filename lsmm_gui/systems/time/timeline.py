@@ -9,7 +9,7 @@ from scipy.linalg import get_lapack_funcs
 
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.signal import Signal
+from lsmm_gui.systems.time.signal import Signal
 
 MAX_STEPS = 20_000_000
 _SAME_TIME = 1e-6  # Of a step: rounding, as by a delay, must not move a sample to before its jump.

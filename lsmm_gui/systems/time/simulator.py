@@ -16,15 +16,15 @@ import scipy.linalg
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.stepping import Stepper
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Model, StateSpace
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.structure_reference import StructureReference
-from lsmm_gui.systems.signal import Signal
-from lsmm_gui.systems.timeline import Timeline
+from lsmm_gui.systems.time.signal import Signal
+from lsmm_gui.systems.time.stepping import Stepper
+from lsmm_gui.systems.time.timeline import Timeline
 
 _WORST_MODES = 1e6  # The condition number of eigenvectors from which their sum loses too many digits.
 _LARGEST_EXPONENTIAL = 500  # States.

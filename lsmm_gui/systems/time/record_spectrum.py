@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.signal import Signal
+from lsmm_gui.systems.time.signal import Signal
 
 _FREQUENCIES = 160
 _SUPPORTED = 0.2  # The largest standard deviation of an estimate that is shown, over its size.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lsmm_gui.systems.labels import Labels
-from lsmm_gui.systems.record import Record
+from lsmm_gui.systems.time.record import Record
 
 _LAYERS = (
     (0.2e-3, 130.0, 1.7e6),

@@ -12,10 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.systems import limits, record_spectrum
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Delays, Measured, Model
-from lsmm_gui.systems.signal import Signal, checked_samples
+from lsmm_gui.systems.time import record_spectrum
+from lsmm_gui.systems.time.signal import Signal, checked_samples
 
 FEWEST_SAMPLES = 4
 THERMAL_IMPEDANCE = re.compile(r"(?i)z_?\(?th|[kc]\s*/\s*k?w|thermal imp")

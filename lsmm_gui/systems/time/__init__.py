@@ -1,0 +1,1 @@
+"""Systems in time: signals, the one simulator, recorded responses and RC networks."""
