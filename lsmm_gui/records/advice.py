@@ -29,6 +29,7 @@ _NOTICEABLE = 0.02  # where it is at least this share of the output.
 _AT_THE_NOISE = 1.2  # An error within this factor of the noise is little else.
 _WORTH_A_DELAY = 2.0  # The factor by which a dead time must cut the error, to be proposed.
 _COSTLY = 1.5  # A conversion that raises the error by this factor gets a warning.
+_NOISE_AT_REST = 0.05  # Of an output's range. Smaller values before a step are taken for noise.
 _UNSETTLED = 0.1  # The share of the static gain that may be still to come when the record ends.
 
 
@@ -85,10 +86,26 @@ def cautions(
 ) -> list[str]:
     return [
         *_fewer_stages(fitted.modes.states, settings.order),
+        *_before_the_step(fitted),
         *_dead_time(settings, fitted, delay_gain),
         *(_conversion(record, settings, fitted, figures) or _order(record, settings, figures)),
         *_unsettled(fitted),
     ]
+
+
+def _before_the_step(fitted: Fitted) -> Iterator[str]:
+    """Tell of samples that are left out because the model is 0 there, unless they are only noise."""
+    experiment = fitted.experiment
+    outputs = experiment.outputs
+    left_out = outputs[~experiment.reachable[:, 0]]
+    is_single = len(left_out) <= len(experiment.runs)
+    if np.any(np.abs(left_out) > (0 if is_single else _NOISE_AT_REST * np.ptp(outputs, axis=0))):
+        value = left_out.flat[np.argmax(np.abs(left_out))]
+        where = "at time 0" if is_single else "before the step"
+        yield (
+            f"The record has the value {value:.3g} {where}, but the model starts from 0. "
+            "The fit and its errors count only the samples after the step."
+        )
 
 
 def _dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]:

@@ -81,6 +81,15 @@ class Experiment:
         )
 
     @cached_property
+    def reachable(self) -> Array:
+        """Whether the model can follow each sample, as [sample, 1]. Without an offset, a step response is 0
+        until the step, and at the step itself unless it has a feedthrough."""
+        time = np.concatenate([run.time for run in self.runs])[:, None]
+        if self.has_offsets or not self.runs[0].is_step:
+            return np.ones(time.shape, bool)
+        return time >= 0 if self.has_feedthrough else time > 0
+
+    @cached_property
     def duration(self) -> float:
         return max(float(run.time[-1] - run.signal.time[0]) for run in self.runs)
 

@@ -92,6 +92,7 @@ class RecordReducer:
         model, baseline = _realise(fitted, settings)
         experiment = fitted.experiment
         errors = np.vstack(predict(model, baseline, experiment.runs, progress)) - experiment.outputs
+        errors *= experiment.reachable
         figures = RecordFit(
             rms=_rms(errors) / experiment.scales,
             peak=np.abs(errors).max(axis=0) / self._ranges,
@@ -127,7 +128,8 @@ class RecordReducer:
         except LsmmError:  # The user's poles or delay may suit the whole record alone.
             return figures
         outputs = predict(*_realise(partial, settings), fitted.experiment.runs, progress)
-        unseen = self._holdout.rms(np.vstack(outputs) - fitted.experiment.outputs)
+        errors = (np.vstack(outputs) - fitted.experiment.outputs) * fitted.experiment.reachable
+        unseen = self._holdout.rms(errors)
         return replace(figures, unseen=unseen, unseen_part=self._holdout.words)
 
     def _result(

@@ -36,7 +36,7 @@ def relative_sizes(fitted: Fitted, experiment: Experiment) -> Array:
 
 
 def weighted(fitted: Fitted, objective: Objective) -> Experiment:
-    """Its experiment, with the weights under which the largest error is the objective."""
+    """Give its experiment the weights under which the largest error is the objective."""
     experiment = fitted.experiment
     sizes = (
         relative_sizes(fitted, experiment) if objective.is_relative else np.ptp(experiment.outputs, axis=0)
@@ -44,4 +44,4 @@ def weighted(fitted: Fitted, objective: Objective) -> Experiment:
     weights = np.broadcast_to(
         experiment.scales / np.maximum(sizes, np.finfo(float).tiny ** 0.25), experiment.outputs.shape
     )
-    return replace(experiment, weights=weights)
+    return replace(experiment, weights=weights * experiment.reachable)

@@ -118,3 +118,15 @@ def test_ngspice_agrees_over_ten_decades(form, tmp_path):
     model = StateSpace(np.diag(-1 / taus), np.ones(6), np.linspace(0.1, 1, 6) / taus)
     result = lsmm_gui.reduce(model, order=6, rc=form, objective="relative")
     assert result.errors.relative < 1e-6 and ngspice_miss(result, tmp_path) < 1e-4
+
+
+@pytest.mark.parametrize("objective", ["relative", "peak", "h2"])
+@pytest.mark.parametrize("early", [[0.0], [-0.2, -0.1, 0.0]])
+def test_samples_up_to_the_step_do_not_count_against_a_network(objective, early):
+    time, resistances = np.geomspace(1e-4, 3, 30), np.array([0.3, 0.7])
+    curve = foster_curve(time, resistances, np.array([1e-3, 0.2]))
+    record = lsmm_gui.Record.of_steps((np.r_[early, time], np.r_[np.full(len(early), 0.08), curve]))
+    result = lsmm_gui.reduce(record, order=2, rc="foster", objective=objective)
+    assert np.sort(result.rc_network.resistances) == pytest.approx(resistances, rel=1e-4)
+    assert max(result.record.relative.max(), result.record.peak.max()) < 1e-4
+    assert any("0.08" in warning and "after the step" in warning for warning in result.warnings)
