@@ -6,8 +6,8 @@ from pathlib import Path
 
 if __name__ == "__main__":
     multiprocessing.freeze_support()
-    if sys.argv[1:] == ["--family-worker"]:
-        from lsmm_gui.study.family import serve
+    if sys.argv[1:] == ["--worker"]:
+        from lsmm_gui.processes import serve
 
         serve()
     if Path(sys.executable).stem.lower() == "lsmm":

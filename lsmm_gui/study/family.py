@@ -6,24 +6,22 @@
 3. Each process keeps to neighbouring orders, which share their searches.
 
 A member depends on its settings alone, so it does not matter who computes it. Whatever a worker
-fails to deliver is computed here. Workers are plain subprocesses: unlike those of `multiprocessing`
-they do not run the caller's script again, and a daemon may start them.
+fails to deliver is computed here.
 """
 
-import os
 import pickle
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 import psutil
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.processes import Process
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -35,8 +33,6 @@ T = TypeVar("T")
 Reduce = Callable[[Settings, Progress], Result]
 Member = tuple[Settings, Result | LsmmError]
 
-WORKER_FLAG = "--family-worker"
-"""A frozen program that is started with this as its only argument must call `serve`."""
 _START_SECONDS = 1.0  # About what a worker needs to start and import SciPy.
 
 
@@ -66,7 +62,7 @@ class _Pool(Progress):
         self._reduce, self._progress, self._unstarted = reduce, progress, processes - 1
         self._waiting, self._finished = list(wanted), SimpleQueue[Member]()
         self._lock, self._latest_orders = threading.Lock(), dict[object, int]()
-        self._workers: list[tuple[subprocess.Popen[bytes], threading.Thread]] = []
+        self._workers: list[tuple[Process, threading.Thread]] = []
         self._seconds, self._begun, self._since = 0.0, 0, 0.0
         """This process's own work: the time of its finished members, how many it began, and when last."""
 
@@ -75,7 +71,7 @@ class _Pool(Progress):
             self._progress.check()
             if self._finished.empty() and (settings := self._take(self)) is not None:
                 self._begun, self._since = self._begun + 1, time.perf_counter()
-                member = _member(self._reduce, settings, self)
+                member = _member(settings, self._reduce, self)
                 self._seconds += time.perf_counter() - self._since
                 return member
             with suppress(Empty):
@@ -92,12 +88,9 @@ class _Pool(Progress):
         return self._progress.isolate(function, *arguments)
 
     def close(self) -> None:
-        for process, _ in self._workers:
-            process.kill()
         for process, thread in self._workers:
+            process.close()
             thread.join()
-            with suppress(OSError), process:  # Closes its pipes.
-                pass
 
     def _take(self, taker: object) -> Settings | None:
         """The neighbour of the taker's last order, or else the order furthest from the others' work."""
@@ -123,29 +116,25 @@ class _Pool(Progress):
         with suppress(OSError, pickle.PicklingError, TypeError, AttributeError):
             work = pickle.dumps(self._reduce, pickle.HIGHEST_PROTOCOL) if count else b""
             for _ in range(count):
-                process = _start_worker()
-                thread = threading.Thread(target=self._feed, args=(process, work), daemon=True)
+                process = Process(partial(pickle.loads, work))
+                thread = threading.Thread(target=self._feed, args=(process,), daemon=True)
                 thread.start()
                 self._workers.append((process, thread))
 
-    def _feed(self, process: subprocess.Popen[bytes], work: bytes) -> None:
-        assert process.stdin and process.stdout
+    def _feed(self, process: Process) -> None:
         settings = None
         try:
-            process.stdin.write(work)
-            process.stdin.flush()
-            pickle.load(process.stdout)  # It is ready.
+            list(process.run(_be_ready))  # No order waits for a process that is still starting.
             while (settings := self._take(process)) is not None:
-                process.stdin.write(pickle.dumps(settings))
-                process.stdin.flush()
-                self._finished.put(pickle.load(process.stdout))
+                (member,) = process.run(partial(_member, settings))
+                self._finished.put(member)
         except Exception:  # If the fault lies in the member, it is raised when this process computes it.
             if settings is not None:
                 with self._lock:
                     self._waiting.append(settings)
 
 
-def _member(reduce: Reduce, settings: Settings, progress: Progress) -> Member:
+def _member(settings: Settings, reduce: Reduce, progress: Progress) -> Member:
     try:
         with blas_threads(1):
             return settings, reduce(settings, progress)
@@ -153,36 +142,5 @@ def _member(reduce: Reduce, settings: Settings, progress: Progress) -> Member:
         return settings, refusal
 
 
-def _start_worker() -> subprocess.Popen[bytes]:
-    program = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; from {__name__} import serve; serve()"
-    return subprocess.Popen(
-        [sys.executable, *([WORKER_FLAG] if getattr(sys, "frozen", False) else ["-c", program])],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
-
-
-def serve() -> None:
-    """A worker's life. It ends as soon as its input does, so it cannot outlive the program."""
-    with open(os.dup(0), "rb") as questions, open(os.dup(1), "wb") as answers:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nothing that is printed may get among the answers.
-        reduce, asked = pickle.load(questions), SimpleQueue[Settings]()
-
-        def answer() -> None:
-            try:
-                member = None
-                while True:
-                    pickle.dump(member, answers, pickle.HIGHEST_PROTOCOL)
-                    answers.flush()
-                    member = _member(reduce, asked.get(), SILENT)
-            finally:
-                os._exit(1)
-
-        threading.Thread(target=answer, daemon=True).start()
-        try:
-            while True:
-                asked.put(pickle.load(questions))
-        finally:
-            os._exit(0)
+def _be_ready(reduce: Reduce, progress: Progress) -> None:
+    """Do nothing. The answer shows that the worker has started."""

@@ -1,7 +1,6 @@
-"""The command `lsmm-gui`. Qt is imported late, since the window's own subprocesses import this module."""
+"""The command `lsmm-gui`. Qt is imported late, so that --help and --version need no screen."""
 
 import argparse
-import multiprocessing
 import os
 import sys
 from collections.abc import Sequence
@@ -10,7 +9,6 @@ from lsmm_gui import __version__
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    multiprocessing.freeze_support()
     parser = argparse.ArgumentParser(
         prog="lsmm-gui", description="Model reduction by least squares moment matching."
     )

@@ -68,7 +68,7 @@ def test_cancelling_ends_a_busy_worker(tmp_path):
 
 def test_a_quick_family_starts_no_process(monkeypatch):
     monkeypatch.setattr(family, "_START_SECONDS", 60)
-    monkeypatch.setattr(family, "_start_worker", lambda: pytest.fail("A worker was started."))
+    monkeypatch.setattr(family, "Process", lambda _: pytest.fail("A worker was started."))
     assert len(list(family.members(lambda settings, progress: progress.check(), WANTED, processes=4))) == 6
 
 

@@ -1,5 +1,4 @@
 import gc
-import multiprocessing
 import threading
 
 import numpy as np
@@ -12,7 +11,7 @@ from scipy.io import savemat
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.launch import application
 from lsmm_gui.ui.window import Window
-from tests.ui.user import User
+from tests.ui.user import User, workers
 
 
 @pytest.fixture
@@ -26,7 +25,7 @@ def start(qtbot, tmp_path, request, monkeypatch):
     if "with_family" not in request.fixturenames:
         monkeypatch.setattr(computations, "family", lambda *_: ())
     application().setAttribute(Qt.ApplicationAttribute.AA_DontUseNativeDialogs)
-    threads, children, users = set(threading.enumerate()), multiprocessing.active_children(), []
+    threads, children, users = set(threading.enumerate()), workers(), []
 
     def start():
         window = Window(tmp_path / "home")
@@ -43,7 +42,7 @@ def start(qtbot, tmp_path, request, monkeypatch):
         assert not user.engine.worker.isRunning()
     started = set(threading.enumerate()) - threads
     assert not [thread for thread in started if not isinstance(thread, threading._DummyThread)]
-    assert multiprocessing.active_children() == children
+    assert workers() == children
     assert not [widget for widget in QApplication.topLevelWidgets() if isinstance(widget, Window)]
     assert gc.isenabled()
 

@@ -4,6 +4,7 @@ import time
 from contextlib import contextmanager
 
 import numpy as np
+import psutil
 from PySide6.QtCore import QEvent, QPoint, QPointF, Qt, QTimer
 from PySide6.QtGui import QAction, QContextMenuEvent, QWheelEvent
 from PySide6.QtTest import QTest
@@ -26,6 +27,13 @@ def breathe(milliseconds=0):
         if time.monotonic() >= end:
             return
         time.sleep(0.002)
+
+
+def workers():
+    """List the processes that the program has started for its computations."""
+    return [
+        child for child in psutil.Process().children() if "lsmm_gui.processes" in " ".join(child.cmdline())
+    ]
 
 
 def wait_until(condition, seconds=120):

@@ -204,9 +204,9 @@ class _JobProgress(Progress):
             self._worker.post(self._job, self._worker.sketched.emit, omega, response)
 
     def isolate(self, function: Callable[..., T], *arguments: Any) -> T:
-        from lsmm_gui.ui.background.isolate import run_isolated
+        from lsmm_gui.processes import run_isolated
 
-        return run_isolated(self.check, function, *arguments)
+        return run_isolated(self, function, *arguments)
 
 
 def _raise(error: Exception) -> None:

@@ -1,12 +1,10 @@
-import multiprocessing
-
 import numpy as np
 import psutil
 import pytest
 
 from lsmm_gui.study.session import Session
 from lsmm_gui.ui.background import remote
-from tests.ui.user import press, type_into, wait_until
+from tests.ui.user import press, type_into, wait_until, workers
 
 
 @pytest.mark.long
@@ -27,7 +25,7 @@ def test_a_large_model_is_reduced_in_a_process_that_the_window_outlives(user, mo
     user.settle()
     assert (user.engine.problem.field, user.engine.problem.item) == ("points", 1)
 
-    (process,) = multiprocessing.active_children()
+    (process,) = workers()
     process.kill()
     user.menu("Undo")
     user.settle()
@@ -35,7 +33,7 @@ def test_a_large_model_is_reduced_in_a_process_that_the_window_outlives(user, mo
     press(user.space.banner, "Try again")
     assert user.settle().errors == result.errors
 
-    (process,) = multiprocessing.active_children()
+    (process,) = workers()
     number, alive, overview = process.pid, [], Session.overview
     monkeypatch.setattr(
         Session, "overview", lambda *given: alive.append(psutil.pid_exists(number)) or overview(*given)

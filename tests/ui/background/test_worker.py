@@ -1,4 +1,3 @@
-import multiprocessing
 import os
 import threading
 import time
@@ -8,9 +7,10 @@ import pytest
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_real
-from lsmm_gui.ui.background.isolate import run_isolated
+from lsmm_gui.processes import run_isolated
+from lsmm_gui.progress import SILENT
 from lsmm_gui.ui.background.worker import Job, Lane
-from tests.ui.user import press, wait_until
+from tests.ui.user import press, wait_until, workers
 
 
 def endless(started, progress):
@@ -71,20 +71,17 @@ def test_closing_in_mid_computation_kills_the_subprocess(user):
     started = time.monotonic()
     wait_until(lambda: time.monotonic() > started + 0.3)
     assert user.window.close()
-    assert not user.engine.worker.isRunning() and not multiprocessing.active_children()
+    assert not user.engine.worker.isRunning() and not workers()
 
 
 def test_an_isolated_call_returns_raises_or_is_reported_dead():
-    def go_on():
-        pass
-
-    assert run_isolated(go_on, np.negative, np.arange(3)).tolist() == [0, -1, -2]
+    assert run_isolated(SILENT, np.negative, np.arange(3)).tolist() == [0, -1, -2]
     with pytest.raises(LsmmError, match="complex"):
-        run_isolated(go_on, parse_real, "1j")
+        run_isolated(SILENT, parse_real, "1j")
     with pytest.raises(LsmmError, match="memory"):
-        run_isolated(go_on, os._exit, 9)
+        run_isolated(SILENT, os._exit, 9)
 
 
 @pytest.mark.skipif(not hasattr(os, "nice"), reason="Windows has classes of priority instead")
 def test_work_that_the_user_waits_for_keeps_its_priority():
-    assert run_isolated(lambda: None, os.nice, 0) == os.nice(0)
+    assert run_isolated(SILENT, os.nice, 0) == os.nice(0)
