@@ -13,7 +13,7 @@ from PySide6.QtWidgets import QApplication
 from lsmm_gui.cli.app import main as lsmm
 from lsmm_gui.study.saved import Pin
 from lsmm_gui.ui.launch import application
-from lsmm_gui.ui.plots.bode import BodePlot
+from lsmm_gui.ui.plots.bode.plot import BodePlot
 from lsmm_gui.ui.plots.passivity import PassivityPlot
 from lsmm_gui.ui.plots.pole_map import PoleMap
 from lsmm_gui.ui.window import Window

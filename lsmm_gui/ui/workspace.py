@@ -17,7 +17,7 @@ from lsmm_gui.ui.panels.poles import PolesPanel
 from lsmm_gui.ui.panels.result import ResultPanel
 from lsmm_gui.ui.panels.signal import TimeTab
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
-from lsmm_gui.ui.plots.bode import BodePlot
+from lsmm_gui.ui.plots.bode.plot import BodePlot
 from lsmm_gui.ui.plots.channel_grid import ChannelGrid
 from lsmm_gui.ui.plots.chooser import ChannelChooser
 from lsmm_gui.ui.plots.family import FamilyPlot

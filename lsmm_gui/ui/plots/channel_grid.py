@@ -5,17 +5,14 @@ Everything is drawn in one plot whose coordinates are pixels from its top left.
 
 import math
 
-import numpy as np
 from PySide6.QtCore import QPoint, QPointF, QRectF, Qt, Signal
 from PySide6.QtWidgets import QMenu
 
-from lsmm_gui.reduction.result import Result
-from lsmm_gui.systems.arrays import Array, Channel
+from lsmm_gui.systems.arrays import Channel
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.plots.canvas import Canvas
+from lsmm_gui.ui.plots.channel_cells import ChannelCells
 from lsmm_gui.ui.plots.heat_map import HeatMap
 from lsmm_gui.ui.plots.items import Note, Notes
-from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.plots.small_plots import SmallPlots
 from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import action, column, literal
@@ -26,20 +23,17 @@ _OUTPUT, _INPUT = 0, 1
 _HEADING = -1  # In place of the output or the input of a cell.
 
 
-class ChannelGrid(Plot):
+class ChannelGrid(ChannelCells):
     enlarged = Signal()
     """The user wants to see `Display.channel` in full."""
 
     def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display, Canvas("All channels"))
+        super().__init__(engine, display)
         (plot,) = self.canvas.plots
         self.canvas.hide_axes()
         plot.vb.setMouseEnabled(x=False, y=False)
         plot.vb.invertY()
         self.heat_map, self.small_plots, self.headings = HeatMap(self), SmallPlots(self), Notes(plot)
-        self.area = QRectF()
-        """Of all the cells."""
-        self._first = QRectF(0, 0, 1, 1)
         plot.vb.sigResized.connect(self.follow_engine)
         self.canvas.clicked.connect(self._click)
         self.canvas.hovered.connect(self._read_out)
@@ -56,23 +50,6 @@ class ChannelGrid(Plot):
     def is_heat_map(self) -> bool:
         outputs, inputs = self.engine.channels.whole
         return outputs > _MOST_OUTPUTS or inputs > _MOST_INPUTS
-
-    @property
-    def result(self) -> Result | None:
-        result = self.engine.result
-        return result if result and result.model.shape == self.engine.shape else None
-
-    def cell(self, channel: Channel) -> QRectF:
-        """`channel` counts among all of the system's."""
-        return self._first.translated(channel[1] * self._first.width(), channel[0] * self._first.height())
-
-    def errors(self) -> Array:
-        """Of all the system's channels; NaN where there is none."""
-        chosen, result = self.engine.channels, self.result
-        errors = np.full(chosen.whole, np.nan)
-        if result and result.channel_errors is not None:
-            errors[np.ix_(chosen.outputs, chosen.inputs)] = result.channel_errors
-        return errors
 
     def draw(self) -> None:
         if not self.serves():

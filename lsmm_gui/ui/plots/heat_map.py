@@ -1,9 +1,6 @@
 """The errors of many channels as colours."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import QRectF
@@ -11,12 +8,10 @@ from PySide6.QtGui import QColor
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.axes import log10, span
+from lsmm_gui.ui.plots.channel_cells import ChannelCells
 from lsmm_gui.ui.plots.items import Note, Notes, Tiles
 from lsmm_gui.ui.plots.legend import Entry
 from lsmm_gui.ui.state.display import number, percent
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.channel_grid import ChannelGrid
 
 _DECADES = 6  # Below the largest error that the colours tell apart.
 _BAR_STEPS, _BAR_GAP, _BAR_WIDTH = 64, 8, 10
@@ -26,7 +21,7 @@ class HeatMap:
     margins = 5.6, 0.2
     """The lines of room that it needs to the right of the cells and below them."""
 
-    def __init__(self, grid: ChannelGrid) -> None:
+    def __init__(self, grid: ChannelCells) -> None:
         self.grid = grid
         self.items = self.tiles, self.notes = Tiles(grid.canvas.plots[0]), Notes(grid.canvas.plots[0])
 

@@ -10,10 +10,10 @@ from lsmm_gui.systems.plane import format_complex, from_s, nyquist, to_s, with_c
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots.axes import SignedLog, span
+from lsmm_gui.ui.plots.bode.points import FEW_POINTS
 from lsmm_gui.ui.plots.canvas import Canvas, Handles
 from lsmm_gui.ui.plots.items import NOTHING, Curve, Markers
 from lsmm_gui.ui.plots.plot import Plot
-from lsmm_gui.ui.plots.points import FEW_POINTS
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, number, percent
 from lsmm_gui.ui.widgets.basic import column, status_line

@@ -1,9 +1,5 @@
 """A small magnitude plot for each channel. Points are complex numbers x + jy, in pixels."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor
@@ -12,12 +8,10 @@ from lsmm_gui.reduction.result import Curves
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import FrequencyAxis, log10, span
+from lsmm_gui.ui.plots.channel_cells import ChannelCells
 from lsmm_gui.ui.plots.items import DASHED, NOTHING, Curve, Note, Notes, Tiles
 from lsmm_gui.ui.plots.legend import DASHES, Entry
 from lsmm_gui.ui.state.display import percent
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.channel_grid import ChannelGrid
 
 _DEPTH, _EXCESS = 6, 2  # Decades below and above the system's peak to which the curves are followed.
 
@@ -26,7 +20,7 @@ class SmallPlots:
     margins = 0.3, 2.5
     """The lines of room that it needs to the right of the cells and below them."""
 
-    def __init__(self, grid: ChannelGrid) -> None:
+    def __init__(self, grid: ChannelCells) -> None:
         (plot,), self.grid = grid.canvas.plots, grid
         self.tiles, self.lines = Tiles(plot), Curve(plot, width=1)
         self.full, self.reduced, self.notes = Curve(plot, width=1.4), Curve(plot, DASHED, 1.4), Notes(plot)

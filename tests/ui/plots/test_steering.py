@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from lsmm_gui.files.weight import read_weight
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.ui.plots.overlay import ERROR
+from lsmm_gui.ui.plots.bode.overlay import ERROR
 from tests.ui.plots.mouse import at_frequency, click, double_click, hover, legend, right_click, tabs
 from tests.ui.user import Key, drag, handle_position, holding, press, scroll, wait_until
 

@@ -1,20 +1,14 @@
 """What the marks and handles on the Bode plot have in common."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import pyqtgraph as pg
 from PySide6.QtCore import QPointF
 from PySide6.QtWidgets import QMenu
 
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.plane import nyquist
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
 from lsmm_gui.ui.plots.canvas import Handles
 from lsmm_gui.ui.plots.legend import Entry
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.bode import BodePlot
 
 MAGNITUDE, PHASE, ERROR = range(3)
 """The rows of the Bode plot."""
@@ -23,7 +17,7 @@ MAGNITUDE, PHASE, ERROR = range(3)
 class Overlay:
     """It is drawn once the curves and the axes are in place."""
 
-    def __init__(self, plot: BodePlot) -> None:
+    def __init__(self, plot: BodeCurves) -> None:
         self.plot, self.canvas = plot, plot.canvas
         self.document, self.engine, self.display = plot.document, plot.engine, plot.display
         self.draggable: list[Handles] = []

@@ -3,11 +3,8 @@
 It has a scale of its own: a level is log10 of the weight, with the filter's largest gain taken as 1.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
@@ -16,15 +13,13 @@ from PySide6.QtWidgets import QMenu
 from lsmm_gui.systems import weighting
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.axes import log10
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
+from lsmm_gui.ui.plots.bode.overlay import ERROR, Overlay
 from lsmm_gui.ui.plots.canvas import Handles
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Dot, Markers, Note, Notes
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, Entry
-from lsmm_gui.ui.plots.overlay import ERROR, Overlay
 from lsmm_gui.ui.state.display import number
 from lsmm_gui.ui.widgets.basic import action
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.bode import BodePlot
 
 _DECADES = 2.5  # That the scale reaches at least, above and below 1.
 _DEEPEST_FILTER = -4  # The level below which a filter is left to run off the plot.
@@ -33,7 +28,7 @@ _SAMPLES = 400  # Of the curve across the plot, so that every few pixels of it a
 
 
 class WeightHandles(Overlay):
-    def __init__(self, plot: BodePlot) -> None:
+    def __init__(self, plot: BodeCurves) -> None:
         super().__init__(plot)
         area = self.canvas.plots[ERROR]
         self.curve, self.filter = Curve(area, DASHED, 1), Curve(area, DOTTED, 1)

@@ -1,25 +1,20 @@
 """The edges of the band, as handles on the magnitude plot."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from PySide6.QtCore import Qt
 
 from lsmm_gui.systems.arrays import Band
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
+from lsmm_gui.ui.plots.bode.overlay import MAGNITUDE, Overlay
 from lsmm_gui.ui.plots.canvas import Handles
 from lsmm_gui.ui.plots.items import Markers, Shade, Uprights
-from lsmm_gui.ui.plots.overlay import MAGNITUDE, Overlay
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.bode import BodePlot
 
 
 class BandHandles(Overlay):
-    def __init__(self, plot: BodePlot) -> None:
+    def __init__(self, plot: BodeCurves) -> None:
         super().__init__(plot)
         area = self.canvas.plots[MAGNITUDE]
         self.shades = [Shade(each) for each in self.canvas.plots]

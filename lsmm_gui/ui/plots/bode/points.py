@@ -1,9 +1,7 @@
 """The interpolation points on the Bode plot: the user's own as handles, automatic ones as ticks."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
@@ -11,16 +9,14 @@ from PySide6.QtWidgets import QMenu
 
 from lsmm_gui.reduction.settings import Point
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
+from lsmm_gui.ui.plots.bode.overlay import ERROR, MAGNITUDE, Overlay
 from lsmm_gui.ui.plots.canvas import Handles
 from lsmm_gui.ui.plots.items import DOTTED, NOTHING, Dot, Markers, Uprights
 from lsmm_gui.ui.plots.legend import Entry
-from lsmm_gui.ui.plots.overlay import ERROR, MAGNITUDE, Overlay
 from lsmm_gui.ui.plots.traces import sharp_peak
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.widgets.basic import action
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.bode import BodePlot
 
 FEW_POINTS = 60
 """More than these are drawn small, or they would hide the curves."""
@@ -34,7 +30,7 @@ class PointHandles(Overlay):
     A point off the imaginary axis stands at the frequency |s|.
     """
 
-    def __init__(self, plot: BodePlot) -> None:
+    def __init__(self, plot: BodeCurves) -> None:
         super().__init__(plot)
         area, errors = self.canvas.plots[MAGNITUDE], self.canvas.plots[ERROR]
         self.automatic, self.lines = Uprights(area, height=5), Uprights(errors, DOTTED)

@@ -1,22 +1,16 @@
 """The ranges of the Bode plot's axes."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from PySide6.QtWidgets import QApplication
 
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.plane import nyquist
 from lsmm_gui.ui.plots.axes import FrequencyAxis, span
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
+from lsmm_gui.ui.plots.bode.modes import HEADROOM
+from lsmm_gui.ui.plots.bode.overlay import ERROR, MAGNITUDE, PHASE
+from lsmm_gui.ui.plots.bode.points import FEW_POINTS
 from lsmm_gui.ui.plots.items import Curve
-from lsmm_gui.ui.plots.modes import HEADROOM
-from lsmm_gui.ui.plots.overlay import ERROR, MAGNITUDE, PHASE
-from lsmm_gui.ui.plots.points import FEW_POINTS
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.bode import BodePlot
 
 _NARROW, _NOTCH_DEPTH = 0.02, 1.5  # A notch within this share of the width is followed for so many decades.
 _LOWEST_SHARE = 1e-3  # Of the highest frequency in view: it stands for 0 where a logarithm is needed.
@@ -29,7 +23,7 @@ class Framing:
     They then follow only the user's own zooming, and a change of the quantity that is plotted.
     """
 
-    def __init__(self, plot: BodePlot) -> None:
+    def __init__(self, plot: BodeCurves) -> None:
         self._plot, self._canvas, self._engine = plot, plot.canvas, plot.engine
         self.held = False
         self._framed: object = None

@@ -7,25 +7,23 @@ from PySide6.QtCore import QPoint, QPointF, QTimer
 from PySide6.QtWidgets import QMenu
 
 from lsmm_gui.reduction.result import Curves, Result
-from lsmm_gui.systems.arrays import Array, Band, Channel
+from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.plane import gain
-from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes
-from lsmm_gui.ui.plots.axes import FrequencyAxis, log10, title
-from lsmm_gui.ui.plots.band import BandHandles
-from lsmm_gui.ui.plots.canvas import Canvas
-from lsmm_gui.ui.plots.framing import Framing
-from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Note, Notes, Uprights
+from lsmm_gui.ui.plots.axes import log10, title
+from lsmm_gui.ui.plots.bode.band import BandHandles
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
+from lsmm_gui.ui.plots.bode.framing import Framing
+from lsmm_gui.ui.plots.bode.modes import ModeMarks
+from lsmm_gui.ui.plots.bode.overlay import ERROR, MAGNITUDE, PHASE
+from lsmm_gui.ui.plots.bode.points import PointHandles
+from lsmm_gui.ui.plots.bode.weight import WeightHandles
+from lsmm_gui.ui.plots.items import DOTTED, NOTHING, Curve, Note, Notes, Uprights
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, Entry
-from lsmm_gui.ui.plots.modes import ModeMarks
-from lsmm_gui.ui.plots.overlay import ERROR, PHASE
-from lsmm_gui.ui.plots.plot import Plot
-from lsmm_gui.ui.plots.points import PointHandles
 from lsmm_gui.ui.plots.traces import Trace, channel_trace, traces, whole_trace
-from lsmm_gui.ui.plots.weight import WeightHandles
 from lsmm_gui.ui.state.display import Display, number, percent
 from lsmm_gui.ui.widgets.basic import check_box, column, row
 
@@ -35,18 +33,13 @@ _RECORD_HINT = "The record's curve is an estimate. The fit is made and judged in
 _ASK_FOR_PORTS = "Add {} in the Model panel to see the response."
 
 
-class BodePlot(Plot):
+class BodePlot(BodeCurves):
     lanes = (Lane.ZOOM, Lane.PINS)
     live = True
 
     def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display, Canvas("Bode plot", heights=(5, 3, 4)))
+        super().__init__(engine, display)
         canvas = self.canvas
-        magnitude, phase, error = canvas.plots
-        self.axis = FrequencyAxis()
-        self.full_curves = Curve(magnitude), Curve(phase)
-        self.reduced_curves = Curve(magnitude, DASHED), Curve(phase, DASHED), Curve(error, width=1.4)
-        self.pin_curves: list[tuple[Curve, ...]] = []
         self.points, self.band = PointHandles(self), BandHandles(self)
         self.weight, self.modes = WeightHandles(self), ModeMarks(self)
         self._overlays = self.points, self.band, self.modes, self.weight
@@ -54,11 +47,10 @@ class BodePlot(Plot):
             *(self.points.handles, self.modes.handles, self.band.handles),
             *(self.weight.corners, self.points.error_handles, self.weight.line),
         ]
-        self.cursors, self.message = [Uprights(plot) for plot in canvas.plots], Notes(magnitude)
+        self.cursors, self.message = [Uprights(plot) for plot in canvas.plots], Notes(canvas.plots[MAGNITUDE])
         self.aids += [*self.cursors, self.message]
         for plot in canvas.plots:
             plot.vb.setLimits(xMin=-1e4, xMax=1e4, minXRange=1e-9)
-        self.full = self.reduced = Trace()
         self.framing = Framing(self)
         self._zoom: Band | None = engine.document.study.view.zoom if engine.document.is_open else None
         """The band in which the curves are refined."""
@@ -80,31 +72,10 @@ class BodePlot(Plot):
         return True
 
     @property
-    def is_steerable(self) -> bool:
-        """Whether points, a band and a weight apply. A record is fitted in time, and takes none."""
-        return not (self.engine.lacks_ports or isinstance(self.document.system, Record))
-
-    @property
     def _hint(self) -> str:
         if not self.document.is_open or self.is_steerable:
             return HINT
         return _BARE_HINT if self.engine.lacks_ports else _RECORD_HINT
-
-    def channels(self) -> list[Channel | None]:
-        return [None, *each] if len(each := super().channels()) > 1 else each
-
-    @property
-    def channel(self) -> Channel | None:
-        return None if self.display.largest and self.engine.shape != (1, 1) else super().channel
-
-    @property
-    def plotted_error(self) -> Array:
-        return self._error(self.full, self.reduced)
-
-    def positions(self, omega: Array) -> Array:
-        """Along the axis. A logarithmic one has no 0, which therefore stands at the left end of the curve."""
-        zero = not self.axis.step and self.full.omega.size
-        return self.axis.position(np.where(omega == 0, self.full.omega[0], omega) if zero else omega)
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
         for overlay in self._overlays:
@@ -180,12 +151,6 @@ class BodePlot(Plot):
     def _traces(self, curves: Curves) -> tuple[Trace, Trace]:
         channel = self.channel and self.display.channel_of(curves.full.shape)
         return traces(curves, channel, self.full if self.canvas.frozen else None)
-
-    def _error(self, full: Trace, model: Trace) -> Array:
-        size = full.gain[: len(model.error)]
-        with np.errstate(all="ignore"):
-            relative = np.maximum(model.error / size, np.finfo(float).eps)  # An exact match stays in sight.
-            return relative if self.display.relative else relative * size
 
     def _draw_model(
         self, curves: tuple[Curve, ...], full: Trace, model: Trace, color: str, dimmed: bool

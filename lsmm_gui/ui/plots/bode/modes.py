@@ -1,25 +1,19 @@
 """The modes, as marks along the top of the magnitude plot that are tied to the table of modes."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QMenu
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.ui.plots.bode.curves import BodeCurves
+from lsmm_gui.ui.plots.bode.overlay import MAGNITUDE, Overlay
 from lsmm_gui.ui.plots.canvas import REACH, Handles
 from lsmm_gui.ui.plots.items import NOTHING, Curve, Markers, Note, Notes, Shade
 from lsmm_gui.ui.plots.legend import Entry
-from lsmm_gui.ui.plots.overlay import MAGNITUDE, Overlay
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import count, percent
 from lsmm_gui.ui.widgets.basic import action
-
-if TYPE_CHECKING:
-    from lsmm_gui.ui.plots.bode import BodePlot
 
 HEADROOM = 0.05
 """The share of the plot's height that the marks take."""
@@ -29,7 +23,7 @@ class ModeMarks(Overlay):
     """Only modes that oscillate are marked, unless they are kept or selected. A structure without ports has
     no response, and there each mode is a stem as high as its number."""
 
-    def __init__(self, plot: BodePlot) -> None:
+    def __init__(self, plot: BodeCurves) -> None:
         super().__init__(plot)
         area = self.canvas.plots[MAGNITUDE]
         self.marks, self.kept, self.selected = Markers(area, "t"), Markers(area, "t"), Markers(area, "t")
