@@ -3,7 +3,6 @@
 import os
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from functools import partial
 from pathlib import Path
@@ -24,6 +23,7 @@ from lsmm_gui.files.export import (
     model_formats,
     require_exportable,
 )
+from lsmm_gui.files.inputs import input_files, require_not_input
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.writers.csv import response_columns, write_columns
 from lsmm_gui.progress import Progress
@@ -51,9 +51,10 @@ def run_command(flags: Namespace) -> None:
         "simulate": _simulate,
         "reduce": _reduce,
     }[flags.command]
-    with status_line() as progress:
+    with status_line() as progress, input_files() as read:
         progress.report("Reading the model")
         study = open_study(Origin(flags.model, flags.variable, options))
+        read.update(study.read_from)
         with Session(study.system, getattr(flags, "scheduler", None)) as session:
             report = command(flags, study, session, progress)
     print_report(flags.command, report, flags.json)
@@ -95,7 +96,7 @@ def _modes(flags: Namespace, study: Study, session: Session, progress: Progress)
 
 def _response(flags: Namespace, study: Study, session: Session, progress: Progress) -> Report:
     files = [] if flags.file is None else [flags.file]
-    _check_targets(files, flags.model, (".csv",))
+    _check_targets(files, (".csv",))
     settings = chosen_subject(flags, session, study.settings).subject()
     omega = _frequencies(flags, session, settings, progress)
     sweep = session.response(omega, None, flags.exact, progress, settings=settings)
@@ -110,8 +111,7 @@ def _response(flags: Namespace, study: Study, session: Session, progress: Progre
 
 
 def _simulate(flags: Namespace, study: Study, session: Session, progress: Progress) -> Report:
-    for source in filter(None, (flags.model, flags.signal)):
-        _check_targets([] if flags.file is None else [flags.file], source, (".csv",))
+    _check_targets([] if flags.file is None else [flags.file], (".csv",))
     settings = chosen_subject(flags, session, study.settings)
     return _about(session.subject(settings), settings) | simulation_report(flags, settings, session, progress)
 
@@ -145,9 +145,7 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
     stored = study.settings if is_study(flags.model) and not flags.reset else None
     settings = chosen_settings(flags, session, stored)
     study, system = replace(study, settings=settings), session.subject(settings)
-    _check_targets(flags.files, flags.model, (".csv", SUFFIX), system, bool(settings.discretise))
-    if flags.signal:
-        _check_targets(flags.files, flags.signal, (".csv", SUFFIX), system, bool(settings.discretise))
+    _check_targets(flags.files, (".csv", SUFFIX), system, bool(settings.discretise))
     result = session.reduce(settings, progress)
     family = _family(session, result, progress) if flags.family else []
     cautions = dict.fromkeys(filter(None, (export_warning(result, system, file) for file in flags.files)))
@@ -171,7 +169,6 @@ def _family(session: Session, result: Result, progress: Progress) -> list[Result
 
 def _check_targets(
     files: list[str],
-    model: str,
     suffixes: tuple[str, ...],
     reduced: System | None = None,
     discretised: bool = False,
@@ -185,9 +182,8 @@ def _check_targets(
             raise LsmmError(f"The name {str(file)!r} gives no format. End it in {endings}.")
         if not os.path.isdir(file.parent):
             raise LsmmError(f"There is no folder {file.parent}. Create it, or choose another.")
-        with suppress(OSError):
-            if file.samefile(model) and not is_study(file):
-                raise LsmmError(f"Writing {file} would destroy the model that it holds. Choose another name.")
+        if not is_study(file):  # A study may replace its own file, which `save_study` tells from the others.
+            require_not_input(file)
 
 
 def _write(

@@ -4,14 +4,14 @@ import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO
 
 from lsmm_gui.errors import LsmmError
-
-PathLike: TypeAlias = str | os.PathLike[str]
+from lsmm_gui.files.inputs import PathLike as PathLike
+from lsmm_gui.files.inputs import require_not_input
 
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose another disk.",
@@ -21,11 +21,13 @@ _REMEDIES = {
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
-    """A binary file that takes the place of `path` when the block ends without an exception.
+def atomic_write(path: PathLike, updated: Iterable[str] = ()) -> Iterator[BinaryIO]:
+    """Open a binary file that takes the place of `path` when the block ends without an exception.
 
     A symbolic link is followed, and an existing file keeps its permissions. `OSError` becomes `LsmmError`.
+    An input file is refused, unless it is among the `updated` ones.
     """
+    require_not_input(path, updated)
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # A pipe or a device must not be replaced.
             with open(path, "wb") as file:

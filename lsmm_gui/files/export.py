@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.atomic import PathLike, atomic_write
+from lsmm_gui.files.companions import keep_foreign, replacement_warning
+from lsmm_gui.files.inputs import input_files, require_not_input
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.files.writers import ladder, spice, touchstone
 from lsmm_gui.files.writers.csv import response_columns, write_columns
@@ -41,6 +44,8 @@ MODEL_FORMATS = {
 PRECISIONS = ("double", "single")
 Warn = Callable[[str], object]
 _UNFIT_FOR_INCLUDE = re.compile(r"""["'\\]|\?\?|/\*|[\x00-\x1f\x7f\ud800-\udfff]""")
+_LARGE_STATE_BYTES = 2**20  # More than most microcontrollers have, and than a thread's stack under Windows.
+_MATRIX_FILES = ("A", "B", "C", "D", "Ts", "InputDelay", "OutputDelay", "IODelay")
 _LONGEST_MATLAB_NAME = 63
 _TAKEN_IN_MATLAB = re.compile(
     "break|case|catch|classdef|continue|else|elseif|end|for|function|global|if|otherwise|parfor|persistent|"
@@ -63,6 +68,8 @@ def is_model_format(path: PathLike) -> bool:
 
 def require_exportable(model: System, path: PathLike, discretised: bool = False) -> None:
     """Refuse before the reduction of `model` what could not be written after it."""
+    for target in (path, *_companions(Path(path))):
+        require_not_input(target)
     if touchstone.SUFFIX.fullmatch(Path(path).suffix):
         touchstone.require_network(model, Path(path))
     elif Path(path).suffix.lower() == ".cir":
@@ -106,16 +113,21 @@ def export_warning(result: Result, system: System, path: PathLike) -> str:
         )
     if path.suffix.lower() == ".m" and (name := matlab_name(path.stem)) != path.stem:
         return f"MATLAB cannot run a script called {path.name}. Call it {name}.m."
-    if path.suffix.lower() == ".c" and _is_foreign(header := path.with_suffix(".h")):
-        return f"The C code's header takes the place of {header}, which LSMM did not write."
-    return ""
+    return replacement_warning(_companions(path))
 
 
-def _is_foreign(header: Path) -> bool:
-    try:
-        return header.is_file() and b"made by LSMM" not in header.read_bytes()
-    except OSError:
-        return True
+def _companions(path: Path) -> list[Path]:
+    """List the files that an export to `path` may write, although the user did not name them."""
+    match path.suffix.lower():
+        case ".c":
+            return [path.with_suffix(".h")]
+        case ".mtx":
+            return [_matrix_file(path, name) for name in _MATRIX_FILES]
+    return []
+
+
+def _matrix_file(path: Path, name: str) -> Path:
+    return path.with_suffix(f".{name}{path.suffix}")
 
 
 def export_model(
@@ -128,14 +140,19 @@ def export_model(
     _refuse_drafts([result])
     if precision not in PRECISIONS:
         raise LsmmError(f"There is no precision {precision!r}. Choose double or single.", "precision")
-    require_exportable(result.model, path := Path(path))
+    with input_files(result.read_from):
+        require_exportable(result.model, path)
+        return _write_model(result, Path(path), precision, warn)
+
+
+def _write_model(result: Result, path: Path, precision: str, warn: Warn) -> list[Path]:
     match path.suffix.lower():
         case ".mat":
             _write_mat(mat_variables(result), path)
         case ".npz":
             _write_npz(result, path, warn)
         case ".mtx":
-            return _write_matrix_market(result, path)
+            return _write_matrix_market(result, path, warn)
         case ".m":
             _write_text(script_text(result), path)
         case ".cir" if result.rc_network:
@@ -164,7 +181,8 @@ def export_family(results: Sequence[Result], path: PathLike, chosen: Result) -> 
     _refuse_drafts(members)
     if Path(path).suffix.lower() != ".mat":
         raise LsmmError("Only a .mat file can hold the whole family. End the name in .mat.")
-    _write_mat(mat_variables(chosen) | {"family": family_variable(members)}, path)
+    with input_files(chosen.read_from):
+        _write_mat(mat_variables(chosen) | {"family": family_variable(members)}, path)
 
 
 def export_response(curves: Curves, path: PathLike, hertz: bool = False) -> None:
@@ -193,7 +211,7 @@ def _write_together(contents: Mapping[Path, bytes]) -> list[Path]:
 
 
 def _write_c(result: Result, path: Path, precision: str, warn: Warn) -> list[Path]:
-    from lsmm_gui.files.writers.code.c import c_code, identifier
+    from lsmm_gui.files.writers.code.c import c_code, delay_warning, identifier
     from lsmm_gui.systems.dense.sparse_form import TOLERANCES
 
     header = path.with_suffix(".h")
@@ -202,6 +220,9 @@ def _write_c(result: Result, path: Path, precision: str, warn: Warn) -> list[Pat
         warn(
             f"In single precision, rounding errors reach {code.error:.2g} of the largest output. Use double."
         )
+    if code.delay_bytes > _LARGE_STATE_BYTES:
+        warn(delay_warning(code))
+    keep_foreign(_companions(path), warn)
     return _write_together({path: code.source.encode(), header: code.header.encode()})
 
 
@@ -223,23 +244,19 @@ def _write_npz(result: Result, path: Path, warn: Warn) -> None:
         np.savez(file, **variables)
 
 
-def _write_matrix_market(result: Result, path: Path) -> list[Path]:
-    """One file a matrix, NAME.A.mtx and so on."""
+def _write_matrix_market(result: Result, path: Path, warn: Warn) -> list[Path]:
+    """Write one file a matrix, NAME.A.mtx and so on."""
     from scipy.io import mmwrite
 
-    def sibling(name: str) -> Path:
-        return path.with_suffix(f".{name}{path.suffix}")
-
-    if sibling("E").exists():
-        raise LsmmError(f"{sibling('E')} would be read as a part of the reduced model. Choose another name.")
-    variables = model_variables(result.model) | delay_variables(result.model)
-    # Zero delays and a zero Ts are written only to outdate the files of an earlier export.
-    files = {
-        sibling(name): np.atleast_2d(value)
-        for name, value in variables.items()
-        if name in ("A", "B", "C", "D") or value.any() or sibling(name).exists()
-    }
-    texts = {target: io.BytesIO() for target in files}
-    for target, matrix in files.items():
-        mmwrite(texts[target], matrix, symmetry="general")
-    return _write_together({target: text.getvalue() for target, text in texts.items()})
+    if (mass := _matrix_file(path, "E")).exists():
+        raise LsmmError(f"{mass} would be read as a part of the reduced model. Choose another name.")
+    contents = {}
+    for name, value in (model_variables(result.model) | delay_variables(result.model)).items():
+        target = _matrix_file(path, name)
+        # Zero delays and a zero Ts are written only to outdate the files of an earlier export.
+        if name in ("A", "B", "C", "D") or value.any() or target.exists():
+            comment = f" Part of a reduced model, made by LSMM {__version__}"
+            mmwrite(text := io.BytesIO(), np.atleast_2d(value), comment=comment, symmetry="general")
+            contents[target] = text.getvalue()
+    keep_foreign(_companions(path), warn)
+    return _write_together(contents)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, Contents, listing, noted, relabelled
+from lsmm_gui.files.inputs import input_files
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems import examples
 from lsmm_gui.systems.model import System
@@ -66,14 +67,15 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
 
     path = Path(source)
     try:
-        contents = read_contents(path, options or ReadOptions())
+        with input_files() as read:
+            contents = read_contents(path, options or ReadOptions())
     except OSError as error:
         raise LsmmError(
             f"{source} cannot be opened: {error.strerror}. Check the name and your access."
         ) from None
     except MemoryError:
         raise LsmmError("The file needs more memory than is free. Save the model by itself.") from None
-    titled = [_titled(candidate, path, len(contents.candidates) > 1) for candidate in contents.candidates]
+    titled = [_titled(found, path, len(contents.candidates) > 1, read) for found in contents.candidates]
     return replace(contents, candidates=tuple(titled))
 
 
@@ -87,11 +89,11 @@ def stored_size(source: str | os.PathLike[str]) -> int:
         return 0
 
 
-def _titled(candidate: Candidate, path: Path, one_of_several: bool) -> Candidate:
+def _titled(candidate: Candidate, path: Path, one_of_several: bool, read: set[str]) -> Candidate:
     if candidate.system is None:
         return candidate
     name = f"{path.name}: {candidate.name}" if one_of_several and not candidate.plain else path.name
-    return replace(candidate, system=relabelled(candidate.system, name=name))
+    return replace(candidate, system=relabelled(candidate.system, name=name, read_from=tuple(sorted(read))))
 
 
 def _default(contents: Contents) -> Candidate:

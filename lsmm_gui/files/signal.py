@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.inputs import input_files
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.systems.time.signal import checked_samples
@@ -21,7 +22,7 @@ def read_signal(source: str | os.PathLike[str]) -> Attachment:
 
     path, options = Path(source), ReadOptions()
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), input_files() as read:
             series = first_series(path, decode_file)
             time = series.time_column(options)
             inputs = [
@@ -30,7 +31,7 @@ def read_signal(source: str | os.PathLike[str]) -> Attachment:
             if not inputs or len(series.values) < 2:
                 raise LsmmError("It needs a column of times, one for each input, and at least two rows.")
             samples = checked_samples(series.seconds(options), series.numbers(inputs))
-            return Attachment(os.fspath(source), np.column_stack(samples))
+            return Attachment(os.fspath(source), np.column_stack(samples), tuple(sorted(read)))
     except LsmmError as error:
         reason = (
             "Its first column holds frequencies. Give one of times."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import os
 from dataclasses import Field, dataclass, field, fields, is_dataclass
 from functools import cached_property
 from types import NoneType, UnionType
@@ -12,6 +13,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.model import is_sparse
+from lsmm_gui.systems.weighting import WeightFilter
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Attachment:
     source: str
     """The file or the expression that it came from, or empty."""
     content: Any = field(repr=False)
+    read_from: tuple[str, ...] = ()
+    """The real paths of the files that it was read from."""
 
     @cached_property
     def key(self) -> str:
@@ -84,12 +88,24 @@ class Attachment:
         return hash(self.key)
 
 
+def attached_files(settings: object) -> set[str]:
+    """Return the files that the weight and the attachments of these settings were read from."""
+    files: set[str] = set()
+    for value in vars(settings).values():
+        if isinstance(value, Attachment | WeightFilter):
+            # A study of an earlier release has only the source.
+            files.update(value.read_from or filter(os.path.isabs, [value.source]))
+        if isinstance(value, Attachment):
+            files.update(getattr(value.content, "read_from", ()))
+    return files
+
+
 def _content_bytes(value: Any) -> bytes:
     if is_sparse(value):
         matrix = value.tocsc()
         value = matrix.shape, matrix.data, matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
     elif is_dataclass(value):
-        value = tuple(getattr(value, entry.name) for entry in fields(value))
+        value = tuple(getattr(value, entry.name) for entry in fields(value) if entry.compare)
     if isinstance(value, np.ndarray):
         return repr(value.shape).encode() + hashlib.sha256(np.ascontiguousarray(value).tobytes()).digest()
     if isinstance(value, tuple):

@@ -123,6 +123,8 @@ class Result:
     """Under `Settings.signal`, each output's largest error over its own largest value."""
     record: RecordFit | None = None
     """For a record, the errors in time. `peak`, `relative`, `rms` and `minimised` are then in time too."""
+    read_from: tuple[str, ...] = ()
+    """The files that the system and the settings were read from, which no export may replace."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"

@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.inputs import input_files
 from lsmm_gui.files.load import inspect_file, load_model
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.declaration import Attachment
@@ -29,9 +30,12 @@ def read_other_half(role: str, source: str, subject: System) -> Attachment:
             return Attachment(source, load_model(source))
         path, _, name = source.rpartition(":")
         if os.path.isfile(path) and not os.path.isfile(source):
-            return Attachment(f"{os.path.abspath(path)}:{name}", load_model(path, name))
+            system = load_model(path, name)
+            return Attachment(f"{os.path.abspath(path)}:{name}", system, system.read_from)
         if os.path.isfile(source) or _FILE_ENDING.search(source):
-            return Attachment(os.path.abspath(source), _from_file(source, subject))
+            with input_files() as read:
+                system = _from_file(source, subject)
+            return Attachment(os.path.abspath(source), system, tuple(sorted(read)))
         return Attachment(source, _typed(source, subject.sample_time))
     except LsmmError as error:
         text = re.sub(r"with --variable( NAME)?", "as FILE:NAME", str(error))

@@ -13,6 +13,7 @@ from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.records.foster import MAX_TERMS
 from lsmm_gui.records.reducer import RecordReducer
 from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Result
@@ -78,8 +79,9 @@ class Reductions:
         with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
             for done, (member, outcome) in enumerate(outcomes, len(known) + 1):
                 if isinstance(outcome, Result):
-                    self._store(member, outcome)
-                    yield from [outcome] * (outcome.order == member.order)
+                    stored = self._store(member, outcome)
+                    if stored.order == member.order:
+                        yield stored
                 elif outcome.field is None:
                     raise outcome
                 progress.report("Computing the other orders", min(done / len(wanted), 1))
@@ -109,10 +111,14 @@ class Reductions:
                 return reducer(member, progress, reduce, start.fit.poles, share)
 
             found = tolerance.spend_on_h2(found, reduce(member), blended, settings.tolerance or 0.0)
-        return _locked(replace(found, settings=settings))
+        return self._finished(replace(found, settings=settings))
 
     def _store(self, settings: Settings, result: Result) -> Result:
-        return self._results.put(settings, _locked(result), _size(result))
+        return self._results.put(settings, self._finished(result), _size(result))
+
+    def _finished(self, result: Result) -> Result:
+        files = attached_files(result.settings).union(self.system.read_from)
+        return _locked(replace(result, read_from=tuple(sorted(files))))
 
     def reducer(self, settings: Settings, progress: Progress) -> Reducer | RecordReducer:
         if isinstance(self.system, Record) and isinstance(

@@ -21,7 +21,10 @@ import numpy as np
 from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.atomic import PathLike, atomic_write
+from lsmm_gui.files.contents import relabelled
+from lsmm_gui.files.inputs import input_files, note_read
 from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.stored_model import describe_model, model_arrays, restore_model
 from lsmm_gui.study.stored_settings import attached_contents, decode_settings, encode_settings
@@ -89,6 +92,15 @@ class Study:
         """What the settings and the pins hold beside the model, by its key."""
         return attached_contents([self.settings, *(pin.settings for pin in self.pins)])
 
+    @property
+    def read_from(self) -> set[str]:
+        """The files that the model, the settings and the pins were read from."""
+        return self.attached_files.union(self.system.read_from)
+
+    @property
+    def attached_files(self) -> set[str]:
+        return attached_files(self.settings).union(*(attached_files(pin.settings) for pin in self.pins))
+
 
 def is_study(source: PathLike) -> bool:
     return Path(source).suffix.lower() == SUFFIX
@@ -106,11 +118,16 @@ def open_study(origin: Origin) -> Study:
 
 
 def save_study(study: Study, path: PathLike) -> None:
+    """Write the study. Of the files that it was read from, it may replace only its own."""
     system, attached = study.system, study.attached
+    own = set(filter(is_study, system.read_from))
+    if study.origin and is_study(study.origin.source):  # It may be a link to a file of another name.
+        own.add(os.path.realpath(study.origin.source))
     header = {
         "format_version": FORMAT_VERSION,
         "program": f"LSMM {__version__}",
         "model": describe_model(system),
+        "read_from": [file for file in system.read_from if file not in own],
         "attached": {
             key: describe_model(x) if isinstance(x, StateSpace | Measured) else None
             for key, x in attached.items()
@@ -122,7 +139,8 @@ def save_study(study: Study, path: PathLike) -> None:
         parts = model_arrays(content) if isinstance(content, StateSpace | Measured) else [("array", content)]
         arrays |= {f"{key}/{name}": array for name, array in parts}
     with (
-        atomic_write(path) as file,
+        input_files(study.read_from),
+        atomic_write(path, updated=own - study.attached_files) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         archive.writestr(_HEADER, to_json(header))
@@ -133,6 +151,7 @@ def save_study(study: Study, path: PathLike) -> None:
 
 def load_study(path: PathLike) -> Study:
     """The study's origin is the file itself, which stays valid whatever became of the model's file."""
+    note_read(path)
     with reading(path), zipfile.ZipFile(path) as archive:
         size = archive.getinfo(_HEADER).file_size
         limits.require_at_most(size, MAX_HEADER_BYTES, "bytes of settings", "The study is damaged.")
@@ -147,8 +166,9 @@ def load_study(path: PathLike) -> Study:
         for key, about in header.get("attached", {}).items():
             arrays = _read_arrays(archive, key)
             attached[key] = restore_model(about, arrays) if about else arrays["array"]
+        files = (*map(str, header.get("read_from", ())), os.path.realpath(path))
         return Study(
-            system,
+            relabelled(system, read_from=files),
             *decode_choices(header, system, attached),
             Origin(os.path.abspath(path)),
             decode_view(header),

@@ -14,7 +14,7 @@ def encode_settings(value: Any) -> Any:
     """Turn settings into plain values for JSON. An attachment is named by its key, under which the study
     holds its content."""
     if isinstance(value, Attachment):
-        return {"source": value.source, "key": value.key}
+        return {"source": value.source, "key": value.key, "read_from": list(value.read_from)}
     if is_dataclass(value):
         return {entry.name: encode_settings(getattr(value, entry.name)) for entry in fields(value)}
     return [encode_settings(item) for item in value] if isinstance(value, tuple) else value
@@ -56,7 +56,8 @@ def _decoded(stored: Any, hint: Any, contents: Mapping[str, Any]) -> Any:
         items = items[:1] * len(stored) if items[-1] is Ellipsis else items
         return tuple(_decoded(item, of, contents) for item, of in zip(stored, items, strict=True))
     if kind is Attachment:
-        return Attachment(str(stored["source"]), contents[stored["key"]])
+        files = tuple(map(str, stored.get("read_from", ())))
+        return Attachment(str(stored["source"]), contents[stored["key"]], files)
     if not is_dataclass(kind):
         return complex(*stored) if kind is complex else kind(stored)
     hints = get_type_hints(kind)

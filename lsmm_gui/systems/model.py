@@ -62,6 +62,8 @@ class Model:
     """What was assumed when the model was read, in sentences for the user."""
     labels: Labels = field(default_factory=Labels)
     network: Network | None = None
+    read_from: tuple[str, ...] = field(default=(), compare=False)
+    """The real paths of the files that it was read from, which no export may replace."""
 
     @property
     def shape(self) -> tuple[int, int]:

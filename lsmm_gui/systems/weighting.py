@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,7 @@ class WeightFilter:
     sample_time: float = 0.0
     samples: Curve = ()
     """In place of the matrices, for a measured response."""
+    read_from: tuple[str, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"WeightFilter({self.source!r})"
@@ -48,14 +49,14 @@ class WeightFilter:
             usable = (model.omega > 0) & (gains > 0)
             if not usable.any():
                 raise LsmmError("The weight is zero at every frequency. Give another.", "weight_filter")
-            return WeightFilter(source, samples=_rows(np.column_stack([model.omega, gains])[usable]))
+            samples = _rows(np.column_stack([model.omega, gains])[usable])
+            return WeightFilter(source, samples=samples, read_from=model.read_from)
         limits.require_at_most(
             model.states, MAX_FILTER_STATES, "states of the weight", "Reduce it first.", "weight_filter"
         )
         matrix = np.block([[dense(model.A), model.B], [model.C, model.D]])
-        return WeightFilter(
-            source, _rows(matrix), () if model.E is None else _rows(dense(model.E)), model.sample_time
-        )
+        E = () if model.E is None else _rows(dense(model.E))
+        return WeightFilter(source, _rows(matrix), E, model.sample_time, read_from=model.read_from)
 
     @cached_property
     def model(self) -> StateSpace:

@@ -12,6 +12,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QApplication, QWidget
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.inputs import input_files
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.reduction.result import Result
@@ -73,18 +74,21 @@ class Exporter(QObject):
 
     def _export_model(self, path: str, precision: str) -> None:
         """Ask first if there is something that the user of the file should know."""
-        from lsmm_gui.files.export import export_model, export_warning
+        from lsmm_gui.files.export import export_model, export_warning, require_exportable
 
         document, name = self._engine.document, os.path.basename(path)
-        system, omission = document.system, self._engine.channels.omission
+        system, omission, sources = document.system, self._engine.channels.omission, document.study.read_from
 
         def check(session: Session, result: Result, progress: Progress) -> tuple[Result, str]:
             source = session.subject(result.settings) if isinstance(system, Measured) else system
+            with input_files(sources):
+                require_exportable(result.model, path)
             return result, export_warning(result, source, path)
 
-        def write(result: Result, progress: Progress) -> Iterator[tuple[str, list[str]]]:
+        def write(result: Result, accepted: str, progress: Progress) -> Iterator[tuple[str, list[str]]]:
             shortcomings: list[str] = []
-            yield _wrote(export_model(result, path, precision, shortcomings.append), omission), shortcomings
+            written = export_model(result, path, precision, shortcomings.append)
+            yield _wrote(written, omission), [text for text in shortcomings if text != accepted]
 
         def confirm(checked: tuple[Result, str]) -> None:
             result, warning = checked
@@ -99,7 +103,7 @@ class Exporter(QObject):
                 self._export_model(path, precision)
             elif answer != "Cancel":
                 self._engine.worker.submit(
-                    Job(Lane.EXPORT, partial(write, result), self._announce, self._refuse, name)
+                    Job(Lane.EXPORT, partial(write, result, warning), self._announce, self._refuse, name)
                 )
 
         self._engine.export(name, check, confirm, self._refuse)
@@ -131,7 +135,8 @@ class Exporter(QObject):
     def picture(self, plot: Plot) -> None:
         if path := self._choose(f"Export: {plot.canvas.accessibleName()}", "plot", PICTURE_FORMATS):
             try:
-                plot.save_picture(path)
+                with input_files(self._engine.document.study.read_from):
+                    plot.save_picture(path)
             except LsmmError as error:
                 self._refuse(error)
             else:
@@ -171,11 +176,17 @@ class Exporter(QObject):
         return path
 
     def _export(self, title: str, ending: str, formats: Mapping[str, str], write: Writer) -> None:
+        sources = self._engine.document.study.read_from
+
+        def write_safely(path: str, session: Session, result: Result, progress: Progress) -> None:
+            with input_files(sources):
+                write(path, session, result, progress)
+
         if self._has_model() and (path := self._choose(title, ending, formats)):
             done = _wrote([path], self._engine.channels.omission)
             self._engine.export(
                 os.path.basename(path),
-                partial(write, path),
+                partial(write_safely, path),
                 lambda _: self.announced.emit(done),
                 self._refuse,
             )

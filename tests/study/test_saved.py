@@ -104,7 +104,7 @@ def test_a_study_comes_back_as_it_was_saved(system, tmp_path):
     save_study(Study(system, EVERYTHING, pins, Origin("gone.mat")), path := tmp_path / "a.lsmm")
     study = load_study(path)
     assert (study.settings, study.pins, study.origin) == (EVERYTHING, pins, Origin(str(path)))
-    for field in fields(system):
+    for field in (field for field in fields(system) if field.compare):
         saved, loaded = getattr(system, field.name), getattr(study.system, field.name)
         assert type(saved) is type(loaded)
         assert np.array_equal(dense(saved), dense(loaded)) if hasattr(saved, "shape") else saved == loaded

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
+from PySide6.QtWidgets import QDialog, QFileDialog
 from scipy.io import loadmat
 
 from lsmm_gui import Settings
 from lsmm_gui.ui.dialogs.export import ExportDialog, SamplingDialog
 from lsmm_gui.ui.widgets.sampling import SamplingForm, with_sample_time
-from tests.ui.user import breathe, choose, press, type_into
+from tests.ui.user import breathe, choose, press, show_tab, type_into
 
 
 def export_dialog(user, suffix=None):
@@ -53,6 +54,37 @@ def test_cancel_takes_back_a_sample_time_and_a_bad_one_keeps_the_dialog_open(sma
     assert "sampled every" in dialog.outcome.text()
     press(dialog, "Cancel")
     assert small.settings == before
+
+
+def test_no_export_replaces_the_open_file(user, write_model, tmp_path, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "accept", QDialog.accept)  # The user agrees to replace the file.
+    user.open(model := write_model())
+    show_tab(user.space.tabs, "Time")
+    user.settle()
+    before = model.read_bytes()
+    for name in "alias.csv", "alias.png":
+        (tmp_path / name).hardlink_to(model)
+    for item, name in {
+        "Export reduced model": model.name,
+        "Export whole family": model.name,
+        "Export responses": "alias.csv",
+        "Export time response": "alias.csv",
+        "Export plot": "alias.png",
+    }.items():
+        user.menu(item, tmp_path / name)
+        user.settle()
+        assert "would destroy" in user.complaints.pop() and (tmp_path / name).read_bytes() == before
+
+
+def test_the_window_asks_once_before_it_replaces_a_header(small, tmp_path):
+    (header := tmp_path / "rom.h").write_text("int mine;")
+    discretise(small, "0.01")
+    for answer, is_kept in ("Cancel", True), ("Export anyway", False):
+        small.answers += [tmp_path / "rom.c", answer]
+        press(export_dialog(small, ".c"), "Export…")
+        small.settle()
+        assert (header.read_text() == "int mine;") == is_kept and not small.complaints
+    assert (tmp_path / "rom.h.bak").read_text() == "int mine;"
 
 
 def test_an_fmu_without_a_binary_says_how_to_build_one(small, tmp_path, monkeypatch):

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.inputs import note_read
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Matrix
 
@@ -69,7 +70,11 @@ def require_whole_last_number(text: str, kind: str) -> None:
 
 
 def read_bytes(path: Path, count: int | None = None) -> bytes:
-    """The first `count` bytes, or all of a text file. A gzipped file is unpacked."""
+    """Read the first `count` bytes, or all of a text file. A gzipped file is unpacked.
+
+    Every file's format is told from bytes that were read here, so this is where it becomes an input file.
+    """
+    note_read(path)
     with path.open("rb") as file:
         packed = file.read(2) == b"\x1f\x8b"
         if count is None:

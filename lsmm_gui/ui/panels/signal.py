@@ -10,6 +10,7 @@ from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMenu
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.inputs import input_files
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.ui.background.engine import Engine
@@ -150,10 +151,16 @@ def export_shown(
 ) -> None:
     """Ask for a file, and call `write` with its path in the background."""
     stem = "".join(c if c.isalnum() else "_" for c in os.path.splitext(view.document.system.name)[0])
+    sources = view.document.study.read_from
+
+    def write_safely(path: str) -> None:
+        with input_files(sources):
+            write(path)
+
     if path := file_to_write(view, title, os.path.join(_folder(view), f"{stem}_{ending}"), formats):
         job = Job(
             Lane.EXPORT,
-            lambda _: [write(path)],
+            lambda _: map(write_safely, [path]),
             lambda _: view.document.announced.emit(f"Wrote {path}"),
             lambda error: complain(view, "Nothing was exported.", error),
         )

@@ -130,5 +130,5 @@ def test_only_a_header_of_someone_else_draws_a_warning(tmp_path):
     result, path = result_for(held(modes(-1), 0.1)), tmp_path / "rom.c"
     (tmp_path / "rom.h").write_text("int mine;")
     assert "rom.h" in export_warning(result, result.model, path)
-    export_model(result, path)
+    export_model(result, path, warn=lambda _: None)
     assert not export_warning(result, result.model, path)

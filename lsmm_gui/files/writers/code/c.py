@@ -98,6 +98,15 @@ class Code(NamedTuple):
     header: str
     error: float
     """As measured for single precision, relative to the largest output; 0 for double."""
+    delay_bytes: int
+    """The memory that the delay lines take in the model's state."""
+
+
+def delay_warning(code: Code) -> str:
+    return (
+        f"The delays are so many samples long that the model's state takes {code.delay_bytes / 1e6:,.1f} MB. "
+        "Use a longer sample time, or leave the delay out of the model."
+    )
 
 
 def c_code(result: Result, name: str, header: str, precision: str = "double") -> Code:
@@ -139,7 +148,7 @@ def c_code(result: Result, name: str, header: str, precision: str = "double") ->
         members="\n".join(f"    {kind} {array}[{length}];" for kind, array, length in arrays),
         **fields,
     )
-    return Code(source, declarations, error)
+    return Code(source, declarations, error, sum(lines.values()) * (4 if single else 8))
 
 
 def identifier(stem: str) -> str:

@@ -20,7 +20,7 @@ from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.files.writers.code import compiler
-from lsmm_gui.files.writers.code.c import c_code, comment, identifier
+from lsmm_gui.files.writers.code.c import c_code, comment, delay_warning, identifier
 from lsmm_gui.files.writers.code.equations import Equations, equations_of
 from lsmm_gui.files.writers.summary import summary_lines
 from lsmm_gui.reduction.result import Result
@@ -28,6 +28,7 @@ from lsmm_gui.systems.model import StateSpace
 
 _PORT_SIGNALS = {"S": ("a", "b"), "Y": ("v", "i"), "Z": ("i", "v")}
 _PORT_UNITS = {"v": "V", "i": "A", "a": "sqrt(W)", "b": "sqrt(W)"}
+_LARGE_STATE_BYTES = 2**28
 _STEPS = 1000  # Of the experiment that a simulator is offered.
 
 
@@ -36,6 +37,8 @@ def fmu_archive(result: Result, stem: str, warn: Callable[[str], object]) -> byt
     model, name = result.model, identifier(stem)
     if model.sample_time:
         code, states = c_code(result, "rom", "rom.h"), 0
+        if code.delay_bytes > _LARGE_STATE_BYTES:
+            warn(delay_warning(code))
         sources = {"rom.h": code.header, "model.h": code.source}
     else:
         equations = equations_of(result)
