@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from lsmm_gui.loops.figures import SIDE_BY_SIDE, LoopFigures, LoopResult, figure_text
+from lsmm_gui.loops.figures import ONE_LOOP_NOTE, LoopFigures, LoopResult, figure_text, rows_for
 
 _NUMBERS = (
     *("stable", "judged_by", "gamma", "peak_sensitivity"),
     *("gain_margin", "phase_margin", "disk_margin", "crossover", "phase_crossover"),
+    *("loop_at_a_time", "multiloop_disk_margin", "steady_state_error"),
 )
 _OF_THE_DIFFERENCE = "role", "generalised", "error", "error_frequency", "error_fraction", "confirmed"
 
@@ -32,8 +33,10 @@ def loop_rows(loop: dict[str, Any] | None) -> Iterator[tuple[str, str]]:
         size = f"{loop['error']:.6g} at {loop['error_frequency']:.6g} rad/s"
         yield "Closed-loop error", f"{size} ({100 * loop['error_fraction']:.3g} %){doubt}"
     yield "Loop", f"{'full':<18}reduced"
-    for name, label in SIDE_BY_SIDE.items():
+    for name, label in rows_for(loop["full"]).items():
         yield f"  {label}", f"{figure_text(name, loop['full']):<18}{figure_text(name, loop)}"
+    if loop["loop_at_a_time"]:
+        yield "", ONE_LOOP_NOTE
 
 
 def family_text(loop: dict[str, Any]) -> str:

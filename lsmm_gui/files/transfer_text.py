@@ -23,11 +23,12 @@ _LIST = r"\[([^\[\]]*)\]"
 _ALIASES = {"numerator": "num", "denominator": "den", "zeros": "z", "poles": "p", "gain": "k"}
 
 
-def parse_transfer_function(text: str, sample_time: float = 0.0) -> StateSpace:
+def parse_transfer_function(text: str, sample_time: float = 0.0, may_be_constant: bool = False) -> StateSpace:
     """An expression in s, or in z if `sample_time` is positive, or lists of coefficients.
 
     Examples: `10(s + 2)/(s^2 + s + 5)^2 * exp(-0.1s)`, `[1 2] / [1 3 5]`, `num = [1 2]; den = [1 3 5]`,
     `z = [-2]; p = [-1+2i -1-2i]; k = 10`. A product of factors is realised factor by factor.
+    A gain without poles, with or without a dead time, is refused unless it `may_be_constant`.
     """
     if len(text) > MAX_LENGTH:
         raise LsmmError(f"The text is longer than the limit of {MAX_LENGTH:,} characters. Shorten it.")
@@ -39,7 +40,11 @@ def parse_transfer_function(text: str, sample_time: float = 0.0) -> StateSpace:
                 notes.append("The coefficients and roots are those of polynomials in z, not in 1/z.")
         else:
             terms, delay, notes = _expression(text, sample_time)
-        model = transfer_matrix([[terms]])
+        if may_be_constant and all(len(p) == 1 for x in terms for p in (*x.numerators, *x.denominators)):
+            gain = sum(x.gain * np.prod(x.numerators) / np.prod(x.denominators) for x in terms)
+            model = StateSpace([[-0.5]], [0], [0], np.real(gain))  # A model needs a state. This one is idle.
+        else:
+            model = transfer_matrix([[terms]])
     delays = Delays(input=(delay,) if delay else ())
     return replace(
         model, name="transfer function", sample_time=sample_time, delays=delays, notes=tuple(notes)

@@ -37,6 +37,8 @@ class LoopFigures:
     judged_by: str
     """`eigenvalues` or `Nyquist criterion`, or else why the stability is unknown."""
     sample_time: float
+    loop_at_a_time: bool = False
+    """Whether there are several channels, so that the margins but the multiloop one take each alone."""
     gamma: float
     """The peak of the closed loop."""
     peak_sensitivity: float
@@ -46,6 +48,12 @@ class LoopFigures:
     """In degrees. Like `gain_margin`, it is infinite if no such change makes the loop unstable."""
     disk_margin: float | None = None
     """1/max|S − ½|: the loop bears any change of gain and phase by (2 + δ)/(2 − δ) with a smaller |δ|."""
+    multiloop_disk_margin: float | None = None
+    """The same for independent changes in all channels at once: the lesser at the plant's inputs and at its
+    outputs. With one channel it is `disk_margin`."""
+    steady_state_error: float | None = None
+    """The gain of S at DC: the fraction of a step of the reference that remains as an error. None for
+    measured data, a generalised plant, and a plant with more outputs than inputs."""
     crossover: float | None = None
     """In rad/s: where |L| = 1 and the phase margin is taken."""
     phase_crossover: float | None = None
@@ -81,11 +89,26 @@ SIDE_BY_SIDE = {
     "gain_margin": "Gain margin",
     "phase_margin": "Phase margin",
     "disk_margin": "Disk margin",
+    "multiloop_disk_margin": "Multiloop disk",
+    "steady_state_error": "Steady-state error",
     "crossover": "Crossover",
     "peak_sensitivity": "Peak sensitivity",
     "gamma": "Peak gain γ",
 }
 """The fields of `LoopFigures` that are shown for the full and the reduced loop, with their labels."""
+_ONE_LOOP = "gain_margin", "phase_margin", "disk_margin"
+ONE_LOOP_NOTE = "* Loop-at-a-time, with the other loops closed."
+
+
+def rows_for(full: Mapping[str, Any]) -> dict[str, str]:
+    """Choose the rows of `SIDE_BY_SIDE` that apply to a loop, and mark those that `ONE_LOOP_NOTE` is for."""
+    rows = dict(SIDE_BY_SIDE)
+    if full["steady_state_error"] is None:
+        del rows["steady_state_error"]
+    if full["loop_at_a_time"]:
+        return rows | {name: f"{rows[name]}*" for name in _ONE_LOOP}
+    del rows["multiloop_disk_margin"]
+    return rows
 
 
 def figure_text(name: str, figures: Mapping[str, Any]) -> str:
@@ -96,6 +119,8 @@ def figure_text(name: str, figures: Mapping[str, Any]) -> str:
         return "–"
     if math.isinf(value):
         return "∞"
+    if name == "steady_state_error":
+        return f"{float(f'{100 * value:.3g}'):g} %"
     if name == "gain_margin":
         return f"{20 * math.log10(value):+.1f} dB".replace("-", "−")
     return {"phase_margin": "{:.1f}°", "crossover": "{:.4g} rad/s", "gamma": "{:.4g}"}.get(

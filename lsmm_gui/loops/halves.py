@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.loops.resonances import Resonance, find_sharp_resonances
 from lsmm_gui.loops.wiring import Matrices
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.systems import grid, plane
@@ -18,8 +20,16 @@ from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
 
 MOST_STATES = 600
 """Of a half whose matrices are used. A larger one is judged by its response."""
-_ALIASES = 24  # On each side of a frequency. Their terms fall as 1/k² or faster.
 _FEWEST_FOR_SLOPE = 3  # Samples from which the slope at the low end of the data is taken.
+
+
+class Doubt(NamedTuple):
+    """At these frequencies, a half's true response may differ from the one that it gives."""
+
+    omega: Array
+    size: Array
+    """Bounds the difference, and broadcasts to [frequency, output, input]."""
+    reason: str
 
 
 class Half(ABC):
@@ -38,6 +48,9 @@ class Half(ABC):
     """Outside these frequencies, `response` is extrapolated."""
     samples: Array | None = None
     """If set, `response` is interpolated between these frequencies."""
+    gaps: Sequence[Band] = ()
+    """The steps between `samples` that hold a resonance. There `response` follows an estimate of it."""
+    doubts: Sequence[Doubt] = ()
     is_measured = False
     """If so, `lasting` assumes that it has no unstable poles."""
 
@@ -48,6 +61,13 @@ class Half(ABC):
     def direct(self, omega: Array, progress: Progress) -> Array:
         """The same by direct solves on the user's matrices, where there are any."""
         return self.response(omega, progress)
+
+    def is_interpolated(self, omega: Array) -> Array:
+        """Tell which frequencies would add nothing to the samples around them."""
+        found = grid.within(omega, self.known) & (self.samples is not None)
+        for gap in self.gaps:
+            found &= ~grid.within(omega, gap)
+        return found
 
     def _set_delays(self, delays: Delays) -> None:
         self.delays, self.delay = delays, float(delays.total().max())
@@ -66,12 +86,12 @@ class GivenHalf(Half):
         self.features = np.r_[reference.features(NEGLIGIBLE), -reference.band[1]]
         if reference.samples is not None:
             self.samples = reference.samples[reference.samples > 0]
-            self._values = reference.response(self.samples, progress)
+            self._take_samples(self.samples, reference.response(self.samples, progress))
             self.known = float(self.samples[0]), float(self.samples[-1])
         elif not reference.is_sum_of_modes and not _is_plain(reference) and not reference.grows:
             self.known = reference.span[0] * (not reference.integrates), reference.span[1]
         self._slope = self._lowest_slope(progress) if self.known[0] else 0
-        self.matrices = _matrices(reference, progress) if with_matrices else None
+        self.matrices = self.undelayed = _matrices(reference, progress) if with_matrices else None
         self.lasting = self._lasting_poles(progress)
         self._set_delays(system.delays)
 
@@ -88,14 +108,21 @@ class GivenHalf(Half):
             return self.response(omega, progress)
         return self.delays.apply(omega, self.reference.direct(omega, progress)[0])
 
+    def _take_samples(self, omega: Array, values: Array) -> None:
+        """Split the samples into sharp resonances and a rest that can be interpolated."""
+        self._resonances = find_sharp_resonances(omega, values)
+        self._rest = values - sum(x.response(omega) for x in self._resonances)
+        self.features = np.r_[self.features, [1j * x.pole for x in self._resonances]]
+        self.gaps = [x.gap for x in self._resonances]
+        self.doubts = [_doubt_of(x) for x in self._resonances]
+
     def _inside(self, omega: Array, progress: Progress) -> Array:
         if self.samples is None:
             return self.reference.response(omega, progress)
         place = np.interp(omega, self.samples, np.arange(len(self.samples)))
         share = (place % 1)[:, None, None]
-        return (1 - share) * self._values[place.astype(int)] + share * self._values[
-            np.ceil(place).astype(int)
-        ]
+        rest = (1 - share) * self._rest[place.astype(int)] + share * self._rest[np.ceil(place).astype(int)]
+        return rest + sum(x.response(omega) for x in self._resonances)
 
     def _lowest_slope(self, progress: Progress) -> int:
         """Find the slope of the gain over the lowest octave that is known: −1 for each integrator."""
@@ -131,42 +158,9 @@ class ReducedHalf(Half):
         return self.delays.apply(omega, self.model.response(plane.from_s(1j * omega, self.sample_time)))
 
 
-class HeldHalf(Half):
-    """A continuous half between a zero-order hold and a sampler."""
-
-    def __init__(self, half: Half, sample_time: float) -> None:
-        self._half, self.sample_time, self.delay = half, sample_time, half.delay
-        self.feedthrough, self.is_measured = half.feedthrough, half.is_measured
-        self.lasting = None if half.lasting is None else np.exp(half.lasting * sample_time)
-        top = plane.nyquist(sample_time)
-        self.features = half.features.real + 1j * np.abs((half.features.imag + top) % (2 * top) - top)
-        self.known = half.known[0], half.known[1] if half.known[1] < top else np.inf
-        self.samples = None if half.samples is None else half.samples[half.samples <= top]
-        if half.matrices is not None:
-            A, B, C, D = half.matrices
-            count = len(A)
-            step = scipy.linalg.expm(np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0))) * sample_time)
-            self.matrices = Matrices(step[:count, :count], step[:count, count:], C, D)
-            F, basis = scipy.linalg.schur(self.matrices.A)
-            self._schur = F, basis.T @ self.matrices.B, C @ basis
-
-    def response(self, omega: Array, progress: Progress = SILENT) -> Array:
-        z = plane.from_s(1j * omega, self.sample_time)
-        if self.matrices is not None:
-            return triangular.transfer(*self._schur, z) + self.matrices.D
-        half, spacing = self._half, 2 * np.pi / self.sample_time
-        at_once = 0.0 if half.feedthrough is None else half.feedthrough
-        total = (half.response(omega, progress) - at_once) / omega[:, None, None]
-        for k in range(1, _ALIASES + 1):
-            if (k - 0.5) * spacing > half.known[1]:
-                break
-            for sign in 1, -1:
-                alias = k * spacing + sign * omega
-                term = (half.response(alias, progress) - at_once) * ((alias <= half.known[1]) / alias)[
-                    :, None, None
-                ]
-                total += term if sign > 0 else -term.conj()
-        return at_once + total * ((1 - 1 / z) / (1j * self.sample_time))[:, None, None]
+def _doubt_of(resonance: Resonance) -> Doubt:
+    reason = f"the samples are too far apart for the resonance at {resonance.pole.real:.4g} rad/s"
+    return Doubt(np.r_[np.linspace(*resonance.gap, 9), resonance.pole.real], resonance.unseen, reason)
 
 
 def _is_plain(reference: Reference) -> bool:

@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from lsmm_gui.loops import stability
-from lsmm_gui.loops.halves import GivenHalf, Half, HeldHalf, ReducedHalf
+from lsmm_gui.loops.halves import GivenHalf, Half, ReducedHalf
+from lsmm_gui.loops.held import HeldHalf
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.stability import Stability
 from lsmm_gui.loops.wiring import Wiring, determinant, inverse
@@ -115,7 +116,7 @@ class Loop:
         """The loop for a discrete model with these delays. `full` stays the continuous loop."""
         held = copy(self)
         held.delays = delays
-        held.other, held.sample_time = HeldHalf(self.other, sample_time), sample_time
+        held.other, held.sample_time = HeldHalf(self.unheld, sample_time), sample_time
         omega = self.survey.omega[self.survey.omega < plane.nyquist(sample_time)]
         held.survey = held.sample(np.union1d(omega, held._first_frequencies()), progress)
         return held
@@ -199,6 +200,8 @@ class Loop:
     def accepts(self, reduced: Stability) -> bool:
         """Whether a reduced loop is stable, or encircles as the full one does where no more can be known."""
         full = self.full.stability
+        if reduced.is_estimate and reduced.count == 0:
+            return True
         if reduced.stable is None and full.stable is None:
             return reduced.count == full.count or self.subject.lasting is None
         return bool(reduced.stable)
@@ -254,7 +257,10 @@ class Loop:
         sampled = [half for half in (self.subject, self.other) if half.samples is not None]
         if sampled:
             is_sample = np.isin(omega, np.concatenate([x.samples for x in sampled if x.samples is not None]))
-            omega = omega[is_sample | ~np.any([grid.within(omega, x.known) for x in sampled], axis=0)]
+            is_between = self.other.is_interpolated(omega)
+            if self.subject.samples is not None:  # A model is fitted to the samples, not to estimates.
+                is_between |= grid.within(omega, self.subject.known)
+            omega = omega[is_sample | ~is_between]
         return grid.clear_of(omega, np.r_[_undamped(self.subject), _undamped(self.other)], BESIDE_POLE)
 
 

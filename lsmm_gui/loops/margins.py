@@ -9,6 +9,7 @@ import numpy as np
 
 from lsmm_gui.loops.figures import LoopCurves, LoopFigures
 from lsmm_gui.loops.loop import Trace
+from lsmm_gui.loops.multiloop import disk_bounds, multiloop_disk_margin
 from lsmm_gui.loops.wiring import inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
@@ -16,6 +17,7 @@ from lsmm_gui.systems.arrays import Array
 _REAL = 0.03  # At an end of the axis, a loop gain with a smaller phase in radians is real.
 _LEVEL = 0.1  # There it is also level, if it changes by less than this power of the frequency.
 _FAINT = 1e-9  # A loop gain below this, or above its inverse, gives no margin worth telling from infinity.
+_TOWARDS_DC = np.array([0.1, 0.01])  # Of the lowest frequency of a grid.
 _CONTENDER, _MOST_CONTENDERS = 0.9, 8  # Peaks this near to the highest are resolved, up to this many.
 
 
@@ -30,9 +32,10 @@ def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> 
     """Add frequencies around the peaks and the crossings from which figures are taken."""
     for _ in range(2):
         omega = trace.omega
-        sensitivity, loops = _single_loops(trace)
+        sensitivities, loops = _single_loops(trace)
         steps = [_phase_margin(omega, loops).step, _gain_margin(trace, loops).step]
-        peaks = [plane.gain(x) for x in (trace.error, trace.closed, sensitivity)]
+        peaks = [plane.gain(x) for x in (trace.error, trace.closed, sensitivities[0])]
+        peaks += [disk_bounds(x) for x in sensitivities if x.shape[1] > 1]
         peaks += [peaks[0] * weights(trace)] if weights else []
         for sizes in (*peaks, np.abs(1 / (1 + loops) - 0.5).max(axis=1)):
             tops = grid.local_maxima(np.nan_to_num(sizes))[:_MOST_CONTENDERS]
@@ -47,7 +50,8 @@ def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> 
 def measure_loop(trace: Trace) -> LoopFigures:
     """Find the loop's peaks and margins, over the frequencies at which both halves are known."""
     known = grid.within(trace.omega, trace.loop.known) & np.isfinite(trace.closed).all(axis=(1, 2))
-    sensitivity, loops = (x[known] for x in _single_loops(trace))
+    sensitivities, loops = _single_loops(trace)
+    sensitivity, loops = sensitivities[0][known], loops[known]
     omega, closed, stability = trace.omega[known], trace.closed[known], trace.stability
     disks = np.abs(1 / (1 + loops) - 0.5).max(axis=0)
     complementary = plane.gain(np.eye(sensitivity.shape[1]) - sensitivity)
@@ -57,6 +61,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
         "judged_by": stability.method,
         "poles": stability.poles,
         "curves": curves,
+        "loop_at_a_time": max(x.shape[1] for x in sensitivities) > 1,
         "sample_time": trace.half.sample_time,
     }
     if stability.stable is False:
@@ -68,21 +73,36 @@ def measure_loop(trace: Trace) -> LoopFigures:
         gain_margin=gain.margin,
         phase_margin=phase.margin,
         disk_margin=float(1 / disks.max()),
+        multiloop_disk_margin=min(multiloop_disk_margin(x[known]) for x in sensitivities),
+        steady_state_error=_steady_state_error(trace),
         crossover=phase.omega,
         phase_crossover=gain.omega,
         **common,  # type: ignore[arg-type]
     )
 
 
-def _single_loops(trace: Trace) -> tuple[Array, Array]:
-    """S at the plant's outputs, and the gain of each loop with the others closed, [frequency, loop]."""
+def _steady_state_error(trace: Trace) -> float | None:
+    """Find the gain of S at DC. Give None where that is not known, or is no error of tracking."""
+    loop = trace.loop
+    outputs, inputs = loop.wiring.plant
+    if loop.known[0] > 0 or loop.wiring.is_generalised or outputs > inputs:
+        return None
+    omega = trace.omega[0] * _TOWARDS_DC
+    gains = loop.wiring.open_loops(trace.half.response(omega), loop.other.response(omega))[0]
+    near, nearer = plane.gain(inverse(np.eye(outputs) + gains))
+    return 0.0 if nearer < near / 2 else float(nearer)  # With an integrator it keeps falling.
+
+
+def _single_loops(trace: Trace) -> tuple[list[Array], Array]:
+    """Give S at the plant's outputs and at its inputs, and the gain of each loop with the others closed, as
+    [frequency, loop]."""
     both = trace.loop.wiring.open_loops(trace.values, trace.samples.other)
     sensitivities = [inverse(np.eye(loop.shape[1]) + loop) for loop in both]
     gains = [
         np.einsum("fij,fji->fi", L, S) / np.einsum("fii->fi", S)
         for L, S in zip(both, sensitivities, strict=True)
     ]
-    return sensitivities[0], np.hstack(gains)
+    return sensitivities, np.hstack(gains)
 
 
 def _crossings(omega: Array, loops: Array, along: Array) -> tuple[Array, Array, Array]:

@@ -62,7 +62,7 @@ def nu_gap(full: Half, reduced: Half, progress: Progress) -> float | None:
         omega = grid.clear_of(omega, undamped, BESIDE_POLE)
         contour = Contour(winding, omega, winding(omega), sample_time)
         if full.samples is None:
-            contour.resolve([], full.known)
+            contour.resolve(full.is_interpolated, full.known)
         omega = grid.clear_of(contour.omega, undamped, BESIDE_POLE)
         distances = _chordal_distances(*responses(omega))
         for _ in range(_ROUNDS if full.samples is None else 0):

@@ -9,13 +9,13 @@ and infinity.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 
 from lsmm_gui.loops.halves import Half
-from lsmm_gui.loops.wiring import Wiring, determinant
+from lsmm_gui.loops.wiring import Wiring, determinant, inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 
@@ -38,6 +38,8 @@ class Stability:
     """Of the closed loop, if both halves have matrices."""
     count: int | None = None
     """Of unstable poles by the Nyquist criterion. Where `stable` is None it only serves to compare loops."""
+    is_estimate: bool = False
+    """Whether `stable` is None only because `count` rests on an estimate of a half's response."""
 
 
 def judge_by_eigenvalues(wiring: Wiring, subject: Half, other: Half) -> Stability:
@@ -72,10 +74,9 @@ def judge_by_nyquist(
         values = determinant(np.eye(loop.shape[-1]) + loop) * pole_factor(lasting, omega, sample_time, centre)
         return values, _total_gain(loop) if delay else np.zeros(len(omega))
 
-    fixed = [x.known for x in halves if x.samples is not None]
     with np.errstate(all="ignore"):
         contour = Contour(evaluate, omega, evaluate(omega, open_loop), sample_time, delay)
-        contour.resolve(fixed)
+        contour.resolve(lambda omega: subject.is_interpolated(omega) | other.is_interpolated(omega))
     omega, top = contour.omega, min(half.known[1] for half in halves)
     ends = np.r_[omega[omega >= top], omega[-1]]
     gains = np.linalg.eigvals(wiring.smaller_open_loop(subject.response(ends), other.response(ends)))
@@ -95,15 +96,32 @@ def judge_by_nyquist(
     elif is_neutral or (contour.vanishes_at_dc() and not is_measured):
         return Stability(False, NYQUIST), omega  # It has an endless chain of poles, or one at DC.
     elif (where := contour.first_gap()) is not None:
-        cause = "the samples are too far apart" if fixed else "a closed-loop pole is too near to the boundary"
+        cause = "a closed-loop pole is too near to the boundary"
+        if any(half.samples is not None for half in halves):
+            cause = "the samples are too far apart"
         reason = f"{cause} at {where:.4g} rad/s"
     elif abs(turns - count) > _WHOLE or (count < 0 and not is_measured):
         reason = "the response does not settle at the lowest frequencies that are known"
     elif count < 0:
         reason = "the measured half must have unstable poles, and its data does not tell how many"
+    elif doubt := _deciding_doubt(wiring, subject, other):
+        return Stability(None, doubt, count=count, is_estimate=True), omega
     else:
         return Stability(count == 0, NYQUIST, count=count), omega
     return Stability(None, reason, count=count), omega
+
+
+def _deciding_doubt(wiring: Wiring, subject: Half, other: Half) -> str | None:
+    """Give the reason of a doubt that may change the count. By the small gain theorem, one cannot if the
+    gain around it, through the rest of the closed loop, is below 1."""
+    turned = replace(wiring, role=wiring.other_role)
+    for seen, half, rest in (wiring, subject, other), (turned, other, subject):
+        for omega, size, reason in half.doubts:
+            P22 = seen.blocks(rest.response(omega)).P22
+            around = P22 @ inverse(np.eye(P22.shape[2]) - half.response(omega) @ P22)
+            if (np.sum(np.abs(around.mT) * size, axis=(1, 2)) >= 1).any():
+                return reason
+    return None
 
 
 def pole_factor(poles: Array, omega: Array, sample_time: float, centre: float) -> Array:
@@ -138,8 +156,8 @@ class Contour:
         self._evaluate, self._sample_time, self._delay = evaluate, sample_time, delay
         self._store(omega, *first)
 
-    def resolve(self, fixed: list[Band], reach: Band = (0, np.inf)) -> None:
-        """Extend the ends within `reach` until they settle, and halve rough steps outside `fixed` bands."""
+    def resolve(self, is_fixed: Callable[[Array], Array], reach: Band = (0, np.inf)) -> None:
+        """Extend the ends within `reach` until they settle, and halve the rough steps that are not fixed."""
         decade = np.logspace(0, 1, 11)[1:]
         for _ in range(_MOST_DECADES):
             ends = [self.omega[0] / decade] if self._is_moving(0, 2) else []
@@ -153,8 +171,7 @@ class Contour:
         for _ in range(_MOST_HALVINGS):
             rough = (np.abs(self._steps()) > _SMOOTH) & ~self._is_aliased() | self._hides_turns()
             middles = np.sqrt(self.omega[:-1] * self.omega[1:])[rough]
-            for band in fixed:
-                middles = middles[~grid.within(middles, band)]
+            middles = middles[~is_fixed(middles)]
             if not 0 < len(middles) < _MOST_POINTS - len(self.omega):
                 break
             self._add(middles)

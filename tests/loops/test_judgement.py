@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 
 import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Session, Settings, StateSpace
+from lsmm_gui.cli.loop_report import loop_report, loop_rows
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
-from lsmm_gui.loops.halves import GivenHalf, HeldHalf
+from lsmm_gui.loops.halves import GivenHalf
+from lsmm_gui.loops.held import HeldHalf
 from lsmm_gui.loops.loop import Loop
 from lsmm_gui.loops.margins import measure_loop, sharpened
 from lsmm_gui.loops.nu_gap import nu_gap
@@ -216,3 +218,37 @@ def test_a_bad_loop_is_refused_with_its_cause(changes, message, field):
     with pytest.raises(LsmmError, match=message) as refusal:
         lsmm_gui.reduce(typed("(s + 1)(s + 3)/((s + 2)(s + 4))"), order=1, **changes)
     assert refusal.value.field == field
+
+
+def test_loops_that_are_robust_one_at_a_time_may_not_be_so_together():
+    plant = StateSpace([[0, 10], [-10, 0]], np.eye(2), [[1, 10], [-10, 1]])
+    loop = lsmm_gui.reduce(plant, controller=np.eye(2), order=2).loop
+    assert loop.loop_at_a_time and loop.disk_margin == pytest.approx(2, 1e-3)
+    assert loop.multiloop_disk_margin == pytest.approx(0.0997, abs=1e-4)
+    rows = dict(loop_rows(loop_report(loop)))
+    assert rows["  Multiloop disk"].startswith("0.099")
+    assert "  Disk margin*" in rows and "Loop-at-a-time" in rows[""]
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (3, 3), (3, 2)])
+def test_the_multiloop_margin_is_that_of_the_worst_phases(shape):
+    plant = oracle.random_plant(4, 5, *shape, 0.3)
+    found = figures(plant, controller := oracle.lqg(plant))
+    omega = found.curves.omega[:: len(found.curves.omega) // 150]
+    G, K, worst = oracle.response(plant, omega), oracle.response(controller, omega), 0
+    for L in G @ K, K @ G:
+        unit = np.eye(L.shape[1])
+        phases = np.exp(2j * np.pi * np.array([(0, *x) for x in np.ndindex((16,) * (len(unit) - 1))]) / 16)
+        turned = (np.linalg.inv(unit + L) - unit / 2) * phases[:, None, None]
+        worst = max(worst, np.abs(np.linalg.eigvals(turned)).max())
+    assert 0.97 / worst < found.multiloop_disk_margin < 1.001 / worst
+    assert found.multiloop_disk_margin <= found.disk_margin
+
+
+@pytest.mark.parametrize(
+    ("plant", "error"), [("1/(s + 1)", 0.2), ("1/s", 0), ("exp(-0.1s)/(s + 2)", 1 / 3), ("1/(s - 1)", 1 / 3)]
+)
+def test_the_steady_state_error_is_that_of_the_formula(plant, error):
+    found = figures(plant, "4(s/10 + 1)/(s/20 + 1)")
+    assert found.steady_state_error == pytest.approx(error, 1e-4, 0)
+    assert not found.loop_at_a_time and found.multiloop_disk_margin == pytest.approx(found.disk_margin)

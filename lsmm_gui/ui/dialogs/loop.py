@@ -27,11 +27,11 @@ FEEDBACK_TIP = "Automatic is negative, but u = K y for a generalised plant."
 
 
 def with_other_half(settings: Settings, name: str, half: Attachment, feedback: str | None) -> Settings:
-    """A new loop brings its own objective, which weighs the gain at DC by what it does to the loop."""
+    """Put this half into the settings. A new loop brings its own objective."""
     halves = {"plant": None, "controller": None, name: half}
     changed = replace(settings, **halves, feedback=feedback)  # type: ignore[arg-type]
     if not settings.has_loop:
-        return replace(changed, objective=None, match_dc=False)
+        return replace(changed, objective=None)
     return changed if changed.goal.serves(changed) else replace(changed, objective=None)
 
 

@@ -5,7 +5,7 @@ import os
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QLabel, QSizePolicy
 
-from lsmm_gui.loops.figures import SIDE_BY_SIDE, LoopFigures, figure_text
+from lsmm_gui.loops.figures import ONE_LOOP_NOTE, SIDE_BY_SIDE, LoopFigures, figure_text, rows_for
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.dialogs.loop import FEEDBACK, FEEDBACK_TIP, LoopDialog, describe_half
@@ -19,6 +19,8 @@ _TIPS = {
     "gain_margin": "The least change of gain that makes the loop unstable, with one loop opened at a time.",
     "phase_margin": "The least change of phase that makes the loop unstable, with one loop opened at a time.",
     "disk_margin": "1/max|S − ½|, which allows for changes of gain and phase together.",
+    "multiloop_disk_margin": "The disk margin if all loops change at once, at the plant's inputs or outputs.",
+    "steady_state_error": "What remains of a step of the reference: the gain of S at DC.",
     "crossover": "Where the loop gain is 1.",
     "peak_sensitivity": "The peak of S = (I + GK)⁻¹.",
     "gamma": "The peak of the closed loop: of T, or from w to z for a generalised plant.",
@@ -58,6 +60,8 @@ class LoopTable(View):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
         self.cells: dict[str, tuple[QLabel, QLabel]] = {}
+        self.titles: dict[str, QLabel] = {}
+        self.note = label(ONE_LOOP_NOTE, "muted", wrap=True)
         grid, right = QGridLayout(self), Qt.AlignmentFlag.AlignRight
         grid.setContentsMargins(0, 0, 0, 0)
         grid.setVerticalSpacing(0)
@@ -67,17 +71,24 @@ class LoopTable(View):
             grid.addWidget(label(heading, "heading"), 0, at, right if at else Qt.AlignmentFlag.AlignLeft)
         for at, (name, text) in enumerate(SIDE_BY_SIDE.items(), 1):
             title, self.cells[name] = label(text, "muted"), (label(), label())
+            self.titles[name] = title
             describe(title, text, _TIPS[name])
             grid.addWidget(title, at, 0)
             for side, cell in enumerate(self.cells[name], 1):
                 grid.addWidget(cell, at, side, right)
+        grid.addWidget(self.note, grid.rowCount(), 0, 1, 3)
 
     def serves(self) -> bool:
         return bool(self.engine.result and self.engine.result.loop)
 
     def draw(self) -> None:
         if loop := self.engine.result and self.engine.result.loop:
+            rows = rows_for(vars(loop.full))
+            self.note.setVisible(loop.loop_at_a_time)
             for name, cells in self.cells.items():
+                self.titles[name].setText(rows.get(name, ""))
+                for widget in self.titles[name], *cells:
+                    widget.setVisible(name in rows)
                 for cell, figures in zip(cells, (loop.full, loop), strict=True):
                     cell.setText(self._text(name, figures))
             set_tone(self.cells["stable"][1], "bad" if loop.stable is False else "")
