@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import plane
-from lsmm_gui.systems.arrays import Array, Band, read_only
+from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.time.rc_network import RcNetwork
 
@@ -75,9 +76,7 @@ class Curves:
     @cached_property
     def gains(self) -> tuple[Array, Array, Array]:
         """The largest singular values of the full response, the reduced one and their difference."""
-        return read_only(
-            (plane.gain(self.full), plane.gain(self.reduced), plane.gain(self.full - self.reduced))
-        )
+        return plane.gain(self.full), plane.gain(self.reduced), plane.gain(self.full - self.reduced)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +128,11 @@ class Result:
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"
 
+    def copy(self) -> Result:
+        """Return the same result with arrays of its own, which can be changed without harm to this one."""
+        immutable = self.settings, self.points, self.warnings
+        return deepcopy(self, {id(value): value for value in immutable})
+
     @property
     def order(self) -> int:
         """May be below the order asked for; a warning then says why."""
@@ -150,4 +154,4 @@ class Result:
         """F, G, H, S, L, P, Q, Δ and CΠ."""
         from lsmm_gui.reduction.moments.matrices import family_matrices
 
-        return read_only(family_matrices(self.fit))
+        return family_matrices(self.fit)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -26,7 +26,6 @@ from lsmm_gui.study.orders import tolerance
 from lsmm_gui.study.orders.affordable import with_steering_cost
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.arrays import read_only
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.solve.threads import blas_threads
@@ -67,7 +66,7 @@ class Reductions:
         reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
         return replace(reducer.draft(fixed, settings.weighting, progress, reused), settings=settings)
 
-    def family(self, settings: Settings, orders: Sequence[int], progress: Progress) -> Iterator[Result]:
+    def family(self, settings: Settings, orders: Sequence[int], progress: Progress) -> Generator[Result]:
         wanted = [settings.at_order(order) for order in orders]
         known = {member: result for member in wanted if (result := self._results.get(member))}
         yield from (result for member, result in known.items() if result.order == member.order)
@@ -118,7 +117,7 @@ class Reductions:
 
     def _finished(self, result: Result) -> Result:
         files = attached_files(result.settings).union(self.system.read_from)
-        return _locked(replace(result, read_from=tuple(sorted(files))))
+        return replace(result, read_from=tuple(sorted(files)))
 
     def reducer(self, settings: Settings, progress: Progress) -> Reducer | RecordReducer:
         if isinstance(self.system, Record) and isinstance(
@@ -160,14 +159,6 @@ def _is_valid(settings: Settings) -> bool:
     except LsmmError:
         return False
     return True
-
-
-def _locked(result: Result) -> Result:
-    """Make a result's arrays read-only, since whoever asks next gets the same ones."""
-    read_only(
-        (result.model, result.poles, result.curves, result.fit, result.point_errors, result.channel_errors)
-    )
-    return result
 
 
 def _size(result: Result) -> int:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from contextlib import closing
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -41,7 +43,8 @@ _CLOSE_FAMILY = 40  # Above this order a network's neighbouring orders hardly di
 
 
 class Session:
-    """Results depend on the system and the settings alone, never on what was computed before.
+    """Results depend on the system and the settings alone, never on what was computed before. The arrays that
+    a session hands out are the caller's own, so changing them affects no later answer.
 
     Use a session from one thread at a time, and close it, or use it in a `with` block.
     `scheduler` is the address of a Dask scheduler for the solves at the points.
@@ -96,7 +99,7 @@ class Session:
     def reduce(self, settings: Settings, progress: Progress = SILENT) -> Result:
         """The reduced model for these settings. Raises `LsmmError` if there is none."""
         with computing():
-            return self._reductions.reduce(settings, progress)
+            return self._reductions.reduce(settings, progress).copy()
 
     def preview(
         self, settings: Settings, previous: Result | None = None, progress: Progress = SILENT
@@ -109,7 +112,8 @@ class Session:
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Iterator[Result]:
         """The models of these orders, as far as they exist, each as soon as it is ready."""
-        return self._reductions.family(settings, orders, progress)
+        with closing(self._reductions.family(settings, orders, progress)) as members:
+            yield from (member.copy() for member in members)
 
     def modes(self, settings: Settings, count: int | None = None, progress: Progress = SILENT) -> Modes:
         """The lowest `count` modes; by default all that are known."""
@@ -126,7 +130,7 @@ class Session:
         model = self.subject(settings, progress)
         if (structures := self._subjects.structures) and isinstance(model, Structure):
             with computing():
-                return structures.modes(model, count, progress)
+                return deepcopy(structures.modes(model, count, progress))
         found = self.overview(settings, progress)
         return Modes.of_poles(found.poles, found.dominance, self.system.sample_time, count, found.warnings)
 
@@ -164,11 +168,11 @@ class Session:
             if error.field is None:
                 raise
             return None
-        return result if result.order == order else None
+        return result.copy() if result.order == order else None
 
     def overview(self, settings: Settings, progress: Progress = SILENT) -> Overview:
         with computing():
-            return curves.overview(self._reductions.validator(settings.subject(), progress))
+            return deepcopy(curves.overview(self._reductions.validator(settings.subject(), progress)))
 
     def yardstick(
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
@@ -221,7 +225,7 @@ class Session:
                 omega = (
                     system.omega if isinstance(system, Measured) else self.overview(settings, progress).omega
                 )
-            return sweep(system, self._subjects.subject(settings, progress), omega, exact, progress)
+            return deepcopy(sweep(system, self._subjects.subject(settings, progress), omega, exact, progress))
 
     def transients(
         self,
@@ -243,7 +247,7 @@ class Session:
         """The outputs under `settings.signal`, beside those of `result` if there is one."""
         with computing():
             reference = self._subjects.subject(settings, progress).reference(settings.band, progress)
-            return in_time.under_signal(reference, settings, result, progress)
+            return deepcopy(in_time.under_signal(reference, settings, result, progress))
 
     def beside_record(self, result: Result, run: int = 0, progress: Progress = SILENT) -> in_time.Simulation:
         """A record's outputs and its model's. Step responses have one `run` for each input."""

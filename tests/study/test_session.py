@@ -1,10 +1,11 @@
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.signal
 
+import lsmm_gui
 from lsmm_gui import Measured, Network, Structure
 from lsmm_gui.errors import Cancelled
 from lsmm_gui.progress import Progress
@@ -156,12 +157,41 @@ def test_measured_data_opens_at_its_own_order_and_passive_if_it_is(scale):
     assert (settings.order, settings.passive) == (4, scale < 1)
 
 
-def test_a_cached_result_cannot_be_written_to():
-    with Session(random_system(0)) as session:
-        for result in session.reduce(Settings(order=4)), session.reduce(Settings(tolerance=0.1)):
-            for array in result.model.A, result.poles, result.curves.reduced, result.fit.D, result.matrices.P:
-                with pytest.raises(ValueError, match="read-only"):
-                    array[...] = 0
+def arrays_in(value):
+    if isinstance(value, np.ndarray):
+        yield value
+    elif isinstance(value, tuple) or (is_dataclass(value) and not isinstance(value, Settings)):
+        for item in value if isinstance(value, tuple) else list(vars(value).values()):
+            yield from arrays_in(item)
+
+
+@pytest.mark.parametrize("name", ["example:chain:6", "example:bracket:2", "example:lqg"])
+def test_every_array_handed_out_can_be_changed_without_harm_to_the_next_answer(name):
+    system = lsmm_gui.load(name)
+    own = [array.copy() for array in arrays_in(system)]
+    with Session(system) as session:
+        settings = replace(session.opening_settings(), order=4)
+        signal = np.column_stack([np.linspace(0, 0.1, 9), np.ones((9, system.inputs))])
+
+        def with_matrices(result):
+            return result.matrices, result.curves.gains, result
+
+        for ask in (
+            lambda: with_matrices(session.reduce(settings)),
+            lambda: session.reduce(replace(settings, tolerance=0.5)),
+            lambda: tuple(session.family(settings, [4])),
+            lambda: session.modes(settings),
+            lambda: session.response(settings=settings.subject()),
+            lambda: session.simulate(replace(settings.subject(), signal=signal)),
+        ):
+            first = list(arrays_in(ask()))
+            before = [array.copy() for array in first]
+            for array in first:
+                array[...] = 0
+            for array, expected in zip(arrays_in(ask()), before, strict=True):
+                np.testing.assert_allclose(array, expected, rtol=1e-6)
+    for array, expected in zip(arrays_in(system), own, strict=False):
+        assert array.flags.writeable and np.array_equal(array, expected)
 
 
 def test_every_evaluator_is_closed_and_an_evicted_one_is_not_used_again(monkeypatch):
