@@ -32,6 +32,7 @@ from lsmm_gui.systems.reference.zeros import system_zeros
 _DEAD = 30  # A pole that decays or grows by e to this power in one sample is beyond any discrete model.
 _SLOWEST = 1e-11  # Of the sample rate. In z, a slower pole keeps fewer than five digits.
 _NOTICEABLE = 1e-3  # The share of the gain from which dynamics beyond the Nyquist frequency get a warning.
+_INSTANT = 1e3  # A pole this many times above the Nyquist frequency is no reason to sample faster.
 _WHOLE = 1e-9  # A delay within this many samples of a whole number is not rounded.
 _SHARED = ("method", "stable", "feedthrough", "accuracy", "solve_seconds", "peak", "unseen", "has_residues")
 
@@ -231,7 +232,8 @@ class DiscretisedModel(Reference):
             f"The system has dynamics at {beyond.min():.4g} rad/s, beyond the Nyquist frequency, "
             f"{top:.4g} rad/s. The discrete model cannot follow them, and the errors stop there."
         )
-        return [_sample_faster(text, beyond.max())]
+        reachable = beyond[beyond <= _INSTANT * top]
+        return [_sample_faster(text, reachable.max()) if len(reachable) else text]
 
     def _lag_at(self, s: Array) -> Array:
         return np.exp(-s[:, None, None] * self._lags)

@@ -72,4 +72,6 @@ def _typed(text: str, sample_time: float) -> System | np.ndarray:
     except ValueError:
         if _USES_Z.search(text) and not sample_time:
             raise LsmmError("It is in z, but the model is in continuous time. Give it in s.") from None
-        return parse_transfer_function(text, 0.0 if _USES_S.search(text) else sample_time)
+        return parse_transfer_function(
+            text, 0.0 if _USES_S.search(text) else sample_time, may_be_constant=True
+        )

@@ -388,3 +388,39 @@ def test_an_unstable_start_is_moved_into_the_stable_loops(role, sample_time):
         moved = stabilise(loop, start, False, SILENT)
     models = (StateSpace(*x.matrices, sample_time=sample_time) for x in (start, moved))
     assert [oracle.is_stable(*(other, x)[:: 1 if role == "plant" else -1]) for x in models] == [False, True]
+
+
+@pytest.mark.parametrize(("text", "delay"), [("0.5*exp(-0.1s)", 0.1), ("1/2", 0), ("[1]/[2]", 0)])
+def test_a_gain_with_a_dead_time_is_a_half(text, delay):
+    plant, omega = (
+        StateSpace(np.diag([-1.0, -3, -10]), [1, 1, 1], [1, -0.5, 0.1]),
+        np.geomspace(0.01, 1e3, 999),
+    )
+    result, K = (
+        lsmm_gui.reduce(plant, controller=text, order=2),
+        0.5 * np.exp(-1j * delay * omega)[:, None, None],
+    )
+    full, reduced = (oracle.close(oracle.response(x, omega), K) for x in (plant, result.model))
+    assert result.loop.stable and result.loop.error == pytest.approx(oracle.peak(full - reduced), rel=0.02)
+
+
+def test_a_pure_dead_time_is_sampled_as_a_plant():
+    result = lsmm_gui.reduce(typed("0.3/s + 0.05/(s + 2)"), plant="exp(-0.7s)", order=2, discretise=0.5)
+    two_samples = StateSpace([[0, 1], [0, 0]], [0, 1], [1, 0], sample_time=0.5)
+    assert result.loop.stable and oracle.is_stable(two_samples, result.model)
+
+
+def test_the_peak_error_follows_a_pole_far_above_the_systems():
+    controller = typed("(s + 1)/((s + 2)(s + 3)(s + 4))")
+    result = lsmm_gui.reduce(controller, plant="1/(s^2 + s)", order=2, poles=(-3000,), strategy="optimal")
+    omega = np.geomspace(1e-3, 1e7, 2000)
+    error = oracle.peak(oracle.response(result.model, omega) - oracle.response(controller, omega))
+    assert result.errors.peak == pytest.approx(error, rel=0.01)
+
+
+def test_a_pole_near_infinity_asks_for_no_sample_time():
+    controller = typed("1/(s + 1) + 500/(s + 500) + 1e9/(s + 1e9)")
+    for step, offered in (0.01, [0.002]), (0.002, []):
+        warnings = lsmm_gui.reduce(controller, order=2, discretise=step).warnings
+        changes = [remedy.changes for x in warnings for remedy in remedies_of(x)]
+        assert [x["discretise"] for x in changes if "discretise" in x] == offered

@@ -37,6 +37,8 @@ _POINTS_A_DECADE = 15  # Outside the band.
 _SHARP = 5  # Frequency over half-width, from which a peak is sampled at its very centre,
 _DRAWN = 1e-6  # if it is at least this fraction of the scale.
 _FAR_BELOW = 1e-6  # A model's pole this far below the band is an integrator that rounding has moved.
+_SETTLED, _FAR_ABOVE = 9, 100
+"""A grid that ends within the first multiple of a model's fastest pole is extended to the second."""
 _JUMP = 0.5  # A step across which the error changes by this share of its peak may hide a higher one.
 _MOST_HALVINGS = 6
 _MOST_LOOKS = 3  # For the ripples that delays cause. The first nearly always finds the highest.
@@ -115,7 +117,8 @@ class Validator:
     def counts(self, omega: Array, own_axis: Array | None = None) -> Array:
         """Tell where absolute errors count. `own_axis` has the frequencies of a model's undamped poles."""
         axis = self.axis if own_axis is None else np.r_[self.axis, own_axis]
-        return grid.within(omega, self.span) & grid.is_clear(omega, axis, BESIDE)
+        span = (self.span[0], np.inf) if self.reaches_infinity else self.span
+        return grid.within(omega, span) & grid.is_clear(omega, axis, BESIDE)
 
     def sample(self, omega: Array, progress: Progress) -> Samples:
         omega = grid.clear_of(omega, self.axis, spectrum.UNDAMPED / 2)
@@ -156,6 +159,10 @@ class Validator:
     def _grid(self, part: Part, poles: Array, extent: Band | None, progress: Progress) -> Samples:
         poles = poles[np.abs(poles) > _FAR_BELOW * self.reference.band[0]]
         full = self.resolving(self.survey, poles, _STEP, progress)
+        fastest = np.abs(poles).max(initial=0)
+        if self.reaches_infinity and fastest * _SETTLED > full.ends[1]:  # The error still changes up there.
+            beyond = grid.graded(np.r_[poles, -full.ends[1]], (full.ends[1], _FAR_ABOVE * fastest), _STEP)
+            full = self.refined(full, beyond, progress)
         if len(own := _beside(self._own_axis(part))) and self.reference.samples is None:
             full = full.merged(self.sample(own[grid.within(own, self.span)], progress))
         if extent is None:
