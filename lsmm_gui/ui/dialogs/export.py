@@ -6,9 +6,10 @@ from PySide6.QtWidgets import QLayout, QWidget
 
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.messages import Dialog
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label
 from lsmm_gui.ui.widgets.sampling import SamplingForm
+from lsmm_gui.wording import number
 
 PRECISIONS = {"double": "Double", "single": "Single (float)"}
 _WIDTH = 400

@@ -22,8 +22,9 @@ from lsmm_gui.ui.background.worker import Job, Lane, Worker
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.dialogs.preview import Preview
 from lsmm_gui.ui.dialogs.record_reading import EitherReading
-from lsmm_gui.ui.state.display import Display, number, without_flags
+from lsmm_gui.ui.state.display import Display, without_flags
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, describe, label, row
+from lsmm_gui.wording import number
 
 _QUICK_BYTES = 500_000  # Up to this size a file is read too quickly for the window to stall noticeably.
 _AS_FOUND = {None: "as in the file"}

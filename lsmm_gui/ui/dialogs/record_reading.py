@@ -21,9 +21,10 @@ from lsmm_gui.ui.plots.canvas import Canvas
 from lsmm_gui.ui.plots.items import Curve
 from lsmm_gui.ui.plots.legend import shortened
 from lsmm_gui.ui.plots.time_axis import name_time_axis
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, button, column, describe, row
 from lsmm_gui.ui.widgets.table import Column, Table
+from lsmm_gui.wording import number
 
 _MOST_ROWS = 6  # That the table of columns shows without scrolling.
 _HOLDS = {False: "A frequency response", True: "A record in time"}

@@ -10,8 +10,9 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Band
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, describe, spin_box
+from lsmm_gui.wording import number
 
 
 class SpreadDialog(Dialog):

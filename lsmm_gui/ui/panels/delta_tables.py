@@ -13,9 +13,10 @@ from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.panels.pole_tables import Candidates, Page
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Entry
 from lsmm_gui.ui.widgets.table import Column, Table
+from lsmm_gui.wording import number
 
 
 class Eigenvalues(Candidates):

@@ -9,7 +9,8 @@ from lsmm_gui.reduction.objectives import INDEX, MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.ui.panels import record_figures
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
+from lsmm_gui.wording import number
 
 _LOOP_STABILITY = {
     True: ("loop stable", "good"),

@@ -8,13 +8,14 @@ from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import file_to_open
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.offers import offered_fields, offered_objectives
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.sampling import SamplingForm
 from lsmm_gui.ui.widgets.sections import Sections
 from lsmm_gui.ui.widgets.view import View
+from lsmm_gui.wording import number
 
 SECTIONS: tuple[type[View], ...] = (SamplingForm,)
 """Further parts of the panel, each of which appears while it `serves`."""

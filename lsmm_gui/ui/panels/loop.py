@@ -9,10 +9,11 @@ from lsmm_gui.loops.figures import ONE_LOOP_NOTE, SIDE_BY_SIDE, LoopFigures, fig
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.dialogs.loop import FEEDBACK, FEEDBACK_TIP, LoopDialog, describe_half
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, button, column, describe, label, row, set_tone, tooltip
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.view import View
+from lsmm_gui.wording import number
 
 _TIPS = {
     "stable": "Internal stability, by the eigenvalues or by the Nyquist criterion.",

@@ -12,10 +12,11 @@ from lsmm_gui.systems.arrays import Matrix
 from lsmm_gui.systems.model import is_sparse
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, Notice, button, column, describe, label, row
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
+from lsmm_gui.wording import number
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.moments.matrices import Check

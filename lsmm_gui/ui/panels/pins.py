@@ -9,10 +9,11 @@ from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.study.saved import Pin
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import Choice, Notice, action, button, column, row
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
+from lsmm_gui.wording import number
 
 FIGURES: dict[str, Callable[[Errors], str]] = {
     "H2 error": lambda errors: number(errors.h2, 3),

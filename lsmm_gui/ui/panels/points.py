@@ -12,10 +12,11 @@ from lsmm_gui.reduction.settings import Point
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.spread import SpreadDialog
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Entry, Notice, action, button, check_box, column, describe, label, row
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
+from lsmm_gui.wording import number
 
 _ROWS_IN_VIEW = 8
 _POINT_TIP = "A frequency, or a point of the s-plane such as s = 1+2j. The conjugate is implied."

@@ -13,10 +13,11 @@ from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.plane import format_complex, to_s
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import Entry, Notice, action, column
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
+from lsmm_gui.wording import number
 
 
 class Page(View):

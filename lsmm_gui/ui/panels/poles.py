@@ -15,7 +15,7 @@ from lsmm_gui.ui.panels.delta_tables import DeltaTable, Eigenvalues
 from lsmm_gui.ui.panels.pins import PinsPanel
 from lsmm_gui.ui.panels.pole_tables import ModesTable, ReducedPoles
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import (
     Choice,
     button,
@@ -26,6 +26,7 @@ from lsmm_gui.ui.widgets.basic import (
     spin_box,
 )
 from lsmm_gui.ui.widgets.form import Form
+from lsmm_gui.wording import number
 
 STRATEGIES = {
     "optimal": "Optimal",

@@ -2,7 +2,8 @@
 
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
+from lsmm_gui.wording import number
 
 
 def caption(result: Result) -> str:

@@ -15,9 +15,10 @@ from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.nodes import NodeDialog
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, set_tone
 from lsmm_gui.ui.widgets.form import Form
+from lsmm_gui.wording import number
 
 DAMPING = {"own": "From the file", "ratio": "Ratio", "rayleigh": "Rayleigh"}
 _USUAL_RATIO = 0.02  # What is commonly assumed of a metal structure with joints.

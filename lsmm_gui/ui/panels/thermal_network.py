@@ -20,9 +20,10 @@ from lsmm_gui.ui.plots.canvas import Canvas
 from lsmm_gui.ui.plots.items import DASHED, NOTHING, Curve
 from lsmm_gui.ui.plots.legend import DASHES, SOLID
 from lsmm_gui.ui.plots.plot import Plot
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, Notice, button, column, row
 from lsmm_gui.ui.widgets.table import Column, Table
+from lsmm_gui.wording import number
 
 if TYPE_CHECKING:
     from lsmm_gui.study.in_time import Simulation

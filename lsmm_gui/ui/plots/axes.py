@@ -13,8 +13,9 @@ from PySide6.QtGui import QColor, QFontMetrics, QFontMetricsF, QPainter, QPen
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.items import NOTHING
-from lsmm_gui.ui.state.display import Display, number, prefixed
+from lsmm_gui.ui.state.display import Display, prefixed
 from lsmm_gui.ui.theme import Colors
+from lsmm_gui.wording import number
 
 Ticks = tuple[dict[float, str], list[float]]
 """The positions with a label, and those with only a faint line."""

@@ -18,8 +18,9 @@ from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Markers, Not
 from lsmm_gui.ui.plots.legend import Entry
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, column
+from lsmm_gui.wording import number
 
 MEASURES: dict[str, tuple[str, Callable[[Errors], float]]] = {
     "minimised": (

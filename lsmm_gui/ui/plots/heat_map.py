@@ -11,7 +11,8 @@ from lsmm_gui.ui.plots.axes import log10, span
 from lsmm_gui.ui.plots.channel_cells import ChannelCells
 from lsmm_gui.ui.plots.items import Note, Notes, Tiles
 from lsmm_gui.ui.plots.legend import Entry
-from lsmm_gui.ui.state.display import number, percent
+from lsmm_gui.ui.state.display import percent
+from lsmm_gui.wording import number
 
 _DECADES = 6  # Below the largest error that the colours tell apart.
 _BAR_STEPS, _BAR_GAP, _BAR_WIDTH = 64, 8, 10

@@ -19,8 +19,9 @@ from lsmm_gui.ui.plots.canvas import Canvas
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Markers
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, Entry
 from lsmm_gui.ui.plots.plot import Plot
-from lsmm_gui.ui.state.display import Display, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label, row
+from lsmm_gui.wording import number
 
 KINDS = {"open": "Open loop", "closed": "S and T", "poles": "Closed-loop poles", "step": "Closed-loop step"}
 _DECADES = 2  # The view opens on where the loop gain is within this many decades of 1,

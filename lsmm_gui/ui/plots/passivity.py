@@ -16,8 +16,9 @@ from lsmm_gui.ui.plots.canvas import Canvas
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, Curve, Markers, Shade
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, Entry
 from lsmm_gui.ui.plots.plot import Plot
-from lsmm_gui.ui.state.display import Display, count, number
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Notice, column
+from lsmm_gui.wording import count, number
 
 if TYPE_CHECKING:
     from lsmm_gui.systems.networks.passivity import GainCurve

@@ -15,8 +15,9 @@ from lsmm_gui.ui.plots.canvas import Canvas, Handles
 from lsmm_gui.ui.plots.items import NOTHING, Curve, Markers
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import column, status_line
+from lsmm_gui.wording import number
 
 HINT = "Click a pole of the system to keep it, and again to let it go. Drag a reduced pole to move it."
 _ROUNDING = 1e4 * np.finfo(float).eps  # Of the largest pole: what an eigensolver leaves in place of 0.

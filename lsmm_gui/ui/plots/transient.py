@@ -20,8 +20,9 @@ from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, shortened
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.plots.time_axis import name_time_axis
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import Choice, Entry, Notice, column, label, row
+from lsmm_gui.wording import number
 
 if TYPE_CHECKING:
     from lsmm_gui.progress import Progress

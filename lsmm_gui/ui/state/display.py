@@ -16,6 +16,7 @@ from lsmm_gui.systems.plane import format_complex
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.theme import Colors
+from lsmm_gui.wording import count, number
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _FREQUENCIES = re.compile(rf"(?:({_NUMBER}) (to|and) )?({_NUMBER}) rad/s")
@@ -143,17 +144,6 @@ class Display(QObject):
         return self.channel if self.channel[0] < shape[-2] and self.channel[1] < shape[-1] else (0, 0)
 
 
-def number(value: float | None, digits: int = 4) -> str:
-    if value is None or math.isnan(value):
-        return "–"
-    if not math.isfinite(value):
-        return "∞" if value > 0 else "-∞"
-    mantissa, exponent = f"{value + 0.0:.{digits - 1}e}".split("e")
-    if -3 <= int(exponent) < 5:
-        return f"{float(f'{mantissa}e{exponent}'):.{max(digits, 5)}g}"
-    return f"{float(mantissa):.{digits}g}e{int(exponent)}"
-
-
 def prefixed(value: float, digits: int = 4, prefixes: dict[int, str] = _LARGE) -> tuple[str, str]:
     """The number and its SI prefix: ("2.4", "G")."""
     exponent = _exponent(float(f"{value:.{digits}g}"), prefixes)
@@ -190,10 +180,6 @@ def without_flags(message: str) -> str:
 
 def percent(fraction: float) -> str:
     return f"{number(100 * fraction, 3)} %"
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def summary(system: System, display: Display | None = None) -> str:

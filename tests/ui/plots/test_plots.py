@@ -17,7 +17,7 @@ from lsmm_gui.reduction.result import Curves
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.traces import traces
-from lsmm_gui.ui.state.display import number
+from lsmm_gui.wording import number
 from tests.ui.user import Key, cell, choose, press, scroll, type_into, wait_until
 
 

@@ -12,8 +12,9 @@ from lsmm_gui.ui.plots.canvas import REACH, Handles
 from lsmm_gui.ui.plots.items import NOTHING, Curve, Markers, Note, Notes, Shade
 from lsmm_gui.ui.plots.legend import Entry
 from lsmm_gui.ui.state import edits
-from lsmm_gui.ui.state.display import count, percent
+from lsmm_gui.ui.state.display import percent
 from lsmm_gui.ui.widgets.basic import action
+from lsmm_gui.wording import count
 
 HEADROOM = 0.05
 """The share of the plot's height that the marks take."""

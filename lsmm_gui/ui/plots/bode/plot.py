@@ -24,8 +24,9 @@ from lsmm_gui.ui.plots.bode.weight import WeightHandles
 from lsmm_gui.ui.plots.items import DOTTED, NOTHING, Curve, Note, Notes, Uprights
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, Entry
 from lsmm_gui.ui.plots.traces import Trace, channel_trace, traces, whole_trace
-from lsmm_gui.ui.state.display import Display, number, percent
+from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import check_box, column, row
+from lsmm_gui.wording import number
 
 HINT = "Double-click where the model should be better, and drag that point. Scroll to zoom; Home shows all."
 _BARE_HINT = "Click a mode to find it in the table. Scroll to zoom; Home shows all."

@@ -18,8 +18,8 @@ from lsmm_gui.ui.plots.bode.overlay import ERROR, Overlay
 from lsmm_gui.ui.plots.canvas import Handles
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve, Dot, Markers, Note, Notes
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, Entry
-from lsmm_gui.ui.state.display import number
 from lsmm_gui.ui.widgets.basic import action
+from lsmm_gui.wording import number
 
 _DECADES = 2.5  # That the scale reaches at least, above and below 1.
 _DEEPEST_FILTER = -4  # The level below which a filter is left to run off the plot.
