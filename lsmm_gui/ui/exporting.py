@@ -90,6 +90,11 @@ class Exporter(QObject):
             written = export_model(result, path, precision, shortcomings.append)
             yield _wrote(written, omission), [text for text in shortcomings if text != accepted]
 
+        def announce(outcome: tuple[str, list[str]]) -> None:
+            self.announced.emit(outcome[0])
+            for shortcoming in outcome[1]:
+                self._tell(shortcoming, partial(self._export_model, path, precision))
+
         def confirm(checked: tuple[Result, str]) -> None:
             result, warning = checked
             remedies = {remedy.label: remedy for remedy in remedies_of(warning) if document.system is system}
@@ -103,15 +108,35 @@ class Exporter(QObject):
                 self._export_model(path, precision)
             elif answer != "Cancel":
                 self._engine.worker.submit(
-                    Job(Lane.EXPORT, partial(write, result, warning), self._announce, self._refuse, name)
+                    Job(Lane.EXPORT, partial(write, result, warning), announce, self._refuse, name)
                 )
 
         self._engine.export(name, check, confirm, self._refuse)
 
-    def _announce(self, outcome: tuple[str, list[str]]) -> None:
-        self.announced.emit(outcome[0])
-        for shortcoming in outcome[1]:
+    def _tell(self, shortcoming: str, export_again: Callable[[], None]) -> None:
+        """Show a written file's shortcoming. If it is the lack of a compiler, offer to install one."""
+        from lsmm_gui.files.writers.code.compiler import ZIG_PACKAGE, zig_would_help
+        from lsmm_gui.files.writers.code.fmu import NO_BINARY
+        from lsmm_gui.files.writers.code.programs import install_package
+
+        def install(progress: Progress) -> Iterator[bool]:
+            progress.report("Installing the compiler")
+            install_package(ZIG_PACKAGE, progress)
+            yield True
+
+        def fail(error: LsmmError) -> None:
+            complain(self._window, "The compiler was not installed.", f"{error}\n\n{shortcoming}")
+
+        if not (shortcoming.startswith(NO_BINARY) and zig_would_help()):
             complain(self._window, "The file was written, with a warning.", shortcoming)
+            return
+        offer = (
+            f"{NO_BINARY} LSMM can download the package {ZIG_PACKAGE} from PyPI (about 100 MB), "
+            "and export again with binaries for Windows, Linux and macOS."
+        )
+        answers = {"Install and export again": Role.AcceptRole, "Not now": Role.RejectRole}
+        if ask(self._window, "Install a C compiler?", offer, answers) == "Install and export again":
+            self._engine.worker.submit(Job(Lane.EXPORT, install, lambda _: export_again(), fail, ZIG_PACKAGE))
 
     def family(self) -> None:
         from lsmm_gui.files.export import export_family

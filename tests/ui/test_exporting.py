@@ -1,9 +1,12 @@
+import zipfile
+
 import numpy as np
 import pytest
 from PySide6.QtWidgets import QDialog, QFileDialog
 from scipy.io import loadmat
 
 from lsmm_gui import Settings
+from lsmm_gui.files.writers.code import compiler, programs
 from lsmm_gui.ui.dialogs.export import ExportDialog, SamplingDialog
 from lsmm_gui.ui.widgets.sampling import SamplingForm, with_sample_time
 from tests.ui.user import breathe, choose, press, show_tab, type_into
@@ -91,7 +94,22 @@ def test_an_fmu_without_a_binary_says_how_to_build_one(small, tmp_path, monkeypa
     monkeypatch.setenv("CC", "no-such-compiler")
     small.menu("Export reduced model", tmp_path / "rom.fmu")
     small.settle()
-    assert "install a C compiler" in small.complaints.pop() and (tmp_path / "rom.fmu").exists()
+    assert "variable CC" in small.complaints.pop() and (tmp_path / "rom.fmu").exists()
+
+
+@pytest.mark.parametrize("answer", ["Install and export again", "Not now"])
+def test_the_window_offers_to_install_a_compiler(answer, small, tmp_path, monkeypatch):
+    installed, library = [], b"\x7fELF".ljust(18) + bytes([62, 0])
+    monkeypatch.delenv("CC", raising=False)
+    monkeypatch.setattr(compiler, "_zig", lambda: None)
+    monkeypatch.setattr(compiler, "_builds", lambda: [lambda *_: [library] for _ in installed])
+    monkeypatch.setattr(programs, "run_program", lambda command, **_: installed.append(command[2:]))
+    small.menu("Export reduced model", tmp_path / "rom.fmu", answer)
+    small.settle()
+    with zipfile.ZipFile(tmp_path / "rom.fmu") as archive:
+        has_binary = "binaries/linux64/rom.so" in archive.namelist()
+    assert has_binary == (answer != "Not now") and "Install a C compiler?" in small.questions[0]
+    assert installed == ([["pip", "install", "--only-binary=:all:", "ziglang"]] if has_binary else [])
 
 
 def test_the_goal_panel_has_the_controls_only_while_the_model_is_discrete(small, tmp_path):

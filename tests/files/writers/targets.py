@@ -91,15 +91,16 @@ def compile_c(folder, *arguments, compiler="gcc"):
     assert not done.returncode, done.stderr
 
 
-def run_c(folder, inputs, outputs, real="double", flags=()):
-    """The outputs of rom.c in this folder, for inputs as [sample, input]."""
+def run_c(folder, inputs, outputs, real="double", flags=(), source="rom.c", name=""):
+    """Run `source` in this folder on inputs as [sample, input]. A process loads each `name` only once."""
+    library = f"{name or real}.so"
     (folder / "run.c").write_text(_RUNNER)
-    shared = ["-shared", "-fPIC", "-nostdlib", f"-DREAL={real}", "rom.c", "run.c", "-o", f"{real}.so"]
+    shared = ["-shared", "-fPIC", "-nostdlib", f"-DREAL={real}", source, "run.c", "-o", library]
     compile_c(folder, "-std=c99", *STRICT, *flags, *shared)
     u = np.ascontiguousarray(inputs, {"double": float, "float": np.float32}[real])
     y = np.zeros((len(u), outputs), u.dtype)
     pointers = (ctypes.c_void_p(x.ctypes.data) for x in (u, y))
-    ctypes.CDLL(str(folder / f"{real}.so")).run(*pointers, ctypes.c_long(len(u)))
+    ctypes.CDLL(str(folder / library)).run(*pointers, ctypes.c_long(len(u)))
     return y
 
 

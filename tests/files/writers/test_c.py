@@ -74,6 +74,28 @@ def test_single_precision_keeps_slow_poles_and_states_its_error(kind, tmp_path):
     assert error < 1e-3 and error / 5 < stated_error(tmp_path) < 5 * error
 
 
+@pytest.mark.long
+def test_other_compilers_take_the_code_and_a_short_double_is_stopped(tmp_path):
+    cortex = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16"]
+    processors = {"clang": [], "arm-none-eabi-gcc": cortex, "avr-gcc": ["-mmcu=atmega2560"]}
+    for precision in "single", "double":
+        export_model(result_for(held(SYSTEMS["delays"], 0.1)), tmp_path / "rom.c", precision)
+        for compiler, processor in processors.items():
+            flags = "-std=c99", "-O2", *STRICT, *processor, "-c", "rom.c"
+            if (compiler, precision) == ("avr-gcc", "double"):
+                with pytest.raises(AssertionError, match="--precision single"):
+                    compile_c(tmp_path, *flags, compiler=compiler)
+            else:
+                compile_c(tmp_path, *flags, compiler=compiler)
+    # Without its compensated sum, this slow pole would end several per cent off.
+    export_model(result_for(held(modes(-1e-6), 1.0)), tmp_path / "rom.c", "single")
+    count = 5_000_000
+    for compiler in "gcc", "clang":
+        compile_c(tmp_path, "-Ofast", "-fPIC", "-c", "rom.c", compiler=compiler)
+        outputs = run_c(tmp_path, np.ones((count, 1)), 1, "float", source="rom.o", name=compiler)
+        assert outputs[-1, 0] == pytest.approx(1.1 - np.exp(-1e-6 * count), rel=1e-5)
+
+
 def test_a_model_that_single_precision_cannot_hold_is_flagged(tmp_path):
     faint, heard = held(replace(modes(-1), C=[1e-42], D=0), 0.1), []
     export_model(result_for(faint), tmp_path / "rom.c", "single", heard.append)

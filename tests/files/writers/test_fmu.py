@@ -1,5 +1,7 @@
+import ctypes
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,55 +20,10 @@ from tests.files.writers.targets import (
     result_for,
     simulated,
 )
+from tests.files.writers.units import co_simulate, exchange, exported, fmpy, validate_fmu
 
-fmpy = pytest.importorskip("fmpy")
-validate_fmu = pytest.importorskip("fmpy.validation").validate_fmu
-
-SIDES = "input", "output"
 QUICK = ("channel delays",)
 KINDS = [pytest.param(kind, marks=[pytest.mark.long] * (kind not in QUICK)) for kind in SYSTEMS]
-
-
-def exported(model, folder):
-    compile_c(folder, "--version")
-    export_model(result_for(model), path := folder / "rom.fmu", warn=pytest.fail)
-    assert validate_fmu(str(path)) == []
-    return str(path)
-
-
-def co_simulate(path, times, inputs):
-    """The outputs at each time, after the inputs that are held from then on have been set."""
-    description = fmpy.read_model_description(path)
-    unit = fmpy.instantiate_fmu(fmpy.extract(path, f"{path}.d"), description, "CoSimulation")
-    u, y = ([x.valueReference for x in description.modelVariables if x.causality == side] for side in SIDES)
-    unit.setupExperiment(startTime=times[0])
-    unit.enterInitializationMode()
-    unit.exitInitializationMode()
-    outputs = []
-    for time, step, values in zip(times, np.diff(times, append=times[-1]), inputs, strict=True):
-        unit.setReal(u, values)
-        outputs.append(unit.getReal(y))
-        unit.doStep(time, step)
-    unit.terminate()
-    unit.freeInstance()
-    return np.array(outputs)
-
-
-def exchange(path, times, inputs, step, **options):
-    """Integrated by FMPy, with inputs that are interpolated between `times`."""
-    names = [f"u{k + 1}" for k in range(inputs.shape[1])]
-    table = np.rec.fromarrays([times, *inputs.T], names=["time", *names])
-    found = fmpy.simulate_fmu(
-        path,
-        fmi_type="ModelExchange",
-        input=table,
-        stop_time=times[-1],
-        output_interval=step,
-        record_events=False,
-        relative_tolerance=1e-9,
-        **options,
-    )
-    return np.column_stack([found[name] for name in found.dtype.names[1:]])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -92,6 +49,24 @@ def test_a_discrete_model_runs_in_both_modes(kind, tmp_path):
     assert relative_error(thirds, np.repeat(exact, 3, axis=0)) < 1e-9
     coarse = simulated(model, np.repeat(inputs, 4, axis=0))[::4]
     assert relative_error(co_simulate(path, 4 * times, inputs), coarse) < 1e-9
+
+
+@pytest.mark.parametrize("states_its_step", [True, False])
+@pytest.mark.parametrize("start", [1e3, 1e6])
+def test_a_master_whose_summed_time_drifts_slips_no_sample(start, states_its_step, tmp_path):
+    model, times = held(modes(-1e3), 1e-4), np.cumsum([start, *[1e-4] * 5999])
+    assert abs(times[-1] - start - 0.5999) > 1e-10
+    inputs = np.random.default_rng(3).normal(size=(6000, 1))
+    found = co_simulate(exported(model, tmp_path), times, inputs, 1e-4 if states_its_step else None)
+    assert relative_error(found, simulated(model, inputs)) < 1e-9
+
+
+@pytest.mark.long
+def test_a_master_whose_summed_time_drifts_slips_no_delayed_jump(tmp_path):
+    model, times = replace(modes(-1), delays=Delays((5.0,))), np.cumsum([1024.0, *[1e-4] * 50_009])
+    assert 1029 - times[50_000] > 1e-9
+    found = co_simulate(exported(model, tmp_path), times, np.ones((len(times), 1)), 1e-4)
+    assert found[49_999:50_001, 0] == pytest.approx([0, 0.1])
 
 
 @pytest.mark.long
@@ -128,10 +103,14 @@ def test_names_and_units_are_kept_and_stay_inert(tmp_path):
 def test_without_a_compiler_the_sources_build_as_the_warning_says(
     compiler, reason, sample_time, tmp_path, monkeypatch
 ):
+    compile_c(tmp_path, "--version")
     monkeypatch.setenv("CC", compiler)
     model, heard = small_system(network=Network("Y"), sample_time=sample_time), []
     export_model(result_for(model), path := tmp_path / "model.fmu", warn=heard.append)
-    assert reason in heard[0] and "sources/model.c" in heard[0] and validate_fmu(str(path)) == []
+    assert reason in heard[0] and "building.txt" in heard[0] and validate_fmu(str(path)) == []
+    description = fmpy.read_model_description(path)
+    assert description.coSimulation.canNotUseMemoryManagementFunctions
+    assert description.modelExchange.canNotUseMemoryManagementFunctions
     assert [(x.name, x.unit) for x in fmpy.read_model_description(path).modelVariables[:2]] == [
         ("v1", "V"),
         ("i1", "A"),
@@ -141,6 +120,13 @@ def test_without_a_compiler_the_sources_build_as_the_warning_says(
         archive.extractall(tmp_path)
     language = ["-std=c99"] if compiler == "false" else ["-xc++"]
     compile_c(tmp_path, *language, *STRICT, "-fsyntax-only", "sources/model.c")
+    standard = ["-I", Path(fmpy.__file__).with_name("c-code"), "-include", "fmi2Functions.h"]
+    compile_c(tmp_path, *language, *STRICT, *standard, "-fsyntax-only", "sources/model.c")
+    command = next(
+        x for x in (tmp_path / "documentation/building.txt").read_text().splitlines() if "cc -" in x
+    )
+    compile_c(tmp_path, *command.split()[1:], "-o", "model.so")
+    assert ctypes.CDLL(str(tmp_path / "model.so")).fmi2DoStep
 
 
 @pytest.mark.long

@@ -38,10 +38,10 @@ typedef struct {name}_state {{
 }} {name}_state;
 
 /* Put the model at rest. Call this before the first step. */
-void {name}_reset({name}_state *state);
+{linkage}void {name}_reset({name}_state *state);
 
 /* Call once every sample time: reads this sample's inputs u, and writes its outputs y. */
-void {name}_step({name}_state *state, const {real} *u, {real} *y);
+{linkage}void {name}_step({name}_state *state, const {real} *u, {real} *y);
 
 #ifdef __cplusplus
 }}
@@ -53,16 +53,23 @@ _SOURCE = """\
 /* Made by LSMM. The header describes the model. */
 #include "{header}"
 
-{helpers}void {name}_reset({name}_state *state)
+{helpers}{linkage}void {name}_reset({name}_state *state)
 {{
     long k;
 {reset}
 }}
 
-void {name}_step({name}_state *state, const {real} *u, {real} *y)
+{linkage}void {name}_step({name}_state *state, const {real} *u, {real} *y)
 {{
 {step}
 }}
+"""
+_REQUIRE_DOUBLE = """\
+#include <float.h>
+#if DBL_MANT_DIG < 53
+#error "This compiler's double has too few digits for this code. Export it again with --precision single."
+#endif
+
 """
 _ACCUMULATE = """\
 /* Add change and fine to a state. The carry collects what is below the state's last bit, so that
@@ -109,8 +116,11 @@ def delay_warning(code: Code) -> str:
     )
 
 
-def c_code(result: Result, name: str, header: str, precision: str = "double") -> Code:
-    """`name` begins every identifier, and `header` is the name of the file that the source includes."""
+def c_code(result: Result, name: str, header: str, precision: str = "double", private: bool = False) -> Code:
+    """Write the source and its header, whose file is called `header`. `name` begins every identifier.
+
+    The functions of `private` code are static, for a program that includes the source.
+    """
     model, equations = result.model, equations_of(result, precision)
     coefficients, single, real = (
         round_coefficients(equations, precision),
@@ -129,10 +139,10 @@ def c_code(result: Result, name: str, header: str, precision: str = "double") ->
         if single
         else "Double precision."
     )
-    fields = {"name": name, "NAME": name.upper(), "real": real}
+    fields = {"name": name, "NAME": name.upper(), "real": real, "linkage": "static " if private else ""}
     source = _SOURCE.format(
         header=header,
-        helpers=_ACCUMULATE * single + _DELAY.format(real=real) * bool(lines),
+        helpers=(_ACCUMULATE if single else _REQUIRE_DOUBLE) + (_DELAY.format(real=real) if lines else ""),
         reset="\n".join(f"    for (k = 0; k < {n}; ++k) state->{array}[k] = 0;" for _, array, n in arrays),
         step="\n".join(
             f"    {line}".rstrip() for line in _step(equations, coefficients, real, model.sample_time)

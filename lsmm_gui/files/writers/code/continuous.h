@@ -26,8 +26,6 @@ typedef struct {
     double last_event;
 } dynamics;
 
-static double magnitude(double value) { return value < 0 ? -value : value; }
-
 /* The history of the inputs. */
 
 static double longest_delay(void)

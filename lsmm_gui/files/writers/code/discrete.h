@@ -6,7 +6,6 @@
  * Until then the outputs come from a trial step.
  */
 #define CONTINUOUS_STATES 0
-#define SLACK 1e-6 /* A time within this fraction of a sample from a sampling instant is that instant. */
 
 typedef struct {
     rom_state state, trial;
@@ -14,13 +13,19 @@ typedef struct {
     double start, samples_taken;
 } dynamics;
 
+/* A time within this fraction of a sample from a sampling instant is that instant. */
+static double slack(double time) { return 1e-6 + 2 * DBL_EPSILON * magnitude(time) / ROM_SAMPLE_TIME; }
+
 /* How many samples the time lies beyond the next sampling instant. */
 static double overdue(const dynamics *d, double time)
 {
     return (time - d->start) / ROM_SAMPLE_TIME - d->samples_taken;
 }
 
-static int is_due(const dynamics *d, const surroundings *now) { return overdue(d, now->time) >= -SLACK; }
+static int is_due(const dynamics *d, const surroundings *now)
+{
+    return overdue(d, now->time) >= -slack(now->time);
+}
 
 static void take_sample(dynamics *d, const surroundings *now)
 {
@@ -30,7 +35,7 @@ static void take_sample(dynamics *d, const surroundings *now)
 
 static void take_samples_before(dynamics *d, const surroundings *now, double time)
 {
-    while (overdue(d, time) > SLACK) take_sample(d, now);
+    while (overdue(d, time) > slack(time)) take_sample(d, now);
 }
 
 static void begin(dynamics *d, double time)
@@ -49,16 +54,21 @@ static void get_outputs(dynamics *d, const surroundings *now, double *y)
     }
 }
 
+/* A step that ends at a sampling instant moves the instants onto its end, so that the rounding errors in
+   the master's steps cannot add up. */
 static int advance(dynamics *d, const surroundings *now, double step)
 {
-    take_samples_before(d, now, now->time + step);
+    const double end = now->time + step;
+    take_samples_before(d, now, end);
+    if (overdue(d, end) >= -slack(end) && step > 4 * slack(end) * ROM_SAMPLE_TIME)
+        d->start = end, d->samples_taken = 0;
     return 1;
 }
 
 /* An importer with a fixed step may come late, and the samples that it passed are then made up. */
 static int handle_event(dynamics *d, const surroundings *now)
 {
-    take_samples_before(d, now, now->time - (1 - 2 * SLACK) * ROM_SAMPLE_TIME);
+    take_samples_before(d, now, now->time - (1 - 2 * slack(now->time)) * ROM_SAMPLE_TIME);
     return 1;
 }
 

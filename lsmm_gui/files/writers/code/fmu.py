@@ -20,11 +20,14 @@ from lsmm_gui import __version__
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.files.writers.code import compiler
+from lsmm_gui.files.writers.code.binaries import archive_members
 from lsmm_gui.files.writers.code.c import c_code, comment, delay_warning, identifier
 from lsmm_gui.files.writers.code.equations import Equations, equations_of
 from lsmm_gui.files.writers.summary import summary_lines
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.model import StateSpace
+
+NO_BINARY = "The FMU holds its C sources but no binary, so most simulators will refuse it."
 
 _PORT_SIGNALS = {"S": ("a", "b"), "Y": ("v", "i"), "Z": ("i", "v")}
 _PORT_UNITS = {"v": "V", "i": "A", "a": "sqrt(W)", "b": "sqrt(W)"}
@@ -33,29 +36,29 @@ _STEPS = 1000  # Of the experiment that a simulator is offered.
 
 
 def fmu_archive(result: Result, stem: str, warn: Callable[[str], object]) -> bytes:
-    """`warn` is told if the archive holds no binary, and how to build one."""
+    """Pack the FMU. `warn` is told if it holds no binary, and how to get one."""
     model, name = result.model, identifier(stem)
     if model.sample_time:
-        code, states = c_code(result, "rom", "rom.h"), 0
+        code, states = c_code(result, "rom", "rom.h", private=True), 0
         if code.delay_bytes > _LARGE_STATE_BYTES:
             warn(delay_warning(code))
         sources = {"rom.h": code.header, "model.h": code.source}
     else:
         equations = equations_of(result)
         sources, states = {"model.h": _tables(result, equations)}, equations.states
-    for file in ("fmi2.c", "discrete.h" if model.sample_time else "continuous.h"):
+    for file in ("fmi2.c", "fmi2_types.h", "discrete.h" if model.sample_time else "continuous.h"):
         sources[file] = resources.files(__package__).joinpath(file).read_text("utf-8")
     guid = f"{{{uuid.uuid5(uuid.NAMESPACE_OID, ''.join(sources.values()))}}}"
     sources["model.h"] += f'\n#define MODEL_GUID "{guid}"\n'
     # An importer may compile several FMUs together, so the one source file has the model's name.
-    sources[f"{name}.c"] = sources.pop("fmi2.c")
+    sources[f"{name}.c"] = sources.pop("fmi2.c").replace("MODEL_IDENTIFIER", name)
     members = {f"sources/{file}": text.encode() for file, text in sources.items()}
     members["modelDescription.xml"] = _description(result, name, guid, states)
-    members["documentation/building.txt"] = f"{compiler.instructions(name)}\n".encode()
+    members["documentation/building.txt"] = compiler.instructions(name).encode()
     try:
-        members[compiler.binary_path(name)] = compiler.build_library(sources, f"{name}.c")
+        members |= archive_members(compiler.build_libraries(sources, f"{name}.c", warn), name)
     except LsmmError as error:
-        warn(f"The FMU holds its C sources but no binary. {error} {compiler.instructions(name)}")
+        warn(f"{NO_BINARY} {error} {compiler.remedy()}")
     with zipfile.ZipFile(archive := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as zipped:
         for member, content in sorted(members.items()):
             zipped.writestr(member, content)
@@ -115,8 +118,9 @@ def _description(result: Result, name: str, guid: str, states: int) -> bytes:
         variableNamingConvention="flat",
         numberOfEventIndicators="0",
     )
-    stepping = {"canHandleVariableCommunicationStepSize": "true"}
-    for interface, abilities in (("ModelExchange", {}), ("CoSimulation", stepping)):
+    memory = {"canNotUseMemoryManagementFunctions": "true"}  # The sources call calloc themselves.
+    stepping = memory | {"canHandleVariableCommunicationStepSize": "true"}
+    for interface, abilities in (("ModelExchange", memory), ("CoSimulation", stepping)):
         files = SubElement(SubElement(root, interface, abilities, modelIdentifier=name), "SourceFiles")
         SubElement(files, "File", name=f"{name}.c")
     signals = _signals(model)

@@ -1,0 +1,10 @@
+"""How to tell the user to install an optional package."""
+
+import re
+import sys
+
+
+def pip_command(package: str) -> str:
+    """Spell the command that installs a package into the environment that LSMM runs in."""
+    python = re.sub(r"(?i)pythonw\.exe$", "python.exe", sys.executable)  # The window's Python prints nothing.
+    return f'"{python}" -m pip install {package}' if " " in python else f"{python} -m pip install {package}"
