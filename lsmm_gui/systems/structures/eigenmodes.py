@@ -1,6 +1,7 @@
 """The lowest undamped modes of a structure, with a proof that none is missing.
 
 1. A small structure is decomposed whole. For a large one, Lanczos runs until enough modes converge.
+   If rigid or very slow modes drown the others in their rounding, it starts again with a larger shift.
 2. A frequency is chosen in a gap above them, and the modes below it are counted from the signs of the
    pivots of K − λM (a Sturm count). Lanczos goes on until it has found that many.
 3. Modes whose energy is within the rounding of K are rigid, and get the frequency 0.
@@ -23,13 +24,13 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.structures.basis import graded_eigenpairs
-from lsmm_gui.systems.structures.lanczos import BLOCK, Lanczos
+from lsmm_gui.systems.structures.lanczos import BLOCK, VECTORS_A_MODE, Lanczos, Stalled
 from lsmm_gui.systems.structures.stiffness import ShiftedStiffness, Unsuited
 
 BATCHES = (60, 90, 135, 200, 300, 450, 675, limits.MAX_MODES)
 _ALWAYS_WHOLE = 500  # Degrees of freedom, up to which all modes cost less than the first batch.
 _LARGEST_WHOLE = 3_000  # Up to here, all modes are found if a batch would be a large part of them.
-_VECTORS_A_MODE = 7  # Lanczos needs three on a solid, and five where the modes crowd together.
+_SHIFT_STEP, _SHIFT_STEPS = 1e4, 3  # Where Lanczos stalls. The last shift is above nearly all modes.
 _MOST_VECTORS_A_MODE = 12  # Where many modes share a frequency, or lie far below the shift.
 _GAP = 1e-3  # Between the eigenvalues on either side of a Sturm count: far above their errors.
 _MARGIN = 1.1  # The unknown modes lie this far above the band, so that few vectors stand in for them.
@@ -41,6 +42,8 @@ this share of the next λ. The first column is for those within the rounding, th
 The first entry changes the response a decade below the first elastic mode by 0.1 % at most."""
 _MASSLESS = 1e-26  # Of the largest μ: what rounding leaves in a motion of massless rows alone.
 _CANCELLED_MASS = 1e-9  # Of the mass that a motion would have without M's coupling terms.
+
+_NOT_CONVERGED = "The lowest modes have not converged. Check M and K for entries of extreme size."
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,8 +104,9 @@ class Batch:
 class Eigenmodes:
     """Each batch depends on M, K and its place in `BATCHES` alone."""
 
-    def __init__(self, stiffness: ShiftedStiffness) -> None:
-        self.stiffness = stiffness
+    def __init__(self, stiffness: ShiftedStiffness, steps_left: int = _SHIFT_STEPS) -> None:
+        self.stiffness, self._steps_left = stiffness, steps_left
+        self._shifted: Eigenmodes | None = None
         self._lanczos = Lanczos(stiffness)
         self._batches: Cache[Batch] = Cache(2)
         self._counts: dict[float, int | None] = {}
@@ -155,7 +159,7 @@ class Eigenmodes:
 
     def _is_whole(self, count: int) -> bool:
         size = self.stiffness.size
-        return size <= _ALWAYS_WHOLE or size <= min(_LARGEST_WHOLE, _VECTORS_A_MODE * count)
+        return size <= _ALWAYS_WHOLE or size <= min(_LARGEST_WHOLE, VECTORS_A_MODE * count)
 
     def _whole(self, progress: Progress) -> Batch:
         progress.report("Finding all the modes")
@@ -170,6 +174,20 @@ class Eigenmodes:
         return self._polished(rough, np.inf)
 
     def _lowest(self, count: int, progress: Progress) -> Batch:
+        try:
+            return self._counted(count, progress)
+        except Stalled:
+            return self._with_larger_shift(progress)._lowest(count, progress)
+
+    def _with_larger_shift(self, progress: Progress) -> Eigenmodes:
+        if not self._steps_left:
+            raise Unsuited(_NOT_CONVERGED)
+        if self._shifted is None:
+            stiffness = self.stiffness.with_shift(_SHIFT_STEP * self.stiffness.shift, progress)
+            self._shifted = Eigenmodes(stiffness, self._steps_left - 1)
+        return self._shifted
+
+    def _counted(self, count: int, progress: Progress) -> Batch:
         size, found, cut = self._plan(count, progress)
         counted = found if np.isinf(cut) else self._sturm_count(cut, progress)
         while counted is not None and found < counted:  # Further copies of a repeated mode emerge later.
@@ -184,7 +202,7 @@ class Eigenmodes:
         """Find the frequency limit of that batch, without its Sturm count."""
         try:
             return float(np.sqrt(self._plan(count, progress)[2]))
-        except Unsuited:
+        except (Stalled, Unsuited):
             return self.batch(count, progress).limit
 
     def _plan(self, count: int, progress: Progress) -> tuple[int, int, float]:
@@ -210,7 +228,7 @@ class Eigenmodes:
     def _larger(self, size: int, count: int) -> int:
         size += BLOCK * max(1, size // (16 * BLOCK))
         if size > min(_MOST_VECTORS_A_MODE * count, self.stiffness.size - 2 * BLOCK):
-            raise Unsuited("The lowest modes have not converged. Check M and K for entries of extreme size.")
+            raise Unsuited(_NOT_CONVERGED)
         return size
 
     @cached_property

@@ -21,6 +21,14 @@ BLOCK = 8
 """More than the six rigid motions. Eight solves at once cost twice as much as one."""
 _CONVERGED = 1e-6  # A mode's relative residual. The error of its frequency is the square of that.
 
+VECTORS_A_MODE = 7
+"""Lanczos needs three on a solid, and five where the modes crowd together."""
+_WIDEST = 1e6  # The ratio of two μ from which the larger one's rounding can hold up the smaller.
+
+
+class Stalled(Exception):
+    """The next modes lie so far above the shift that the lowest ones, such as rigid motion, drown them."""
+
 
 class Lanczos:
     def __init__(self, stiffness: ShiftedStiffness) -> None:
@@ -29,8 +37,8 @@ class Lanczos:
         self._loads = np.sqrt(stiffness.mass)[:, None] * noise
 
     def converged(self, size: int, progress: Progress) -> tuple[Array, Array]:
-        """μ, descending, of the lowest modes that have converged among the first `size` vectors, and the
-        combinations of those vectors that make them."""
+        """Give μ, descending, of the lowest modes that have converged among the first `size` vectors, and the
+        combinations of those vectors that make them. Raises `Stalled` if rounding keeps the next from it."""
         basis = self.basis
         while basis.size < size + BLOCK:
             progress.check()
@@ -39,4 +47,6 @@ class Lanczos:
         values, combinations = values[::-1], combinations[:, ::-1]
         residuals = np.linalg.norm(basis.mass[size : size + BLOCK, :size] @ combinations, axis=0)
         count = np.argmin(np.r_[residuals < _CONVERGED * values, False])
+        if count * VECTORS_A_MODE < size and values[count] * _WIDEST < values[0]:
+            raise Stalled
         return values[:count], combinations[:, :count]

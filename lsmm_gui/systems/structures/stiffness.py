@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +72,7 @@ class ShiftedStiffness:
         progress.report("Factorising the stiffness")
         self.M, self.K = sparse.csr_array(structure.M), EnergyMatrix(structure.K)
         self.size, self.mass = structure.size, self.M.diagonal()
+        self._structure = structure
         self._check_matrices(structure, progress)
         self._sums = SymmetricSums([self.K.matrix, self.M])
         both = (self.mass > 0) & (self.K.diagonal > 0)
@@ -85,6 +87,12 @@ class ShiftedStiffness:
 
     def __matmul__(self, X: Array) -> Array:
         return self.K @ X + self.shift * (self.M @ X)
+
+    def with_shift(self, shift: float, progress: Progress) -> ShiftedStiffness:
+        """Make a copy that is factorised with a larger shift."""
+        other = copy(self)
+        other._factorise(self._structure, shift, progress)
+        return other
 
     def modes_below(self, eigenvalue: float, progress: Progress) -> int | None:
         """The Sturm count: the number of negative eigenvalues of K − λM. None if that is singular."""

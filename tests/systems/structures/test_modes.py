@@ -14,7 +14,7 @@ from scipy import sparse
 import lsmm_gui
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.structures import bracket, lanczos
+from lsmm_gui.systems.structures import bracket, eigenmodes, lanczos
 from lsmm_gui.systems.structures.structure import Structure
 from tests.systems.structures.models import CANTILEVER, FREE_BEAM, beam, chain, dashpots, modes, unit
 
@@ -179,3 +179,14 @@ def test_calculix_from_mesh_to_frequencies(tmp_path, clamped):
         ours = lsmm_gui.modes(structure, 16).frequencies
         assert list(ours[:rigid]) == [0] * rigid
         assert ours[rigid:] == pytest.approx(theirs[rigid:], rel=1e-6)
+
+
+@pytest.mark.parametrize("mounts", [0.0, 1e-10])
+def test_a_compact_free_solid_needs_no_dense_solve(mounts, monkeypatch):
+    """Its elastic modes lie so far above the first shift that the rigid ones drown them."""
+    monkeypatch.setattr(eigenmodes, "_LARGEST_WHOLE", 0)
+    axes = [np.linspace(0, side, count) for count, side in ((8, 0.1), (7, 0.08), (6, 0.07))]
+    M, K = bracket.solid(axes, [np.s_[:, :, :]])
+    K = K + mounts * sparse.diags_array(K.diagonal())
+    found = modes(M, K, 80).frequencies
+    assert found[6:] ** 2 == pytest.approx(scipy.linalg.eigvalsh(K.toarray(), M.toarray())[6:80], rel=1e-8)
