@@ -94,7 +94,9 @@ class Reducer:
             return result
         setup = Setup.of(self.unscaled, result.settings, result.draft, progress)
         own, scaled = report(setup, self.scaling.undo(result.fit)), result.errors
-        weighted = scaled.peak_fraction if scaled.weighted is None else scaled.weighted
+        weighted = scaled.weighted
+        if weighted is None and self.scaling.is_weight:
+            weighted = scaled.peak_fraction
         return replace(
             add_certificate(own, self.unscaled.reference.system, progress),
             errors=replace(own.errors, weighted=weighted, minimised=scaled.minimised),

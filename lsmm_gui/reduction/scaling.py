@@ -4,6 +4,8 @@ With P the peaks of the channels, the factors l and r give all rows of diag(l)·
 and all columns too (R. Sinkhorn, Ann. Math. Statist. 35, 1964). The iteration starts from the least
 squares fit to log P, so that its outcome does not depend on the units. The scaled system is reduced,
 and its model is scaled back.
+
+A gain that is very far from 1 is scaled in the same way, by one power of two for all channels.
 """
 
 from __future__ import annotations
@@ -21,11 +23,16 @@ from lsmm_gui.systems.dense.spectral_split import Part
 
 _SWEEPS = 30  # Enough to level them; a triangular pattern of channels would otherwise drift on for ever.
 
+_ORDINARY = 1e50  # The fitters take fourth powers, which stay in range within this factor of 1.
+_LIMIT = 1e150  # Beyond this factor, the squared errors that a result reports are out of range.
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
     outputs: Array
     inputs: Array
+    is_weight: bool = True
+    """Whether it changes how much each channel counts, so that the scaled errors are figures of their own."""
 
     @staticmethod
     def levelling(peaks: Array, symmetric: bool) -> Scaling:
@@ -61,10 +68,32 @@ class Scaling:
         )
 
 
+def scaling_for(validator: Validator, settings: Settings) -> Scaling | None:
+    """Choose the scaling to fit in. Give None if the system's own units serve."""
+    peak, shape = validator.reference.peak, validator.reference.shape
+    if not 1 / _LIMIT < peak < _LIMIT:
+        raise LsmmError(
+            f"The gain reaches {peak:.3g}, so its square is beyond the range of floating-point numbers. "
+            "Give the inputs or the outputs in other units."
+        )
+    if settings.goal.in_loop:  # The other half of the loop needs the system's own units.
+        return None
+    if settings.scale_channels and shape != (1, 1):
+        return channel_scaling(validator, settings)
+    if 1 / _ORDINARY < peak < _ORDINARY or _bounds_gain(validator, settings):
+        return None
+    factor = 2.0 ** -round(np.log2(peak) / 2)
+    return Scaling(np.full(shape[0], factor), np.full(shape[1], factor), is_weight=False)
+
+
+def _bounds_gain(validator: Validator, settings: Settings) -> bool:
+    scattering = settings.passive is True and validator.reference.system.labels.symbol == "S"
+    return scattering or settings.passive == "scattering" or settings.max_gain is not None
+
+
 def channel_scaling(validator: Validator, settings: Settings) -> Scaling:
     """Find the scaling that levels the peaks of the channels where errors count."""
-    scattering = settings.passive is True and validator.reference.system.labels.symbol == "S"
-    if scattering or settings.passive == "scattering" or settings.max_gain is not None:
+    if _bounds_gain(validator, settings):
         raise LsmmError(
             "A bound on the gain compares the channels in their own units, so they cannot be scaled. "
             "Switch off one of the two.",

@@ -17,7 +17,7 @@ from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Result
-from lsmm_gui.reduction.scaling import Scaling, channel_scaling
+from lsmm_gui.reduction.scaling import Scaling, scaling_for
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.study import family
@@ -126,9 +126,8 @@ class Reductions:
             key = settings.channel, settings.outputs, settings.inputs
             return self._record_reducers.fetch(key, lambda: RecordReducer(record))
         validator = self.validator(settings, progress)
-        if not settings.scale_channels or settings.goal.in_loop or validator.reference.shape == (1, 1):
+        if (scaling := scaling_for(validator, settings)) is None:
             return Reducer(METHODS, JUDGES, validator)
-        scaling = channel_scaling(validator, settings)
         return Reducer(METHODS, JUDGES, self.validator(settings, progress, scaling), scaling, validator)
 
     def validator(self, settings: Settings, progress: Progress, scaling: Scaling | None = None) -> Validator:

@@ -28,7 +28,6 @@ VISIBLE = 1e3
 """A peak must be this many times the reference's own error to be taken for the system's."""
 _DIVISOR_MARGIN = 100  # Times a stand-in's error, so that it changes a relative error by 1 % at most.
 _ALWAYS_VISIBLE = 0.01  # Of the peak, however poor the reference is.
-_ORDINARY = 1e-50, 1e50  # Gains whose fourth powers, and their products with weights, stay in range.
 _MOST_FEATURES = 1500
 _ABOVE_THE_BAND = 100  # There a model, whose poles lie lower, is within 1 % of its value at infinity.
 
@@ -63,6 +62,8 @@ class Reference(ABC):
     """The height of a resonance that a stand-in may have left out."""
     verified = np.inf
     """The highest frequency at which `response` holds."""
+    beside_dc = 0.0
+    """The frequency that checks solve at in place of DC, where the matrices are singular there."""
     parasitic = 0.0
     """A decade beyond any poles that are so fast that the band leaves them out."""
     emphasis: Array | float = 1.0
@@ -205,8 +206,3 @@ class Reference(ABC):
     def _require_response(self) -> None:
         if not self.peak > 0:
             raise LsmmError("The response is zero at every frequency. Choose another channel.", "channel")
-        if not _ORDINARY[0] < self.peak < _ORDINARY[1]:
-            raise LsmmError(
-                f"The gain reaches {self.peak:.3g}, which is too far from 1 to compute with. "
-                "Give the inputs or the outputs in other units."
-            )

@@ -120,7 +120,7 @@ def test_a_percentage_is_never_of_parts_that_cancel():
     assert result.errors.system_peak == pytest.approx(np.abs(response(system, [0.1])).item())
 
 
-@pytest.mark.parametrize("gain", [0, 1e-300, 1e-150, 1e-80, 1e-40, 1e40, 1e80, 1e150, 1e300])
+@pytest.mark.parametrize("gain", [0, 1e-300, 1e-140, 1e-60, 1e-40, 1e40, 1e80, 1e140, 1e300])
 @pytest.mark.parametrize("sampled", [False, True])
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_an_extreme_gain_changes_nothing_or_is_refused(gain, sampled):
@@ -131,11 +131,23 @@ def test_an_extreme_gain_changes_nothing_or_is_refused(gain, sampled):
         )
         return reduce(model, order=4, objective="peak").errors.peak_fraction
 
-    if 1e-50 < gain < 1e50:
+    if 1e-150 < gain < 1e150:
         assert error(gain) == pytest.approx(error(1), rel=0.02)
     else:
         with pytest.raises(LsmmError, match=r"other units|zero at every"):
             error(gain)
+
+
+@pytest.mark.parametrize("gain", [1e-140, 1e90])
+@pytest.mark.parametrize("asked", [{"objective": "peak", "match_dc": True}, {"objective": "relative"}])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_extreme_gain_is_scaled_for_the_fit_and_reported_in_its_own_units(gain, asked):
+    system = random_system(2, 8, 2, 2)
+    plain, result = (reduce(replace(system, B=x * system.B), order=4, **asked) for x in (1, gain))
+    assert result.confirmed and result.errors.weighted is None
+    assert result.errors.peak / gain == pytest.approx(plain.errors.peak, rel=0.02)
+    assert result.errors.h2 / gain == pytest.approx(plain.errors.h2, rel=0.02)
+    assert response(result.model, [1.0]) / gain == pytest.approx(response(plain.model, [1.0]), rel=0.02)
 
 
 @pytest.mark.parametrize(
