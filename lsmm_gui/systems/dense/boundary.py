@@ -61,6 +61,8 @@ def locate(poles: Array, doubt: Array, sample_time: float, pencil: Pencil) -> Bo
     """`poles` holds both of each pair, and `doubt` is how far each may be off."""
     dc = float(sample_time > 0)
     rates, ring = np.abs(poles - dc), integrators(poles - dc, pencil, dc)
+    if not ring.size and not rates.all():  # Only the ring may hold a pole that was computed as exactly DC.
+        ring = Ring(int(np.count_nonzero(rates == 0)), is_sure=False)
     at_dc = rates <= np.sort(rates)[ring.size - 1] if ring.size else np.zeros(len(poles), bool)
     size = np.where(poles == 0, 1, np.abs(poles))
     growth, on_axis = (np.abs(poles) - 1, poles / size) if sample_time else (poles.real, 1j * poles.imag)

@@ -123,6 +123,11 @@ class Decomposition:
         """Evaluate the sum of all modes, hidden ones included."""
         return self._summed(self.modal + self._ring, z, None, None)
 
+    @property
+    def ring_radius(self) -> float:
+        """How far from DC rounding has put the integrators."""
+        return float(np.abs(self._ring.poles - self._dc).max(initial=0))
+
     def by_schur(self, z: Array, channel: Channel | None, progress: Progress) -> Array:
         values = self._polynomial_moments(z, None, channel)
         for form in self._schur(channel, progress):
@@ -178,7 +183,7 @@ class Decomposition:
         rates = np.abs(others.poles - self._dc)
         rate = float(rates.min()) if len(rates) else 1.0
         noise = spectrum.HIDDEN_LASTING * np.sum(others.residue_sizes / rates) if self.modal_holds else 0.0
-        return exact_chain(part, self._dc, float(np.abs(ring.poles - self._dc).max()), rate, noise)
+        return exact_chain(part, self._dc, self.ring_radius, rate, noise)
 
     def _part(self, modes: Modal, channel: Channel | None, progress: Progress) -> Part:
         if self.modal_holds or not len(modes):

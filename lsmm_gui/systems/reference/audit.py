@@ -39,6 +39,7 @@ class Audit:
 
 def audit(reference: Reference, omega: Array, progress: Progress, is_direct: bool = False) -> Audit:
     """If the response that is used `is_direct` already, only the solves' own uncertainty is left."""
+    omega = np.where(omega == 0, reference.beside_dc, omega)
     values, uncertainty = reference.direct(omega, progress)
     used = values if is_direct or reference.samples is not None else reference.response(omega, progress)
     with np.errstate(invalid="ignore"):

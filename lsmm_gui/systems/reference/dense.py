@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Channel
 from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.balanced import Balanced
-from lsmm_gui.systems.dense.checked import GOOD, USABLE
+from lsmm_gui.systems.dense.checked import GOOD, USABLE, difference, probes
 from lsmm_gui.systems.dense.decomposition import Decomposition, run_cubic
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
@@ -22,6 +23,7 @@ _LARGEST_LYAPUNOV = 1_000
 _LARGEST_STAIRCASE = 300  # States among which hidden ones are sought without a modal form.
 _LARGEST_SOLVED = 500  # States of a full matrix that is still factorised for each of the user's points.
 _BESIDE_POLE = 0.731  # Where its term is probed: near its frequency, and off round numbers.
+_MARGIN = 10  # Times the known errors of a decomposition, by which its modes may miss the response.
 _WHOLE = 1e-8  # How well a realisation must match the response to be given as the model.
 
 
@@ -31,10 +33,21 @@ class DenseReference(StateSpaceReference):
         self.method, self._is_rough = decomposition.method, decomposition.miss > USABLE
         if decomposition.miss > GOOD and self.method != "direct solves":
             self.accuracy = min(decomposition.miss, 1.0)
-        self._survey(of_polynomial(pick(decomposition.polynomial, channel)), progress)
+        self.polynomial = pick(decomposition.polynomial, channel)
+        """The response is this, as [power, output, input], plus the modes."""
+        self._survey(of_polynomial(self.polynomial), progress)
         self.is_sum_of_modes = not (self.grows or self._is_rough)
         self.has_residues &= not self._is_rough
+        listed = self.modes, self.heights
         self._judge_stability(progress)
+        if not (self._is_rough or self._modes_give_response(progress)):
+            self.modes, self.heights = listed
+            self.is_sum_of_modes = self.has_residues = False
+            self.stable = False if self.stable is False else None
+            self.warnings = (
+                "The modes that were found do not add up to the response, so one may be missing. "
+                "Rescale the states, or give the model in a form that is less sensitive to rounding.",
+            )
         if len(decomposition.polynomial) > 1 and not (self.grows or self.sample_time):
             self._stop_where_rounding_rules(progress)
 
@@ -93,6 +106,37 @@ class DenseReference(StateSpaceReference):
             self.warnings = (
                 "Some poles are not stable, but they do not show in this response and are left out.",
             )
+
+    def _modes_give_response(self, progress: Progress) -> bool:
+        """Check the modes that are left against direct solves, realised as a simulation or a fit takes them.
+
+        The decomposition was checked with all its modes. Since then hidden ones have been dropped and the
+        integrators rebuilt, and either step could lose a mode that matters.
+        """
+        fast, dc = self._fast, float(self.sample_time > 0)
+        at_dc = self.modes.poles == dc
+        is_untouched = not fast.boundary.ring.size and len(self.modes) == len(fast.modal)
+        if is_untouched or not (fast.modal_holds or self.modes.states <= _LARGEST_STAIRCASE):
+            return True
+        z = probes(fast)
+        values = np.tensordot(z[:, None] ** np.arange(len(self.polynomial)), self.polynomial, 1)
+        if fast.modal_holds:
+            values += self.modes[~at_dc].moments(z)
+        try:
+            part = self.part(at_dc | (not fast.modal_holds), progress)
+        except LsmmError:  # Whoever needs this part is told why it cannot be had.
+            return True
+        if part.states:
+            values += triangular.transfer(*part, z)
+        # An exact chain differs from the ring of poles that the rounded matrices have.
+        allowed = max(USABLE, _MARGIN * fast.miss, _MARGIN * fast.ring_radius / np.abs(z - dc).min())
+        # The other channels stay as they are, so that a faint one is judged as the decomposition was.
+        for solve in (self.solver.values, lambda *arguments: self.solver.refined(*arguments)[0]):
+            found = (exact := solve(z, progress)).copy()
+            pick(found, self._channel)[:] = values
+            if difference(found, exact, self.grows) <= allowed:
+                return True
+        return False
 
     def _hides_lasting_modes(self, progress: Progress) -> bool:
         """They were dropped as rounding beside the other modes, but those may cancel to far less."""

@@ -92,8 +92,7 @@ class StateSpaceReference(Reference):
     @property
     def span(self) -> Band:
         low, high = super().span
-        # An integrator that does not show still leaves the matrices singular at DC.
-        return low or (self.band[0] / 100 if self._fast.boundary.ring.size else 0.0), high
+        return low or self.beside_dc, high
 
     @cached_property
     def all_modes(self) -> Modal:
@@ -167,6 +166,10 @@ class StateSpaceReference(Reference):
         self.band = low, high
         if not self._fast.modal_holds:
             self._follow_ripples(omega[omega <= max(high, self.parasitic)], progress)
+        if (
+            self._fast.boundary.ring.size
+        ):  # Even an integrator that does not show makes the matrices singular.
+            self.beside_dc = self.band[0] / 100
 
     def _follow_ripples(self, omega: Array, progress: Progress) -> None:
         sample_time, low = self.sample_time, self.band[0]

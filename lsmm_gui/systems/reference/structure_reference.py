@@ -59,6 +59,8 @@ class StructureReference(Reference):
             bool(model.damping or self.is_whole) and not spectrum.lasting(self.modes.poles, 0.0).any()
         )
         self._survey(top)
+        if not projection.eigenvalues.all():  # K is singular, even if the sensors do not see rigid motion.
+            self.beside_dc = self.band[0]
 
         size = len(projection.masses)
         self.solve_seconds = (3 * size**3 if model.damping.matrix else 30 * size**2) / _FLOPS

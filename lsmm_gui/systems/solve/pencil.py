@@ -122,7 +122,11 @@ class Pencil:
         """Factorise zE − A, in real arithmetic if z is real. Raises `Singular` at a pole."""
         z = z if z.imag else z.real
         if not self.is_sparse:
-            return factor_dense(z * self.E - self.A)
+            full = z * self.E - self.A
+            # Pivoting can leave rounding in place of a zero that the pattern dictates, as for an integrator.
+            if not z.imag and _rank_deficiency(full):
+                raise Singular
+            return factor_dense(full)
         pair = self._pair
         matrix = sparse.csc_array(
             (z * pair.data.imag - pair.data.real, pair.indices, pair.indptr), pair.shape

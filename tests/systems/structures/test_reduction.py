@@ -209,3 +209,14 @@ def test_the_public_beams_and_chains(models):
     assert not undamped.poles.real.any()
     assert np.abs(undamped.poles).min() == pytest.approx(0.017954, rel=1e-4)
     assert reduced("large/LF10_second_order", order=8).errors.peak_fraction < 1e-6
+
+
+@pytest.mark.parametrize("band", [None, (0, 150)])
+@pytest.mark.parametrize("damping", [{"rayleigh": (0, 2e-4)}, {"damping_ratio": 0.01}])
+def test_a_free_structure_with_an_accelerometer_is_confirmed(band, damping):
+    """Its response is finite at DC, where K is singular."""
+    M, K = chain(12, clamped=False)
+    ports = {"forces": (12,), "sensors": (12,), "measure": "acceleration"}
+    result = lsmm_gui.reduce(Structure(M, 1e4 * K), order=6, band=band, match_dc=True, **ports, **damping)
+    assert result.confirmed
+    assert response(result.model, [0.0]).item() == pytest.approx(1 / 12)

@@ -1,0 +1,62 @@
+"""No mode is lost between the decomposition and those who use its modes."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.signal import tf2ss
+
+import lsmm_gui
+from lsmm_gui import StateSpace
+from lsmm_gui.systems.dense import decomposition, spectrum
+from lsmm_gui.systems.dense.boundary import locate
+from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.solve.pencil import Pencil
+
+GAINS = list(product([8, 1, 0.2], [6, 2], [0.5, 3], [0.2, 0.01], [0.05, 2, 0.002]))
+"""Which of these leave rounding in place of a zero pivot depends on the processor."""
+
+
+def filtered_pid(derivative, proportional, integral, own_lag, lag):
+    (a, b, c, d), (e, f, g, h) = (
+        tf2ss([derivative, proportional, integral], [own_lag, 1, 0]),
+        tf2ss(1, [lag, 1]),
+    )
+    A = np.block([[a, np.zeros((2, 1))], [f @ c, e]])
+    return StateSpace(A, np.vstack([b, f @ d]), np.hstack([h @ c, g]), h @ d)
+
+
+def test_a_pid_in_series_with_a_filter_keeps_its_integrator():
+    for gains in GAINS:
+        system = filtered_pid(*gains)
+        assert Pencil(system).rounding_effect(0.0) > 1
+        found = lsmm_gui.modes(system)
+        assert found.frequencies[0] == 0 and not found.warnings
+        outputs = lsmm_gui.simulate(system, [[0, 1], [100, 1]]).outputs
+        assert outputs[-1, 0] == pytest.approx(gains[1] + gains[2] * (100 - sum(gains[3:])))
+
+
+def test_a_pole_at_exactly_dc_is_kept_even_if_the_solves_doubt_it(monkeypatch):
+    monkeypatch.setattr(Pencil, "rounding_effect", lambda self, z: 0.0)
+    found = locate(np.array([-20, 0j, -5]), np.full(3, 1e-14), 0.0, Pencil(filtered_pid(*GAINS[0])))
+    assert list(found.at_dc) == [False, True, False] and not found.ring.is_sure
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "faulty"),
+    [
+        (decomposition, "exact_chain", lambda *arguments: Part.empty((1, 1))),
+        (spectrum, "minimal", lambda modal, sample_time: modal[:1]),
+    ],
+)
+def test_the_check_notices_a_mode_that_was_let_go(monkeypatch, module, name, faulty):
+    monkeypatch.setattr(module, name, faulty)
+    system = filtered_pid(8, 6, 0.5, 0.2, 0.05)
+    assert any("may be missing" in x for x in lsmm_gui.modes(system).warnings)
+    outputs = lsmm_gui.simulate(system, np.c_[np.linspace(0, 100, 101), np.ones(101)]).outputs
+    assert outputs[-1, 0] == pytest.approx(55.875, rel=1e-4)
+
+
+def test_an_integrator_that_does_not_show_leaves_a_band_from_dc_confirmed():
+    system = StateSpace(np.diag([0.0, -1, -3, -10]), np.ones(4), [0.0, 1, 1, 1])
+    assert lsmm_gui.reduce(system, order=2, band=(0, 5)).confirmed
