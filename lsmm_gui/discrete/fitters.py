@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lsmm_gui.discrete.conversions import Hold, Tustin, conversion_for
+from lsmm_gui.discrete.derivative import keep_derivative, ringing_note
 from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction import demands, verdict
@@ -44,10 +45,11 @@ _validators: WeakKeyDictionary[Validator, Validator] = WeakKeyDictionary()
 
 def discretising_methods(others: Sequence[Method]) -> tuple[Method, ...]:
     """The rows that go before the `others`, which they call."""
+    convert, fit = (partial(keep_derivative, partial(x, others)) for x in (convert_reduced, fit_in_z))
     return (
-        Method("zero-order hold", partial(_asks_for, "zoh"), partial(convert_reduced, others)),
-        Method("Tustin", partial(_asks_for, "tustin"), partial(convert_reduced, others)),
-        Method("fit in z", partial(_asks_for, "fit"), partial(fit_in_z, others)),
+        Method("zero-order hold", partial(_asks_for, "zoh"), convert),
+        Method("Tustin", partial(_asks_for, "tustin"), convert),
+        Method("fit in z", partial(_asks_for, "fit"), fit),
     )
 
 
@@ -76,7 +78,9 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
         # A fitter with a measure of its own has no way to weigh a rival by it.
         if not setup.draft and best.error is None and (rival := _tustin_rival(others, setup)):
             best = _beat_rival(others, setup, best, rival)
-    notes = () if setup.draft or setup.objective.in_loop else _nyquist_advice(setup, best.fit)
+    notes = list(ringing_note(setup, best.fit))
+    if not (setup.draft or setup.objective.in_loop):
+        notes += _nyquist_advice(setup, best.fit)
     # The demands have been weighed already, which a candidate says by bringing its own error.
     yield replace(best, notes=(*best.notes, *notes), error=best.error or 0.0)
 
@@ -119,6 +123,8 @@ def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tup
             "poles",
         )
     plain = replace(settings, discretise=None, method=None, prewarp=None, poles=tuple(poles))
+    if setup.reference.grows and isinstance(conversion, Tustin):
+        plain = replace(plain, feedthrough="fit")  # A fast pole follows growth only together with a constant.
     continuous = Setup.of(_continuous_validator(setup), plain, setup.draft, setup.progress)
     entry, warnings = verdict.choose(continuous, others, _map_poles(start, conversion, to_z=False))
     own = entry.candidate.fit
@@ -144,6 +150,8 @@ def _without_cancellation(setup: Setup, candidate: Candidate) -> Candidate:
 def _continuous_validator(setup: Setup) -> Validator:
     """It is kept for as long as the discrete one, so that the members of a family share it."""
     discrete, band = setup.validator, setup.settings.band
+    if discrete.reference.grows:  # Its continuous band would end with the dynamics, whatever the sample time.
+        band = discrete.band
     known = _validators.get(discrete)
     if known is None:
         known = Validator(continuous_of(setup.reference), band, setup.progress, discrete.weighting)

@@ -33,6 +33,7 @@ _DEAD = 30  # A pole that decays or grows by e to this power in one sample is be
 _SLOWEST = 1e-11  # Of the sample rate. In z, a slower pole keeps fewer than five digits.
 _NOTICEABLE = 1e-3  # The share of the gain from which dynamics beyond the Nyquist frequency get a warning.
 _INSTANT = 1e3  # A pole this many times above the Nyquist frequency is no reason to sample faster.
+_GROWTH_BELOW = 10  # Without a band, a growing response counts up to this far below the Nyquist frequency.
 _WHOLE = 1e-9  # A delay within this many samples of a whole number is not rounded.
 _SHARED = ("method", "stable", "feedthrough", "accuracy", "solve_seconds", "peak", "unseen", "has_residues")
 
@@ -102,10 +103,12 @@ class DiscretisedModel(Reference):
         super().__init__(system)
         self.continuous, top = continuous, plane.nyquist(sample_time)
         self._lags = np.zeros(self.shape) + original.delays.total() - system.delays.total()
-        self.resolved = continuous.resolved
+        self.resolved, self.beside_dc = continuous.resolved, continuous.beside_dc
         (low, high), known = continuous.band, continuous.span[1]
         is_everywhere = known > high or (continuous.grows and np.isinf(continuous.verified))
         self.verified = top if is_everywhere else min(known, top)
+        if continuous.grows:  # No discrete model follows growth up to the Nyquist frequency.
+            self.verified = min(self.verified, max(high, top / _GROWTH_BELOW))
         self.band = (
             min(low, self.verified / 100),
             self.verified if continuous.grows else min(high, self.verified),
@@ -115,6 +118,7 @@ class DiscretisedModel(Reference):
         too_high = continuous.span[0] >= top and not continuous.integrates
         if too_high or (self.samples is not None and len(self.samples) < 2):
             raise _too_slow(top, "band")
+        self.grows = continuous.grows
         self._follow_continuous()
         self.warnings = (
             *continuous.warnings,

@@ -182,7 +182,7 @@ def test_a_structures_modes_can_be_locked_in_z():
         found = session.modes(asked := Settings(order=6, discretise=2e-5), 3)
         result = session.reduce(replace(asked, poles=found.poles[2:]))
     assert np.abs(np.log(found.poles)) / 2e-5 == pytest.approx(found.frequencies)
-    assert found.poles[2] in result.poles and result.confirmed and result.stable
+    assert np.abs(result.poles - found.poles[2]).min() < 1e-12 and result.confirmed and result.stable
 
 
 def test_dynamics_beyond_the_nyquist_frequency_get_a_warning_whose_remedy_works():

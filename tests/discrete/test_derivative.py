@@ -1,0 +1,64 @@
+"""An ideal derivative survives discretisation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import lsmm_gui
+from lsmm_gui import Session, Settings
+from lsmm_gui.discrete.derivative import difference_form
+from lsmm_gui.reduction.advice import remedies_of
+from lsmm_gui.systems.dense import triangular
+from lsmm_gui.systems.realize import Factored, transfer_matrix
+from tests.numerics import response
+
+CONTROLLERS = {
+    "PD": ([0.5, 2], [1], 1),
+    "PID": ([0.5, 2, 3], [1, 0], 2),
+    "PID and notch": (np.polymul([0.5, 2, 3], [1, 4, 16]), [1, 8, 16, 0], 4),
+    "PDD": ([0.5, 2, 3], [1], 2),
+}
+
+
+def model(num, den):
+    return transfer_matrix([[[Factored(1, [np.array(num, float)], [np.array(den, float)])]]])
+
+
+PID = model(*CONTROLLERS["PID"][:2])
+
+
+@pytest.mark.parametrize("method", ["fit", "tustin", "zoh"])
+@pytest.mark.parametrize("name", CONTROLLERS)
+def test_every_term_is_kept_and_the_error_is_true(name, method):
+    num, den, order = CONTROLLERS[name]
+    result = lsmm_gui.reduce(model(num, den), order=order, discretise=0.002, method=method)
+    omega = np.geomspace(*result.band, 300)
+    true = np.polyval(num, 1j * omega) / np.polyval(den, 1j * omega)
+    error = np.abs(response(result.model, omega).ravel() - true)
+    assert np.all((error < 0.05 * np.abs(true))[omega < 20])
+    assert result.confirmed and result.errors.peak == pytest.approx(error.max(), rel=0.01)
+    assert np.all(result.poles.real > -0.51) and any("derivative is kept" in x for x in result.warnings)
+
+
+@pytest.mark.parametrize("method", ["fit", "tustin", "zoh"])
+def test_an_order_without_room_for_it_gets_a_remedy_that_works(method):
+    with Session(PID) as session:
+        result = session.reduce(asked := Settings(order=1, discretise=0.01, method=method))
+        (remedy,) = remedies_of(next(x for x in result.warnings if "ideal derivative" in x))
+        better = session.reduce(remedy.applied(asked))
+        assert session.preview(better.settings, better).order == 2
+        assert session.reduce(replace(asked, tolerance=0.2)).order == 2
+    assert better.errors.peak_fraction < 0.2 and not any("conversion" in x for x in result.warnings)
+
+
+def test_a_fit_in_a_band_warns_if_it_rings():
+    result = lsmm_gui.reduce(PID, order=4, discretise=0.01, band=(1, 100))
+    assert result.errors.peak_fraction < 0.02 and any("rings" in x for x in result.warnings)
+
+
+def test_several_channels_take_as_many_states_as_the_derivative_has_rank():
+    slope, z = np.outer([1.0, 2], [3, 0, -1]), np.exp([0.1j, 2j])
+    part, D = difference_form(np.array([np.ones((2, 3)), slope]), 0.1, -0.5)
+    expected = (15 * (z - 1) / (z + 0.5))[:, None, None] * slope
+    assert part.states == 1 and triangular.transfer(*part, z) + D == pytest.approx(expected)
