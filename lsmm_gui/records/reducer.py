@@ -20,6 +20,7 @@ from lsmm_gui.records.order import suggest_order
 from lsmm_gui.records.output_error import Fitted
 from lsmm_gui.records.signals import judge_signal
 from lsmm_gui.records.weights import relative_sizes
+from lsmm_gui.reduction.assess.model_curve import with_model_curve
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.conditions import build_conditions
 from lsmm_gui.reduction.moments.fit import Fit
@@ -170,6 +171,8 @@ class RecordReducer:
             result,
             settings=settings,
             errors=errors,
+            # The estimate may end short of a resonance that the fit in time has found.
+            curves=with_model_curve(result.curves, result.model, all_resonances=True),
             channel_errors=None,
             warnings=tuple(warnings),
             draft=draft,

@@ -8,6 +8,7 @@ import numpy as np
 from lsmm_gui.reduction.assess.cautions import cautions
 from lsmm_gui.reduction.assess.comparison import Comparison
 from lsmm_gui.reduction.assess.confirmation import Confirmation, confirm
+from lsmm_gui.reduction.assess.model_curve import with_model_curve
 from lsmm_gui.reduction.assess.static import static_error
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.fit import Fit
@@ -35,14 +36,15 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
     if not draft:
         checked = confirm(first, fit.part, fit.D, setup.objective, extent, progress)
     comparison, validator = checked.comparison, checked.comparison.validator
+    model = StateSpace(*fit.part, fit.D, **{name: getattr(system, name) for name in _INHERITED})
     result = Result(
         settings=settings,
-        model=StateSpace(*fit.part, fit.D, **{name: getattr(system, name) for name in _INHERITED}),
+        model=model,
         poles=poles,
         stable=_is_stable(validator, settings, poles),
         errors=_errors(setup, fit, comparison),
         band=validator.band,
-        curves=curves(comparison, extent),
+        curves=curves(comparison, extent, model),
         points=(*setup.points, *_simple_points(setup.automatic_frequencies(fit.conditions).tobytes())),
         point_errors=plane.gain(fit.errors[fit.conditions.orders == 0]),
         warnings=(*notes, *setup.notes, *reference.warnings),
@@ -62,12 +64,13 @@ def _simple_points(frequencies: bytes) -> tuple[Point, ...]:
     return tuple(Point(1j * omega) for omega in np.frombuffer(frequencies).tolist())
 
 
-def curves(comparison: Comparison, extent: Band) -> Curves:
+def curves(comparison: Comparison, extent: Band, model: StateSpace) -> Curves:
     shown = grid.within(comparison.full.omega, extent)
     omega, full = comparison.full.omega[shown], comparison.full.values[shown]
     system = comparison.validator.reference.system
     full, reduced = (system.delays.apply(omega, x) for x in (full, full - comparison.error.values[shown]))
-    return Curves(omega, full, reduced, delay=system.delays.total(), measured=isinstance(system, Measured))
+    both = Curves(omega, full, reduced, delay=system.delays.total(), measured=isinstance(system, Measured))
+    return both if comparison.validator.reference.samples is None else with_model_curve(both, model)
 
 
 def _extent(validator: Validator, settings: Settings) -> Band:

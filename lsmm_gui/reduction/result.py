@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import plane
-from lsmm_gui.systems.arrays import Array, Band
+from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.time.rc_network import RcNetwork
 
@@ -72,6 +74,24 @@ class Curves:
     delay: Array | float = 0.0
     """The delay of each channel. With `measured`, it tells `plane.phase` how to unwrap."""
     measured: bool = False
+    between: tuple[Array, Array] | None = None
+    """Further frequencies with the reduced response there, where the system is known only at samples that do
+    not resolve the model."""
+
+    def model_curve(self, channel: Channel | None) -> tuple[Array, Array]:
+        """Give the frequencies and values that draw a channel of the reduced model. For None, the values are
+        its largest singular value."""
+        values = self.gains[1] if channel is None else self.reduced[:, *channel]
+        if self.between is None:
+            return self.omega, values
+        omega, more = self.between
+        places = np.searchsorted(self.omega, omega)
+        more = self.gains_between if channel is None else more[:, *channel]
+        return np.insert(self.omega, places, omega), np.insert(values, places, more)
+
+    @cached_property
+    def gains_between(self) -> Array:
+        return np.zeros(0) if self.between is None else plane.gain(self.between[1])
 
     @cached_property
     def gains(self) -> tuple[Array, Array, Array]:

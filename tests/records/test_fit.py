@@ -208,3 +208,18 @@ def test_what_has_no_meaning_in_time_is_refused(bench, changes, words):
 def test_a_bad_record_is_refused(record, words):
     with pytest.raises(LsmmError, match=words):
         lsmm_gui.reduce(Record.of(*record), order=5)
+
+
+def test_a_sharp_resonance_is_drawn_at_its_height_where_the_estimate_has_no_sample():
+    model = lsmm_gui.StateSpace([[-0.002, 0.8], [-0.8, -0.002]], [0, 1], [1, 0])
+    time, load = np.arange(300.0), switching(np.random.default_rng(0), 300, hold=1)
+    omega = np.geomspace(0.1, 3, 25)
+    for source in (
+        Record.of(time, load, stepped(model, time, load)),
+        lsmm_gui.Measured(omega, response(model, omega)),
+    ):
+        curves = lsmm_gui.reduce(source, order=2, limit_outside=False).curves
+        (drawn, values), gains = curves.model_curve((0, 0)), curves.model_curve(None)[1]
+        assert np.all(np.diff(drawn) > 0) and np.abs(curves.reduced).max() < 200
+        assert values == pytest.approx(response(model, drawn)[:, 0, 0], rel=1e-2)
+        assert gains.max() == pytest.approx(250, rel=1e-2)

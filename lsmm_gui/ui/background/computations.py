@@ -28,7 +28,7 @@ def survey(session: Session, subject: Settings, progress: Progress) -> Iterator[
 
 def _drawable(result: Result) -> Result:
     """With the singular values of its curves, which would otherwise be computed in the window's thread."""
-    _ = result.curves.gains
+    _ = result.curves.gains, result.curves.gains_between
     return result
 
 

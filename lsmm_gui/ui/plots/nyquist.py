@@ -33,11 +33,8 @@ class Locus(Plot):
         self.omega = self.values = reduced = NOTHING
         if result and channel and result.model.shape == self.engine.shape:
             curves = result.curves
-            self.omega, self.values, reduced = (
-                curves.omega,
-                curves.full[:, *channel],
-                curves.reduced[:, *channel],
-            )
+            self.omega, self.values = curves.omega, curves.full[:, *channel]
+            reduced = curves.model_curve(channel)[1]
         self.full.show_data(self.values.real, self.values.imag, colors["full"])
         self.reduced.show_data(reduced.real, reduced.imag, colors["reduced"], self.engine.outdated)
         return [self.system_entry(channel), (DASHES, colors["reduced"], "reduced")]

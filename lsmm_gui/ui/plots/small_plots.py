@@ -4,7 +4,6 @@ import numpy as np
 from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor
 
-from lsmm_gui.reduction.result import Curves
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import FrequencyAxis, log10, span
@@ -52,12 +51,13 @@ class SmallPlots:
                     Note(frame.center().x(), frame.center().y(), "not reduced", colors["muted"])
                 )
             elif result := grid.result:
-                x = np.interp(
-                    axis.position(result.curves.omega), across, (frame.left(), frame.right()), -1, -1
-                )
-                self._plot(
-                    frame, x, result.curves, (chosen.outputs.index(output), chosen.inputs.index(source))
-                )
+                channel = chosen.outputs.index(output), chosen.inputs.index(source)
+                curves, sides = result.curves, (frame.left(), frame.right())
+                lines = []
+                for omega, values in (curves.omega, curves.full[:, *channel]), curves.model_curve(channel):
+                    x = np.interp(axis.position(omega), across, sides, -1, -1)
+                    lines.append((x[x >= 0], log10(np.abs(values[x >= 0]))))
+                self._plot(frame, lines)
         title = f"Magnitude{' (dB)' * grid.display.decibels} against f{axis.title[1:]}"
         self._notes.append(
             Note(grid.area.center().x(), grid.area.bottom() + 1.2 * line, title, colors["muted"], (0.5, 0))
@@ -98,16 +98,15 @@ class SmallPlots:
                     Note(x, frame.bottom() + 2, text, self.grid.display.colors["muted"], (0.5, 0))
                 )
 
-    def _plot(self, frame: QRectF, x: Array, curves: Curves, channel: Channel) -> None:
-        """`x` is the pixel of each frequency, and negative outside the frame."""
-        display, inside = self.grid.display, x >= 0
-        full, reduced = (log10(np.abs(values[inside, *channel])) for values in (curves.full, curves.reduced))
+    def _plot(self, frame: QRectF, lines: list[tuple[Array, Array]]) -> None:
+        """Draw the system's line and the model's, each given as pixels and logarithms of the gain."""
+        display, ((_, full), (_, reduced)) = self.grid.display, lines
         if not np.isfinite(peak := np.nanmax(full, initial=-np.inf)):
             return
         highest = np.clip(np.nanmax(reduced, initial=peak), peak, peak + _EXCESS)
         heights = span([np.maximum(full, peak - _DEPTH), highest], 0.2) or (0, 1)
-        for curve, y in ((self.full, full), (self.reduced, reduced)):
-            self._add(curve, _clipped(_per_pixel(x[inside], y), heights, frame))
+        for curve, (x, y) in zip((self.full, self.reduced), lines, strict=True):
+            self._add(curve, _clipped(_per_pixel(x, y), heights, frame))
         scale = axes.decibels if display.decibels else axes.logarithmic
         for at, text in _ticks(scale, heights, frame.bottom(), frame.top(), 26):
             self._add(self.lines, frame.left() + 1j * at, frame.right() + 1j * at)

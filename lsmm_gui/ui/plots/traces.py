@@ -1,6 +1,8 @@
 """The numbers behind the Bode plot."""
 
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +26,8 @@ class Trace:
     phase: Array = field(default_factory=lambda: NOTHING)
     error: Array = field(default_factory=lambda: NOTHING)
     """|W − Ŵ|, for a reduced model."""
+    finer: Trace | None = None
+    """A reduced model's gain and phase on more frequencies, where the system's do not resolve it."""
 
 
 def whole_trace(omega: Array, gain: Array, error: Array = NOTHING) -> Trace:
@@ -39,16 +43,31 @@ def traces(curves: Curves, channel: Channel | None, system: Trace | None = None)
     An earlier trace of the `system` is used again if it has the same frequencies."""
     if channel is None:
         full, reduced, error = curves.gains
-        return whole_trace(curves.omega, full), whole_trace(curves.omega, reduced, error)
+        finer = curves.between and whole_trace(*curves.model_curve(None))
+        return whole_trace(curves.omega, full), replace(
+            whole_trace(curves.omega, reduced, error), finer=finer
+        )
     full, reduced = curves.full[:, *channel], curves.reduced[:, *channel]
     if system is None or not np.array_equal(system.omega, curves.omega):
         delay = np.broadcast_to(curves.delay, curves.full.shape[1:])[channel]
         system = channel_trace(curves.omega, full, float(delay), curves.measured)
-    phase = plane.phase_beside(system.phase, full, reduced)
     with np.errstate(all="ignore"):
-        changes_sides = np.abs(np.diff(phase - system.phase)) > 180
-        phase[1:][changes_sides & (np.abs(np.diff(phase)) > _TRUE_JUMP)] = np.nan
-        return system, Trace(curves.omega, np.abs(reduced), phase, np.abs(full - reduced))
+        phase = _with_gaps(plane.phase_beside(system.phase, full, reduced), system.phase)
+        finer = curves.between and _finer(system, *curves.model_curve(channel))
+        return system, Trace(curves.omega, np.abs(reduced), phase, np.abs(full - reduced), finer)
+
+
+def _finer(system: Trace, omega: Array, values: Array) -> Trace:
+    """Make a model's trace, with its phase within 180° of the line through the system's."""
+    line = np.interp(omega, system.omega, system.phase)
+    phase = plane.phase_beside(line, np.exp(1j * np.radians(line)), values)
+    return Trace(omega, np.abs(values), _with_gaps(phase, line))
+
+
+def _with_gaps(phase: Array, system: Array) -> Array:
+    changes_sides = np.abs(np.diff(phase - system)) > 180
+    phase[1:][changes_sides & (np.abs(np.diff(phase)) > _TRUE_JUMP)] = np.nan
+    return phase
 
 
 def sharp_peak(omega: Array, size: Array, low: float, high: float) -> float | None:

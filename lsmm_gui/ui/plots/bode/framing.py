@@ -112,6 +112,8 @@ class Framing:
         own = [abs(point.s) for point in settings.points] * few
         corners = [omega for omega, _ in settings.weight_curve]
         marks = [*overview.omega[[0, -1]], *overview.band, *(settings.band or ()), *own, *corners]
+        if finer := self._plot.reduced.finer:
+            marks += [finer.omega[0], finer.omega[-1]]
         return np.array([mark for mark in marks if mark == 0 or 1e-90 < mark < 1e90])
 
 
