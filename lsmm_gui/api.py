@@ -99,18 +99,24 @@ def response(
 
 
 def simulate(
-    model: System | PathLike, signal: ArrayLike | PathLike, *, interpolate: bool = False, **changes: Any
+    model: System | PathLike,
+    signal: ArrayLike | PathLike,
+    *,
+    interpolate: bool = False,
+    every: float | None = None,
+    **changes: Any,
 ) -> Simulation:
-    """The response from rest: `time`, `outputs` as [time, output], and `warnings`.
+    """Simulate from rest. Return `time`, `outputs` as [time, output], `peaks`, `peak_times` and `warnings`.
 
     `signal` is a file or an array, with a column of times and then one for each input. Inputs are held
-    between samples, unless `interpolate`. `changes` are fields of the settings, as for `response`.
+    between samples, unless `interpolate`. The rows are at the signal's times, or `every` so many seconds;
+    the peaks cover what lies between. `changes` are fields of the settings, as for `response`.
     """
     study = _study(model)
-    given: Any = signal if isinstance(signal, str | os.PathLike) else np.asarray(signal)
+    given: Any = signal
     settings = replace(study.settings.subject(), signal=given, interpolate=interpolate, **changes)
     with Session(study.system) as session:
-        return session.simulate(read_sources(settings, study.system))
+        return session.simulate(read_sources(settings, study.system), every=every)
 
 
 def export(result: Result, path: PathLike, precision: str = "double") -> None:

@@ -138,6 +138,12 @@ def _add_simulate_flags(parser: _Parser) -> None:
         action=argparse.BooleanOptionalAction,
         help="join the inputs by lines (default: hold them)",
     )
+    add(
+        "--every",
+        type=_real,
+        metavar="SECONDS",
+        help="the time between rows (default: the signal's own times)",
+    )
     add("-o", dest="file", metavar="FILE.csv", help="write the outputs as CSV")
 
 

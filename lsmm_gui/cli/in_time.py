@@ -23,7 +23,8 @@ def simulation_report(
 ) -> dict[str, Any]:
     """`settings` are the study's, whose signal serves if the flags give none."""
     given = {name: value for name in ("signal", "interpolate") if (value := getattr(flags, name)) is not None}
-    simulation = session.simulate(read_sources(replace(settings, **given), session.system), None, progress)
+    settings = read_sources(replace(settings, **given), session.system)
+    simulation = session.simulate(settings, None, progress, every=flags.every)
     if flags.file:
         write_columns(simulation.columns(), flags.file)
     table = {} if flags.json else {"columns": simulation.columns()}
@@ -31,6 +32,8 @@ def simulation_report(
     return {
         "time": simulation.time,
         "values": simulation.outputs,
+        "peaks": simulation.peaks,
+        "peak_times": simulation.peak_times,
         "warnings": simulation.warnings,
         "files": files,
     } | table

@@ -12,7 +12,9 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.time.record import Run, is_own_step
+from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.simulator import simulate_model
+from lsmm_gui.systems.time.timeline import in_samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +58,17 @@ def predict(model: StateSpace, baseline: Baseline, runs: tuple[Run, ...], progre
         signal = replace(paced.signal, values=run.signal.values - baseline.levels)
         values = simulate_model(model, signal, paced.time, progress) + offsets
         if baseline.state.any():
-            values += _motion(model, baseline.state, paced.time - signal.time[0])
+            values += _motion(model, baseline.state, signal, paced.time)
         outputs.append(values)
     return outputs
 
 
-def _motion(model: StateSpace, state: Array, time: Array) -> Array:
-    """The outputs from an initial state alone. A fitted model is in modal form."""
+def _motion(model: StateSpace, state: Array, signal: Signal, time: Array) -> Array:
+    """Find the outputs from an initial state alone. A fitted model is in modal form."""
     modal, step = Modal.from_matrices(model.A, state[:, None], model.C), model.sample_time
-    time = np.floor(time / step + 1e-6) * step if step else time
+    time = time - signal.time[0]
+    if step:
+        time = np.floor(in_samples(time, signal, step)) * step
     values = np.zeros((len(time), model.outputs))
     for pole, amplitudes in zip(plane.to_s(modal.poles, step), modal.products[:, :, 0], strict=True):
         values += np.outer(np.exp(pole * time), amplitudes).real

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,17 +16,18 @@ from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import Measured, Model
+from lsmm_gui.systems.model import Measured, Model, StateSpace
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.time.signal import Signal
-from lsmm_gui.systems.time.simulator import Outputs, require_fit, simulate_model, simulate_system
+from lsmm_gui.systems.time.simulator import Simulator, require_fit
+from lsmm_gui.systems.time.tracing import Trace, Traced, difference, follow
 
 _SILENT = 1e-12  # Of the largest output: a smaller one is rounding, and is judged beside the largest.
 _SURPRISE = 5.0  # An error under the signal this many times the peak error gets a warning,
 _NOTICEABLE = 0.005  # if it is at least this share of its output.
 _SURE = 0.1  # The system's own outputs must be known to this share of the error,
 _ROUNDING = 1e-5  # or else to this share of themselves.
-_remembered: WeakKeyDictionary[Reference, tuple[Signal, Outputs]] = WeakKeyDictionary()
+_remembered: WeakKeyDictionary[Reference, tuple[tuple[Signal, float], Traced]] = WeakKeyDictionary()
 
 
 def signal_for(settings: Settings, system: Model) -> Signal:
@@ -45,20 +47,29 @@ def signal_for(settings: Settings, system: Model) -> Signal:
     return signal
 
 
-def full_outputs(reference: Reference, signal: Signal, progress: Progress) -> Outputs:
-    """Simulate the system at the signal's own times. The latest is kept, since every order asks for it."""
-    reference = continuous_of(reference)
-    if (known := _remembered.get(reference)) is None or known[0] != signal:
-        known = _remembered[reference] = signal, simulate_system(reference, signal, signal.time, progress)
+def full_outputs(reference: Reference, signal: Signal, sample_time: float, progress: Progress) -> Traced:
+    """Trace the system's outputs, for a model with this sample time. The latest is kept, since every order
+    asks for it."""
+    reference, key = continuous_of(reference), (signal, sample_time)
+    if (known := _remembered.get(reference)) is None or known[0] != key:
+        traced = follow(Simulator.of_system(reference, progress), signal, sample_time)
+        known = _remembered[reference] = key, traced
     return known[1]
 
 
-def output_errors(full: Array, reduced: Array) -> Array:
-    """Each output's largest error over its own largest value; infinite where a response overflows."""
+def error_trace(reference: Reference, model: StateSpace, signal: Signal, progress: Progress) -> Trace:
+    """Trace the system's outputs less the model's."""
+    full = full_outputs(reference, signal, model.sample_time, progress)
+    system = partial(Simulator.of_system, continuous_of(reference), progress)
+    return difference(full, system, Simulator.of_model(model, progress), signal)
+
+
+def output_errors(full: Trace, error: Trace) -> Array:
+    """Divide each output's largest error by its own largest value. An overflow makes it infinite."""
     with np.errstate(all="ignore"):
-        sizes = np.abs(full).max(axis=0)
+        sizes = full.peaks
         sizes = np.where(sizes > _SILENT * sizes.max(), sizes, sizes.max() or 1)
-        return np.nan_to_num(np.abs(full - reduced).max(axis=0) / sizes, nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(error.peaks / sizes, nan=np.inf, posinf=np.inf)
 
 
 def judge_signal(result: Result, validator: Validator, progress: Progress) -> Result:
@@ -71,12 +82,12 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
         return replace(result, warnings=(*result.warnings, note))
     if result.draft:
         return result
-    full = full_outputs(reference, signal, progress)
-    errors = output_errors(full.values, simulate_model(result.model, signal, signal.time, progress))
+    full = full_outputs(reference, signal, result.model.sample_time, progress)
+    errors = output_errors(full.trace, error_trace(reference, result.model, signal, progress))
     result = replace(result, signal_errors=errors, warnings=(*result.warnings, *full.notes))
     if full.doubt > max(_SURE * errors.max(), _ROUNDING):
         result = replace(result, confirmed=False)
-    if not full.values.any():
+    if not full.trace.values.any():
         return replace(result, warnings=(*result.warnings, "The signal moves no output. Check its columns."))
     if errors.max() <= max(_SURPRISE * result.errors.peak_fraction, _NOTICEABLE):
         return result
@@ -84,8 +95,7 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
         f"Under the signal, the output {reference.system.labels.output(int(np.argmax(errors)))} is off by "
         f"{percent(errors.max())} of its own largest value. A tolerance bounds that error too."
     )
-    scale = [Remedy("Scale the channels", {"scale_channels": True})] * (
-        len(errors) > 1 and not result.settings.scale_channels
-    )
+    may_scale = len(errors) > 1 and not result.settings.scale_channels
+    scale = [Remedy("Scale the channels", {"scale_channels": True})] if may_scale else []
     advice = Advice(text, *higher_order(result.settings, result.order + 2), *scale)
     return replace(result, warnings=(*result.warnings, advice))

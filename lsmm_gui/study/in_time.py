@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from numbers import Real
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,20 +14,32 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.records.figures import predict
 from lsmm_gui.records.measured_step import step_of_data
-from lsmm_gui.records.signals import full_outputs, signal_for
+from lsmm_gui.records.signals import error_trace, full_outputs, signal_for
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.time.record import Record
-from lsmm_gui.systems.time.signal import Signal
-from lsmm_gui.systems.time.simulator import simulate_model, simulate_system
+from lsmm_gui.systems.time.signal import MAX_TIMES, STEP, Signal
+from lsmm_gui.systems.time.simulator import Simulator, simulate_model
+from lsmm_gui.systems.time.tracing import Trace, follow
 
 if TYPE_CHECKING:
     from lsmm_gui.systems.reference.base import Reference
 
 _PER_DECADE = 25  # Times on the curve of a thermal impedance.
+_IMPEDANCE = re.compile(r"(?i)z_?\(?th|(transient )?thermal imp")
+_PER_INPUT = re.compile(r"(.+?)\s*/\s*([kmM]?[WN])")  # A gain per unit of power or force, such as K/W.
+
+
+class Traces(NamedTuple):
+    """Whole curves, each at times of its own that count from the start of the signal."""
+
+    full: Trace | None
+    reduced: Trace | None = None
+    difference: Trace | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +50,23 @@ class Simulation:
     reduced: Array | None = None
     labels: Labels = Labels()  # noqa: RUF009  It is frozen.
     warnings: tuple[str, ...] = ()
+    traces: Traces | None = None
+    """Under a signal, what the outputs do between the rows too."""
+
+    @property
+    def peaks(self) -> Array | None:
+        """Under a signal, each output's largest magnitude, between the rows too. They are the reduced
+        model's where there are no `outputs`."""
+        return None if self._leading is None else self._leading.peaks
+
+    @property
+    def peak_times(self) -> Array | None:
+        """When each of the `peaks` is reached, on the clock of `time`."""
+        return None if self._leading is None else self.time[0] + self._leading.peak_times
+
+    @property
+    def _leading(self) -> Trace | None:
+        return None if self.traces is None else self.traces.full or self.traces.reduced
 
     def columns(self) -> dict[str, Array]:
         """Make the columns of a table: the time, and one for each output of each model."""
@@ -51,25 +82,58 @@ class Simulation:
 
 
 def under_signal(
-    reference: Reference, settings: Settings, result: Result | None, progress: Progress
+    reference: Reference, settings: Settings, result: Result | None, every: float | None, progress: Progress
 ) -> Simulation:
-    """The system's outputs under `settings.signal`, beside those of `result` if there is one."""
+    """Simulate the system under `settings.signal`, and `result` if there is one. The rows are at the table's
+    times, or `every` so many seconds."""
     if settings.signal is None:
         raise LsmmError("There is no signal to simulate. Give a table with --signal.", "signal")
     signal, system = signal_for(settings, reference.system), reference.system
-    reduced = None if result is None else simulate_model(result.model, signal, signal.time, progress)
-    if not isinstance(system, Measured):
-        values, notes, _ = full_outputs(reference, signal, progress)
-        overflow = ("The response grows beyond all measure, since the model is unstable.",) * (
-            not np.isfinite(values).all()
-        )
-        return Simulation(signal.time, values, reduced, system.labels, notes + overflow)
-    if result is None:
-        raise LsmmError(
-            "Data cannot be simulated by itself. Reduce it with -o rom.mat, and simulate that model."
-        )
-    note = "Data has no response to another signal, so only the reduced model is shown."
-    return Simulation(signal.time, None, reduced, system.labels, (note,))
+    start, elapsed, labels = signal.time[0], signal.from_start(), _driven(system.labels)
+    rows = elapsed.time if every is None else _even_rows(elapsed, every)
+    time = signal.time.copy() if every is None else start + rows
+    reduced = own = None
+    if result is not None:
+        model = Simulator.of_model(result.model, progress)
+        reduced, own = model.respond(elapsed, rows), follow(model, signal)
+    if isinstance(system, Measured):
+        if own is None:
+            raise LsmmError(
+                "Data cannot be simulated by itself. Reduce it with -o rom.mat, and simulate that model."
+            )
+        note = "A measurement cannot be simulated, so only the fitted model is shown."
+        return Simulation(time, None, reduced, labels, (note, *own.notes), Traces(None, own.trace))
+    full = full_outputs(reference, signal, 0.0 if result is None else result.model.sample_time, progress)
+    outputs, notes = full.trace.at(elapsed.time), full.notes
+    if every is not None:
+        again = Simulator.of_system(reference, progress)
+        outputs, notes = again.simulate(elapsed, rows), tuple(dict.fromkeys(notes + again.notes))
+    if not np.isfinite(full.trace.values).all():
+        notes += ("The response grows beyond all measure, since the model is unstable.",)
+    gap = None if result is None else error_trace(reference, result.model, signal, progress)
+    return Simulation(
+        time, outputs, reduced, labels, notes, Traces(full.trace, None if own is None else own.trace, gap)
+    )
+
+
+def _even_rows(signal: Signal, every: float) -> Array:
+    """List the multiples of `every` up to the end of a signal that starts at 0."""
+    if isinstance(every, bool) or not isinstance(every, Real) or not 0 < every < np.inf:
+        raise LsmmError("The time between rows must be a positive number of seconds.", "every")
+    steps = min((float(signal.time[-1]) + signal.resolution) / float(every) * (1 + 1e-12), 1e18)
+    limits.require_at_most(int(steps) + 1, MAX_TIMES, "rows", "Give a longer time between rows.", "every")
+    return float(every) * np.arange(int(steps) + 1)
+
+
+def _driven(labels: Labels) -> Labels:
+    """Label the outputs under a signal. A curve such as Zth is headed in K/W, since it answers a unit step,
+    but under a power its model gives K."""
+    names, units = list(labels.outputs), list(labels.output_units)
+    for at, unit in enumerate(units):
+        if (gain := _PER_INPUT.fullmatch(unit)) and set(labels.input_units) <= {"", gain[2]}:
+            units[at] = gain[1]
+    names = ["Temperature rise" if _IMPEDANCE.match(name) else name for name in names]
+    return replace(labels, outputs=tuple(names), output_units=tuple(units))
 
 
 def beside_record(record: System, result: Result, run: int, progress: Progress) -> Simulation:
@@ -91,7 +155,7 @@ def thermal_impedance(
     """Zth(t), the response to a unit step, on logarithmic times or at those of a recorded one."""
     if result.model.shape != (1, 1) or not result.stable:
         raise LsmmError("A thermal impedance is that of one stable channel. Choose one.", "channel")
-    model, step = result.model, Signal(np.zeros(1), np.ones(1))
+    model = result.model
     rates = np.abs(np.log(result.poles) / model.sample_time if model.sample_time else result.poles)
     low, high = max(0.1 / rates.max(), model.sample_time), 10 / rates.min()
     time = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))
@@ -101,8 +165,9 @@ def thermal_impedance(
             run = subject.runs[0][subject.runs[0].time > 0]
             time, full = run.time, (run.outputs - result.record.baseline.offsets[0]) / run.signal.values[0, 0]
     elif not isinstance(subject, Measured):
-        full, notes, _ = simulate_system(continuous_of(reference), step, time, progress)
-    reduced = simulate_model(model, step, time, progress)
+        system = Simulator.of_system(continuous_of(reference), progress)
+        full, notes = system.simulate(STEP, time), system.notes
+    reduced = simulate_model(model, STEP, time, progress)
     if not isinstance(subject, Record) and isinstance(subject, Measured):
         added, note = step_of_data(subject, model, time, progress)
         full, notes = None if added is None else reduced + added[:, None], (note,)

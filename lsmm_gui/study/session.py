@@ -242,12 +242,18 @@ class Session:
             return simulate(reference, result, kind, duration, channel, progress)
 
     def simulate(
-        self, settings: Settings, result: Result | None = None, progress: Progress = SILENT
+        self,
+        settings: Settings,
+        result: Result | None = None,
+        progress: Progress = SILENT,
+        *,
+        every: float | None = None,
     ) -> in_time.Simulation:
-        """The outputs under `settings.signal`, beside those of `result` if there is one."""
+        """Simulate the system under `settings.signal`, and `result` if there is one. The rows are at the
+        signal's times, or `every` so many seconds."""
         with computing():
             reference = self._subjects.subject(settings, progress).reference(settings.band, progress)
-            return deepcopy(in_time.under_signal(reference, settings, result, progress))
+            return deepcopy(in_time.under_signal(reference, settings, result, every, progress))
 
     def beside_record(self, result: Result, run: int = 0, progress: Progress = SILENT) -> in_time.Simulation:
         """A record's outputs and its model's. Step responses have one `run` for each input."""

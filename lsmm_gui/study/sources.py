@@ -7,9 +7,11 @@ from functools import partial
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.other_half import read_other_half
 from lsmm_gui.systems.model import System
+from lsmm_gui.systems.time.signal import real_array
 
 
 def _weight(source: str, system: System) -> Any:
@@ -22,6 +24,14 @@ def _signal(source: str, system: System) -> Any:
     from lsmm_gui.files.signal import read_signal
 
     return read_signal(source)
+
+
+def _signal_table(rows: object) -> Attachment:
+    """Take nested lists, or anything else that converts to an array, as a signal."""
+    try:
+        return Attachment("", real_array(rows))
+    except LsmmError as error:
+        raise LsmmError(f"The signal cannot be used. {error}", "signal") from None
 
 
 READERS: dict[str, Callable[[str, System], Any]] = {
@@ -37,6 +47,8 @@ def read_sources(settings: Settings, system: System) -> Settings:
     """Read each setting that is still a path or an expression, and put its content in its place."""
     given = {name: getattr(settings, name) for name in READERS}
     unread = {name: os.fspath(x) for name, x in given.items() if isinstance(x, str | os.PathLike)}
+    if not isinstance(given["signal"], Attachment | str | os.PathLike | None):
+        settings = replace(settings, signal=_signal_table(given["signal"]))
     return replace(settings, **{name: READERS[name](source, system) for name, source in unread.items()})
 
 

@@ -10,14 +10,14 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.records.measured_step import step_of_data
 from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
 from lsmm_gui.reduction.result import Result
-from lsmm_gui.systems import plane, simulation
+from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import Measured, System, select
 from lsmm_gui.systems.reference.base import Reference
-from lsmm_gui.systems.reference.structure_reference import StructureReference
-from lsmm_gui.systems.simulation import Drive
+from lsmm_gui.systems.time.signal import STEP, Drive, Impulse, Tones
+from lsmm_gui.systems.time.simulator import Simulator
 
 Kind = Literal["step", "impulse", "generator"]
 
@@ -65,18 +65,11 @@ def simulate(
     )
     time = step * np.arange(max(round(duration / step), 1) + 1)
     transient = Transient(time, None, time)
-    drive = Drive(time, np.zeros(1, complex), np.ones(1), sample_time, kind == "impulse")
+    drive: Drive = Impulse() if kind == "impulse" else STEP
     if kind == "generator":
-        drive, transient = _generator(result, channel, drive)
-    with np.errstate(all="ignore"):  # An unstable response may overflow.
-        full, notes = _full_response(
-            reference, channel, replace(drive, sample_time=reference.sample_time), progress
-        )
-        if full is not None and sample_time != reference.sample_time:
-            full = _beside_discrete(full, drive, select(reference.system, channel), model)
-        reduced = simulation.by_exponential(model.A, model.B, model.C, drive) + model.D.item() * drive.signal(
-            time
-        )
+        drive, transient = _generator(result, channel, time)
+    full, notes = _full_response(reference, channel, model, drive, time, progress)
+    reduced = Simulator.of_model(model, progress).simulate(drive, time, delays=False)[:, 0]
     if kind == "step" and isinstance(data := reference.system, Measured) and not result.record:
         added, note = step_of_data(select(data, channel), model, time, progress)
         full, notes = None if added is None else reduced + added, (note,)
@@ -84,29 +77,20 @@ def simulate(
     return _delayed(transient, float(model.delays.total().item()))
 
 
-def _beside_discrete(full: Array, drive: Drive, system: System, model: System) -> Array:
-    """A continuous system's response, for a pulse of one sample, and late by what the model's delay lacks."""
-    lag = (system.delays.total() - model.delays.total()).item()
-    return np.interp(drive.time - lag, drive.time, full, left=0) * (drive.sample_time if drive.impulse else 1)
-
-
 def _full_response(
-    reference: Reference, channel: Channel, drive: Drive, progress: Progress
+    reference: Reference, channel: Channel, model: System, drive: Drive, time: Array, progress: Progress
 ) -> tuple[Array | None, tuple[str, ...]]:
+    """Simulate the system without the delay of `model`, and return its outputs with any notes."""
     if isinstance(reference.system, Measured):
         return None, ("Data has no such response of its own, so only the reduced model is shown.",)
-    if isinstance(reference, StructureReference) and (found := reference.in_time(channel, drive)) is not None:
-        return found, () if reference.is_whole else (f"The system's curve is from {reference.method}.",)
-    if reference.is_sum_of_modes and reference.feedthrough is not None:
-        direct = reference.feedthrough[channel] * drive.signal(drive.time)
-        if reference.has_residues:
-            return simulation.by_modes(reference.modes.select(channel), drive) + direct, ()
-        if reference.samples is None and reference.system.states <= 500:
-            F, G, H = reference.part(np.ones(len(reference.modes), bool), progress)
-            return simulation.by_exponential(F, G[:, [channel[1]]], H[[channel[0]]], drive) + direct, ()
-    values, doubt = simulation.by_steps(select(reference.system, channel), drive, progress)
-    note = f"The system is integrated to about {doubt:.0e} of its peak. A shorter time is more exact."
-    return values, (note,) if doubt > 1e-6 else ()
+    system = Simulator.of_system(reference, progress, channel)
+    values = system.simulate(drive, time, delays=False)[:, 0]
+    if model.sample_time != reference.sample_time:
+        # The model's delay was rounded to samples, and its impulse is a pulse of one sample.
+        lag = (system.model.delays.total() - model.delays.total()).item()
+        values = np.interp(time - lag, time, values, left=0)
+        values *= model.sample_time if isinstance(drive, Impulse) else 1
+    return values, system.notes
 
 
 def _tones(result: Result) -> Array:
@@ -127,7 +111,7 @@ def _spread(rows: Array) -> Array:
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TONES)).round().astype(int)]
 
 
-def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, Transient]:
+def _generator(result: Result, channel: Channel, time: Array) -> tuple[Tones, Transient]:
     """Drive both models by the signal generator. With ω(0) = Lᵀ, that is a sum of equal cosines."""
     conditions, notes = result.fit.conditions, []
     rows = _tones(result)
@@ -139,13 +123,13 @@ def _generator(result: Result, channel: Channel, drive: Drive) -> tuple[Drive, T
         notes.append(f"{_MOST_TONES} of the {len(rows)} points drive the models, evenly chosen.")
         rows = _spread(rows)
     square = SignalGenerator(conditions.z[rows], conditions.orders[rows]).level ** 2
-    drive = replace(drive, rates=conditions.s[rows], amplitudes=square * conditions.copies[rows])
+    drive = Tones(conditions.s[rows], square * conditions.copies[rows])
     errors = result.fit.errors[rows, channel[0], channel[1]]
-    steady = replace(drive, amplitudes=drive.amplitudes * errors).signal(drive.time)
+    steady = Tones(drive.rates, drive.amplitudes * errors).at(time)
     rms = square * float(np.sqrt(conditions.copies[rows] @ np.abs(errors) ** 2))
     if not result.stable:
         notes.append("The error settles only if both models are stable.")
-    return drive, Transient(drive.time, None, drive.time, steady, rms, tuple(notes))
+    return drive, Transient(time, None, time, steady, rms, tuple(notes))
 
 
 def _natural_duration(reference: Reference, result: Result, channel: Channel, settle: bool) -> float:

@@ -19,7 +19,7 @@ from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.simulator import simulate_model
 from lsmm_gui.systems.time.stepping import Stepper
 from lsmm_gui.systems.time.timeline import Timeline
-from tests.records.truth import random_model, response, stepped, switching
+from tests.records.truth import finely, random_model, response, stepped, switching
 
 TIME = np.arange(60) * 0.1
 LOAD = switching(np.random.default_rng(0), 60, 2)
@@ -132,9 +132,9 @@ def test_a_large_model_is_right_in_an_output_that_has_hardly_moved():
 def test_each_output_has_its_own_error_and_a_tolerance_bounds_it():
     model, table = replace(PLANT, C=PLANT.C * [[1], [1], [1e-3]]), np.column_stack([TIME, LOAD])
     result = lsmm_gui.reduce(model, order=3, signal=table)
-    full, reduced = stepped(model, TIME, LOAD), stepped(result.model, TIME, LOAD)
+    full, reduced = (finely(x, TIME, LOAD, parts=30)[1] for x in (model, result.model))
     assert result.signal_errors == pytest.approx(
-        np.abs(full - reduced).max(axis=0) / np.abs(full).max(axis=0)
+        np.abs(full - reduced).max(axis=0) / np.abs(full).max(axis=0), rel=1e-3
     )
     plain, bounded = (lsmm_gui.reduce(model, tolerance=0.3, signal=x) for x in (None, table))
     assert plain.signal_errors is None

@@ -26,6 +26,17 @@ def stepped(model, time, inputs, interpolate=False, state=None):
     return np.array(outputs)
 
 
+def finely(model, time, inputs, interpolate=False, parts=300):
+    """Cut each step into many, the last of which ends just before the next sample."""
+    shares = np.r_[np.arange(parts) / parts, 1 - 1e-9]
+    fine = np.r_[(time[:-1, None] + np.diff(time)[:, None] * shares).ravel(), time[-1]]
+    if interpolate:
+        values = np.column_stack([np.interp(fine, time, column) for column in inputs.T])
+    else:
+        values = np.repeat(inputs, parts + 1, axis=0)[: len(fine)]
+    return fine, stepped(model, fine, values, interpolate)
+
+
 def dense(matrix):
     return matrix.toarray() if hasattr(matrix, "toarray") else matrix
 

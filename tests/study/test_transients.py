@@ -10,9 +10,13 @@ from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.opening import initial_settings
 from lsmm_gui.study.session import Session
-from lsmm_gui.systems import simulation
+from lsmm_gui.systems.dense.modal import Modal
+from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.examples import example
 from lsmm_gui.systems.model import Delays, Measured, StateSpace
+from lsmm_gui.systems.reference.evaluator import Evaluator
+from lsmm_gui.systems.time.signal import STEP, Impulse, Tones
+from lsmm_gui.systems.time.simulator import Parts, Simulator
 from tests.numerics import at, companion, full, random_system, response
 
 
@@ -48,14 +52,52 @@ def test_step_and_impulse_agree_with_scipy(system, kind):
         assert values[1:] == pytest.approx(expected[1:], abs=1e-6 * np.abs(expected).max())
 
 
+def simulator(method, system):
+    if method == "modes":
+        return Simulator.of_model(system, SILENT)
+    if method == "transitions":
+        parts = Parts(Modal.empty(system.shape), Part(system.A, system.B, system.C), system.D)
+        return Simulator(system, parts, SILENT)
+    return Simulator(system, None, SILENT, Evaluator(system, None).reference(None, None, SILENT))
+
+
+@pytest.mark.parametrize("method", ["modes", "transitions", "integration"])
 @pytest.mark.parametrize("sample_time", [0.0, 0.01])
-@pytest.mark.parametrize("kind", ["step", "impulse"])
-def test_stepping_agrees_with_scipy(kind, sample_time):
-    system, time = random_system(4, sample_time=sample_time), np.arange(300) * (3 * sample_time or 0.002)
-    drive = simulation.Drive(time, np.zeros(1, complex), np.ones(1), sample_time, kind == "impulse")
-    expected = by_scipy(system, kind, time)
-    values, doubt = simulation.by_steps(system, drive, SILENT)
-    assert np.abs(values - expected)[3:].max() <= max(doubt, 1e-12) * np.abs(expected).max() and doubt < 1e-3
+@pytest.mark.parametrize("kind", ["step", "impulse", "tones"])
+def test_every_method_agrees_with_scipy(method, kind, sample_time):
+    system = replace(random_system(4, sample_time=sample_time), D=0.3)
+    time, tones = (
+        np.arange(100) * (3 * sample_time or 0.002),
+        Tones(np.array([0, 7j]), np.array([0.5, 1 - 2j])),
+    )
+    if kind == "tones":
+        fine, matrices = (
+            np.linspace(0, time[-1], 298 if sample_time else 2971),
+            (system.A, system.B, system.C, 0.3),
+        )
+        if sample_time:
+            expected = scipy.signal.dlsim((*matrices, sample_time), tones.at(fine))[1][::3, 0]
+        else:
+            expected = scipy.signal.lsim(matrices, tones.at(fine), fine)[1][::30]
+    else:
+        expected = by_scipy(system, kind, time)
+    drive = {"step": STEP, "impulse": Impulse(), "tones": tones}[kind]
+    values = simulator(method, system).simulate(drive, time)[:, 0]
+    first = int(method == "integration" and kind == "impulse")
+    assert values[first:] == pytest.approx(expected[first:], abs=1e-6 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("method", ["modes", "transitions"])
+def test_a_tone_at_an_undamped_resonance_grows_linearly(method):
+    time, spring = np.linspace(0, 50, 200), StateSpace([[0, 1], [-4.0, 0]], [0, 1], [1, 0])
+    values = simulator(method, spring).simulate(Tones(np.array([2j]), np.ones(1)), time)
+    assert values[:, 0] == pytest.approx(time * np.sin(2 * time) / 4, abs=1e-9)
+
+
+def test_a_discrete_step_response_may_last_a_billion_samples():
+    session = Session(StateSpace([[1 - 1e-8]], [1e-8], [1], sample_time=1e-6))
+    transient = session.transients(session.reduce(Settings(order=1)), "step", 1000.0)
+    assert transient.full == pytest.approx(-np.expm1(-transient.time / 100), abs=1e-6)
 
 
 def test_the_generators_error_settles_onto_the_papers_steady_state():

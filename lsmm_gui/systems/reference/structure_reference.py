@@ -8,8 +8,8 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.systems import grid, plane, simulation
-from lsmm_gui.systems.arrays import Array, Channel
+from lsmm_gui.systems import grid, plane
+from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.modal import Modal
@@ -145,17 +145,6 @@ class StructureReference(Reference):
         """All modes and residual vectors, the rigid motion and D. None if the response grows."""
         response = self._response
         return None if response.grows else (response.modal, self._rigid, response.feedthrough())
-
-    def in_time(self, channel: Channel, drive: simulation.Drive) -> Array | None:
-        """Simulate by superposing the modes and the residual vectors. Give None if the response grows with
-        frequency."""
-        response, (F, G, H) = self._response, self._rigid
-        if response.grows:
-            return None
-        values = simulation.by_modes(response.modal.select(channel), drive)
-        if len(F):
-            values = values + simulation.by_exponential(F, G[:, [channel[1]]], H[[channel[0]]], drive)
-        return values + response.feedthrough()[channel] * drive.signal(drive.time)
 
     def _survey(self, top: float) -> None:
         """Find the band, the peak and the heights of the modes."""

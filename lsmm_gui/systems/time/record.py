@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -16,7 +16,7 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Delays, Measured, Model
 from lsmm_gui.systems.time import record_spectrum
-from lsmm_gui.systems.time.signal import Signal, checked_samples
+from lsmm_gui.systems.time.signal import Signal, checked_samples, real_array
 
 FEWEST_SAMPLES = 4
 THERMAL_IMPEDANCE = re.compile(r"(?i)z_?\(?th|[kc]\s*/\s*k?w|thermal imp")
@@ -89,8 +89,8 @@ class Record(_Runs, Measured):
         time: ArrayLike, inputs: ArrayLike, outputs: ArrayLike, interpolate: bool = False, **description: Any
     ) -> Record:
         """Inputs and outputs with a row for each time. The offsets and the initial state are fitted."""
-        signal = Signal(np.asarray(time), np.asarray(inputs), interpolate)
-        return Record([Run(signal, signal.time, np.asarray(outputs))], **description)
+        signal = Signal(real_array(time), real_array(inputs), interpolate)
+        return Record([Run(signal, signal.time, real_array(outputs))], **description)
 
     @staticmethod
     def of_steps(
@@ -100,9 +100,11 @@ class Record(_Runs, Measured):
 
         With `cooling` it steps back from 1 to 0. Otherwise the outputs start from 0, unless `has_offsets`.
         """
+        if not responses or any(not isinstance(pair, Sized) or len(pair) != 2 for pair in responses):
+            raise LsmmError("Give each step response as a pair (time, outputs).")
         heights = np.eye(len(responses)) * (-1 if cooling else 1)
         runs = [
-            Run(Signal(np.zeros(1), height[None]), np.asarray(time), np.asarray(outputs))
+            Run(Signal(np.zeros(1), height[None]), real_array(time), real_array(outputs))
             for height, (time, outputs) in zip(heights, responses, strict=True)
         ]
         return Record(runs, **{"has_offsets": cooling, **description})

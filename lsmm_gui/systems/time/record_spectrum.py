@@ -61,9 +61,10 @@ def _transform(time: Array, outputs: Array, has_offsets: bool, omega: Array) -> 
 def of_signals(signal: Signal, time: Array, outputs: Array) -> tuple[Array, Array]:
     """Estimate the response by a straight line through Y/U over a few neighbouring lines of the discrete
     Fourier transform."""
+    time, signal = time - signal.time[0], signal.from_start()
     count = int(np.clip(round((time[-1] - time[0]) / np.median(np.diff(time))), 3, _MOST_EVEN_SAMPLES)) + 1
     even, step = np.linspace(time[0], time[-1], count, retstep=True)
-    inputs = signal.at(even + 1e-6 * step)
+    inputs = signal.at(even + max(1e-6 * step, signal.resolution, 2 * signal.jitter))
     outputs = np.column_stack([np.interp(even, time, column) for column in outputs.T])
     scales = np.ptp(signal.values, axis=0)
     U, Y = (np.fft.rfft(np.diff(x, axis=0), axis=0) for x in (inputs / scales, outputs))

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,16 +15,25 @@ from lsmm_gui.systems.arrays import Array
 
 MAX_TIMES = 2 * limits.MAX_SAMPLES
 _LARGEST = 1e100  # Squares and products of anything larger would overflow.
+_FEWEST_EVEN = 10  # Rows. In a shorter table, times that are nearly even may be meant as they stand.
+_EVEN = 0.02  # Of a step: the most by which the times of an even table stray.
 
 
-def checked_samples(time: Array, values: Array) -> tuple[Array, Array]:
-    """Private copies of the times and of the values as [sample, column]. A time may repeat, for a jump."""
+def real_array(values: Any) -> Array:
+    """Copy times or values into an array of floats."""
     try:
-        if np.iscomplexobj(time) or np.iscomplexobj(values):
-            raise ValueError
-        time, values = np.array(time, float).ravel(), np.array(values, float)
-    except (TypeError, ValueError):
-        raise LsmmError("Times and values must be real numbers, with one row for each time.") from None
+        if not np.iscomplexobj(values):
+            return np.array(values, float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise LsmmError(
+        "Times and values must be real numbers, with one row for each time and all rows equally long."
+    )
+
+
+def checked_samples(time: Any, values: Any) -> tuple[Array, Array]:
+    """Check and copy the times, and the values as [sample, column]. A time may repeat, for a jump."""
+    time, values = real_array(time).ravel(), real_array(values)
     values = values[:, None] if values.ndim == 1 else values
     if values.ndim != 2 or len(values) != len(time) or not values.size:
         size = "×".join(map(str, values.shape))
@@ -50,6 +60,8 @@ class Signal:
     time: Array
     values: Array
     interpolate: bool = False
+    origin: float = 0.0
+    """What the clock read at time 0, if that was taken off the times."""
 
     def __post_init__(self) -> None:
         for field, array in zip(("time", "values"), checked_samples(self.time, self.values), strict=True):
@@ -66,16 +78,59 @@ class Signal:
         return hash(self._key)
 
     @cached_property
-    def _key(self) -> tuple[bytes, int, bool]:
+    def _key(self) -> tuple[bytes, int, bool, float]:
         digest = hashlib.blake2b(self.time.tobytes() + self.values.tobytes()).digest()
-        return digest, self.inputs, self.interpolate
+        return digest, self.inputs, self.interpolate, self.origin
 
     @property
     def inputs(self) -> int:
         return int(self.values.shape[1])
 
+    @property
+    def size(self) -> float:
+        """The largest length of the vector of inputs."""
+        return float(np.linalg.norm(self.values, axis=1).max())
+
+    @property
+    def resolution(self) -> float:
+        """By how many seconds rounding may have changed the difference of two times. In Unix time it is
+        half a microsecond."""
+        return 2 * float(np.spacing(np.abs(self.origin + self.time[[0, -1]]).max()))
+
+    @cached_property
+    def jitter(self) -> float:
+        """By how many seconds the times stray from even spacing, as when they were printed with few digits.
+        It is 0 if they are not evenly spaced."""
+        if len(self.time) < _FEWEST_EVEN:
+            return 0.0
+        even, step = np.linspace(self.time[0], self.time[-1], len(self.time), retstep=True)
+        stray = float(np.abs(self.time - even).max())
+        return stray if stray <= _EVEN * step else 0.0
+
+    @property
+    def jumps(self) -> Array:
+        """The times at which an input jumps."""
+        time = np.unique(self.time)
+        return time[(self.at(time) != self.at(time, before=True)).any(axis=1)]
+
+    def breaks(self) -> tuple[Array, Array]:
+        """Find the times at which an input jumps or bends, and by what share of its largest value."""
+        time = np.unique(self.time)
+        after, before = self.at(time), self.at(time, before=True)
+        steps = np.diff(time, append=np.inf)[:, None]
+        slopes = (np.roll(before, -1, axis=0) - after) / steps
+        bends = np.diff(slopes, axis=0, prepend=0) * np.minimum(steps, np.roll(steps, 1))
+        changes = np.abs(after - before) + np.abs(bends)
+        shares = (changes / np.abs(self.values).max(axis=0, initial=1 / _LARGEST)).max(axis=1)
+        return time[shares > 0], shares[shares > 0]
+
+    def from_start(self) -> Signal:
+        """Count the times from the first."""
+        start = float(self.time[0])
+        return replace(self, time=self.time - start, origin=self.origin + start) if start else self
+
     def at(self, time: Array, before: bool = False) -> Array:
-        """The values at these times, [time, input]. At a jump they are those after it, unless `before`."""
+        """Give the values as [time, input]. At a jump they are those after it, unless `before`."""
         rows = np.searchsorted(self.time, time, "left" if before else "right") - 1
         values = self.values[np.maximum(rows, 0)]
         if self.interpolate:
@@ -84,3 +139,29 @@ class Signal:
             shares = (time - self.time[rows]) / np.where(steps > 0, steps, np.inf)
             values = values + shares[:, None] * (self.values[following] - values)
         return np.where(rows[:, None] < 0, 0.0, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Tones:
+    """The one input Re Σ amplitude·exp(rate·t), from time 0."""
+
+    rates: Array
+    amplitudes: Array
+
+    @property
+    def size(self) -> float:
+        return float(np.abs(self.amplitudes).sum())
+
+    def at(self, time: Array) -> Array:
+        return (np.exp(np.outer(time, self.rates)) @ self.amplitudes).real
+
+
+class Impulse:
+    """One input, with an impulse of area 1 at time 0. In discrete time it is a pulse of height 1."""
+
+    size = 0.0
+    """It has no height by which the error of a stand-in model could be bounded."""
+
+
+Drive: TypeAlias = Signal | Tones | Impulse
+STEP = Signal(np.zeros(1), np.ones(1))

@@ -1,14 +1,13 @@
-"""A model's outputs under the user's signal, from rest and for all inputs together.
+"""The one simulator: a model's outputs from rest, under a signal, an impulse or tones.
 
-Modes are exact on every straight piece of the signal, however stiff they are. A small model without a
-modal form takes its transition matrix. Any other is integrated on its own matrices.
+Modes are exact on every step of the input, however stiff they are. A small model without a modal form
+takes its transition matrix. Any other is integrated on its own matrices.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,14 @@ import scipy.linalg
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems import plane
+from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
-from lsmm_gui.systems.model import Model, StateSpace
+from lsmm_gui.systems.model import Model, StateSpace, select
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.structure_reference import StructureReference
-from lsmm_gui.systems.time.signal import Signal
+from lsmm_gui.systems.time.signal import Drive, Signal
 from lsmm_gui.systems.time.stepping import Stepper
 from lsmm_gui.systems.time.timeline import Timeline
 
@@ -32,88 +32,165 @@ _TRUSTED = 1e-4  # Of the smallest output: the most that a stand-in's own error 
 _CHECK_EVERY = 256  # Steps.
 
 
-class Outputs(NamedTuple):
-    values: Array
-    """[time, output]"""
-    notes: tuple[str, ...] = ()
-    """How far they can be trusted, where that is less than fully."""
-    doubt: float = 0.0
-    """How far an integrated output may be off, as a fraction of its largest value."""
+class Parts(NamedTuple):
+    """A response as the sum of modes, a small part that has none, and a feedthrough."""
+
+    modal: Modal
+    rest: Part
+    D: Array
+
+    def select(self, channel: Channel | None) -> Parts:
+        if channel is None:
+            return self
+        (F, G, H), (output, source) = self.rest, channel
+        return Parts(
+            self.modal.select(channel), Part(F, G[:, [source]], H[[output]]), self.D[[output]][:, [source]]
+        )
+
+
+class Simulator:
+    """Make it with `of_model` or `of_system`. `parts` is None if the model has to be integrated."""
+
+    def __init__(
+        self,
+        model: Model,
+        parts: Parts | None,
+        progress: Progress,
+        reference: Reference | None = None,
+        channel: Channel | None = None,
+    ) -> None:
+        self.model, self.parts = model, parts
+        self._progress, self._reference, self._channel = progress, reference, channel
+
+    @staticmethod
+    def of_model(model: StateSpace, progress: Progress) -> Simulator:
+        """Prepare a small dense model without E, such as a reduced one."""
+        parts = Parts(Modal.empty(model.shape), Part(model.A, model.B, model.C), model.D)
+        balanced, (scales, _) = scipy.linalg.matrix_balance(model.A, permute=False, separate=True)
+        poles, vectors = np.linalg.eig(balanced)
+        if np.linalg.cond(vectors) < _WORST_MODES:
+            right = np.linalg.solve(vectors, model.B / scales[:, None])
+            modal = Modal.from_eigenvectors(poles, (model.C * scales @ vectors).T, right)
+            parts = Parts(modal, Part.empty(model.shape), model.D)
+        return Simulator(model, parts, progress)
+
+    @staticmethod
+    def of_system(reference: Reference, progress: Progress, channel: Channel | None = None) -> Simulator:
+        """Prepare the full model behind `reference`, which is not measured data, or one channel of it."""
+        parts = _parts(reference, progress)
+        model = select(reference.system, channel)
+        return Simulator(model, parts and parts.select(channel), progress, reference, channel)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How far the outputs so far can be trusted, where that is less than fully."""
+        if self.parts is None:
+            return self._stepper.notes
+        if isinstance(self._reference, StructureReference) and not self._reference.is_whole:
+            return (f"The system's response is from {self._reference.method}.",)
+        return ()
+
+    @property
+    def doubt(self) -> float:
+        """How far an integrated output may be off, as a fraction of its largest value."""
+        return self._stepper.doubt if self.parts is None else 0.0
+
+    def simulate(self, drive: Drive, time: Array, delays: bool = True) -> Array:
+        """Give the outputs as [time, output], by integration if a stand-in's modes prove too rough."""
+        values = self.respond(drive, time, delays)
+        return self.respond(drive, time, delays) if self.drop_rough_modes(drive, values) else values
+
+    def respond(self, drive: Drive, time: Array, delays: bool = True) -> Array:
+        """Give the outputs as [time, output], by the method in use. Only a signal may come with `delays`."""
+        with np.errstate(all="ignore"):  # An unstable response may overflow.
+            if delays and self.model.delays:
+                assert isinstance(drive, Signal)
+                return self._with_delays(drive, time)
+            return self._undelayed(drive, time)
+
+    def drop_rough_modes(self, drive: Drive, values: Array) -> bool:
+        """Turn to integration if the error of a stand-in's modes could show in `values`. Say if it did."""
+        reference = self._reference
+        if self.parts is None or reference is None or isinstance(reference, StructureReference):
+            return False
+        if reference.accuracy * reference.peak * drive.size > _TRUSTED * np.abs(values).max(axis=0).min():
+            self.parts = None
+        return self.parts is None
+
+    def motions(self, duration: float) -> tuple[Array, Array]:
+        """Give the poles in the s-plane, and the largest share that each has in a step response."""
+        step = self.model.sample_time
+        if self.parts is None:
+            return self._stepper.motions
+        modal, rest, _ = self.parts
+        poles, others = plane.to_s(modal.poles, step), plane.to_s(np.linalg.eigvals(rest.F), step)
+        sizes = np.abs(modal.products) / np.maximum(np.abs(poles), 1 / duration)[:, None, None]
+        shares = (sizes / sizes.max(axis=0, initial=np.finfo(float).tiny)).max(axis=(1, 2))
+        return np.r_[poles, others], np.r_[shares, np.ones(len(others))]
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        assert self._reference is not None
+        return Stepper(self._reference, self._progress, self._channel)
+
+    def _undelayed(self, drive: Drive, time: Array) -> Array:
+        line = Timeline(drive, time, self.model.sample_time)
+        return (
+            self._stepper.respond(line)
+            if self.parts is None
+            else _superpose(self.parts, line, self._progress)
+        )
+
+    def _with_delays(self, signal: Signal, time: Array) -> Array:
+        """Simulate the channels that have the same delay together, and read them that much earlier."""
+        model = self.model
+        delays = np.broadcast_to(model.delays.total(), model.shape)
+        values, elapsed, signal = (
+            np.zeros((len(time), model.outputs)),
+            time - signal.time[0],
+            signal.from_start(),
+        )
+        for delay in np.unique(delays):
+            patterns, outputs = np.unique(delays == delay, axis=0, return_inverse=True)
+            for at in np.flatnonzero(patterns.any(axis=1)):
+                own = signal if patterns[at].all() else replace(signal, values=signal.values * patterns[at])
+                values[:, outputs == at] += self._undelayed(own, elapsed - delay)[:, outputs == at]
+        return values
 
 
 def require_fit(signal: Signal, model: Model) -> None:
     if signal.inputs != model.inputs:
+        columns = "1 column" if signal.inputs == 1 else f"{signal.inputs} columns"
+        inputs = "1 input" if model.inputs == 1 else f"{model.inputs} inputs"
         raise LsmmError(
-            f"The signal has {signal.inputs} column{'s' * (signal.inputs != 1)} beside its times, but "
-            "the model has "
-            f"{model.inputs} input{'s' * (model.inputs != 1)}. Give a column for each, or choose the "
-            "inputs with --input.",
+            f"The signal has {columns} beside its times, but the model has {inputs}. "
+            "Give a column for each, or choose the inputs with --input.",
             "signal",
         )
 
 
 def simulate_model(model: StateSpace, signal: Signal, time: Array, progress: Progress) -> Array:
-    """Simulate a small dense model without E, such as a reduced one."""
+    """Simulate a small dense model without E once, and give its outputs as [time, output]."""
     require_fit(signal, model)
-    modal, rest = Modal.empty(model.shape), Part(model.A, model.B, model.C)
-    balanced, (scales, _) = scipy.linalg.matrix_balance(model.A, permute=False, separate=True)
-    poles, vectors = np.linalg.eig(balanced)
-    if np.linalg.cond(vectors) < _WORST_MODES:
-        right = np.linalg.solve(vectors, model.B / scales[:, None])
-        modal, rest = (
-            Modal.from_eigenvectors(poles, (model.C * scales @ vectors).T, right),
-            Part.empty(model.shape),
-        )
-    return _with_delays(model, signal, time, partial(_superpose, modal, rest, model.D, progress))
+    return Simulator.of_model(model, progress).simulate(signal, time)
 
 
-def simulate_system(reference: Reference, signal: Signal, time: Array, progress: Progress) -> Outputs:
-    """Simulate the full model behind `reference`, which is not measured data."""
-    system = reference.system
-    assert isinstance(system, StateSpace)
-    require_fit(signal, system)
-    if parts := _parts(reference, progress):
-        values = _with_delays(system, signal, time, partial(_superpose, *parts, progress))
-        if isinstance(reference, StructureReference):
-            return Outputs(
-                values, () if reference.is_whole else (f"The system's response is from {reference.method}.",)
-            )
-        doubt = reference.accuracy * reference.peak * np.linalg.norm(signal.values, axis=1).max()
-        if not doubt > _TRUSTED * np.abs(values).max(axis=0).min():
-            return Outputs(values)
-    stepper = Stepper(reference, progress)
-    return Outputs(_with_delays(system, signal, time, stepper.respond), stepper.notes, stepper.doubt)
-
-
-def _parts(reference: Reference, progress: Progress) -> tuple[Modal, Part, Array] | None:
-    """The response as modes, a small part that has none, and a feedthrough, if it is known so."""
+def _parts(reference: Reference, progress: Progress) -> Parts | None:
+    """Choose how a system is simulated: by its parts if they are known, and otherwise by integration."""
     if isinstance(reference, StructureReference):
-        return reference.superposition
+        return reference.superposition and Parts(*reference.superposition)
     if not reference.is_sum_of_modes or reference.feedthrough is None:
         return None
     if reference.has_residues:
-        return reference.modes, Part.empty(reference.shape), reference.feedthrough
+        return Parts(reference.modes, Part.empty(reference.shape), reference.feedthrough)
     if reference.samples is None and reference.modes.states <= _LARGEST_EXPONENTIAL:
         whole = reference.part(np.ones(len(reference.modes), bool), progress)
-        return Modal.empty(reference.shape), whole, reference.feedthrough
+        return Parts(Modal.empty(reference.shape), whole, reference.feedthrough)
     return None
 
 
-def _with_delays(model: Model, signal: Signal, time: Array, respond: Callable[[Timeline], Array]) -> Array:
-    """Channels with the same delay are simulated together, and are read that much earlier."""
-    delays, values = np.broadcast_to(model.delays.total(), model.shape), np.zeros((len(time), model.outputs))
-    with np.errstate(all="ignore"):  # An unstable response may overflow.
-        for delay in np.unique(delays):
-            patterns, outputs = np.unique(delays == delay, axis=0, return_inverse=True)
-            for at in np.flatnonzero(patterns.any(axis=1)):
-                own = signal if patterns[at].all() else replace(signal, values=signal.values * patterns[at])
-                values[:, outputs == at] += respond(Timeline(own, time - delay, model.sample_time))[
-                    :, outputs == at
-                ]
-    return values
-
-
-def _superpose(modal: Modal, rest: Part, D: Array, progress: Progress, line: Timeline) -> Array:
+def _superpose(parts: Parts, line: Timeline, progress: Progress) -> Array:
+    modal, rest, D = parts
     values = line.inputs @ D.T
     for at, (pole, left, right) in enumerate(zip(modal.poles, modal.left, modal.right, strict=True)):
         progress.report("Simulating", at / len(modal))
@@ -123,28 +200,32 @@ def _superpose(modal: Modal, rest: Part, D: Array, progress: Progress, line: Tim
 
 
 def _by_transitions(part: Part, line: Timeline, progress: Progress) -> Array:
-    (F, G, H), (size, width) = part, part.G.shape
-    lengths, kinds = (np.ones(1), np.zeros(len(line.knots) - 1, int)) if line.sample_time else line.steps
-    gain = np.abs(G).max() or 1.0
+    """Step a model by the transition matrix of its states joined with those that make its input."""
+    (F, G, H), (size, width), (lengths, kinds) = part, part.G.shape, line.steps
+    gain = np.abs(G).max() or 1.0  # Keeps the blocks of one size.
+    coupling = np.hstack([G, 0 * G, np.repeat(G[:, :1], len(line.rates), axis=1)]) / gain
 
-    @lru_cache(max(2**24 // (size + 2 * width) ** 2, 1))
+    @lru_cache(max(2**24 // (size + coupling.shape[1]) ** 2, 1))
     def transition(kind: int) -> Array:
-        """Make the matrix that takes the state, the input and its rise to the next state."""
+        """Make the matrix that takes the state, the input, its rise and the tones to the next state."""
+        length = lengths[kind]
         if line.sample_time:
-            return np.hstack([F, G, 0 * G])
-        joint = np.eye(size + 2 * width, k=width)
-        joint[:size] = np.hstack([F * lengths[kind], G / gain, 0 * G])
+            joint = scipy.linalg.block_diag(F, np.eye(2 * width), np.diag(np.exp(line.rates)))
+            joint[:size, size:] = coupling
+            matrix = np.linalg.matrix_power(joint, int(length))[:size]
+            return np.hstack([matrix[:, :size], matrix[:, size:] * gain])
+        joint = scipy.linalg.block_diag(F * length, np.eye(2 * width, k=width), np.diag(line.rates * length))
+        joint[:size, size:] = coupling
         matrix = scipy.linalg.expm(joint)[:size]
-        matrix[:, size:] *= gain * lengths[kind]
-        return matrix
+        return np.hstack([matrix[:, :size], matrix[:, size:] * (gain * length)])
 
-    drives = np.hstack(
-        [line.values[:-1], np.zeros_like(line.values[1:]) if line.rises is None else line.rises]
-    )
-    state, values = np.zeros(size), np.zeros((len(line.knots), len(H)))
+    rises = np.zeros_like(line.values[1:]) if line.rises is None else line.rises
+    drives = np.hstack([line.values[:-1], rises, line.phasors[:-1]])
+    state, values = G[:, 0] if line.impulse else np.zeros(size), np.zeros((len(line.knots), len(H)))
+    values[0] = H @ state
     for step, kind in enumerate(kinds.tolist()):
         if len(lengths) > _CHECK_EVERY or not step % _CHECK_EVERY:
             progress.report("Simulating", step / len(kinds))
-        state = transition(kind) @ np.concatenate([state, drives[step]])
+        state = (transition(kind) @ np.concatenate([state, drives[step]])).real
         values[step + 1] = H @ state
     return values[line.rows]

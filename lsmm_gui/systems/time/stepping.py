@@ -13,27 +13,35 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import StateSpace
+from lsmm_gui.systems import limits, plane
+from lsmm_gui.systems.arrays import Array, Channel
+from lsmm_gui.systems.model import StateSpace, select
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.solve.factor import Singular, factor_dense, factor_sparse
 from lsmm_gui.systems.solve.pencil import Pencil
-from lsmm_gui.systems.time.timeline import Timeline
+from lsmm_gui.systems.time.timeline import Timeline, require_few_samples
 
 _NUMERATOR, _DENOMINATOR = [1 / 20, 2 / 5, 1], [-1 / 60, 3 / 20, -3 / 5, 1]
 _AGREED = 1e-5  # Of each output's largest value.
 _MOST_WORK = 2e11  # Steps times the bytes of the matrices, after which they are not halved again.
 _LEAST_BYTES = 2e5  # Each step of a small model takes as long as if it had so many.
 _MOST_HALVINGS = 12
-_VISIBLE = 1e-4  # The height from which a resonance must be followed,
-_DIED = 12.0  # unless it decays by this exponent between two samples.
+_FACTORS = 8, 128  # The fewest and the most factorisations that are kept, as memory allows.
+_VISIBLE = 1e-4  # The height from which a resonance must be followed.
+DIED = 12.0
+"""Time constants, after which a mode need not be followed."""
 
 
 class Stepper:
-    def __init__(self, reference: Reference, progress: Progress) -> None:
+    def __init__(self, reference: Reference, progress: Progress, channel: Channel | None = None) -> None:
         assert isinstance(reference.system, StateSpace)
-        self._reference, self._progress, self._D = reference, progress, reference.system.D
-        self._pencil = Pencil(reference.system, may_transpose=False)
+        system, self._at_infinity = select(reference.system, channel), reference.feedthrough
+        if channel and self._at_infinity is not None:
+            self._at_infinity = self._at_infinity[np.ix_(channel[:1], channel[1:])]
+        self._reference, self._progress, self._D = reference, progress, system.D
+        self._pencil = pencil = Pencil(system, may_transpose=False)
+        room = int(np.clip(limits.CACHE_BYTES // (4 * pencil.nbytes), *_FACTORS))
+        self._solver = lru_cache(room)(lambda z: pencil.factor(z).solve)
         self._doubt, self._misses_swings = 0.0, False
 
     @property
@@ -42,18 +50,25 @@ class Stepper:
         return 1.0 if self._misses_swings else self._doubt
 
     @property
+    def motions(self) -> tuple[Array, Array]:
+        """The known poles in the s-plane with their heights, and a pole for the top of the band."""
+        reference = self._reference
+        poles = plane.to_s(reference.modes.poles, reference.sample_time)
+        return np.r_[poles, -reference.band[1]], np.r_[reference.heights, _VISIBLE]
+
+    @property
     def notes(self) -> tuple[str, ...]:
         notes = []
         if self._misses_swings:
-            notes.append("The system has resonances too fast to be followed for so long. Shorten the signal.")
+            notes.append("The system has resonances too fast to be followed for so long. Shorten the time.")
         elif self._doubt > 10 * _AGREED:
             notes.append(
-                f"The system is integrated to about {self._doubt:.0e} of its peak. A shorter signal "
+                f"The system is integrated to about {self._doubt:.0e} of its peak. A shorter time "
                 "is more exact."
             )
         if self._reference.grows:
             notes.append(
-                "The system's response grows with frequency. The impulses at the signal's jumps are left out."
+                "The system's response grows with frequency. The impulses at the input's jumps are left out."
             )
         return tuple(notes)
 
@@ -64,27 +79,34 @@ class Stepper:
             raise LsmmError(
                 "This model cannot be stepped through time: its E is singular and it is not causal.", "signal"
             ) from None
-        values += line.values @ self._D.T
-        if not line.sample_time and (at_infinity := self._reference.feedthrough) is not None:
+        inputs = line.values + line.phasors.sum(axis=1, keepdims=True).real
+        values += inputs @ self._D.T
+        if not line.sample_time and self._at_infinity is not None:
             # Algebraic states follow a jump at once, but a step ends just before it.
             ends = line.values[:-1] if line.rises is None else line.values[:-1] + line.rises
-            values += (line.values - np.vstack([0 * line.values[0], ends])) @ (at_infinity - self._D).T
+            values += np.vstack([inputs[0], line.values[1:] - ends]) @ (self._at_infinity - self._D).T
         return values[line.rows]
 
     def _recursion(self, line: Timeline) -> Array:
-        pencil = self._pencil
+        pencil, turns = self._pencil, np.exp(line.rates)
+        require_few_samples(line.knots[-1])
         solve = (factor_sparse(pencil.E, False) if pencil.is_sparse else factor_dense(pencil.E)).solve
         state, values = np.zeros((len(pencil.B), 1)), np.zeros((len(line.knots), len(pencil.C)))
-        for step, u in enumerate(line.values[:-1]):
-            self._progress.report("Simulating", step / len(values))
-            state = solve(pencil.A @ state + pencil.B @ u[:, None])
+        for step, count in enumerate(np.diff(line.knots)):
+            for sample in range(int(count)):
+                self._progress.report("Simulating", step / len(values))
+                u = line.values[step] + (line.phasors[step] @ turns**sample).real
+                state = solve(pencil.A @ state + pencil.B @ u[:, None])
             values[step + 1] = pencil.C @ state[:, 0]
         return values
 
     def _converged(self, line: Timeline) -> Array:
+        if len(line.knots) < 2:
+            return np.zeros((1, len(self._D)))
         reference, lengths = self._reference, line.steps[0]
         poles = reference.modes.poles[reference.heights > _VISIBLE]
-        turns = np.outer(lengths, poles.imag) * (np.outer(lengths, -poles.real) < _DIED)
+        poles = np.r_[poles, line.rates]
+        turns = np.outer(lengths, poles.imag) * (np.outer(lengths, -poles.real) < DIED)
         needed = np.ceil(turns.max(axis=1, initial=1) / 2)
         affordable = _MOST_WORK / max(self._pencil.nbytes, _LEAST_BYTES)
         if (work := 3 * needed[line.steps[1]].sum()) > max(affordable, 3 * len(line.knots)):
@@ -114,7 +136,6 @@ class Stepper:
             * (1 + (roots.imag > 0))
         )
         fractions = [(x, r) if x.imag else (x.real, r.real) for x, r in zip(roots, residues, strict=True)]
-        solver = lru_cache(8)(lambda z: pencil.factor(z).solve)
         state, values = np.zeros((len(pencil.B), 1)), np.zeros((len(line.knots), len(pencil.C)))
         for step, kind in enumerate(kinds):
             h, u = lengths[kind] / counts[kind], line.values[step][:, None]
@@ -124,7 +145,16 @@ class Stepper:
                 stored = pencil.E @ state / h
                 state = np.zeros_like(state)
                 for root, residue in fractions:
-                    drive = pencil.B @ ((u + (part + 1 / root) * rise) / root)
-                    state += (residue * solver(root / h)(stored + drive)).real
+                    # The input enters by its Laplace transform at root/h, over h.
+                    transform = (u + (part + 1 / root) * rise) / root
+                    if len(line.rates):
+                        turns = line.rates * h
+                        tones = line.phasors[step] @ (np.exp(turns * part) / (root - turns))
+                        transform = transform + (tones if root.imag else tones.real)
+                    if line.impulse and step == part == 0:
+                        transform = transform + 1 / h
+                    state += (residue * self._solver(root / h)(stored + pencil.B @ transform)).real
             values[step + 1] = pencil.C @ state[:, 0]
+        if line.impulse:  # The state just after it is not known, so the first step stands for it.
+            values[0] = values[1]
         return values
