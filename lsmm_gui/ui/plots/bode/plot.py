@@ -156,9 +156,10 @@ class BodePlot(BodeCurves):
     def _draw_model(
         self, curves: tuple[Curve, ...], full: Trace, model: Trace, color: str, dimmed: bool
     ) -> None:
-        x, error = self.axis.position(model.omega), self._error(full, model)
-        for curve, y in zip(curves, (log10(model.gain), model.phase, log10(error)), strict=True):
-            curve.show_data(x, y, color, dimmed)
+        drawn = model.finer or model
+        lines = (drawn, log10(drawn.gain)), (drawn, drawn.phase), (model, log10(self._error(full, model)))
+        for curve, (trace, y) in zip(curves, lines, strict=True):
+            curve.show_data(self.axis.position(trace.omega), y, color, dimmed)
 
     def _draw_pins(self) -> list[Entry]:
         pins, results = self.document.study.pins, self.engine.pinned()
