@@ -1,9 +1,10 @@
 """The best model of each order in a loop, for one goal.
 
-1. Going down, each order is cut from the two above it and improved roughly. Small cuts keep the loop stable
-   at orders where no truncation of the full model does.
-2. Going up, each order also starts from the two below it with a further pole, and the best start is polished.
-   So the error never rises along a family.
+An order is fitted from its own weighted truncations. If those fail, it also starts from its neighbours:
+
+1. Going down from a close model, each order is cut from the two above it and improved roughly. Small cuts
+   keep the loop stable at orders where no truncation of the full model does.
+2. The two orders below it each get a further pole.
 
 Every member depends on the loop and the goal alone, whichever is asked for first.
 """
@@ -11,9 +12,10 @@ Every member depends on the loop and the goal alone, whichever is asked for firs
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
 
-from lsmm_gui.loops.goal import Goal, Score, minimised
+import numpy as np
+
+from lsmm_gui.loops.goal import Goal, Score, finite_gain, minimised
 from lsmm_gui.loops.loop import Loop, Trace
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.polish import ROUGH, Polisher
@@ -25,17 +27,11 @@ from lsmm_gui.progress import Progress
 LONGEST = 30
 """Above this many free states, an order starts from the truncation of the full model alone."""
 _CLOSE = 0.02  # The way down starts where truncation is within this fraction of the closed loop's peak.
-_PATIENCE = 2  # Orders without a stable loop, or without a lower γ, after which less is tried.
-_STALLED = 0.997  # γ has stopped falling if that many states leave this fraction of it.
+_GOOD_ERROR, _GOOD_GAMMA = 1.2, 1.02  # A fit above these multiples has failed, if stable. See `_is_good`.
+_PATIENCE = 2  # Orders without a stable loop, after which unstable cuts are no longer searched from.
 _MOST_STABILISED, _SEARCHED_GAINS = 5, (1, 0.1, -1)
 _GAINS = (0.5, 0.2, 0.03)  # Where every cut is unstable, a lower gain often is not.
 _LEAST_WEIGHT = 1e-4  # Of the largest: keeps the Gramians from losing what lies outside the band.
-
-
-class _Member(NamedTuple):
-    model: ModalModel
-    figure: float
-    """What the goal minimises, as a fraction of the full closed loop."""
 
 
 class Chain:
@@ -49,26 +45,27 @@ class Chain:
         self.truncation = self._truncate(whole, self.trace)
         self.lowest = max(whole.locked.states, 1)
         self.highest = max(whole.locked.states + len(self.truncation.hankel), 1)
-        self._rough: dict[int, ModalModel] | None = None
-        self._best: dict[int, _Member | None] = {}
+        self._rough: dict[int, Score | None] = {}
+        self._best: dict[int, ModalModel | None] = {}
 
     def best(self, order: int, progress: Progress) -> ModalModel | None:
-        """None if no stable loop was found. Above `highest`, it is the model of that order."""
+        """Fit this order, or `highest` if that is lower. Give None if no stable loop is found."""
         order, last = min(order, self.highest), self.whole.locked.states + LONGEST
-        for member in range(self.lowest, order + 1) if order <= last else [order]:
-            if member not in self._best:
-                progress.report(f"Fitting order {member} in the loop")
-                found = self._fit(member, member <= last, progress)
-                self._best[member] = (
-                    _Member(found.model, minimised(self.goal, found.trace)) if found else None
-                )
+        if order < self.lowest:
+            return None
+        if order not in self._best:
+            progress.report(f"Fitting order {order} in the loop")
+            found = self._fit_alone(order, progress)
+            if order <= last and not (found and self._is_good(found)):
+                found = self._fit_from_neighbours(order, found, progress)
+            self._best[order] = found.model if found else None
         if order > last and self._best[order] is None:
             return self.best(last, progress)
-        return self.known(order)
+        return self._best[order]
 
     def known(self, order: int) -> ModalModel | None:
-        """The best model of this order, if it has been fitted."""
-        return member.model if (member := self._best.get(order)) else None
+        """Give the best model of this order, if it has been fitted."""
+        return self._best.get(order)
 
     def truncations(self, order: int) -> list[ModalModel]:
         cuts = [self.whole, *self.truncation.balanced_cuts(order, self.goal.keeps_constant)]
@@ -78,50 +75,44 @@ class Chain:
         weights = self.goal.weights(trace)
         return Truncation(model, trace, weights + _LEAST_WEIGHT * (weights.max() or 1))
 
-    def _fit(self, order: int, is_linked: bool, progress: Progress) -> Score | None:
+    def _fit_alone(self, order: int, progress: Progress) -> Score | None:
+        starts = self.polisher.scores(self.truncations(order), progress)
+        return self.polisher.finish(starts[: self.polisher.breadth(order)], progress)
+
+    def _is_good(self, found: Score) -> bool:
+        """Tell whether γ is about the full loop's or lower, or else the error is about what the first
+        weighted Hankel singular value that was cut leads one to expect."""
+        if self.goal.by_performance:
+            return minimised(self.goal, found.trace) <= _GOOD_GAMMA
+        cut = self.truncation.hankel[found.model.order - self.whole.locked.states :].max(initial=0)
+        unavoidable = np.max(self.goal.weights(self.trace) * finite_gain(self.trace.error))  # From a hold.
+        return self.polisher.is_exact(found) or found.peak <= _GOOD_ERROR * cut + unavoidable
+
+    def _fit_from_neighbours(self, order: int, alone: Score | None, progress: Progress) -> Score | None:
         polisher = self.polisher
-        if self._is_saturated(order):
-            return polisher.finish(self._extensions(order, 1, 1, progress), progress)
-        starts = polisher.scores(self.truncations(order), progress)[: polisher.breadth(order)]
-        if is_linked:
-            rough, most = self._rough_models(progress).get(order), 2 * polisher.breadth(order) - 1
-            starts += polisher.scores(filter(None, [rough]), progress)
-            starts += self._extensions(order, 1, most, progress) + self._extensions(order, 2, most, progress)
-        found, below = polisher.finish(starts, progress), self._best.get(order - 1)
-        if is_linked and found and below and minimised(self.goal, found.trace) > below.figure:
-            # The figure was traded for the integral gain, or for the error outside the band.
-            return min([found, *starts], key=lambda score: score.peak)
-        return found
+        rough, most = self._rough_model(order, progress), 2 * polisher.breadth(order) - 1
+        starts = [*filter(None, [rough])]
+        starts += self._extensions(order, 1, most, progress) + self._extensions(order, 2, most, progress)
+        found = filter(None, [alone, polisher.finish(starts, progress)])
+        return min(found, key=lambda score: score.value, default=None)
 
-    def _is_saturated(self, order: int) -> bool:
-        """Whether γ is below the full loop's and has stopped falling, so that a search would be wasted."""
-        near, far = self._best.get(order - 1), self._best.get(order - 1 - _PATIENCE)
-        if not (self.goal.by_performance and near and far) or order > self.whole.locked.states + LONGEST:
-            return False
-        return _STALLED * far.figure < near.figure <= 1
-
-    def _rough_models(self, progress: Progress) -> dict[int, ModalModel]:
-        """Each is cut from the two stable ones above it, or from the whole."""
-        if self._rough is not None:
-            return self._rough
-        polisher, found = self.polisher, dict[int, ModalModel]()
-        above: list[Truncation] = []
-        for order in range(self._top(progress), self.lowest - 1, -1):
+    def _rough_model(self, order: int, progress: Progress) -> Score | None:
+        """Go down to this order. Each is cut from the two stable ones above it, or from the whole."""
+        polisher, found = self.polisher, self._rough
+        for member in range(min(found) - 1 if found else self._top(progress), order - 1, -1):
             progress.report("Looking for stable loops of low order")
-            cuts = self.truncations(order)
-            for truncation in above[-2:]:
-                cuts += truncation.balanced_cuts(order, self.goal.keeps_constant)
-                cuts += truncation.modal_cuts(order, self.goal.keeps_constant, 2)
-            cuts = [cut for cut in cuts if cut.order == order]
+            cuts, above = self.truncations(member), [x for x in found.values() if x][-2:]
+            for source in above:
+                truncation = self._truncate(source.model, source.trace)
+                cuts += truncation.balanced_cuts(member, self.goal.keeps_constant)
+                cuts += truncation.modal_cuts(member, self.goal.keeps_constant, 2)
+            cuts = [cut for cut in cuts if cut.order == member]
             starts = stable_starts(polisher, cuts, progress)
-            if not starts and (not found or min(found) <= order + _PATIENCE):
+            if not starts and (not above or above[-1].model.order <= member + _PATIENCE):
                 starts = stabilised_starts(polisher, cuts, progress)
-            if starts := starts[: 2 * polisher.breadth(order)]:
-                best = min((polisher.improve(x, ROUGH, progress) for x in starts), key=lambda x: x.value)
-                found[order] = best.model
-                above.append(self._truncate(best.model, best.trace))
-        self._rough = found
-        return found
+            improved = [polisher.improve(x, ROUGH, progress) for x in starts[: 2 * polisher.breadth(member)]]
+            found[member] = min(improved, key=lambda score: score.value, default=None)
+        return found.get(order)
 
     def _top(self, progress: Progress) -> int:
         top = min(self.highest, self.whole.locked.states + LONGEST)
@@ -134,7 +125,7 @@ class Chain:
 
     def _extensions(self, order: int, spare: int, most: int, progress: Progress) -> list[Score]:
         """The best model of `spare` states fewer, with a silent pole or pair in up to `most` places."""
-        below = self.known(order - spare)
+        below = self.best(order - spare, progress)
         score = self.polisher.score(below, progress) if below else None
         return self.polisher.scores(with_silent_pole(score, spare, most), progress) if score else []
 

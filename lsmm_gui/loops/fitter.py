@@ -17,6 +17,8 @@ from lsmm_gui.loops.goal import Goal, Score, minimised
 from lsmm_gui.loops.job import Job, goal_of, job_for
 from lsmm_gui.loops.judge import as_modal_model
 from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.loops.polish import Polisher
+from lsmm_gui.loops.restraint import with_gains_near
 from lsmm_gui.loops.starts import as_modes, by_tustin, sensitivity, whole_subject
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction import verdict
@@ -122,9 +124,11 @@ class _Fitter:
                 chain, self.goal, order, points, locks, self.job.latest.get(order), self.progress
             )
             value = 0.0
-        elif (score := steering.fit_steered(chain, self.goal, order, points, locks, self.progress)) is None:
-            raise self._no_stable_loop(chain, locks)
         else:
+            restrain = partial(self._with_gains_near, chain, bool(len(locks)))
+            score = steering.fit_steered(chain, self.goal, order, points, locks, restrain, self.progress)
+            if score is None:
+                raise self._no_stable_loop(chain, locks)
             model, value = score.model, score.peak
         self.job.latest[order] = model
         rank = np.argsort(np.abs(plane.to_s(model.free.poles, self.job.loop.sample_time)), kind="stable")
@@ -141,6 +145,12 @@ class _Fitter:
                 fit = entry.candidate.fit
                 return self._candidate(fit.part, fit.D, Score(self.goal, model, trace).peak)
         return None
+
+    def _with_gains_near(self, chain: Chain, has_locks: bool, polisher: Polisher, best: Score) -> Score:
+        if (gains := self.job.gains) is None:
+            return best
+        others = [] if has_locks else chain.truncations(best.model.order)
+        return with_gains_near(polisher, best, gains, others, self.settings.limit_high_gain, self.progress)
 
     def _candidate(self, part: Part, D: Array, error: float) -> Candidate:
         conditions = self.setup.first_conditions(_SHOWN, triangular.block_poles(part.F))

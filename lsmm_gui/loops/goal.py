@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lsmm_gui.loops.gains import Limits
 from lsmm_gui.loops.loop import Loop, Trace, frequencies_for
 from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.loops.wiring import inverse
@@ -19,6 +20,7 @@ from lsmm_gui.systems.weighting import Weighting
 _ARC = 0.3  # Between two rows: the change of the error over its peak, plus that of the loop's logarithms.
 _MOST_ROWS, _POINTS_IN_BAND = 320, 40
 _TOPS = 30  # This many of the highest peaks of the error are always rows.
+_THINNING = 4  # One in this many rows also watches the gain at high frequencies.
 _HIGH = 0.7  # Of the highest: a peak from here up is worth a pole, and its width is taken here.
 _SLACK = 3.0  # A steady load may leave this much more of an error, so an integral gain keeps a quarter.
 _ROOM = 2.0  # Where it does not count, γ may grow to this many times the full loop's.
@@ -52,6 +54,7 @@ class Goal:
     weighting: Weighting = field(default_factory=Weighting)
     keeps_constant: bool = False
     anchors: Anchors | None = None
+    limits: Limits | None = None
 
     def resolving(self, loop: Loop) -> Loop:
         """The loop on a grid that also has the ends of the band, and follows the weight."""
@@ -105,6 +108,8 @@ class Score:
             at = np.searchsorted(trace.omega, probe[0])
             self.weights[at] = max(self.weights[at], self.peak / (_SLACK * probe[1]))
         self.value = float(np.max(self.weights * self._gains))
+        if goal.limits is not None:
+            self.value = max(self.value, goal.limits.error(trace))
         if (anchors := goal.anchors) is not None:
             misses = anchors.scale[:, None, None] * anchors.errors(model)
             self.value = float(np.hypot(self.value, np.linalg.norm(misses)))
@@ -159,7 +164,44 @@ class Rows:
     base: Array | float
 
     @staticmethod
-    def of(score: Score, chosen: Array, transposed: bool) -> Rows:
+    def of(score: Score, transposed: bool) -> Rows:
+        rows = Rows._of_loop(score, score.rows, transposed)
+        if score.goal.limits is None:
+            return rows
+        return rows._joined(Rows._of_limits(score, score.goal.limits, transposed))
+
+    @staticmethod
+    def _of_limits(score: Score, limits: Limits, transposed: bool) -> Rows:
+        """Make rows without feedback, whose errors are the model's miss at DC and its gain high up."""
+        gains, trace, (at_dc, above) = limits.gains, score.trace, limits.weights
+        ratios = gains.high_ratios(trace)
+        high = np.unique(np.r_[score.rows[::-_THINNING], grid.local_maxima(ratios)[:_TOPS]])
+        high = high[ratios[high] * above > 0]
+        subject = np.concatenate([gains.dc_value, np.zeros((len(high), *score.model.D.shape))])
+        weights = np.r_[at_dc / gains.dc, np.full(len(high), above) / gains.high][:, None, None]
+        left, right = np.diag(gains.outputs) + 0j, np.diag(gains.inputs) + 0j
+        if transposed:
+            left, right, subject = right, left, subject.mT
+        z = plane.from_s(1j * np.r_[gains.dc_omega, trace.omega[high]], trace.loop.sample_time)
+        return Rows(z, subject, weights * left, 0 * subject.mT, np.tile(right, (len(z), 1, 1)), 0.0)
+
+    def _joined(self, other: Rows) -> Rows:
+        """Append rows without a base. Errors of different shapes are padded with zeros."""
+
+        def stacked(first: Array, second: Array) -> Array:
+            shape = np.maximum(first.shape[1:], second.shape[1:])
+            padding = ([(0, 0), *((0, n) for n in shape - x.shape[1:])] for x in (first, second))
+            return np.concatenate([np.pad(x, pad) for x, pad in zip((first, second), padding, strict=True)])
+
+        base = self.base
+        if isinstance(base, np.ndarray):
+            base = stacked(base, np.zeros((len(other.z), other.P12.shape[1], other.right.shape[2])))
+        blocks = (stacked(getattr(self, x), getattr(other, x)) for x in ("subject", "P12", "P22", "right"))
+        subject, P12, P22, right = blocks
+        return Rows(np.r_[self.z, other.z], subject, P12, P22, right, base)
+
+    @staticmethod
+    def _of_loop(score: Score, chosen: Array, transposed: bool) -> Rows:
         loop, samples = score.trace.loop, score.trace.samples[chosen]
         _, P12, P21, P22 = loop.wiring.blocks(samples.other)
         subject, right = samples.subject, samples.right

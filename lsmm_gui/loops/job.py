@@ -12,6 +12,7 @@ from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.loops.chain import Chain
 from lsmm_gui.loops.figures import LoopFigures
+from lsmm_gui.loops.gains import Gains
 from lsmm_gui.loops.goal import Goal
 from lsmm_gui.loops.halves import MOST_STATES, GivenHalf
 from lsmm_gui.loops.loop import Loop, is_well_posed
@@ -48,6 +49,11 @@ class Job:
     @cached_property
     def full(self) -> LoopFigures:
         return measure_loop(sharpened(self.loop.full))
+
+    @cached_property
+    def gains(self) -> Gains | None:
+        """None if the plant is the half that is reduced."""
+        return Gains(self.loop) if self.loop.wiring.role == "controller" else None
 
     def chain(self, goal: Goal, find_whole: Callable[[], ModalModel], progress: Progress) -> Chain:
         if (chain := self._chains.get(goal)) is None:

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from lsmm_gui.loops.figures import LoopResult
+from lsmm_gui.loops.gains import FAR_ABOVE, FAR_AT_DC, Gains
 from lsmm_gui.loops.goal import Goal, finite_gain, minimised
 from lsmm_gui.loops.job import goal_of, job_for
 from lsmm_gui.loops.loop import Trace
@@ -29,7 +30,7 @@ UNSTABLE = "stable_loop"
 """The entry of `Result.unmet` for a fit in the loop whose loop is not stable."""
 _MOSTLY_WRONG = 0.5  # An error of this fraction of the closed loop leaves little of it.
 _FRAGILE = 2.0  # A peak sensitivity this many times the full loop's gets a warning.
-_OTHER_GAIN = 10  # An integral gain that is off by this factor gets a warning.
+_OTHER_RATE = 0.5  # An integral gain that is off by this fraction gets a warning.
 _GROWING = 1e-9  # The least growth over frequency of a pole that counts as unstable.
 
 
@@ -63,7 +64,8 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
         )
     result = replace(result, loop=read_only(loop))
     result = replace(
-        result, warnings=(*_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace))
+        result,
+        warnings=(*_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace, job.gains)),
     )
     if not settings.goal.in_loop:
         return result
@@ -117,7 +119,7 @@ def _alarms(result: Result, loop: LoopResult) -> Iterator[str]:
         )
 
 
-def _cautions(result: Result, loop: LoopResult, trace: Trace) -> Iterator[str]:
+def _cautions(result: Result, loop: LoopResult, trace: Trace, gains: Gains | None) -> Iterator[str]:
     parts = trace.loop
     settings, name, given = result.settings, parts.wiring.other_role, parts.unheld
     more = higher_order(settings, settings.order + 2)
@@ -164,21 +166,45 @@ def _cautions(result: Result, loop: LoopResult, trace: Trace) -> Iterator[str]:
             f"The reduced {loop.role} is unstable by itself, though its loop is stable. "
             "It must not run with the loop open or saturated. Another order may avoid that."
         )
-    yield from _integral_gain(result, trace)
+    if gains is not None and not result.draft:
+        yield from _high_gain(result, trace, gains)
+        yield from _dc_gain(result, loop, trace, gains)
     if result.order < settings.order and settings.strategy == "optimal":
         yield f"The loop can use no more than order {result.order}, so that is given instead."
 
 
-def _integral_gain(result: Result, trace: Trace) -> Iterator[str]:
-    """T hardly shows it where the loop gain is high, but the response to a steady load does."""
-    loop, settings = trace.loop, result.settings
-    if not loop.subject.reference.integrates or loop.wiring.role != "controller" or not settings.automatic:
+def _high_gain(result: Result, trace: Trace, gains: Gains) -> Iterator[str]:
+    if (ratio := float(gains.high_ratios(trace).max())) <= FAR_ABOVE:
         return
-    share = float(plane.gain(trace.values[:1])[0] / plane.gain(trace.samples.subject[:1])[0])
-    if share * _OTHER_GAIN < 1:
-        omega = float(f"{loop.band[0] / _OTHER_GAIN:.1g}")
+    settings = result.settings
+    text = (
+        f"At high frequencies the gain reaches {float(f'{ratio:.2g}'):g} times the full controller's, "
+        "so it amplifies sensor noise more. "
+    )
+    if settings.limit_high_gain:
+        more = higher_order(settings, settings.order + 2)
+        yield Advice(text + "No model was found that keeps the limit. Raise the order.", *more)
+    else:
+        remedy = Remedy("Limit the high-frequency gain", {"limit_high_gain": True})
+        yield Advice(text + "Limit it (--limit-high-gain) if that matters.", remedy)
+
+
+def _dc_gain(result: Result, loop: LoopResult, trace: Trace, gains: Gains) -> Iterator[str]:
+    settings, miss = result.settings, gains.dc_miss(trace)
+    if trace.loop.subject.reference.integrates:
+        if miss > _OTHER_RATE and settings.automatic:
+            omega = float(f"{trace.loop.band[0] / 10:.1g}")
+            yield Advice(
+                f"The integral gain is {percent(miss, 2)} off the full controller's, so a steady load is "
+                "rejected at another rate. If that matters, add a point at a low frequency.",
+                Remedy(f"Add a point at {omega:g} rad/s", {"points": (*settings.points, Point(1j * omega))}),
+            )
+    elif miss > FAR_AT_DC and not settings.match_dc:
+        effect = "a steady load leaves another error"
+        if loop.steady_state_error and (before := loop.full.steady_state_error):
+            effect = f"the steady-state error is {percent(loop.steady_state_error)}, not {percent(before)}"
         yield Advice(
-            f"The integral gain is only {percent(share, 2)} of the full controller's, so a steady load is "
-            "rejected more slowly. If that matters, add a point at a low frequency.",
-            Remedy(f"Add a point at {omega:g} rad/s", {"points": (*settings.points, Point(1j * omega))}),
+            f"The DC gain is {percent(miss, 2)} off the full controller's, so {effect}. "
+            "Match DC (--match-dc) if that matters.",
+            Remedy("Match DC", {"match_dc": True}),
         )

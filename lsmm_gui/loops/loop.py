@@ -232,7 +232,7 @@ class Loop:
             samples = self.extended(
                 samples, grid.finer_than(samples.omega, frequencies_for(features, self.sample_time)), progress
             )
-        samples = samples[grid.is_clear(samples.omega, _undamped(half), BESIDE_POLE)]
+        samples = samples[grid.is_clear(samples.omega, undamped_frequencies(half), BESIDE_POLE)]
         trace = Trace(self, half, samples, verdict)
         if verdict.stable is not None:
             return trace
@@ -261,7 +261,9 @@ class Loop:
             if self.subject.samples is not None:  # A model is fitted to the samples, not to estimates.
                 is_between |= grid.within(omega, self.subject.known)
             omega = omega[is_sample | ~is_between]
-        return grid.clear_of(omega, np.r_[_undamped(self.subject), _undamped(self.other)], BESIDE_POLE)
+        return grid.clear_of(
+            omega, np.r_[undamped_frequencies(self.subject), undamped_frequencies(self.other)], BESIDE_POLE
+        )
 
 
 def _relative_to(full: Stability, reduced: Stability) -> Stability:
@@ -284,5 +286,5 @@ def is_well_posed(wiring: Wiring, subject: Half, other: Half) -> bool:
     return wiring.is_well_posed(subject.feedthrough, other.feedthrough)
 
 
-def _undamped(half: Half) -> Array:
+def undamped_frequencies(half: Half) -> Array:
     return np.zeros(0) if half.lasting is None else spectrum.axis_frequencies(half.lasting, half.sample_time)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
     disks = np.abs(1 / (1 + loops) - 0.5).max(axis=0)
     complementary = plane.gain(np.eye(sensitivity.shape[1]) - sensitivity)
     curves = LoopCurves(omega, loops, int(np.argmax(disks)), plane.gain(sensitivity), complementary, closed)
-    common = {
+    common: dict[str, Any] = {
         "stable": stability.stable,
         "judged_by": stability.method,
         "poles": stability.poles,
@@ -65,7 +65,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
         "sample_time": trace.half.sample_time,
     }
     if stability.stable is False:
-        return LoopFigures(gamma=np.inf, peak_sensitivity=np.inf, **common)  # type: ignore[arg-type]
+        return LoopFigures(gamma=np.inf, peak_sensitivity=np.inf, **common)
     phase, gain = _phase_margin(omega, loops), _gain_margin(trace, loops, known)
     return LoopFigures(
         gamma=float(plane.gain(closed).max()),
@@ -77,7 +77,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
         steady_state_error=_steady_state_error(trace),
         crossover=phase.omega,
         phase_crossover=gain.omega,
-        **common,  # type: ignore[arg-type]
+        **common,
     )
 
 

@@ -22,6 +22,7 @@ _FEW_STATES = 70  # Up to this many in the closed loop, its eigenvalues are foun
 _OUTSIDE = 10  # How far outside the full loop's grid a pole may go.
 _MISSED = 1.1  # A descent whose true peak is this much above that on its rows has slipped between them.
 _DISTINCT, _HOPELESS = 1.002, 1.5  # A second start is polished if it is between these multiples of the best.
+_OUT_OF_REACH = 1.1  # The last stages gain less than this factor.
 _FEW_UNKNOWNS, _MANY_UNKNOWNS, _MOST_UNKNOWNS = 60, 300, 2500
 """Up to the first, more starts are tried. From the second fewer steps are taken, and above the third none."""
 _GROWING = 1e-9  # The least growth over frequency of a pole that counts as unstable.
@@ -73,8 +74,11 @@ class Polisher:
         """How many starts of each kind are worth their time."""
         return 2 if self._unknowns(order) <= _FEW_UNKNOWNS else 1
 
-    def finish(self, starts: list[Score], progress: Progress) -> Score | None:
-        """Improve each start roughly, and the best of them fully. The outcome is no worse than any start."""
+    def finish(self, starts: list[Score], progress: Progress, ceiling: float = np.inf) -> Score | None:
+        """Improve each start roughly, and the best of them fully. The outcome is no worse than any start.
+
+        The work is cut short once the peak is clearly not going to fall to `ceiling`.
+        """
         if not starts:
             return None
         best = min(starts, key=lambda score: score.value)
@@ -86,6 +90,8 @@ class Polisher:
         latest = min((self.improve(x, _FINE[0], progress) for x in rivals), key=lambda score: score.value)
         for stage in _FINE[1:]:
             best = min(best, latest, key=lambda score: score.value)
+            if latest.peak > _OUT_OF_REACH * ceiling:
+                break
             latest = self.improve(latest, stage, progress)
         return min(best, latest, key=lambda score: score.value)
 
@@ -117,9 +123,7 @@ class Polisher:
         return self.score(self._oriented(model), progress)
 
     def _iterate(self, score: Score, power: float) -> Iterate:
-        return Iterate(
-            self._oriented(score.model), Rows.of(score, score.rows, self._transposed), self._anchors, power
-        )
+        return Iterate(self._oriented(score.model), Rows.of(score, self._transposed), self._anchors, power)
 
     def _unknowns(self, order: int) -> int:
         outputs, inputs = self.loop.subject.reference.shape

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -35,12 +36,20 @@ def new_locks(poles: Array, whole: ModalModel) -> Array:
 
 
 def fit_steered(
-    chain: Chain, goal: Goal, order: int, points: Conditions | None, locks: Array, progress: Progress
+    chain: Chain,
+    goal: Goal,
+    order: int,
+    points: Conditions | None,
+    locks: Array,
+    restrain: Callable[[Polisher, Score], Score],
+    progress: Progress,
 ) -> Score | None:
-    """`points` has the user's own, with the weights of their errors over those between the points."""
+    """Fit one order. `points` has the user's own, with the weights of their errors over those between the
+    points. `restrain` may change the best model before the pins are met."""
     plain = chain.best(order, progress)
     if points is None and not len(locks):
-        return chain.polisher.score(plain, progress) if plain else None
+        best = chain.polisher.score(plain, progress) if plain else None
+        return best and restrain(chain.polisher, best)
     sources = [*filter(None, [plain]), *chain.truncations(order)]
     if len(locks):
         sources = _with_locks(chain, sources or [chain.whole], order, locks, progress)
@@ -58,6 +67,7 @@ def fit_steered(
         return None
     polisher = _anchored(chain, goal, points, starts[0])
     best = polisher.finish(polisher.scores((x.model for x in starts), progress), progress)
+    best = best and restrain(polisher, best)
     if best is not None and points is not None and points.pinned.any():
         return polisher.with_pins_met(best, progress) or best
     return best

@@ -36,7 +36,8 @@ class Truncation:
         _, _, P21, P22 = trace.loop.wiring.blocks(trace.samples.other)
         right = inverse(np.eye(P22.shape[1]) - P22 @ trace.values) @ P21
         z = plane.from_s(1j * trace.omega, trace.loop.sample_time)
-        shares = np.sqrt(grid.trapezoid_weights(trace.omega) * weight)[:, None, None]
+        steps = grid.trapezoid_weights(trace.omega) * (trace.loop.sample_time or 1) / np.pi
+        shares = np.sqrt(steps * weight)[:, None, None]
         A, B, C = model.free_part
         sight = _gramian_factor(model, z, shares * trace.left)
         # The transposed modes are realised with their second states negated.

@@ -143,6 +143,9 @@ class Settings:
         False, "join the inputs of the signal, or else of a record, by lines (default: hold them)", IN_TIME
     )
     rc: Literal["foster", "cauer"] | None = setting(None, "make the model a network of R and C", IN_TIME)
+    limit_high_gain: bool = setting(
+        False, "with loop or performance, keep a controller's high-frequency gain near its own", FEEDBACK
+    )
 
     def __post_init__(self) -> None:
         normal: dict[str, object] = {

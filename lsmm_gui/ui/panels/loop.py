@@ -40,7 +40,12 @@ class LoopForm(Form):
         edit = button(
             "Loop…", lambda: LoopDialog(self, engine, display).open(), "Change or remove the other half."
         )
-        self.setLayout(column(self.half, self.line("Feedback", self.feedback, edit)))
+        self.limit = self.switch(
+            "Limit the high-frequency gain",
+            "limit_high_gain",
+            "Keep it within twice the full controller's, even if the closed loop's error rises.",
+        )
+        self.setLayout(column(self.half, self.line("Feedback", self.feedback, edit), self.limit))
 
     def serves(self) -> bool:
         return self.settings.has_loop
@@ -53,6 +58,8 @@ class LoopForm(Form):
             self.half.setToolTip(tooltip(f"{half.source}\n{describe_half(half, self.display)}"))
             set_tone(self.half, "bad" if self.at_fault("plant", "controller") else "")
         self.feedback.show_value(settings.feedback)
+        self.limit.setChecked(settings.limit_high_gain)
+        self.limit.setVisible(settings.plant is not None and settings.goal.in_loop)
 
 
 class LoopTable(View):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
-from PySide6.QtCore import QPoint
+from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
 import lsmm_gui
@@ -11,6 +11,7 @@ from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.dialogs.loop import LoopDialog
 from lsmm_gui.ui.panels.loop import LoopForm
 from lsmm_gui.ui.plots.loop import LoopPlot
+from tests.loops import oracle
 from tests.ui.user import breathe, choose, drag, handle_position, press, show_tab, wait_until
 
 
@@ -122,3 +123,21 @@ def test_a_dragged_pole_stays_and_the_loop_stays_stable(user):
         and np.isclose(after.poles, moved).any()
         and not np.isclose(before.poles, moved).any()
     )
+
+
+def test_closing_a_loop_keeps_match_dc_and_marks_the_margins_of_several_channels(user, tmp_path):
+    plant = oracle.random_plant(4, 5, 2, 2, -0.5)
+    for name, model in ("G", plant), ("K", oracle.lqg(plant)):
+        scipy.io.savemat(tmp_path / f"{name}.mat", {x: getattr(model, x) for x in "ABCD"})
+    user.open(str(tmp_path / "K.mat"))
+    assert user.space.goal.match_dc.isChecked()
+    press(type_other_half(user, str(tmp_path / "G.mat")), "Close the loop")
+    loop, table = user.settle().loop, user.space.result.loop
+    assert user.space.goal.match_dc.isChecked()
+    assert loop.steady_state_error == pytest.approx(loop.full.steady_state_error, 1e-4)
+    assert table.note.isVisible() and table.titles["phase_margin"].text().endswith("*")
+    assert table.cells["multiloop_disk_margin"][1].text() == f"{loop.multiloop_disk_margin:.3g}"
+    assert table.cells["steady_state_error"][1].isVisible()
+    box = user.space.model.sections.find(LoopForm).limit
+    QTest.mouseClick(box, Qt.MouseButton.LeftButton, pos=QPoint(8, box.height() // 2))
+    assert user.settle().settings.limit_high_gain and box.isChecked()
