@@ -37,7 +37,9 @@ def with_other_half(settings: Settings, name: str, half: Attachment, feedback: s
 
 def without_loop(settings: Settings) -> Settings:
     objective = None if settings.goal.in_loop else settings.objective
-    return replace(settings, plant=None, controller=None, feedback=None, objective=objective, limit_high_gain=False)
+    return replace(
+        settings, plant=None, controller=None, feedback=None, objective=objective, limit_high_gain=False
+    )
 
 
 class LoopDialog(Dialog):
