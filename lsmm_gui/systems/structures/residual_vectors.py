@@ -11,6 +11,8 @@ projection keeps M, D and K symmetric and semidefinite, and so keeps stability.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from lsmm_gui.progress import Progress
@@ -21,6 +23,9 @@ from lsmm_gui.systems.structures.damping import Damping
 from lsmm_gui.systems.structures.eigenmodes import Batch
 from lsmm_gui.systems.structures.projection import Projection, Residuals
 from lsmm_gui.systems.structures.stiffness import EnergyMatrix
+
+Probe = Callable[[Projection, int], tuple[Array, Array]]
+"""Gives the residuals of a projection in a numbered round: their squared sizes, and their loads."""
 
 _TOLERANCE = 1e-10  # Of the response, which is off by the product of a force's and a sensor's residuals.
 _ONE_SIDED_TOLERANCE = 1e-14  # Where only one side's are watched. The Gram matrix resolves no less.
@@ -71,18 +76,42 @@ class ResidualVectors:
 
     def project(self, ports: Matrix, watched: Array, damping: Damping, progress: Progress) -> Projection:
         """`ports` has a column for each force and sensor; the residuals of the `watched` ones count."""
+        self._restart()
+        self._add_loads(dense(ports[:, watched]), np.zeros(len(watched), int))
+
+        def probe(projection: Projection, turn: int) -> tuple[Array, Array]:
+            far = bool(damping.ratio) and not _roots_are_known(projection, self._batch.top)
+            return _squares(projection, _probes(self._batch, turn, far), damping)
+
+        tolerance = _TOLERANCE if len(watched) == ports.shape[1] else _ONE_SIDED_TOLERANCE
+        return self._completed(ports, watched, probe, tolerance, progress)
+
+    def span(self, ports: Matrix, probe: Probe, progress: Progress) -> tuple[Projection, Array]:
+        """Add the static deflection under every port, and then the residual vectors that `probe` calls for.
+
+        Returns the projection, and the motion of the structure for each of its coordinates, as columns.
+        """
+        self._restart()
+        basis, loads = self._basis, dense(ports)
+        self._record(basis.extend(basis.stiffness.solve(loads - basis.forces @ (basis.vectors.T @ loads))))
+        projection = self._completed(ports, np.zeros(0, int), probe, _TOLERANCE, progress)
+        assert projection.residuals
+        return projection, basis.vectors @ projection.residuals.rotation
+
+    def _restart(self) -> None:
         self._gram, self._overlap, self._damping, self._kinds = self._start
         self._basis.truncate(len(self._overlap))
         self._deflections.count = len(self._kinds)
-        self._add_loads(dense(ports[:, watched]), np.zeros(len(watched), int))
-        tolerance = _TOLERANCE if len(watched) == ports.shape[1] else _ONE_SIDED_TOLERANCE
+
+    def _completed(
+        self, ports: Matrix, watched: Array, probe: Probe, tolerance: float, progress: Progress
+    ) -> Projection:
         worst: list[float] = []
         while True:
             progress.report("Adding what the higher modes contribute")
             projection = self._projection(ports, watched)
             assert projection.residuals
-            far = bool(damping.ratio) and not _roots_are_known(projection, self._batch.top)
-            squares, loads = _squares(projection, _probes(self._batch, len(worst), far), damping)
+            squares, loads = probe(projection, len(worst))
             worst.append(squares.max())
             stalled = len(worst) > _PATIENCE and min(worst[-_PATIENCE:]) > min(worst[:-_PATIENCE]) / 2
             room = self._batch.stiffness.size - self._basis.size
