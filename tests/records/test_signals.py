@@ -177,3 +177,15 @@ def test_measured_data_has_a_step_response_if_it_starts_near_dc():
         if has_one:
             true = stepped(model, found.time, np.ones(len(found.time)))[:, 0]
             assert np.abs(found.full - true)[40:].max() < 0.1 * np.abs(found.reduced - true).max()
+
+
+@pytest.mark.parametrize("method", ["zoh", "tustin"])
+@pytest.mark.parametrize("has_signal", [True, False])
+def test_an_error_that_no_order_cures_does_not_make_a_poor_model_the_best(method, has_signal):
+    taus, time = np.geomspace(1e-3, 30, 7), np.arange(500) * 0.01
+    ladder = StateSpace(np.diag(-1 / taus), 1 / taus, np.ones(7))
+    table = np.column_stack([time, np.where(time % 2 < 0.3, 100.0, 5.0)]) if has_signal else None
+    result = lsmm_gui.reduce(ladder, tolerance=0.01, signal=table, discretise=0.01, method=method)
+    assert "was not reached" in result.warnings[0] and result.errors.static_error <= 0.01
+    if has_signal and method == "zoh":
+        assert result.signal_errors.max() <= 0.01 and "within it under the signal" in result.warnings[0]

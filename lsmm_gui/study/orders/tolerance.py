@@ -13,17 +13,19 @@ from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import limits
+from lsmm_gui.systems.arrays import Array
 
 _LOOK_BELOW = 3  # The error need not fall with every state, so this many orders below a success must fail.
 _PATIENCE = 24  # Orders above the lowest possible, before the search may give up:
 _PROGRESS = 0.9  # it does so when three steps have not cut the error to this share.
 _MOST_PASSED_OVER = 6  # If this many orders are within the tolerance but fail a demand, no order will help.
 _LEAST_SHARE, _HALVINGS = 0.02, 5  # Of the search for the peak's share in a blend.
+_TIE = 1.05  # Of two models that miss a tolerance alike within this factor, the smaller is better.
 _ROOM = 1.06  # So that a tolerance rounded to two digits is still above the error reached.
 
 
 def tolerated_error(result: Result) -> float:
-    """What a tolerance bounds: the peak error or the relative one, with any weights, and that under a
+    """Give what a tolerance bounds: the peak error or the relative one, with any weights, and that under a
     signal."""
     under_signal = 0.0 if result.signal_errors is None else float(result.signal_errors.max())
     return max(result.settings.goal.tolerated(result), under_signal)
@@ -74,7 +76,7 @@ def smallest_order(
     order = lowest = min(lowest, highest)
     failed, history = lowest - 1, list[float]()
     while not serves(order):
-        history.append(error(order))
+        history.append(_excess(results[order], tolerance).prod() if order in results else np.inf)
         passed_over = [results[x] for x in sorted(results) if error(x) <= tolerance]
         exhausted = order in results and results[order].order < order - 1
         stalled = order > lowest + _PATIENCE and min(history[-3:]) > _PROGRESS * min(history[:-3])
@@ -83,9 +85,7 @@ def smallest_order(
                 raise refusals[order]
             if passed_over:
                 return _against_demand(settings, min(passed_over, key=lambda x: len(x.unmet)), order)
-            return _unreached(
-                settings, min(results.values(), key=lambda x: (len(x.unmet), tolerated_error(x))), order
-            )
+            return _unreached(settings, _nearest(list(results.values()), tolerance), order)
         failed, order = order, min(order + 1 + (order - lowest) // 3, highest)
     while order - failed > 1:
         middle = (order + failed) // 2
@@ -134,19 +134,63 @@ def _is_sound(result: Result) -> bool:
     return not (result.unmet or automatic_remedy(result.warnings))
 
 
+def _excess(result: Result, tolerance: float) -> Array:
+    """Give each error that counts as a multiple of the tolerance, and as 1 if it is within it.
+
+    A conversion to discrete time adds an error that no order cures, and a poor model may cancel some of that
+    by chance. It keeps the static gain, so the static error then tells a good model from a lucky one.
+    """
+    settings, static = result.settings, result.errors.static_error
+    errors = [settings.goal.tolerated(result)]
+    if result.signal_errors is not None:
+        errors.append(result.signal_errors.max())
+    if (
+        settings.discretise
+        and static is not None
+        and not (settings.band or settings.weighting or settings.has_loop)
+    ):
+        errors.append(static)
+    return np.maximum(np.array(errors) / tolerance, 1)
+
+
+def _nearest(results: list[Result], tolerance: float) -> Result:
+    """Choose among models that all miss the tolerance. One error that no order cures must not hide the
+    others, so the model that misses it in the fewest ways comes first."""
+
+    def rank(result: Result) -> tuple[int, int, float]:
+        excess = _excess(result, tolerance)
+        return len(result.unmet), int(np.count_nonzero(excess > 1)), float(excess.prod())
+
+    best = min(results, key=rank)
+    if len(_excess(best, tolerance)) == 1:
+        return best
+    unmet, missed, least = rank(best)
+    return min((x for x in results if rank(x) <= (unmet, missed, _TIE * least)), key=lambda x: x.order)
+
+
 def _against_demand(settings: Settings, best: Result, tried: int) -> Result:
     warning = f"No order up to {tried} meets every demand. This is the smallest within the tolerance."
     return replace(best, settings=settings, warnings=(*best.warnings, warning))
 
 
 def _unreached(settings: Settings, best: Result, tried: int) -> Result:
+    tolerance = settings.tolerance or 0.0
+    opening = f"The tolerance {percent(tolerance)} was not reached with the orders tried, up to {tried}. "
+    if best.signal_errors is not None and best.signal_errors.max() <= tolerance:
+        # A looser tolerance would bring a model that is worse under the signal, so it is not offered.
+        warning = Advice(
+            f"{opening}Order {best.order} is within it under the signal, with "
+            f"{percent(best.signal_errors.max())}, but not over frequency, "
+            f"with {percent(tolerated_error(best))}.",
+            Remedy(f"Use order {best.order}", {"order": best.order, "tolerance": None}),
+        )
+        return replace(best, settings=settings, warnings=(warning, *best.warnings))
     remedy = (
         "use less of the record" if best.record else "narrow the band" if settings.automatic else "add points"
     )
     looser = float(f"{_ROOM * tolerated_error(best):.2g}")
     warning = Advice(
-        f"The tolerance {percent(settings.tolerance or 0)} was not reached with the orders tried, "
-        f"up to {tried}. This is the best model found: order {best.order}, "
+        f"{opening}This is the best model found: order {best.order}, "
         f"with {percent(tolerated_error(best))}. Loosen the tolerance or {remedy}.",
         Remedy(f"Loosen the tolerance to {percent(looser)}", {"tolerance": looser}),
     )
