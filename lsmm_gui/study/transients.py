@@ -22,6 +22,7 @@ from lsmm_gui.systems.time.simulator import Simulator
 Kind = Literal["step", "impulse", "generator"]
 
 _SAMPLES = 2_000
+_EFFORT = 0.04  # These curves are only looked at, so an integration gets seconds and not minutes.
 _MOST_TONES = 32
 _READABLE_SWINGS = 40  # Across a plot.
 _PROMINENT = 0.1  # Of the largest mode or tone.
@@ -83,7 +84,7 @@ def _full_response(
     """Simulate the system without the delay of `model`, and return its outputs with any notes."""
     if isinstance(reference.system, Measured):
         return None, ("Data has no such response of its own, so only the reduced model is shown.",)
-    system = Simulator.of_system(reference, progress, channel)
+    system = Simulator.of_system(reference, progress, channel, _EFFORT)
     values = system.simulate(drive, time, delays=False)[:, 0]
     if model.sample_time != reference.sample_time:
         # The model's delay was rounded to samples, and its impulse is a pulse of one sample.

@@ -87,11 +87,6 @@ class Signal:
         return int(self.values.shape[1])
 
     @property
-    def size(self) -> float:
-        """The largest length of the vector of inputs."""
-        return float(np.linalg.norm(self.values, axis=1).max())
-
-    @property
     def resolution(self) -> float:
         """By how many seconds rounding may have changed the difference of two times. In Unix time it is
         half a microsecond."""
@@ -148,19 +143,12 @@ class Tones:
     rates: Array
     amplitudes: Array
 
-    @property
-    def size(self) -> float:
-        return float(np.abs(self.amplitudes).sum())
-
     def at(self, time: Array) -> Array:
         return (np.exp(np.outer(time, self.rates)) @ self.amplitudes).real
 
 
 class Impulse:
     """One input, with an impulse of area 1 at time 0. In discrete time it is a pulse of height 1."""
-
-    size = 0.0
-    """It has no height by which the error of a stand-in model could be bounded."""
 
 
 Drive: TypeAlias = Signal | Tones | Impulse

@@ -58,9 +58,11 @@ class Simulator:
         progress: Progress,
         reference: Reference | None = None,
         channel: Channel | None = None,
+        effort: float = 1.0,
     ) -> None:
         self.model, self.parts = model, parts
         self._progress, self._reference, self._channel = progress, reference, channel
+        self._effort = effort
 
     @staticmethod
     def of_model(model: StateSpace, progress: Progress) -> Simulator:
@@ -75,11 +77,16 @@ class Simulator:
         return Simulator(model, parts, progress)
 
     @staticmethod
-    def of_system(reference: Reference, progress: Progress, channel: Channel | None = None) -> Simulator:
-        """Prepare the full model behind `reference`, which is not measured data, or one channel of it."""
+    def of_system(
+        reference: Reference, progress: Progress, channel: Channel | None = None, effort: float = 1.0
+    ) -> Simulator:
+        """Prepare the full model behind `reference`, which is not measured data, or one channel of it.
+
+        `effort` is the share of the usual work after which an integration stops and says how far it got.
+        """
         parts = _parts(reference, progress)
         model = select(reference.system, channel)
-        return Simulator(model, parts and parts.select(channel), progress, reference, channel)
+        return Simulator(model, parts and parts.select(channel), progress, reference, channel, effort)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -109,12 +116,18 @@ class Simulator:
             return self._undelayed(drive, time)
 
     def drop_rough_modes(self, drive: Drive, values: Array) -> bool:
-        """Turn to integration if the error of a stand-in's modes could show in `values`. Say if it did."""
+        """Turn to integration if the error of a stand-in's modes could show in `values`. Say if it did.
+
+        Only a signal calls for that. An impulse has no height that would bound the error, and tones over
+        many decades are followed better by rough modes than by any affordable steps.
+        """
         reference = self._reference
         if self.parts is None or reference is None or isinstance(reference, StructureReference):
             return False
-        if reference.accuracy * reference.peak * drive.size > _TRUSTED * np.abs(values).max(axis=0).min():
-            self.parts = None
+        if isinstance(drive, Signal):
+            doubt = reference.accuracy * reference.peak * np.linalg.norm(drive.values, axis=1).max()
+            if doubt > _TRUSTED * np.abs(values).max(axis=0).min():
+                self.parts = None
         return self.parts is None
 
     def motions(self, duration: float) -> tuple[Array, Array]:
@@ -131,7 +144,7 @@ class Simulator:
     @cached_property
     def _stepper(self) -> Stepper:
         assert self._reference is not None
-        return Stepper(self._reference, self._progress, self._channel)
+        return Stepper(self._reference, self._progress, self._channel, self._effort)
 
     def _undelayed(self, drive: Drive, time: Array) -> Array:
         line = Timeline(drive, time, self.model.sample_time)

@@ -33,7 +33,9 @@ DIED = 12.0
 
 
 class Stepper:
-    def __init__(self, reference: Reference, progress: Progress, channel: Channel | None = None) -> None:
+    def __init__(
+        self, reference: Reference, progress: Progress, channel: Channel | None = None, effort: float = 1.0
+    ) -> None:
         assert isinstance(reference.system, StateSpace)
         system, self._at_infinity = select(reference.system, channel), reference.feedthrough
         if channel and self._at_infinity is not None:
@@ -42,6 +44,7 @@ class Stepper:
         self._pencil = pencil = Pencil(system, may_transpose=False)
         room = int(np.clip(limits.CACHE_BYTES // (4 * pencil.nbytes), *_FACTORS))
         self._solver = lru_cache(room)(lambda z: pencil.factor(z).solve)
+        self._most_steps = effort * _MOST_WORK / max(pencil.nbytes, _LEAST_BYTES)
         self._doubt, self._misses_swings = 0.0, False
 
     @property
@@ -108,7 +111,7 @@ class Stepper:
         poles = np.r_[poles, line.rates]
         turns = np.outer(lengths, poles.imag) * (np.outer(lengths, -poles.real) < DIED)
         needed = np.ceil(turns.max(axis=1, initial=1) / 2)
-        affordable = _MOST_WORK / max(self._pencil.nbytes, _LEAST_BYTES)
+        affordable = self._most_steps
         if (work := 3 * needed[line.steps[1]].sum()) > max(affordable, 3 * len(line.knots)):
             self._misses_swings, needed = True, np.ceil(needed * affordable / work)
         counts = needed.astype(int)
