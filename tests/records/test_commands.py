@@ -38,6 +38,15 @@ def test_simulate_prints_or_writes_a_table(run):
     assert "no signal" in run("simulate example:chain:4", 2)
 
 
+def test_simulate_gives_peaks_and_rows_every_so_many_seconds(run):
+    fine = np.arange(791) * 0.05
+    expected = stepped(lsmm_gui.load("example:chain:4"), fine, np.repeat(LOAD, 10)[:791])
+    report = run("simulate example:chain:4 --signal load.csv --every 0.05 --json")
+    assert report["time"] == pytest.approx(fine) and np.array(report["values"]) == pytest.approx(expected)
+    assert report["peaks"] == pytest.approx(np.abs(expected).max(axis=0), rel=1e-3)
+    assert report["peak_times"] == pytest.approx(fine[np.abs(expected).argmax(axis=0)], abs=0.05)
+
+
 def test_a_study_keeps_its_signal_when_the_file_is_gone(run, tmp_path):
     first = run("reduce example:chain:4 --order 2 --signal load.csv -o chain.lsmm --json")
     (tmp_path / "load.csv").unlink()

@@ -6,7 +6,7 @@ from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QApplication
 
-from lsmm_gui import StateSpace
+from lsmm_gui import Measured, StateSpace
 from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
 from tests.records.truth import foster_curve, stepped, switching
@@ -39,7 +39,9 @@ def test_a_dropped_signal_is_simulated_exported_and_removed(user, write_model, t
     user.settle()
     press(tab, "Interpolate")
     result, expected = user.settle(), stepped(user.document.system, TIME, LOAD, interpolate=True)
-    assert tab.full.points[1] == pytest.approx(expected[:, 0]) and len(result.signal_errors) == 2
+    assert (
+        np.interp(TIME, *tab.full.points) == pytest.approx(expected[:, 0]) and len(result.signal_errors) == 2
+    )
     assert tab.readout.text().count("%") == 2
     user.answers.append(tmp_path / "out.csv")
     press(tab, "Export…")
@@ -91,6 +93,38 @@ def test_a_data_sheet_curve_opens_as_a_network(user, tmp_path):
     press(tab, "Export…")
     user.settle()
     assert "Cauer" in (tmp_path / "module.cir").read_text()
+
+
+def test_a_power_on_a_data_sheet_curve_shows_its_peak_in_kelvin(user, tmp_path):
+    time, tab = np.geomspace(1e-4, 10, 30), user.space.time
+    user.open(write(tmp_path / "zth.csv", "Time (s),Zth (K/W)", time, foster_curve(time, [0.1], [0.05])))
+    show_tab(user.space.tabs, "Time")
+    drop(tab, write(tmp_path / "power.csv", "t,P", 1.7e9 + np.arange(3), [1000, 0, 0]))
+    user.settle()
+    press(tab, "Interpolate")
+    user.settle()
+    peak = 100 * (1 - 0.05 * np.log(21))
+    assert tab.reduced.points[1].max() == pytest.approx(peak, rel=1e-3) and tab.reduced.points[0][-1] == 2
+    assert tab.readout.text().startswith("Peak 84.78 K, 0.152 s")
+    type_into(tab.every, "-1")
+    assert "must be positive" in tab.notice.text()
+    type_into(tab.every, "10 ms")
+    user.settle()
+    user.answers.append(tmp_path / "out.csv")
+    press(tab, "Export…")
+    user.settle()
+    assert "(K)" in (tmp_path / "out.csv").read_text().splitlines()[0]
+    table = np.loadtxt(tmp_path / "out.csv", delimiter=",", skiprows=1)
+    assert table[:, 0] - 1.7e9 == pytest.approx(np.arange(201) / 100, abs=1e-6)
+    assert table[:, 1].max() == pytest.approx(peak, rel=1e-3)
+
+
+def test_the_bode_plot_draws_a_resonance_between_measured_samples(user):
+    omega = np.geomspace(0.1, 3, 25)
+    user.show(Measured(omega, 0.64 / (0.64 - omega**2 + 0.0032j * omega)), order=2, limit_outside=False)
+    size, phase, error = user.space.bode.reduced_curves
+    assert 10 ** size.points[1].max() == pytest.approx(250, rel=1e-2)
+    assert np.abs(np.diff(phase.points[1])).max() < 15 and len(error.points[0]) == 25
 
 
 def test_any_driving_point_becomes_a_network_from_the_menu(user):

@@ -179,7 +179,7 @@ class RecordReading(QWidget):
 def preview_record(canvas: Canvas, curves: tuple[Curve, Curve], display: Display, record: Record) -> None:
     """Draw the first output above the first input."""
     run, labels, colors = record.runs[0], record.labels, display.colors
-    x = name_time_axis(canvas, display, run.time)
+    x = name_time_axis(canvas, display, run.time)(run.time)
     sides = (run.outputs, labels.outputs, "Output"), (run.signal.at(run.time), labels.inputs, "Input")
     for at, (values, names, side) in enumerate(sides):
         curves[at].show_data(x, values[:, 0], colors["full"])

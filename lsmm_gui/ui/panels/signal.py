@@ -43,8 +43,10 @@ class TimeTab(TimePlot):
             "Join the samples of the inputs by lines. Otherwise each is held until the next.",
         )
         self.save = button("Export…", self.export, "Write these curves as a table, for every output.")
-        for at, widget in enumerate((self.file, self.remove, self.interpolate, self.save)):
-            self.controls.insertWidget(self.controls.count() - (at < 3), widget)
+        for at, widget in enumerate((self.file, self.remove, self.interpolate), 2):
+            self.controls.insertWidget(at, widget)
+        self.controls.addWidget(self.save)
+        for widget in self.file, self.remove, self.interpolate, self.save:
             widget.hide()
         self.kind.chosen.connect(self._follow_kind)
         self.setAcceptDrops(True)

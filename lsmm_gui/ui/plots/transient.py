@@ -3,7 +3,7 @@ records."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -35,6 +35,10 @@ RECORD_KINDS = {"record": "As recorded", "step": "Step", "impulse": "Impulse", "
 _LISTED = 8  # Outputs whose errors fit under the plot.
 
 
+Line: TypeAlias = tuple[Array, Array]
+"""Times, and the values at them."""
+
+
 class Shown(NamedTuple):
     """A simulation, and what the plot says beside its curves."""
 
@@ -61,15 +65,23 @@ class TimePlot(Plot):
         self.duration = Entry("Duration", self._set_duration, "automatic", "In seconds, or as in 20 ns.")
         self.duration.setMaximumWidth(110)
         self._duration_title, self.notice = label("  Duration"), Notice("warning")
+        tip = "The time between the rows that Export writes. The plot and the peaks do not depend on it."
+        self.every = Entry("Time between rows", self._set_every, "as the signal", tip)
+        self.every.setMaximumWidth(110)
+        self._every_title = label("  Rows every")
         self.problem = ""
         """Why the latest file was not taken."""
         self.shown: Shown | None = None
         """What is drawn, if it is of the current settings."""
         self._seconds: float | None = None
+        self._every: float | None = None
+        self.every.validated.connect(self.follow_user)
         self.kind.chosen.connect(self.canvas.reset_view)
         self.duration.validated.connect(self.follow_user)
         self.document.opened.connect(self._start_afresh)
-        self.controls = row("Input", self.kind, self._duration_title, self.duration, None)
+        self.controls = row(
+            "Input", self.kind, self._duration_title, self.duration, None, self._every_title, self.every
+        )
         self.controls.setContentsMargins(4, 4, 4, 0)
         self.setLayout(column(self.controls, self.notice, self.canvas, self.readout))
         if self.document.is_open:
@@ -81,8 +93,16 @@ class TimePlot(Plot):
         self.kind.show_value(
             "record" if is_record else "signal" if self.settings.signal else kind.replace("signal", "step")
         )
-        self.problem = ""
+        self.problem, self._every = "", None
         self._set_duration("")
+
+    def _set_every(self, text: str) -> None:
+        seconds = self.display.parse_time(text) if text.strip() else None
+        if seconds is not None and seconds <= 0:
+            raise LsmmError(
+                "The time between rows must be positive. Leave it empty for the signal's own times."
+            )
+        self._every = seconds
 
     def _set_duration(self, text: str) -> None:
         seconds = self.display.parse_time(text) if text.strip() else None
@@ -106,52 +126,58 @@ class TimePlot(Plot):
         self.duration.show_value(self.display.time(self._seconds, 9) if self._seconds else "")
         self.duration.setVisible(has_duration)
         self._duration_title.setVisible(has_duration)
+        has_rows = self.kind.value == "signal" and self.settings.signal is not None
+        self.every.show_value(self.display.time(self._every, 9) if self._every else "")
+        self.every.setVisible(has_rows)
+        self._every_title.setVisible(has_rows)
         self._draw_curves(shown, dimmed=not current)
         notes = " ".join(shown.simulation.warnings if shown else ())
-        self.notice.say(self.display.sentence(self.duration.problem or self.problem or problem or notes))
-        self.readout.setText(shown.summary if shown and current else "")
+        typed = self.every.problem if has_rows else self.duration.problem
+        self.notice.say(self.display.sentence(typed or self.problem or problem or notes))
+        self.readout.setText((self._peak(shown) + shown.summary).strip() if shown and current else "")
+
+    def _peak(self, shown: Shown) -> str:
+        simulation, output = shown.simulation, shown.output
+        if simulation.peaks is None or simulation.peak_times is None:
+            return ""
+        size = f"{number(simulation.peaks[output])} {_unit(shown)}".strip()
+        when = self.display.time(simulation.peak_times[output] - simulation.time[0], 3)
+        return f"Peak {size}, {when} after the start      "
 
     def _draw_curves(self, shown: Shown | None, dimmed: bool) -> None:
-        colors, time, full, reduced, steady = self.display.colors, NOTHING, None, None, None
-        if shown:
-            time, steady, both = (
-                shown.simulation.time,
-                shown.steady,
-                (shown.simulation.outputs, shown.simulation.reduced),
-            )
-            full, reduced = (None if values is None else values[:, shown.output] for values in both)
+        colors, lines = self.display.colors, _lines(shown) if shown else (None,) * 4
+        full, reduced, difference, steady = lines
         self.canvas.show_plot(1, full is not None or steady is not None or not shown)
-        x = self._name_axes(time)
-        with np.errstate(all="ignore"):
-            difference = None if full is None or reduced is None else full - reduced
+        self._name_outputs(shown)
+        time = shown.simulation.time if shown else NOTHING
+        place = name_time_axis(self.canvas, self.display, time)
         together = self.kind.value == "signal" or len(self.channels()) < len(super().channels())
-        name = shortened(self.engine.labels.output(shown.output), 32) if shown and together else ""
+        name = shortened(shown.simulation.labels.output(shown.output), 32) if shown and together else ""
         legend = [("", "", f"Output {name}" if name.isdecimal() else name)] * bool(
             name and self.engine.shape[0] > 1
         )
-        for curve, y, sign, color, name in (
+        for curve, line, sign, color, name in (
             (self.full, full, SOLID, "full", self.system_entry(None if together else self.channel)[2]),
             (self.reduced, reduced, DASHES, "reduced", "reduced"),
             (self.difference, difference, SOLID, "difference", "difference"),
             (self.steady, steady, DOTS, "point", "steady state (CΠ − HP)ω(t)"),
         ):
-            values = np.full(len(x), np.nan) if y is None else np.where(np.abs(y) < 1e150, y, np.nan)
-            curve.show_data(x, values, colors[color], dimmed)
-            legend += [(sign, colors[color], name)] * (y is not None)
+            times, y = line or (NOTHING, NOTHING)
+            curve.show_data(place(times), np.where(np.abs(y) < 1e150, y, np.nan), colors[color], dimmed)
+            if line:
+                legend.append((sign, colors[color], name))
         if full is None and not together and self.channel and self.engine.channels.whole != (1, 1):
             legend.insert(0, ("", "", self.engine.labels.channel(self.channel)))
         self.canvas.dress(colors, legend)
-        self.canvas.frame(0, x=None if self.canvas.zoomed else span([x], margin=0))
+        self.canvas.frame(
+            0, x=None if self.canvas.zoomed else span([self.full.points[0], self.reduced.points[0]], margin=0)
+        )
         for at, curves in enumerate([(self.full, self.reduced), (self.difference, self.steady)]):
             self.canvas.frame(at, y=span(curve.in_view() for curve in curves) or (-1, 1))
 
-    def _name_axes(self, time: Array) -> Array:
-        """Returns the positions of the times."""
-        (outputs, errors), units, channel = self.canvas.plots, self.engine.labels.output_units, self.channel
-        unit = shortened(units[channel[0]], 12) if units and channel else ""
-        outputs.getAxis("left").name(axes.title("Output", unit), axes.linear)
-        errors.getAxis("left").name(axes.title("Difference", unit), axes.linear)
-        return name_time_axis(self.canvas, self.display, time)
+    def _name_outputs(self, shown: Shown | None) -> None:
+        for plot, name in zip(self.canvas.plots, ("Output", "Difference"), strict=True):
+            plot.getAxis("left").name(axes.title(name, _unit(shown) if shown else ""), axes.linear)
 
     def _simulate(self) -> tuple[Shown | None, bool, str]:
         """The latest simulation, whether it is that of the current settings, and why there is none."""
@@ -159,7 +185,8 @@ class TimePlot(Plot):
             return None, False, "Drop a table here, with a column of times and then one for each input."
         if not (result := self.engine.final):
             return self.engine.last(Lane.TIME), False, str(self.engine.problem_with("signal") or "")
-        choices = self.kind.value, self._seconds, self.display.channel_of(result.model.shape)
+        seconds = self._every if self.kind.value == "signal" else self._seconds
+        choices = self.kind.value, seconds, self.display.channel_of(result.model.shape)
         found = self.engine.detail(
             Lane.TIME,
             (result, choices),
@@ -168,9 +195,27 @@ class TimePlot(Plot):
         return found.value, found.ready, found.problem
 
 
+def _lines(shown: Shown) -> tuple[Line | None, ...]:
+    """Pick the lines of the system, the model, their difference and the steady state."""
+    simulation, output = shown.simulation, shown.output
+    time = simulation.time
+    if simulation.traces is not None:
+        return *(x and (time[0] + x.time, x.values[:, output]) for x in simulation.traces), None
+    full, reduced = (None if x is None else x[:, output] for x in (simulation.outputs, simulation.reduced))
+    with np.errstate(all="ignore"):
+        difference = None if full is None or reduced is None else full - reduced
+    return tuple(None if y is None else (time, y) for y in (full, reduced, difference, shown.steady))
+
+
+def _unit(shown: Shown) -> str:
+    units = shown.simulation.labels.output_units
+    return shortened(units[shown.output], 12) if units else ""
+
+
 def _compute(
     session: Session, progress: Progress, result: Result, kind: str, seconds: float | None, channel: Channel
 ) -> Shown:
+    """Simulate for the plot. `seconds` is the duration or, under a signal, the time between rows."""
     from lsmm_gui.study.in_time import Simulation
 
     labels, figures = result.model.labels, result.record
@@ -181,7 +226,7 @@ def _compute(
             if errors is None
             else "Largest error, of the output's largest value: " + _listed(errors, labels)
         )
-        return Shown(session.simulate(result.settings, result, progress), channel[0], summary)
+        return Shown(session.simulate(result.settings, result, progress, every=seconds), channel[0], summary)
     if kind == "record" and figures:
         run = channel[1] if len(figures.baseline.offsets) > 1 else 0
         summary = "R.m.s. error " + _listed(figures.rms, labels)
