@@ -97,7 +97,7 @@ SIDE_BY_SIDE = {
 }
 """The fields of `LoopFigures` that are shown for the full and the reduced loop, with their labels."""
 _ONE_LOOP = "gain_margin", "phase_margin", "disk_margin"
-ONE_LOOP_NOTE = "* Loop-at-a-time, with the other loops closed."
+ONE_LOOP_NOTE = "* Loop-at-a-time, the others closed"
 
 
 def rows_for(full: Mapping[str, Any]) -> dict[str, str]:

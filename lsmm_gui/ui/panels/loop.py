@@ -92,6 +92,7 @@ class LoopTable(View):
     def draw(self) -> None:
         if loop := self.engine.result and self.engine.result.loop:
             rows = rows_for(vars(loop.full))
+            rows["crossover"] += f" ({self.display.unit_name})"  # In both cells it would widen the panel.
             self.note.setVisible(loop.loop_at_a_time)
             for name, cells in self.cells.items():
                 self.titles[name].setText(rows.get(name, ""))
@@ -103,7 +104,7 @@ class LoopTable(View):
 
     def _text(self, name: str, figures: LoopFigures) -> str:
         if name == "crossover" and figures.crossover:
-            return self.display.frequency(figures.crossover, 3)
+            return self.display.frequency_entry(figures.crossover, 3)
         return figure_text(name, vars(figures))
 
 
