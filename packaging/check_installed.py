@@ -12,7 +12,6 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-import h5py
 import numpy as np
 from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
@@ -54,12 +53,11 @@ def check_readers(lsmm):
         Path("sweep.xlsx"), Bode=[["f (Hz)", "real", "imag"], [1, 1, 0], [2, 0.5, -0.5], [3, 0, -0.1]]
     )
     assert json.loads(run(lsmm, "info", "sweep.xlsx", "--json"))["samples"] == 3
-    with h5py.File("v73.mat", "w", userblock_size=512) as file:
-        for name in "ABC":
-            file.create_dataset(name, data=-np.eye(2)).attrs["MATLAB_class"] = np.bytes_("double")
-    with open("v73.mat", "r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    assert json.loads(run(lsmm, "info", "v73.mat", "--json"))["states"] == 2
+    for name in ("matrices-7.3.mat", "both-7.mat"):
+        assert (
+            json.loads(run(lsmm, "info", ROOT / "tests" / "samples" / "matlab" / name, "--json"))["states"]
+            == 3
+        )
     run(lsmm, "reduce", "example:fss", "--order", "4", "-o", "rom.mtx", "-o", "rom.npz")
     for export in ("rom.A.mtx", "rom.npz"):
         assert json.loads(run(lsmm, "info", export, "--json"))["states"] == 4

@@ -22,6 +22,12 @@ ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
+# The extras that are installed wherever they have wheels: {extra: (package, what is lost without it)}.
+OPTIONAL = {
+    "fast": ("rslab", "large meshes take longer"),
+    "matlab": ("mat-io", "MATLAB's model objects must be saved as matrices"),
+    "workbooks": ("python-calamine", "workbooks must be saved as CSV"),
+}
 
 
 def main(arguments):
@@ -65,12 +71,15 @@ def install_project(extras):
         return
     print(f"Installing LSMM and its libraries in {ENVIRONMENT}. This is needed only once.", flush=True)
     pip = [str(PYTHON), "-m", "pip", "install", "--disable-pip-version-check"]
-    if subprocess.call([*pip, "--editable", f".{extras}"], cwd=ROOT):
+    if subprocess.call([*pip, "--prefer-binary", "--editable", f".{extras}"], cwd=ROOT):
         sys.exit(
-            "The installation failed; pip says why above. Check the network, and run this command again."
+            "The installation failed; pip says why above. If it could not connect, check the network and run "
+            "this command again. If it found no version of a library, or tried to compile one, that library "
+            "is not ready for this Python or this processor: delete .venv, and use an earlier 64-bit Python."
         )
-    if not succeeds([*pip, "--only-binary", "rslab", "--editable", f"{ROOT}[fast]"]):
-        print("No ready-made rslab could be installed. All works without it, but large meshes take longer.")
+    for extra, (package, loss) in OPTIONAL.items():
+        if not succeeds([*pip, "--only-binary=:all:", "--editable", f"{ROOT}[{extra}]"]):
+            print(f"No ready-made {package} could be installed. LSMM works without it, but {loss}.")
     stamp.write_text(project)
 
 

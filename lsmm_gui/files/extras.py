@@ -7,4 +7,5 @@ import sys
 def pip_command(package: str) -> str:
     """Spell the command that installs a package into the environment that LSMM runs in."""
     python = re.sub(r"(?i)pythonw\.exe$", "python.exe", sys.executable)  # The window's Python prints nothing.
-    return f'"{python}" -m pip install {package}' if " " in python else f"{python} -m pip install {package}"
+    python = f'"{python}"' if " " in python else python
+    return f"{python} -m pip install {package}"

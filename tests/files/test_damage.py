@@ -4,7 +4,6 @@ import io
 import os
 import zipfile
 
-import matio
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,7 +18,6 @@ from lsmm_gui.files.transfer_text import parse_transfer_function
 from lsmm_gui.systems.model import dense
 from tests.files import exports
 from tests.files.readers.matrices import test_finite_elements
-from tests.files.readers.models import test_lti
 from tests.files.readers.responses import test_touchstone
 from tests.files.readers.tables import test_traces, test_workbook
 from tests.files.readers.variables import test_octave, test_script
@@ -27,11 +25,6 @@ from tests.files.reading import A, B, C
 
 MATRICES = {"A": sparse.csc_array(A), "B": B, "C": C, "Ts": np.array([[0.5]])}
 NESTED = MATRICES | {"s": {"num": cell([B], (1, 1)), "den": C, "name": "text", "M": A, "K": A, "B": B}}
-OBJECT = {"sys": test_lti.instance("ss", Data_=test_lti.state_space())}
-IDENTIFIED = {
-    "arx": test_lti.instance("idpoly", Data_=test_lti.polynomials(1, 2, a=[[[1, 0.5]]], b=[[[0, 1]]])),
-    "loop": test_lti.instance("ss", Data_=test_lti.data(1, {"Internal": 2}, a=A, b=A, c=A, d=A)),
-}
 THERMAL = {
     "Stiff.txt": exports.harwell_boeing(exports.CONDUCTIVITY, load=[1.0] * 6),
     "Damp.txt": exports.harwell_boeing(exports.CAPACITY),
@@ -80,6 +73,23 @@ def workbook(path):
     exports.write_workbook(path, Bode=[test_workbook.HEADINGS, *test_workbook.ROWS])
 
 
+def model_object(path):
+    from tests.files.readers.models import test_lti as lti  # Skips the test if mat-io is missing.
+
+    variables = {"sys": lti.instance("ss", Data_=lti.state_space())}
+    lti.matio.save_to_mat(path, variables, version="v7", do_compression=False)
+
+
+def identified_objects(path):
+    from tests.files.readers.models import test_lti as lti
+
+    variables = {
+        "arx": lti.instance("idpoly", Data_=lti.polynomials(1, 2, a=[[[1, 0.5]]], b=[[[0, 1]]])),
+        "loop": lti.instance("ss", Data_=lti.data(1, {"Internal": 2}, a=A, b=A, c=A, d=A)),
+    }
+    lti.matio.save_to_mat(path, variables, version="v7", do_compression=False)
+
+
 WRITERS = {
     **{name: beside(files) for files in test_finite_elements.MAPPED.values() for name in files},
     "large.pch": text(test_finite_elements.MAPPED["large"]["a.pch"]),
@@ -103,11 +113,11 @@ WRITERS = {
     "modes.ts": text(
         test_touchstone.version_2(2, "[Reference] 50 50\n[Mixed-Mode Order] D1,2 C1,2", "1 0 " * 4, "Y")
     ),
-    "idpoly.mat": lambda path: matio.save_to_mat(path, IDENTIFIED, version="v7", do_compression=False),
+    "idpoly.mat": identified_objects,
     "v4.mat": lambda path: savemat(path, MATRICES, format="4"),
     "v6.mat": lambda path: savemat(path, NESTED),
     "v7.mat": lambda path: savemat(path, NESTED, do_compression=True),
-    "object.mat": lambda path: matio.save_to_mat(path, OBJECT, version="v7", do_compression=False),
+    "object.mat": model_object,
     "model.npz": lambda path: np.savez(path, A=A, B=B, C=C),
     "A.mtx": matrix_market,
     "B.mtx": matrix_market,

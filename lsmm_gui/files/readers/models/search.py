@@ -7,6 +7,7 @@ from typing import Any
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, Contents, Variable, attempt, listing, noted
+from lsmm_gui.files.extras import pip_command
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.readers.models import lti, parametric, thermal
 from lsmm_gui.files.readers.models.assemble import assemble
@@ -25,12 +26,14 @@ from lsmm_gui.files.readers.models.sampled import response_recipes
 from lsmm_gui.files.readers.models.sessions import members_of_objects
 from lsmm_gui.files.readers.models.unused import with_unused_noted
 from lsmm_gui.files.readers.names import tidy
+from lsmm_gui.files.readers.variables.mat import has_matio
 from lsmm_gui.files.readers.variables.workspace import (
     Instance,
     describe,
     flatten,
     is_cell,
     is_numeric,
+    is_sealed,
     is_undecoded,
     shape_of,
 )
@@ -87,13 +90,36 @@ def search(variables: Mapping[str, Any], options: ReadOptions, note_unused: bool
     candidates: list[Candidate] = [
         attempt(recipe.name, partial(assemble, recipe, values, index, options)) for recipe in recipes
     ]
-    candidates += [x for item in objects.items() for x in lti.object_candidates(*item, options)]
+    sealed = [] if has_matio() else [name for name, value in values.items() if is_sealed(value)]
+    unread = [name for name in objects if name in sealed]
+    for name, model in objects.items():
+        if name not in unread:
+            candidates += lti.object_candidates(name, model, options)
+    if unread:
+        note = _needs_matio(unread)
+        candidates = [
+            replace(x, system=noted(x.system, note))
+            if x.system
+            else replace(x, problem=f"{x.problem} {note}")
+            for x in candidates
+        ]
     if lost := [name for name, x in variables.items() if is_undecoded(x)]:
         note = f"Left out, as they cannot be decoded: {', '.join(tidy(lost[:5]))}."
         candidates = [replace(x, system=noted(x.system, note)) if x.system else x for x in candidates]
     candidates = with_unused_noted(candidates, values) if note_unused else candidates
     listed = tuple(Variable(name, describe(value), is_numeric(value)) for name, value in values.items())
+    if sealed and not candidates:
+        problem = _needs_matio(unread) if unread else f"{_needs_matio(sealed)}\n{_no_model(listed)}"
+        return Contents((), listed, problem=problem)
     return Contents(tuple(candidates), listed, problem="" if candidates else _no_model(listed))
+
+
+def _needs_matio(names: list[str]) -> str:
+    return (
+        f"MATLAB objects ({', '.join(tidy(names[:5]))}) are read only with the package mat-io, which is not "
+        "installed. In MATLAB, save the matrices instead: [A,B,C,D,E,Ts] = dssdata(sys), or "
+        f"[H,w] = frdata(sys) for a response. Or run `{pip_command('mat-io')}`, which may need a C compiler."
+    )
 
 
 def _no_model(variables: tuple[Variable, ...]) -> str:

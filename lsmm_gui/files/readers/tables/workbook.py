@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.extras import pip_command
 from lsmm_gui.files.readers.guard import damaged, decoding, require_size
 from lsmm_gui.files.readers.names import tidy
 from lsmm_gui.files.readers.tables.table import MAX_CELLS, MAX_TABLE_BYTES, Sheet, read_sheet
@@ -30,7 +31,13 @@ def is_workbook(path: Path) -> bool:
 
 def read_workbook(path: Path) -> list[Sheet]:
     """The sheets that are not empty."""
-    from python_calamine import CalamineWorkbook
+    try:
+        from python_calamine import CalamineWorkbook
+    except ImportError:
+        raise LsmmError(
+            "Workbooks are read with the package python-calamine, which is not installed. Save the sheet as "
+            f"CSV, or run `{pip_command('python-calamine')}`, which may need a compiler for Rust."
+        ) from None
 
     with decoding(_KIND):
         _check(path)

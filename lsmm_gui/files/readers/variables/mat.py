@@ -2,6 +2,7 @@
 
 import shutil
 import warnings
+from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers.guard import checked_sparse, decoding
-from lsmm_gui.files.readers.variables import mat5, mat_check
+from lsmm_gui.files.readers.variables import mat5, mat73, mat_check
 from lsmm_gui.files.readers.variables.workspace import (
     MAX_DEPTH,
     Instance,
@@ -38,7 +39,13 @@ def mat_version(head: bytes) -> int | None:
     return None
 
 
+def has_matio() -> bool:
+    """Tell whether mat-io is installed. It has compiled parts, and no wheels for some platforms."""
+    return find_spec("matio") is not None
+
+
 def read_mat(path: Path, version: int) -> dict[str, Any]:
+    """Read the variables. Without mat-io, the objects of today's MATLAB stay sealed."""
     with decoding(".mat file"), warnings.catch_warnings(action="ignore"):
         if version == 4:
             from scipy.io import loadmat
@@ -47,11 +54,13 @@ def read_mat(path: Path, version: int) -> dict[str, Any]:
             return _converted(loadmat(path, appendmat=False, spmatrix=False))
         if version == 5:
             variables, with_objects = mat5.read_mat5(path)
-            for name, value in _through_matio(path, with_objects).items():
+            for name, value in _through_matio(path, with_objects if has_matio() else []).items():
                 # A struct whose objects cannot be decoded still has its other fields.
                 if not is_undecoded(value) or isinstance(variables[name], Instance):
                     variables[name] = value
             return variables
+        if not has_matio():
+            return mat73.read_mat73(path)
         try:
             return _through_matio(path, mat_check.check_version_7_3(path))
         except BlockingIOError:

@@ -27,7 +27,7 @@ _COMPLEX, _LOGICAL = 0x800, 0x200
 _HEADER_BYTES = 128
 _NAME_BYTES = 256
 """A variable's name lies within so many bytes of its start."""
-_DAMAGE = ValueError, TypeError, LookupError, OverflowError, struct.error, zlib.error
+DAMAGE = ValueError, TypeError, LookupError, OverflowError, struct.error, zlib.error
 
 
 def read_mat5(path: Path) -> tuple[dict[str, Any], list[str]]:
@@ -86,7 +86,7 @@ class _Reader:
             value = self.value(0)
         except LsmmError:
             raise
-        except _DAMAGE as error:
+        except DAMAGE as error:
             if len(stored) < length:
                 raise ValueError("a variable runs past the end") from None
             self.has_objects = False
@@ -146,7 +146,7 @@ class _Reader:
                 return self.sparse(first, flags, shape)
             return self.dense(first, flags, shape)
         if kind == _CHAR:
-            return _text(self.element(), shape)
+            return decode_text(self.element(), shape)
         check_extent(0, size := math.prod(shape))
         if kind == _CELL:
             return cell([self.value(depth + 1) for _ in range(size)], shape)
@@ -155,7 +155,7 @@ class _Reader:
         if kind == _OPAQUE:
             _, classname, _ = self.name(), self.name(), self.value(depth + 1)
             self.has_objects = True
-            return Instance(classname)
+            return Instance(classname, sealed=True)
         if kind != _FUNCTION:
             raise ValueError("a variable is of no known class")
         had_objects = self.has_objects
@@ -208,8 +208,8 @@ class _Reader:
         return items[0] if size == 1 else items
 
 
-def _text(units: Array, shape: tuple[int, ...]) -> str:
-    """One line for each row. Writers disagree on what the size counts, so it matters only if it fits."""
+def decode_text(units: Array, shape: tuple[int, ...]) -> str:
+    """Make a line of each row. Writers disagree on what the size counts, so it matters only if it fits."""
     codec, size = {1: "utf-8", 2: "utf-16-le", 4: "utf-32-le"}[units.itemsize], math.prod(shape)
     units = units.astype(units.dtype.newbyteorder("<"))
     if len(units) != size:

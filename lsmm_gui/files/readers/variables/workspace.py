@@ -26,6 +26,8 @@ class Instance:
 
     classname: str
     fields: dict[str, Any] = field(default_factory=dict)
+    sealed: bool = False
+    """Whether its fields are unknown, because only the package mat-io can decode them."""
 
 
 def undecoded(reason: object) -> Instance:
@@ -34,6 +36,11 @@ def undecoded(reason: object) -> Instance:
 
 def is_undecoded(value: Any) -> bool:
     return isinstance(value, Instance) and value.classname == _UNDECODED
+
+
+def is_sealed(value: Any) -> bool:
+    """Tell whether this is an object that needs mat-io, for itself or for an object inside it."""
+    return isinstance(value, Instance) and (value.sealed or any(map(is_sealed, value.fields.values())))
 
 
 def check_extent(depth: int, values: int) -> None:

@@ -1,12 +1,12 @@
 """Objects with the layouts that MATLAB's toolboxes save, written by mat-io."""
 
-import matio
 import numpy as np
 import pytest
-from matio.utils import MatlabOpaque
 
 from lsmm_gui.files.readers.variables.workspace import cell
 from tests.files.reading import A, B, C, S, W, load, notes, refusal, response, value
+
+matio = pytest.importorskip("matio")
 
 
 def matrix(x):
@@ -14,7 +14,7 @@ def matrix(x):
 
 
 def instance(classname, **fields):
-    return MatlabOpaque(fields, classname)
+    return matio.utils.MatlabOpaque(fields, classname)
 
 
 def data(Ts=0, delay=None, **fields):

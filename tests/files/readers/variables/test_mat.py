@@ -1,8 +1,6 @@
 import struct
 import zlib
 
-import h5py
-import matio
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,11 +12,17 @@ from lsmm_gui.systems.model import dense
 from tests.files.reading import A, B, C, W, load, refusal, value
 
 MODEL = {"A": sparse.csc_array(A), "B": B, "C": C}
+
+
+def save_version_7_3(path, variables):
+    pytest.importorskip("matio").save_to_mat(path, variables)
+
+
 WRITERS = {
     "4": lambda path, variables: savemat(path, variables, format="4"),
     "6": savemat,
     "7": lambda path, variables: savemat(path, variables, do_compression=True),
-    "7.3": matio.save_to_mat,
+    "7.3": save_version_7_3,
 }
 
 
@@ -44,7 +48,8 @@ def test_text_in_any_script_does_not_get_in_the_way(path, version):
 
 @pytest.mark.parametrize("name", ["junk", "D"])
 def test_an_undecodable_variable_matters_only_if_the_model_needs_it(path, name):
-    matio.save_to_mat(path, MODEL)
+    save_version_7_3(path, MODEL)
+    h5py = pytest.importorskip("h5py")
     with h5py.File(path, "a") as file:
         file[name] = np.ones((1, 1))
     if name == "D":
@@ -96,7 +101,8 @@ def test_deep_nesting(path):
 
 @pytest.mark.parametrize(("fault", "cause"), [("huge", "limit"), ("loop", "nested"), ("link", "other files")])
 def test_hdf5_that_is_huge_circular_or_points_elsewhere(path, fault, cause):
-    matio.save_to_mat(path, MODEL)
+    save_version_7_3(path, MODEL)
+    h5py = pytest.importorskip("h5py")
     with h5py.File(path, "a") as file:
         if fault == "huge":
             file.create_dataset("X", (10**6, 10**6), float, chunks=(10, 10))
@@ -128,7 +134,7 @@ def test_a_damaged_variable_does_not_cost_the_others(path):
 
 def test_a_file_that_another_program_has_locked(path):
     fcntl = pytest.importorskip("fcntl")
-    matio.save_to_mat(path, MODEL)
+    save_version_7_3(path, MODEL)
     with path.open("rb") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         assert value(load(path)) == W
