@@ -90,7 +90,7 @@ class OptimalPoles:
         least = LinearFit(others, poles).cost
 
         def cost_elsewhere(fit: LinearFit) -> float:
-            return float(np.sum(np.abs((problem.values - fit.moments) * others.scale[:, None, None]) ** 2))
+            return float(np.sum(np.abs(fit.errors_in(others)) ** 2))
 
         for share in _DRAFT_PULLS:
             factors = np.where(own, share, 1)
@@ -166,7 +166,7 @@ class OptimalPoles:
                 if problem.fits_constant and model in modal:
                     static_error = (problem.values - values)[np.argmin(problem.frequencies)]
                     values[problem.orders == 0] += static_error.real
-                yield LinearFit(replace(problem, values=values), Poles.of(oriented))
+                yield LinearFit(problem, Poles.of(oriented), replace(problem, values=values).scaled_values)
 
     def _first_conditions(self, start: Poles | None = None) -> Conditions:
         setup, starts = self.setup, self.starts

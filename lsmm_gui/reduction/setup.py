@@ -220,7 +220,9 @@ class Setup:
         if levelled is not None:
             weights = conditions.weights * lawson_weights(problem, levelled, POWERS[-1]) / conditions.copies
             conditions = replace(conditions, weights=weights)
-            values = np.where(problem.pinned[:, None, None], problem.values, levelled.moments)
+            values = np.where(
+                problem.pinned[:, None, None], problem.values, problem.by_row(levelled.moments(problem))
+            )
             problem = replace(problem, values=values)
         if self.settings.strategy == "optimal":
             rates = np.abs(plane.to_s(poles.values, self.reference.sample_time))

@@ -28,7 +28,7 @@ class Problem:
     fits_constant: bool
     region: Region
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         return self.values.shape[1], self.values.shape[2]
 
@@ -51,16 +51,41 @@ class Problem:
     @cached_property
     def scaled_values(self) -> Array:
         """The values times their scale, as [channel, row]."""
-        return np.ascontiguousarray(self.values.reshape(len(self.z), -1).T * self.scale)
+        return np.ascontiguousarray(self.values.reshape(len(self.z), -1).T * self.scale, complex)
+
+    @cached_property
+    def real_scale(self) -> Array:
+        """The scale of each entry of complex rows that are viewed as real ones."""
+        return self.scale.repeat(2)
+
+    @cached_property
+    def unpinned_entries(self) -> Array:
+        """0 at the entries of the pinned rows in that view, and 1 at the others."""
+        return 1.0 - self.pinned.repeat(2)
+
+    @cached_property
+    def pinned_axes(self) -> Array:
+        """A unit vector for each entry of the pinned rows."""
+        entries = np.arange(2 * len(self.z))
+        return 1.0 * (entries[self.pinned.repeat(2), None] == entries)
+
+    @cached_property
+    def scaled_constant(self) -> Array:
+        """The moments of the constant 1 times their scale, in that view."""
+        return (self.scale * (self.orders == 0) + 0j).view(float)
 
     @cached_property
     def negligible(self) -> float:
         """A sum of squared errors that is all rounding."""
         return float(_ROUNDING**2 * np.sum(np.abs(self.scaled_values[:, self.ordinary]) ** 2))
 
-    @property
+    @cached_property
     def exact_cost(self) -> float:
         return _EXACT**2 * self.negligible
+
+    def by_row(self, values: Array) -> Array:
+        """Rearrange values from [channel, row] to [row, output, input]."""
+        return values.T.reshape(self.values.shape)
 
     def only(self, rows: Array) -> Problem:
         names = "z", "orders", "values", "scale", "pinned"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _LEAST_FREQUENCY = 1e-3  # Of a pair, in its own widths. Nearer to the real axis
 _ON_EDGE = 1.001  # A pole within this factor of a bound counts as being on it.
 _RESTING = 1.02  # The same for a finished model, whose search may stop a little short of the bound.
 _AT_NYQUIST = 1e12  # The Nyquist frequency lies at infinity, which rounding brings down to above this.
+_SPREAD = np.linspace(0, 1, 100)  # Knots of the table of widths, for where the points are few,
+_ARC = np.sin(np.linspace(0, np.pi / 2, 12))  # and along the circle of the least size.
 _BEYOND_POINTS = 100  # A discrete pole this much faster than the highest point acts as a constant.
 
 
@@ -60,6 +63,18 @@ class Region:
         return replace(self, admitted=plane.to_half_plane(poles, self.sample_time))
 
     def least_width(self, frequency: Array) -> Array:
+        """Return the least distance from the axis that a pole may have at each frequency."""
+        return np.interp(frequency, *self._floor, left=0.0)
+
+    @cached_property
+    def _floor(self) -> tuple[Array, Array]:
+        """Tabulate `least_width` wherever it bends, since every step of a descent asks for it."""
+        spread = self.slowest / 10 * (10 * self.fastest / self.slowest) ** _SPREAD
+        knots = np.concatenate([np.abs(self.middles), self.admitted.imag, self.least_size * _ARC, spread])
+        knots.sort()
+        return knots, self._width_allowed(knots)
+
+    def _width_allowed(self, frequency: Array) -> Array:
         gap = np.interp(frequency, self.middles, self.gaps)
         like_system = np.maximum(_BLIND_RESOLUTION * gap, self.damping * (frequency + self.slowest))
         least = np.minimum(
@@ -104,16 +119,15 @@ class Region:
     def blocked(self, poles: Poles, descent: Array) -> Array:
         """Tell which poles sit on the region's edge and would cross it by going along `descent`."""
         w = plane.to_half_plane(poles.values, self.sample_time)
-        sharpest = -w.real < _ON_EDGE * self.least_width(w.imag)
-        return np.where(descent > 0, sharpest, (-_ON_EDGE * w.real >= self.fastest) & (descent < 0))
+        reach = w.real * np.where(descent > 0, 1 / _ON_EDGE, _ON_EDGE)
+        return np.where(descent > 0, reach > -self.least_width(w.imag), reach <= -self.fastest)
 
     def _place(self, poles: Poles, width: Array, frequency: Array) -> Poles:
-        crossed = (frequency < 0) & ~poles.locked
+        directions = poles.directions
+        if directions.shape[1] > 1:  # A pair that crosses the real axis swaps with its conjugate.
+            directions = np.where(((frequency < 0) & ~poles.locked)[:, None], directions.conj(), directions)
         frequency = np.minimum(np.abs(frequency), self.fastest)
         width = np.minimum(np.maximum(width, self.least_width(frequency)), self.fastest)
         frequency = poles.pair * np.maximum(frequency, _LEAST_FREQUENCY * width)
-        values = plane.from_half_plane(-width + 1j * frequency, self.sample_time)
-        directions = poles.directions
-        if crossed.any():
-            directions = np.where(crossed[:, None], directions.conj(), directions)
-        return Poles(np.where(poles.locked, poles.values, values), directions, poles.locked, poles.powers)
+        values = plane.from_half_plane(1j * frequency - width, self.sample_time)
+        return poles.placed(np.where(poles.locked, poles.values, values), directions)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy.special import comb
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
+
+_STRUCTURE = "pair", "states", "parts", "chained", "has_chains"
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +33,12 @@ class Poles:
     @staticmethod
     def free(values: Array, rows: Array | None = None) -> Poles:
         """Simple poles that may move, along these `rows` of any length. Without rows there is one input."""
-        rows = np.ones((len(values), 1)) if rows is None else rows
-        lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-        usable = np.isfinite(lengths) & (lengths > 0) & (rows.shape[1] > 1)
-        directions = np.where(usable, rows / np.where(usable, lengths, 1), rows.shape[1] ** -0.5) + 0j
-        return Poles(values.astype(complex), directions, np.zeros(len(rows), bool), np.ones(len(rows), int))
+        count, directions = len(values), np.ones((len(values), 1), complex)
+        if rows is not None and rows.shape[1] > 1:
+            lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+            usable = np.isfinite(lengths) & (lengths > 0)
+            directions = np.where(usable, rows / np.where(usable, lengths, 1), rows.shape[1] ** -0.5) + 0j
+        return Poles(values.astype(complex), directions, np.zeros(count, bool), np.ones(count, int))
 
     @staticmethod
     def fixed(values: Array, directions: Array, independent: int) -> Poles:
@@ -57,7 +60,10 @@ class Poles:
 
     def __add__(self, other: Poles) -> Poles:
         return Poles(
-            *(np.concatenate([getattr(x, field.name) for x in (self, other)]) for field in fields(self))
+            np.concatenate([self.values, other.values]),
+            np.concatenate([self.directions, other.directions]),
+            np.concatenate([self.locked, other.locked]),
+            np.concatenate([self.powers, other.powers]),
         )
 
     @cached_property
@@ -66,7 +72,14 @@ class Poles:
 
     @cached_property
     def states(self) -> int:
-        return len(self) + int(np.count_nonzero(self.pair))
+        return len(self.parts)
+
+    @cached_property
+    def parts(self) -> Array:
+        """The positions of the r rows of `functions` that are not zero: each g, and the h of each pair."""
+        used = np.ones(2 * len(self), bool)
+        used[1::2] = self.pair
+        return used.nonzero()[0]
 
     @cached_property
     def chained(self) -> Array:
@@ -84,6 +97,19 @@ class Poles:
             (np.arange(sizes.shape[1]) != sizes.argmax(axis=1)[:, None]) & ~self.chained[:, None]
         )
 
+    @cached_property
+    def has_chains(self) -> bool:
+        return bool(np.count_nonzero(self.chained))
+
+    def placed(self, values: Array, directions: Array) -> Poles:
+        """Return the same modes at other places, where each pair is still a pair.
+
+        What follows from their structure is handed on, since a descent would work it out at every step.
+        """
+        other = Poles(values, directions, self.locked, self.powers)
+        vars(other).update({name: getattr(self, name) for name in _STRUCTURE})
+        return other
+
     def locking(self, locked: Array | bool) -> Poles:
         return replace(self, locked=np.broadcast_to(locked, len(self)))
 
@@ -95,12 +121,47 @@ class Poles:
         """The moments of 1/(z − p)ᵏ as [mode, row] for p and for p̄, then their derivatives by the pole."""
         upper = np.reciprocal(z - self.values[:, None])
         lower = np.reciprocal(z - self.values.conj()[:, None])
-        if not orders.any() and self.powers.max(initial=1) == 1:
+        if self._is_plain(orders):
             return upper, lower, upper * upper, lower * lower
         powers = self.powers[:, None] + orders
         factor = comb(powers - 1, orders) * (self._links() ** (self.powers - 1))[:, None]
         first, second = factor * upper**powers, factor * lower**powers
         return first, second, powers * first * upper, powers * second * lower
+
+    def functions(self, z: Array, orders: Array) -> Array:
+        """Evaluate the two real functions of each mode in turn, as [function, row].
+
+        They are g = (φ + φ̄)/2 and h = (φ − φ̄)/2j, with φ and φ̄ the `fractions` for p and p̄. A mode
+        with the residue α + jβ adds αg − βh to the model. A real pole has h = 0.
+        """
+        if not self._is_plain(orders):
+            return _real_functions(*self.fractions(z, orders)[:2])
+        poles, both = self.values[:, None], np.empty((len(self), 2, len(z)), complex)
+        denominator = z - poles
+        denominator *= z - poles.conj()
+        inverse = np.reciprocal(denominator, out=denominator)
+        np.multiply(inverse, z - (poles.real + 0j), out=both[:, 0])
+        np.multiply(inverse, poles.imag + 0j, out=both[:, 1])
+        return both.reshape(2 * len(self), len(z))
+
+    def slopes(self, functions: Array, z: Array, orders: Array) -> Array:
+        """Differentiate the `functions` by their poles."""
+        if not self._is_plain(orders):
+            return _real_functions(*self.fractions(z, orders)[2:])
+        g, h, slopes = functions[::2], functions[1::2], np.empty_like(functions)
+        np.multiply(g + h, g - h, out=slopes[::2])  # The derivative of g + ih is its square.
+        np.multiply(g + g, h, out=slopes[1::2])
+        return slopes
+
+    def coefficients(self, amounts: Array) -> Array:
+        """Turn the `amounts` of the functions in `parts`, as [part, column], into α + jβ for each mode."""
+        both = np.zeros((amounts.shape[1], 2 * len(self)))
+        both[:, self.parts] = amounts.T
+        return both.view(complex).conj().T
+
+    def _is_plain(self, orders: Array) -> bool:
+        """Tell whether there is neither a derivative nor a Jordan block."""
+        return not (self.has_chains or np.count_nonzero(orders))
 
     def realize(self) -> tuple[Array, Array]:
         """F in real Schur form, and G. The states of a Jordan block run from its highest power down."""
@@ -112,3 +173,8 @@ class Poles:
             mode = np.searchsorted(np.cumsum(widths), state, side="right")
             F[state, state + widths[mode]] = back._links()[mode]
         return F, G
+
+
+def _real_functions(upper: Array, lower: Array) -> Array:
+    both = np.stack([(upper + lower) / 2, (upper - lower) / 2j], axis=1)
+    return both.reshape(2 * len(upper), upper.shape[1])

@@ -16,7 +16,6 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.optimise.variable_projection import real_functions
 from lsmm_gui.reduction.optimise.vector_fitting import relocate, spread_poles
 from lsmm_gui.reduction.passivity.outside import with_rows_outside
 from lsmm_gui.systems import plane
@@ -91,18 +90,15 @@ def fit_common_poles(
 
 def _fit_residues(problem: Problem, poles: Poles, judged: int) -> CommonPoles:
     """Fit the residues and D by least squares. The error is that of the first `judged` rows."""
-    upper, lower = poles.fractions(problem.z, problem.orders)[:2]
-    constant = np.full((int(problem.fits_constant), len(problem.z)), 2.0)
-    functions = np.vstack([*real_functions(upper, lower, poles.pair), constant])
-    design = (functions * problem.scale / 2).view(float).T
+    constant = np.ones((int(problem.fits_constant), len(problem.z)))
+    functions = np.vstack([poles.functions(problem.z, problem.orders)[poles.parts], constant])
+    design = (functions * problem.scale).view(float).T
     lengths, target = np.linalg.norm(design, axis=0), problem.scaled_values.view(float).T
     solution = np.linalg.lstsq(design / lengths, target, rcond=_CUTOFF)[0] / lengths[:, None]
-    residues = solution[: len(poles)].astype(complex)
-    residues.imag[poles.pair] = -solution[len(poles) : poles.states]
     return CommonPoles(
         poles.values,
-        residues.reshape(-1, *problem.shape),
+        poles.coefficients(solution[: poles.states]).reshape(-1, *problem.shape),
         solution[poles.states :].sum(axis=0).reshape(problem.shape),
-        lengths[: len(poles)],
+        lengths[np.flatnonzero(poles.parts % 2 == 0)],
         float(np.linalg.norm((design @ solution - target)[: 2 * judged])),
     )

@@ -78,7 +78,7 @@ def _finish_peak(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
     known, blend = setup.reference.prominent_poles, setup.blend(conditions)
     search = PeakSearch(problem, poles.states, known, setup.progress, blend)
     errors = found.fit.errors.mT if setup.transposed else found.fit.errors
-    model = LinearFit(replace(problem, values=problem.values - errors), poles)
+    model = LinearFit(problem, poles, replace(problem, values=problem.values - errors).scaled_values)
     for power in POWERS[:2]:
         model, _, converged = search.minimise_norm(model, power)
     fit = replace(setup.fit(conditions, problem, model.poles, model), converged=converged)

@@ -159,8 +159,10 @@ class Descent:
         """Lower the peak, or its `blend` with the H2 error, by Lawson's reweighting. Keep the best step."""
 
         def value(trial: Trial) -> float:
-            scale = trial.problem.scale[:, None, None]
-            return blend.value(trial.peak, trial.errors * scale) if blend else trial.peak
+            if blend is None:
+                return trial.peak
+            squares = np.sum(np.abs(trial.errors) ** 2, axis=(1, 2)) * trial.problem.scale**2
+            return blend.value(trial.peak, blend.h2(squares))
 
         best, lawson = self.trial, np.ones(len(self.trial.errors))
         for _ in range(_LEVELLING_STEPS if blend is None else _BLENDING_STEPS):

@@ -11,9 +11,11 @@ from itertools import islice, pairwise
 
 import numpy as np
 
+from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.optimise.variable_projection import LinearFit, real_functions
+from lsmm_gui.reduction.optimise import orthonormal
+from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 
@@ -22,57 +24,56 @@ _TANGLED = 0.02  # Nearer than this to a double pole, for their size, poles only
 _SPREAD = 14  # Real candidates: about two a decade, from which a descent reaches any pole between.
 _PEAKS = 5  # The highest peaks of the error get candidates too,
 _DAMPINGS = np.array([0.002, 0.02, 0.15])  # one for each decade of the damping ratio.
-_SPANNED = 1e-7  # What is left of a candidate beside the present modes is rounding below this part of it.
+_SPANNED = 1e-6  # What is left of a candidate beside the present modes is rounding below this part of it.
 _AT_ONCE = 6  # Of this many spare states, one mode's are dropped before the losses are computed anew.
 
 
-def _candidates(fit: LinearFit, errors: Array, known: Array, pairs: bool) -> Poles:
+def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> Poles:
     """Real poles across the points, and pairs of several widths where the error peaks."""
-    lines, region = fit.problem.frequencies, fit.problem.region
+    lines, region = problem.frequencies, problem.region
     low, high = np.clip([lines.min(), 10 * lines.max()], region.slowest, region.fastest)
     w = -np.geomspace(low, high if high > 3 * low else region.fastest, _SPREAD).astype(complex)
     if pairs:
         rank = np.argsort(lines, kind="stable")
-        worst = lines[rank[grid.local_maxima(np.linalg.norm(errors, axis=(1, 2))[rank])[:_PEAKS]]]
+        worst = lines[rank[grid.local_maxima(np.linalg.norm(errors, axis=0)[rank])[:_PEAKS]]]
         worst = np.clip(worst, region.slowest, region.fastest)
         known = plane.to_half_plane(known[known.imag > 0], region.sample_time)
         w = np.r_[w, w[1::2] * (0.7 - 0.7j), np.outer(worst, 1j - _DAMPINGS).ravel(), known]
     return region.free_poles(w)
 
 
-def additions(
-    fit: LinearFit, known: Array, pairs: bool, emphasis: Array | float = 1.0, moments: Array | None = None
-) -> Iterator[Poles]:
+def additions(fit: LinearFit, known: Array, pairs: bool, emphasis: Array | float = 1.0) -> Iterator[Poles]:
     """Propose single modes, first those that would lower the cost most for each state they take.
 
-    `known` are poles of the system. `emphasis` multiplies the error of each row. `moments` are those of
-    the model, if its outputs are not the fit's.
+    `known` are poles of the system. `emphasis` multiplies the error of each row.
     """
     problem = fit.problem
-    scale = np.where(problem.pinned, 0, problem.scale) * emphasis
-    errors = (problem.values - (fit.moments if moments is None else moments)) * scale[:, None, None]
-    trial = _candidates(fit, errors, known, pairs)
-    upper, lower, _, _ = trial.fractions(problem.z, problem.orders)
-    both = (np.vstack(real_functions(upper, lower, np.ones(len(trial), bool))) * scale).view(float)
-    floor = _SPANNED * np.linalg.norm(both[: len(trial)], axis=1, keepdims=True) + np.finfo(float).tiny
+    factors = ~problem.pinned * emphasis
+    errors, scale = fit.errors * factors, (problem.scale * factors).repeat(2)
+    trial = _candidates(problem, errors, known, pairs)
+    both = trial.functions(problem.z, problem.orders).view(float)
+    both *= scale
+    squares, cross = np.vecdot(both, both), np.vecdot(both[::2], both[1::2])
+    floor, overlaps = _SPANNED**2 * squares[::2] + np.finfo(float).tiny, both @ errors.view(float).T
     if problem.shape[1] == 1 and len(fit.poles):  # Only what the present modes cannot do counts.
-        present = np.vstack(real_functions(*fit.fractions[:2], fit.poles.pair)) * scale
-        basis = np.linalg.qr(present.view(float).T)[0]
-        both -= (both @ basis) @ basis.T
-    first, second = both[: len(trial)], both[len(trial) :]
-    first /= np.linalg.norm(first, axis=1, keepdims=True) + floor
-    second -= np.sum(first * second, axis=1, keepdims=True) * first
-    second /= np.linalg.norm(second, axis=1, keepdims=True) + floor
-    data = np.ascontiguousarray(errors.reshape(len(errors), -1).T).view(float).T
-    _, sizes, vh = np.linalg.svd((first @ data - 1j * (second @ data)).reshape(-1, *problem.shape))
-    gains = sizes[:, 0] ** 2 / (1 + trial.pair)
-    taken = list[complex]()
+        axes = orthonormal.by_reflections(fit.functions[fit.poles.parts].view(float) * scale)
+        inside = both @ axes.T
+        squares, cross = squares - np.vecdot(inside, inside), cross - np.vecdot(inside[::2], inside[1::2])
+        overlaps -= inside @ (axes @ errors.view(float).T)
+    # These are the errors' coordinates along each g, and along what is left of h beside it.
+    first = np.abs(squares[::2]) + floor
+    second = np.abs(squares[1::2] - cross**2 / first) + floor
+    along_g = overlaps[::2] / np.sqrt(first)[:, None]
+    along_h = (overlaps[1::2] - overlaps[::2] * (cross / first)[:, None]) / np.sqrt(second)[:, None]
+    residues = (along_g - 1j * along_h).reshape(-1, *problem.shape)
+    gains = plane.gain(residues) ** 2 / (1 + trial.pair)
+    places, taken = plane.to_half_plane(trial.values, problem.region.sample_time).tolist(), list[complex]()
     for best in np.argsort(-gains, kind="stable"):
-        w = plane.to_half_plane(trial.values[[best]], problem.region.sample_time)
-        if all(abs(w[0] - other) > -2 * min(w[0].real, other.real) for other in taken):
-            taken.append(w[0])
-            row = vh[best, :1]
-            yield problem.region.free_poles(w, row if trial.pair[best] else _real_direction(row))
+        w = places[best]
+        if all(abs(w - other) > -2 * min(w.real, other.real) for other in taken):
+            taken.append(w)
+            row = np.linalg.svd(residues[best])[2][:1]
+            yield Poles.free(trial.values[[best]], row if trial.pair[best] else _real_direction(row))
 
 
 def _real_direction(row: Array) -> Array:

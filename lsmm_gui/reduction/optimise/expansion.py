@@ -37,7 +37,7 @@ class Expansion:
     def moments(self, z: Array, orders: Array | None = None) -> Array:
         """Evaluate the model or its derivatives, as [row, output, input]."""
         orders = np.zeros(len(z), int) if orders is None else orders
-        if not self.poles.chained.any():
+        if not self.poles.has_chains:
             values = self.modal.moments(z, orders if orders.any() else None)
         else:
             upper, lower = self.poles.fractions(z, orders)[:2]

@@ -3,7 +3,7 @@
 1. Linearise the model in all its parameters, in coordinates in which a step of length 1 changes the
    response by as much as the error. However nearly the modes depend on each other, these coordinates
    are orthonormal, so single precision is enough for the Hessian, where the time goes.
-2. Take a damped Newton step on the norm (see `schatten`), as Levenberg and Marquardt's method does.
+2. Take a step of `damped_newton` on the norm, whose derivatives are in `schatten`.
 3. Move the poles, and fit the outputs to the response that the linearisation predicts. Stepping the
    outputs as well would add the poles' large second-order terms to the error.
 
@@ -13,147 +13,151 @@ the limit. Letting p grow is Pólya's algorithm.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from scipy.linalg import lapack
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
-from lsmm_gui.reduction.optimise import levenberg_marquardt as lm
+from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise.blend import Blend
+from lsmm_gui.reduction.optimise.damped_newton import GRAM_ROUNDING, Quadratic, damped_steps
+from lsmm_gui.reduction.optimise.levenberg_marquardt import Outcome, free_unknowns, take_step
 from lsmm_gui.reduction.optimise.schatten import Norm
-from lsmm_gui.reduction.optimise.variable_projection import LinearFit, gram_matrix
+from lsmm_gui.reduction.optimise.variable_projection import Jacobian, LinearFit, coordinates
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
 _STIFFNESS = 0.1  # The squared length of a unit step of a pole that does not change the response at all.
 _FIRST_DAMPING = 1 / 30  # Times the power: the higher it is, the sooner a step lifts another row to the top.
-_DAMPING_STEP = 4  # Gentler than for least squares, since the quadratic model fails more suddenly.
 _LEAST_DAMPING = 100 * float(np.finfo(np.float32).eps)  # Single precision resolves no smaller curvature.
-_POINTLESS = 0.02  # A step that promises less than this part of the tolerance is not tried.
 _PATIENCE = 3  # Gains dwindle, so that all those to come seldom add up to this many times the last.
 _CHUNK = 2**19  # Entries of the Jacobian that stay in the processor's cache.
 _LEAST_WEIGHT = 1e-6  # Keeps the weighted fit of the paper's matrices well posed.
 
 
-def scaled_errors(problem: Problem, fit: LinearFit) -> Array:
-    return (problem.values - fit.moments) * problem.scale[:, None, None]
+def error_sizes(problem: Problem, fit: LinearFit) -> Array:
+    """Return the size of the model's scaled error at each row of the problem, and 0 at the pinned ones."""
+    return plane.gain(problem.by_row(fit.errors_in(problem))) * ~problem.pinned
 
 
 def peak_of(problem: Problem, fit: LinearFit) -> float:
-    return Norm(scaled_errors(problem, fit), problem.pinned, 1 / float(np.finfo(np.float32).eps)).peak
+    return float(error_sizes(problem, fit).max())
 
 
 def lawson_weights(problem: Problem, fit: LinearFit, power: float) -> Array:
-    """The weights for which a fit with the least `power`-norm is a least squares fit. None is quite 0."""
-    sizes = plane.gain(scaled_errors(problem, fit)) / (peak_of(problem, fit) or 1)
-    return np.where(problem.pinned, 1, np.minimum(sizes, 1) ** (power - 2) + _LEAST_WEIGHT)
+    """Return the weights for which a fit with the least `power`-norm is a least squares fit."""
+    sizes = error_sizes(problem, fit)
+    return np.where(problem.pinned, 1, (sizes / (sizes.max() or 1)) ** (power - 2) + _LEAST_WEIGHT)
+
+
+class _Iterate:
+    """A model with the `value` that is minimised: the norm of its errors, or the blend of that."""
+
+    def __init__(self, fit: LinearFit, power: float, blend: Blend | None) -> None:
+        problem, self.fit, self.blend = fit.problem, fit, blend
+        self.norm = Norm(problem.by_row(fit.errors), problem.pinned, power)
+        self.h2 = blend.h2(self.norm.squares) if blend else 1.0
+        self.value = blend.value(self.norm.value, self.h2) if blend else self.norm.value
 
 
 class _Linearisation:
-    """How the scaled moments change along the unknowns: the outputs and the constant, then the poles.
+    """How the scaled moments change along the unknowns: first the outputs and the constant, then the poles.
 
-    A unit step changes them by as much as if every row were at the `norm`.
+    A unit step changes them by as much as if every row had an error as large as the norm.
     """
 
-    def __init__(
-        self, problem: Problem, fit: LinearFit, norm: Norm, blend: Blend | None, frozen: bool
-    ) -> None:
-        self.problem, self.fit, self.norm, self.blend = problem, fit, norm, blend
-        self.size = size = norm.value * np.sqrt(len(problem.z))
-        (outputs, inputs), skip, count = problem.shape, int(problem.fits_constant), len(fit.f)
-        self.axes = np.ascontiguousarray(fit.axes())
-        pull = of_peak = self._coordinates(norm.gradient())
-        if blend:
-            errors = scaled_errors(problem, fit)
-            self._ratio = norm.value / blend.h2(errors)
-            of_h2 = self._coordinates(errors * (blend.weights * self._ratio**2 / norm.value)[:, None, None])
-            pull = blend.peak_share * of_peak + (1 - blend.peak_share) * of_h2
-        self.free, rank = np.zeros(0, int), fit.range.shape[1]
-        if not frozen and len(fit.poles):
-            columns, left = fit.jacobian()
-            along = np.sum(left * (columns.T @ pull[skip:].swapaxes(1, 2).reshape(-1, outputs)), axis=1)
-            self.free = lm.free_unknowns(fit.poles, along.conj().view(float), problem)
+    def __init__(self, point: _Iterate, frozen: bool) -> None:
+        self.point = point
+        fit, norm, blend, problem = point.fit, point.norm, point.blend, point.fit.problem
+        (outputs, inputs), rank = problem.shape, fit.range.shape[1]
+        self.size = norm.value * len(problem.z) ** 0.5
+        jacobian = None if frozen or not len(fit.poles) else Jacobian(fit)
+        self.axes = jacobian.axes if jacobian else fit.axes
+        count = len(self.axes)
 
-        self.linear = outputs * (rank + skip * inputs)
+        # The gradients of the logarithms of the norm and of the H2 error, by the errors' coordinates.
+        gradient = np.ascontiguousarray(norm.gradient().reshape(len(problem.z), -1).T)
+        of_peak = of_h2 = coordinates(self.axes, gradient, outputs) / norm.value
+        if blend:
+            of_h2 = coordinates(self.axes, fit.errors * blend.weights, outputs) / point.h2**2
+        self.share = blend.peak_share if blend else 1.0
+        self.free, self.to_poles = np.zeros(0, int), np.zeros((0, 0))
+        """`to_poles` takes the last unknowns to those of the `Jacobian` that are `free`."""
+        if jacobian:
+            descent = jacobian.transposed_times(self.share * of_peak + (1 - self.share) * of_h2)
+            self.free = free_unknowns(fit.poles, descent, problem)
+
+        self.linear = outputs * rank
         self.basis = np.zeros((count, outputs, inputs, self.linear + len(self.free)), np.float32)
-        """The change that each unknown makes, as [coordinate, output, input, unknown]."""
+        """The change that each unknown makes, over `size`, as [coordinate, output, input, unknown]."""
         for output in range(outputs):
             own = slice(output * rank, (output + 1) * rank)
-            self.basis[skip:, output, :, own] = fit.range.reshape(count - skip, inputs, rank)
-        if skip:
-            entries = np.eye(outputs * inputs).reshape(outputs, inputs, -1)
-            self.basis[0, :, :, outputs * rank : self.linear] = entries
-        self.to_poles = np.zeros((0, 0))
-        """The matrix that takes the last unknowns to those of `levenberg_marquardt`."""
-        if len(self.free):
-            left = left / size
-            self.to_poles = _inverse_root(gram_matrix(columns, left)[self.free][:, self.free])
-            terms = columns.conj().reshape(count - skip, 1, inputs, -1) * left.conj().T.copy()[:, None, :]
-            terms = terms.view(float).reshape(-1, 2 * len(left)).take(self.free, axis=1)
-            of_poles = (terms @ self.to_poles).reshape(count - skip, outputs, inputs, -1)
-            self.basis[skip:, :, :, self.linear :] = of_poles
-        self.descent = self._of_peak = self._along_unknowns(of_peak)
-        if blend:
-            self.descent, self._of_h2 = self._along_unknowns(pull), self._along_unknowns(of_h2)
+            self.basis[: len(fit.axes), output, :, own] = fit.range.reshape(len(fit.axes), inputs, rank)
+        if jacobian and len(self.free):
+            columns, rows = jacobian.columns.reshape(count, 1, inputs, -1), jacobian.rows.T[:, None, :]
+            terms = np.conj(columns * (rows / self.size), order="C").view(float)
+            terms = terms.reshape(count * outputs * inputs, -1).take(self.free, axis=1)
+            self.to_poles = _inverse_root(terms.T @ terms)
+            self.basis[..., self.linear :] = (terms @ self.to_poles).reshape(count, outputs, inputs, -1)
+        both = np.array([of_peak, of_h2]).reshape(2, count, inputs, outputs).swapaxes(2, 3).reshape(2, -1)
+        self.of_peak, self.of_h2 = (both * self.size) @ self.basis.reshape(both.shape[1], -1)
 
-    def _coordinates(self, gradient: Array) -> Array:
-        stacked = gradient.reshape(len(gradient), -1, 1).view(float).swapaxes(1, 2)
-        return (self.axes.T @ stacked.reshape(len(self.axes), -1)).reshape(-1, *self.problem.shape)
+    def quadratic(self) -> Quadratic[_Iterate]:
+        """Expand a·Nₚ/Nₚ⁰ + (1 − a)·N₂/N₂⁰, which touches the blend from above. Without a blend, a = 1."""
+        point, share, problem = self.point, self.share, self.point.fit.problem
+        axes, rows = self.axes.astype(np.float32), len(problem.z)
+        hessian = self._peak_curvature(axes) * (share * rows)
+        hessian = hessian - self.of_peak[:, None] * (self.of_peak * (share * (point.norm.power - 1)))
+        weights = problem.pinned * float(rows)  # A pinned row resists change as a row at the top does.
+        if point.blend:
+            weights += point.blend.weights * ((1 - share) * (self.size / point.h2) ** 2)
+            hessian -= self.of_h2[:, None] * (self.of_h2 * (1 - share))
+        if weights.any():
+            gram = (axes * weights.astype(np.float32).repeat(2)) @ axes.T
+            flat = self.basis.reshape(-1, len(hessian))
+            hessian += flat.T @ (gram @ self.basis.reshape(len(gram), -1)).reshape(flat.shape)
+        return Quadratic(share * self.of_peak + (1 - share) * self.of_h2, hessian, self._attempt)
 
-    def _along_unknowns(self, pull: Array) -> Array:
-        return (pull.ravel().astype(np.float32) @ self.basis.reshape(pull.size, -1)).astype(float)
-
-    def hessian(self) -> Array:
-        of_peak = self._peak_hessian(self.norm)
-        if self.blend is None:
-            return of_peak
-        share, weights, unknowns = *self.blend, self.basis.shape[-1]
-        gram = (self.axes.T * np.repeat(weights * self._ratio**2, 2)) @ self.axes
-        turned = gram.astype(np.float32) @ self.basis.reshape(len(gram), -1)
-        squares = self.basis.reshape(-1, unknowns).T @ turned.reshape(-1, unknowns)
-        return share * of_peak + (1 - share) * (squares - np.outer(self._of_h2, self._of_h2))
-
-    def _peak_hessian(self, norm: Norm) -> Array:
-        unknowns, channels = self.basis.shape[-1], self.problem.values[0].size
-        axes = self.axes.astype(np.float32).reshape(len(self.problem.z), 2, -1)
-        basis, total = self.basis.reshape(len(self.basis), -1), np.zeros((unknowns, unknowns), np.float32)
+    def _peak_curvature(self, axes: Array) -> Array:
+        unknowns, channels = self.basis.shape[-1], len(self.point.fit.errors)
+        basis, total = self.basis.reshape(len(axes), -1), np.zeros((unknowns, unknowns), np.float32)
         most = 1 + max(_CHUNK // unknowns, 2 * unknowns) // (2 * channels)
-        for rows, matrices, counts in norm.curvature(most):
-            changes = (axes[rows].reshape(2 * len(rows), -1) @ basis).reshape(len(rows), 2 * channels, -1)
+        for rows, matrices, counts in self.point.norm.curvature(most):
+            near = axes.view(np.complex64).take(rows, axis=1).view(np.float32)
+            changes = (near.T @ basis).reshape(len(rows), 2 * channels, unknowns)
             terms = (np.concatenate([matrices.real, matrices.imag], axis=2) @ changes)[counts]
             total += terms.T @ terms
-        return total - np.outer((norm.power - 1) * self._of_peak, self._of_peak)
+        return total
 
-    def moved(self, step: Array) -> LinearFit | None:
-        """Give the model after this step, or None if the poles would go too far."""
-        problem, poles, pole_step = self.problem, self.fit.poles, self.to_poles @ step[self.linear :]
-        if np.abs(pole_step).max(initial=0) > lm.LONGEST_STEP:
+    def _attempt(self, step: Array) -> tuple[_Iterate, float] | None:
+        point, fit, problem = self.point, self.point.fit, self.point.fit.problem
+        poles: Poles | None = fit.poles
+        if len(self.free):
+            poles = take_step(fit.poles, self.free, self.to_poles @ step[self.linear :], problem)
+        if poles is None:
             return None
-        coordinates = self.basis.reshape(-1, len(step)) @ step.astype(np.float32)
-        change = self.axes @ coordinates.astype(float).reshape(len(self.basis), -1)
-        scale = np.where(problem.scale > 0, problem.scale, np.inf)  # A weight may be 0.
-        change = (change[::2] + 1j * change[1::2]) * (self.size / scale[:, None])
-        predicted = self.fit.moments + change.reshape(problem.values.shape)
-        predicted[problem.pinned] = problem.values[problem.pinned]
-        if len(pole_step):
-            poles = lm.take_step(poles, self.free, pole_step, problem)
-        return LinearFit(replace(problem, values=predicted), poles)
+        change = (self.basis.reshape(-1, len(step)) @ step.astype(np.float32)).reshape(len(self.axes), -1)
+        errors = fit.errors.view(float) - (change.T.astype(float) * self.size) @ self.axes
+        errors *= problem.unpinned_entries
+        predicted = LinearFit(problem, poles, problem.scaled_values - errors.view(complex))
+        trial = _Iterate(predicted, point.norm.power, point.blend)
+        return trial, 1 - trial.value / point.value
 
 
 def _inverse_root(gram: Array) -> Array:
-    """X with Xᵀ(gram + stiffness)X = I."""
-    rounding = lm.GRAM_ROUNDING * np.abs(gram.diagonal())
+    """Return X with Xᵀ(gram + stiffness)X = I. The matrix is overwritten."""
+    diagonal, rounding = gram.diagonal().copy(), GRAM_ROUNDING
     while True:
-        root, failed = lapack.dpotrf(gram + np.diag(_STIFFNESS + rounding))
+        gram.flat[:: len(gram) + 1] = diagonal * (1 + rounding) + _STIFFNESS
+        root, failed = lapack.dpotrf(gram)
         if not failed:
-            return lapack.dtrtri(root)[0]
-        rounding = 10 * rounding
+            return lapack.dtrtri(root, overwrite_c=True)[0]
+        rounding *= 10
 
 
 def lower_norm(
-    problem: Problem,
     fit: LinearFit,
     power: float,
     tolerance: float,
@@ -162,47 +166,26 @@ def lower_norm(
     rival: float = np.inf,
     frozen: bool = False,
     blend: Blend | None = None,
-) -> lm.Outcome:
+) -> Outcome:
     """Lower the `power`-norm of the errors, moving the poles unless `frozen`. The value is that norm, or
     its `blend` with the H2 error.
 
-    Stops when a step gains less than `tolerance` of it, or too little to catch up with `rival`.
+    It stops when a step gains less than `tolerance` of the value, or too little to catch up with `rival`.
     """
+    point, problem, taken = _Iterate(fit, power, blend), fit.problem, 0
 
-    def measured(fit: LinearFit) -> tuple[Norm, float]:
-        norm = Norm(errors := scaled_errors(problem, fit), problem.pinned, power)
-        return norm, blend.value(norm.value, errors) if blend else norm.value
+    def expand(point: _Iterate) -> Quadratic[_Iterate] | None:
+        is_exact = point.norm.value**2 <= problem.exact_cost / len(problem.z)
+        return None if is_exact or not point.fit.range.size else _Linearisation(point, frozen).quadratic()
 
-    norm, value = measured(fit)
-    damping, rows = max(1.0, power * _FIRST_DAMPING), len(problem.z)
-    for done in range(steps):
-        progress.check()
-        if norm.value**2 <= problem.exact_cost / rows or not (len(fit.poles) or problem.fits_constant):
-            return lm.Outcome(fit, value, True)
-        model = _Linearisation(problem, fit, norm, blend, frozen)
-        matrix, descent = rows * model.hessian(), np.sqrt(rows) * model.descent
-        while damping < lm.MOST_DAMPING:
-            progress.check()
-            if (change := lm.damped_step(matrix, descent, damping)) is not None:
-                promised = change @ (descent - matrix @ change / 2)
-                if not abs(promised) > _POINTLESS * tolerance:
-                    return lm.Outcome(fit, value, True)
-                if (trial := model.moved(change)) is not None:
-                    norm, reached = measured(trial)
-                    if (gained := 1 - reached / value) > 0:
-                        break
-            damping *= _DAMPING_STEP
+    damping = max(1.0, power * _FIRST_DAMPING)
+    for step in islice(damped_steps(point, expand, damping, _LEAST_DAMPING, tolerance, progress), steps):
+        point, taken = step.point, taken + 1
+        behind = 1 - rival / point.value
+        if step.held_back:
+            finished = taken > _PATIENCE and step.gained * (steps + 1 - taken) < behind
         else:
-            return lm.Outcome(fit, value, True)
-        fit, value = trial, reached
-        # A step that kept its promise, and was held back by the damping, says little of what is left to gain.
-        held_back = gained > lm.GOOD * promised and damping * (change @ change) > (1 - lm.GOOD) * promised
-        behind = 1 - rival / value
-        if held_back:
-            finished = done >= _PATIENCE and gained * (steps - done) < behind
-        else:
-            finished = gained < tolerance or gained * _PATIENCE < behind
+            finished = step.gained < tolerance or step.gained * _PATIENCE < behind
         if finished:
-            return lm.Outcome(fit, value, True)
-        damping = max(lm.next_damping(damping, gained / promised, _DAMPING_STEP), _LEAST_DAMPING)
-    return lm.Outcome(fit, value, False)
+            return Outcome(point.fit, point.value, True)
+    return Outcome(point.fit, point.value, taken < steps)

@@ -21,7 +21,7 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise import exchanges
 from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.levenberg_marquardt import Outcome
-from lsmm_gui.reduction.optimise.minimax import lower_norm, peak_of, scaled_errors
+from lsmm_gui.reduction.optimise.minimax import error_sizes, lower_norm, peak_of
 from lsmm_gui.reduction.optimise.search import BURST, POWERS, Search, ranked
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems import plane
@@ -69,7 +69,7 @@ class PeakSearch(Search):
         return self.minimise_norm(best.fit, self.powers[1])
 
     def _race(self, fit: LinearFit, rival: float = np.inf) -> Outcome:
-        return lower_norm(self.problem, fit, self.powers[0], *_RACE, self.progress, rival, blend=self.blend)
+        return lower_norm(fit, self.powers[0], *_RACE, self.progress, rival, blend=self.blend)
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
         """Minimise the peak. The `level` starts skip the least squares descent, which would spoil them."""
@@ -119,16 +119,19 @@ class PeakSearch(Search):
 
     def value(self, fit: LinearFit) -> float:
         peak = peak_of(self.problem, fit)
-        return self.blend.value(peak, scaled_errors(self.problem, fit)) if self.blend else peak
+        if self.blend is None:
+            return peak
+        squares = (np.abs(fit.errors_in(self.problem)) ** 2).sum(axis=0)
+        return self.blend.value(peak, self.blend.h2(squares))
 
     def minimise_norm(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
         tolerance, steps = max(_FINISH[0] / power, _FINEST), _FINISH[1]
-        return lower_norm(self.problem, fit, power, tolerance, steps, self.progress, rival, blend=self.blend)
+        return lower_norm(fit, power, tolerance, steps, self.progress, rival, blend=self.blend)
 
     def _level_outputs(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
         problem = problem or self.problem
         fit = LinearFit(problem, poles)
-        return lower_norm(problem, fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
+        return lower_norm(fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
         """Swap the weakest modes for fast real poles, which imitate the best constant for the others."""
@@ -146,8 +149,7 @@ class PeakSearch(Search):
 
     def _swap_one_pair(self, fit: LinearFit) -> Iterator[LinearFit]:
         """Put a pair where the error peaks in place of the least useful one, and leave all else as it is."""
-        plain, emphasis = LinearFit(self.problem, fit.poles), self._heights(fit) ** _LEVELLING[0]
-        useful = exchanges.additions(plain, self.known, True, emphasis, fit.moments)
+        useful = exchanges.additions(fit, self.known, True, self._heights(fit) ** _LEVELLING[0])
         for added in islice((x for x in useful if x.pair[0]), 1):
             both = LinearFit(self.problem, fit.poles + added)
             for mode in [x for x in exchanges.removals(both) if x < len(fit.poles) and fit.poles.pair[x]][:1]:
@@ -160,4 +162,5 @@ class PeakSearch(Search):
 
     def _heights(self, fit: LinearFit) -> Array:
         """The error of each row as a fraction of the peak."""
-        return np.minimum(plane.gain(scaled_errors(self.problem, fit)) / peak_of(self.problem, fit), 1)
+        sizes = error_sizes(self.problem, fit)
+        return sizes / sizes.max()

@@ -26,22 +26,26 @@ class Norm:
     """The norm of scaled `errors`, [row, output, input]. The `pinned` rows are held, and do not count."""
 
     def __init__(self, errors: Array, pinned: Array, power: float) -> None:
-        self._shape, self._pinned, self.power = errors.shape, pinned, power
-        flat = errors.reshape(len(errors), -1).view(float)
-        lengths = np.sqrt(np.einsum("ij,ij->i", flat, flat)) * ~pinned
-        if min(errors.shape[1:]) == 1:
-            above = below = lengths
-        else:  # Σσ⁴ bounds the largest singular value from both sides, which rules most rows out.
-            units = errors / (lengths + pinned + _TINY)[:, None, None]
-            flat = (units.conj().swapaxes(1, 2) @ units).reshape(len(errors), -1).view(float)
-            ratios = np.sqrt(np.einsum("ij,ij->i", flat, flat))
-            above, below = lengths * np.sqrt(ratios), lengths * ratios
-        self._rows = (above > below.max() * _NEGLIGIBLE ** (1 / power)).nonzero()[0]
+        self._shape, self.power = errors.shape, power
+        self.squares = np.einsum("roi,roi->r", errors, errors.conj()).real * ~pinned
+        """The sum of the squared entries of each row."""
+        rank, cut = min(errors.shape[1:]), _NEGLIGIBLE ** (2 / power)
+        self._rows = (self.squares > self.squares.max() * cut / rank).nonzero()[0]
+        errors, lengths = errors[self._rows], np.sqrt(self.squares[self._rows])
         if errors.shape[1:] == (1, 1):
-            sizes = lengths[self._rows, None]
-            self._u, self._vh = errors[self._rows] / sizes[:, None], np.ones((len(sizes), 1, 1))
+            self._u, sizes, self._vh = (
+                errors / lengths[:, None, None],
+                lengths[:, None],
+                np.ones(errors.shape),
+            )
         else:
-            self._u, sizes, self._vh = np.linalg.svd(errors[self._rows])
+            if rank > 1:  # Σσ⁴ bounds the largest singular value from both sides, which rules most rows out.
+                units = errors / lengths[:, None, None]
+                products = units.conj().swapaxes(1, 2) @ units
+                ratios = np.sqrt((products * products.conj()).real.sum(axis=(1, 2)))
+                near = lengths**2 * ratios > cut * np.max(lengths * ratios, initial=0) ** 2
+                self._rows, errors = self._rows[near], errors[near]
+            self._u, sizes, self._vh = np.linalg.svd(errors)
         self.peak = float(sizes.max(initial=0))
         self.value = self.peak and float(self.peak * ((sizes / self.peak) ** power).sum() ** (1 / power))
         self._sizes = sizes / (self.value or 1)
@@ -57,14 +61,19 @@ class Norm:
         """Up to `most` rows at a time: their numbers, matrices T as [row, term, channel], and which of these
         count. The Hessian of Σσ^p/p, where the norm is 1, is the sum of Re(Tᴴ·change)²."""
         (outputs, inputs), power = self._shape[1:], self.power
-        first, second, signs, patterns = _terms(outputs, inputs)
         sizes = np.zeros((len(self._sizes), max(outputs, inputs)))
         sizes[:, : min(outputs, inputs)] = self._sizes
-        weights = sizes ** (power - 2)
-        faint = _FAINT * weights.max()
+        top, weights = self.peak / self.value, sizes ** (power - 2)
+        faint = _FAINT * top ** (power - 2)
         # Terms fade so quickly below the top that Newton's steps would run into them unawares. So each
         # gets at least the curvature of a logarithmic barrier at its distance from the top.
-        nearness, barrier = 1 / (1 - sizes / sizes.max() + 2 / power), _BARRIER * weights.max() / power
+        nearness, barrier = 1 / (1 + 2 / power - sizes / top), _BARRIER * top ** (power - 2) / power
+        if outputs == inputs == 1:  # The formulas below come down to a term along the error and one across.
+            terms = np.maximum(weights * (power - 1, 1), barrier * nearness ** (2, 1))
+            matrices = self._u * (np.sqrt(terms) * (1, 1j))[:, :, None]
+            yield self._rows, matrices.astype(np.complex64), terms > faint
+            return
+        first, second, signs, patterns = _terms(outputs, inputs)
         strong = (np.maximum(weights[:, 0] * power, barrier * nearness[:, 0] ** 2) > faint).nonzero()[0]
         for start in range(0, len(strong), most):
             chosen = strong[start : start + most]
@@ -80,8 +89,6 @@ class Norm:
             turned = turned.astype(np.complex64).reshape(len(chosen), outputs * inputs, -1)
             matrices = (patterns[used] @ turned) * np.sqrt(terms[:, used, None], dtype=np.float32)
             yield self._rows[chosen], matrices, terms[:, used] > faint
-        if len(held := self._pinned.nonzero()[0]):
-            yield held, np.tile(patterns, (len(held), 1, 1)), np.ones((len(held), len(patterns)), bool)
 
 
 @cache

@@ -16,9 +16,10 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.optimise.variable_projection import LinearFit, real_functions, triangular_factor
+from lsmm_gui.reduction.optimise.orthonormal import triangular_factor
+from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.dense.modal import Modal, real_rows
+from lsmm_gui.systems.dense.modal import Modal
 
 _MOST_CHANNELS = 6  # Of more, the leading combinations hold the poles that matter for a start.
 _FIRST_DAMPING = 0.03  # Light damping keeps the first fit well conditioned.
@@ -59,10 +60,8 @@ def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> 
 
 def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
     """Fit σ·W by a model with these poles; the zeros of σ, which has them too, are better ones."""
-    upper, lower, _, _ = poles.fractions(problem.z, problem.orders)
-    widths = np.abs(problem.region.unit_steps(poles))
-    sizes = np.r_[widths, widths[poles.pair]]
-    functions = np.vstack(real_functions(upper, lower, poles.pair)) * sizes[:, None] / 2
+    sizes = np.abs(problem.region.unit_steps(poles))[poles.parts // 2]
+    functions = poles.functions(problem.z, problem.orders)[poles.parts] * sizes[:, None]
     basis = np.vstack([functions, np.ones(len(problem.z))])
     model = basis[: poles.states + problem.fits_constant] * problem.scale
     blocks = [
@@ -77,8 +76,6 @@ def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
     if not abs(solution[-1]) > _VANISHING * np.abs(solution).max():
         return poles
     residues = solution[:-1] * sizes / solution[-1]
-    left = residues[: len(poles)].astype(complex)
-    left.imag[poles.pair] = residues[len(poles) :]
-    F, G, _ = Modal(poles.values, left[:, None], poles.directions).realize()
-    zeros = np.linalg.eigvals(F - G * real_rows(left[:, None], poles.pair).T)
+    F, G = poles.realize()
+    zeros = np.linalg.eigvals(F - G * residues)
     return problem.region.confine(Poles.free(zeros[zeros.imag >= 0]))
