@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
+from lsmm_gui.cli.encoding import spell_out_symbols
 from lsmm_gui.errors import LsmmError
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
@@ -16,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if (stream := getattr(sys, name)) is None:  # Closed by whoever started us.
             setattr(sys, name, io.StringIO())
         elif isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # Not every console has Δ and ν.
+            spell_out_symbols(stream)
     try:
         _run(sys.argv[1:] if argv is None else argv)
     except KeyboardInterrupt:

@@ -1,11 +1,14 @@
 """The command as a real process."""
 
+import io
 import os
 import signal
 import subprocess
 import sys
 
 import pytest
+
+from lsmm_gui.cli.encoding import spell_out_symbols
 
 LSMM = [sys.executable, "-m", "lsmm_gui.cli"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX terminals and signals")
@@ -53,4 +56,16 @@ def test_it_works_with_its_output_closed(tmp_path):
 def test_help_prints_on_a_console_without_unicode():
     environment = os.environ | {"PYTHONIOENCODING": "ascii"}
     done = subprocess.run([*LSMM, "reduce", "--help"], capture_output=True, env=environment, check=True)
-    assert b"--match-dc" in done.stdout
+    assert b"--match-dc" in done.stdout and b"\\u" not in done.stdout
+
+
+def test_redirected_output_spells_out_what_a_windows_code_page_lacks():
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    command = [*LSMM, "reduce", "example:chain:5", "--order", "2"]
+    assert b"nu-gap" in subprocess.run(command, capture_output=True, env=environment, check=True).stdout
+
+
+def test_symbols_are_spelled_out_and_foreign_names_are_escaped():
+    spell_out_symbols(stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    print("Δ ≤ 10⁻¹² Ω at 45°, Ŵ, 频", end="", file=stream, flush=True)
+    assert stream.buffer.getvalue().decode("cp1252") == "Delta <= 10^-12 Ohm at 45°, W, \\u9891"
