@@ -1,6 +1,7 @@
 """The command `simulate`, and what the other commands report of signals, records and networks."""
 
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,13 @@ from lsmm_gui.files.writers.csv import write_columns
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.in_time import Simulation
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.time.record import Record
+
+_HIDDEN = 0.01  # Of a peak. Rows that miss more of it get a note.
 
 
 def simulation_report(
@@ -34,9 +38,24 @@ def simulation_report(
         "values": simulation.outputs,
         "peaks": simulation.peaks,
         "peak_times": simulation.peak_times,
+        "notes": (*session.subject(settings).notes, *_hidden_peak(simulation)),
         "warnings": simulation.warnings,
         "files": files,
     } | table
+
+
+def _hidden_peak(simulation: Simulation) -> Iterator[str]:
+    """Tell of the output whose rows hide the most of its peak, if they hide much."""
+    outputs, peaks, times = simulation.outputs, simulation.peaks, simulation.peak_times
+    if outputs is None or peaks is None or times is None or not np.isfinite(peaks).all():
+        return
+    hidden = (peaks - np.abs(outputs).max(axis=0)) / np.where(peaks > 0, peaks, 1)
+    if hidden[at := int(np.argmax(hidden))] > _HIDDEN:
+        yield (
+            f"Between the rows, the output {simulation.labels.output(at)} reaches a magnitude of "
+            f"{peaks[at]:.4g}, {times[at] - simulation.time[0]:.3g} s after the start. "
+            "For closer rows, give --every SECONDS."
+        )
 
 
 def record_facts(system: System) -> dict[str, Any]:

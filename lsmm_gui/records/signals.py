@@ -78,7 +78,7 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
     reference = validator.reference
     signal = signal_for(result.settings, reference.system)
     if isinstance(reference.system, Measured):
-        note = "Data has no response to another signal, so the error under yours is not known."
+        note = "A measurement cannot be simulated, so the error under your signal is not known."
         return replace(result, warnings=(*result.warnings, note))
     if result.draft:
         return result

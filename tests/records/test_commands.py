@@ -47,6 +47,14 @@ def test_simulate_gives_peaks_and_rows_every_so_many_seconds(run):
     assert report["peak_times"] == pytest.approx(fine[np.abs(expected).argmax(axis=0)], abs=0.05)
 
 
+def test_simulate_tells_of_a_peak_that_its_rows_hide(run):
+    np.savetxt("coarse.csv", [[0, 1], [5000, 1]], delimiter=",", header="t,F", comments="")
+    line = "simulate example:chain:4 --signal coarse.csv --json"
+    report = run(line)
+    assert report["time"] == [0, 5000] and f"{report['peaks'][0]:.4g}" in report["notes"][-1]
+    assert not any("Between the rows" in note for note in run(f"{line} --every 0.1")["notes"])
+
+
 def test_a_study_keeps_its_signal_when_the_file_is_gone(run, tmp_path):
     first = run("reduce example:chain:4 --order 2 --signal load.csv -o chain.lsmm --json")
     (tmp_path / "load.csv").unlink()

@@ -14,6 +14,7 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.model import StateSpace
 
 _STEP = 0.15  # Of the distance to the nearest pole.
+_SMOOTH = 400  # The fewest frequencies in a whole curve, which also show its notches.
 _MOST_VALUES = 2**19  # Frequencies times channels. Beyond that the flanks of the peaks are drawn coarsely.
 _BEYOND = 1.2  # A curve that is extended to a resonance ends this many times beyond it.
 
@@ -29,7 +30,7 @@ def with_model_curve(curves: Curves, model: StateSpace, all_resonances: bool = F
     if all_resonances:
         low = (tops / _BEYOND).min(initial=low)
         high = min((tops * _BEYOND).max(initial=high), plane.nyquist(step))
-    flanks = grid.finer_than(curves.omega, grid.graded(np.r_[poles, -low], (low, high), _STEP))
+    flanks = grid.finer_than(curves.omega, grid.graded(np.r_[poles, -low], (low, high), _STEP, _SMOOTH))
     stride = 1 + len(flanks) * model.D.size // _MOST_VALUES
     omega = np.setdiff1d(np.r_[flanks[::stride], tops[grid.within(tops, (low, high))]], curves.omega)
     if not len(omega):

@@ -109,12 +109,14 @@ class Signal:
         return time[(self.at(time) != self.at(time, before=True)).any(axis=1)]
 
     def breaks(self) -> tuple[Array, Array]:
-        """Find the times at which an input jumps or bends, and by what share of its largest value."""
+        """Find where an input jumps or bends, and by what share of its largest value."""
         time = np.unique(self.time)
         after, before = self.at(time), self.at(time, before=True)
         steps = np.diff(time, append=np.inf)[:, None]
-        slopes = (np.roll(before, -1, axis=0) - after) / steps
-        bends = np.diff(slopes, axis=0, prepend=0) * np.minimum(steps, np.roll(steps, 1))
+        rises = np.roll(before, -1, axis=0) - after
+        # The change of slope counts over the shorter of the two steps that meet.
+        shorter = np.minimum(steps, np.roll(steps, 1))
+        bends = rises * (shorter / steps) - np.roll(rises, 1, axis=0) * (shorter / np.roll(steps, 1))
         changes = np.abs(after - before) + np.abs(bends)
         shares = (changes / np.abs(self.values).max(axis=0, initial=1 / _LARGEST)).max(axis=1)
         return time[shares > 0], shares[shares > 0]

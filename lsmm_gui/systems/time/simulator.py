@@ -25,6 +25,7 @@ from lsmm_gui.systems.reference.structure_reference import StructureReference
 from lsmm_gui.systems.time.signal import Drive, Signal
 from lsmm_gui.systems.time.stepping import Stepper
 from lsmm_gui.systems.time.timeline import Timeline
+from lsmm_gui.wording import count
 
 _WORST_MODES = 1e6  # The condition number of eigenvectors from which their sum loses too many digits.
 _LARGEST_EXPONENTIAL = 500  # States.
@@ -173,8 +174,7 @@ class Simulator:
 
 def require_fit(signal: Signal, model: Model) -> None:
     if signal.inputs != model.inputs:
-        columns = "1 column" if signal.inputs == 1 else f"{signal.inputs} columns"
-        inputs = "1 input" if model.inputs == 1 else f"{model.inputs} inputs"
+        columns, inputs = count(signal.inputs, "column"), count(model.inputs, "input")
         raise LsmmError(
             f"The signal has {columns} beside its times, but the model has {inputs}. "
             "Give a column for each, or choose the inputs with --input.",
