@@ -30,7 +30,9 @@ def static_gain(validator: Validator, progress: Progress, quick: bool = False) -
         audit = validator.shared_audit(progress)
         at_dc = audit.omega == 0
         values, doubt = audit.values[at_dc], audit.uncertainty[at_dc]
-        if not at_dc.any():
+        if reference.beside_dc:  # The matrices are singular at DC, so only the modes give that gain.
+            values, doubt = reference.response(np.zeros(1), progress), np.zeros(1)
+        elif not at_dc.any():
             values, doubt = reference.direct(np.zeros(1), progress)
         size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
         is_known = size > RESOLUTION * reference.scale and doubt[0] < _KNOWN * size

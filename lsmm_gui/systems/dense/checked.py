@@ -38,6 +38,7 @@ USABLE = 1e-6
 LARGEST_MADE_DENSE = 3_000
 """States of a sparse model. Decomposing so many takes about a minute."""
 _LARGEST_REBASED = 300
+_HIDDEN = 1e-8  # The most that the modes which are dropped as hidden may add to a channel, over its peak.
 _FAINT_CHANNEL = 1e-4  # One below this fraction of the largest is judged as if it were that large.
 _MODAL_WORTH = 10  # Partial fractions give residues too, so they are kept unless this much worse.
 _SLOWEST_SOLVE = 0.01  # Seconds, for direct solves to take the place of a sweep.
@@ -116,7 +117,12 @@ def _both_ways(
     decomposition: Decomposition, progress: Progress, schur: bool = True
 ) -> Iterator[Decomposition]:
     z = probes(decomposition)
-    decomposition.miss = _miss(decomposition.by_all_modes(z), z, decomposition, progress)
+    values = decomposition.by_all_modes(z)
+    decomposition.miss = _miss(values, z, decomposition, progress)
+    if decomposition.miss <= USABLE:
+        # Beside the huge residues of a repeated pole, a mode that matters can pass for a hidden one.
+        lost = difference(decomposition.values(z, None, progress), values, _grows(decomposition))
+        decomposition.miss += lost if lost > _HIDDEN else 0
     yield decomposition
     if schur:
         yield _by_schur(decomposition, progress)
@@ -146,9 +152,13 @@ def probes(decomposition: Decomposition) -> Array:
 
 def _miss(fast: Array, z: Array, decomposition: Decomposition, progress: Progress) -> float:
     """Measure how far the values `fast` are from direct solves, which are refined only if they disagree."""
-    solver, grows = decomposition.solver, bool(decomposition.polynomial[1:].any())
+    solver, grows = decomposition.solver, _grows(decomposition)
     found = difference(fast, solver.values(z, progress), grows)
     return found if found <= GOOD else difference(fast, solver.refined(z, progress)[0], grows)
+
+
+def _grows(decomposition: Decomposition) -> bool:
+    return bool(decomposition.polynomial[1:].any())
 
 
 def difference(fast: Array, exact: Array, grows: bool = False) -> float:

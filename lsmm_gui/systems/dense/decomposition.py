@@ -119,6 +119,14 @@ class Decomposition:
         modal, chain = self._select(channel, progress)
         return self._summed(modal + self._ring.select(channel) if chain.states else modal, z, orders, channel)
 
+    def moments_at_dc(self, orders: Array, channel: Channel | None, progress: Progress) -> Array:
+        """Give the moments at DC without the integrators, which is how to have them if those are hidden."""
+        z, modal = np.full(len(orders), self._dc + 0j), self._select(channel, progress)[0]
+        if self.modal_holds:
+            return self._summed(modal, z, orders, channel)
+        values, part = self._polynomial_moments(z, orders, channel), self._part(modal, channel, progress)
+        return values + triangular.moments(*part, z, orders) if part.states else values
+
     def by_all_modes(self, z: Array) -> Array:
         """Evaluate the sum of all modes, hidden ones included."""
         return self._summed(self.modal + self._ring, z, None, None)

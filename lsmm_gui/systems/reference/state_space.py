@@ -62,7 +62,7 @@ class StateSpaceReference(Reference):
         values = np.empty((len(s), *self.shape), complex)
         values[swept] = self._sweep(s.imag[swept], progress)
         values[~swept] = pick(self.solver.moments(z[~swept], orders[~swept], progress), self._channel)
-        return values
+        return self._with_dc(values, s, orders, progress)
 
     def part(self, chosen: Array, progress: Progress) -> Part:
         return self._fast.part(self.modes[chosen], self._inner, progress)
@@ -116,8 +116,16 @@ class StateSpaceReference(Reference):
 
     def _sweep(self, omega: Array, progress: Progress) -> Array:
         if self._is_direct:
-            return self.direct(omega, progress)[0]
-        return self._fast.values(plane.from_s(1j * omega, self.sample_time), self._inner, progress)
+            values = self.direct(omega, progress)[0]
+        else:
+            values = self._fast.values(plane.from_s(1j * omega, self.sample_time), self._inner, progress)
+        return self._with_dc(values, omega, np.zeros(len(omega), int), progress)
+
+    def _with_dc(self, values: Array, s: Array, orders: Array, progress: Progress) -> Array:
+        """Put in the values at DC where a hidden integrator keeps any solve from giving them."""
+        if self.beside_dc and not (s.all() or self.integrates):
+            values[s == 0] = self._fast.moments_at_dc(orders[s == 0], self._inner, progress)
+        return values
 
     def _sweeps(self, count: int) -> bool:
         """Whether this many simple points on the axis are taken from the sweep, not solved one by one."""
