@@ -15,7 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from lsmm_gui.discrete.conversions import Hold, Tustin, conversion_for
-from lsmm_gui.discrete.derivative import keep_derivative, ringing_note
+from lsmm_gui.discrete.derivative import filter_note, filtered, ringing_note, with_derivative
 from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction import demands, verdict
@@ -45,11 +45,10 @@ _validators: WeakKeyDictionary[Validator, Validator] = WeakKeyDictionary()
 
 def discretising_methods(others: Sequence[Method]) -> tuple[Method, ...]:
     """The rows that go before the `others`, which they call."""
-    convert, fit = (partial(keep_derivative, partial(x, others)) for x in (convert_reduced, fit_in_z))
     return (
-        Method("zero-order hold", partial(_asks_for, "zoh"), convert),
-        Method("Tustin", partial(_asks_for, "tustin"), convert),
-        Method("fit in z", partial(_asks_for, "fit"), fit),
+        Method("zero-order hold", partial(_asks_for, "zoh"), partial(convert_reduced, others)),
+        Method("Tustin", partial(_asks_for, "tustin"), partial(convert_reduced, others)),
+        Method("fit in z", partial(_asks_for, "fit"), partial(fit_in_z, others)),
     )
 
 
@@ -77,8 +76,9 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
     else:
         # A fitter with a measure of its own has no way to weigh a rival by it.
         if not setup.draft and best.error is None and (rival := _tustin_rival(others, setup)):
-            best = _beat_rival(others, setup, best, rival)
-    notes = list(ringing_note(setup, best.fit))
+            is_spoilt = _spoils_derivative(setup, best, rival)
+            best = rival if is_spoilt else _beat_rival(others, setup, best, rival)
+    notes = [ringing] if (ringing := ringing_note(setup, best.fit)) else []
     if not (setup.draft or setup.objective.in_loop):
         notes += _nyquist_advice(setup, best.fit)
     # The demands have been weighed already, which a candidate says by bringing its own error.
@@ -90,6 +90,22 @@ def _fit(others: Sequence[Method], setup: Setup, start: Poles | None) -> Candida
     entry, warnings = verdict.choose(setup.with_settings(feedthrough="fit"), others, start)
     found = _without_cancellation(setup, entry.candidate)
     return replace(found, notes=(*warnings, *found.notes))
+
+
+def _spoils_derivative(setup: Setup, best: Candidate, rival: Candidate) -> bool:
+    """Tell whether a fit that nobody has steered follows an ideal derivative by ringing, or at the cost of
+    the smaller terms."""
+    settings = setup.settings
+    if (
+        not with_derivative(setup)
+        or settings.band
+        or settings.points
+        or settings.weighting
+        or settings.max_gain
+    ):
+        return False
+    ours, theirs = (_compare(setup, x.fit).relative.max() for x in (best, rival))
+    return bool(ringing_note(setup, best.fit) or ours > _MOSTLY * theirs)
 
 
 def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: Candidate) -> Candidate:
@@ -110,7 +126,8 @@ def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: 
 
 def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tuple[Candidate, verdict.Entry]:
     """The discrete candidate, and the continuous model that it comes from."""
-    settings, conversion = setup.settings, conversion_for(setup.settings)
+    settings, ideal = setup.settings, with_derivative(setup)
+    conversion = conversion_for(replace(settings, method="tustin") if ideal else settings)
     if settings.strategy == "delta":
         raise LsmmError(
             "Δ places the poles in z, so it needs the method fit. Choose that, or other poles.", "method"
@@ -124,14 +141,16 @@ def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tup
         )
     plain = replace(settings, discretise=None, method=None, prewarp=None, poles=tuple(poles))
     if setup.reference.grows and isinstance(conversion, Tustin):
-        plain = replace(plain, feedthrough="fit")  # A fast pole follows growth only together with a constant.
+        # A fast pole follows growth only together with a constant, and with a high gain beyond the band.
+        plain = replace(plain, feedthrough="fit", limit_outside=False)
     continuous = Setup.of(_continuous_validator(setup), plain, setup.draft, setup.progress)
     entry, warnings = verdict.choose(continuous, others, _map_poles(start, conversion, to_z=False))
     own = entry.candidate.fit
     F, G, H, D = conversion.convert(*own.part, own.D)
     conditions = setup.first_conditions(0.0, triangular.block_poles(F))
     fit = Fit(conditions, Part(F, G, H), D, _map_poles(own.poles, conversion, to_z=True), own.converged)
-    return _without_cancellation(setup, Candidate(fit, (*warnings, *entry.candidate.notes), error=0.0)), entry
+    notes = (*warnings, *entry.candidate.notes, *([filter_note(setup, ideal)] if ideal else []))
+    return _without_cancellation(setup, Candidate(fit, notes, error=0.0)), entry
 
 
 def _without_cancellation(setup: Setup, candidate: Candidate) -> Candidate:
@@ -151,10 +170,13 @@ def _continuous_validator(setup: Setup) -> Validator:
     """It is kept for as long as the discrete one, so that the members of a family share it."""
     discrete, band = setup.validator, setup.settings.band
     if discrete.reference.grows:  # Its continuous band would end with the dynamics, whatever the sample time.
-        band = discrete.band
+        band = discrete.span
     known = _validators.get(discrete)
     if known is None:
-        known = Validator(continuous_of(setup.reference), band, setup.progress, discrete.weighting)
+        own = continuous_of(setup.reference)
+        if ideal := with_derivative(setup):
+            own = filtered(ideal, setup.reference.sample_time, setup.progress)
+        known = Validator(own, band, setup.progress, discrete.weighting)
         _validators[discrete] = known
     return known
 
@@ -206,6 +228,8 @@ def _conversion_advice(setup: Setup, candidate: Candidate, own: verdict.Entry) -
     if set(demands.unmet(setup, candidate)) - set(own.unmet):
         text = f"The continuous model meets demands that {name} does not keep. A fit in z can meet them."
         yield Advice(text, _USE_FIT)
+    if with_derivative(setup):  # Its filter has a note of its own.
+        return
     before, after = (
         x.validator.validate(fit.part, fit.D, setup.progress, polish=False)
         for x, fit in ((own.setup, own.candidate.fit), (setup, candidate.fit))

@@ -7,9 +7,7 @@ import pytest
 
 import lsmm_gui
 from lsmm_gui import Session, Settings
-from lsmm_gui.discrete.derivative import difference_form
 from lsmm_gui.reduction.advice import remedies_of
-from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.realize import Factored, transfer_matrix
 from tests.numerics import response
 
@@ -17,6 +15,7 @@ CONTROLLERS = {
     "PD": ([0.5, 2], [1], 1),
     "PID": ([0.5, 2, 3], [1, 0], 2),
     "PID and notch": (np.polymul([0.5, 2, 3], [1, 4, 16]), [1, 8, 16, 0], 4),
+    "PD and a fast lead": (np.polymul([1, 0.1], [0.01, 1]), [0.001, 1], 2),
     "PDD": ([0.5, 2, 3], [1], 2),
 }
 
@@ -38,7 +37,7 @@ def test_every_term_is_kept_and_the_error_is_true(name, method):
     error = np.abs(response(result.model, omega).ravel() - true)
     assert np.all((error < 0.05 * np.abs(true))[omega < 20])
     assert result.confirmed and result.errors.peak == pytest.approx(error.max(), rel=0.01)
-    assert np.all(result.poles.real > -0.51) and any("derivative is kept" in x for x in result.warnings)
+    assert abs(response(result.model, [np.pi / 0.002]) / response(model(num, den), [np.pi / 0.002])) < 10
 
 
 @pytest.mark.parametrize("method", ["fit", "tustin", "zoh"])
@@ -57,8 +56,9 @@ def test_a_fit_in_a_band_warns_if_it_rings():
     assert result.errors.peak_fraction < 0.02 and any("rings" in x for x in result.warnings)
 
 
-def test_several_channels_take_as_many_states_as_the_derivative_has_rank():
-    slope, z = np.outer([1.0, 2], [3, 0, -1]), np.exp([0.1j, 2j])
-    part, D = difference_form(np.array([np.ones((2, 3)), slope]), 0.1, -0.5)
-    expected = (15 * (z - 1) / (z + 0.5))[:, None, None] * slope
-    assert part.states == 1 and triangular.transfer(*part, z) + D == pytest.approx(expected)
+@pytest.mark.parametrize("method", ["fit", "zoh"])
+def test_several_channels_take_as_many_states_as_the_derivative_has_rank(method):
+    slope, one = np.outer([1.0, 2], [3, -1]), np.ones(1)
+    system = transfer_matrix([[[Factored(1, [np.array([x, 5])], [one])] for x in row] for row in slope])
+    result = lsmm_gui.reduce(system, order=1, discretise=0.001, method=method)
+    assert response(result.model, [10.0])[0] == pytest.approx(5 + 10j * slope, rel=0.01)
