@@ -1,9 +1,12 @@
 """Models to test on, and naive evaluations that share no code with the product."""
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.linalg
 from scipy import sparse
 
+from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.study.session import Session
 from lsmm_gui.systems.model import StateSpace
@@ -101,3 +104,10 @@ def at(*frequencies):
 def reduce(system, **settings):
     with Session(system) as session:
         return session.reduce(Settings(**settings))
+
+
+def is_reduced(system, settings):
+    """Tell whether a request gets a result, and not a refusal."""
+    with Session(system) as session, suppress(LsmmError):
+        return session.reduce(settings).order > 0
+    return False

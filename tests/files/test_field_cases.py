@@ -82,7 +82,8 @@ def test_a_model_with_parameters(field):
     assert "has parameters: A is a sum of 4 terms" in refusal(path)
     terms = loadmat(path)["sys"]["A"][0, 0][0]
     model = load(path, matrices="A=sys.A{4}-10*sys.A{1}-20*sys.A{2}-30*sys.A{3}")
-    assert abs(model.A - (terms[3] - 10 * terms[0] - 20 * terms[1] - 30 * terms[2])).max() == 0
+    expected = terms[3] - 10 * terms[0] - 20 * terms[1] - 30 * terms[2]
+    assert abs(model.A - expected).max() <= 1e-14 * abs(expected).max()
     assert model.shape == (7, 1) and model.E is not None
 
 

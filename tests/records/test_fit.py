@@ -93,7 +93,7 @@ def test_a_result_depends_on_nothing_that_came_before(bench):
 
 
 def test_own_poles_stay(bench):
-    assert -5 in bench.reduce(Settings(order=3, poles=(-5,))).poles
+    assert np.isclose(bench.reduce(Settings(order=3, poles=(-5,))).poles, -5).any()
     assert bench.reduce(Settings(order=2, strategy="custom", poles=(-1 + 2j,))).poles[0] == pytest.approx(
         -1 + 2j
     )

@@ -15,7 +15,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.study.session import Session
 from lsmm_gui.systems.model import Measured
-from tests.numerics import largest, oscillator, random_system, response
+from tests.numerics import is_reduced, largest, oscillator, random_system, response
 
 EXTRAS = [[], [], [], [[[0.4]]], [[[0.0]]], [oscillator(2, 0)], [[[-1.0, 1], [0, -1]]], [[[0.0, 1], [0, 0]]]]
 
@@ -153,3 +153,9 @@ def test_a_steered_result_keeps_its_promises_or_is_refused(seed, tmp_path):
         full = session.response(at_peak, exact=True, settings=settings).values
         error = largest(full - response(model, at_peak)).item()
         assert result.errors.peak == pytest.approx(error, rel=0.05, abs=1e-7 * result.errors.system_peak)
+
+
+@pytest.mark.parametrize(("case", "count"), [(random_case, 24), (steered_case, 12)])
+def test_a_fair_share_of_the_requests_get_a_result(case, count):
+    """The tests above would pass if every request were refused. About half are meant to be."""
+    assert sum(is_reduced(*case(seed)) for seed in range(count)) >= count / 3

@@ -18,7 +18,7 @@ import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Point, Record, Session, Settings, StateSpace, Structure
 from lsmm_gui.study.saved import Study, load_study, save_study
 from lsmm_gui.systems.model import Delays
-from tests.numerics import largest, random_system, response
+from tests.numerics import is_reduced, largest, random_system, response
 
 TIME = np.linspace(0, 20, 201)
 
@@ -107,3 +107,8 @@ def test_a_result_that_serves_or_a_refusal(seed, tmp_path):
     assert lsmm_gui.load(tmp_path / "rom.mat").states == result.order
     save_study(Study(system, settings), tmp_path / "all.lsmm")
     assert load_study(tmp_path / "all.lsmm").settings == settings
+
+
+def test_most_of_the_requests_get_a_result():
+    """The test above would pass if every request were refused."""
+    assert sum(is_reduced(*draw(seed)) for seed in range(12)) >= 7

@@ -129,7 +129,7 @@ def test_too_many_pins_are_explained():
 def test_locked_poles_stay_while_the_others_move(objective):
     system = random_system(9)
     result = reduce(system, order=8, poles=(-2, -2, -1 + 4j), objective=objective)
-    assert np.count_nonzero(result.poles == -2) == 2 and np.isclose(result.poles, -1 + 4j).sum() == 1
+    assert np.isclose(result.poles, -2).sum() == 2 and np.isclose(result.poles, -1 + 4j).sum() == 1
     assert result.order == 8
     assert (
         result.errors.peak < reduce(system, order=4, poles=(-2, -2, -1 + 4j), objective=objective).errors.peak
