@@ -128,3 +128,9 @@ class ReadOptions:
                 )
             assigned[roles[role.lower()]] = name
         return assigned
+
+
+def flags_of(options: ReadOptions, *names: str) -> str:
+    """Spell those of the named options that are set, as on the command line."""
+    values = {name: getattr(options, name) for name in names}
+    return " ".join(f"--{name.replace('_', '-')} {x}" for name, x in values.items() if x is not None)

@@ -18,15 +18,22 @@ def read_signal(source: str | os.PathLike[str]) -> Attachment:
     # Imported here, so that the window can start without the readers.
     from lsmm_gui.files.readers.formats import decode_file
     from lsmm_gui.files.readers.records.recognise import first_series
-    from lsmm_gui.files.readers.records.roles import is_counter
+    from lsmm_gui.files.readers.records.roles import is_bookkeeping
+    from lsmm_gui.files.readers.records.series import names_a_time
 
     path, options = Path(source), ReadOptions()
     try:
         with np.errstate(all="ignore"), input_files() as read:
             series = first_series(path, decode_file)
             time = series.time_column(options)
+            # A ramp after the times is an input, even if it rises by 1 in each row.
+            aside = [
+                at
+                for at in series.filled
+                if at < (1 if time is None else time) or names_a_time(series.titles[at])
+            ]
             inputs = [
-                at for at in series.filled if at != time and not (at < (time or 0) and is_counter(series, at))
+                at for at in series.filled if at != time and not (at in aside and is_bookkeeping(series, at))
             ]
             if not inputs or len(series.values) < 2:
                 raise LsmmError("It needs a column of times, one for each input, and at least two rows.")

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers import text
 
 
@@ -26,6 +27,7 @@ _CALCULIX = "In CalculiX, run *FREQUENCY, SOLVER=MATRIXSTORAGE and open the .sti
 _ANSYS = "Write the stiffness and the mass with HBMAT, in ASCII and with the mapping, and open one of them."
 _NASTRAN = "Write the matrices as DMIG with PARAM,EXTOUT,DMIGPCH, or with OUTPUT4, and open that file."
 _SAVE = "Save the matrices as .mat or .npz."
+_T3STER = r"# *\*T3Ster\*"
 
 _FORMATS = (
     _Format("an LSMM study", "Open it in the window, or with lsmm reduce.", "lsmm"),
@@ -72,7 +74,14 @@ _FORMATS = (
     _Format("a network analyser's own file", _TOUCHSTONE, "sta csa znx zvx bode3"),
     _Format("a BioLogic binary file", "In EC-Lab, export it as text (.mpt).", "mpr", b"BIO-LOGIC"),
     _Format("a potentiostat's own file", _TABLE, "ism nox pssession idf"),
-    _Format("a LabVIEW TDMS file", _TABLE, "tdms", b"TDSm"),
+    _Format("a LabVIEW TDMS file", "Save the channels as .lvm, .xlsx or CSV.", "tdms", b"TDSm"),
+    _Format("an oscilloscope's own file", "Save the waveforms as CSV.", "wfm isf trc psdata wdf"),
+    _Format("a data logger's own file", "Export the channels as .mat or CSV.", "mf4 d7d", b"MDF {5}[2-4]"),
+    _Format(
+        "a T3Ster record of microseconds and converter counts",
+        "In T3Ster Master, export the Zth curve or the temperature over time as text or CSV.",
+        words=_T3STER,
+    ),
     _Format(
         "a vibration test's own file", "Export the FRFs as a universal file (UFF 58).", "lms ldsf svd dxd afu"
     ),
@@ -113,3 +122,16 @@ def foreign_format(path: Path, head: bytes) -> str:
     found += [x for x in _FORMATS if x.words and re.search(f"(?im)^(?:{x.words})", top)]
     found += [x for x in _FORMATS if ending in x.endings.split()]
     return f"This is {found[0].name}, which LSMM does not read as a model. {found[0].remedy}" if found else ""
+
+
+def is_t3ster(first_lines: str) -> bool:
+    return bool(re.match(_T3STER, first_lines))
+
+
+def refuse_simulation_result(found: object) -> None:
+    """Refuse the variables of a Modelica tool's result, whose rows are shared among its many signals."""
+    if isinstance(found, dict) and {"Aclass", "dataInfo", "data_2"} <= found.keys():
+        raise LsmmError(
+            "This is a simulation result of Dymola or OpenModelica, which LSMM does not read as a model. "
+            "Plot the inputs and outputs there and export them as CSV, or linearise the model."
+        )

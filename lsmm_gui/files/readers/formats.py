@@ -10,7 +10,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, Contents, noted
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.readers import text
-from lsmm_gui.files.readers.foreign import foreign_format
+from lsmm_gui.files.readers.foreign import foreign_format, is_t3ster, refuse_simulation_result
 from lsmm_gui.files.readers.guard import damaged, read_bytes
 from lsmm_gui.files.readers.matrices import dmig, harwell_boeing, matrix_market, op4, triplets
 from lsmm_gui.files.readers.matrices.entries import Entries
@@ -20,6 +20,7 @@ from lsmm_gui.files.readers.models import openfast
 from lsmm_gui.files.readers.records.recognise import or_record
 from lsmm_gui.files.readers.responses import spice_plots, spice_raw, touchstone, universal
 from lsmm_gui.files.readers.tables import workbook
+from lsmm_gui.files.readers.tables.rc_table import read_rc_table
 from lsmm_gui.files.readers.tables.sheets import holds_a_response, read_sheets
 from lsmm_gui.files.readers.tables.table import Sheet, read_sheet
 from lsmm_gui.files.readers.variables import mat, numpy_files, octave, octave_binary, script
@@ -44,7 +45,9 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
         _refuse_if_foreign(path)
         raise
     guesses = (x.question or (contents.columns and x.system is None) for x in contents.candidates)
-    if all(guesses) and not (options.columns or options.asks_for_record):
+    # T3Ster's times are in microseconds, and look like those of any other table.
+    is_misread = is_t3ster(contents.preview) and not options.time_unit
+    if is_misread or (all(guesses) and not (options.columns or options.asks_for_record)):
         _refuse_if_foreign(path)
     return replace(contents, candidates=tuple(map(_doubted_if_real, contents.candidates)))
 
@@ -80,6 +83,11 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
     if files and (not path.exists() or files.get(MAP) == path):
         return as_set({})
     found, preview = _read(path, any(files.get(role) == path for role in SQUARE), options)
+
+    if not options.asks_for_record:
+        refuse_simulation_result(found)
+        if isinstance(found, list) and not options.columns and (networks := read_rc_table(found, path.name)):
+            return replace(networks, preview=preview)
 
     def read_model() -> Contents:
         if callable(found):

@@ -7,25 +7,28 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, noted
-from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.files.contents import Candidate, listing, noted
+from lsmm_gui.files.options import ReadOptions, flags_of
 from lsmm_gui.files.readers.names import tidy
 from lsmm_gui.files.readers.records.roles import Roles, find_roles, is_switched
 from lsmm_gui.files.readers.records.series import Series, name_and_unit, time_unit_of
 from lsmm_gui.files.readers.records.steps import judge_step, step_time
+from lsmm_gui.files.readers.tables.headings import kind_of
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
-from lsmm_gui.systems.time.record import FEWEST_SAMPLES, Record
+from lsmm_gui.systems.time.record import FEWEST_SAMPLES, Record, Run
+from lsmm_gui.systems.time.signal import Signal
 
 _GAP = 5  # A step this many times the usual one, and those around it, has lost samples.
 _AROUND = 10
+_OVERLOAD = 9e37  # Instruments write 9.9e37 for a value out of range, or none.
+_FEW_CHANNELS = 3  # Of an instrument, among which the first is usually the stimulus.
 
 
 def assemble(series: Series, options: ReadOptions, further: Sequence[tuple[str, Series]] = ()) -> Candidate:
-    """`further` has the name and the columns of the step response to each further input."""
-    column = series.time_column(options)
-    roles = find_roles(series, column, options)
-    used = likely_options(series, options)
+    """Make the record. `further` has the name and the columns of the step response to each further input."""
+    asked, options = options, _with_a_step(series, options)
+    roles = find_roles(series, series.time_column(options), options)
     if roles.inputs and further:
         raise LsmmError(
             "Only step responses can be joined, and this record has inputs of its own. Give "
@@ -33,59 +36,128 @@ def assemble(series: Series, options: ReadOptions, further: Sequence[tuple[str, 
             "record_more",
         )
     record, notes = (_of_signals if roles.inputs else _of_steps)(series, roles, options, further)
-    flags = f"--record-inputs {used.record_inputs} --record-outputs {used.record_outputs}"
-    title = "" if column is None else series.titles[column]
-    if roles.guessed:
-        inputs, outputs = (", ".join(tidy(series.headings[at] for at in x[:8])) for x in roles[:2])
-        cause = inputs or "a step"
-        notes.insert(
-            0,
-            f"Read as the response of {outputs} to {cause}. Choose other inputs with --record-inputs.",
-        )
-    if column is not None and not (options.time_unit or time_unit_of(title) or not series.lines):
-        notes.append(
-            "Assumed, as the file does not say: the time is in seconds. Correct that with --time-unit."
-        )
-    told = options.record_inputs or options.record_outputs or options.record_time
-    is_timed = told or column is None or series.named_time is not None
-    question = ""
-    if not (roles.evident and is_timed):
-        question = (
-            "The headings do not say what the columns hold. If they are a record in time, the "
-            f"likeliest flags are: {flags}"
-        )
-    if not (told or roles.inputs) and all(map(is_switched, series.values[:, roles.outputs].T)):
-        question = (
-            "These columns jump between levels, as a load does. To apply it to a model, give it with "
-            "--signal. "
-            f"If it is a step response after all, say so: {flags}"
-        )
+    notes = [*_assumed_roles(series, roles), *notes, *_assumed_times(series, asked)]
+    question = _question(series, roles, asked)
+    used = likely_options(series, options)
     return Candidate(
         "", noted(record, *notes), doubtful=bool(notes or question), question=question, options=used
     )
 
 
 def likely_options(series: Series, options: ReadOptions) -> ReadOptions:
-    """With the columns spelled out, as the starting point for a correction."""
+    """Spell out the columns, as the starting point for a correction."""
+    options = _with_a_step(series, options)
     column = series.time_column(options)
     inputs, outputs = (",".join(str(at + 1) for at in x) for x in find_roles(series, column, options)[:2])
     time = None if column is None else str(column + 1)
     return replace(options, record_time=time, record_inputs=inputs or "none", record_outputs=outputs)
 
 
+def _lacks_times(series: Series, options: ReadOptions) -> bool:
+    if options.record_time or options.sample_time or series.is_timed:
+        return False
+    return not series.unnamed_times and "frequency" not in map(kind_of, series.titles)
+
+
+def _with_a_step(series: Series, options: ReadOptions) -> ReadOptions:
+    """Let the samples be 1 s apart if nothing tells their times, so that the user can be shown them."""
+    return replace(options, sample_time=1) if _lacks_times(series, options) else options
+
+
+def _assumed_roles(series: Series, roles: Roles) -> list[str]:
+    if not roles.guessed:
+        return []
+    inputs, outputs = (", ".join(tidy(series.headings[at] for at in x[:8])) for x in roles[:2])
+    doubt = "Read as" if roles.evident else "Assumed, as the file does not say: this is"
+    return [
+        f"{doubt} the response of {outputs} to {inputs or 'a step'}. "
+        "Choose other inputs with --record-inputs."
+    ]
+
+
+def _assumed_times(series: Series, options: ReadOptions) -> list[str]:
+    if _lacks_times(series, options):
+        return [
+            "The file has no times, so the samples were taken to be 1 s apart. "
+            "Correct that with --sample-time."
+        ]
+    if (column := series.time_column(options)) is None or options.time_unit:
+        return []
+    if time_unit_of(series.titles[column]) or (series.is_timed and not series.lines):
+        return []
+    return ["Assumed, as the file does not say: the time is in seconds. Correct that with --time-unit."]
+
+
+def _question(series: Series, roles: Roles, options: ReadOptions) -> str:
+    """Ask for flags where the reading is a mere guess. Otherwise return nothing."""
+    flags = flags_of(likely_options(series, options), "record_inputs", "record_outputs", "sample_time")
+    told = options.record_inputs or options.record_outputs or options.record_time
+    if _lacks_times(series, options):
+        return (
+            "The file has no times. If it is a record, give the seconds between its samples in place of "
+            f"the 1 in the likeliest flags: {flags}"
+        )
+    if not (told or roles.inputs) and all(map(is_switched, series.values[:, roles.outputs].T)):
+        return (
+            "These columns jump between levels, as a load does. To apply it to a model, give it with "
+            f"--signal. If it is a step response after all, say so: {flags}"
+        )
+    if not (told or series.is_timed or options.sample_time):
+        return (
+            "The headings do not say what the columns hold. If they are a record in time, the "
+            f"likeliest flags are: {flags}"
+        )
+    channels = [series.titles[at] for at in (*roles.inputs, *roles.outputs)]
+    if roles.evident or (all(channels) and len(channels) <= _FEW_CHANNELS):
+        return ""
+    numbered = listing(f"{at + 1}: {series.headings[at]}" for at in series.filled)
+    return (
+        f"This record does not say which columns are inputs. They are:{numbered}\n"
+        f"The likeliest flags are: {flags}"
+    )
+
+
 def _samples(series: Series, roles: Roles, options: ReadOptions) -> tuple[Array, Series, Array]:
-    """Within the span: the times, the rows, and the outputs in the user's scale."""
+    """Return the times, the rows, and the outputs in the user's scale, all within the span.
+
+    Rows at either end that hold nothing but a time are left out, as oscilloscopes write some.
+    """
+    series.require_common_times([*roles.inputs, *roles.outputs], options)
     time, (start, end) = series.seconds(options), options.span()
+    filled = np.flatnonzero(np.isfinite(series.values[:, [*roles.inputs, *roles.outputs]]).any(axis=1))
+    if len(filled):
+        start, end = max(start, time[filled[0]]), min(end, time[filled[-1]])
     rows = slice(int(np.searchsorted(time, start)), int(np.searchsorted(time, end, "right")))
     if (count := len(time[rows])) < FEWEST_SAMPLES:
-        where = f" in the span. Its times run from {time[0]:.6g} to {time[-1]:.6g} s" * bool(
-            options.record_span
-        )
+        span = f" in the span. Its times run from {time[0]:.6g} to {time[-1]:.6g} s"
         raise LsmmError(
-            f"The record has {count} samples{where}. A fit needs at least {FEWEST_SAMPLES}.", "record_span"
+            f"The record has {count} samples{span if options.record_span else ''}. "
+            f"A fit needs at least {FEWEST_SAMPLES}.",
+            "record_span",
         )
-    outputs = series[rows].numbers(roles.outputs) - (options.record_offset or 0)
+    outputs = series.values[rows, roles.outputs] - (options.record_offset or 0)
     return time[rows], series[rows], outputs * (options.record_scale or 1)
+
+
+def _complete_rows(series: Series, roles: Roles, outputs: Array) -> tuple[Array, list[str]]:
+    """Mark the rows that have every output, and make a note of the others."""
+    is_known = np.abs(outputs) < _OVERLOAD
+    complete: Array = np.asarray(is_known.all(axis=1))
+    if complete.all():
+        return complete, []
+    names = ", ".join(
+        tidy(series.headings[roles.outputs[at]] for at in np.flatnonzero(~is_known.all(axis=0))[:8])
+    )
+    missing = np.flatnonzero(~complete)
+    if complete.sum() < FEWEST_SAMPLES:
+        raise LsmmError(
+            f"Only {complete.sum()} rows have a number for each of {names}. Choose outputs that were sampled "
+            "together with --record-outputs.",
+            "record_outputs",
+        )
+    places = ", ".join(map(series.place, missing[:3].tolist())) + (", …" if len(missing) > 3 else "")
+    count = "1 sample was" if len(missing) == 1 else f"{len(missing):,} samples were"
+    return complete, [f"{count} skipped, where {names} is missing: {places}."]
 
 
 def _labels(series: Series, roles: Roles, options: ReadOptions) -> Labels:
@@ -103,10 +175,10 @@ def _of_signals(
             f"{gap} What the inputs did in it is not known. Use the part on one side, with --record-span.",
             "record_span",
         )
+    signal = Signal(time, series.numbers(roles.inputs), series.is_smooth)
+    kept, notes = _complete_rows(series, roles, outputs)
     labels, free = _labels(series, roles, options), options.record_offset is None
-    return Record.of(
-        time, series.numbers(roles.inputs), outputs, series.simulated, labels=labels, has_offsets=free
-    ), []
+    return Record([Run(signal, time[kept], outputs[kept])], labels=labels, has_offsets=free), notes
 
 
 def _of_steps(
@@ -122,9 +194,11 @@ def _of_steps(
             )
             start = step_time(own.seconds(options), options)
             time, own, outputs = _samples(own, own_roles, options)
+            kept, skipped = _complete_rows(own, own_roles, outputs)
         except LsmmError as error:
             raise LsmmError(f"{name}: {error}" if name else str(error), error.field) from None
-        curves.append((time - start, outputs))
+        curves.append((time[kept] - start, outputs[kept]))
+        notes += skipped
         if start and options.record_step is None:
             notes.append(
                 f"The step was taken to be at the first time, {start:.9g} s. Correct that with --record-step."

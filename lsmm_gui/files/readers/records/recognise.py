@@ -1,5 +1,6 @@
 """Telling a record in time from the other things that a file may hold."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -10,42 +11,51 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.files.contents import Candidate, Contents, attempt
-from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.files.contents import Candidate, Contents
+from lsmm_gui.files.options import ReadOptions, flags_of
 from lsmm_gui.files.readers.guard import read_bytes
-from lsmm_gui.files.readers.records import sources
-from lsmm_gui.files.readers.records.assemble import assemble, likely_options
 from lsmm_gui.files.readers.records.roles import is_switched
-from lsmm_gui.files.readers.records.series import Series
-from lsmm_gui.files.readers.responses.samples import MAX_TRACES, sweeps
+from lsmm_gui.files.readers.records.runs import candidates_of, runs_of
+from lsmm_gui.files.readers.records.series import Series, is_counting, is_even, is_rising
+from lsmm_gui.files.readers.records.sheets import from_sheet
+from lsmm_gui.files.readers.records.transients import from_transients
+from lsmm_gui.files.readers.records.variables import from_variables
+from lsmm_gui.files.readers.responses.samples import MAX_TRACES
 from lsmm_gui.files.readers.responses.spice_plots import is_raw
 from lsmm_gui.files.readers.tables.headings import kind_of
+from lsmm_gui.files.readers.tables.sheets import holds_a_response
 from lsmm_gui.files.readers.tables.table import NoTable
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.time.record import FEWEST_SAMPLES
 
 _HEAD_LINES = 400  # Enough to find the headings of a table.
 _HEAD_BYTES = 4096
+_TALL = 10  # Rows for each column, from which numbers without times may be a record and not a matrix.
+_SQUARE = re.compile(r"(\d+)×\1 .*matrix")
 
 Decode = Callable[[Path], Any]
 """Gives a file's named values, its sheets, or something else."""
 
 
-def find_series(path: Path, found: Any) -> dict[str, Series]:
-    """{name: columns} for each sheet or analysis in what was `found` in the file."""
+def find_series(path: Path, found: Any) -> dict[str, list[Series]]:
+    """Collect the columns of each sheet, analysis or group of variables in what was `found` in the file."""
     if isinstance(found, dict):
-        return {"": series} if (series := sources.from_variables(found)) else {}
+        return from_variables(found)
     named = {}
     if isinstance(found, list):
         for sheet in found:
             with suppress(NoTable):
-                named[sheet.name] = sources.from_sheet(sheet)
+                named[sheet.name] = [from_sheet(sheet)]
     elif is_raw(read_bytes(path, _HEAD_BYTES)):
-        named = {f"analysis{at}": x for at, x in enumerate(sources.from_transients(path), 1)}
-    return {name: series for name, series in named.items() if series.named_time is not None} or named
+        named = {f"analysis{at}": [x] for at, x in enumerate(from_transients(path), 1)}
+    return {name: parts for name, parts in named.items() if parts[0].is_timed} or named
 
 
 def first_series(path: Path, decode: Decode) -> Series:
+    return _first_parts(path, decode)[0]
+
+
+def _first_parts(path: Path, decode: Decode) -> list[Series]:
     try:
         found = find_series(path, decode(path))
     except OSError as error:
@@ -53,19 +63,29 @@ def first_series(path: Path, decode: Decode) -> Series:
             f"{path} cannot be opened: {error.strerror}. Check the name and your access."
         ) from None
     if not found:
-        raise sources.no_times(path.name)
+        raise _no_times(path)
     return next(iter(found.values()))
+
+
+def _no_times(path: Path) -> LsmmError:
+    return LsmmError(
+        f"{path.name} holds no columns over time. Give a table with a column of times, a .mat file with a "
+        "vector t, or the .raw file of a transient analysis."
+    )
 
 
 def or_record(
     path: Path, found: Any, options: ReadOptions, decode: Decode, read_model: Callable[[], Contents]
 ) -> Contents:
-    """The record in a file, if the user or the headings say that it is one. Otherwise what `read_model`
-    gives, unless that is nothing or a guess and the numbers look like a record."""
-    record = partial(_contents, path, options=options, decode=decode)
+    """Read the record in a file, if the user or the file says that it is one.
+
+    Otherwise give what `read_model` does. Where that is nothing or a guess, and the numbers could be a
+    record, propose the likelier reading first and the other after it.
+    """
+    record = partial(_contents, path, options=options, decode=decode, has_favourite=isinstance(found, dict))
     if options.asks_for_record or (isinstance(found, list) and _is_timed(found, options)):
         if not (named := find_series(path, found)):
-            raise sources.no_times(path.name)
+            raise _no_times(path)
         return record(named)
     try:
         contents = read_model()
@@ -75,29 +95,25 @@ def or_record(
         raise
     if options.columns or options.frequency_unit or options.matrices or callable(found):
         return contents
-    if isinstance(found, list) and not contents.columns:
+    if any(candidate.system and not candidate.question for candidate in contents.candidates):
         return contents
-    if not all(
-        candidate.question or not (candidate.system or contents.variables)
-        for candidate in contents.candidates
-    ):
-        return contents
-    with suppress(LsmmError):
-        if named := {
-            name: x
-            for name, x in find_series(path, found).items()
-            if _looks_timed(x, bool(contents.variables))
-        }:
-            return record(named)
+    if isinstance(found, dict):
+        named = {name: x for name, x in from_variables(found).items() if _are_samples(x[0], contents)}
+        return record(named) if named else contents
+    is_swept = options.value_form or options.angle_unit or "frequency" in map(kind_of, contents.columns)
+    if contents.columns and not is_swept:
+        with suppress(LsmmError):
+            if named := {name: x for name, x in find_series(path, found).items() if _may_be_timed(x[0])}:
+                return _either(record(named), contents, next(iter(named.values()))[0])
     return contents
 
 
 def _is_timed(sheets: list[Any], options: ReadOptions) -> bool:
-    """Whether a table has a heading for times, and none has one for frequencies that are swept."""
+    """Tell whether a table has a heading or a step for times, and none a heading for swept frequencies."""
     timed = False
     for sheet in sheets:
         try:
-            head = sources.from_sheet(sheet, _HEAD_LINES)
+            head = from_sheet(sheet, _HEAD_LINES)
         except NoTable:
             continue
         time, chosen = head.named_time, options.column_indices()[:1]
@@ -114,61 +130,112 @@ def _is_timed(sheets: list[Any], options: ReadOptions) -> bool:
         )
         if chosen or ("frequency" in kinds and not logged):
             return False
-        timed |= time is not None
+        timed |= head.is_timed
     # An instrument may log in time first, and sweep in a later table.
     later = (
         line
         for sheet in sheets
         for line, row in zip(sheet.lines[_HEAD_LINES:], sheet.rows[_HEAD_LINES:], strict=True)
-        if row and row[0] is None
+        if row and row[0] is None and line[:1] != sheet.delimiter
     )
-    return timed and not any("freq" in line.lower() for line in later)
+    heads = [replace(x, lines=x.lines[:_HEAD_LINES], rows=x.rows[:_HEAD_LINES]) for x in sheets]
+    return timed and not (any("freq" in line.lower() for line in later) or holds_a_response(heads))
 
 
-def _looks_timed(series: Series, are_variables: bool) -> bool:
-    """Without headings, two columns are too few for a sweep, and no sweep jumps between levels."""
-    if are_variables:
-        return len(series.titles) > 1 and (
-            series.named_time is not None or bool(series.step and {"u", "y"} <= {x[0] for x in series.titles})
-        )
-    filled = series.filled
-    if (
-        any(kind_of(x) not in (None, "other") for x in series.titles)
-        or len(filled) < 2
-        or len(series.values) < FEWEST_SAMPLES
+def _are_samples(series: Series, contents: Contents) -> bool:
+    """Tell whether variables that make no model are a record, and not matrices with unusual names."""
+    if series.inputs is not None:
+        return True
+    # A faulty model is reported, unless its "A" is an oscilloscope's channel.
+    if len(series.titles) < 2 - (series.times is not None) or (
+        contents.candidates and "A" not in series.paths
     ):
         return False
-    rising = (np.diff(series.values[:, filled[0]]) >= 0).all()
-    return bool(rising and (len(filled) == 2 or any(is_switched(series.values[:, at]) for at in filled[1:])))
+    if series.named_time is not None or (
+        series.times is not None and {"u", "y"} <= {x[0] for x in series.paths}
+    ):
+        return True
+    squares = (_SQUARE.fullmatch(variable.description) for variable in contents.variables)
+    if any(found and int(found[1]) > 1 for found in squares) or "frequency" in map(kind_of, series.titles):
+        return False
+    is_one_of_a_set = bool(re.fullmatch(r"[A-EKM]|.*\.(mtx|npy|gz)", series.paths[0].partition("(:")[0]))
+    return _is_tall(series) and (series.is_timed or bool(series.unnamed_times) or not is_one_of_a_set)
 
 
-def _contents(path: Path, named: dict[str, Series], options: ReadOptions, decode: Decode) -> Contents:
+def _is_tall(series: Series) -> bool:
+    return len(series.values) >= _TALL * len(series.filled)
+
+
+def _may_be_timed(series: Series) -> bool:
+    """Tell whether a table whose headings name no time could be a record all the same."""
+    kinds = {kind_of(title) for title in series.titles}
+    if "frequency" in kinds or {"real", "imaginary"} <= kinds or len(series.filled) < 2:
+        return False
+    return len(series.values) >= FEWEST_SAMPLES and (bool(series.unnamed_times) or _is_tall(series))
+
+
+def _either(record: Contents, sweep: Contents, series: Series) -> Contents:
+    """Propose the likelier of a table's two readings, and name the other after it."""
+    if not record.usable:
+        return sweep if sweep.candidates or not series.unnamed_times else record
+    if not sweep.usable:
+        if any(kind_of(title) not in (None, "other") for title in series.titles) and sweep.candidates:
+            return sweep
+        other = "If they are a frequency response, name its columns with --columns F,X,Y."
+        return _with_alternative(record, other)
+    if _looks_timed(series):
+        flags = flags_of(sweep.usable[0].options, "columns", "frequency_unit", "value_form", "angle_unit")
+        return _with_alternative(record, f"If they are a frequency response, the likeliest are: {flags}")
+    flags = flags_of(record.usable[0].options, "record_inputs", "record_outputs", "sample_time")
+    return _with_alternative(sweep, f"If they are a record in time, the likeliest are: {flags}")
+
+
+def _with_alternative(contents: Contents, sentence: str) -> Contents:
+    asked = (
+        replace(x, question=f"{x.question}\n{sentence}") if x.question else x for x in contents.candidates
+    )
+    return replace(contents, candidates=tuple(asked))
+
+
+def _looks_timed(series: Series) -> bool:
+    """Judge by the numbers. No sweep jumps between levels, and few start from 0 or have a clock's jitter."""
+    first, *others = (series.values[:, at] for at in series.filled)
+    if any(kind_of(x) not in (None, "other") for x in series.titles) or not is_rising(first):
+        return False
+    if any(map(is_switched, others)):
+        return True
+    if is_counting(first) and len(others) > 2 and is_rising(others[0]):
+        first = others[0]
+    steps = np.diff(first)
+    has_jitter = (
+        np.ptp(steps) > 1e-3 * steps.max() and np.ptp(np.quantile(steps, [0.1, 0.9])) < np.median(steps) / 2
+    )
+    is_logarithmic = first[0] > 0 and is_even(np.log(first))
+    return bool((is_even(first) and first[0] <= 0) or (has_jitter and not is_logarithmic))
+
+
+def _contents(
+    path: Path, named: dict[str, list[Series]], options: ReadOptions, decode: Decode, has_favourite: bool
+) -> Contents:
+    """Offer each record. With `has_favourite`, the first is taken unless the user chooses another."""
     files = [_beside(path, name.strip()) for name in (options.record_more or "").split(",") if name.strip()]
-    further = [(file.name, first_series(file, decode)) for file in files]
+    further = [
+        (file.name, run)
+        for file in files
+        for part in _first_parts(file, decode)
+        for run in runs_of(part, options)
+    ]
     candidates: list[Candidate] = []
-    for name, series in named.items():
-        column = series.named_time
-        runs = [slice(None)] if column is None else sweeps(series.values[:, column])
-        runs = runs if all(len(series[rows].values) >= FEWEST_SAMPLES for rows in runs) else [slice(None)]
+    for name, parts in named.items():
+        runs = [run for part in parts for run in runs_of(part, options)]
         limits.require_at_most(len(candidates) + len(runs), MAX_TRACES, "runs", "Keep those you need.")
-        for number, rows in enumerate(runs, 1):
-            title = ".".join(filter(None, (name * (len(named) > 1), f"run{number}" * (len(runs) > 1))))
-            candidates.append(_candidate(title or "record", series[rows], options, further))
-    return Contents(tuple(candidates), columns=next(iter(named.values())).headings)
-
-
-def _candidate(
-    name: str, series: Series, options: ReadOptions, further: list[tuple[str, Series]]
-) -> Candidate:
-    """One that cannot be used still tells how it was read, so that the user can correct that."""
-    candidate = attempt(name, partial(assemble, series, options, further))
-    if candidate.system is not None:
-        return candidate
-    try:
-        with np.errstate(all="ignore"):
-            return replace(candidate, options=likely_options(series, options))
-    except LsmmError:
-        return replace(candidate, options=replace(options, record_outputs=options.record_outputs or "2"))
+        own = candidates_of(
+            name if len(named) > 1 or parts[0].inputs is not None else "", runs, further, options
+        )
+        if has_favourite and len(named) > 1:
+            own[0] = replace(own[0], plain=not candidates)
+        candidates += own
+    return Contents(tuple(candidates), columns=next(iter(named.values()))[0].headings)
 
 
 def _beside(path: Path, name: str) -> Path:

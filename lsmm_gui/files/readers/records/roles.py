@@ -7,8 +7,14 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
-from lsmm_gui.files.readers.records.series import Series, name_and_unit, words_of
-from lsmm_gui.files.readers.tables.headings import counts
+from lsmm_gui.files.readers.records.series import (
+    Series,
+    is_counting,
+    is_rising,
+    name_and_unit,
+    names_a_time,
+    words_of,
+)
 from lsmm_gui.systems.arrays import Array
 
 _INPUT = re.compile(
@@ -20,7 +26,14 @@ _CAUSE = re.compile(
     r"(?<![a-z])(?:power|heat(?:er|ing)?|force|torque|load|duty|pwm|valve|q|p(?= ?[(\[]w))(?![a-z])"
 )
 _EFFECT = re.compile(r"temp|°c|\[k\]|\(k\)")
-_COUNTER = re.compile(r"^(?:|index|idx|no\.?|nr\.?|n|k|row|point|sample|scan)$")
+_DEMAND = re.compile(r"(?<![a-z])(?:com|commanded|ref|reference|sp|target|demand|desired|control)(?![a-z])")
+_COUNTER = re.compile(
+    r"|#|unnamed\b.*|x|i|n|k|level 0|(?:index|idx|no|nr|num|number|count|counter|id|row|line|point|sample|"
+    r"scan|seq|sequence|frame|[ .])+"
+)
+_VOLTAGE = re.compile(r"^v(?=[( ]|in|src)|voltage")
+_CURRENT = re.compile(r"^i(?=[( ]|in|src)|current")
+_SOURCE_CURRENT = re.compile(r"i\(v.*|v.*#branch")
 _HELD = 0.9  # The share of its steps in which a switched input does not change,
 _JUMP = 0.2  # and the share of its range that its largest change has, at least.
 
@@ -37,6 +50,7 @@ class Roles(NamedTuple):
 
 def is_switched(column: Array) -> bool:
     """Whether it jumps between levels, as an input does. A coarse sensor creeps by its least step."""
+    column = column[np.isfinite(column)]
     changes = np.abs(np.diff(column))
     return bool(changes.any() and np.mean(changes == 0) >= _HELD and changes.max() >= _JUMP * np.ptp(column))
 
@@ -49,6 +63,11 @@ def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
             (options.record_outputs, "record_outputs"),
         )
     )
+    if inputs is None and series.inputs is not None:
+        inputs = [at for at in series.inputs if at not in (outputs or ())]
+    if outputs is None and series.inputs is not None:
+        others = range(len(series.inputs), len(series.titles))
+        outputs = [at for at in others if at not in (inputs or ()) and at != time] or None
     given = [*(inputs or ()), *(outputs or ())]
     if time in given or len(set(given)) < len(given):
         raise LsmmError(
@@ -57,7 +76,7 @@ def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
             "record_outputs",
         )
     words = [words_of(title) for title in series.titles]
-    rest = [at for at in series.filled if at != time and at not in given and not is_counter(series, at)]
+    rest = [at for at in series.filled if at != time and at not in given and not is_bookkeeping(series, at)]
     if any(
         varying := [at for at in rest if np.nanmax(series.values[:, at]) > np.nanmin(series.values[:, at])]
     ):
@@ -66,6 +85,9 @@ def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
     guessed, evident = inputs is None and len(rest) > (outputs is None), True
     if inputs is None:
         inputs, evident = _likely_inputs(series, rest, words, outputs is None) if guessed else ([], True)
+        drawn = _drawn_currents(series, inputs)
+        inputs = [at for at in inputs if at not in drawn]
+        rest = [at for at in rest if at not in drawn or len(rest) == len(inputs) + len(drawn)]
     if outputs is None:
         rest = [at for at in rest if at not in inputs]
         named = [at for at in rest if _OUTPUT.search(words[at])]
@@ -80,9 +102,38 @@ def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
     return Roles(inputs, outputs, guessed, evident)
 
 
-def is_counter(series: Series, column: int) -> bool:
-    name = words_of(name_and_unit(series.titles[column])[0])
-    return counts(series.values[:, column]) and bool(_COUNTER.match(name))
+def is_bookkeeping(series: Series, column: int) -> bool:
+    """Tell whether a column numbers the rows or holds further times, and so is no signal."""
+    title, values = series.titles[column], series.values[:, column]
+    name = words_of(name_and_unit(title)[0])
+    if names_a_time(title):
+        return is_rising(values)
+    if name and _COUNTER.fullmatch(name) and (values % 1 == 0).all() and (np.diff(values) > 0).all():
+        return True  # A table that was filtered or thinned has gaps in its numbers.
+    return is_counting(values) and not (_names_a_cause(name) or _OUTPUT.search(name))
+
+
+def _drawn_currents(series: Series, inputs: list[int]) -> list[int]:
+    """Find the inputs that are only what a source delivers: the current beside a source's voltage, or the
+    voltage beside a current source."""
+    names = {at: words_of(name_and_unit(series.titles[at])[0]) for at in inputs}
+    through_source = [at for at, name in names.items() if _SOURCE_CURRENT.fullmatch(name)]
+    voltages = {_stem(_VOLTAGE, name): at for at, name in names.items() if _VOLTAGE.search(name)}
+    drawn = through_source if len(through_source) < len(inputs) else []
+    for at, name in names.items():
+        stem = _stem(_CURRENT, name)
+        if at in through_source or not _CURRENT.search(name):
+            continue
+        if stem in voltages:
+            drawn.append(at)
+        elif name.startswith("i(i") and stem[1:] in voltages:
+            drawn.append(voltages[stem[1:]])
+    return drawn
+
+
+def _stem(quantity: re.Pattern[str], name: str) -> str:
+    """Reduce V(in), Vin and "in voltage" to "in"."""
+    return re.sub(r"\W", "", quantity.sub("", name))
 
 
 def _names_a_cause(words: str) -> bool:
@@ -98,7 +149,8 @@ def _likely_inputs(
     named = [at for at in rest if _INPUT.search(words[at]) and not _OUTPUT.search(words[at])]
     causes = [at for at in rest if _names_a_cause(words[at])]
     switched = [at for at in rest if is_switched(series.values[:, at])]
-    for found, evident in (named, True), (causes, True), (switched, any(words)):
+    demands = [at for at in rest if _DEMAND.search(words[at])]
+    for found, evident in (named, True), (causes, True), (switched, any(words)), (demands, True):
         if 0 < len(found) <= len(rest) - needs_output:
             return found, evident
     if not needs_output or all(_moves_once(series.values[:, at]) for at in rest):
@@ -108,4 +160,5 @@ def _likely_inputs(
 
 def _moves_once(column: Array) -> bool:
     """Whether most of its motion is over by the last third, as that of a step response is."""
-    return bool(np.ptp(column[2 * len(column) // 3 :]) < np.ptp(column) / 4)
+    column = column[np.isfinite(column)]
+    return len(column) > 0 and bool(np.ptp(column[2 * len(column) // 3 :]) < np.ptp(column) / 4)

@@ -11,7 +11,9 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import listing
 from lsmm_gui.files.options import SECONDS, ReadOptions
+from lsmm_gui.files.readers.responses.samples import MAX_TRACES
 from lsmm_gui.files.readers.tables.headings import kind_of
+from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 
 _TIME = re.compile(
@@ -68,6 +70,37 @@ def name_and_unit(title: str) -> tuple[str, str]:
     return (found[1], found[2] or found[3] or "") if found and found[1] else (title.strip(" #%"), "")
 
 
+def titled(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name
+
+
+def names_an_abscissa(title: str) -> bool:
+    """Tell whether a heading is X, X_Value or x-axis, which leaves the quantity open."""
+    return bool(re.fullmatch(r"x(?:[- ]?(?:axis|values?))?", words_of(name_and_unit(title)[0])))
+
+
+def is_rising(column: Array) -> bool:
+    """Tell whether a column could be times. It may repeat a value, and begin again for a further run."""
+    changes = np.diff(column)
+    rises = np.count_nonzero(changes > 0)
+    return bool(rises > len(changes) / 10 and np.count_nonzero(changes < 0) <= rises / 10)
+
+
+def is_even(column: Array) -> bool:
+    """Tell whether a column rises in equal steps, as far as their rounding shows."""
+    changes = np.diff(column.astype(float))
+    return bool(len(changes) > 1 and 0 < changes.max() < 1.2 * changes.min())
+
+
+def is_counting(column: Array) -> bool:
+    """Tell whether a column numbers its rows. It may skip a few, and begin again for a further run."""
+    return len(column) > 2 and bool(np.mean(np.diff(column) == 1) >= 0.9 and (column % 1 == 0).all())
+
+
+def require_few_columns(count: int) -> None:
+    limits.require_at_most(count, MAX_TRACES, "columns", "Keep those you need.")
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     titles: tuple[str, ...]
@@ -77,12 +110,23 @@ class Series:
     lines: Sequence[int] = ()
     """The line of the file that each row is on, if it is text."""
     simulated: bool = False
-    """By a program that chooses its own steps, and means its samples to be joined by lines."""
-    step: float | None = None
-    """The sample time, where the file gives that in place of times."""
+    """Whether a program wrote it that chooses its own steps."""
+    is_smooth: bool = False
+    """Whether the samples of the inputs are meant to be joined by lines."""
+    is_stepped: bool = False
+    """Whether its runs are those of a stepped parameter, and so of different systems."""
+    times: Array | None = None
+    """The seconds of each row, where the file states them apart from the columns."""
+    off_time: tuple[int, ...] = ()
+    """The columns that were sampled at another rate than that of `times`."""
+    inputs: tuple[int, ...] | None = None
+    """The columns of the inputs, if the format tells them from the outputs."""
+    paths: tuple[str, ...] = ()
+    """The variable that each column comes from."""
 
     def __getitem__(self, rows: slice) -> Series:
-        return replace(self, values=self.values[rows], lines=self.lines[rows])
+        times = None if self.times is None else self.times[rows]
+        return replace(self, values=self.values[rows], lines=self.lines[rows], times=times)
 
     @property
     def headings(self) -> tuple[str, ...]:
@@ -95,7 +139,21 @@ class Series:
 
     @property
     def named_time(self) -> int | None:
+        if self.inputs is not None:
+            return None
         return next((at for at in self.filled if names_a_time(self.titles[at])), None)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the file itself says that its rows are times."""
+        return self.times is not None or self.named_time is not None
+
+    @property
+    def unnamed_times(self) -> list[int]:
+        """The columns that could be times by their numbers: the first if it rises, and any even ones."""
+        filled = self.filled if self.inputs is None else []
+        first = [at for at in filled[:1] if is_rising(self.values[:, at])]
+        return first or [at for at in filled if is_even(self.values[:, at])]
 
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}" if len(self.lines) else f"sample {row + 1}"
@@ -105,8 +163,8 @@ class Series:
         chosen = []
         for word in filter(None, map(str.strip, re.split(r",(?![^()]*\))", text[:20_000]))):
             names = [
-                (x.lower(), name_and_unit(x)[0].lower(), name_and_unit(x)[0].lower().partition("(:")[0])
-                for x in self.titles
+                {x.lower() for x in (title, name_and_unit(title)[0], path, path.partition("(:")[0])}
+                for title, path in zip(self.titles, self.paths or self.titles, strict=True)
             ]
             found = [at for at, own in enumerate(names) if word.lower() in own]
             if word.isdecimal() and len(word) < 9:
@@ -123,12 +181,11 @@ class Series:
             column = (self.columns(options.record_time, "record_time") or [0])[0]
         elif (named := self.named_time) is not None:
             column = named
-        elif options.sample_time or self.step:
+        elif options.sample_time or self.times is not None:
             return None
         else:
-            column = (
-                [at for at in self.filled if kind_of(self.titles[at]) == "frequency"] or self.filled or [0]
-            )[0]
+            swept = [at for at in self.filled if kind_of(self.titles[at]) == "frequency"]
+            column = (swept or self.unnamed_times or self.filled or [0])[0]
         if kind_of(self.titles[column]) == "frequency":
             raise LsmmError(
                 f"The column {self.titles[column][:80]!r} holds frequencies, not times. Open the "
@@ -141,7 +198,9 @@ class Series:
     def seconds(self, options: ReadOptions) -> Array:
         """The times, which have been checked to ascend."""
         if (column := self.time_column(options)) is None:
-            return np.arange(len(self.values)) * (options.sample_time or self.step or 0.0)
+            if options.sample_time or self.times is None:
+                return np.arange(len(self.values)) * (options.sample_time or 0.0)
+            return self.times
         time = self.numbers([column])[:, 0]
         if (back := np.flatnonzero(np.diff(time) < 0)).size:
             raise LsmmError(
@@ -149,6 +208,26 @@ class Series:
                 f"{time[back[0] + 1]:.9g}. Sort the rows by time, or keep one run only."
             )
         return time * SECONDS[options.time_unit or time_unit_of(self.titles[column]) or "s"]
+
+    def require_common_times(self, columns: Sequence[int], options: ReadOptions) -> None:
+        """Refuse a channel that has its own rate, or its own column of times with other values."""
+        if (time := self.time_column(options)) is None:
+            strays = [] if options.sample_time else [at for at in columns if at in self.off_time]
+        else:
+            clocks = [at for at in self.filled if self.titles[at] == self.titles[time] != ""]
+            own = {at: max((x for x in clocks if x < at), default=time) for at in columns}
+            slack = np.ptp(self.numbers([time])) / len(self.values) / 2
+            strays = [
+                at
+                for at, clock in own.items()
+                if clock != time and (np.abs(self.values[:, clock] - self.values[:, time]) > slack).any()
+            ]
+        if strays:
+            raise LsmmError(
+                f"The channel {self.headings[strays[0]][:80]!r} was sampled at other times than the first. "
+                "Choose channels with the same times, or resample them before you export them.",
+                "record_outputs",
+            )
 
     def numbers(self, columns: Sequence[int]) -> Array:
         values = self.values[:, list(columns)]

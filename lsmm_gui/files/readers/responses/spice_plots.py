@@ -32,6 +32,8 @@ class Plot:
     points: int
     binary: bool
     body: bytes
+    offset: float = 0.0
+    """The time from which a transient analysis counts."""
 
     @property
     def units(self) -> tuple[str, ...]:
@@ -81,7 +83,8 @@ def _plot(header: str, binary: bool, body: bytes) -> Plot:
         raise damaged(KIND, "it lacks variables")
     names, kinds = tidy(name for name, _ in variables), tuple(kind.lower() for _, kind in variables)
     title = " ".join(stated["Plotname"].split())
-    return Plot(title, stated["Flags"].lower(), names, kinds, int(stated["No. Points"]), binary, body)
+    points, offset = int(stated["No. Points"]), float(stated.get("Offset") or 0)
+    return Plot(title, stated["Flags"].lower(), names, kinds, points, binary, body, offset)
 
 
 def complex_values(plot: Plot) -> tuple[Array, list[str]]:

@@ -87,7 +87,7 @@ class Sheet:
         above = [cells for line in titles if any(cells := split_heading(line, self.delimiter, width))]
         units = CellReader(self.decimal_comma)
         for at in kept[:: len(kept) // 20 + 1]:
-            units.row(_split(lines[at], self.delimiter))
+            units.row(split_cells(lines[at], self.delimiter))
         return Table(values, [at + 1 for at in kept], above, remarks, units.units)
 
 
@@ -103,7 +103,7 @@ def read_sheet(text: str, name: str = "", decimal_comma: bool = False, delimiter
     delimiter, reader = _dialect(lines, marks)
     if delimiter == "\t" and len(marks) > 1 and _tabs_only_align(lines, reader):
         delimiter = " "
-    rows = [[] if line.startswith(_COMMENTS) else reader.row(_split(line, delimiter)) for line in lines]
+    rows = [[] if line.startswith(_COMMENTS) else reader.row(split_cells(line, delimiter)) for line in lines]
     return Sheet(name, lines, rows, delimiter, reader.decimal_comma, "complex" in reader.units.values())
 
 
@@ -111,12 +111,12 @@ def _dialect(lines: list[str], delimiters: list[str]) -> tuple[str, CellReader]:
     """The separator and the decimal mark, from a hundred lines spread over the text."""
     filled = [line for line in lines if line.strip()]
     sample = [line[:2000] for line in filled[:: len(filled) // 100 + 1]]
-    scores = {mark: sum(_score(_split(line, mark)) for line in sample) for mark in delimiters}
+    scores = {mark: sum(_score(split_cells(line, mark)) for line in sample) for mark in delimiters}
     delimiter = max(scores, key=scores.__getitem__)
     size = sum(map(len, filled))
     if not scores[delimiter] and size > 2**20:
         raise NoTable
-    cells = [cell for line in sample for cell in _split(line, delimiter)]
+    cells = [cell for line in sample for cell in split_cells(line, delimiter)]
     estimate = size * len(cells) // max(sum(map(len, sample)), 1)
     limits.require_at_most(estimate, MAX_CELLS, "cells", "Save large matrices as .mat or Matrix Market.")
     return delimiter, CellReader(has_decimal_commas(cells))
@@ -128,16 +128,16 @@ def _tabs_only_align(lines: list[str], reader: CellReader) -> bool:
         return False
     layouts, above = set(), ""
     for line in filter(str.strip, lines):
-        cells = _split(line, "\t")
+        cells = split_cells(line, "\t")
         if None not in reader.row([cell for cell in cells if cell]):
-            layouts.add((len(cells), sum(map(bool, cells)), len(_split(line, " "))))
+            layouts.add((len(cells), sum(map(bool, cells)), len(split_cells(line, " "))))
         elif not layouts:
             above = line
     counts = {count for layout in layouts for count in layout[1:]}
     if len(counts) != 1:
         return False
     count = counts.pop()
-    if len(layouts) == 1 and len(_split(above, "\t")) == layouts.pop()[0]:
+    if len(layouts) == 1 and len(split_cells(above, "\t")) == layouts.pop()[0]:
         return False  # The headings have the same gaps.
     return len(split_heading(above, " ", count)) == count if above else len(layouts) > 1
 
@@ -164,7 +164,7 @@ def require_numbers(values: Array, lines: list[int]) -> None:
         )
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return [cell.strip('"[];,') for cell in line.split() if cell.strip("[];,")]
     polar = delimiter == "," and len(line) < 10_000 and line.rstrip().endswith(")")
@@ -184,9 +184,11 @@ def split_heading(line: str, delimiter: str, width: int) -> list[str]:
     if quoted := re.fullmatch(r'"((?:[^"]|"")*+)"[,;]*+', bare):
         bare = quoted[1].replace('""', '"').strip()  # All the headings in one cell.
     spaced = [re.split(r"\s{2,}|\t", bare), re.sub(r"\s+(?=[(\[])", "", bare).split()]
-    choices = [] if delimiter == " " else [_split(line, delimiter)]
+    choices = [] if delimiter == " " else [split_cells(line, delimiter)]
     choices += (
-        [_split(bare, other) for other in _DELIMITERS[:-1]] + spaced + [line.split()] * (delimiter == " ")
+        [split_cells(bare, other) for other in _DELIMITERS[:-1]]
+        + spaced
+        + [line.split()] * (delimiter == " ")
     )
     return next(
         (cells for cells in choices if len(cells) == width), spaced[1] if delimiter == " " else choices[0]

@@ -159,13 +159,28 @@ def test_one_file_for_each_input(table):
     [
         ((np.r_[TIME[:9], 1, TIME[10:]], INPUT, OUTPUT), "runs backwards at line 11"),
         ((TIME + 5 * (TIME > 5), INPUT, OUTPUT), "gap in the times before line 23"),
-        ((TIME, INPUT, np.where(TIME == 2, np.nan, OUTPUT)), "gap at line 10"),
+        ((TIME, np.where(TIME == 2, np.nan, INPUT), OUTPUT), "gap at line 10"),
         ((TIME, 1 + 0 * INPUT, OUTPUT), "input u never changes"),
         ((TIME[3:6], INPUT[3:6], OUTPUT[3:6]), "at least 4"),
     ],
 )
 def test_faults_are_named_with_their_line(table, columns, words):
     assert words in refusal(table("t,u,y", *columns))
+
+
+@pytest.mark.parametrize("mark", [np.nan, np.inf, 9.9e37])
+def test_a_missing_output_is_skipped_and_its_input_kept(table, mark):
+    record = load(table("t,u,y", TIME, INPUT, np.where(TIME == 1, mark, OUTPUT)))
+    assert record.runs[0].time.tolist() == np.delete(TIME, 4).tolist()
+    assert record.runs[0].signal.time.tolist() == TIME.tolist()
+    assert "1 sample was skipped, where y is missing: line 6." in record.notes
+    assert load(table("t,y", TIME, np.where(TIME == 1, mark, RISE))).length == 39
+
+
+def test_ltspice_counts_from_its_offset(tmp_path):
+    header, late = (x.encode("utf-16-le") for x in ("Variables:\n\t", "Offset: 1.5e+01\nVariables:\n\t"))
+    (tmp_path / "run.raw").write_bytes(ltspice().replace(header, late))
+    assert load(tmp_path / "run.raw").runs[0].time == pytest.approx(15 + TIME)
 
 
 def test_a_load_is_not_taken_for_a_response(table):

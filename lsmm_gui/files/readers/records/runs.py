@@ -1,0 +1,67 @@
+"""Cutting a table into its runs, and making each a candidate."""
+
+import re
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.contents import Candidate, attempt
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.files.readers.records.assemble import assemble, likely_options
+from lsmm_gui.files.readers.records.series import Series, words_of
+from lsmm_gui.files.readers.responses.samples import MAX_TRACES
+from lsmm_gui.systems import limits
+from lsmm_gui.systems.time.record import FEWEST_SAMPLES
+
+_RUN = re.compile(r"(?:run|exp|experiment|trial|test|batch|segment)(?: ?(?:id|no|nr|number))?")
+_AGAIN = 0.1  # A run begins where the time falls back into this first share of the run before.
+
+
+def runs_of(series: Series, options: ReadOptions) -> list[Series]:
+    """Cut the rows where the time begins again, or where a column such as "run" changes."""
+    try:
+        column = series.time_column(options)
+    except LsmmError:
+        return [series]
+    time = series.times if column is None else series.values[:, column]
+    starts = [0]
+    for row in [] if time is None else (np.flatnonzero(np.diff(time) < 0) + 1).tolist():
+        assert time is not None
+        first = time[starts[-1]]
+        if time[row] - first <= _AGAIN * (time[row - 1] - first):
+            starts.append(row)
+    for at in series.filled:
+        if _RUN.fullmatch(words_of(series.titles[at])):
+            starts += (np.flatnonzero(np.abs(np.diff(series.values[:, at])) > 0) + 1).tolist()
+    edges = [*sorted(set(starts)), len(series.values)]
+    if len(edges) == 2 or np.diff(edges).min() < FEWEST_SAMPLES:
+        return [series]
+    limits.require_at_most(len(edges) - 1, MAX_TRACES, "runs", "Keep those you need.")
+    return [series[start:stop] for start, stop in pairwise(edges)]
+
+
+def candidates_of(
+    name: str, runs: list[Series], further: list[tuple[str, Series]], options: ReadOptions
+) -> list[Candidate]:
+    """Offer each run. `name` is blank if the file holds nothing else."""
+    if len(runs) == 1:
+        return [_candidate(name or "record", runs[0], further, options)]
+    prefix = f"{name}." if name else ""
+    return [_candidate(f"{prefix}run{at}", run, further, options) for at, run in enumerate(runs, 1)]
+
+
+def _candidate(
+    name: str, series: Series, further: list[tuple[str, Series]], options: ReadOptions
+) -> Candidate:
+    """Assemble a record. One that cannot be used still tells how it was read, for the user to correct."""
+    candidate = attempt(name, partial(assemble, series, options, further))
+    if candidate.system is not None:
+        return candidate
+    try:
+        with np.errstate(all="ignore"):
+            return replace(candidate, options=likely_options(series, options))
+    except LsmmError:
+        return replace(candidate, options=replace(options, record_outputs=options.record_outputs or "2"))

@@ -1,0 +1,207 @@
+"""The columns over time in a table, with the names, units and spacing that its header states."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from lsmm_gui.files.options import SECONDS
+from lsmm_gui.files.readers.records.header import Header, read_header
+from lsmm_gui.files.readers.records.layout import Block, without_settings
+from lsmm_gui.files.readers.records.series import (
+    Series,
+    is_counting,
+    is_rising,
+    name_and_unit,
+    names_a_time,
+    names_an_abscissa,
+    require_few_columns,
+    time_unit_of,
+    titled,
+)
+from lsmm_gui.files.readers.records.spelled_times import with_plain_cells
+from lsmm_gui.files.readers.tables.headings import kind_of
+from lsmm_gui.files.readers.tables.table import Sheet, Table
+from lsmm_gui.systems.arrays import Array
+
+_TIME = "Time [s]"
+_ROUNDED = 0.01  # A stated step may differ by this share from that of a column of times.
+_UNIT_WORD = re.compile(
+    r"(?i)|[(\[].*[)\]]|[mµuk]?(?:[vawsgn%]|volts?|amp(?:ere)?s?|watts?|sec(?:ond)?s?)|value|sequence"
+)
+_CLOCK = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
+
+
+def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
+    """Read the lines before `stop`. Complex cells count as no numbers."""
+    is_stepped = any(line.startswith("Step Information") for line in sheet.lines[:5])
+    sheet, in_seconds = with_plain_cells(replace(sheet, lines=sheet.lines[:stop], rows=sheet.rows[:stop]))
+    sheet, blocks = without_settings(sheet)
+    table = sheet.table()
+    if stop is None:
+        require_few_columns(table.values.shape[1])
+    titles = tuple(_TIME if in_seconds and names_a_time(x) else x for x in _titles(table))
+    values, lines = np.where(table.values.imag == 0, table.values.real, np.nan), np.array(table.lines)
+    if len(lost := _lost_lines(sheet, table)):
+        places = np.searchsorted(lines, lost)
+        values, lines = np.insert(values, places, np.nan, axis=0), np.insert(lines, places, lost)
+    series = Series(titles, values, lines.tolist(), is_stepped=is_stepped)
+    header = read_header(blocks[0].cells, sheet.decimal_comma)
+    if _is_a_sweep(series, header):
+        return series
+    series = _with_names(_with_time_named(series, header), header)
+    return _with_stated_times(series, header, blocks, sheet.decimal_comma)
+
+
+def _lost_lines(sheet: Sheet, table: Table) -> list[int]:
+    """Find the lines among the rows, or just under the headings, that have a value but lack their time."""
+    first = table.lines[0]
+    has_heading = first > 2 and any(map(names_a_time, sheet.lines[first - 3].split(sheet.delimiter)))
+    skipped = np.setdiff1d(np.arange(first - has_heading, table.lines[-1]), table.lines, assume_unique=True)
+    rows = ((line, sheet.rows[line - 1]) for line in skipped.tolist())
+    return [line for line, row in rows if len(row) == table.values.shape[1] > 1 and None not in row[1:]]
+
+
+def _titles(table: Table) -> tuple[str, ...]:
+    """Take the last line above the numbers that names a time, with any line of units under it."""
+    width = table.values.shape[1]
+    rows = [row[:width] for row in table.above[-4:] if len(row) == width or width - 1 <= len(row) > 1]
+    named = [at for at, row in enumerate(rows) if any(map(names_a_time, row)) or names_an_abscissa(row[0])]
+    first = named[-1] if named else -1
+    if len(rows) > 1 and all(map(_UNIT_WORD.fullmatch, rows[-1])) and not named:
+        first = -2
+    elif len(named) > 1 and named[-2] == len(rows) - 2 and any(map(time_unit_of, rows[-1])):
+        first = named[-2]  # The last line has only the units, such as "seconds".
+    names, units = ([*row, *[""] * width][:width] for row in [*rows[first:], [], []][:2])
+    return tuple(
+        titled(name, _symbol(unit)) if unit and not name.endswith(("]", ")")) else name
+        for name, unit in zip(names, units, strict=True)
+    )
+
+
+def _symbol(unit: str) -> str:
+    """Shorten the units that oscilloscopes spell out."""
+    unit = unit.strip("()[]")
+    return unit[0].upper() if re.fullmatch("(?i)(volt|amp|ampere|watt)s?", unit) else unit
+
+
+def _is_a_sweep(series: Series, header: Header) -> bool:
+    """Tell whether the file speaks of frequencies, so that its other settings are not those of a record."""
+    if header.axis:
+        return not header.is_time
+    kinds = {kind_of(title) for title in series.titles}
+    return "frequency" in kinds or {"magnitude", "phase"} <= kinds or {"real", "imaginary"} <= kinds
+
+
+def _with_time_named(series: Series, header: Header) -> Series:
+    """Call a column the time if its unit, the header or its spacing shows that it is."""
+    titles = list(series.titles)
+    abscissas = [at for at in series.filled if names_an_abscissa(titles[at])]
+    if header.is_time and abscissas and not (header.steps and is_counting(series.values[:, abscissas[0]])):
+        for at in abscissas:
+            titles[at] = f"Time [{time_unit_of(header.axis) or 's'}]"
+    series = replace(series, titles=tuple(titles))
+    if series.named_time is not None:
+        return series
+    for at in series.filled[:2]:
+        column = series.values[:, at]
+        if not is_rising(column):
+            break
+        if found := time_unit_of(titles[at]) or _unit_by_step(column, header):
+            # Channels that stand side by side each have a copy of the times.
+            for twin in series.filled:
+                if np.array_equal(series.values[:, twin], column, equal_nan=True):
+                    titles[twin] = f"Time [{found}]"
+            break
+        if re.match(r"t[_ ]|t[A-Z]", titles[at].strip(" #%")) and _is_steady(column):
+            titles[at] = f"Time ({titles[at]})"
+            break
+        if not is_counting(column):
+            break
+    return replace(series, titles=tuple(titles))
+
+
+def _unit_by_step(column: Array, header: Header) -> str | None:
+    """Find the unit in which a column advances by the stated step. A counter does so only by chance."""
+    if not header.steps or is_counting(column):
+        return None
+    ratio = next(iter(header.steps.values())) / np.nanmedian(np.diff(column))
+    return next((unit for unit, size in SECONDS.items() if abs(ratio / size - 1) < _ROUNDED), None)
+
+
+def _is_steady(column: Array) -> bool:
+    """Tell a clock, even with jitter, from a temperature that rises."""
+    low, high = np.nanquantile(np.diff(column), [0.2, 0.8])
+    return bool(high < 1.5 * low)
+
+
+def _per_channel(stated: dict[int, str] | dict[int, float], series: Series) -> dict[int, int]:
+    """Map each channel to the column of its setting, which stands above it or to its left."""
+    channels = [at for at in series.filled if not names_a_time(series.titles[at])]
+    channels = [at for at in channels if not is_counting(series.values[:, at])]
+    places = np.searchsorted(channels, sorted(stated))
+    return {channels[x]: at for x, at in zip(places, sorted(stated), strict=True) if x < len(channels)}
+
+
+def _with_names(series: Series, header: Header) -> Series:
+    """Add the names and units that stand among the settings."""
+    titles = list(series.titles)
+    for channel, at in _per_channel(header.names, series).items():
+        if _UNIT_WORD.fullmatch(unit := titles[channel]):
+            titles[channel] = titled(header.names[at], "" if unit == "Value" else _symbol(unit))
+    for channel, at in _per_channel(header.units, series).items():
+        if not name_and_unit(titles[channel])[1]:
+            titles[channel] = titled(titles[channel] or f"Column {channel + 1}", _symbol(header.units[at]))
+    return replace(series, titles=tuple(titles))
+
+
+def _with_stated_times(series: Series, header: Header, blocks: list[Block], decimal_comma: bool) -> Series:
+    """Use the stated step where the times are missing, or printed with too few digits to differ."""
+    if not header.steps or not series.filled:
+        return series
+    steps = {channel: header.steps[at] for channel, at in _per_channel(header.steps, series).items()}
+    step = next(iter((steps or header.steps).values()))
+    count, named = np.arange(len(series.values)), series.named_time
+    if named is not None:
+        column, values = series.values[:, named], series.values.copy()
+        even = count * step / SECONDS[time_unit_of(series.titles[named]) or "s"]
+        is_rounded = np.sum(np.diff(column) == 0) > len(column) / 10
+        if is_rounded and np.ptp(column - even) <= 2 * np.diff(column).max() < even[-1]:
+            values[:, named] = even + np.mean(column - even)
+            return replace(series, values=values)
+        return series
+    first = series.values[:, series.filled[0]]
+    if is_counting(first):
+        times = header.start + step * (first - first[0])
+    elif len(series.filled) > 2 and (np.diff(first) > 0).all() and not header.is_time:
+        return series  # This may be a sweep, and the step that of the instrument's converter.
+    else:
+        times = _segment_times(series, step, blocks, decimal_comma)
+    others = [at for at, own in steps.items() if abs(own / step - 1) > _ROUNDED]
+    return replace(series, times=times, off_time=tuple(others))
+
+
+def _segment_times(series: Series, step: float, blocks: list[Block], decimal_comma: bool) -> Array:
+    """Give each segment the start that its header states, or else that of its clock.
+
+    After a pause the times begin again, which makes a further run.
+    """
+    segment = np.maximum(np.searchsorted([block.end for block in blocks], series.lines) - 1, 0)
+    within = np.arange(len(segment)) - np.searchsorted(segment, segment)
+    starts = np.array([read_header(block.cells, decimal_comma).start for block in blocks])
+    if np.ptp(starts) > 0 or len(blocks) == 1:
+        return starts[segment] + step * within
+    clocks = np.unwrap([_clock(block) for block in blocks], period=86_400)
+    sizes = np.bincount(segment, minlength=len(blocks))
+    if sizes.max() == 1 and np.ptp(clocks) > 0:
+        return (clocks - clocks[0])[segment]
+    follows = np.abs(np.diff(clocks) - step * sizes[:-1]) <= _ROUNDED * step * sizes[:-1] + step / 2
+    run = np.r_[0, np.cumsum(~follows)][segment]
+    return starts[0] + step * (np.arange(len(run)) - np.searchsorted(run, run))
+
+
+def _clock(block: Block) -> float:
+    """Return the last time of day in a header, in seconds, or 0 if it has none."""
+    stamps = [found for cells in block.cells for cell in cells if (found := _CLOCK.fullmatch(cell))]
+    hours, minutes, seconds = stamps[-1].groups() if stamps else ("0", "0", "0")
+    return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
