@@ -11,6 +11,7 @@ from lsmm_gui.files.inputs import input_files
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems import examples
 from lsmm_gui.systems.model import System
+from lsmm_gui.systems.structures.structure import Structure
 
 FILE_PATTERNS = {
     "MATLAB and Octave": ("*.mat", "*.m", "*.sid"),
@@ -59,9 +60,9 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
     """Everything that could be the model. Raises `LsmmError` only if the file cannot be read at all."""
     source = os.fspath(source)
     if source.startswith(examples.PREFIX):
-        if options not in (None, ReadOptions()):
+        if options and replace(options, nodes=None) != ReadOptions():
             raise LsmmError("An example is not read from a file, so leave out the options for reading one.")
-        return Contents((Candidate(source, examples.example(source)),))
+        return Contents((_with_nodes(Candidate(source, examples.example(source)), None, options),))
     # Imported here, so that the window can start without the readers.
     from lsmm_gui.files.readers.formats import read_contents
 
@@ -76,7 +77,7 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
     except MemoryError:
         raise LsmmError("The file needs more memory than is free. Save the model by itself.") from None
     titled = [_titled(found, path, len(contents.candidates) > 1, read) for found in contents.candidates]
-    return replace(contents, candidates=tuple(titled))
+    return replace(contents, candidates=tuple(_with_nodes(found, path, options) for found in titled))
 
 
 def stored_size(source: str | os.PathLike[str]) -> int:
@@ -94,6 +95,22 @@ def _titled(candidate: Candidate, path: Path, one_of_several: bool, read: set[st
         return candidate
     name = f"{path.name}: {candidate.name}" if one_of_several and not candidate.plain else path.name
     return replace(candidate, system=relabelled(candidate.system, name=name, read_from=tuple(sorted(read))))
+
+
+def _with_nodes(candidate: Candidate, path: Path | None, options: ReadOptions | None) -> Candidate:
+    """Give the model the nodes that the options name. A structure takes any that lie beside its file."""
+    system, given = candidate.system, options and options.nodes
+    if system is None or not (given or (path and isinstance(system, Structure))):
+        return candidate
+    from lsmm_gui.files.readers.nodes.sources import with_nodes_beside, with_nodes_from
+
+    if path and isinstance(system, Structure) and not given:
+        return replace(candidate, system=with_nodes_beside(system, path))
+    candidate = replace(candidate, options=replace(candidate.options, nodes=given))
+    try:
+        return replace(candidate, system=with_nodes_from(system, Path(given or "")))
+    except LsmmError as error:
+        return replace(candidate, system=None, problem=str(error))
 
 
 def _default(contents: Contents) -> Candidate:

@@ -1,6 +1,7 @@
 """What the user can settle when a file leaves it open."""
 
 import math
+import os
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -75,8 +76,15 @@ class ReadOptions:
         "whether that step switches the input on or off", choices=("heating", "cooling")
     )
     record_more: str | None = _option("the step responses to further inputs", metavar="FILE,…")
+    nodes: str | None = _option(
+        "the coordinates of a structure's nodes: an Abaqus or CalculiX .inp file, Nastran's GRID cards, "
+        "or a table (default: such a file beside the matrices)",
+        metavar="FILE",
+    )
 
     def __post_init__(self) -> None:
+        if isinstance(self.nodes, os.PathLike):
+            object.__setattr__(self, "nodes", os.fspath(self.nodes))
         for option in fields(self):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
             kinds = (int, float) if option.metadata["type"] is float else option.metadata["type"]

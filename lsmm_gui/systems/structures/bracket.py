@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, kron
 
 from lsmm_gui.systems.arrays import Array, Matrix
+from lsmm_gui.systems.structures.nodes import Nodes
 from lsmm_gui.systems.structures.ports import equip
 from lsmm_gui.systems.structures.structure import Structure
 
@@ -30,7 +31,8 @@ Box = Sequence[slice]
 def bracket(cells: int) -> Structure:
     """An arm with `cells` bricks along it, on a leg that is clamped at its foot.
 
-    The force acts along z at one corner of the tip, and the sensor is at the other.
+    The force acts along z at one corner of the tip, and the sensor is at the other. The nodes of that
+    end face are the set `tip`.
     """
     layers, half = -(-cells // 10), cells // 2
     wall = np.linspace(0, THICKNESS, layers, endpoint=False)
@@ -45,7 +47,9 @@ def bracket(cells: int) -> Structure:
     rows = np.flatnonzero(np.repeat(free, 3))
     dofs = np.array(list(product(range(1, free.sum() + 1), (1, 2, 3))))
     tip = [f"{1 + np.argmax(((x == LENGTH) & (y == side) & (z == 0))[free])}:z" for side in (0, WIDTH)]
-    structure = Structure(M[rows][:, rows], K[rows][:, rows], dofs=dofs, rayleigh=_RAYLEIGH)
+    numbers = 1 + np.arange(free.sum())
+    nodes = Nodes(numbers, np.column_stack([x, y, z])[free], {"tip": numbers[x[free] == LENGTH]})
+    structure = Structure(M[rows][:, rows], K[rows][:, rows], dofs=dofs, rayleigh=_RAYLEIGH, nodes=nodes)
     return cast(Structure, equip(structure, tip[:1], tip[1:]))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -14,6 +14,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.model import Model, StateSpace, dense, feedthrough_matrix, real_matrix
+from lsmm_gui.systems.structures.nodes import Nodes
 
 SENSORS = ("positions", "velocities", "accelerations")
 """The fields that multiply q, q′ and q″ in the output."""
@@ -45,6 +46,8 @@ class _SecondOrder(Model):
     """Of every mode. It takes the place of `damping`, as does `rayleigh`."""
     rayleigh: tuple[float, float] | None = None
     """(α, β), for the damping αM + βK."""
+    nodes: Nodes | None = field(default=None, compare=False)
+    """Where the nodes of `dofs` are. `placing.with_nodes` adds them, once it has checked them against K."""
 
     def __post_init__(self) -> None:
         M, K = real_matrix(self.M, "M"), real_matrix(self.K, "K")

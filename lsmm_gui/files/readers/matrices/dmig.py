@@ -59,9 +59,9 @@ def read_dmig(text: str) -> Export:
             others += _OTHER_CARD.findall(data, position, card.start())
             position = card.end()
             punched = b"," not in card[1] and b"*" in card[1][:8] and _PUNCHED.fullmatch(card[2])
-            name, *fields = _fields(card[1])
+            name, *fields = card_fields(card[1])
             if not punched or fields[0] == b"0":
-                name, *fields = _fields(card[1] + card[2])
+                name, *fields = card_fields(card[1] + card[2])
             _add(matrices[name.decode().upper()], fields, card[2] if punched else b"")
             check_extent(0, len(matrices))
         if not matrices:
@@ -87,7 +87,7 @@ def _add(cards: _Cards, fields: list[bytes], punched: bytes) -> None:
         cards.entries += [fields[:2] + group for group in groups if any(group)]
 
 
-def _fields(card: bytes) -> list[bytes]:
+def card_fields(card: bytes) -> list[bytes]:
     """The data of all its lines, without the marks that join them."""
     pieces: list[list[bytes]] = []
     for line in card.split(b"\n"):
