@@ -109,6 +109,9 @@ class DiscretisedModel(Reference):
         self.verified = top if is_everywhere else min(known, top)
         if continuous.grows:  # No discrete model follows growth up to the Nyquist frequency.
             self.verified = min(self.verified, max(high, top / _GROWTH_BELOW))
+            lower, upper = plane.gain(continuous.response(np.array([top / 3, top]), progress))
+            if upper > 2 * lower:  # However fast its dynamics are, it is growing there already.
+                self.verified = min(self.verified, top / 3)
         self.band = (
             min(low, self.verified / 100),
             self.verified if continuous.grows else min(high, self.verified),

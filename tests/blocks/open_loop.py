@@ -67,7 +67,7 @@ def check_modes(diagram, random):
 
 
 def check_simulation(diagram, random):
-    """A table of steps or ramps gives the sum of the step or ramp responses."""
+    """A table of steps or ramps gives the sum of the step or ramp responses, and their peak."""
     truth, interpolate = diagram.truth, bool(random.integers(2))
     duration = min(random.choice([1, 10, 100]), 10 / max(truth.poles.real.max(), 1e-9))
     time, inputs = np.linspace(0, duration, 11), random.choice([0.0, 1, 1, 2, -1], 11)
@@ -88,6 +88,11 @@ def check_simulation(diagram, random):
     if miss > 1e-4 * size and any("accura" in x or "unconfirmed" in x for x in found.warnings):
         return "unconfirmed"
     require(miss <= 1e-4 * size, f"the outputs are off by {miss:.3g} of {size:.3g}, over {duration:g} s")
+    if not any("peak" in x for x in found.warnings):
+        reached = np.abs(outputs(found.peak_times + duration * np.array([-1e-11, 1e-11]))).max()
+        require_close("the peak, at its own time,", found.peaks.item(), reached, 1e-4 * size, share=1e-3)
+        between = np.abs(outputs(duration * (np.arange(200) + 0.37) / 200)).max()
+        require(between <= 1.01 * reached + 1e-4 * size, f"the peak is {reached:.6g} for {between:.6g}")
     return "right"
 
 

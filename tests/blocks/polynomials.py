@@ -105,7 +105,7 @@ class Transfer:
     def step(self, time):
         """Give the response to a unit step at time 0."""
         elapsed = np.asarray(time) - self.delay
-        distinct, places = np.unique(np.maximum(elapsed, 0), return_inverse=True)
+        distinct, places = np.unique(np.maximum(elapsed, 0).round(13), return_inverse=True)
         values = self.transition(distinct[:, None, None])[:, :, -1] @ self.companion[-1]
         return values[places].reshape(elapsed.shape) * (elapsed >= 0)
 

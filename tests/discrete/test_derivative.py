@@ -62,3 +62,8 @@ def test_several_channels_take_as_many_states_as_the_derivative_has_rank(method)
     system = transfer_matrix([[[Factored(1, [np.array([x, 5])], [one])] for x in row] for row in slope])
     result = lsmm_gui.reduce(system, order=1, discretise=0.001, method=method)
     assert response(result.model, [10.0])[0] == pytest.approx(5 + 10j * slope, rel=0.01)
+
+
+def test_a_lead_beyond_the_nyquist_frequency_does_not_stretch_the_band_up_to_it():
+    result = lsmm_gui.reduce(model(np.polymul([0.5, 2], [0.01, 1]), [0.002, 1]), order=2, discretise=0.02)
+    assert result.band[1] < 0.4 * np.pi / 0.02 and result.errors.peak_fraction < 0.3
