@@ -93,7 +93,7 @@ class Exporter(QObject):
         def announce(outcome: tuple[str, list[str]]) -> None:
             self.announced.emit(outcome[0])
             for shortcoming in outcome[1]:
-                self._tell(shortcoming, partial(self._export_model, path, precision))
+                self._tell(shortcoming, name, partial(self._export_model, path, precision))
 
         def confirm(checked: tuple[Result, str]) -> None:
             result, warning = checked
@@ -113,7 +113,7 @@ class Exporter(QObject):
 
         self._engine.export(name, check, confirm, self._refuse)
 
-    def _tell(self, shortcoming: str, export_again: Callable[[], None]) -> None:
+    def _tell(self, shortcoming: str, name: str, export_again: Callable[[], None]) -> None:
         """Show a written file's shortcoming. If it is the lack of a compiler, offer to install one."""
         from lsmm_gui.files.writers.code.compiler import ZIG_PACKAGE, zig_would_help
         from lsmm_gui.files.writers.code.fmu import NO_BINARY
@@ -136,7 +136,7 @@ class Exporter(QObject):
         )
         answers = {"Install and export again": Role.AcceptRole, "Not now": Role.RejectRole}
         if ask(self._window, "Install a C compiler?", offer, answers) == "Install and export again":
-            self._engine.worker.submit(Job(Lane.EXPORT, install, lambda _: export_again(), fail, ZIG_PACKAGE))
+            self._engine.worker.submit(Job(Lane.EXPORT, install, lambda _: export_again(), fail, name))
 
     def family(self) -> None:
         from lsmm_gui.files.export import export_family
