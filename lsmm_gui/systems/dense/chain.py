@@ -30,14 +30,26 @@ def exact_chain(ring: Part, dc: float, radius: float, rate: float, noise: float)
         explained = max(noise, max(size, explained) * max(3 * radius / rate, _RANK))
     if not length:
         return Part.empty(shape)
-    terms = [*terms[:length], *np.zeros((length, *shape))]
-    hankel, shifted = (np.block([terms[i + k : i + k + length] for i in range(length)]) for k in (0, 1))
-    u, sizes, vh = np.linalg.svd(hankel, full_matrices=False)
+    terms = terms[:length]
+    u, sizes, vh = np.linalg.svd(_hankel(terms, 0), full_matrices=False)
     rank = min(int(np.count_nonzero(sizes > max(_RANK * sizes[0], noise / 2))), ring.states)
+    if rank < length:
+        # Zeros far below `rate` hide the end of the chain, so measure it where its last term is the largest.
+        norms = np.linalg.norm(terms, axis=(1, 2))
+        slower = float(1 / np.max((norms / norms[-1]) ** (1 / np.maximum(np.arange(length)[::-1], 1))))
+        terms, rate = [x / slower ** (k + 1) for k, x in enumerate(terms)], rate * slower
+        floor = max(_RANK * sizes[0], noise / 2) / slower**length
+        u, sizes, vh = np.linalg.svd(_hankel(terms, 0), full_matrices=False)
+        rank = int(np.clip(np.count_nonzero(sizes > floor), length, ring.states))
     u, root, vh = u[:, :rank], np.sqrt(sizes[:rank]), vh[:rank]
-    F, basis = _strictly_triangular((u / root).T @ shifted @ (vh.T / root))
+    F, basis = _strictly_triangular((u / root).T @ _hankel(terms, 1) @ (vh.T / root))
     G, H = root[:, None] * vh[:, : shape[1]], u[: shape[0]] * root
     return Part(dc * np.eye(rank) + rate * F, rate * basis.T @ G, H @ basis)
+
+
+def _hankel(terms: list[Array], shift: int) -> Array:
+    padded = [*terms, *np.zeros_like(terms)]
+    return np.block([padded[row + shift : row + shift + len(terms)] for row in range(len(terms))])
 
 
 def _strictly_triangular(F: Array) -> tuple[Array, Array]:

@@ -78,3 +78,11 @@ def test_an_unstable_pole_does_not_pass_for_hidden_beside_a_repeated_one():
     found = lsmm_gui.modes(diagram.system)
     expected = np.sort(diagram.truth.poles[diagram.truth.poles.real > 0])
     assert found.poles[found.damping < 0] == pytest.approx(expected) and len(expected) == 2
+
+
+def test_a_chain_of_integrators_keeps_its_length_beside_slow_zeros():
+    first = series(block([0.5, 0.2], [1, 0]), block([8, 0.2, 50], [0.01, 1, 0]))
+    diagram = series(first, series(block([2, 2, 0.1], [0.01, 1, 0]), block([0.1], [1, 0])))
+    result, omega = lsmm_gui.reduce(diagram.system, order=6), [1e-3, 0.1, 10]
+    assert np.count_nonzero(result.poles == 0) == 4
+    assert response(result.model, omega).ravel() == pytest.approx(diagram.truth.response(omega))
