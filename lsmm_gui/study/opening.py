@@ -64,7 +64,7 @@ def initial_settings(system: System) -> Settings:
 
 def informed(settings: Settings, reference: Reference, progress: Progress) -> Settings:
     """`initial_settings`, amended by what is known once the response has been looked at."""
-    from lsmm_gui.study.orders.measured import opening_order
+    from lsmm_gui.kinds.measured.order import opening_order
     from lsmm_gui.systems.networks.passivity import data_passivity
 
     if isinstance(system := reference.system, Measured):

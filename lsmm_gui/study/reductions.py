@@ -21,7 +21,7 @@ from lsmm_gui.reduction.scaling import Scaling, scaling_for
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.study import family
-from lsmm_gui.study.methods import JUDGES, METHODS
+from lsmm_gui.reduction.methods import JUDGES, METHODS
 from lsmm_gui.study.orders import tolerance
 from lsmm_gui.study.orders.affordable import with_steering_cost
 from lsmm_gui.study.subjects import Subjects

@@ -21,8 +21,8 @@ from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study import curves, in_time
 from lsmm_gui.study.gain_curve import gain_curve
-from lsmm_gui.study.methods import OPEN_LOOP
-from lsmm_gui.study.mode_shapes import ModeShape, mode_shape
+from lsmm_gui.reduction.methods import OPEN_LOOP
+from lsmm_gui.kinds.structure.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible
 from lsmm_gui.study.overview import Overview, Yardstick
 from lsmm_gui.study.reductions import Reductions, computing

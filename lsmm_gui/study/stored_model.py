@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmm_gui.study.stored_record import MARK, record_arrays, restore_record
+from lsmm_gui.kinds.record.stored import MARK, record_arrays, restore_record
 from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.labels import Labels, Network
 from lsmm_gui.systems.model import Delays, Measured, StateSpace, System, is_sparse

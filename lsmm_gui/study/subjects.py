@@ -12,7 +12,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.delay import without_delay
+from lsmm_gui.kinds.measured.delay import without_delay
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import Measured, System, rescale, restrict, select

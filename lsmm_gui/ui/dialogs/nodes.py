@@ -24,7 +24,7 @@ from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
 
 if TYPE_CHECKING:
-    from lsmm_gui.study.mode_shapes import ModeShape
+    from lsmm_gui.kinds.structure.mode_shapes import ModeShape
 
 _BAR = 12  # Characters, for the largest motion.
 _SEARCH = re.compile(r"(?:node|row)?\s*([0-9]{0,18})\s*(:?)\s*([a-z]*|[0-9]{1,3})")
