@@ -51,7 +51,7 @@ def reduce(model: System | PathLike, settings: Settings | None = None, **changes
     chosen = read_sources(replace(settings or study.settings, **changes), study.system)
     with Session(study.system) as session:
         is_open = not (settings or "order" in changes or chosen.tolerance or study.settings != Settings())
-        if is_open and isinstance(study.system, Record):
+        if is_open and session.kind.in_time:
             chosen = replace(chosen, order=session.suggested_order(chosen))
         return session.reduce(chosen)
 

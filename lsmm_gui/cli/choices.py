@@ -9,7 +9,6 @@ from lsmm_gui.reduction.declaration import Declaration
 from lsmm_gui.reduction.settings import MODEL, STRUCTURES, Settings, declarations
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
-from lsmm_gui.systems.time.record import Record
 
 
 def chosen_subject(flags: Namespace, session: Session, stored: Settings) -> Settings:
@@ -49,7 +48,7 @@ def chosen_settings(flags: Namespace, session: Session, stored: Settings | None)
         and flags.tolerance is None
         and not isinstance(flags.poles, list)
     )
-    if is_open and not isinstance(session.system, Record):
+    if is_open and not session.kind.in_time:
         raise LsmmError("Say how far to reduce: give --order R or --tolerance X.")
     settings = chosen_subject(flags, session, stored or Settings())
     settings = read_sources(

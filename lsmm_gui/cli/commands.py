@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from lsmm_gui.cli.choices import all_channels, chosen_settings, chosen_subject
-from lsmm_gui.cli.in_time import record_facts, simulation_report, time_figures, write_table
-from lsmm_gui.cli.loop_report import loop_report
-from lsmm_gui.cli.output import Report, print_report
+from lsmm_gui.cli.in_time import simulation_report, write_table
+from lsmm_gui.cli.output import Report, print_report, result_rows
 from lsmm_gui.cli.terminal import status_line
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.export import (
@@ -26,6 +25,8 @@ from lsmm_gui.files.export import (
 from lsmm_gui.files.inputs import input_files, require_not_input
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.writers.csv import response_columns, write_columns
+from lsmm_gui.jobs.table import JOBS
+from lsmm_gui.kinds.table import figures_of, kind_named
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -33,13 +34,9 @@ from lsmm_gui.study.saved import SUFFIX, Origin, Study, is_study, open_study, sa
 from lsmm_gui.study.session import Session
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import Measured, System, is_sparse
-from lsmm_gui.systems.networks.passivity import data_passivity
-from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.systems.model import System
 
 DEFAULT_SAMPLES = 500
-MAX_STATES_TO_ANALYSE, MAX_DESCRIPTOR_STATES_TO_ANALYSE = 1_200, 400
-"""Above these `info` leaves stability open, so that it always answers at once."""
 
 
 def run_command(flags: Namespace) -> None:
@@ -64,21 +61,9 @@ def _info(flags: Namespace, study: Study, session: Session, progress: Progress) 
     settings = chosen_subject(flags, session, study.settings).subject()
     session.subject(settings)  # Refuses channels that do not exist.
     system = session.subject(all_channels(settings))
-    report = _about(system, settings) | {"delay": _delay(system), "warnings": []}
-    if isinstance(system, Measured):
-        data = data_passivity(system)
-        report |= {
-            "passive": data and data.passive,
-            "warnings": [data.message] if data and not data.passive else [],
-        }
-        return report | {"samples": system.samples, "band": system.omega[[0, -1]]} | record_facts(system)
-    if isinstance(system, Structure):
-        report |= {"sparse": is_sparse(system.K), "descriptor": True, "degrees_of_freedom": system.size}
-    else:
-        report |= {"sparse": is_sparse(system.A), "descriptor": system.E is not None}
-    report |= {"states": system.states, "stable": None, "band": None}
-    most = MAX_DESCRIPTOR_STATES_TO_ANALYSE if report["descriptor"] else MAX_STATES_TO_ANALYSE
-    if system.states <= most:
+    report = _about(system, settings) | {"delay": _delay(system), "warnings": []} | session.kind.facts(system)
+    report["rows"] = [session.kind.size_row(system)]
+    if session.kind.has_quick_poles(system):
         first = (settings.outputs or (0,))[0], (settings.inputs or (0,))[0]
         try:
             overview = session.overview(replace(settings, channel=settings.channel or first), progress)
@@ -101,7 +86,7 @@ def _response(flags: Namespace, study: Study, session: Session, progress: Progre
     omega = _frequencies(flags, session, settings, progress)
     sweep = session.response(omega, None, flags.exact, progress, settings=settings)
     system = session.subject(settings)
-    measured = isinstance(system, Measured)
+    measured = session.kind.is_data
     columns = response_columns(sweep.omega, {"": sweep.values}, False, system.delays.total(), measured)
     for file in files:
         write_columns(columns, file)
@@ -126,8 +111,8 @@ def _frequencies(flags: Namespace, session: Session, settings: Settings, progres
     settings = replace(settings, band=flags.band)
     settings.check()
     low, high = settings.band or session.overview(settings, progress).band
-    if isinstance(system := session.system, Measured):
-        inside = system.omega[(low <= system.omega) & (system.omega <= high)]
+    if (samples := session.kind.frequencies(session.system)) is not None:
+        inside = samples[(low <= samples) & (samples <= high)]
         if not inside.size:
             raise LsmmError("No sample lies in the band. `lsmm info` shows the measured one, in rad/s.")
         count = min(flags.samples or inside.size, inside.size)
@@ -155,7 +140,8 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
         str(path) for file in flags.files for path in _write(Path(file), study, result, family, export, table)
     ]
     report = _about(system, settings) | _outcome(result) | {"warnings": (*cautions, *result.warnings)}
-    report["nu_gap"] = session.nu_gap(result, progress)
+    report["nu_gap"] = None if session.kind.in_time else session.nu_gap(result, progress)
+    report["rows"] = result_rows(result, report, family)
     if family:
         report["family"] = [{"order": member.order, **_errors(member)} for member in family]
     return report | {"files": files}
@@ -248,11 +234,17 @@ def _outcome(result: Result) -> Report:
         "channel_errors": result.channel_errors,
         "sample_time": result.model.sample_time,
         "delay": _delay(result.model),
-        **time_figures(result),
+        "record": None,
+        **kind_named(result.kind).report(result),
+        "figures": [
+            {name: getattr(x, name) for name in ("name", "label", "value")} for x in figures_of(result)
+        ],
     }
 
 
 def _errors(result: Result) -> Report:
     facts = {name: getattr(result, name) for name in ("stable", "confirmed", "passive", "max_gain")}
-    facts["loop"] = loop_report(result.loop)
+    facts |= {
+        job.key: job.report(result) if job.is_asked(result.settings) else None for job in JOBS if job.key
+    }
     return {**facts, **asdict(result.errors), "peak_fraction": result.errors.peak_fraction}

@@ -16,8 +16,6 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.in_time import Simulation
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
-from lsmm_gui.systems.model import System
-from lsmm_gui.systems.time.record import Record
 
 _HIDDEN = 0.01  # Of a peak. Rows that miss more of it get a note.
 
@@ -56,30 +54,6 @@ def _hidden_peak(simulation: Simulation) -> Iterator[str]:
             f"{peaks[at]:.4g}, {times[at] - simulation.time[0]:.3g} s after the start. "
             "For closer rows, give --every SECONDS."
         )
-
-
-def record_facts(system: System) -> dict[str, Any]:
-    """For `info`."""
-    if not isinstance(system, Record):
-        return {}
-    first, last = min(run.time[0] for run in system.runs), max(run.time[-1] for run in system.runs)
-    return {"samples": system.length, "span": (first, last), "step": system.step or None}
-
-
-def time_figures(result: Result) -> dict[str, Any]:
-    figures, network = result.record, result.rc_network
-    names = "rms", "peak", "relative", "noise", "unseen", "unseen_part", "suggested_order"
-    return {
-        "signal_errors": result.signal_errors,
-        "record": figures
-        and {name: getattr(figures, name) for name in names}
-        | {
-            "offsets": figures.baseline.offsets,
-            "input_levels": figures.baseline.levels,
-            "initial_state": figures.baseline.state,
-        },
-        "rc": network and vars(network) | {"time_constants": network.time_constants, "total": network.total},
-    }
 
 
 def write_table(result: Result, session: Session, progress: Progress, path: Path) -> None:

@@ -3,14 +3,16 @@
 import json
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from lsmm_gui.cli.loop_report import family_text, loop_rows
-from lsmm_gui.cli.time_rows import further_rows, record_rows
 from lsmm_gui.files.matrix_text import plain_line
+from lsmm_gui.jobs.loop.figures import gap_figure
+from lsmm_gui.kinds.table import figures_of
+from lsmm_gui.reduction.figure import Rank
+from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.plane import format_complex
 
 Report: TypeAlias = dict[str, Any]
@@ -19,12 +21,18 @@ _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 
 
 def print_report(command: str, report: Report, as_json: bool) -> None:
+    """Print the report. Its `rows` are for people, and are no part of the JSON object."""
     if as_json:
-        print(json.dumps(_strict(report), allow_nan=False))
+        print(json.dumps(_strict({key: x for key, x in report.items() if key != "rows"}), allow_nan=False))
         return
     if command not in ("response", "simulate"):
-        for label, text in {"info": _info_rows, "modes": _mode_rows, "reduce": _result_rows}[command](report):
-            print(f"{label:<22}{plain_line(text)}")
+        rows = (
+            report["rows"]
+            if command == "reduce"
+            else {"info": _info_rows, "modes": _mode_rows}[command](report)
+        )
+        for label, text in rows:
+            print(f"{label:<23} {plain_line(text)}")
     elif not report["files"]:
         _print_response(report)
     for file in report.get("files", ()):
@@ -79,21 +87,7 @@ def _model_rows(report: Report) -> Rows:
 
 def _info_rows(report: Report) -> Rows:
     yield from _model_rows(report)
-    if "span" in report:
-        yield "Samples", "{} (a record, from {:.6g} to {:.6g} s)".format(report["samples"], *report["span"])
-    elif "samples" in report:
-        yield "Samples", f"{report['samples']} (a measured response)"
-    elif "degrees_of_freedom" in report:
-        size = report["degrees_of_freedom"]
-        kind = (
-            "a thermal model, given by C and K"
-            if size == report["states"]
-            else "a structure, given by M and K"
-        )
-        yield "Degrees of freedom", f"{size} ({kind})"
-    else:
-        kinds = ["sparse" if report["sparse"] else "dense", *["descriptor"] * report["descriptor"]]
-        yield "States", f"{report['states']} ({', '.join(kinds)})"
+    yield from report["rows"]
     yield "Inputs", str(report["inputs"])
     yield "Outputs", str(report["outputs"])
     if "stable" in report:
@@ -111,52 +105,33 @@ def _mode_rows(report: Report) -> Rows:
         yield str(row + 1), f"{omega:14.7g}{omega / math.tau:14.7g}{100 * damping:10.4g} %{share}"
 
 
-def _result_rows(report: Report) -> Rows:
-    yield from _model_rows(report)
-    yield "Order", f"{report['order']} ({report['strategy']} poles, objective {report['objective']})"
-    yield "Fitted by", report["method"]
-    yield from loop_rows(report["loop"])
-    yield "Stable by itself" if report["loop"] else "Stable", _ANSWERS[report["stable"]]
-    if not report["record"]:
-        yield "System stable", _ANSWERS[report["system_stable"]]
-    if report["passive"] is not None:
-        yield "Passive", _ANSWERS[report["passive"]]
-    yield from record_rows(report) if report["record"] else _error_rows(report)
-    yield from further_rows(report)
-    poles = (complex(real, imaginary) for real, imaginary in report["poles"] if imaginary >= 0)
-    for row, pole in enumerate(poles):
-        yield "" if row else "Poles", format_complex(pole, 7) + " and its conjugate" * bool(pole.imag)
-    for member in report.get("family", ()):
-        text = family_text(member["loop"]) if member["loop"] else f"peak error {member['peak']:.6g}"
-        yield f"Order {member['order']}", text + _doubt(member)
+def result_rows(result: Result, report: Report, family: Sequence[Result]) -> list[tuple[str, str]]:
+    """List the rows of `lsmm reduce`: the main figures, the model, the minor figures, and any family."""
+    figures = figures_of(result)
+    if report["nu_gap"] is not None:
+        figures.append(gap_figure(report["nu_gap"]))
+    headlines = {member.order: figures_of(member)[0] for member in family}
+    return [
+        *((figure.label, figure.line) for figure in figures if figure.rank < Rank.MINOR),
+        *_model_rows(report),
+        *_reduced_model_rows(result),
+        *((figure.label, figure.line) for figure in figures if figure.rank is Rank.MINOR),
+        *((f"Order {order}", f"{figure.label}: {figure.line}") for order, figure in headlines.items()),
+    ]
 
 
-def _error_rows(report: Report) -> Rows:
-    share, where = 100 * report["peak_fraction"], report["peak_frequency"]
-    yield (
-        "Peak error",
-        f"{report['peak']:.6g} at {where:.6g} rad/s ({share:.3g} % of the peak gain){_doubt(report)}",
-    )
-    if report["static_error"] is not None:
-        yield "Static error", f"{100 * report['static_error']:.3g} % of the gain at DC"
-    if report["weighted"] is not None:
-        yield "Weighted peak error", f"{100 * report['weighted']:.3g} %{_doubt(report)}"
-    for label, key in (
-        ("Relative error", "relative"),
-        ("H2 error", "h2"),
-        ("R.m.s. error", "rms"),
-        ("ν-gap", "nu_gap"),
-        ("Largest gain", "max_gain"),
-        ("Conditions", "conditions"),
-        ("Index J", "index"),
-        ("Residual norm", "residual_norm"),
-        ("Worst point", "worst_point"),
-        ("Steady-state r.m.s.", "steady_state_rms"),
-        ("  over 0 to 10 s", "steady_state_rms_10s"),
-    ):
-        if report[key] is not None:
-            yield label, f"{report[key]:.7g}"
-
-
-def _doubt(errors: Report) -> str:
-    return "" if errors["confirmed"] else ", unconfirmed"
+def _reduced_model_rows(result: Result) -> Rows:
+    settings = result.settings
+    yield "Order", f"{result.order} ({settings.strategy} poles, objective {settings.effective_objective})"
+    yield "Fitted by", result.method
+    if conditions := sum(point.conditions for point in result.points):
+        yield "Conditions", str(conditions)
+    yield "Stable by itself" if result.loop else "Stable", _ANSWERS[result.stable]
+    if not result.curves.measured:
+        yield "System stable", _ANSWERS[result.system_stable]
+    if result.passive is not None:
+        yield "Passive", _ANSWERS[result.passive]
+    yield from result.form.rows() if result.form else ()
+    for row, pole in enumerate(result.poles[result.poles.imag >= 0].tolist()):
+        text = format_complex(pole, 7)
+        yield "" if row else "Poles", f"{text} and its conjugate" if pole.imag else text

@@ -11,8 +11,6 @@ import numpy as np
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems.model import Measured, System
-from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.time.record import Record
 
 
 @dataclass(frozen=True)
@@ -40,10 +38,9 @@ class Candidate:
     def description(self) -> str:
         if (system := self.system) is None:
             return self.problem
-        count, noun = (system.samples, "sample") if isinstance(system, Measured) else (system.states, "state")
-        size = f"{count:,} {noun}{'s' * (count != 1)}"
-        if isinstance(system, Structure | Record):
-            size = system.extent
+        from lsmm_gui.kinds.table import kind_of
+
+        size = kind_of(system).extent(system)
         timing = f", sample time {system.sample_time:.6g} s" if system.sample_time else ""
         return f"{size}, {system.inputs} in, {system.outputs} out{timing}" + (
             f" ({self.label})" if self.label else ""

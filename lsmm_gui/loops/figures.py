@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from lsmm_gui.systems.arrays import Array
 
@@ -82,47 +79,3 @@ class LoopResult(LoopFigures):
     """Whether direct solves on both halves bear out `error` and `gamma`."""
     difference: Array = field(repr=False)
     """The gain of the difference at `curves.omega`."""
-
-
-SIDE_BY_SIDE = {
-    "stable": "Stability",
-    "gain_margin": "Gain margin",
-    "phase_margin": "Phase margin",
-    "disk_margin": "Disk margin",
-    "multiloop_disk_margin": "Multiloop disk",
-    "steady_state_error": "Steady-state error",
-    "crossover": "Crossover",
-    "peak_sensitivity": "Peak sensitivity",
-    "gamma": "Peak gain γ",
-}
-"""The fields of `LoopFigures` that are shown for the full and the reduced loop, with their labels."""
-_ONE_LOOP = "gain_margin", "phase_margin", "disk_margin"
-ONE_LOOP_NOTE = "* Loop-at-a-time, the others closed"
-
-
-def rows_for(full: Mapping[str, Any]) -> dict[str, str]:
-    """Choose the rows of `SIDE_BY_SIDE` that apply to a loop, and mark those that `ONE_LOOP_NOTE` is for."""
-    rows = dict(SIDE_BY_SIDE)
-    if full["steady_state_error"] is None:
-        del rows["steady_state_error"]
-    if full["loop_at_a_time"]:
-        return rows | {name: f"{rows[name]}*" for name in _ONE_LOOP}
-    del rows["multiloop_disk_margin"]
-    return rows
-
-
-def figure_text(name: str, figures: Mapping[str, Any]) -> str:
-    value = figures[name]
-    if name == "stable":
-        return {True: "stable", False: "unstable", None: "unknown"}[value]
-    if value is None or figures["stable"] is False:
-        return "–"
-    if math.isinf(value):
-        return "∞"
-    if name == "steady_state_error":
-        return f"{float(f'{100 * value:.3g}'):g} %"
-    if name == "gain_margin":
-        return f"{20 * math.log10(value):+.1f} dB".replace("-", "−")
-    return {"phase_margin": "{:.1f}°", "crossover": "{:.4g} rad/s", "gamma": "{:.4g}"}.get(
-        name, "{:.3g}"
-    ).format(value)

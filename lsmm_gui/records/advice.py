@@ -9,20 +9,9 @@ from lsmm_gui.records.figures import RecordFit
 from lsmm_gui.records.identification import MAX_ORDER
 from lsmm_gui.records.output_error import Fitted
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
-from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK, RELATIVE
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.time.record import Record
 
-_IN_FREQUENCY = {
-    "points": "interpolation points",
-    "band": "band (--record-span chooses its times)",
-    "weight_filter": "weight over frequency",
-    "weight_curve": "weight over frequency",
-    "match_dc": "DC gain to match",
-    "max_gain": "bound on the gain",
-    "plant": "loop",
-    "controller": "loop",
-}
 _POOR = 0.3  # An r.m.s. error above this share of the output leaves much of it unexplained.
 _OVERFITTED = 2.0  # The error on unseen samples over that on the fitted ones,
 _NOTICEABLE = 0.02  # where it is at least this share of the output.
@@ -34,17 +23,7 @@ _UNSETTLED = 0.1  # The share of the static gain that may be still to come when 
 
 
 def require_supported(record: Record, settings: Settings, highest_order: int) -> None:
-    for field, what in _IN_FREQUENCY.items():
-        if getattr(settings, field, None):
-            raise LsmmError(f"A record is fitted in time, so it takes no {what}. Leave that out.", field)
-    if settings.passive and not settings.rc:
-        raise LsmmError("A record's model is made passive only as a network. Give --rc foster.", "passive")
-    if settings.goal not in (MEAN_SQUARE, PEAK, RELATIVE):
-        raise LsmmError("A record's objective is h2, peak or relative. Choose one of those.", "objective")
-    if settings.strategy not in ("optimal", "custom"):
-        raise LsmmError(
-            "A record has no poles to choose from. Use optimal poles, or give your own.", "strategy"
-        )
+    """Raise `LsmmError` if this record is too short for the order, or has too many ports for a network."""
     if settings.rc:
         require_network(settings, (record.outputs, record.runs[0].signal.inputs))
     if settings.order > highest_order and highest_order < MAX_ORDER // 2:

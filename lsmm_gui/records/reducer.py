@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 from lsmm_gui.discrete.conversions import Hold, conversion_for, round_delays
 from lsmm_gui.discrete.reference import at_sample_time
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.table import judge
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.records import advice
 from lsmm_gui.records.figures import Baseline, RecordFit, predict
@@ -18,33 +20,36 @@ from lsmm_gui.records.holdout import Holdout
 from lsmm_gui.records.identification import Identifier
 from lsmm_gui.records.order import suggest_order
 from lsmm_gui.records.output_error import Fitted
-from lsmm_gui.records.signals import judge_signal
 from lsmm_gui.records.weights import relative_sizes
 from lsmm_gui.reduction.assess.model_curve import with_model_curve
 from lsmm_gui.reduction.assess.validation import Validator
-from lsmm_gui.reduction.moments.conditions import build_conditions
+from lsmm_gui.reduction.measures import Errors
+from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.objectives import MEAN_SQUARE
+from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.reduction.passivity.certificate import add_certificate
-from lsmm_gui.reduction.report import report
-from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.report import all_decay, curves, model_like
+from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Delays, StateSpace
+from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.measured import MeasuredReference
 from lsmm_gui.systems.time.record import Record, is_own_step
 from lsmm_gui.systems.weighting import Weighting
+
+_IN_FREQUENCY = "index", "weighted_index", "residual_norm", "worst_point", "peak_frequency", "h2"
 
 
 class RecordReducer:
     """Stands in for `Reducer` where the subject is a record. It can be sent to another process."""
 
-    def __init__(self, record: Record) -> None:
-        self.record = record
+    def __init__(self, kind: str, record: Record) -> None:
+        self.kind, self.record = kind, record
         self._whole = Identifier(record)
         self._holdout = Holdout(self._whole)
         self._suggested: dict[tuple[object, ...], int] = {}
@@ -136,51 +141,56 @@ class RecordReducer:
     def _result(
         self, settings: Settings, figures: RecordFit, warnings: list[str], draft: bool, progress: Progress
     ) -> Result:
-        """The curves compare the model with the estimated response. The errors are those in time."""
         record, whole = self.record, figures.model
         inputs = list(record.chosen_inputs)
         delay = float(whole.delays.total().max())
         estimate = record.estimate(Delays(input=(delay,) * len(inputs)) if delay else Delays())
         reference = at_sample_time(MeasuredReference(estimate), whole.sample_time, progress)
-        assert reference.samples is not None
-        conditions = build_conditions(reference, [], reference.samples, MEAN_SQUARE, True, progress)
-        fit = Fit(conditions, Part(whole.A, whole.B[:, inputs], whole.C), whole.D[:, inputs])
-        plain = Settings(order=whole.states, objective=MEAN_SQUARE.name)
-        result = report(Setup.of(Validator(reference, None, progress), plain, True, progress), fit)
-        worst, goal, rms = int(np.argmax(figures.peak)), settings.goal, float(_rms(figures.rms))
-        errors = replace(
-            result.errors,
-            static_error=None,
+        part, D = Part(whole.A, whole.B[:, inputs], whole.C), whole.D[:, inputs]
+        model, poles = model_like(reference.system, part, D), triangular.block_poles(whole.A)
+        in_time = "output error in z" if self._own_step(settings) else "output error in time"
+        result = Result(
+            settings=settings,
+            model=model,
+            poles=poles,
+            stable=all_decay(poles, model.sample_time),
+            errors=self._errors(figures, settings.goal),
+            band=reference.band,
+            curves=_beside_estimate(reference, model, progress),
+            points=(),
+            point_errors=np.zeros(0),
+            warnings=tuple(warnings),
+            converged=True,
+            draft=draft,
+            fit=Fit(Conditions.none(model.shape), part, D),
+            confirmed=not draft,  # The errors come from simulating the very model that is handed out.
+            method="RC network in time" if settings.rc else in_time,
+            record=figures,
+            kind=self.kind,
+        )
+        return add_certificate(judge(result, self.validator, progress), estimate, progress)
+
+    def _errors(self, figures: RecordFit, goal: Objective) -> Errors:
+        """Fill in the errors that have a meaning in time. Those of points and of frequencies have none."""
+        worst, largest = int(np.argmax(figures.peak)), figures.relative if goal.is_relative else figures.peak
+        return Errors(
+            **dict.fromkeys(_IN_FREQUENCY, math.nan),
+            steady_state_rms=None,
+            steady_state_rms_10s=None,
             peak=float(figures.peak[worst] * self._ranges[worst]),
             system_peak=float(self._ranges[worst]),
             relative=float(figures.relative.max()),
             rms=float(_rms(figures.rms * self._whole.scales)),
-            minimised=float((figures.relative if goal.is_relative else figures.peak).max())
-            if goal.by_peak
-            else rms,
+            minimised=float(largest.max() if goal.by_peak else _rms(figures.rms)),
         )
-        if settings.signal is not None:
-            result = judge_signal(replace(result, settings=settings, warnings=()), self.validator, progress)
-            warnings = [*warnings, *result.warnings]
-        method = (
-            "RC network in time"
-            if settings.rc
-            else "output error in " + ("z" if self._own_step(settings) else "time")
-        )
-        result = replace(
-            result,
-            settings=settings,
-            errors=errors,
-            # The estimate may end short of a resonance that the fit in time has found.
-            curves=with_model_curve(result.curves, result.model, all_resonances=True),
-            channel_errors=None,
-            warnings=tuple(warnings),
-            draft=draft,
-            confirmed=not draft,
-            method=method,
-            record=figures,
-        )
-        return result if draft else add_certificate(result, estimate, progress)
+
+
+def _beside_estimate(reference: Reference, model: StateSpace, progress: Progress) -> Curves:
+    """Make the curves of the model and of the record's estimated response. They are only for looking at."""
+    validator = Validator(reference, None, progress)
+    comparison = validator.compare(validator.survey, Part(model.A, model.B, model.C), model.D)
+    # The estimate may end short of a resonance that the fit in time has found.
+    return with_model_curve(curves(comparison, reference.band, model), model, all_resonances=True)
 
 
 def _rms(values: Array) -> Array:

@@ -1,10 +1,11 @@
-"""What a fitter is, and what it returns. `study/methods` lists them all."""
+"""What a fitter is, and what it returns. `reduction/methods` lists them all."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from lsmm_gui.reduction.form import Form
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.setup import Setup
@@ -25,6 +26,8 @@ class Candidate:
     """Its response, if that has been tested against the bounds already."""
     unforced: Fit | None = None
     """A rough model that heeds no demand, if the fitter came by one. It shows what the demands cost."""
+    form: Form | None = None
+    """The same model in the terms of its job, if the fitter made it in those."""
 
 
 @dataclass(frozen=True)

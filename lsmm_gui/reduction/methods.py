@@ -1,18 +1,12 @@
-"""The one table of which fitter takes which request, and the list of those who judge a result for a job.
+"""Which fitter takes a plain reduction. Each job puts its own rows before these, in `jobs/table`.
 
 The first row that takes a request fits it, and `Result.method` has its name. A row with a fallback lets the
 next one try too, if it has no model or a poor one. `reduction/verdict` chooses among their candidates.
 """
 
-from lsmm_gui.discrete.fitters import discretising_methods
-from lsmm_gui.loops.fitter import loop_method
-from lsmm_gui.loops.judge import judge_loop
-from lsmm_gui.records.network import asks_for_network, fit_network
-from lsmm_gui.records.signals import judge_signal
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.fitters import fit_named_poles, realise_whole, search_poles
 from lsmm_gui.reduction.multiport.fitting import fit_with_common_poles
-from lsmm_gui.reduction.reducer import Judge
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems.limits import MAX_SEARCH_ORDER
 from lsmm_gui.systems.model import Measured
@@ -47,12 +41,9 @@ def _takes_named_poles(setup: Setup) -> bool:
     return setup.settings.strategy != "optimal" and setup.settings.order <= MAX_SEARCH_ORDER
 
 
-OPEN_LOOP = (
+PLAIN_METHODS: tuple[Method, ...] = (
     Method("exact realisation", _has_free_poles, realise_whole, has_fallback=True),
     Method("common poles", _takes_common_poles, fit_with_common_poles, has_fallback=True),
     Method("pole search", _takes_search, search_poles),
     Method("given poles", _takes_named_poles, fit_named_poles),
 )
-_AS_GIVEN = (Method("RC network", asks_for_network, fit_network), loop_method(OPEN_LOOP), *OPEN_LOOP)
-METHODS = (*discretising_methods(_AS_GIVEN), *_AS_GIVEN)
-JUDGES: tuple[Judge, ...] = (judge_loop, judge_signal)

@@ -2,7 +2,7 @@
 
 To add one, subclass the nearest of these and list it in `OBJECTIVES`. That also makes it a choice of
 `--objective` and of the Goal panel. An objective that weights the error by matrices, or measures it in
-time, gets a fitter of its own in `study/methods`, and reads its figure from the result in `tolerated`.
+time, belongs to a job, which fits it and puts its figure in `Errors.minimised`.
 """
 
 from __future__ import annotations
@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lsmm_gui.reduction.measures import Errors
 from lsmm_gui.systems.arrays import Array
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.assess.comparison import Comparison
-    from lsmm_gui.reduction.result import Result
     from lsmm_gui.reduction.settings import Settings
 
 
@@ -27,8 +27,10 @@ class Objective:
     """Its name in a menu."""
     quantity: str
     """The title of an axis that shows its figure."""
+    figure = ""
+    """The label of its figure in the headline, if that is not its `label`."""
     caption: str
-    """The words that follow its figure in the headline."""
+    """The words that follow its figure there."""
     by_peak = False
     """Whether the largest weighted error is minimised, and not the sum of their squares."""
     in_loop = False
@@ -64,9 +66,9 @@ class Objective:
         """The figure by which two candidates are compared."""
         return self.measure(comparison)
 
-    def tolerated(self, result: Result) -> float:
+    def tolerated(self, errors: Errors) -> float:
         """The figure that a tolerance bounds."""
-        return result.errors.peak_fraction if result.errors.weighted is None else result.errors.weighted
+        return errors.peak_fraction if errors.weighted is None else errors.weighted
 
     @property
     def yardstick(self) -> Objective:
@@ -79,7 +81,8 @@ class Objective:
 
 
 class Peak(Objective):
-    name, label, quantity, caption = "peak", "Peak error", "peak error (%)", "peak error, of the peak gain"
+    name, label, quantity, caption = "peak", "Peak error", "peak error (%)", "of the peak gain"
+    figure = label
     by_peak, least_resonance = True, 0.05
 
     def measure(self, comparison: Comparison) -> float:
@@ -103,7 +106,7 @@ class AllRound(Peak):
 
 class H2(Objective):
     name, label, quantity = "h2", "Mean square error (H2)", "H2 error (%)"
-    caption = "H2 error, of the system's H2 norm"
+    figure, caption = "H2 error", "of the system's H2 norm"
     is_integral = True
 
     def point_weights(self, sizes: Array, shares: Array | None) -> Array:
@@ -115,7 +118,7 @@ class H2(Objective):
 
 class Relative(Objective):
     name, label, quantity = "relative", "Relative error", "relative error (%)"
-    caption = "largest relative error"
+    caption = "at its largest"
     by_peak, is_relative, follows_gain, least_resonance = True, True, False, 0.0
 
     def point_weights(self, sizes: Array, shares: Array | None) -> Array:
@@ -124,13 +127,13 @@ class Relative(Objective):
     def measure(self, comparison: Comparison) -> float:
         return comparison.relative_fraction
 
-    def tolerated(self, result: Result) -> float:
-        return result.errors.relative if result.errors.minimised is None else result.errors.minimised
+    def tolerated(self, errors: Errors) -> float:
+        return errors.relative if errors.minimised is None else errors.minimised
 
 
 class Index(Objective):
     name, label, quantity = "index", "Error at the points (J)", "index J"
-    caption = "the paper's index, at the points alone"
+    caption = "at the points alone"
     follows_gain = False
 
     def measure(self, comparison: Comparison) -> None:
@@ -145,11 +148,10 @@ class LoopError(Peak):
     """`loops/fitter` minimises it, and `loops/judge` measures it."""
 
     name, label, quantity = "loop", "Closed-loop error", "closed-loop error (%)"
-    caption = "peak error of the closed loop"
     in_loop = True
 
-    def tolerated(self, result: Result) -> float:
-        return result.loop.error_fraction if result.loop else np.inf
+    def tolerated(self, errors: Errors) -> float:
+        return np.inf if errors.minimised is None else errors.minimised
 
     def serves(self, settings: Settings) -> bool:
         return settings.has_loop
@@ -157,11 +159,10 @@ class LoopError(Peak):
 
 class Performance(LoopError):
     name, label, quantity = "performance", "Closed-loop peak (γ)", "γ, of the full loop's (%)"
-    caption = "of the full loop's γ"
     by_performance = True
 
-    def tolerated(self, result: Result) -> float:
-        return max(result.loop.excess, 0.0) if result.loop else np.inf
+    def tolerated(self, errors: Errors) -> float:
+        return max(super().tolerated(errors) - 1, 0.0)
 
     def serves(self, settings: Settings) -> bool:
         return settings.plant is not None

@@ -21,15 +21,16 @@ from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.weighting import Weighting
 
 Judge = Callable[[Result, Validator, Progress], Result]
-"""Adds a job's own figures and warnings to a result, or returns it as it is if the job is not asked for."""
+"""Adds the findings and the warnings of the jobs to a result."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reducer:
     """Reduces one response, in one band, to any order. It can be sent to another process."""
 
+    kind: str
     methods: tuple[Method, ...]
-    judges: tuple[Judge, ...]
+    judge: Judge
     validator: Validator
     """It holds the response that is fitted, which is the scaled one if there is a `scaling`."""
     scaling: Scaling | None = None
@@ -79,13 +80,12 @@ class Reducer:
             warnings += nonpassive_source(self.validator, settings)
         candidate, unmet = winner.candidate, tuple(demand.name for demand in winner.unmet)
         result = report(setup, candidate.fit, (*warnings, *candidate.notes))
-        result = replace(result, method=winner.method, unmet=unmet)
+        result = replace(result, method=winner.method, unmet=unmet, form=candidate.form)
         return add_certificate(result, system, progress, candidate.proof)
 
     def _finish(self, result: Result, progress: Progress) -> Result:
-        result = self._in_own_units(result, progress)
-        for judge in self.judges:
-            result = judge(result, self.unscaled or self.validator, progress)
+        result = replace(self._in_own_units(result, progress), kind=self.kind)
+        result = self.judge(result, self.unscaled or self.validator, progress)
         return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
 
     def _in_own_units(self, result: Result, progress: Progress) -> Result:

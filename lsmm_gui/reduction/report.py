@@ -20,7 +20,8 @@ from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
-from lsmm_gui.systems.model import Measured, StateSpace
+from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.model import Measured, Model, StateSpace
 
 _FEW_POINTS = 64  # More than these came from a file or a sweep, and were not placed one by one.
 _INHERITED = "name", "sample_time", "delays", "labels", "network"  # The model has the system's.
@@ -36,7 +37,7 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
     if not draft:
         checked = confirm(first, fit.part, fit.D, setup.objective, extent, progress)
     comparison, validator = checked.comparison, checked.comparison.validator
-    model = StateSpace(*fit.part, fit.D, **{name: getattr(system, name) for name in _INHERITED})
+    model = model_like(system, fit.part, fit.D)
     result = Result(
         settings=settings,
         model=model,
@@ -56,6 +57,11 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
         channel_errors=comparison.channel_errors,
     )
     return replace(result, warnings=(*result.warnings, *cautions(result, checked)))
+
+
+def model_like(system: Model, part: Part, D: Array) -> StateSpace:
+    """Make a model of these matrices, with the system's name, sample time, delays, labels and ports."""
+    return StateSpace(*part, D, **{name: getattr(system, name) for name in _INHERITED})
 
 
 @lru_cache(maxsize=4)
@@ -84,8 +90,12 @@ def _is_stable(validator: Validator, settings: Settings, poles: Array) -> bool:
     """Whether all poles decay. A kept integrator does not, even if rounding moved it off the axis."""
     reference = validator.reference
     kept_integrator = settings.strategy == "optimal" and reference.integrates
-    s = plane.to_s(poles, reference.sample_time)
-    return bool(np.all(s.real < -_LEAST_DAMPING * np.abs(s)) and not kept_integrator)
+    return all_decay(poles, reference.sample_time) and not kept_integrator
+
+
+def all_decay(poles: Array, sample_time: float) -> bool:
+    s = plane.to_s(poles, sample_time)
+    return bool(np.all(s.real < -_LEAST_DAMPING * np.abs(s)))
 
 
 def _errors(setup: Setup, fit: Fit, comparison: Comparison) -> Errors:

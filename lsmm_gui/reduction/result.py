@@ -2,66 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from lsmm_gui.reduction.form import Form
+from lsmm_gui.reduction.measures import Errors as Errors
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.systems.time.rc_network import RcNetwork
 
 if TYPE_CHECKING:
+    from lsmm_gui.jobs.rc.network import RcNetwork
     from lsmm_gui.loops.figures import LoopResult
     from lsmm_gui.records.figures import RecordFit
     from lsmm_gui.reduction.moments.fit import Fit
     from lsmm_gui.reduction.moments.matrices import Matrices
-
-
-@dataclass(frozen=True)
-class Errors:
-    """How far the reduced model is from the system. With several channels |·| is the largest
-    singular value, except in sums of squares, which run over all entries."""
-
-    index: float
-    """The paper's J: the sum of the squared moment errors, conjugates counted."""
-    weighted_index: float
-    """The same sum with the weights of the fit."""
-    residual_norm: float
-    """‖CΠ − HP‖. For simple points it is √(J/ν), the r.m.s. of the errors at the points."""
-    worst_point: float
-    """The largest |W − Ŵ| over the points: the worst r.m.s. gain, for simple points on the axis."""
-    steady_state_rms: float | None
-    """The r.m.s. of e_ss over all time for ω(0) = Lᵀ. None if a point lies off the axis."""
-    steady_state_rms_10s: float | None
-    """The same from 500 samples over 0 to 10 s, as the paper prints it. Only for the user's own points."""
-    peak: float
-    """The largest |W − Ŵ| in the band; over all frequencies if the band is automatic."""
-    peak_frequency: float
-    system_peak: float
-    """The largest |W| over the same frequencies, or that of the part that is reduced if it is lower."""
-    relative: float
-    """The largest |W − Ŵ|/|W| in the band."""
-    h2: float
-    """The H2 norm of W − Ŵ over the same frequencies as `peak`; infinite if it does not exist."""
-    rms: float | None
-    """For measured data, the r.m.s. of |W − Ŵ| over the samples in the band."""
-    weighted: float | None = None
-    """With a weight or scaled channels, the largest weighted error over the largest weighted |W|."""
-    minimised: float | None = None
-    """What the objective minimises, weights included, as a fraction of the same measure of the system:
-    the H2 error (r.m.s. for measured data), the peak error or the relative error. None for `index`."""
-    static_error: float | None = None
-    """|W(0) − Ŵ(0)| over |W(0)|. None if the static gain is zero, infinite or not in the data."""
-
-    @property
-    def peak_fraction(self) -> float:
-        """`peak` over `system_peak`: what a tolerance bounds, unless the objective is `relative`."""
-        return self.peak / self.system_peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +62,12 @@ class Curves:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
+    """A reduced model with all that is known of it.
+
+    The fields up to `unmet` apply to every reduction. Those after it are sections, each of which belongs to
+    one kind of model or one job, and is empty otherwise.
+    """
+
     settings: Settings
     model: StateSpace
     """The reduced model: A, B, C are the paper's F, G, H. It has the system's name and delays."""
@@ -141,9 +108,16 @@ class Result:
     signal_errors: Array | None = None
     """Under `Settings.signal`, each output's largest error over its own largest value."""
     record: RecordFit | None = None
-    """For a record, the errors in time. `peak`, `relative`, `rms` and `minimised` are then in time too."""
+    """For a record, the errors in time. `peak`, `relative`, `rms` and `minimised` are then in time too.
+    There are no `points`, and the errors that only a fit in frequency has are NaN."""
     read_from: tuple[str, ...] = ()
     """The files that the system and the settings were read from, which no export may replace."""
+    kind: str = "state space"
+    """The kind of model that was reduced."""
+    form: Form | None = None
+    """The model in the terms of its job, such as an RC network."""
+    sections: Mapping[str, Any] = field(default_factory=dict)
+    """The findings of the jobs that have no field above, by the job's key."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"
@@ -163,11 +137,17 @@ class Result:
         """The weight that each of `points` had in the fit: the user's times the objective's."""
         return self.fit.conditions.weights[self.fit.conditions.orders == 0]
 
-    @cached_property
+    @property
+    def is_unstable_in_use(self) -> bool:
+        """Whether its loop is unstable or, without one, whether it is unstable though the system is not."""
+        if self.loop:
+            return self.loop.stable is False
+        return not self.stable and self.system_stable is not False
+
+    @property
     def rc_network(self) -> RcNetwork | None:
         """The resistors and capacitors of `Settings.rc`, unless the model is discrete."""
-        form = self.settings.rc
-        return RcNetwork.of(self.model, form) if form and not self.model.sample_time else None
+        return cast("RcNetwork | None", self.form) if self.settings.rc else None
 
     @cached_property
     def matrices(self) -> Matrices:

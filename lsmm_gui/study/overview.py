@@ -38,15 +38,3 @@ class Overview:
     def gain(self) -> Array:
         """The largest singular value of `response`."""
         return plane.gain(self.response)
-
-
-@dataclass(frozen=True, eq=False)
-class Yardstick:
-    """The errors of the usual method, to compare with, for each of `orders`."""
-
-    name: str
-    orders: Array
-    errors: Array
-    """The errors in the measure of `Errors.minimised`. For `index` they are peak errors, as fractions."""
-    limit: Array | None
-    """σ_{r+1} over the system's peak, which no stable model can beat; None unless it bounds that measure."""

@@ -6,22 +6,23 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import chain
+from typing import Any
 
 from lsmm_gui.discrete.reference import at_sample_time
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.table import for_fit, judge_again
+from lsmm_gui.kinds.base import AnyReducer
+from lsmm_gui.kinds.table import kind_of
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.records.foster import MAX_TERMS
-from lsmm_gui.records.reducer import RecordReducer
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.objectives import PEAK
-from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Result
-from lsmm_gui.reduction.scaling import Scaling, scaling_for
+from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.study import family
-from lsmm_gui.reduction.methods import JUDGES, METHODS
 from lsmm_gui.study.orders import tolerance
 from lsmm_gui.study.orders.affordable import with_steering_cost
 from lsmm_gui.study.subjects import Subjects
@@ -29,14 +30,15 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.solve.threads import blas_threads
-from lsmm_gui.systems.time.record import Record
 
 
 class Reductions:
+    """It is also the `Workbench` of the owner of the system."""
+
     def __init__(self, system: System, subjects: Subjects) -> None:
-        self.system, self._subjects = system, subjects
+        self.system, self.kind, self._subjects = system, kind_of(system), subjects
         self._validators: Cache[Validator] = Cache(6)
-        self._record_reducers: Cache[RecordReducer] = Cache(2)
+        self.reducers: Cache[Any] = Cache(2)
         self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
         self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
 
@@ -67,23 +69,33 @@ class Reductions:
         return replace(reducer.draft(fixed, settings.weighting, progress, reused), settings=settings)
 
     def family(self, settings: Settings, orders: Sequence[int], progress: Progress) -> Generator[Result]:
-        wanted = [settings.at_order(order) for order in orders]
-        known = {member: result for member in wanted if (result := self._results.get(member))}
-        yield from (result for member, result in known.items() if result.order == member.order)
-        if not (missing := [member for member in wanted if member not in known and _is_valid(member)]):
+        """Yield the members that are known, and then the others as they are finished."""
+        wanted = {for_fit(member): member for member in map(settings.at_order, orders) if _is_valid(member)}
+        known = [plain for plain in wanted if self._results.get(plain)]
+        with closing(
+            self._fit_all([plain for plain in wanted if plain not in known], len(known), progress)
+        ) as new:
+            for plain in chain(known, new):
+                with computing():
+                    result = self.of_order(wanted[plain], progress)
+                if result.order == plain.order:
+                    yield result
+
+    def _fit_all(self, missing: list[Settings], known: int, progress: Progress) -> Generator[Settings]:
+        """Fit these members on all cores, and yield each one's settings once its result is in the cache."""
+        if not missing:
             return
         with computing():
-            reducer = self.reducer(settings, progress)
-        progress.report("Computing the other orders", len(known) / len(wanted))
+            reducer, total = self.reducer(missing[0], progress), known + len(missing)
+        progress.report("Computing the other orders", known / total)
         with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
-            for done, (member, outcome) in enumerate(outcomes, len(known) + 1):
+            for done, (member, outcome) in enumerate(outcomes, known + 1):
                 if isinstance(outcome, Result):
-                    stored = self._store(member, outcome)
-                    if stored.order == member.order:
-                        yield stored
+                    self._store(member, outcome)
+                    yield member
                 elif outcome.field is None:
                     raise outcome
-                progress.report("Computing the other orders", min(done / len(wanted), 1))
+                progress.report("Computing the other orders", done / total)
 
     def of_order(self, settings: Settings, progress: Progress) -> Result:
         """Reduce to one order, without the advice for which other orders would have to be computed."""
@@ -91,6 +103,9 @@ class Reductions:
         if (known := self._results.get(settings)) is not None:
             return known
         recall = partial(self.of_order, progress=progress)
+        if (plain := for_fit(settings)) != settings:
+            validator = self.validator(settings, progress)
+            return self._store(settings, judge_again(recall(plain), settings, validator, progress))
         return self._store(settings, self.reducer(settings, progress)(settings, progress, recall))
 
     def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
@@ -119,16 +134,12 @@ class Reductions:
         files = attached_files(result.settings).union(self.system.read_from)
         return replace(result, read_from=tuple(sorted(files)))
 
-    def reducer(self, settings: Settings, progress: Progress) -> Reducer | RecordReducer:
-        if isinstance(self.system, Record) and isinstance(
-            record := self._subjects.model(settings, SILENT), Record
-        ):
-            key = settings.channel, settings.outputs, settings.inputs
-            return self._record_reducers.fetch(key, lambda: RecordReducer(record))
-        validator = self.validator(settings, progress)
-        if (scaling := scaling_for(validator, settings)) is None:
-            return Reducer(METHODS, JUDGES, validator)
-        return Reducer(METHODS, JUDGES, self.validator(settings, progress, scaling), scaling, validator)
+    def model(self, settings: Settings, progress: Progress) -> System:
+        return self._subjects.model(settings, progress)
+
+    def reducer(self, settings: Settings, progress: Progress) -> AnyReducer:
+        self.kind.check(settings)
+        return self.kind.reducer(self, settings, progress)
 
     def validator(self, settings: Settings, progress: Progress, scaling: Scaling | None = None) -> Validator:
         subject = self._subjects.subject(settings, progress, scaling)
@@ -142,14 +153,7 @@ class Reductions:
         return validator
 
     def highest_order(self, settings: Settings) -> int:
-        if isinstance(self.system, Record) and isinstance(
-            reducer := self.reducer(settings, SILENT), RecordReducer
-        ):
-            return max(reducer.highest_order(settings), 1)
-        if settings.automatic:
-            return MAX_TERMS if settings.rc else limits.MAX_ORDER
-        width = min(self._subjects.model(settings, SILENT).shape)
-        return min(width * sum(point.conditions for point in settings.points), limits.MAX_ORDER)
+        return self.kind.highest_order(self, settings, SILENT)
 
 
 def _is_valid(settings: Settings) -> bool:

@@ -26,14 +26,13 @@ from lsmm_gui.files.inputs import input_files, note_read
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.stored_model import describe_model, model_arrays, restore_model
 from lsmm_gui.study.stored_settings import attached_contents, decode_settings, encode_settings
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import Measured, StateSpace, System
 
 SUFFIX = ".lsmm"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_HEADER_BYTES = 64 * 2**20
 _HEADER = "study.json"
 _DAMAGE = (
@@ -119,6 +118,8 @@ def open_study(origin: Origin) -> Study:
 
 def save_study(study: Study, path: PathLike) -> None:
     """Write the study. Of the files that it was read from, it may replace only its own."""
+    from lsmm_gui.study.stored_model import describe_model, model_arrays
+
     system, attached = study.system, study.attached
     own = set(filter(is_study, system.read_from))
     if study.origin and is_study(study.origin.source):  # It may be a link to a file of another name.
@@ -151,6 +152,8 @@ def save_study(study: Study, path: PathLike) -> None:
 
 def load_study(path: PathLike) -> Study:
     """The study's origin is the file itself, which stays valid whatever became of the model's file."""
+    from lsmm_gui.study.stored_model import restore_model
+
     note_read(path)
     with reading(path), zipfile.ZipFile(path) as archive:
         size = archive.getinfo(_HEADER).file_size

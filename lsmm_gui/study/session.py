@@ -6,25 +6,25 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import replace
-from functools import partial
 from typing import Self
 
 from numpy.typing import ArrayLike
 
 from lsmm_gui.discrete.reference import modes_in_z, zeros_of
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.loops.fitter import truncation_figures
+from lsmm_gui.jobs.table import asked_jobs
+from lsmm_gui.kinds.base import Opening
+from lsmm_gui.kinds.structure.mode_shapes import ModeShape, mode_shape
+from lsmm_gui.kinds.table import kind_of
 from lsmm_gui.loops.nu_gap import gap_to_system
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.records.reducer import RecordReducer
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.study import curves, in_time
 from lsmm_gui.study.gain_curve import gain_curve
-from lsmm_gui.reduction.methods import OPEN_LOOP
-from lsmm_gui.kinds.structure.mode_shapes import ModeShape, mode_shape
-from lsmm_gui.study.opening import Opening, informed, initial_settings, with_dc_if_sensible
-from lsmm_gui.study.overview import Overview, Yardstick
+from lsmm_gui.study.opening import initial_settings
+from lsmm_gui.study.overview import Overview
 from lsmm_gui.study.reductions import Reductions, computing
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.study.sweep import Sweep, sweep
@@ -33,11 +33,10 @@ from lsmm_gui.study.yardstick import yardstick
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.dense.zeros import channel_zeros
-from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.model import System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.networks.passivity import GainCurve
 from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.time.record import Record
 
 _CLOSE_FAMILY = 40  # Above this order a network's neighbouring orders hardly differ, and each takes long.
 
@@ -51,7 +50,7 @@ class Session:
     """
 
     def __init__(self, system: System, scheduler: str | None = None) -> None:
-        self.system = system
+        self.system, self.kind = system, kind_of(system)
         self._subjects = Subjects(system, scheduler)
         self._reductions = Reductions(system, self._subjects)
 
@@ -73,23 +72,13 @@ class Session:
         settings = initial_settings(self.system)
         if not (settings.automatic and all(self.system.shape)) or settings.has_loop:
             return Opening(settings)
-        if isinstance(self.system, Record):
-            return Opening(replace(settings, order=self.suggested_order(settings, progress)))
         with computing():
-            validator, reduce = (
-                self._reductions.validator(settings, progress),
-                partial(self.reduce, progress=progress),
-            )
-            return with_dc_if_sensible(
-                informed(settings, validator.reference, progress), validator, reduce, progress
-            )
+            return self.kind.opening(self._reductions, settings, progress)
 
     def suggested_order(self, settings: Settings, progress: Progress = SILENT) -> int:
         """Find a record's order, beyond which further states would follow only its noise."""
         with computing():
-            if not isinstance(reducer := self._reductions.reducer(settings, progress), RecordReducer):
-                raise LsmmError("Say how far to reduce: give --order R or --tolerance X.", "order")
-            return reducer.suggested_order(settings, progress)
+            return self.kind.suggested_order(self._reductions, settings, progress)
 
     def subject(self, settings: Settings, progress: Progress = SILENT) -> System:
         """The model that these settings reduce: with its ports and damping, its channels and its delay."""
@@ -119,7 +108,7 @@ class Session:
         """The lowest `count` modes; by default all that are known."""
         if count is not None and count < 1:
             raise LsmmError(f"The count is {count}. Ask for at least one mode.", "count")
-        if isinstance(self.system, Measured):
+        if self.kind.is_data:
             raise LsmmError(
                 "Measured data has no modes of its own. Reduce it, and ask for those of the model."
             )
@@ -146,10 +135,7 @@ class Session:
         if result.settings.strategy == "custom":
             return [result.order]
         top = min(max(20, result.order + 6), self._reductions.highest_order(result.settings))
-        if not isinstance(self.system, Measured):
-            top = min(top, self.system.states)
-        if result.record:  # Each order is a search in time, and those far above the noise's say nothing.
-            top = min(top, max(result.order, result.record.suggested_order or 0) + 4)
+        top = min(top, self.kind.highest_useful_order(self.system, result))
         if result.order > limits.MAX_SEARCH_ORDER or (result.order > _CLOSE_FAMILY and self.system.network):
             orders = [
                 min(round(result.order * eighths / 8), self._reductions.highest_order(result.settings))
@@ -179,10 +165,8 @@ class Session:
     ) -> Yardstick | None:
         with computing():
             validator = self._reductions.reducer(settings, progress).validator
-            if settings.goal.in_loop:
-                found = truncation_figures(OPEN_LOOP, validator, settings, orders, progress)
-                return Yardstick("frequency-weighted balanced truncation", *found, None)
-            return yardstick(validator, settings.goal, orders, progress)
+            of_jobs = (job.yardstick(validator, settings, orders, progress) for job in asked_jobs(settings))
+            return next(filter(None, of_jobs), None) or yardstick(validator, settings.goal, orders, progress)
 
     def zoom(self, result: Result, band: Band, progress: Progress = SILENT) -> Curves:
         """The curves of `result`, extended to `band` and refined inside it."""
@@ -221,10 +205,8 @@ class Session:
         settings = replace(settings, channel=channel or settings.channel)
         with computing():
             system = self.subject(settings)
-            if omega is None:
-                omega = (
-                    system.omega if isinstance(system, Measured) else self.overview(settings, progress).omega
-                )
+            if omega is None and (omega := self.kind.frequencies(system)) is None:
+                omega = self.overview(settings, progress).omega
             return deepcopy(sweep(system, self._subjects.subject(settings, progress), omega, exact, progress))
 
     def transients(

@@ -9,24 +9,21 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.kinds.table import kind_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.kinds.measured.delay import without_delay
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.cache import Cache
-from lsmm_gui.systems.model import Measured, System, rescale, restrict, select
+from lsmm_gui.systems.model import System, rescale, restrict, select
 from lsmm_gui.systems.networks.parameters import convert
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.evaluator import Evaluator
-from lsmm_gui.systems.reference.structure import StructureEvaluator, Structures
-from lsmm_gui.systems.structures.ports import equip
+from lsmm_gui.systems.reference.structure import StructureEvaluator
 from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.time.record import Record
 
 AnyEvaluator = Evaluator | StructureEvaluator
 _KEPT = 4  # Evaluators, each of which may hold a decomposition.
-_FOR_STRUCTURES = ("forces", "sensors", "measure", "damping_ratio", "rayleigh")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +38,10 @@ class Subject:
 
 class Subjects:
     def __init__(self, system: System, scheduler: str | None) -> None:
-        self._system, self._scheduler = system, scheduler
+        self._system, self._kind, self._scheduler = system, kind_of(system), scheduler
         self._models: Cache[System] = Cache(_KEPT)
         self._evaluators: dict[object, AnyEvaluator] = {}
-        self.structures = Structures(system, scheduler) if isinstance(system, Structure) else None
+        self.structures = self._kind.analysis(system, scheduler)
 
     def close(self) -> None:
         while self._evaluators:
@@ -70,7 +67,7 @@ class Subjects:
     def _evaluator(self, model: System) -> AnyEvaluator:
         if self.structures and isinstance(model, Structure):
             return self.structures.evaluator(model)
-        return Evaluator(model.estimate() if isinstance(model, Record) else model, self._scheduler)
+        return Evaluator(self._kind.as_response(model), self._scheduler)
 
     def _split(self, settings: Settings) -> tuple[Settings, Channel | None]:
         """The settings of a model, and a channel of it. Each channel of measured data has its own delay."""
@@ -81,7 +78,7 @@ class Subjects:
             settings = replace(settings, channel=(*settings.outputs, *settings.inputs))
         if settings.channel is None:
             return settings, None
-        if isinstance(self._system, Measured):
+        if self._kind.is_data:
             return replace(settings, outputs=(), inputs=()), None
         return replace(settings, channel=None, outputs=(), inputs=()), settings.channel
 
@@ -90,29 +87,16 @@ class Subjects:
 
 
 def derived(system: System, settings: Settings, progress: Progress) -> System:
-    system = convert(_equipped(system, settings), settings.parameters)
+    (kind := kind_of(system)).check(settings)
+    system = convert(kind.equipped(system, settings), settings.parameters)
     if settings.channel is None and (settings.outputs or settings.inputs) and all(system.shape):
         system = restrict(system, *chosen_ports(system, settings))
-    delay = None if isinstance(system, Record) else settings.delay  # A record's is fitted with its poles.
-    return without_delay(_chosen(system, settings.channel), delay, progress)
+    return kind.prepared(_chosen(system, settings.channel), settings, progress)
 
 
 def _chosen(system: System, channel: Channel | None) -> System:
     """Select the channel. A structure that has no ports yet stays as it is."""
     return select(system, channel) if all(system.shape) else system
-
-
-def _equipped(system: System, settings: Settings) -> System:
-    given = {name: getattr(settings, name) for name in _FOR_STRUCTURES}
-    if isinstance(system, Structure):
-        return equip(system, **given)
-    if misplaced := [name for name, value in given.items() if value != getattr(Settings, name)]:
-        raise LsmmError(
-            "Forces, sensors and damping are for a structure given by M and K, and this model is not one. "
-            "Leave them out.",
-            misplaced[0],
-        )
-    return system
 
 
 def chosen_ports(system: System, settings: Settings) -> tuple[tuple[int, ...], tuple[int, ...]]:

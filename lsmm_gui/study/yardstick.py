@@ -7,7 +7,7 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.objectives import PEAK, Objective
-from lsmm_gui.study.overview import Yardstick
+from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectral_split import Part

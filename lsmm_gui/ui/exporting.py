@@ -17,7 +17,6 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.study.saved import Origin
-from lsmm_gui.systems.model import Measured
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.export import ExportDialog, SamplingDialog
@@ -77,10 +76,11 @@ class Exporter(QObject):
         from lsmm_gui.files.export import export_model, export_warning, require_exportable
 
         document, name = self._engine.document, os.path.basename(path)
+        is_data = document.kind.is_data
         system, omission, sources = document.system, self._engine.channels.omission, document.study.read_from
 
         def check(session: Session, result: Result, progress: Progress) -> tuple[Result, str]:
-            source = session.subject(result.settings) if isinstance(system, Measured) else system
+            source = session.subject(result.settings) if is_data else system
             with input_files(sources):
                 require_exportable(result.model, path)
             return result, export_warning(result, source, path)

@@ -14,7 +14,6 @@ from PySide6.QtWidgets import QWidget
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Contents
 from lsmm_gui.progress import Progress
-from lsmm_gui.study.opening import initial_settings
 from lsmm_gui.study.saved import SUFFIX, Origin, Study, is_study, load_study, save_study
 from lsmm_gui.systems.examples import PREFIX
 from lsmm_gui.systems.model import System
@@ -156,5 +155,7 @@ def _load(load: Callable[[], Study], progress: Progress) -> Iterator[Study]:
 
 
 def _new_study(system: System, origin: Origin | None) -> Study:
+    from lsmm_gui.study.opening import initial_settings
+
     import_module("lsmm_gui.study.session")  # Here, or the window's thread would have to.
     return Study(system, initial_settings(system), origin=origin)

@@ -6,7 +6,6 @@ from PySide6.QtCore import QByteArray, Qt, Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QApplication, QDockWidget, QFrame, QMainWindow, QSizePolicy, QTabWidget
 
-from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.panels.goal import GoalPanel
@@ -172,7 +171,7 @@ class Workspace(QMainWindow):
     def show_first_tab(self) -> None:
         """A record is judged in time. Any other model opens on the tab that is in front."""
         self._offer_tabs()
-        if isinstance(self._document.system, Record):
+        if self._document.kind.in_time:
             self.show_view(ThermalTab if self._document.settings.rc else TimeTab)
         else:
             self.show_tab(self.tabs.currentIndex())
@@ -203,7 +202,7 @@ class Workspace(QMainWindow):
 
     def _offer_points(self) -> None:
         """A record is fitted in time, and has no points. The panel comes back for the next model."""
-        dock, serves = self.docks["points"], not isinstance(self._document.system, Record)
+        dock, serves = self.docks["points"], self._document.kind.takes("points")
         dock.toggleViewAction().setEnabled(serves)
         if not (serves or dock.isHidden()):
             self._withheld = True

@@ -60,7 +60,7 @@ def test_a_study_keeps_its_signal_when_the_file_is_gone(run, tmp_path):
     (tmp_path / "load.csv").unlink()
     assert run("reduce chain.lsmm --json")["signal_errors"] == first["signal_errors"] != [0]
     assert run("simulate chain.lsmm --json")["time"] == pytest.approx(TIME)
-    assert "Error under signal" in run("reduce chain.lsmm")
+    assert "Under your signal" in run("reduce chain.lsmm")
 
 
 def test_a_record_is_fitted_exported_and_saved(run):
@@ -73,7 +73,7 @@ def test_a_record_is_fitted_exported_and_saved(run):
     _, recorded, fitted = np.loadtxt("fit.csv", delimiter=",", skiprows=1).T
     assert fitted == pytest.approx(recorded)
     assert run("reduce bench.lsmm --json")["record"] == report["record"]
-    assert "on unseen samples" in run("reduce bench.lsmm")
+    assert "On unseen samples" in run("reduce bench.lsmm")
     assert np.array(run("simulate rom.mat --signal load.csv --json")["values"]) == pytest.approx(
         stepped(lag, TIME, LOAD)
     )

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Record, Session, Settings, StateSpace
-from lsmm_gui.systems.time.rc_network import RcNetwork
+from lsmm_gui.jobs.rc.network import RcNetwork
 from tests import spice
 from tests.records.truth import foster_curve, random_model, response, stepped, switching
 

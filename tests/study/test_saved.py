@@ -54,7 +54,7 @@ SECOND_FIELDS = replace(
     damping_ratio=0.02,
     rayleigh=(0.1, 1e-4),
 )
-EVERYTHING = replace(
+THIRD_FIELDS = replace(
     SECOND_FIELDS,
     discretise=0.01,
     method="tustin",
@@ -66,6 +66,7 @@ EVERYTHING = replace(
     interpolate=True,
     rc="cauer",
 )
+EVERYTHING = replace(THIRD_FIELDS, limit_high_gain=True)
 SPARSE = StateSpace(
     csc_array([[-1.0, 2], [0, -3]]), [1, 1], [1, 0], 0.5, csc_array([[2.0, 0], [0, 1]]), name="pair"
 )
@@ -117,7 +118,7 @@ def test_the_first_format_still_opens():
     assert dense(study.system.A).tolist() == [[-1, 2], [0, -3]]
 
 
-@pytest.mark.parametrize(("version", "settings"), [(2, SECOND_FIELDS), (3, EVERYTHING)])
+@pytest.mark.parametrize(("version", "settings"), [(2, SECOND_FIELDS), (3, THIRD_FIELDS)])
 def test_the_later_formats_still_open(version, settings):
     study = load_study(SAMPLES / f"study-{version}.lsmm")
     assert (study.settings, study.pins) == (settings, (Pin("first", Settings(order=1)),))
@@ -139,7 +140,7 @@ def test_a_study_that_lacks_a_key_gets_the_default(tmp_path):
 
 def test_a_newer_format_is_refused(tmp_path):
     with pytest.raises(LsmmError, match="newer version"):
-        load_study(rewritten(tmp_path, lambda header, _: header.update(format_version=4, settings=None)))
+        load_study(rewritten(tmp_path, lambda header, _: header.update(format_version=5, settings=None)))
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from lsmm_gui.files.writers.spice import subcircuit_text
 from lsmm_gui.files.writers.summary import summary_lines
+from lsmm_gui.jobs.rc.network import RcNetwork
 from lsmm_gui.reduction.result import Result
-from lsmm_gui.systems.time.rc_network import RcNetwork
 
 _WIRING = {
     "foster": "The inner nodes of a Foster network mean nothing, so do not put a heat sink behind it.",
@@ -28,8 +28,7 @@ def ladder_text(result: Result, network: RcNetwork, name: str) -> str:
 
 def _comments(result: Result, network: RcNetwork) -> Iterator[str]:
     yield from summary_lines(result)
-    yield f"{network.form.capitalize()} network, with a total resistance of {network.total:.6g}"
-    yield f"Largest relative error: {100 * result.errors.relative:.3g} %"
+    yield f"This is a {network.form.capitalize()} network."
     yield "A current into junction is the power, and the voltage across the pins the rise in temperature."
     yield _WIRING[network.form]
 

@@ -73,7 +73,7 @@ def subcircuit_name(stem: str) -> str:
 
 def inert(text: str) -> str:
     """Plain ASCII that no simulator takes for a continuation, an expression or a command."""
-    text = text.replace("Ω", "Ohm").replace("→", "to").replace("µ", "u")
+    text = text.replace("Ω", "Ohm").replace("→", "to").replace("µ", "u").replace(" = ", " is ")
     return re.sub(r"[^A-Za-z0-9 .,:()/%+_-]", "?", text)[:400]
 
 

@@ -20,7 +20,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.multiport.common_poles import fit_common_poles, sampled_problem
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import Delays, Measured, System
+from lsmm_gui.systems.model import Delays, Measured
 
 _ORDERS = (2, 6, 12)  # Of the trial fits. Spare poles imitate a delay, so the fewest that do well decide.
 _NEARLY = 2.0  # A fit does well within this factor of the best.
@@ -33,16 +33,14 @@ _SAME = 0.5  # Radians at the top of the band. Delays that differ by less are on
 
 
 def without_delay(
-    system: System, delay: float | Literal["auto"] | None, progress: Progress = SILENT
-) -> System:
+    system: Measured, delay: float | Literal["auto"] | None, progress: Progress = SILENT
+) -> Measured:
     """The same response, with the delay moved from its values to its `delays`.
 
     Of a network, a delay in seconds is that of the paths through it, not of its reflections.
     """
     if not delay:
         return system
-    if not isinstance(system, Measured):
-        raise LsmmError("Only measured data has a delay to take out. Leave the delay out.", "delay")
     if system.network and system.network.parameters != "S":
         raise LsmmError("An impedance or admittance has no pure delay. Fit the network as S.", "delay")
     trials = _Trials(system, progress)

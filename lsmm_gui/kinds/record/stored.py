@@ -1,6 +1,6 @@
 """A record as a study stores it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count, takewhile
 from typing import Any
 
@@ -10,19 +10,16 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.record import Record, Run
 from lsmm_gui.systems.time.signal import Signal
 
-MARK = "has_offsets"
-"""The array that tells a record from the other kinds of model."""
-
 
 def record_arrays(record: Record) -> Iterator[tuple[str, Array]]:
-    yield MARK, np.array(record.has_offsets)
+    yield "has_offsets", np.array(record.has_offsets)
     yield "interpolate", np.array(record.runs[0].signal.interpolate)
     for at, run in enumerate(record.runs):
         yield f"signal{at}", np.column_stack([run.signal.time, run.signal.values])
         yield f"outputs{at}", np.column_stack([run.time, run.outputs])
 
 
-def restore_record(arrays: dict[str, Array], description: dict[str, Any]) -> Record:
+def restore_record(arrays: Mapping[str, Array], description: Mapping[str, Any]) -> Record:
     runs = []
     for at in takewhile(lambda at: f"signal{at}" in arrays, count()):
         signal, outputs = arrays[f"signal{at}"], arrays[f"outputs{at}"]
@@ -33,4 +30,4 @@ def restore_record(arrays: dict[str, Array], description: dict[str, Any]) -> Rec
                 outputs[:, 1:],
             )
         )
-    return Record(runs, has_offsets=bool(arrays[MARK]), **description)
+    return Record(runs, has_offsets=bool(arrays["has_offsets"]), **description)

@@ -163,7 +163,7 @@ def _size(result: Result, checked: Confirmation) -> Iterator[str]:
 
 def _static(result: Result, checked: Confirmation) -> Iterator[str]:
     error, settings = result.errors.static_error or 0.0, result.settings
-    hidden = max(_NOTICEABLE, _STATIC_SURPRISE * settings.goal.tolerated(result))
+    hidden = max(_NOTICEABLE, _STATIC_SURPRISE * settings.goal.tolerated(result.errors))
     if error > min(_LARGE_STATIC, hidden) and not settings.match_dc:
         size = percent(error, 2) if np.isfinite(error) else "infinitely far"
         yield Advice(

@@ -45,6 +45,12 @@ class Conditions:
     """The weight of each row's squared error."""
     pinned: Array
 
+    @staticmethod
+    def none(shape: tuple[int, int]) -> Conditions:
+        """Make the empty conditions of a model that was not fitted at points."""
+        points, values = np.zeros(0, complex), np.zeros((0, *shape), complex)
+        return Conditions(points, points, np.zeros(0, int), values, np.zeros(0), np.zeros(0, bool))
+
     @cached_property
     def copies(self) -> Array:
         """2 where a conjugate condition is implied, else 1."""

@@ -62,6 +62,8 @@ class Matrices:
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def admissibility(self) -> list[Check]:
+        if not self.P.size:
+            return []
         F, G, H, S, L, P, Q, Delta, CPi = self.named().values()
         shifted = P @ S - (P @ Delta) @ L
         sizes = np.linalg.svd(P / _row_lengths(P), compute_uv=False)
@@ -92,6 +94,9 @@ class Matrices:
 
 def family_matrices(fit: Fit) -> Matrices:
     conditions, (F, G, H) = fit.conditions, fit.part
+    if not conditions.count:  # A fit in time has no points, and so no signal generator.
+        L, P, Q, CPi = G.T[:, :0], F[:, :0], F[:0], H[:, :0]
+        return Matrices(F, G, H, sparse.csr_array((0, 0)), L, P, Q, G[:0], CPi, Q, np.inf)
     generator, inputs = SignalGenerator(conditions.z, conditions.orders), G.shape[1]
     P, CPi = generator.columns(fit.states.transpose(2, 0, 1)), generator.columns(conditions.beyond(fit.D))
     root = np.repeat(generator.spread(np.sqrt(conditions.weights / conditions.weights.max())), inputs)

@@ -28,7 +28,7 @@ def tolerated_error(result: Result) -> float:
     """Give what a tolerance bounds: the peak error or the relative one, with any weights, and that under a
     signal."""
     under_signal = 0.0 if result.signal_errors is None else float(result.signal_errors.max())
-    return max(result.settings.goal.tolerated(result), under_signal)
+    return max(result.settings.goal.tolerated(result.errors), under_signal)
 
 
 def is_met(result: Result) -> bool:
@@ -141,7 +141,7 @@ def _excess(result: Result, tolerance: float) -> Array:
     by chance. It keeps the static gain, so the static error then tells a good model from a lucky one.
     """
     settings, static = result.settings, result.errors.static_error
-    errors = [settings.goal.tolerated(result)]
+    errors = [settings.goal.tolerated(result.errors)]
     if result.signal_errors is not None:
         errors.append(result.signal_errors.max())
     if (

@@ -11,11 +11,12 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.opening import Opening
-from lsmm_gui.study.overview import Overview, Yardstick
+from lsmm_gui.reduction.yardstick import Yardstick
+from lsmm_gui.study.overview import Overview
 from lsmm_gui.ui.background.growth import final_result
 
 if TYPE_CHECKING:
+    from lsmm_gui.kinds.base import Opening
     from lsmm_gui.reduction.moments.matrices import Matrices
     from lsmm_gui.study.session import Session
 

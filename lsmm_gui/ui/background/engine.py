@@ -14,14 +14,11 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import automatic_remedy
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.opening import Opening
 from lsmm_gui.study.overview import Overview
 from lsmm_gui.study.saved import Study
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
-from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.modes import Modes
-from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.details import Detail, Details
 from lsmm_gui.ui.background.family import Family
@@ -32,6 +29,7 @@ from lsmm_gui.ui.state.channels import Channels
 from lsmm_gui.ui.state.document import Document
 
 if TYPE_CHECKING:
+    from lsmm_gui.kinds.base import Opening
     from lsmm_gui.study.session import Session
 
 
@@ -103,8 +101,7 @@ class Engine(QObject):
     @property
     def wanted_ports(self) -> str:
         """What a model that `lacks_ports` needs, in words."""
-        system = self.document.system
-        return f"a {(system if isinstance(system, Structure) else Structure).INPUT} and a sensor"
+        return f"{self.document.kind.an_input} and a sensor"
 
     @property
     def lacks_ports(self) -> bool:
@@ -139,12 +136,12 @@ class Engine(QObject):
     def choose_first_settings(self) -> None:
         """Find the settings that suit a model that was just opened. Any edit ends the search."""
         self._provisional = study = self.document.study
-        has_order = isinstance(study.system, StateSpace) and not self.lacks_ports
+        has_order = not (self.document.kind.is_data or self.lacks_ports)
         work = partial(computations.first_settings, self.session, study.settings if has_order else None)
         self._submit(Lane.FIRST_SETTINGS, work, self._show_opening)
 
     def _show_opening(self, found: Result | Opening) -> None:
-        if isinstance(found, Opening):
+        if not isinstance(found, Result):
             self.opening, self._provisional, self._asked = found, None, None
             self.document.amend(found.settings)
             self._follow()
@@ -287,7 +284,7 @@ class Engine(QObject):
             )
 
     def _find_modes(self, wanted: Settings) -> None:
-        if wanted != self._modes_of and isinstance(self.document.system, StateSpace):
+        if wanted != self._modes_of and not self.document.kind.is_data:
             self._modes_of, session = wanted, self.session
             self.worker.cancel(Lane.MODES)
             self.worker.submit(

@@ -9,7 +9,7 @@ from PySide6.QtCore import QObject, Signal
 
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.overview import Yardstick
+from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.worker import Job, Lane, Worker
 

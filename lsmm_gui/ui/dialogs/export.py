@@ -7,9 +7,10 @@ from PySide6.QtWidgets import QLayout, QWidget
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.state.owners import figures_of
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label
 from lsmm_gui.ui.widgets.sampling import SamplingForm
-from lsmm_gui.wording import number
+from lsmm_gui.wording import count
 
 PRECISIONS = {"double": "Double", "single": "Single (float)"}
 _WIDTH = 400
@@ -72,12 +73,11 @@ class SamplingDialog(Dialog):
         elif result := engine.final:
             step = result.model.sample_time
             timing = f"sampled every {display.time(step)}" if step else "continuous"
-            error = f"{number(100 * result.errors.peak_fraction, 3)} %" + " (unconfirmed)" * (
-                not result.confirmed
-            )
-            count = len(result.warnings)
-            notes = f" The Result panel has {count} warning{'s' * (count > 1)}." * bool(count)
-            self.outcome.setText(f"Order {result.order}, {timing}. Peak error {error}.{notes}")
+            headline = figures_of(result)[0]
+            text = f"{headline.label}: {display.sentence(headline.line)}. Order {result.order}, {timing}."
+            if result.warnings:
+                text += f" The Result panel has {count(len(result.warnings), 'warning')}."
+            self.outcome.setText(text)
         else:
             self.outcome.setText("The model is being computed.")
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import Measured, StateSpace, System, select
+from lsmm_gui.systems.model import StateSpace, System, select
 from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.worker import Job, Lane, Worker
 from lsmm_gui.ui.dialogs.record_reading import preview_record
@@ -65,6 +65,6 @@ def _sweep(system: System, progress: Progress) -> tuple[Array, Array, Array]:
     system = select(system, (0, 0))
     with Session(system) as session:
         sweep = session.response(progress=progress)
-    delay, measured = float(np.max(system.delays.total())), isinstance(system, Measured)
+    delay, measured = float(np.max(system.delays.total())), session.kind.is_data
     trace = channel_trace(sweep.omega, sweep.values[:, 0, 0], delay, measured)
     return trace.omega, trace.gain, trace.phase

@@ -1,153 +1,94 @@
-"""The figures of a result, in words."""
+"""A list of figures, as rows of labels and values."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Sequence
 
-import numpy as np
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QGridLayout, QLabel, QWidget
 
-from lsmm_gui.reduction.objectives import INDEX, MEAN_SQUARE, PEAK
-from lsmm_gui.reduction.result import Errors, Result
-from lsmm_gui.systems.model import Measured, System
-from lsmm_gui.ui.panels import record_figures
-from lsmm_gui.ui.state.display import Display, percent
-from lsmm_gui.wording import number
+from lsmm_gui.reduction.figure import Figure
+from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.widgets.basic import column, describe, label, set_tone
 
-_LOOP_STABILITY = {
-    True: ("loop stable", "good"),
-    False: ("loop unstable", "bad"),
-    None: ("the loop's stability unknown", ""),
-}
-_EXACT = 1e-7  # A relative error below this is the rounding of the two static gains.
+_RIGHT = Qt.AlignmentFlag.AlignRight
 
 
-def headline(result: Result, system: System) -> tuple[str, str]:
-    """The figure that is minimised, and what it is."""
-    errors, objective = result.errors, result.settings.goal
-    if (loop := result.loop) and loop.stable is False:
-        return "Unstable loop", f"with this reduced {loop.role}"
-    if loop and objective.by_performance:
-        figure, caption = f"γ = {number(loop.gamma)}", f"{percent(1 + loop.excess)} {objective.caption}"
-    elif result.record:
-        figure, caption = percent(errors.minimised or 0), record_figures.caption(result)
-    elif objective is INDEX:
-        figure, caption = f"J = {number(errors.index, 7)}", INDEX.caption
-    elif errors.minimised is None or not np.isfinite(errors.minimised):
-        figure, caption = percent(errors.peak_fraction), PEAK.caption
-    else:
-        sampled = objective is MEAN_SQUARE and isinstance(system, Measured)
-        caption = "r.m.s. error, of the data's r.m.s." if sampled else objective.caption
-        figure, caption = percent(errors.minimised), "weighted " * (errors.weighted is not None) + caption
-    if result.draft:
-        return figure, "a first look, still being improved"
-    if objective is not INDEX and not objective.in_loop and result.fit.kept and result.fit.kept.states:
-        caption += " without the part that is kept exactly"
-    return figure + ", unconfirmed" * (not result.confirmed), caption
+class Figures(QWidget):
+    """Figures that compare the full model with the reduced one get two columns, under a heading."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._compared, self._single = _Rows(2), _Rows(1)
+        self.footnotes = label(tone="muted", wrap=True)
+        self.setLayout(layout := column(self._compared, self._single, self.footnotes))
+        layout.setSpacing(1)
+
+    @property
+    def texts(self) -> dict[str, list[str]]:
+        """The values that are shown, by their label."""
+        return self._compared.texts | self._single.texts
+
+    def show_figures(self, figures: Sequence[Figure], display: Display) -> None:
+        self._compared.show_figures([figure for figure in figures if figure.full], display)
+        self._single.show_figures([figure for figure in figures if not figure.full], display)
+        notes = dict.fromkeys(figure.footnote for figure in figures if figure.footnote)
+        self.footnotes.setText("\n".join(f"* {note}" for note in notes))
+        self.footnotes.setVisible(bool(notes))
+        self.setVisible(bool(figures))
 
 
-def static_error(result: Result) -> str:
-    if (error := result.errors.static_error) is None:
-        return "static error –"
-    return "static gain exact" if error < _EXACT else f"static error {percent(error)}"
+class _Rows(QWidget):
+    """Rows are made as they are needed, and hidden when they are not."""
+
+    def __init__(self, values: int) -> None:
+        super().__init__()
+        self._values, self._rows = values, list[list[QLabel]]()
+        self._grid = grid = QGridLayout(self)
+        grid.setContentsMargins(0, 0, 0, 0)
+        grid.setVerticalSpacing(0)
+        grid.setHorizontalSpacing(10)
+        grid.setColumnStretch(0 if values > 1 else 1, 1)
+        for at, heading in enumerate(("full", "reduced") if values > 1 else (), 1):
+            grid.addWidget(label(heading, "heading"), 0, at, _RIGHT)
+
+    @property
+    def texts(self) -> dict[str, list[str]]:
+        return {
+            title.text(): [x.text() for x in values] for title, *values in self._rows if title.isVisible()
+        }
+
+    def show_figures(self, figures: Sequence[Figure], display: Display) -> None:
+        while len(self._rows) < len(figures):
+            self._add_row()
+        for at, row in enumerate(self._rows):
+            for cell in row:
+                cell.setVisible(at < len(figures))
+        for figure, (title, *values) in zip(figures, self._rows, strict=False):
+            name, *texts = _texts(figure, display)
+            title.setText(f"{name}*" if figure.footnote else name)
+            describe(title, figure.label, figure.help)
+            for cell, text in zip(values, texts, strict=True):
+                cell.setText(text)
+            set_tone(values[-1], "bad" if figure.alarm else "")
+        self.setVisible(bool(figures))
+
+    def _add_row(self) -> None:
+        self._rows.append(
+            [label(tone="muted"), *(label(wrap=self._values == 1) for _ in range(self._values))]
+        )
+        for at, cell in enumerate(self._rows[-1]):
+            cell.setAlignment(Qt.AlignmentFlag.AlignTop | (_RIGHT if at else Qt.AlignmentFlag.AlignLeft))
+            if at:
+                cell.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+            self._grid.addWidget(cell, len(self._rows), at)
 
 
-def properties(result: Result) -> tuple[str, str]:
-    """The order, stability and passivity, and the tone to say them in."""
-    if loop := result.loop:
-        words, tone = _LOOP_STABILITY[loop.stable]
-        return f"Order {result.order}, {words}", tone
-    inherited = not result.stable and result.system_stable is False
-    stability = "stable" if result.stable else "not stable, like the system" if inherited else "unstable"
-    passivity = {True: ", passive", False: ", not passive", None: ""}[result.passive]
-    tone = "" if inherited else "good" if result.stable and result.passive is not False else "bad"
-    return f"Order {result.order}, {stability}{passivity}", tone
-
-
-class Figure(NamedTuple):
-    text: Callable[[Result, Display], str]
-    """Empty where the figure does not apply."""
-    tip: str
-
-
-def _plain(field: Callable[[Errors], float | None], digits: int, tip: str) -> Figure:
-    def text(result: Result, display: Display) -> str:
-        value = field(result.errors)
-        return "" if value is None else number(value, digits)
-
-    return Figure(text, tip)
-
-
-def _peak(result: Result, display: Display) -> str:
-    if result.record:
-        return f"{percent(result.errors.peak_fraction)} of the range"
-    return f"{percent(result.errors.peak_fraction)} at {display.frequency(result.errors.peak_frequency, 3)}"
-
-
-def _absolute(result: Result, display: Display) -> str:
-    unit = result.model.labels.unit((0, 0)) if result.model.shape == (1, 1) else ""
-    return f"{number(result.errors.peak)} {unit}".strip()
-
-
-def _worst_channel(result: Result, display: Display) -> str:
-    if (errors := result.channel_errors) is None or errors.size == 1:
-        return ""
-    output, source = np.unravel_index(np.argmax(np.nan_to_num(errors)), errors.shape)
-    return f"{percent(errors[output, source])} in {result.model.labels.channel((int(output), int(source)))}"
-
-
-def _gain(result: Result, display: Display) -> str:
-    bounded = result.settings.max_gain is not None or result.model.labels.symbol == "S"
-    return number(result.max_gain, 7) if bounded and result.max_gain is not None else ""
-
-
-LEADING = {
-    "Under your signal": Figure(
-        record_figures.under_signal, "The largest error of any output, of its own largest value."
-    ),
-    "On unseen samples": Figure(
-        record_figures.unseen, "The r.m.s. error on samples that were left out of a second fit of this order."
-    ),
-    "Noise": Figure(record_figures.noise, "The part of the error that changes from sample to sample."),
-    "Suggested order": Figure(record_figures.suggested_order, "Further states would follow only the noise."),
-    "Dead time": Figure(record_figures.dead_time, "The model keeps it as a delay of its inputs."),
-    "Offsets": Figure(record_figures.offsets, "The outputs in equilibrium with the record's first inputs."),
-    "Peak error": Figure(_peak, "The largest |W − Ŵ| in the band, of the peak of |W|."),
-    "R.m.s. error": _plain(
-        lambda errors: errors.rms,
-        4,
-        "Of |W − Ŵ| over the measured samples in the band, its squares summed over the channels.",
-    ),
-    "Worst channel": Figure(
-        _worst_channel, "The largest peak error of any channel, of that channel's own peak."
-    ),
-    "Largest gain": Figure(_gain, "Of the reduced model, over all frequencies."),
-}
-FURTHER = {
-    "Absolute peak error": Figure(_absolute, "The largest |W − Ŵ| in the band."),
-    "Relative error": Figure(
-        lambda result, _: percent(result.errors.relative), "The largest |W − Ŵ|/|W| in the band."
-    ),
-    "H2 error": _plain(lambda errors: errors.h2, 4, "The H2 norm of W − Ŵ in the band."),
-    "Index J": _plain(
-        lambda errors: errors.index,
-        7,
-        "The paper's index: the sum of the squared moment errors, conjugates counted.",
-    ),
-    "‖CΠ − HP‖": _plain(
-        lambda errors: errors.residual_norm,
-        6,
-        "For simple points, √(J/ν): the r.m.s. of the errors at the points.",
-    ),
-    "Worst at a point": _plain(
-        lambda errors: errors.worst_point,
-        5,
-        "The largest |W − Ŵ| over the points. It says nothing of the frequencies between them.",
-    ),
-    "Steady state, r.m.s.": _plain(
-        lambda errors: errors.steady_state_rms,
-        6,
-        "Of the error over all time, with the signal generator started at ω(0) = Lᵀ.",
-    ),
-    "    over 0 to 10 s": _plain(
-        lambda errors: errors.steady_state_rms_10s, 6, "The same from 500 samples, as the paper prints it."
-    ),
-}
+def _texts(figure: Figure, display: Display) -> list[str]:
+    """Return the label and the values, in the units that the user has chosen."""
+    if figure.full and figure.unit == "rad/s":  # With the unit in both cells, the panel would be too wide.
+        both = figure.full[0], figure.value
+        entries = (display.frequency_entry(x, figure.digits) if isinstance(x, float) else "–" for x in both)
+        return [f"{figure.label} ({display.unit_name})", *entries]
+    if figure.full:
+        return [figure.label, figure.full_text, figure.text]
+    text = display.time(float(figure.value or 0)) if figure.unit == "s" else figure.text
+    return [figure.label, display.sentence(f"{text} {figure.remark}".rstrip())]

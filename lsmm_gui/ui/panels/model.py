@@ -4,10 +4,6 @@ from collections.abc import Sequence
 
 from PySide6.QtCore import QEvent
 
-from lsmm_gui.systems.model import Measured
-from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.structures.thermal import Thermal
-from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.loop import LoopForm
 from lsmm_gui.ui.panels.structure import StructureForm
@@ -67,7 +63,7 @@ class ModelPanel(Form):
         self.outputs.show_choice([channels.labels.output(at) for at in outputs], channels.outputs)
         self._network.setVisible(system.network is not None)
         self.parameters.show_value(channels.labels.symbol)
-        self._measured.setVisible(isinstance(system, Measured))
+        self._measured.setVisible(self.document.kind.takes("delay"))
         self.find_delay.setChecked(settings.delay == "auto")
         typed = "" if settings.delay in (None, "auto") else self.display.time(float(settings.delay), 6)
         self.delay.show_value(typed, self.at_fault("delay"))
@@ -86,13 +82,14 @@ class ModelPanel(Form):
     def _show_summary(self) -> None:
         system, overview, result = self.document.system, self.engine.overview, self.engine.result
         # A structure's ports stand in the rows below, and may not be those of its file.
-        parts = [system.extent if isinstance(system, Structure) else summary(system, self.display)]
-        if overview and not isinstance(system, Record):
+        kind = self.document.kind
+        parts = [kind.extent(system) if kind.has_shapes else summary(system, self.display)]
+        if overview and not kind.in_time:
             parts.append(STABILITY[result.system_stable if result and not result.draft else overview.stable])
         if overview and overview.passive is not None:
             parts.append("passive" if overview.passive else "not passive")
-        if isinstance(system, Structure) and (modes := self.engine.modes) and not modes.frequencies[0]:
-            parts.append("with no heat sink" if isinstance(system, Thermal) else "with rigid motion")
+        if kind.has_shapes and (modes := self.engine.modes) and not modes.frequencies[0]:
+            parts.append(kind.when_free)
         name = system.name if len(system.name) <= 36 else f"{system.name[:24]}…{system.name[-10:]}"
         self.summary.setText(f"{name}\n{', '.join(parts)}")
         self.summary.setToolTip(

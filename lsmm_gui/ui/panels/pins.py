@@ -128,7 +128,6 @@ class PinsPanel(View):
 
 
 def _peak_error(result: Result) -> str:
-    if loop := result.loop:
-        return "unstable" if loop.stable is False else percent(loop.error_fraction)
-    unstable = not result.stable and result.system_stable is not False
-    return "unstable" if unstable else percent(result.errors.peak_fraction)
+    if result.is_unstable_in_use:
+        return "unstable"
+    return percent(result.loop.error_fraction if result.loop else result.errors.peak_fraction)

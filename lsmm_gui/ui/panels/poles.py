@@ -7,9 +7,6 @@ from lsmm_gui.files.expression import parse_real
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.settings import Strategy
 from lsmm_gui.systems import limits
-from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.delta_tables import DeltaTable, Eigenvalues
 from lsmm_gui.ui.panels.pins import PinsPanel
@@ -89,11 +86,12 @@ class PolesPanel(Form):
         self.tolerance.show_value(text, self.at_fault("tolerance"))
         self.advice.setVisible(bool(settings.tolerance) and settings.goal is MEAN_SQUARE)
         self.strategy.show_value(settings.strategy)
-        has_points = not isinstance(self.document.system, Record)
-        self.strategy.offer("delta", has_points and engine.shape == (1, 1))
-        self.tabs.setTabVisible(self.tabs.indexOf(self.modes), isinstance(self.document.system, StateSpace))
+        kind = self.document.kind
+        for name in STRATEGIES:
+            self.strategy.offer(name, name in kind.strategies and (name != "delta" or engine.shape == (1, 1)))
+        self.tabs.setTabVisible(self.tabs.indexOf(self.modes), not kind.is_data)
         self.tabs.setTabVisible(self.tabs.indexOf(self.eigenvalues), settings.strategy == "delta")
-        self.tabs.setTabVisible(self.tabs.indexOf(self.delta), has_points)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.delta), "delta" in kind.strategies)
         self._offer_pins()
         self.explain("order", "tolerance", "strategy", "poles", "delta")
 
@@ -109,9 +107,7 @@ class PolesPanel(Form):
 
     def _choose_first_tab(self) -> None:
         self.tabs.setTabVisible(self.tabs.indexOf(self.modes), True)
-        self.tabs.setCurrentWidget(
-            self.modes if isinstance(self.document.system, Structure) else self.reduced
-        )
+        self.tabs.setCurrentWidget(self.modes if self.document.kind.has_shapes else self.reduced)
         if self.document.study.pins:
             self.show_pins()
 
@@ -124,7 +120,7 @@ class PolesPanel(Form):
         system, most = self.document.system, min(max(40, 20 * (order // 15 + 1)), limits.MAX_ORDER)
         if not self.settings.automatic:
             most = min(most, min(self.engine.shape) * sum(point.conditions for point in self.settings.points))
-        return max(order, min(most, system.states) if isinstance(system, StateSpace) else most)
+        return max(order, min(most, self.document.kind.highest_useful_order(system, None)))
 
     def _set_order(self, order: int) -> None:
         settings = edits.with_order(self.settings, order)

@@ -2,24 +2,32 @@
 
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QResizeEvent
-from PySide6.QtWidgets import QApplication, QBoxLayout, QGridLayout, QLabel, QScrollArea, QWidget
+from PySide6.QtWidgets import QApplication, QBoxLayout, QScrollArea, QWidget
 
+from lsmm_gui.jobs.loop.figures import gap_figure
 from lsmm_gui.reduction.advice import Advice, Remedy
+from lsmm_gui.reduction.figure import Figure, Rank
 from lsmm_gui.reduction.objectives import ALL_ROUND
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.examples import PAPER_FREQUENCIES, PREFIX
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.panels.figures import FURTHER, LEADING, Figure, headline, properties, static_error
-from lsmm_gui.ui.panels.loop import GapRow, LoopTable
+from lsmm_gui.ui.background.worker import Lane
+from lsmm_gui.ui.panels.figures import Figures
 from lsmm_gui.ui.panels.structure import assumed_damping
 from lsmm_gui.ui.panels.warnings import Warnings
 from lsmm_gui.ui.state.display import Display, without_flags
+from lsmm_gui.ui.state.owners import figures_of
 from lsmm_gui.ui.widgets.basic import Notice, button, column, describe, label, row, set_tone
 from lsmm_gui.ui.widgets.sections import Sections
 from lsmm_gui.ui.widgets.view import View
 
 SECTIONS: tuple[type[View], ...] = ()
 """Further parts of the panel, each of which appears while it `serves`."""
+_LOOP_STABILITY = {
+    True: ("loop stable", "good"),
+    False: ("loop unstable", "bad"),
+    None: ("the loop's stability unknown", ""),
+}
 _BEST = {
     "points": (),
     "automatic": True,
@@ -37,16 +45,17 @@ _AS_IN_THE_PAPER = Advice(
 
 
 class ResultPanel(View):
+    lanes = (Lane.GAP,)
+
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
         self.headline, self.caption = label(tone="figure"), label(tone="muted", wrap=True)
         self.properties, self.scope, self.notes = label(wrap=True), Notice("scope"), Notice("muted")
         describe(self.headline, "Error", "What the fit makes small.")
-        self.leading, self.further = Figures(LEADING), Figures(FURTHER)
+        self.leading, self.further = Figures(), Figures()
         self.warnings, self.sections = Warnings(self), Sections(self, SECTIONS)
-        self.loop, self.gap = LoopTable(engine, display), GapRow(engine, display)
         self.fold = button(
-            "More figures", self._toggle, "The paper's indices, which concern the points alone."
+            "More figures", self._toggle, "Those that say less about whether the model does its job."
         )
         self.fold.setProperty("tone", "fold")
         self._unfolded: bool | None = None
@@ -62,11 +71,9 @@ class ResultPanel(View):
             column(
                 self._above,
                 self.warnings,
-                self.loop,
                 self.leading,
                 row(self.fold, None),
                 self.further,
-                self.gap,
                 self.notes,
                 None,
             )
@@ -82,33 +89,55 @@ class ResultPanel(View):
     def draw(self) -> None:
         result = self.engine.result
         self.page.setEnabled(not (result and self.engine.outdated))
-        figure, caption = headline(result, self.document.system) if result else ("–", "")
-        if self.engine.lacks_ports:
-            caption = f"Give {self.engine.wanted_ports} in the Model panel."
-        self.headline.setText(figure)
-        set_tone(self.headline, "doubt" if result and not (result.draft or result.confirmed) else "figure")
-        has_static = result and not (result.settings.goal.in_loop or result.record)
-        self._show_static(static_error(result) if result and has_static else "")
+        figures = figures_of(result) if result else []
+        self._show_headline(figures[0] if figures else None)
+        main = [figure for figure in figures[1:] if figure.rank < Rank.MINOR]
+        static = next((figure for figure in main if figure.name == "static_error"), None)
+        self._show_static(_static_text(static) if static else "")
         self.why_no_dc.say(self._why_no_dc(result))
-        if result and result.loop and result.loop.stable is False:
-            set_tone(self.headline, "alarm")
-        self.caption.setText(caption)
-        text, tone = properties(result) if result else ("", "")
+        text, tone = _properties(result) if result else ("", "")
         self.properties.setText(text)
         set_tone(self.properties, tone)
         self.scope.say(self._scope())
         self.sections.offer()
+        self.leading.show_figures([figure for figure in main if figure is not static], self.display)
         unfolded = not self.settings.automatic if self._unfolded is None else self._unfolded
-        self.leading.show_figures(result, self.display)
-        self.further.show_figures(result if unfolded and result and not result.record else None, self.display)
-        self.loop.setVisible(self.loop.serves())
-        self.gap.setVisible(bool(result and unfolded))
+        minor = [figure for figure in figures if figure.rank is Rank.MINOR]
+        self.further.show_figures([*minor, *self._gap()] if unfolded and result else [], self.display)
         self.fold.setText("Fewer figures" if unfolded else "More figures")
-        self.fold.setVisible(result is not None and not result.record)  # A record has no points.
+        self.fold.setVisible(result is not None)
         self.warnings.show_warnings(self._warnings(result))
         notes = (self.engine.overview or self.document.system).notes
         self.notes.say(without_flags("\n\n".join(notes)))
         self._share_room()
+
+    def _show_headline(self, figure: Figure | None) -> None:
+        engine = self.engine
+        text, caption, tone = "–", "", "figure"
+        if figure:
+            text = f"{figure.symbol} = {figure.text}" if figure.symbol else figure.text
+            text += f", {figure.footnote}" if figure.footnote else ""
+            caption = figure.remark if figure.alarm else f"{figure.label}, {figure.remark}".rstrip(", ")
+            tone = "alarm" if figure.alarm else "doubt" if figure.footnote else tone
+            describe(self.headline, figure.label, figure.help)
+        if engine.result and engine.result.draft and tone != "alarm":
+            caption = "a first look, still being improved"
+        if engine.lacks_ports:
+            caption = f"Give {engine.wanted_ports} in the Model panel."
+        self.headline.setText(text)
+        set_tone(self.headline, tone)
+        self.caption.setText(self.display.sentence(caption))
+
+    def _gap(self) -> list[Figure]:
+        """Return the figure of the ν-gap, which is computed only while it is shown."""
+        if self.document.kind.in_time:
+            return []
+        if not (result := self.engine.final):
+            return [gap_figure("…")]
+        found = self.engine.detail(
+            Lane.GAP, result, lambda session, progress: session.nu_gap(result, progress)
+        )
+        return [gap_figure(found.value if found.ready else "…")]
 
     def resizeEvent(self, event: QResizeEvent) -> None:
         self._show_static(self.static.text())
@@ -173,29 +202,17 @@ class ResultPanel(View):
         self.redraw()
 
 
-class Figures(QWidget):
-    """Names and values. A figure that does not apply takes no room."""
+def _properties(result: Result) -> tuple[str, str]:
+    """Say the order, the stability and the passivity, and choose the tone to say them in."""
+    if loop := result.loop:
+        words, tone = _LOOP_STABILITY[loop.stable]
+        return f"Order {result.order}, {words}", tone
+    inherited = not result.stable and result.system_stable is False
+    stability = "stable" if result.stable else "not stable, like the system" if inherited else "unstable"
+    passivity = {True: ", passive", False: ", not passive", None: ""}[result.passive]
+    tone = "" if inherited else "good" if result.stable and result.passive is not False else "bad"
+    return f"Order {result.order}, {stability}{passivity}", tone
 
-    def __init__(self, figures: dict[str, Figure]) -> None:
-        super().__init__()
-        self._figures = figures
-        self.labels: dict[str, tuple[QLabel, QLabel]] = {}
-        grid = QGridLayout(self)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setVerticalSpacing(1)
-        grid.setColumnStretch(1, 1)
-        for at, (name, figure) in enumerate(figures.items()):
-            self.labels[name] = title, value = label(name, "muted"), label(wrap=True)
-            value.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-            value.setAlignment(Qt.AlignmentFlag.AlignRight)
-            describe(title, name.strip(), figure.tip)
-            grid.addWidget(title, at, 0, Qt.AlignmentFlag.AlignTop)
-            grid.addWidget(value, at, 1)
 
-    def show_figures(self, result: Result | None, display: Display) -> None:
-        for name, (title, value) in self.labels.items():
-            text = self._figures[name].text(result, display) if result else ""
-            value.setText(text)
-            title.setVisible(bool(text))
-            value.setVisible(bool(text))
-        self.setVisible(result is not None)
+def _static_text(figure: Figure) -> str:
+    return "static gain exact" if isinstance(figure.value, str) else f"static error {figure.text}"

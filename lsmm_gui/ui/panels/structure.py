@@ -11,7 +11,6 @@ from lsmm_gui.files.expression import parse_real
 from lsmm_gui.reduction.settings import Measure, Settings
 from lsmm_gui.systems.structures.ports import row_of
 from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.structures.thermal import Thermal
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.nodes import NodeDialog
 from lsmm_gui.ui.state import edits
@@ -73,7 +72,7 @@ class StructureForm(Form):
         )
 
     def serves(self) -> bool:
-        return isinstance(self.document.system, Structure)
+        return self.document.kind.takes("forces")
 
     def draw(self) -> None:
         if not isinstance(structure := self.document.system, Structure):
@@ -89,7 +88,7 @@ class StructureForm(Form):
             entry.show_value(", ".join(dofs), self.at_fault(field))
             if not (own or dofs or entry.problem):
                 set_tone(entry, "wanted")
-        thermal = isinstance(structure, Thermal)
+        thermal = not self.document.kind.takes("damping_ratio")
         self._inputs.findChildren(QLabel)[0].setText("Heat at" if thermal else "Forces")
         for widget in (self.measure, self._damping):
             widget.setVisible(not thermal)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from lsmm_gui.jobs.rc.network import RcNetwork, Topology
 from lsmm_gui.systems.arrays import Channel
-from lsmm_gui.systems.time.rc_network import Form, RcNetwork
 from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
@@ -75,7 +75,7 @@ class ThermalTab(Plot):
     def channels(self) -> list[Channel | None]:
         return [(0, 0)]
 
-    def choose_form(self, form: Form | None) -> None:
+    def choose_form(self, form: Topology | None) -> None:
         """A network of several channels is that of the one in view."""
         settings, channels = self.settings, self.engine.channels
         if form and channels.shape != (1, 1):

@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from PySide6.QtCore import QPointF, Qt
 
+from lsmm_gui.reduction.measures import Errors
 from lsmm_gui.reduction.objectives import ALL_ROUND, INDEX, LOOP, MEAN_SQUARE, PEAK, RELATIVE, Objective
-from lsmm_gui.reduction.result import Errors, Result
+from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Channel
-from lsmm_gui.systems.model import Measured
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import log10, span
@@ -61,10 +61,12 @@ class FamilyPlot(Plot):
 
     def draw(self) -> None:
         engine, colors, (_, measure) = self.engine, self.display.colors, MEASURES[self.measure.value]
+        for name in MEAN_SQUARE.name, INDEX.name:
+            self.measure.offer(name, not self.document.kind.in_time)
         members = [member for _, member in sorted(engine.family.members.items())]
         x = np.array([member.order for member in members], float)
         y = log10(np.array([measure(member.errors) for member in members], float))
-        stable = np.array([_is_stable(member) for member in members], bool)
+        stable = np.array([not member.is_unstable_in_use for member in members], bool)
         confirmed = np.array([member.confirmed for member in members], bool)
         dimmed, legend = not engine.family_is_current, []
         self.line.show_data(x, y, colors["reduced"], dimmed)
@@ -95,7 +97,7 @@ class FamilyPlot(Plot):
     def _name_axes(self) -> None:
         """On the screen the choice above the plot names them."""
         name = self.settings.goal.quantity
-        name = name.replace("H2", "r.m.s.") if isinstance(self.document.system, Measured) else name
+        name = name.replace("H2", "r.m.s.") if self.document.kind.is_data else name
         lead = (
             "Weighted"
             if self._weighted
@@ -158,18 +160,13 @@ class FamilyPlot(Plot):
         )
         if member := self._nearest(place):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
-            doubt = ", unconfirmed" if not member.confirmed else "" if _is_stable(member) else ", unstable"
+            doubt = (
+                ", unconfirmed" if not member.confirmed else ", unstable" if member.is_unstable_in_use else ""
+            )
             text = f"Order {member.order}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
             note = note._replace(text=text, color=colors["text"], backing=colors["veil"])
             self.canvas.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
         self.caption.show_notes([note])
-
-
-def _is_stable(member: Result) -> bool:
-    """Whether it gets no cross. In a loop the loop's stability counts. An unstable system excuses it."""
-    if member.loop:
-        return member.loop.stable is not False
-    return member.stable or member.system_stable is False
 
 
 def _percent(fractions: Array) -> Array:

@@ -7,7 +7,8 @@ from itertools import product
 
 import numpy as np
 
-from lsmm_gui.loops.figures import LoopCurves, LoopResult, figure_text
+from lsmm_gui.jobs.loop.figures import compared
+from lsmm_gui.loops.figures import LoopCurves, LoopResult
 from lsmm_gui.loops.step import closed_loop_steps
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Channel
@@ -185,7 +186,8 @@ class LoopPlot(Plot):
         ):
             return []
         layers.margin.show_data(np.full(2, x), np.array([start, end]), color)
-        return [("┃", color, f"{name.replace('_', ' ')} {figure_text(name, vars(loop))}")]
+        figure = compared(loop, name)
+        return [("┃", color, f"{figure.label.lower()} {figure.text}")]
 
     def _closed_loop(self, loop: LoopResult) -> tuple[list[Entry], str]:
         colors, above, below = self.display.colors, self.above, self.below
@@ -263,7 +265,7 @@ class LoopPlot(Plot):
     def _verdict(self, loop: LoopResult) -> str:
         if loop.stable is None:
             return "Whether the reduced loop is stable is unknown."
-        text = f"The reduced loop is {figure_text('stable', vars(loop))}, by the {loop.judged_by}."
+        text = f"The reduced loop is {'stable' if loop.stable else 'unstable'}, by the {loop.judged_by}."
         where = self.display.frequency(loop.error_frequency, 3)
         return (
             text

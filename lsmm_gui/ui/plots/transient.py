@@ -88,7 +88,7 @@ class TimePlot(Plot):
             self._start_afresh()
 
     def _start_afresh(self) -> None:
-        is_record, kind = isinstance(self.document.system, Record), self.kind.value
+        is_record, kind = self.document.kind.in_time, self.kind.value
         self.kind.show_options(RECORD_KINDS if is_record else KINDS)
         self.kind.show_value(
             "record" if is_record else "signal" if self.settings.signal else kind.replace("signal", "step")

@@ -4,19 +4,17 @@ import math
 import re
 from typing import Any
 
-import numpy as np
 from PySide6.QtCore import QObject, Signal
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_real
 from lsmm_gui.study.saved import Viewpoint
 from lsmm_gui.systems.arrays import Band, Channel
-from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.model import System
 from lsmm_gui.systems.plane import format_complex
-from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.systems.time.record import Record
+from lsmm_gui.ui.state.owners import kind_of
 from lsmm_gui.ui.theme import Colors
-from lsmm_gui.wording import count, number
+from lsmm_gui.wording import number
 
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _FREQUENCIES = re.compile(rf"(?:({_NUMBER}) (to|and) )?({_NUMBER}) rad/s")
@@ -63,12 +61,10 @@ class Display(QObject):
 
     def adopt(self, system: System, view: Viewpoint) -> None:
         """Start afresh for a model that was just opened, in the terms of its file or as it was saved."""
-        self.hertz = self.prefers_hertz or system.labels.hertz
-        # A network's largest singular value is near 1 everywhere, and has a plot of its own.
-        self.largest = not system.network if view.largest is None else view.largest
-        self.linear = _swept_evenly(system) if view.linear is None else view.linear
-        # These have nulls and long tails, where a relative error is large and of no account.
-        self.relative = not (system.network or isinstance(system, Structure))
+        kind, self.hertz = kind_of(system), self.prefers_hertz or system.labels.hertz
+        self.largest = kind.plots_largest_gain if view.largest is None else view.largest
+        self.linear = kind.is_swept_evenly(system) if view.linear is None else view.linear
+        self.relative = not kind.has_nulls
         self.set(channel=view.channel, zoom=view.zoom, hidden_pins=frozenset(), mode=None)
 
     def select_mode(self, pole: complex | None) -> None:
@@ -165,14 +161,6 @@ def _parse_quantity(text: str, units: dict[str, float], usual: float) -> float:
     return parse_real(digits) * units.get(name, usual)
 
 
-def _swept_evenly(system: System) -> bool:
-    """Whether it is a network that was measured in roughly even steps, whose user expects a linear axis."""
-    if not (isinstance(system, Measured) and system.network):
-        return False
-    steps = np.diff(system.omega)
-    return bool(steps.max() < 5 * np.median(steps))
-
-
 def without_flags(message: str) -> str:
     """The readers name a flag for each correction, which in the window is made in the import panel."""
     return _GIVE_FLAG.sub("that in the import panel", _WITH_FLAG.sub("in the import panel", message))
@@ -184,12 +172,7 @@ def percent(fraction: float) -> str:
 
 def summary(system: System, display: Display | None = None) -> str:
     time = display.time if display else lambda seconds: f"{number(seconds)} s"
-    if isinstance(system, Structure | Record):
-        parts = [system.extent]
-    elif isinstance(system, Measured):
-        parts = [count(system.samples, "sample")]
-    else:
-        parts = [count(system.states, "state")]
+    parts = [kind_of(system).extent(system)]
     if network := system.network:
         ohms = dict.fromkeys(format_complex(complex(impedance), 4) for impedance in network.impedances)
         parts += [f"{system.inputs}-port {network.parameters}"] + [f"{'/'.join(ohms)} Ω"] * (len(ohms) <= 3)

@@ -1,7 +1,10 @@
 """The study that is open, and its history."""
 
+from __future__ import annotations
+
 from collections import deque
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QObject, Signal
 
@@ -10,6 +13,10 @@ from lsmm_gui.study.saved import Pin, Study
 from lsmm_gui.systems.model import System
 from lsmm_gui.ui.state.channels import Channels
 from lsmm_gui.ui.state.edits import new_wish
+from lsmm_gui.ui.state.owners import kind_of
+
+if TYPE_CHECKING:
+    from lsmm_gui.kinds.base import Kind
 
 UNDO_STEPS = 500
 
@@ -40,6 +47,10 @@ class Document(QObject):
     @property
     def system(self) -> System:
         return self.study.system
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.system)
 
     @property
     def settings(self) -> Settings:

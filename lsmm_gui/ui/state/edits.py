@@ -14,9 +14,10 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings, Strategy
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.model import System
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.plane import to_s
+from lsmm_gui.ui.state.owners import kind_of
 
 _FEW_POINTS = 4  # More at once are a grid to be fitted in the mean, and do not raise the order.
 _SAME_POLE = 1e-9  # Relative. The tables give poles to 12 digits, so one that is typed back still matches.
@@ -50,10 +51,10 @@ def parse_gain(text: str) -> float:
 
 
 def snapped(system: System, s: complex) -> complex:
-    """The nearest sample, if the system is measured and `s` is a frequency."""
-    if isinstance(system, Measured) and not s.real:
-        return 1j * float(system.omega[system.nearest(np.array([abs(s.imag)]))[0]])
-    return s
+    """Move a frequency to the nearest sample, if the system is known only at samples."""
+    if s.real or (samples := kind_of(system).frequencies(system)) is None:
+        return s
+    return 1j * float(samples[np.argmin(np.abs(samples - abs(s.imag)))])
 
 
 def automatic_points(settings: Settings, result: Result | None) -> tuple[Point, ...]:

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from lsmm_gui import LsmmError, Measured, Network, Point, Session, Settings
+from lsmm_gui.kinds.measured.order import opening_order
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction import automatic_points
 from lsmm_gui.reduction.multiport import fitting
 from lsmm_gui.reduction.multiport.common_poles import fit_common_poles, sampled_problem
 from lsmm_gui.reduction.optimise import descent, peak_search
 from lsmm_gui.reduction.passivity.outside import frequencies_outside
-from lsmm_gui.kinds.measured.order import opening_order
 from lsmm_gui.systems.examples import example
 from tests.numerics import reduce
 from tests.systems.networks.models import asymmetry, cable, circuit, is_passive, measurement, misfit, rms

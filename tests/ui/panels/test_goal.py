@@ -21,7 +21,7 @@ def test_a_weight_is_typed_read_from_a_file_and_cleared(small, tmp_path):
     type_into(goal.weight, "s^2/(s^2 + 20s + 400)")
     typed = small.settle()
     assert error_near(typed, 20) < error_near(plain, 20) / 2
-    assert small.space.result.caption.text().startswith("weighted peak error")
+    assert small.space.result.caption.text().startswith("Weighted peak error")
     press(goal, "Clear")
     assert small.settle().errors == plain.errors
     savemat(tmp_path / "weight.mat", {"num": [1.0, 0, 0], "den": [1.0, 20, 400]})

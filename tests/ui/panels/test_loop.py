@@ -27,10 +27,12 @@ def type_other_half(user, text, role="plant"):
 def test_a_typed_controller_closes_the_loop_until_it_is_removed(user):
     user.open("example:shaft:2")
     panel, plot = user.space.result, user.space.view(LoopPlot)
-    assert not (plot.serves() or panel.loop.isVisible())
+    assert not (plot.serves() or "Phase margin" in panel.leading.texts)
     press(panel, "More figures")
     result = user.settle()
-    assert float(panel.gap.value.text()) == pytest.approx(user.engine.session.nu_gap(result), rel=0.01)
+    assert float(panel.further.texts["ν-gap"][0]) == pytest.approx(
+        user.engine.session.nu_gap(result), rel=0.01
+    )
 
     dialog = type_other_half(user, "20(s + 2", "controller")
     assert "cannot be used" in dialog.notice.text() and not dialog.confirm.isEnabled()
@@ -40,9 +42,7 @@ def test_a_typed_controller_closes_the_loop_until_it_is_removed(user):
     loop = user.settle().loop
     assert (loop.role, loop.stable, user.space.goal.objective.value) == ("plant", True, "loop")
     assert panel.properties.text().endswith("loop stable")
-    assert [x.text() for x in panel.loop.cells["phase_margin"]] == [
-        f"{x.phase_margin:.1f}°" for x in (loop.full, loop)
-    ]
+    assert panel.leading.texts["Phase margin"] == [f"{x.phase_margin:.1f}°" for x in (loop.full, loop)]
 
     form = user.space.model.sections.find(LoopForm)
     choose(form.feedback, "positive")
@@ -132,12 +132,12 @@ def test_closing_a_loop_keeps_match_dc_and_marks_the_margins_of_several_channels
     user.open(str(tmp_path / "K.mat"))
     assert user.space.goal.match_dc.isChecked()
     press(type_other_half(user, str(tmp_path / "G.mat")), "Close the loop")
-    loop, table = user.settle().loop, user.space.result.loop
+    loop, table = user.settle().loop, user.space.result.leading
     assert user.space.goal.match_dc.isChecked()
     assert loop.steady_state_error == pytest.approx(loop.full.steady_state_error, 1e-4)
-    assert table.note.isVisible() and table.titles["phase_margin"].text().endswith("*")
-    assert table.cells["multiloop_disk_margin"][1].text() == f"{loop.multiloop_disk_margin:.3g}"
-    assert table.cells["steady_state_error"][1].isVisible()
+    assert "loop-at-a-time" in table.footnotes.text() and "Phase margin*" in table.texts
+    assert table.texts["Multiloop disk"][1] == f"{loop.multiloop_disk_margin:.3g}"
+    assert "Steady-state error" in table.texts
     box = user.space.model.sections.find(LoopForm).limit
     QTest.mouseClick(box, Qt.MouseButton.LeftButton, pos=QPoint(8, box.height() // 2))
     assert user.settle().settings.limit_high_gain and box.isChecked()

@@ -62,7 +62,7 @@ def test_channels_go_by_the_names_in_the_file(wide):
     assert (panel.inputs.currentText(), panel.outputs.currentText()) == ("<b>R&D", "yaw")
     assert "<b>R&D → yaw" in result.scope.text()
     press(result, "More figures")
-    assert result.further.labels["Absolute peak error"][1].text().endswith(" rad/N")
+    assert result.further.texts["Absolute peak error"][0].endswith(" rad/N")
 
 
 @pytest.mark.long

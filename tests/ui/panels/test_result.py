@@ -13,8 +13,7 @@ from tests.ui.user import LEFT, breathe, choose, press
 
 def figures(user):
     panel = user.space.result
-    labels = panel.leading.labels | panel.further.labels
-    return {name.strip(): value.text() for name, (_, value) in labels.items() if value.isVisible()}
+    return {name: values[-1] for name, values in (panel.leading.texts | panel.further.texts).items()}
 
 
 def tamper(user, monkeypatch, **fields):
@@ -30,10 +29,9 @@ def tamper(user, monkeypatch, **fields):
 def test_the_papers_example_shows_the_papers_figures_and_offers_the_best_model(paper):
     panel, shown, printed = paper.space.result, figures(paper), paper.settings
     assert (panel.headline.text(), panel.properties.text()) == ("J = 8.287266", "Order 10, stable")
-    assert shown["Index J"] == "8.287266"
-    assert shown["‖CΠ − HP‖"] == "0.587625"
+    assert shown["Residual norm"] == "0.587625"
     assert shown["Steady state, r.m.s."] == "0.119948"
-    assert shown["over 0 to 10 s"] == "0.121826"
+    assert shown["The same, 0 to 10 s"] == "0.121826"
     assert shown["Worst at a point"] == "1.4966"
     assert panel.warnings.text().startswith("These are the paper's settings.")
     press(panel, "Find the best model")
@@ -46,7 +44,7 @@ def test_the_papers_example_shows_the_papers_figures_and_offers_the_best_model(p
 
 @pytest.mark.long
 def test_the_papers_indices_are_folded_away_beside_automatic_points(small):
-    assert list(figures(small)) == ["Peak error"]
+    assert small.space.result.caption.text().startswith("Peak error") and not figures(small)
     press(small.space.result, "More figures")
     assert "Index J" in figures(small)
 
@@ -59,7 +57,7 @@ def test_the_headline_is_what_is_minimised(small, objective, word):
     choose(small.space.goal.objective, objective)
     result, panel = small.settle(), small.space.result
     assert panel.headline.text() == percent(result.errors.minimised)
-    assert f"{word} error" in panel.caption.text()
+    assert f"{word} error".lower() in panel.caption.text().lower()
 
 
 def test_a_draft_shows_until_the_all_round_model_with_the_exact_static_gain_is_ready(user, write_model):
@@ -90,7 +88,7 @@ def test_beside_an_integrator_the_headline_is_of_the_rest_and_dc_is_explained(us
     user.open(write_model(A=np.diag(np.r_[0, -np.geomspace(0.1, 100, 13)])))
     panel = user.space.result
     assert panel.caption.text().endswith("without the part that is kept exactly")
-    assert panel.static.text() == "static error –" and "infinite" in panel.why_no_dc.text()
+    assert not panel.static.text() and "infinite" in panel.why_no_dc.text()
 
 
 def test_what_is_not_known_is_said_in_so_many_words(small, monkeypatch):

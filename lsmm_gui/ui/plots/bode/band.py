@@ -6,7 +6,6 @@ import numpy as np
 from PySide6.QtCore import Qt
 
 from lsmm_gui.systems.arrays import Band
-from lsmm_gui.systems.model import Measured
 from lsmm_gui.ui.plots.bode.curves import BodeCurves
 from lsmm_gui.ui.plots.bode.overlay import MAGNITUDE, Overlay
 from lsmm_gui.ui.plots.canvas import Handles
@@ -44,9 +43,9 @@ class BandHandles(Overlay):
 
     def _drag(self, edge: int, x: float, y: float) -> None:
         if band := self.band:
-            omega, system = self.frequency_at(x), self.document.system
-            if isinstance(system, Measured):
-                omega = float(np.clip(omega, system.omega[0], system.omega[-1]))
+            omega = self.frequency_at(x)
+            if (samples := self.document.kind.frequencies(self.document.system)) is not None:
+                omega = float(np.clip(omega, samples[0], samples[-1]))
             band = (band[0], omega) if edge else (omega, band[1])
             if band[0] < band[1]:
                 self.document.drag(replace(self.settings, band=band))

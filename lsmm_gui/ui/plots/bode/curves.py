@@ -3,7 +3,6 @@
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array, Channel
-from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.plots.axes import FrequencyAxis
 from lsmm_gui.ui.plots.canvas import Canvas
@@ -26,7 +25,7 @@ class BodeCurves(Plot):
     @property
     def is_steerable(self) -> bool:
         """Whether points, a band and a weight apply. A record is fitted in time, and takes none."""
-        return not (self.engine.lacks_ports or isinstance(self.document.system, Record))
+        return self.document.kind.takes("points") and not self.engine.lacks_ports
 
     def channels(self) -> list[Channel | None]:
         return [None, *each] if len(each := super().channels()) > 1 else each

@@ -8,7 +8,6 @@ from PySide6.QtWidgets import QMenu
 
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.systems.arrays import Array, Band
-from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.plane import gain
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
@@ -135,8 +134,7 @@ class BodePlot(BodeCurves):
         if channel is None or response.shape[1:] != engine.shape:
             return whole_trace(omega, overview.gain if overview else gain(response)), Trace()
         delay = np.broadcast_to(overview.delays.total() if overview else 0.0, engine.shape)[channel]
-        measured = isinstance(self.document.system, Measured)
-        return channel_trace(omega, response[:, *channel], float(delay), measured), Trace()
+        return channel_trace(omega, response[:, *channel], float(delay), self.document.kind.is_data), Trace()
 
     def _zoomed_curves(self, result: Result) -> Curves:
         if (band := self._zoom) and self.canvas.zoomed and not result.draft:

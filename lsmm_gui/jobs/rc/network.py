@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal, localcontext
 from typing import Literal
@@ -9,25 +10,26 @@ from typing import Literal
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.form import Form
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace
 
-Form = Literal["foster", "cauer"]
+Topology = Literal["foster", "cauer"]
 
 
 @dataclass(frozen=True, eq=False)
-class RcNetwork:
+class RcNetwork(Form):
     """Foster's form is a chain of stages, each a resistor beside a capacitor. In Cauer's ladder each stage
     has its capacitor to the reference, and then its resistor to the next stage. The fastest is first."""
 
-    form: Form
+    form: Topology
     resistances: Array
     capacitances: Array
     series: float = 0.0
     """A resistance before the first stage, which is the model's feedthrough."""
 
     @staticmethod
-    def of(model: StateSpace, form: Form) -> RcNetwork:
+    def of(model: StateSpace, form: Topology) -> RcNetwork:
         """Make the network of a model with a diagonal A, real poles and positive residues, as `Settings.rc`
         gives it."""
         rates, residues = -np.diagonal(model.A), model.C[0] * model.B[:, 0]
@@ -60,6 +62,11 @@ class RcNetwork:
     def total(self) -> float:
         """The resistance in the steady state."""
         return self.series + float(self.resistances.sum())
+
+    def rows(self) -> Iterator[tuple[str, str]]:
+        yield f"{self.form.capitalize()} stage", f"{'R':>14}{'C':>14}{'τ (s)':>14}"
+        for stage, *values in self.table:
+            yield f"{stage:.0f}" if stage else "in series", "".join(f"{value:14.7g}" for value in values)
 
 
 def _ladder(rates: Array, residues: Array) -> tuple[Array, Array]:

@@ -1,0 +1,1 @@
+"""What a reduced model is for. Each job has a folder with its fitter, its judge and its figures."""

@@ -1,0 +1,1 @@
+"""Reducing a controller or a plant inside its feedback loop."""

@@ -1,0 +1,1 @@
+"""Networks of resistors and capacitors, in Foster's and in Cauer's form."""

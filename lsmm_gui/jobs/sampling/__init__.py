@@ -1,0 +1,1 @@
+"""A discrete model of a continuous system."""

@@ -1,0 +1,1 @@
+"""The error under the user's own input signal."""

@@ -1,0 +1,1 @@
+"""Frequency responses that are known only at their samples."""

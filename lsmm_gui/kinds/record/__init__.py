@@ -1,0 +1,1 @@
+"""Recorded responses in time, and the fit to them."""

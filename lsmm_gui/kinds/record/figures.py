@@ -1,0 +1,64 @@
+"""The figures of a fit to a record."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from lsmm_gui.reduction.figure import Figure, Rank, worst_output
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.wording import number
+
+_REPORTED = "rms", "peak", "relative", "noise", "unseen", "unseen_part", "suggested_order"
+
+
+def record_figures(result: Result) -> Iterator[Figure]:
+    """Yield the error that was minimised, and then what tells how far to trust it."""
+    fit, goal, model = result.record, result.settings.goal, result.model
+    assert fit
+    worst = partial(worst_output, labels=model.labels)
+    rms = worst("rms", "R.m.s. error in time", fit.rms, help="Over the output's standard deviation.")
+    peak = worst("peak", "Peak error in time", fit.peak, help="The largest error, over the output's range.")
+    help = "The largest error, over the output's distance from its offset at that time."
+    relative = worst("relative", "Relative error in time", fit.relative, help=help)
+    chosen, remark = (rms, "of the variation")
+    if goal.by_peak:
+        chosen, remark = (relative, "at its largest") if goal.is_relative else (peak, "of the range")
+    yield replace(chosen, name="minimised", value=result.errors.minimised, remark=remark, rank=Rank.HEADLINE)
+    if fit.unseen is not None:
+        help = f"The r.m.s. error there, for a model of this order that was fitted without {fit.unseen_part}."
+        yield worst("unseen", "On unseen samples", fit.unseen, help=help)
+    yield worst("noise", "Noise", fit.noise, help="The part of the error that changes from sample to sample.")
+    if fit.suggested_order:
+        help = "Further states would follow only the noise."
+        yield Figure("suggested_order", "Suggested order", fit.suggested_order, "", help)
+    if model.delays:
+        help = "The model keeps it as a delay of its inputs."
+        yield Figure("dead_time", "Dead time", float(model.delays.total().max()), "s", help, digits=4)
+    if fit.baseline.offsets.any():
+        yield Figure(
+            "offsets",
+            "Offsets",
+            _listed(fit.baseline.offsets[0]),
+            "",
+            "The outputs in equilibrium with the record's first inputs.",
+            footnote=f"the model gives changes from these, at the inputs {_listed(fit.baseline.levels)}",
+        )
+    if chosen is not peak:
+        yield peak
+    for figure in rms, relative:
+        if figure is not chosen or model.outputs > 1:
+            yield replace(figure, rank=Rank.MINOR)
+
+
+def record_report(result: Result) -> dict[str, Any]:
+    fit = result.record
+    assert fit
+    baseline = fit.baseline
+    start = {"offsets": baseline.offsets, "input_levels": baseline.levels, "initial_state": baseline.state}
+    return {name: getattr(fit, name) for name in _REPORTED} | start
+
+
+def _listed(values: Array) -> str:
+    return ", ".join(number(value, 6) for value in values)

@@ -1,0 +1,1 @@
+"""Finite-element models: structures given by M and K, and thermal models given by C and K."""

@@ -1,0 +1,17 @@
+"""What a family of reduced models is compared with."""
+
+from dataclasses import dataclass
+
+from lsmm_gui.systems.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Yardstick:
+    """The errors of the usual method, to compare with, for each of `orders`."""
+
+    name: str
+    orders: Array
+    errors: Array
+    """The errors in the measure of `Errors.minimised`. For `index` they are peak errors, as fractions."""
+    limit: Array | None
+    """σ_{r+1} over the system's peak, which no stable model can beat; None unless it bounds that measure."""
