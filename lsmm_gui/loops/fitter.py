@@ -9,8 +9,8 @@ from functools import partial
 
 import numpy as np
 
-from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.loops import steering
 from lsmm_gui.loops.chain import LONGEST, Chain
 from lsmm_gui.loops.goal import Goal, Score, minimised

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.loops.chain import Chain
 from lsmm_gui.loops.figures import LoopFigures
 from lsmm_gui.loops.gains import Gains

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmm_gui.discrete.reference import continuous_of
+from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.loops.halves import GivenHalf, Half, ReducedHalf
 from lsmm_gui.loops.judge import as_modal_model
 from lsmm_gui.loops.loop import BESIDE_POLE, frequencies_for

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.discrete.conversions import Tustin
+from lsmm_gui.jobs.sampling.conversions import Tustin
 from lsmm_gui.loops.goal import Score
 from lsmm_gui.loops.loop import Loop, Trace
 from lsmm_gui.loops.modal_model import ModalModel

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.reference import continuous_of
+from lsmm_gui.jobs.signal.judge import error_trace, full_outputs, signal_for
+from lsmm_gui.kinds.measured.step import step_of_data
+from lsmm_gui.kinds.record.section import predict
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.figures import predict
-from lsmm_gui.records.measured_step import step_of_data
-from lsmm_gui.records.signals import error_trace, full_outputs, signal_for
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import limits

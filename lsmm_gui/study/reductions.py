@@ -9,8 +9,8 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from lsmm_gui.discrete.reference import at_sample_time
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.reference import at_sample_time
 from lsmm_gui.jobs.table import for_fit, judge_again
 from lsmm_gui.kinds.base import AnyReducer
 from lsmm_gui.kinds.table import kind_of

@@ -10,8 +10,8 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from lsmm_gui.discrete.reference import modes_in_z, zeros_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.reference import modes_in_z, zeros_of
 from lsmm_gui.jobs.table import asked_jobs
 from lsmm_gui.kinds.base import Opening
 from lsmm_gui.kinds.structure.mode_shapes import ModeShape, mode_shape

@@ -6,8 +6,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.kinds.measured.step import step_of_data
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.measured_step import step_of_data
 from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import plane

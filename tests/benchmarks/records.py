@@ -11,8 +11,8 @@ from scipy import signal
 
 import lsmm_gui
 from tests.benchmarks.common import MODELS, geometric_mean, run, target
-from tests.records.test_networks import ngspice_miss
-from tests.records.truth import foster_curve, stepped, switching
+from tests.jobs.rc.test_networks import ngspice_miss
+from tests.kinds.record.truth import foster_curve, stepped, switching
 
 CASES = MODELS.parent / "cases"
 

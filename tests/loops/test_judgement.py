@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Session, Settings, StateSpace
-from lsmm_gui.cli.loop_report import loop_report, loop_rows
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
+from lsmm_gui.kinds.table import figures_of
 from lsmm_gui.loops.halves import GivenHalf
 from lsmm_gui.loops.held import HeldHalf
 from lsmm_gui.loops.loop import Loop
@@ -222,12 +222,11 @@ def test_a_bad_loop_is_refused_with_its_cause(changes, message, field):
 
 def test_loops_that_are_robust_one_at_a_time_may_not_be_so_together():
     plant = StateSpace([[0, 10], [-10, 0]], np.eye(2), [[1, 10], [-10, 1]])
-    loop = lsmm_gui.reduce(plant, controller=np.eye(2), order=2).loop
+    loop = (result := lsmm_gui.reduce(plant, controller=np.eye(2), order=2)).loop
     assert loop.loop_at_a_time and loop.disk_margin == pytest.approx(2, 1e-3)
     assert loop.multiloop_disk_margin == pytest.approx(0.0997, abs=1e-4)
-    rows = dict(loop_rows(loop_report(loop)))
-    assert rows["  Multiloop disk"].startswith("0.099")
-    assert "  Disk margin*" in rows and "Loop-at-a-time" in rows[""]
+    rows = {figure.label: figure.line for figure in figures_of(result)}
+    assert rows["Multiloop disk"].startswith("0.099") and "loop-at-a-time" in rows["Disk margin"]
 
 
 @pytest.mark.parametrize("shape", [(2, 2), (3, 3), (3, 2)])

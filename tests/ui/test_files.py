@@ -16,8 +16,8 @@ from scipy.io import loadmat, savemat
 
 from lsmm_gui.cli.app import main
 from lsmm_gui.files.load import load_model
+from lsmm_gui.kinds.base import Opening
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.opening import Opening
 from lsmm_gui.study.session import Session
 from lsmm_gui.ui import exporting
 from lsmm_gui.ui.dialogs.importing import ImportDialog

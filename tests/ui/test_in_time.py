@@ -9,7 +9,7 @@ from PySide6.QtWidgets import QApplication
 from lsmm_gui import Measured, StateSpace
 from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
-from tests.records.truth import foster_curve, stepped, switching
+from tests.kinds.record.truth import foster_curve, stepped, switching
 from tests.ui.user import choose, press, show_tab, tick, type_into
 
 TIME, LOAD = np.arange(100) * 0.1, switching(np.random.default_rng(0), 100, 2)

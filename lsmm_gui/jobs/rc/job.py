@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from lsmm_gui.jobs.base import Job
+from lsmm_gui.jobs.rc.fitter import asks_for_network, fit_network
+from lsmm_gui.jobs.rc.foster import MAX_TERMS
 from lsmm_gui.jobs.rc.network import RcNetwork
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.foster import MAX_TERMS
-from lsmm_gui.records.network import asks_for_network, fit_network
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.figure import Figure

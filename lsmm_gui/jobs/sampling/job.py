@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from lsmm_gui.discrete.fitters import discretising_methods
 from lsmm_gui.jobs.base import Job
+from lsmm_gui.jobs.sampling.fitters import discretising_methods
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.figure import Figure, Rank
 from lsmm_gui.reduction.result import Result

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from lsmm_gui.jobs.base import Job
+from lsmm_gui.jobs.signal.judge import judge_signal
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.signals import judge_signal
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.figure import Figure, worst_output
 from lsmm_gui.reduction.result import Result

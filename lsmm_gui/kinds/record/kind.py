@@ -8,9 +8,9 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.kinds.base import FOR_STRUCTURES, Opening, Workbench
 from lsmm_gui.kinds.measured.kind import MeasuredKind
 from lsmm_gui.kinds.record.figures import record_figures, record_report
+from lsmm_gui.kinds.record.reducer import RecordReducer
 from lsmm_gui.kinds.record.stored import record_arrays, restore_record
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.reducer import RecordReducer
 from lsmm_gui.reduction.figure import Figure
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK, RELATIVE, Objective
 from lsmm_gui.reduction.result import Result

@@ -83,7 +83,7 @@ class TimeTab(TimePlot):
 
         def work(progress: Progress) -> list[Attachment]:
             from lsmm_gui.files.signal import read_signal
-            from lsmm_gui.records.signals import signal_for
+            from lsmm_gui.jobs.signal.judge import signal_for
 
             progress.report(f"Reading {os.path.basename(path)}")
             is_large = os.path.isfile(path) and os.path.getsize(path) > _QUICK_BYTES

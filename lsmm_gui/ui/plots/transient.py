@@ -200,7 +200,8 @@ def _lines(shown: Shown) -> tuple[Line | None, ...]:
     simulation, output = shown.simulation, shown.output
     time = simulation.time
     if simulation.traces is not None:
-        return *(x and (time[0] + x.time, x.values[:, output]) for x in simulation.traces), None
+        lines = [None if x is None else (time[0] + x.time, x.values[:, output]) for x in simulation.traces]
+        return *lines, None
     full, reduced = (None if x is None else x[:, output] for x in (simulation.outputs, simulation.reduced))
     with np.errstate(all="ignore"):
         difference = None if full is None or reduced is None else full - reduced

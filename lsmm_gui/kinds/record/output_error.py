@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from lsmm_gui.records.experiment import Experiment
+from lsmm_gui.kinds.record.experiment import Experiment
 from lsmm_gui.systems.arrays import Array
 
 EXACT = 1e-10

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.records import foster
-from lsmm_gui.records.advice import require_network
+from lsmm_gui.jobs.rc import foster
 from lsmm_gui.reduction.candidate import Candidate
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
+from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
@@ -60,6 +60,23 @@ def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
         "so the network cannot follow it. Choose an output at the same place as the input.",
     ) * bool(max(values.imag.max(), -values.real.min()) > _NOT_RC * np.abs(values).max())
     yield Candidate(Fit(conditions, part, np.full((1, 1), series)), notes)
+
+
+def require_network(settings: Settings, shape: tuple[int, int]) -> None:
+    if shape != (1, 1):
+        raise LsmmError(
+            f"An RC network has one driving point, and this model has {shape[1]} in and {shape[0]} out. "
+            "Choose one input and the output at the same place.",
+            "rc",
+        )
+    if settings.strategy != "optimal" or settings.poles:
+        raise LsmmError(
+            "An RC network finds its own time constants. Use optimal poles, with none locked.", "rc"
+        )
+    if settings.has_loop:
+        raise LsmmError("An RC network is not fitted inside a loop. Leave out one of the two.", "rc")
+    if settings.delay:
+        raise LsmmError("An RC network has no dead time. Leave the delay out.", "delay")
 
 
 def _require_driving_point(setup: Setup) -> None:

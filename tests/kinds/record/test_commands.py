@@ -7,7 +7,7 @@ import pytest
 
 import lsmm_gui
 from lsmm_gui.cli.app import main
-from tests.records.truth import stepped, switching
+from tests.kinds.record.truth import stepped, switching
 
 TIME, LOAD = np.arange(80) * 0.5, switching(np.random.default_rng(0), 80)
 

@@ -13,11 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
+from lsmm_gui.kinds.record.descent import descend
+from lsmm_gui.kinds.record.experiment import SHORT, Experiment
+from lsmm_gui.kinds.record.output_error import Modes, Solution, solve
+from lsmm_gui.kinds.record.starts import Subspace, regrouped, spread_poles, with_best_addition
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.descent import descend
-from lsmm_gui.records.experiment import SHORT, Experiment
-from lsmm_gui.records.output_error import Modes, Solution, solve
-from lsmm_gui.records.starts import Subspace, regrouped, spread_poles, with_best_addition
 from lsmm_gui.systems.arrays import Array
 
 _EVERY_ORDER = 12  # Above this, the orders below are no longer searched for the sake of a start.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.records.experiment import Experiment
-from lsmm_gui.records.output_error import Fitted
+from lsmm_gui.kinds.record.experiment import Experiment
+from lsmm_gui.kinds.record.output_error import Fitted
 from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems.arrays import Array
 

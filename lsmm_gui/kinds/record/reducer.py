@@ -9,18 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from lsmm_gui.discrete.conversions import Hold, conversion_for, round_delays
-from lsmm_gui.discrete.reference import at_sample_time
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.conversions import Hold, conversion_for, round_delays
+from lsmm_gui.jobs.sampling.reference import at_sample_time
 from lsmm_gui.jobs.table import judge
+from lsmm_gui.kinds.record import advice
+from lsmm_gui.kinds.record.holdout import Holdout
+from lsmm_gui.kinds.record.identification import Identifier
+from lsmm_gui.kinds.record.order import suggest_order
+from lsmm_gui.kinds.record.output_error import Fitted
+from lsmm_gui.kinds.record.section import Baseline, RecordFit, predict
+from lsmm_gui.kinds.record.weights import relative_sizes
 from lsmm_gui.progress import SILENT, Progress
-from lsmm_gui.records import advice
-from lsmm_gui.records.figures import Baseline, RecordFit, predict
-from lsmm_gui.records.holdout import Holdout
-from lsmm_gui.records.identification import Identifier
-from lsmm_gui.records.order import suggest_order
-from lsmm_gui.records.output_error import Fitted
-from lsmm_gui.records.weights import relative_sizes
 from lsmm_gui.reduction.assess.model_curve import with_model_curve
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.measures import Errors

@@ -14,10 +14,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lsmm_gui.discrete.conversions import Hold, Tustin, conversion_for
-from lsmm_gui.discrete.derivative import filter_note, filtered, ringing_note, with_derivative
-from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.conversions import Hold, Tustin, conversion_for
+from lsmm_gui.jobs.sampling.derivative import filter_note, filtered, ringing_note, with_derivative
+from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.reduction import demands, verdict
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.assess.comparison import Comparison

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.records.figures import RecordFit
-from lsmm_gui.records.identification import MAX_ORDER
-from lsmm_gui.records.output_error import Fitted
+from lsmm_gui.jobs.rc.fitter import require_network
+from lsmm_gui.kinds.record.identification import MAX_ORDER
+from lsmm_gui.kinds.record.output_error import Fitted
+from lsmm_gui.kinds.record.section import RecordFit
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.time.record import Record
@@ -36,23 +37,6 @@ def require_supported(record: Record, settings: Settings, highest_order: int) ->
         )
     if settings.order > highest_order:
         raise LsmmError(f"A fit to this record has at most {highest_order} states. Lower the order.", "order")
-
-
-def require_network(settings: Settings, shape: tuple[int, int]) -> None:
-    if shape != (1, 1):
-        raise LsmmError(
-            f"An RC network has one driving point, and this model has {shape[1]} in and {shape[0]} out. "
-            "Choose one input and the output at the same place.",
-            "rc",
-        )
-    if settings.strategy != "optimal" or settings.poles:
-        raise LsmmError(
-            "An RC network finds its own time constants. Use optimal poles, with none locked.", "rc"
-        )
-    if settings.has_loop:
-        raise LsmmError("An RC network is not fitted inside a loop. Leave out one of the two.", "rc")
-    if settings.delay:
-        raise LsmmError("An RC network has no dead time. Leave the delay out.", "delay")
 
 
 def _fewer_stages(found: int, asked: int) -> list[str]:

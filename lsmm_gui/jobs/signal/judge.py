@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from lsmm_gui.discrete.reference import continuous_of
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.validation import Validator

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import factorial
 
-from lsmm_gui.discrete.conversions import exponential, round_delays
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.sampling.conversions import exponential, round_delays
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.systems import grid, plane

@@ -16,7 +16,7 @@ from lsmm_gui.systems.reference.evaluator import Evaluator
 from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.simulator import Simulator
 from lsmm_gui.systems.time.tracing import follow
-from tests.records.truth import finely, foster_curve, random_model, switching
+from tests.kinds.record.truth import finely, foster_curve, random_model, switching
 
 TRIANGLE = [[0, 1000], [1, 0], [2, 0]]
 UNIX = 1.7e9

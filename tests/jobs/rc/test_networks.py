@@ -9,7 +9,7 @@ import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Record, Session, Settings, StateSpace
 from lsmm_gui.jobs.rc.network import RcNetwork
 from tests import spice
-from tests.records.truth import foster_curve, random_model, response, stepped, switching
+from tests.kinds.record.truth import foster_curve, random_model, response, stepped, switching
 
 TAUS, RESISTANCES = np.geomspace(1e-3, 10, 9), np.linspace(0.1, 0.5, 9)
 STACK = StateSpace(np.diag(-1 / TAUS), np.ones(9), RESISTANCES / TAUS)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.rc import foster
+from lsmm_gui.kinds.record.experiment import SHORT, Experiment, Start
+from lsmm_gui.kinds.record.output_error import Fitted, Modes, Solution, most_likely, solve
+from lsmm_gui.kinds.record.search import Search, levelled, longest_harmless_delay, refined, with_best_delay
+from lsmm_gui.kinds.record.weights import weighted
 from lsmm_gui.progress import Progress
-from lsmm_gui.records import foster
-from lsmm_gui.records.experiment import SHORT, Experiment, Start
-from lsmm_gui.records.output_error import Fitted, Modes, Solution, most_likely, solve
-from lsmm_gui.records.search import Search, levelled, longest_harmless_delay, refined, with_best_delay
-from lsmm_gui.records.weights import weighted
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array

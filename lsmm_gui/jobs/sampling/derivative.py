@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.discrete.reference import continuous_of
+from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy
 from lsmm_gui.reduction.moments.fit import Fit

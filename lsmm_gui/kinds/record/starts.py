@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from lsmm_gui.records.experiment import SHORT, Experiment
-from lsmm_gui.records.output_error import Modes, Solution, leading_direction
+from lsmm_gui.kinds.record.experiment import SHORT, Experiment
+from lsmm_gui.kinds.record.output_error import Modes, Solution, leading_direction
 from lsmm_gui.systems.arrays import Array
 
 _PER_DECADE = 3  # Trial poles.

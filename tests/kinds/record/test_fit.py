@@ -12,7 +12,7 @@ from scipy import signal
 import lsmm_gui
 from lsmm_gui import LsmmError, Record, Session, Settings, StateSpace
 from lsmm_gui.reduction.advice import remedies_of
-from tests.records.truth import foster_curve, random_model, response, stepped, switching
+from tests.kinds.record.truth import foster_curve, random_model, response, stepped, switching
 
 OMEGA = np.geomspace(0.1, 10, 25)
 TIME = np.arange(300) * 0.1

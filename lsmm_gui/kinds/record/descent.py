@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
+from lsmm_gui.kinds.record.output_error import EXACT, Modes, Solution, column_sizes
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.output_error import EXACT, Modes, Solution, column_sizes
 from lsmm_gui.systems.arrays import Array
 
 _DIFFERENCE = 1e-6  # Of a pole's decay, for derivatives.

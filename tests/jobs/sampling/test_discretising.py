@@ -10,8 +10,8 @@ from scipy import signal
 import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Network, Point, Session, Settings, StateSpace
 from lsmm_gui.cli.app import main
-from lsmm_gui.discrete.conversions import round_delays
 from lsmm_gui.files.transfer_text import parse_transfer_function
+from lsmm_gui.jobs.sampling.conversions import round_delays
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.systems.model import Delays
 from tests.exchange import small_system, solved

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmm_gui.records.identification import Identifier
+from lsmm_gui.kinds.record.identification import Identifier
 from lsmm_gui.systems.arrays import Array
 
 _ENDS = (1 / 2, 10, "the second half"), (3 / 4, 2, "the last quarter")

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from lsmm_gui.kinds.record.holdout import Holdout
+from lsmm_gui.kinds.record.identification import Identifier
+from lsmm_gui.kinds.record.output_error import most_likely
 from lsmm_gui.progress import Progress
-from lsmm_gui.records.holdout import Holdout
-from lsmm_gui.records.identification import Identifier
-from lsmm_gui.records.output_error import most_likely
 from lsmm_gui.reduction.settings import Settings
 
 _HIGHEST = 12

@@ -19,7 +19,7 @@ from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.simulator import simulate_model
 from lsmm_gui.systems.time.stepping import Stepper
 from lsmm_gui.systems.time.timeline import Timeline
-from tests.records.truth import finely, random_model, response, stepped, switching
+from tests.kinds.record.truth import finely, random_model, response, stepped, switching
 
 TIME = np.arange(60) * 0.1
 LOAD = switching(np.random.default_rng(0), 60, 2)
