@@ -92,15 +92,20 @@ class RecordReading(QWidget):
         )
         self.scale = self._entry("Scale", "1", "Multiplies the outputs. Give 1/20 for a step of 20 W.")
         self.step = self._entry("Time of the step", "automatic", "In seconds.")
+        self.sample_time = self._entry(
+            "Sample time", "as in the file", "The seconds between two samples, if no column holds the times."
+        )
         self.more = button(
             "Add input…", self._add_file, "Take the step response to a further input from another file."
         )
+        self._numbers = self.start, self.end, self.offset, self.scale, self.step, self.sample_time
         for choice in self.unit, self.curve:
             choice.chosen.connect(lambda: self.corrected())
         self._step_row = row(self.step, self.curve, self.more)
         self._form = form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow(self.table)
+        form.addRow("Sample time (s)", self.sample_time)
         form.addRow("Span (s)", row(self.start, "to", self.end, "  Times in", self.unit))
         form.addRow("Offset", row(self.offset, "  Scale", self.scale))
         form.addRow("Step at (s)", self._step_row)
@@ -146,10 +151,9 @@ class RecordReading(QWidget):
         self.unit.show_value(options.time_unit)
         self.curve.show_value(options.record_curve)
         values = *options.span(), options.record_offset, options.record_scale, options.record_step
-        for entry, value in zip(
-            (self.start, self.end, self.offset, self.scale, self.step), values, strict=True
-        ):
+        for entry, value in zip(self._numbers, (*values, options.sample_time), strict=True):
             entry.setText("" if value is None or np.isinf(value) else number(value, 12))
+        self._form.setRowVisible(self.sample_time, "time" not in self._roles.values())
         self._form.setRowVisible(self._step_row, "input" not in self._roles.values())
 
     def options(self) -> ReadOptions:
@@ -157,9 +161,8 @@ class RecordReading(QWidget):
             ",".join(str(at + 1) for at in sorted(self._roles) if self._roles[at] == role)
             for role in ("time", "input", "output")
         )
-        start, end, offset, scale, step = (
-            parse_real(entry.text()) if entry.text().strip() else None
-            for entry in (self.start, self.end, self.offset, self.scale, self.step)
+        start, end, offset, scale, step, sample_time = (
+            parse_real(entry.text()) if entry.text().strip() else None for entry in self._numbers
         )
         ends = ",".join("" if x is None else repr(x) for x in (start, end))
         return ReadOptions(
@@ -173,6 +176,7 @@ class RecordReading(QWidget):
             record_curve=self.curve.value,
             record_more=None if inputs else self._given.record_more,
             time_unit=self.unit.value,
+            sample_time=None if time else sample_time,
         )
 
 

@@ -41,16 +41,18 @@ def without_settings(sheet: Sheet) -> tuple[Sheet, list[Block]]:
         if not (label in labels or (is_beside and at < _HEAD_LINES)):
             continue
         cells = _cells(sheet, at)
+        if at == first - 1 > 0 and not lead and _is_spoilt(cells, row, sheet.rows[at - 1], usual):
+            continue
         if not blocks or (not is_beside and any(map(_has_numbers, rows[blocks[-1].end : at]))):
             blocks.append(Block(at, []))
         blocks[-1] = blocks[-1]._replace(end=at + 1)
-        rows[at] = []
+        rows[at] = [None] * len(row)
         if is_beside:
             cells = ["" if x in samples else cell for x, cell in enumerate(cells)]
             rows[at] = [value if is_number else None for value, is_number in zip(row, usual, strict=False)]
         blocks[-1].cells.append(cells)
         if at > first or _is_setting(cells, row, len(usual)):
-            lines[at] = ""
+            lines[at], rows[at] = "", rows[at] if is_beside else []
         elif len(cells) < len(usual) and any(_has_numbers(x) for x in sheet.rows[at + 1 : first]):
             lines[at] = ""  # A short line amid the settings is one of them, with a word as its value.
     return replace(sheet, lines=lines, rows=rows), blocks or [Block(0, [])]
@@ -87,6 +89,15 @@ def _cells(sheet: Sheet, at: int) -> list[str]:
     if sheet.delimiter == " " or sheet.delimiter not in line:
         return list(islice(re.split(r"\s*\t\s*|\s*[,;]\s+", line.strip()), 10_000))
     return split_cells(line, sheet.delimiter)
+
+
+def _is_spoilt(
+    cells: list[str], row: list[complex | None], above: list[complex | None], usual: tuple[bool, ...]
+) -> bool:
+    """Tell whether a line is the first sample under the headings, with text in place of its first number."""
+    is_under_headings = len(above) >= len(usual) > 1 and not _has_numbers(above)
+    is_known = key_kind(cells[0]) or names_a_time(cells[0]) or names_an_abscissa(cells[0])
+    return is_under_headings and _layout(row)[1:] == usual[1:] and not is_known
 
 
 def _is_setting(cells: list[str], row: list[complex | None], width: int) -> bool:

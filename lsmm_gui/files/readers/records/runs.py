@@ -27,9 +27,10 @@ def runs_of(series: Series, options: ReadOptions) -> list[Series]:
     except LsmmError:
         return [series]
     time = series.times if column is None else series.values[:, column]
+    if time is None or not np.isfinite(time).all():
+        time = np.zeros(0)
     starts = [0]
-    for row in [] if time is None else (np.flatnonzero(np.diff(time) < 0) + 1).tolist():
-        assert time is not None
+    for row in (np.flatnonzero(np.diff(time) < 0) + 1).tolist():
         first = time[starts[-1]]
         if time[row] - first <= _AGAIN * (time[row - 1] - first):
             starts.append(row)

@@ -44,7 +44,9 @@ def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
     values, lines = np.where(table.values.imag == 0, table.values.real, np.nan), np.array(table.lines)
     if len(lost := _lost_lines(sheet, table)):
         places = np.searchsorted(lines, lost)
-        values, lines = np.insert(values, places, np.nan, axis=0), np.insert(lines, places, lost)
+        width = values.shape[1]
+        rest = np.array([(sheet.rows[line - 1] + [None] * width)[:width] for line in lost], complex).real
+        values, lines = np.insert(values, places, rest, axis=0), np.insert(lines, places, lost)
     series = Series(titles, values, lines.tolist(), is_stepped=is_stepped)
     header = read_header(blocks[0].cells, sheet.decimal_comma)
     if _is_a_sweep(series, header):
@@ -54,12 +56,14 @@ def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
 
 
 def _lost_lines(sheet: Sheet, table: Table) -> list[int]:
-    """Find the lines among the rows, or just under the headings, that have a value but lack their time."""
-    first = table.lines[0]
-    has_heading = first > 2 and any(map(names_a_time, sheet.lines[first - 3].split(sheet.delimiter)))
+    """Find the samples among the rows, or just under the headings, that lack their first number."""
+    first, width = table.lines[0], table.values.shape[1]
+    above = sheet.rows[first - 3] if first > 2 else []
+    has_heading = len(above) == above.count(None) >= max(width - 1, 1)
     skipped = np.setdiff1d(np.arange(first - has_heading, table.lines[-1]), table.lines, assume_unique=True)
+    lead = int(np.argmax(~np.isnan(table.values).all(axis=0)))
     rows = ((line, sheet.rows[line - 1]) for line in skipped.tolist())
-    return [line for line, row in rows if len(row) == table.values.shape[1] > 1 and None not in row[1:]]
+    return [line for line, row in rows if len(row) == width > lead + 1 and None not in row[lead + 1 :]]
 
 
 def _titles(table: Table) -> tuple[str, ...]:

@@ -55,6 +55,7 @@ def _parsed(heading: str) -> tuple[str, str] | None:
         found = re.fullmatch(rf"(?i)(?:\w+ )??(?:{names})(?: \w+)??{_UNIT}:?", heading[:100].strip(' #%"'))
         if found:
             unit = re.sub(r"[\s·*]", "", found["unit"] or found["bare"] or "")
+            unit = unit.lower() if kind == "tau" else unit
             return kind, re.sub("[µμ]", "u", re.sub("(?:°|º|deg)?C", "K", unit))
     return None
 

@@ -1,5 +1,7 @@
 """Records as oscilloscopes, loggers and LabVIEW write them."""
 
+from datetime import datetime, timedelta
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -213,6 +215,32 @@ def test_many_channels_without_a_hint_are_listed(saved):
 def test_counters_clocks_and_what_a_source_delivers_are_no_signals(saved, heading, pattern):
     (run,) = load(saved(f"{heading}\n{rows(pattern)}")).runs
     assert np.c_[run.time, run.signal.values, run.outputs] == pytest.approx(np.c_[TIME, DRIVE, ANSWER])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%d/%m/%Y %H:%M:%S",
+        "%m/%d/%Y %I:%M:%S %p",
+        "%d.%m.%y %H:%M",
+        "%Y/%m/%d %H:%M:%S.%f",
+        "%d-%b-%Y %H:%M:%S",
+    ],
+)
+def test_dates_in_any_order_pass_midnight(saved, form):
+    stamps = (datetime(2024, 3, 2, 11) + timedelta(minutes=20 * k) for k in range(COUNT))
+    lines = (f"{stamp:{form}},{u},{y}" for stamp, u, y in zip(stamps, DRIVE, ANSWER, strict=True))
+    assert load(saved("Timestamp,u,y\n" + "\n".join(lines))).runs[0].time == pytest.approx(
+        1200 * np.arange(COUNT)
+    )
+
+
+@pytest.mark.parametrize(
+    ("kind", "cell", "spoilt"),
+    [("Rigol DHO", "\n0.0,", "\n#DIV/0!,"), ("LabVIEW without times", "\n\t0.02\t", "\n\t\t")],
+)
+def test_a_spoilt_row_does_not_shift_the_stated_times(saved, kind, cell, spoilt):
+    assert "There is a gap at line" in refusal(saved(FILES[kind].replace(cell, spoilt, 1)))
 
 
 def test_a_t3ster_record_is_refused_by_name(saved):
