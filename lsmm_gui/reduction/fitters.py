@@ -52,7 +52,7 @@ def fit_named_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     if setup.draft or not (setup.by_peak or min(setup.reference.shape) > 1):
         fit = setup.fit(conditions, search.problem, chosen.poles)
     else:
-        fit = refine_points(setup, conditions, search.fixed(chosen.poles)).fit
+        fit = refine_points(setup, conditions, search, search.fixed(chosen.poles)).fit
     delta = np.array(settings.delta) if settings.strategy == "delta" else None
     return candidates_under_bounds(
         setup, Candidate(replace(fit, spare=chosen.spare, delta=delta), chosen.notes)

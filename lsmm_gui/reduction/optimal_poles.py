@@ -66,7 +66,7 @@ class OptimalPoles:
         setup.progress.report(f"Searching for the best poles of order {settings.order}")
         if start is not None and self._suits(start, (conditions := self._first_conditions(start)).z):
             search = search_on(setup, conditions, self.starts.order)
-            return refine_points(setup, conditions, search.resume(start)).fit
+            return refine_points(setup, conditions, search, search.resume(start)).fit
         # Own points among automatic ones pull the model away from the least error, on purpose.
         comparable = setup.by_peak and setup.peak_share == 1 and not (settings.automatic and settings.points)
         depth = next((depth for top, depth in _LOOK_BELOW if settings.order <= top), 0)
@@ -143,7 +143,7 @@ class OptimalPoles:
             outcome = outcome._replace(fit=exchanges.drop_needless_modes(outcome.fit))
         else:
             outcome = search.try_sharp_poles(outcome, own + self._beside_locked(starts.slowest()))
-        found = refine_points(setup, conditions, outcome)
+        found = refine_points(setup, conditions, search, outcome)
         return self._beat_truncations(found) if setup.by_peak and setup.peak_share == 1 else found
 
     def _beat_truncations(self, found: ValidatedFit) -> ValidatedFit:

@@ -49,12 +49,15 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
     """Make the best of a `model` with at most `order` states. The outcome is no worse than it."""
     search = search_on(setup, conditions, order)
     poles = exchanges.resize(LinearFit(search.problem, model.poles), order, search.known).poles
-    return refine_points(setup, conditions, Outcome(model.restated(search.problem, poles), np.inf, True), 0)
+    outcome = Outcome(model.restated(search.problem, poles), np.inf, True)
+    return refine_points(setup, conditions, search, outcome, 0)
 
 
-def refine_points(setup: Setup, conditions: Conditions, outcome: Outcome, stage: int = 1) -> ValidatedFit:
-    """Follow the steps above. For a peak, `outcome` has the least norm of `PeakSearch.powers[stage]`."""
-    search = search_on(setup, conditions, outcome.fit.poles.states)
+def refine_points(setup: Setup, conditions: Conditions, search: Search, outcome: Outcome, stage: int = 1) -> ValidatedFit:
+    """Follow the steps above, from the `outcome` of a `search` on these conditions.
+
+    For a peak, the outcome has the least norm of `PeakSearch.powers[stage]`.
+    """
     powers = search.powers if isinstance(search, PeakSearch) else POWERS
     last, is_sharp = len(powers) - 1, setup.by_peak and powers is POWERS
     judged: list[ValidatedFit] = []
@@ -62,8 +65,7 @@ def refine_points(setup: Setup, conditions: Conditions, outcome: Outcome, stage:
         problem, solution, poles = search.problem, outcome.fit, outcome.fit.poles
         fit = setup.fit(conditions, problem, poles, solution if setup.by_peak else None)
         fit = replace(fit, converged=outcome.converged)
-        error = search.value(solution)
-        seen = peak_of(problem, solution) if setup.by_peak else error
+        seen = peak_of(problem, solution) if setup.by_peak else search.value(solution)
         finished, finer = not setup.by_peak or stage == last, conditions
         if setup.settings.automatic and len(poles):
             polish, slack = is_sharp and finished, _PEAK_AGREES if is_sharp else _BLEND_AGREES
@@ -73,6 +75,8 @@ def refine_points(setup: Setup, conditions: Conditions, outcome: Outcome, stage:
                 omega = setup.automatic_frequencies(conditions)
                 if len(more := setup.placer().refined(omega, comparison, poles.values)) > len(omega):
                     finer = setup.conditions(more)
+        else:
+            error = search.value(solution)
         judged.append(ValidatedFit(fit, error, conditions, solution))
         if (finished and finer is conditions) or error**2 <= problem.exact_cost:
             break

@@ -50,29 +50,37 @@ def gain(response: Array) -> Array:
     """The largest singular value of each matrix of [..., output, input]; |W| for one channel."""
     if response.shape[-2:] == (1, 1):
         return np.abs(response[..., 0, 0])
-    size = np.abs(response).max(axis=(-2, -1))
-    usable = np.isfinite(size) & (size > 0)
-    unit = response[usable] / size[usable][:, None, None]
-    adjoint = unit.conj().swapaxes(-1, -2)
-    square = unit @ adjoint if unit.shape[-2] < unit.shape[-1] else adjoint @ unit
-    size[usable] *= np.sqrt(_largest_eigenvalue(square))
-    return size
+    tall = response.mT if response.shape[-2] < response.shape[-1] else response
+    # With the matrices along the last axis, NumPy's inner loops are long ones.
+    entries = np.ascontiguousarray(tall.reshape(-1, *tall.shape[-2:]).transpose(1, 2, 0))
+    size = np.abs(entries).max(axis=(0, 1))
+    usable = np.isfinite(size) & (size >= np.finfo(size.dtype).tiny)
+    size[usable] *= _largest_singular_value(entries.compress(usable, axis=2) * (1 / size[usable]))
+    return size.reshape(response.shape[:-2])
+
+
+def _largest_singular_value(entries: Array) -> Array:
+    """Find it for each tall matrix of [row, column, matrix]."""
+    if entries.shape[1] > 3:
+        matrices = np.ascontiguousarray(entries.transpose(2, 0, 1))
+        return np.sqrt(np.linalg.eigvalsh(matrices.conj().mT @ matrices)[:, -1])
+    return np.sqrt(_largest_eigenvalue(np.einsum("rim,rjm->ijm", entries.conj(), entries)))
 
 
 def _largest_eigenvalue(square: Array) -> Array:
-    """Find each Hermitian matrix's largest eigenvalue. Up to 3×3, a formula is ten times quicker than
-    LAPACK."""
-    count, diagonal = square.shape[-1], np.diagonal(square, axis1=-2, axis2=-1).real
-    if count > 3:
-        return np.linalg.eigvalsh(square)[:, -1]
-    mean = diagonal.mean(axis=-1)
+    """Find it for Hermitian matrices of [row, column, matrix], up to 3×3. The formula is ten times quicker
+    than LAPACK."""
+    count = len(square)
+    diagonal = square[range(count), range(count)].real
+    mean = diagonal.sum(axis=0) / count
     if count < 3:
-        return mean + np.hypot(diagonal[:, 0] - mean, np.abs(square[:, 0, -1]) * (count - 1))
-    (a, b, c), (x, y, z) = (diagonal - mean[:, None]).T, square[:, [1, 2, 0], [2, 0, 1]].T
-    xx, yy, zz = np.abs([x, y, z]) ** 2
+        return mean + np.hypot(diagonal[0] - mean, np.abs(square[0, -1]) * (count - 1))
+    (a, b, c), (x, y, z) = diagonal - mean, (across := square[[1, 2, 0], [2, 0, 1]])
+    xx, yy, zz = (across * across.conj()).real
     spread = np.sqrt((a * a + b * b + c * c + 2 * (xx + yy + zz)) / 6)
     determinant = a * b * c + 2 * (x * y * z).real - a * xx - b * yy - c * zz
-    cosine = np.clip(determinant / np.where(spread**3 > 0, 2 * spread**3, 1), -1, 1)
+    cube = 2 * spread * spread * spread
+    cosine = np.clip(determinant / np.where(cube > 0, cube, 1), -1, 1)
     return mean + 2 * spread * np.cos(np.arccos(cosine) / 3)
 
 

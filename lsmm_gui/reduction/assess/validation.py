@@ -65,7 +65,8 @@ class Validator:
         self.span = self.band if band else reference.span
         self.reaches_infinity = not band and not reference.sample_time and self.span[1] > self.band[1]
         self.zeros = np.zeros(0, complex)
-        self._grids: Cache[Samples] = Cache(1)  # The poles stay while a point is dragged.
+        self._grids: Cache[Samples] = Cache(2)  # The poles stay while a point is dragged.
+        self._errors: Cache[tuple[Samples, Samples]] = Cache(1)  # Each step of a reduction asks for them.
         self.first_points: Cache[Array] = Cache(1)  # So do the automatic points.
         self.weight_features = self.weighting.features  # A `reweighted` copy keeps these, and so its points.
         self._audit: Audit | None = None
@@ -143,9 +144,10 @@ class Validator:
         self, part: Part, D: Array, progress: Progress, extent: Band | None = None, polish: bool = True
     ) -> Comparison:
         """Compare a model with the system on the survey, refined at its resonances and out to `extent`."""
-        poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
-        full = self._grids.fetch((poles.tobytes(), extent), lambda: self._grid(part, poles, extent, progress))
-        comparison = self.compare(full, part, D)
+        full = self._grid_out_to(extent, part, progress)
+        key = tuple(x.tobytes() for x in (full.omega, *part, D))
+        both = self._errors.fetch(key, lambda: self._samples_and_errors(full, part, D))
+        comparison = Comparison(self, *both, self._own_axis(part))
         if not polish or self.reference.samples is not None:
             return comparison
         stages = (self._jumps, _MOST_HALVINGS), (self._ripples, _MOST_LOOKS), (self._around_tops, 2)
@@ -156,7 +158,18 @@ class Validator:
                 comparison = comparison.merged(self.compare(self.sample(omega, progress), part, D))
         return comparison
 
-    def _grid(self, part: Part, poles: Array, extent: Band | None, progress: Progress) -> Samples:
+    def _grid_out_to(self, extent: Band | None, part: Part, progress: Progress) -> Samples:
+        key = triangular.block_poles(part.F).tobytes()
+        full = self._grids.fetch(key, lambda: self._grid(part, progress))
+        if extent is None:
+            return full
+        count = int(_POINTS_A_DECADE * np.log10(extent[1] / extent[0])) + 2
+        return self._grids.fetch(
+            (key, extent), lambda: self.refined(full, np.geomspace(*extent, count), progress)
+        )
+
+    def _grid(self, part: Part, progress: Progress) -> Samples:
+        poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
         poles = poles[np.abs(poles) > _FAR_BELOW * self.reference.band[0]]
         full = self.resolving(self.survey, poles, _STEP, progress)
         fastest = np.abs(poles).max(initial=0)
@@ -165,18 +178,18 @@ class Validator:
             full = self.refined(full, beyond, progress)
         if len(own := _beside(self._own_axis(part))) and self.reference.samples is None:
             full = full.merged(self.sample(own[grid.within(own, self.span)], progress))
-        if extent is None:
-            return full
-        count = int(_POINTS_A_DECADE * np.log10(extent[1] / extent[0])) + 2
-        return self.refined(full, np.geomspace(*extent, count), progress)
+        return full
 
     def compare(self, full: Samples, part: Part, D: Array) -> Comparison:
+        return Comparison(self, *self._samples_and_errors(full, part, D), self._own_axis(part))
+
+    def _samples_and_errors(self, full: Samples, part: Part, D: Array) -> tuple[Samples, Samples]:
         with np.errstate(all="ignore"):
             z = plane.from_s(1j * full.omega, self.reference.sample_time)
             error = Samples.of(full.omega, full.values - triangular.transfer(*part, z) - D, self.delays)
         if len(error.omega) < len(z):
             full = full[np.isin(full.omega, error.omega)]
-        return Comparison(self, full, error, self._own_axis(part))
+        return full, error
 
     def audit(self, omega: Array, progress: Progress) -> Audit:
         """Measure how far the values that `sample` gives are from direct solves."""
@@ -198,7 +211,8 @@ class Validator:
         if self._direct is None:
             direct = copy(self)
             vars(direct).pop("system_peak", None)
-            direct._is_direct, direct._grids, direct._audit = True, Cache(1), None
+            direct._is_direct, direct._audit = True, None
+            direct._grids, direct._errors = Cache(2), Cache(1)
             direct.survey = direct.sample(self.survey.omega, progress)
             direct.survey = direct.validate(Part.empty(self.reference.shape), np.zeros(1), progress).full
             self._direct = direct

@@ -21,9 +21,10 @@ from lsmm_gui.systems.arrays import Array
 
 _APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
 _TANGLED = 0.02  # Nearer than this to a double pole, for their size, poles only creep.
-_SPREAD = 14  # Real candidates: about two a decade, from which a descent reaches any pole between.
+_SPREAD = np.linspace(0, 1, 14)  # Real candidates, about two a decade. A descent reaches any between.
 _PEAKS = 5  # The highest peaks of the error get candidates too,
 _DAMPINGS = np.array([0.002, 0.02, 0.15])  # one for each decade of the damping ratio.
+_KNOWN = 16  # So do this many of the system's resonances: those with the most error across their width.
 _SPANNED = 1e-6  # What is left of a candidate beside the present modes is rounding below this part of it.
 _AT_ONCE = 6  # Of this many spare states, one mode's are dropped before the losses are computed anew.
 
@@ -32,13 +33,16 @@ def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> P
     """Real poles across the points, and pairs of several widths where the error peaks."""
     lines, region = problem.frequencies, problem.region
     low, high = np.clip([lines.min(), 10 * lines.max()], region.slowest, region.fastest)
-    w = -np.geomspace(low, high if high > 3 * low else region.fastest, _SPREAD).astype(complex)
+    w = -low * ((high if high > 3 * low else region.fastest) / low) ** _SPREAD + 0j
     if pairs:
         rank = np.argsort(lines, kind="stable")
-        worst = lines[rank[grid.local_maxima(np.linalg.norm(errors, axis=0)[rank])[:_PEAKS]]]
+        lines, squares = lines[rank], (errors * errors.conj()).real.sum(axis=0)[rank]
+        worst = lines[grid.local_maxima(squares)[:_PEAKS]]
         worst = np.clip(worst, region.slowest, region.fastest)
         known = plane.to_half_plane(known[known.imag > 0], region.sample_time)
-        w = np.r_[w, w[1::2] * (0.7 - 0.7j), np.outer(worst, 1j - _DAMPINGS).ravel(), known]
+        below, above = (np.interp(known.imag + x * known.real, lines, squares.cumsum()) for x in (1, -1))
+        known = known[np.argsort(below - above, kind="stable")[:_KNOWN]]
+        w = np.concatenate([w, w[1::2] * (0.7 - 0.7j), np.outer(worst, 1j - _DAMPINGS).ravel(), known])
     return region.free_poles(w)
 
 
@@ -82,7 +86,7 @@ def _real_direction(row: Array) -> Array:
 
 def removals(fit: LinearFit) -> Array:
     """Rank the free modes, first those whose loss costs least for each state it frees."""
-    rank = np.argsort(fit.losses() / (1 + fit.poles.pair), kind="stable")
+    rank = np.argsort(fit.losses / (1 + fit.poles.pair), kind="stable")
     return rank[~fit.poles.locked[rank]]
 
 

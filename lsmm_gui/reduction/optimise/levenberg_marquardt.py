@@ -14,7 +14,7 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise.damped_newton import Quadratic, damped_steps
-from lsmm_gui.reduction.optimise.variable_projection import Jacobian, LinearFit, coordinates
+from lsmm_gui.reduction.optimise.variable_projection import LinearFit, coordinates
 from lsmm_gui.systems.arrays import Array
 
 _LONGEST_STEP = 2.0  # No linearisation holds further than about the pole's own distance from the axis.
@@ -72,7 +72,7 @@ def _expand(fit: LinearFit) -> Quadratic[LinearFit] | None:
     problem = fit.problem
     if fit.cost <= problem.negligible or not len(fit.poles):
         return None
-    jacobian = Jacobian(fit)
+    jacobian = fit.jacobian
     descent = jacobian.transposed_times(coordinates(jacobian.axes, fit.errors, problem.shape[0]))
     free = free_unknowns(fit.poles, descent, problem)
 

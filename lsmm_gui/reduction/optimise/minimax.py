@@ -25,7 +25,7 @@ from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.damped_newton import GRAM_ROUNDING, Quadratic, damped_steps
 from lsmm_gui.reduction.optimise.levenberg_marquardt import Outcome, free_unknowns, take_step
 from lsmm_gui.reduction.optimise.schatten import Norm
-from lsmm_gui.reduction.optimise.variable_projection import Jacobian, LinearFit, coordinates
+from lsmm_gui.reduction.optimise.variable_projection import LinearFit, coordinates
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
@@ -62,6 +62,11 @@ class _Iterate:
         self.value = blend.value(self.norm.value, self.h2) if blend else self.norm.value
 
 
+def value_of(fit: LinearFit, power: float, blend: Blend | None) -> float:
+    """Return the value that `lower_norm` would start from."""
+    return _Iterate(fit, power, blend).value
+
+
 class _Linearisation:
     """How the scaled moments change along the unknowns: first the outputs and the constant, then the poles.
 
@@ -73,7 +78,7 @@ class _Linearisation:
         fit, norm, blend, problem = point.fit, point.norm, point.blend, point.fit.problem
         (outputs, inputs), rank = problem.shape, fit.range.shape[1]
         self.size = norm.value * len(problem.z) ** 0.5
-        jacobian = None if frozen or not len(fit.poles) else Jacobian(fit)
+        jacobian = None if frozen or not len(fit.poles) else fit.jacobian
         self.axes = jacobian.axes if jacobian else fit.axes
         count = len(self.axes)
 
@@ -178,7 +183,7 @@ def lower_norm(
         is_exact = point.norm.value**2 <= problem.exact_cost / len(problem.z)
         return None if is_exact or not point.fit.range.size else _Linearisation(point, frozen).quadratic()
 
-    damping = max(1.0, power * _FIRST_DAMPING)
+    damping = power * _FIRST_DAMPING
     for step in islice(damped_steps(point, expand, damping, _LEAST_DAMPING, tolerance, progress), steps):
         point, taken = step.point, taken + 1
         behind = 1 - rival / point.value

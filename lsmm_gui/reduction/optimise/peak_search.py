@@ -21,7 +21,7 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise import exchanges
 from lsmm_gui.reduction.optimise.blend import Blend
 from lsmm_gui.reduction.optimise.levenberg_marquardt import Outcome
-from lsmm_gui.reduction.optimise.minimax import error_sizes, lower_norm, peak_of
+from lsmm_gui.reduction.optimise.minimax import error_sizes, lower_norm, peak_of, value_of
 from lsmm_gui.reduction.optimise.search import BURST, POWERS, Search, ranked
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems import plane
@@ -29,11 +29,11 @@ from lsmm_gui.systems.arrays import Array
 
 _LEVELLING = 8, 0.01, 3  # The power, tolerance and steps that bring fixed poles' outputs near enough to race.
 _RACE = 0.008, 25  # The tolerance and steps that tell two candidates apart.
-_FINISH = 0.05, 60  # The same for the later powers; this tolerance is in units of 1/power.
-_FINEST = 3e-4  # No tolerance is below this, which is a tenth of what the points may miss of a peak.
+_FINISH = 0.1, 60  # The same for the later powers; this tolerance is in units of 1/power.
 _BLEND_POWERS = 8, 20
 _BLEND_NEIGHBOURS = 2  # Exchanges tried on the least H2 error.
 _PROMISING = 2  # One that costs less than this many times as much is worth a descent.
+_IN_REACH = 1.6  # A level start that is worse than the leader by more than this factor does not catch up.
 _ROUNDS, _NEIGHBOURS = 4, 3  # Exchanges in a row, and least squares ones tried for each. More seldom succeed.
 _GAIN = 0.995  # An exchange that gains less has most likely led back to the same minimum.
 _SAME_COST = 0.002  # Least squares minima that differ by less are taken to be the same.
@@ -58,14 +58,17 @@ class PeakSearch(Search):
         free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress)
         minima = [outcome.fit for outcome in free.rough_minima(starts, BURST)]
         least = minima[0]
-        for neighbour in islice(free.neighbours(least), _BLEND_NEIGHBOURS):
+        for neighbour in free.neighbours(least, tried=_BLEND_NEIGHBOURS):
             if neighbour.cost < _PROMISING * least.cost:
                 least = min(least, free.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
         pinned = [LinearFit(squares, fit.poles) for fit in dict.fromkeys([least, *minima])]
-        entrants = dict.fromkeys([min(pinned, key=self.value), pinned[0]])
-        best = ranked([self._race(x.restated(self.problem)) for x in entrants])[0]
-        for poles in level:
-            best = ranked([best, self._race(self._level_outputs(self.start(poles).poles), best.value)])[0]
+        first = min(pinned, key=self.value) if len(pinned) > 1 else pinned[0]
+        best = self._race(first.restated(self.problem))
+        if first is not pinned[0]:
+            best = ranked([best, self._race(pinned[0].restated(self.problem), best.value)])[0]
+        for fit in map(self.start, level):
+            if value_of(fit, self.powers[0], self.blend) < _IN_REACH * best.value:
+                best = ranked([best, self._race(self._level_outputs(fit), best.value)])[0]
         return self.minimise_norm(best.fit, self.powers[1])
 
     def _race(self, fit: LinearFit, rival: float = np.inf) -> Outcome:
@@ -85,12 +88,12 @@ class PeakSearch(Search):
             return all(abs(fit.cost - cost) > _SAME_COST * cost for cost in costs[:-1])
 
         for poles in level:
-            enter(self._level_outputs(self.start(poles).poles))
+            enter(self._level_outputs(self.start(poles)))
         least = self.rough_minima(starts, 2 * BURST)[0].fit
         costs.append(least.cost)
         enter(least)
         for poles in self._with_fast_poles(ranked(field)[0].fit.poles):
-            enter(self._level_outputs(poles))
+            enter(self._level_outputs(LinearFit(self.problem, poles)))
         best = ranked(field)[0]
         for _ in range(_ROUNDS):
             if best.value**2 <= self.problem.exact_cost:
@@ -114,7 +117,7 @@ class PeakSearch(Search):
     def resume(self, poles: Poles) -> Outcome:
         """Go on from poles that were chosen for a peak, without the least squares that would spoil them."""
         return self.minimise_norm(
-            self._race(self._level_outputs(self.start(poles).poles)).fit, self.powers[1]
+            self._race(self._level_outputs(self.start(poles))).fit, self.powers[1]
         )
 
     def value(self, fit: LinearFit) -> float:
@@ -125,12 +128,10 @@ class PeakSearch(Search):
         return self.blend.value(peak, self.blend.h2(squares))
 
     def minimise_norm(self, fit: LinearFit, power: float, rival: float = np.inf) -> Outcome:
-        tolerance, steps = max(_FINISH[0] / power, _FINEST), _FINISH[1]
+        tolerance, steps = _FINISH[0] / power, _FINISH[1]
         return lower_norm(fit, power, tolerance, steps, self.progress, rival, blend=self.blend)
 
-    def _level_outputs(self, poles: Poles, problem: Problem | None = None) -> LinearFit:
-        problem = problem or self.problem
-        fit = LinearFit(problem, poles)
+    def _level_outputs(self, fit: LinearFit) -> LinearFit:
         return lower_norm(fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
@@ -142,7 +143,7 @@ class PeakSearch(Search):
             fit = exchanges.without(fit, spare[0])
             if (room := self.order - fit.poles.states) > min(self.problem.shape):
                 return
-            constant = self._level_outputs(fit.poles, replace(self.problem, fits_constant=True)).constant
+            constant = self._level_outputs(LinearFit(replace(self.problem, fits_constant=True), fit.poles)).constant
             rate = _FAST * np.abs(plane.to_half_plane(fit.poles.values, region.sample_time)).max()
             directions = np.linalg.svd(constant)[2][:room]
             yield fit.poles + region.free_poles(-rate * _SPREAD ** np.arange(room), directions)
@@ -153,12 +154,12 @@ class PeakSearch(Search):
         for added in islice((x for x in useful if x.pair[0]), 1):
             both = LinearFit(self.problem, fit.poles + added)
             for mode in [x for x in exchanges.removals(both) if x < len(fit.poles) and fit.poles.pair[x]][:1]:
-                yield self._level_outputs(both.poles[np.arange(len(both.poles)) != mode])
+                yield self._level_outputs(exchanges.without(both, mode))
 
     def _descended_neighbours(self, fit: LinearFit) -> Iterator[LinearFit]:
         """The least squares neighbours, in which all poles have made room for the newcomer."""
-        neighbours = self.neighbours(LinearFit(self.problem, fit.poles), self._heights(fit) ** 2)
-        return (self.descend_roughly(neighbour, BURST).fit for neighbour in islice(neighbours, _NEIGHBOURS))
+        neighbours = self.neighbours(LinearFit(self.problem, fit.poles), self._heights(fit) ** 2, _NEIGHBOURS)
+        return (self.descend_roughly(neighbour, BURST).fit for neighbour in neighbours)
 
     def _heights(self, fit: LinearFit) -> Array:
         """The error of each row as a fraction of the peak."""

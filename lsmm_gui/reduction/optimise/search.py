@@ -29,12 +29,12 @@ POWERS = (24, 80, 320)
 minimiser of the last has a peak within about 0.2 % of the least."""
 BURST = 4
 """Steps of a descent between two looks at how it is doing. They bring most of what it will gain."""
-_ROUGH = 3e-3  # The tolerance on the cost that is enough to rank minima.
+_ROUGH = 0.01  # The tolerance on the cost that is enough to rank minima.
 _FINE = 1e-5, 200  # The tolerance and the most steps of the final descent.
 _TIE = 1e-4  # Values this close are one minimum reached twice.
 _RUNNER_UP = 1.01, 1.5  # A cost between these times the least is another minimum, and may yet win.
 _HOPELESS = 3  # A trial that costs this many times its rival after a burst does not catch up.
-_GAIN = 1 - _ROUGH  # An exchange that gains less has led back to the same minimum.
+_GAIN = 0.997  # An exchange that gains less has led back to the same minimum.
 _TRIED = 4  # Exchanges of each kind. They come in order of promise, and later ones seldom succeed.
 _NEARLY_DOUBLE = 0.45  # Poles this near to a double pole, for their size, may do better as the other kind.
 
@@ -111,23 +111,32 @@ class Search:
             best = min(outcome, best, key=lambda x: x.value)
         return best
 
-    def neighbours(self, fit: LinearFit, emphasis: Array | float = 1.0) -> Iterator[LinearFit]:
-        """Models of the same order with a pole or two exchanged."""
+    def neighbours(
+        self, fit: LinearFit, emphasis: Array | float = 1.0, tried: int | None = None
+    ) -> Iterator[LinearFit]:
+        """Yield models of the same order with a pole or two exchanged, from the `tried` best exchanges."""
+        return filter(None, islice(self._exchanged(fit, emphasis), tried))
+
+    def _exchanged(self, fit: LinearFit, emphasis: Array | float) -> Iterator[LinearFit | None]:
+        """Yield the outcome of each exchange in order of promise, or None where it is hopeless."""
         if fit.poles.locked.all():
             return
         for poles in exchanges.regroupings(fit.poles, self.problem.region, _NEARLY_DOUBLE)[:_TRIED]:
             yield LinearFit(self.problem, poles)
-        useful = list(islice(exchanges.additions(fit, self.known, self.order > 1, emphasis), 2 * _TRIED))
-        half = _TRIED // 2  # Real poles take one state and so rank high, but pairs must get a turn too.
-        newcomers = useful[:half] + [added for added in useful[half:] if added.pair[0]][:half]
-        if self.problem.shape[1] > 1 and not fit.poles.pair.all():  # A real mode cannot turn far on its own.
-            newcomers += islice(exchanges.additions(fit, self.known, False, emphasis), 3)
-        for added in newcomers:
+        for added in self._newcomers(fit, emphasis):
             if (fit.poles[fit.poles.locked] + added).states <= self.order:
                 yield self._make_room_for(fit, added)
         if self.problem.shape[1] > 1:
             for mode in exchanges.removals(fit)[:_TRIED]:
                 yield self._replace_mode(fit, mode)
+
+    def _newcomers(self, fit: LinearFit, emphasis: Array | float) -> Iterator[Poles]:
+        useful = islice(exchanges.additions(fit, self.known, self.order > 1, emphasis), 2 * _TRIED)
+        yield from islice(useful, _TRIED // 2)
+        # Real poles take one state and so rank high, but pairs must get a turn too.
+        yield from islice((added for added in useful if added.pair[0]), _TRIED // 2)
+        if self.problem.shape[1] > 1 and not fit.poles.pair.all():  # A real mode cannot turn far on its own.
+            yield from islice(exchanges.additions(fit, self.known, False, emphasis), 3)
 
     def _burst(self, fit: LinearFit) -> Outcome:
         return descend(fit, _ROUGH, BURST, self.progress)
@@ -153,11 +162,17 @@ class Search:
             fit = LinearFit(self.problem, fit.poles + next(exchanges.additions(fit, self.known, pairs)))
         return fit
 
-    def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit:
-        """Add a mode and drop others, even if they cost more, since dropping the newcomer would lead back."""
-        poles = fit.poles + added
+    def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit | None:
+        """Add a mode and drop others, even if they cost more, since dropping the newcomer would lead back.
+
+        Return None if each of the others is worth far more than the whole error.
+        """
+        poles, most = fit.poles + added, _HOPELESS * fit.cost
         while poles.states > self.order:
-            fit = self._burst(LinearFit(self.problem, poles)).fit
-            rank = exchanges.removals(fit)
-            poles = fit.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
+            larger = LinearFit(self.problem, poles)
+            if larger.cost + larger.losses[:-1].min() > most:
+                return None
+            larger = descend(larger, _ROUGH, BURST // 2, self.progress).fit
+            rank = exchanges.removals(larger)
+            poles = larger.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
         return exchanges.resize(LinearFit(self.problem, poles), self.order, self.known)

@@ -4,6 +4,7 @@ Balanced truncation is Moore's (1981) and Hankel-norm approximation Glover's (19
 they are made from `weighted_modes`.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +26,7 @@ from lsmm_gui.systems.reference.weighted_modes import WeightedModes
 _ROUNDING = 1e-13  # A Hankel singular value below this fraction of the largest is rounding.
 _BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.
 _FEW_STEPS, _MANY_STEPS = 4, 10  # Of vector fitting: as one start among several, and as the main one.
+_SPARE_STATES = 12
 _truncations = Caches[Modal](1)  # Every frame of a drag needs the same one.
 
 
@@ -104,8 +106,11 @@ class Starts:
         ]
 
     def hankel_norm(self) -> list[Modal]:
-        modal = self._balanced.hankel_norm_modes(self.order) if self._balanced and self.order else None
-        return [modal] if modal else []
+        """Approximate a truncation of twice the order, which has nearly the same poles for far less work."""
+        if not (balanced := self._balanced) or not self.order:
+            return []
+        leading_states = replace(balanced, hankel=balanced.hankel[: 2 * self.order + _SPARE_STATES])
+        return [modal] if (modal := leading_states.hankel_norm_modes(self.order)) else []
 
     def dominant(self, energy: bool) -> list[Modal]:
         """Take the modes with the highest peaks, or with the largest shares of the H2 norm."""

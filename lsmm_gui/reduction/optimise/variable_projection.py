@@ -14,6 +14,8 @@ them leaves a cost that depends on the poles p and the directions b alone (Golub
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from lsmm_gui.reduction.moments.least_squares import Problem
@@ -88,12 +90,17 @@ class LinearFit:
     def model(self) -> Expansion:
         return Expansion(self.poles, self.left, self.constant)
 
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        return Jacobian(self)
+
     @property
     def is_exact(self) -> bool:
         return self.cost <= self.problem.exact_cost
 
+    @cached_property
     def losses(self) -> Array:
-        """Compute how much the cost would rise without each mode. That is the least change of the
+        """How much the cost would rise without each mode. That is the least change of the
         coordinates which takes the mode's one or two rows of the solution to zero."""
         pair, first = self.poles.pair, np.flatnonzero(self.poles.parts % 2 == 0)
         lengths = np.linalg.norm(self._inverse, axis=1, keepdims=True) + np.finfo(float).tiny
