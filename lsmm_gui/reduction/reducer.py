@@ -13,10 +13,11 @@ from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.passivity.certificate import add_certificate, nonpassive_source
 from lsmm_gui.reduction.report import report
-from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.result import Choice, Result
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.weighting import Weighting
 
@@ -35,6 +36,9 @@ class Reducer:
     """It holds the response that is fitted, which is the scaled one if there is a `scaling`."""
     scaling: Scaling | None = None
     unscaled: Validator | None = None
+    checks: bool = True
+    """If false, the confirmation and the warnings are left for later wherever the model does not rest on
+    them. `Result.checked` then says so."""
 
     def __call__(
         self,
@@ -47,13 +51,17 @@ class Reducer:
         """Reduce to the order of the settings. `recall` gives the result of other settings, perhaps from a
         cache. `start` has poles to go on from, in place of a search, and `peak_share` replaces the
         objective's."""
-        fit = partial(self._fit, progress=progress, start=start, peak_share=peak_share)
         if not settings.pulling:
-            return self._finish(fit(settings), progress)
+            return self._finish(self._fit(settings, progress, start, peak_share=peak_share), progress)
+        fit = partial(replace(self, checks=True)._fit, progress=progress, start=start, peak_share=peak_share)
         plain = (recall if recall and not self.scaling else fit)(pull.without_pull(settings))
-        return self._finish(
-            pull.reduce_with_pull(self.validator.reference, settings, plain, fit, progress), progress
-        )
+        pulled = pull.reduce_with_pull(self.validator.reference, settings, plain, fit, progress)
+        return self._finish(replace(pulled, choice=None), progress)
+
+    def report_again(self, settings: Settings, choice: Choice, progress: Progress) -> Result:
+        """Make the result that these settings give, from the `choice` of an earlier one."""
+        setup = Setup.of(self.validator, settings, False, progress)
+        return self._finish(self._report(setup, choice, self.checks), progress)
 
     def draft(
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
@@ -79,9 +87,16 @@ class Reducer:
         if not draft and (settings.passive or isinstance(system, Measured)):
             warnings += nonpassive_source(self.validator, settings)
         candidate, unmet = winner.candidate, tuple(demand.name for demand in winner.unmet)
-        result = report(setup, candidate.fit, (*warnings, *candidate.notes))
-        result = replace(result, method=winner.method, unmet=unmet, form=candidate.form)
-        return add_certificate(result, system, progress, candidate.proof)
+        choice = Choice(candidate.fit, (*warnings, *candidate.notes), winner.method, unmet, candidate.form)
+        # A model that was fitted under bounds is certified by the proof that it came with.
+        if draft or setup.bounds.asked or (setup.bounds.all and isinstance(system, Measured)):
+            return replace(self._report(setup, choice, True, candidate.proof), choice=None)
+        return self._report(setup, choice, self.checks)
+
+    def _report(self, setup: Setup, choice: Choice, check: bool, proof: Response | None = None) -> Result:
+        result = report(setup, choice.fit, choice.notes, check)
+        result = replace(result, method=choice.method, unmet=choice.unmet, form=choice.form, choice=choice)
+        return add_certificate(result, self.validator.reference.system, setup.progress, proof)
 
     def _finish(self, result: Result, progress: Progress) -> Result:
         result = replace(self._in_own_units(result, progress), kind=self.kind)
@@ -93,7 +108,7 @@ class Reducer:
         if self.scaling is None or self.unscaled is None:
             return result
         setup = Setup.of(self.unscaled, result.settings, result.draft, progress)
-        own, scaled = report(setup, self.scaling.undo(result.fit)), result.errors
+        own, scaled = report(setup, self.scaling.undo(result.fit), check=result.checked), result.errors
         weighted = scaled.weighted
         if weighted is None and self.scaling.is_weight:
             weighted = scaled.peak_fraction
@@ -101,5 +116,5 @@ class Reducer:
             add_certificate(own, self.unscaled.reference.system, progress),
             errors=replace(own.errors, weighted=weighted, minimised=scaled.minimised),
             confirmed=own.confirmed and result.confirmed,
-            **{name: getattr(result, name) for name in ("warnings", "method", "unmet")},
+            **{name: getattr(result, name) for name in ("warnings", "method", "unmet", "choice")},
         )

@@ -53,7 +53,9 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
     return refine_points(setup, conditions, search, outcome, 0)
 
 
-def refine_points(setup: Setup, conditions: Conditions, search: Search, outcome: Outcome, stage: int = 1) -> ValidatedFit:
+def refine_points(
+    setup: Setup, conditions: Conditions, search: Search, outcome: Outcome, stage: int = 1
+) -> ValidatedFit:
     """Follow the steps above, from the `outcome` of a `search` on these conditions.
 
     For a peak, the outcome has the least norm of `PeakSearch.powers[stage]`.

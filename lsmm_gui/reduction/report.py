@@ -28,13 +28,14 @@ _INHERITED = "name", "sample_time", "delays", "labels", "network"  # The model h
 _LEAST_DAMPING = 1e-14  # A smaller ratio is the rounding of a pole on the axis.
 
 
-def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
+def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = (), check: bool = True) -> Result:
+    """Measure a model. Without a `check`, its errors are not confirmed and it has no warnings."""
     settings, draft, progress = setup.settings, setup.draft, setup.progress
     reference, extent = setup.reference, _extent(setup.validator, settings)
     system, poles = reference.system, triangular.block_poles(fit.part.F)
     first = setup.validator.validate(fit.part, fit.D, progress, extent, polish=not draft)
     checked = Confirmation(first, False)
-    if not draft:
+    if check and not draft:
         checked = confirm(first, fit.part, fit.D, setup.objective, extent, progress)
     comparison, validator = checked.comparison, checked.comparison.validator
     model = model_like(system, fit.part, fit.D)
@@ -56,6 +57,8 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = ()) -> Result:
         system_stable=reference.stable,
         channel_errors=comparison.channel_errors,
     )
+    if not check:
+        return replace(result, warnings=(), checked=False)
     return replace(result, warnings=(*result.warnings, *cautions(result, checked)))
 
 

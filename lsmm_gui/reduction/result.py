@@ -60,6 +60,18 @@ class Curves:
         return plane.gain(self.full), plane.gain(self.reduced), plane.gain(self.full - self.reduced)
 
 
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What the search for a model decided, from which its result can be made again without that search."""
+
+    fit: Fit
+    """The winner, in the units in which it was fitted."""
+    notes: tuple[str, ...]
+    method: str
+    unmet: tuple[str, ...]
+    form: Form | None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """A reduced model with all that is known of it.
@@ -118,6 +130,11 @@ class Result:
     """The model in the terms of its job, such as an RC network."""
     sections: Mapping[str, Any] = field(default_factory=dict)
     """The findings of the jobs that have no field above, by the job's key."""
+    checked: bool = True
+    """False for a member of a family that has yet to get its confirmation, its warnings, `passive` and
+    `max_gain`. `Session.reduce` with its `settings` adds them to the same model."""
+    choice: Choice | None = None
+    """What that takes. It is None where the checks are part of finding the model."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"

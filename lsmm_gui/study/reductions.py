@@ -18,6 +18,7 @@ from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.objectives import PEAK
+from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
@@ -40,6 +41,7 @@ class Reductions:
         self._validators: Cache[Validator] = Cache(6)
         self.reducers: Cache[Any] = Cache(2)
         self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
+        """By their settings, and by whether they were asked for with their checks."""
         self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
 
     def reduce(self, settings: Settings, progress: Progress) -> Result:
@@ -68,50 +70,73 @@ class Reductions:
         reused = previous.fit.poles if previous and previous.settings.strategy == "optimal" else None
         return replace(reducer.draft(fixed, settings.weighting, progress, reused), settings=settings)
 
-    def family(self, settings: Settings, orders: Sequence[int], progress: Progress) -> Generator[Result]:
+    def family(
+        self, settings: Settings, orders: Sequence[int], check: bool, progress: Progress
+    ) -> Generator[Result]:
         """Yield the members that are known, and then the others as they are finished."""
         wanted = {for_fit(member): member for member in map(settings.at_order, orders) if _is_valid(member)}
-        known = [plain for plain in wanted if self._results.get(plain)]
-        with closing(
-            self._fit_all([plain for plain in wanted if plain not in known], len(known), progress)
-        ) as new:
+        known = [plain for plain in wanted if self.is_fitted(plain)]
+        missing = [plain for plain in wanted if plain not in known]
+        with closing(self._fit_all(missing, len(known), check, progress)) as new:
             for plain in chain(known, new):
                 with computing():
-                    result = self.of_order(wanted[plain], progress)
+                    result = self.of_order(wanted[plain], progress, check)
                 if result.order == plain.order:
                     yield result
 
-    def _fit_all(self, missing: list[Settings], known: int, progress: Progress) -> Generator[Settings]:
+    def _fit_all(
+        self, missing: list[Settings], known: int, check: bool, progress: Progress
+    ) -> Generator[Settings]:
         """Fit these members on all cores, and yield each one's settings once its result is in the cache."""
         if not missing:
             return
         with computing():
-            reducer, total = self.reducer(missing[0], progress), known + len(missing)
+            reducer, total = self.reducer(missing[0], progress, check), known + len(missing)
         progress.report("Computing the other orders", known / total)
         with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
             for done, (member, outcome) in enumerate(outcomes, known + 1):
                 if isinstance(outcome, Result):
-                    self._store(member, outcome)
+                    self._store(member, check, outcome)
                     yield member
                 elif outcome.field is None:
                     raise outcome
                 progress.report("Computing the other orders", done / total)
 
-    def of_order(self, settings: Settings, progress: Progress) -> Result:
-        """Reduce to one order, without the advice for which other orders would have to be computed."""
+    def is_fitted(self, settings: Settings) -> bool:
+        """Tell whether the model of this order is known, with its checks or without."""
+        return any(self._results.get((for_fit(settings), check)) for check in (True, False))
+
+    def of_order(self, settings: Settings, progress: Progress, check: bool = True) -> Result:
+        """Reduce to one order, without the advice for which other orders would have to be computed.
+
+        Without a `check`, the result may lack its confirmation and its warnings.
+        """
         settings.check()
-        if (known := self._results.get(settings)) is not None:
+        if (known := self._results.get((settings, check))) is not None:
             return known
-        recall = partial(self.of_order, progress=progress)
         if (plain := for_fit(settings)) != settings:
             validator = self.validator(settings, progress)
-            return self._store(settings, judge_again(recall(plain), settings, validator, progress))
-        return self._store(settings, self.reducer(settings, progress)(settings, progress, recall))
+            result = judge_again(self.of_order(plain, progress, check), settings, validator, progress)
+        elif (other := self._results.get((settings, not check))) is not None:
+            result = self._reported_again(other, check, progress)
+        else:
+            recall = partial(self.of_order, progress=progress)
+            result = self.reducer(settings, progress, check)(settings, progress, recall)
+        return self._store(settings, check, result)
+
+    def _reported_again(self, result: Result, check: bool, progress: Progress) -> Result:
+        """Give the same model with its checks or without. Checks may correct its errors, so a result that has
+        them does not stand in for one that lacks them."""
+        if result.choice is None or result.checked == check:
+            return result
+        reducer = self.reducer(result.settings, progress, check)
+        assert isinstance(reducer, Reducer)
+        return reducer.report_again(result.settings, result.choice, progress)
 
     def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
         """Find the smallest order within the tolerance. A blend of the peak with the H2 error takes the order
         that the peak alone needs."""
-        reducer, reduce = self.reducer(settings, progress), partial(self.of_order, progress=progress)
+        reducer, reduce = self.reducer(settings, progress, False), partial(self.of_order, progress=progress)
         is_blend = settings.goal.peak_share < 1
         strict = replace(settings, objective=PEAK.name) if is_blend else settings
         if is_blend and not Setup.of(reducer.validator, settings, False, progress).fits_constant:
@@ -124,11 +149,13 @@ class Reductions:
             def blended(start: Result, share: float) -> Result:
                 return reducer(member, progress, reduce, start.fit.poles, share)
 
-            found = tolerance.spend_on_h2(found, reduce(member), blended, settings.tolerance or 0.0)
+            checked = partial(self._reported_again, check=True, progress=progress)
+            balanced = reduce(member, check=False)
+            found = tolerance.spend_on_h2(found, balanced, blended, checked, settings.tolerance or 0.0)
         return self._finished(replace(found, settings=settings))
 
-    def _store(self, settings: Settings, result: Result) -> Result:
-        return self._results.put(settings, self._finished(result), _size(result))
+    def _store(self, settings: Settings, check: bool, result: Result) -> Result:
+        return self._results.put((settings, check), self._finished(result), _size(result))
 
     def _finished(self, result: Result) -> Result:
         files = attached_files(result.settings).union(self.system.read_from)
@@ -137,9 +164,11 @@ class Reductions:
     def model(self, settings: Settings, progress: Progress) -> System:
         return self._subjects.model(settings, progress)
 
-    def reducer(self, settings: Settings, progress: Progress) -> AnyReducer:
+    def reducer(self, settings: Settings, progress: Progress, check: bool = True) -> AnyReducer:
+        """Give the kind's reducer. Only the usual one has checks that can wait."""
         self.kind.check(settings)
-        return self.kind.reducer(self, settings, progress)
+        reducer = self.kind.reducer(self, settings, progress)
+        return replace(reducer, checks=check) if isinstance(reducer, Reducer) else reducer
 
     def validator(self, settings: Settings, progress: Progress, scaling: Scaling | None = None) -> Validator:
         subject = self._subjects.subject(settings, progress, scaling)

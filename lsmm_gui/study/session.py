@@ -98,11 +98,19 @@ class Session:
             return self._reductions.preview(settings, previous, progress)
 
     def family(
-        self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
+        self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT, *, confirm: bool = True
     ) -> Iterator[Result]:
-        """The models of these orders, as far as they exist, each as soon as it is ready."""
-        with closing(self._reductions.family(settings, orders, progress)) as members:
+        """Yield the models of these orders, as far as they exist, each as soon as it is ready.
+
+        Without `confirm` they come sooner, and may lack their confirmation and warnings: see
+        `Result.checked`. `reduce` adds those to a member without repeating its search.
+        """
+        with closing(self._reductions.family(settings, orders, confirm, progress)) as members:
             yield from (member.copy() for member in members)
+
+    def is_fitted(self, settings: Settings) -> bool:
+        """Tell whether the search for the model of this order is done, so that `reduce` need not make it."""
+        return self._reductions.is_fitted(settings)
 
     def modes(self, settings: Settings, count: int | None = None, progress: Progress = SILENT) -> Modes:
         """The lowest `count` modes; by default all that are known."""

@@ -16,7 +16,6 @@ from itertools import chain, islice
 
 import numpy as np
 
-from lsmm_gui.reduction.moments.least_squares import Problem
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.optimise import exchanges
 from lsmm_gui.reduction.optimise.blend import Blend
@@ -116,9 +115,7 @@ class PeakSearch(Search):
 
     def resume(self, poles: Poles) -> Outcome:
         """Go on from poles that were chosen for a peak, without the least squares that would spoil them."""
-        return self.minimise_norm(
-            self._race(self._level_outputs(self.start(poles))).fit, self.powers[1]
-        )
+        return self.minimise_norm(self._race(self._level_outputs(self.start(poles))).fit, self.powers[1])
 
     def value(self, fit: LinearFit) -> float:
         peak = peak_of(self.problem, fit)
@@ -143,7 +140,9 @@ class PeakSearch(Search):
             fit = exchanges.without(fit, spare[0])
             if (room := self.order - fit.poles.states) > min(self.problem.shape):
                 return
-            constant = self._level_outputs(LinearFit(replace(self.problem, fits_constant=True), fit.poles)).constant
+            constant = self._level_outputs(
+                LinearFit(replace(self.problem, fits_constant=True), fit.poles)
+            ).constant
             rate = _FAST * np.abs(plane.to_half_plane(fit.poles.values, region.sample_time)).max()
             directions = np.linalg.svd(constant)[2][:room]
             yield fit.poles + region.free_poles(-rate * _SPREAD ** np.arange(room), directions)

@@ -24,7 +24,7 @@ def add_certificate(
     result: Result, system: System, progress: Progress, proof: Response | None = None
 ) -> Result:
     """Fill in `passive` and `max_gain`. `proof` is the model's response, if it has been tested already."""
-    if result.draft or (system.sample_time and lags_of(system, result.band)):
+    if result.draft or not result.checked or (system.sample_time and lags_of(system, result.band)):
         return result
     proof = proof or provable_response(result.fit.part, result.fit.D, system, result.band, progress)
     if proof and proof.noise is None and result.settings.passive:

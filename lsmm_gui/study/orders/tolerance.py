@@ -51,11 +51,12 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
     return min(max(lowest, settings.pole_count) + reference.kept_part(progress).states, limits.MAX_ORDER) or 1
 
 
-def smallest_order(
-    settings: Settings, lowest: int, highest: int, reduce: Callable[[Settings], Result]
-) -> Result:
-    """Climbs in growing steps, bisects, and then looks a little further down. It passes over orders that fail
-    a demand, or that cannot follow the user's points."""
+def smallest_order(settings: Settings, lowest: int, highest: int, reduce: Callable[..., Result]) -> Result:
+    """Climb in growing steps, bisect, and then look a little further down.
+
+    Orders that fail a demand, or that cannot follow the user's points, are passed over. `reduce` takes
+    settings and `check`. A model is checked only once it seems to be within the tolerance, or is the answer.
+    """
     tolerance = settings.tolerance or 0.0
     results: dict[int, Result] = {}
     refusals: dict[int, LsmmError] = {}
@@ -63,14 +64,19 @@ def smallest_order(
     def error(order: int) -> float:
         if order not in results and order not in refusals:
             try:
-                results[order] = reduce(settings.at_order(order))
+                results[order] = reduce(settings.at_order(order), check=False)
             except LsmmError as refusal:
                 if refusal.field != "order":
                     raise
                 refusals[order] = refusal
         return tolerated_error(results[order]) if order in results else np.inf
 
+    def checked(result: Result) -> Result:
+        return reduce(result.settings, check=True)
+
     def serves(order: int) -> bool:
+        if error(order) <= tolerance:
+            results[order] = checked(results[order])
         return error(order) <= tolerance and _is_sound(results[order])
 
     order = lowest = min(lowest, highest)
@@ -85,7 +91,7 @@ def smallest_order(
                 raise refusals[order]
             if passed_over:
                 return _against_demand(settings, min(passed_over, key=lambda x: len(x.unmet)), order)
-            return _unreached(settings, _nearest(list(results.values()), tolerance), order)
+            return _unreached(settings, checked(_nearest(list(results.values()), tolerance)), order)
         failed, order = order, min(order + 1 + (order - lowest) // 3, highest)
     while order - failed > 1:
         middle = (order + failed) // 2
@@ -100,28 +106,32 @@ def smallest_order(
 
 
 def spend_on_h2(
-    by_peak: Result, balanced: Result, blended: Callable[[Result, float], Result], tolerance: float
+    by_peak: Result,
+    balanced: Result,
+    blended: Callable[[Result, float], Result],
+    checked: Callable[[Result], Result],
+    tolerance: float,
 ) -> Result:
-    """The model with the least H2 error that is still within the tolerance, as `by_peak` is.
+    """Find the model with the least H2 error that is still within the tolerance, as `by_peak` is.
 
     `balanced` is the all-round model of the same order. `blended` goes on from a result with another share
     of the peak in the objective. The less that share, the less the H2 error, so the least that serves is
-    sought.
+    sought. Both may lack their checks, which `checked` adds.
     """
 
-    def serves(result: Result) -> bool:
-        return (
-            tolerated_error(result) <= tolerance
-            and _is_sound(result)
-            and result.confirmed >= by_peak.confirmed
-        )
+    def serving(result: Result) -> Result | None:
+        if tolerated_error(result) > tolerance:
+            return None
+        result = checked(result)
+        is_as_sure = _is_sound(result) and result.confirmed >= by_peak.confirmed
+        return result if is_as_sure and tolerated_error(result) <= tolerance else None
 
-    share = balanced.settings.goal.peak_share
-    best, low, high = (balanced, 0.0, share) if serves(balanced) else (by_peak, 0.0, 1.0)
+    best, low = serving(balanced) or by_peak, 0.0
+    high = 1.0 if best is by_peak else balanced.settings.goal.peak_share
     for step in range(_HALVINGS + 1):
         share = (low + high) / 2 if step or best is by_peak else _LEAST_SHARE
-        trial = blended(best, share)
-        if serves(trial) and (trial.errors.weighted is not None or trial.errors.h2 <= best.errors.h2):
+        trial = serving(blended(best, share))
+        if trial and (trial.errors.weighted is not None or trial.errors.h2 <= best.errors.h2):
             best, high = trial, share
         else:
             low = share

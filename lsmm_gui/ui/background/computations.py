@@ -52,7 +52,8 @@ def refinements(
     session: Session, settings: Settings, previous: Result | None, before: Settings | None, progress: Progress
 ) -> Iterator[Result]:
     """A draft, and then the final result. For `before`, see `growth.final_result`."""
-    yield from _first_look(session, settings, previous, progress)
+    if not session.is_fitted(settings):
+        yield from _first_look(session, settings, previous, progress)
     yield _drawable(final_result(session, settings, before, progress))
 
 
@@ -84,7 +85,7 @@ def family(
     orders = session.family_orders(result)
     if yardstick := session.yardstick(settings, sorted({*orders, *known}), progress):
         yield yardstick
-    yield from session.family(settings, [order for order in orders if order not in known], progress)
+    yield from session.family(settings, [x for x in orders if x not in known], progress, confirm=False)
 
 
 def export(

@@ -21,6 +21,10 @@ class Finished:
         self._results.put(settings, result, size)
 
     def recall(self, settings: Settings, family: Mapping[int, Result]) -> Result | None:
-        """The result of these settings, if it was kept or is a member of the `family`."""
+        """The result of these settings, if it was kept or is a checked member of the `family`."""
         member = family.get(settings.order)
-        return member if member and member.settings == settings else self._results.get(settings)
+        return (
+            member
+            if member and member.checked and member.settings == settings
+            else self._results.get(settings)
+        )

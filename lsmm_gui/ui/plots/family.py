@@ -67,7 +67,7 @@ class FamilyPlot(Plot):
         x = np.array([member.order for member in members], float)
         y = log10(np.array([measure(member.errors) for member in members], float))
         stable = np.array([not member.is_unstable_in_use for member in members], bool)
-        confirmed = np.array([member.confirmed for member in members], bool)
+        confirmed = np.array([not _is_doubted(member) for member in members], bool)
         dimmed, legend = not engine.family_is_current, []
         self.line.show_data(x, y, colors["reduced"], dimmed)
         for markers, shown, size, sign, name in (
@@ -161,12 +161,17 @@ class FamilyPlot(Plot):
         if member := self._nearest(place):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
             doubt = (
-                ", unconfirmed" if not member.confirmed else ", unstable" if member.is_unstable_in_use else ""
+                ", unconfirmed" if _is_doubted(member) else ", unstable" if member.is_unstable_in_use else ""
             )
             text = f"Order {member.order}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
             note = note._replace(text=text, color=colors["text"], backing=colors["veil"])
             self.canvas.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
         self.caption.show_notes([note])
+
+
+def _is_doubted(member: Result) -> bool:
+    """Tell whether its confirmation has failed. A member that was never chosen has had none."""
+    return member.checked and not member.confirmed
 
 
 def _percent(fractions: Array) -> Array:

@@ -38,7 +38,7 @@ def test_the_family_and_its_named_yardstick_show_what_is_minimised(family):
 @pytest.mark.long
 def test_an_unconfirmed_member_is_told_apart(family):
     assert "unconfirmed" not in legend(family)
-    family.engine.family.members[3] = replace(family.engine.family.members[3], confirmed=False)
+    family.engine.family.members[3] = replace(family.engine.family.members[3], checked=True, confirmed=False)
     family.redraw()
     assert list(family.unconfirmed.getData()[0]) == [3] and 3 not in family.stable.getData()[0]
     hover(family.canvas, family.canvas.position_of(3, np.mean(family.canvas.box.viewRange()[1])))
@@ -48,6 +48,16 @@ def test_an_unconfirmed_member_is_told_apart(family):
 def test_a_click_between_members_chooses_the_nearest(family):
     click(family.canvas, family.canvas.position_of(3.6, np.mean(family.canvas.box.viewRange()[1])))
     assert family.settings.order == 4
+
+
+def test_a_member_gets_its_confirmation_when_it_is_chosen(show, with_family):
+    user = show(SYSTEM, Settings(order=2, objective="h2"))
+    user.settle(Lane.FAMILY)
+    plot, member = user.space.family, user.engine.family.members[3]
+    assert not member.checked and "unconfirmed" not in legend(plot)
+    click(plot.canvas, plot.canvas.position_of(3, np.mean(plot.canvas.box.viewRange()[1])))
+    user.settle()
+    assert user.engine.result.confirmed and np.allclose(user.engine.result.model.A, member.model.A)
 
 
 @pytest.mark.long
