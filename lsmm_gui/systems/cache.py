@@ -1,9 +1,9 @@
-"""Caches with a limit on their memory."""
+"""The one kind of cache: it has a limit, and forgets what was used least recently."""
 
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any, Generic, TypeVar
+from weakref import ref
 
 T = TypeVar("T")
 
@@ -32,17 +32,35 @@ class Cache(Generic[T]):
         return value
 
     def fetch(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Give the entry for `key`. One that is missing is computed, and kept with the size 1."""
-        known = self.get(key)
-        return self.put(key, compute(), 1) if known is None else known
+        """Return the entry for `key`. One that is missing is computed, and kept with the size 1."""
+        if key not in self._entries:
+            return self.put(key, compute(), 1)
+        self._entries.move_to_end(key)
+        return self._entries[key][0]
 
 
 class Caches(Generic[T]):
-    """A cache for each owner. It ends with its owner, and is not copied or pickled with it."""
+    """A cache for each owner. It ends with its owner, and is not copied or pickled with it.
+
+    It is kept among the owner's attributes, so its entries may refer to the owner without keeping it alive.
+    """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
-        self._caches: WeakKeyDictionary[object, Cache[T]] = WeakKeyDictionary()
 
     def __getitem__(self, owner: object) -> Cache[T]:
-        return self._caches.setdefault(owner, Cache(self._limit))
+        shelf = vars(owner).get("_caches")
+        if shelf is None or shelf.owner() is not owner:
+            shelf = vars(owner)["_caches"] = _Shelf(owner)
+        if self not in shelf.caches:
+            shelf.caches[self] = Cache(self._limit)
+        return shelf.caches[self]
+
+
+class _Shelf:
+    def __init__(self, owner: object) -> None:
+        self.owner, self.caches = ref(owner), dict[object, Cache[Any]]()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """Turn into None when pickled."""
+        return type(None), ()

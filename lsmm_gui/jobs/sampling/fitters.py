@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,6 +27,7 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import limits, plane
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.sparse_form import joined, sparse_parts
 from lsmm_gui.systems.dense.spectral_split import Part
@@ -40,7 +40,7 @@ _TIE = 1.05  # Peak errors within this factor are as good as each other.
 _NEAR_NYQUIST = 0.99  # Measured data seldom has a sample at that very frequency.
 _CLEAR_OF_NYQUIST = 3  # The band that is offered ends this many times lower.
 _USE_FIT = Remedy("Fit in z", {"method": "fit", "prewarp": None})
-_validators: WeakKeyDictionary[Validator, Validator] = WeakKeyDictionary()
+_validators = Caches[Validator](1)  # The continuous one for each discrete one.
 
 
 def discretising_methods(others: Sequence[Method]) -> tuple[Method, ...]:
@@ -171,14 +171,14 @@ def _continuous_validator(setup: Setup) -> Validator:
     discrete, band = setup.validator, setup.settings.band
     if discrete.reference.grows:  # Its continuous band would end with the dynamics, whatever the sample time.
         band = discrete.span
-    known = _validators.get(discrete)
-    if known is None:
+
+    def make() -> Validator:
         own = continuous_of(setup.reference)
         if ideal := with_derivative(setup):
             own = filtered(ideal, setup.reference.sample_time, setup.progress)
-        known = Validator(own, band, setup.progress, discrete.weighting)
-        _validators[discrete] = known
-    return known
+        return Validator(own, band, setup.progress, discrete.weighting)
+
+    return _validators[discrete].fetch(None, make)
 
 
 def _map_poles(poles: Poles | None, conversion: Hold | Tustin, to_z: bool) -> Poles | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.model import Measured, Model, StateSpace
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.time.signal import Signal
@@ -27,7 +27,7 @@ _SURPRISE = 5.0  # An error under the signal this many times the peak error gets
 _NOTICEABLE = 0.005  # if it is at least this share of its output.
 _SURE = 0.1  # The system's own outputs must be known to this share of the error,
 _ROUNDING = 1e-5  # or else to this share of themselves.
-_remembered: WeakKeyDictionary[Reference, tuple[tuple[Signal, float], Traced]] = WeakKeyDictionary()
+_traces = Caches[Traced](1)  # For each reference.
 
 
 def signal_for(settings: Settings, system: Model) -> Signal:
@@ -50,11 +50,10 @@ def signal_for(settings: Settings, system: Model) -> Signal:
 def full_outputs(reference: Reference, signal: Signal, sample_time: float, progress: Progress) -> Traced:
     """Trace the system's outputs, for a model with this sample time. The latest is kept, since every order
     asks for it."""
-    reference, key = continuous_of(reference), (signal, sample_time)
-    if (known := _remembered.get(reference)) is None or known[0] != key:
-        traced = follow(Simulator.of_system(reference, progress), signal, sample_time)
-        known = _remembered[reference] = key, traced
-    return known[1]
+    reference = continuous_of(reference)
+    return _traces[reference].fetch(
+        (signal, sample_time), lambda: follow(Simulator.of_system(reference, progress), signal, sample_time)
+    )
 
 
 def error_trace(reference: Reference, model: StateSpace, signal: Signal, progress: Progress) -> Trace:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from lsmm_gui.progress import Progress
@@ -12,12 +10,12 @@ from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.model import Measured
-from lsmm_gui.systems.reference.base import Reference
 
 _KNOWN = 1e-3  # A static gain that a solve leaves more uncertain than this fraction of itself is rounding.
-_gains: WeakKeyDictionary[Reference, Array | None] = WeakKeyDictionary()
+_gains = Caches[Array | None](1)  # For each reference.
 
 
 def static_gain(validator: Validator, progress: Progress, quick: bool = False) -> Array | None:
@@ -26,18 +24,19 @@ def static_gain(validator: Validator, progress: Progress, quick: bool = False) -
     reference, system = validator.reference, validator.reference.system
     if reference.integrates or (isinstance(system, Measured) and system.omega[0] > 0):
         return None
-    if reference not in _gains and not quick:
-        audit = validator.shared_audit(progress)
-        at_dc = audit.omega == 0
-        values, doubt = audit.values[at_dc], audit.uncertainty[at_dc]
-        if reference.beside_dc:  # The matrices are singular at DC, so only the modes give that gain.
-            values, doubt = reference.response(np.zeros(1), progress), np.zeros(1)
-        elif not at_dc.any():
-            values, doubt = reference.direct(np.zeros(1), progress)
-        size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
-        is_known = size > RESOLUTION * reference.scale and doubt[0] < _KNOWN * size
-        _gains[reference] = values[0] if is_known else None
-    return _gains.get(reference)
+    known = _gains[reference]
+    return known.get(None) if quick else known.fetch(None, lambda: _solve_at_dc(validator, progress))
+
+
+def _solve_at_dc(validator: Validator, progress: Progress) -> Array | None:
+    reference, audit = validator.reference, validator.shared_audit(progress)
+    at_dc = audit.omega == 0
+    values, doubt = audit.values[at_dc], audit.uncertainty[at_dc]
+    if not at_dc.any():
+        values, doubt = reference.direct(np.zeros(1), progress)
+    size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
+    is_known = size > RESOLUTION * reference.scale and doubt[0] < _KNOWN * size
+    return values[0] if is_known else None
 
 
 def static_error(validator: Validator, fit: Fit, progress: Progress, quick: bool) -> float | None:
