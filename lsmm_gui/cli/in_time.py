@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from lsmm_gui.files.export import export_model, export_response
+from lsmm_gui.files.export import export_model, export_response, is_model_format
 from lsmm_gui.files.writers.csv import write_columns
+from lsmm_gui.files.writers.table import form_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -57,8 +58,8 @@ def _hidden_peak(simulation: Simulation) -> Iterator[str]:
 
 
 def write_table(result: Result, session: Session, progress: Progress, path: Path) -> None:
-    """The stages of a network, or else a record beside its fit, or else both frequency responses."""
-    if result.rc_network:
+    """Write the table of the result's form, or else a record beside its fit, or else both responses."""
+    if is_model_format(path, form_of(result)):
         export_model(result, path)
     elif result.record:
         count = len(result.record.baseline.offsets)

@@ -52,20 +52,20 @@ class Exporter(QObject):
         SamplingDialog(self._window, self._engine, self._display).open()
 
     def model(self) -> None:
-        from lsmm_gui.files.export import model_formats
+        from lsmm_gui.files.writers.table import form_of, writers_for
 
         if not self._has_model():
             return
-        model = self._engine.result.model if self._engine.result else self._engine.document.system
-        formats, preferences = model_formats(model), self._preferences
+        result, preferences = self._engine.result, self._preferences
+        model = result.model if result else self._engine.document.system
+        formats = writers_for(model, form_of(result) if result else None)
         if model.network:  # What a network's user most likely wants comes first.
             formats = {".cir": formats[".cir"]} | formats
 
         def choose_file(suffix: str, precision: str) -> None:
             preferences.export_format, preferences.precision = suffix, precision
-            if path := self._choose(
-                "Export the reduced model", "reduced", {suffix: formats[suffix]} | formats
-            ):
+            names = {each: formats[each].name for each in (suffix, *formats)}
+            if path := self._choose("Export the reduced model", "reduced", names):
                 self._export_model(path, precision)
 
         remembered = preferences.export_format, preferences.precision

@@ -13,8 +13,10 @@ _WIRING = {
 }
 
 
-def ladder_text(result: Result, network: RcNetwork, name: str) -> str:
-    """One `.subckt`, whose pins are the driving point and the reference."""
+def ladder_text(result: Result, name: str) -> str:
+    """Write one `.subckt`, whose pins are the driving point and the reference."""
+    network = result.rc_network
+    assert network
     count = len(network.resistances)
     nodes = ["n1" if network.series else "junction", *(f"n{k + 2}" for k in range(count - 1)), "ambient"]
     lines = [f"R0 junction n1 {network.series!r}"] * bool(network.series)
@@ -33,7 +35,9 @@ def _comments(result: Result, network: RcNetwork) -> Iterator[str]:
     yield _WIRING[network.form]
 
 
-def table_text(network: RcNetwork) -> str:
-    """A row for each stage, from the driving point on."""
+def table_text(result: Result) -> str:
+    """Write a row for each stage, from the driving point on."""
+    network = result.rc_network
+    assert network
     rows = (f"{stage:.0f},{r!r},{c!r},{tau!r}" for stage, r, c, tau in network.table.tolist())
     return "\n".join(["Stage,R,C,Tau (s)", *rows, ""])

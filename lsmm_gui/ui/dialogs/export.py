@@ -1,6 +1,9 @@
 """Choosing a sample time, and choosing an export's format with the options that it has."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QLayout, QWidget
 
@@ -12,19 +15,12 @@ from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label
 from lsmm_gui.ui.widgets.sampling import SamplingForm
 from lsmm_gui.wording import count
 
+if TYPE_CHECKING:
+    from lsmm_gui.files.writers.table import Writer
+
 PRECISIONS = {"double": "Double", "single": "Single (float)"}
 _WIDTH = 400
 _RUN_AT_A_RATE = (".c", ".fmu")
-_ABOUT = {
-    ".mat": "The matrices, with the errors and the paper's matrices. For MATLAB, Octave and pyMOR.",
-    ".npz": "The matrices, for numpy.load.",
-    ".mtx": "One text file for each matrix.",
-    ".m": "A script that defines the matrices, and sys.",
-    ".cir": "A subcircuit of resistors, capacitors and controlled sources.",
-    ".c": "C99 with a header. It allocates nothing and needs no library.",
-    ".fmu": "FMI 2.0, for model exchange and co-simulation. It needs no sample time.",
-}
-_ABOUT_TOUCHSTONE = "The model's S-parameters, at the plotted frequencies."
 
 
 class SamplingDialog(Dialog):
@@ -88,13 +84,14 @@ class ExportDialog(SamplingDialog):
         parent: QWidget,
         engine: Engine,
         display: Display,
-        formats: Mapping[str, str],
+        formats: Mapping[str, Writer],
         remembered: tuple[str, str],
         use: Callable[[str, str], None],
     ) -> None:
-        """`formats` is {suffix: description}. `use` gets a suffix and a precision, as in `remembered`."""
+        """`formats` has the writer of each suffix. `use` gets a suffix and a precision, like `remembered`."""
         super().__init__(parent, engine, display, "Export the reduced model", "Export…")
-        self.format = Choice("Format", {suffix: f"{kind} ({suffix})" for suffix, kind in formats.items()})
+        self.format = Choice("Format", {suffix: f"{x.name} ({suffix})" for suffix, x in formats.items()})
+        self._formats = formats
         self.format.setMaxVisibleItems(len(formats))
         self.precision = Choice(
             "Precision", PRECISIONS, "In single precision, the header states the rounding error."
@@ -117,7 +114,7 @@ class ExportDialog(SamplingDialog):
 
     def _show_options(self) -> None:
         suffix = self.format.value
-        self.about.setText(_ABOUT.get(suffix, _ABOUT_TOUCHSTONE))
+        self.about.setText(self._formats[suffix].about)
         self._precision_line.setVisible(suffix == ".c")
         self.sampling.setVisible(suffix in _RUN_AT_A_RATE and not self._engine.document.system.sample_time)
         self.sampling.sample_time.setPlaceholderText(
