@@ -4,7 +4,7 @@ An order is fitted from its own weighted truncations. If those fail, it also sta
 
 1. Going down from a close model, each order is cut from the two above it and improved roughly. Small cuts
    keep the loop stable at orders where no truncation of the full model does.
-2. The two orders below it each get a further pole.
+2. The order below it gets a further pole.
 
 Every member depends on the loop and the goal alone, whichever is asked for first.
 """
@@ -90,9 +90,7 @@ class Chain:
 
     def _fit_from_neighbours(self, order: int, alone: Score | None, progress: Progress) -> Score | None:
         polisher = self.polisher
-        rough, most = self._rough_model(order, progress), 2 * polisher.breadth(order) - 1
-        starts = [*filter(None, [rough])]
-        starts += self._extensions(order, 1, most, progress) + self._extensions(order, 2, most, progress)
+        starts = [*filter(None, [self._rough_model(order, progress)]), *self._extensions(order, progress)]
         found = filter(None, [alone, polisher.finish(starts, progress)])
         return min(found, key=lambda score: score.value, default=None)
 
@@ -123,11 +121,11 @@ class Chain:
                 return order
         return top
 
-    def _extensions(self, order: int, spare: int, most: int, progress: Progress) -> list[Score]:
-        """The best model of `spare` states fewer, with a silent pole or pair in up to `most` places."""
-        below = self.best(order - spare, progress)
+    def _extensions(self, order: int, progress: Progress) -> list[Score]:
+        """Score the best model of the order below, with a silent pole in one of a few places."""
+        below, most = self.best(order - 1, progress), 2 * self.polisher.breadth(order) - 1
         score = self.polisher.score(below, progress) if below else None
-        return self.polisher.scores(with_silent_pole(score, spare, most), progress) if score else []
+        return self.polisher.scores(with_silent_pole(score, most), progress) if score else []
 
 
 def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:

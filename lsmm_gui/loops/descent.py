@@ -27,7 +27,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 
 _STIFFNESS = 1.0  # The squared length of a step with W = 1, where one that removes the whole error has 1.
-_FIRST_DAMPING = 1 / 30  # Times the power: the higher it is, the sooner a step lifts another row to the top.
+_FIRST_DAMPING = 0.3
 _DAMPING_STEP, _LEAST_DAMPING, _MOST_DAMPING = 4, 1e-7, 1e6
 _LARGEST_TURN = 1.3  # Radians by which one step may turn the characteristic function at any row.
 _POINTLESS = 0.05  # A step that promises less than this part of the tolerance is not tried.
@@ -59,10 +59,6 @@ class Iterate:
         if np.isfinite(errors).all() and errors.any():
             self.norm = Norm(errors, np.zeros(len(errors), bool), power)
             self.value = float(np.hypot(self.norm.value, np.linalg.norm(self.misses)))
-
-    @property
-    def peak(self) -> float:
-        return float(np.hypot(self.norm.peak, np.linalg.norm(self.misses)))
 
     def turn_from(self, other: Iterate) -> float:
         """The largest phase of this loop's characteristic function over that of `other`."""
@@ -232,8 +228,7 @@ def descend(
     path: list[Iterate] = []
     if not np.isfinite(point.value):
         return path
-    power = point.norm.power
-    damping = max(0.3, power * _FIRST_DAMPING)
+    power, damping = point.norm.power, _FIRST_DAMPING
     for _ in range(steps):
         progress.check()
         local = Linearisation(point, keeps_constant)

@@ -21,7 +21,7 @@ _ARC = 0.3  # Between two rows: the change of the error over its peak, plus that
 _MOST_ROWS, _POINTS_IN_BAND = 320, 40
 _TOPS = 30  # This many of the highest peaks of the error are always rows.
 _THINNING = 4  # One in this many rows also watches the gain at high frequencies.
-_HIGH = 0.7  # Of the highest: a peak from here up is worth a pole, and its width is taken here.
+_HIGH = 0.7  # Of the highest: a peak from here up is worth a pole.
 _SLACK = 3.0  # A steady load may leave this much more of an error, so an integral gain keeps a quarter.
 _ROOM = 2.0  # Where it does not count, γ may grow to this many times the full loop's.
 _TINY = np.finfo(float).tiny
@@ -132,8 +132,8 @@ class Score:
         tops = grid.local_maxima(self.weights * self._gains)[:_TOPS]
         return np.unique(np.r_[chosen, tops, len(omega) - 1])
 
-    def peaks(self, most: int) -> Iterator[tuple[float, float, Array]]:
-        """The frequency, the half-width and the direction at the subject of the error's highest peak, and
+    def peaks(self, most: int) -> Iterator[tuple[float, Array]]:
+        """Give the frequency and the direction at the subject of the error's highest peak, and
         then of other high ones, each as far from those before as can be."""
         trace, sizes = self.trace, self.weights * self._gains
         tops = grid.local_maxima(sizes)
@@ -143,10 +143,9 @@ class Score:
             chosen.append(int(np.argmax(np.abs(places[:, None] - places[chosen]).min(axis=1))))
         for top in tops[np.unique(chosen)]:
             omega = trace.omega[top]
-            width = np.abs(trace.omega[sizes < _HIGH * sizes[top]] - omega).min(initial=omega)
             direction = trace.left[top].conj().T @ np.linalg.svd(self.errors[top])[0][:, 0]
             direction = direction / (np.linalg.norm(trace.left[top], axis=0) ** 2 + _TINY)
-            yield float(np.clip(omega, *trace.loop.band)), float(width), direction
+            yield float(np.clip(omega, *trace.loop.band)), direction
 
 
 @dataclass(frozen=True, eq=False)

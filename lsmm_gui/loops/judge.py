@@ -62,11 +62,9 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
             confirmed=not result.draft and _is_confirmed(trace, tops, inside.max(), progress),
             difference=errors[np.isin(trace.omega, figures.curves.omega)],
         )
-    result = replace(result, loop=read_only(loop))
-    result = replace(
-        result,
-        warnings=(*_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace, job.gains)),
-    )
+        result = replace(result, loop=read_only(loop))
+        warnings = *_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace, job.gains)
+    result = replace(result, warnings=warnings)
     if not settings.goal.in_loop:
         return result
     return replace(

@@ -20,8 +20,6 @@ EXACT = 1e-9
 """An error below this fraction of the closed loop's peak is rounding, and is not lowered further."""
 _FEW_STATES = 70  # Up to this many in the closed loop, its eigenvalues are found at every step.
 _OUTSIDE = 10  # How far outside the full loop's grid a pole may go.
-_MISSED = 1.1  # A descent whose true peak is this much above that on its rows has slipped between them.
-_DISTINCT, _HOPELESS = 1.002, 1.5  # A second start is polished if it is between these multiples of the best.
 _OUT_OF_REACH = 1.1  # The last stages gain less than this factor.
 _FEW_UNKNOWNS, _MANY_UNKNOWNS, _MOST_UNKNOWNS = 60, 300, 2500
 """Up to the first, more starts are tried. From the second fewer steps are taken, and above the third none."""
@@ -84,10 +82,8 @@ class Polisher:
         best = min(starts, key=lambda score: score.value)
         if self.is_exact(best):
             return best
-        rough = sorted((self.improve(x, ROUGH, progress) for x in starts), key=lambda score: score.value)
-        rivals = [x for x in rough[1:] if _DISTINCT < x.value / rough[0].value < _HOPELESS]
-        rivals = [rough[0], *rivals[: 2 * self.breadth(best.model.order) - 2]]
-        latest = min((self.improve(x, _FINE[0], progress) for x in rivals), key=lambda score: score.value)
+        rough = min((self.improve(x, ROUGH, progress) for x in starts), key=lambda score: score.value)
+        latest = self.improve(rough, _FINE[0], progress)
         for stage in _FINE[1:]:
             best = min(best, latest, key=lambda score: score.value)
             if latest.peak > _OUT_OF_REACH * ceiling:
@@ -113,7 +109,7 @@ class Polisher:
                     start = found
                     break
                 count //= 2
-            if not count or (count == len(path) and start.value < _MISSED * path[-1].peak):
+            if count in (0, len(path)):
                 break
         return start
 

@@ -23,7 +23,6 @@ _MOST_STATES = 300  # Of a larger subject, the modes that matter most to the loo
 _INSTANT = 100  # A pole this many times above the subject's band is taken as feedthrough.
 _DEFECTIVE = 1e-8  # Poles this near to repeated are split by a change of this relative size.
 _FAINT = 1e-3  # A new locked pole starts with a peak of this fraction of the response.
-_BELOW_NYQUIST = 0.999  # Keeps a new pair from being a real pole in z.
 _MOST_ROWS = 600
 
 
@@ -82,13 +81,13 @@ def sensitivity(trace: Trace) -> Array:
     return np.nan_to_num(plane.gain(trace.left) * plane.gain(trace.samples.right), posinf=0)
 
 
-def with_silent_pole(score: Score, states: int, most: int) -> Iterator[ModalModel]:
-    """The model with a further real pole or pair at each of some peaks of its error. It has no input yet."""
+def with_silent_pole(score: Score, most: int) -> Iterator[ModalModel]:
+    """Give the model with a further real pole at each of some peaks of its error. It has no input yet."""
     model, sample_time = score.model, score.trace.loop.sample_time
-    for omega, width, direction in score.peaks(most):
-        pole = -omega + 0j if states == 1 else -min(width, omega / 2) + _BELOW_NYQUIST * 1j * omega
+    for omega, direction in score.peaks(most):
+        pole = -omega + 0j
         direction = direction / direction[np.argmax(np.abs(direction))] if direction.any() else direction + 1
-        left, right = direction.real + 0j if states == 1 else direction, np.zeros(model.D.shape[1], complex)
+        left, right = direction.real + 0j, np.zeros(model.D.shape[1], complex)
         yield replace(
             model,
             free=model.free + Modal(plane.from_s(np.array([pole]), sample_time), left[None], right[None]),
