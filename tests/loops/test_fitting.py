@@ -297,7 +297,7 @@ def test_the_command_line_reads_both_halves_from_one_file_and_a_study_keeps_them
         True,
     )
     assert main(["reduce", study, "--objective", "peak"]) == 0
-    assert "UNSTABLE with the reduced controller" in capsys.readouterr().out
+    assert "Unstable loop with this reduced controller" in capsys.readouterr().out
     assert run("example:shaft:3", "--order", "4")["loop"] is None
     assert 0 < run("example:shaft:3", "--order", "4")["nu_gap"] < 0.1
 
