@@ -10,6 +10,7 @@ This script needs nothing but Python, and is written so that an old one can stil
 
 import hashlib
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -22,11 +23,11 @@ ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 OLDEST_PYTHON = (3, 11)
-# The extras that are installed wherever they have wheels: {extra: (package, what is lost without it)}.
+# The extras that are installed wherever they have wheels, with what is lost without each.
 OPTIONAL = {
-    "fast": ("rslab", "large meshes take longer"),
-    "matlab": ("mat-io", "MATLAB's model objects must be saved as matrices"),
-    "workbooks": ("python-calamine", "workbooks must be saved as CSV"),
+    "fast": "large meshes take longer",
+    "matlab": "MATLAB's model objects must be saved as matrices",
+    "workbooks": "workbooks must be saved as CSV",
 }
 
 
@@ -77,9 +78,11 @@ def install_project(extras):
             "this command again. If it found no version of a library, or tried to compile one, that library "
             "is not ready for this Python or this processor: delete .venv, and use an earlier 64-bit Python."
         )
-    for extra, (package, loss) in OPTIONAL.items():
-        if not succeeds([*pip, "--only-binary=:all:", "--editable", f"{ROOT}[{extra}]"]):
-            print(f"No ready-made {package} could be installed. LSMM works without it, but {loss}.")
+    for extra, loss in OPTIONAL.items():
+        # Asking for the extra itself would build the project once more.
+        requirement = re.search(f'(?m)^{extra} = \\["(.+)"]', (ROOT / "pyproject.toml").read_text("utf-8"))[1]
+        if not succeeds([*pip, "--only-binary=:all:", requirement]):
+            print(f"No ready-made {requirement} could be installed. LSMM works without it, but {loss}.")
     stamp.write_text(project)
 
 
