@@ -183,7 +183,7 @@ def lower_norm(
         is_exact = point.norm.value**2 <= problem.exact_cost / len(problem.z)
         return None if is_exact or not point.fit.range.size else _Linearisation(point, frozen).quadratic()
 
-    damping = power * _FIRST_DAMPING
+    damping = max(1.0, power * _FIRST_DAMPING)
     for step in islice(damped_steps(point, expand, damping, _LEAST_DAMPING, tolerance, progress), steps):
         point, taken = step.point, taken + 1
         behind = 1 - rival / point.value

@@ -54,7 +54,7 @@ class PeakSearch(Search):
         assert self.blend is not None
         squares = self.problem.weighted(np.where(self.problem.pinned, 1, self.blend.weights))
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
-        free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress)
+        free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress, is_quick=True)
         minima = [outcome.fit for outcome in free.rough_minima(starts, BURST)]
         least = minima[0]
         for neighbour in free.neighbours(least, tried=_BLEND_NEIGHBOURS):

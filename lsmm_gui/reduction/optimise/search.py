@@ -10,7 +10,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -56,6 +56,8 @@ class Search:
     known: Array
     """Poles of the system, as candidates."""
     progress: Progress
+    is_quick: bool = field(default=False, kw_only=True)
+    """Whether exchanges get fewer steps, and none if they look hopeless."""
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
         leader, *others = self.rough_minima(starts, 3 * BURST)
@@ -165,14 +167,14 @@ class Search:
     def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit | None:
         """Add a mode and drop others, even if they cost more, since dropping the newcomer would lead back.
 
-        Return None if each of the others is worth far more than the whole error.
+        A quick search returns None if each of the others is worth far more than the whole error.
         """
         poles, most = fit.poles + added, _HOPELESS * fit.cost
         while poles.states > self.order:
             larger = LinearFit(self.problem, poles)
-            if larger.cost + larger.losses[:-1].min() > most:
+            if self.is_quick and larger.cost + larger.losses[:-1].min() > most:
                 return None
-            larger = descend(larger, _ROUGH, BURST // 2, self.progress).fit
+            larger = descend(larger, _ROUGH, BURST // 2 if self.is_quick else BURST, self.progress).fit
             rank = exchanges.removals(larger)
             poles = larger.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
         return exchanges.resize(LinearFit(self.problem, poles), self.order, self.known)
