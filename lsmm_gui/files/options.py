@@ -2,6 +2,7 @@
 
 import math
 import os
+from argparse import BooleanOptionalAction
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -75,7 +76,14 @@ class ReadOptions:
     record_curve: str | None = _option(
         "whether that step switches the input on or off", choices=("heating", "cooling")
     )
-    record_more: str | None = _option("the step responses to further inputs", metavar="FILE,…")
+    record_more: str | None = _option(
+        "further runs of the same system or, for a step or an impulse, the responses to further inputs",
+        metavar="FILE,…",
+    )
+    record_impulse: bool | None = field(
+        default=None,
+        metadata={"help": "whether the outputs answer an impulse of area 1", "action": BooleanOptionalAction},
+    )
     nodes: str | None = _option(
         "the coordinates of a structure's nodes: an Abaqus or CalculiX .inp file, Nastran's GRID cards, "
         "or a table (default: such a file beside the matrices)",
@@ -87,15 +95,20 @@ class ReadOptions:
             object.__setattr__(self, "nodes", os.fspath(self.nodes))
         for option in fields(self):
             value, choices = getattr(self, option.name), option.metadata.get("choices")
-            kinds = (int, float) if option.metadata["type"] is float else option.metadata["type"]
+            kind = option.metadata.get("type", bool)
+            kinds = (int, float) if kind is float else kind
             if value is not None and (not isinstance(value, kinds) or (choices and value not in choices)):
-                wanted = ", ".join(map(str, choices)) if choices else option.metadata["metavar"]
+                wanted = ", ".join(map(str, choices)) if choices else option.metadata.get("metavar", "a bool")
                 raise LsmmError(f"{option.name} cannot be {value!r}. It takes {wanted}.", option.name)
         if self.sample_time is not None and not 0 <= self.sample_time < math.inf:
             raise LsmmError("Give the sample time in seconds, or 0 for continuous time.", "sample_time")
         self.column_indices()
         self.assignments()
         self.span()
+        if self.record_impulse and self.record_curve:
+            raise LsmmError(
+                "An impulse response neither heats nor cools. Leave out one of the two.", "record_curve"
+            )
         for name in ("record_offset", "record_scale", "record_step"):
             if not abs(getattr(self, name) or 0) < 1e100 or self.record_scale == 0:
                 raise LsmmError("A record's offset, scale and step are finite, and its scale is not 0.", name)

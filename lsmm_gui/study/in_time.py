@@ -139,13 +139,11 @@ def _driven(labels: Labels) -> Labels:
 def beside_record(record: System, result: Result, run: int, progress: Progress) -> Simulation:
     """One run of the record, and the model's outputs in it."""
     if not (isinstance(record, Record) and result.record and 0 <= run < len(record.runs)):
-        raise LsmmError("There is no such recorded run. Open a record, or count its step responses from 0.")
+        raise LsmmError("There is no such recorded run. Open a record, or count its runs from 0.")
     own, baseline = record.runs[run], result.record.baseline
     if result.settings.interpolate and result.settings.signal is None:
         own = replace(own, signal=replace(own.signal, interpolate=True))
-    (reduced,) = predict(
-        result.record.model, replace(baseline, offsets=baseline.offsets[[run]]), (own,), progress
-    )
+    (reduced,) = predict(result.record.model, baseline.of_run(run), (own,), progress)
     return Simulation(record.runs[run].time, own.outputs, reduced, record.labels)
 
 
@@ -161,7 +159,7 @@ def thermal_impedance(
     time = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)))
     full, notes = None, tuple[str, ...]()
     if isinstance(subject, Record):
-        if subject.is_step and result.record:
+        if subject.is_step and not subject.is_impulse and result.record:
             run = subject.runs[0][subject.runs[0].time > 0]
             time, full = run.time, (run.outputs - result.record.baseline.offsets[0]) / run.signal.values[0, 0]
     elif not isinstance(subject, Measured):

@@ -60,6 +60,8 @@ def _before_the_step(fitted: Fitted) -> Iterator[str]:
     """Tell of samples that are left out because the model is 0 there, unless they are only noise."""
     experiment = fitted.experiment
     outputs = experiment.outputs
+    if experiment.runs[0].is_impulse:
+        return
     left_out = outputs[~experiment.reachable[:, 0]]
     is_single = len(left_out) <= len(experiment.runs)
     if np.any(np.abs(left_out) > (0 if is_single else _NOISE_AT_REST * np.ptp(outputs, axis=0))):

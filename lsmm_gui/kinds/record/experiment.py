@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.time.record import Run
+from lsmm_gui.systems.time.record import FEWEST_SAMPLES, Run
 from lsmm_gui.systems.time.record_spectrum import bin_edges, bin_means
 from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.timeline import Timeline
@@ -58,6 +58,17 @@ class Experiment:
     def inputs(self) -> int:
         return self.runs[0].signal.inputs
 
+    @property
+    def width(self) -> int:
+        """The number of columns of `filtered`."""
+        return self.inputs + (len(self.runs) if self.start == "free" else 0)
+
+    @cached_property
+    def input_ranges(self) -> Array:
+        """How far each input moves within a run, or 1 if it never does."""
+        ranges = np.max([np.ptp(run.signal.values, axis=0) for run in self.runs], axis=0)
+        return np.where(ranges > 0, ranges, 1)
+
     @cached_property
     def levels(self) -> Array:
         """The inputs before the record, from which they are counted."""
@@ -65,7 +76,8 @@ class Experiment:
 
     @cached_property
     def timelines(self) -> list[Timeline]:
-        signals = [replace(run.signal, values=run.signal.values - self.levels) for run in self.runs]
+        drives = (run.drive(self.sample_time) for run in self.runs)
+        signals = [replace(drive, values=drive.values - self.levels) for drive in drives]
         return [
             Timeline(signal, run.time - self.delay, self.sample_time)
             for signal, run in zip(signals, self.runs, strict=True)
@@ -83,8 +95,11 @@ class Experiment:
     @cached_property
     def reachable(self) -> Array:
         """Whether the model can follow each sample, as [sample, 1]. Without an offset, a step response is 0
-        until the step, and at the step itself unless it has a feedthrough."""
+        until the step, and at the step itself unless it has a feedthrough. A sample at an impulse
+        may be from before its jump or after."""
         time = np.concatenate([run.time for run in self.runs])[:, None]
+        if self.runs[0].is_impulse:
+            return time != 0 if self.has_offsets else time > 0
         if self.has_offsets or not self.runs[0].is_step:
             return np.ones(time.shape, bool)
         return time >= 0 if self.has_feedthrough else time > 0
@@ -120,18 +135,25 @@ class Experiment:
         )
 
     def filtered(self, pole: complex, pair: bool) -> Array:
-        """A mode's state for each input, and from an initial state of 1 if that is free: [sample, column].
+        """A mode's state for each input, and from each run's initial state if that is free: [sample, column].
 
         `pole` is in the s-plane. In z, a single pole with the Nyquist frequency lies on the negative axis.
         """
         value = np.exp(pole * self.sample_time) if self.sample_time else pole
+        if self.runs[0].is_impulse and not self.sample_time:
+            late = np.concatenate([run.time for run in self.runs])[:, None] - self.delay
+            areas = np.vstack([run.signal.values for run in self.runs])[self.run_of_sample]
+            return np.exp((pole if pair else pole.real) * np.maximum(late, 0)) * (late >= 0) * areas
         states = np.vstack([line.respond(value if pair else value.real) for line in self.timelines])
         if self.start != "free":
             return states
-        time = self.runs[0].time - self.runs[0].signal.time[0]
-        motion = np.exp(pole * time[: np.searchsorted(time, _GONE / -pole.real)])
-        both = np.zeros((len(states), states.shape[1] + 1), states.dtype, order="F")
-        both[:, :-1], both[: len(motion), -1] = states, motion if pair else motion.real
+        both, first = np.zeros((len(states), self.width), states.dtype, order="F"), 0
+        both[:, : self.inputs] = states
+        for column, run in enumerate(self.runs, self.inputs):
+            time = run.time - run.signal.time[0]
+            motion = np.exp(pole * time[: np.searchsorted(time, _GONE / -pole.real)])
+            both[first : first + len(motion), column] = motion if pair else motion.real
+            first += len(time)
         return both
 
     def part(self, kept: Array) -> Experiment:
@@ -148,21 +170,33 @@ class Experiment:
             return [self]
         if run.is_step:
             return [self._binned([bin_edges(len(run.time), SHORT // 4) for run in self.runs])]
-        edges = np.arange(0, len(run.time), -(-len(run.time) // SHORT))
-        signal = Signal(run.time[edges], bin_means(run.signal.at(run.time), edges))
-        coarse = replace(self, runs=(replace(run, signal=signal),), sample_time=0.0)._binned([edges])
-        changes = np.abs(np.diff(run.signal.at(run.time), axis=0)) / np.ptp(run.signal.values, axis=0)
+        longest = int(np.argmax([len(run.time) for run in self.runs]))
+        run, before = self.runs[longest], int(np.searchsorted(self.run_of_sample, longest))
+        size = -(-len(run.time) // SHORT)
+        edges = [
+            np.arange(0, len(x.time), min(size, max(len(x.time) // FEWEST_SAMPLES, 1))) for x in self.runs
+        ]
+        held = (
+            replace(x, signal=Signal(x.time[starts], bin_means(x.signal.at(x.time), starts)))
+            for x, starts in zip(self.runs, edges, strict=True)
+        )
+        coarse = replace(self, runs=tuple(held), sample_time=0.0)._binned(edges)
+        changes = np.abs(np.diff(run.signal.at(run.time), axis=0)) / self.input_ranges
         activity = np.cumsum(changes.sum(axis=1))
         first = max(int(np.argmax(activity[SHORT - 1 :] - activity[: 1 - SHORT])) - SHORT // 10, 0)
         piece = run[first : first + SHORT]
-        signal = Signal(piece.time, run.signal.at(piece.time), run.signal.interpolate)
-        weights = self.weights[first : first + SHORT]
+        marks = run.signal.time[(run.signal.time >= piece.time[0]) & (run.signal.time <= piece.time[-1])]
+        marks = np.union1d(marks, piece.time)  # The input is known also where an output is missing.
+        signal = Signal(marks, run.signal.at(marks), run.signal.interpolate)
+        weights = self.weights[before + first :][: len(piece.time)]
         return [coarse, replace(self, runs=(replace(piece, signal=signal),), weights=weights, start="free")]
 
     def _binned(self, edges: list[Array]) -> Experiment:
         runs, weights, first = [], [], 0
         for run, starts in zip(self.runs, edges, strict=True):
-            runs.append(Run(run.signal, bin_means(run.time, starts), bin_means(run.outputs, starts)))
+            runs.append(
+                replace(run, time=bin_means(run.time, starts), outputs=bin_means(run.outputs, starts))
+            )
             weights.append(np.sqrt(np.add.reduceat(self.weights[first : first + len(run.time)] ** 2, starts)))
             first += len(run.time)
         return replace(self, runs=tuple(runs), weights=np.vstack(weights), sample_time=0.0)

@@ -57,6 +57,7 @@ def record_report(result: Result) -> dict[str, Any]:
     assert fit
     baseline = fit.baseline
     start = {"offsets": baseline.offsets, "input_levels": baseline.levels, "initial_state": baseline.state}
+    start |= {"initial_states": baseline.state[None] if baseline.states is None else baseline.states}
     return {name: getattr(fit, name) for name in _REPORTED} | start
 
 

@@ -12,19 +12,22 @@ _ENDS = (1 / 2, 10, "the second half"), (3 / 4, 2, "the last quarter")
 
 
 class Holdout:
-    """The end of the record, if what comes before is enough for a fit. Otherwise every third sample, as
+    """The end of each run, if what comes before is enough for a fit. Otherwise every third sample, as
     for a step response, whose end cannot be foretold from its beginning."""
 
     def __init__(self, whole: Identifier) -> None:
         record, rows = whole.record, np.arange(whole.record.length)
         self.seen, self.words, self.is_end = rows % 3 != 1, "every third sample", False
-        self._sizes, run = whole.scales, record.runs[0]
+        self._sizes = whole.scales
         for share, changes, words in () if record.is_step else _ENDS:
-            seen = rows < int(share * len(rows))
-            if np.count_nonzero(np.diff(run.signal.at(run.time[seen]), axis=0), axis=0).min() >= changes:
+            marks = [np.arange(len(run.time)) < int(share * len(run.time)) for run in record.runs]
+            inputs = (run.signal.at(run.time[x]) for run, x in zip(record.runs, marks, strict=True))
+            if np.count_nonzero(np.vstack([np.diff(x, axis=0) for x in inputs]), axis=0).min() >= changes:
+                seen = np.concatenate(marks)
                 self.seen, self.words, self.is_end = seen, words, True
                 # An output that nearly rests there would make any error look huge.
-                own = run.outputs[~seen].std(axis=0)
+                ends = (run.outputs[~x] for run, x in zip(record.runs, marks, strict=True))
+                own = np.sqrt(np.mean([end.var(axis=0) for end in ends], axis=0))
                 self._sizes = np.where(own > whole.scales / 2, own, whole.scales)
                 break
         self.identifier = Identifier(record, self.seen)

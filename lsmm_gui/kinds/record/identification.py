@@ -50,7 +50,8 @@ class Identifier:
         inputs = record.runs[0].signal.inputs
         spare = record.outputs * (samples - len(record.runs) - inputs * (not record.is_step)) - 1
         most = foster.MAX_TERMS if settings.rc else MAX_ORDER
-        return min(spare // (record.outputs + inputs + (not record.is_step)), most)
+        initial_states = 0 if record.is_step else len(record.runs)
+        return min(spare // (record.outputs + inputs + initial_states), most)
 
     def fit(self, settings: Settings, sample_time: float, progress: Progress, draft: bool = False) -> Fitted:
         """Fit the record, in z if there is a `sample_time`. A draft is a rough least squares fit."""
@@ -135,7 +136,7 @@ class Identifier:
         changes = np.flatnonzero(np.diff(values, axis=0).any(axis=1))
         if not self.record.has_offsets:
             return "rest", "free"
-        if changes[0] < _QUIET and len(changes) > len(values) / 2:
+        if len(self.record.runs) > 1 or (changes[0] < _QUIET and len(changes) > len(values) / 2):
             return ("free",)
         return ("steady", "rest", "free") if values[0].any() else ("steady", "free")
 
@@ -151,13 +152,15 @@ class Identifier:
             whole = Experiment(
                 runs, weights, self.scales, start, self.record.has_offsets, key[3], sample_time, delay
             )
+            if self.record.is_impulse:
+                whole = replace(whole, weights=weights * whole.reachable)
             self._searches[key] = Search(whole if self._kept is None else whole.part(self._kept))
         return self._searches[key]
 
     def _has_feedthrough(self, settings: Settings, delay: float) -> bool:
         """A step response's jump can be told from its offset only by samples before the step."""
         record, first = self.record, self.record.runs[0]
-        if settings.rc or (delay and settings.feedthrough != "fit"):
+        if settings.rc or record.is_impulse or (delay and settings.feedthrough != "fit"):
             return False
         if not record.is_step or first.time[0] < 0:
             return True

@@ -75,7 +75,7 @@ class Fitted:
         """The residues as [mode, output, column of `Experiment.filtered`]. A mode adds the real part of
         residue · state."""
         modes, residues, first = self.modes, [], 0
-        width = self.experiment.inputs + (self.experiment.start == "free") if modes.directions is None else 1
+        width = self.experiment.width if modes.directions is None else 1
         for at, pair in enumerate(modes.pairs):
             parts = self.coefficients[:, first : (first := first + width * (1 + pair))]
             own = parts[:, :width] - 1j * parts[:, width:] if pair else parts + 0j
@@ -146,7 +146,7 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
         modes.pairs, np.clip(np.abs(modes.poles.imag), 1e-3 * np.minimum(rates, top), 0.999 * top), single
     )
     modes = replace(modes, poles=-rates + 1j * swings)
-    width = experiment.inputs + (experiment.start == "free")
+    width = experiment.width
     if width == 1 or len(experiment.scales) == 1:
         return Solution(experiment, replace(modes, directions=None))
     if modes.directions is None:
@@ -156,7 +156,7 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
         ]
         directions = np.array([leading_direction(*each) for each in zip(residues, sizes, strict=True)])
     else:  # They may come from an experiment with another start.
-        directions = np.pad(modes.directions, ((0, 0), (0, 1)))[:, :width]
+        directions = np.pad(modes.directions, ((0, 0), (0, width)))[:, :width]
     return Solution(experiment, replace(modes, directions=directions))
 
 

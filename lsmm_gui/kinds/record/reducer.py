@@ -204,7 +204,7 @@ def _realise(fitted: Fitted, settings: Settings) -> tuple[StateSpace, Baseline]:
     poles = np.exp(modes.poles * step) if step else modes.poles
     left, right = [], []
     for residue, pair in zip(fitted.residues[rank], modes.pairs[rank], strict=True):
-        # Each residue has rank 1. Its last column belongs to the initial state, if that is free.
+        # Each residue has rank 1. Its last columns belong to the initial states, if they are free.
         column = np.linalg.svd(residue if pair else residue.real)[0][:, 0]
         row = column.conj() @ residue
         size = (np.linalg.norm(row[:inputs]) or 1) * (1 if pair or row[:inputs].real.sum() >= 0 else -1)
@@ -220,4 +220,5 @@ def _realise(fitted: Fitted, settings: Settings) -> tuple[StateSpace, Baseline]:
         is_tustin = settings.effective_method == "tustin"
         matrices = (conversion_for(settings) if is_tustin else Hold(settings.discretise)).convert(*matrices)
     model = StateSpace(*matrices, sample_time=settings.discretise or step, delays=delays)
-    return model, Baseline(fitted.offsets, experiment.levels, G[:, inputs:].sum(axis=1))
+    states = G[:, inputs:].T if experiment.start == "free" else np.zeros((len(experiment.runs), len(F)))
+    return model, Baseline(fitted.offsets, experiment.levels, states[0], states)

@@ -26,6 +26,13 @@ class Baseline:
     levels: Array
     state: Array
     """The model's state at the first time, counted from its equilibrium with `levels`."""
+    states: Array | None = None
+    """That state for each run, [run, state]. None stands for `state` in all of them."""
+
+    def of_run(self, run: int) -> Baseline:
+        return Baseline(
+            self.offsets[[run]], self.levels, self.state if self.states is None else self.states[run]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +60,16 @@ class RecordFit:
 def predict(model: StateSpace, baseline: Baseline, runs: tuple[Run, ...], progress: Progress) -> list[Array]:
     """The model's outputs at each run's times, with the offsets and the initial state."""
     outputs = []
-    for run, offsets in zip(runs, baseline.offsets, strict=True):
+    for at, run in enumerate(runs):
+        own, system = baseline.of_run(at), model
         paced = run.on_grid(model.sample_time) if is_own_step(run.step, model.sample_time) else run
-        signal = replace(paced.signal, values=run.signal.values - baseline.levels)
-        values = simulate_model(model, signal, paced.time, progress) + offsets
-        if baseline.state.any():
-            values += _motion(model, baseline.state, signal, paced.time)
+        drive = paced.drive(model.sample_time)
+        signal = replace(drive, values=drive.values - own.levels)
+        if run.is_impulse and not model.sample_time:  # It is the step response of s times the model.
+            system = replace(model, C=model.C @ model.A, D=model.C @ model.B)
+        values = simulate_model(system, signal, paced.time, progress) + own.offsets[0]
+        if own.state.any():
+            values += _motion(model, own.state, signal, paced.time)
         outputs.append(values)
     return outputs
 

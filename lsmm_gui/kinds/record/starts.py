@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from lsmm_gui.kinds.record.experiment import SHORT, Experiment
 from lsmm_gui.kinds.record.output_error import Modes, Solution, leading_direction
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.time.record import Run
 
 _PER_DECADE = 3  # Trial poles.
 _DAMPING_RATIOS = (0.05, 0.5)
@@ -91,7 +92,8 @@ class Subspace:
 
     def __init__(self, experiment: Experiment, most_states: int) -> None:
         self._experiment = experiment
-        length = len(experiment.runs[0].time)
+        self._longest = max(experiment.runs, key=lambda run: 0 if run.is_step else run.time[-1] - run.time[0])
+        length = len(self._longest.time)
         counts = [min(length, SHORT), *[_COARSE] * (length > 2 * _COARSE)]
         self._passes = [found for count in counts if (found := self._observability(count, most_states))]
 
@@ -110,13 +112,15 @@ class Subspace:
 
     def _observability(self, count: int, most_states: int) -> tuple[Array, float] | None:
         """A basis of the observability matrix, its leading columns first, and the step of the grid."""
-        experiment, first = self._experiment, self._experiment.runs[0]
+        experiment, first = self._experiment, self._longest
         start = max(first.time[0], first.signal.time[0] + experiment.delay)
         even, step = np.linspace(start, first.time[-1], count, retstep=True)
-        curves = [
-            np.column_stack([np.interp(even, run.time, y) for y in (run.outputs / experiment.scales).T])
-            for run in experiment.runs
-        ]
+
+        def curve(run: Run, time: Array) -> Array:
+            return np.column_stack(
+                [np.interp(time, run.time, y) for y in (run.outputs / experiment.scales).T]
+            )
+
         width = len(experiment.scales) + experiment.inputs
         horizon = min(max(_HORIZON, 2 * most_states), count // (2 * width + 2), _MOST_ROWS // (2 * width))
         if first.is_step:
@@ -129,10 +133,16 @@ class Subspace:
             return sliding_window_view(samples, horizon, axis=0).mT.reshape(len(samples) - horizon + 1, -1)
 
         if first.is_step:
-            windows = np.vstack([hankel(curve) - hankel(curve).mean(axis=0) for curve in curves])
+            windows = np.vstack([(x := hankel(curve(run, even))) - x.mean(axis=0) for run in experiment.runs])
             return np.linalg.svd(np.linalg.qr(windows, "r"))[2].T, step
-        inputs = first.signal.at(even - experiment.delay + 1e-6 * step) / np.ptp(first.signal.values, axis=0)
-        U, Y = (hankel(x - x.mean(axis=0)) for x in (inputs, curves[0]))
-        triangle = np.linalg.qr(np.hstack([U[horizon:], U[:-horizon], Y[:-horizon], Y[horizon:]]), "r")
+        blocks = []
+        for run in experiment.runs:
+            time = even - start + max(run.time[0], run.signal.time[0] + experiment.delay)
+            time = time[time <= run.time[-1] + step / 2]
+            if len(time) > 2 * horizon:
+                inputs = run.signal.at(time - experiment.delay + 1e-6 * step) / experiment.input_ranges
+                U, Y = (hankel(x - x.mean(axis=0)) for x in (inputs, curve(run, time)))
+                blocks.append(np.hstack([U[horizon:], U[:-horizon], Y[:-horizon], Y[horizon:]]))
+        triangle = np.linalg.qr(np.vstack(blocks), "r")
         past = slice(U.shape[1], 2 * U.shape[1] + Y.shape[1])
         return np.linalg.svd(np.asarray(triangle)[past, past.stop :])[2].T, step

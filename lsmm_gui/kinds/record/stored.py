@@ -14,6 +14,7 @@ from lsmm_gui.systems.time.signal import Signal
 def record_arrays(record: Record) -> Iterator[tuple[str, Array]]:
     yield "has_offsets", np.array(record.has_offsets)
     yield "interpolate", np.array(record.runs[0].signal.interpolate)
+    yield "impulse", np.array(record.is_impulse)
     for at, run in enumerate(record.runs):
         yield f"signal{at}", np.column_stack([run.signal.time, run.signal.values])
         yield f"outputs{at}", np.column_stack([run.time, run.outputs])
@@ -28,6 +29,7 @@ def restore_record(arrays: Mapping[str, Array], description: Mapping[str, Any]) 
                 Signal(signal[:, 0], signal[:, 1:], bool(arrays["interpolate"])),
                 outputs[:, 0],
                 outputs[:, 1:],
+                bool(arrays.get("impulse", False)),
             )
         )
     return Record(runs, has_offsets=bool(arrays["has_offsets"]), **description)

@@ -20,7 +20,7 @@ def relative_sizes(fitted: Fitted, experiment: Experiment) -> Array:
     noise."""
     sizes = np.abs(experiment.outputs - fitted.offsets[experiment.run_of_sample])
     peaks = sizes.max(axis=0)
-    if not experiment.runs[0].is_step:
+    if not experiment.runs[0].is_step or experiment.runs[0].is_impulse:
         return np.maximum(sizes, _SMALL * peaks)
     # A clean curve rises steadily while it is small.
     same_run = (np.diff(experiment.run_of_sample) == 0)[:, None]

@@ -32,27 +32,41 @@ class Run:
     signal: Signal
     time: Array
     outputs: Array
+    is_impulse: bool = False
+    """Whether the signal's one row holds the areas of an impulse, and not the heights of a step."""
 
     def __getitem__(self, rows: Array | slice) -> Run:
         """Some of the samples, under the same signal."""
-        return Run(self.signal, self.time[rows], self.outputs[rows])
+        return replace(self, time=self.time[rows], outputs=self.outputs[rows])
 
     @property
     def is_step(self) -> bool:
+        """Whether the input is a single event, which is a step unless `is_impulse`."""
         return len(self.signal.time) == 1
 
     @cached_property
     def step(self) -> float:
         """The seconds between two samples, or 0 if they are uneven or out of step with the signal."""
-        step = float(self.time[-1] - self.time[0]) / (len(self.time) - 1)
-        counts = (self.time - self.signal.time[0]) / step
+        time, marks = self.time, self.signal.time
+        if len(marks) / 2 < len(time) < len(marks) and np.isin(time, marks).all():
+            time = marks  # Some outputs are missing.
+        step = float(time[-1] - time[0]) / (len(time) - 1)
+        counts = (time - marks[0]) / step
         return step * bool(np.abs(counts - round(counts[0]) - np.arange(len(counts))).max() <= _JITTER)
 
     def on_grid(self, step: float) -> Run:
         """An even run with its samples exactly `step` apart."""
         start = self.signal.time[0]
         own, time = (start + step * np.round((x - start) / self.step) for x in (self.signal.time, self.time))
-        return Run(replace(self.signal, time=own), time, self.outputs)
+        return replace(self, signal=replace(self.signal, time=own), time=time)
+
+    def drive(self, sample_time: float) -> Signal:
+        """Return the signal for a model with this sample time. In z an impulse is a pulse of one sample."""
+        if not (self.is_impulse and sample_time):
+            return self.signal
+        return Signal(
+            self.signal.time + np.array([0, sample_time]), self.signal.values * [[1 / sample_time], [0]]
+        )
 
 
 def is_own_step(step: float, sample_time: float | None) -> bool:
@@ -68,7 +82,9 @@ class _Runs(Model):
 
 
 class Record(_Runs, Measured):
-    """Inputs and outputs over time, or one step response for each input. Make it with `of` or `of_steps`.
+    """Runs of inputs and outputs over time, or one step or impulse response for each input.
+
+    Make it with `of`, `of_runs`, `of_steps` or `of_impulses`.
 
     As `Measured` it shows an estimate of its frequency response, at the frequencies that the record
     supports. That is for looking at: models are fitted to the samples in time.
@@ -77,9 +93,13 @@ class Record(_Runs, Measured):
     __dataclass_fields__: ClassVar[dict[str, Any]] = _Runs.__dataclass_fields__
 
     def __init__(self, runs: Sequence[Run], **description: Any) -> None:
-        _Runs.__init__(self, tuple(map(_checked, runs)), **description)
+        complete = [_complete(run) for run in runs]
+        if missing := sum(np.size(run.time) for run in runs) - sum(run.time.size for run in complete):
+            note = f"Samples with NaN among their outputs were skipped ({missing:,})."
+            description["notes"] = (*description.get("notes", ()), note)
+        _Runs.__init__(self, tuple(map(_checked, complete)), **description)
         if len({(run.outputs.shape[1], run.signal.inputs) for run in self.runs}) != 1:
-            raise LsmmError("The step responses differ in their number of outputs. Give each the same ones.")
+            raise LsmmError("The runs differ in their number of outputs or inputs. Give each the same ones.")
         limits.require_at_most(max(self.shape), limits.MAX_PORTS, "columns", "Keep those you need.")
         self._check_description()
         self._require_changes()
@@ -88,9 +108,22 @@ class Record(_Runs, Measured):
     def of(
         time: ArrayLike, inputs: ArrayLike, outputs: ArrayLike, interpolate: bool = False, **description: Any
     ) -> Record:
-        """Inputs and outputs with a row for each time. The offsets and the initial state are fitted."""
-        signal = Signal(real_array(time), real_array(inputs), interpolate)
-        return Record([Run(signal, signal.time, real_array(outputs))], **description)
+        """Make a record of inputs and outputs with a row for each time. The offsets and the initial state
+        are fitted. Rows in which an output is NaN are skipped."""
+        return Record.of_runs((time, inputs, outputs), interpolate=interpolate, **description)
+
+    @staticmethod
+    def of_runs(
+        *runs: tuple[ArrayLike, ArrayLike, ArrayLike], interpolate: bool = False, **description: Any
+    ) -> Record:
+        """Make a record of runs (time, inputs, outputs), each with its own offsets and initial state."""
+        if not runs or any(not isinstance(run, Sized) or len(run) != 3 for run in runs):
+            raise LsmmError("Give each run as (time, inputs, outputs).")
+        signals = [Signal(real_array(time), real_array(inputs), interpolate) for time, inputs, _ in runs]
+        return Record(
+            [Run(signal, signal.time, real_array(run[2])) for signal, run in zip(signals, runs, strict=True)],
+            **description,
+        )
 
     @staticmethod
     def of_steps(
@@ -109,6 +142,16 @@ class Record(_Runs, Measured):
         ]
         return Record(runs, **{"has_offsets": cooling, **description})
 
+    @staticmethod
+    def of_impulses(*responses: tuple[ArrayLike, ArrayLike], **description: Any) -> Record:
+        """Make a record of one pair (time, outputs) for each input, which is an impulse of area 1 at time 0.
+
+        The outputs rest at 0, unless `has_offsets`.
+        """
+        steps = Record.of_steps(*responses, **description)
+        runs = [replace(run, is_impulse=True) for run in steps.runs]
+        return Record(runs, **description | {"has_offsets": steps.has_offsets, "notes": steps.notes})
+
     def __repr__(self) -> str:
         return f"Record({self.name!r}, samples={self.length}, inputs={self.inputs}, outputs={self.outputs})"
 
@@ -126,13 +169,19 @@ class Record(_Runs, Measured):
         return self.runs[0].is_step
 
     @property
+    def is_impulse(self) -> bool:
+        return self.runs[0].is_impulse
+
+    @property
     def is_thermal_impedance(self) -> bool:
         title = " ".join((*self.labels.outputs, *self.labels.output_units))
         return self.is_step and self.shape == (1, 1) and bool(THERMAL_IMPEDANCE.search(title))
 
     @property
     def extent(self) -> str:
-        return f"{self.length:,} samples " + ("after a step" if self.is_step else "in time")
+        if self.is_step:
+            return f"{self.length:,} samples after " + ("an impulse" if self.is_impulse else "a step")
+        return f"{self.length:,} samples in " + (f"{len(self.runs)} runs" if len(self.runs) > 1 else "time")
 
     @property
     def step(self) -> float:
@@ -149,10 +198,10 @@ class Record(_Runs, Measured):
     def _spectrum(self) -> tuple[Array, Array]:
         if self.is_step:
             curves = [(run.time, run.outputs / run.signal.values.sum()) for run in self.runs]
-            return record_spectrum.of_steps(curves, self.has_offsets)
-        omega, values = record_spectrum.of_signals(
-            self.runs[0].signal, self.runs[0].time, self.runs[0].outputs
-        )
+            transform = record_spectrum.of_impulses if self.is_impulse else record_spectrum.of_steps
+            return transform(curves, self.has_offsets)
+        run = _end_to_end(self.runs)
+        omega, values = record_spectrum.of_signals(run.signal, run.time, run.outputs)
         return omega, values[:, :, list(self.chosen_inputs)]
 
     omega = property(lambda self: self._spectrum[0])
@@ -170,14 +219,14 @@ class Record(_Runs, Measured):
         return Measured(self.omega, delays.apply(-self.omega, self.values), **description)
 
     def _require_changes(self) -> None:
-        for run in self.runs:
-            if not run.is_step and (still := np.flatnonzero(np.ptp(run.signal.values, axis=0) == 0)).size:
-                raise LsmmError(
-                    f"The input {self.labels.input(still[0])} never changes, so its effect cannot be told "
-                    "from an offset. Leave it out. If the record is the response to a step at time 0, "
-                    "give --record-inputs none.",
-                    "record_inputs",
-                )
+        changes = np.max([np.ptp(run.signal.values, axis=0) for run in self.runs], axis=0)
+        if not self.is_step and (still := np.flatnonzero(changes == 0)).size:
+            raise LsmmError(
+                f"The input {self.labels.input(still[0])} never changes, so its effect cannot be told "
+                "from an offset. Leave it out. If the record is the response to a step at time 0, "
+                "give --record-inputs none.",
+                "record_inputs",
+            )
         moves = np.max([np.ptp(run.outputs, axis=0) for run in self.runs], axis=0)
         if (still := np.flatnonzero(moves == 0)).size:
             raise LsmmError(
@@ -200,6 +249,25 @@ class Record(_Runs, Measured):
         )
 
 
+def _end_to_end(runs: Sequence[Run]) -> Run:
+    """Join the runs into one, each shifted to go on where the one before ends."""
+    if len(runs) == 1:
+        return runs[0]
+    parts = [np.column_stack([run.time, run.signal.at(run.time), run.outputs]) for run in runs]
+    changes = np.vstack([parts[0][:1], *(np.diff(part, axis=0) for part in parts)])
+    time, inputs, outputs = np.hsplit(np.cumsum(changes, axis=0), [1, 1 + runs[0].signal.inputs])
+    return Run(Signal(time[:, 0], inputs, runs[0].signal.interpolate), time[:, 0], outputs)
+
+
+def _complete(run: Run) -> Run:
+    """Leave out the samples that lack an output. A run of the wrong shape is left for `_checked`."""
+    run = replace(run, time=real_array(run.time).ravel(), outputs=real_array(run.outputs))
+    if run.outputs.shape[:1] != run.time.shape or not run.outputs.size:
+        return run
+    is_missing = np.isnan(run.outputs).reshape(len(run.time), -1).any(axis=1)
+    return run if is_missing.all() else run[~is_missing]
+
+
 def _checked(run: Run) -> Run:
     """Check a run. Of samples at one time, the last is kept, as it is the one after the jump."""
     time, outputs = checked_samples(run.time, run.outputs)
@@ -207,4 +275,4 @@ def _checked(run: Run) -> Run:
     if (count := np.count_nonzero(last & (time >= run.signal.time[0]))) < FEWEST_SAMPLES:
         where = " after the step at time 0" * run.is_step
         raise LsmmError(f"The record has {count} samples{where}. A fit needs at least {FEWEST_SAMPLES}.")
-    return Run(run.signal, time[last], outputs[last])
+    return replace(run, time=time[last], outputs=outputs[last])

@@ -26,6 +26,17 @@ def of_steps(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tuple[
     return _supported(omega, np.stack(values, axis=2), np.stack(noise, axis=2))
 
 
+def of_impulses(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tuple[Array, Array]:
+    """Integrate one impulse response for each input, and transform those step responses."""
+    steps = []
+    for time, outputs in curves:
+        at_rest = outputs[time < 0] if time[0] < 0 else outputs[-1 - len(time) // 10 :]
+        time, outputs = time[time >= 0], outputs[time >= 0] - (at_rest.mean(axis=0) if has_offsets else 0)
+        means = (outputs + np.vstack([outputs[:1], outputs[:-1]])) / 2
+        steps.append((time, np.cumsum(np.diff(time, prepend=0)[:, None] * means, axis=0)))
+    return of_steps(steps, False)
+
+
 def bin_edges(count: int, bins: int) -> Array:
     """Where the bins of a long step response begin: closely at first, and then evenly."""
     edges = np.r_[np.geomspace(1, count, bins) - 1, np.linspace(0, count - 1, bins)]

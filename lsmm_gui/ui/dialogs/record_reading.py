@@ -29,6 +29,7 @@ from lsmm_gui.wording import number
 _MOST_ROWS = 6  # That the table of columns shows without scrolling.
 _HOLDS = {False: "A frequency response", True: "A record in time"}
 _CURVES = {None: "as seems meant", "heating": "Heating", "cooling": "Cooling"}
+_EVENTS = {False: "A step", True: "An impulse"}
 
 
 class EitherReading(QWidget):
@@ -91,24 +92,26 @@ class RecordReading(QWidget):
             "Offset", "automatic", "The outputs at rest, such as the ambient temperature."
         )
         self.scale = self._entry("Scale", "1", "Multiplies the outputs. Give 1/20 for a step of 20 W.")
-        self.step = self._entry("Time of the step", "automatic", "In seconds.")
+        self.step = self._entry("Time of the step or the impulse", "automatic", "In seconds.")
         self.sample_time = self._entry(
             "Sample time", "as in the file", "The seconds between two samples, if no column holds the times."
         )
-        self.more = button(
-            "Add input…", self._add_file, "Take the step response to a further input from another file."
+        self.impulse = Choice(
+            "The outputs answer", _EVENTS, "The step has the height 1, and the impulse the area 1."
         )
+        tip = "Add a further run or, for a step or an impulse, the response to a further input."
+        self.more = button("Add file…", self._add_file, tip)
         self._numbers = self.start, self.end, self.offset, self.scale, self.step, self.sample_time
-        for choice in self.unit, self.curve:
+        for choice in self.unit, self.curve, self.impulse:
             choice.chosen.connect(lambda: self.corrected())
-        self._step_row = row(self.step, self.curve, self.more)
+        self._step_row = row(self.impulse, "at (s)", self.step, self.curve)
         self._form = form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
         form.addRow(self.table)
         form.addRow("Sample time (s)", self.sample_time)
         form.addRow("Span (s)", row(self.start, "to", self.end, "  Times in", self.unit))
-        form.addRow("Offset", row(self.offset, "  Scale", self.scale))
-        form.addRow("Step at (s)", self._step_row)
+        form.addRow("Offset", row(self.offset, "  Scale", self.scale, self.more))
+        form.addRow("Response to", self._step_row)
 
     def _entry(self, name: str, placeholder: str, tip: str = "") -> QLineEdit:
         made = QLineEdit(placeholderText=placeholder)
@@ -150,6 +153,8 @@ class RecordReading(QWidget):
         self.table.viewport().update()
         self.unit.show_value(options.time_unit)
         self.curve.show_value(options.record_curve)
+        self.impulse.show_value(bool(options.record_impulse))
+        self.curve.setVisible(not options.record_impulse)
         values = *options.span(), options.record_offset, options.record_scale, options.record_step
         for entry, value in zip(self._numbers, (*values, options.sample_time), strict=True):
             entry.setText("" if value is None or np.isinf(value) else number(value, 12))
@@ -165,6 +170,9 @@ class RecordReading(QWidget):
             parse_real(entry.text()) if entry.text().strip() else None for entry in self._numbers
         )
         ends = ",".join("" if x is None else repr(x) for x in (start, end))
+        is_impulse = self.impulse.value and not inputs
+        # A step needs saying only where it overrules an impulse, which a heading may have named.
+        says_event = is_impulse or self._given.record_impulse is not None
         return ReadOptions(
             record_time=time or None,
             record_inputs=inputs or "none",
@@ -173,8 +181,9 @@ class RecordReading(QWidget):
             record_offset=offset,
             record_scale=scale,
             record_step=step,
-            record_curve=self.curve.value,
-            record_more=None if inputs else self._given.record_more,
+            record_curve=None if is_impulse else self.curve.value,
+            record_impulse=is_impulse if says_event else None,
+            record_more=self._given.record_more,
             time_unit=self.unit.value,
             sample_time=None if time else sample_time,
         )
@@ -186,6 +195,8 @@ def preview_record(canvas: Canvas, curves: tuple[Curve, Curve], display: Display
     x = name_time_axis(canvas, display, run.time)(run.time)
     sides = (run.outputs, labels.outputs, "Output"), (run.signal.at(run.time), labels.inputs, "Input")
     for at, (values, names, side) in enumerate(sides):
+        if at and run.is_impulse:  # It is drawn as a spike at the first sample after it.
+            values = np.diff(values, axis=0, prepend=0)
         curves[at].show_data(x, values[:, 0], colors["full"])
         canvas.plots[at].getAxis("left").name(
             shortened(names[0] if names and names[0] else side, 14), axes.linear

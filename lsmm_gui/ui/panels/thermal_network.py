@@ -69,7 +69,7 @@ class ThermalTab(Plot):
     def serves(self) -> bool:
         system = self.document.system
         return bool(self.settings.rc) or (
-            isinstance(system, Record) and system.is_step and system.shape == (1, 1)
+            isinstance(system, Record) and system.is_step and not system.is_impulse and system.shape == (1, 1)
         )
 
     def channels(self) -> list[Channel | None]:

@@ -62,6 +62,7 @@ class TimePlot(Plot):
         )
         self.kind = Choice("Input", KINDS, tip)
         self.kind.setMinimumContentsLength(14)
+        self.run = Choice("Run", {0: "Run 1"}, "The runs were fitted together.")
         self.duration = Entry("Duration", self._set_duration, "automatic", "In seconds, or as in 20 ns.")
         self.duration.setMaximumWidth(110)
         self._duration_title, self.notice = label("  Duration"), Notice("warning")
@@ -77,10 +78,18 @@ class TimePlot(Plot):
         self._every: float | None = None
         self.every.validated.connect(self.follow_user)
         self.kind.chosen.connect(self.canvas.reset_view)
+        self.run.chosen.connect(self.canvas.reset_view)
         self.duration.validated.connect(self.follow_user)
         self.document.opened.connect(self._start_afresh)
         self.controls = row(
-            "Input", self.kind, self._duration_title, self.duration, None, self._every_title, self.every
+            "Input",
+            self.kind,
+            self.run,
+            self._duration_title,
+            self.duration,
+            None,
+            self._every_title,
+            self.every,
         )
         self.controls.setContentsMargins(4, 4, 4, 0)
         self.setLayout(column(self.controls, self.notice, self.canvas, self.readout))
@@ -93,6 +102,10 @@ class TimePlot(Plot):
         self.kind.show_value(
             "record" if is_record else "signal" if self.settings.signal else kind.replace("signal", "step")
         )
+        system = self.document.system
+        runs = len(system.runs) if isinstance(system, Record) and not system.is_step else 1
+        self.run.show_options({at: f"Run {at + 1}" for at in range(runs)})
+        self.run.show_value(0)
         self.problem, self._every = "", None
         self._set_duration("")
 
@@ -122,6 +135,7 @@ class TimePlot(Plot):
     def draw(self) -> None:
         shown, current, problem = self._simulate()
         self.shown = shown if current else None
+        self.run.setVisible(self.kind.value == "record" and self.run.count() > 1)
         has_duration = self.kind.value not in ("signal", "record")
         self.duration.show_value(self.display.time(self._seconds, 9) if self._seconds else "")
         self.duration.setVisible(has_duration)
@@ -186,7 +200,10 @@ class TimePlot(Plot):
         if not (result := self.engine.final):
             return self.engine.last(Lane.TIME), False, str(self.engine.problem_with("signal") or "")
         seconds = self._every if self.kind.value == "signal" else self._seconds
-        choices = self.kind.value, seconds, self.display.channel_of(result.model.shape)
+        channel = self.display.channel_of(result.model.shape)
+        # A record of steps has one run for each input.
+        run = channel[1] if getattr(self.document.system, "is_step", False) else self.run.value
+        choices = self.kind.value, seconds, channel, run
         found = self.engine.detail(
             Lane.TIME,
             (result, choices),
@@ -214,7 +231,13 @@ def _unit(shown: Shown) -> str:
 
 
 def _compute(
-    session: Session, progress: Progress, result: Result, kind: str, seconds: float | None, channel: Channel
+    session: Session,
+    progress: Progress,
+    result: Result,
+    kind: str,
+    seconds: float | None,
+    channel: Channel,
+    run: int,
 ) -> Shown:
     """Simulate for the plot. `seconds` is the duration or, under a signal, the time between rows."""
     from lsmm_gui.study.in_time import Simulation
@@ -229,7 +252,6 @@ def _compute(
         )
         return Shown(session.simulate(result.settings, result, progress, every=seconds), channel[0], summary)
     if kind == "record" and figures:
-        run = channel[1] if len(figures.baseline.offsets) > 1 else 0
         summary = "R.m.s. error " + _listed(figures.rms, labels)
         if figures.unseen is not None:
             summary += "      On unseen samples " + _listed(figures.unseen, labels)

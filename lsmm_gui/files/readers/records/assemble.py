@@ -1,6 +1,8 @@
 """From columns over time to a record."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +12,8 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate, listing, noted
 from lsmm_gui.files.options import ReadOptions, flags_of
 from lsmm_gui.files.readers.names import tidy
-from lsmm_gui.files.readers.records.roles import Roles, find_roles, is_switched
-from lsmm_gui.files.readers.records.series import Series, name_and_unit, time_unit_of
+from lsmm_gui.files.readers.records.roles import Roles, find_roles, is_switched, same_roles
+from lsmm_gui.files.readers.records.series import Series, name_and_unit, time_unit_of, words_of
 from lsmm_gui.files.readers.records.steps import judge_step, step_time
 from lsmm_gui.files.readers.tables.headings import kind_of
 from lsmm_gui.systems.arrays import Array
@@ -21,34 +23,49 @@ from lsmm_gui.systems.time.signal import Signal
 
 _GAP = 5  # A step this many times the usual one, and those around it, has lost samples.
 _AROUND = 10
+_IMPULSE = re.compile(r"impulse? ?(?:resp|antwort)|impulsionnelle|al impulso|^impulse$")
 _OVERLOAD = 9e37  # Instruments write 9.9e37 for a value out of range, or none.
 _FEW_CHANNELS = 3  # Of an instrument, among which the first is usually the stimulus.
 
 
 def assemble(series: Series, options: ReadOptions, further: Sequence[tuple[str, Series]] = ()) -> Candidate:
-    """Make the record. `further` has the name and the columns of the step response to each further input."""
-    asked, options = options, _with_a_step(series, options)
-    roles = find_roles(series, series.time_column(options), options)
-    if roles.inputs and further:
+    """Make the record. `further` has the name and the columns of each further run or, for a step or an
+    impulse, of the response to each further input."""
+    asked, options = options, _completed(series, options)
+    roles = _roles([series, *(own for _, own in further)], options)
+    if roles.inputs and options.record_impulse:
         raise LsmmError(
-            "Only step responses can be joined, and this record has inputs of its own. Give "
-            "--record-inputs none.",
-            "record_more",
+            "An impulse response has no columns of inputs. Give --record-inputs none.", "record_inputs"
         )
     record, notes = (_of_signals if roles.inputs else _of_steps)(series, roles, options, further)
     notes = [*_assumed_roles(series, roles), *notes, *_assumed_times(series, asked)]
-    question = _question(series, roles, asked)
-    used = likely_options(series, options)
+    question, used = _question(series, roles, asked), _spelled_out(series, roles, options)
     return Candidate(
         "", noted(record, *notes), doubtful=bool(notes or question), question=question, options=used
     )
 
 
+def _roles(runs: list[Series], options: ReadOptions) -> Roles:
+    """Find the roles in the first run. An input that rests there may move in another."""
+    roles = find_roles(runs[0], runs[0].time_column(options), options)
+    for run in runs[1:]:
+        if run.titles == runs[0].titles and all(run.titles):
+            with suppress(LsmmError):
+                other = find_roles(run, run.time_column(options), options)
+                if other.evident and set(other.inputs) > set(roles.inputs):
+                    roles = other
+    return roles
+
+
 def likely_options(series: Series, options: ReadOptions) -> ReadOptions:
     """Spell out the columns, as the starting point for a correction."""
-    options = _with_a_step(series, options)
+    options = _completed(series, options)
+    return _spelled_out(series, _roles([series], options), options)
+
+
+def _spelled_out(series: Series, roles: Roles, options: ReadOptions) -> ReadOptions:
     column = series.time_column(options)
-    inputs, outputs = (",".join(str(at + 1) for at in x) for x in find_roles(series, column, options)[:2])
+    inputs, outputs = (",".join(str(at + 1) for at in x) for x in roles[:2])
     time = None if column is None else str(column + 1)
     return replace(options, record_time=time, record_inputs=inputs or "none", record_outputs=outputs)
 
@@ -59,9 +76,19 @@ def _lacks_times(series: Series, options: ReadOptions) -> bool:
     return not series.unnamed_times and "frequency" not in map(kind_of, series.titles)
 
 
-def _with_a_step(series: Series, options: ReadOptions) -> ReadOptions:
-    """Let the samples be 1 s apart if nothing tells their times, so that the user can be shown them."""
-    return replace(options, sample_time=1) if _lacks_times(series, options) else options
+def _completed(series: Series, options: ReadOptions) -> ReadOptions:
+    """Add that the headings name an impulse response. If nothing tells the times, let the samples be 1 s
+    apart, so that the user can be shown them."""
+    if _lacks_times(series, options):
+        options = replace(options, sample_time=1)
+    has_inputs = (options.record_inputs or "none").strip().lower() not in ("none", "0")
+    if options.record_impulse is None and not (has_inputs or options.record_curve):
+        outputs = find_roles(
+            series, series.time_column(options), replace(options, record_inputs="none")
+        ).outputs
+        if all(_IMPULSE.search(words_of(series.titles[at])) for at in outputs):
+            options = replace(options, record_impulse=True)
+    return replace(options, record_inputs="none") if options.record_impulse and not has_inputs else options
 
 
 def _assumed_roles(series: Series, roles: Roles) -> list[str]:
@@ -90,8 +117,9 @@ def _assumed_times(series: Series, options: ReadOptions) -> list[str]:
 
 def _question(series: Series, roles: Roles, options: ReadOptions) -> str:
     """Ask for flags where the reading is a mere guess. Otherwise return nothing."""
-    flags = flags_of(likely_options(series, options), "record_inputs", "record_outputs", "sample_time")
-    told = options.record_inputs or options.record_outputs or options.record_time
+    likely = _spelled_out(series, roles, _completed(series, options))
+    flags = flags_of(likely, "record_inputs", "record_outputs", "sample_time")
+    told = options.record_inputs or options.record_outputs or options.record_time or likely.record_impulse
     if _lacks_times(series, options):
         return (
             "The file has no times. If it is a record, give the seconds between its samples in place of "
@@ -169,16 +197,36 @@ def _labels(series: Series, roles: Roles, options: ReadOptions) -> Labels:
 def _of_signals(
     series: Series, roles: Roles, options: ReadOptions, further: Sequence[tuple[str, Series]]
 ) -> tuple[Record, list[str]]:
-    time, series, outputs = _samples(series, roles, options)
-    if gap := _gap(series, time):
-        raise LsmmError(
-            f"{gap} What the inputs did in it is not known. Use the part on one side, with --record-span.",
-            "record_span",
+    runs, notes = [], []
+    for name, own in [("", series), *further]:
+        with _named(name):
+            own_roles = same_roles(own, series, roles, options) if name else roles
+            time, own, outputs = _samples(own, own_roles, options)
+            if gap := _gap(own, time):
+                raise LsmmError(
+                    f"{gap} What the inputs did in it is not known. Use the part on one side, with "
+                    "--record-span.",
+                    "record_span",
+                )
+            signal = Signal(time, own.numbers(own_roles.inputs), series.is_smooth)
+            kept, skipped = _complete_rows(own, own_roles, outputs)
+        runs.append(Run(signal, time[kept], outputs[kept]))
+        notes += [f"{name}: {note}" if name else note for note in skipped]
+    if further:
+        notes.append(
+            f"The {len(runs)} runs are fitted together, each with its own initial state and offsets."
         )
-    signal = Signal(time, series.numbers(roles.inputs), series.is_smooth)
-    kept, notes = _complete_rows(series, roles, outputs)
     labels, free = _labels(series, roles, options), options.record_offset is None
-    return Record([Run(signal, time[kept], outputs[kept])], labels=labels, has_offsets=free), notes
+    return Record(runs, labels=labels, has_offsets=free), notes
+
+
+@contextmanager
+def _named(name: str) -> Iterator[None]:
+    """Put the name of a further file or run before what is wrong with it."""
+    try:
+        yield
+    except LsmmError as error:
+        raise LsmmError(f"{name}: {error}" if name else str(error), error.field) from None
 
 
 def _of_steps(
@@ -186,7 +234,7 @@ def _of_steps(
 ) -> tuple[Record, list[str]]:
     curves, notes = [], []
     for name, own in [("", series), *further]:
-        try:
+        with _named(name):
             own_roles = (
                 find_roles(own, own.time_column(options), replace(options, record_inputs="none"))
                 if name
@@ -195,15 +243,20 @@ def _of_steps(
             start = step_time(own.seconds(options), options)
             time, own, outputs = _samples(own, own_roles, options)
             kept, skipped = _complete_rows(own, own_roles, outputs)
-        except LsmmError as error:
-            raise LsmmError(f"{name}: {error}" if name else str(error), error.field) from None
         curves.append((time[kept] - start, outputs[kept]))
         notes += skipped
         if start and options.record_step is None:
             notes.append(
-                f"The step was taken to be at the first time, {start:.9g} s. Correct that with --record-step."
+                f"The {'impulse' if options.record_impulse else 'step'} was taken to be at the first time, "
+                f"{start:.9g} s. Correct that with --record-step."
             )
         notes += filter(None, [_gap(own, time)])
+    if options.record_impulse:
+        # A computed response starts from exactly 0. A measured one stands on its sensor's offset.
+        has_offsets = options.record_offset is None and any(outputs[0].any() for _, outputs in curves)
+        return Record.of_impulses(
+            *curves, has_offsets=has_offsets, labels=_labels(series, roles, options)
+        ), notes
     steps = [judge_step(*curve, series.titles[roles.outputs[0]], options) for curve in curves]
     if len({step.cooling for step in steps}) > 1:
         raise LsmmError(

@@ -229,10 +229,9 @@ def _contents(
     for name, parts in named.items():
         runs = [run for part in parts for run in runs_of(part, options)]
         limits.require_at_most(len(candidates) + len(runs), MAX_TRACES, "runs", "Keep those you need.")
-        own = candidates_of(
-            name if len(named) > 1 or parts[0].inputs is not None else "", runs, further, options
-        )
-        if has_favourite and len(named) > 1:
+        is_named = len(named) > 1 or parts[0].inputs is not None
+        own = candidates_of(name if is_named else "", runs, further, options)
+        if has_favourite and is_named and (len(own) > len(runs) or len(runs) == 1):
             own[0] = replace(own[0], plain=not candidates)
         candidates += own
     return Contents(tuple(candidates), columns=next(iter(named.values()))[0].headings)

@@ -102,6 +102,22 @@ def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
     return Roles(inputs, outputs, guessed, evident)
 
 
+def same_roles(run: Series, first: Series, roles: Roles, options: ReadOptions) -> Roles:
+    """Find the columns of a further run: by their headings, or by their places if the names are all new."""
+    time = first.time_column(options)
+    wanted = [first.titles[at] for at in (*roles.inputs, *roles.outputs)]
+    if all(title and run.titles.count(title) == 1 for title in wanted):
+        inputs, outputs = ([run.titles.index(first.titles[at]) for at in side] for side in roles[:2])
+        return roles._replace(inputs=inputs, outputs=outputs)
+    is_renamed = run.titles == first.titles or not set(filter(None, wanted)) & set(run.titles)
+    if not is_renamed or len(run.titles) != len(first.titles) or run.time_column(options) != time:
+        raise LsmmError(
+            "Its columns are not those of the first run. Give each run the same headings and units.",
+            "record_more",
+        )
+    return roles
+
+
 def is_bookkeeping(series: Series, column: int) -> bool:
     """Tell whether a column numbers the rows or holds further times, and so is no signal."""
     title, values = series.titles[column], series.values[:, column]

@@ -1,4 +1,4 @@
-"""Cutting a table into its runs, and making each a candidate."""
+"""Cutting a table into its runs, and offering them together and one by one."""
 
 import re
 from dataclasses import replace
@@ -47,11 +47,21 @@ def runs_of(series: Series, options: ReadOptions) -> list[Series]:
 def candidates_of(
     name: str, runs: list[Series], further: list[tuple[str, Series]], options: ReadOptions
 ) -> list[Candidate]:
-    """Offer each run. `name` is blank if the file holds nothing else."""
+    """Offer each run and, if they are of one system with recorded inputs, all of them together first.
+
+    `name` is blank if the file holds nothing else.
+    """
     if len(runs) == 1:
         return [_candidate(name or "record", runs[0], further, options)]
     prefix = f"{name}." if name else ""
-    return [_candidate(f"{prefix}run{at}", run, further, options) for at, run in enumerate(runs, 1)]
+    named = [(f"{prefix}run{at}", run) for at, run in enumerate(runs, 1)]
+    single = [_candidate(*pair, further, options) for pair in named]
+    if runs[0].is_stepped or all(x.options.record_inputs in (None, "none") for x in single):
+        return single
+    together = _candidate(name or "runs", runs[0], [*named[1:], *further], options)
+    if together.options.record_inputs == "none":
+        return single
+    return [replace(together, plain=not name), *single]
 
 
 def _candidate(

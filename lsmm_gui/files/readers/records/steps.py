@@ -10,6 +10,7 @@ from lsmm_gui.systems.time.record import THERMAL_IMPEDANCE
 
 _LATE = 0.1  # A first time beyond this share of the duration is a clock's, and not counted from the step.
 _RISING = {True: 0.1, False: 0.4}  # The least slope on logarithmic axes of a curve that starts from 0.
+_RETURNED = 0.05  # Of its range: a curve that ends so near its start may be an impulse response.
 _WILD = 0.25  # Of the whole change: so far the wrong way, the first samples are hardly the response.
 
 
@@ -50,6 +51,11 @@ def judge_step(time: Array, outputs: Array, title: str, options: ReadOptions) ->
             f"The curve is disturbed until {time[wrong_way[-1]]:.2g} s or later, as by an electrical "
             "transient. "
             "Leave that out with --record-span."
+        )
+    if options.record_impulse is None and abs(last - curve[0]) < _RETURNED * np.ptp(curve):
+        notes.append(
+            "The curve ends where it began, and was read as the response to a step. If it answers an "
+            "impulse, say so with --record-impulse."
         )
     starts_from_zero = not cooling and (
         THERMAL_IMPEDANCE.search(title) or all(_starts_from_zero(time, x) for x in outputs.T)
