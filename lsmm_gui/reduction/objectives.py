@@ -145,7 +145,7 @@ class Index(Objective):
 
 
 class LoopError(Peak):
-    """`loops/fitter` minimises it, and `loops/judge` measures it."""
+    """`jobs/loop/fitter` minimises it, and `jobs/loop/judge` measures it."""
 
     name, label, quantity = "loop", "Closed-loop error", "closed-loop error (%)"
     in_loop = True

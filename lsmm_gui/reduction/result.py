@@ -18,9 +18,9 @@ from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import StateSpace
 
 if TYPE_CHECKING:
+    from lsmm_gui.jobs.loop.section import LoopResult
     from lsmm_gui.jobs.rc.network import RcNetwork
     from lsmm_gui.kinds.record.section import RecordFit
-    from lsmm_gui.loops.figures import LoopResult
     from lsmm_gui.reduction.moments.fit import Fit
     from lsmm_gui.reduction.moments.matrices import Matrices
 

@@ -11,12 +11,12 @@ from typing import Self
 from numpy.typing import ArrayLike
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.loop.nu_gap import gap_to_system
 from lsmm_gui.jobs.sampling.reference import modes_in_z, zeros_of
 from lsmm_gui.jobs.table import asked_jobs
 from lsmm_gui.kinds.base import Opening
 from lsmm_gui.kinds.structure.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.kinds.table import kind_of
-from lsmm_gui.loops.nu_gap import gap_to_system
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings

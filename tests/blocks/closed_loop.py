@@ -14,7 +14,7 @@ from tests.blocks.diagrams import scaled
 from tests.blocks.open_loop import is_lasting
 from tests.blocks.polynomials import Transfer, frequencies, highest
 from tests.blocks.verdicts import require, require_close
-from tests.loops.oracle import response
+from tests.jobs.loop.oracle import response
 
 _GAINS = 10, 2, 0.5, 0.1, 0.02, 0.005, 0.001, 1e-4
 

@@ -12,7 +12,7 @@ from lsmm_gui import LsmmError
 from tests.blocks.polynomials import frequencies, highest
 from tests.blocks.verdicts import require, require_close
 from tests.files.writers.targets import run_c
-from tests.loops.oracle import response
+from tests.jobs.loop.oracle import response
 
 ON_AXIS = 1e-9
 """The largest damping ratio that stands for none."""

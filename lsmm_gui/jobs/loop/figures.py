@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmm_gui.loops.figures import LoopFigures, LoopResult
+from lsmm_gui.jobs.loop.section import LoopFigures, LoopResult
 from lsmm_gui.reduction.figure import Figure, Rank
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.wording import number

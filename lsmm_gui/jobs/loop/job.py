@@ -5,8 +5,8 @@ from typing import Any
 
 from lsmm_gui.jobs.base import Job
 from lsmm_gui.jobs.loop.figures import loop_figures, loop_report
-from lsmm_gui.loops.fitter import loop_method, truncation_figures
-from lsmm_gui.loops.judge import judge_loop
+from lsmm_gui.jobs.loop.fitter import loop_method, truncation_figures
+from lsmm_gui.jobs.loop.judge import judge_loop
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Method

@@ -86,7 +86,7 @@ def _expand(fit: LinearFit) -> Quadratic[LinearFit] | None:
     return Quadratic(descent[free] * (2 / fit.cost), matrix * (2 / fit.cost), attempt)
 
 
-# What follows serves `loops/descent` alone.
+# What follows serves `jobs/loop/descent` alone.
 GOOD, POOR = 0.7, 0.25
 GRAM_ROUNDING = 50 * np.finfo(float).eps
 

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from lsmm_gui.jobs.loop.figures import compared
-from lsmm_gui.loops.figures import LoopCurves, LoopResult
-from lsmm_gui.loops.step import closed_loop_steps
+from lsmm_gui.jobs.loop.section import LoopCurves, LoopResult
+from lsmm_gui.jobs.loop.step import closed_loop_steps
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.ui.background.engine import Engine

@@ -11,7 +11,7 @@ from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.dialogs.loop import LoopDialog
 from lsmm_gui.ui.panels.loop import LoopForm
 from lsmm_gui.ui.plots.loop import LoopPlot
-from tests.loops import oracle
+from tests.jobs.loop import oracle
 from tests.ui.user import breathe, choose, drag, handle_position, press, show_tab, wait_until
 
 

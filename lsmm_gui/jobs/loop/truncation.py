@@ -13,9 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.loops.loop import Trace
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.wiring import inverse
+from lsmm_gui.jobs.loop.loop import Trace
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.wiring import inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
-from lsmm_gui.loops.gains import Limits
-from lsmm_gui.loops.loop import Loop, Trace, frequencies_for
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.wiring import inverse
+from lsmm_gui.jobs.loop.gains import Limits
+from lsmm_gui.jobs.loop.loop import Loop, Trace, frequencies_for
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.wiring import inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.resonances import Resonance, find_sharp_resonances
-from lsmm_gui.loops.wiring import Matrices
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.resonances import Resonance, find_sharp_resonances
+from lsmm_gui.jobs.loop.wiring import Matrices
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band

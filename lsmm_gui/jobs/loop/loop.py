@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lsmm_gui.loops import stability
-from lsmm_gui.loops.halves import GivenHalf, Half, ReducedHalf
-from lsmm_gui.loops.held import HeldHalf
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.stability import Stability
-from lsmm_gui.loops.wiring import Wiring, determinant, inverse
+from lsmm_gui.jobs.loop import stability
+from lsmm_gui.jobs.loop.halves import GivenHalf, Half, ReducedHalf
+from lsmm_gui.jobs.loop.held import HeldHalf
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.stability import Stability
+from lsmm_gui.jobs.loop.wiring import Wiring, determinant, inverse
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array

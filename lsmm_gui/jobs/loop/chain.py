@@ -15,13 +15,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.loops.goal import Goal, Score, finite_gain, minimised
-from lsmm_gui.loops.loop import Loop, Trace
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.polish import ROUGH, Polisher
-from lsmm_gui.loops.stabilise import stabilise
-from lsmm_gui.loops.starts import with_silent_pole
-from lsmm_gui.loops.truncation import Truncation
+from lsmm_gui.jobs.loop.goal import Goal, Score, finite_gain, minimised
+from lsmm_gui.jobs.loop.loop import Loop, Trace
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.polish import ROUGH, Polisher
+from lsmm_gui.jobs.loop.stabilise import stabilise
+from lsmm_gui.jobs.loop.starts import with_silent_pole
+from lsmm_gui.jobs.loop.truncation import Truncation
 from lsmm_gui.progress import Progress
 
 LONGEST = 30

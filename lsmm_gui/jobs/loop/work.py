@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.loop.chain import Chain
+from lsmm_gui.jobs.loop.gains import Gains
+from lsmm_gui.jobs.loop.goal import Goal
+from lsmm_gui.jobs.loop.halves import MOST_STATES, GivenHalf
+from lsmm_gui.jobs.loop.loop import Loop, is_well_posed
+from lsmm_gui.jobs.loop.margins import measure_loop, sharpened
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.section import LoopFigures
+from lsmm_gui.jobs.loop.wiring import Role, Wiring
 from lsmm_gui.jobs.sampling.reference import continuous_of
-from lsmm_gui.loops.chain import Chain
-from lsmm_gui.loops.figures import LoopFigures
-from lsmm_gui.loops.gains import Gains
-from lsmm_gui.loops.goal import Goal
-from lsmm_gui.loops.halves import MOST_STATES, GivenHalf
-from lsmm_gui.loops.loop import Loop, is_well_posed
-from lsmm_gui.loops.margins import measure_loop, sharpened
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.wiring import Role, Wiring
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.settings import STRUCTURES, Settings, declarations
 from lsmm_gui.systems import grid

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmm_gui.loops.descent import Iterate, descend, meet_pins
-from lsmm_gui.loops.goal import Goal, Rows, Score
-from lsmm_gui.loops.loop import Loop
-from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.jobs.loop.descent import Iterate, descend, meet_pins
+from lsmm_gui.jobs.loop.goal import Goal, Rows, Score
+from lsmm_gui.jobs.loop.loop import Loop
+from lsmm_gui.jobs.loop.modal_model import ModalModel
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmm_gui.loops.goal import Anchors, Rows
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.wiring import determinant, inverse
+from lsmm_gui.jobs.loop.goal import Anchors, Rows
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.wiring import determinant, inverse
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.optimise import levenberg_marquardt as lm
 from lsmm_gui.reduction.optimise.schatten import Norm

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsmm_gui.loops.loop import Loop, Trace, undamped_frequencies
+from lsmm_gui.jobs.loop.loop import Loop, Trace, undamped_frequencies
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 

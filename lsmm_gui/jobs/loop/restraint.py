@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 
-from lsmm_gui.loops.gains import FAR_ABOVE, FAR_AT_DC, Gains, Limits
-from lsmm_gui.loops.goal import Score
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.polish import Polisher
+from lsmm_gui.jobs.loop.gains import FAR_ABOVE, FAR_AT_DC, Gains, Limits
+from lsmm_gui.jobs.loop.goal import Score
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.polish import Polisher
 from lsmm_gui.progress import Progress
 
 _AFFORDABLE, _AFFORDABLE_IN_GAMMA = 1.03, 1.01  # The factors by which the figure may rise unasked.

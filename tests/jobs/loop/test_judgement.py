@@ -11,17 +11,17 @@ from hypothesis import strategies as st
 import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Session, Settings, StateSpace
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
+from lsmm_gui.jobs.loop.halves import GivenHalf
+from lsmm_gui.jobs.loop.held import HeldHalf
+from lsmm_gui.jobs.loop.loop import Loop
+from lsmm_gui.jobs.loop.margins import measure_loop, sharpened
+from lsmm_gui.jobs.loop.nu_gap import nu_gap
+from lsmm_gui.jobs.loop.step import closed_loop_steps
+from lsmm_gui.jobs.loop.wiring import Wiring
 from lsmm_gui.kinds.table import figures_of
-from lsmm_gui.loops.halves import GivenHalf
-from lsmm_gui.loops.held import HeldHalf
-from lsmm_gui.loops.loop import Loop
-from lsmm_gui.loops.margins import measure_loop, sharpened
-from lsmm_gui.loops.nu_gap import nu_gap
-from lsmm_gui.loops.step import closed_loop_steps
-from lsmm_gui.loops.wiring import Wiring
 from lsmm_gui.progress import SILENT
 from lsmm_gui.systems.reference.evaluator import Evaluator
-from tests.loops import oracle
+from tests.jobs.loop import oracle
 
 
 def half(model, with_matrices=True):

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 import lsmm_gui
 from lsmm_gui import Measured, StateSpace
-from lsmm_gui.loops.held import HeldHalf
-from lsmm_gui.loops.resonances import find_sharp_resonances
+from lsmm_gui.jobs.loop.held import HeldHalf
+from lsmm_gui.jobs.loop.resonances import find_sharp_resonances
 from lsmm_gui.systems.model import Delays
-from tests.loops import oracle
-from tests.loops.test_judgement import figures, half, measured, typed
+from tests.jobs.loop import oracle
+from tests.jobs.loop.test_judgement import figures, half, measured, typed
 
 PI = StateSpace([[0, 0], [0, -2.0]], [1, 1], [1.0, 0.05])
 OMEGA = np.geomspace(0.02, 200, 200)

@@ -7,9 +7,9 @@ import pytest
 
 import lsmm_gui
 from lsmm_gui import Point, Session, Settings, StateSpace
-from lsmm_gui.loops import fitter
+from lsmm_gui.jobs.loop import fitter
 from lsmm_gui.reduction.advice import remedies_of
-from tests.loops import oracle
+from tests.jobs.loop import oracle
 
 OMEGA = np.r_[0, np.geomspace(1e-3, 1e7, 1500)]
 

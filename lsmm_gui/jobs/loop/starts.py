@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from lsmm_gui.jobs.loop.goal import Score
+from lsmm_gui.jobs.loop.loop import Loop, Trace
+from lsmm_gui.jobs.loop.modal_model import ModalModel
 from lsmm_gui.jobs.sampling.conversions import Tustin
-from lsmm_gui.loops.goal import Score
-from lsmm_gui.loops.loop import Loop, Trace
-from lsmm_gui.loops.modal_model import ModalModel
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.systems import plane

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmm_gui.loops.figures import LoopCurves, LoopFigures
-from lsmm_gui.loops.loop import Trace
-from lsmm_gui.loops.multiloop import disk_bounds, multiloop_disk_margin
-from lsmm_gui.loops.wiring import inverse
+from lsmm_gui.jobs.loop.loop import Trace
+from lsmm_gui.jobs.loop.multiloop import disk_bounds, multiloop_disk_margin
+from lsmm_gui.jobs.loop.section import LoopCurves, LoopFigures
+from lsmm_gui.jobs.loop.wiring import inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from lsmm_gui.loops.loop import Loop
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.starts import as_modes
-from lsmm_gui.loops.wiring import Matrices
+from lsmm_gui.jobs.loop.loop import Loop
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.starts import as_modes
+from lsmm_gui.jobs.loop.wiring import Matrices
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from lsmm_gui.loops.wiring import Matrices
+from lsmm_gui.jobs.loop.wiring import Matrices
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.modal import Modal

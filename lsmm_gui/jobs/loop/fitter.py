@@ -10,16 +10,16 @@ from functools import partial
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.loop import steering
+from lsmm_gui.jobs.loop.chain import LONGEST, Chain
+from lsmm_gui.jobs.loop.goal import Goal, Score, minimised
+from lsmm_gui.jobs.loop.judge import as_modal_model
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.polish import Polisher
+from lsmm_gui.jobs.loop.restraint import with_gains_near
+from lsmm_gui.jobs.loop.starts import as_modes, by_tustin, sensitivity, whole_subject
+from lsmm_gui.jobs.loop.work import Job, goal_of, job_for
 from lsmm_gui.jobs.sampling.reference import continuous_of
-from lsmm_gui.loops import steering
-from lsmm_gui.loops.chain import LONGEST, Chain
-from lsmm_gui.loops.goal import Goal, Score, minimised
-from lsmm_gui.loops.job import Job, goal_of, job_for
-from lsmm_gui.loops.judge import as_modal_model
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.polish import Polisher
-from lsmm_gui.loops.restraint import with_gains_near
-from lsmm_gui.loops.starts import as_modes, by_tustin, sensitivity, whole_subject
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction import verdict
 from lsmm_gui.reduction.assess.validation import Validator

@@ -16,9 +16,9 @@ import lsmm_gui
 from lsmm_gui import LsmmError, Measured, Point, Session, Settings, StateSpace, Structure
 from lsmm_gui.cli.app import main
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
-from lsmm_gui.loops.job import job_for
-from lsmm_gui.loops.stabilise import stabilise
-from lsmm_gui.loops.starts import whole_subject
+from lsmm_gui.jobs.loop.stabilise import stabilise
+from lsmm_gui.jobs.loop.starts import whole_subject
+from lsmm_gui.jobs.loop.work import job_for
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.study.saved import Origin, open_study
@@ -26,7 +26,7 @@ from lsmm_gui.study.snippets import as_command
 from lsmm_gui.study.sources import read_sources
 from lsmm_gui.systems.model import Delays
 from lsmm_gui.systems.reference.evaluator import Evaluator
-from tests.loops import oracle
+from tests.jobs.loop import oracle
 
 SHAFT, LQG = lsmm_gui.load("example:shaft:3"), lsmm_gui.load("example:lqg:3")
 IN_LOOP = Settings(order=5, plant=SHAFT)

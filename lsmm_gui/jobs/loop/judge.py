@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.loops.figures import LoopResult
-from lsmm_gui.loops.gains import FAR_ABOVE, FAR_AT_DC, Gains
-from lsmm_gui.loops.goal import Goal, finite_gain, minimised
-from lsmm_gui.loops.job import goal_of, job_for
-from lsmm_gui.loops.loop import Trace
-from lsmm_gui.loops.margins import measure_loop, sharpened
-from lsmm_gui.loops.modal_model import ModalModel
+from lsmm_gui.jobs.loop.gains import FAR_ABOVE, FAR_AT_DC, Gains
+from lsmm_gui.jobs.loop.goal import Goal, finite_gain, minimised
+from lsmm_gui.jobs.loop.loop import Trace
+from lsmm_gui.jobs.loop.margins import measure_loop, sharpened
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.section import LoopResult
+from lsmm_gui.jobs.loop.work import goal_of, job_for
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from lsmm_gui.loops.halves import Doubt, GivenHalf, Half
-from lsmm_gui.loops.wiring import Matrices
+from lsmm_gui.jobs.loop.halves import Doubt, GivenHalf, Half
+from lsmm_gui.jobs.loop.wiring import Matrices
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array

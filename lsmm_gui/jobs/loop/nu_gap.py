@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from lsmm_gui.jobs.loop.halves import GivenHalf, Half, ReducedHalf
+from lsmm_gui.jobs.loop.judge import as_modal_model
+from lsmm_gui.jobs.loop.loop import BESIDE_POLE, frequencies_for
+from lsmm_gui.jobs.loop.stability import Contour, pole_factor
+from lsmm_gui.jobs.loop.wiring import determinant
 from lsmm_gui.jobs.sampling.reference import continuous_of
-from lsmm_gui.loops.halves import GivenHalf, Half, ReducedHalf
-from lsmm_gui.loops.judge import as_modal_model
-from lsmm_gui.loops.loop import BESIDE_POLE, frequencies_for
-from lsmm_gui.loops.stability import Contour, pole_factor
-from lsmm_gui.loops.wiring import determinant
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems import grid, plane

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmm_gui.loops.chain import LONGEST, Chain, stabilised_starts, stable_starts
-from lsmm_gui.loops.goal import Anchors, Goal, Score
-from lsmm_gui.loops.modal_model import ModalModel
-from lsmm_gui.loops.polish import QUICK, Polisher
-from lsmm_gui.loops.starts import sensitivity, with_faint_locks, with_poles_replaced
+from lsmm_gui.jobs.loop.chain import LONGEST, Chain, stabilised_starts, stable_starts
+from lsmm_gui.jobs.loop.goal import Anchors, Goal, Score
+from lsmm_gui.jobs.loop.modal_model import ModalModel
+from lsmm_gui.jobs.loop.polish import QUICK, Polisher
+from lsmm_gui.jobs.loop.starts import sensitivity, with_faint_locks, with_poles_replaced
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.systems import plane

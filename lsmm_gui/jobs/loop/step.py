@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmm_gui.loops.figures import LoopFigures, LoopResult
+from lsmm_gui.jobs.loop.section import LoopFigures, LoopResult
 from lsmm_gui.systems.arrays import Array, Channel
 
 _POINTS, _MOST_SAMPLES = 400, 3000

@@ -14,8 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
-from lsmm_gui.loops.halves import Half
-from lsmm_gui.loops.wiring import Wiring, determinant, inverse
+from lsmm_gui.jobs.loop.halves import Half
+from lsmm_gui.jobs.loop.wiring import Wiring, determinant, inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 
