@@ -34,6 +34,7 @@ FILE_PATTERNS = {
     "SPICE results": ("*.raw", "*.qraw"),
     "Universal files": ("*.uff", "*.unv"),
     "Spreadsheets": ("*.xlsx", "*.xlsm", "*.ods"),
+    "LabVIEW measurements": ("*.lvm",),
     "Tables and text": ("*.csv", "*.tsv", "*.txt", "*.dat", "*.prn", "*.DTA", "*.mpt", "*.z", "*.par"),
 }
 """{kind of file: its usual names}, for the Open dialog."""

@@ -135,3 +135,32 @@ def test_any_driving_point_becomes_a_network_from_the_menu(user):
     assert user.settle().rc_network.form == "foster" and tab.isVisible() and len(tab.reduced.points[0])
     user.menu("Undo")
     assert user.settle().rc_network is None and not tab.isVisible()
+
+
+def test_the_import_panel_turns_a_step_into_an_impulse_and_back(user, tmp_path):
+    user.open(write(tmp_path / "h.csv", "t,y", TIME, 3 * TIME * np.exp(-TIME)))
+    dialog = user.dialog(ImportDialog)
+    assert "say so in the import panel" in dialog.notes.text()
+    for is_impulse in True, False, True:
+        choose(dialog.controls.record.impulse, is_impulse)
+        user.settle()
+        assert dialog.candidate.system.is_impulse == is_impulse
+    press(dialog, "Open")
+    assert user.settle().poles == pytest.approx([-1, -1], abs=0.01)
+
+
+def test_runs_without_times_get_a_sample_time_and_are_shown_in_turn(user, tmp_path):
+    model = StateSpace([[-2.0]], [1], [6])
+    outputs = [stepped(model, TIME, LOAD[:, at], state=np.array([at + 1.0]))[:, 0] for at in range(2)]
+    user.open(write(tmp_path / "first.csv", "u,y", LOAD[:, 0], outputs[0]))
+    dialog = user.dialog(ImportDialog)
+    type_into(dialog.controls.record.sample_time, "0.1")
+    user.settle()
+    user.answers.append(write(tmp_path / "second.csv", "u,y", LOAD[:, 1], outputs[1]))
+    press(dialog, "Add file…")
+    user.settle()
+    press(dialog, "Open")
+    assert user.settle().poles == pytest.approx([-2])
+    choose(user.space.time.run, 1)
+    user.settle()
+    assert user.space.time.reduced.points[1] == pytest.approx(outputs[1], abs=1e-6)

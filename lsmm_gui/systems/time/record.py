@@ -265,7 +265,7 @@ def _complete(run: Run) -> Run:
     if run.outputs.shape[:1] != run.time.shape or not run.outputs.size:
         return run
     is_missing = np.isnan(run.outputs).reshape(len(run.time), -1).any(axis=1)
-    return run if is_missing.all() else run[~is_missing]
+    return run if is_missing.all() else run[np.flatnonzero(~is_missing)]
 
 
 def _checked(run: Run) -> Run:
