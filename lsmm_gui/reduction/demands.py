@@ -16,9 +16,9 @@ from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.gain.bounds import Bound
 from lsmm_gui.systems.gain.proof import meets, provable_response
+from lsmm_gui.systems.precision import EXACT_FIT
 
 _PIN_MISSED = 5e-6  # Of the pinned value. One that printing put beyond a bound is moved by less.
-_ROUNDING = 1e-10  # Of the peak: the slack of a pinned value that is zero.
 _EXACT = 1e-8  # A fit this close has found the system itself, whose gain outside the band is no fault.
 _TELLING = 10  # Meeting a demand at this many times the error says more than what else then fails.
 _SYMMETRIC = 1e-9  # A model with less asymmetry than this fraction of its response counts as reciprocal.
@@ -70,7 +70,7 @@ def unmet(setup: Setup, candidate: Candidate) -> tuple[Demand, ...]:
     """List the demands that a candidate fails. It must have been through `with_proof`."""
     fit = candidate.fit
     conditions = fit.conditions
-    slack = _PIN_MISSED * plane.gain(conditions.values) + _ROUNDING * _scale(setup)
+    slack = _PIN_MISSED * plane.gain(conditions.values) + EXACT_FIT * _scale(setup)
     missed = conditions.pinned & ~(plane.gain(fit.errors) <= slack)
     at_dc = (conditions.s == setup.dc) & (conditions.orders == 0)
     fails = dict.fromkeys(_exceeded(setup, candidate), True)

@@ -24,6 +24,7 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.systems import limits, plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.precision import EXACT_FIT
 from lsmm_gui.systems.reference.base import Reference
 
 PROMISED = 10
@@ -33,7 +34,6 @@ _LEAST_ERROR = 1e-3  # Of the largest at any point. Weights for smaller ones onl
 _FLANK = 1 / 3  # Of the error at a point: where its peak is taken to end.
 _NARROW = 0.15  # A peak that is wider than this fraction of its frequency on either side needs no flanks.
 _FLANK_WEIGHT = 0.01
-_ROUNDING = 1e-10  # An error below this fraction of the system's peak cannot be made to fall.
 
 
 def without_pull(settings: Settings) -> Settings:
@@ -54,7 +54,7 @@ def reduce_with_pull(
     places, points = np.searchsorted(enabled, rows), own_points(reference, settings.points)
     before = _errors_at(reference, points, plain, progress)[places]
     asked = np.array([settings.points[row].weight for row in rows])
-    rounding = _ROUNDING * min(plain.errors.system_peak, reference.scale)
+    rounding = EXACT_FIT * min(plain.errors.system_peak, reference.scale)
     goal = np.where(asked < 1, np.inf, np.maximum(before / PROMISED, rounding))
     by_peak = settings.goal.by_peak
     even = asked * _even_weights(plain.fit, before, by_peak)

@@ -4,6 +4,8 @@ A rational function varies on the scale of that distance, so such a grid resolve
 resonance with a few points and is logarithmic between them.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array, Band
@@ -13,6 +15,7 @@ NO_DAMPING = 1e-11
 _SAME = 1e-13  # Relative distance of two frequencies that differ by rounding alone.
 _SLACK = 1e-12  # By which an end of a band may have moved on its way through a unit or a logarithm.
 _CLEARLY_FINER = 0.7
+_CONTENDER = 0.9  # Of the highest peak.
 
 
 def graded(poles: Array, span: Band, step: float, at_least: int = 0) -> Array:
@@ -85,6 +88,24 @@ def local_maxima(values: Array) -> Array:
     padded = np.r_[-np.inf, values, -np.inf]
     peaks = np.flatnonzero((values >= padded[:-2]) & (values > padded[2:]))
     return peaks[np.argsort(-values[peaks], kind="stable")]
+
+
+def around_peaks(omega: Array, curves: Iterable[Array], most: int = 40) -> Array:
+    """Return new frequencies on both sides of the highest peaks of these curves, up to `most` of each.
+
+    Peaks a little below the highest are included, since one may overtake it once it is resolved.
+    """
+    tops = []
+    for curve in map(np.nan_to_num, curves):
+        peaks = local_maxima(curve)[:most]
+        tops += peaks[curve[peaks] > _CONTENDER * curve.max()].tolist()
+    return quartered(omega, [*tops, *(top - 1 for top in tops)])
+
+
+def quartered(omega: Array, steps: Iterable[int]) -> Array:
+    """Return the frequencies that cut these steps of `omega` in four. A step is named by its lower end."""
+    at = np.array([step for step in set(steps) if 0 <= step < len(omega) - 1], int)
+    return np.setdiff1d(omega[at, None] + np.diff(omega)[at, None] * [0.25, 0.5, 0.75], omega)
 
 
 def blunted(poles: Array, damping: float, slowest: float) -> Array:

@@ -11,9 +11,9 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems import grid, limits, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.model import Measured, StateSpace, System, dense
+from lsmm_gui.systems.precision import SPECTRAL_ROUNDING
 
 MAX_FILTER_STATES = 200
-_ROUNDING = 1e-13  # Of the fastest pole: no smaller real part can be told from 0.
 Rows = tuple[tuple[float, ...], ...]
 Curve = tuple[tuple[float, float], ...]
 """(frequency in rad/s, gain) pairs. The gain is straight between them on logarithmic axes, level outside."""
@@ -116,7 +116,7 @@ class Weighting:
             return
         poles = self.filter.poles
         scale = np.abs(poles).max(initial=0) or span[1]
-        undamped = np.abs(poles.imag[np.abs(poles.real) <= _ROUNDING * scale])
+        undamped = np.abs(poles.imag[np.abs(poles.real) <= SPECTRAL_ROUNDING * scale])
         far = self.filter.gain(max(scale, span[1]) * np.array([1e3, 1e4]))
         if (inside := undamped[grid.within(undamped, span)]).size:
             where = f"at {inside[0]:.6g} rad/s"

@@ -18,7 +18,7 @@ from lsmm_gui.jobs.loop.modal_model import ModalModel
 from lsmm_gui.jobs.loop.polish import Polisher
 from lsmm_gui.jobs.loop.restraint import with_gains_near
 from lsmm_gui.jobs.loop.starts import as_modes, by_tustin, sensitivity, whole_subject
-from lsmm_gui.jobs.loop.work import Job, goal_of, job_for
+from lsmm_gui.jobs.loop.work import Work, goal_of, work_for
 from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction import verdict
@@ -54,7 +54,7 @@ def fit_in_loop(others: Sequence[Method], setup: Setup, start: Poles | None) -> 
     """Offer only models whose loop is stable; a draft is the exception."""
     with np.errstate(all="ignore"):
         fitter = _Fitter(others, setup)
-        first = fitter.exact() or (fitter.in_loop() if fitter.job.loop.has_port_delays_only else None)
+        first = fitter.exact() or (fitter.in_loop() if fitter.work.loop.has_port_delays_only else None)
     if first is not None:
         yield first
     with np.errstate(all="ignore"):
@@ -91,9 +91,9 @@ class _Fitter:
     def __init__(self, others: Sequence[Method], setup: Setup) -> None:
         self.others, self.settings, self.progress = others, setup.settings, setup.progress
         self.setup = setup.with_settings(automatic=True)  # Stability needs the whole axis.
-        self.job = job_for(setup.reference, setup.settings, setup.progress)
+        self.work = work_for(setup.reference, setup.settings, setup.progress)
         self.goal = goal_of(setup.settings)
-        if not self.goal.weights(self.goal.resolving(self.job.loop).full).any():
+        if not self.goal.weights(self.goal.resolving(self.work.loop).full).any():
             raise LsmmError("The loop is not known anywhere in the band. Widen the band.", "band")
         if setup.reference.feedthrough is None:
             self.goal = replace(self.goal, keeps_constant=False)
@@ -106,7 +106,7 @@ class _Fitter:
             if self.setup.draft
             else self.goal
         )
-        return self.job.chain(goal, partial(self._whole, self.job), self.progress)
+        return self.work.chain(goal, partial(self._whole, self.work), self.progress)
 
     def exact(self) -> Candidate | None:
         settings = self.settings
@@ -121,7 +121,7 @@ class _Fitter:
         self._check_room(chain, locks)
         if self.setup.draft:
             model = steering.draft(
-                chain, self.goal, order, points, locks, self.job.latest.get(order), self.progress
+                chain, self.goal, order, points, locks, self.work.latest.get(order), self.progress
             )
             value = 0.0
         else:
@@ -130,24 +130,24 @@ class _Fitter:
             if score is None:
                 raise self._no_stable_loop(chain, locks)
             model, value = score.model, score.peak
-        self.job.latest[order] = model
-        rank = np.argsort(np.abs(plane.to_s(model.free.poles, self.job.loop.sample_time)), kind="stable")
+        self.work.latest[order] = model
+        rank = np.argsort(np.abs(plane.to_s(model.free.poles, self.work.loop.sample_time)), kind="stable")
         return self._candidate(replace(model, free=model.free[rank]).part, model.D, value)
 
     def with_scalar_weight(self, start: Poles | None) -> Candidate | None:
         """The ordinary fit, weighted by the loop's sensitivity to it. None if its loop is unstable."""
         settings = replace(self.settings, objective=PEAK.name, automatic=True)
         with suppress(LsmmError):
-            entry = self._fit_open(self.setup.validator.reference, settings, self.job, start)
+            entry = self._fit_open(self.setup.validator.reference, settings, self.work, start)
             model = as_modal_model(entry.candidate.fit)
-            trace = self.goal.resolving(self.job.loop).trace(model, self.progress)
-            if self.setup.draft or self.job.loop.accepts(trace.stability):
+            trace = self.goal.resolving(self.work.loop).trace(model, self.progress)
+            if self.setup.draft or self.work.loop.accepts(trace.stability):
                 fit = entry.candidate.fit
                 return self._candidate(fit.part, fit.D, Score(self.goal, model, trace).peak)
         return None
 
     def _with_gains_near(self, chain: Chain, has_locks: bool, polisher: Polisher, best: Score) -> Score:
-        if (gains := self.job.gains) is None:
+        if (gains := self.work.gains) is None:
             return best
         others = [] if has_locks else chain.truncations(best.model.order)
         return with_gains_near(polisher, best, gains, others, self.settings.limit_high_gain, self.progress)
@@ -178,7 +178,7 @@ class _Fitter:
         return poles[poles.imag >= 0]
 
     def _check_room(self, chain: Chain, locks: Array) -> None:
-        kept, role = chain.whole.locked.states, self.job.loop.wiring.role
+        kept, role = chain.whole.locked.states, self.work.loop.wiring.role
         if (needed := kept + len(plane.with_conjugates(locks))) > self.settings.order:
             what = f"{kept} state{'s' * (kept != 1)} for its integrators" + " and undamped poles" * (
                 role == "controller"
@@ -218,23 +218,23 @@ class _Fitter:
             "order",
         )
 
-    def _whole(self, job: Job) -> ModalModel:
+    def _whole(self, work: Work) -> ModalModel:
         reference = continuous_of(self.setup.reference)
-        continuous = job_for(reference, self.settings, self.progress)
+        continuous = work_for(reference, self.settings, self.progress)
         whole = (
             continuous.whole or whole_subject(continuous.loop, self.progress) or self._stand_in(continuous)
         )
         continuous.whole = whole
-        return whole if continuous is job else by_tustin(whole, job.loop.sample_time)
+        return whole if continuous is work else by_tustin(whole, work.loop.sample_time)
 
-    def _stand_in(self, job: Job) -> ModalModel:
+    def _stand_in(self, work: Work) -> ModalModel:
         """Fit a close model to a subject without modes: one that is measured, or whose response grows."""
-        reference, order = job.loop.subject.reference, _STAND_IN_STATES
+        reference, order = work.loop.subject.reference, _STAND_IN_STATES
         if reference.samples is not None:
             order = max(min(order, len(reference.samples) * min(reference.shape) // _SAMPLES_A_STATE), 1)
-        band = job.loop.band if reference.grows else None
+        band = work.loop.band if reference.grows else None
         settings = Settings(order=order, objective=MEAN_SQUARE.name, feedthrough="fit", band=band)
-        fit = self._fit_open(reference, settings, job, None, draft=False).candidate.fit
+        fit = self._fit_open(reference, settings, work, None, draft=False).candidate.fit
         count = fit.kept.states if fit.kept else 0
         (F, G, H), kept, rest = fit.part, slice(count), slice(count, None)
         return as_modes(
@@ -245,12 +245,12 @@ class _Fitter:
         self,
         reference: Reference,
         settings: Settings,
-        job: Job,
+        work: Work,
         start: Poles | None,
         draft: bool | None = None,
     ) -> verdict.Entry:
-        trace = job.loop.full
-        known = grid.within(trace.omega, job.loop.known)
+        trace = work.loop.full
+        known = grid.within(trace.omega, work.loop.known)
         omega, gains = trace.omega[known], (sensitivity(trace) * settings.weighting.gain(trace.omega))[known]
         step = 1 + len(omega) // _CORNERS
         curve = zip(omega[::step], np.maximum(gains / gains.max(), _WEIGHT_RANGE)[::step], strict=True)

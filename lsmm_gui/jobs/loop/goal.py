@@ -15,6 +15,7 @@ from lsmm_gui.jobs.loop.wiring import inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import triangular
+from lsmm_gui.systems.precision import TINY
 from lsmm_gui.systems.weighting import Weighting
 
 _ARC = 0.3  # Between two rows: the change of the error over its peak, plus that of the loop's logarithms.
@@ -24,7 +25,6 @@ _THINNING = 4  # One in this many rows also watches the gain at high frequencies
 _HIGH = 0.7  # Of the highest: a peak from here up is worth a pole.
 _SLACK = 3.0  # A steady load may leave this much more of an error, so an integral gain keeps a quarter.
 _ROOM = 2.0  # Where it does not count, γ may grow to this many times the full loop's.
-_TINY = np.finfo(float).tiny
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class Score:
         self.goal, self.model, self.trace = goal, model, trace
         self.errors = trace.closed if goal.by_performance else trace.error
         self._gains, weights = np.nan_to_num(plane.gain(self.errors), nan=np.inf), goal.weights(trace)
-        self.peak = float(np.max(weights * np.minimum(self._gains, 1 / _TINY)))
+        self.peak = float(np.max(weights * np.minimum(self._gains, 1 / TINY)))
         self.size = float(trace.loop.peak * weights.max())
         """Of the full closed loop, on the scale of `value`."""
         # No weight may buy accuracy with an error elsewhere that is as large as the closed loop itself.
@@ -118,7 +118,7 @@ class Score:
     def rows(self) -> Array:
         """Positions in the trace that follow the error and the loop's phase, and little else."""
         trace, omega = self.trace, self.trace.omega
-        errors = self.errors * (self.weights / (self.value + _TINY))[:, None, None]
+        errors = self.errors * (self.weights / (self.value + TINY))[:, None, None]
         poles = trace.half.features[:, None]
         nearest = np.abs(1j * omega[1:] - poles).min(axis=0, initial=np.inf)
         with np.errstate(all="ignore"):
@@ -144,7 +144,7 @@ class Score:
         for top in tops[np.unique(chosen)]:
             omega = trace.omega[top]
             direction = trace.left[top].conj().T @ np.linalg.svd(self.errors[top])[0][:, 0]
-            direction = direction / (np.linalg.norm(trace.left[top], axis=0) ** 2 + _TINY)
+            direction = direction / (np.linalg.norm(trace.left[top], axis=0) ** 2 + TINY)
             yield float(np.clip(omega, *trace.loop.band)), direction
 
 

@@ -13,7 +13,7 @@ from lsmm_gui.jobs.loop.loop import Trace
 from lsmm_gui.jobs.loop.margins import measure_loop, sharpened
 from lsmm_gui.jobs.loop.modal_model import ModalModel
 from lsmm_gui.jobs.loop.section import LoopResult
-from lsmm_gui.jobs.loop.work import goal_of, job_for
+from lsmm_gui.jobs.loop.work import goal_of, work_for
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy, higher_order, percent
 from lsmm_gui.reduction.assess.confirmation import AGREEMENT, RESOLUTION
@@ -23,7 +23,7 @@ from lsmm_gui.reduction.objectives import LOOP
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Point
 from lsmm_gui.systems import plane
-from lsmm_gui.systems.arrays import Array, read_only
+from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 
 UNSTABLE = "stable_loop"
@@ -43,8 +43,8 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
     if not settings.has_loop:
         return result
     with np.errstate(all="ignore"):
-        job, goal = job_for(validator.reference, settings, progress), goal_of(settings)
-        trace = goal.resolving(job.loop).trace(as_modal_model(result.fit), progress)
+        work, goal = work_for(validator.reference, settings, progress), goal_of(settings)
+        trace = goal.resolving(work.loop).trace(as_modal_model(result.fit), progress)
         trace = trace if result.draft else sharpened(trace, goal.weights)
         figures, is_unstable = measure_loop(trace), trace.stability.stable is False
         errors = finite_gain(trace.error)
@@ -52,9 +52,9 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
         tops = np.unique([np.argmax(inside), np.argmax(finite_gain(trace.closed) * Goal().weights(trace))])
         loop = LoopResult(
             **vars(figures),
-            full=job.full,
-            role=job.loop.wiring.role,
-            generalised=job.loop.wiring.is_generalised,
+            full=work.full,
+            role=work.loop.wiring.role,
+            generalised=work.loop.wiring.is_generalised,
             error=np.inf if is_unstable else float(inside.max()),
             error_frequency=float(trace.omega[np.argmax(inside)]),
             error_fraction=np.inf if is_unstable else minimised(replace(goal, by_performance=False), trace),
@@ -62,8 +62,8 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
             confirmed=not result.draft and _is_confirmed(trace, tops, inside.max(), progress),
             difference=errors[np.isin(trace.omega, figures.curves.omega)],
         )
-        result = replace(result, loop=read_only(loop))
-        warnings = *_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace, job.gains)
+        result = replace(result, loop=loop)
+        warnings = *_alarms(result, loop), *result.warnings, *_cautions(result, loop, trace, work.gains)
     result = replace(result, warnings=warnings)
     if not settings.goal.in_loop:
         return result

@@ -19,12 +19,12 @@ from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.model import Delays
+from lsmm_gui.systems.precision import EXACT_FIT
 
 STEP = 0.15
 """Of a grid, in distances to the nearest pole. It misses the top of a resonance by at most 0.3 %."""
 _BENT, _TIGHT = 0.01, 100
 """Integral action rules until the slope of the gain has changed this much, or det(I + L) is this small."""
-_ROUNDING = 1e-11  # Of the closed loop's peak.
 _QUICK_STATES = 150  # Of a closed loop. With more, the Nyquist criterion is quicker than the eigenvalues.
 _BEYOND = 100  # How far a grid reaches past the slowest and the fastest pole.
 _DELAY_STEP, _DELAY_POINTS = 0.3, 600  # Radians of a delay's phase between samples, and how many such follow.
@@ -162,7 +162,7 @@ class Loop:
         is_tight = np.abs(full.determinant[1:]) > _TIGHT
         at = np.argmin(is_steep & is_tight)
         change = plane.gain((full.left[at] @ full.values[at] @ full.samples.right[at])[None])[0]
-        return float(full.omega[at]), max(float(change), _ROUNDING * self.peak)
+        return float(full.omega[at]), max(float(change), EXACT_FIT * self.peak)
 
     @property
     def port_delays(self) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ _REAL = 0.03  # At an end of the axis, a loop gain with a smaller phase in radia
 _LEVEL = 0.1  # There it is also level, if it changes by less than this power of the frequency.
 _FAINT = 1e-9  # A loop gain below this, or above its inverse, gives no margin worth telling from infinity.
 _TOWARDS_DC = np.array([0.1, 0.01])  # Of the lowest frequency of a grid.
-_CONTENDER, _MOST_CONTENDERS = 0.9, 8  # Peaks this near to the highest are resolved, up to this many.
+_MOST_PEAKS = 8  # Of each curve, since each new frequency takes a solve of both halves.
 
 
 class Crossing(NamedTuple):
@@ -37,13 +37,9 @@ def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> 
         peaks = [plane.gain(x) for x in (trace.error, trace.closed, sensitivities[0])]
         peaks += [disk_bounds(x) for x in sensitivities if x.shape[1] > 1]
         peaks += [peaks[0] * weights(trace)] if weights else []
-        for sizes in (*peaks, np.abs(1 / (1 + loops) - 0.5).max(axis=1)):
-            tops = grid.local_maxima(np.nan_to_num(sizes))[:_MOST_CONTENDERS]
-            tops = tops[sizes[tops] > _CONTENDER * np.nanmax(sizes)]
-            steps += [*tops, *(tops - 1)]
-        at = np.clip(steps, 0, len(omega) - 2)
-        between = omega[at, None] + np.diff(omega)[at, None] * [0.25, 0.5, 0.75]
-        trace = trace.with_frequencies(between.ravel())
+        peaks.append(np.abs(1 / (1 + loops) - 0.5).max(axis=1))
+        new = np.union1d(grid.around_peaks(omega, peaks, _MOST_PEAKS), grid.quartered(omega, steps))
+        trace = trace.with_frequencies(new)
     return trace
 
 

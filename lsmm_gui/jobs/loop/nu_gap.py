@@ -66,9 +66,7 @@ def nu_gap(full: Half, reduced: Half, progress: Progress) -> float | None:
         omega = grid.clear_of(contour.omega, undamped, BESIDE_POLE)
         distances = _chordal_distances(*responses(omega))
         for _ in range(_ROUNDS if full.samples is None else 0):
-            tops = grid.local_maxima(distances)[:_TOPS]
-            at = np.unique(np.clip(np.r_[tops - 1, tops], 0, len(omega) - 2))
-            new = (omega[at, None] + np.diff(omega)[at, None] * [0.25, 0.5, 0.75]).ravel()
+            new = grid.around_peaks(omega, [distances], _TOPS)
             omega, rank = np.unique(np.r_[omega, new], return_index=True)
             distances = np.r_[distances, _chordal_distances(*responses(new))][rank]
     return 1.0 if round(contour.phase_change() / np.pi) else min(float(distances.max()), 1.0)

@@ -18,10 +18,10 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectral_split import Part
+from lsmm_gui.systems.precision import TINY
 
 _MOST_STATES, _MOST_STEPS = 100, 150  # Of the closed loop, and of the search.
 _ENOUGH = 0.02  # The search ends once the loop decays at this fraction of the rate of its worst first pole.
-_TINY = np.finfo(float).tiny
 
 
 def stabilise(loop: Loop, model: ModalModel, keeps_constant: bool, progress: Progress) -> ModalModel | None:
@@ -89,7 +89,7 @@ class _Rightmost:
         w, v = left[:, worst].conj(), right[:, worst]
         driven = np.linalg.solve((np.eye(len(system)) - system @ D).T, w @ B)
         by_pole = poles[worst] * self._sample_time if self._sample_time else 1
-        return s[worst], (np.outer(driven, seen @ v) / (w @ v * by_pole + _TINY)).real
+        return s[worst], (np.outer(driven, seen @ v) / (w @ v * by_pole + TINY)).real
 
 
 def _unit_steps(model: ModalModel, loop: Loop) -> Array:
@@ -99,7 +99,7 @@ def _unit_steps(model: ModalModel, loop: Loop) -> Array:
     rates = np.maximum(
         rates, np.min(rates, where=rates > 0, initial=np.sqrt(np.prod(loop.band)) * (loop.sample_time or 1))
     )
-    usual = np.median(np.abs(loop.survey.subject), axis=0) + _TINY
+    usual = np.median(np.abs(loop.survey.subject), axis=0) + TINY
     outputs = usual.max(axis=1)
     inputs = (usual / outputs[:, None]).max(axis=0)
     reached, shown = np.linalg.norm(G / inputs, axis=1), np.linalg.norm(H / outputs[:, None], axis=0)

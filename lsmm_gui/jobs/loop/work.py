@@ -22,7 +22,7 @@ from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.settings import STRUCTURES, Settings, declarations
 from lsmm_gui.systems import grid
-from lsmm_gui.systems.cache import Cache
+from lsmm_gui.systems.cache import Cache, Caches
 from lsmm_gui.systems.model import Measured, StateSpace, dense
 from lsmm_gui.systems.plane import format_complex, to_s
 from lsmm_gui.systems.reference.base import Reference
@@ -38,7 +38,9 @@ _SURELY_GROWING = 1e-4  # Of the fastest pole. Rounding splits a chain of three 
 _KEPT_LOOPS, _KEPT_CHAINS = 3, 6
 
 
-class Job:
+class Work:
+    """A checked loop, with what the fits of all orders share."""
+
     def __init__(self, loop: Loop) -> None:
         self.loop = loop
         self.whole: ModalModel | None = None
@@ -62,28 +64,31 @@ class Job:
         return chain
 
 
+_works = Caches[Work](_KEPT_LOOPS)  # For each subject's reference.
+
+
 def goal_of(settings: Settings) -> Goal:
     """A controller's feedthrough is always fitted, since a fast pole would only imitate it."""
     keeps_constant = settings.controller is not None and settings.feedthrough == "keep"
     return Goal(settings.goal.by_performance, settings.band, settings.weighting, keeps_constant)
 
 
-def job_for(reference: Reference, settings: Settings, progress: Progress) -> Job:
-    """It is kept on the subject's reference, and so lives as long as that does."""
-    jobs: Cache[Job] = vars(reference).setdefault("loop_jobs", Cache(_KEPT_LOOPS))
+def work_for(reference: Reference, settings: Settings, progress: Progress) -> Work:
+    """Connect and check the loop of these settings, unless that was done before."""
+    known = _works[reference]
     key = settings.plant, settings.controller, settings.feedback, tuple(_equipment(settings).items())
-    if (job := jobs.get(key)) is not None:
-        return job
+    if (work := known.get(key)) is not None:
+        return work
     if (continuous := continuous_of(reference)) is reference:
-        return jobs.put(key, Job(_connect(reference, settings, progress)), 1)
+        return known.put(key, Work(_connect(reference, settings, progress)), 1)
     if settings.controller is not None:
         raise LsmmError(
             "In a loop only the controller is discretised, and the plant is then taken behind a hold. "
             "Leave out the sample time, or reduce the controller.",
             "discretise",
         )
-    loop = job_for(continuous, settings, progress).loop
-    return jobs.put(key, Job(loop.behind_hold(reference.sample_time, reference.system.delays, progress)), 1)
+    loop = work_for(continuous, settings, progress).loop
+    return known.put(key, Work(loop.behind_hold(reference.sample_time, reference.system.delays, progress)), 1)
 
 
 def _equipment(settings: Settings) -> dict:

@@ -17,16 +17,16 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.model import Measured, Model, StateSpace
+from lsmm_gui.systems.precision import ROUNDING
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.simulator import Simulator, require_fit
 from lsmm_gui.systems.time.tracing import Trace, Traced, difference, follow
 
-_SILENT = 1e-12  # Of the largest output: a smaller one is rounding, and is judged beside the largest.
 _SURPRISE = 5.0  # An error under the signal this many times the peak error gets a warning,
 _NOTICEABLE = 0.005  # if it is at least this share of its output.
 _SURE = 0.1  # The system's own outputs must be known to this share of the error,
-_ROUNDING = 1e-5  # or else to this share of themselves.
+_SURE_ANYWAY = 1e-5  # or else to this share of themselves.
 _traces = Caches[Traced](1)  # For each reference.
 
 
@@ -67,7 +67,7 @@ def output_errors(full: Trace, error: Trace) -> Array:
     """Divide each output's largest error by its own largest value. An overflow makes it infinite."""
     with np.errstate(all="ignore"):
         sizes = full.peaks
-        sizes = np.where(sizes > _SILENT * sizes.max(), sizes, sizes.max() or 1)
+        sizes = np.where(sizes > ROUNDING * sizes.max(), sizes, sizes.max() or 1)
         return np.nan_to_num(error.peaks / sizes, nan=np.inf, posinf=np.inf)
 
 
@@ -84,7 +84,7 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
     full = full_outputs(reference, signal, result.model.sample_time, progress)
     errors = output_errors(full.trace, error_trace(reference, result.model, signal, progress))
     result = replace(result, signal_errors=errors, warnings=(*result.warnings, *full.notes))
-    if full.doubt > max(_SURE * errors.max(), _ROUNDING):
+    if full.doubt > max(_SURE * errors.max(), _SURE_ANYWAY):
         result = replace(result, confirmed=False)
     if not full.trace.values.any():
         return replace(result, warnings=(*result.warnings, "The signal moves no output. Check its columns."))

@@ -19,7 +19,7 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.networks.passivity import format_frequency
-from lsmm_gui.systems.solve.pencil import EPS
+from lsmm_gui.systems.precision import EPS
 
 _EXACT = 10 * RESOLUTION  # A confirmed error below this fraction of the peak is called none.
 _REPRODUCED = 1e-4  # Above this fraction, a model that stopped short of the order has simply failed.

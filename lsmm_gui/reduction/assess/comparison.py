@@ -12,13 +12,12 @@ from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectrum import BESIDE
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.precision import ROUNDING
 from lsmm_gui.systems.reference.base import NEGLIGIBLE
 from lsmm_gui.systems.reference.survey import Samples
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.assess.validation import Validator
-
-_ROUNDING = 1e-13  # Of the whole response: what is left where the part that is kept is all that varies.
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +123,7 @@ class Comparison:
         constant = np.zeros(reference.shape) if constant is None else constant
         parts = (self.full,) if self._reduced is self.full else (self.full, self._reduced)
         norms = [self._norm(self._weighted_squares(x.values - constant)) for x in parts]
-        return self.weighted_h2 / (min(x for x in norms if x >= _ROUNDING * norms[0]) or 1)
+        return self.weighted_h2 / (min(x for x in norms if x >= ROUNDING * norms[0]) or 1)
 
     @cached_property
     def _reduced(self) -> Samples:

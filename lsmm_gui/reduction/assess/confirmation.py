@@ -25,10 +25,10 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.checked import GOOD
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.reference.audit import Audit, affordable
 from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.survey import Samples
-from lsmm_gui.systems.solve.pencil import EPS
 
 AGREEMENT = 0.02
 """The share of a claimed error by which the reference may be off. With the grid's own loss it stays within

@@ -42,8 +42,6 @@ _SETTLED, _FAR_ABOVE = 9, 100
 _JUMP = 0.5  # A step across which the error changes by this share of its peak may hide a higher one.
 _MOST_HALVINGS = 6
 _MOST_LOOKS = 3  # For the ripples that delays cause. The first nearly always finds the highest.
-_CONTENDER = 0.9  # A peak this near to the highest may overtake it when polished.
-_MOST_CONTENDERS = 40
 
 
 class Validator:
@@ -264,10 +262,7 @@ class Validator:
     def _around_tops(self, comparison: Comparison) -> Array:
         errors = [comparison.absolute, comparison.relative]
         errors += [comparison.weighted, comparison.weighted_relative] if self.weighting else []
-        omega, tops = comparison.full.omega, np.concatenate([_contenders(error) for error in errors])
-        sides = omega[np.clip(tops[:, None] + [-1, 1], 0, len(omega) - 1)]
-        between = omega[tops, None, None] + (sides - omega[tops, None])[:, :, None] * [0.25, 0.5, 0.75]
-        return np.setdiff1d(between, omega)
+        return grid.around_peaks(comparison.full.omega, errors)
 
     def _tops(self) -> Array:
         """The centres of the sharp resonances, so that each peak is drawn at its full height."""
@@ -279,11 +274,6 @@ class Validator:
 def _beside(axis: Array) -> Array:
     """The nearest frequencies that count, on both sides of each undamped pole."""
     return np.outer(axis[axis > 0], 1 / (1 + 1.0001 * BESIDE * np.array([1, -1]))).ravel()
-
-
-def _contenders(values: Array) -> Array:
-    tops = grid.local_maxima(values)[:_MOST_CONTENDERS]
-    return tops[values[tops] > _CONTENDER * values[tops[0]]]
 
 
 def _check_band(reference: Reference, band: Band) -> Band:

@@ -11,7 +11,7 @@ from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
-_ROUNDING = 50 * np.finfo(float).eps  # The relative error of a value that a fit has been through.
+_VALUE_ERROR = 50 * np.finfo(float).eps  # The relative error of a value that a fit has been through.
 _EXACT = 100  # A fit whose errors are within this factor of rounding counts as exact.
 
 
@@ -77,7 +77,7 @@ class Problem:
     @cached_property
     def negligible(self) -> float:
         """A sum of squared errors that is all rounding."""
-        return float(_ROUNDING**2 * np.sum(np.abs(self.scaled_values[:, self.ordinary]) ** 2))
+        return float(_VALUE_ERROR**2 * np.sum(np.abs(self.scaled_values[:, self.ordinary]) ** 2))
 
     @cached_property
     def exact_cost(self) -> float:

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import real_rows
+from lsmm_gui.systems.precision import EPS
 
-_EPS = np.finfo(float).eps
 _NUDGE = 1e-9  # Moves the first guesses off the real axis and apart, so a pair can turn into real roots.
 _ABERTH_STEPS = 100  # A simple root takes a few, and a multiple one converges linearly.
 _RING = 12  # A multiple root is found as a ring of up to this many times its sensitivity.
@@ -104,16 +104,16 @@ class SignalGenerator:
                 inverse = 1 / (roots[:, None] - points)
                 terms = fractions * inverse**powers
                 value, slope = 1 + terms.sum(axis=1), -(powers * terms * inverse).sum(axis=1)
-                noise = _EPS * (1 + np.abs(terms).sum(axis=1))
+                noise = EPS * (1 + np.abs(terms).sum(axis=1))
                 others = 1 / (roots[:, None] - roots + np.diag(np.full(len(roots), np.inf)))
                 step = np.nan_to_num(
                     1 / (slope / value + inverse.sum(axis=1) - others.sum(axis=1)), posinf=0, neginf=0
                 )
-                moving = (np.abs(value) > noise) & (np.abs(step) > _EPS * np.abs(roots))
+                moving = (np.abs(value) > noise) & (np.abs(step) > EPS * np.abs(roots))
                 if not moving.any():
                     break
                 roots = roots - np.where(moving, step, 0)
-            doubt = np.nan_to_num(noise / np.abs(slope), posinf=0) + 4 * _EPS * np.abs(roots)
+            doubt = np.nan_to_num(noise / np.abs(slope), posinf=0) + 4 * EPS * np.abs(roots)
         close = np.abs(roots[:, None] - roots) <= _RING * np.minimum(doubt[:, None], doubt)
         roots = np.array([roots[row].mean() for row in close])
         roots = np.where(np.abs(roots.imag) <= _RING * doubt, roots.real, roots)

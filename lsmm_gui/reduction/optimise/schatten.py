@@ -14,12 +14,12 @@ from functools import cache
 import numpy as np
 
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.precision import TINY
 
 _NEGLIGIBLE = 1e-3  # A row whose term is less than this fraction of the largest is left out of the norm.
 _FAINT = 0.03  # A term with this little curvature is left out of the Hessian; the damping stands in for it.
 _BARRIER = 0.2  # The strength of the barrier. Much more slows the steps down, and less lets them fail.
 _EQUAL = 1e-9  # Singular values are taken to be this far apart at least, which avoids 0/0.
-_TINY = np.finfo(float).tiny
 
 
 class Norm:
@@ -78,7 +78,7 @@ class Norm:
         for start in range(0, len(strong), most):
             chosen = strong[start : start + most]
             own, near = sizes[chosen], nearness[chosen]
-            ratios = np.minimum(own[:, second] / (own[:, first] + _TINY), 1 - _EQUAL)
+            ratios = np.minimum(own[:, second] / (own[:, first] + TINY), 1 - _EQUAL)
             terms = weights[chosen][:, first] * (1 - signs * ratios ** (power - 1)) / (1 - signs * ratios)
             i, j = near[:, first], near[:, second]
             terms = np.maximum(terms, barrier * np.where(signs == 1, i * j, (i + j) / 2))

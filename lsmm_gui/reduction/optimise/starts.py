@@ -19,11 +19,11 @@ from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.balanced import Balanced
 from lsmm_gui.systems.dense.irka import irka
 from lsmm_gui.systems.dense.modal import Modal, leading
+from lsmm_gui.systems.precision import SPECTRAL_ROUNDING
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.weighted_modes import WeightedModes
 
-_ROUNDING = 1e-13  # A Hankel singular value below this fraction of the largest is rounding.
 _BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.
 _FEW_STEPS, _MANY_STEPS = 4, 10  # Of vector fitting: as one start among several, and as the main one.
 _SPARE_STATES = 12
@@ -54,7 +54,7 @@ class Starts:
         """`level` is the least possible error as a fraction of the peak, or 0 if that is not known."""
         if self._balanced is not None and reference.is_sum_of_modes:
             self._hankel = hankel = self._balanced.hankel
-            noise = max(_ROUNDING, reference.accuracy / _BELOW_STAND_IN) * hankel[0]
+            noise = max(SPECTRAL_ROUNDING, reference.accuracy / _BELOW_STAND_IN) * hankel[0]
             # Beside a towering peak outside the band, the states that matter are lost in that noise.
             is_resolved = reference.scale >= FAINT * reference.peak
             needed = np.count_nonzero(hankel > noise) if is_resolved else self._own_modes.states

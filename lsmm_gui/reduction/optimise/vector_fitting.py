@@ -20,6 +20,7 @@ from lsmm_gui.reduction.optimise.orthonormal import triangular_factor
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
+from lsmm_gui.systems.precision import TINY
 
 _MOST_CHANNELS = 6  # Of more, the leading combinations hold the poles that matter for a start.
 _FIRST_DAMPING = 0.03  # Light damping keeps the first fit well conditioned.
@@ -27,7 +28,6 @@ _APART = 1.01  # First poles differ by this factor at least, even where the poin
 _FAINT = 1e-6  # A residue's singular value below this part of its largest gets no mode.
 _DEPENDENT = 500 * np.finfo(float).eps  # A singular value of unit columns below this is rounding.
 _VANISHING = 1e-10  # With d below this part of the largest coefficient, the zeros of σ are all rounding.
-_TINY = np.finfo(float).tiny
 
 
 def spread_poles(problem: Problem, order: int, closeness: float = 1.0) -> Poles:
@@ -55,7 +55,7 @@ def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> 
         progress.check()
         poles = relocate(column, data, poles)
     residues = LinearFit(column, poles).left.reshape(-1, *problem.shape)
-    return Modal.from_residues(poles.values, residues + _TINY, _FAINT)
+    return Modal.from_residues(poles.values, residues + TINY, _FAINT)
 
 
 def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
@@ -70,7 +70,7 @@ def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
     ]
     level = np.linalg.norm(data) / len(problem.z)
     matrix = np.vstack([*blocks, level * basis.real.sum(axis=1)])  # The last row keeps σ from vanishing.
-    lengths = np.linalg.norm(matrix, axis=0) + _TINY
+    lengths = np.linalg.norm(matrix, axis=0) + TINY
     target = np.eye(1, len(matrix), len(matrix) - 1)[0]
     solution = np.linalg.lstsq(matrix / lengths, target, rcond=_DEPENDENT)[0] / lengths
     if not abs(solution[-1]) > _VANISHING * np.abs(solution).max():

@@ -13,7 +13,7 @@ from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 
 _MOST_COLUMNS = 450
-_ROUNDING = 1e-15  # Of a Gramian's eigenvalues, and of Hankel singular values, beside the largest.
+_LEAST_KEPT = 1e-15  # Of a Gramian's eigenvalues, and of Hankel singular values, beside the largest.
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ def _evenly_scaled(modal: Modal) -> Modal:
 
 def _balancing(product: Array) -> tuple[Array, Array, Array]:
     u, hankel, vh = np.linalg.svd(product, full_matrices=False)
-    rank = np.count_nonzero(hankel > _ROUNDING * hankel[0])
+    rank = np.count_nonzero(hankel > _LEAST_KEPT * hankel[0])
     root = np.sqrt(hankel[:rank])
     return u[:, :rank] / root, vh[:rank].T / root, hankel[:rank]
 
@@ -159,7 +159,7 @@ def _gramian_root(modal: Modal, rows: Array, gram: Array, place: Array) -> Array
         gramian = parts[np.column_stack([np.ones_like(pair), pair])].conj().T
     lengths = np.sqrt(np.diagonal(gramian).real) + 1e-300
     values, vectors = np.linalg.eigh(gramian.real / lengths / lengths[:, None])
-    kept = values > _ROUNDING * values[-1]
+    kept = values > _LEAST_KEPT * values[-1]
     return lengths[:, None] * vectors[:, kept] * np.sqrt(values[kept])
 
 

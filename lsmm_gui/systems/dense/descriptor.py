@@ -17,7 +17,7 @@ import scipy.linalg
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.solve.pencil import EPS
+from lsmm_gui.systems.precision import EPS
 
 _RANK = 200 * EPS  # Beside the largest pivot, one that rounding in the data can leave in place of zero.
 _GROWTH = 100  # Each round computes its rows from the last one's, and loses about this factor,

@@ -20,7 +20,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array, Channel, Matrix
 from lsmm_gui.systems.dense.descriptor import SINGULAR
 from lsmm_gui.systems.model import StateSpace, dense, is_sparse, nonzeros
-from lsmm_gui.systems.solve.pencil import EPS
+from lsmm_gui.systems.precision import EPS
 
 _WORST_E = 1e9  # The largest condition number at which E is inverted.
 _MOST_IN_GROUPS = 50_000  # States, beyond which a sum over all their modes is slower than a stand-in.

@@ -27,8 +27,9 @@ from lsmm_gui.systems.dense.descriptor import SINGULAR, Infinite, poles_at_infin
 from lsmm_gui.systems.dense.eigen import Eigen, Explicit
 from lsmm_gui.systems.dense.spectral_split import decoupled
 from lsmm_gui.systems.model import StateSpace, dense
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.solve.factor import Factors
-from lsmm_gui.systems.solve.pencil import EPS, Pencil
+from lsmm_gui.systems.solve.pencil import Pencil
 
 _REACH = 2e3  # A pole this many times above or below σ loses as large a factor in accuracy.
 _ABOVE_SLOWEST = 31.7  # Where the first σ lies. The slow poles matter most, so they lose least.

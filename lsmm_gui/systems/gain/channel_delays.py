@@ -11,7 +11,7 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Delays, System
 
-_ROUNDING = 4 * np.finfo(float).eps  # Of the longest delay.
+_SAME_DELAY = 4 * np.finfo(float).eps  # Of the longest delay.
 _TURN = 0.4  # Radians by which the entries turn against each other between two samples.
 _CLOSE = 1.003  # An envelope within this factor of the peak found leaves nothing to find.
 _MOST_STEPS = 24  # Of the grid, that are looked into at once.
@@ -22,7 +22,7 @@ def own_delays(system: System) -> Delays:
     """What is left of its delays once all that can be are put at the inputs and outputs; false if none."""
     seconds = np.broadcast_to(system.delays.total(), system.shape)
     rest = seconds - seconds[:1] - seconds[:, :1] + seconds[0, 0]
-    if np.abs(rest).max() <= _ROUNDING * seconds.max():
+    if np.abs(rest).max() <= _SAME_DELAY * seconds.max():
         return Delays()
     return Delays(transport=tuple(map(tuple, (rest - rest.min()).tolist())))
 

@@ -34,9 +34,8 @@ from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.gain.bounds import INFINITY, POSITIVE_REAL, Bound, points
 from lsmm_gui.systems.networks.passivity import hermitian_deficits
+from lsmm_gui.systems.precision import ROUNDING
 
-ROUNDING = 1e-12
-"""A model within this fraction of its peak from a bound meets it: sums of its terms are known no better."""
 _OWN_ROUNDING = 1e-10  # The same for the Hermitian part, beside a port's own terms at the frequency in hand.
 _D_ROUNDING = 1e-13  # Of a port's terms at the highest frequency of interest: what D may be off by.
 _FAR_BEYOND = 1e8  # Times the fastest pole: where next to nothing is left of the terms.

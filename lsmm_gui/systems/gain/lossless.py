@@ -14,10 +14,10 @@ from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.gain.hamiltonian import on_half_plane
+from lsmm_gui.systems.precision import TINY
 
 _ON_AXIS = 1e-12  # The damping ratio that rounding leaves on a pole that was put there.
 _FAINT_PORT = 1e-10  # Of the largest residue: a port with less may hold the rounding of the others.
-_TINY = np.finfo(float).tiny
 _TOLERANCE = np.sqrt(np.finfo(float).eps)  # Of eigenvectors and residues, as near a double eigenvalue.
 
 
@@ -50,7 +50,7 @@ def without_lossless(part: Part, sample_time: float) -> tuple[Part, Array] | Non
     for pole in poles:
         same = np.abs(poles - pole) <= _TOLERANCE * abs(pole)
         residue = left[:, same] @ right[same]
-        own = np.sqrt(np.maximum(np.abs(residue.diagonal()), _FAINT_PORT * np.abs(residue).max()) + _TINY)
+        own = np.sqrt(np.maximum(np.abs(residue.diagonal()), _FAINT_PORT * np.abs(residue).max()) + TINY)
         residue = residue / np.outer(own, own)  # Each port is judged on its own scale.
         fault = max(np.abs(residue - residue.conj().T).max(), -np.linalg.eigvalsh(residue)[0])
         if fault > _TOLERANCE * np.abs(residue).max():

@@ -13,10 +13,10 @@ import numpy as np
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.model import Measured, System
+from lsmm_gui.systems.precision import ROUNDING
 
 PRINTED = 2e-6
 """Files commonly hold six digits, so data within this fraction of its bound meets it."""
-_ROUNDING = 1e-12  # Of a port's usual size: what is left where its response cancels to zero.
 _ROLL_OFF = 1e4  # Times its size at the last sample: more is a capacitor's, and not its usual size.
 _BANDS_NAMED = 3
 
@@ -93,7 +93,7 @@ def sampled_passivity(
     if hermitian:
         sizes = np.sum(np.abs(values) + np.abs(values.mT), axis=2) / 2
         usual = np.minimum(np.median(sizes, axis=0), _ROLL_OFF * sizes[-1])
-        slacks = PRINTED * sizes + _ROUNDING * usual + accuracy
+        slacks = PRINTED * sizes + ROUNDING * usual + accuracy
         violated = hermitian_deficits(values, slacks) > 1
     else:
         violated = level - PRINTED > 1 + accuracy

@@ -23,10 +23,10 @@ from scipy.sparse.csgraph import structural_rank
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array, Channel, Matrix
 from lsmm_gui.systems.model import StateSpace, dense, nonzeros
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.solve import accurate, wide
 from lsmm_gui.systems.solve.factor import Factors, Singular, factor_dense, factor_sparse
 
-EPS = float(np.finfo(float).eps)
 _LARGEST_ALWAYS_DENSE = 60  # States up to which LAPACK is quicker than SuperLU whatever the pattern.
 _FULLEST_SPARSE = 0.1  # The share of nonzeros from which the factors are full anyway.
 _NEARLY_SYMMETRIC = 0.9  # The share of a pattern's entries that have a mirror image.

@@ -21,9 +21,10 @@ from scipy.sparse.linalg import LinearOperator, gmres
 
 from lsmm_gui.systems.arrays import Array, Channel, Matrix
 from lsmm_gui.systems.model import dense, is_sparse
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.solve import accurate
 from lsmm_gui.systems.solve.factor import Factors, Singular, factor_sparse
-from lsmm_gui.systems.solve.pencil import EPS, Solution
+from lsmm_gui.systems.solve.pencil import Solution
 
 _SETTLED = 1e-11  # A correction this small, beside the solution, is far below any figure reported.
 _CONTRACTING = 1e-3  # Factors that are further off than this need GMRES to find the correction.

@@ -11,7 +11,7 @@ import scipy.linalg
 
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.solve.pencil import EPS
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.structures.stiffness import ShiftedStiffness
 
 _WELL_CONDITIONED = 1e-3  # The least eigenvalue of a unit Gram matrix that one pass makes orthonormal.

@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
-from lsmm_gui.systems.solve.pencil import EPS
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.structures.damping import Damping
 from lsmm_gui.systems.structures.projection import Projection
 

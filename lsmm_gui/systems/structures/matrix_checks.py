@@ -11,8 +11,8 @@ from scipy import sparse
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array, Matrix
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.solve.factor import Singular
-from lsmm_gui.systems.solve.pencil import EPS
 from lsmm_gui.systems.solve.symmetric import SymmetricSums
 from lsmm_gui.systems.structures.structure import Structure
 

@@ -7,7 +7,7 @@ import numpy as np
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.solve.pencil import EPS
+from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.structures.damped_modes import DampedModes
 from lsmm_gui.systems.structures.damping import Damping
 from lsmm_gui.systems.structures.projection import Projection

@@ -7,6 +7,7 @@ from PySide6.QtCore import Qt
 
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.plane import format_complex, from_s, nyquist, to_s, with_conjugates
+from lsmm_gui.systems.precision import ROUNDING
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots.axes import SignedLog, span
@@ -20,7 +21,6 @@ from lsmm_gui.ui.widgets.basic import column, status_line
 from lsmm_gui.wording import number
 
 HINT = "Click a pole of the system to keep it, and again to let it go. Drag a reduced pole to move it."
-_ROUNDING = 1e4 * np.finfo(float).eps  # Of the largest pole: what an eigensolver leaves in place of 0.
 _LEGEND = (
     ("✕", "full", "poles"),
     ("○", "full", "zeros"),
@@ -174,7 +174,7 @@ class PoleMap(Plot):
 
 def _axis_for(parts: Array, sizes: Array) -> SignedLog:
     """Linear only below the smallest part that is not rounding error."""
-    floor = _ROUNDING * sizes.max(initial=0)
+    floor = ROUNDING * sizes.max(initial=0)
     for values in (np.abs(parts), sizes):
         if (usable := values[(values > floor) & (values < 1e100)]).size:
             return SignedLog(max(math.floor(math.log10(usable.min())), -100))

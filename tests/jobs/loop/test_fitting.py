@@ -18,7 +18,7 @@ from lsmm_gui.cli.app import main
 from lsmm_gui.files.transfer_text import parse_transfer_function as typed
 from lsmm_gui.jobs.loop.stabilise import stabilise
 from lsmm_gui.jobs.loop.starts import whole_subject
-from lsmm_gui.jobs.loop.work import job_for
+from lsmm_gui.jobs.loop.work import work_for
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction.advice import remedies_of
 from lsmm_gui.study.saved import Origin, open_study
@@ -383,7 +383,7 @@ def test_an_unstable_start_is_moved_into_the_stable_loops(role, sample_time):
     subject, other = (controller, plant) if role == "plant" else (plant, controller)
     reference = Evaluator(subject).reference(None, None, SILENT)
     with np.errstate(all="ignore"):
-        loop = job_for(reference, Settings(**{role: other}), SILENT).loop
+        loop = work_for(reference, Settings(**{role: other}), SILENT).loop
         start = whole_subject(loop, SILENT).scaled(0.05, False)
         moved = stabilise(loop, start, False, SILENT)
     models = (StateSpace(*x.matrices, sample_time=sample_time) for x in (start, moved))

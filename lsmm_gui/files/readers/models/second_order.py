@@ -13,7 +13,7 @@ from lsmm_gui.systems.structures.fixed_rows import without_fixed_rows
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 
-_ROUNDING = 1e-8
+_PRINTED = 1e-8  # The relative error of a number that was written with nine digits.
 """A relative difference that counts as none: about √eps, which allows for printed digits."""
 _WRITTEN_BY_HAND = 4
 """Up to this size a triangular matrix may be meant as it stands, as in a wing section's flutter model."""
@@ -76,7 +76,7 @@ def _has_another_use(parts: Parts, role: str, M: Matrix, K: Matrix) -> bool:
         return False
     last = dense(V[:, [-1]]) * 1.0
     force = K @ last
-    return bool(abs(force - value.diagonal()[-1] * (M @ last)).max() < _ROUNDING * abs(force).max())
+    return bool(abs(force - value.diagonal()[-1] * (M @ last)).max() < _PRINTED * abs(force).max())
 
 
 def _leave_out(parts: Parts, role: str) -> None:
@@ -134,7 +134,7 @@ def _damping_role(parts: Parts, n: int) -> str | None:
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
-    return is_triangle(matrix) or bool(abs(matrix * 1.0 - matrix.T).max() <= _ROUNDING * abs(matrix).max())
+    return is_triangle(matrix) or bool(abs(matrix * 1.0 - matrix.T).max() <= _PRINTED * abs(matrix).max())
 
 
 def _is_damping(matrix: Matrix) -> bool:
@@ -167,7 +167,7 @@ def whole_matrices(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]
     if parts.options.triangle is None and all(max(x.shape) <= _WRITTEN_BY_HAND for x in stored.values()):
         both_halves = any(np.tril(dense(x), -1).any() and name not in halves for name, x in stored.items())
         spectra = [np.linalg.eigvalsh(dense(whole[name])) for name in halves]
-        if both_halves or any(values[0] < -_ROUNDING * values[-1] for values in spectra):
+        if both_halves or any(values[0] < -_PRINTED * values[-1] for values in spectra):
             parts.doubt(
                 f"{listed}: triangular, and taken as it is. If it is symmetric, give --triangle mirror."
             )
