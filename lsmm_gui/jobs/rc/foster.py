@@ -9,14 +9,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares, minimize, nnls
+from scipy.optimize import minimize, nnls
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.optimise.damped_newton import Quadratic, damped_steps
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
 
@@ -24,6 +27,9 @@ MAX_TERMS = 40
 _PER_DECADE = 8  # Time constants on the grid.
 _SPREADS = (0.0, 1.0), (0.2, 0.8), (0.0, 0.7), (0.3, 1.0), (0.1, 0.9)  # Parts of the spectrum's range.
 _DIFFERENCE = 1e-6  # In the logarithm of τ.
+_TOLERANCE = 1e-5  # A descent ends at a step that gains less than this share of the cost.
+_LONGEST_STEP = 2.0  # In the logarithms of R and τ.
+_DAMPING = 0.02, 1e-9  # The first and the least.
 _RANGE = 30.0  # How far the logarithm of an R may move.
 _ROWS = 300  # Of the minimax problem at first. The worst of the others join in rounds.
 _ROUNDS = 5
@@ -134,6 +140,8 @@ class _Unknowns:
     """log τ, log R and the free sizes in one vector, with the errors and their derivatives."""
 
     def __init__(self, curve: Curve, first: Terms, progress: Progress) -> None:
+        # The errors and their derivatives at one point share their columns.
+        curve = replace(curve, columns=lru_cache(2 * len(first.gains))(curve.columns))
         self._curve, self._progress, self._shape = curve, progress, first.gains.shape
         columns = np.hstack([*(curve.columns(tau)[:, 1:] for tau in first.time_constants), curve.constants])
         self._units = np.linalg.norm(curve.values) / np.maximum(np.linalg.norm(columns, axis=0), 1e-100)
@@ -147,7 +155,8 @@ class _Unknowns:
 
     def terms(self, x: Array) -> Terms:
         count, width = self._shape
-        motions, constants = np.split(x[2 * count :] * self._units, [count * (width - 1)])
+        free = x[2 * count :] * self._units
+        motions, constants = free[: count * (width - 1)], free[count * (width - 1) :]
         gains = np.column_stack([np.exp(x[count : 2 * count]), motions.reshape(count, -1)])
         return Terms(np.exp(x[:count]), gains, constants)
 
@@ -165,20 +174,31 @@ class _Unknowns:
         return np.column_stack([*by_tau, *by_gain, np.hstack([*motions, curve.constants]) * self._units])
 
 
-def _least_squares(curve: Curve, first: Terms, progress: Progress, evaluations: int = 80) -> Terms:
-    unknowns, size = _Unknowns(curve, first, progress), np.linalg.norm(curve.values)
-    shift = unknowns.start - len(unknowns.start) ** -0.5  # The first trust region is as large as x is long.
-    found = least_squares(
-        lambda x: _real(unknowns.errors(x + shift)) / size,
-        unknowns.start - shift,
-        lambda x: _real(unknowns.jacobian(x + shift)) / size,
-        tuple(bound - shift for bound in unknowns.bounds),
-        ftol=1e-6,
-        xtol=1e-12,
-        gtol=None,
-        max_nfev=evaluations,
-    )
-    return unknowns.terms(found.x + shift)
+def _least_squares(curve: Curve, first: Terms, progress: Progress, steps: int = 80) -> Terms:
+    unknowns = _Unknowns(curve, first, progress)
+    low, high = unknowns.bounds
+
+    def expand(x: Array) -> Quadratic[Array] | None:
+        misses, slopes = _real(unknowns.errors(x)), _real(unknowns.jacobian(x))
+        if not (cost := float(misses @ misses)):
+            return None
+        descent = misses @ slopes * (-2 / cost)
+        free = np.where(descent > 0, x < high, x > low)  # The others press against a bound.
+
+        def attempt(step: Array) -> tuple[Array, float] | None:
+            if np.abs(step).max() > _LONGEST_STEP:
+                return None
+            trial = np.clip(x + step, low, high)
+            return trial, 1 - float(np.linalg.norm(unknowns.errors(trial))) ** 2 / cost
+
+        return Quadratic(descent * free, slopes.T @ slopes * (2 / cost * np.outer(free, free)), attempt)
+
+    best = unknowns.start
+    for step in islice(damped_steps(best, expand, *_DAMPING, _TOLERANCE, progress), steps):
+        best = step.point
+        if step.gained < _TOLERANCE and not step.held_back:
+            break
+    return unknowns.terms(best)
 
 
 def _least_peak(curve: Curve, first: Terms, progress: Progress) -> Terms:

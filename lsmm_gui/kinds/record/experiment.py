@@ -144,7 +144,8 @@ class Experiment:
             late = np.concatenate([run.time for run in self.runs])[:, None] - self.delay
             areas = np.vstack([run.signal.values for run in self.runs])[self.run_of_sample]
             return np.exp((pole if pair else pole.real) * np.maximum(late, 0)) * (late >= 0) * areas
-        states = np.vstack([line.respond(value if pair else value.real) for line in self.timelines])
+        each = [line.respond(value if pair else value.real) for line in self.timelines]
+        states = each[0] if len(each) == 1 else np.vstack(each)
         if self.start != "free":
             return states
         both, first = np.zeros((len(states), self.width), states.dtype, order="F"), 0

@@ -97,17 +97,26 @@ class Fitted:
             else np.zeros((count, len(self.constants)))
         )
 
+    @cached_property
+    def states(self) -> list[Array]:
+        """`Experiment.filtered` for each mode."""
+        return self._filtered(self.experiment)
+
     def predict(self, experiment: Experiment) -> Array:
         """The outputs in an experiment that differs in its samples or its delay, as [sample, output]."""
-        return self._design(experiment) @ self.coefficients.T
+        return self.design(experiment) @ self.coefficients.T
 
-    def _design(self, experiment: Experiment) -> Array:
+    def _filtered(self, experiment: Experiment) -> list[Array]:
+        return list(map(experiment.filtered, self.modes.poles.tolist(), self.modes.pairs.tolist()))
+
+    def design(self, experiment: Experiment) -> Array:
+        """Make the columns that the `coefficients` multiply, as [sample, column]."""
         columns, modes = [], self.modes
-        for at, (pole, pair) in enumerate(zip(modes.poles, modes.pairs, strict=True)):
-            states = experiment.filtered(pole, pair)
+        filtered = self.states if experiment is self.experiment else self._filtered(experiment)
+        for at, (states, pair) in enumerate(zip(filtered, modes.pairs, strict=True)):
             states = states if modes.directions is None else states @ modes.directions[at][:, None]
             columns += [states.real, states.imag] if pair else [states.real]
-        return np.hstack([*columns, experiment.constants])
+        return np.concatenate([x.T for x in (*columns, experiment.constants)]).T
 
 
 class Solution(Fitted):
@@ -116,9 +125,9 @@ class Solution(Fitted):
     def __init__(self, experiment: Experiment, modes: Modes) -> None:
         self.experiment, self.modes = experiment, modes
         weights = experiment.weights.T[:, :, None]
-        design = self._design(experiment) * weights
+        design = self.design(experiment) * weights
         count, unknowns = design.shape[1:]
-        lengths = np.linalg.norm(design, axis=1, keepdims=True)
+        lengths = np.sqrt(np.vecdot(design, design, axis=1))[:, None]
         lengths[lengths == 0] = 1
         design /= lengths
         ridge = np.broadcast_to(_RIDGE * np.eye(unknowns), (len(design), unknowns, unknowns))
@@ -150,10 +159,8 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
     if width == 1 or len(experiment.scales) == 1:
         return Solution(experiment, replace(modes, directions=None))
     if modes.directions is None:
-        residues = Solution(experiment, modes).residues / experiment.scales[:, None]
-        sizes = [
-            column_sizes(experiment, pole, pair) for pole, pair in zip(modes.poles, modes.pairs, strict=True)
-        ]
+        free = Solution(experiment, modes)
+        residues, sizes = free.residues / experiment.scales[:, None], map(column_sizes, free.states)
         directions = np.array([leading_direction(*each) for each in zip(residues, sizes, strict=True)])
     else:  # They may come from an experiment with another start.
         directions = np.pad(modes.directions, ((0, 0), (0, width)))[:, :width]
@@ -166,8 +173,8 @@ def leading_direction(residue: Array, sizes: Array) -> Array:
     return np.linalg.svd(scaled if scaled.imag.any() else scaled.real)[2][0] / sizes + 0j
 
 
-def column_sizes(experiment: Experiment, pole: complex, pair: bool) -> Array:
-    sizes = np.linalg.norm(experiment.filtered(pole, pair), axis=0)
+def column_sizes(states: Array) -> Array:
+    sizes = np.linalg.norm(states, axis=0)
     return np.where(sizes > 0, sizes, 1)
 
 

@@ -21,9 +21,9 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 
 _EVERY_ORDER = 12  # Above this, the orders below are no longer searched for the sake of a start.
-_GLANCE = 10, 3e-3  # Evaluations and tolerance for each start,
-_FINISH = 60, 1e-5  # for the best of them,
-_POLISH = 12, 1e-3  # and on the whole of a long record.
+_GLANCE = 8, 3e-3  # Steps and tolerance for each start,
+_FINISH = 50, 1e-5  # for the best of them,
+_POLISH = 10, 1e-3  # and on the whole of a long record.
 _CLEAR_GAIN = 2.0  # A mode may outlast the record if that cuts the mean square error by this factor,
 _WHITE = 0.2  # or, where neighbouring errors are correlated by less than this,
 _SIGNIFICANT = 16.0  # by so many variances for each state.

@@ -16,6 +16,7 @@ _MAX_SAMPLES = 20_000_000  # Of a discrete model, where each must be visited.
 _SAME_TIME = 1e-6  # Of a step: rounding, as by a delay, must not move a sample to before its jump.
 _SAME_STEP_BITS = 28  # Steps that agree in so many bits share their exponentials.
 _SERIES = 1e-3  # Below this |pole·step|, a ramp's weight comes from its series, as its formula cancels.
+_TINY = 1e-150  # A smaller pole is an integrator, and dividing by it might overflow.
 _JITTER = 0.02  # Of a sample. Times of an even table that stray by less are taken to be on the samples.
 _MOST_SLACK = 0.45  # Of a sample, so that a time is never moved past the nearest one.
 
@@ -55,6 +56,7 @@ class Timeline:
         self.rates = np.r_[tones.rates, tones.rates.conj()] * (sample_time or 1)
         halves = np.r_[tones.amplitudes, tones.amplitudes.conj()] / 2
         self.phasors = np.exp(np.outer(self.knots, self.rates)) * halves
+        self._is_step = isinstance(drive, Signal) and len(drive.time) == 1 and not sample_time
 
     def _cut(self, signal: Signal, time: Array) -> None:
         time = _snapped(time, signal)
@@ -95,8 +97,16 @@ class Timeline:
         With a `direction` b, it is the one column for the input b·u. A real pole is best given as a float.
         """
         mixed = (lambda u: u) if direction is None else (lambda u: u @ direction[:, None])
+        if self._is_step:
+            elapsed = np.maximum(self.knots[self.rows, None], 0)
+            return _held(pole, elapsed) * mixed(self.values[-1:])
         lengths, kinds = self.steps
-        weights = (_sample_weights if self.sample_time else _weights)(pole, lengths)
+        if self.sample_time:
+            weights = _sample_weights(pole, lengths)
+        elif self.rises is None:
+            weights = np.exp(pole * lengths), _held(pole, lengths)
+        else:
+            weights = _weights(pole, lengths)
         decay, held, *ramp = (x[kinds] if len(x) > 1 else x for x in weights)
         drive = held[:, None] * mixed(self.values[:-1])
         if self.rises is not None:
@@ -139,6 +149,11 @@ def in_samples(elapsed: Array, signal: Signal, sample_time: float) -> Array:
     counts = elapsed / sample_time
     whole = np.round(counts)
     return np.where(np.abs(counts - whole) <= min(slack, _MOST_SLACK), whole, counts)
+
+
+def _held(pole: complex, lengths: Array) -> Array:
+    """Find what an input of 1 adds to the state in steps of these lengths."""
+    return np.expm1(pole * lengths) / pole if abs(pole) > _TINY else lengths * (1 + pole)
 
 
 def _weights(pole: complex | Array, lengths: Array) -> tuple[Array, ...]:
