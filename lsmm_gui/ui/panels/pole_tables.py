@@ -140,18 +140,13 @@ class ModesTable(Candidates):
         super().__init__(engine, display)
         self._modes: Modes | None = None
         self._ranking = np.zeros(0, int)
-        """The mode of each row."""
+        """The mode of each row. The modes at frequency 0 share one row."""
+        self._rigid = np.zeros(0, int)
         self._in_model = np.zeros(0, bool)
         self._by_share = False
         columns = [
-            self.ticks(
-                "Keep", lambda at: str(self._ranking[at] + 1), "Tick the modes to keep exactly.", width=7
-            ),
-            Column(
-                "{unit}",
-                lambda at: self._figure(at, "frequencies", partial(display.frequency_entry, digits=5)),
-                tip="The natural frequency.",
-            ),
+            self.ticks("Keep", self._numbers, "Tick the modes to keep exactly.", width=7),
+            Column("{unit}", self._natural_frequency, tip="The natural frequency."),
             Column(
                 "Damping", lambda at: self._figure(at, "damping", percent), tip="The damping ratio.", width=9
             ),
@@ -175,7 +170,10 @@ class ModesTable(Candidates):
         if modes and modes.shares is not None and self._by_share:
             self._ranking = np.argsort(-modes.shares, kind="stable")
         if modes:
-            self._in_model = edits.kept_modes(self.settings, self.engine.result, modes)
+            self._in_model = edits.kept_modes(self.settings, self.engine.result, modes).copy()
+            self._rigid = np.flatnonzero(modes.frequencies == 0)
+            self._in_model[self._rigid] = self._in_model[self._rigid].any()
+            self._ranking = self._ranking[~np.isin(self._ranking, self._rigid[1:])]
         self.table.hint = "No modes are known." if self.engine.final else ""
         self.show_poles(modes.poles[self._ranking].astype(complex).tolist() if modes else [])
         self._show_selection()
@@ -189,6 +187,18 @@ class ModesTable(Candidates):
             raise LsmmError("A mode at frequency 0 is always kept, as far as it shows in the response.")
         settings = edits.toggle_mode(self.settings, self.engine.result, self.poles[at], keep)
         self.document.edit("Keep mode" if keep else "Release mode", settings)
+
+    def _is_shared(self, at: int) -> bool:
+        return len(self._rigid) > 1 and self._ranking[at] == self._rigid[0]
+
+    def _numbers(self, at: int) -> str:
+        first = self._ranking[at] + 1
+        return f"{first}–{self._rigid[-1] + 1}" if self._is_shared(at) else str(first)
+
+    def _natural_frequency(self, at: int) -> str:
+        if self._is_shared(at) and self.document.kind.takes("damping_ratio"):
+            return "0 (rigid)"
+        return self._figure(at, "frequencies", partial(self.display.frequency_entry, digits=5))
 
     def _figure(self, at: int, name: str, text: Callable[[float], str]) -> str:
         values = getattr(self._modes, name)

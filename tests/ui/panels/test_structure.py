@@ -71,6 +71,15 @@ def test_rigid_motion_is_named_and_always_kept(user, tmp_path):
     assert "always kept" in page.notice.text() and not user.settings.poles
 
 
+def test_rigid_modes_share_one_row(user, tmp_path):
+    spring = np.array([[1.0, -1], [-1, 1]])
+    savemat(tmp_path / "free.mat", {"M": np.eye(6), "K": np.kron(np.diag([2.0, 8, 18]), spring)})
+    user.open(tmp_path / "free.mat")
+    table = user.space.poles.modes.table
+    rows = [(cell(table, row, 0), cell(table, row, 1)) for row in range(table.cells.rows)]
+    assert rows == [("1–3", "0 (rigid)"), ("4", "2"), ("5", "4"), ("6", "6")]
+
+
 @pytest.mark.long
 def test_the_measure_multiplies_the_response_by_s(loaded):
     static = loaded.engine.overview.response[0, 0, 0]
