@@ -17,7 +17,7 @@ from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.importing import ImportDialog, inspect
 from lsmm_gui.ui.dialogs.messages import Dialog, file_to_open
-from lsmm_gui.ui.state.display import Display, summary, without_flags
+from lsmm_gui.ui.state.display import Display, summary
 from lsmm_gui.ui.widgets.basic import Choice, Notice, button, column, describe, label, row
 
 ROLES = {"plant": "the controller", "controller": "the plant"}
@@ -133,7 +133,7 @@ class LoopDialog(Dialog):
 
     def _refuse(self, error: LsmmError) -> None:
         self._show(None)
-        self.notice.say(without_flags(str(error)))
+        self.notice.say(str(error))
         self.review.setVisible(os.path.isfile(self.source.text().strip()))
 
     def _remove(self) -> None:

@@ -12,6 +12,7 @@ from lsmm_gui.study.saved import Viewpoint
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.plane import format_complex
+from lsmm_gui.ui.state.flags import without_flags as without_flags
 from lsmm_gui.ui.state.owners import kind_of
 from lsmm_gui.ui.theme import Colors
 from lsmm_gui.wording import number
@@ -19,8 +20,6 @@ from lsmm_gui.wording import number
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _FREQUENCIES = re.compile(rf"(?:({_NUMBER}) (to|and) )?({_NUMBER}) rad/s")
 _LARGE, _SMALL = {0: "", 3: "k", 6: "M", 9: "G", 12: "T"}, {-12: "p", -9: "n", -6: "µ", -3: "m", 0: ""}
-_FLAG = r"--[a-z-]+(?: [^\s()]*[^\s().])?"
-_WITH_FLAG, _GIVE_FLAG = re.compile(rf"with {_FLAG}|\({_FLAG}\)"), re.compile(rf"(?<=[Gg]ive ){_FLAG}")
 
 
 class Display(QObject):
@@ -119,8 +118,8 @@ class Display(QObject):
 
     def sentence(self, message: object) -> str:
         """A warning or an error, or nothing for None, with its frequencies in the unit shown and
-        without the flags that it names in brackets."""
-        text = "" if message is None else re.sub(r" \(--[^()]*\)", "", str(message))
+        without the command's flags."""
+        text = "" if message is None else without_flags(str(message))
 
         def converted(found: re.Match[str]) -> str:
             first = f"{self.frequency(float(found[1]))} {found[2]} " if found[1] else ""
@@ -159,11 +158,6 @@ def _parse_quantity(text: str, units: dict[str, float], usual: float) -> float:
     name = next((name for name in units if text.lower().endswith(name.lower())), "")
     digits = re.sub(r"(?<=[\d.])\s+(?=[^\W\d]$)", "", text[: len(text) - len(name)].rstrip())
     return parse_real(digits) * units.get(name, usual)
-
-
-def without_flags(message: str) -> str:
-    """The readers name a flag for each correction, which in the window is made in the import panel."""
-    return _GIVE_FLAG.sub("that in the import panel", _WITH_FLAG.sub("in the import panel", message))
 
 
 def percent(fraction: float) -> str:

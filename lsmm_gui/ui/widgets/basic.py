@@ -25,6 +25,7 @@ from PySide6.QtWidgets import (
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import MAX_LENGTH
+from lsmm_gui.ui.state.flags import without_flags
 
 
 def tooltip(text: str) -> str:
@@ -200,7 +201,7 @@ class Notice(QLabel):
         self.hide()
 
     def say(self, text: str) -> None:
-        self.setText(text)
+        self.setText(without_flags(text))
         self.setVisible(bool(text))
 
 
