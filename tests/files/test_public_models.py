@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from lsmm_gui.files.load import inspect_file
+from lsmm_gui.files.readers.variables.mat import has_matio
 from tests.files.reading import load, refusal, response
 
 
@@ -19,8 +20,21 @@ def channel_value(model, omega, i, j):
     return (model.C[i] @ state + model.D[i, j]) * np.exp(-1j * omega * model.delays.total().max())
 
 
+def is_readable(path):
+    """Tell whether this platform has all that the file needs."""
+    if has_matio() or path.suffix != ".mat":
+        return True
+    contents = inspect_file(path)
+    return "mat-io" not in contents.problem + "".join(found.problem for found in contents.candidates)
+
+
+def expected(models, folder):
+    cases = json.loads((models / folder / "expected.json").read_text())
+    return [case for case in cases if is_readable(models / case["file"])]
+
+
 def test_published_values(models):
-    for case in json.loads((models / "expected.json").read_text()):
+    for case in expected(models, "."):
         model = load(models / case["file"], case.get("variable"))
         for key in case.keys() & {"states", "samples", "inputs", "outputs", "sample_time"}:
             assert getattr(model, key) == case[key], case["file"]
@@ -29,7 +43,7 @@ def test_published_values(models):
 
 
 def test_values_in_the_files_of_other_tools(models):
-    for case in json.loads((models / "tools" / "expected.json").read_text()):
+    for case in expected(models, "tools"):
         model, channel = (
             load(models / case["file"], case.get("variable")),
             (case["output"] - 1, case["input"] - 1),
@@ -44,7 +58,7 @@ def test_every_model_in_every_file_opens(models):
     for path in filter(lambda path: path.is_file() and path.suffix != ".json", models.glob("*/**/*")):
         if path.name in without:
             assert without[path.name] in refusal(path)
-        else:
+        elif is_readable(path):
             contents = inspect_file(path)
             assert 0 < len(contents.usable) == len(contents.candidates) - unusable.get(path.name, 0), (
                 path.name
@@ -52,5 +66,6 @@ def test_every_model_in_every_file_opens(models):
 
 
 def test_an_identified_model_agrees_with_its_conversion_by_matlab(models):
+    pytest.importorskip("matio")
     path = models / "matlab" / "obj_many_ss_tf_idtf.mat"
     assert response(load(path, "tfRollAng3")) == pytest.approx(response(load(path, "ssRoll")))
