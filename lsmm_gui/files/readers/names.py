@@ -1,11 +1,18 @@
 """Names and units from a file, made into labels."""
 
 from collections.abc import Iterable
+from itertools import takewhile
 
 from lsmm_gui.files.matrix_text import plain_line
 
 MAX_NAME = 80
 """Characters. A longer name is a description, and fits no axis or menu."""
+
+
+def shared_start(names: Iterable[str]) -> str:
+    """Return the letters with which all the names begin."""
+    agreed = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in agreed)
 
 
 def tidy(texts: Iterable[str]) -> tuple[str, ...]:

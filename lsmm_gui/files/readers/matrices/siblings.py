@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from os.path import commonprefix
 from pathlib import Path
 
 from lsmm_gui.files.readers.models.naming import (
@@ -15,6 +14,7 @@ from lsmm_gui.files.readers.models.naming import (
     Pattern,
     patterns,
 )
+from lsmm_gui.files.readers.names import shared_start
 
 MAP = "dofs"
 """The member that tells the node and the direction of each row."""
@@ -82,7 +82,7 @@ def matrix_set(path: Path) -> dict[str, Path]:
 def left_out(members: dict[str, Path]) -> list[Path]:
     """The files that are named like the set's, but with a letter or word that has no role in it."""
     names = [file.name for role, file in members.items() if role != MAP]
-    start, end = commonprefix(names), commonprefix([name[::-1] for name in names])[::-1]  # noqa: RUF071
+    start, end = shared_start(names), shared_start([name[::-1] for name in names])[::-1]
     letters = "[a-z]" if all(name[len(start) :][:1].islower() for name in names) else "[A-Z]"
     alike = re.compile(f"{re.escape(start)}({letters}|(?i:load|dmps)){re.escape(end)}")
     folder = next(iter(members.values())).parent

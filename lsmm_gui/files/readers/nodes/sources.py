@@ -1,13 +1,13 @@
 """Finds the file of a structure's nodes, tells its format, and gives the structure those nodes."""
 
 import re
-from os.path import commonprefix
 from pathlib import Path
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.inputs import input_files
 from lsmm_gui.files.readers import text
 from lsmm_gui.files.readers.guard import read_bytes
+from lsmm_gui.files.readers.names import shared_start
 from lsmm_gui.files.readers.nodes import abaqus, nastran
 from lsmm_gui.files.readers.nodes.table import read_node_table
 from lsmm_gui.files.readers.tables import workbook
@@ -83,7 +83,7 @@ def _neighbours(path: Path) -> tuple[list[Path], list[Path]]:
     except OSError:
         return [], []
     files = [x for x in files if x.suffix.lower() in _MESHES or _TABLE_NAME.search(x.name)]
-    shared = {x: len(commonprefix([x.name.lower(), path.name.lower()])) for x in files}  # noqa: RUF071
+    shared = {x: len(shared_start([x.name.lower(), path.name.lower()])) for x in files}
     alike = [x for x in files if shared[x] >= min(_SHARED_LETTERS, len(x.stem)) or _PLAIN_NAME.match(x.name)]
     alike.sort(key=lambda file: -shared[file])
     return ([path] if has_own else []) + alike, [x for x in files if x not in alike]
