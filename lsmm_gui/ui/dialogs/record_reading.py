@@ -81,7 +81,7 @@ class RecordReading(QWidget):
         )
         self.table.show_rows(len(self._titles))
         rows = min(len(self._titles), _MOST_ROWS) * self.table.verticalHeader().defaultSectionSize()
-        self.table.setFixedHeight(rows + self.table.horizontalHeader().sizeHint().height() + 4)
+        self.table.setFixedHeight(rows + self.table.horizontalHeader().sizeHint().height() + 10)
         self.unit = Choice("Unit of time", {None: "as in the file"} | {unit: unit for unit in SECONDS})
         self.curve = Choice("Kind of curve", _CURVES, "After a cooling curve's step, the input is back at 0.")
         self.start, self.end = (

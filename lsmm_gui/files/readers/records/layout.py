@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 from lsmm_gui.files.readers.records.header import key_kind
@@ -11,7 +10,7 @@ from lsmm_gui.files.readers.records.series import names_a_time, names_an_absciss
 from lsmm_gui.files.readers.tables.table import Sheet, split_cells
 
 _HEAD_LINES = 400
-_LABEL = re.compile(r"""(?i)[ "'#%*/!]*+(?!(?:nan|n/?a|null|none|inf)\b)[^\W\d]""")
+_LABEL = re.compile(r"""(?i)[ "'#%*/!,;\t]*+(?!(?:nan|n/?a|null|none|inf)\b)[^\W\d]""")
 _STAMP = re.compile(r"\d+[-/:.]\d+[-/:.]\d")
 _ADJUSTMENT = re.compile(r"(?i)scale|base|div|offset|range|zone")
 
@@ -79,15 +78,15 @@ def _has_numbers(row: list[complex | None]) -> bool:
 
 
 def _label(sheet: Sheet, at: int) -> str:
-    """Return the first cell of a line if it begins with a word."""
+    """Return the first filled cell of a line if it begins with a word."""
     line = sheet.lines[at]
-    return line.strip().partition(sheet.delimiter)[0] if _LABEL.match(line) else ""
+    return line.strip(" ,;\t").partition(sheet.delimiter)[0] if _LABEL.match(line) else ""
 
 
 def _cells(sheet: Sheet, at: int) -> list[str]:
     line = sheet.lines[at][:100_000].lstrip(" #%*/!")
     if sheet.delimiter == " " or sheet.delimiter not in line:
-        return list(islice(re.split(r"\s*\t\s*|\s*[,;]\s+", line.strip()), 10_000))
+        return re.split(r"\s*(?:[\t;]|(?<!\d),|,(?!\d))\s*", line.strip(" \t,;"))
     return split_cells(line, sheet.delimiter)
 
 

@@ -99,7 +99,7 @@ def or_record(
         return contents
     if isinstance(found, dict):
         named = {name: x for name, x in from_variables(found).items() if _are_samples(x[0], contents)}
-        return record(named) if named else contents
+        return replace(record(named), variables=contents.variables) if named else contents
     is_swept = options.value_form or options.angle_unit or "frequency" in map(kind_of, contents.columns)
     if contents.columns and not is_swept:
         with suppress(LsmmError):

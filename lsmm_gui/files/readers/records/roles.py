@@ -28,8 +28,8 @@ _CAUSE = re.compile(
 _EFFECT = re.compile(r"temp|°c|\[k\]|\(k\)")
 _DEMAND = re.compile(r"(?<![a-z])(?:com|commanded|ref|reference|sp|target|demand|desired|control)(?![a-z])")
 _COUNTER = re.compile(
-    r"|#|unnamed\b.*|x|i|n|k|level 0|(?:index|idx|no|nr|num|number|count|counter|id|row|line|point|sample|"
-    r"scan|seq|sequence|frame|[ .])+"
+    r"^[#xink]?$|(?<![a-z])(?:unnamed|level 0|index|idx|no|nr|num|number|counter|id|row|line|point|sample|"
+    r"scan|seq|sequence|frame|packet|tick|iteration)(?![a-z])"
 )
 _VOLTAGE = re.compile(r"^v(?=[( ]|in|src)|voltage")
 _CURRENT = re.compile(r"^i(?=[( ]|in|src)|current")
@@ -124,9 +124,10 @@ def is_bookkeeping(series: Series, column: int) -> bool:
     name = words_of(name_and_unit(title)[0])
     if names_a_time(title):
         return is_rising(values)
-    if name and _COUNTER.fullmatch(name) and (values % 1 == 0).all() and (np.diff(values) > 0).all():
-        return True  # A table that was filtered or thinned has gaps in its numbers.
-    return is_counting(values) and not (_names_a_cause(name) or _OUTPUT.search(name))
+    if _names_a_cause(name) or not _COUNTER.search(name):
+        return is_counting(values) and column < (series.named_time or 0)
+    # A table that was filtered or thinned has gaps in its numbers.
+    return is_counting(values) or bool(name and (values % 1 == 0).all() and (np.diff(values) > 0).all())
 
 
 def _drawn_currents(series: Series, inputs: list[int]) -> list[int]:

@@ -27,7 +27,8 @@ def runs_of(series: Series, options: ReadOptions) -> list[Series]:
     except LsmmError:
         return [series]
     time = series.times if column is None else series.values[:, column]
-    if time is None or not np.isfinite(time).all():
+    is_known = series.is_timed or options.record_time or series.unnamed_times
+    if time is None or not (is_known and np.isfinite(time).all()):
         time = np.zeros(0)
     starts = [0]
     for row in (np.flatnonzero(np.diff(time) < 0) + 1).tolist():

@@ -33,7 +33,7 @@ _UNIT_SPELLINGS = {
     "h": r"h|hrs?|hours?",
     "d": r"days?|d(?=[)\]])",
 }
-_BRACKETED = re.compile(r"(.*?)\s*(?:\s\(([^()]*)\)|\[([^\[\]]*)\])\s*")
+_BRACKETED = re.compile(r"(.*?)\s*(?:\s\(([^()]*)\)|(?!(?<=\w)\[\d+\])\[([^\[\]]*)\])\s*")
 
 
 def words_of(title: str) -> str:
@@ -65,7 +65,7 @@ def names_a_time(title: str) -> bool:
 
 
 def name_and_unit(title: str) -> tuple[str, str]:
-    """`Zth [K/W]` has a unit, and `V(out)` has none."""
+    """`Zth [K/W]` has a unit, and `V(out)` and `Y[0]` have none."""
     found = _BRACKETED.fullmatch(title[:200].strip(" #%"))
     return (found[1], found[2] or found[3] or "") if found and found[1] else (title.strip(" #%"), "")
 

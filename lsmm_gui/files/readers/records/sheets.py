@@ -49,6 +49,8 @@ def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
         values, lines = np.insert(values, places, rest, axis=0), np.insert(lines, places, lost)
     series = Series(titles, values, lines.tolist(), is_stepped=is_stepped)
     header = read_header(blocks[0].cells, sheet.decimal_comma)
+    if kind_of(header.axis) == "frequency":
+        return replace(series, titles=tuple("Frequency" if names_an_abscissa(x) else x for x in titles))
     if _is_a_sweep(series, header):
         return series
     series = _with_names(_with_time_named(series, header), header)
@@ -99,6 +101,8 @@ def _is_a_sweep(series: Series, header: Header) -> bool:
 
 def _with_time_named(series: Series, header: Header) -> Series:
     """Call a column the time if its unit, the header or its spacing shows that it is."""
+    if header.steps and len(series.filled) == 1:  # A lone column is the signal, whatever stands above it.
+        return replace(series, titles=tuple("" if names_a_time(x) else x for x in series.titles))
     titles = list(series.titles)
     abscissas = [at for at in series.filled if names_an_abscissa(titles[at])]
     if header.is_time and abscissas and not (header.steps and is_counting(series.values[:, abscissas[0]])):
@@ -129,8 +133,8 @@ def _unit_by_step(column: Array, header: Header) -> str | None:
     """Find the unit in which a column advances by the stated step. A counter does so only by chance."""
     if not header.steps or is_counting(column):
         return None
-    ratio = next(iter(header.steps.values())) / np.nanmedian(np.diff(column))
-    return next((unit for unit, size in SECONDS.items() if abs(ratio / size - 1) < _ROUNDED), None)
+    ratio = np.nanmedian(np.diff(column)) / next(iter(header.steps.values()))
+    return next((unit for unit, size in SECONDS.items() if abs(ratio * size - 1) < _ROUNDED), None)
 
 
 def _is_steady(column: Array) -> bool:
@@ -176,7 +180,7 @@ def _with_stated_times(series: Series, header: Header, blocks: list[Block], deci
         return series
     first = series.values[:, series.filled[0]]
     if is_counting(first):
-        times = header.start + step * (first - first[0])
+        times = header.start + step * (first - (first[0] == 1))
     elif len(series.filled) > 2 and (np.diff(first) > 0).all() and not header.is_time:
         return series  # This may be a sweep, and the step that of the instrument's converter.
     else:

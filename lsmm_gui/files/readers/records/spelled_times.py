@@ -13,7 +13,8 @@ _DAY = 86_400
 _DATE = r"\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3})[-/. ]\d{1,4}"
 _CLOCK = re.compile(
     rf"(?<![\d:.-])(?:(?P<date>{_DATE})(?:T| +))?(?P<hours>\d{{1,4}}):(?P<minutes>\d\d)"
-    r"(?::(?P<seconds>\d\d)(?P<fraction>\.\d{1,19})?|(?(date)|(?!)))(?: ?(?P<half>[AP])M|Z)?"
+    r"(?::(?P<seconds>\d\d)(?P<fraction>\.\d{1,19})?|(?(date)|(?!)))"
+    r"(?: ?(?P<half>[AP])M|Z|(?P<zone>[-+]\d\d):?(?P<zone_minutes>\d\d))?"
 )
 _DATE_ORDERS = ("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%d %b %Y", "%d %b %y")
 _SECONDS = re.compile(r"(?<![\w.+-])(-?\d[\d.]{0,20})(?:[eE]([-+]?\d{1,3}))? ?([pnuµμm]?)s(?![\w/])")
@@ -72,6 +73,8 @@ class _Clock:
         if found["half"]:
             hours = hours % 12 + (12 if found["half"] == "P" else 0)
         now = hours * 3600 + int(found["minutes"]) * 60 + int(found["seconds"] or 0)
+        if zone := found["zone"]:
+            now -= int(zone) * 3600 + int(zone[0] + found["zone_minutes"]) * 60
         if not found["date"]:
             self._days += now < self._latest - _DAY // 2
         elif found["date"] in self._day_numbers:

@@ -206,6 +206,8 @@ def _data_rows(rows: list[list[complex | None]]) -> list[int]:
     # A layout has a byte for each cell, which is 1 for a number.
     layouts = [bytes(value is not None for value in row) if None in row else b"\1" * len(row) for row in rows]
     weights = {x: n * sum(x) ** 2 for x, n in Counter(layouts).items() if sum(x) > 1 or x == b"\1"}
+    if not weights and layouts.count(b"\0\1") > _SWEEP_COLUMNS:
+        weights = {b"\0\1": 1}  # LabVIEW leaves the first column empty, even before a single channel.
     if not weights:
         raise NoTable
     usual = max(weights, key=weights.__getitem__)

@@ -69,6 +69,7 @@ FILES = {
     "Sample Interval,2e-06,,Sample Interval,2e-06\n\nTIME,CH1,,TIME,CH2\n" + rows("{t},{u},,{t},{y}"),
     "Rigol DS1000Z": "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-1.0e-05,2.0e-06\n"
     + rows("{k},{u},{y},"),
+    "Rigol DS2000": "X,CH1,CH2,Start,Increment\n,Volt,Volt,-1.0e-05,2.0e-06\n" + rows("{k},{u},{y},"),
     "Rigol DS1000E": "X,CH1,CH2,\nSecond,Volt,Volt,\n" + rows("{t},{u},{y},"),
     "Rigol DHO": "CH1(V),CH2(V),t0 = -1e-05s, tInc = 2e-06,\n" + rows("{u},{y},,"),
     "Keysight": "x-axis,1,2\nsecond,Volt,Volt\n-1.4e-05,,\n-1.2e-05,,\n" + rows("{t},{u},{y}"),
@@ -196,6 +197,27 @@ def test_without_times_the_step_is_asked_for(saved):
     assert load(path, sample_time=0.5).step == pytest.approx(0.5)
 
 
+def test_a_square_wave_in_the_first_column_is_no_time_and_makes_no_runs(saved):
+    record = inspect_file(saved("\n".join(f"{k // 10 % 2},{y}" for k, y in enumerate(ANSWER)))).best.system
+    assert [len(run.time) for run in record.runs] == [COUNT]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        labview("No").replace("\tCH2", "") + rows("\t{y}"),
+        "Source,CH1,\nSampling Period,2.0e-06,\nStart,-1e-5,\nTime,,\nWaveform Data,\n" + rows("{y},"),
+    ],
+    ids=["LabVIEW", "GW Instek"],
+)
+def test_a_single_channel_without_times(saved, text):
+    assert read_signal(saved(text)).content == pytest.approx(np.c_[TIME, ANSWER])
+
+
+def test_a_ramp_is_no_counter(saved):
+    assert load(saved("t,Voltage,y\n" + rows("{t},{k},{y}"))).labels.inputs == ("Voltage",)
+
+
 def test_many_channels_without_a_hint_are_listed(saved):
     assert "5: d" in refusal(saved("Time,a,b,c,d\n" + rows("{t},{u},{y},{u}1,{y}1")))
 
@@ -221,6 +243,7 @@ def test_counters_clocks_and_what_a_source_delivers_are_no_signals(saved, headin
     "form",
     [
         "%d/%m/%Y %H:%M:%S",
+        "%Y-%m-%dT%H:%M:%S+01:00",
         "%m/%d/%Y %I:%M:%S %p",
         "%d.%m.%y %H:%M",
         "%Y/%m/%d %H:%M:%S.%f",
