@@ -47,6 +47,7 @@ def chosen_settings(flags: Namespace, session: Session, stored: Settings | None)
         and flags.order is None
         and flags.tolerance is None
         and not isinstance(flags.poles, list)
+        and not (flags.interface or flags.rigid or flags.size is not None)
     )
     if is_open and not session.kind.in_time:
         raise LsmmError("Say how far to reduce: give --order R or --tolerance X.")
@@ -98,6 +99,14 @@ def _with_poles(flags: Namespace, settings: Settings) -> Settings:
 
 
 def _with_size(flags: Namespace, settings: Settings) -> Settings:
+    if flags.order is not None and settings.has_interface:
+        raise LsmmError("A superelement has rows, and not states. Give --size N in place of --order.")
+    if flags.size is not None and not settings.has_interface:
+        raise LsmmError("--size is for a superelement. Name its --interface, or give --order R.")
+    if flags.size is not None and flags.tolerance is not None:
+        raise LsmmError("--tolerance is not allowed with --size. Give one of them.")
+    if flags.size is not None:
+        return replace(settings, tolerance=None)
     if flags.tolerance is not None:
         return replace(settings, tolerance=flags.tolerance)
     if flags.order is not None:

@@ -25,7 +25,7 @@ from lsmm_gui.files.export import (
 from lsmm_gui.files.inputs import input_files, require_not_input
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.writers.csv import response_columns, write_columns
-from lsmm_gui.jobs.table import JOBS
+from lsmm_gui.jobs.table import JOBS, asked_form
 from lsmm_gui.kinds.table import figures_of, kind_named
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
@@ -130,7 +130,7 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
     stored = study.settings if is_study(flags.model) and not flags.reset else None
     settings = chosen_settings(flags, session, stored)
     study, system = replace(study, settings=settings), session.subject(settings)
-    _check_targets(flags.files, (".csv", SUFFIX), system, bool(settings.discretise))
+    _check_targets(flags.files, (".csv", SUFFIX), system, settings)
     result = session.reduce(settings, progress)
     family = _family(session, result, progress) if flags.family else []
     cautions = dict.fromkeys(filter(None, (export_warning(result, system, file) for file in flags.files)))
@@ -149,7 +149,7 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
 
 def _family(session: Session, result: Result, progress: Progress) -> list[Result]:
     members = session.family(result.settings, session.family_orders(result), progress)
-    by_order = {member.order: member for member in (*members, result)}
+    by_order = {member.size: member for member in (*members, result)}
     return [by_order[order] for order in sorted(by_order)]
 
 
@@ -157,14 +157,15 @@ def _check_targets(
     files: list[str],
     suffixes: tuple[str, ...],
     reduced: System | None = None,
-    discretised: bool = False,
+    settings: Settings | None = None,
 ) -> None:
     """Refuse now what would otherwise fail after the computation. Model formats are for `reduced`."""
+    form, discretised = (asked_form(settings), bool(settings.discretise)) if settings else (None, False)
     for file in map(Path, files):
-        if reduced and is_model_format(file):
-            require_exportable(reduced, file, discretised)
+        if reduced and is_model_format(file, form):
+            require_exportable(reduced, file, discretised, form)
         elif file.suffix.lower() not in suffixes:
-            endings = ", ".join([*(model_formats(reduced) if reduced else ()), *suffixes])
+            endings = ", ".join([*(model_formats(reduced, form) if reduced else ()), *suffixes])
             raise LsmmError(f"The name {str(file)!r} gives no format. End it in {endings}.")
         if not os.path.isdir(file.parent):
             raise LsmmError(f"There is no folder {file.parent}. Create it, or choose another.")
@@ -193,21 +194,23 @@ def _write(
 
 
 def _about(system: System, settings: Settings) -> Report:
-    channel, labels, network = settings.channel, system.labels, system.network
+    channel, labels, network = settings.subject().channel, system.labels, system.network
     return {
         "name": system.name,
-        "inputs": system.inputs,
-        "outputs": system.outputs,
+        **_ports(system),
         "channel": channel and {"input": channel[1] + 1, "output": channel[0] + 1},
         "sample_time": system.sample_time,
         "notes": system.notes,
-        "input_names": labels.inputs,
-        "output_names": labels.outputs,
         "input_units": labels.input_units,
         "output_units": labels.output_units,
         "parameters": labels.symbol or None,
         "impedances": network and _pairs(np.array(network.impedances)),
     }
+
+
+def _ports(system: System) -> Report:
+    names = {"input_names": system.labels.inputs, "output_names": system.labels.outputs}
+    return {"inputs": system.inputs, "outputs": system.outputs} | names
 
 
 def _pairs(values: Array) -> Array:
@@ -221,6 +224,7 @@ def _delay(system: System) -> Array:
 def _outcome(result: Result) -> Report:
     return {
         "order": result.order,
+        **_ports(result.model),
         **_errors(result),
         "converged": result.converged,
         "method": result.method,

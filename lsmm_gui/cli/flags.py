@@ -154,7 +154,8 @@ def _add_reduce_flags(parser: _Parser) -> None:
         "--tolerance",
         type=_real,
         metavar="X",
-        help="find the smallest order with a peak error ≤ X × peak |W|",
+        help="find the smallest order with a peak error ≤ X × peak |W|, or the smallest superelement "
+        "with an error after assembly ≤ X",
     )
     add = parser.add_argument
     add(
@@ -163,7 +164,7 @@ def _add_reduce_flags(parser: _Parser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="write the model (.mat .npz .mtx .m .cir .sNp .ts .c .fmu), both responses (.csv) "
+        help="write the model (.mat .npz .mtx .m .cir .sNp .ts .c .fmu .pch), both responses (.csv) "
         "or the study (.lsmm); repeatable",
     )
     add("--precision", choices=("double", "single"), help="of the C code (default: double)")

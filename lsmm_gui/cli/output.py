@@ -10,6 +10,7 @@ import numpy as np
 
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.jobs.loop.figures import gap_figure
+from lsmm_gui.jobs.table import fits_poles
 from lsmm_gui.kinds.table import figures_of
 from lsmm_gui.reduction.figure import Rank
 from lsmm_gui.reduction.result import Result
@@ -17,6 +18,7 @@ from lsmm_gui.systems.plane import format_complex
 
 Report: TypeAlias = dict[str, Any]
 Rows: TypeAlias = Iterator[tuple[str, str]]
+_NAMELESS: Report = {"input_names": (), "output_names": ()}  # A form with a size names its own ports.
 _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 
 
@@ -110,18 +112,23 @@ def result_rows(result: Result, report: Report, family: Sequence[Result]) -> lis
     figures = figures_of(result)
     if report["nu_gap"] is not None:
         figures.append(gap_figure(report["nu_gap"]))
-    headlines = {member.order: figures_of(member)[0] for member in family}
+    headlines = {member.size: figures_of(member)[0] for member in family}
+    word = result.size_name.capitalize()
     return [
         *((figure.label, figure.line) for figure in figures if figure.rank < Rank.MINOR),
-        *_model_rows(report),
+        *_model_rows(report if fits_poles(result.settings) else report | _NAMELESS),
         *_reduced_model_rows(result),
         *((figure.label, figure.line) for figure in figures if figure.rank is Rank.MINOR),
-        *((f"Order {order}", f"{figure.label}: {figure.line}") for order, figure in headlines.items()),
+        *((f"{word} {order}", f"{figure.label}: {figure.line}") for order, figure in headlines.items()),
     ]
 
 
 def _reduced_model_rows(result: Result) -> Rows:
     settings = result.settings
+    if result.form and result.form.size:
+        yield "Size", result.form.summary
+        yield from result.form.rows()
+        return
     yield "Order", f"{result.order} ({settings.strategy} poles, objective {settings.effective_objective})"
     yield "Fitted by", result.method
     if conditions := sum(point.conditions for point in result.points):

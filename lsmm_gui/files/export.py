@@ -40,9 +40,11 @@ def is_model_format(path: PathLike, form: type[Form] | None = None) -> bool:
     return writer_of(Path(path), form) is not None
 
 
-def require_exportable(model: System, path: PathLike, discretised: bool = False) -> None:
+def require_exportable(
+    model: System, path: PathLike, discretised: bool = False, form: type[Form] | None = None
+) -> None:
     """Refuse before the reduction of `model` what could not be written after it."""
-    for target in (path, *companions(Path(path))):
+    for target in (path, *companions(Path(path), form)):
         require_not_input(target)
     if touchstone.SUFFIX.fullmatch(Path(path).suffix):
         touchstone.require_network(model, Path(path))
@@ -87,7 +89,7 @@ def export_warning(result: Result, system: System, path: PathLike) -> str:
         )
     if path.suffix.lower() == ".m" and (name := matlab_name(path.stem)) != path.stem:
         return f"MATLAB cannot run a script called {path.name}. Call it {name}.m."
-    return replacement_warning(companions(path))
+    return replacement_warning(companions(path, form_of(result)))
 
 
 def export_model(
@@ -101,7 +103,7 @@ def export_model(
     if precision not in PRECISIONS:
         raise LsmmError(f"There is no precision {precision!r}. Choose double or single.", "precision")
     with input_files(result.read_from):
-        require_exportable(result.model, path)
+        require_exportable(result.model, path, form=form_of(result))
         if not (writer := writer_of(Path(path), form_of(result))):
             endings = ", ".join(model_formats(result.model, form_of(result)))
             raise LsmmError(f"The name {Path(path).name!r} gives no format. End it in {endings}.")

@@ -100,7 +100,7 @@ def _titled(candidate: Candidate, path: Path, one_of_several: bool, read: set[st
 
 def _with_nodes(candidate: Candidate, path: Path | None, options: ReadOptions | None) -> Candidate:
     """Give the model the nodes that the options name. A structure takes any that lie beside its file."""
-    system, given = candidate.system, options and options.nodes
+    system, given = candidate.system, options.nodes if options else None
     if system is None or not (given or (path and isinstance(system, Structure))):
         return candidate
     from lsmm_gui.files.readers.nodes.sources import with_nodes_beside, with_nodes_from

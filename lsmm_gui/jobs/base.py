@@ -1,16 +1,39 @@
 """What the rest of the program asks of a job."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Method
 from lsmm_gui.reduction.figure import Figure
+from lsmm_gui.reduction.form import Form
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.systems import limits
+from lsmm_gui.systems.model import System
+
+if TYPE_CHECKING:
+    from lsmm_gui.kinds.base import Workbench
+
+
+class Maker(Protocol):
+    """Makes the results of a job that fits no poles, in place of the reducer and the search for an order."""
+
+    def reduce(self, settings: Settings, progress: Progress) -> Result:
+        """Make the result of the settings' size or tolerance."""
+
+    def sizes(self, result: Result) -> list[int]:
+        """List the sizes to compare the result with, the nearest first."""
+
+    def member(self, settings: Settings, size: int, check: bool, progress: Progress) -> Result | None:
+        """Make the result of another size, if there is one. For `check`, see `Result.checked`."""
+
+    def yardstick(self, sizes: Sequence[int], progress: Progress) -> Yardstick:
+        """Give the errors of the method that is usual for the job, around these sizes."""
 
 
 class Job:
@@ -23,14 +46,43 @@ class Job:
     key = ""
     """The key of its `report` in the JSON output. The value is null while the job is not asked for."""
     highest_order = limits.MAX_ORDER
+    unused: tuple[str, ...] = ()
+    """The settings that get no control in the window while it is asked for."""
+    form: type[Form] | None = None
+    """The form that its results have, if some format can hold nothing else."""
+    fits_poles = True
+    """False for a job with a `maker`. Its results have a size for an order, and only its own figures."""
+    quantity = ""
+    """What `Errors.minimised` is, for a job with a `maker`."""
 
     def is_asked(self, settings: Settings) -> bool:
-        """Tell whether the settings ask for this job. All below but `methods` is used only if they do."""
+        """Tell whether the settings ask for this job. All below but `methods` and `offer` is used only
+        if they do."""
         raise NotImplementedError
 
     def methods(self, others: Sequence[Method]) -> Sequence[Method]:
         """Return the job's fitters. They are asked before the `others`, and may build on those."""
         return ()
+
+    def offer(self, result: Result, validator: Validator) -> Result:
+        """Add a warning to the result of a plain reduction, if the user may need this job instead."""
+        return result
+
+    def subject(self, system: System, settings: Settings) -> System:
+        """Give the system the inputs and outputs that the job chooses, if it does."""
+        return system
+
+    def ports(self, system: System, settings: Settings) -> tuple[str, ...]:
+        """Name the places of those inputs and outputs, without computing."""
+        return ()
+
+    def maker(self, bench: Workbench, settings: Settings, progress: Progress) -> Maker | None:
+        """Return what makes the job's results, if the fitters do not. Its `judge` is then not called."""
+        return None
+
+    def tolerance(self, settings: Settings) -> float | None:
+        """Return the tolerance in force, which may be a default of the job's."""
+        return settings.tolerance
 
     def for_fit(self, settings: Settings) -> Settings:
         """Reset those of the job's settings that do not affect the fit, so that no change of them repeats it.

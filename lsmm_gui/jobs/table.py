@@ -8,8 +8,10 @@ from lsmm_gui.jobs.loop.job import LoopJob
 from lsmm_gui.jobs.rc.job import RcJob
 from lsmm_gui.jobs.sampling.job import SamplingJob
 from lsmm_gui.jobs.signal.job import SignalJob
+from lsmm_gui.jobs.superelement.job import SuperelementJob
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
+from lsmm_gui.reduction.form import Form
 from lsmm_gui.reduction.methods import PLAIN_METHODS
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
@@ -19,6 +21,7 @@ JOBS: tuple[Job, ...] = (
     RcJob(),
     SignalJob(),
     SamplingJob(),
+    SuperelementJob(),
 )
 """Judges run, and figures are listed, in this order. A job's fitters may build on those of the jobs above."""
 METHODS = reduce(lambda others, job: (*job.methods(others), *others), JOBS, PLAIN_METHODS)
@@ -27,6 +30,16 @@ METHODS = reduce(lambda others, job: (*job.methods(others), *others), JOBS, PLAI
 
 def asked_jobs(settings: Settings) -> list[Job]:
     return [job for job in JOBS if job.is_asked(settings)]
+
+
+def fits_poles(settings: Settings) -> bool:
+    """Tell whether the fitters make the model, and not the `maker` of a job."""
+    return all(job.fits_poles for job in asked_jobs(settings))
+
+
+def asked_form(settings: Settings) -> type[Form] | None:
+    """Tell beforehand which form the result of these settings will have, as far as `Job.form` does."""
+    return next((job.form for job in asked_jobs(settings) if job.form), None)
 
 
 def for_fit(settings: Settings) -> Settings:
@@ -46,7 +59,9 @@ def judge_again(result: Result, settings: Settings, validator: Validator, progre
 
 
 def judge(result: Result, validator: Validator, progress: Progress) -> Result:
-    """Let each job that is asked for add its findings to the result."""
-    for job in asked_jobs(result.settings):
+    """Let each job that is asked for add its findings to the result. If none is, each may offer itself."""
+    for job in (asked := asked_jobs(result.settings)):
         result = job.judge(result, validator, progress)
+    for job in () if asked else JOBS:
+        result = job.offer(result, validator)
     return result

@@ -26,14 +26,22 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import Measured, StateSpace, System, is_sparse
 from lsmm_gui.systems.reference.structure import Structures
+from lsmm_gui.systems.structures.analysis import Analysis
+from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.weighting import Weighting
 from lsmm_gui.wording import count
 
-FOR_STRUCTURES = dict.fromkeys(
+FOR_EQUIPPING = dict.fromkeys(
     ("forces", "sensors", "measure", "damping_ratio", "rayleigh"),
     "Forces, sensors and damping are for a structure given by M and K, and this model is not one. "
     "Leave them out.",
 )
+FOR_PARTS = dict.fromkeys(
+    ("interface", "rigid"),
+    "A superelement is made of a structure given by M and K, and this model is not one. "
+    "Leave the interface out.",
+)
+FOR_STRUCTURES = FOR_EQUIPPING | FOR_PARTS
 FOR_DATA = {"delay": "Only measured data has a delay to take out. Leave the delay out."}
 _QUICK_STATES, _QUICK_DESCRIPTOR_STATES = 1_200, 400  # Up to these, the poles are found at once.
 
@@ -67,10 +75,14 @@ class AnyReducer(Protocol):
 class Workbench(Protocol):
     """What a session lends to the owner of its system."""
 
+    system: System
     reducers: Cache[Any]
     """A place for reducers that are worth keeping."""
 
     def model(self, settings: Settings, progress: Progress) -> System: ...
+
+    def analysis(self, model: Structure) -> Analysis:
+        """Return the factors and the modes of this model's M and K."""
 
     def validator(
         self, settings: Settings, progress: Progress, scaling: Scaling | None = None

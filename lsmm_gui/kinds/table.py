@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from lsmm_gui.jobs.table import asked_jobs
+from lsmm_gui.jobs.table import asked_jobs, fits_poles
 from lsmm_gui.kinds.base import Kind
 from lsmm_gui.kinds.measured.kind import MeasuredKind
 from lsmm_gui.kinds.network import MeasuredNetworkKind, NetworkKind
@@ -38,7 +38,7 @@ def figures_of(result: Result) -> list[Figure]:
     Where a job has the headline, the model's own errors say little, so they all come last.
     """
     of_jobs = [figure for job in asked_jobs(result.settings) for figure in job.figures(result)]
-    own = list(kind_named(result.kind).figures(result))
+    own = list(kind_named(result.kind).figures(result)) if fits_poles(result.settings) else []
     if any(figure.rank is Rank.HEADLINE for figure in of_jobs):
         own = [replace(figure, rank=Rank.MINOR) for figure in own]
     headline, *others = sorted([*of_jobs, *own], key=lambda figure: figure.rank)

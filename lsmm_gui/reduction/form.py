@@ -2,12 +2,28 @@
 
 from collections.abc import Iterable
 
+from lsmm_gui.systems.arrays import Array
+
 
 class Form:
     """The same model in the terms of a job, such as the resistors and capacitors of a ladder.
 
     A result holds it as `form`. Each writer in `files/export` says which form it takes.
     """
+
+    @property
+    def size(self) -> int | None:
+        """How large it is, if that is not counted in states."""
+        return None
+
+    @property
+    def summary(self) -> str:
+        """What stands in place of the order and the stability, for a form with a `size`."""
+        return ""
+
+    def variables(self) -> dict[str, Array]:
+        """Return the arrays that a .mat or .npz file holds beside those of the state space."""
+        return {}
 
     def rows(self) -> Iterable[tuple[str, str]]:
         """Return the labels and the texts of the rows in which the command prints it."""

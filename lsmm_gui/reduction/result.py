@@ -127,7 +127,7 @@ class Result:
     kind: str = "state space"
     """The kind of model that was reduced."""
     form: Form | None = None
-    """The model in the terms of its job, such as an RC network."""
+    """The model in the terms of its job, such as an RC network or a superelement."""
     sections: Mapping[str, Any] = field(default_factory=dict)
     """The findings of the jobs that have no field above, by the job's key."""
     checked: bool = True
@@ -148,6 +148,15 @@ class Result:
     def order(self) -> int:
         """May be below the order asked for; a warning then says why."""
         return self.model.states
+
+    @property
+    def size(self) -> int:
+        """Its place in its family: the order, or the size of a form that is not counted in states."""
+        return (self.form and self.form.size) or self.order
+
+    @property
+    def size_name(self) -> str:
+        return "size" if self.form and self.form.size else "order"
 
     @property
     def weights(self) -> Array:

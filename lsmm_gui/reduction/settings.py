@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cache
 from typing import Literal, get_type_hints
@@ -36,6 +36,8 @@ WEIGHTS, BOUNDS = "what counts", "networks and constraints"
 SAMPLING = "a discrete model of a continuous system"
 FEEDBACK = "in a feedback loop (SOURCE is FILE, FILE:NAME or a transfer function)"
 IN_TIME = "signals and thermal networks"
+PARTS = "a superelement: a structure reduced to M, damping and K, for an assembly"
+_PORTS = "forces", "sensors", "measure", "channel", "outputs", "inputs"
 
 
 @dataclass(frozen=True)
@@ -147,6 +149,29 @@ class Settings:
         False, "with loop or performance, keep a controller's high-frequency gain near its own", FEEDBACK
     )
 
+    interface: tuple[str, ...] = setting(
+        (),
+        "the rows at which it is joined: 12, 1-6, 57:z, whole nodes as 57: or 10-20:, or a set's name",
+        PARTS,
+        metavar="DOF,…",
+        subject=True,
+    )
+    rigid: tuple[str, ...] = setting(
+        (),
+        "nodes to tie into one interface point with six rows: a set's name or 1+2+10-20, "
+        "and perhaps its place as @X/Y/Z",
+        PARTS,
+        metavar="NODES,…",
+        subject=True,
+    )
+    size: int | None = setting(
+        None,
+        "its rows, with the interface (default: as many as --tolerance, or 0.1 %, takes)",
+        PARTS,
+        metavar="N",
+    )
+    """With an interface it takes the place of `order`. Without one it is not used."""
+
     def __post_init__(self) -> None:
         normal: dict[str, object] = {
             "points": tuple(self.points),
@@ -159,6 +184,8 @@ class Settings:
             "weight_curve": tuple((float(omega), float(gain)) for omega, gain in self.weight_curve),
             "forces": tuple(map(str, self.forces)),
             "sensors": tuple(map(str, self.sensors)),
+            "interface": _entries(self.interface),
+            "rigid": _entries(self.rigid),
             "rayleigh": None if self.rayleigh is None else tuple(map(float, self.rayleigh)),
         }
         for declared in declarations():
@@ -186,6 +213,11 @@ class Settings:
         return self.plant is not None or self.controller is not None
 
     @property
+    def has_interface(self) -> bool:
+        """Whether they ask for a superelement."""
+        return bool(self.interface or self.rigid)
+
+    @property
     def equips_other_half(self) -> bool:
         """Whether the ports and the damping are for the other half of the loop, since that is a structure."""
         return isinstance(getattr(self.plant or self.controller, "content", None), Structure)
@@ -201,7 +233,9 @@ class Settings:
         return [row for row, point in enumerate(self.points) if active and point.enabled and not point.pinned]
 
     def at_order(self, order: int) -> Settings:
-        """Another member of the same family."""
+        """Another member of the same family. That of a superelement has this size."""
+        if self.has_interface:
+            return replace(self, size=order, tolerance=None)
         objective = self.objective if self.tolerance is None else self.effective_objective
         return replace(self, order=order, tolerance=None, objective=objective)
 
@@ -209,7 +243,8 @@ class Settings:
         """Keep only the fields that say which response is reduced, not how."""
         foreign = STRUCTURES if self.equips_other_half else None
         own = (x for x in declarations() if x.subject and x.group != foreign)
-        return Settings(**{x.name: getattr(self, x.name) for x in own})
+        replaced = _PORTS if self.has_interface else ()
+        return Settings(**{x.name: getattr(self, x.name) for x in own if x.name not in replaced})
 
     @property
     def pole_count(self) -> int:
@@ -237,6 +272,8 @@ class Settings:
         """Give each field whose own value is wrong, with the message. Only the first is asked for."""
         if not (is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
             yield "order", f"The order is {self.order}. Choose a whole number from 1 to {limits.MAX_ORDER}."
+        if self.size is not None and not (is_whole(self.size) and 1 <= self.size <= limits.MAX_ORDER):
+            yield "size", f"The size is {self.size}. Choose a whole number from 1 to {limits.MAX_ORDER}."
         if self.tolerance is not None and not 0 < self.tolerance < math.inf:
             yield "tolerance", "The tolerance must be a positive number, such as 0.01 for 1 %."
         band = (0, 1) if self.band is None else self.band
@@ -272,6 +309,11 @@ class Settings:
             yield "prewarp", f"Give a prewarp frequency between 0 and the Nyquist frequency, {top:.6g} rad/s."
         if not (self.automatic or any(point.enabled for point in self.points)):
             yield "points", "There are no interpolation points. Add some, or choose automatic."
+        if self.has_interface:
+            jobs = {"a sample time": self.discretise, "a loop": self.has_loop, "a signal": self.signal}
+            for name in (name for name, given in (jobs | {"an RC network": self.rc}).items() if given):
+                yield "interface", f"A superelement does not go with {name}. Leave out one of the two."
+            return
         order, count = self.order, self.pole_count
         if self.strategy == "custom" and self.tolerance is not None:
             yield "tolerance", "Your own poles fix the order. Give an order, not a tolerance."
@@ -291,6 +333,10 @@ class Settings:
             needed = "a plant" if self.goal.by_performance else "a plant or a controller"
             cause = f"The objective {self.objective} needs {needed} to close the loop with."
             yield "objective", f"{cause} Give one, or choose another objective."
+
+
+def _entries(given: Iterable[object] | str) -> tuple[str, ...]:
+    return tuple(given.split(",") if isinstance(given, str) and given else map(str, given))
 
 
 @cache

@@ -15,3 +15,5 @@ class Yardstick:
     """The errors in the measure of `Errors.minimised`. For `index` they are peak errors, as fractions."""
     limit: Array | None
     """σ_{r+1} over the system's peak, which no stable model can beat; None unless it bounds that measure."""
+    variant: "Yardstick | None" = None
+    """A better form of the same method, to be drawn beside it."""

@@ -10,8 +10,9 @@ from itertools import chain
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.base import Maker
 from lsmm_gui.jobs.sampling.reference import at_sample_time
-from lsmm_gui.jobs.table import for_fit, judge_again
+from lsmm_gui.jobs.table import asked_jobs, fits_poles, for_fit, judge_again
 from lsmm_gui.kinds.base import AnyReducer
 from lsmm_gui.kinds.table import kind_of
 from lsmm_gui.progress import SILENT, Progress
@@ -31,6 +32,8 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.solve.threads import blas_threads
+from lsmm_gui.systems.structures.analysis import Analysis
+from lsmm_gui.systems.structures.structure import Structure
 
 
 class Reductions:
@@ -48,7 +51,9 @@ class Reductions:
         settings.check()
         if (known := self._advised.get(settings)) is None:
             reduce = partial(self.of_order, progress=progress)
-            if settings.tolerance is None:
+            if maker := self.maker(settings, progress):
+                known = self._finished(maker.reduce(settings, progress))
+            elif settings.tolerance is None:
                 known = with_steering_cost(reduce(settings), reduce)
             else:
                 known = self._within_tolerance(settings, progress)
@@ -57,6 +62,8 @@ class Reductions:
 
     def preview(self, settings: Settings, previous: Result | None, progress: Progress) -> Result:
         settings.check()
+        if not fits_poles(settings):
+            return replace(self.reduce(settings, progress), draft=True)
         if previous is not None and previous.settings.subject() != settings.subject():
             previous = None
         # A weight that is being dragged would otherwise need a new grid for every frame.
@@ -74,6 +81,9 @@ class Reductions:
         self, settings: Settings, orders: Sequence[int], check: bool, progress: Progress
     ) -> Generator[Result]:
         """Yield the members that are known, and then the others as they are finished."""
+        if not fits_poles(settings):
+            yield from self._made_family(settings, orders, check, progress)
+            return
         wanted = {for_fit(member): member for member in map(settings.at_order, orders) if _is_valid(member)}
         known = [plain for plain in wanted if self.is_fitted(plain)]
         missing = [plain for plain in wanted if plain not in known]
@@ -83,6 +93,17 @@ class Reductions:
                     result = self.of_order(wanted[plain], progress, check)
                 if result.order == plain.order:
                     yield result
+
+    def _made_family(
+        self, settings: Settings, sizes: Sequence[int], check: bool, progress: Progress
+    ) -> Iterator[Result]:
+        for done, size in enumerate(sizes):
+            progress.report("Computing the other sizes", done / len(sizes))
+            with computing():
+                maker = self.maker(settings, progress)
+                member = maker.member(settings, size, check, progress) if maker else None
+            if member:
+                yield self._finished(member)
 
     def _fit_all(
         self, missing: list[Settings], known: int, check: bool, progress: Progress
@@ -104,6 +125,8 @@ class Reductions:
 
     def is_fitted(self, settings: Settings) -> bool:
         """Tell whether the model of this order is known, with its checks or without."""
+        if not fits_poles(settings):
+            return True  # A maker has no search, and so no draft that would come sooner.
         return any(self._results.get((for_fit(settings), check)) for check in (True, False))
 
     def of_order(self, settings: Settings, progress: Progress, check: bool = True) -> Result:
@@ -112,6 +135,8 @@ class Reductions:
         Without a `check`, the result may lack its confirmation and its warnings.
         """
         settings.check()
+        if not fits_poles(settings):
+            return self.reduce(settings, progress)
         if (known := self._results.get((settings, check))) is not None:
             return known
         if (plain := for_fit(settings)) != settings:
@@ -164,6 +189,17 @@ class Reductions:
     def model(self, settings: Settings, progress: Progress) -> System:
         return self._subjects.model(settings, progress)
 
+    def analysis(self, model: Structure) -> Analysis:
+        return self._subjects.structures_of(model).analysis
+
+    def maker(self, settings: Settings, progress: Progress) -> Maker | None:
+        """Return what makes the results of these settings, if the fitters do not."""
+        if fits_poles(settings):
+            return None
+        settings.check()
+        self.kind.check(settings)
+        return next(filter(None, (job.maker(self, settings, progress) for job in asked_jobs(settings))))
+
     def reducer(self, settings: Settings, progress: Progress, check: bool = True) -> AnyReducer:
         """Give the kind's reducer. Only the usual one has checks that can wait."""
         self.kind.check(settings)
@@ -200,6 +236,7 @@ def _size(result: Result) -> int:
         3 * result.curves.full.nbytes
         + len(rows) * (400 + 48 * rows.shape[2] * result.order)
         + 2 * rows.nbytes
+        + sum(x.nbytes for x in (result.form.variables() if result.form else {}).values())
     )
 
 

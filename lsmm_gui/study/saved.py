@@ -12,7 +12,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -111,9 +111,20 @@ def open_study(origin: Origin) -> Study:
         from lsmm_gui.files.load import load_model
 
         return Study(load_model(origin.source, origin.variable, origin.options), Settings(), origin=origin)
-    if origin.variable or origin.options not in (None, ReadOptions()):
+    options = origin.options or ReadOptions()
+    if origin.variable or replace(options, nodes=None) != ReadOptions():
         raise LsmmError("A study holds one model, already read. Leave out the options for reading a file.")
-    return load_study(origin.source)
+    study = load_study(origin.source)
+    return with_nodes(study, options.nodes) if options.nodes else study
+
+
+def with_nodes(study: Study, path: str) -> Study:
+    """Give the study's structure the nodes of this file."""
+    from lsmm_gui.files.readers.nodes.sources import with_nodes_from
+
+    origin = study.origin
+    origin = origin and replace(origin, options=replace(origin.options or ReadOptions(), nodes=path))
+    return replace(study, system=with_nodes_from(study.system, Path(path)), origin=origin)
 
 
 def save_study(study: Study, path: PathLike) -> None:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.loop.nu_gap import gap_to_system
 from lsmm_gui.jobs.sampling.reference import modes_in_z, zeros_of
-from lsmm_gui.jobs.table import asked_jobs
+from lsmm_gui.jobs.table import asked_jobs, fits_poles
 from lsmm_gui.kinds.base import Opening
 from lsmm_gui.kinds.structure.mode_shapes import ModeShape, mode_shape
 from lsmm_gui.kinds.table import kind_of
@@ -125,21 +125,31 @@ class Session:
                 self.modes(replace(settings, discretise=None), count, progress), settings.discretise
             )
         model = self.subject(settings, progress)
-        if (structures := self._subjects.structures) and isinstance(model, Structure):
+        if isinstance(model, Structure):
             with computing():
-                return deepcopy(structures.modes(model, count, progress))
+                return deepcopy(self._subjects.structures_of(model).modes(model, count, progress))
         found = self.overview(settings, progress)
         return Modes.of_poles(found.poles, found.dominance, self.system.sample_time, count, found.warnings)
 
-    def mode_shape(self, index: int, progress: Progress = SILENT) -> ModeShape:
-        """How a structure moves in the mode at this place of `modes`, counted from 0."""
+    def mode_shape(
+        self, index: int, progress: Progress = SILENT, settings: Settings | None = None
+    ) -> ModeShape:
+        """Find how a structure moves in the mode at this place of `modes`, counted from 0.
+
+        Of the `settings` only the rigid points count.
+        """
         if not (isinstance(self.system, Structure) and self._subjects.structures):
             raise LsmmError("Only a structure, given by M and K, has the shapes of its modes.")
+        model = self.subject(settings, progress) if settings and settings.rigid else self.system
+        assert isinstance(model, Structure)
         with computing():
-            return mode_shape(self._subjects.structures.analysis, self.system, index, progress)
+            return mode_shape(self._reductions.analysis(model), self.system, index, progress, model.expansion)
 
     def family_orders(self, result: Result) -> list[int]:
         """The orders to compare `result` with, the nearest first."""
+        with computing():
+            if maker := self._reductions.maker(result.settings, SILENT):
+                return maker.sizes(result)
         if result.settings.strategy == "custom":
             return [result.order]
         top = min(max(20, result.order + 6), self._reductions.highest_order(result.settings))
@@ -162,7 +172,7 @@ class Session:
             if error.field is None:
                 raise
             return None
-        return result.copy() if result.order == order else None
+        return result.copy() if result.size == order else None
 
     def overview(self, settings: Settings, progress: Progress = SILENT) -> Overview:
         with computing():
@@ -172,6 +182,8 @@ class Session:
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Yardstick | None:
         with computing():
+            if maker := self._reductions.maker(settings, progress):
+                return maker.yardstick(orders, progress)
             validator = self._reductions.reducer(settings, progress).validator
             of_jobs = (job.yardstick(validator, settings, orders, progress) for job in asked_jobs(settings))
             return next(filter(None, of_jobs), None) or yardstick(validator, settings.goal, orders, progress)
@@ -190,6 +202,8 @@ class Session:
 
     def nu_gap(self, result: Result, progress: Progress = SILENT) -> float | None:
         """The ν-gap between the system and the model, which bounds the change of any loop around them."""
+        if not fits_poles(result.settings):
+            return None
         with computing():
             return gap_to_system(
                 result, self._reductions.validator(result.settings, progress).reference, progress

@@ -44,7 +44,7 @@ def as_python(study: Study) -> str:
     arguments = {name: _literal(value) for name, value in _changed_fields(settings).items()}
     if settings.points:
         arguments["points"] = "(\n" + "".join(f"        {_literal(p)},\n" for p in settings.points) + "    )"
-    if settings.tolerance is None:
+    if settings.tolerance is None and not settings.has_interface:
         arguments = {"order": _literal(settings.order)} | arguments
     lines = [
         "import lsmm_gui",
@@ -76,15 +76,18 @@ def _origin(study: Study) -> Origin:
 
 def _reading(origin: Origin) -> dict[str, Any]:
     given = {"variable": origin.variable, **asdict(origin.options or ReadOptions())}
+    given["nodes"] = given["nodes"] and os.path.abspath(given["nodes"])
     return {name: value for name, value in given.items() if value is not None}
 
 
 def _setting_flags(settings: Settings) -> Iterator[str]:
     yield from _channel_flags(settings)
-    if settings.tolerance is None:
-        yield from ("--order", str(settings.order))
-    else:
+    if settings.tolerance is not None or not settings.has_interface:
+        settings = replace(settings, size=None)
+    if settings.tolerance is not None:
         yield from ("--tolerance", _number(settings.tolerance))
+    elif not settings.has_interface:
+        yield from ("--order", str(settings.order))
     if points := [point for point in settings.points if point.enabled]:
         yield from _point_flags(points)
         yield from ["--automatic"] if settings.automatic else []

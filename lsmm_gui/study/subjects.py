@@ -1,7 +1,7 @@
 """From the model as it was opened to the response that is reduced.
 
-In this order: a structure gets its ports and damping, a network is converted, channels are chosen,
-and a delay is taken out. Each model that results has one evaluator, which keeps what it computes.
+In this order: a job or the user gives a structure its ports and damping, a network is converted, channels are
+chosen, and a delay is taken out. Each model that results has one evaluator, which keeps what it computes.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.table import asked_jobs
 from lsmm_gui.kinds.table import kind_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.scaling import Scaling
@@ -19,7 +20,7 @@ from lsmm_gui.systems.model import System, rescale, restrict, select
 from lsmm_gui.systems.networks.parameters import convert
 from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.evaluator import Evaluator
-from lsmm_gui.systems.reference.structure import StructureEvaluator
+from lsmm_gui.systems.reference.structure import StructureEvaluator, Structures
 from lsmm_gui.systems.structures.structure import Structure
 
 AnyEvaluator = Evaluator | StructureEvaluator
@@ -42,6 +43,7 @@ class Subjects:
         self._models: Cache[System] = Cache(_KEPT)
         self._evaluators: dict[object, AnyEvaluator] = {}
         self.structures = self._kind.analysis(system, scheduler)
+        self._tied: Cache[Structures] = Cache(2)
 
     def close(self) -> None:
         while self._evaluators:
@@ -64,9 +66,18 @@ class Subjects:
             self._evaluators.pop(next(iter(self._evaluators))).close()
         return Subject(evaluator, channel)
 
+    def structures_of(self, model: Structure) -> Structures:
+        """Return the work on this model's M and K, which are the system's own unless rows have been tied."""
+        own = self.structures
+        assert own
+        if model.expansion is None:
+            return own
+        # The entry holds K, so no other matrix can take its identity.
+        return self._tied.fetch(id(model.K), lambda: own.for_other(model))
+
     def _evaluator(self, model: System) -> AnyEvaluator:
         if self.structures and isinstance(model, Structure):
-            return self.structures.evaluator(model)
+            return self.structures_of(model).evaluator(model)
         return Evaluator(self._kind.as_response(model), self._scheduler)
 
     def _split(self, settings: Settings) -> tuple[Settings, Channel | None]:
@@ -88,6 +99,8 @@ class Subjects:
 
 def derived(system: System, settings: Settings, progress: Progress) -> System:
     (kind := kind_of(system)).check(settings)
+    for job in asked_jobs(settings):
+        system = job.subject(system, settings)
     system = convert(kind.equipped(system, settings), settings.parameters)
     if settings.channel is None and (settings.outputs or settings.inputs) and all(system.shape):
         system = restrict(system, *chosen_ports(system, settings))

@@ -53,12 +53,15 @@ class Exporter(QObject):
 
     def model(self) -> None:
         from lsmm_gui.files.writers.table import form_of, writers_for
+        from lsmm_gui.jobs.table import asked_form
 
         if not self._has_model():
             return
         result, preferences = self._engine.result, self._preferences
         model = result.model if result else self._engine.document.system
-        formats = writers_for(model, form_of(result) if result else None)
+        formats = writers_for(
+            model, form_of(result) if result else asked_form(self._engine.document.settings)
+        )
         if model.network:  # What a network's user most likely wants comes first.
             formats = {".cir": formats[".cir"]} | formats
 
@@ -142,7 +145,7 @@ class Exporter(QObject):
         from lsmm_gui.files.export import export_family
 
         def write(path: str, session: Session, result: Result, progress: Progress) -> None:
-            others = [order for order in session.family_orders(result) if order != result.order]
+            others = [order for order in session.family_orders(result) if order != result.size]
             export_family(list(session.family(result.settings, others, progress)), path, result)
 
         self._export("Export the whole family", "family", {".mat": "MATLAB file"}, write)

@@ -14,6 +14,7 @@ from lsmm_gui.ui.panels.model import ModelPanel
 from lsmm_gui.ui.panels.points import PointsPanel
 from lsmm_gui.ui.panels.poles import PolesPanel
 from lsmm_gui.ui.panels.result import ResultPanel
+from lsmm_gui.ui.panels.shape import ShapeTab
 from lsmm_gui.ui.panels.signal import TimeTab
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
 from lsmm_gui.ui.plots.bode.plot import BodePlot
@@ -44,6 +45,7 @@ TABS: dict[str, type[View]] = {
     "Matrices": MatricesPanel,
     "Loop": LoopPlot,
     "Thermal": ThermalTab,
+    "Shape": ShapeTab,
 }
 """The views in the middle. Each is offered while it `serves`, and its place gives its key."""
 PANELS = {

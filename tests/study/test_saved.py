@@ -66,7 +66,7 @@ THIRD_FIELDS = replace(
     interpolate=True,
     rc="cauer",
 )
-EVERYTHING = replace(THIRD_FIELDS, limit_high_gain=True)
+EVERYTHING = replace(THIRD_FIELDS, limit_high_gain=True, interface=("7:", "2"), rigid=("tip@0/0/1",), size=9)
 SPARSE = StateSpace(
     csc_array([[-1.0, 2], [0, -3]]), [1, 1], [1, 0], 0.5, csc_array([[2.0, 0], [0, 1]]), name="pair"
 )

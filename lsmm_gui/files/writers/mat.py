@@ -10,6 +10,7 @@ from lsmm_gui import __version__
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.files.writers.factors import transfer_forms
 from lsmm_gui.files.writers.sections import section_variables
+from lsmm_gui.jobs.table import fits_poles
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace, dense, is_sparse
@@ -58,9 +59,10 @@ def description(model: StateSpace) -> dict[str, Array]:
 
 
 def mat_variables(result: Result) -> dict[str, Any]:
+    own = result.form.variables() if result.form else {}
     described = {
         name: _column([*map(_text, value)], object) if value.dtype.kind == "U" and value.ndim else value
-        for name, value in description(result.model).items()
+        for name, value in (description(result.model) | own).items()
     }
     sections, remarks = section_variables(result)
     return {**model_variables(result.model), **sections, **described, "lsmm": _details(result, remarks)}
@@ -89,7 +91,7 @@ def _details(result: Result, remarks: list[str]) -> dict[str, Any]:
         **matrices,
         "points": _column([point.s for point in points], complex),
         "orders": _column([point.order for point in points]),
-        "weights": _column(result.weights),
+        "weights": _column(result.weights if fits_poles(settings) else [point.weight for point in points]),
         "pinned": _column([point.pinned for point in points]),
         "point_errors": _column(result.point_errors),
         "errors": {key: _number(value) for key, value in asdict(result.errors).items()},
@@ -107,6 +109,8 @@ def _details(result: Result, remarks: list[str]) -> dict[str, Any]:
 def _matrices(result: Result) -> tuple[dict[str, Any], list[str]]:
     """The paper's, or a sentence about those that would be too large."""
     model = result.model
+    if not fits_poles(result.settings):
+        return {}, []
     if model.states * model.inputs * result.fit.conditions.count > MAX_ENTRIES_OF_P:
         sentence = "S, L, P, Q, Delta and CPi are left out, since they would be very large."
         return {"F": model.A, "G": model.B, "H": model.C}, [sentence]
@@ -119,6 +123,8 @@ def _matrices(result: Result) -> tuple[dict[str, Any], list[str]]:
 def _transfer_forms(result: Result) -> tuple[dict[str, Any], list[str]]:
     """The forms that are accurate for every channel, and a sentence about those that are not."""
     shape = result.model.shape
+    if not fits_poles(result.settings):
+        return {}, []
     if np.prod(shape) > MAX_FACTORED_CHANNELS:
         return {}, [f"zeros, gain, num and den are left out above {MAX_FACTORED_CHANNELS} channels."]
     if result.order > MAX_FACTORED_ORDER:

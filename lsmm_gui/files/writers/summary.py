@@ -11,7 +11,7 @@ def summary_lines(result: Result) -> list[str]:
     """List the lines of a header. They hold names from the user's file, which the writer must make inert."""
     model = result.model
     return [
-        f"Reduced model of order {result.order}, made by LSMM {__version__}",
+        f"Reduced model of {result.size_name} {result.size}, made by LSMM {__version__}",
         f"Source: {model.name}",
         *([f"Sample time: {model.sample_time:.10g} s"] if model.sample_time else []),
         *(f"{figure.label}: {figure.line}".translate(_IN_ASCII) for figure in figures_of(result)),

@@ -13,7 +13,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.atomic import PathLike, atomic_write
 from lsmm_gui.files.companions import keep_foreign
 from lsmm_gui.files.matrix_text import plain_line
-from lsmm_gui.files.writers import ladder, spice, touchstone
+from lsmm_gui.files.writers import ladder, spice, superelement, touchstone
 from lsmm_gui.files.writers.mat import (
     FORMAT_VERSION,
     delay_variables,
@@ -24,6 +24,7 @@ from lsmm_gui.files.writers.mat import (
 from lsmm_gui.files.writers.script import script_text
 from lsmm_gui.files.writers.sections import section_variables
 from lsmm_gui.jobs.rc.network import RcNetwork
+from lsmm_gui.jobs.superelement.form import Superelement
 from lsmm_gui.reduction.form import Form
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.systems.model import System
@@ -70,13 +71,14 @@ def writers_for(model: System, form: type[Form] | None) -> dict[str, Writer]:
     return {x: writer for x in suffixes if (writer := writer_of(Path(f"model{x}"), form))}
 
 
-def companions(path: Path) -> list[Path]:
+def companions(path: Path, form: type[Form] | None = None) -> list[Path]:
     """List the files that an export to `path` may write, although the user did not name them."""
     match path.suffix.lower():
         case ".c":
             return [path.with_suffix(".h")]
         case ".mtx":
-            return [_matrix_file(path, name) for name in _MATRIX_FILES]
+            names = superelement.MATRIX_FILES if form is Superelement else _MATRIX_FILES
+            return [_matrix_file(path, name) for name in names]
     return []
 
 
@@ -128,7 +130,7 @@ def _write_npz(request: Request) -> list[Path]:
     about = {"poles": result.poles, "source": plain_line(result.model.name), "format_version": FORMAT_VERSION}
     variables: dict[str, Any] = model_variables(result.model) | description(result.model) | about
     sections, remarks = section_variables(result)
-    variables |= sections
+    variables |= sections | (result.form.variables() if result.form else {})
     for remark in remarks:
         warn(remark)
     with atomic_write(path) as file:
@@ -141,8 +143,7 @@ def _write_matrix_market(request: Request) -> list[Path]:
     from scipy.io import mmwrite
 
     result, path, _, warn = request
-    if (mass := _matrix_file(path, "E")).exists():
-        raise LsmmError(f"{mass} would be read as a part of the reduced model. Choose another name.")
+    _require_absent(_matrix_file(path, "E"))
     contents = {}
     for name, value in (model_variables(result.model) | delay_variables(result.model)).items():
         target = _matrix_file(path, name)
@@ -153,6 +154,21 @@ def _write_matrix_market(request: Request) -> list[Path]:
             contents[target] = text.getvalue()
     keep_foreign(companions(path), warn)
     return _write_together(contents)
+
+
+def _write_superelement_matrices(request: Request) -> list[Path]:
+    """Write NAME.M.mtx, NAME.damping.mtx, NAME.K.mtx and NAME.V.mtx."""
+    result, path, _, warn = request
+    for name in "ABCDE":
+        _require_absent(_matrix_file(path, name))
+    texts = superelement.matrix_market_texts(result)
+    keep_foreign(companions(path, Superelement), warn)
+    return _write_together({_matrix_file(path, name): text for name, text in texts.items()})
+
+
+def _require_absent(file: Path) -> None:
+    if file.exists():
+        raise LsmmError(f"{file} would be read as a part of the reduced model. Choose another name.")
 
 
 def _write_fmu(request: Request) -> list[Path]:
@@ -175,6 +191,20 @@ WRITERS = (
         "One row for each stage of the network.",
         _as_text(lambda result, _: ladder.table_text(result)),
         RcNetwork,
+    ),
+    Writer(
+        ".pch",
+        "Nastran DMIG",
+        "The superelement as KAAX, MAAX and BAAX, to include in the bulk data of an assembly.",
+        _as_text(lambda result, _: superelement.dmig_text(result)),
+        Superelement,
+    ),
+    Writer(
+        ".mtx",
+        "Matrix Market files",
+        "One text file for each of M, the damping, K and the basis V.",
+        _write_superelement_matrices,
+        Superelement,
     ),
     Writer(
         ".mat",

@@ -1,12 +1,17 @@
 """The owners of structures and of thermal models."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from lsmm_gui.kinds.base import FOR_DATA, FOR_STRUCTURES, Kind
+import numpy as np
+
+from lsmm_gui.kinds.base import FOR_DATA, FOR_EQUIPPING, FOR_PARTS, Kind
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import System, is_sparse, nonzeros
 from lsmm_gui.systems.reference.structure import Structures
+from lsmm_gui.systems.structures.nodes import Nodes
 from lsmm_gui.systems.structures.ports import equip
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
@@ -34,12 +39,29 @@ class _FiniteElements(Kind):
         return Structures(system, scheduler)
 
     def equipped(self, system: Structure, settings: Settings) -> System:
-        return equip(system, **{name: getattr(settings, name) for name in FOR_STRUCTURES})
+        return equip(system, **{name: getattr(settings, name) for name in FOR_EQUIPPING})
+
+    def arrays(self, system: Structure) -> Iterator[tuple[str, Array]]:
+        yield from super().arrays(system)
+        if nodes := system.nodes:
+            yield from (
+                (f"nodes.{name}", getattr(nodes, name)) for name in ("numbers", "coordinates", "turned")
+            )
+            yield "nodes.set_names", np.array(list(nodes.sets), str)
+            yield from ((f"nodes.set{at}", members) for at, members in enumerate(nodes.sets.values()))
+
+    def restore(self, arrays: Mapping[str, Array], description: Mapping[str, Any]) -> System:
+        if "nodes.numbers" not in arrays:
+            return super().restore(arrays, description)
+        sets = {str(name): arrays[f"nodes.set{at}"] for at, name in enumerate(arrays["nodes.set_names"])}
+        nodes = Nodes(arrays["nodes.numbers"], arrays["nodes.coordinates"], sets, arrays["nodes.turned"])
+        return super().restore(arrays, {**description, "nodes": nodes})
 
 
 class ThermalKind(_FiniteElements):
     name, model_class, noun = "thermal model", Thermal, "a thermal model, given by C and K"
     an_input, when_free = f"a {Thermal.INPUT}", "with no heat sink"
+    refusals = FOR_DATA | FOR_PARTS
     unused = "measure", "damping_ratio", "rayleigh"
 
 

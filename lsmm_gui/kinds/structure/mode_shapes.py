@@ -6,7 +6,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
-from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.structures.analysis import Analysis
 from lsmm_gui.systems.structures.stiffness import Unsuited
 from lsmm_gui.systems.structures.structure import Structure
@@ -21,8 +21,13 @@ class ModeShape:
     """The rows, kind by kind, with those that move most first."""
 
 
-def mode_shape(analysis: Analysis, structure: Structure, index: int, progress: Progress) -> ModeShape:
-    """The undamped shape of the mode in row `index` of the table of modes, counted from 0."""
+def mode_shape(
+    analysis: Analysis, structure: Structure, index: int, progress: Progress, expansion: Matrix = None
+) -> ModeShape:
+    """Find the undamped shape of the mode in row `index` of the table of modes, counted from 0.
+
+    An `expansion` takes the rows of the analysis to those of the structure.
+    """
     try:
         batch = analysis.eigenmodes(progress).holding(index + 1, progress)
     except Unsuited as reason:
@@ -30,7 +35,7 @@ def mode_shape(analysis: Analysis, structure: Structure, index: int, progress: P
     if not 0 <= index < len(batch.frequencies):
         raise LsmmError(f"The shape of mode {index + 1} is not known. Choose a lower mode.")
     vector = batch.vectors[:, np.argsort(batch.frequencies, kind="stable")[index]]
-    kinds = _kinds(structure)
+    vector, kinds = vector if expansion is None else expansion @ vector, _kinds(structure)
     motion = np.zeros(len(vector))
     for kind in np.unique(kinds):
         part = vector[kinds == kind]

@@ -6,6 +6,7 @@ first-order form.
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
@@ -51,6 +52,12 @@ class Structures:
 
     def close(self) -> None:
         self.executor.close()
+
+    def for_other(self, structure: Structure) -> Structures:
+        """Start the same for another M and K. It shares this one's executor, and needs no closing."""
+        other = copy(self)
+        other.analysis = Analysis(structure.undamped)
+        return other
 
     def evaluator(self, equipped: Structure) -> StructureEvaluator:
         equipped.require_ports()

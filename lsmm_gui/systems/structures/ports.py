@@ -67,13 +67,13 @@ def equip(
     labels, delays = structure.labels, structure.delays
     if forces:
         rows = _rows(structure, forces, "forces")
-        fields["forces"] = _selection(structure, rows).T
-        labels = replace(labels, inputs=_names(structure, rows, "force"), input_units=())
+        fields["forces"] = selection(structure, rows).T
+        labels = replace(labels, inputs=port_names(structure, rows, "force"), input_units=())
         delays = replace(delays, input=(), transport=())
     if sensors:
         rows = _rows(structure, sensors, "sensors")
-        fields |= _measuring(_selection(structure, rows), measure)
-        labels = replace(labels, outputs=_names(structure, rows, measure), output_units=())
+        fields |= _measuring(selection(structure, rows), measure)
+        labels = replace(labels, outputs=port_names(structure, rows, measure), output_units=())
         delays = replace(delays, output=(), transport=())
     elif measure != "displacement" and structure.outputs:
         if any(nonzeros(x) for power, x in structure.sensors.items() if power) or structure.D.any():
@@ -165,7 +165,8 @@ def _rows(structure: Structure, dofs: Sequence[str], field: str) -> list[Array]:
     return rows
 
 
-def _selection(structure: Structure, rows: list[Array]) -> Matrix:
+def selection(structure: Structure, rows: list[Array]) -> Matrix:
+    """Make the matrix that takes the mean of each group of rows."""
     from scipy.sparse import csc_array
 
     counts = np.array([len(x) for x in rows])
@@ -177,7 +178,7 @@ def _measuring(rows: Matrix, measure: str) -> dict[str, Matrix]:
     return {name: rows if word == measure else None for name, word in zip(SENSORS, MEASURES, strict=True)}
 
 
-def _names(structure: Structure, rows: list[Array], quantity: str) -> tuple[str, ...]:
+def port_names(structure: Structure, rows: list[Array], quantity: str) -> tuple[str, ...]:
     def name(row: int) -> str:
         turns = structure.dofs is not None and 4 <= structure.dofs[row][1] <= 6
         words = _THERMAL if isinstance(structure, Thermal) else _ANGULAR if turns else {}

@@ -48,6 +48,8 @@ class _SecondOrder(Model):
     """(α, β), for the damping αM + βK."""
     nodes: Nodes | None = field(default=None, compare=False)
     """Where the nodes of `dofs` are. `placing.with_nodes` adds them, once it has checked them against K."""
+    expansion: Matrix = field(default=None, compare=False)
+    """If it was made by tying rows of another structure together: from its rows to those of the other."""
 
     def __post_init__(self) -> None:
         M, K = real_matrix(self.M, "M"), real_matrix(self.K, "K")

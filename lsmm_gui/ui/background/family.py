@@ -45,7 +45,7 @@ class Family(QObject):
 
     def _add(self, found: Result | Yardstick) -> None:
         if isinstance(found, Result):
-            self.members[found.order] = found
+            self.members[found.size] = found
         else:
             self.yardstick = found
         self.changed.emit()

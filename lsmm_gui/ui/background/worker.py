@@ -38,6 +38,8 @@ class Lane(IntEnum):
     TIDY = auto()
     ZOOM = auto()
     MODE_SHAPE = auto()
+    WIREFRAME = auto()
+    SHAPE = auto()
     MATRICES = auto()
     CHECKS = auto()
     EIGENVALUES = auto()

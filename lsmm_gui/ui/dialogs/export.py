@@ -70,7 +70,8 @@ class SamplingDialog(Dialog):
             step = result.model.sample_time
             timing = f"sampled every {display.time(step)}" if step else "continuous"
             headline = figures_of(result)[0]
-            text = f"{headline.label}: {display.sentence(headline.line)}. Order {result.order}, {timing}."
+            size = f"{result.size_name.capitalize()} {result.size}"
+            text = f"{headline.label}: {display.sentence(headline.line)}. {size}, {timing}."
             if result.warnings:
                 text += f" The Result panel has {count(len(result.warnings), 'warning')}."
             self.outcome.setText(text)

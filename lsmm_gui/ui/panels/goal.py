@@ -71,6 +71,7 @@ class GoalPanel(Form):
         )
         self.sections = Sections(self, SECTIONS)
         self._lines = {
+            "objective": self.line("Minimise", self.objective),
             "band": self.line("Band", *self.edges, self.unit),
             "weight_filter": self.line("Weight", self.weight, self.weight_file, self.clear_weight),
             "max_gain": self.line("Gain ≤", self.max_gain, self.passive),
@@ -84,9 +85,9 @@ class GoalPanel(Form):
         }
         self.setLayout(
             column(
-                self.line("Minimise", self.objective),
+                self._lines["objective"],
                 self.sections,
-                *self._lines.values(),
+                *list(self._lines.values())[1:],
                 row(self.match_dc, self.feedthrough, None),
                 row(self.scale, self.limit_outside, None),
                 self.notice,
@@ -107,7 +108,7 @@ class GoalPanel(Form):
         offered = offered_fields(system, settings, self.engine.channels)
         for field, control in (self._lines | self._boxes).items():
             control.setVisible(field in offered)
-        self.explain("objective", "weight_curve", *self._lines, *self._boxes)
+        self.explain("weight_curve", *self._lines, *self._boxes)
 
     def _show_band(self) -> None:
         band, overview, text = self.settings.band, self.engine.overview, self.display.frequency_entry

@@ -35,7 +35,7 @@ MATRICES = {
 
 
 class MatricesPanel(View):
-    lanes = (Lane.MATRICES, Lane.CHECKS)
+    lanes, setting = (Lane.MATRICES, Lane.CHECKS), "delta"
 
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)

@@ -7,6 +7,7 @@ from PySide6.QtCore import QEvent
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.loop import LoopForm
 from lsmm_gui.ui.panels.structure import StructureForm
+from lsmm_gui.ui.panels.superelement import InterfaceForm
 from lsmm_gui.ui.state.display import Display, summary
 from lsmm_gui.ui.widgets.basic import Choice, check_box, column, label, tooltip
 from lsmm_gui.ui.widgets.form import Form
@@ -19,6 +20,7 @@ STABILITY = {True: "stable", False: "not stable", None: "stability unknown"}
 SECTIONS: tuple[type[View], ...] = (
     LoopForm,
     StructureForm,
+    InterfaceForm,
 )
 """Further parts of the panel, each of which appears while it `serves`."""
 _TOGETHER = "The channels that are chosen share one set of states. Only they are exported."
@@ -57,7 +59,9 @@ class ModelPanel(Form):
         system, settings, channels = self.document.system, self.settings, self.engine.channels
         self._show_summary()
         self.sections.offer()
-        self._channels.setVisible(channels.whole[0] * channels.whole[1] > 1)
+        self._channels.setVisible(
+            channels.whole[0] * channels.whole[1] > 1 and self.document.takes("channel")
+        )
         outputs, inputs = map(range, channels.whole)
         self.inputs.show_choice([channels.labels.input(at) for at in inputs], channels.inputs)
         self.outputs.show_choice([channels.labels.output(at) for at in outputs], channels.outputs)

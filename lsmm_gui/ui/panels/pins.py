@@ -10,6 +10,7 @@ from lsmm_gui.study.saved import Pin
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.state.display import Display, percent
+from lsmm_gui.ui.state.owners import maker_job
 from lsmm_gui.ui.widgets.basic import Choice, Notice, action, button, column, row
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
@@ -46,7 +47,7 @@ class PinsPanel(View):
         self._last = self._column("", lambda result: FIGURES[self.figure.value](result.errors), 8)
         columns = [
             name,
-            self._column("r", lambda result: str(result.order), 3, "The order."),
+            self._column("r", lambda result: str(result.size), 3, "The order."),
             self._column(
                 "Peak error", _peak_error, 9, "Of the peak gain. In a loop, that of the closed loop."
             ),
@@ -83,6 +84,7 @@ class PinsPanel(View):
         """Keep the current settings under a new name."""
         settings, result, pins = self.settings, self.engine.result, self.document.study.pins
         stem = f"Order {result.order if result and settings.tolerance else settings.order}"
+        stem = f"Size {result.size}" if result and maker_job(settings) else stem
         names = (stem if copy == 1 else f"{stem} ({copy})" for copy in count(1))
         name = next(name for name in names if all(pin.name != name for pin in pins))
         self.document.set_pins("Pin result", (*pins, Pin(name, settings)))
@@ -128,6 +130,8 @@ class PinsPanel(View):
 
 
 def _peak_error(result: Result) -> str:
+    if maker_job(result.settings):
+        return percent(result.errors.minimised or 0)
     if result.is_unstable_in_use:
         return "unstable"
     return percent(result.loop.error_fraction if result.loop else result.errors.peak_fraction)

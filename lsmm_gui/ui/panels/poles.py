@@ -1,7 +1,7 @@
 """The order, the way the poles are chosen, the poles themselves, Δ, and the pinned results."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QSlider, QTabWidget
+from PySide6.QtWidgets import QLabel, QSlider, QTabWidget
 
 from lsmm_gui.files.expression import parse_real
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
@@ -11,8 +11,10 @@ from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.panels.delta_tables import DeltaTable, Eigenvalues
 from lsmm_gui.ui.panels.pins import PinsPanel
 from lsmm_gui.ui.panels.pole_tables import ModesTable, ReducedPoles
+from lsmm_gui.ui.panels.superelement import FrequencyTable
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.state.owners import maker_job
 from lsmm_gui.ui.widgets.basic import (
     Choice,
     button,
@@ -52,11 +54,11 @@ class PolesPanel(Form):
         self.strategy = Choice("Choice of poles", STRATEGIES)
         self.reduced, self.modes = ReducedPoles(engine, display), ModesTable(engine, display)
         self.delta, self.eigenvalues = DeltaTable(engine, display), Eigenvalues(engine, display)
-        self.pins = PinsPanel(engine, display)
+        self.pins, self.frequencies = PinsPanel(engine, display), FrequencyTable(engine, display)
         self.tabs = QTabWidget()
         describe(self.tabs.tabBar(), "Poles and Δ")
         pages = {"Reduced": self.reduced, "Modes": self.modes, "Δ": self.delta, "S − ΔL": self.eigenvalues}
-        for title, page in (pages | {"Pinned": self.pins}).items():
+        for title, page in (pages | {"Frequencies": self.frequencies, "Pinned": self.pins}).items():
             self.tabs.addTab(page, title)
         self.advice = button("For fewer states, minimise the peak error", self._minimise_peak)
         self.advice.setProperty("tone", "link")
@@ -66,7 +68,7 @@ class PolesPanel(Form):
         self.strategy.chosen.connect(self._set_strategy)
         self.document.opened.connect(self._choose_first_tab)
         display.mode_selected.connect(self._show_modes)
-        lines = (
+        self._lines = lines = (
             self.line("Order r", self.slider, self.order),
             self.line("or error ≤", self.tolerance, "%"),
             self.line("Poles", self.strategy),
@@ -77,23 +79,30 @@ class PolesPanel(Form):
 
     def draw(self) -> None:
         settings, engine = self.settings, self.engine
-        order = engine.result.order if engine.result and settings.tolerance else settings.order
+        job = maker_job(settings)
+        tolerance = job.tolerance(settings) if job else settings.tolerance
+        asked = (settings.size or 1) if job else settings.order
+        order = engine.result.size if engine.result and tolerance else asked
+        self._lines[0].findChildren(QLabel)[0].setText("Size" if job else "Order r")
+        self._lines[2].setVisible(not job)
         show_value(self.order, order, limits.MAX_ORDER)
         if not self.slider.isSliderDown():
             show_value(self.slider, order, self._highest_order(order))
-        set_tone(self.order, "error" if engine.problem_with("order") else "")
-        text = "" if settings.tolerance is None else number(100 * settings.tolerance, 9)
+        set_tone(self.order, "error" if engine.problem_with("order", "size") else "")
+        text = "" if tolerance is None else number(100 * tolerance, 9)
         self.tolerance.show_value(text, self.at_fault("tolerance"))
-        self.advice.setVisible(bool(settings.tolerance) and settings.goal is MEAN_SQUARE)
+        self.advice.setVisible(bool(settings.tolerance) and settings.goal is MEAN_SQUARE and not job)
         self.strategy.show_value(settings.strategy)
         kind = self.document.kind
         for name in STRATEGIES:
             self.strategy.offer(name, name in kind.strategies and (name != "delta" or engine.shape == (1, 1)))
         self.tabs.setTabVisible(self.tabs.indexOf(self.modes), not kind.is_data)
         self.tabs.setTabVisible(self.tabs.indexOf(self.eigenvalues), settings.strategy == "delta")
-        self.tabs.setTabVisible(self.tabs.indexOf(self.delta), "delta" in kind.strategies)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.delta), "delta" in kind.strategies and not job)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.reduced), not job)
+        self.tabs.setTabVisible(self.tabs.indexOf(self.frequencies), self.frequencies.serves())
         self._offer_pins()
-        self.explain("order", "tolerance", "strategy", "poles", "delta")
+        self.explain("order", "size", "tolerance", "strategy", "poles", "delta")
 
     def show_pins(self) -> None:
         self.tabs.setTabVisible(self.tabs.indexOf(self.pins), True)

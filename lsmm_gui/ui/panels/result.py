@@ -16,7 +16,7 @@ from lsmm_gui.ui.panels.figures import Figures
 from lsmm_gui.ui.panels.structure import assumed_damping
 from lsmm_gui.ui.panels.warnings import Warnings
 from lsmm_gui.ui.state.display import Display, without_flags
-from lsmm_gui.ui.state.owners import figures_of
+from lsmm_gui.ui.state.owners import figures_of, maker_job
 from lsmm_gui.ui.widgets.basic import Notice, button, column, describe, label, row, set_tone
 from lsmm_gui.ui.widgets.sections import Sections
 from lsmm_gui.ui.widgets.view import View
@@ -130,7 +130,7 @@ class ResultPanel(View):
 
     def _gap(self) -> list[Figure]:
         """Return the figure of the ν-gap, which is computed only while it is shown."""
-        if self.document.kind.in_time:
+        if self.document.kind.in_time or maker_job(self.settings):
             return []
         if not (result := self.engine.final):
             return [gap_figure("…")]
@@ -204,6 +204,8 @@ class ResultPanel(View):
 
 def _properties(result: Result) -> tuple[str, str]:
     """Say the order, the stability and the passivity, and choose the tone to say them in."""
+    if result.form and result.form.summary:
+        return result.form.summary, "good"
     if loop := result.loop:
         words, tone = _LOOP_STABILITY[loop.stable]
         return f"Order {result.order}, {words}", tone

@@ -31,6 +31,8 @@ _QUICK_BYTES = 500_000  # A larger file holds the GIL for long enough to stall t
 
 
 class TimeTab(TimePlot):
+    setting = "signal"
+
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
         self.file = button(

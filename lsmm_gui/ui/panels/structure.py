@@ -1,6 +1,8 @@
 """What an exported M and K lack: forces, sensors and damping."""
 
+import os
 import re
+from dataclasses import replace
 from functools import partial
 from typing import get_args
 
@@ -9,19 +11,28 @@ from PySide6.QtWidgets import QLabel
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_real
 from lsmm_gui.reduction.settings import Measure, Settings
+from lsmm_gui.study.saved import Study, with_nodes
 from lsmm_gui.systems.structures.ports import row_of
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.engine import Engine
+from lsmm_gui.ui.background.worker import Job, Lane
+from lsmm_gui.ui.dialogs.messages import complain, file_to_open
 from lsmm_gui.ui.dialogs.nodes import NodeDialog
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display, percent
-from lsmm_gui.ui.widgets.basic import Choice, button, column, label, set_tone
+from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row, set_tone
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.wording import number
 
 DAMPING = {"own": "From the file", "ratio": "Ratio", "rayleigh": "Rayleigh"}
 _USUAL_RATIO = 0.02  # What is commonly assumed of a metal structure with joints.
 _DOF_TIP = "Rows counted from 1, such as 12, 40, or nodes and directions, such as 57:z or 57:T."
+_NODES_TIP = "With their coordinates, the Shape tab draws the structure, and you can pick nodes there."
+_NODE_FILES = {
+    "Abaqus and CalculiX": ("*.inp", "*.msh"),
+    "Nastran": ("*.bdf", "*.nas", "*.dat", "*.pch", "*.fem"),
+    "Tables": ("*.csv", "*.tsv", "*.txt", "*.lis", "*.xlsx", "*.ods"),
+}
 
 
 def assumed_damping(settings: Settings) -> str:
@@ -60,13 +71,16 @@ class StructureForm(Form):
         ]
         self._rayleigh = self.line("", "α", self.factors[0], "β", self.factors[1])
         self._inputs = self.line("Forces", self.forces, self.pick)
+        self._outputs = self.line("Sensors", self.sensors, self.measure)
+        self.nodes = button("Read the nodes…", self._read_nodes, _NODES_TIP)
         self._damping = self.line("Damping", self.damping, self.ratio, self.per_cent)
         self.setLayout(
             column(
                 self._inputs,
-                self.line("Sensors", self.sensors, self.measure),
+                self._outputs,
                 self._damping,
                 self._rayleigh,
+                row(self.nodes, None),
                 self.notice,
             )
         )
@@ -88,6 +102,9 @@ class StructureForm(Form):
             entry.show_value(", ".join(dofs), self.at_fault(field))
             if not (own or dofs or entry.problem):
                 set_tone(entry, "wanted")
+        for line in self._inputs, self._outputs:
+            line.setVisible(self.document.takes("forces"))
+        self.nodes.setVisible(structure.nodes is None)
         thermal = not self.document.kind.takes("damping_ratio")
         self._inputs.findChildren(QLabel)[0].setText("Heat at" if thermal else "Forces")
         for widget in (self.measure, self._damping):
@@ -124,6 +141,21 @@ class StructureForm(Form):
     def _pick(self) -> None:
         if isinstance(structure := self.document.system, Structure):
             NodeDialog(self, self.engine, self.display, structure).open()
+
+    def _read_nodes(self) -> None:
+        """Read them in the background, and go on with the same settings on the structure that has them."""
+        document, origin = self.document, self.document.study.origin
+        if not (path := file_to_open(self, os.path.dirname(origin.source) if origin else "", _NODE_FILES)):
+            return
+        before = document.study
+
+        def take(study: Study) -> None:
+            if document.system is before.system:
+                study = replace(document.study, system=study.system, origin=study.origin)
+                document.open(replace(study, view=self.display.viewpoint), document.path, modified=True)
+
+        fail = partial(complain, self, "The nodes were not read.")
+        self.engine.worker.submit(Job(Lane.OPEN, lambda _: [with_nodes(before, path)], take, fail))
 
     def _set_kind(self, kind: str) -> None:
         if kind != self._kind:

@@ -19,6 +19,7 @@ from lsmm_gui.ui.plots.legend import Entry
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.state.owners import maker_job
 from lsmm_gui.ui.widgets.basic import Choice, column
 from lsmm_gui.wording import number
 
@@ -43,6 +44,7 @@ class FamilyPlot(Plot):
         (plot,) = self.canvas.plots
         plot.vb.setMouseEnabled(x=False, y=False)
         self.tolerance, self.limit = Curve(plot, width=1), Curve(plot, DOTTED, 1.4)
+        self.variant = Curve(plot, DASHED, 1.4)
         self.yardstick, self.line = Curve(plot, DASHED, 1.4), Curve(plot, width=1.4)
         self.stable, self.unstable = Markers(plot, "o"), Markers(plot, "x")
         self.unconfirmed, self.chosen = Markers(plot, "d", filled=False), Markers(plot, "o", filled=False)
@@ -60,11 +62,14 @@ class FamilyPlot(Plot):
         return []
 
     def draw(self) -> None:
+        if job := maker_job(self.settings):
+            self.measure.show_value("minimised")
+        self.measure.setEnabled(not job)
         engine, colors, (_, measure) = self.engine, self.display.colors, MEASURES[self.measure.value]
         for name in MEAN_SQUARE.name, INDEX.name:
             self.measure.offer(name, not self.document.kind.in_time)
         members = [member for _, member in sorted(engine.family.members.items())]
-        x = np.array([member.order for member in members], float)
+        x = np.array([member.size for member in members], float)
         y = log10(np.array([measure(member.errors) for member in members], float))
         stable = np.array([not member.is_unstable_in_use for member in members], bool)
         confirmed = np.array([not _is_doubted(member) for member in members], bool)
@@ -77,12 +82,12 @@ class FamilyPlot(Plot):
         ):
             markers.show_data(x[shown], y[shown], colors["reduced"], size, dimmed)
             legend += [(sign, colors["reduced"], name)] * bool(markers is self.stable or shown.any())
-        chosen = x == (engine.result.order if engine.result else 0)
+        chosen = x == (engine.result.size if engine.result else 0)
         self.chosen.show_data(x[chosen], y[chosen], colors["point"], 13, dimmed)
         self.canvas.dress(colors, legend + self._draw_yardstick(dimmed) + self._draw_tolerance())
         self._name_axes()
         floor = np.nanmin(y, initial=np.inf) - 1
-        others = [np.maximum(curve.points[1], floor) for curve in (self.yardstick, self.limit)]
+        others = [np.maximum(curve.points[1], floor) for curve in (self.yardstick, self.variant, self.limit)]
         self.canvas.frame(
             0,
             span([x, self.yardstick.points[0]], 4) or (0, 21),
@@ -105,15 +110,18 @@ class FamilyPlot(Plot):
             if self.settings.goal is ALL_ROUND
             else "Minimised:"
         )
-        self.measure.setItemText(0, f"{lead} {name}")
+        job = maker_job(self.settings)
+        self.measure.setItemText(0, job.quantity if job else f"{lead} {name}")
         title = self.measure.currentText().split(": ")[-1]
         left, bottom = map(self.canvas.plots[0].getAxis, ("left", "bottom"))
         left.setWidth(self.fontMetrics().height() * (4 if self.printing else 2.7))
         left.name((title[0].upper() + title[1:]) * self.printing, axes.logarithmic)
-        bottom.name("Order" * self.printing, axes.whole)
+        bottom.name(("Size" if job else "Order") if self.printing else "", axes.whole)
 
     def _shows(self, objective: Objective) -> bool:
         """Whether the plot's measure is the one that this objective would minimise, weights included."""
+        if maker_job(self.settings):
+            return True
         if self.measure.value == "minimised":
             return self.settings.goal.quantity == objective.quantity
         return self.measure.value == objective.name and objective.by_peak and not self._weighted
@@ -128,6 +136,11 @@ class FamilyPlot(Plot):
             if yardstick.limit is not None:
                 limit = yardstick.limit
                 legend.append(("┅", colors["muted"], "limit σᵣ₊₁"))
+        if variant := yardstick and yardstick.variant:
+            self.variant.show_data(variant.orders, _percent(variant.errors), colors["difference"], dimmed)
+            legend.append(("╍", colors["difference"], variant.name))
+        else:
+            self.variant.show_data(NOTHING, NOTHING, colors["difference"])
         self.yardstick.show_data(x, _percent(errors), colors["full"], dimmed)
         self.limit.show_data(x[: len(limit)], _percent(limit), colors["muted"], dimmed)
         return legend
@@ -135,10 +148,9 @@ class FamilyPlot(Plot):
     def _draw_tolerance(self) -> list[Entry]:
         goal = self.settings.goal
         bounded = RELATIVE if goal.is_relative else LOOP if goal.in_loop else PEAK
-        tolerance, color = (
-            self.settings.tolerance if self._shows(bounded) else None,
-            self.display.colors["good"],
-        )
+        job, color = maker_job(self.settings), self.display.colors["good"]
+        wanted = job.tolerance(self.settings) if job else self.settings.tolerance
+        tolerance = wanted if self._shows(bounded) else None
         self.tolerance.show_data(
             np.array([-10, 2 * limits.MAX_ORDER]), _percent(np.full(2, tolerance or 0.0)), color
         )
@@ -146,24 +158,24 @@ class FamilyPlot(Plot):
 
     def _nearest(self, place: tuple[float, float] | None) -> Result | None:
         members = self.engine.family.members.values()
-        return place and min(members, key=lambda member: abs(member.order - place[0]), default=None)
+        return place and min(members, key=lambda member: abs(member.size - place[0]), default=None)
 
     def _choose(self, position: QPointF) -> None:
         if member := self._nearest(self.canvas.locate(position)):
-            self.document.edit("Change order", edits.with_order(self.settings, member.order))
+            self.document.edit("Change order", edits.with_order(self.settings, member.size))
 
     def _read_out(self, place: tuple[float, float] | None) -> None:
         """In the top right corner, which falling errors leave free."""
         colors, ((_, right), (_, top)) = self.display.colors, self.canvas.box.viewRange()
-        note = Note(
-            right, top, "click an order" if self.engine.family.members else "", colors["muted"], (1, 0)
-        )
+        hint = "click a size" if maker_job(self.settings) else "click an order"
+        note = Note(right, top, hint if self.engine.family.members else "", colors["muted"], (1, 0))
         if member := self._nearest(place):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
             doubt = (
                 ", unconfirmed" if _is_doubted(member) else ", unstable" if member.is_unstable_in_use else ""
             )
-            text = f"Order {member.order}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
+            size = f"{member.size_name.capitalize()} {member.size}"
+            text = f"{size}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
             note = note._replace(text=text, color=colors["text"], backing=colors["veil"])
             self.canvas.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
         self.caption.show_notes([note])

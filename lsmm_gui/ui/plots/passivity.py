@@ -30,6 +30,8 @@ class PassivityPlot(Plot):
     """The largest singular value against its bound or, for an impedance or admittance, the least
     eigenvalue of the Hermitian part against 0."""
 
+    setting = "passive"
+
     lanes = (Lane.GAIN,)
 
     def __init__(self, engine: Engine, display: Display) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import System
+from lsmm_gui.ui.state.owners import asked_jobs
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class Channels:
     @staticmethod
     def of(system: System, settings: Settings) -> "Channels":
         labels = system.labels
+        if places := [place for job in asked_jobs(settings) for place in job.ports(system, settings)]:
+            forces, sensors = (tuple(f"{word} at {x}" for x in places) for word in ("force", "sensor"))
+            every = tuple(range(len(places)))
+            return Channels((len(places), len(places)), Labels(forces, sensors), every, every)
         if settings.forces:
             labels = replace(
                 labels, inputs=tuple(f"force at {dof}" for dof in settings.forces), input_units=()

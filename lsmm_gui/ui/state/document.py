@@ -13,7 +13,7 @@ from lsmm_gui.study.saved import Pin, Study
 from lsmm_gui.systems.model import System
 from lsmm_gui.ui.state.channels import Channels
 from lsmm_gui.ui.state.edits import new_wish
-from lsmm_gui.ui.state.owners import kind_of
+from lsmm_gui.ui.state.owners import is_used, kind_of
 
 if TYPE_CHECKING:
     from lsmm_gui.kinds.base import Kind
@@ -55,6 +55,10 @@ class Document(QObject):
     @property
     def settings(self) -> Settings:
         return self.study.settings
+
+    def takes(self, field: str) -> bool:
+        """Tell whether this setting applies to the kind of model and to the jobs, and so gets a control."""
+        return self.kind.takes(field) and is_used(self.settings, field)
 
     @property
     def channels(self) -> Channels:

@@ -130,6 +130,10 @@ def kept_poles(settings: Settings, result: Result | None) -> tuple[complex, ...]
 def kept_modes(settings: Settings, result: Result | None, modes: Modes) -> Array:
     """A mask of the modes that the model has. Until the result is final, those that are asked for count."""
     final = result is not None and not result.draft and result.settings == settings
+    if (
+        settings.has_interface
+    ):  # A superelement has nearly all modes nearly, and those that are ticked exactly.
+        return np.array([not pole or contains(settings.poles, pole) for pole in modes.poles.tolist()], bool)
     poles = np.array(settings.poles if settings.strategy in ("optimal", "custom") and not final else ())
     if result and (final or settings.strategy not in ("optimal", "custom")):
         poles = result.poles
@@ -169,7 +173,12 @@ def lock_pole(settings: Settings, result: Result | None, pole: complex, locked: 
 
 def new_wish(before: Settings, after: Settings) -> str:
     """What an edit asks of optimal poles that may take further states, in words; otherwise nothing."""
-    if after.strategy != "optimal" or after.tolerance is not None or not after.automatic:
+    if (
+        after.strategy != "optimal"
+        or after.tolerance is not None
+        or not after.automatic
+        or after.has_interface
+    ):
         return ""
     if set(after.poles) - set(before.poles) and after.subject() == before.subject():
         return "the mode that you keep"
@@ -179,6 +188,8 @@ def new_wish(before: Settings, after: Settings) -> str:
 
 def with_order(settings: Settings, order: int) -> Settings:
     """The user's own poles fix the order, so for another one they give way to optimal poles."""
+    if settings.has_interface:
+        return settings.at_order(order)
     if settings.strategy == "custom" and order != settings.pole_count:
         settings = replace(settings, strategy="optimal", poles=())
     return replace(settings, order=order, tolerance=None)

@@ -4,7 +4,7 @@ from lsmm_gui.reduction.objectives import OBJECTIVES, Objective
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.model import System
 from lsmm_gui.ui.state.channels import Channels
-from lsmm_gui.ui.state.owners import kind_of
+from lsmm_gui.ui.state.owners import is_used, kind_of
 
 
 def offered_objectives(system: System, settings: Settings) -> list[Objective]:
@@ -22,10 +22,14 @@ def offered_fields(system: System, settings: Settings, channels: Channels) -> se
     kind, in_loop = kind_of(system), settings.goal.in_loop
     is_controller = in_loop and settings.plant is not None
     has_ports = channels.outputs == channels.inputs and kind.has_power_ports(settings)
-    serving = dict.fromkeys(("band", "weight_filter", "max_gain", "match_dc"), True) | {
+    serving = dict.fromkeys(("objective", "band", "weight_filter", "max_gain", "match_dc"), True) | {
         "passive": bool(settings.passive) or has_ports,
         "feedthrough": settings.effective_method != "fit" and not is_controller,  # These always fit it.
         "scale_channels": max(channels.shape) > 1 and not in_loop,
         "limit_outside": (kind.is_data or bool(settings.band)) and not in_loop,
     }
-    return {field for field, serves in serving.items() if serves and kind.takes(field)}
+    return {
+        field
+        for field, serves in serving.items()
+        if serves and kind.takes(field) and is_used(settings, field)
+    }

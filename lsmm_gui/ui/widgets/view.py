@@ -8,6 +8,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.state.owners import is_used
 
 _LIVE_MILLISECONDS = 50  # How long a live view waits for a drag's result before it draws without it.
 _CATCH_UP_MILLISECONDS = 250
@@ -18,6 +19,8 @@ class View(QWidget):
 
     lanes: tuple[Lane, ...] = ()
     """The details that it asks the engine for."""
+    setting = ""
+    """The setting that it is about, if it has no place in a job that does not use that."""
     live = False
     """Draw each frame of a drag. Other views catch up a few times a second."""
 
@@ -37,7 +40,7 @@ class View(QWidget):
 
     def serves(self) -> bool:
         """Whether it has anything to show of the open model. A tab or a section is hidden otherwise."""
-        return not self.engine.lacks_ports
+        return not self.engine.lacks_ports and is_used(self.settings, self.setting)
 
     def draw(self) -> None:
         raise NotImplementedError

@@ -154,6 +154,8 @@ def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
             for pattern in patterns(name, roles[lead]):
                 found = {role: index.find(pattern, *roles[role]) for role in others}
                 names = {lead: name} | {role: other for role, other in found.items() if other in values}
+                if form == "second order" and _is_superelement(pattern, values):
+                    names = {role: names[role] for role in ("M", "K", "damping") if role in names}
                 recipe = Recipe(form, pattern, names)
                 if set(list(roles)[:required]) <= names.keys() and _is_plausible(
                     recipe, values, index, taken
@@ -161,6 +163,11 @@ def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
                     taken.update(names.values())
                     yield recipe
                     break
+
+
+def _is_superelement(pattern: Pattern, values: dict[str, Any]) -> bool:
+    """In LSMM's export of one, B, C and D belong to the state space that stands beside M and K."""
+    return all(pattern.scope + name in values for name in ("A", "V", "row_names"))
 
 
 def _is_plausible(recipe: Recipe, values: dict[str, Any], index: Index, taken: set[str]) -> bool:
@@ -205,7 +212,7 @@ def _strength(recipe: Recipe, values: dict[str, Any]) -> int:
         return _BARE if thermal.is_named_thermal(recipe) else _WEAK
     if _is_weak(recipe, values):
         return _WEAK
-    if recipe.form != "second order":
+    if recipe.form != "second order" or _is_superelement(recipe.pattern, values):
         return _STRONG
     force = values.get(recipe.names.get("B") or recipe.names.get("F") or "")
     size = shape_of(values[recipe.names["K"]])

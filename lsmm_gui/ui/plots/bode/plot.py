@@ -114,7 +114,7 @@ class BodePlot(BodeCurves):
             (SOLID, colors["full"], "provisional") if engine.sketch else self.system_entry(self.channel)
         ]
         if result := engine.result:
-            legend += [(DASHES, colors["reduced"], f"reduced, order {result.order}")]
+            legend += [(DASHES, colors["reduced"], f"reduced, {result.size_name} {result.size}")]
         legend = [] if engine.lacks_ports else legend
         legend += [entry for overlay in self._overlays for entry in overlay.legend()]
         self.canvas.dress(colors, legend + self._draw_pins())

@@ -1,0 +1,169 @@
+"""Turns the settings of a superelement into results, a family, and the methods to compare it with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.superelement import advice
+from lsmm_gui.jobs.superelement.condenser import Condenser, Request, default_band, is_confirmed
+from lsmm_gui.jobs.superelement.form import Findings, Frequencies, Superelement
+from lsmm_gui.jobs.superelement.joint import Joint
+from lsmm_gui.jobs.superelement.part import Part
+from lsmm_gui.jobs.superelement.plain import plain_result
+from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.yardstick import Yardstick
+from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.structures.analysis import Analysis
+from lsmm_gui.systems.structures.damping import Damping
+from lsmm_gui.systems.structures.stiffness import Unsuited
+from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.wording import number
+
+_MEMBERS, _CLASSICAL_SIZES = 20, 12
+_EFFORT = 2e6  # Modes times rows that are worth finding only to compare with, which takes a few seconds.
+_CLASSICAL = {"Craig–Bampton": False, "with residual vectors": True}
+
+
+class SuperelementMaker:
+    """Serves all sizes and tolerances of one interface, damping, band and set of points."""
+
+    def __init__(
+        self, joint: Joint, model: Structure, analysis: Analysis, settings: Settings, progress: Progress
+    ) -> None:
+        """`model` is the joint's structure with its damping, and `analysis` is that of its M and K."""
+        self._joint, self._model = joint, model
+        try:
+            self._eigenmodes, self._damping = analysis.eigenmodes(progress), analysis.damping(model, progress)
+            band = settings.band or default_band(self._eigenmodes, progress)
+            points = tuple(point for point in settings.points if point.enabled)
+            modes = tuple(map(abs, settings.poles)) if settings.strategy == "optimal" else ()
+            self._request = Request(band, points, settings.automatic, modes)
+            self._condenser = self._condense(0.0, progress)
+        except Unsuited as reason:
+            if reason.field == "band":
+                raise LsmmError(str(reason), "band") from None
+            raise LsmmError(
+                f"{reason} A superelement needs M, K and damping that are symmetric and semidefinite. Reduce "
+                "this model without an interface.",
+                "interface",
+            ) from None
+        self._wide: Condenser | None = None
+
+    def reduce(self, settings: Settings, progress: Progress, check: bool = True) -> Result:
+        """Make the superelement. Without a `check`, it lacks its basis, its confirmation and its warnings."""
+        condenser, joint = self._condenser, self._joint
+        size = self._size(settings, progress)
+        errors, (part, rows) = condenser.errors(size, progress), condenser.part(size)
+        worst, names = max(errors, key=lambda found: found.error), joint.names
+        findings = Findings(
+            worst.error,
+            {found.case: found.error for found in errors},
+            worst.frequency,
+            (names[worst.rows[0]], names[worst.rows[1]]),
+            *self._frequencies(part),
+            _in_words(self._damping),
+        )
+        basis, full_dofs = self._basis(rows) if check else (None, None)
+        places = {point.number: point.place for point in joint.points}
+        form = Superelement(
+            part.M, part.damping, part.K, basis, names, joint.dofs, places, full_dofs, findings
+        )
+        result = plain_result(settings, condenser, size, self._model, joint.labels(), progress)
+        result = replace(result, errors=replace(result.errors, minimised=worst.error), form=form)
+        if not check:
+            return replace(result, checked=False)
+        doubt = condenser.doubt(errors, progress)
+        warnings = tuple(advice.warnings(settings, condenser, joint, part, worst.error, doubt))
+        return replace(result, warnings=warnings, confirmed=is_confirmed(worst.error, doubt))
+
+    def sizes(self, result: Result) -> list[int]:
+        condenser, size = self._condenser, result.size
+        top = min(max(size, condenser.complete) + 10, max(condenser.selection.largest, size))
+        spread = np.linspace(condenser.smallest, top, _MEMBERS).round().astype(int).tolist()
+        near = range(max(size - 2, condenser.smallest), min(size + 2, top) + 1)
+        return sorted({*spread, *near}, key=lambda other: abs(other - size))
+
+    def member(self, settings: Settings, size: int, check: bool, progress: Progress) -> Result | None:
+        is_possible = self._condenser.smallest <= size <= self._condenser.full.size
+        return self.reduce(settings.at_order(size), progress, check) if is_possible else None
+
+    def yardstick(self, sizes: Sequence[int], progress: Progress) -> Yardstick:
+        """Give Craig and Bampton's errors, as far as the modes that they need are affordable."""
+        ports = self._joint.size
+        if self._wide is None:
+            wanted = 2 * self._condenser.complete + _MEMBERS
+            affordable = list(self._eigenmodes.counts(_EFFORT / self._model.size))[-1]
+            batch = self._eigenmodes.holding(min(wanted, affordable), progress)
+            reach = min(batch.top, np.sort(batch.frequencies)[:wanted][-1])
+            self._wide = self._condense(reach, progress) if reach > self._condenser.reach else self._condenser
+        tried = np.unique(np.linspace(ports, 1.5 * max(sizes) - ports / 2, _CLASSICAL_SIZES).astype(int))
+        curves = []
+        for name, has_vectors in _CLASSICAL.items():
+            progress.report("Comparing with Craig and Bampton's method")
+            errors = np.array([self._wide.classical_error(x, has_vectors, progress) for x in tried], float)
+            curves.append(Yardstick(name, tried[~np.isnan(errors)], errors[~np.isnan(errors)], None))
+        return replace(curves[0], variant=curves[1])
+
+    def _condense(self, reach: float, progress: Progress) -> Condenser:
+        return Condenser(self._eigenmodes, self._damping, self._joint.ports, self._request, progress, reach)
+
+    def _size(self, settings: Settings, progress: Progress) -> int:
+        condenser = self._condenser
+        if tolerance := advice.tolerance_of(settings):
+            return condenser.size_for(tolerance, progress)
+        if (size := settings.size or 0) < condenser.smallest:
+            extra = condenser.smallest - self._joint.size
+            kept = f", and the ticked modes and pinned points take {extra}" if extra else ""
+            raise LsmmError(
+                f"The size is {size}, but the interface has {self._joint.size} rows{kept}. Choose a size "
+                f"from {condenser.smallest} up.",
+                "size",
+            )
+        return min(size, condenser.full.size)
+
+    def _frequencies(self, part: Part) -> tuple[Frequencies, Frequencies]:
+        """Compare the free frequencies, and those with the interface held."""
+        condenser, top = self._condenser, self._condenser.band[1]
+        free = np.sort(condenser.stand_in.batch.frequencies)[part.rigid :]
+        return (
+            _compared(free, part.frequencies(top / 10)[part.rigid :], top),
+            _compared(condenser.full.held_frequencies, part.held_frequencies, top),
+        )
+
+    def _basis(self, rows: Array) -> tuple[Array, Array | None]:
+        """Return V with the rows of the user's files, and the node and the direction of each if known."""
+        original, basis = self._joint.original, self._condenser.stand_in.motions(rows)
+        ports = self._joint.ports
+        # The interface rows of V are those of the identity, but for rounding.
+        single = np.flatnonzero(np.diff(ports.indptr) == 1)
+        basis[ports.indices[ports.indptr[single]]] = np.equal.outer(single, np.arange(basis.shape[1]))
+        if self._model.expansion is not None:
+            basis = self._model.expansion @ basis
+        if original.rows is None:
+            return basis, original.dofs
+        whole = np.zeros((original.rows[-1] + 1, basis.shape[1]))
+        whole[original.rows] = basis
+        if original.dofs is None:
+            return whole, None
+        dofs = np.zeros((len(whole), 2), int)
+        dofs[original.rows] = original.dofs
+        return whole, dofs
+
+
+def _compared(full: Array, reduced: Array, top: float) -> Frequencies:
+    full = full[full <= top]
+    return Frequencies(full, np.r_[reduced, np.full(len(full), np.inf)][: len(full)])
+
+
+def _in_words(damping: Damping) -> str:
+    if damping.matrix is not None:
+        return "the model's own matrix, projected"
+    if damping.ratio:
+        return f"{number(100 * damping.ratio)} % on the modes with the interface free"
+    return f"{number(damping.alpha)} M + {number(damping.beta)} K" if damping else "none"
