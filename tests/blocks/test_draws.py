@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+import lsmm_gui
 from tests.blocks import diagrams
+from tests.blocks.closed_loop import Continuous
+from tests.blocks.diagrams import block, scaled, series
 from tests.blocks.draws import stages
 from tests.numerics import response
 
@@ -24,3 +27,13 @@ def test_the_matrices_and_the_polynomials_of_a_diagram_agree():
         system = diagram.system
         values = system.delays.apply(omega, response(system, omega)).ravel()
         assert values == pytest.approx(diagram.truth.response(omega), rel=1e-6)
+
+
+def test_a_crossing_beside_a_notch_gives_the_gain_margin():
+    """The phase passes −180° just below the notch, and jumps back across it."""
+    notch = block([1, 0, 100], [1, 14, 100])
+    controller = series(block([1, 2], [0.2, 1]), series(block([5], [0.05, 1]), notch))
+    plant = block([1], [10, 1])
+    margin = lsmm_gui.reduce(controller.system, plant=plant.system, order=4).loop.full.gain_margin
+    loops = [Continuous(scaled(controller, x * margin).truth, plant.truth) for x in (0.98, 1.02)]
+    assert [x.stable for x in loops] == [True, False]

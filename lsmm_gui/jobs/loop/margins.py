@@ -19,6 +19,8 @@ _LEVEL = 0.1  # There it is also level, if it changes by less than this power of
 _FAINT = 1e-9  # A loop gain below this, or above its inverse, gives no margin worth telling from infinity.
 _TOWARDS_DC = np.array([0.1, 0.01])  # Of the lowest frequency of a grid.
 _MOST_PEAKS = 8  # Of each curve, since each new frequency takes a solve of both halves.
+_ABRUPT = 0.8  # A step across which the logarithm of the loop gain changes by more is not resolved.
+_MOST_ABRUPT, _NOTCH_ROUNDS = 24, 4  # The lowest steps come first, since a delay makes all high ones abrupt.
 
 
 class Crossing(NamedTuple):
@@ -30,6 +32,7 @@ class Crossing(NamedTuple):
 
 def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> Trace:
     """Add frequencies around the peaks and the crossings from which figures are taken."""
+    trace = _with_notches(trace)
     for _ in range(2):
         omega = trace.omega
         sensitivities, loops = _single_loops(trace)
@@ -40,6 +43,18 @@ def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> 
         peaks.append(np.abs(1 / (1 + loops) - 0.5).max(axis=1))
         new = np.union1d(grid.around_peaks(omega, peaks, _MOST_PEAKS), grid.quartered(omega, steps))
         trace = trace.with_frequencies(new)
+    return trace
+
+
+def _with_notches(trace: Trace) -> Trace:
+    """Resolve the zeros of the loop gain. The grid follows only poles, and a notch can hide crossings."""
+    for _ in range(_NOTCH_ROUNDS):
+        loops = _single_loops(trace)[1]
+        with np.errstate(all="ignore"):
+            changes = np.abs(np.log(loops[1:] / loops[:-1]))
+        if not len(steps := np.flatnonzero((changes > _ABRUPT).any(axis=1))):
+            break
+        trace = trace.with_frequencies(grid.quartered(trace.omega, steps[:_MOST_ABRUPT]))
     return trace
 
 
