@@ -82,9 +82,9 @@ def check_simulation(diagram, random):
         return inputs[0] * truth.step(at) + truth.ramp(elapsed[:, :-1]) @ bends
 
     # Where a delayed jump falls on a row, rounding decides on which side of it that row lies.
-    sides = [outputs(time + x * duration) for x in ([1e-12, -1e-12] if truth.delay else [1e-12])]
+    sides = [outputs(time + x * duration) for x in ([1e-14, -1e-14] if truth.delay else [0])]
     miss = np.abs(found.outputs[:, 0] - sides).min(axis=0).max()
-    size = max(np.abs(sides).max(), 1e-3 * np.abs(truth.step(np.geomspace(1e-3, duration, 9))).max())
+    size = max(np.abs(sides).max(), 1e-3 * np.abs(truth.step(duration * np.geomspace(1e-4, 1, 9))).max())
     if miss > 1e-4 * size and any("accura" in x or "unconfirmed" in x for x in found.warnings):
         return "unconfirmed"
     require(miss <= 1e-4 * size, f"the outputs are off by {miss:.3g} of {size:.3g}, over {duration:g} s")
@@ -174,10 +174,9 @@ def check_sample_rate(diagram, random):
         asked = {"order": max(len(truth.num), len(truth.den)) - 1}
     result = _reduced(diagram, asked | {"discretise": step, "method": method})
     outcome = check_errors(result, truth)
-    if not truth.is_proper:
+    if not truth.is_proper and np.abs(truth.zeros * step - 0.1j).min() > 0.01:  # Clear of any notch.
         share = abs(response(result.model, np.array([0.1 / step])).item() / truth.response(0.1 / step) - 1)
-        is_notched = np.any(np.abs(truth.zeros * step - 0.1j) < 0.01)
-        require(share < 0.05 or is_notched, f"the derivative is off by {share:.3g}")
+        require(share < 0.05, f"the derivative is off by {share:.3g}")
     if not shutil.which("gcc"):
         return outcome
     model, count = result.model, int(min(300, 10 / max(step * truth.poles.real.max(initial=0), 1e-9)))
