@@ -39,6 +39,7 @@ _CANCELLING = 1e3  # Terms this many times the response cost a simulation digits
 _TIE = 1.05  # Peak errors within this factor are as good as each other.
 _NEAR_NYQUIST = 0.99  # Measured data seldom has a sample at that very frequency.
 _CLEAR_OF_NYQUIST = 3  # The band that is offered ends this many times lower.
+_WELL_BELOW = 10  # The smaller terms of a PID show this many times below the Nyquist frequency, or lower.
 _USE_FIT = Remedy("Fit in z", {"method": "fit", "prewarp": None})
 _validators = Caches[Validator](1)  # The continuous one for each discrete one.
 
@@ -104,7 +105,9 @@ def _spoils_derivative(setup: Setup, best: Candidate, rival: Candidate) -> bool:
         or settings.max_gain
     ):
         return False
-    ours, theirs = (_compare(setup, x.fit).relative.max() for x in (best, rival))
+    low = plane.nyquist(setup.reference.sample_time) / _WELL_BELOW
+    both = (_compare(setup, x.fit) for x in (best, rival))
+    ours, theirs = (x.relative[x.full.omega <= low].max(initial=0) for x in both)
     return bool(ringing_note(setup, best.fit) or ours > _MOSTLY * theirs)
 
 

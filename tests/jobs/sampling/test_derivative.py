@@ -67,3 +67,9 @@ def test_several_channels_take_as_many_states_as_the_derivative_has_rank(method)
 def test_a_lead_beyond_the_nyquist_frequency_does_not_stretch_the_band_up_to_it():
     result = lsmm_gui.reduce(model(np.polymul([0.5, 2], [0.01, 1]), [0.002, 1]), order=2, discretise=0.02)
     assert result.band[1] < 0.4 * np.pi / 0.02 and result.errors.peak_fraction < 0.3
+
+
+def test_a_fit_does_not_give_up_the_low_frequencies_for_a_notch_that_it_cannot_reach():
+    system = model(np.polymul([2, 10, 3], [1, 0, 2500]), [1, 70, 2500, 0])
+    result = lsmm_gui.reduce(system, order=4, discretise=0.1)
+    assert response(result.model, [1.0]) == pytest.approx(response(system, [1.0]), rel=0.05)
