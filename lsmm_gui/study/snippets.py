@@ -25,7 +25,10 @@ def as_command(study: Study) -> str:
     words = ["lsmm", "reduce", origin.source]
     for name, value in _reading(origin).items():
         flag = "--" + name.replace("_", "-")
-        words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+        if isinstance(value, bool):
+            words.append(flag if value else "--no-" + flag.removeprefix("--"))
+        else:
+            words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
     if is_study(origin.source):
         words.append("--reset")
     words += _setting_flags(study.settings)

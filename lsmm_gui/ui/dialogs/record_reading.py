@@ -101,6 +101,8 @@ class RecordReading(QWidget):
         )
         tip = "Add a further run or, for a step or an impulse, the response to a further input."
         self.more = button("Add file…", self._add_file, tip)
+        self.step.setMinimumWidth(self.fontMetrics().horizontalAdvance("automatic") + 16)
+        self.impulse.setMinimumContentsLength(9)
         self._numbers = self.start, self.end, self.offset, self.scale, self.step, self.sample_time
         for choice in self.unit, self.curve, self.impulse:
             choice.chosen.connect(lambda: self.corrected())

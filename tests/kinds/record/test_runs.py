@@ -10,7 +10,9 @@ from scipy.linalg import expm
 import lsmm_gui
 from lsmm_gui import LsmmError, Record, Session, StateSpace
 from lsmm_gui.cli.app import main
-from lsmm_gui.study.saved import Study, load_study, save_study
+from lsmm_gui.files.options import ReadOptions
+from lsmm_gui.study.saved import Origin, Study, load_study, open_study, save_study
+from lsmm_gui.study.snippets import as_command
 from lsmm_gui.systems.model import Delays
 from tests.kinds.record.truth import random_model, response, stepped
 
@@ -146,6 +148,8 @@ def test_the_flag_overrules_the_heading(tmp_path, capsys):
     assert "--record-impulse" in " ".join(lsmm_gui.load(plain).notes)
     assert main(["reduce", str(plain), "--record-impulse", "--order", "2", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["record"]["rms"][0] < 1e-6
+    study = open_study(Origin(str(plain), options=ReadOptions(record_impulse=True)))
+    assert "--record-impulse --" in as_command(study)
     headed = write(tmp_path / "headed.csv", "t,impulse_response", time, impulse_of(SPRING, time))
     assert lsmm_gui.load(headed).is_impulse and not lsmm_gui.load(headed, record_impulse=False).is_impulse
 
