@@ -12,7 +12,7 @@ from scipy import signal
 import lsmm_gui
 from tests.benchmarks.common import MODELS, geometric_mean, run, target
 from tests.jobs.rc.test_networks import ngspice_miss
-from tests.kinds.record.truth import foster_curve, stepped, switching
+from tests.kinds.record.truth import coverage, foster_curve, good_record, stepped, switching
 
 CASES = MODELS.parent / "cases"
 
@@ -58,6 +58,20 @@ def unseen():
     target("geometric mean over the trial's", geometric_mean(ratios), 1.05)
 
 
+def margins():
+    """How often the 95 % margins miss the truth, and how often a good record is doubted."""
+    doubts = "does not determine", "feedback", "looks unstable", "different dead times", "still depend"
+    covered, doubted = [], []
+    for seed in range(200):
+        truth, record = good_record(seed)
+        result = lsmm_gui.reduce(record, order=truth.states)
+        covered.append(coverage(result, truth))
+        doubted.append(any(words in warning for words in doubts for warning in result.warnings))
+    for what, share in zip(("gains", "phases", "static gains"), np.mean(covered, axis=0), strict=True):
+        target(f"share of {what} outside their margins", 1 - share, 0.15)
+    target("share of good records that are doubted", np.mean(doubted), 0.05)
+
+
 def ladders():
     taus = np.geomspace(1e-7, 1e3, 11)
     wide = lsmm_gui.StateSpace(np.diag(-1 / taus), np.ones(11), np.linspace(0.1, 1, 11) / taus)
@@ -93,4 +107,4 @@ def scaling():
 
 
 if __name__ == "__main__":
-    run({"foster": foster, "unseen": unseen, "ladders": ladders, "scaling": scaling})
+    run({"foster": foster, "unseen": unseen, "margins": margins, "ladders": ladders, "scaling": scaling})

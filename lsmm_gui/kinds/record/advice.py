@@ -6,6 +6,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.rc.fitter import require_network
+from lsmm_gui.kinds.record.causes import Causes
 from lsmm_gui.kinds.record.identification import MAX_ORDER
 from lsmm_gui.kinds.record.output_error import Fitted
 from lsmm_gui.kinds.record.section import RecordFit
@@ -20,6 +21,8 @@ _AT_THE_NOISE = 1.2  # An error within this factor of the noise is little else.
 _WORTH_A_DELAY = 2.0  # The factor by which a dead time must cut the error, to be proposed.
 _COSTLY = 1.5  # A conversion that raises the error by this factor gets a warning.
 _NOISE_AT_REST = 0.05  # Of an output's range. Smaller values before a step are taken for noise.
+_UNDETERMINED = 0.5  # The margin of a response to steps, over that response.
+_TOGETHER = 0.01  # The variance of a mixture of inputs, each of which has the variance 1.
 _UNSETTLED = 0.1  # The share of the static gain that may be still to come when the record ends.
 
 
@@ -39,21 +42,95 @@ def require_supported(record: Record, settings: Settings, highest_order: int) ->
         raise LsmmError(f"A fit to this record has at most {highest_order} states. Lower the order.", "order")
 
 
-def _fewer_stages(found: int, asked: int) -> list[str]:
-    text = f"No network of {asked} stages with positive elements does better than this one of {found}."
-    return [text] * (found < asked)
-
-
 def cautions(
-    record: Record, settings: Settings, fitted: Fitted, figures: RecordFit, delay_gain: float
+    record: Record, settings: Settings, fitted: Fitted, figures: RecordFit, delay_gain: float, causes: Causes
 ) -> list[str]:
-    return [
-        *_fewer_stages(fitted.modes.states, settings.order),
-        *_before_the_step(fitted),
-        *_dead_time(settings, fitted, delay_gain),
-        *(_conversion(record, settings, fitted, figures) or _order(record, settings, figures)),
-        *_unsettled(fitted),
-    ]
+    """List the warnings. One that names a cause displaces those that are only its symptoms."""
+    first = [*_fewer_stages(fitted.modes.states, settings.order), *_before_the_step(fitted)]
+    if beyond := list(_beyond_the_model(record, causes)):
+        return first + beyond
+    doubts = [*_feedback(causes)] or [*_undetermined(record, settings, fitted, figures)]
+    symptoms = _conversion(record, settings, fitted, figures) or [*_order(record, settings, figures)]
+    if not (doubts or symptoms):
+        symptoms = [*_unexplained(settings, figures)]
+    return [*first, *doubts, *_dead_time(settings, fitted, delay_gain), *symptoms, *_unsettled(fitted)]
+
+
+def _fewer_stages(found: int, asked: int) -> Iterator[str]:
+    if found < asked:
+        yield f"No network of {asked} stages with positive elements does better than this one of {found}."
+
+
+def _beyond_the_model(record: Record, causes: Causes) -> Iterator[str]:
+    """Name what the record shows, and no order can fit."""
+    if (pole := causes.unstable_pole) is not None:
+        where = f"{pole.real:.2g} ± {abs(pole.imag):.2g}j" if pole.imag else f"+{pole.real:.2g}"
+        yield (
+            f"The system looks unstable, with a pole near {where} rad/s. LSMM fits no growing modes, so this "
+            "model is not the system's, at any order. If a controller held the system, fit the closed loop "
+            "instead, with its set point as the input."
+        )
+    elif causes.dead_times is not None:
+        each = ", ".join(f"{x:.2g} s for {record.labels.input(at)}" for at, x in enumerate(causes.dead_times))
+        listed = f": about {each}" if len(causes.dead_times) == record.inputs else ""
+        yield (
+            f"The inputs have different dead times{listed}. The model has one for all, and can only "
+            "imitate the rest with further states. Shift each input by its own dead time in the file, or "
+            "record one input at a time."
+        )
+
+
+def _feedback(causes: Causes) -> Iterator[str]:
+    remedy = "Record in open loop, or move the set point by far more than the disturbances."
+    if causes.like_a_controller:
+        yield (
+            "The input and the output jump together at random, as under feedback at a constant set point. "
+            f"If a controller set the input, this model is that controller's inverse, not the plant. {remedy}"
+        )
+    elif causes.feedback:
+        yield (
+            "Later inputs depend on the model's errors, as under feedback in a closed loop. The model may "
+            f"then be further off than its uncertainty says. {remedy}"
+        )
+
+
+def _undetermined(record: Record, settings: Settings, fitted: Fitted, figures: RecordFit) -> Iterator[str]:
+    if not figures.uncertainty or (doubt := figures.uncertainty.under_steps.max()) < _UNDETERMINED:
+        return
+    size = "more than its own size" if doubt > 1 else percent(doubt, 2)
+    text = f"The record does not determine the model: under other inputs, its response may be off by {size}. "
+    inputs = np.vstack([run.signal.values - run.signal.values.mean(axis=0) for run in record.runs])
+    if not record.is_step and inputs.shape[1] > 1:
+        variances, mixtures = np.linalg.eigh(np.corrcoef(inputs.T))
+        if variances[0] < _TOGETHER:
+            shares = np.abs(mixtures[:, 0])
+            names = map(record.labels.input, np.flatnonzero(shares > shares.max() / 4).tolist())
+            which = f"The inputs {' and '.join(names)}" if inputs.shape[1] == record.inputs else "Some inputs"
+            yield text + f"{which} move together. Vary them independently, or leave one out."
+            return
+    if (suggested := figures.suggested_order or settings.order) < settings.order - 1:
+        yield Advice(text + f"Lower the order to {suggested}, or record more.", *_use(settings, suggested))
+    elif record.is_step:
+        yield text + "Record for longer, or with a larger input."
+    else:
+        yield text + (
+            "The input is too poor, as a single sine is, or the record is too short for its noise. "
+            "Record for longer, with steps or a random input."
+        )
+
+
+def _unexplained(settings: Settings, figures: RecordFit) -> Iterator[str]:
+    if figures.depends_on_inputs and figures.rms.max() > _NOTICEABLE:
+        text = "The residuals still depend on the inputs, so the model misses a part of the response. "
+        if (suggested := figures.suggested_order or 0) > settings.order:
+            yield Advice(text + f"Raise the order to {suggested}.", *_use(settings, suggested))
+        else:
+            yield text + "It may be further off than its uncertainty says."
+
+
+def _use(settings: Settings, order: int) -> list[Remedy]:
+    remedy = Remedy(f"Use order {order}", {"order": order, "tolerance": None})
+    return [remedy] if settings.strategy == "optimal" else []
 
 
 def _before_the_step(fitted: Fitted) -> Iterator[str]:
@@ -84,8 +161,7 @@ def _dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]
 
 def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[str]:
     order, suggested = figures.model.states, figures.suggested_order or settings.order
-    remedy = Remedy(f"Use order {suggested}", {"order": suggested, "tolerance": None})
-    use = [remedy] if settings.strategy == "optimal" else []
+    use = _use(settings, suggested)
     rms, unseen, worst = figures.rms, figures.unseen, int(np.argmax(figures.rms))
     if rms[worst] > _POOR:
         text = f"The model misses {percent(rms[worst], 2)} of the output {record.labels.output(worst)}. "
@@ -112,6 +188,8 @@ def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[s
 def _unsettled(fitted: Fitted) -> Iterator[str]:
     experiment, poles = fitted.experiment, fitted.modes.poles
     step, duration = experiment.sample_time, experiment.duration
+    if fitted.modes.integrators.any():
+        return
     residues, statics = (
         fitted.residues[:, :, : experiment.inputs],
         1 / (-np.expm1(poles * step) if step else -poles),

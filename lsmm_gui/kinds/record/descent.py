@@ -27,7 +27,7 @@ _DAMPING = 0.02, 1e-9  # The first and the least.
 class Move(NamedTuple):
     """One real unknown, which is 0 at the present fit. The fit is about linear over one `unit`."""
 
-    kind: Literal["decay", "swing", "turn", "delay"]
+    kind: Literal["decay", "swing", "turn", "delay", "balance"]
     mode: int
     column: int
     unit: complex
@@ -40,7 +40,7 @@ def moves_of(fit: Fitted, fits_delay: bool, locked: Array | None = None) -> list
     modes, experiment, moves = fit.modes, fit.experiment, list[Move]()
     (slowest, fastest), top = experiment.rates, experiment.highest_frequency
     for at, pole in enumerate(modes.poles.tolist()):
-        if locked is not None and locked[at]:
+        if not pole or (locked is not None and locked[at]):
             continue
         moves.append(
             Move("decay", at, 0, 1.0, math.log(slowest / -pole.real), math.log(fastest / -pole.real))
@@ -60,6 +60,12 @@ def moves_of(fit: Fitted, fits_delay: bool, locked: Array | None = None) -> list
     if fits_delay:
         delay, unit = experiment.delay, max(experiment.delay / 4, experiment.shortest_step)
         moves.append(Move("delay", 0, 0, unit, -delay / unit, (0.75 * experiment.duration - delay) / unit))
+    if experiment.balance and modes.integrators.any():
+        gains = (
+            np.abs(fit.residues[modes.integrators][0, :, : experiment.inputs]) / experiment.scales[:, None]
+        )
+        strongest = int(np.argmax(gains.max(axis=0) * experiment.input_ranges))
+        moves.append(Move("balance", 0, strongest, experiment.input_ranges[strongest]))
     return moves
 
 
@@ -73,6 +79,9 @@ def moved(fit: Fitted, moves: list[Move], amounts: list[float]) -> tuple[Experim
             poles.imag[at] += unit.real * amount
         elif kind == "delay":
             experiment = replace(experiment, delay=max(experiment.delay + unit.real * amount, 0.0))
+        elif kind == "balance":
+            levels = experiment.levels + unit.real * amount * (np.arange(experiment.inputs) == column)
+            experiment = replace(experiment, balance=tuple(levels))
         elif directions is not None:
             directions[at, column] += unit * amount
     return experiment, Modes(poles, modes.pairs, directions)
@@ -99,7 +108,7 @@ def _slopes(solution: Solution, moves: list[Move]) -> Array:
             outputs = residues[at] @ direction.conj() / np.vdot(direction, direction)
             slopes[row] = np.outer(outputs * unit, states[:, column]).real
         else:
-            amount = 1e3 * _DIFFERENCE * min(experiment.shortest_step / unit.real, 1)
+            amount = 1e3 * _DIFFERENCE * (experiment.shortest_step / unit.real if kind == "delay" else 1)
             other = moved(solution, [move], [amount])[0]
             slopes[row] = (solution.predict(other) - solution.predict(experiment)).T / amount
     slopes *= experiment.weights.T / experiment.scales[:, None]

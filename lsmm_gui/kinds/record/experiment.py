@@ -45,6 +45,8 @@ class Experiment:
     delay: float = 0.0
     must_settle: bool = False
     """Whether every mode has to die away within the record."""
+    balance: tuple[float, ...] = ()
+    """The inputs at which an integrator stands still, if they are fitted. They are then the `levels`."""
 
     @cached_property
     def outputs(self) -> Array:
@@ -69,9 +71,20 @@ class Experiment:
         ranges = np.max([np.ptp(run.signal.values, axis=0) for run in self.runs], axis=0)
         return np.where(ranges > 0, ranges, 1)
 
+    @property
+    def input_sizes(self) -> Array:
+        """Each input's standard deviation. After a step it is the step's height, and after an impulse its
+        area over the record's duration."""
+        if not self.runs[0].is_step:
+            return np.sqrt(np.mean([run.signal.values.var(axis=0) for run in self.runs], axis=0))
+        heights = np.max([np.abs(run.signal.values[0]) for run in self.runs], axis=0)
+        return heights / self.duration if self.runs[0].is_impulse else heights
+
     @cached_property
     def levels(self) -> Array:
         """The inputs before the record, from which they are counted."""
+        if self.balance:
+            return np.array(self.balance)
         return self.runs[0].signal.values[0] * (self.start != "rest")
 
     @cached_property
@@ -152,7 +165,7 @@ class Experiment:
         both[:, : self.inputs] = states
         for column, run in enumerate(self.runs, self.inputs):
             time = run.time - run.signal.time[0]
-            motion = np.exp(pole * time[: np.searchsorted(time, _GONE / -pole.real)])
+            motion = np.exp(pole * time[: np.searchsorted(time, _GONE / -pole.real if pole else np.inf)])
             both[first : first + len(motion), column] = motion if pair else motion.real
             first += len(time)
         return both

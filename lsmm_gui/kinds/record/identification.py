@@ -12,15 +12,25 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.rc import foster
 from lsmm_gui.kinds.record.experiment import SHORT, Experiment, Start
 from lsmm_gui.kinds.record.output_error import Fitted, Modes, Solution, most_likely, solve
-from lsmm_gui.kinds.record.search import Search, levelled, longest_harmless_delay, refined, with_best_delay
+from lsmm_gui.kinds.record.search import (
+    Search,
+    levelled,
+    longest_harmless_delay,
+    refined,
+    with_best_delay,
+    with_integrator,
+)
 from lsmm_gui.kinds.record.weights import weighted
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction.objectives import MEAN_SQUARE
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
+from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.time.record import Record
 
 MAX_ORDER = 60
+_KEPT_SAMPLES = 2_000_000  # In all the finished fits that are kept, each of which may hold a copy of them.
 _START_ORDER = 3  # Of the models that tell the initial state.
 _PROBE_ORDER = 4  # Of the model whose resonances the search for a dead time keeps; or twice that.
 _QUIET = 10  # An input that is held for the first so many samples may have been so for long.
@@ -36,6 +46,7 @@ class Identifier:
         self.record, self._kept = record, kept
         self._searches: dict[tuple[object, ...], Search] = {}
         self._likeliest_of: dict[Search, Search] = {}
+        self._fits: Cache[tuple[Experiment, Modes, Array]] = Cache(_KEPT_SAMPLES)
         self._dead_times: dict[tuple[Search, int], float] = {}
 
     @cached_property
@@ -54,27 +65,48 @@ class Identifier:
         return min(spare // (record.outputs + inputs + initial_states), most)
 
     def fit(self, settings: Settings, sample_time: float, progress: Progress, draft: bool = False) -> Fitted:
-        """Fit the record, in z if there is a `sample_time`. A draft is a rough least squares fit."""
-        by_peak, order = settings.goal.by_peak and not draft, settings.order
-        searches = self._searches_by_start(settings, sample_time)
-        if settings.rc:
-            network = most_likely(_fit_network(x.experiment, order, False, progress) for x in searches)
-            return (
-                _fit_network(weighted(network, settings.goal), order, True, progress) if by_peak else network
-            )
-        locked = None
-        if settings.poles:
-            best, locked = _with_own_poles(searches, settings, progress)
-        else:
-            search = self._likeliest(searches, settings, progress)
-            best = search.rough(order, progress) if draft else search.best(order, progress)
-            best = self._simplified(best, settings, progress, draft)
-            best = self._with_dead_time(best, search, settings, progress, draft)
-        return (
-            levelled(Solution(weighted(best, settings.goal), best.modes), progress, locked)
-            if by_peak
-            else best
+        """Fit the record, in z if there is a `sample_time`. A draft is a least squares fit, which for a long
+        record is rough."""
+        goal, draft = MEAN_SQUARE if draft else settings.goal, draft and self.record.length > SHORT
+        lines = settings.interpolate and not settings.signal
+        choices = (
+            settings.order,
+            bool(settings.rc),
+            settings.poles,
+            settings.delay,
+            settings.feedthrough,
+            lines,
         )
+        if (known := self._fits.get(key := (*choices, goal.name, sample_time, draft))) is None:
+            if goal.by_peak:
+                found = self._least_peak(settings, sample_time, progress)
+            else:
+                found = self._least_squares(settings, sample_time, progress, draft)
+            known = self._fits.put(
+                key, (found.experiment, found.modes, found.coefficients), self.record.length
+            )
+        return Fitted(*known)
+
+    def _least_squares(
+        self, settings: Settings, sample_time: float, progress: Progress, draft: bool
+    ) -> Fitted:
+        searches, order = self._searches_by_start(settings, sample_time), settings.order
+        if settings.rc:
+            return most_likely(_fit_network(x.experiment, order, False, progress) for x in searches)
+        if settings.poles:
+            return _with_own_poles(searches, settings, progress)
+        search = self._likeliest(searches, settings, progress)
+        best = search.rough(order, progress) if draft else search.best(order, progress)
+        best = self._simplified(best, settings, progress, draft)
+        best = self._with_dead_time(best, search, settings, progress, draft)
+        return best if draft else with_integrator(best, progress, fits_delay(best, settings))
+
+    def _least_peak(self, settings: Settings, sample_time: float, progress: Progress) -> Fitted:
+        first = self.fit(replace(settings, objective=MEAN_SQUARE.name), sample_time, progress)
+        experiment = weighted(first, settings.goal)
+        if settings.rc:
+            return _fit_network(experiment, settings.order, True, progress)
+        return levelled(Solution(experiment, first.modes), progress, locked_modes(first.modes, settings))
 
     def delay_gain(self, fitted: Fitted, settings: Settings, progress: Progress) -> float:
         """Estimate by what factor a dead time that the user did not ask for would cut the r.m.s. error."""
@@ -195,8 +227,18 @@ class Identifier:
         return best if simpler is best else with_best_delay(simpler, progress)
 
 
-def _with_own_poles(searches: list[Search], settings: Settings, progress: Progress) -> tuple[Solution, Array]:
-    """The fit, and which of its modes are the user's."""
+def locked_modes(modes: Modes, settings: Settings) -> Array:
+    """Mark the user's poles, which come first among the modes."""
+    return np.arange(len(modes.poles)) < len(settings.poles)
+
+
+def fits_delay(fitted: Fitted, settings: Settings) -> bool:
+    """Tell whether the dead time is an unknown that can take any value. In z it is whole samples."""
+    experiment = fitted.experiment
+    return bool(experiment.delay) and settings.delay in (None, "auto") and not experiment.sample_time
+
+
+def _with_own_poles(searches: list[Search], settings: Settings, progress: Progress) -> Solution:
     experiment, values = searches[0].experiment, np.array(settings.poles)
     own = Modes(plane.to_s(values, experiment.sample_time), values.imag != 0)
     if not np.allclose(solve(experiment, own).modes.poles, own.poles, rtol=1e-9, atol=0):
@@ -206,12 +248,11 @@ def _with_own_poles(searches: list[Search], settings: Settings, progress: Progre
             f"and swing below {top:.3g} rad/s. Move yours there.",
             "poles",
         )
-    found = {}
+    found = []
     for search in searches:
-        others = search.rough(settings.order - own.states, progress).modes
-        locked = np.arange(len(own.poles) + len(others.poles)) < len(own.poles)
-        found[refined(solve(search.experiment, own + others), progress, locked=locked)] = locked
-    return (best := most_likely(found)), found[best]
+        modes = own + search.rough(settings.order - own.states, progress).modes
+        found.append(refined(solve(search.experiment, modes), progress, locked=locked_modes(modes, settings)))
+    return most_likely(found)
 
 
 def _is_evident(late: Solution, undelayed: Solution) -> bool:

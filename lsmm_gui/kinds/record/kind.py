@@ -71,9 +71,10 @@ class RecordKind(MeasuredKind):
             raise LsmmError(message, "strategy")
 
     def initial_settings(self, system: Record) -> Settings:
+        """Choose a usual order, whose fit is shown while the suggested order is being found."""
         if system.is_thermal_impedance:
-            return Settings(order=1, rc="foster", objective=RELATIVE.name)
-        return Settings(order=1)
+            return Settings(order=4, rc="foster", objective=RELATIVE.name)
+        return Settings(order=2)
 
     def opening(self, bench: Workbench, settings: Settings, progress: Progress) -> Opening:
         return Opening(replace(settings, order=self.suggested_order(bench, settings, progress)))

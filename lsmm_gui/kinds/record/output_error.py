@@ -17,7 +17,8 @@ from lsmm_gui.systems.arrays import Array
 
 EXACT = 1e-10
 """A smaller error, beside the outputs, is rounding."""
-_RIDGE = 1e-9  # On columns of length 1. It settles the residues of poles that coincide.
+RIDGE = 1e-9
+"""It acts on columns of length 1, and settles the residues of poles that coincide."""
 _FEWEST_INDEPENDENT = 20  # Samples, however smooth the error is.
 _LAGS = 5  # Over which its correlation is taken.
 
@@ -48,6 +49,11 @@ class Modes:
     def states(self) -> int:
         return len(self.poles) + int(self.pairs.sum())
 
+    @property
+    def integrators(self) -> Array:
+        """Which poles are exactly 0. No descent moves those."""
+        return self.poles == 0
+
 
 class Fitted:
     """Modes with their `coefficients`, [output, column]: each mode's columns, and then the constants."""
@@ -68,7 +74,10 @@ class Fitted:
     @property
     def unknowns(self) -> int:
         turns = 0 if self.modes.directions is None else self.modes.directions.shape[1] - 1
-        return self.coefficients.size + self.modes.states * (1 + turns) + bool(self.experiment.delay)
+        others = (
+            bool(self.experiment.delay) + bool(self.experiment.balance) - int(self.modes.integrators.sum())
+        )
+        return self.coefficients.size + self.modes.states * (1 + turns) + others
 
     @cached_property
     def residues(self) -> Array:
@@ -130,7 +139,7 @@ class Solution(Fitted):
         lengths = np.sqrt(np.vecdot(design, design, axis=1))[:, None]
         lengths[lengths == 0] = 1
         design /= lengths
-        ridge = np.broadcast_to(_RIDGE * np.eye(unknowns), (len(design), unknowns, unknowns))
+        ridge = np.broadcast_to(RIDGE * np.eye(unknowns), (len(design), unknowns, unknowns))
         basis, triangle = np.linalg.qr(np.concatenate([design, ridge], axis=1))
         self._basis = basis[:, :count]
         target = (experiment.outputs / experiment.scales).T[:, :, None] * weights
@@ -154,7 +163,7 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
     swings = np.where(
         modes.pairs, np.clip(np.abs(modes.poles.imag), 1e-3 * np.minimum(rates, top), 0.999 * top), single
     )
-    modes = replace(modes, poles=-rates + 1j * swings)
+    modes = replace(modes, poles=np.where(modes.integrators, 0, -rates + 1j * swings))
     width = experiment.width
     if width == 1 or len(experiment.scales) == 1:
         return Solution(experiment, replace(modes, directions=None))

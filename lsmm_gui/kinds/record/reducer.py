@@ -14,12 +14,15 @@ from lsmm_gui.jobs.sampling.conversions import Hold, conversion_for, round_delay
 from lsmm_gui.jobs.sampling.reference import at_sample_time
 from lsmm_gui.jobs.table import judge
 from lsmm_gui.kinds.record import advice
+from lsmm_gui.kinds.record.causes import find_causes
+from lsmm_gui.kinds.record.experiment import SHORT
 from lsmm_gui.kinds.record.holdout import Holdout
-from lsmm_gui.kinds.record.identification import Identifier
+from lsmm_gui.kinds.record.identification import Identifier, fits_delay, locked_modes
 from lsmm_gui.kinds.record.order import suggest_order
 from lsmm_gui.kinds.record.output_error import Fitted
 from lsmm_gui.kinds.record.section import Baseline, RecordFit, predict
-from lsmm_gui.kinds.record.weights import relative_sizes
+from lsmm_gui.kinds.record.uncertainty import Uncertainty, uncertainty_of
+from lsmm_gui.kinds.record.weights import relative_sizes, weighted
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.assess.model_curve import with_model_curve
 from lsmm_gui.reduction.assess.validation import Validator
@@ -27,11 +30,12 @@ from lsmm_gui.reduction.measures import Errors
 from lsmm_gui.reduction.moments.conditions import Conditions
 from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
-from lsmm_gui.reduction.objectives import Objective
+from lsmm_gui.reduction.objectives import MEAN_SQUARE, Objective
 from lsmm_gui.reduction.passivity.certificate import add_certificate
 from lsmm_gui.reduction.report import all_decay, curves, model_like
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.modal import Modal
@@ -43,6 +47,7 @@ from lsmm_gui.systems.time.record import Record, is_own_step
 from lsmm_gui.systems.weighting import Weighting
 
 _IN_FREQUENCY = "index", "weighted_index", "residual_norm", "worst_point", "peak_frequency", "h2"
+_GRID_STEP, _GRID_POINTS = 0.2, 100  # Of the distance to the nearest pole, and the fewest frequencies.
 
 
 class RecordReducer:
@@ -94,11 +99,11 @@ class RecordReducer:
             raise LsmmError(
                 "Your own poles need a fit in z, at the record's own step. Leave them out.", "poles"
             )
-        fitted = self._whole.fit(settings, step, progress, draft)
+        fitted = self._whole.fit(settings, step, progress, draft and self.record.length > SHORT)
         model, baseline = _realise(fitted, settings)
         experiment = fitted.experiment
-        errors = np.vstack(predict(model, baseline, experiment.runs, progress)) - experiment.outputs
-        errors *= experiment.reachable
+        outputs = predict(model, baseline, experiment.runs, progress)
+        errors = (np.vstack(outputs) - experiment.outputs) * experiment.reachable
         figures = RecordFit(
             rms=_rms(errors) / experiment.scales,
             peak=np.abs(errors).max(axis=0) / self._ranges,
@@ -107,12 +112,37 @@ class RecordReducer:
             baseline=baseline,
             model=model,
         )
-        warnings: list[str] = []
-        if not draft:
-            figures = self._validated(figures, fitted, settings, progress)
-            gain = self._whole.delay_gain(fitted, settings, progress)
-            warnings = advice.cautions(self.record, settings, fitted, figures, gain)
+        if draft:
+            return self._result(settings, replace(figures, outputs=tuple(outputs)), [], draft, progress)
+        progress.report("Testing the fit")
+        causes = find_causes(self._least_squares(settings, step, progress), progress)
+        figures = replace(
+            self._validated(figures, fitted, settings, progress),
+            uncertainty=self._uncertainty(fitted, settings, progress),
+            depends_on_inputs=None if self.record.is_step else causes.depends_on_inputs,
+        )
+        gain = self._whole.delay_gain(fitted, settings, progress)
+        warnings = advice.cautions(self.record, settings, fitted, figures, gain, causes)
         return self._result(settings, figures, warnings, draft, progress)
+
+    def _least_squares(self, settings: Settings, step: float, progress: Progress) -> Fitted:
+        return self._whole.fit(replace(settings, objective=MEAN_SQUARE.name), step, progress)
+
+    def _uncertainty(self, fitted: Fitted, settings: Settings, progress: Progress) -> Uncertainty:
+        """Find the margins at the frequencies at which the model is drawn."""
+        experiment, poles = fitted.experiment, fitted.modes.poles
+        tops = poles.imag[poles.imag > -poles.real]
+        low, high = np.r_[self.record.omega, tops / 1.2].min(), np.r_[self.record.omega, tops * 1.2].max()
+        high = min(high, plane.nyquist(experiment.sample_time))
+        omega = grid.graded(
+            np.r_[poles[poles != 0], -low], (min(low, high / 2), high), _GRID_STEP, _GRID_POINTS
+        )
+        weights = (
+            weighted(fitted, settings.goal).weights if settings.goal.is_relative else experiment.reachable
+        )
+        locked, delayed = locked_modes(fitted.modes, settings), fits_delay(fitted, settings)
+        found = uncertainty_of(fitted, weights * 1.0, locked, delayed, omega, progress)
+        return found.of_inputs(list(self.record.chosen_inputs))
 
     def _own_step(self, settings: Settings) -> float:
         """The record's step if the fit is made in z, and otherwise 0."""
@@ -153,7 +183,8 @@ class RecordReducer:
             settings=settings,
             model=model,
             poles=poles,
-            stable=all_decay(poles, model.sample_time),
+            stable=(stable := all_decay(poles, model.sample_time)),
+            system_stable=None if stable else False,  # The record has shown an integrator.
             errors=self._errors(figures, settings.goal),
             band=reference.band,
             curves=_beside_estimate(reference, model, progress),

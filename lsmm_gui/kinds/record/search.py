@@ -8,6 +8,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from lsmm_gui.kinds.record.descent import descend
 from lsmm_gui.kinds.record.experiment import SHORT, Experiment
-from lsmm_gui.kinds.record.output_error import Modes, Solution, solve
+from lsmm_gui.kinds.record.output_error import Modes, Solution, most_likely, solve
 from lsmm_gui.kinds.record.starts import Subspace, regrouped, spread_poles, with_best_addition
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
@@ -143,7 +144,7 @@ def _without_drift(free: Solution, progress: Progress) -> Solution:
     Otherwise it follows a chance drift, which ruins the model beyond the record's end.
     """
     experiment = replace(free.experiment, must_settle=True)
-    if -free.modes.poles.real.max() >= experiment.rates[0]:
+    if np.all((-free.modes.poles.real >= experiment.rates[0]) | free.modes.integrators):
         return free
     settling = descend(solve(experiment, free.modes), progress, *_effort(free))
     gain, errors = settling.cost / free.cost, free.residual
@@ -151,6 +152,23 @@ def _without_drift(free: Solution, progress: Progress) -> Solution:
     if gain > _CLEAR_GAIN or (is_white and (gain - 1) * errors.size > _SIGNIFICANT * free.modes.states):
         return free
     return Solution(free.experiment, settling.modes)
+
+
+def with_integrator(best: Solution, progress: Progress, fits_delay: bool) -> Solution:
+    """Put the slowest real pole at 0, if its time constant is longer than the record and 0 fits as well."""
+    experiment, modes = best.experiment, best.modes
+    slowest = int(np.argmin(np.abs(modes.poles)))
+    if modes.pairs[slowest] or abs(modes.poles[slowest]) * experiment.duration > 1:
+        return best
+    modes = Modes(modes.poles * (np.arange(len(modes.poles)) != slowest), modes.pairs)
+    experiments = [experiment]
+    if experiment.start == "free":  # It may stand still at inputs of 0, or at some that have to be found.
+        inputs = np.vstack([run.signal.values for run in experiment.runs])
+        experiments += [replace(experiment, start="rest")] if len(experiment.runs) == 1 else []
+        experiments += (
+            [replace(experiment, balance=tuple(inputs.mean(axis=0)))] if experiment.has_offsets else []
+        )
+    return most_likely([best, *(refined(solve(x, modes), progress, fits_delay) for x in experiments)])
 
 
 def levelled(first: Solution, progress: Progress, locked: Array | None = None) -> Solution:
@@ -185,22 +203,27 @@ def _knee(experiment: Experiment, undelayed: Modes, progress: Progress) -> float
     experiment = replace(experiment, has_feedthrough=False, sample_time=0.0)
     if not experiment.runs[0].is_step:
         experiment = replace(experiment, start="free")
-    resonances = replace(undelayed[undelayed.pairs], directions=None)
-    room = len(experiment.outputs) // (4 * (experiment.inputs + 1))
-    modes = resonances + spread_poles(experiment, min(8, max(room, 1)))
+    modes = with_spare_poles(experiment, undelayed)
 
     def cost(delay: float) -> float:
         progress.check()
         return Solution(replace(experiment, delay=delay), modes).cost
 
-    delays = np.r_[
-        0,
-        np.geomspace(
-            min(experiment.shortest_step, experiment.duration / 4), experiment.duration / 2, _DELAYS
-        ),
-    ]
+    return last_harmless_delay(experiment, cost)
+
+
+def with_spare_poles(experiment: Experiment, modes: Modes) -> Modes:
+    """Keep the resonances, and add enough real poles to follow any response that does not swing."""
+    room = len(experiment.outputs) // (4 * (experiment.inputs + 1))
+    return replace(modes[modes.pairs], directions=None) + spread_poles(experiment, min(8, max(room, 1)))
+
+
+def last_harmless_delay(experiment: Experiment, cost: Callable[[float], float]) -> float:
+    """Find the longest delay whose `cost` is nearly the least."""
+    shortest = min(experiment.shortest_step, experiment.duration / 4)
+    delays = np.r_[0, np.geomspace(shortest, experiment.duration / 2, _DELAYS)]
     for _ in range(2):
-        costs = np.array([cost(delay) for delay in delays])
+        costs = np.array([cost(delay) for delay in delays.tolist()])
         last = np.flatnonzero(costs <= _KNEE * costs.min())[-1]
         found = float(delays[last])
         delays = np.linspace(delays[max(last - 1, 0)], delays[min(last + 1, len(delays) - 1)], _DELAYS)

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from lsmm_gui.jobs.check.replay import elapsed_times, replay
+from lsmm_gui.kinds.record.uncertainty import Uncertainty
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import StateSpace
-from lsmm_gui.systems.time.record import Run, is_own_step
-from lsmm_gui.systems.time.signal import Signal
-from lsmm_gui.systems.time.simulator import simulate_model
-from lsmm_gui.systems.time.timeline import in_samples
+from lsmm_gui.systems.time.record import Run
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,31 +54,31 @@ class RecordFit:
     unseen_part: str = ""
     suggested_order: int | None = None
     """The order beyond which further states follow only the noise."""
+    uncertainty: Uncertainty | None = None
+    """How well the record determines the model, for the chosen inputs."""
+    depends_on_inputs: bool | None = None
+    """Whether the errors still depend on the inputs, so that they are more than noise."""
+    check_rms: Array | None = None
+    """`rms` on `Settings.check_record`, with that record's own offsets and initial state."""
+    outputs: tuple[Array, ...] = ()
+    """In a draft, the model's outputs in each run, so that it can be drawn at once."""
 
 
 def predict(model: StateSpace, baseline: Baseline, runs: tuple[Run, ...], progress: Progress) -> list[Array]:
     """The model's outputs at each run's times, with the offsets and the initial state."""
     outputs = []
     for at, run in enumerate(runs):
-        own, system = baseline.of_run(at), model
-        paced = run.on_grid(model.sample_time) if is_own_step(run.step, model.sample_time) else run
-        drive = paced.drive(model.sample_time)
-        signal = replace(drive, values=drive.values - own.levels)
-        if run.is_impulse and not model.sample_time:  # It is the step response of s times the model.
-            system = replace(model, C=model.C @ model.A, D=model.C @ model.B)
-        values = simulate_model(system, signal, paced.time, progress) + own.offsets[0]
+        own = baseline.of_run(at)
+        values = replay(model, run, own.levels, progress) + own.offsets[0]
         if own.state.any():
-            values += _motion(model, own.state, signal, paced.time)
+            values += _motion(model, own.state, elapsed_times(model, run))
         outputs.append(values)
     return outputs
 
 
-def _motion(model: StateSpace, state: Array, signal: Signal, time: Array) -> Array:
+def _motion(model: StateSpace, state: Array, time: Array) -> Array:
     """Find the outputs from an initial state alone. A fitted model is in modal form."""
     modal, step = Modal.from_matrices(model.A, state[:, None], model.C), model.sample_time
-    time = time - signal.time[0]
-    if step:
-        time = np.floor(in_samples(time, signal, step)) * step
     values = np.zeros((len(time), model.outputs))
     for pole, amplitudes in zip(plane.to_s(modal.poles, step), modal.products[:, :, 0], strict=True):
         values += np.outer(np.exp(pole * time), amplitudes).real

@@ -2,8 +2,9 @@
 
 import numpy as np
 from scipy.linalg import block_diag, expm
+from scipy.signal import lfilter
 
-from lsmm_gui import StateSpace
+from lsmm_gui import Record, StateSpace
 
 
 def stepped(model, time, inputs, interpolate=False, state=None):
@@ -65,3 +66,30 @@ def switching(rng, count, inputs=1, hold=8):
 
 def foster_curve(time, resistances, taus):
     return -np.expm1(-np.asarray(time)[:, None] / taus) @ resistances
+
+
+def good_record(seed, count=200):
+    """Make a model and its record under inputs that determine it, with white or coloured noise."""
+    rng = np.random.default_rng(seed)
+    reals, pairs = [(1, 0), (2, 0), (0, 1), (1, 1)][seed % 4]
+    outputs, width = [(1, 1), (1, 1), (1, 1), (2, 1), (1, 2)][seed % 5]
+    model = random_model(rng, reals, pairs, outputs, width, slowest=0.7)
+    time, inputs = 0.1 * np.arange(count), switching(rng, count, width, hold=rng.choice([1, 4, 10]))
+    clean = stepped(model, time, inputs, state=rng.normal(size=model.states) * rng.choice([0, 0.3]))
+    noise = lfilter([1], [1, -rng.choice([0, 0, 0.5, 0.8])], rng.normal(size=clean.shape), axis=0)
+    noise *= rng.choice([0.02, 0.05, 0.15]) * clean.std(axis=0) / noise.std(axis=0)
+    return model, Record.of(time, inputs, clean + noise + 5)
+
+
+def coverage(result, truth):
+    """Find the shares of the true gains, phases and static gains that lie within the result's margins."""
+    margins = result.record.uncertainty
+    own, true = (response(model, margins.omega) for model in (result.model, truth))
+    static = response(truth, [0])[0].real
+    return (
+        np.mean(np.abs(np.abs(own) - np.abs(true)) <= margins.gain_margin),
+        np.mean(np.abs(np.angle(own / true)) <= margins.phase_margin),
+        0
+        if margins.static_gain is None
+        else np.mean(np.abs(margins.static_gain - static) <= margins.static_margin),
+    )

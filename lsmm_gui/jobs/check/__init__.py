@@ -1,0 +1,1 @@
+"""Checking a record's model on a second record."""
