@@ -52,12 +52,20 @@ class Simulation:
     warnings: tuple[str, ...] = ()
     traces: Traces | None = None
     """Under a signal, what the outputs do between the rows too."""
+    inputs: Signal | None = None
+    """The signal or the record's inputs."""
+    ambient: float = 0.0
+    """The temperature that `outputs`, `reduced` and `peaks` include. The `traces` are the rises above it."""
 
     @property
     def peaks(self) -> Array | None:
         """Under a signal, each output's largest magnitude, between the rows too. They are the reduced
-        model's where there are no `outputs`."""
-        return None if self._leading is None else self._leading.peaks
+        model's where there are no `outputs`. With an ambient, they are the temperatures furthest from it."""
+        if (trace := self._leading) is None:
+            return None
+        if not self.ambient:
+            return trace.peaks
+        return self.ambient + np.copysign(trace.peaks, np.diagonal(trace.at(trace.peak_times)))
 
     @property
     def peak_times(self) -> Array | None:
@@ -102,7 +110,7 @@ def under_signal(
                 "Data cannot be simulated by itself. Reduce it with -o rom.mat, and simulate that model."
             )
         note = "A measurement cannot be simulated, so only the fitted model is shown."
-        return Simulation(time, None, reduced, labels, (note, *own.notes), Traces(None, own.trace))
+        return Simulation(time, None, reduced, labels, (note, *own.notes), Traces(None, own.trace), signal)
     full = full_outputs(reference, signal, 0.0 if result is None else result.model.sample_time, progress)
     outputs, notes = full.trace.at(elapsed.time), full.notes
     if every is not None:
@@ -112,7 +120,13 @@ def under_signal(
         notes += ("The response grows beyond all measure, since the model is unstable.",)
     gap = None if result is None else error_trace(reference, result.model, signal, progress)
     return Simulation(
-        time, outputs, reduced, labels, notes, Traces(full.trace, None if own is None else own.trace, gap)
+        time,
+        outputs,
+        reduced,
+        labels,
+        notes,
+        Traces(full.trace, None if own is None else own.trace, gap),
+        signal,
     )
 
 
@@ -144,7 +158,7 @@ def beside_record(record: System, result: Result, run: int, progress: Progress) 
     if result.settings.interpolate and result.settings.signal is None:
         own = replace(own, signal=replace(own.signal, interpolate=True))
     (reduced,) = predict(result.record.model, baseline.of_run(run), (own,), progress)
-    return Simulation(record.runs[run].time, own.outputs, reduced, record.labels)
+    return Simulation(record.runs[run].time, own.outputs, reduced, record.labels, inputs=own.signal)
 
 
 def thermal_impedance(

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.pulses import PREFIX, Pulses
 from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.other_half import read_other_half
@@ -23,7 +24,7 @@ def _weight(source: str, system: System) -> Any:
 def _signal(source: str, system: System) -> Any:
     from lsmm_gui.files.signal import read_signal
 
-    return read_signal(source)
+    return Pulses.parse(source).signal() if source.startswith(PREFIX) else read_signal(source)
 
 
 def _signal_table(rows: object) -> Attachment:

@@ -49,7 +49,10 @@ class Exporter(QObject):
         self._preferences, self._suggestion = preferences, suggestion
 
     def discretise(self) -> None:
-        SamplingDialog(self._window, self._engine, self._display).open()
+        dialog = SamplingDialog(self._window, self._engine, self._display)
+        dialog.propose_sample_time()
+        dialog.open()
+        dialog.sampling.sample_time.selectAll()
 
     def model(self) -> None:
         from lsmm_gui.files.writers.table import form_of, writers_for

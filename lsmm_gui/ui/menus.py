@@ -12,11 +12,12 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QSizePolicy, QToolButton, QWid
 from lsmm_gui.systems.examples import EXAMPLES, PREFIX
 from lsmm_gui.ui.dialogs.help import TOPICS
 from lsmm_gui.ui.exporting import Exporter
+from lsmm_gui.ui.jobs import OFFERS, Starter
 from lsmm_gui.ui.opening import Opener
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.document import Document
 from lsmm_gui.ui.state.preferences import Preferences
-from lsmm_gui.ui.widgets.basic import action, literal
+from lsmm_gui.ui.widgets.basic import action, literal, tooltip
 from lsmm_gui.ui.workspace import TABS, Workspace
 
 Key = QKeySequence.StandardKey
@@ -25,7 +26,7 @@ Options = Mapping[Any, tuple[str, str]]
 
 _SWITCHES: dict[str, Options] = {
     "hertz": {False: ("Frequency in &rad/s", "rad/s"), True: ("Frequency in &Hz", "Hz")},
-    "decibels": {True: ("Gain in &dB", "dB"), False: ("&Absolute gain", "abs")},
+    "decibels": {True: ("Gain in &dB", "dB"), False: ("&Absolute gain", "Absolute gain")},
     "relative": {True: ("Re&lative error", "Relative error"), False: ("Abs&olute error", "Absolute error")},
     "linear": {False: ("Lo&garithmic frequency", ""), True: ("L&inear frequency", "")},
 }
@@ -42,6 +43,7 @@ class Commands:
     preferences: Preferences
     opener: Opener
     exporter: Exporter
+    starter: Starter
     workspace: Callable[[], Workspace]
     """A function, since the workspace is built after the menus."""
     cancel: Callable[[], None]
@@ -56,6 +58,7 @@ class Menus:
         self._for_models: list[QAction] = []
         """Those that need an open model."""
         self._switches: dict[str, dict[Any, QAction]] = {}
+        self._drop_downs: dict[str, QToolButton] = {}
         bar = window.menuBar()
         self._tools = window.addToolBar("Tools")
         self._tools.setMovable(False)
@@ -63,6 +66,7 @@ class Menus:
         bar.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
         self._file(bar.addMenu("&File"))
         self._edit(bar.addMenu("&Edit"))
+        self._jobs(bar.addMenu("&Jobs"))
         self._view(bar.addMenu("&View"))
         self._examples(bar.addMenu("E&xamples"))
         self._help(bar.addMenu("&Help"))
@@ -77,6 +81,7 @@ class Menus:
         document = self._commands.document
         if document.dragging:
             return
+        self._tools.setVisible(document.is_open)
         for item in self._for_models:
             item.setEnabled(document.is_open)
         for item, verb, steps in (
@@ -89,6 +94,8 @@ class Menus:
     def _follow_display(self) -> None:
         for name, items in self._switches.items():
             items[getattr(self._commands.display, name)].setChecked(True)
+        for name, button in self._drop_downs.items():
+            button.setText(f"{_SWITCHES[name][getattr(self._commands.display, name)][1]} ▾")
 
     def _add(
         self,
@@ -117,8 +124,8 @@ class Menus:
 
     def _choice(self, menu: QMenu, options: Options, choose: Callable[[Any], None]) -> dict[Any, QAction]:
         group, items = QActionGroup(menu), {}
-        for value, (text, tool) in options.items():
-            items[value] = self._add(menu, text, partial(choose, value), tool=tool, always=not tool)
+        for value, (text, _) in options.items():
+            items[value] = self._add(menu, text, partial(choose, value), always=True)
             items[value].setCheckable(True)
             group.addAction(items[value])
         return items
@@ -164,23 +171,45 @@ class Menus:
         add("P&in result", lambda: self._workspace().pin(), "Ctrl+P", tool="Pin result")
         add("&Cancel computation", self._commands.cancel, "Ctrl+.", always=True)
         menu.addSeparator()
-        add("&Feedback loop…", self._edit_loop)
-        add("&Discretise…", exporter.discretise, serves=self._is_continuous)
-        add("Fit an RC &network", lambda: self._workspace().fit_network(), serves=self._is_continuous)
-        menu.addSeparator()
         add("Copy as &Python", partial(exporter.copy_code, python=True))
         add("Copy as co&mmand", partial(exporter.copy_code, python=False))
         add("Copy p&lot", lambda: exporter.copy_picture(self._workspace().current_plot), "Ctrl+Shift+C")
         menu.addSeparator()
         add("Cluster &scheduler…", self._commands.choose_scheduler, always=True)
 
+    def _jobs(self, menu: QMenu) -> None:
+        """List the jobs that suit the open model, and then all of them for another file."""
+        commands = self._commands
+        document, starter = commands.document, commands.starter
+        for offer in OFFERS:
+            text, serves = offer.title, partial(offer.suits, document)
+            item = self._add(menu, text, partial(offer.begin, starter), serves=serves)
+            item.setToolTip(tooltip(offer.about))
+        self._add(
+            menu, "Discretise for a sample rate", commands.exporter.discretise, serves=self._is_continuous
+        )
+        menu.addSeparator()
+        for title, start in (
+            ("With another &file", starter.with_file),
+            ("With an &example", starter.with_example),
+        ):
+            choices = menu.addMenu(title)
+            for offer in OFFERS:
+                choices.addAction(action(choices, offer.title, partial(start, offer)))
+        menu.setToolTipsVisible(True)
+        self._add_drop_down("Choose a job", menu)
+
+    def _add_drop_down(self, text: str, menu: QMenu) -> QToolButton:
+        """Put a button that opens this menu into the tool bar."""
+        button = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        button.setText(f"{text} ▾")
+        button.setMenu(menu)
+        self._tools.addWidget(button)
+        return button
+
     def _is_continuous(self) -> bool:
-        return not self._commands.document.system.sample_time
-
-    def _edit_loop(self) -> None:
-        from lsmm_gui.ui.dialogs.loop import LoopDialog
-
-        LoopDialog(self._window, self._workspace().engine, self._commands.display).open()
+        document = self._commands.document
+        return not (document.system.sample_time or document.settings.has_interface)
 
     def _view(self, menu: QMenu) -> None:
         add, workspace = partial(self._add, menu), self._workspace
@@ -188,14 +217,16 @@ class Menus:
         gap.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         self._tools.addWidget(gap)
         for at, title in enumerate(TABS):
-            keys = [f"Ctrl+{at + 1}"] * (at < 9)
+            keys = [f"Ctrl+{at + 1}"] if at < 9 else []
             add(title, partial(self._show_tab, at), *keys, serves=partial(self._has_tab, at))
         add("Show &everything", lambda: workspace().current_plot.canvas.reset_view(), "Ctrl+0")
         for name, options in _SWITCHES.items():
             menu.addSeparator()
+            self._switches[name] = items = self._choice(menu, options, partial(self._set_display, name))
             if any(tool for _, tool in options.values()):
-                self._tools.addSeparator()
-            self._switches[name] = self._choice(menu, options, partial(self._set_display, name))
+                choices = QMenu(self._window)
+                choices.addActions(list(items.values()))
+                self._drop_downs[name] = self._add_drop_down("", choices)
         menu.addSeparator()
         themes = self._choice(menu.addMenu("Theme"), _THEMES, self._commands.choose_theme)
         themes.get(self._commands.preferences.theme, themes["system"]).setChecked(True)

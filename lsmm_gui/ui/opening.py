@@ -1,5 +1,7 @@
 """Opening models and studies, and saving studies. Nothing is replaced until the new one has been read."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -22,8 +24,11 @@ from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.importing import ImportDialog, inspect
 from lsmm_gui.ui.dialogs.messages import Role, ask, complain, file_to_open, file_to_write
 from lsmm_gui.ui.dialogs.transfer import TransferDialog
-from lsmm_gui.ui.state.display import Display, without_flags
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.preferences import Preferences
+
+Then = Callable[[], None] | None
+"""What to do once the model is open."""
 
 
 class Opener(QObject):
@@ -36,18 +41,21 @@ class Opener(QObject):
         self._document, self._worker = engine.document, engine.worker
         self._engine = engine
 
-    def browse(self, review: bool = False) -> None:
-        from lsmm_gui.files.load import FILE_PATTERNS
+    def browse(self, review: bool = False, title: str = "Open", then: Then = None) -> None:
+        if path := self._choose_file(title):
+            self.open(path, review, then)
 
-        if path := file_to_open(
-            self._window, self._preferences.folder, {"LSMM study": (f"*{SUFFIX}",), **FILE_PATTERNS}
-        ):
-            self.open(path, review)
-
-    def open(self, source: str, review: bool = False) -> None:
+    def open(self, source: str, review: bool = False, then: Then = None) -> None:
         """With `review` the import panel opens even if nothing is in doubt."""
         source = source if source.startswith(PREFIX) else os.path.abspath(source)
-        self._start(os.path.basename(source), partial(_read, source, review), partial(self._take, source))
+        take = partial(self._take, source, then)
+        self._start(os.path.basename(source), partial(_read, source, review), take)
+
+    def _choose_file(self, title: str) -> str | None:
+        from lsmm_gui.files.load import FILE_PATTERNS
+
+        patterns = {"LSMM study": (f"*{SUFFIX}",), **FILE_PATTERNS}
+        return file_to_open(self._window, self._preferences.folder, patterns, title)
 
     def type_in(self) -> None:
         self._worker.cancel(Lane.OPEN)
@@ -108,10 +116,11 @@ class Opener(QObject):
         self._worker.cancel(Lane.OPEN)
         self._worker.submit(Job(Lane.OPEN, work, take, fail))
 
-    def _take(self, source: str | None, found: Study | Contents) -> None:
+    def _take(self, source: str | None, then: Then, found: Study | Contents) -> None:
         if isinstance(found, Contents):
             assert source
-            ImportDialog(self._window, self._worker, self._display, (source, found), self._open_system).open()
+            use = partial(self._open_system, then=then)
+            ImportDialog(self._window, self._worker, self._display, (source, found), use).open()
         elif self.may_discard():
             if source and not source.startswith(PREFIX):
                 self._preferences.remember(source)
@@ -121,12 +130,14 @@ class Opener(QObject):
             if not self._document.path:
                 self._engine.choose_first_settings()
             self.announced.emit(f"Opened {source or found.system.name}")
+            if then:
+                then()
 
-    def _open_system(self, system: System, origin: Origin | None = None) -> None:
+    def _open_system(self, system: System, origin: Origin | None = None, then: Then = None) -> None:
         self._start(
             system.name,
             lambda _: [_new_study(system, origin)],
-            partial(self._take, origin.source if origin else None),
+            partial(self._take, origin.source if origin else None, then),
         )
 
 
@@ -137,15 +148,16 @@ def _read(source: str, review: bool, progress: Progress) -> Iterator[Study | Con
     contents = inspect(source, None, progress)
     if not (contents.ask or review) and contents.best and contents.best.system:
         yield _new_study(contents.best.system, Origin(source))
-    elif contents.usable or contents.columns or sum(found.numeric for found in contents.variables) > 1:
-        yield contents
     else:
-        raise LsmmError(_refusal(contents))
+        yield _for_review(contents)
 
 
-def _refusal(contents: Contents) -> str:
+def _for_review(contents: Contents) -> Contents:
+    """Return the contents if the import panel could make a model of them, and otherwise refuse the file."""
+    if contents.usable or contents.columns or sum(found.numeric for found in contents.variables) > 1:
+        return contents
     reasons = [contents.problem, *(candidate.problem for candidate in contents.candidates[:5])]
-    return without_flags("\n".join(filter(None, reasons)))
+    raise LsmmError("\n".join(filter(None, reasons)))
 
 
 def _load(load: Callable[[], Study], progress: Progress) -> Iterator[Study]:

@@ -17,6 +17,7 @@ from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.help import HelpDialog
 from lsmm_gui.ui.dialogs.messages import Role, ask
 from lsmm_gui.ui.exporting import Exporter
+from lsmm_gui.ui.jobs import Starter
 from lsmm_gui.ui.menus import Commands, Menus
 from lsmm_gui.ui.opening import Opener
 from lsmm_gui.ui.panels.welcome import Welcome
@@ -35,6 +36,8 @@ class Window(QMainWindow):
         self._preferences_path = folder / "preferences.json"
         self.preferences = preferences = Preferences.load(self._preferences_path)
         self.document = Document()
+        self._kind: object = None
+        """Of the model that was opened last."""
         self.engine = Engine(self.document, preferences.scheduler or None)
         self.display = Display(theme.resolve(preferences.theme), preferences.hertz, preferences.decibels)
         theme.apply(self, self.display.colors)
@@ -43,12 +46,16 @@ class Window(QMainWindow):
         self.autosave = Autosave(self.document, self.display, folder / "unsaved")
         self.status = StatusBar(self.engine)
         self.setStatusBar(self.status)
+        self.starter = Starter(
+            self, self.engine, self.display, self.opener, self.exporter, lambda: self.workspace
+        )
         commands = Commands(
             self.document,
             self.display,
             preferences,
             self.opener,
             self.exporter,
+            self.starter,
             workspace=lambda: self.workspace,
             cancel=self.status.cancel_work,
             choose_theme=self.choose_theme,
@@ -57,7 +64,7 @@ class Window(QMainWindow):
         )
         self.menus = Menus(self, commands)
         self.pages = QStackedWidget()
-        self.welcome = Welcome(preferences.recent, self.opener.open, self.opener.browse, self.opener.type_in)
+        self.welcome = Welcome(preferences.recent, self.opener, self.starter)
         self.pages.addWidget(self.welcome)
         self.setCentralWidget(self.pages)
         for source in (self.document, self.opener, self.exporter, self.autosave):
@@ -111,8 +118,12 @@ class Window(QMainWindow):
 
     def _show_workspace(self) -> None:
         self.pages.setCurrentWidget(self.workspace)
-        self.display.adopt(self.document.system, self.document.study.view)
-        self.workspace.show_first_tab()
+        if self._kind is self.document.kind and (self.document.past or self.document.future):
+            self.display.set(mode=None)  # Another variant of the model is looked at in the same way.
+        else:
+            self.display.adopt(self.document.system, self.document.study.view)
+            self.workspace.show_first_tab()
+        self._kind = self.document.kind
         if self.engine.lacks_ports:
             self.workspace.model.ask_for_ports()
         self.engine.worker.submit(Job(Lane.TIDY, partial(_store, self._snapshot(), self._preferences_path)))

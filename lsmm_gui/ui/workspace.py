@@ -16,6 +16,7 @@ from lsmm_gui.ui.panels.poles import PolesPanel
 from lsmm_gui.ui.panels.result import ResultPanel
 from lsmm_gui.ui.panels.shape import ShapeTab
 from lsmm_gui.ui.panels.signal import TimeTab
+from lsmm_gui.ui.panels.superelement import InterfaceForm
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
 from lsmm_gui.ui.plots.bode.plot import BodePlot
 from lsmm_gui.ui.plots.channel_grid import ChannelGrid
@@ -179,8 +180,19 @@ class Workspace(QMainWindow):
             self.show_tab(self.tabs.currentIndex())
 
     def fit_network(self) -> None:
-        self.view(ThermalTab).choose_form("foster")
+        self.view(ThermalTab).choose_form(self._document.settings.rc or "foster")
         self.show_view(ThermalTab)
+
+    def ask_for_interface(self) -> None:
+        """Show where a superelement's interface is typed and, if the nodes are known, where it is clicked."""
+        self.model.display.unfold("interface")
+        self.model.redraw()
+        if (shape := self.view(ShapeTab)).serves():
+            self.show_view(ShapeTab)
+            shape.redraw()
+            shape.role.show_value("interface")
+            shape.redraw()
+        self.model.sections.find(InterfaceForm).interface.setFocus()
 
     def pin(self) -> None:
         self.docks["poles"].show()

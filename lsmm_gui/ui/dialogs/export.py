@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from PySide6.QtWidgets import QLayout, QWidget
 
+from lsmm_gui.study.saved import Study
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.messages import Dialog
-from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.state.display import Display, duration
 from lsmm_gui.ui.state.owners import figures_of
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, label
-from lsmm_gui.ui.widgets.sampling import SamplingForm
+from lsmm_gui.ui.widgets.sampling import SamplingForm, proposed_sample_time, with_sample_time
 from lsmm_gui.wording import count
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class SamplingDialog(Dialog):
     ) -> None:
         super().__init__(parent, title, accept)
         self._engine, self._display, self._steps = engine, display, len(engine.document.past)
+        self._proposed: Study | None = None
         self.sampling = SamplingForm(engine, display)
         self.outcome, self.notice = label(tone="muted", wrap=True), Notice()
         self.outcome.setFixedWidth(_WIDTH)
@@ -40,6 +42,15 @@ class SamplingDialog(Dialog):
         engine.changed.connect(self._show_outcome)
         engine.document.changed.connect(self._show_outcome)
         self._show_outcome()
+
+    def propose_sample_time(self) -> None:
+        """Give a continuous model a sample time that suits it, as a start for the user's own."""
+        document, result = self._engine.document, self._engine.result
+        if result and not document.sample_time:
+            document.edit(
+                "Change sample time", with_sample_time(document.settings, proposed_sample_time(result))
+            )
+            self._proposed = document.study
 
     def accept(self) -> None:
         entries = [x for x in (self.sampling.sample_time, self.sampling.prewarp) if x.isVisible()]
@@ -68,7 +79,7 @@ class SamplingDialog(Dialog):
             self.outcome.setText("" if is_shown else display.sentence(engine.problem))
         elif result := engine.final:
             step = result.model.sample_time
-            timing = f"sampled every {display.time(step)}" if step else "continuous"
+            timing = f"sampled every {duration(step)}" if step else "continuous"
             headline = figures_of(result)[0]
             size = f"{result.size_name.capitalize()} {result.size}"
             text = f"{headline.label}: {display.sentence(headline.line)}. {size}, {timing}."
@@ -116,6 +127,10 @@ class ExportDialog(SamplingDialog):
     def _show_options(self) -> None:
         suffix = self.format.value
         self.about.setText(self._formats[suffix].about)
+        if suffix == ".c":
+            self.propose_sample_time()
+        elif self._proposed is self._engine.document.study:  # Only C code needs it.
+            self._engine.document.undo()
         self._precision_line.setVisible(suffix == ".c")
         self.sampling.setVisible(suffix in _RUN_AT_A_RATE and not self._engine.document.system.sample_time)
         self.sampling.sample_time.setPlaceholderText(

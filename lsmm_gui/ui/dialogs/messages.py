@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QFileDialog, QMessageBox, QWidget
 
+from lsmm_gui.ui.state.flags import without_flags
+
 Role = QMessageBox.ButtonRole
 
 
 def _message(parent: QWidget, icon: QMessageBox.Icon, headline: str, text: str) -> QMessageBox:
-    box = QMessageBox(icon, "LSMM", f"{headline}\n\n{text}", parent=parent)
+    box = QMessageBox(icon, "LSMM", f"{headline}\n\n{without_flags(text)}", parent=parent)
     box.setTextFormat(Qt.TextFormat.PlainText)
     return box
 
@@ -34,9 +36,11 @@ def ask(parent: QWidget, headline: str, text: str, answers: Mapping[str, QMessag
     return next((answer for answer, button in buttons.items() if button is clicked), last)
 
 
-def file_to_open(parent: QWidget, folder: str, patterns: Mapping[str, tuple[str, ...]]) -> str | None:
+def file_to_open(
+    parent: QWidget, folder: str, patterns: Mapping[str, tuple[str, ...]], title: str = "Open"
+) -> str | None:
     everything = {"Models and studies": sum(patterns.values(), ()), **patterns, "All files": ("*",)}
-    dialog = QFileDialog(parent, "Open", folder)
+    dialog = QFileDialog(parent, title, folder)
     dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
     dialog.setNameFilters([f"{kind} ({' '.join(names)})" for kind, names in everything.items()])
     return _chosen_file(dialog)

@@ -9,7 +9,7 @@ from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import file_to_open
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display
-from lsmm_gui.ui.state.offers import offered_fields, offered_objectives
+from lsmm_gui.ui.state.offers import offered_fields, offered_objectives, options_in_use
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.sampling import SamplingForm
@@ -70,11 +70,18 @@ class GoalPanel(Form):
             "Do not buy accuracy inside the band with a large gain outside it.",
         )
         self.sections = Sections(self, SECTIONS)
+        self.fold = button(
+            "More options", self._toggle, "A weight, a bound on the gain, passivity, DC and more."
+        )
+        self.fold.setProperty("tone", "fold")
+        self._in_use: set[str] = set()
+        """The options that have been used on this model. They stay, so that none vanishes under the mouse."""
+        self.document.opened.connect(self._in_use.clear)
         self._lines = {
             "objective": self.line("Minimise", self.objective),
             "band": self.line("Band", *self.edges, self.unit),
             "weight_filter": self.line("Weight", self.weight, self.weight_file, self.clear_weight),
-            "max_gain": self.line("Gain ≤", self.max_gain, self.passive),
+            "max_gain": self.line("Gain ≤", self.max_gain),
         }
         self._boxes = {
             "passive": self.passive,
@@ -90,7 +97,9 @@ class GoalPanel(Form):
                 *list(self._lines.values())[1:],
                 row(self.match_dc, self.feedthrough, None),
                 row(self.scale, self.limit_outside, None),
+                row(self.passive, None),
                 self.notice,
+                row(self.fold, None),
             )
         )
 
@@ -106,9 +115,19 @@ class GoalPanel(Form):
         for field, box in self._boxes.items():
             box.setChecked(getattr(settings, field) not in (False, "keep"))
         offered = offered_fields(system, settings, self.engine.channels)
+        opening, unfolded = self.engine.opening, "options" in self.display.unfolded
+        self._in_use |= options_in_use(system, settings, opening.settings if opening else None)
+        self._in_use |= {field for field in offered if self.at_fault(field)}
+        folded = offered - self._in_use - {"objective", "band"}
+        shown = offered if unfolded else offered - folded
         for field, control in (self._lines | self._boxes).items():
-            control.setVisible(field in offered)
+            control.setVisible(field in shown)
+        self.fold.setText("Fewer options" if unfolded else "More options")
+        self.fold.setVisible(bool(folded))
         self.explain("weight_curve", *self._lines, *self._boxes)
+
+    def _toggle(self) -> None:
+        self.display.unfold("options", "options" not in self.display.unfolded)
 
     def _show_band(self) -> None:
         band, overview, text = self.settings.band, self.engine.overview, self.display.frequency_entry

@@ -15,7 +15,7 @@ from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.panels.figures import Figures
 from lsmm_gui.ui.panels.structure import assumed_damping
 from lsmm_gui.ui.panels.warnings import Warnings
-from lsmm_gui.ui.state.display import Display, without_flags
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.owners import figures_of, maker_job
 from lsmm_gui.ui.widgets.basic import Notice, button, column, describe, label, row, set_tone
 from lsmm_gui.ui.widgets.sections import Sections
@@ -45,6 +45,8 @@ _AS_IN_THE_PAPER = Advice(
 
 
 class ResultPanel(View):
+    """The headline and a loop's margins stand still. The rest scrolls under them."""
+
     lanes = (Lane.GAP,)
 
     def __init__(self, engine: Engine, display: Display) -> None:
@@ -52,7 +54,7 @@ class ResultPanel(View):
         self.headline, self.caption = label(tone="figure"), label(tone="muted", wrap=True)
         self.properties, self.scope, self.notes = label(wrap=True), Notice("scope"), Notice("muted")
         describe(self.headline, "Error", "What the fit makes small.")
-        self.leading, self.further = Figures(), Figures()
+        self.margins, self.leading, self.further = Figures(), Figures(), Figures()
         self.warnings, self.sections = Warnings(self), Sections(self, SECTIONS)
         self.fold = button(
             "More figures", self._toggle, "Those that say less about whether the model does its job."
@@ -65,30 +67,26 @@ class ResultPanel(View):
         self._first_line = row(self.headline, self.static)
         top = column(self._first_line, self.caption, self.properties, self.why_no_dc)
         top.setSpacing(0)
-        self.page, self._above = QWidget(), QWidget()
-        self._above.setLayout(column(top, self.scope, self.sections))
-        self.page.setLayout(
-            column(
-                self._above,
-                self.warnings,
-                self.leading,
-                row(self.fold, None),
-                self.further,
-                self.notes,
-                None,
-            )
-        )
+        self.page, self._fixed = QWidget(), QWidget()
+        self._fixed.setLayout(column(top, self.margins))
+        parts = self.scope, self.sections, self.warnings, self.leading, row(self.fold, None), self.further
+        self.page.setLayout(column(*parts, self.notes, None))
         self.area = QScrollArea(widgetResizable=True)
         self.area.setFrameShape(QScrollArea.Shape.NoFrame)
         self.area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.area.setWidget(self.page)
         describe(self.area, "Result")
-        self.setLayout(column(self.area))
+        self.area.setMinimumHeight(3 * self.fontMetrics().height())
+        self.setLayout(layout := column(self._fixed, self.area))
+        layout.setStretch(1, 1)
         self.warnings.toggled.connect(self._reveal_warning)
 
     def draw(self) -> None:
         result = self.engine.result
-        self.page.setEnabled(not (result and self.engine.outdated))
+        for part in self._fixed, self.page:
+            part.setEnabled(not (result and self.engine.outdated))
+        for part in self.static, self.properties, self.margins, self.leading, self.further:
+            part.setEnabled(not self.is_provisional)
         figures = figures_of(result) if result else []
         self._show_headline(figures[0] if figures else None)
         main = [figure for figure in figures[1:] if figure.rank < Rank.MINOR]
@@ -100,7 +98,8 @@ class ResultPanel(View):
         set_tone(self.properties, tone)
         self.scope.say(self._scope())
         self.sections.offer()
-        self.leading.show_figures([figure for figure in main if figure is not static], self.display)
+        self.margins.show_figures([figure for figure in main if figure.full], self.display)
+        self.leading.show_figures([x for x in main if x is not static and not x.full], self.display)
         unfolded = not self.settings.automatic if self._unfolded is None else self._unfolded
         minor = [figure for figure in figures if figure.rank is Rank.MINOR]
         self.further.show_figures([*minor, *self._gap()] if unfolded and result else [], self.display)
@@ -108,7 +107,7 @@ class ResultPanel(View):
         self.fold.setVisible(result is not None)
         self.warnings.show_warnings(self._warnings(result))
         notes = (self.engine.overview or self.document.system).notes
-        self.notes.say(without_flags("\n\n".join(notes)))
+        self.notes.say("\n\n".join(notes))
         self._share_room()
 
     def _show_headline(self, figure: Figure | None) -> None:
@@ -120,8 +119,9 @@ class ResultPanel(View):
             caption = figure.remark if figure.alarm else f"{figure.label}, {figure.remark}".rstrip(", ")
             tone = "alarm" if figure.alarm else "doubt" if figure.footnote else tone
             describe(self.headline, figure.label, figure.help)
-        if engine.result and engine.result.draft and tone != "alarm":
-            caption = "a first look, still being improved"
+        if engine.result and engine.result.draft and (self.is_provisional or tone != "alarm"):
+            text = f"{text}?" if tone == "alarm" else text.replace("=", "≈") if "=" in text else f"≈ {text}"
+            caption, tone = "provisional: a first look, still being improved", "provisional"
         if engine.lacks_ports:
             caption = f"Give {engine.wanted_ports} in the Model panel."
         self.headline.setText(text)
@@ -149,10 +149,12 @@ class ResultPanel(View):
         return self.area.width() - self.area.verticalScrollBar().sizeHint().width()
 
     def _share_room(self) -> None:
-        """Give the warnings what is left under the headline."""
-        width = self._width
-        taken = self._above.heightForWidth(width) + self.fontMetrics().height() // 2
-        self.warnings.use_room(width, self.area.height() - taken)
+        """Keep room for the headline and the margins, and give the warnings what is left under them."""
+        fixed = self._fixed.heightForWidth(self.contentsRect().width())
+        self._fixed.setFixedHeight(max(fixed, 0))
+        taken = fixed + self.fontMetrics().height() // 2
+        taken += self.scope.heightForWidth(self._width) if self.scope.text() else 0
+        self.warnings.use_room(self._width, self.height() - taken)
 
     def _reveal_warning(self) -> None:
         """Scroll just far enough to show all of the warning that is unfolded."""

@@ -3,19 +3,21 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from PySide6.QtCore import QPoint
 from PySide6.QtGui import QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QBoxLayout, QMenu
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.inputs import input_files
+from lsmm_gui.files.pulses import pulses_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import complain, file_to_open, file_to_write
+from lsmm_gui.ui.panels.load import LoadForm, PeakTable
 from lsmm_gui.ui.plots.transient import TimePlot
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import action, button, check_box, describe
@@ -50,25 +52,38 @@ class TimeTab(TimePlot):
         self.controls.addWidget(self.save)
         for widget in self.file, self.remove, self.interpolate, self.save:
             widget.hide()
+        self.load, self.peaks = LoadForm(engine, display), PeakTable(display)
+        layout = cast(QBoxLayout, self.layout())
+        layout.insertWidget(1, self.load)
+        layout.insertWidget(layout.count() - 1, self.peaks)
+        layout.setStretchFactor(self.canvas, 1)
         self.kind.chosen.connect(self._follow_kind)
         self.setAcceptDrops(True)
 
     def draw(self) -> None:
+        signal = self.settings.signal
+        if self.drive == "signal" and signal:
+            self.kind.show_value("pulses" if pulses_of(signal) else "signal")
+        elif self.kind.value == "pulses":  # The pulse train was undone.
+            self.kind.show_value(self.kind.values[0])
         super().draw()
-        kind, signal = self.kind.value, self.settings.signal
+        kind, is_loaded = self.kind.value, self.drive == "signal" and signal is not None
+        self.load.setVisible(is_loaded)
+        self.peaks.setVisible(is_loaded)
+        self.peaks.show_peaks(self.shown)
         self.file.setVisible(kind == "signal")
         describe(
             self.file,
             "File",
             signal.source if signal else "A table with a column of times, and then one for each input.",
         )
-        self.remove.setVisible(kind == "signal" and signal is not None)
+        self.remove.setVisible(is_loaded)
         has_inputs = (
             kind == "record" and signal is None and not getattr(self.document.system, "is_step", True)
         )
         self.interpolate.setVisible((kind == "signal" and signal is not None) or has_inputs)
         self.interpolate.setChecked(self.settings.interpolate)
-        self.save.setVisible(kind in ("signal", "record"))
+        self.save.setVisible(self.drive in ("signal", "record"))
         self.save.setEnabled(self.shown is not None)
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
@@ -124,8 +139,11 @@ class TimeTab(TimePlot):
 
     def _follow_kind(self, kind: str) -> None:
         self.problem = ""
+        signal = self.settings.signal
+        if kind == "pulses" and not pulses_of(signal):
+            self.load.start_pulses()
         self.redraw()
-        if kind == "signal" and self.settings.signal is None:
+        if kind == "signal" and (signal is None or pulses_of(signal)):
             self.browse()
 
     def _take(self, signal: Attachment) -> None:

@@ -39,7 +39,8 @@ class InterfaceForm(Form):
         self.setLayout(column(self.line("Interface", self.interface), self._rigid, self.notice))
 
     def serves(self) -> bool:
-        return self.document.kind.takes("interface")
+        is_wanted = self.settings.has_interface or "interface" in self.display.unfolded
+        return is_wanted and self.document.kind.takes("interface")
 
     def draw(self) -> None:
         settings = self.settings

@@ -60,7 +60,6 @@ class ThermalTab(Plot):
                 for at, (title, tip) in enumerate(titles.items())
             ],
         )
-        self.table.hint = "Choose a network above."
         controls = row("Network", self.form, None, self.save)
         controls.setContentsMargins(4, 4, 4, 0)
         self.setLayout(layout := column(controls, self.notice, self.canvas, self.table, self.readout))
@@ -91,12 +90,24 @@ class ThermalTab(Plot):
             )
             found, current, problem = detail.value, detail.ready, detail.problem
         self.form.show_value(self.settings.rc)
-        self._draw_curves(found, not current)
-        self._show_stages(result.rc_network if result else None, keep=result is None)
+        self._draw_curves(found or self._bare_curve(), found is not None and not current)
+        is_updating = result is None and self.engine.result is not None
+        self._show_stages(result.rc_network if result else None, keep=is_updating)
         refusal = self.engine.problem_with("rc")
         self.notice.say(
             self.display.sentence(refusal or problem or " ".join(found.warnings if found else ()))
         )
+
+    def _bare_curve(self) -> Simulation | None:
+        """Return the user's own curve, which is drawn while the first network is still being fitted."""
+        from lsmm_gui.study.in_time import Simulation
+
+        record = self.document.system
+        if not (isinstance(record, Record) and record.is_step and record.shape == (1, 1)):
+            return None
+        run = record.runs[0][record.runs[0].time > 0]
+        rise = run.outputs - run.outputs[0] if record.has_offsets else run.outputs
+        return None if record.is_impulse else Simulation(run.time, rise / run.signal.values[0, 0])
 
     def _draw_curves(self, found: Simulation | None, dimmed: bool) -> None:
         colors, time = self.display.colors, axes.log10(found.time) if found else NOTHING
@@ -122,17 +133,14 @@ class ThermalTab(Plot):
     def _show_stages(self, network: RcNetwork | None, keep: bool) -> None:
         """With `keep`, the last stages stay while the next are computed."""
         self.table.setEnabled(not keep)
+        self.table.hint = "" if self.settings.rc else "Choose a network above."
         self.save.setEnabled(network is not None)
         self.readout.setText(f"Total resistance {number(network.total, 6)} {self.unit}" if network else "")
         if not keep:
             self._stages = np.zeros((0, 4)) if network is None else network.table
             self.table.show_rows(len(self._stages))
             self.table.viewport().update()
-        rows, header = (
-            min(max(len(self._stages), 2), _MOST_ROWS),
-            self.table.horizontalHeader().sizeHint().height(),
-        )
-        self.table.setFixedHeight(rows * self.table.verticalHeader().defaultSectionSize() + header + 4)
+        self.table.fit_rows(min(max(len(self._stages), 2), _MOST_ROWS))
 
     def _text(self, column: int, digits: int, row: int) -> str:
         return number(self._stages[row, column], digits) if row < len(self._stages) else ""

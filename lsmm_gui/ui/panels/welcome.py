@@ -4,53 +4,64 @@ import os
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtCore import Qt
 from PySide6.QtGui import QIcon
-from PySide6.QtWidgets import QBoxLayout, QWidget
+from PySide6.QtWidgets import QBoxLayout, QGridLayout, QPushButton, QWidget
 
-from lsmm_gui.systems.examples import EXAMPLES, PREFIX
+from lsmm_gui.ui.jobs import OFFERS, Starter
+from lsmm_gui.ui.opening import Opener
 from lsmm_gui.ui.resources import resource
 from lsmm_gui.ui.widgets.basic import button, column, label, literal, row
 
 
 class Welcome(QWidget):
-    def __init__(
-        self,
-        recent: list[str],
-        open_source: Callable[[str], None],
-        browse: Callable[[], None],
-        type_in: Callable[[], None],
-    ) -> None:
+    def __init__(self, recent: list[str], opener: Opener, starter: Starter) -> None:
         super().__init__()
-        self._open = open_source
-        icon, browser = label(), button("Open a model…", browse)
+        icon = label()
         icon.setPixmap(QIcon(str(resource("icon.png"))).pixmap(64))
-        browser.setProperty("tone", "primary")
-        typist = button("Type a transfer function…", type_in)
-        typist.setMinimumHeight(30)
-        browser.setMinimumHeight(30)
         title = column(
             label("LSMM", "title"), label("Model reduction by least squares moment matching", "muted")
         )
-        lists = row(self._links("Examples", {PREFIX + key: entry.title for key, entry in EXAMPLES.items()}))
+        others = row(
+            label("Or drop a file here, or", "muted"),
+            _link("type a transfer function…", opener.type_in),
+            None,
+        )
+        others.setSpacing(0)
+        page = column(None, row(icon, " ", title, None), self._jobs(starter), others)
         if recent:
-            lists.addLayout(self._links("Recent", {path: os.path.basename(path)[:40] for path in recent[:5]}))
-        hint = label(
-            "or drop a file here: MATLAB, NumPy, finite-element matrices, Touchstone, CSV or a study", "muted"
-        )
-        page = column(
-            None, row(icon, " ", title, None), column(row(browser, typist, None), hint), lists, None
-        )
-        page.setSpacing(24)
+            page.addLayout(_recent_files(recent[:4], opener))
+        page.addStretch(1)
+        page.setSpacing(20)
         self.setLayout(row(None, page, None))
-        self.setFocusProxy(browser)
 
-    def _links(self, heading: str, sources: dict[str, str]) -> QBoxLayout:
-        links = column(label(heading, "heading"))
-        links.setSpacing(2)
-        links.setAlignment(Qt.AlignmentFlag.AlignTop)
-        for source, text in sources.items():
-            link = button(literal(text), partial(self._open, source), source)
-            link.setProperty("tone", "link")
-            links.addWidget(link)
-        return links
+    def _jobs(self, starter: Starter) -> QGridLayout:
+        grid = QGridLayout()
+        grid.setHorizontalSpacing(12)
+        grid.setVerticalSpacing(14)
+        for at, offer in enumerate(OFFERS):
+            words = column(label(offer.title, "heading"), label(offer.about, "muted"))
+            words.setSpacing(1)
+            own = button("Open a file…", partial(starter.with_file, offer), f"Open {offer.file}.")
+            example = _link("Example", partial(starter.with_example, offer))
+            own.setAccessibleName(f"{offer.title}: open a file")
+            example.setAccessibleName(f"{offer.title}: example")
+            grid.addLayout(words, at, 0)
+            grid.addWidget(own, at, 1)
+            grid.addWidget(example, at, 2)
+            if at == 0:
+                own.setProperty("tone", "primary")
+                self.setFocusProxy(own)
+        return grid
+
+
+def _link(text: str, pressed: Callable[[], None], tip: str = "") -> QPushButton:
+    link = button(literal(text), pressed, tip)
+    link.setProperty("tone", "link")
+    return link
+
+
+def _recent_files(paths: list[str], opener: Opener) -> QBoxLayout:
+    links = (_link(os.path.basename(path)[:60], partial(opener.open, path), path) for path in paths)
+    files = column(label("Recent", "heading"), *links)
+    files.setSpacing(0)
+    return files

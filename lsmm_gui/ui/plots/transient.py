@@ -3,6 +3,7 @@ records."""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
@@ -16,11 +17,12 @@ from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import span
 from lsmm_gui.ui.plots.canvas import Canvas
+from lsmm_gui.ui.plots.inputs import InputCurves
 from lsmm_gui.ui.plots.items import DASHED, DOTTED, NOTHING, Curve
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, shortened
 from lsmm_gui.ui.plots.plot import Plot
 from lsmm_gui.ui.plots.time_axis import name_time_axis
-from lsmm_gui.ui.state.display import Display, percent
+from lsmm_gui.ui.state.display import Display, duration, percent
 from lsmm_gui.ui.widgets.basic import Choice, Entry, Notice, column, label, row
 from lsmm_gui.wording import number
 
@@ -30,8 +32,10 @@ if TYPE_CHECKING:
     from lsmm_gui.study.in_time import Simulation
     from lsmm_gui.study.session import Session
 
-KINDS = {"step": "Step", "impulse": "Impulse", "generator": "Signal generator", "signal": "Your signal…"}
-RECORD_KINDS = {"record": "As recorded", "step": "Step", "impulse": "Impulse", "signal": "Your signal…"}
+_LOADS = {"pulses": "Pulse train", "signal": "Your signal…"}
+KINDS = {"step": "Step", "impulse": "Impulse", "generator": "Signal generator"} | _LOADS
+RECORD_KINDS = {"record": "As recorded", "step": "Step", "impulse": "Impulse"} | _LOADS
+_INPUT_ROW = 2
 _LISTED = 8  # Outputs whose errors fit under the plot.
 
 
@@ -46,14 +50,17 @@ class Shown(NamedTuple):
     output: int
     summary: str
     steady: Array | None = None
+    errors: Array | None = None
+    """Under a signal, that of each output."""
 
 
 class TimePlot(Plot):
     lanes = (Lane.TIME,)
 
     def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display, Canvas("Time response", heights=(3, 2)))
-        outputs, errors = self.canvas.plots
+        super().__init__(engine, display, Canvas("Time response", heights=(6, 3, 3)))
+        outputs, errors, _ = self.canvas.plots
+        self.inputs = InputCurves(self.canvas, _INPUT_ROW)
         self.full, self.reduced = Curve(outputs), Curve(outputs, DASHED)
         self.difference, self.steady = Curve(errors, width=1.4), Curve(errors, DOTTED, 1.4)
         tip = (
@@ -96,8 +103,13 @@ class TimePlot(Plot):
         if self.document.is_open:
             self._start_afresh()
 
+    @property
+    def drive(self) -> str:
+        """The kind of input. A pulse train is a signal like any other."""
+        return "signal" if self.kind.value in _LOADS else str(self.kind.value)
+
     def _start_afresh(self) -> None:
-        is_record, kind = self.document.kind.in_time, self.kind.value
+        is_record, kind = self.document.kind.in_time, self.drive
         self.kind.show_options(RECORD_KINDS if is_record else KINDS)
         self.kind.show_value(
             "record" if is_record else "signal" if self.settings.signal else kind.replace("signal", "step")
@@ -126,7 +138,7 @@ class TimePlot(Plot):
 
     def channels(self) -> list[Channel | None]:
         """Where all inputs act together, there is one curve for each output."""
-        system, kind = self.document.system, self.kind.value
+        system, kind = self.document.system, self.drive
         if kind == "signal" or (kind == "record" and isinstance(system, Record) and not system.is_step):
             source = self.display.channel_of(self.engine.shape)[1]
             return [(output, source) for output in range(self.engine.shape[0])]
@@ -135,12 +147,12 @@ class TimePlot(Plot):
     def draw(self) -> None:
         shown, current, problem = self._simulate()
         self.shown = shown if current else None
-        self.run.setVisible(self.kind.value == "record" and self.run.count() > 1)
-        has_duration = self.kind.value not in ("signal", "record")
+        self.run.setVisible(self.drive == "record" and self.run.count() > 1)
+        has_duration = self.drive not in ("signal", "record")
         self.duration.show_value(self.display.time(self._seconds, 9) if self._seconds else "")
         self.duration.setVisible(has_duration)
         self._duration_title.setVisible(has_duration)
-        has_rows = self.kind.value == "signal" and self.settings.signal is not None
+        has_rows = self.drive == "signal" and self.settings.signal is not None
         self.every.show_value(self.display.time(self._every, 9) if self._every else "")
         self.every.setVisible(has_rows)
         self._every_title.setVisible(has_rows)
@@ -148,24 +160,20 @@ class TimePlot(Plot):
         notes = " ".join(shown.simulation.warnings if shown else ())
         typed = self.every.problem if has_rows else self.duration.problem
         self.notice.say(self.display.sentence(typed or self.problem or problem or notes))
-        self.readout.setText((self._peak(shown) + shown.summary).strip() if shown and current else "")
-
-    def _peak(self, shown: Shown) -> str:
-        simulation, output = shown.simulation, shown.output
-        if simulation.peaks is None or simulation.peak_times is None:
-            return ""
-        size = f"{number(simulation.peaks[output])} {_unit(shown)}".strip()
-        when = self.display.time(simulation.peak_times[output] - simulation.time[0], 3)
-        return f"Peak {size}, {when} after the start      "
+        self.readout.setText(shown.summary if shown and current else "")
 
     def _draw_curves(self, shown: Shown | None, dimmed: bool) -> None:
         colors, lines = self.display.colors, _lines(shown) if shown else (None,) * 4
         full, reduced, difference, steady = lines
-        self.canvas.show_plot(1, full is not None or steady is not None or not shown)
+        self.canvas.show_plot(1, difference is not None or steady is not None or not shown)
+        signal = shown.simulation.inputs if shown else None
+        signal = signal if signal and len(signal.time) > 1 else None  # A step needs no picture.
+        self.canvas.show_plot(_INPUT_ROW, signal is not None)
+        dimmed = dimmed and reduced is not None  # A record that has no model yet is not out of date.
         self._name_outputs(shown)
         time = shown.simulation.time if shown else NOTHING
         place = name_time_axis(self.canvas, self.display, time)
-        together = self.kind.value == "signal" or len(self.channels()) < len(super().channels())
+        together = self.drive == "signal" or len(self.channels()) < len(super().channels())
         name = shortened(shown.simulation.labels.output(shown.output), 32) if shown and together else ""
         legend = [("", "", f"Output {name}" if name.isdecimal() else name)] * bool(
             name and self.engine.shape[0] > 1
@@ -182,34 +190,58 @@ class TimePlot(Plot):
                 legend.append((sign, colors[color], name))
         if full is None and not together and self.channel and self.engine.channels.whole != (1, 1):
             legend.insert(0, ("", "", self.engine.labels.channel(self.channel)))
+        legend += self.inputs.draw(signal, place, self.engine.labels, colors, dimmed)
         self.canvas.dress(colors, legend)
         self.canvas.frame(
             0, x=None if self.canvas.zoomed else span([self.full.points[0], self.reduced.points[0]], margin=0)
         )
         for at, curves in enumerate([(self.full, self.reduced), (self.difference, self.steady)]):
             self.canvas.frame(at, y=span(curve.in_view() for curve in curves) or (-1, 1))
+        self.inputs.frame()
 
     def _name_outputs(self, shown: Shown | None) -> None:
-        for plot, name in zip(self.canvas.plots, ("Output", "Difference"), strict=True):
-            plot.getAxis("left").name(axes.title(name, _unit(shown) if shown else ""), axes.linear)
+        unit = _unit(shown) if shown else ""
+        self.canvas.plots[0].getAxis("left").name(axes.title("Output", unit), axes.linear)
+        self.canvas.plots[1].getAxis("left").name(
+            axes.title("Difference", unit.replace("°C", "K")), axes.linear
+        )
 
     def _simulate(self) -> tuple[Shown | None, bool, str]:
         """The latest simulation, whether it is that of the current settings, and why there is none."""
-        if self.kind.value == "signal" and self.settings.signal is None:
+        if self.drive == "signal" and self.settings.signal is None:
             return None, False, "Drop a table here, with a column of times and then one for each input."
         if not (result := self.engine.final):
-            return self.engine.last(Lane.TIME), False, str(self.engine.problem_with("signal") or "")
-        seconds = self._every if self.kind.value == "signal" else self._seconds
+            return (
+                self.engine.last(Lane.TIME) or self._bare_record(),
+                False,
+                str(self.engine.problem_with("signal") or ""),
+            )
+        seconds = self._every if self.drive == "signal" else self._seconds
         channel = self.display.channel_of(result.model.shape)
         # A record of steps has one run for each input.
         run = channel[1] if getattr(self.document.system, "is_step", False) else self.run.value
-        choices = self.kind.value, seconds, channel, run
+        choices = self.drive, seconds, channel, run
         found = self.engine.detail(
             Lane.TIME,
             (result, choices),
             lambda session, progress: _compute(session, progress, result, *choices),
         )
-        return found.value, found.ready, found.problem
+        return found.value or self._bare_record(), found.ready, found.problem
+
+    def _bare_record(self) -> Shown | None:
+        """Return the user's data, which is drawn while the first model is still being fitted."""
+        from lsmm_gui.study.in_time import Simulation
+
+        record, channels = self.document.system, self.engine.channels
+        if not (self.drive == "record" and isinstance(record, Record) and all(channels.shape)):
+            return None
+        output, source = self.display.channel_of(channels.shape)
+        run = record.runs[channels.inputs[source] if record.is_step else self.run.value]
+        inputs = replace(run.signal, values=run.signal.values[:, channels.inputs])
+        simulation = Simulation(
+            run.time, run.outputs[:, channels.outputs], None, self.engine.labels, inputs=inputs
+        )
+        return Shown(simulation, output, "")
 
 
 def _lines(shown: Shown) -> tuple[Line | None, ...]:
@@ -217,7 +249,11 @@ def _lines(shown: Shown) -> tuple[Line | None, ...]:
     simulation, output = shown.simulation, shown.output
     time = simulation.time
     if simulation.traces is not None:
-        lines = [None if x is None else (time[0] + x.time, x.values[:, output]) for x in simulation.traces]
+        levels = simulation.ambient, simulation.ambient, 0.0
+        lines = [
+            None if trace is None else (time[0] + trace.time, trace.values[:, output] + level)
+            for trace, level in zip(simulation.traces, levels, strict=True)
+        ]
         return *lines, None
     full, reduced = (None if x is None else x[:, output] for x in (simulation.outputs, simulation.reduced))
     with np.errstate(all="ignore"):
@@ -244,20 +280,17 @@ def _compute(
 
     labels, figures = result.model.labels, result.record
     if kind == "signal":
-        errors = result.signal_errors
-        summary = (
-            ""
-            if errors is None
-            else "Largest error, of the output's largest value: " + _listed(errors, labels)
-        )
-        return Shown(session.simulate(result.settings, result, progress, every=seconds), channel[0], summary)
+        simulation = session.simulate(result.settings, result, progress, every=seconds)
+        return Shown(simulation, channel[0], "", errors=result.signal_errors)
     if kind == "record" and figures:
         summary = "R.m.s. error " + _listed(figures.rms, labels)
         if figures.unseen is not None:
             summary += "      On unseen samples " + _listed(figures.unseen, labels)
         return Shown(session.beside_record(result, run, progress), channel[0], summary)
     found = session.transients(result, kind, seconds, channel, progress)  # type: ignore[arg-type]
-    parts = []
+    leading = found.reduced if found.full is None else found.full
+    top = int(np.argmax(np.nan_to_num(np.abs(leading))))
+    parts = [f"Peak {number(leading[top])} after {duration(found.time[top], 3)}"]
     if found.full is not None:
         with np.errstate(all="ignore"):
             parts.append(f"Largest difference {number(float(np.abs(found.full - found.reduced).max()))}")

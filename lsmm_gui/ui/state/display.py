@@ -32,6 +32,8 @@ class Display(QObject):
         self.colors, self.hertz, self.decibels = colors, hertz, decibels
         self.prefers_hertz = hertz
         """The user's own choice, which a file in Hz overrules only while it is open."""
+        self.unfolded = frozenset[str]()
+        """The parts of the window that the user has asked for, and that a plain reduction does not show."""
         self.linear = False
         """Whether the frequency axis is linear."""
         self.relative = True
@@ -54,6 +56,9 @@ class Display(QObject):
         self.prefers_hertz = choices.get("hertz", self.prefers_hertz)
         self.changed.emit()
 
+    def unfold(self, part: str, unfolded: bool = True) -> None:
+        self.set(unfolded=self.unfolded | {part} if unfolded else self.unfolded - {part})
+
     @property
     def viewpoint(self) -> Viewpoint:
         return Viewpoint(self.channel, self.largest, self.linear, self.zoom)
@@ -63,7 +68,7 @@ class Display(QObject):
         kind, self.hertz = kind_of(system), self.prefers_hertz or system.labels.hertz
         self.largest = kind.plots_largest_gain if view.largest is None else view.largest
         self.linear = kind.is_swept_evenly(system) if view.linear is None else view.linear
-        self.relative = not kind.has_nulls
+        self.relative, self.unfolded = not kind.has_nulls, self.unfolded - {"interface"}
         self.set(channel=view.channel, zoom=view.zoom, hidden_pins=frozenset(), mode=None)
 
     def select_mode(self, pole: complex | None) -> None:
@@ -143,6 +148,11 @@ def prefixed(value: float, digits: int = 4, prefixes: dict[int, str] = _LARGE) -
     """The number and its SI prefix: ("2.4", "G")."""
     exponent = _exponent(float(f"{value:.{digits}g}"), prefixes)
     return number(value / 10.0**exponent, digits), prefixes[exponent]
+
+
+def duration(seconds: float, digits: int = 4) -> str:
+    """Write a time with the prefix that suits it, as in `20 ms`."""
+    return " ".join(prefixed(seconds, digits, _SMALL)) + "s"
 
 
 def _exponent(value: float, prefixes: dict[int, str]) -> int:

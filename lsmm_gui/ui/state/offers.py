@@ -33,3 +33,18 @@ def offered_fields(system: System, settings: Settings, channels: Channels) -> se
         for field, serves in serving.items()
         if serves and kind.takes(field) and is_used(settings, field)
     }
+
+
+def options_in_use(system: System, settings: Settings, opened_with: Settings | None) -> set[str]:
+    """Return the options that a plain reduction folds away, but that matter to this one.
+
+    A switch counts if it is not as the model opens by default. A network always shows its passivity.
+    """
+    usual = opened_with or kind_of(system).initial_settings(system)
+    switches = "match_dc", "feedthrough", "scale_channels", "limit_outside"
+    used = {field: getattr(settings, field) != getattr(usual, field) for field in switches} | {
+        "weight_filter": bool(settings.weight_filter or settings.weight_curve),
+        "max_gain": settings.max_gain is not None,
+        "passive": bool(settings.passive or system.network),
+    }
+    return {field for field, matters in used.items() if matters}

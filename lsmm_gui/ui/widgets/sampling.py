@@ -5,14 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import plane
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.state.display import Display
+from lsmm_gui.ui.state.display import Display, duration, prefixed
 from lsmm_gui.ui.widgets.basic import Choice, column, label
 from lsmm_gui.ui.widgets.form import Form
 
 METHODS = {"fit": "Fit in z", "tustin": "Tustin", "zoh": "Zero-order hold"}
+_SAMPLES_PER_PERIOD = 10  # Of the highest frequency that matters.
+_SAMPLES_PER_CROSSOVER = 40  # The hold then costs a loop 4.5° of phase.
 
 
 class SamplingForm(Form):
@@ -34,11 +37,16 @@ class SamplingForm(Form):
         self.prewarp = self.entry(
             "Prewarp frequency", self._set_prewarp, "none", "Tustin's model is exact here."
         )
-        self.unit = label()
+        self.unit, self.rate = label(), label(tone="muted")
         self._method_line = self.line("Method", self.method)
         self._prewarp_line = self.line("Prewarp", self.prewarp, self.unit)
         self.setLayout(
-            column(self.line("Sample", self.sample_time), self._method_line, self._prewarp_line, self.notice)
+            column(
+                self.line("Sample", self.sample_time, self.rate),
+                self._method_line,
+                self._prewarp_line,
+                self.notice,
+            )
         )
 
     def serves(self) -> bool:
@@ -47,9 +55,8 @@ class SamplingForm(Form):
     def draw(self) -> None:
         settings, display = self.settings, self.display
         step, prewarp = settings.discretise, settings.prewarp
-        self.sample_time.show_value(
-            "" if step is None else display.time(step, 10), self.at_fault("discretise")
-        )
+        self.sample_time.show_value("" if step is None else duration(step, 10), self.at_fault("discretise"))
+        self.rate.setText("{} {}Hz".format(*prefixed(1 / step)) if step else "")
         self.method.show_value(settings.effective_method)
         self.prewarp.show_value(
             "" if prewarp is None else display.frequency_entry(prewarp), self.at_fault("prewarp")
@@ -72,6 +79,16 @@ class SamplingForm(Form):
     def _set_prewarp(self, text: str) -> None:
         prewarp = self.display.parse_frequency(text) if text else None
         self.change("Change prewarp frequency", method="tustin", prewarp=prewarp)
+
+
+def proposed_sample_time(result: Result) -> float:
+    """Choose a round sample time that resolves the model's poles in the band, and a loop's crossover."""
+    fastest = min(float(np.abs(result.poles).max(initial=0)) or np.inf, result.band[1])
+    crossover = (result.loop.full.crossover if result.loop else None) or 0
+    longest = 2 * np.pi / max(_SAMPLES_PER_PERIOD * fastest, _SAMPLES_PER_CROSSOVER * crossover)
+    exponent = int(np.floor(np.log10(longest)))
+    rounded = (float(f"{digit}e{power}") for power in (exponent, exponent - 1) for digit in (5, 2, 1))
+    return next(step for step in rounded if step <= longest)
 
 
 def with_sample_time(settings: Settings, step: float | None) -> Settings:

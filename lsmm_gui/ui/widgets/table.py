@@ -98,6 +98,11 @@ class Table(QTableView):
         needed = self.horizontalHeader().height() + rows * self.verticalHeader().defaultSectionSize() + 2
         self.setMinimumHeight(max(needed, self.minimumSizeHint().height()))
 
+    def fit_rows(self, rows: int) -> None:
+        """Be just as tall as so many rows."""
+        header = self.horizontalHeader().sizeHint().height()
+        self.setFixedHeight(header + rows * self.verticalHeader().defaultSectionSize() + 4)
+
     def repaint_rows(self, rows: Collection[int]) -> None:
         for row in rows:
             self.viewport().update(0, self.rowViewportPosition(row), self.width(), self.rowHeight(row))

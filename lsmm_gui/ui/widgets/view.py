@@ -38,6 +38,12 @@ class View(QWidget):
     def settings(self) -> Settings:
         return self.document.settings
 
+    @property
+    def is_provisional(self) -> bool:
+        """Whether the model in view is a quick one that the final model will replace. A drag's is not."""
+        result = self.engine.result
+        return bool(result and result.draft) and not self.document.dragging
+
     def serves(self) -> bool:
         """Whether it has anything to show of the open model. A tab or a section is hidden otherwise."""
         return not self.engine.lacks_ports and is_used(self.settings, self.setting)

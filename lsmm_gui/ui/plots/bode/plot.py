@@ -13,6 +13,7 @@ from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.plots import axes
 from lsmm_gui.ui.plots.axes import log10, title
+from lsmm_gui.ui.plots.bode.allowance import Allowance
 from lsmm_gui.ui.plots.bode.band import BandHandles
 from lsmm_gui.ui.plots.bode.curves import BodeCurves
 from lsmm_gui.ui.plots.bode.framing import Framing
@@ -42,7 +43,8 @@ class BodePlot(BodeCurves):
         canvas = self.canvas
         self.points, self.band = PointHandles(self), BandHandles(self)
         self.weight, self.modes = WeightHandles(self), ModeMarks(self)
-        self._overlays = self.points, self.band, self.modes, self.weight
+        self.allowance = Allowance(self)
+        self._overlays = self.points, self.band, self.modes, self.allowance, self.weight
         canvas.handles = [
             *(self.points.handles, self.modes.handles, self.band.handles),
             *(self.weight.corners, self.points.error_handles, self.weight.line),
@@ -87,7 +89,11 @@ class BodePlot(BodeCurves):
         if not dragging:
             self.axis = self.framing.choose_axis()
         self._draw_model(
-            self.reduced_curves, self.full, self.reduced, colors["reduced"], self.engine.outdated
+            self.reduced_curves,
+            self.full,
+            self.reduced,
+            colors["reduced"],
+            self.engine.outdated or self.is_provisional,
         )
         held = next((overlay for overlay in self._overlays if canvas.holds(*overlay.draggable)), None)
         if canvas.frozen and held:
@@ -114,11 +120,13 @@ class BodePlot(BodeCurves):
             (SOLID, colors["full"], "provisional") if engine.sketch else self.system_entry(self.channel)
         ]
         if result := engine.result:
-            legend += [(DASHES, colors["reduced"], f"reduced, {result.size_name} {result.size}")]
+            name = "provisional" if self.is_provisional else "reduced"
+            legend += [(DASHES, colors["reduced"], f"{name}, {result.size_name} {result.size}")]
         legend = [] if engine.lacks_ports else legend
         legend += [entry for overlay in self._overlays for entry in overlay.legend()]
         self.canvas.dress(colors, legend + self._draw_pins())
         self.linear.setChecked(self.display.linear)
+        self.linear.setVisible(self.display.linear or engine.document.kind.is_data)
         self._name_axes()
 
     def _current_traces(self) -> tuple[Trace, Trace]:
@@ -161,19 +169,18 @@ class BodePlot(BodeCurves):
 
     def _draw_pins(self) -> list[Entry]:
         pins, results = self.document.study.pins, self.engine.pinned()
-        shown = [
-            (pin.name, results[pin.settings], color)
-            for pin, color in zip(pins, cycle(self.display.colors["pins"].split()))
-            if pin.settings in results
-            and pin.settings.subject() == self.settings.subject()
-            and pin.name not in self.display.hidden_pins
-        ]
+        shown = []
+        for pin, color in zip(pins, cycle(self.display.colors["pins"].split())):
+            if pin.name in self.display.hidden_pins or pin.settings.subject() != self.settings.subject():
+                continue
+            if pin.settings in results:
+                shown.append((pin.name, results[pin.settings].curves, color))
         while len(self.pin_curves) < len(shown):
             self.pin_curves.append(tuple(Curve(plot, DOTTED, 1.4) for plot in self.canvas.plots))
             for curve in self.pin_curves[-1]:
                 curve.setZValue(-2)
-        for curves, (_, result, color) in zip(self.pin_curves, shown, strict=False):
-            self._draw_model(curves, *self._traces(result.curves), color, False)
+        for curves, (_, responses, color) in zip(self.pin_curves, shown, strict=False):
+            self._draw_model(curves, *self._traces(responses), color, False)
         for curves in self.pin_curves[len(shown) :]:
             self._draw_model(curves, Trace(), Trace(), "black", False)
         return [(DOTS, color, name) for name, _, color in shown]

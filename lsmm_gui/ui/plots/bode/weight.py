@@ -64,13 +64,10 @@ class WeightHandles(Overlay):
 
     @property
     def _is_shown(self) -> bool:
-        """A picture has the weight only if there is one."""
+        """Whether there is a weight or, on the screen, the Goal panel offers one."""
         plot = self.plot
-        return (
-            plot.is_steerable
-            and plot.full.omega.size > 0
-            and bool(self.settings.weighting or not plot.printing)
-        )
+        is_offered = "options" in self.display.unfolded and not plot.printing
+        return plot.is_steerable and plot.full.omega.size > 0 and bool(self.settings.weighting or is_offered)
 
     def legend(self) -> list[Entry]:
         if not self._is_shown:
