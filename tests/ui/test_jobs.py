@@ -114,7 +114,9 @@ def test_the_error_touches_what_the_headline_allows_and_stays_under_it(small):
 def test_the_headline_and_the_margins_stay_in_view_under_many_warnings(user):
     user.open("example:lqg:3")
     panel = user.space.result
-    panel.warnings.show_warnings([f"Warning {at}. " + "It is long. " * 30 for at in range(12)])
+    panel._warnings = lambda _: [f"Warning {at}. " + "It is long. " * 30 for at in range(12)]
+    panel.redraw()
+    breathe(20)
     QTest.mouseClick(panel.warnings.cards[-1].line, LEFT, pos=QPoint(8, 8))
     breathe(20)
     assert panel.area.verticalScrollBar().value() > 0 and "Phase margin" in panel.margins.texts

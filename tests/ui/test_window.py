@@ -38,7 +38,7 @@ from tests.ui.user import CTRL, Key, breathe, press, type_into, wait_until
 
 
 def test_the_empty_window_offers_the_examples(user):
-    press(user.window.welcome, "Flexible space structure (the paper's example)")
+    user.menu("Flexible space structure")
     assert user.settle().model.name == "example:fss"
 
 

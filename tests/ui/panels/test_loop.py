@@ -16,7 +16,7 @@ from tests.ui.user import breathe, choose, drag, handle_position, press, show_ta
 
 
 def type_other_half(user, text, role="plant"):
-    user.menu("Feedback loop")
+    user.menu("Reduce a controller in its loop")
     dialog = user.dialog(LoopDialog)
     choose(dialog.role, role)
     QTest.keyClicks(dialog.source, text)
@@ -94,7 +94,7 @@ def test_the_plant_comes_from_the_same_file_and_is_saved_with_the_study(user, tm
     user.window.opener.open(str(path))
     take(1)
     user.settle()
-    user.menu("Feedback loop")
+    user.menu("Reduce a controller in its loop")
     press(dialog := user.dialog(LoopDialog), "Same file…")
     take(0)
     press(dialog, "Close the loop")
