@@ -1,6 +1,6 @@
 """The `all-round` objective with DC matched, beside balanced truncation and beside `peak`.
 
-    python -m tests.benchmarks.all_round [errors] [families]
+    python -m tests.benchmarks.all_round [errors] [families] [truncation]
 
 The errors are measured by python-control. Times are processor times of one process.
 """
@@ -12,7 +12,7 @@ import control
 import lsmm_gui
 from tests.benchmarks.accuracy import minimal, peak_norm
 from tests.benchmarks.cases import CASES
-from tests.benchmarks.common import for_control, geometric_mean, run, target
+from tests.benchmarks.common import for_control, geometric_mean, model, run, target
 
 SINGLE = [case for case in CASES if case.channel]
 
@@ -33,10 +33,11 @@ def errors():
 
 
 def family_seconds(system, **settings):
+    """Time orders 1 to 20 as the window asks for them. One order at a time keeps them in this process."""
     start = time.process_time()
     with lsmm_gui.Session(system) as session:
         for order in range(1, 21):
-            session.member(lsmm_gui.Settings(**settings), order)
+            list(session.family(lsmm_gui.Settings(**settings), [order], confirm=False))
     return time.process_time() - start
 
 
@@ -51,5 +52,20 @@ def families():
     target("time for 20 orders over that of peak, geometric mean", geometric_mean(ratios), 0.5)
 
 
+def truncation():
+    ratios = []
+    lsmm_gui.reduce("example:chain", order=3, objective="all-round")  # The imports are not timed.
+    control.balred(for_control(model("example:chain")), 3)
+    for name in "example:fss", "benchmarks/beam.mat", "benchmarks/CDplayer.mat", "benchmarks/iss.mat":
+        whole = for_control(system := model(name))
+        ours, start = family_seconds(system, objective="all-round", match_dc=True), time.process_time()
+        for order in range(1, 21):
+            control.balred(whole, order)
+        theirs = time.process_time() - start
+        print(f"{name}: {ours:.2f} s against {theirs:.2f} s", flush=True)
+        ratios.append(ours / theirs)
+    target("time for 20 orders over that of 20 calls of balred, geometric mean", geometric_mean(ratios), 1.2)
+
+
 if __name__ == "__main__":
-    run({"errors": errors, "families": families})
+    run({"errors": errors, "families": families, "truncation": truncation})

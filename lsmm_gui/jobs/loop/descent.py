@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,16 +22,14 @@ from lsmm_gui.jobs.loop.goal import Anchors, Rows
 from lsmm_gui.jobs.loop.modal_model import ModalModel
 from lsmm_gui.jobs.loop.wiring import determinant, inverse
 from lsmm_gui.progress import Progress
-from lsmm_gui.reduction.optimise import levenberg_marquardt as lm
+from lsmm_gui.reduction.optimise.damped_newton import Quadratic, damped_steps, solve_definite
 from lsmm_gui.reduction.optimise.schatten import Norm
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 
 _STIFFNESS = 1.0  # The squared length of a step with W = 1, where one that removes the whole error has 1.
-_FIRST_DAMPING = 0.3
-_DAMPING_STEP, _LEAST_DAMPING, _MOST_DAMPING = 4, 1e-7, 1e6
+_FIRST_DAMPING, _LEAST_DAMPING = 0.3, 1e-7
 _LARGEST_TURN = 1.3  # Radians by which one step may turn the characteristic function at any row.
-_POINTLESS = 0.05  # A step that promises less than this part of the tolerance is not tried.
 _CHUNK = 2**19  # Entries of the Jacobian that are held at once.
 _PIN_STEPS = 8
 
@@ -208,14 +207,6 @@ def _anchor_jacobian(model: ModalModel, anchors: Anchors) -> Array:
     return np.hstack(parts)
 
 
-def _solve(matrix: Array, right_side: Array) -> Array | None:
-    """None unless the matrix is positive definite. Unknowns without any effect stay at 0."""
-    diagonal = matrix.diagonal()
-    scale = np.where(diagonal > 0, diagonal, np.inf) ** -0.5
-    step = lm.damped_step(matrix * scale * scale[:, None], (right_side.T * scale).T, lm.GRAM_ROUNDING * 10)
-    return None if step is None else (step.T * scale).T
-
-
 def descend(
     point: Iterate,
     keeps_constant: bool,
@@ -228,38 +219,31 @@ def descend(
     path: list[Iterate] = []
     if not np.isfinite(point.value):
         return path
-    power, damping = point.norm.power, _FIRST_DAMPING
-    for _ in range(steps):
-        progress.check()
-        local = Linearisation(point, keeps_constant)
+
+    def expand(point: Iterate) -> Quadratic[Iterate]:
+        local, square = Linearisation(point, keeps_constant), point.value**2
         hessian, gradient = local.normal_equations()
-        while True:
-            if damping > _MOST_DAMPING:
-                return path
-            if (step := _solve(hessian + damping * local.metric, -gradient)) is not None:
-                promised = -step @ (gradient + hessian @ step / 2) / point.value**2
-                if not promised > _POINTLESS * tolerance:
-                    return path
-                if (trial := _try_step(local, step, power)) is not None and admits(trial.model):
-                    break
-            damping *= _DAMPING_STEP
-        gained = (1 - (trial.value / point.value) ** 2) / 2
-        held_back = (
-            gained > lm.GOOD * promised
-            and damping * (step @ local.metric @ step) > (1 - lm.GOOD) * promised * point.value**2
-        )
-        point = trial
-        path.append(point)
-        if gained < tolerance and not held_back:
-            return path
-        damping = max(lm.next_damping(damping, gained / promised, _DAMPING_STEP), _LEAST_DAMPING)
+
+        def attempt(step: Array) -> tuple[Iterate, float] | None:
+            if (trial := _try_step(local, step)) is None or not admits(trial.model):
+                return None
+            return trial, (1 - trial.value**2 / square) / 2
+
+        return Quadratic(-gradient / square, hessian / square, attempt, local.metric / square)
+
+    for step in islice(
+        damped_steps(point, expand, _FIRST_DAMPING, _LEAST_DAMPING, tolerance, progress), steps
+    ):
+        path.append(step.point)
+        if step.gained < tolerance and not step.held_back:
+            break
     return path
 
 
-def _try_step(local: Linearisation, step: Array, power: float) -> Iterate | None:
+def _try_step(local: Linearisation, step: Array) -> Iterate | None:
     point = local.point
     try:
-        trial = Iterate(local.moved(step), point.rows, point.anchors, power)
+        trial = Iterate(local.moved(step), point.rows, point.anchors, point.norm.power)
     except np.linalg.LinAlgError:
         return None
     return trial if trial.value < point.value and trial.turn_from(point) < _LARGEST_TURN else None
@@ -273,7 +257,7 @@ def meet_pins(point: Iterate, keeps_constant: bool) -> ModalModel:
         local = Linearisation(point, keeps_constant)
         jacobian, misses = local.by_anchors[pinned], point.misses[pinned]
         jacobian, misses = np.vstack([jacobian.real, jacobian.imag]), np.r_[misses.real, misses.imag]
-        if (directions := _solve(local.metric + jacobian.T @ jacobian, jacobian.T)) is None:
+        if (directions := solve_definite(local.metric + jacobian.T @ jacobian, jacobian.T)) is None:
             break
         try:
             step = directions @ np.linalg.lstsq(jacobian @ directions, -misses, rcond=None)[0]

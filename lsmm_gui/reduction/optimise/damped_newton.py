@@ -1,4 +1,4 @@
-"""The damped Newton step that every descent in LSMM takes, after Levenberg and Marquardt.
+"""The damped Newton step of Levenberg and Marquardt, for every descent that has no constraints.
 
 Near a point, the fraction of the objective that a step x gains is about g·x − xᵀHx/2.
 
@@ -22,7 +22,7 @@ from lsmm_gui.systems.arrays import Array
 
 Point = TypeVar("Point")
 
-GRAM_ROUNDING = 50 * np.finfo(float).eps
+GRAM_ROUNDING = 500 * np.finfo(float).eps
 """This much of its own diagonal keeps a computed JᵀJ positive definite."""
 _GOOD, _POOR = 0.7, 0.25  # The usual bounds of trust regions on the gain of a step over its promise.
 _FACTOR = 4  # By which the damping changes.

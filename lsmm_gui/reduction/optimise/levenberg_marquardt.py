@@ -8,7 +8,6 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
@@ -84,21 +83,3 @@ def _expand(fit: LinearFit) -> Quadratic[LinearFit] | None:
 
     matrix = jacobian.gram().take(free, axis=0).take(free, axis=1)
     return Quadratic(descent[free] * (2 / fit.cost), matrix * (2 / fit.cost), attempt)
-
-
-# What follows serves `jobs/loop/descent` alone.
-GOOD, POOR = 0.7, 0.25
-GRAM_ROUNDING = 50 * np.finfo(float).eps
-
-
-def damped_step(matrix: Array, descent: Array, damping: Array | float) -> Array | None:
-    """Solve for a step. Give None if the damping is too small to make the matrix positive definite."""
-    damped = matrix.copy()
-    damped.flat[:: len(damped) + 1] += damping
-    _, step, failed = lapack.dposv(damped.T, descent, lower=True, overwrite_a=True)
-    return None if failed else step
-
-
-def next_damping(damping: float, ratio: float, factor: float) -> float:
-    """Give the damping that follows a step which gained `ratio` times what it promised."""
-    return damping / factor if ratio > GOOD else damping if ratio > POOR else damping * factor / 2

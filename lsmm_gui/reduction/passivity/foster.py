@@ -17,11 +17,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.moments.least_squares import Problem
+from lsmm_gui.reduction.optimise.damped_newton import GRAM_ROUNDING, Quadratic, damped_steps
 from lsmm_gui.reduction.optimise.expansion import Expansion
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
@@ -32,6 +34,7 @@ _PER_DECADE = 4  # Candidates. A descent reaches any pole between them.
 _FARTHEST = 10  # Times the region's fastest pole: the farther, the less loss a capacitor's branch has.
 _SHARPER = 0.01  # Than the region allows, beyond the points, where a resonance stands for a capacitor too.
 _STEPS, _LAST_STEPS = 12, 150
+_FIRST_DAMPING = 1e-4  # Of each unknown's own curvature.
 _LEAST_GAIN = 2e-3  # Of the cost, in a step.
 _DIFFERENCE = 1e-5  # Of a pole's width. Central differences then have ten digits.
 
@@ -106,21 +109,24 @@ class _Circuit:
         return _Circuit(self.problem, np.r_[self.kinds, kinds[best]], np.r_[self.poles, poles[best]], u)
 
     def descend(self, steps: int, progress: Progress) -> _Circuit:
-        circuit, damping, idle = self, 1e-4, 0
-        for _ in range(steps):
-            progress.check()
-            matrix, slopes = circuit._normal_equations()
-            lengths, before = np.sqrt(np.diagonal(matrix)) + 1e-150, circuit.cost
-            matrix = matrix / lengths / lengths[:, None]
-            while damping < 1e3:
-                step = np.linalg.solve(matrix + damping * np.eye(len(matrix)), slopes / lengths) / lengths
-                if (trial := circuit._moved(step)).cost < before:
-                    circuit, damping = trial, max(damping / 10, 1e-14)
-                    break
-                damping *= 10
-            if (idle := idle + 1 if circuit.cost > (1 - _LEAST_GAIN) * before else 0) == 3:
+        circuit, idle = self, 0
+        found = damped_steps(circuit, _Circuit._quadratic, _FIRST_DAMPING, GRAM_ROUNDING, 0.0, progress)
+        for step in islice(found, steps):
+            circuit, idle = step.point, idle + 1 if step.gained < _LEAST_GAIN else 0
+            if idle == 3:
                 break
         return circuit
+
+    def _quadratic(self) -> Quadratic[_Circuit] | None:
+        if self.cost <= self.problem.negligible:
+            return None
+        matrix, slopes = (x * (2 / self.cost) for x in self._normal_equations())
+
+        def attempt(step: Array) -> tuple[_Circuit, float]:
+            trial = self._moved(step)
+            return trial, 1 - trial.cost / self.cost
+
+        return Quadratic(slopes, matrix, attempt, np.diag(matrix.diagonal()))
 
     def expansion(self) -> Expansion:
         sigma, moving = -self.poles.real, self.kinds != CONSTANT
