@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, QTimer
 from PySide6.QtWidgets import QWidget
@@ -14,6 +14,7 @@ from lsmm_gui.systems.examples import PREFIX
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.exporting import Exporter
 from lsmm_gui.ui.opening import Opener
+from lsmm_gui.ui.plots.loop import LoopPlot
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.document import Document
 
@@ -34,6 +35,8 @@ class Offer:
     """Whether it is offered for the model that is open already."""
     needs_result: bool = False
     """Whether it waits for the first result of a model that was just opened."""
+    example_settings: Mapping[str, Any] = field(default_factory=dict)
+    """What the example needs in order to show the job."""
 
 
 class Starter(QObject):
@@ -58,12 +61,19 @@ class Starter(QObject):
         self._opener.browse(title=f"Open {offer.file}", then=partial(self._opened, offer))
 
     def with_example(self, offer: Offer) -> None:
-        self._opener.open(PREFIX + offer.example, then=partial(self._opened, offer))
+        def opened() -> None:
+            if offer.example_settings:
+                self._document.amend(replace(self._document.settings, **offer.example_settings))
+            self._opened(offer)
+
+        self._opener.open(PREFIX + offer.example, then=opened)
 
     def _opened(self, offer: Offer) -> None:
         if offer.needs_result and not self._engine.lacks_ports:
             self._waiting = offer
-        elif not (offer is LOOP and self._document.settings.has_loop):
+        elif offer is LOOP and self._document.settings.has_loop:
+            self._show_loop()
+        else:
             offer.begin(self)
 
     def _stop_waiting(self) -> None:
@@ -86,7 +96,13 @@ class Starter(QObject):
     def close_loop(self) -> None:
         from lsmm_gui.ui.dialogs.loop import LoopDialog
 
-        LoopDialog(self._window, self._engine, self._display).open()
+        dialog = LoopDialog(self._window, self._engine, self._display)
+        dialog.finished.connect(self._show_loop)
+        dialog.open()
+
+    def _show_loop(self) -> None:
+        if self._document.settings.has_loop:
+            self._workspace().show_view(LoopPlot)
 
     def make_network(self) -> None:
         self._workspace().fit_network()
@@ -150,15 +166,16 @@ OFFERS = (
         "Make a superelement",
         "A small M, damping and K of a part, to join to others in an assembly.",
         "the part's matrices",
-        "bracket",
+        "bracket:10",
         Starter.make_superelement,
         lambda document: document.kind.takes("interface"),
+        example_settings={"rigid": ("tip",)},
     ),
     Offer(
         "Export for a target",
         "C code at a sample rate, an FMU, a SPICE netlist, or a file for MATLAB.",
         "the model to export",
-        "shaft",
+        "chain",
         Starter.export,
         lambda document: all(document.channels.whole),
         needs_result=True,

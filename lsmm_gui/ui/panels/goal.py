@@ -76,7 +76,6 @@ class GoalPanel(Form):
         self.fold.setProperty("tone", "fold")
         self._in_use: set[str] = set()
         """The options that have been used on this model. They stay, so that none vanishes under the mouse."""
-        self.document.opened.connect(self._in_use.clear)
         self._lines = {
             "objective": self.line("Minimise", self.objective),
             "band": self.line("Band", *self.edges, self.unit),
@@ -116,6 +115,8 @@ class GoalPanel(Form):
             box.setChecked(getattr(settings, field) not in (False, "keep"))
         offered = offered_fields(system, settings, self.engine.channels)
         opening, unfolded = self.engine.opening, "options" in self.display.unfolded
+        if not (self.document.past or self.document.future):
+            self._in_use.clear()
         self._in_use |= options_in_use(system, settings, opening.settings if opening else None)
         self._in_use |= {field for field in offered if self.at_fault(field)}
         folded = offered - self._in_use - {"objective", "band"}

@@ -123,7 +123,10 @@ class ResultPanel(View):
             text = f"{text}?" if tone == "alarm" else text.replace("=", "≈") if "=" in text else f"≈ {text}"
             caption, tone = "provisional: a first look, still being improved", "provisional"
         if engine.lacks_ports:
-            caption = f"Give {engine.wanted_ports} in the Model panel."
+            wanted = "the interface" if "interface" in self.display.unfolded else engine.wanted_ports
+            caption = f"Give {wanted} in the Model panel."
+        elif not (figure or engine.problem or engine.paused):
+            caption = "The first model is being computed."
         self.headline.setText(text)
         set_tone(self.headline, tone)
         self.caption.setText(self.display.sentence(caption))

@@ -142,6 +142,7 @@ class TimeTab(TimePlot):
         signal = self.settings.signal
         if kind == "pulses" and not pulses_of(signal):
             self.load.start_pulses()
+            self.kind.show_value(kind)
         self.redraw()
         if kind == "signal" and (signal is None or pulses_of(signal)):
             self.browse()

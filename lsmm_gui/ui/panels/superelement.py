@@ -12,7 +12,7 @@ import numpy as np
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.state.display import Display
-from lsmm_gui.ui.widgets.basic import column
+from lsmm_gui.ui.widgets.basic import column, set_tone
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.ui.widgets.view import View
@@ -44,11 +44,15 @@ class InterfaceForm(Form):
 
     def draw(self) -> None:
         settings = self.settings
-        self.interface.setPlaceholderText("further rows" if settings.rigid else "for a superelement")
+        self.interface.setPlaceholderText(
+            "further rows" if settings.rigid else "where it is joined, such as 1-6"
+        )
         self.interface.show_value(", ".join(settings.interface), self.at_fault("interface"))
+        if not (settings.has_interface or self.interface.problem):
+            set_tone(self.interface, "wanted")
         self.rigid.show_value(", ".join(settings.rigid), self.at_fault("rigid"))
         has_nodes = getattr(self.document.system, "nodes", None) is not None
-        self._rigid.setVisible(bool(settings.rigid) or (settings.has_interface and has_nodes))
+        self._rigid.setVisible(bool(settings.rigid) or has_nodes)
         self.explain("interface", "rigid")
 
     def _set(self, field: str, text: str) -> None:

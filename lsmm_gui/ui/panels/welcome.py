@@ -22,7 +22,7 @@ class Welcome(QWidget):
             label("LSMM", "title"), label("Model reduction by least squares moment matching", "muted")
         )
         others = row(
-            label("Or drop a file here, or", "muted"),
+            label("You can also drop a file or a study here, or", "muted"),
             _link("type a transfer function…", opener.type_in),
             None,
         )

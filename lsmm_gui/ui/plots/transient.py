@@ -58,7 +58,7 @@ class TimePlot(Plot):
     lanes = (Lane.TIME,)
 
     def __init__(self, engine: Engine, display: Display) -> None:
-        super().__init__(engine, display, Canvas("Time response", heights=(6, 3, 3)))
+        super().__init__(engine, display, Canvas("Time response", heights=(7, 4, 4)))
         outputs, errors, _ = self.canvas.plots
         self.inputs = InputCurves(self.canvas, _INPUT_ROW)
         self.full, self.reduced = Curve(outputs), Curve(outputs, DASHED)

@@ -29,6 +29,9 @@ class View(QWidget):
         self.engine, self.document, self.display = engine, engine.document, display
         self._catch_up = QTimer(self, singleShot=True)
         self._catch_up.timeout.connect(self.redraw)
+        self._is_stale = True
+        """Whether it has yet to draw the open model, and so must not be seen as it is."""
+        self.document.opened.connect(self._turn_stale)
         self.document.changed.connect(self.follow_user)
         display.changed.connect(self.follow_user)
         engine.changed.connect(self.follow_engine)
@@ -54,6 +57,7 @@ class View(QWidget):
     def redraw(self) -> None:
         self._catch_up.stop()
         if self.isVisible() and self.document.is_open:
+            self._is_stale = False
             self.draw()
 
     def follow_user(self) -> None:
@@ -70,7 +74,13 @@ class View(QWidget):
             self._later()
 
     def showEvent(self, event: QShowEvent) -> None:
-        self.follow_user()
+        if self._is_stale:
+            self.redraw()
+        else:
+            self.follow_user()
+
+    def _turn_stale(self) -> None:
+        self._is_stale = True
 
     def _later(self) -> None:
         """Several changes in a row are drawn once."""

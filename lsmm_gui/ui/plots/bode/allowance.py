@@ -9,15 +9,15 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.ui.plots.axes import log10
 from lsmm_gui.ui.plots.bode.curves import BodeCurves
 from lsmm_gui.ui.plots.bode.overlay import ERROR, Overlay
-from lsmm_gui.ui.plots.items import NOTHING, Curve
-from lsmm_gui.ui.plots.legend import SOLID, Entry
+from lsmm_gui.ui.plots.items import DASHED, NOTHING, Curve
+from lsmm_gui.ui.plots.legend import DASHES, Entry
 from lsmm_gui.ui.state.owners import figures_of
 
 
 class Allowance(Overlay):
     def __init__(self, plot: BodeCurves) -> None:
         super().__init__(plot)
-        self.curve = Curve(self.canvas.plots[ERROR], width=1)
+        self.curve = Curve(self.canvas.plots[ERROR], DASHED, 1)
         self.curve.setZValue(-1)
 
     def _headline(self) -> str:
@@ -30,7 +30,7 @@ class Allowance(Overlay):
 
     def legend(self) -> list[Entry]:
         text = self._headline()
-        return [(SOLID, self.display.colors["good"], f"what {text} allows")] if text else []
+        return [(DASHES, self.display.colors["muted"], f"what {text} allows")] if text else []
 
     def draw(self) -> None:
         x: Array = NOTHING
@@ -42,4 +42,4 @@ class Allowance(Overlay):
             allowed = log10(np.full(len(x), result.errors.peak)) - (
                 log10(sizes) if self.display.relative else 0
             )
-        self.curve.show_data(x, allowed, self.display.colors["good"])
+        self.curve.show_data(x, allowed, self.display.colors["muted"])
