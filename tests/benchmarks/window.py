@@ -193,6 +193,7 @@ def own_point(window):
 
 
 def weight_curve(window):
+    window.display.unfold("options")
     canvas, line = window.workspace.bode.canvas, window.workspace.bode.weight.line
     places = (canvas.position_of(x, y, line.row) for x, y in zip(line.x[100:], line.y[100:], strict=True))
     return next(place for place in places if canvas.handle_at(place.toPointF())[0] is line)

@@ -34,6 +34,7 @@ def test_the_dialog_shows_the_options_of_its_format_and_remembers_them(start, wr
         choose(dialog.format, suffix)
         assert (dialog.precision.isVisible(), dialog.sampling.isVisible()) == options
     choose(dialog.precision, "single")
+    dialog.sampling.sample_time.type_in("")
     press(dialog, "Export…")
     assert dialog.isVisible() and "sample time" in dialog.notice.text()
     user.answers.append(tmp_path / "rom")

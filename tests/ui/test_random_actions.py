@@ -65,6 +65,7 @@ class Monkey:
         self.rng = random.Random(seed)
         self.pick = self.rng.choice
         self.used = set()
+        user.window.display.unfold("options")
 
     def control(self, kind, where=lambda widget: True):
         """One that can be used now, the untried ones first; None if there is none."""

@@ -194,6 +194,10 @@ class User:
         if answers and isinstance(dialog := QApplication.activeModalWidget(), ExportDialog):
             press(dialog, "Export…")
 
+    def unfold_options(self):
+        press(self.space.goal, "More options")
+        breathe()
+
     def open(self, source):
         self.window.opener.open(str(source))
         return self.settle()

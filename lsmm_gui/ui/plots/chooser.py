@@ -37,11 +37,19 @@ class ChannelChooser(View):
         if self._offered != (offered := (self.channels, labels)):
             self._offered = offered
             self.box.clear()
-            self.box.addItems(
-                [labels.channel(each) if each else "Largest singular value" for each in self.channels]
-            )
+            self.box.addItems([self._name(each) for each in self.channels])
         if plot.channel in self.channels:
             self.box.setCurrentIndex(self.channels.index(plot.channel))
+
+    def _name(self, channel: Channel | None) -> str:
+        """Name the channel or, where all inputs act together, its output."""
+        labels = self.engine.labels
+        if channel is None:
+            return "Largest singular value"
+        if len(self.channels) == self.engine.shape[0] and self.engine.shape[1] > 1:
+            name = labels.output(channel[0])
+            return f"Output {name}" if name.isdecimal() else name
+        return labels.channel(channel)
 
     def _choose(self, index: int) -> None:
         channel = self.channels[index]

@@ -8,6 +8,11 @@ from lsmm_gui.files.load import load_model
 from tests.ui.user import press, type_into
 
 
+@pytest.fixture(autouse=True)
+def options(user):
+    user.window.display.unfold("options")
+
+
 def error_near(result, omega):
     curves = result.curves
     near = np.abs(np.log(curves.omega / omega)) < 0.2

@@ -27,7 +27,7 @@ def type_other_half(user, text, role="plant"):
 def test_a_typed_controller_closes_the_loop_until_it_is_removed(user):
     user.open("example:shaft:2")
     panel, plot = user.space.result, user.space.view(LoopPlot)
-    assert not (plot.serves() or "Phase margin" in panel.leading.texts)
+    assert not (plot.serves() or "Phase margin" in panel.margins.texts)
     press(panel, "More figures")
     result = user.settle()
     assert float(panel.further.texts["ν-gap"][0]) == pytest.approx(
@@ -42,7 +42,7 @@ def test_a_typed_controller_closes_the_loop_until_it_is_removed(user):
     loop = user.settle().loop
     assert (loop.role, loop.stable, user.space.goal.objective.value) == ("plant", True, "loop")
     assert panel.properties.text().endswith("loop stable")
-    assert panel.leading.texts["Phase margin"] == [f"{x.phase_margin:.1f}°" for x in (loop.full, loop)]
+    assert panel.margins.texts["Phase margin"] == [f"{x.phase_margin:.1f}°" for x in (loop.full, loop)]
 
     form = user.space.model.sections.find(LoopForm)
     choose(form.feedback, "positive")
@@ -132,7 +132,7 @@ def test_closing_a_loop_keeps_match_dc_and_marks_the_margins_of_several_channels
     user.open(str(tmp_path / "K.mat"))
     assert user.space.goal.match_dc.isChecked()
     press(type_other_half(user, str(tmp_path / "G.mat")), "Close the loop")
-    loop, table = user.settle().loop, user.space.result.leading
+    loop, table = user.settle().loop, user.space.result.margins
     assert user.space.goal.match_dc.isChecked()
     assert loop.steady_state_error == pytest.approx(loop.full.steady_state_error, 1e-4)
     assert "loop-at-a-time" in table.footnotes.text() and "Phase margin*" in table.texts

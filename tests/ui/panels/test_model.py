@@ -67,6 +67,8 @@ def test_channels_go_by_the_names_in_the_file(wide):
 
 @pytest.mark.long
 def test_controls_show_only_for_the_models_that_they_serve(user, write_model, masses, network):
+    user.window.display.unfold("options")
+
     def shown(source):
         user.open(source)
         model, goal = user.space.model, user.space.goal

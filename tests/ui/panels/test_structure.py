@@ -87,6 +87,7 @@ def test_the_measure_multiplies_the_response_by_s(loaded):
     loaded.settle()
     overview = loaded.engine.overview
     assert overview.response[0, 0, 0] / (1j * overview.omega[0]) == pytest.approx(static, rel=0.05)
+    loaded.unfold_options()
     assert loaded.space.goal.passive.isVisible()
 
 

@@ -23,7 +23,9 @@ def ringing(show):
     """Four resonances that are far narrower than a pixel, reduced to the two highest peaks."""
     A = block_diag(*(omega * np.array([[-1e-3, 1], [-1, -1e-3]]) for omega in RESONANCES))
     B, C = np.tile([1.0, 0], 4), np.repeat([1.0, 2, 1, 2], 2) * np.tile([0, 1], 4)
-    return show(StateSpace(A, B, C), Settings(order=4))
+    user = show(StateSpace(A, B, C), Settings(order=4))
+    user.unfold_options()
+    return user
 
 
 def error_at(user, omega, direct):
