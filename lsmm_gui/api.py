@@ -39,11 +39,14 @@ def load(source: PathLike, variable: str | None = None, **options: Any) -> Syste
     return open_study(Origin(os.fspath(source), variable, ReadOptions(**options))).system
 
 
-def reduce(model: System | PathLike, settings: Settings | None = None, **changes: Any) -> Result:
+def reduce(
+    model: System | PathLike, settings: Settings | None = None, *, refit: bool = False, **changes: Any
+) -> Result:
     """Reduce a model, or whatever `load` finds at a path.
 
     `settings` default to those of a study, and otherwise to `Settings()`. `changes` replace fields of
     them: `reduce(model, order=8, objective="peak")`. To reduce one model many times, use a `Session`.
+    A study gives the very model that it was saved with, unless you change its settings or ask to `refit`.
     """
     study = _study(model)
     if not isinstance(given := changes.get("weight_filter"), WeightFilter | None):
@@ -53,7 +56,8 @@ def reduce(model: System | PathLike, settings: Settings | None = None, **changes
         is_open = not (settings or "order" in changes or chosen.tolerance or study.settings != Settings())
         if is_open and session.kind.in_time:
             chosen = replace(chosen, order=session.suggested_order(chosen))
-        return session.reduce(chosen)
+        stored = None if refit else study.stored(chosen)
+        return session.remeasure(chosen, stored) if stored else session.reduce(chosen)
 
 
 def weight(source: System | PathLike, sample_time: float = 0.0) -> WeightFilter:

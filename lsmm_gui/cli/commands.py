@@ -30,6 +30,7 @@ from lsmm_gui.kinds.table import figures_of, kind_named
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import Member
 from lsmm_gui.study.saved import SUFFIX, Origin, Study, is_study, open_study, save_study
 from lsmm_gui.study.session import Session
 from lsmm_gui.systems import limits
@@ -131,8 +132,12 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
     settings = chosen_settings(flags, session, stored)
     study, system = replace(study, settings=settings), session.subject(settings)
     _check_targets(flags.files, (".csv", SUFFIX), system, settings)
-    result = session.reduce(settings, progress)
+    finished = None if flags.refit or flags.reset else study.stored(settings)
+    result = (
+        session.remeasure(settings, finished, progress) if finished else session.reduce(settings, progress)
+    )
     family = _family(session, result, progress) if flags.family else []
+    study = study.with_work({settings: result}, map(Member.of, family))
     cautions = dict.fromkeys(filter(None, (export_warning(result, system, file) for file in flags.files)))
     export = partial(export_model, result, precision=flags.precision or "double", warn=cautions.setdefault)
     table = partial(write_table, result, session, progress)

@@ -60,8 +60,11 @@ def _print_response(report: Report) -> None:
     columns = report["columns"]
     widths = [max(len(title), 15) for title in columns]
     print(*map(str.rjust, columns, widths), sep="  ")
+    digits = [14 if title.startswith("Time") else 8 for title in columns]  # Clock times need them all.
     for row in zip(*columns.values(), strict=True):
-        print(*(f"{value:{width}.8g}" for value, width in zip(row, widths, strict=True)), sep="  ")
+        print(
+            *(f"{x:{width}.{count}g}" for x, width, count in zip(row, widths, digits, strict=True)), sep="  "
+        )
 
 
 def _model_rows(report: Report) -> Rows:

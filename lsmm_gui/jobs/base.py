@@ -12,6 +12,7 @@ from lsmm_gui.reduction.figure import Figure
 from lsmm_gui.reduction.form import Form
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import System
@@ -79,6 +80,16 @@ class Job:
     def maker(self, bench: Workbench, settings: Settings, progress: Progress) -> Maker | None:
         """Return what makes the job's results, if the fitters do not. Its `judge` is then not called."""
         return None
+
+    def store(self, result: Result) -> StoredModel | None:
+        """Return what a study keeps of the result of a `maker`. Without that, reopening makes it again."""
+        return None
+
+    def remeasure(
+        self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress
+    ) -> Result:
+        """Make the result of what `store` returned, with its errors measured afresh."""
+        raise NotImplementedError
 
     def tolerance(self, settings: Settings) -> float | None:
         """Return the tolerance in force, which may be a default of the job's."""

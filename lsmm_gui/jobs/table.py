@@ -51,17 +51,22 @@ def for_fit(settings: Settings) -> Settings:
 
 def judge_again(result: Result, settings: Settings, validator: Validator, progress: Progress) -> Result:
     """Turn the result of `for_fit(settings)` into that of the `settings`."""
-    result = replace(result, settings=settings)
+    judged = replace(result, settings=settings)
     for job in asked_jobs(settings):
         if job.for_fit(settings) != settings:
-            result = job.judge(result, validator, progress)
-    return result
+            judged = job.judge(judged, validator, progress)
+    return _with_findings(judged, result)
 
 
 def judge(result: Result, validator: Validator, progress: Progress) -> Result:
     """Let each job that is asked for add its findings to the result. If none is, each may offer itself."""
+    before = result
     for job in (asked := asked_jobs(result.settings)):
         result = job.judge(result, validator, progress)
     for job in () if asked else JOBS:
         result = job.offer(result, validator)
-    return result
+    return _with_findings(result, before)
+
+
+def _with_findings(judged: Result, before: Result) -> Result:
+    return replace(judged, findings=before.findings | (set(judged.warnings) - set(before.warnings)))

@@ -21,6 +21,8 @@ from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.scaling import Scaling, scaling_for
 from lsmm_gui.reduction.settings import Settings, Strategy, declarations
+from lsmm_gui.reduction.stored import StoredModel
+from lsmm_gui.reduction.stored_fit import store_fit
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.cache import Cache
@@ -270,6 +272,18 @@ class Kind:
         return {}
 
     # Its stored form.
+
+    def store(self, result: Result) -> StoredModel | None:
+        """Return what a study keeps of a finished result."""
+        return store_fit(result) if result.points else None
+
+    def remeasure(
+        self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress
+    ) -> Result:
+        """Make the result of what `store` returned, with its errors measured afresh."""
+        reducer = self.reducer(bench, settings, progress)
+        assert isinstance(reducer, Reducer)
+        return reducer.remeasure(settings, stored, progress)
 
     def arrays(self, system: Any) -> Iterator[tuple[str, Array]]:
         """Yield the named arrays that a study stores, beside what every model has."""

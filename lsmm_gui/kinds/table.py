@@ -10,6 +10,7 @@ from lsmm_gui.kinds.record.kind import RecordKind
 from lsmm_gui.kinds.structure.kind import StructureKind, ThermalKind
 from lsmm_gui.reduction.figure import Figure, Rank
 from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.systems.model import System
 
 KINDS: tuple[Kind, ...] = (
@@ -30,6 +31,12 @@ def kind_of(system: System) -> Kind:
 
 def kind_named(name: str) -> Kind:
     return {kind.name: kind for kind in KINDS}[name]
+
+
+def stored_model(result: Result) -> StoredModel | None:
+    """Ask whoever made a result for what a study keeps of it."""
+    makers = [job for job in asked_jobs(result.settings) if not job.fits_poles]
+    return makers[0].store(result) if makers else kind_named(result.kind).store(result)
 
 
 def figures_of(result: Result) -> list[Figure]:

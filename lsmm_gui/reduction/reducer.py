@@ -10,6 +10,7 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction import pull, verdict
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Method
+from lsmm_gui.reduction.moments.fit import Fit
 from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.passivity.certificate import add_certificate, nonpassive_source
 from lsmm_gui.reduction.report import report
@@ -17,6 +18,8 @@ from lsmm_gui.reduction.result import Choice, Result
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.reduction.stored import StoredModel
+from lsmm_gui.reduction.stored_fit import stored_choice
 from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.weighting import Weighting
@@ -63,6 +66,17 @@ class Reducer:
         setup = Setup.of(self.validator, settings, False, progress)
         return self._finish(self._report(setup, choice, self.checks), progress)
 
+    def remeasure(self, settings: Settings, stored: StoredModel, progress: Progress) -> Result:
+        """Make the result of a stored model, with its errors, checks and judgements all found afresh."""
+        fixed = settings if settings.tolerance is None else settings.at_order(len(stored.arrays["A"]))
+        choice = own = stored_choice(
+            Setup.of(self.unscaled or self.validator, fixed, False, progress), stored
+        )
+        if scaling := self.scaling:
+            choice = replace(own, fit=Scaling(1 / scaling.outputs, 1 / scaling.inputs).undo(own.fit))
+        result = self._report(Setup.of(self.validator, fixed, False, progress), choice, True)
+        return replace(self._finish(result, progress, own.fit), settings=settings, choice=None)
+
     def draft(
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
     ) -> Result:
@@ -98,17 +112,18 @@ class Reducer:
         result = replace(result, method=choice.method, unmet=choice.unmet, form=choice.form, choice=choice)
         return add_certificate(result, self.validator.reference.system, setup.progress, proof)
 
-    def _finish(self, result: Result, progress: Progress) -> Result:
-        result = replace(self._in_own_units(result, progress), kind=self.kind)
+    def _finish(self, result: Result, progress: Progress, own: Fit | None = None) -> Result:
+        result = replace(self._in_own_units(result, progress, own), kind=self.kind)
         result = self.judge(result, self.unscaled or self.validator, progress)
         return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
 
-    def _in_own_units(self, result: Result, progress: Progress) -> Result:
-        """Undo any `scaling`. The scaled model's errors stay as the `weighted` and `minimised` ones."""
+    def _in_own_units(self, result: Result, progress: Progress, fit: Fit | None) -> Result:
+        """Undo any `scaling`, unless the `fit` in the system's units is given. The scaled model's errors stay
+        as the `weighted` and `minimised` ones."""
         if self.scaling is None or self.unscaled is None:
             return result
         setup = Setup.of(self.unscaled, result.settings, result.draft, progress)
-        own, scaled = report(setup, self.scaling.undo(result.fit), check=result.checked), result.errors
+        own, scaled = report(setup, fit or self.scaling.undo(result.fit), check=result.checked), result.errors
         weighted = scaled.weighted
         if weighted is None and self.scaling.is_weight:
             weighted = scaled.peak_fraction
@@ -116,5 +131,5 @@ class Reducer:
             add_certificate(own, self.unscaled.reference.system, progress),
             errors=replace(own.errors, weighted=weighted, minimised=scaled.minimised),
             confirmed=own.confirmed and result.confirmed,
-            **{name: getattr(result, name) for name in ("warnings", "method", "unmet", "choice")},
+            **{name: getattr(result, name) for name in ("warnings", "method", "unmet", "choice", "findings")},
         )

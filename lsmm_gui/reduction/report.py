@@ -59,7 +59,8 @@ def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = (), check: bool = Tr
     )
     if not check:
         return replace(result, warnings=(), checked=False)
-    return replace(result, warnings=(*result.warnings, *cautions(result, checked)))
+    warnings = *result.warnings, *cautions(result, checked)
+    return replace(result, warnings=warnings, findings=frozenset(warnings[len(notes) :]))
 
 
 def model_like(system: Model, part: Part, D: Array) -> StateSpace:

@@ -135,6 +135,8 @@ class Result:
     `max_gain`. `Session.reduce` with its `settings` adds them to the same model."""
     choice: Choice | None = None
     """What that takes. It is None where the checks are part of finding the model."""
+    findings: frozenset[str] = frozenset()
+    """Those of the `warnings` that come from measuring the model, and not from the search for it."""
 
     def __repr__(self) -> str:
         return f"Result(order={self.order}, stable={self.stable}, peak error={self.errors.peak:.4g})"

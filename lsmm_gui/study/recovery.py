@@ -1,7 +1,8 @@
 """Keep unsaved work on disk, so that the next start can offer it after a crash.
 
 Each running window has a folder named after its process. It holds a study, written when the model
-or an attachment changes, and a small state file with the latest settings, which names that study.
+or an attachment changes, the arrays of the finished models, and a small state file with the latest
+settings, which names those two.
 """
 
 from __future__ import annotations
@@ -12,9 +13,10 @@ import shutil
 import threading
 import uuid
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from pathlib import Path
+from zipfile import ZipFile
 
 import psutil
 
@@ -28,11 +30,14 @@ from lsmm_gui.study.saved import (
     Study,
     decode_choices,
     decode_view,
+    decoded_work,
     encode_choices,
+    encoded_work,
     load_study,
     reading,
     save_study,
     to_json,
+    write_arrays,
 )
 from lsmm_gui.systems.model import System
 
@@ -59,19 +64,31 @@ class Recovery:
             is_saved = study.system is self._system and self._attached.issuperset(study.attached)
             if not (is_saved and (self._folder / model).exists()):
                 model = uuid.uuid4().hex + SUFFIX
-                save_study(study, self._folder / model)
+                save_study(replace(study, work=None), self._folder / model)
+            finished, arrays = encoded_work(study)
+            with (
+                atomic_write(results := self._folder / f"{uuid.uuid4().hex}.zip") as file,
+                ZipFile(file, "w") as archive,
+            ):
+                write_arrays(archive, arrays)
             state = {
                 "format_version": FORMAT_VERSION,
                 "name": study.system.name,
                 "model": model,
                 "origin": study.origin and asdict(study.origin),
                 **encode_choices(study),
+                "finished": finished,
+                "results": results.name,
             }
             with atomic_write(self._folder / _STATE) as file:
                 file.write(to_json(state))
             if model != self._model:
                 self._system, self._model, self._attached = study.system, model, set(study.attached)
-            for outdated in set(self._folder.glob(f"*{SUFFIX}")) - {self._folder / model}:
+            for outdated in set(self._folder.iterdir()) - {
+                self._folder / model,
+                self._folder / _STATE,
+                results,
+            }:
                 with suppress(OSError):
                     outdated.unlink()
 
@@ -98,9 +115,10 @@ class Abandoned:
             if origin := state["origin"]:
                 options = origin["options"] and ReadOptions(**origin["options"])
                 origin = Origin(origin["source"], origin["variable"], options)
-            return Study(
-                saved.system, *decode_choices(state, saved.system, saved.attached), origin, decode_view(state)
-            )
+            with ZipFile(self.folder / state.get("results", state["model"])) as archive:
+                work = decoded_work(state, archive, saved.system, saved.attached)
+            choices = decode_choices(state, saved.system, saved.attached)
+            return Study(saved.system, *choices, origin, decode_view(state), work)
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

@@ -24,13 +24,14 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.scaling import Scaling
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.study import family
 from lsmm_gui.study.orders import tolerance
 from lsmm_gui.study.orders.affordable import with_steering_cost
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.cache import Cache
-from lsmm_gui.systems.model import System
+from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.solve.threads import blas_threads
 from lsmm_gui.systems.structures.analysis import Analysis
 from lsmm_gui.systems.structures.structure import Structure
@@ -59,6 +60,24 @@ class Reductions:
                 known = self._within_tolerance(settings, progress)
             self._advised.put(settings, known, _size(known))
         return known
+
+    def remeasure(self, settings: Settings, stored: StoredModel, progress: Progress) -> Result:
+        settings.check()
+        self.kind.check(settings)
+        owner = next((job for job in asked_jobs(settings) if not job.fits_poles), self.kind)
+        result = owner.remeasure(self, settings, stored, progress)
+        if settings.delay == "auto" and result.model.delays != stored.delays:
+            result = self._with_stored_delays(settings, stored, progress)
+        return self._finished(result)
+
+    def _with_stored_delays(self, settings: Settings, stored: StoredModel, progress: Progress) -> Result:
+        """Measure a model whose delays an earlier release estimated differently. They are part of it."""
+        data = self.model(replace(settings, delay=None), progress)
+        assert isinstance(data, Measured)
+        data = replace(data, values=stored.delays.apply(-data.omega, data.values), delays=stored.delays)
+        whole = replace(settings, delay=None, channel=None, outputs=(), inputs=(), parameters=None)
+        with closing(Subjects(data, None)) as subjects:
+            return replace(Reductions(data, subjects).remeasure(whole, stored, progress), settings=settings)
 
     def preview(self, settings: Settings, previous: Result | None, progress: Progress) -> Result:
         settings.check()

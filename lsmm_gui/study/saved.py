@@ -1,7 +1,7 @@
-"""A study: a model and all that the user chose, in one versioned file.
+"""A study: a model, all that the user chose, and the finished models, in one versioned file.
 
 The file is a zip archive of `study.json` and the model's arrays as .npy, with a folder for each model or
-array that a setting holds. Nothing in it is pickled.
+array that a setting holds, and one for each finished model. Nothing in it is pickled.
 """
 
 from __future__ import annotations
@@ -10,9 +10,10 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +26,11 @@ from lsmm_gui.files.contents import relabelled
 from lsmm_gui.files.inputs import input_files, note_read
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.reduction.declaration import attached_files
+from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import Member, StoredModel
 from lsmm_gui.study.stored_settings import attached_contents, decode_settings, encode_settings
+from lsmm_gui.study.stored_work import StoredWork, collect_work, decode_work, encode_work
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Band, Channel
 from lsmm_gui.systems.model import Measured, StateSpace, System
@@ -85,6 +89,20 @@ class Study:
     origin: Origin | None = None
     view: Viewpoint = field(default=Viewpoint(), compare=False)
     """What was plotted when the study was saved. Looking elsewhere is no change to the study."""
+    work: StoredWork | None = None
+    """The finished models that it was saved with."""
+
+    def stored(self, settings: Settings) -> StoredModel | None:
+        """Find the finished model of these settings, if the study holds it."""
+        return self.work.model(settings) if self.work and self.work.system is self.system else None
+
+    def saved_family(self, settings: Settings) -> tuple[Member, ...]:
+        return self.work.family_of(settings) if self.work and self.stored(settings) else ()
+
+    def with_work(self, results: Mapping[Settings, Result], family: Iterable[Member] = ()) -> Study:
+        """Return the study with the models of its settings and pins, as far as it or `results` has them."""
+        wanted = self.settings, *(pin.settings for pin in self.pins)
+        return replace(self, work=collect_work(self.system, wanted, results, family, self.work))
 
     @property
     def attached(self) -> dict[str, Any]:
@@ -146,7 +164,8 @@ def save_study(study: Study, path: PathLike) -> None:
         },
         **encode_choices(study),
     }
-    arrays = dict(model_arrays(system))
+    header["finished"], arrays = encoded_work(study)
+    arrays |= dict(model_arrays(system))
     for key, content in attached.items():
         parts = model_arrays(content) if isinstance(content, StateSpace | Measured) else [("array", content)]
         arrays |= {f"{key}/{name}": array for name, array in parts}
@@ -156,9 +175,7 @@ def save_study(study: Study, path: PathLike) -> None:
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
         archive.writestr(_HEADER, to_json(header))
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+        write_arrays(archive, arrays)
 
 
 def load_study(path: PathLike) -> Study:
@@ -181,11 +198,13 @@ def load_study(path: PathLike) -> Study:
             arrays = _read_arrays(archive, key)
             attached[key] = restore_model(about, arrays) if about else arrays["array"]
         files = (*map(str, header.get("read_from", ())), os.path.realpath(path))
+        system = relabelled(system, read_from=files)
         return Study(
-            relabelled(system, read_from=files),
+            system,
             *decode_choices(header, system, attached),
             Origin(os.path.abspath(path)),
             decode_view(header),
+            decoded_work(header, archive, system, attached),
         )
 
 
@@ -232,6 +251,22 @@ def decode_choices(
     return decode(stored), tuple(Pin(str(pin["name"]), decode(pin)) for pin in stored["pins"])
 
 
+def encoded_work(study: Study) -> tuple[dict[str, Any], dict[str, Array]]:
+    """Encode the finished models that are still those of the study's settings or pins."""
+    work = study.with_work({}).work
+    assert work
+    return encode_work(work)
+
+
+def decoded_work(
+    header: dict[str, Any], archive: zipfile.ZipFile, system: System, attached: dict[str, Any]
+) -> StoredWork | None:
+    if not header.get("finished"):  # Studies before version 4 hold none.
+        return None
+    settings_of = partial(decode_settings, version=header["format_version"], system=system, contents=attached)
+    return decode_work(header["finished"], system, partial(_read_arrays, archive), settings_of)
+
+
 def decode_view(stored: dict[str, Any]) -> Viewpoint:
     """A view that is missing or damaged gives way to the default, so that the work itself still opens."""
     try:
@@ -244,6 +279,12 @@ def decode_view(stored: dict[str, Any]) -> Viewpoint:
     except _DAMAGE:
         pass
     return Viewpoint()
+
+
+def write_arrays(archive: zipfile.ZipFile, arrays: Mapping[str, Array]) -> None:
+    for name, array in arrays.items():
+        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+            np.save(member, array, allow_pickle=False)
 
 
 def _read_arrays(archive: zipfile.ZipFile, folder: str = "") -> dict[str, Array]:

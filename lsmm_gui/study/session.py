@@ -20,6 +20,7 @@ from lsmm_gui.kinds.table import kind_of
 from lsmm_gui.progress import SILENT, Progress
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.study import curves, in_time
 from lsmm_gui.study.gain_curve import gain_curve
@@ -89,6 +90,16 @@ class Session:
         """The reduced model for these settings. Raises `LsmmError` if there is none."""
         with computing():
             return self._reductions.reduce(settings, progress).copy()
+
+    def remeasure(self, settings: Settings, stored: StoredModel, progress: Progress = SILENT) -> Result:
+        """Make the result of a model that a study holds. Nothing is fitted, but its errors are measured."""
+        try:
+            with computing():
+                return self._reductions.remeasure(settings, stored, progress).copy()
+        except LsmmError:
+            raise
+        except (LookupError, TypeError, ValueError) as error:
+            raise LsmmError("The model in the study is damaged. Fit it afresh (--refit).") from error
 
     def preview(
         self, settings: Settings, previous: Result | None = None, progress: Progress = SILENT

@@ -34,14 +34,12 @@ def model_arrays(system: System) -> Iterator[tuple[str, Array]]:
 
 
 def restore_model(about: dict[str, Any], arrays: dict[str, Array]) -> System:
-    delays, network = about["delays"], about.get("network")
+    network = about.get("network")
     common = {
         "name": str(about["name"]),
         "sample_time": about["sample_time"],
         "notes": tuple(map(str, about["notes"])),
-        "delays": Delays(
-            tuple(delays["input"]), tuple(delays["output"]), tuple(map(tuple, delays["transport"]))
-        ),
+        "delays": Delays.of(about["delays"]),
         "labels": _labels(about["labels"]) if "labels" in about else Labels(),
         "network": network
         and Network(network["parameters"], tuple(complex(*z) for z in network["impedances"])),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, TypeAlias, TypeVar
@@ -25,6 +25,11 @@ class Delays:
     input: tuple[float, ...] = ()
     output: tuple[float, ...] = ()
     transport: tuple[tuple[float, ...], ...] = ()
+
+    @staticmethod
+    def of(lists: Mapping[str, Any]) -> Delays:
+        """Make them from their fields as JSON holds them."""
+        return Delays(tuple(lists["input"]), tuple(lists["output"]), tuple(map(tuple, lists["transport"])))
 
     def __bool__(self) -> bool:
         return any(self.input) or any(self.output) or any(map(any, self.transport))

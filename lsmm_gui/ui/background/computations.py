@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,6 +11,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.study.overview import Overview
 from lsmm_gui.ui.background.growth import final_result
@@ -65,16 +66,30 @@ def _first_look(
     progress.report("Reducing")
 
 
+def reopened(
+    session: Session, settings: Settings, stored: StoredModel, progress: Progress
+) -> Iterator[Result]:
+    progress.report("Checking the saved model")
+    yield _drawable(session.remeasure(settings, stored, progress))
+
+
 def matrices(result: Result) -> Matrices:
     """The paper's matrices, from a copy: the result would keep them, and they can be far larger than it."""
     return replace(result, fit=replace(result.fit)).matrices
 
 
-def pinned(wanted: Iterable[Settings], session: Session, progress: Progress) -> dict[Settings, Result]:
+def pinned(
+    wanted: Mapping[Settings, StoredModel | None], session: Session, progress: Progress
+) -> dict[Settings, Result]:
     results = {}
-    for settings in wanted:
+    for settings, stored in wanted.items():
         with suppress(LsmmError):
-            results[settings] = _drawable(session.reduce(settings, progress))
+            result = (
+                session.remeasure(settings, stored, progress)
+                if stored
+                else session.reduce(settings, progress)
+            )
+            results[settings] = _drawable(result)
     return results
 
 
@@ -92,11 +107,13 @@ def export(
     session: Session,
     settings: Settings | None,
     before: Settings | None,
-    known: Result | None,
+    known: Result | StoredModel | None,
     write: Callable[[Session, Result, Progress], Any],
     progress: Progress,
 ) -> Iterator[Any]:
     """What `write` returns for the final result. Without `settings`, the model's first ones are chosen."""
+    if isinstance(known, StoredModel):
+        known = session.remeasure(settings or known.settings, known, progress)
     result = known or final_result(session, settings or session.opening_settings(progress), before, progress)
     progress.report("Writing")
     yield write(session, result, progress)

@@ -16,6 +16,7 @@ from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.overview import Overview
 from lsmm_gui.study.saved import Study
+from lsmm_gui.study.stored_work import StoredWork
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.modes import Modes
@@ -66,6 +67,8 @@ class Engine(QObject):
         self.family.forget()
         self._details = Details(self.worker, self.detailed.emit)
         self._finished = Finished()
+        self._work: StoredWork | None = None
+        """The study's stored models, from which some of those results may have come."""
         self._asked: tuple[Settings, bool] | None = None
         self._answered: Settings | None = None
         self._subject: Settings | None = None
@@ -160,7 +163,7 @@ class Engine(QObject):
         Later edits, Cancel and the opening of another model do not affect it. `name` is the file's.
         """
         settings = None if self._provisional is self.document.study else self.document.settings
-        known = self._recall(settings) if settings else None
+        known = (self._recall(settings) or self.document.study.stored(settings)) if settings else None
         work = partial(computations.export, self.session, settings, self.document.before_wish, known, write)
         self.worker.submit(Job(Lane.EXPORT, work, deliver, fail, name))
 
@@ -202,8 +205,20 @@ class Engine(QObject):
 
     def pinned(self) -> dict[Settings, Result]:
         """The results of the pins, as far as they are known."""
-        wanted = frozenset(pin.settings for pin in self.document.study.pins)
-        return (wanted and self.detail(Lane.PINS, wanted, partial(computations.pinned, wanted)).value) or {}
+        study = self.document.study
+        if not study.pins:
+            return {}
+        wanted = {pin.settings: study.stored(pin.settings) for pin in study.pins}
+        return self.detail(Lane.PINS, wanted, partial(computations.pinned, wanted)).value or {}
+
+    def study_to_save(self) -> Study:
+        """Return the open study with the models that are finished, and with the family's figures."""
+        study, results = self.document.study, dict(self.last(Lane.PINS) or {})
+        for settings in (study.settings, *(pin.settings for pin in study.pins)):
+            if known := self._recall(settings):
+                results[settings] = known
+        fresh = {settings: result for settings, result in results.items() if not study.stored(settings)}
+        return study.with_work(fresh, self.family.points.values() if self.family_is_current else ())
 
     def _new_session(self) -> None:
         self.worker.cancel(Lane.WEIGHT, *SURVEYS, Lane.DRAG, Lane.REDUCE, Lane.FAMILY, *DETAILS)
@@ -226,6 +241,9 @@ class Engine(QObject):
 
     def _follow(self) -> None:
         settings, dragging = self.document.settings, self.document.dragging
+        if (work := self.document.study.work) is not self._work:
+            self._work, self._finished, self._asked, self._answered = work, Finished(), None, None
+            self.family.forget()
         if self._session is None or self._asked == (settings, dragging):
             return
         if self.paused or (self.problem and not dragging):
@@ -247,6 +265,8 @@ class Engine(QObject):
             self._compute(Lane.DRAG, partial(computations.draft, self.session, settings, self.result))
         elif known := self._recall(settings):
             self._show_result(settings, known)
+        elif stored := self.document.study.stored(settings):
+            self._compute(Lane.REDUCE, partial(computations.reopened, self.session, settings, stored))
         else:
             arguments = self.session, settings, self.result, self.document.before_wish
             self._compute(Lane.REDUCE, partial(computations.refinements, *arguments))
@@ -256,7 +276,8 @@ class Engine(QObject):
         self._patience.start()
 
     def _recall(self, settings: Settings) -> Result | None:
-        known = self._finished.recall(settings, self.family.members)
+        members = {} if self.document.study.stored(settings) else self.family.members
+        known = self._finished.recall(settings, members)
         return None if known and self.document.before_wish and automatic_remedy(known.warnings) else known
 
     def _submit(
@@ -324,4 +345,4 @@ class Engine(QObject):
         self.changed.emit()
         if not result.draft:
             self._finished.keep(settings, result)
-            self.family.extend(self.session, settings, result)
+            self.family.extend(self.session, settings, result, self.document.study.saved_family(settings))

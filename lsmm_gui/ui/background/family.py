@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from PySide6.QtCore import QObject, Signal
 
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import Member
 from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.ui.background import computations
 from lsmm_gui.ui.background.worker import Job, Lane, Worker
@@ -24,6 +26,8 @@ class Family(QObject):
         super().__init__()
         self._worker = worker
         self.members: dict[int, Result] = {}
+        self.points: dict[int, Member] = {}
+        """What is plotted: the figures of the `members`, and those that a study was saved with."""
         self.yardstick: Yardstick | None = None
         self._lowest: Settings | None = None
         """The settings of its member of order 1, which tell one family from another."""
@@ -32,20 +36,21 @@ class Family(QObject):
         return self._lowest == settings.at_order(1)
 
     def forget(self) -> None:
-        self.members, self.yardstick, self._lowest = {}, None, None
+        self.members, self.points, self.yardstick, self._lowest = {}, {}, None, None
         self.changed.emit()
 
-    def extend(self, session: Session, settings: Settings, result: Result) -> None:
-        """Take in the final result of these settings, and compute the orders around it."""
+    def extend(self, session: Session, settings: Settings, result: Result, saved: Iterable[Member]) -> None:
+        """Take in the final result of these settings, and compute the orders not yet known or `saved`."""
         if not self.includes(settings):
             self.members, self.yardstick, self._lowest = {}, None, settings.at_order(1)
+            self.points = {member.size: member for member in saved}
         self._add(result)
-        work = partial(computations.family, session, settings, result, set(self.members))
+        work = partial(computations.family, session, settings, result, set(self.points))
         self._worker.submit(Job(Lane.FAMILY, work, self._add))
 
     def _add(self, found: Result | Yardstick) -> None:
         if isinstance(found, Result):
-            self.members[found.size] = found
+            self.members[found.size], self.points[found.size] = found, Member.of(found)
         else:
             self.yardstick = found
         self.changed.emit()

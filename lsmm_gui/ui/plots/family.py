@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, Qt
 
 from lsmm_gui.reduction.measures import Errors
 from lsmm_gui.reduction.objectives import ALL_ROUND, INDEX, LOOP, MEAN_SQUARE, PEAK, RELATIVE, Objective
-from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.stored import Member
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.ui.background.engine import Engine
@@ -68,11 +68,11 @@ class FamilyPlot(Plot):
         engine, colors, (_, measure) = self.engine, self.display.colors, MEASURES[self.measure.value]
         for name in MEAN_SQUARE.name, INDEX.name:
             self.measure.offer(name, not self.document.kind.in_time)
-        members = [member for _, member in sorted(engine.family.members.items())]
+        members = [member for _, member in sorted(engine.family.points.items())]
         x = np.array([member.size for member in members], float)
         y = log10(np.array([measure(member.errors) for member in members], float))
-        stable = np.array([not member.is_unstable_in_use for member in members], bool)
-        confirmed = np.array([not _is_doubted(member) for member in members], bool)
+        stable = np.array([not member.is_unstable for member in members], bool)
+        confirmed = np.array([not member.is_doubted for member in members], bool)
         dimmed, legend = not engine.family_is_current, []
         self.line.show_data(x, y, colors["reduced"], dimmed)
         for markers, shown, size, sign, name in (
@@ -156,8 +156,8 @@ class FamilyPlot(Plot):
         )
         return [("─", color, "tolerance")] * bool(tolerance)
 
-    def _nearest(self, place: tuple[float, float] | None) -> Result | None:
-        members = self.engine.family.members.values()
+    def _nearest(self, place: tuple[float, float] | None) -> Member | None:
+        members = self.engine.family.points.values()
         return place and min(members, key=lambda member: abs(member.size - place[0]), default=None)
 
     def _choose(self, position: QPointF) -> None:
@@ -168,22 +168,15 @@ class FamilyPlot(Plot):
         """In the top right corner, which falling errors leave free."""
         colors, ((_, right), (_, top)) = self.display.colors, self.canvas.box.viewRange()
         hint = "click a size" if maker_job(self.settings) else "click an order"
-        note = Note(right, top, hint if self.engine.family.members else "", colors["muted"], (1, 0))
+        note = Note(right, top, hint if self.engine.family.points else "", colors["muted"], (1, 0))
         if member := self._nearest(place):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
-            doubt = (
-                ", unconfirmed" if _is_doubted(member) else ", unstable" if member.is_unstable_in_use else ""
-            )
-            size = f"{member.size_name.capitalize()} {member.size}"
+            doubt = ", unconfirmed" if member.is_doubted else ", unstable" if member.is_unstable else ""
+            size = f"{'Size' if maker_job(self.settings) else 'Order'} {member.size}"
             text = f"{size}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
             note = note._replace(text=text, color=colors["text"], backing=colors["veil"])
             self.canvas.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
         self.caption.show_notes([note])
-
-
-def _is_doubted(member: Result) -> bool:
-    """Tell whether its confirmation has failed. A member that was never chosen has had none."""
-    return member.checked and not member.confirmed
 
 
 def _percent(fractions: Array) -> Array:

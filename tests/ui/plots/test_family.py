@@ -38,7 +38,7 @@ def test_the_family_and_its_named_yardstick_show_what_is_minimised(family):
 @pytest.mark.long
 def test_an_unconfirmed_member_is_told_apart(family):
     assert "unconfirmed" not in legend(family)
-    family.engine.family.members[3] = replace(family.engine.family.members[3], checked=True, confirmed=False)
+    family.engine.family.points[3] = replace(family.engine.family.points[3], is_doubted=True)
     family.redraw()
     assert list(family.unconfirmed.getData()[0]) == [3] and 3 not in family.stable.getData()[0]
     hover(family.canvas, family.canvas.position_of(3, np.mean(family.canvas.box.viewRange()[1])))
