@@ -22,7 +22,7 @@ from lsmm_gui.ui.background.worker import Job, Lane, Worker
 from lsmm_gui.ui.dialogs.messages import Dialog
 from lsmm_gui.ui.dialogs.preview import Preview
 from lsmm_gui.ui.dialogs.record_reading import EitherReading
-from lsmm_gui.ui.state.display import Display, without_flags
+from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import Choice, Notice, column, describe, label, row
 from lsmm_gui.wording import number
 
@@ -31,9 +31,7 @@ _AS_FOUND = {None: "as in the file"}
 _TRIANGLES = {None: "as seems meant", "mirror": "Mirror it", "keep": "Take it as it is"}
 _NODE_LISTS = {None: "as seems meant", "backward": "Backward map", "forward": "Forward map"}
 _ROWS_PER_NODE = {None: "as seems meant"} | {rows: f"{rows} to a node" for rows in range(1, 7)}
-_NO_CONVERSION = (
-    "This does not convert the model. To do that, open it\nand choose Edit → Discretise (--discretise)."
-)
+_NO_CONVERSION = "This does not convert the model. To do that, open it\nand choose Jobs → Discretise."
 _FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imaginary": "Real and imaginary"}
 
 
@@ -118,8 +116,8 @@ class ImportDialog(Dialog):
         system = candidate.system if candidate else None
         if candidate and (system or not self._options):
             self.controls.show_options(candidate.options, system)
-        self.problem.say(without_flags(candidate.problem if candidate else self._contents.problem))
-        self.notes.say(without_flags("\n".join(system.notes)) if system else "")
+        self.problem.say(candidate.problem if candidate else self._contents.problem)
+        self.notes.say("\n".join(system.notes) if system else "")
         self.confirm.setEnabled(system is not None)
         unit = candidate.options.frequency_unit if candidate else None
         self.preview.show_system(system, hertz=unit != "rad/s" if unit else None)

@@ -12,7 +12,7 @@ from lsmm_gui.study.saved import Viewpoint
 from lsmm_gui.systems.arrays import Band, Channel
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.plane import format_complex
-from lsmm_gui.ui.state.flags import without_flags as without_flags
+from lsmm_gui.ui.state.flags import without_flags
 from lsmm_gui.ui.state.owners import kind_of
 from lsmm_gui.ui.theme import Colors
 from lsmm_gui.wording import number
