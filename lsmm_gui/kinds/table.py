@@ -8,6 +8,7 @@ from lsmm_gui.kinds.measured.kind import MeasuredKind
 from lsmm_gui.kinds.network import MeasuredNetworkKind, NetworkKind
 from lsmm_gui.kinds.record.kind import RecordKind
 from lsmm_gui.kinds.structure.kind import StructureKind, ThermalKind
+from lsmm_gui.kinds.thermal_network import ThermalNetworkKind
 from lsmm_gui.reduction.figure import Figure, Rank
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.stored import StoredModel
@@ -20,6 +21,7 @@ KINDS: tuple[Kind, ...] = (
     ThermalKind(),
     StructureKind(),
     NetworkKind(),
+    ThermalNetworkKind(),
     Kind(),
 )
 """The first that `owns` a model is its owner, so a special kind stands above the one that it derives from."""

@@ -172,9 +172,9 @@ class Workspace(QMainWindow):
         (page.canvas if isinstance(page, Plot) else page).setFocus()
 
     def show_first_tab(self) -> None:
-        """A record is judged in time. Any other model opens on the tab that is in front."""
+        """A record or an RC network is judged in time. Any other model opens on the tab that is in front."""
         self._offer_tabs()
-        if self._document.kind.in_time:
+        if self._document.kind.in_time or self._document.settings.rc:
             self.show_view(ThermalTab if self._document.settings.rc else TimeTab)
         else:
             self.show_tab(self.tabs.currentIndex())

@@ -32,7 +32,7 @@ def test_the_sample_time_says_that_it_does_not_convert(user, tmp_path):
     user.open(tmp_path / "plant.mat")
     dialog = user.dialog(ImportDialog)
     hint = dialog.reading.no_conversion
-    assert hint.isVisible() and "does not convert" in hint.text() and "--discretise" in hint.text()
+    assert hint.isVisible() and "does not convert" in hint.text() and "Discretise" in hint.text()
     choose(dialog.reading.roles["A"], "-A")
     user.settle()
     press(dialog, "Open")

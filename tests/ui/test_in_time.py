@@ -164,3 +164,10 @@ def test_runs_without_times_get_a_sample_time_and_are_shown_in_turn(user, tmp_pa
     choose(user.space.time.run, 1)
     user.settle()
     assert user.space.time.reduced.points[1] == pytest.approx(outputs[1], abs=1e-6)
+
+
+def test_a_data_sheet_table_opens_as_its_network(user, tmp_path):
+    user.open(write(tmp_path / "table.csv", "Rth (K/W),tau (s)", [0.01, 0.06, 2], [2e-5, 7e-4, 1]))
+    network = user.settle().rc_network
+    assert user.space.tabs.currentWidget() is user.space.view(ThermalTab) and network.form == "foster"
+    assert np.r_[network.resistances, network.time_constants] == pytest.approx([0.01, 0.06, 2, 2e-5, 7e-4, 1])
