@@ -95,10 +95,10 @@ def uncertainty_of(
     for output, (root, wider) in enumerate(zip(plain, enlarged, strict=True)):
         slopes = np.concatenate([own, *(x[:, [output]] for x in shared), added], axis=1).mT
         turned = slopes[shown, :, : len(root)] * np.exp(-1j * np.angle(values[shown, output, :, None]))
-        radial.append(np.linalg.norm(turned.real @ root, axis=2))
-        across.append(np.linalg.norm(turned.imag @ root, axis=2))
-        loose.append(np.linalg.norm(slopes[probed] @ wider[:, :-1], axis=2))
-    gain, sideways, doubt = (_COVERAGE * np.stack(x, axis=1) for x in (radial, across, loose))
+        radial.append(_margin(turned.real @ root))
+        across.append(_margin(turned.imag @ root))
+        loose.append(_COVERAGE * np.linalg.norm(slopes[probed] @ wider[:, :-1], axis=2))
+    gain, sideways, doubt = (np.stack(x, axis=1) for x in (radial, across, loose))
     sines = sideways / np.maximum(np.abs(values[shown]), np.finfo(float).tiny ** 0.5)
     phase = np.where(sines < 1, np.arcsin(np.minimum(sines, 1)), np.pi)
 
@@ -107,6 +107,11 @@ def uncertainty_of(
     error, size = (np.sqrt(np.einsum("foi,fi->o", np.abs(x) ** 2, powers)) for x in (doubt, values[probed]))
     static = (None, None) if modes.integrators.any() else (values[0].real, gain[0])
     return Uncertainty(omega, gain[1:], phase[1:], *static, error / np.maximum(size, experiment.scales))
+
+
+def _margin(effects: Array) -> Array:
+    """Add up the effects that the columns of a root have on some quantity."""
+    return _COVERAGE * np.linalg.norm(effects[..., :-1], axis=-1) + np.abs(effects[..., -1])
 
 
 def _factorised(
