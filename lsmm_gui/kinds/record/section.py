@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lsmm_gui.jobs.check.replay import elapsed_times, replay
 from lsmm_gui.kinds.record.uncertainty import Uncertainty
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
@@ -14,6 +13,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.time.record import Run
+from lsmm_gui.systems.time.replay import elapsed_times, replay
 
 
 @dataclass(frozen=True, eq=False)

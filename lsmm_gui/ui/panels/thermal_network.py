@@ -46,6 +46,8 @@ class ThermalTab(Plot):
         self.save = button("Export…", self._export, "Write the network as a SPICE subcircuit, or as a table.")
         self.notice = Notice("warning")
         self._stages = np.zeros((0, 4))
+        self._drafted: Simulation | None = None
+        """A recorded curve beside its draft. It stays until the final network has been simulated."""
         titles = {
             "Stage": "From the driving point on.",
             "R": "",
@@ -90,7 +92,10 @@ class ThermalTab(Plot):
             )
             found, current, problem = detail.value, detail.ready, detail.problem
         self.form.show_value(self.settings.rc)
-        self._draw_curves(found or self._bare_curve(), found is not None and not current)
+        if result is None or current:
+            self._drafted = None if current else self._beside_draft()
+        is_outdated = self.engine.outdated if self._drafted else found is not None and not current
+        self._draw_curves(self._drafted or found or self._bare_curve(), is_outdated)
         is_updating = result is None and self.engine.result is not None
         self._show_stages(result.rc_network if result else None, keep=is_updating)
         refusal = self.engine.problem_with("rc")
@@ -109,6 +114,21 @@ class ThermalTab(Plot):
         rise = run.outputs - run.outputs[0] if record.has_offsets else run.outputs
         return None if record.is_impulse else Simulation(run.time, rise / run.signal.values[0, 0])
 
+    def _beside_draft(self) -> Simulation | None:
+        """Return the user's curve with the outputs that a draft brings along."""
+        record, fit, bare = (
+            self.document.system,
+            self.engine.result and self.engine.result.record,
+            self._bare_curve(),
+        )
+        if not (bare and fit and fit.outputs and isinstance(record, Record)):
+            return None
+        run, offset = record.runs[0], fit.baseline.offsets[0]
+        full, reduced = (
+            (x[run.time > 0] - offset) / run.signal.values[0, 0] for x in (run.outputs, fit.outputs[0])
+        )
+        return replace(bare, outputs=full, reduced=reduced)
+
     def _draw_curves(self, found: Simulation | None, dimmed: bool) -> None:
         colors, time = self.display.colors, axes.log10(found.time) if found else NOTHING
         both = (found.outputs, found.reduced) if found else (None, None)
@@ -122,7 +142,8 @@ class ThermalTab(Plot):
         self.canvas.plots[0].getAxis("left").name(axes.title("Zth", self.unit), axes.logarithmic)
         self.canvas.plots[1].getAxis("left").name("Error (%)", axes.linear)
         self.canvas.name_bottom("Time (s)", axes.logarithmic)
-        legend = [(DASHES, colors["reduced"], "network" if self.settings.rc else "reduced")]
+        name = "provisional" if self._drafted else "network" if self.settings.rc else "reduced"
+        legend = [(DASHES, colors["reduced"], name)]
         if both[0] is not None:
             legend = [self.system_entry(), *legend, (SOLID, colors["difference"], "relative error")]
         self.canvas.dress(colors, legend)

@@ -81,6 +81,8 @@ class TimePlot(Plot):
         """Why the latest file was not taken."""
         self.shown: Shown | None = None
         """What is drawn, if it is of the current settings."""
+        self._drafted: Shown | None = None
+        """A record beside its draft. It stays until the final model has been simulated."""
         self._seconds: float | None = None
         self._every: float | None = None
         self.every.validated.connect(self.follow_user)
@@ -118,7 +120,7 @@ class TimePlot(Plot):
         runs = len(system.runs) if isinstance(system, Record) and not system.is_step else 1
         self.run.show_options({at: f"Run {at + 1}" for at in range(runs)})
         self.run.show_value(0)
-        self.problem, self._every = "", None
+        self.problem, self._every, self._drafted = "", None, None
         self._set_duration("")
 
     def _set_every(self, text: str) -> None:
@@ -169,8 +171,10 @@ class TimePlot(Plot):
         signal = shown.simulation.inputs if shown else None
         signal = signal if signal and len(signal.time) > 1 else None  # A step needs no picture.
         self.canvas.show_plot(_INPUT_ROW, signal is not None)
-        dimmed = dimmed and reduced is not None  # A record that has no model yet is not out of date.
-        self._name_outputs(shown)
+        is_draft = shown is not None and shown is self._drafted and not self.engine.outdated
+        dimmed = dimmed and reduced is not None and not is_draft  # Nor is a bare record out of date.
+        lower = "residuals" if self.drive == "record" else "difference"
+        self._name_outputs(shown, lower.capitalize())
         time = shown.simulation.time if shown else NOTHING
         place = name_time_axis(self.canvas, self.display, time)
         together = self.drive == "signal" or len(self.channels()) < len(super().channels())
@@ -180,8 +184,8 @@ class TimePlot(Plot):
         )
         for curve, line, sign, color, name in (
             (self.full, full, SOLID, "full", self.system_entry(None if together else self.channel)[2]),
-            (self.reduced, reduced, DASHES, "reduced", "reduced"),
-            (self.difference, difference, SOLID, "difference", "difference"),
+            (self.reduced, reduced, DASHES, "reduced", "provisional" if is_draft else "reduced"),
+            (self.difference, difference, SOLID, "difference", lower),
             (self.steady, steady, DOTS, "point", "steady state (CΠ − HP)ω(t)"),
         ):
             times, y = line or (NOTHING, NOTHING)
@@ -199,23 +203,19 @@ class TimePlot(Plot):
             self.canvas.frame(at, y=span(curve.in_view() for curve in curves) or (-1, 1))
         self.inputs.frame()
 
-    def _name_outputs(self, shown: Shown | None) -> None:
+    def _name_outputs(self, shown: Shown | None, lower: str) -> None:
         unit = _unit(shown) if shown else ""
         self.canvas.plots[0].getAxis("left").name(axes.title("Output", unit), axes.linear)
-        self.canvas.plots[1].getAxis("left").name(
-            axes.title("Difference", unit.replace("°C", "K")), axes.linear
-        )
+        self.canvas.plots[1].getAxis("left").name(axes.title(lower, unit.replace("°C", "K")), axes.linear)
 
     def _simulate(self) -> tuple[Shown | None, bool, str]:
         """The latest simulation, whether it is that of the current settings, and why there is none."""
         if self.drive == "signal" and self.settings.signal is None:
             return None, False, "Drop a table here, with a column of times and then one for each input."
         if not (result := self.engine.final):
-            return (
-                self.engine.last(Lane.TIME) or self._bare_record(),
-                False,
-                str(self.engine.problem_with("signal") or ""),
-            )
+            self._drafted = self._beside_draft()
+            latest = self._drafted or self.engine.last(Lane.TIME) or self._bare_record()
+            return latest, False, str(self.engine.problem_with("signal") or "")
         seconds = self._every if self.drive == "signal" else self._seconds
         channel = self.display.channel_of(result.model.shape)
         # A record of steps has one run for each input.
@@ -226,7 +226,18 @@ class TimePlot(Plot):
             (result, choices),
             lambda session, progress: _compute(session, progress, result, *choices),
         )
-        return found.value or self._bare_record(), found.ready, found.problem
+        if found.ready:
+            self._drafted = None
+        return self._drafted or found.value or self._bare_record(), found.ready, found.problem
+
+    def _beside_draft(self) -> Shown | None:
+        """Return the record with the outputs that a draft brings along, since the background is busy."""
+        draft = self.engine.result
+        if not (draft and draft.record and draft.record.outputs and (bare := self._bare_record())):
+            return None
+        is_step = getattr(self.document.system, "is_step", False)
+        run = self.display.channel_of(draft.model.shape)[1] if is_step else self.run.value
+        return bare._replace(simulation=replace(bare.simulation, reduced=draft.record.outputs[run]))
 
     def _bare_record(self) -> Shown | None:
         """Return the user's data, which is drawn while the first model is still being fitted."""
@@ -286,6 +297,8 @@ def _compute(
         summary = "R.m.s. error " + _listed(figures.rms, labels)
         if figures.unseen is not None:
             summary += "      On unseen samples " + _listed(figures.unseen, labels)
+        if figures.depends_on_inputs:
+            summary += "      The residuals still depend on the inputs."
         return Shown(session.beside_record(result, run, progress), channel[0], summary)
     found = session.transients(result, kind, seconds, channel, progress)  # type: ignore[arg-type]
     leading = found.reduced if found.full is None else found.full
