@@ -16,7 +16,6 @@ from lsmm_gui.systems.arrays import Array
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.assess.comparison import Comparison
-    from lsmm_gui.reduction.settings import Settings
 
 
 class Objective:
@@ -74,10 +73,6 @@ class Objective:
     def yardstick(self) -> Objective:
         """The objective in whose measure the usual method is shown beside ours."""
         return self
-
-    def serves(self, settings: Settings) -> bool:
-        """Whether it can be chosen with these settings."""
-        return True
 
 
 class Peak(Objective):
@@ -153,9 +148,6 @@ class LoopError(Peak):
     def tolerated(self, errors: Errors) -> float:
         return np.inf if errors.minimised is None else errors.minimised
 
-    def serves(self, settings: Settings) -> bool:
-        return settings.has_loop
-
 
 class Performance(LoopError):
     name, label, quantity = "performance", "Closed-loop peak (γ)", "γ, of the full loop's (%)"
@@ -164,9 +156,6 @@ class Performance(LoopError):
     def tolerated(self, errors: Errors) -> float:
         return max(super().tolerated(errors) - 1, 0.0)
 
-    def serves(self, settings: Settings) -> bool:
-        return settings.plant is not None
-
 
 LOOP, PERFORMANCE = LoopError(), Performance()
 ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX = AllRound(), Peak(), H2(), Relative(), Index()
@@ -174,11 +163,3 @@ OBJECTIVES = {
     objective.name: objective
     for objective in (ALL_ROUND, PEAK, MEAN_SQUARE, RELATIVE, INDEX, LOOP, PERFORMANCE)
 }
-
-
-def default_objective(settings: Settings) -> Objective:
-    if settings.has_loop:
-        return LOOP
-    if settings.tolerance is not None:
-        return PEAK
-    return MEAN_SQUARE if settings.automatic else INDEX

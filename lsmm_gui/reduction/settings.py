@@ -13,7 +13,7 @@ import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.declaration import Attachment, Declaration, setting
-from lsmm_gui.reduction.objectives import OBJECTIVES, Objective, default_objective
+from lsmm_gui.reduction.objectives import INDEX, LOOP, MEAN_SQUARE, OBJECTIVES, PEAK, Objective
 from lsmm_gui.reduction.points import EXTRAORDINARY, Point, check_points, is_ordinary, is_whole, upper_half
 from lsmm_gui.systems import limits, plane
 from lsmm_gui.systems.arrays import Band, Channel
@@ -197,7 +197,7 @@ class Settings:
 
     @property
     def effective_objective(self) -> str:
-        return self.objective or default_objective(self).name
+        return self.objective or self.goal.name
 
     @property
     def effective_method(self) -> Discretisation | None:
@@ -206,7 +206,17 @@ class Settings:
     @property
     def goal(self) -> Objective:
         """The objective in force. With a name that `check` refuses, it is the default."""
-        return OBJECTIVES.get(self.objective or "") or default_objective(self)
+        if self.objective in OBJECTIVES:
+            return OBJECTIVES[self.objective]
+        if self.has_loop:
+            return LOOP
+        if self.tolerance is not None:
+            return PEAK
+        return MEAN_SQUARE if self.automatic else INDEX
+
+    def allows(self, objective: Objective) -> bool:
+        """Tell whether this objective can be chosen. Those of a loop need its other half."""
+        return self.plant is not None if objective.by_performance else self.has_loop or not objective.in_loop
 
     @property
     def has_loop(self) -> bool:
@@ -329,7 +339,7 @@ class Settings:
             yield "plant", "The model is one half of the loop. Give a plant or a controller, not both."
         if self.feedback is not None and not self.has_loop:
             yield "feedback", "The sign of the feedback needs a loop. Give a plant or a controller."
-        if self.goal.in_loop and not self.goal.serves(self):
+        if not self.allows(self.goal):
             needed = "a plant" if self.goal.by_performance else "a plant or a controller"
             cause = f"The objective {self.objective} needs {needed} to close the loop with."
             yield "objective", f"{cause} Give one, or choose another objective."

@@ -32,7 +32,7 @@ def with_other_half(settings: Settings, name: str, half: Attachment, feedback: s
     changed = replace(settings, **halves, feedback=feedback)  # type: ignore[arg-type]
     if not settings.has_loop:
         return replace(changed, objective=None)
-    return changed if changed.goal.serves(changed) else replace(changed, objective=None)
+    return changed if changed.allows(changed.goal) else replace(changed, objective=None)
 
 
 def without_loop(settings: Settings) -> Settings:

@@ -13,7 +13,7 @@ def offered_objectives(system: System, settings: Settings) -> list[Objective]:
     return [
         objective
         for objective in OBJECTIVES.values()
-        if objective is settings.goal or (objective in possible and objective.serves(settings))
+        if objective is settings.goal or (objective in possible and settings.allows(objective))
     ]
 
 
