@@ -18,6 +18,7 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+import numpy as np
 import psutil
 
 from lsmm_gui.errors import LsmmError
@@ -136,7 +137,7 @@ class _Pool(Progress):
 
 def _member(settings: Settings, reduce: Reduce, progress: Progress) -> Member:
     try:
-        with blas_threads(1):
+        with blas_threads(1), np.errstate(all="ignore"):
             return settings, reduce(settings, progress)
     except LsmmError as refusal:
         return settings, refusal

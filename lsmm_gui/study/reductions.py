@@ -9,6 +9,8 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.base import Maker
 from lsmm_gui.jobs.sampling.reference import at_sample_time
@@ -261,8 +263,9 @@ def _size(result: Result) -> int:
 
 @contextmanager
 def computing() -> Iterator[None]:
+    """Compute on one thread, and without NumPy's warnings: trial models may overflow, and are checked."""
     try:
-        with blas_threads(1):
+        with blas_threads(1), np.errstate(all="ignore"):
             yield
     except MemoryError:
         raise LsmmError(

@@ -9,6 +9,7 @@ import lsmm_gui
 from lsmm_gui import Measured, Network, Structure
 from lsmm_gui.errors import Cancelled
 from lsmm_gui.progress import Progress
+from lsmm_gui.reduction import verdict
 from lsmm_gui.reduction.settings import Point, Settings
 from lsmm_gui.study.session import Session, initial_settings
 from lsmm_gui.systems.examples import EXAMPLES, example
@@ -203,3 +204,12 @@ def test_every_evaluator_is_closed_and_an_evicted_one_is_not_used_again(monkeypa
             session.reduce(Settings(order=2, outputs=outputs))
         assert session.reduce(Settings(order=3, outputs=subsets[0])).confirmed
     assert len(set(closed)) == len(subsets) + 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_overflow_in_a_trial_model_never_reaches_the_user(monkeypatch):
+    choose = verdict.choose
+    monkeypatch.setattr(verdict, "choose", lambda *given: np.exp(np.array([1e3])).any() and choose(*given))
+    with Session(random_system(0)) as session:
+        assert session.reduce(Settings(order=2)).confirmed
+        assert len(list(session.family(Settings(), [3]))) == 1
