@@ -273,9 +273,9 @@ class Kind:
 
     # Its stored form.
 
-    def store(self, result: Result) -> StoredModel | None:
+    def store(self, result: Result) -> StoredModel:
         """Return what a study keeps of a finished result."""
-        return store_fit(result) if result.points else None
+        return store_fit(result)
 
     def remeasure(
         self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress

@@ -11,10 +11,10 @@ from PySide6.QtWidgets import QWidget
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.study.saved import Study
+from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.dialogs.messages import Role, ask
 from lsmm_gui.ui.opening import Opener
 from lsmm_gui.ui.state.display import Display
-from lsmm_gui.ui.state.document import Document
 
 if TYPE_CHECKING:
     from lsmm_gui.study.recovery import Abandoned, Recovery
@@ -25,13 +25,15 @@ class Autosave(QObject):
 
     announced = Signal(str)
 
-    def __init__(self, document: Document, display: Display, folder: Path) -> None:
+    def __init__(self, engine: Engine, display: Display, folder: Path) -> None:
         super().__init__()
-        self._document, self._display, self._folder = document, display, folder
+        self._engine, self._document = engine, engine.document
+        self._display, self._folder = display, folder
         self._thread = ThreadPoolExecutor(1, "autosave")
         self._soon = QTimer(self, singleShot=True, interval=500)
         self._soon.timeout.connect(self._keep)
-        document.changed.connect(self._schedule)
+        for changed in engine.document.changed, engine.changed:  # The finished model is kept too.
+            changed.connect(self._schedule)
 
     @cached_property
     def _recovery(self) -> "Recovery":
@@ -63,11 +65,11 @@ class Autosave(QObject):
         self._recovery.discard()
 
     def _schedule(self) -> None:
-        if not (self._soon.isActive() or self._document.dragging):
+        if self._document.is_open and not (self._soon.isActive() or self._document.dragging):
             self._soon.start()
 
     def _keep(self, instead_of: "Abandoned | None" = None) -> None:
-        study = replace(self._document.study, view=self._display.viewpoint)
+        study = replace(self._engine.study_to_save(), view=self._display.viewpoint)
         self._thread.submit(self._write, study if self._document.modified else None, instead_of)
 
     def _write(self, study: Study | None, instead_of: "Abandoned | None") -> None:

@@ -169,6 +169,7 @@ class Menus:
         menu.addSeparator()
         self._tools.addSeparator()
         add("P&in result", lambda: self._workspace().pin(), "Ctrl+P", tool="Pin result")
+        add("&Fit afresh", document.refit, serves=lambda: bool(document.study.stored(document.settings)))
         add("&Cancel computation", self._commands.cancel, "Ctrl+.", always=True)
         menu.addSeparator()
         add("Copy as &Python", partial(exporter.copy_code, python=True))

@@ -97,13 +97,16 @@ class Opener(QObject):
 
     def _write(self, path: str) -> bool:
         try:
-            save_study(replace(self._document.study, view=self._display.viewpoint), path)
+            save_study(study := replace(self._engine.study_to_save(), view=self._display.viewpoint), path)
         except LsmmError as error:
             complain(self._window, "The study was not saved.", error)
             return False
         self._document.mark_saved(path)
         self._preferences.remember(path)
-        self.announced.emit(f"Saved {path}")
+        is_pending = not study.stored(study.settings) and self._worker.busy(Lane.FIRST_SETTINGS, Lane.REDUCE)
+        self.announced.emit(
+            f"Saved {path}, without the model that is still being fitted" if is_pending else f"Saved {path}"
+        )
         return True
 
     def _start(

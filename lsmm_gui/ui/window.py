@@ -43,7 +43,7 @@ class Window(QMainWindow):
         theme.apply(self, self.display.colors)
         self.opener = Opener(self, self.engine, self.display, preferences)
         self.exporter = Exporter(self, self.engine, self.display, preferences, self.opener.suggestion)
-        self.autosave = Autosave(self.document, self.display, folder / "unsaved")
+        self.autosave = Autosave(self.engine, self.display, folder / "unsaved")
         self.status = StatusBar(self.engine)
         self.setStatusBar(self.status)
         self.starter = Starter(

@@ -8,10 +8,13 @@ import numpy as np
 import pytest
 
 import lsmm_gui
-from lsmm_gui import LsmmError, Measured, Point, Session, Settings, StateSpace
+from lsmm_gui import LsmmError, Measured, Point, Record, Session, Settings, StateSpace
 from lsmm_gui.cli.app import main
+from lsmm_gui.kinds.record.identification import Identifier
+from lsmm_gui.kinds.table import figures_of
 from lsmm_gui.reduction import verdict
 from lsmm_gui.reduction.advice import remedies_of
+from lsmm_gui.reduction.figure import Rank
 from lsmm_gui.study.opening import initial_settings
 from lsmm_gui.study.recovery import Abandoned, Recovery
 from lsmm_gui.study.saved import Pin, Study, load_study, save_study
@@ -22,7 +25,15 @@ LAGS = StateSpace(np.diag(-np.geomspace(1, 300, 8)), np.ones(8), np.geomspace(1,
 DATA = Measured(OMEGA, response(LAGS, OMEGA))
 LATE = Measured(OMEGA, DATA.values[:, 0, 0] * np.exp(-0.4j * OMEGA))
 LOAD = np.array([[0.0, 1], [1, 0], [2, 0]])
+TIME = np.arange(120) * 0.05
+PULSES = np.sign(np.sin(1.3 * TIME**1.4))
+NOISE = 0.02 * np.random.default_rng(0).normal(size=120)
+RECORD = Record.of(TIME, PULSES, 20 + lsmm_gui.simulate(LAGS, np.c_[TIME, PULSES]).outputs[:, 0] + NOISE)
+HEATING = Record.of_steps((steps := np.geomspace(1e-3, 9, 40), 2 - np.exp(-steps) - np.exp(-40 * steps)))
 CASES = {
+    "record": (RECORD, Settings(order=2)),
+    "record in z": (RECORD, Settings(order=2, discretise=0.05, delay=0.05)),
+    "heating curve": (HEATING, Settings(order=2, rc="cauer", objective="relative")),
     "plain": (CHAIN, Settings(order=4, objective="all-round", match_dc=True)),
     "paper": ((paper := lsmm_gui.load("example:fss")), initial_settings(paper)),
     "pull and pin": (CHAIN, Settings(order=6, points=(Point(1.2j), Point(0.3j, 1, pinned=True)))),
@@ -46,7 +57,8 @@ def saved(system, settings, path):
 
 
 def forbid_fitting(monkeypatch):
-    monkeypatch.setattr(verdict, "choose", lambda *_: pytest.fail("A model was fitted."))
+    for owner, name in (verdict, "choose"), (Identifier, "fit"):
+        monkeypatch.setattr(owner, name, lambda *_: pytest.fail("A model was fitted."))
 
 
 def assert_same_model(again, first):
@@ -68,6 +80,9 @@ def test_a_study_gives_back_its_very_model_with_the_same_findings(name, tmp_path
     assert {x: remedies_of(x) for x in again.warnings} == {x: remedies_of(x) for x in first.warnings}
     assert {x.s for x in again.points} == {x.s for x in first.points}
     assert (again.rc_network is None, again.loop is None) == (first.rc_network is None, first.loop is None)
+    assert [x.line for x in figures_of(again) if x.rank < Rank.MINOR] == [
+        x.line for x in figures_of(first) if x.rank < Rank.MINOR
+    ] or first.errors.peak_fraction < 1e-9
     assert again.matrices.P.shape == first.matrices.P.shape
 
 

@@ -108,6 +108,10 @@ class Identifier:
             return _fit_network(experiment, settings.order, True, progress)
         return levelled(Solution(experiment, first.modes), progress, locked_modes(first.modes, settings))
 
+    def experiment(self, settings: Settings, sample_time: float) -> Experiment:
+        """Return the samples as a fit with these settings sees them."""
+        return self._search(settings, sample_time, self._starts[0], 0.0).experiment
+
     def delay_gain(self, fitted: Fitted, settings: Settings, progress: Progress) -> float:
         """Estimate by what factor a dead time that the user did not ask for would cut the r.m.s. error."""
         if settings.delay is not None or settings.rc or settings.poles or fitted.experiment.delay:

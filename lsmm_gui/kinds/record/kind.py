@@ -10,11 +10,13 @@ from lsmm_gui.kinds.measured.kind import MeasuredKind
 from lsmm_gui.kinds.record.figures import record_figures, record_report
 from lsmm_gui.kinds.record.reducer import RecordReducer
 from lsmm_gui.kinds.record.stored import record_arrays, restore_record
+from lsmm_gui.kinds.record.stored_fit import store_record_fit
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.figure import Figure
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK, RELATIVE, Objective
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Measured, System
@@ -110,6 +112,14 @@ class RecordKind(MeasuredKind):
 
     def report(self, result: Result) -> dict[str, Any]:
         return {"record": record_report(result)}
+
+    def store(self, result: Result) -> StoredModel:
+        return store_record_fit(result)
+
+    def remeasure(
+        self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress
+    ) -> Result:
+        return self.reducer(bench, settings, progress).remeasure(settings, stored, progress)
 
     def arrays(self, system: Record) -> Iterator[tuple[str, Array]]:
         return record_arrays(system)

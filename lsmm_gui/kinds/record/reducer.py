@@ -15,12 +15,13 @@ from lsmm_gui.jobs.sampling.reference import at_sample_time
 from lsmm_gui.jobs.table import judge
 from lsmm_gui.kinds.record import advice
 from lsmm_gui.kinds.record.causes import find_causes
-from lsmm_gui.kinds.record.experiment import SHORT
+from lsmm_gui.kinds.record.experiment import SHORT, Experiment
 from lsmm_gui.kinds.record.holdout import Holdout
 from lsmm_gui.kinds.record.identification import Identifier, fits_delay, locked_modes
 from lsmm_gui.kinds.record.order import suggest_order
 from lsmm_gui.kinds.record.output_error import Fitted
 from lsmm_gui.kinds.record.section import Baseline, RecordFit, predict
+from lsmm_gui.kinds.record.stored_fit import stored_model, stored_tests
 from lsmm_gui.kinds.record.uncertainty import Uncertainty, uncertainty_of
 from lsmm_gui.kinds.record.weights import relative_sizes, weighted
 from lsmm_gui.progress import SILENT, Progress
@@ -35,6 +36,7 @@ from lsmm_gui.reduction.passivity.certificate import add_certificate
 from lsmm_gui.reduction.report import all_decay, curves, model_like
 from lsmm_gui.reduction.result import Curves, Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
@@ -101,29 +103,45 @@ class RecordReducer:
             )
         fitted = self._whole.fit(settings, step, progress, draft and self.record.length > SHORT)
         model, baseline = _realise(fitted, settings)
-        experiment = fitted.experiment
-        outputs = predict(model, baseline, experiment.runs, progress)
-        errors = (np.vstack(outputs) - experiment.outputs) * experiment.reachable
-        figures = RecordFit(
-            rms=_rms(errors) / experiment.scales,
-            peak=np.abs(errors).max(axis=0) / self._ranges,
-            relative=np.max(np.abs(errors) / relative_sizes(fitted, experiment), axis=0),
-            noise=np.minimum(_rms(np.diff(errors, axis=0)) / 2**0.5, _rms(errors)) / experiment.scales,
-            baseline=baseline,
-            model=model,
-        )
+        figures = self._measured(model, baseline, fitted.experiment, progress)
         if draft:
-            return self._result(settings, replace(figures, outputs=tuple(outputs)), [], draft, progress)
+            return self._result(settings, figures, [], draft, progress)
         progress.report("Testing the fit")
         causes = find_causes(self._least_squares(settings, step, progress), progress)
         figures = replace(
             self._validated(figures, fitted, settings, progress),
+            outputs=(),
             uncertainty=self._uncertainty(fitted, settings, progress),
             depends_on_inputs=None if self.record.is_step else causes.depends_on_inputs,
         )
         gain = self._whole.delay_gain(fitted, settings, progress)
         warnings = advice.cautions(self.record, settings, fitted, figures, gain, causes)
         return self._result(settings, figures, warnings, draft, progress)
+
+    def remeasure(self, settings: Settings, stored: StoredModel, progress: Progress) -> Result:
+        """Simulate a stored model on the record. What would take further fits is kept as it was stored."""
+        model, baseline = stored_model(stored)
+        experiment = self._whole.experiment(settings, self._own_step(settings))
+        experiment = replace(experiment, has_feedthrough=bool(model.D.any()))
+        figures = replace(
+            self._measured(model, baseline, experiment, progress), outputs=(), **stored_tests(stored)
+        )
+        return self._result(settings, figures, list(stored.notes), False, progress)
+
+    def _measured(
+        self, model: StateSpace, baseline: Baseline, experiment: Experiment, progress: Progress
+    ) -> RecordFit:
+        outputs = predict(model, baseline, experiment.runs, progress)
+        errors = (np.vstack(outputs) - experiment.outputs) * experiment.reachable
+        return RecordFit(
+            rms=_rms(errors) / experiment.scales,
+            peak=np.abs(errors).max(axis=0) / self._ranges,
+            relative=np.max(np.abs(errors) / relative_sizes(baseline.offsets, experiment), axis=0),
+            noise=np.minimum(_rms(np.diff(errors, axis=0)) / 2**0.5, _rms(errors)) / experiment.scales,
+            baseline=baseline,
+            model=model,
+            outputs=tuple(outputs),
+        )
 
     def _least_squares(self, settings: Settings, step: float, progress: Progress) -> Fitted:
         return self._whole.fit(replace(settings, objective=MEAN_SQUARE.name), step, progress)

@@ -15,10 +15,10 @@ _CLEAN = 1e-6  # and where it rises steadily from a known 0.
 _NOISE_MARGIN = 10  # Times the largest step the wrong way: from there a rising curve is more than noise.
 
 
-def relative_sizes(fitted: Fitted, experiment: Experiment) -> Array:
+def relative_sizes(offsets: Array, experiment: Experiment) -> Array:
     """What a relative error divides by: each output's distance from its offset, but not where that is
     noise."""
-    sizes = np.abs(experiment.outputs - fitted.offsets[experiment.run_of_sample])
+    sizes = np.abs(experiment.outputs - offsets[experiment.run_of_sample])
     peaks = sizes.max(axis=0)
     if not experiment.runs[0].is_step or experiment.runs[0].is_impulse:
         return np.maximum(sizes, _SMALL * peaks)
@@ -39,7 +39,9 @@ def weighted(fitted: Fitted, objective: Objective) -> Experiment:
     """Give its experiment the weights under which the largest error is the objective."""
     experiment = fitted.experiment
     sizes = (
-        relative_sizes(fitted, experiment) if objective.is_relative else np.ptp(experiment.outputs, axis=0)
+        relative_sizes(fitted.offsets, experiment)
+        if objective.is_relative
+        else np.ptp(experiment.outputs, axis=0)
     )
     weights = np.broadcast_to(
         experiment.scales / np.maximum(sizes, np.finfo(float).tiny ** 0.25), experiment.outputs.shape

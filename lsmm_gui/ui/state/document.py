@@ -126,6 +126,10 @@ class Document(QObject):
         """One step of undo, called `name` in the menu."""
         self._commit(name, replace(self.study, settings=settings))
 
+    def refit(self) -> None:
+        """Let go of the models that the study was saved with, so that they are fitted afresh."""
+        self._commit("Fit afresh", replace(self.study, work=None))
+
     def set_pins(self, name: str, pins: tuple[Pin, ...]) -> None:
         self._commit(name, replace(self.study, pins=pins))
 
