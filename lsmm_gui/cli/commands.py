@@ -22,7 +22,7 @@ from lsmm_gui.files.export import (
     model_formats,
     require_exportable,
 )
-from lsmm_gui.files.inputs import input_files, require_not_input
+from lsmm_gui.files.inputs import input_files, note_read, require_not_input
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.writers.csv import response_columns, write_columns
 from lsmm_gui.jobs.table import JOBS, asked_form
@@ -33,6 +33,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.stored import Member
 from lsmm_gui.study.saved import SUFFIX, Origin, Study, is_study, open_study, save_study
 from lsmm_gui.study.session import Session
+from lsmm_gui.study.variant import origin_like, with_model
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import System
@@ -51,11 +52,33 @@ def run_command(flags: Namespace) -> None:
     }[flags.command]
     with status_line() as progress, input_files() as read:
         progress.report("Reading the model")
-        study = open_study(Origin(flags.model, flags.variable, options))
+        study, misfits = _study(flags, options, progress)
         read.update(study.read_from)
         with Session(study.system, getattr(flags, "scheduler", None)) as session:
             report = command(flags, study, session, progress)
+    if misfits:
+        report["warnings"] = (*misfits, *report["warnings"])
     print_report(flags.command, report, flags.json)
+
+
+def _study(flags: Namespace, options: ReadOptions, progress: Progress) -> tuple[Study, list[str]]:
+    """Open the model or the study. With --model, also say which of the study's settings no longer fit."""
+    if (source := getattr(flags, "variant", None)) is None:
+        return open_study(Origin(flags.model, flags.variable, options)), []
+    if not is_study(flags.model):
+        raise LsmmError(
+            f"--model puts another model into a study, and {flags.model} is not one. Give a .lsmm file."
+        )
+    study, origin = open_study(Origin(flags.model)), Origin(source, flags.variable, options)
+    if not (flags.variable or is_study(source)) and options == ReadOptions():
+        origin = origin_like(source, study.model_origin)
+    for file in study.read_from:
+        note_read(file)
+    system = open_study(origin).system
+    pins = study.pins if any(map(is_study, flags.files)) else ()  # Only a saved study has a use for them.
+    with Session(study.system, flags.scheduler) as earlier:
+        study, misfits = with_model(replace(study, pins=pins), system, origin, earlier, progress)
+    return study, [] if flags.reset else misfits
 
 
 def _info(flags: Namespace, study: Study, session: Session, progress: Progress) -> Report:

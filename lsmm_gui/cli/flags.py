@@ -170,6 +170,7 @@ def _add_reduce_flags(parser: _Parser) -> None:
     add("--precision", choices=("double", "single"), help="of the C code (default: double)")
     add("--family", action="store_true", help="put the other orders in the .mat file too")
     add("--refit", action="store_true", help="fit afresh, in place of the model that a study holds")
+    add("--model", dest="variant", metavar="FILE", help="use the study's settings on this model")
     add("--reset", action="store_true", help="take a study's model but none of its settings")
     _add_point_flags(parser.group(POINTS).add_argument)
     _add_pole_flags(parser.group(FIT).add_argument)

@@ -22,13 +22,12 @@ import psutil
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.atomic import PathLike, atomic_write
-from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.study.saved import (
     FORMAT_VERSION,
     SUFFIX,
-    Origin,
     Study,
     decode_choices,
+    decode_origin,
     decode_view,
     decoded_work,
     encode_choices,
@@ -112,13 +111,13 @@ class Abandoned:
         with reading(self.folder / _STATE):
             state = json.loads((self.folder / _STATE).read_bytes())
             saved = load_study(self.folder / state["model"])
-            if origin := state["origin"]:
-                options = origin["options"] and ReadOptions(**origin["options"])
-                origin = Origin(origin["source"], origin["variable"], options)
+            origin = decode_origin(state["origin"])
             with ZipFile(self.folder / state.get("results", state["model"])) as archive:
                 work = decoded_work(state, archive, saved.system, saved.attached)
             choices = decode_choices(state, saved.system, saved.attached)
-            return Study(saved.system, *choices, origin, decode_view(state), work)
+            return Study(
+                saved.system, *choices, origin, decode_view(state), work, first_origin=saved.first_origin
+            )
 
     def discard(self) -> None:
         shutil.rmtree(self.folder, ignore_errors=True)

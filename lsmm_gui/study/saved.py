@@ -29,7 +29,8 @@ from lsmm_gui.reduction.declaration import attached_files
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.stored import Member, StoredModel
-from lsmm_gui.study.stored_settings import attached_contents, decode_settings, encode_settings
+from lsmm_gui.study.snapshot import Snapshot
+from lsmm_gui.study.stored_settings import attached_contents, decode_settings, decode_value, encode_settings
 from lsmm_gui.study.stored_work import StoredWork, collect_work, decode_work, encode_work
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array, Band, Channel
@@ -57,6 +58,8 @@ class Pin:
 
     name: str
     settings: Settings
+    earlier: Snapshot | None = None
+    """Its result, if that was of a model which has since been replaced."""
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,8 @@ class Study:
     """What was plotted when the study was saved. Looking elsewhere is no change to the study."""
     work: StoredWork | None = None
     """The finished models that it was saved with."""
+    first_origin: Origin | None = field(default=None, compare=False, kw_only=True)
+    """Of a study that was opened from its file: where its model had been read from."""
 
     def stored(self, settings: Settings) -> StoredModel | None:
         """Find the finished model of these settings, if the study holds it."""
@@ -101,13 +106,20 @@ class Study:
 
     def with_work(self, results: Mapping[Settings, Result], family: Iterable[Member] = ()) -> Study:
         """Return the study with the models of its settings and pins, as far as it or `results` has them."""
-        wanted = self.settings, *(pin.settings for pin in self.pins)
+        wanted = self.settings, *(pin.settings for pin in self.pins if not pin.earlier)
         return replace(self, work=collect_work(self.system, wanted, results, family, self.work))
+
+    @property
+    def model_origin(self) -> Origin | None:
+        """Where the model itself was read from, even if the study has been saved and opened since."""
+        return self.origin if self.origin and not is_study(self.origin.source) else self.first_origin
 
     @property
     def attached(self) -> dict[str, Any]:
         """What the settings and the pins hold beside the model, by its key."""
-        return attached_contents([self.settings, *(pin.settings for pin in self.pins)])
+        earlier = (pin.earlier.responses for pin in self.pins if pin.earlier)
+        contents = attached_contents([self.settings, *(pin.settings for pin in self.pins)])
+        return contents | {responses.key: responses.content for responses in earlier}
 
     @property
     def read_from(self) -> set[str]:
@@ -158,6 +170,7 @@ def save_study(study: Study, path: PathLike) -> None:
         "program": f"LSMM {__version__}",
         "model": describe_model(system),
         "read_from": [file for file in system.read_from if file not in own],
+        "model_origin": _encode_origin(study.model_origin),
         "attached": {
             key: describe_model(x) if isinstance(x, StateSpace | Measured) else None
             for key, x in attached.items()
@@ -205,6 +218,7 @@ def load_study(path: PathLike) -> Study:
             Origin(os.path.abspath(path)),
             decode_view(header),
             decoded_work(header, archive, system, attached),
+            first_origin=decode_origin(header.get("model_origin")),
         )
 
 
@@ -248,7 +262,26 @@ def decode_choices(
     def decode(entry: dict[str, Any]) -> Settings:
         return decode_settings(entry["settings"], stored["format_version"], system, attached)
 
-    return decode(stored), tuple(Pin(str(pin["name"]), decode(pin)) for pin in stored["pins"])
+    def pin(entry: dict[str, Any]) -> Pin:
+        earlier = entry.get("earlier") and decode_value(entry["earlier"], Snapshot, attached)
+        return Pin(str(entry["name"]), decode(entry), earlier)
+
+    return decode(stored), tuple(map(pin, stored["pins"]))
+
+
+def _encode_origin(origin: Origin | None) -> dict[str, Any] | None:
+    """Make its path absolute, so that the file is found from any folder."""
+    if origin and os.path.exists(origin.source):
+        origin = replace(origin, source=os.path.abspath(origin.source))
+    return asdict(origin) if origin else None
+
+
+def decode_origin(stored: dict[str, Any] | None) -> Origin | None:
+    if not stored:
+        return None
+    return Origin(
+        str(stored["source"]), stored["variable"], stored["options"] and ReadOptions(**stored["options"])
+    )
 
 
 def encoded_work(study: Study) -> tuple[dict[str, Any], dict[str, Array]]:

@@ -29,7 +29,7 @@ def decode_settings(
     stored: dict[str, Any], version: int, system: System, contents: Mapping[str, Any]
 ) -> Settings:
     """Restore stored settings. Their sense is not checked, so that unfinished work is kept as it was."""
-    settings: Settings = _decoded(stored, Settings, contents)
+    settings: Settings = decode_value(stored, Settings, contents)
     return settings if version > 1 else _as_version_1_meant(settings, system)
 
 
@@ -44,7 +44,7 @@ def _as_version_1_meant(settings: Settings, system: System) -> Settings:
     )
 
 
-def _decoded(stored: Any, hint: Any, contents: Mapping[str, Any]) -> Any:
+def decode_value(stored: Any, hint: Any, contents: Mapping[str, Any]) -> Any:
     kinds, words = alternatives(hint)
     if stored is None and type(None) in get_args(hint):
         return None
@@ -54,14 +54,16 @@ def _decoded(stored: Any, hint: Any, contents: Mapping[str, Any]) -> Any:
     if get_origin(kind) is tuple:
         items = get_args(kind)
         items = items[:1] * len(stored) if items[-1] is Ellipsis else items
-        return tuple(_decoded(item, of, contents) for item, of in zip(stored, items, strict=True))
+        return tuple(decode_value(item, of, contents) for item, of in zip(stored, items, strict=True))
     if kind is Attachment:
         files = tuple(map(str, stored.get("read_from", ())))
         return Attachment(str(stored["source"]), contents[stored["key"]], files)
     if not is_dataclass(kind):
         return complex(*stored) if kind is complex else kind(stored)
     hints = get_type_hints(kind)
-    known = {name: _decoded(item, hints[name], contents) for name, item in stored.items() if name in hints}
+    known = {
+        name: decode_value(item, hints[name], contents) for name, item in stored.items() if name in hints
+    }
     value = kind(**known)  # type: ignore[operator]
     if isinstance(value, WeightFilter) and not value.samples:
         value.model  # noqa: B018  Raises if the matrices do not make one.

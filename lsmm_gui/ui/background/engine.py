@@ -208,7 +208,7 @@ class Engine(QObject):
         study = self.document.study
         if not study.pins:
             return {}
-        wanted = {pin.settings: study.stored(pin.settings) for pin in study.pins}
+        wanted = {pin.settings: study.stored(pin.settings) for pin in study.pins if not pin.earlier}
         return self.detail(Lane.PINS, wanted, partial(computations.pinned, wanted)).value or {}
 
     def study_to_save(self) -> Study:

@@ -7,6 +7,7 @@ from itertools import count
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.result import Errors, Result
 from lsmm_gui.study.saved import Pin
+from lsmm_gui.study.snapshot import Summary
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.state.display import Display, percent
@@ -47,9 +48,12 @@ class PinsPanel(View):
         self._last = self._column("", lambda result: FIGURES[self.figure.value](result.errors), 8)
         columns = [
             name,
-            self._column("r", lambda result: str(result.size), 3, "The order."),
-            self._column(
-                "Peak error", _peak_error, 9, "Of the peak gain. In a loop, that of the closed loop."
+            Column("r", self._size, width=3, tip="The order."),
+            Column(
+                "Peak error",
+                self._peak_error,
+                width=9,
+                tip="Of the peak gain. In a loop, that of the closed loop.",
             ),
             self._last,
         ]
@@ -72,9 +76,27 @@ class PinsPanel(View):
 
         return Column(title, text, width=width, tip=tip)
 
+    def _summary(self, at: int) -> Summary | None:
+        if at < len(self.pins) and (earlier := self.pins[at].earlier):
+            return earlier.summary
+        result = self.results[at]
+        return Summary.of(result) if result else None
+
+    def _size(self, at: int) -> str:
+        summary = self._summary(at)
+        return str(summary.size) if summary else "–"
+
+    def _peak_error(self, at: int) -> str:
+        if not (summary := self._summary(at)):
+            return "–"
+        return "unstable" if summary.is_unstable else percent(summary.peak_fraction)
+
     def draw(self) -> None:
         self.pins, known = self.document.study.pins, self.engine.pinned()
-        self.results = [*(known.get(pin.settings) for pin in self.pins), self.engine.final]
+        self.results = [
+            *(None if pin.earlier else known.get(pin.settings) for pin in self.pins),
+            self.engine.final,
+        ]
         self._last.title = self.figure.value
         self.table.show_rows(len(self.results))
         self.notice.say(self.table.problem)
@@ -127,11 +149,3 @@ class PinsPanel(View):
         self.document.set_pins(
             "Remove pins", tuple(pin for at, pin in enumerate(self.pins) if at not in rows)
         )
-
-
-def _peak_error(result: Result) -> str:
-    if maker_job(result.settings):
-        return percent(result.errors.minimised or 0)
-    if result.is_unstable_in_use:
-        return "unstable"
-    return percent(result.loop.error_fraction if result.loop else result.errors.peak_fraction)

@@ -173,7 +173,9 @@ class BodePlot(BodeCurves):
         for pin, color in zip(pins, cycle(self.display.colors["pins"].split())):
             if pin.name in self.display.hidden_pins or pin.settings.subject() != self.settings.subject():
                 continue
-            if pin.settings in results:
+            if pin.earlier and (kept := pin.earlier.curves).full.shape[1:] == self.engine.shape:
+                shown.append((f"{pin.name} (earlier model)", kept, color))
+            elif not pin.earlier and pin.settings in results:
                 shown.append((pin.name, results[pin.settings].curves, color))
         while len(self.pin_curves) < len(shown):
             self.pin_curves.append(tuple(Curve(plot, DOTTED, 1.4) for plot in self.canvas.plots))
