@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
+from lsmm_gui.jobs.workbench import Workbench
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.candidate import Method
@@ -16,9 +17,6 @@ from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.reduction.yardstick import Yardstick
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import System
-
-if TYPE_CHECKING:
-    from lsmm_gui.kinds.base import Workbench
 
 
 class Maker(Protocol):

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, get_args
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.table import METHODS, asked_jobs, judge
+from lsmm_gui.jobs.workbench import Workbench
 from lsmm_gui.kinds.matrices import matrix_arrays, restored_matrices
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import remedies_of
@@ -19,17 +20,14 @@ from lsmm_gui.reduction.moments.poles import Poles
 from lsmm_gui.reduction.objectives import ALL_ROUND, OBJECTIVES, Objective
 from lsmm_gui.reduction.reducer import Reducer
 from lsmm_gui.reduction.result import Result
-from lsmm_gui.reduction.scaling import Scaling, scaling_for
+from lsmm_gui.reduction.scaling import scaling_for
 from lsmm_gui.reduction.settings import Settings, Strategy, declarations
 from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.reduction.stored_fit import store_fit
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.model import Measured, StateSpace, System, is_sparse
 from lsmm_gui.systems.reference.structure import Structures
-from lsmm_gui.systems.structures.analysis import Analysis
-from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.weighting import Weighting
 from lsmm_gui.wording import count
 
@@ -72,25 +70,6 @@ class AnyReducer(Protocol):
     def draft(
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
     ) -> Result: ...
-
-
-class Workbench(Protocol):
-    """What a session lends to the owner of its system."""
-
-    system: System
-    reducers: Cache[Any]
-    """A place for reducers that are worth keeping."""
-
-    def model(self, settings: Settings, progress: Progress) -> System: ...
-
-    def analysis(self, model: Structure) -> Analysis:
-        """Return the factors and the modes of this model's M and K."""
-
-    def validator(
-        self, settings: Settings, progress: Progress, scaling: Scaling | None = None
-    ) -> Validator: ...
-
-    def reduce(self, settings: Settings, progress: Progress) -> Result: ...
 
 
 class Kind:

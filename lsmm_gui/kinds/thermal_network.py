@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lsmm_gui.kinds.base import Kind, Opening, Workbench
+from lsmm_gui.jobs.workbench import Workbench
+from lsmm_gui.kinds.base import Kind, Opening
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.objectives import RELATIVE
 from lsmm_gui.reduction.settings import Settings

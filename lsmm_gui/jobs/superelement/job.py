@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from lsmm_gui.jobs.superelement.advice import coupling_warning, tolerance_of
 from lsmm_gui.jobs.superelement.form import Frequencies, Superelement
 from lsmm_gui.jobs.superelement.joint import PLOTTED_ROWS, Joint
 from lsmm_gui.jobs.superelement.maker import SuperelementMaker
+from lsmm_gui.jobs.workbench import Workbench
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.figure import Figure, Rank
@@ -23,9 +24,6 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.wording import count
-
-if TYPE_CHECKING:
-    from lsmm_gui.kinds.base import Workbench
 
 _ROUNDING = 1e-9  # Of a natural frequency.
 _ERROR_HELP = (

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.kinds.base import FOR_STRUCTURES, Opening, Workbench
+from lsmm_gui.jobs.workbench import Workbench
+from lsmm_gui.kinds.base import FOR_STRUCTURES, Opening
 from lsmm_gui.kinds.measured.kind import MeasuredKind
 from lsmm_gui.kinds.record.figures import record_figures, record_report
 from lsmm_gui.kinds.record.reducer import RecordReducer
