@@ -9,7 +9,10 @@ T = TypeVar("T")
 
 
 class Cache(Generic[T]):
-    """Forgets what was used least recently. The newest entry stays whatever its size."""
+    """A cache whose sizes add up to at most `limit`. It forgets what was used least recently.
+
+    The newest entry stays, whatever its size.
+    """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit

@@ -16,7 +16,7 @@ PAPER_FREQUENCIES = (0.01, 0.1, 1, 5.5, 10, 16, 20, 30, 50, 100, 1000, 10000)
 
 
 def _legacy_uniform(seed: int) -> Iterator[float]:
-    """The stream of MATLAB's `rand('seed', seed)`."""
+    """Yield the random numbers that MATLAB gives after `rand('seed', seed)`."""
     modulus, state = 2**31 - 1, seed * 2**16
     while True:
         state = 16807 * state % modulus
@@ -41,7 +41,10 @@ def penzl(real_poles: int) -> StateSpace:
 
 
 def rlc_ladder(sections: int) -> StateSpace:
-    """Input impedance. Each section is 1 nF to ground, then 1 µH and 1 Ω in series; the load is 50 Ω."""
+    """Build the input impedance of an RLC ladder.
+
+    Each section is 1 nF to ground, then 1 µH and 1 Ω in series. The load is 50 Ω.
+    """
     from scipy.sparse import diags_array
 
     n = 2 * sections
@@ -54,7 +57,10 @@ def rlc_ladder(sections: int) -> StateSpace:
 
 
 def mass_spring_chain(masses: int) -> StateSpace:
-    """Force to displacement at the free end of 1 kg masses and 100 N/m springs, with Rayleigh damping."""
+    """Build a chain of 1 kg masses and 100 N/m springs with Rayleigh damping.
+
+    The input is the force on its free end, and the output is the displacement there.
+    """
     from scipy.sparse import block_array, diags_array, eye_array
 
     side, unit = np.full(masses - 1, -100.0), eye_array(masses)
@@ -64,7 +70,10 @@ def mass_spring_chain(masses: int) -> StateSpace:
 
 
 def heated_plate(side: int) -> StateSpace:
-    """The unit square with cold edges. One patch is heated; the output is another's mean temperature."""
+    """Build the heat equation on a unit square with cold edges, on a `side` × `side` grid.
+
+    One patch is heated, and the output is the mean temperature of another.
+    """
     from scipy.sparse import diags_array, kronsum
 
     line = diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(side, side)) * (side + 1) ** 2
@@ -131,7 +140,7 @@ EXAMPLES = {
 
 
 def example(name: str) -> System:
-    """The example called `fss`, `plate:200` and so on, with or without the prefix `example:`."""
+    """Build the example called `fss`, `plate:200` and so on, with or without the prefix `example:`."""
     name = name.removeprefix(PREFIX)
     key, colon, size = name.partition(":")
     if key not in EXAMPLES:

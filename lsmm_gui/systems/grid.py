@@ -13,13 +13,13 @@ from lsmm_gui.systems.arrays import Array, Band
 NO_DAMPING = 1e-11
 """A smaller damping ratio counts as none: double precision has too few frequencies across such a peak."""
 _SAME = 1e-13  # Relative distance of two frequencies that differ by rounding alone.
-_SLACK = 1e-12  # By which an end of a band may have moved on its way through a unit or a logarithm.
+_SLACK = 1e-12  # An end of a band may have moved by this fraction through a change of unit or a logarithm.
 _CLEARLY_FINER = 0.7
-_CONTENDER = 0.9  # Of the highest peak.
+_CONTENDER = 0.9  # Peaks above this fraction of the highest are refined too.
 
 
 def graded(poles: Array, span: Band, step: float, at_least: int = 0) -> Array:
-    """Frequencies over `span`, both ends included, about `step` × the distance to `poles` apart.
+    """Make a grid over `span`, ends included, with a spacing of `step` × the distance to the nearest pole.
 
     The poles are in the s-plane, and none is on the axis.
     """
@@ -35,7 +35,10 @@ def graded(poles: Array, span: Band, step: float, at_least: int = 0) -> Array:
 
 
 def _nearest_cells(centres: Array, widths: Array) -> tuple[Array, Array, Array]:
-    """The poles that are nearest to some frequency, and the frequencies at which each takes over."""
+    """Find which pole is nearest to each frequency.
+
+    Return the centres and widths of those poles, and the frequencies at which each takes over.
+    """
     rank = np.lexsort((widths, centres))
     rank = rank[np.r_[True, np.diff(centres[rank]) > 0]]
     cells: list[tuple[float, float, float]] = []
@@ -53,7 +56,7 @@ def _nearest_cells(centres: Array, widths: Array) -> tuple[Array, Array, Array]:
 
 
 def distinct(omega: Array) -> Array:
-    """Sorted, without frequencies that differ by rounding alone."""
+    """Sort the frequencies, and drop those that differ from the previous one only by rounding."""
     omega = np.sort(omega)
     return np.concatenate([omega[:1], omega[1:][omega[1:] - omega[:-1] > _SAME * omega[1:]]])
 
@@ -63,13 +66,12 @@ def within(omega: Array, span: Band) -> Array:
 
 
 def spacing(omega: Array, at: Array) -> Array:
-    """The gap between the neighbours in `omega` of each frequency in `at`; the end gaps outside."""
+    """Return the spacing of the grid `omega` at each frequency in `at`. Outside it, the end gaps count."""
     return np.diff(omega)[np.clip(np.searchsorted(omega, at) - 1, 0, len(omega) - 2)]
 
 
 def finer_than(omega: Array, candidates: Array) -> Array:
-    """Keep the `candidates` that lie outside `omega`, or where they are clearly closer together than it
-    is."""
+    """Keep the `candidates` that lie outside the grid `omega`, or are clearly denser than it is."""
     if min(len(omega), len(candidates)) < 2:
         return candidates
     closer = spacing(candidates, candidates) < _CLEARLY_FINER * spacing(omega, candidates)
@@ -84,7 +86,7 @@ def trapezoid_weights(omega: Array) -> Array:
 
 
 def local_maxima(values: Array) -> Array:
-    """Their positions, highest first. The ends count."""
+    """Return the indices of the local maxima, the highest first. The two ends can be maxima too."""
     padded = np.r_[-np.inf, values, -np.inf]
     peaks = np.flatnonzero((values >= padded[:-2]) & (values > padded[2:]))
     return peaks[np.argsort(-values[peaks], kind="stable")]
@@ -109,7 +111,10 @@ def quartered(omega: Array, steps: Iterable[int]) -> Array:
 
 
 def blunted(poles: Array, damping: float, slowest: float) -> Array:
-    """Poles fit for `graded`: any on the axis get the damping ratio given, and any at 0 go to −`slowest`."""
+    """Move poles off the axis and into the left half-plane, so that `graded` can use them.
+
+    Undamped ones get the ratio `damping`, and those at 0 go to −`slowest`.
+    """
     width = np.abs(poles.real)
     undamped = width <= NO_DAMPING * np.abs(poles.imag)
     width = np.where(undamped, np.where(poles.imag == 0, slowest, damping * np.abs(poles.imag)), width)
@@ -117,7 +122,7 @@ def blunted(poles: Array, damping: float, slowest: float) -> Array:
 
 
 def clear_of(omega: Array, frequencies: Array, margin: float) -> Array:
-    """`omega` without what lies within a relative `margin` of any of `frequencies`."""
+    """Drop the entries of `omega` that lie within a relative `margin` of any of `frequencies`."""
     return omega[is_clear(omega, frequencies, margin)] if len(frequencies) else omega
 
 

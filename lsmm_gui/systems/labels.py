@@ -24,19 +24,37 @@ def _number(numbers: tuple[int, ...], index: int) -> int:
 
 @dataclass(frozen=True)
 class Labels:
-    """Names and units from the user's file, which are inert text. Each tuple is empty, or has one
-    entry for each input or output; an entry may be blank."""
+    """The names and units of a model's inputs and outputs, for plots, reports and exports.
+
+    They are only text, and are never evaluated. Each tuple is empty, or has one entry for each input or
+    output. An entry may be blank.
+
+    Args:
+        inputs: The name of each input. One without a name is shown by its number.
+        outputs: The name of each output.
+        input_units: The unit of each input, such as "N".
+        output_units: The unit of each output.
+        symbol: "S", "Y" or "Z" if the channels are network parameters, which are named as in S21. A model
+            with a `Network` sets it.
+        hertz: Whether frequencies are shown in Hz, as the user's file gave them.
+        input_numbers: For a part of a model, the number of each input in the whole, counted from 1.
+        output_numbers: The same for the outputs.
+
+    Example:
+        >>> from lsmm_gui import Labels, StateSpace
+        >>> labels = Labels(("force",), ("position",), ("N",), ("m",))
+        >>> model = StateSpace([[-1.0]], [1.0], [1.0], labels=labels)
+        >>> model.labels.channel((0, 0)), model.labels.unit((0, 0))
+        ('force → position', 'm/N')
+    """
 
     inputs: tuple[str, ...] = ()
     outputs: tuple[str, ...] = ()
     input_units: tuple[str, ...] = ()
     output_units: tuple[str, ...] = ()
     symbol: str = ""
-    """S, Y or Z if the channels are network parameters. Inputs and outputs are then named as ports."""
     hertz: bool = False
-    """Whether the file counts frequencies in Hz, so that its user expects them so."""
     input_numbers: tuple[int, ...] = ()
-    """In a part of a model, where each input stood in the whole, counted from 1. Likewise the outputs."""
     output_numbers: tuple[int, ...] = ()
 
     def input(self, index: int) -> str:
@@ -46,7 +64,7 @@ class Labels:
         return (self.outputs and self.outputs[index]) or str(_number(self.output_numbers, index))
 
     def channel(self, channel: Channel) -> str:
-        """`S21`, `Sdc21` for the mixed-mode ports d2 and c1, or else `input → output`."""
+        """Name a channel: `S21`, `Sdc21` for the mixed-mode ports d2 and c1, or else `input → output`."""
         output, input = self.output(channel[0]), self.input(channel[1])
         if not self.symbol:
             return f"{input} → {output}"
@@ -58,7 +76,7 @@ class Labels:
                 "",
                 (_number(self.output_numbers, channel[0]), _number(self.input_numbers, channel[1])),
             )
-        return self.symbol + modes + ("," * (max(ports) > 9)).join(map(str, ports))
+        return self.symbol + modes + ("," if max(ports) > 9 else "").join(map(str, ports))
 
     def unit(self, channel: Channel) -> str:
         """Give the unit of the channel's gain, which is blank if it is not known."""
@@ -83,8 +101,20 @@ class Labels:
 
 @dataclass(frozen=True)
 class Network:
-    """Says that a square model is the scattering, admittance or impedance matrix of an electrical network."""
+    """Marks a square model as the scattering, admittance or impedance matrix of an electrical network.
+
+    LSMM can then convert the model between the three, and knows what passive means for it.
+
+    Args:
+        parameters: "S", "Y" or "Z".
+        impedances: The reference impedance of each port in Ω. The default is 50 Ω at every port.
+
+    Example:
+        >>> from lsmm_gui import Measured, Network
+        >>> reflection = Measured([1e9, 2e9], [0.1, 0.2 - 0.1j], network=Network("S"))
+        >>> reflection.network
+        Network(parameters='S', impedances=(50.0,))
+    """
 
     parameters: Parameters = "S"
     impedances: tuple[complex, ...] = ()
-    """The reference impedance of each port in Ω. Empty is 50 Ω at every port."""

@@ -8,9 +8,9 @@ MAX_PORTS = 2_000
 MAX_SAMPLES = 1_000_000
 MAX_ORDER = 2_000
 MAX_SEARCH_ORDER = 200
-"""Of the search that gives each state a pole and a direction of its own."""
+"""The highest order of the search that gives each state a pole and a direction of its own."""
 MAX_MODES = 1_000
-"""Of a structure that is too large to be decomposed whole."""
+"""The most modes that are computed for a structure that is too large to be decomposed whole."""
 MAX_CHANNELS_TOGETHER = 1_024
 MAX_POINTS = 20_000
 MAX_POINT_ORDER = 50

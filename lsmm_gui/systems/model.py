@@ -1,4 +1,4 @@
-"""The two kinds of model, as checked and immutable data."""
+"""State-space models and measured responses, as checked and immutable data."""
 
 from __future__ import annotations
 
@@ -28,14 +28,14 @@ class Delays:
 
     @staticmethod
     def of(lists: Mapping[str, Any]) -> Delays:
-        """Make them from their fields as JSON holds them."""
+        """Make delays from a mapping of their fields, as JSON holds them."""
         return Delays(tuple(lists["input"]), tuple(lists["output"]), tuple(map(tuple, lists["transport"])))
 
     def __bool__(self) -> bool:
         return any(self.input) or any(self.output) or any(map(any, self.transport))
 
     def total(self) -> Array:
-        """The delay of each channel; broadcasts to [output, input]."""
+        """Return the whole delay of each channel, in a shape that broadcasts to [output, input]."""
         return (
             np.array(self.input or (0.0,))
             + np.array(self.output or (0.0,))[:, None]
@@ -43,7 +43,7 @@ class Delays:
         )
 
     def apply(self, omega: Array, response: Array) -> Array:
-        """`response`, [frequency, output, input], with the delays' phase lag."""
+        """Add the delays' phase lag to `response`, which is [frequency, output, input]."""
         return response * np.exp(-1j * omega[:, None, None] * self.total()) if self else response
 
     def restricted(self, outputs: Sequence[int], inputs: Sequence[int]) -> Delays:
@@ -56,12 +56,12 @@ class Delays:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """What every kind of model has."""
+    """The description that every kind of model has. Its fields are given by keyword."""
 
     _: KW_ONLY
     name: str = "model"
     sample_time: float = 0.0
-    """Seconds; 0 for continuous time."""
+    """The sample time in seconds, or 0 for continuous time."""
     delays: Delays = Delays()
     notes: tuple[str, ...] = ()
     """What was assumed when the model was read, in sentences for the user."""
@@ -72,7 +72,7 @@ class Model:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """(outputs, inputs)"""
+        """The numbers of outputs and of inputs."""
         raise NotImplementedError
 
     @property
@@ -138,11 +138,30 @@ class Model:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StateSpace(Model):
-    """W(s) = C(sE − A)⁻¹B + D, with z in place of s when `sample_time` is positive.
+    """A linear model E·dx/dt = Ax + Bu, y = Cx + Du, in continuous or discrete time.
 
-    A and E may be sparse and stay so; E is None for the identity. B, C and D are stored dense.
-    B and C may be vectors, and D a scalar or None. Raises `LsmmError` for matrices that are
-    complex, not finite or of shapes that disagree.
+    Its transfer function is W(s) = C(sE − A)⁻¹B + D, with z in place of s if `sample_time` is positive. The
+    matrices are copied. A and E stay sparse if they are, and B, C and D are stored dense.
+
+    Args:
+        A: The n × n state matrix, as an array, nested lists or a SciPy sparse matrix.
+        B: The n × inputs matrix, or a vector for one input.
+        C: The outputs × n matrix, or a vector for one output.
+        D: The outputs × inputs matrix, a scalar for all of its entries, or None for zero.
+        E: The n × n descriptor matrix, which may be singular, or None for the identity.
+        name: What reports and exports call the model. This and the following are given by keyword.
+        sample_time: The sample time in seconds, or 0 for continuous time.
+        delays: Dead times, which are kept apart from the matrices.
+        labels: The names and units of the inputs and outputs, as `Labels`.
+        network: A `Network`, if the model holds S, Y or Z parameters.
+
+    Raises:
+        LsmmError: If a matrix is complex or not finite, or the shapes disagree.
+
+    Example:
+        >>> from lsmm_gui import StateSpace
+        >>> StateSpace([[0, 1], [-4, -0.1]], [0, 1], [1, 0], name="spring")
+        StateSpace('spring', states=2, inputs=1, outputs=1)
     """
 
     A: Matrix
@@ -201,10 +220,23 @@ class StateSpace(Model):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Measured(Model):
-    """A frequency response known only at `omega` (rad/s): `values` is [frequency, output, input].
+    """A frequency response that is known only at some frequencies, such as a measured sweep.
 
-    A vector of values is one channel. Samples are sorted by frequency; repeated or negative
-    frequencies and values that are not finite raise `LsmmError`.
+    The samples are copied and sorted by frequency. The keyword arguments are those of `StateSpace`.
+
+    Args:
+        omega: At least two frequencies, in rad/s.
+        values: The complex response as [frequency, output, input], or a vector for one channel.
+
+    Raises:
+        LsmmError: If a frequency is repeated or negative, a number is not finite, or the shapes disagree.
+
+    Example:
+        >>> import numpy as np
+        >>> from lsmm_gui import Measured
+        >>> omega = np.geomspace(0.1, 100, 50)
+        >>> Measured(omega, 1 / (1j * omega + 1), name="lag")
+        Measured('lag', samples=50, inputs=1, outputs=1)
     """
 
     omega: Array
@@ -240,7 +272,7 @@ class Measured(Model):
         )
 
     def nearest(self, omega: Array) -> Array:
-        """The position of the sample nearest to each frequency."""
+        """Return the index of the sample nearest to each frequency."""
         return np.searchsorted((self.omega[:-1] + self.omega[1:]) / 2, omega)
 
     @property
@@ -265,12 +297,12 @@ AnySystem = TypeVar("AnySystem", bound=System)
 
 
 def select(system: AnySystem, channel: Channel | None) -> AnySystem:
-    """One channel of a system as a system of its own; None is all of them."""
+    """Return one channel as a system of its own, or the whole system if `channel` is None."""
     return system if channel is None else restrict(system, channel[:1], channel[1:])
 
 
 def restrict(system: AnySystem, outputs: Sequence[int], inputs: Sequence[int]) -> AnySystem:
-    """Some outputs and inputs, counted from 0. The same ports on both sides are still a network."""
+    """Keep only these outputs and inputs, counted from 0. A network stays one if both lists are equal."""
     for channel in [(output, inputs[0]) for output in outputs] + [(outputs[0], input) for input in inputs]:
         system.check_channel(channel)
     network = system.network if list(outputs) == list(inputs) else None
@@ -285,7 +317,10 @@ def restrict(system: AnySystem, outputs: Sequence[int], inputs: Sequence[int]) -
 
 
 def rescale(system: AnySystem, outputs: Array, inputs: Array) -> AnySystem:
-    """diag(outputs)·W·diag(inputs). Of networks, only a Y or Z that is scaled symmetrically stays one."""
+    """Return the system diag(outputs)·W·diag(inputs).
+
+    A network stays one only if it is Y or Z, and is scaled symmetrically.
+    """
     scaled = copy(system)
     scaled._rescale(outputs, inputs)
     if system.labels.symbol == "S" or not np.array_equal(outputs, inputs):
@@ -310,7 +345,10 @@ def _size(matrix: Matrix) -> str:
 
 
 def real_matrix(value: Any, name: str) -> Matrix:
-    """A private float64 copy, so that later changes to `value` cannot outdate a cache."""
+    """Check that `value` is a real, finite matrix, and return a float64 copy. Errors call it `name`.
+
+    It is copied so that later changes to `value` cannot outdate a cache.
+    """
     if is_sparse(value):
         from scipy.sparse import csc_array
 

@@ -12,7 +12,7 @@ from lsmm_gui.systems.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """One entry for each mode, by ascending frequency."""
+    """A table of modes. Each array has one entry for each mode, by ascending frequency."""
 
     frequencies: Array
     """Natural frequencies in rad/s; exactly 0 for rigid motion and integrators."""
@@ -32,7 +32,7 @@ class Modes:
     def of_poles(
         poles: Array, heights: Array, sample_time: float, count: int | None, warnings: tuple[str, ...] = ()
     ) -> Modes:
-        """The lowest `count`, from one pole of each pair and the heights of their peaks."""
+        """Tabulate the lowest `count` modes, from one pole of each pair and the heights of their peaks."""
         s = plane.to_s(poles, sample_time)
         frequencies, shares = np.abs(s), heights / (heights.sum() or 1)
         damping = 0 - s.real / np.where(frequencies, frequencies, 1)

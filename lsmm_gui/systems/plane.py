@@ -13,7 +13,10 @@ def nyquist(sample_time: float) -> float:
 
 
 def from_s(s: Array, sample_time: float) -> Array:
-    """Where a model is evaluated for points of the s-plane. The Nyquist frequency is exactly −1."""
+    """Map points of the s-plane to the model's plane: z = exp(s·Ts), or s itself in continuous time.
+
+    The Nyquist frequency maps to exactly −1.
+    """
     s = np.asarray(s, complex)
     if not sample_time:
         return s
@@ -22,13 +25,13 @@ def from_s(s: Array, sample_time: float) -> Array:
 
 
 def to_s(poles: Array, sample_time: float) -> Array:
-    """The continuous-time poles that decay and oscillate as these do."""
+    """Return the continuous-time poles that decay and oscillate as these do."""
     poles = np.asarray(poles, complex)
     return np.log(np.where(np.abs(poles) < 1e-16, 1e-16, poles)) / sample_time if sample_time else poles
 
 
 def to_half_plane(z: Array, sample_time: float) -> Array:
-    """The bilinear image, in which the stable poles are exactly those of the left half-plane."""
+    """Map the unit disc to the left half-plane by (z − 1)/(z + 1). In continuous time, return z as it is."""
     return (z - 1) / np.where(z == -1, 1e-16, z + 1) if sample_time else z
 
 
@@ -41,13 +44,13 @@ def is_stable(poles: Array, sample_time: float) -> bool:
 
 
 def with_conjugates(values: Array) -> Array:
-    """Each value, followed by its conjugate if it is not real."""
+    """List each value, followed by its conjugate if it is not real."""
     both = np.column_stack([values, np.conj(values)]).astype(complex)
     return both[np.column_stack([np.ones(len(both), bool), both[:, 0].imag != 0])]
 
 
 def gain(response: Array) -> Array:
-    """The largest singular value of each matrix of [..., output, input]; |W| for one channel."""
+    """Return the largest singular value of each matrix of [..., output, input]. For one channel it is |W|."""
     if response.shape[-2:] == (1, 1):
         return np.abs(response[..., 0, 0])
     tall = response.mT if response.shape[-2] < response.shape[-1] else response
@@ -60,7 +63,7 @@ def gain(response: Array) -> Array:
 
 
 def _largest_singular_value(entries: Array) -> Array:
-    """Find it for each tall matrix of [row, column, matrix]."""
+    """Find the largest singular value of each tall matrix of [row, column, matrix]."""
     if entries.shape[1] > 3:
         matrices = np.ascontiguousarray(entries.transpose(2, 0, 1))
         return np.sqrt(np.linalg.eigvalsh(matrices.conj().mT @ matrices)[:, -1])
@@ -68,8 +71,10 @@ def _largest_singular_value(entries: Array) -> Array:
 
 
 def _largest_eigenvalue(square: Array) -> Array:
-    """Find it for Hermitian matrices of [row, column, matrix], up to 3×3. The formula is ten times quicker
-    than LAPACK."""
+    """Find the largest eigenvalue of each Hermitian matrix of [row, column, matrix], up to 3×3.
+
+    The closed formula is ten times quicker than LAPACK.
+    """
     count = len(square)
     diagonal = square[range(count), range(count)].real
     mean = diagonal.sum(axis=0) / count
@@ -85,7 +90,7 @@ def _largest_eigenvalue(square: Array) -> Array:
 
 
 def format_complex(value: complex, digits: int = 6) -> str:
-    """A point or pole for a message: `-1`, `5j`, `-1+2j`."""
+    """Format a point or pole for a message: `-1`, `5j`, `-1+2j`."""
     real, imaginary = f"{value.real + 0:.{digits}g}", f"{value.imag:+.{digits}g}j"
     if not value.imag:
         return real
@@ -93,7 +98,7 @@ def format_complex(value: complex, digits: int = 6) -> str:
 
 
 def phase(omega: Array, values: Array, delay: float = 0.0, measured: bool = False) -> Array:
-    """The unwrapped phase of one channel in degrees, NaN where the response is zero or infinite.
+    """Return the unwrapped phase of one channel in degrees, NaN where the response is zero or infinite.
 
     `values` includes the `delay`, which may turn many times between two samples and so is kept out of
     the unwrapping. Unless the response was `measured`, the slope of its gain at the first frequencies
@@ -115,7 +120,7 @@ def phase(omega: Array, values: Array, delay: float = 0.0, measured: bool = Fals
 
 
 def phase_beside(system_phase: Array, system: Array, model: Array) -> Array:
-    """The phase of a reduced model's channel in degrees, within 180° of the system's."""
+    """Return a reduced model's phase in degrees, on the turn that is within 180° of the system's phase."""
     with np.errstate(all="ignore"):
         return system_phase + np.angle(model / system, deg=True)
 

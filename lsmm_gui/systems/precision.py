@@ -8,6 +8,6 @@ TINY = float(np.finfo(float).tiny)
 SPECTRAL_ROUNDING = 1e-13
 """An eigenvalue or a singular value below this fraction of the largest cannot be told from 0."""
 ROUNDING = 1e-12
-"""The same for a computed response, beside the size of the terms that it was summed from."""
+"""A computed response below this fraction of the terms that it was summed from cannot be told from 0."""
 EXACT_FIT = 1e-10
 """A fit whose error is below this fraction of the response is exact: no search can make it smaller."""

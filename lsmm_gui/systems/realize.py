@@ -20,7 +20,10 @@ MAX_DEGREE = 1_000
 
 @dataclass(frozen=True)
 class Factored:
-    """gain × Π numerators / Π denominators, each a polynomial with its highest power first."""
+    """A transfer function gain × Π numerators / Π denominators.
+
+    Each polynomial has its highest power first.
+    """
 
     gain: float = 1.0
     numerators: Sequence[Array] = ()
@@ -28,7 +31,7 @@ class Factored:
 
 
 class _Block(NamedTuple):
-    """One input, one output, and perhaps no state: c(sE − A)⁻¹b + d, where E = diag(e)."""
+    """A realisation c(sE − A)⁻¹b + d of one channel, where E = diag(e). It may have no states."""
 
     A: Array
     b: Array
@@ -38,12 +41,12 @@ class _Block(NamedTuple):
 
 
 def from_roots(zeros: Array, poles: Array, gain: float) -> Factored:
-    """Real linear and quadratic factors, which are never multiplied out."""
+    """Turn zeros and poles into real linear and quadratic factors, without multiplying them out."""
     return Factored(gain, _real_factors(zeros, "zeros"), _real_factors(poles, "poles"))
 
 
 def transfer_matrix(entries: Sequence[Sequence[Sequence[Factored]]]) -> StateSpace:
-    """The model whose channel (i, j) is the sum of the terms in `entries[i][j]`.
+    """Realise the model whose channel (i, j) is the sum of the terms in `entries[i][j]`.
 
     Terms of one input with the same dynamics share their states. An improper term makes E singular.
     """
@@ -89,7 +92,7 @@ def _check_degree(degree: int) -> None:
     limits.require_at_most(degree, MAX_DEGREE, "poles or zeros", "Give the model as state-space matrices.")
 
 
-def _cleaned(polynomials: Iterable[Array]) -> list[Array]:
+def _real_polynomials(polynomials: Iterable[Array]) -> list[Array]:
     cleaned = [np.trim_zeros(np.ravel(polynomial), "f") for polynomial in polynomials]
     if not all(np.isfinite(polynomial).all() for polynomial in cleaned):
         raise LsmmError("A coefficient is NaN or Inf. Correct it and try again.")
@@ -100,7 +103,7 @@ def _cleaned(polynomials: Iterable[Array]) -> list[Array]:
 
 
 def _log_radius(polynomial: Array) -> float | None:
-    """log₂ of the geometric mean of the roots that are not zero."""
+    """Return log₂ of the geometric mean size of the roots that are not zero, or None if there are none."""
     last = int(np.flatnonzero(polynomial)[-1])
     return (math.log2(abs(polynomial[last])) - math.log2(abs(polynomial[0]))) / last if last else None
 
@@ -136,8 +139,8 @@ def _sections(numerators: list[Array], denominators: list[Array]) -> list[_Secti
 
 def _cascade(term: Factored) -> _Block:
     numerators, denominators = (
-        _cleaned([*term.numerators, np.array([term.gain])]),
-        _cleaned(term.denominators),
+        _real_polynomials([*term.numerators, np.array([term.gain])]),
+        _real_polynomials(term.denominators),
     )
     if not all(map(len, denominators)):
         raise LsmmError("The denominator is zero. Give it at least one coefficient that is not.")
@@ -164,7 +167,10 @@ def _cascade(term: Factored) -> _Block:
 
 
 def _companion(section: _Section) -> tuple[_Block, int]:
-    """A balanced companion form with a gain near 1, and the power of two that it lacks."""
+    """Realise a section in balanced companion form, with a gain near 1.
+
+    Also return the exponent of the power of two by which it must be multiplied.
+    """
     from scipy.linalg import matrix_balance
 
     if not (
@@ -194,7 +200,10 @@ def _companion(section: _Section) -> tuple[_Block, int]:
 
 
 def _rescaled(polynomial: Array, speed: int, size: int) -> tuple[Array, int]:
-    """p(2^speed · x) as 2^shift times `size` coefficients below 1, with the lowest power first."""
+    """Write p(2^speed·x) as 2^shift times `size` coefficients below 1, and return those and the shift.
+
+    The lowest power comes first.
+    """
     mantissas, exponents = np.frexp(polynomial[::-1])
     exponents = exponents + speed * np.arange(len(polynomial))
     shift = int(exponents[mantissas != 0].max())

@@ -6,13 +6,16 @@ import scipy.linalg
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import StateSpace
 
-_STIFFNESS, _DAMPING, _FRICTION = 400.0, 0.1, 0.01  # Of the shaft between two disks, and of each bearing.
+# The shaft between two disks has the first two, and each bearing has the friction.
+_STIFFNESS, _DAMPING, _FRICTION = 400.0, 0.1, 0.01
 _EFFORT, _NOISE, _DRIFT = 1e-4, 1e-7, 1.0  # The weights of the design, beside 1 for the angle and the torque.
 
 
 def shaft(disks: int) -> StateSpace:
-    """Make the plant from the torque on the first of a row of disks to the angle of the last. Their inertias
-    add up to 1."""
+    """Build a row of disks on a shaft, from the torque on the first to the angle of the last.
+
+    Their inertias add up to 1.
+    """
     links = np.diff(np.eye(disks), axis=0)
     twist, unit = disks**2 * links.T @ links, np.eye(disks)
     A = np.block([[0 * unit, unit], [-_STIFFNESS * twist, -_DAMPING * twist - _FRICTION * unit]])

@@ -21,17 +21,19 @@ Curve = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True, repr=False)
 class WeightFilter:
-    """A model of one channel, held by value so that settings can be compared and stored. Only its
-    magnitude counts."""
+    """A filter of one channel whose magnitude weights the error.
+
+    It is held by value, so that settings can be compared and stored.
+    """
 
     source: str
     """The expression or the file that it came from."""
     system_matrix: Rows = ()
-    """[[A, B], [C, D]]"""
+    """The matrix [[A, B], [C, D]]."""
     E: Rows = ()
     sample_time: float = 0.0
     samples: Curve = ()
-    """In place of the matrices, for a measured response."""
+    """The gain of a measured response, which takes the place of the matrices."""
     read_from: tuple[str, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
@@ -75,7 +77,7 @@ class WeightFilter:
 
     @property
     def poles(self) -> Array:
-        """The finite ones, in the s-plane."""
+        """The finite poles, in the s-plane."""
         if self.samples:
             return np.zeros(0, complex)
         above, below = (np.diagonal(x) for x in self._triangular[:2])
@@ -107,11 +109,14 @@ class Weighting:
         return curve_gain(self.curve, omega) * (self.filter.gain(omega) if self.filter else 1)
 
     def weights(self, omega: Array) -> Array:
-        """The `gain`, but 0 where it is infinite, so that such a frequency does not count."""
+        """Return the `gain`, but 0 where it is infinite, so that such a frequency does not count."""
         return np.where(np.isfinite(gain := self.gain(omega)), gain, 0) if self else np.ones(len(omega))
 
     def require_bounded(self, span: Band, to_infinity: bool) -> None:
-        """Where errors count, a weight without bound would make every model infinitely bad."""
+        """Refuse a weight that is infinite in `span`, or grows without bound if errors count `to_infinity`.
+
+        Such a weight would make every model infinitely bad.
+        """
         if not self.filter or self.filter.samples:
             return
         poles = self.filter.poles
@@ -120,7 +125,8 @@ class Weighting:
         far = self.filter.gain(max(scale, span[1]) * np.array([1e3, 1e4]))
         if (inside := undamped[grid.within(undamped, span)]).size:
             where = f"at {inside[0]:.6g} rad/s"
-        elif to_infinity and not self.filter.sample_time and far[1] > 3 * far[0]:  # Ten, if it grows as s.
+        # The ratio is 10 if it grows as s.
+        elif to_infinity and not self.filter.sample_time and far[1] > 3 * far[0]:
             where = "at high frequencies"
         else:
             return

@@ -1,4 +1,7 @@
-"""Balanced realisations of stable models: the yardstick, and good poles to start a search from."""
+"""Balanced realisations of stable models.
+
+Balanced truncation is the yardstick for a reduced model, and its poles are good starts for a search.
+"""
 
 from __future__ import annotations
 
@@ -13,12 +16,16 @@ from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.dense.spectral_split import Part
 
 _MOST_COLUMNS = 450
-_LEAST_KEPT = 1e-15  # Of a Gramian's eigenvalues, and of Hankel singular values, beside the largest.
+# Gramian eigenvalues and Hankel singular values below this fraction of the largest are dropped.
+_LEAST_KEPT = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Balanced:
-    """Both Gramians of (A, B, C) are diag(`hankel`), which stops where rounding begins."""
+    """A realisation (A, B, C) whose two Gramians both equal diag(`hankel`).
+
+    States whose Hankel singular values are at the level of rounding are left out.
+    """
 
     A: Array
     B: Array
@@ -28,13 +35,16 @@ class Balanced:
 
     @staticmethod
     def from_modal(modal: Modal, sample_time: float) -> Balanced:
-        """Balance a sum of modes. Its Gramians are Cauchy-like, and their factors cost O(n) a column."""
+        """Balance a sum of stable modes.
+
+        Its Gramians are Cauchy-like, so their factors cost O(n) a column.
+        """
         modal = _evenly_scaled(modal)
         poles = modal.poles[:, None]
         reach = _gramian_factor(modal.poles, modal.right, sample_time)
         sight = _gramian_factor(modal.poles.conj(), modal.left.conj(), sample_time)
 
-        def inner(x: Array, y: Array) -> Array:  # Of the real states (Re x, Im x).
+        def inner(x: Array, y: Array) -> Array:  # The inner product of the real states (Re x, Im x).
             return x.real.T @ y.real + x.imag.T @ y.imag
 
         u, v, hankel = _balancing(inner(sight, reach))
@@ -45,7 +55,10 @@ class Balanced:
 
     @staticmethod
     def from_matrices(part: Part, sample_time: float) -> Balanced:
-        """Balance a model that has no modal form. Only the values above 1e-8 of the largest are accurate."""
+        """Balance a model that has no modal form, by solving its Lyapunov equations.
+
+        Only the Hankel singular values above 1e-8 of the largest are accurate.
+        """
         A, B, C = part
         reach, sight = _lyapunov_factor(A, B, sample_time), _lyapunov_factor(A.T, C.T, sample_time)
         u, v, hankel = _balancing(sight.T @ reach)
@@ -54,8 +67,10 @@ class Balanced:
 
     @staticmethod
     def over_points(modal: Modal, z: Array, scale: Array, sample_time: float) -> Balanced:
-        """Balance by Gramians that are sums over the points z, with the weights `scale`². The model need not
-        be stable."""
+        """Balance a model by Gramians that are sums over the points z, with the weights `scale`².
+
+        The model need not be stable.
+        """
         modal = _evenly_scaled(modal)
         poles, place = np.unique(modal.poles, return_inverse=True)
         functions = scale / (z - np.r_[poles, poles.conj()][:, None])
@@ -74,7 +89,10 @@ class Balanced:
         return Modal.from_matrices(self.A[:order, :order], self.B[:order], self.C[:, :order])
 
     def hankel_norm_modes(self, order: int) -> Modal:
-        """The stable part of Glover's all-pass approximation, or nothing if it breaks down."""
+        """Return the stable modes of Glover's optimal Hankel-norm approximation of this order.
+
+        The result is empty if the order is too high, or would split equal Hankel singular values.
+        """
         count = min(len(self.hankel), 4 * order + 20)
         if order >= count or self.hankel[order] > (1 - 1e-9) * self.hankel[order - 1]:
             return Modal.empty((len(self.C), self.B.shape[1]))
@@ -98,7 +116,8 @@ class Balanced:
 
 
 def _evenly_scaled(modal: Modal) -> Modal:
-    left, right = (np.hypot.reduce(np.abs(x), axis=1) for x in (modal.left, modal.right))  # No underflow.
+    # hypot avoids underflow.
+    left, right = (np.hypot.reduce(np.abs(x), axis=1) for x in (modal.left, modal.right))
     sizes = np.sqrt(left / right)[:, None]
     return Modal(modal.poles, modal.left / sizes, modal.right * sizes)
 
@@ -111,7 +130,9 @@ def _balancing(product: Array) -> tuple[Array, Array, Array]:
 
 
 def _gramian_factor(poles: Array, rows: Array, sample_time: float) -> Array:
-    """Z, read as the real states (Re Z, Im Z), with ZZᵀ the Gramian of ẋ = p·x + bᵀu.
+    """Return a factor Z of the Gramian ZZᵀ of the modes ẋ = p·x + bᵀu, where each b is one of `rows`.
+
+    Z is complex, and stands for the real states (Re Z, Im Z).
 
     This is Cholesky's algorithm with pivoting, done on the generator b as in Hammarling's
     method, so that small values keep their relative accuracy.
@@ -148,7 +169,10 @@ def _gramian_factor(poles: Array, rows: Array, sample_time: float) -> Array:
 
 
 def _gramian_root(modal: Modal, rows: Array, gram: Array, place: Array) -> Array:
-    """L, where LLᵀ is the Gramian of the real states that these rows drive."""
+    """Return a real factor L of the Gramian LLᵀ of the states that `rows` drive.
+
+    `gram` holds the inner products of the functions 1/(z − p), and `place` gives each mode's row in it.
+    """
     pair, count = modal.widths == 2, len(gram) // 2
     both = np.r_[place, place + count]
     rows = np.vstack([rows, rows.conj()])

@@ -22,43 +22,52 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.grid import NO_DAMPING
 from lsmm_gui.systems.solve.pencil import Pencil
 
-_APART = 30  # A ring lies at least this many times inside the next pole,
-_OFF_CENTRE_APART = 1e3  # or this many, if it is not centred on DC as a split chain is.
-_CENTRED = 0.1  # The sum of the poles, over the radius.
-_NEAR_DC = 1e-10  # Power sums of a ring over the fastest rate, above which it is not worth a solve.
-_AT_DC = 1e-12  # The same over the next pole, below which only the eigensolver's rounding is left.
+_APART = 30  # A ring is at least this many times nearer to DC than the next pole.
+_OFF_CENTRE_APART = 1e3  # The same ratio for a ring that is not centred on DC.
+_CENTRED = 0.1  # A ring is centred if the sum of its poles is at most this fraction of its radius.
+# A ring is worth testing by a solve if its power sums, scaled by the fastest rate, are below this.
+_NEAR_DC = 1e-10
+_AT_DC = 1e-12  # Power sums below this, scaled by the next pole, are only the eigensolver's rounding.
 _ROUNDINGS = 8  # The entries of a computed model have each been rounded a few times.
-_NOISY_ROUNDINGS = 1e5  # Allowed for a ring with a growing pole, which is not stable either way.
-_SURELY_AT_DC = 1e-6  # A lone pole over the next. Above this it may be a slow one that rounding has blurred.
+# The roundings allowed for a ring with a growing pole, which is not stable either way.
+_NOISY_ROUNDINGS = 1e5
+# A single pole above this fraction of the next one may be a slow pole that rounding has blurred.
+_SURELY_AT_DC = 1e-6
 _BROAD = 0.3  # With this damping ratio, a pole on the wrong side would show in any check of the response.
 _TIGHT, _SURE = 1e-10, 1e-8
-"""Uncertainties over the frequency: up to which no better form is sought, and up to which a pole that near
-to the axis is put on it."""
+"""Limits on a pole's uncertainty, as a fraction of its frequency.
+
+Up to `_TIGHT`, no better decomposition is sought. Up to `_SURE`, a pole that is within its uncertainty of the
+axis is put on the axis.
+"""
 
 
 class Ring(NamedTuple):
     size: int = 0
-    """Of the poles nearest to DC."""
+    """How many of the poles nearest to DC are integrators."""
     is_exact: bool = True
-    """Whether plain rounding explains it, so that it can be made an exact chain."""
+    """Whether ordinary rounding explains the ring, so that an exact chain of integrators can replace it."""
     is_sure: bool = True
-    """Whether it surely does not decay."""
+    """Whether it is certain that these poles do not decay."""
 
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
     poles: Array
-    """With those on the axis put exactly there. Those `at_dc` are as computed."""
+    """All poles. Those on the axis are put exactly there, and those `at_dc` are left as computed."""
     at_dc: Array
     ring: Ring
     unsure: Array
-    """Which may lie on either side."""
+    """A mask of the poles that may lie on either side of the boundary."""
     is_tight: bool
     """Whether a more accurate decomposition could change nothing here."""
 
 
 def locate(poles: Array, doubt: Array, sample_time: float, pencil: Pencil) -> Boundary:
-    """`poles` holds both of each pair, and `doubt` is how far each may be off."""
+    """Decide which poles lie at DC, which on the stability boundary, and which are too uncertain to tell.
+
+    `poles` holds both members of each conjugate pair, and `doubt` is how far each may be off.
+    """
     dc = float(sample_time > 0)
     rates, ring = np.abs(poles - dc), integrators(poles - dc, pencil, dc)
     if not ring.size and not rates.all():  # Only the ring may hold a pole that was computed as exactly DC.
@@ -78,7 +87,10 @@ def locate(poles: Array, doubt: Array, sample_time: float, pencil: Pencil) -> Bo
 
 
 def integrators(offsets: Array, pencil: Pencil, dc: float) -> Ring:
-    """`offsets` are the poles less `dc`."""
+    """Find the ring of poles around DC into which rounding has split the model's integrators.
+
+    `offsets` are the poles minus `dc`. The ring has size 0 if there are no integrators.
+    """
     offsets = offsets[np.argsort(np.abs(offsets), kind="stable")]
     radii = np.abs(offsets)
     beyond, fastest = np.r_[radii[1:], np.inf], max(radii.max(initial=0), pencil.rate)
@@ -110,5 +122,5 @@ def integrators(offsets: Array, pencil: Pencil, dc: float) -> Ring:
 
 
 def _is_ring(offsets: Array, tolerance: float) -> bool:
-    """Whether their polynomial is sᵏ but for `tolerance`, going by the sums of their first powers."""
+    """Tell whether the polynomial with these roots is sᵏ within `tolerance`, by their first power sums."""
     return bool(np.abs(np.sum(offsets[:, None] ** np.arange(1, 9), axis=0)).max() < tolerance)

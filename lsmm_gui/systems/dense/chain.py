@@ -12,12 +12,15 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectral_split import Part
 
 _LONGEST = 24
-_RANK = 1e-10  # Of the Hankel matrix: the accuracy of a decomposition that has passed its check.
+# Smaller singular values of the Hankel matrix, relative to the largest, are below a decomposition's accuracy.
+_RANK = 1e-10
 
 
 def exact_chain(ring: Part, dc: float, radius: float, rate: float, noise: float) -> Part:
-    """Turn a ring of poles around DC into an exact chain of integrators. At `rate`, the slowest of the other
-    poles, a response below `noise` is rounding."""
+    """Turn a ring of poles around DC into an exact chain of integrators.
+
+    `rate` is the size of the slowest other pole. At that frequency, a response below `noise` is rounding.
+    """
     shape = len(ring.H), ring.G.shape[1]
     terms, state = [], ring.G / rate
     for _ in range(min(ring.states, _LONGEST)):

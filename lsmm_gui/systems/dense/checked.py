@@ -32,32 +32,37 @@ from lsmm_gui.systems.solve.direct import DirectSolver, solve_seconds
 from lsmm_gui.systems.solve.factor import Singular
 
 GOOD = 1e-9
-"""The miss, as a fraction of a channel's peak, at which no other form is tried."""
+"""A form whose error is below this fraction of each channel's peak is taken without trying others."""
 USABLE = 1e-6
-"""With a larger miss a form gives only rough poles."""
+"""A form with a larger error than this gives only rough poles."""
 LARGEST_MADE_DENSE = 3_000
-"""States of a sparse model. Decomposing so many takes about a minute."""
+"""The most states of a sparse model that is decomposed as a dense one. So many take about a minute."""
 _LARGEST_REBASED = 300
-_HIDDEN = 1e-8  # The most that the modes which are dropped as hidden may add to a channel, over its peak.
-_FAINT_CHANNEL = 1e-4  # One below this fraction of the largest is judged as if it were that large.
-_MODAL_WORTH = 10  # Partial fractions give residues too, so they are kept unless this much worse.
-_SLOWEST_SOLVE = 0.01  # Seconds, for direct solves to take the place of a sweep.
+_HIDDEN = 1e-8  # Modes that are dropped as hidden may add at most this fraction of its peak to a channel.
+_FAINT_CHANNEL = 1e-4  # A channel below this fraction of the largest is judged as if it were that large.
+# Partial fractions also give residues, so they are preferred unless they are this many times worse.
+_MODAL_WORTH = 10
+# Direct solves replace a poor decomposition only if each takes at most this many seconds.
+_SLOWEST_SOLVE = 0.01
 
 
 def decompose(solver: DirectSolver, progress: Progress, system: StateSpace | None = None) -> Decomposition:
-    """`system` is a smaller model with the same response, to be decomposed in place of the solver's."""
+    """Return the first decomposition that agrees with direct solves, or else the best one.
+
+    If `system` is given, it is decomposed in place of the solver's model. It must have the same response.
+    """
     tried = []
     for decomposition in _candidates(solver, system or solver.system, progress):
         if decomposition.miss <= GOOD and decomposition.boundary.is_tight:
             return decomposition
         tried.append(decomposition)
-    best = min(tried, key=_demerit)
+    best = min(tried, key=_ranking_key)
     if best.miss > USABLE and solve_seconds(solver.pencil.nbytes) <= _SLOWEST_SOLVE:
         best.method = "direct solves"
     return best
 
 
-def _demerit(decomposition: Decomposition) -> tuple[bool, bool, float]:
+def _ranking_key(decomposition: Decomposition) -> tuple[bool, bool, float]:
     miss, boundary = max(decomposition.miss, GOOD), decomposition.boundary
     in_doubt = miss <= USABLE and (boundary.unsure.any() or not boundary.ring.is_sure)
     return miss > USABLE, bool(in_doubt), miss * (1 if decomposition.modal_holds else _MODAL_WORTH)
@@ -70,7 +75,7 @@ def _candidates(solver: DirectSolver, system: StateSpace, progress: Progress) ->
     may_be_dense = largest == system.states or system.states <= LARGEST_MADE_DENSE
     if (parts := run_cubic(largest, progress, eigen.decompose_regular, system, labels)) is not None:
         plain = Decomposition(solver, system, parts)
-        yield from _both_ways(plain, progress, schur=False)
+        yield from _checked_forms(plain, progress, schur=False)
         if not may_be_dense:
             return
     # Where the poles spread little, separating them cannot help, so the Schur form goes first.
@@ -78,8 +83,8 @@ def _candidates(solver: DirectSolver, system: StateSpace, progress: Progress) ->
     if plain is not None and not is_stiff:
         yield _by_schur(plain, progress)
     try:
-        yield from _both_ways(_separated(solver, system, plain, progress), progress)
-    except (LsmmError, ValueError):  # LinAlgError is one.
+        yield from _checked_forms(_separated(solver, system, plain, progress), progress)
+    except (LsmmError, ValueError):  # LinAlgError is a ValueError.
         if plain is None:
             raise
     if plain is not None and is_stiff:
@@ -87,11 +92,11 @@ def _candidates(solver: DirectSolver, system: StateSpace, progress: Progress) ->
     if system.states <= _LARGEST_REBASED:
         with suppress(LsmmError, Singular, ValueError):
             if other := run_cubic(system.states, progress, slowest_first, system):
-                yield from _both_ways(_separated(solver, other, plain, progress), progress)
+                yield from _checked_forms(_separated(solver, other, plain, progress), progress)
     if system.E is None and system.states <= _LARGEST_REBASED:
         with suppress(LsmmError, Singular, ValueError):
             other = run_cubic(system.states, progress, rebased, system)
-            yield from _both_ways(Decomposition(solver, other, eigen.decompose(other)), progress)
+            yield from _checked_forms(Decomposition(solver, other, eigen.decompose(other)), progress)
 
 
 def _separated(
@@ -113,7 +118,7 @@ def _spread(decomposition: Decomposition) -> float:
     return float(rates.max() / rates.min())
 
 
-def _both_ways(
+def _checked_forms(
     decomposition: Decomposition, progress: Progress, schur: bool = True
 ) -> Iterator[Decomposition]:
     z = probes(decomposition)
@@ -136,8 +141,11 @@ def _by_schur(modal: Decomposition, progress: Progress) -> Decomposition:
 
 
 def probes(decomposition: Decomposition) -> Array:
-    """Place probes across the band, and on the flanks of the highest modes and the slowest, where errors show
-    most."""
+    """Choose the points z at which a decomposition is compared with direct solves.
+
+    They lie across the band, and on the flanks of the two highest modes and the slowest, where errors show
+    most.
+    """
     sample_time, modal, poles = decomposition.system.sample_time, decomposition.modal, decomposition.poles
     low, high = spectrum.band_around(poles, sample_time)
     with np.errstate(all="ignore"):
@@ -162,7 +170,7 @@ def _grows(decomposition: Decomposition) -> bool:
 
 
 def difference(fast: Array, exact: Array, grows: bool = False) -> float:
-    """The largest, as a fraction of a channel's peak."""
+    """Return the largest difference between two responses, as a fraction of each channel's peak."""
     fast, exact = (x[np.isfinite(exact).all(axis=(1, 2))] for x in (fast, exact))
     if not len(exact) or not np.isfinite(fast).all():
         return np.inf

@@ -25,8 +25,10 @@ from lsmm_gui.systems.solve.threads import blas_threads, cores
 T = TypeVar("T")
 Method = Literal["eigendecomposition", "Schur form", "direct solves"]
 
-_BRIEF_WITH_NUMPY, _BRIEF = 400, 120  # States. SciPy's routines hold the GIL, and NumPy's do not.
-_WORTH_THREADS = 1_500  # Below it, threads save seconds at best, and cost a minute on a busy machine.
+# Up to so many states, work runs in this process. SciPy's routines hold the GIL, and NumPy's do not.
+_BRIEF_WITH_NUMPY, _BRIEF = 400, 120
+# With fewer states, BLAS threads save seconds at best, and cost a minute on a busy machine.
+_WORTH_THREADS = 1_500
 _POINTS_AT_ONCE = 512
 
 
@@ -36,7 +38,10 @@ def _with_threads(count: int, function: Callable[..., T], *arguments: Any) -> T:
 
 
 def run_cubic(size: int, progress: Progress, function: Callable[..., T], *arguments: Any) -> T:
-    """Run work that grows as `size`³ at once if it is brief, and otherwise so that it can be cancelled."""
+    """Call a function whose cost grows as `size`³, in a way that can be cancelled.
+
+    A small problem runs here, and a large one in a separate process.
+    """
     if size <= (_BRIEF_WITH_NUMPY if function in (eigen.decompose, eigen.decompose_regular) else _BRIEF):
         return function(*arguments)
     limits.require_memory(120 * size**2, f"Decomposing {size:,} coupled states")
@@ -58,7 +63,7 @@ class Decomposition:
         forms: tuple[Explicit, ...] | None = None,
         polynomial: Array | None = None,
     ) -> None:
-        """`solver` has the user's matrices, and `system` those that `parts` came from."""
+        """Sort the poles in `parts`, which came from `system`. `solver` holds the user's own matrices."""
         self.solver, self.system, self._forms = solver, system, forms
         self.polynomial = np.zeros((1, *system.shape)) if polynomial is None else polynomial.copy()
         self.polynomial[0] += system.D
@@ -79,12 +84,15 @@ class Decomposition:
 
     @property
     def poles(self) -> Array:
-        """One of each pair, with a single one at DC for all the integrators."""
+        """The poles: one of each conjugate pair, and a single pole at DC for all the integrators."""
         return np.r_[self.modal.poles, [self._dc][: len(self._ring)]]
 
     def modes(self, channel: Channel | None, progress: Progress) -> Modal:
-        """The finite poles. Unless `modal_holds`, their residues are rough and hidden ones are included.
-        Those of integrators in a chain only tell its size."""
+        """Return the modes of the finite poles that a channel sees, with the integrators first.
+
+        Unless `modal_holds`, the residues are rough and hidden modes are included. The residues of a chain of
+        integrators tell only how large it is.
+        """
         modal, chain = self._select(channel, progress)
         left, right = chain.H.T + 0j, chain.G + 0j
         if not self.has_simple_integrators(channel, progress):
@@ -92,7 +100,7 @@ class Decomposition:
         return Modal(np.full(chain.states, self._dc + 0j), left, right) + modal
 
     def has_simple_integrators(self, channel: Channel | None, progress: Progress) -> bool:
-        """Tell whether no integrators form a chain, which modes cannot describe."""
+        """Tell whether all integrators are simple poles. Modes cannot describe a chain of them."""
         F = self.integrators(channel, progress).F
         return np.array_equal(F, self._dc * np.eye(len(F)))
 
@@ -100,13 +108,16 @@ class Decomposition:
         return self._select(channel, progress)[1]
 
     def part(self, modes: Modal, channel: Channel | None, progress: Progress) -> Part:
-        """What belongs to some of the `modes`, with all the integrators or none."""
+        """Realise the part of the model that belongs to `modes`.
+
+        If one is at DC, all integrators are taken.
+        """
         at_dc = modes.poles == self._dc
         others = self._part(modes[~at_dc], channel, progress)
         return self.integrators(channel, progress).beside(others) if at_dc.any() else others
 
     def values(self, z: Array, channel: Channel | None, progress: Progress) -> Array:
-        """W(z) as [point, output, input]; not finite at a pole."""
+        """Evaluate W(z) as [point, output, input]. It is not finite at a pole."""
         if self.modal_holds:
             return self.modal_moments(z, None, channel, progress)
         if self.method == "Schur form":
@@ -120,7 +131,10 @@ class Decomposition:
         return self._summed(modal + self._ring.select(channel) if chain.states else modal, z, orders, channel)
 
     def moments_at_dc(self, orders: Array, channel: Channel | None, progress: Progress) -> Array:
-        """Give the moments at DC without the integrators, which is how to have them if those are hidden."""
+        """Return the moments at DC without the integrators.
+
+        If those are hidden, these are the true moments.
+        """
         z, modal = np.full(len(orders), self._dc + 0j), self._select(channel, progress)[0]
         if self.modal_holds:
             return self._summed(modal, z, orders, channel)
@@ -182,7 +196,10 @@ class Decomposition:
     def _chain(
         self, others: Modal, channel: Channel | None, outputs: Array, inputs: Array, progress: Progress
     ) -> Part:
-        """The integrators. They and the `others` have their ports in the units `outputs` and `inputs`."""
+        """Realise the integrators, as an exact chain if rounding explains their ring.
+
+        The ports of the result and of the `others` modes are in the units `outputs` and `inputs`.
+        """
         ring = self._ring.select(channel)
         F, G, H = self._part(ring, channel, progress)
         part = Part(F, G / inputs, H / outputs[:, None])

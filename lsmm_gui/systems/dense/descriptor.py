@@ -19,20 +19,21 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.precision import EPS
 
-_RANK = 200 * EPS  # Beside the largest pivot, one that rounding in the data can leave in place of zero.
-_GROWTH = 100  # Each round computes its rows from the last one's, and loses about this factor,
-_LOOSEST = 1e-9  # up to a limit, since deep chains of constraints come from exact structure.
+# A pivot below this fraction of the largest counts as zero, since rounding in the data can leave it.
+_RANK = 200 * EPS
+_GROWTH = 100  # Each round computes its rows from those of the last, so the tolerance grows by this factor.
+_LOOSEST = 1e-9  # The tolerance grows no further, since deep chains of constraints come from exact structure.
 SINGULAR = "sE − A is singular for every s, so the model has no response. Check A and E."
 
 
 class Infinite(NamedTuple):
     poles: int
     rounds: int
-    """The index. The response can grow no faster than s to the power of one less."""
+    """The index of the pencil. The response grows no faster than s^(index − 1)."""
 
 
 def poles_at_infinity(A: Array, E: Array) -> Infinite:
-    """Raises `LsmmError` if the pencil is singular."""
+    """Count the poles at infinity of sE − A, and find its index. Raise `LsmmError` if it is singular."""
     A, E, count, index, tolerance = A.copy(), E.copy(), 0, 0, _RANK
     while True:
         rows, combinations = _constraints(E, tolerance)
@@ -47,7 +48,7 @@ def poles_at_infinity(A: Array, E: Array) -> Infinite:
 
 
 def _constraints(E: Array, tolerance: float) -> tuple[Array, Array]:
-    """The rows of E that depend on the others, and for each a combination of rows that gives zero."""
+    """Find the rows of E that depend on the others, and for each a combination of rows that is zero."""
     sizes = np.abs(E).max(axis=1)
     sizes[sizes == 0] = 1
     scaled = E / sizes[:, None]

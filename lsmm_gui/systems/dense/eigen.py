@@ -23,10 +23,10 @@ from lsmm_gui.systems.model import StateSpace, dense, is_sparse, nonzeros
 from lsmm_gui.systems.precision import EPS
 
 _WORST_E = 1e9  # The largest condition number at which E is inverted.
-_MOST_IN_GROUPS = 50_000  # States, beyond which a sum over all their modes is slower than a stand-in.
-_BACKWARD_ERROR = 20 * EPS  # Of the QR algorithm, over the norm.
+_MOST_IN_GROUPS = 50_000  # With more states, a sum over all modes is slower than a Krylov projection.
+_BACKWARD_ERROR = 20 * EPS  # The backward error of the QR algorithm, relative to the matrix's norm.
 _PORT_WEIGHT = 0.1
-_TINY, _HUGE = 1e-100, 1e30  # Stand for zero and infinity where those would spread NaN.
+_TINY, _HUGE = 1e-100, 1e30  # These stand for zero and infinity, where those would spread NaN.
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Explicit:
     C: Array
     shift: float | None = None
     norm: float = 0.0
-    """Of the matrix that a Schur form was computed from, which its rounding errors scale with."""
+    """The norm of the matrix that a Schur form was computed from. Its rounding errors scale with this."""
 
     def select(self, channel: Channel | None) -> Explicit:
         return self if channel is None else replace(self, B=self.B[:, [channel[1]]], C=self.C[[channel[0]]])
@@ -64,7 +64,7 @@ class Eigen:
 
 
 def groups(system: StateSpace) -> Array:
-    """For each state, the number of its group. States of different groups do not act on each other."""
+    """Return the number of each state's group. States of different groups do not act on each other."""
     n = system.states
     if max(nonzeros(matrix) for matrix in (system.A, system.E) if matrix is not None) > n * n // 2 + n:
         return np.zeros(n, int)
@@ -75,7 +75,7 @@ def groups(system: StateSpace) -> Array:
 
 
 def falls_apart(system: StateSpace, largest: int) -> bool:
-    """Whether `decompose` can work on groups of at most `largest` states, and in reasonable time."""
+    """Tell whether `decompose` can split the model into groups of at most `largest` states, and quickly."""
     if system.states > _MOST_IN_GROUPS:
         return False
     labels = groups(system)
@@ -88,7 +88,7 @@ def falls_apart(system: StateSpace, largest: int) -> bool:
 
 
 def _by_size(labels: Array) -> list[Array]:
-    """For each size of group, the states as [group, state]."""
+    """List the states as one array [group, state] for each size of group."""
     sizes, by_group = np.bincount(labels), np.argsort(labels, kind="stable")
     return [by_group[sizes[labels[by_group]] == size].reshape(-1, size) for size in np.unique(sizes)]
 
@@ -109,9 +109,12 @@ def balanced(form: Explicit) -> Explicit:
 
 
 def balanced_with_ports(form: Explicit, response: Array) -> Explicit:
-    """Balance a shifted form. Balancing M alone can make B or C so large that the response drowns in their
-    rounding, so they take part as one more state, as if the outputs were fed back to the inputs. `response`
-    is W below the shift, where it may be far larger than at it."""
+    """Balance a shifted form, taking B and C into account.
+
+    Balancing M alone can make B or C so large that their rounding hides the response. So they take part as
+    one more state, as if the outputs were fed back to the inputs. `response` is W at a frequency below the
+    shift, where it may be far larger than at the shift.
+    """
     form = balanced(form)
     inputs, outputs = (np.abs(x).max(axis=0) + _TINY for x in (form.B, form.C.T))
     b, c = np.abs(form.B / inputs).max(axis=1), np.abs(form.C.T / outputs).max(axis=1)
@@ -124,7 +127,10 @@ def balanced_with_ports(form: Explicit, response: Array) -> Explicit:
 
 
 def _scales(M: Array) -> Array:
-    """A state that acts on no other, as an algebraic one, takes no part, and its row is scaled to fit."""
+    """Return the scale of each state that balances M.
+
+    A state that acts on no other, such as an algebraic one, takes no part. Its row is scaled to fit.
+    """
     scale, acts = np.ones(len(M)), M.any(axis=0)
     if acts.any():
         core, _, _, scale[acts], _ = lapack.dgebal(np.asarray_chkfinite(M[np.ix_(acts, acts)]), scale=True)
@@ -144,7 +150,10 @@ def schur_form(form: Explicit) -> Explicit:
 
 
 def divide(matrix: Array, right_side: Array, worst: float = _WORST_E) -> Array | None:
-    """matrix⁻¹·right_side (also for stacks), or None if it is ill-conditioned even when equilibrated."""
+    """Solve matrix·X = right_side, for one matrix or a stack of them.
+
+    Return None if the condition number is `worst` or more, even after scaling the rows and columns.
+    """
     rows = np.abs(matrix).max(axis=-1, keepdims=True)
     if not (rows.all() and np.abs(matrix).max(axis=-2).all()):
         return None
@@ -155,7 +164,10 @@ def divide(matrix: Array, right_side: Array, worst: float = _WORST_E) -> Array |
 
 
 def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple[float, Array]:
-    """Poles far from the shift lose accuracy, so a first try finds the middle of the spectrum."""
+    """Choose a shift σ, and return it with (σE − A)⁻¹[E, B].
+
+    Poles far from the shift lose accuracy, so a first try finds the middle of the spectrum.
+    """
     guess = 1.37 if sample_time else np.abs(A).max() / (np.abs(E).max() or 1.0) or 1.0
     for shift in guess * np.array([1.0371, 0.0113, 97.3, 1.3e-5]):
         if (divided := divide(shift * E - A, np.hstack([E, B]), np.inf)) is not None:
@@ -172,15 +184,17 @@ def _shift_and_invert(A: Array, E: Array, B: Array, sample_time: float) -> tuple
 
 
 def decompose(system: StateSpace) -> Eigen:
-    """Find all poles. With a singular E, an eigenvalue that cannot be told from infinity has an infinite
-    uncertainty."""
+    """Find all poles of a model, with their input and output directions.
+
+    With a singular E, an eigenvalue that cannot be told from infinity gets an infinite uncertainty.
+    """
     return decompose_regular(system, groups(system)) or _decompose_form(
         explicit(system), may_be_infinite=True
     )
 
 
 def decompose_regular(system: StateSpace, labels: Array) -> Eigen | None:
-    """None if E cannot be divided out. `labels` are its `groups`."""
+    """Decompose a model whose E can be inverted, or else return None. `labels` come from `groups`."""
     if labels.any():
         return _decompose_groups(system, labels)
     A, B = dense(system.A), system.B
@@ -268,7 +282,7 @@ def _decompose_stack(A: Array, B: Array, C: Array, norm: float = 0.0) -> Eigen:
 
 
 def _gaps(values: Array) -> Array:
-    """The distance from each eigenvalue to the nearest other one of its block."""
+    """Return the distance from each eigenvalue to the nearest other one of its block."""
     gaps = np.empty(values.shape)
     for column in range(values.shape[1]):
         distances = np.abs(values - values[:, column, None])

@@ -16,7 +16,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.modal import Modal
 
-_STEPS = 25  # It need not converge, since a descent follows.
+_STEPS = 25  # IRKA need not converge, since an optimiser takes over from it.
 _SETTLED = 0.01  # A step that moves no pole by more than this part of its half-width is the last.
 
 
@@ -37,7 +37,10 @@ def irka(system: Modal, reduced: Modal, sample_time: float, progress: Progress) 
 
 
 def _solutions(poles: Array, rows: Array, z: Array, directions: Array, pair: Array) -> Array:
-    """Orthonormal real states, held as Re + j·Im, that span (z − A)⁻¹B along the mirrored directions."""
+    """Return an orthonormal basis of the solutions (z − A)⁻¹B along the mirrored `directions`.
+
+    The states are real, and each two are held as one complex number.
+    """
     upper = rows @ directions.conj().T / (z - poles[:, None])
     lower = rows @ directions.T / (z.conj() - poles[:, None])
     columns = np.hstack([upper + lower, 1j * (upper - lower)[:, pair]])

@@ -8,14 +8,14 @@ import numpy as np
 
 from lsmm_gui.systems.arrays import Array, Channel
 
-_CHUNK = 2**16  # Entries of a Cauchy matrix that stay in the processor's cache.
+_CHUNK = 2**16  # So many entries of a Cauchy matrix stay in the processor's cache.
 _MANY_CHANNELS = 3
-_REAL = 1e-13  # A pole with a smaller share of imaginary part is real.
+_REAL = 1e-13  # A pole is real if its imaginary part is below this fraction of its size.
 
 
 @dataclass(frozen=True, eq=False)
 class Modal:
-    """Σ of the modes ẋ = p·x + bᵀu, y = Re(c·x), with b a row of `right` and c a row of `left`.
+    """A sum of modes ẋ = p·x + bᵀu, y = Re(c·x), with b a row of `right` and c a row of `left`.
 
     `poles` has one of each conjugate pair. A real pole has real b and c, and the residue cbᵀ;
     a complex one has the residue cbᵀ/2.
@@ -44,13 +44,13 @@ class Modal:
 
     @staticmethod
     def from_matrices(A: Array, B: Array, C: Array) -> Modal:
-        """Unchecked, so only for where a rough answer will do."""
+        """Diagonalise (A, B, C). The result is not checked, so use it only where a rough answer will do."""
         poles, vectors = np.linalg.eig(A)
         return Modal.from_eigenvectors(poles, (C @ vectors).T, np.linalg.pinv(vectors) @ B)
 
     @staticmethod
     def from_residues(poles: Array, residues: Array, tolerance: float = 1e-11) -> Modal:
-        """One mode for each singular value of each cbᵀ in `residues`, [pole, output, input]."""
+        """Make a mode for each singular value of each cbᵀ in `residues`, [pole, output, input]."""
         result = Modal.empty(residues.shape[1:])
         for pole, residue in zip(poles, residues, strict=True):
             u, sizes, vh = np.linalg.svd(residue if pole.imag else residue.real, full_matrices=False)
@@ -73,7 +73,7 @@ class Modal:
 
     @property
     def widths(self) -> Array:
-        """The states that each mode takes."""
+        """The number of states of each mode: 1 for a real pole, and 2 for a conjugate pair."""
         return 1 + (self.poles.imag != 0)
 
     @property
@@ -82,12 +82,13 @@ class Modal:
 
     @property
     def residue_sizes(self) -> Array:
-        left, right = (np.hypot.reduce(np.abs(x), axis=1) for x in (self.left, self.right))  # No overflow.
+        # hypot avoids overflow.
+        left, right = (np.hypot.reduce(np.abs(x), axis=1) for x in (self.left, self.right))
         return left * right / self.widths
 
     @property
     def products(self) -> Array:
-        """cbᵀ as [mode, output, input]."""
+        """The outer product cbᵀ of each mode, as [mode, output, input]."""
         return self.left[:, :, None] * self.right[:, None, :]
 
     def transposed(self) -> Modal:
@@ -102,13 +103,13 @@ class Modal:
         return Modal(self.poles, self.left[:, [channel[0]]], self.right[:, [channel[1]]])
 
     def closed(self) -> tuple[Array, Array, Array]:
-        """Poles, c and b with the conjugates written out, so that the sum is Σ cbᵀ/(s − p)."""
+        """Return the poles, c and b with the conjugates written out, so that the sum is Σ cbᵀ/(s − p)."""
         pair, left = self.poles.imag != 0, self.left / self.widths[:, None]
         poles, left, right = (np.concatenate([x, x[pair].conj()]) for x in (self.poles, left, self.right))
         return poles, left, right
 
     def moments(self, z: Array, orders: Array | None = None) -> Array:
-        """The moment of the given order (default 0) at each z, as [point, output, input]."""
+        """Compute the moment of the given order (default 0) at each z, as [point, output, input]."""
         poles, left, right = self.closed()
         shape = left.shape[1], right.shape[1]
         residues = (left[:, :, None] * right[:, None, :]).reshape(len(poles), shape[0] * shape[1])
@@ -127,7 +128,7 @@ class Modal:
         return values.reshape(len(z), *shape)
 
     def realize(self) -> tuple[Array, Array, Array]:
-        """Real (F, G, H), with a block [[σ, −ω], [ω, σ]] for each pole σ + jω."""
+        """Build real matrices (F, G, H), with a block [[σ, −ω], [ω, σ]] for each pole σ + jω."""
         pair = self.poles.imag != 0
         first = np.cumsum(self.widths) - self.widths
         second = first[pair] + 1
@@ -137,7 +138,7 @@ class Modal:
 
 
 def real_rows(rows: Array, pair: Array) -> Array:
-    """The real part of each row, followed by its imaginary part where `pair` is true."""
+    """Stack the real part of each row, followed by its imaginary part where `pair` is true."""
     widths = 1 + pair
     result = rows.real.repeat(widths, axis=0)
     result[widths.cumsum()[pair] - 1] = rows.imag[pair]
@@ -145,5 +146,5 @@ def real_rows(rows: Array, pair: Array) -> Array:
 
 
 def leading(modal: Modal, rank: Array, states: int) -> Modal:
-    """The first modes in the order `rank` that together take at most `states` states."""
+    """Take modes in the order `rank`, for as long as they have at most `states` states together."""
     return modal[rank[np.cumsum(modal.widths[rank]) <= states]]

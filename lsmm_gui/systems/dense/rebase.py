@@ -21,11 +21,11 @@ from lsmm_gui.systems.model import StateSpace, dense
 from lsmm_gui.systems.solve.accurate import product, total
 from lsmm_gui.systems.solve.factor import factor_dense
 
-_GAP = 100  # The ratio of two neighbouring poles from which they belong to different time scales.
+_GAP = 100  # Neighbouring poles whose sizes differ by this factor belong to different time scales.
 
 
 def rebased(system: StateSpace) -> StateSpace:
-    """The same response, of a model without E."""
+    """Return the model in a basis in which its poles are less sensitive. It must have no E."""
     form = eigen.balanced(Explicit(dense(system.A), system.B, system.C))
     for _ in range(2):
         form = _in_basis(form, np.eye(system.states), scipy.linalg.schur(form.M)[1])
@@ -37,11 +37,11 @@ def rebased(system: StateSpace) -> StateSpace:
 
 
 def slowest_first(system: StateSpace) -> StateSpace | None:
-    """The same response without E, in a Schur basis that has the slow poles first.
+    """Rewrite the model without E, in a Schur basis that has the slow poles first.
 
     A very fast pole, as H∞ synthesis leaves one, can fill every entry of A and C with huge numbers whose
     differences hold the slow dynamics. In this basis those differences have been taken in extra precision,
-    and the huge numbers stay in the last columns. None if E is singular or the poles have no wide gap.
+    and the huge numbers stay in the last columns. Return None if E is singular or the poles have no wide gap.
     """
     A, E = dense(system.A), np.eye(system.states) if system.E is None else dense(system.E)
     if (divided := eigen.divide(E, A)) is None:
@@ -58,7 +58,7 @@ def slowest_first(system: StateSpace) -> StateSpace | None:
 
 
 def _in_basis(form: Explicit, E: Array, V: Array) -> Explicit:
-    """(EV)⁻¹MV, (EV)⁻¹B and CV, accurate even in their tiny entries."""
+    """Change to the basis V: compute (EV)⁻¹MV, (EV)⁻¹B and CV, accurately even in their tiny entries."""
     size, inputs = len(V), np.array([form.B, 0 * form.B])
     MV, EV, CV = np.split(_products(np.vstack([form.M, E, form.C]), V), [size, 2 * size], axis=1)
     right_side, solve = np.concatenate([MV, inputs], axis=2), factor_dense(EV[0]).solve
@@ -68,5 +68,8 @@ def _in_basis(form: Explicit, E: Array, V: Array) -> Explicit:
 
 
 def _products(matrix: Array, columns: Array) -> Array:
-    """The rounded product and its remainder. Columns are graded differently, so each is taken alone."""
+    """Multiply in extra precision, and stack the rounded product and its remainder.
+
+    The columns are scaled differently, so each is multiplied alone.
+    """
     return np.concatenate([product(matrix, column[:, None]) for column in columns.T], axis=2)

@@ -29,15 +29,17 @@ TOLERANCES = {"double": 1e-9, "single": 1e-3}
 """The error that rounding may cause in each precision, as a fraction of the largest output."""
 NUMBERS: dict[str, type[np.floating]] = {"double": np.float64, "single": np.float32}
 _MARGIN = 10  # A form that is this much better than the tolerance ends the search.
-_REACHES = (1e-6, 1e-2, 0.5, np.inf)  # Between poles of a group, over their distance from the axis.
-_ENTRIES_A_STATE = 4  # A group with more entries of F than this no longer has a linear cost.
-_FLOOR = 1e-4  # Of an output's peak. Where it has rolled off further, errors are relative to this.
+# Poles share a group if their distance, over that from the axis, is at most this. Each is tried in turn.
+_REACHES = (1e-6, 1e-2, 0.5, np.inf)
+_ENTRIES_A_STATE = 4  # A group whose F has more entries for each state no longer has a linear cost.
+# Where an output has fallen below this fraction of its peak, errors are relative to this level.
+_FLOOR = 1e-4
 _FREQUENCIES = 100
 _OFF_AXIS = 0.3 + 1j  # States are sized along this ray, where resonances do not dominate.
 
 
 def sparse_parts(model: StateSpace, omega: Array, precision: str = "double") -> list[Part]:
-    """Parts whose sum is the model without D, with states of about the size of the inputs.
+    """Split a model without its D into sparse parts that sum to it, with states about as large as the inputs.
 
     `omega` are the positive frequencies that matter, in ascending order.
     """
@@ -65,7 +67,7 @@ def joined(parts: list[Part]) -> Part:
 
 
 def _independent_parts(F: Array, G: Array, H: Array) -> list[Part]:
-    """The sets of states that F does not connect, each in real Schur form."""
+    """Split a model into the sets of states that F does not connect, each in real Schur form."""
     count, labels = connected_components(F != 0, directed=False)
     parts = []
     for states in (np.flatnonzero(labels == label) for label in range(count)):
@@ -75,7 +77,7 @@ def _independent_parts(F: Array, G: Array, H: Array) -> list[Part]:
 
 
 def _forms(given: list[Part], z: Array, discrete: bool) -> Iterator[list[Part]]:
-    """The candidates, the cheapest first. The last is the model as it is."""
+    """Yield the candidate realisations, the cheapest first. The last is the model as given."""
     poles = np.concatenate([triangular.block_poles(part.F) for part in given])
     poles = poles.real + 1j * np.abs(poles.imag)
     decay = 1 - np.abs(1 + poles) if discrete else -poles.real
@@ -114,7 +116,7 @@ def _group(given: list[Part], chosen: Array) -> Part:
 
 
 def _cascades(part: Part) -> list[Part]:
-    """One cascade for each input, or for each output if those are fewer."""
+    """Realise a part as one cascade for each input, or for each output if those are fewer."""
     if len(triangular.diagonal_blocks(part.F)) == 1:
         return [part]
     if len(part.H) < part.G.shape[1]:
@@ -123,8 +125,11 @@ def _cascades(part: Part) -> list[Part]:
 
 
 def _cascade(part: Part, column: int) -> Part:
-    """Realise one input as a cascade, by (z − F)⁻¹r = r/(z − p) + (z − F)⁻¹(F − p)r/(z − p), applied for each
-    pole, the fastest first."""
+    """Realise the response to one input as a cascade of sections.
+
+    The identity (z − F)⁻¹r = r/(z − p) + (z − F)⁻¹(F − p)r/(z − p) is applied for each pole, the fastest
+    first.
+    """
     poles, size = triangular.block_poles(part.F), part.states
     F, drive, H = np.zeros((size, size)), np.zeros((size, size + 1)), np.zeros_like(part.H)
     rest, source, at = part.G[:, column], size, size
@@ -145,7 +150,7 @@ def _cascade(part: Part, column: int) -> Part:
 
 
 def _response(parts: list[Part], z: Array) -> tuple[Array, Array]:
-    """The sum of the states' terms, and the sum of their sizes, as [output, input, point]."""
+    """Return the response and the sum of the magnitudes of its terms, both as [output, input, point]."""
     values, terms = np.zeros(1, complex), np.zeros(1)
     for F, G, H in parts:
         states = triangular.resolve(F, G[:, :, None], z)
@@ -154,7 +159,10 @@ def _response(parts: list[Part], z: Array) -> tuple[Array, Array]:
 
 
 def _relative_size(doubt: Array, exact: Array, floor: float) -> float:
-    """A run of length T shows the frequencies above 1/T, so errors are set against the gain up there."""
+    """Return the largest ratio of the error `doubt` to the highest gain at or above its frequency.
+
+    That gain is the right scale, since a simulation of length T shows the frequencies above 1/T.
+    """
     finite = np.isfinite(exact).all(axis=(0, 1))
     gains = np.abs(exact[:, :, finite]).max(axis=1)
     scale = np.maximum.accumulate(gains[:, ::-1], axis=1)[:, ::-1]
@@ -164,7 +172,7 @@ def _relative_size(doubt: Array, exact: Array, floor: float) -> float:
 
 
 def _scale_states(part: Part, ray: Array) -> Part:
-    """Scale the states by powers of two, which round nothing."""
+    """Scale the states to about the size of the inputs, by powers of two, which cause no rounding."""
     F, G, H = part
     sizes = np.abs(triangular.resolve(F, G[:, :, None], ray)).max(axis=(1, 2))
     sizes = np.exp2(np.round(np.log2(np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1))))

@@ -18,11 +18,12 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.eigen import Explicit
 
-_UNREACHED = 1e-12  # Beside the norm of the whole model: what the steps before may leave in place of zero.
+# Relative to the whole model's norm, the earlier steps may leave this much in place of zero.
+_UNREACHED = 1e-12
 
 
 class Part(NamedTuple):
-    """H(zI − F)⁻¹G, with F in real Schur form."""
+    """A part H(zI − F)⁻¹G of a model, with F in real Schur form."""
 
     F: Array
     G: Array
@@ -41,14 +42,14 @@ class Part(NamedTuple):
         return Part(self.F.T[::-1, ::-1], self.H.T[::-1], self.G.T[:, ::-1])
 
     def beside(self, other: "Part") -> "Part":
-        """The sum of the two."""
+        """Connect two parts in parallel, so that their responses add."""
         F = np.zeros((self.states + other.states,) * 2)
         F[: self.states, : self.states], F[self.states :, self.states :] = self.F, other.F
         return Part(F, np.vstack([self.G, other.G]), np.hstack([self.H, other.H]))
 
 
 def decoupled(form: Explicit, chosen: Array) -> Explicit:
-    """The part of a Schur form that belongs to the states `chosen`, given by their positions."""
+    """Extract the part of a Schur form that belongs to the states at the positions `chosen`."""
     size = len(form.M)
     if len(chosen) == size:
         return form
@@ -65,7 +66,7 @@ def decoupled(form: Explicit, chosen: Array) -> Explicit:
 
 
 def split_off(forms: Sequence[Explicit], poles: Array) -> Part:
-    """A minimal realisation of the part of a sum of Schur forms whose poles lie nearest to `poles`.
+    """Return a minimal realisation of the part of a sum of Schur forms whose poles lie nearest to `poles`.
 
     `poles` includes conjugates and repetitions, so its length is the number of states to take.
     """
@@ -91,7 +92,10 @@ def _minimal(part: Explicit, whole: Explicit) -> Part:
 
 
 def _reachable(F: Array, G: Array, H: Array, size: float, rate: float) -> tuple[Array, Array, Array]:
-    """The staircase algorithm. `size` and `rate` are the norms that the rounding of G and F scales with."""
+    """Keep only the states that the inputs reach, by the staircase algorithm.
+
+    `size` and `rate` are the norms with which the rounding errors of G and F scale.
+    """
     basis, block, floor = np.zeros((len(F), 0)), G, _UNREACHED * size
     while basis.shape[1] < len(F):
         for _ in range(2):

@@ -1,4 +1,4 @@
-"""From eigenvalues to the poles that a response really has."""
+"""The poles that a response really has: dropping hidden modes, and classifying the others."""
 
 import numpy as np
 
@@ -7,18 +7,20 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense.modal import Modal
 
 UNDAMPED = 1e-4
-"""The damping ratio that stands in for none, in grids and in the heights of peaks."""
+"""The damping ratio that an undamped pole is given in frequency grids and in the heights of peaks."""
 BESIDE = 0.0025
 """Absolute errors and peaks count no nearer to an undamped resonance than this fraction of its frequency."""
 HIDDEN_LASTING, _HIDDEN = 1e-10, 1e-13
-"""A mode whose term is below this share of the others' is rounding. One that does not decay would cost the
-model its stability, so more is asked of it."""
+"""A mode whose term is below this fraction of the others' is taken for rounding.
+
+A mode that does not decay would make the model unstable, so it must pass the higher `HIDDEN_LASTING`.
+"""
 _UNIT_BITS = 10  # Units are powers of 1024, which scale without rounding.
 _SAME_POLE = 1e-11  # Relative distance within which computed poles are one repeated pole.
 
 
 def minimal(modal: Modal, sample_time: float) -> Modal:
-    """Drop the hidden modes, and leave a repeated pole as few modes as its residue's rank."""
+    """Drop the hidden modes, and merge those of a repeated pole into as many as its residue has rank."""
     modal = modal[modal.residue_sizes > 0]
     if not len(modal):
         return modal
@@ -39,7 +41,7 @@ def minimal(modal: Modal, sample_time: float) -> Modal:
 
 
 def port_units(modal: Modal) -> tuple[Array, Array]:
-    """For each output and each input, a unit in which it is about as large as the largest of them.
+    """Choose a unit for each output and each input, in which it is about as large as the largest.
 
     A mode that only a small port sees is then not taken for rounding. Ports of like size all get 1.
     """
@@ -53,7 +55,7 @@ def port_units(modal: Modal) -> tuple[Array, Array]:
 
 
 def _background(modal: Modal, sample_time: float) -> Array:
-    """Σ|residue|/distance near each pole: the scale of the rounding errors in the sum there."""
+    """Estimate Σ|residue|/distance near each pole, which is the scale of the rounding errors there."""
     sizes = _sizes(plane.to_s(modal.poles, sample_time), sample_time)
     rank = np.argsort(sizes)
     sizes, residues = sizes[rank], modal.residue_sizes[rank]
@@ -63,7 +65,7 @@ def _background(modal: Modal, sample_time: float) -> Array:
 
 
 def slowest_rate(s: Array, sample_time: float) -> float:
-    """The least |pole| apart from integrators, or a frequency to use where there is none."""
+    """Return the smallest |pole| apart from integrators, or a default frequency if there is no other pole."""
     sizes = np.abs(s[s != 0])
     return float(
         min(
@@ -82,46 +84,49 @@ def on_axis(poles: Array, sample_time: float) -> Array:
 
 
 def undamped(poles: Array, sample_time: float) -> Array:
-    """Which are resonances on the boundary of stability."""
+    """Mark the poles that are resonances on the boundary of stability."""
     return on_axis(poles, sample_time) & (plane.to_s(poles, sample_time).imag != 0)
 
 
 def essential(poles: Array, sample_time: float) -> Array:
-    """Which a reduced model must keep: integrators and unstable poles."""
+    """Mark the poles that a reduced model must keep: integrators and unstable poles."""
     return lasting(poles, sample_time) & ~undamped(poles, sample_time)
 
 
 def lasting(poles: Array, sample_time: float) -> Array:
-    """Which poles do not decay."""
+    """Mark the poles that do not decay."""
     return on_axis(poles, sample_time) | (plane.to_s(poles, sample_time).real > 0)
 
 
 def features(poles: Array, sample_time: float, damping: float = UNDAMPED) -> Array:
-    """The poles as a grid should see them: in the s-plane, and off the axis."""
+    """Map the poles to the s-plane and move them off the axis, so that a grid can be graded around them."""
     s = plane.to_s(poles, sample_time)
     s = np.where(on_axis(poles, sample_time), 1j * s.imag, s)
     return grid.blunted(s, damping, slowest_rate(s, sample_time))
 
 
 def axis_frequencies(poles: Array, sample_time: float) -> Array:
-    """Where the response is infinite."""
+    """Return the frequencies of the poles on the axis, where the response is infinite."""
     return np.abs(plane.to_s(poles[on_axis(poles, sample_time)], sample_time).imag)
 
 
 def heights(modal: Modal, sample_time: float) -> Array:
-    """The peak of each mode's own response, |residue|/|real part|."""
+    """Estimate the peak of each mode's own response, |residue|/|real part|."""
     widths = -features(modal.poles, sample_time).real
     return modal.residue_sizes / (-np.expm1(-widths * sample_time) if sample_time else widths)
 
 
 def resonances(poles: Array, heights: Array, sample_time: float) -> Array:
-    """The frequencies of the poles that make a peak, the highest first."""
+    """Return the frequencies of the poles that make a peak, the highest first."""
     s = plane.to_s(poles[np.argsort(-heights, kind="stable")], sample_time)
     return s.imag[s.imag > np.abs(s.real)]
 
 
 def band_around(poles: Array, sample_time: float) -> Band:
-    """A decade beyond the slowest and the fastest pole; up to the Nyquist frequency in discrete time."""
+    """Return a band from a decade below the slowest pole to a decade above the fastest.
+
+    In discrete time it ends at the Nyquist frequency.
+    """
     s = plane.to_s(poles, sample_time)
     slowest = slowest_rate(s, sample_time)
     if sample_time:

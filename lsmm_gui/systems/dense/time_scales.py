@@ -32,27 +32,32 @@ from lsmm_gui.systems.solve.factor import Factors
 from lsmm_gui.systems.solve.pencil import Pencil
 
 _REACH = 2e3  # A pole this many times above or below σ loses as large a factor in accuracy.
-_ABOVE_SLOWEST = 31.7  # Where the first σ lies. The slow poles matter most, so they lose least.
+# The first σ is this many times the slowest pole. The slow poles matter most, so they lose least.
+_ABOVE_SLOWEST = 31.7
 _ABOVE_CUT = 317.0
 _UNEVEN = 1.0371  # Keeps σ off the round numbers at which models have poles.
-_SOLVABLE = 1e-3  # The most that rounding may do at σ, for refinement to converge quickly.
+_SOLVABLE = 1e-3  # Refinement at σ converges quickly if `Pencil.rounding_effect` is at most this.
 _MOST_SHIFTS = 12
-_COLUMNS = 256  # Refined at a time, to bound the memory.
-_DATA_NOISE = 100  # A term of the polynomial within this many times the effect of rounding is none,
-_SPLIT_NOISE = 1e-11  # nor is one below this fraction of the parts that were split from it.
+_COLUMNS = 256  # So many columns are refined at a time, to bound the memory.
+# A term of the polynomial is dropped if it is within this many times the effect of rounding.
+_DATA_NOISE = 100
+_SPLIT_NOISE = 1e-11  # It is also dropped below this fraction of the parts that were split from it.
 
 
 @dataclass(frozen=True, eq=False)
 class Separation:
     eigen: Eigen
     forms: tuple[Explicit, ...]
-    """In Schur form."""
+    """One Schur form for each time scale."""
     polynomial: Array
-    """[power of z, output, input], without D."""
+    """The coefficients as [power of z, output, input], without D."""
 
 
 def separate(system: StateSpace, slowest: float | None) -> Separation:
-    """`slowest` is a guess at the rate of the slowest pole that is no integrator."""
+    """Split a model into one Schur form for each time scale, and a polynomial.
+
+    `slowest` is a guess at the size of the slowest pole that is not an integrator.
+    """
     pencil, dc = Pencil(system, may_transpose=False), float(system.sample_time > 0)
     infinite = Infinite(0, 0) if system.E is None else poles_at_infinity(dense(system.A), dense(system.E))
     finite = system.states - infinite.poles
@@ -60,7 +65,7 @@ def separate(system: StateSpace, slowest: float | None) -> Separation:
     forms: list[Explicit] = []
     done = 0
     for shifts_left in reversed(range(_MOST_SHIFTS)):
-        rate, factors = _solvable(pencil, dc, rate)
+        rate, factors = _solvable_shift(pencil, dc, rate)
         form = _shifted(pencil, dc, rate, factors)
         offsets = form.poles(triangular.block_poles(form.M)) - dc
         rank = np.argsort(np.abs(offsets), kind="stable")
@@ -78,22 +83,27 @@ def separate(system: StateSpace, slowest: float | None) -> Separation:
         rate = min(_ABOVE_CUT * rates[cut], _middle(rates[cut:], rate))
     polynomial = np.zeros((1, *system.shape))
     if infinite.poles:
-        noise = _DATA_NOISE * pencil.data_noise(dc + rate) + _SPLIT_NOISE * _largest([*forms, form])
+        noise = _DATA_NOISE * pencil.data_noise(dc + rate) + _SPLIT_NOISE * _channel_scales([*forms, form])
         polynomial = _polynomial(decoupled(form, rank[finite:]), infinite.rounds, noise)
     return Separation(eigen.decompose_forms(forms, system.shape), tuple(forms), polynomial)
 
 
 def _middle(rates: Array, rate: float) -> float:
-    """Find the middle of the sorted `rates` as seen from the shift `rate`, which tells nothing beyond
-    rounding's range."""
+    """Return the geometric middle of the sorted `rates`, as the next shift.
+
+    Rates that rounding makes meaningless at the present shift `rate` are clipped first.
+    """
     first, last = np.clip(
         rates[[0, -1]], EPS * rate, rate / np.sqrt(EPS) if rates[0] > rate / EPS else np.inf
     )
     return _UNEVEN * float(np.sqrt(first * last))
 
 
-def _solvable(pencil: Pencil, dc: float, rate: float) -> tuple[float, Factors]:
-    """The first rate from this one up that is not a pole, or lost in rounding. Failing that, the best."""
+def _solvable_shift(pencil: Pencil, dc: float, rate: float) -> tuple[float, Factors]:
+    """Find a shift near `rate` at which the pencil can be solved accurately, and factorise it there.
+
+    Higher shifts are tried first, and then lower ones. If none is good, the best is taken.
+    """
     tried = []
     for step in (0, 0.1, 1, 2, 3, 4, 6, 8, -2, -4, -6):
         tried.append((pencil.rounding_effect(dc + rate * 10**step), rate * 10**step))
@@ -117,7 +127,7 @@ def _shifted(pencil: Pencil, dc: float, rate: float, factors: Factors) -> Explic
 
 
 def _cut(rates: Array, done: int, rate: float) -> int:
-    """How many of the poles lie below the widest gap near the end of the shift's reach."""
+    """Count the poles below the widest gap near the end of the range that the shift `rate` resolves."""
     within = int(np.searchsorted(rates, _REACH * rate))
     if within == len(rates) or within <= done:
         return max(within, done)
@@ -125,8 +135,8 @@ def _cut(rates: Array, done: int, rate: float) -> int:
     return int(places[np.argmin(rates[places - 1] / rates[places])])
 
 
-def _largest(forms: list[Explicit]) -> Array:
-    """For each channel, the size of its output's and its input's responses at the shifts."""
+def _channel_scales(forms: list[Explicit]) -> Array:
+    """Return each channel's scale: the smaller of its output's and its input's peaks at the shifts."""
     sizes = np.max([np.abs(form.C @ form.B) for form in forms], axis=0)
     return np.minimum(sizes.max(axis=1, keepdims=True), sizes.max(axis=0))
 

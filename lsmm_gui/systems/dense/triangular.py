@@ -9,18 +9,21 @@ from lsmm_gui.systems.dense.modal import Modal
 
 _PANEL = 48
 _MANY_STATES = 32  # From here up, partial fractions are quicker than a loop over the blocks.
-_FEW_ENTRIES = 4_000  # Up to this many, the loop over the blocks costs more than their arithmetic.
+_FEW_ENTRIES = 4_000  # Up to this many entries, a loop over the blocks costs more than their arithmetic.
 _CHUNK = 2**21  # Entries of the states that are held at once.
 
 
 def diagonal_blocks(F: Array) -> list[slice]:
-    """The 1×1 and 2×2 blocks of a quasi-triangular matrix."""
+    """Return a slice for each 1×1 and 2×2 diagonal block of a quasi-triangular matrix."""
     starts = [row for row, entry in enumerate(F.diagonal(-1).tolist(), 1) if not entry]
     return [slice(*ends) for ends in pairwise([0, *starts, len(F)])] if len(F) else []
 
 
 def block_poles(F: Array) -> Array:
-    """The eigenvalues in the order of the states. Each 2×2 block is [[σ, a], [b, σ]] with ab < 0."""
+    """Read the eigenvalues off a real Schur form, in the order of the states.
+
+    Each 2×2 block must be [[σ, a], [b, σ]] with ab < 0.
+    """
     poles, rates = F.diagonal().astype(complex), np.sqrt(abs(F.diagonal(1))) * np.sqrt(abs(F.diagonal(-1)))
     poles.imag[:-1] += rates
     poles.imag[1:] -= rates
@@ -28,7 +31,7 @@ def block_poles(F: Array) -> Array:
 
 
 def resolve(F: Array, right_side: Array, z: Array) -> Array:
-    """(zI − F)⁻¹ times `right_side`, both [state, input, point], for a quasi-triangular F."""
+    """Solve (zI − F)X = `right_side` at each z, for a quasi-triangular F. Both are [state, input, point]."""
     X = np.empty((len(F), right_side.shape[1], len(z)), complex)
     X[:] = right_side
     if X.size <= _FEW_ENTRIES and (firsts := _uncoupled_pairs(F)) is not None:
@@ -69,7 +72,7 @@ def _solve_pairs(F: Array, X: Array, z: Array, i: Array | int) -> None:
 
 
 def state_moments(F: Array, G: Array, z: Array, orders: Array) -> Array:
-    """(zI − F)^−(k+1) G as [state, input, point], with k from `orders`."""
+    """Compute (zI − F)^−(k+1) G as [state, input, point], with k from `orders`."""
     X = resolve(F, G[:, :, None], z)
     for level in range(orders.max(initial=0)):
         higher = orders > level
@@ -78,7 +81,7 @@ def state_moments(F: Array, G: Array, z: Array, orders: Array) -> Array:
 
 
 def transfer(F: Array, G: Array, H: Array, z: Array) -> Array:
-    """H(zI − F)⁻¹G as [point, output, input]."""
+    """Evaluate H(zI − F)⁻¹G as [point, output, input]."""
     if (modal := _as_modes(F, G, H)) is not None:
         return modal.moments(z)
     values = np.empty((len(z), len(H), G.shape[1]), complex)
@@ -89,7 +92,7 @@ def transfer(F: Array, G: Array, H: Array, z: Array) -> Array:
 
 
 def moments(F: Array, G: Array, H: Array, z: Array, orders: Array) -> Array:
-    """H(zI − F)^−(k+1) G as [point, output, input], with k from `orders`."""
+    """Compute H(zI − F)^−(k+1) G as [point, output, input], with k from `orders`."""
     values, higher = transfer(F, G, H, z), orders > 0
     if higher.any():
         values[higher] = observe(H, state_moments(F, G, z[higher], orders[higher]))
@@ -97,7 +100,7 @@ def moments(F: Array, G: Array, H: Array, z: Array, orders: Array) -> Array:
 
 
 def largest_term(F: Array, G: Array, H: Array, z: Array) -> float:
-    """The most that one state adds to the response at any z, which is what rounding errors scale with."""
+    """Return the most that one state adds to the response at any z. Rounding errors scale with this."""
     if (modal := _as_modes(F, G, H)) is not None:
         poles, which = np.unique(modal.poles, return_inverse=True)
         return float(np.max(modal.residue_sizes / np.abs(z[:, None] - poles).min(axis=0)[which]))
@@ -120,7 +123,7 @@ def _as_modes(F: Array, G: Array, H: Array) -> Modal | None:
 
 
 def observe(H: Array, X: Array) -> Array:
-    """H times X, from [state, input, point] to [point, output, input]."""
+    """Multiply the states X, [state, input, point], by H to get the outputs as [point, output, input]."""
     states, inputs, points = X.shape
     product = H @ np.ascontiguousarray(X).reshape(states, inputs * points).view(float)
     return product.view(complex).reshape(len(H), inputs, points).transpose(2, 0, 1)

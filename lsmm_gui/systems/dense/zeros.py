@@ -8,8 +8,10 @@ from lsmm_gui.systems.dense.spectral_split import Part
 
 
 def channel_zeros(part: Part, D: Array, channel: Channel, farthest: float = 1e4) -> Array:
-    """Find a channel's zeros up to `farthest` times the fastest pole. Rounding turns zeros at infinity into
-    larger ones."""
+    """Find a channel's zeros, up to `farthest` times the fastest pole.
+
+    Larger ones are left out, since rounding makes zeros at infinity look like them.
+    """
     b, c = part.G[:, [channel[1]]], part.H[[channel[0]]]
     rate = np.linalg.norm(part.F, 1) or 1.0
     if not (b.any() and c.any()):

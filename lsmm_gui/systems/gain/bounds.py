@@ -26,24 +26,26 @@ INFINITY = 1e14
 class Bound:
     limit: float = np.inf
     hermitian: bool = False
-    """Bounds the Hermitian part from below by −`limit`, not the gain from above."""
+    """If true, the Hermitian part must be at least −`limit`. Otherwise the gain must be at most `limit`."""
     spared: Band | None = None
     """The frequencies, if any, at which it does not apply."""
 
     def heights(self, values: Array) -> Array:
-        """What may not exceed the limit, for each matrix."""
+        """Return what the limit applies to: each gain, or minus the least Hermitian eigenvalue."""
         return -levels(values, True) if self.hermitian else levels(values, False)
 
     def excesses(self, values: Array) -> Array:
-        """Give the excess of every singular value or eigenvalue over the limit, as [frequency, rank], largest
-        first."""
+        """Return how far each singular value or eigenvalue exceeds the limit.
+
+        The result is [frequency, rank], with the largest excess first.
+        """
         if self.hermitian:
             return -np.linalg.eigvalsh(values + values.conj().mT) / 2 - self.limit
         square = values @ values.conj().mT if values.shape[1] < values.shape[2] else values.conj().mT @ values
         return np.sqrt(np.maximum(np.linalg.eigvalsh(square)[:, ::-1], 0)) - self.limit
 
     def cuts(self, values: Array, chosen: Array) -> Array:
-        """The matrices M for the chosen entries of `excesses`, in the order of `np.nonzero`."""
+        """Return the matrices M for the chosen entries of `excesses`, in the order of `np.nonzero`."""
         used = chosen.any(axis=1)
         values, chosen = values[used], chosen[used]
         if self.hermitian:
@@ -62,7 +64,7 @@ BOUNDED_REAL = Bound(1.0)
 
 
 def to_axis(omega: Array, sample_time: float) -> Array:
-    """The half-plane's frequency for one in rad/s."""
+    """Map frequencies in rad/s to those of the half-plane. In continuous time they are the same."""
     return np.tan(np.minimum(omega * sample_time, np.pi) / 2) if sample_time else omega
 
 
@@ -71,5 +73,5 @@ def from_axis(w: Array, sample_time: float) -> Array:
 
 
 def points(w: Array, sample_time: float) -> Array:
-    """Where a model is evaluated for these frequencies."""
+    """Return the points s or z at which a model is evaluated for these frequencies of the half-plane."""
     return plane.from_half_plane(1j * w, sample_time)

@@ -11,15 +11,19 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Delays, System
 
-_SAME_DELAY = 4 * np.finfo(float).eps  # Of the longest delay.
+# Delays that differ by less than this fraction of the longest are equal.
+_SAME_DELAY = 4 * np.finfo(float).eps
 _TURN = 0.4  # Radians by which the entries turn against each other between two samples.
 _CLOSE = 1.003  # An envelope within this factor of the peak found leaves nothing to find.
-_MOST_STEPS = 24  # Of the grid, that are looked into at once.
-_MOST_IN_STEP = 96  # Samples. A step that holds more turns is sampled near its higher end.
+_MOST_STEPS = 24  # The most steps of the grid that are refined at once.
+_MOST_IN_STEP = 96  # The most samples in a step. One that needs more is sampled near its higher end.
 
 
 def own_delays(system: System) -> Delays:
-    """What is left of its delays once all that can be are put at the inputs and outputs; false if none."""
+    """Return the delays of single channels that cannot be moved to the inputs and outputs.
+
+    The result is false if there are none.
+    """
     seconds = np.broadcast_to(system.delays.total(), system.shape)
     rest = seconds - seconds[:1] - seconds[:, :1] + seconds[0, 0]
     if np.abs(rest).max() <= _SAME_DELAY * seconds.max():
@@ -28,12 +32,12 @@ def own_delays(system: System) -> Delays:
 
 
 def envelope(values: Array) -> Array:
-    """The most that the gain of each matrix can be, whatever the delays."""
+    """Bound the gain of each matrix from above, whatever the delays of its entries are."""
     return plane.gain(np.abs(values))
 
 
 def under_envelope(omega: Array, found: Array, bound: Array, delays: Delays) -> Array:
-    """More frequencies, in the steps of `omega` where `bound` leaves room for a higher peak than `found`."""
+    """Return more frequencies to sample, where the envelope `bound` exceeds the highest gain `found`."""
     spacing = _TURN / float(delays.total().max())
     heights, widths = np.maximum(bound[1:], bound[:-1]), np.diff(omega)
     steps = np.flatnonzero((heights > _CLOSE * found.max()) & (widths > 1.5 * spacing))

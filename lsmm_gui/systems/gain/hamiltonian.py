@@ -36,22 +36,23 @@ from lsmm_gui.systems.gain.bounds import INFINITY, POSITIVE_REAL, Bound, points
 from lsmm_gui.systems.networks.passivity import hermitian_deficits
 from lsmm_gui.systems.precision import ROUNDING
 
-_OWN_ROUNDING = 1e-10  # The same for the Hermitian part, beside a port's own terms at the frequency in hand.
-_D_ROUNDING = 1e-13  # Of a port's terms at the highest frequency of interest: what D may be off by.
-_FAR_BEYOND = 1e8  # Times the fastest pole: where next to nothing is left of the terms.
-_LEAST_LEVEL = 1e-14  # Of the response. At 0 the pencil is singular if the Hermitian part always is.
+_OWN_ROUNDING = 1e-10  # The rounding of the Hermitian part, relative to a port's own terms at each frequency.
+_D_ROUNDING = 1e-13  # D may be off by this fraction of a port's terms at the highest frequency of interest.
+_FAR_BEYOND = 1e8  # At this multiple of the fastest pole, almost nothing is left of the terms.
+# The least level, relative to the response. At 0 the pencil is singular if the Hermitian part always is.
+_LEAST_LEVEL = 1e-14
 _UNEVEN = 100  # Slacks that differ by less than this factor need no second set of crossings.
-_STEP = 0.2  # Of the grid, in distances to the nearest pole.
+_STEP = 0.2  # The grid's spacing, as a fraction of the distance to the nearest pole.
 _BEYOND = 1e3  # The grid runs this far past the fastest pole, where only the first terms in 1/s remain.
 _DECADES_A_SHIFT = 8  # An eigenvalue 10⁴ from the shift keeps 12 digits.
-_POLISHED = 40  # This many of the highest maxima.
+_POLISHED = 40  # So many of the highest maxima are refined.
 _MOST_LEVELS = 30  # Convergence is quadratic; this only ends a chase after rounding.
 _BRIEF = 500  # NumPy finds the eigenvalues of a matrix this large in a fraction of a second.
 
 
 class Summit(NamedTuple):
     height: float
-    """As `Bound.heights` gives it."""
+    """The highest value found, as `Bound.heights` measures it."""
     above: Array
     """The frequencies of the maxima found above the bound's limit; none if the model meets it."""
     frequency: float
@@ -59,14 +60,20 @@ class Summit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Response:
-    """A stable model along the axis of the half-plane."""
+    """The frequency response of a stable model, with the tests of its bounds.
+
+    Calling it evaluates the model at frequencies of the half-plane.
+    """
 
     part: Part
     D: Array
     sample_time: float
     progress: Progress
     noise: Array | None = None
-    """As `port_noise` gives it; by default next to none, so that a model made to pass this passes any."""
+    """The rounding in each port's D, from `port_noise`.
+
+    The default is almost none, so that a model which passes with it also passes with any other.
+    """
     _summits: dict[tuple[bool, Band | None], tuple[Array, Array]] = field(default_factory=dict)
 
     def __call__(self, w: Array) -> Array:
@@ -93,7 +100,10 @@ class Response:
         return ROUNDING * float(np.linalg.norm(self.values, axis=(1, 2)).max())
 
     def summit(self, bound: Bound, proved: bool = True) -> Summit:
-        """Unless `proved`, any violation that the grid shows is answer enough."""
+        """Find the highest point of the quantity that `bound` limits, over all frequencies.
+
+        With `proved` false, stop as soon as the grid shows a violation, which may not be the highest.
+        """
         if bound.spared and not len((whole := self.summit(replace(bound, spared=None), proved)).above):
             return whole
         key = bound.hermitian, bound.spared
@@ -113,7 +123,7 @@ class Response:
         return Summit(float(heights.max()), w[heights > limit], float(w[np.argmax(heights)]))
 
     def violations(self, bound: Bound) -> tuple[Band, ...]:
-        """The bands in which the model is beyond the bound."""
+        """Return the bands in which the model violates the bound."""
         if not len(above := self.summit(bound).above):
             return ()
         edges = self._sign_changes if bound.hermitian else self._around_crossings(bound, self._limit(bound))
@@ -137,7 +147,7 @@ class Response:
 
     @cached_property
     def _faint_violations(self) -> Array:
-        """Where the Hermitian part is negative by more than the ports' own rounding."""
+        """The frequencies at which the Hermitian part is negative by more than the ports' own rounding."""
         w, values = self.grid, self.values
         if self.rounding > _UNEVEN * self._slacks(w[:-1]).min():
             w = np.union1d(w, self._sign_changes)
@@ -148,7 +158,10 @@ class Response:
 
     @cached_property
     def _sign_changes(self) -> Array:
-        """Around the frequencies at which the Hermitian part may be singular, with the ports scaled alike."""
+        """The frequencies at which the Hermitian part may be singular, and one between each two.
+
+        The ports are scaled alike first.
+        """
         (F, G, H), units = self.part, np.sqrt(np.where(self._noise > 0, self._noise, 1))
         part, D = Part(F, G / units, H / units[:, None]), self.D / np.outer(units, units)
         return Response(part, D, self.sample_time, self.progress)._around_crossings(POSITIVE_REAL, 0.0)
@@ -158,7 +171,7 @@ class Response:
         return _OWN_ROUNDING * terms + self._noise
 
     def _deficits(self, w: Array, values: Array) -> Array:
-        """How far the Hermitian part is negative, in units of the ports' slacks."""
+        """Measure how far the Hermitian part is negative, in units of the ports' slacks."""
         slacks = self._slacks(w) + _OWN_ROUNDING * np.abs(np.diagonal(values, axis1=1, axis2=2))
         return hermitian_deficits(values, slacks)
 
@@ -166,7 +179,10 @@ class Response:
         return np.where(bound.applies(w), bound.heights(self(w)), -np.inf)
 
     def _maxima(self, bound: Bound, more: Array) -> tuple[Array, Array]:
-        """The local maxima on the grid and `more`, the highest of them polished by repeated quartering."""
+        """Find the local maxima on the grid and at `more`, and return their frequencies and heights.
+
+        The highest are refined by repeatedly sampling a quarter of the interval around them.
+        """
         w, rank = np.unique(np.r_[self.grid, more], return_index=True)
         values = np.concatenate([self.values, self(more)])[rank] if len(more) else self.values
         heights = np.where(bound.applies(w), bound.heights(values), -np.inf)
@@ -185,7 +201,7 @@ class Response:
         return w, heights
 
     def _around_crossings(self, bound: Bound, level: float) -> Array:
-        """The frequencies at which the level may be crossed, and one between each two."""
+        """Return the frequencies at which the level may be crossed, and one between each two."""
         logs = np.log10(np.abs(self.poles))
         shifts = np.linspace(logs.min(), logs.max(), 2 * int(np.ptp(logs) // _DECADES_A_SHIFT) + 3)[1::2]
         found = [0.0]
@@ -201,8 +217,10 @@ class Response:
 
 
 def port_noise(part: Part, D: Array, sample_time: float, top: float) -> Array:
-    """What rounding may have left in each port's D, for a model that is of interest up to the frequency `top`
-    of the half-plane, and at least as far as its poles."""
+    """Estimate the rounding error in each port's D.
+
+    The model is of interest up to the half-plane's frequency `top`, and at least as far as its poles.
+    """
     poles = plane.to_half_plane(triangular.block_poles(part.F), sample_time)
     beyond = max(top, 2 * float(np.abs(poles).max(initial=0))) or 1.0
     noise = _D_ROUNDING * _terms(part, D, points(np.array([beyond]), sample_time))[0]
@@ -218,7 +236,7 @@ def _terms(part: Part, D: Array, z: Array) -> Array:
 
 
 def on_half_plane(part: Part, D: Array, sample_time: float) -> tuple[Array, Array, Array, Array]:
-    """F, G, H and D of the same model in the variable of the half-plane."""
+    """Return (F, G, H, D) in the half-plane's variable, by the bilinear map if the model is discrete."""
     F, G, H = part
     if not sample_time:
         return F, G, H, D
@@ -227,7 +245,11 @@ def on_half_plane(part: Part, D: Array, sample_time: float) -> tuple[Array, Arra
 
 
 def crossings(F: Array, G: Array, H: Array, D: Array, hermitian: bool, level: float, shift: float) -> Array:
-    """The imaginary parts of the pencil's finite eigenvalues, which include every crossing of `level`."""
+    """Return frequencies that include every crossing of `level` by the gain or the Hermitian part.
+
+    They are the imaginary parts of the finite eigenvalues of the Hamiltonian pencil, and are most accurate
+    near `shift`.
+    """
     n, (outputs, inputs) = len(F), D.shape
     if not n:
         return np.zeros(0)

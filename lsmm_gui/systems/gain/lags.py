@@ -27,7 +27,8 @@ from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.model import System
 
 _TURN = 0.5  # Radians of the longest delay between two frequencies of the grid.
-_MOST_FREQUENCIES = 4_000  # Of that grid; the magnitudes take over where it ends.
+# The most frequencies in that grid. Above its end, magnitudes stand for the entries.
+_MOST_FREQUENCIES = 4_000
 _SLACK = 1e-6  # The highest gain is proved to this fraction.
 _MOST_STRETCHES = 400_000
 
@@ -35,13 +36,13 @@ _MOST_STRETCHES = 400_000
 @dataclass(frozen=True, eq=False)
 class Lags:
     seconds: Array
-    """[output, input]"""
+    """The delay of each channel, as [output, input]."""
     top: float
     """Above this frequency, magnitudes stand for the entries."""
 
     @staticmethod
     def of(system: System, band_top: float) -> Lags | None:
-        """None if the delays can all be put at the inputs and outputs."""
+        """Collect a system's delays, or return None if all can be moved to the inputs and outputs."""
         if not own_delays(system):
             return None
         seconds = np.broadcast_to(system.delays.total(), system.shape)
@@ -52,7 +53,7 @@ class Lags:
         return np.linspace(0, self.top, int(self.top * self.seconds.max() / _TURN) + 2)
 
     def factors(self, values: Array, w: Array) -> Array:
-        """What turns each entry of `values`."""
+        """Return each entry's phase factor: that of its delay, or above `top` one that undoes its phase."""
         w = w[:, None, None]
         return np.exp(-1j * np.where(w <= self.top, w * self.seconds, np.angle(values)))
 
@@ -71,7 +72,10 @@ class LaggedResponse(Response):
         return np.unique(np.r_[own, self.lags.grid, np.nextafter(self.lags.top, np.inf)])
 
     def _around_crossings(self, bound: Bound, level: float) -> Array:
-        """Frequencies at which the gain is above `level`, if there are any."""
+        """Find frequencies at which the gain is above `level`, by halving stretches of the grid.
+
+        If there are none, return just the grid's first frequency.
+        """
         relaxed = level * (1 + _SLACK)
         level = min(relaxed, bound.limit + self.rounding) if level <= bound.limit + self.rounding else relaxed
         heights = bound.heights(self.values)
@@ -104,7 +108,7 @@ class LaggedResponse(Response):
         return poles, np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
 
     def _bulge(self, low: Array, high: Array) -> Array:
-        """The most by which the gain inside each stretch can exceed that at its ends."""
+        """Bound how far the gain inside each stretch can exceed that at its ends."""
         sums = np.zeros((3, len(low)))
         for pole, size in zip(*self._terms, strict=True):
             distance = np.abs(1j * np.clip(pole.imag, low, high) - pole)

@@ -17,8 +17,10 @@ from lsmm_gui.systems.gain.hamiltonian import on_half_plane
 from lsmm_gui.systems.precision import TINY
 
 _ON_AXIS = 1e-12  # The damping ratio that rounding leaves on a pole that was put there.
-_FAINT_PORT = 1e-10  # Of the largest residue: a port with less may hold the rounding of the others.
-_TOLERANCE = np.sqrt(np.finfo(float).eps)  # Of eigenvectors and residues, as near a double eigenvalue.
+# A port with less than this fraction of the largest residue may hold only the others' rounding.
+_FAINT_PORT = 1e-10
+# The accuracy of eigenvectors and residues near a double eigenvalue.
+_TOLERANCE = np.sqrt(np.finfo(float).eps)
 
 
 def decays(poles: Array, sample_time: float) -> Array:
@@ -27,9 +29,10 @@ def decays(poles: Array, sample_time: float) -> Array:
 
 
 def without_lossless(part: Part, sample_time: float) -> tuple[Part, Array] | None:
-    """The part that decays, and the constant that the rest adds to the Hermitian part in discrete time.
+    """Remove the poles on the axis from a model, or return None if they are not lossless and passive.
 
-    None if the rest is not lossless and passive.
+    The result is the part that decays, and the constant that the removed poles add to the Hermitian part in
+    discrete time.
     """
     (F, G, H), stays = part, decays(triangular.block_poles(part.F), sample_time)
     inner, rest = (Part(F[np.ix_(x, x)], G[x], H[:, x]) for x in (stays, ~stays))
@@ -59,7 +62,7 @@ def without_lossless(part: Part, sample_time: float) -> tuple[Part, Array] | Non
 
 
 def made_lossless(modal: Modal, sample_time: float) -> Part:
-    """Undamped modes, each with the nearest residue that is passive."""
+    """Realise undamped modes, replacing each residue by a nearby one that is passive."""
     turn = modal.poles if sample_time else 1
     sizes = np.maximum((np.sum(modal.left * modal.right, axis=1) / turn).real, 0) * turn
     return Part(*Modal(modal.poles, sizes[:, None] * modal.right.conj(), modal.right).realize())

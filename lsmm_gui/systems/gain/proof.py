@@ -22,7 +22,10 @@ def lags_of(system: System, band: Band) -> Lags | None:
 def provable_response(
     part: Part, D: Array, system: System, band: Band, progress: Progress
 ) -> Response | None:
-    """The response without any lossless part. None if the model is unstable in another way."""
+    """Prepare a model for the test of its bounds, by removing any lossless part and adding the delays.
+
+    Return None if it is unstable in another way, or is discrete and has delays of single channels.
+    """
     sample_time, lags = system.sample_time, lags_of(system, band)
     noise = noise_of(part, D, system, band)
     if not lossless.decays(triangular.block_poles(part.F), sample_time).all():
@@ -36,7 +39,10 @@ def provable_response(
 
 
 def noise_of(part: Part, D: Array, system: System, band: Band) -> Array | None:
-    """Judged with any lossless part, and as high as the band or the system's own poles reach."""
+    """Estimate the rounding in each port's D, up to the top of the band or the system's own poles.
+
+    `part` includes any lossless poles. Return None if the system is not square.
+    """
     top = float(to_axis(np.array(band[1]), system.sample_time))
     if type(system) is StateSpace and system.E is None and not system.sample_time:
         top = max(top, float(abs(system.A.diagonal()).max()))
@@ -44,5 +50,8 @@ def noise_of(part: Part, D: Array, system: System, band: Band) -> Array | None:
 
 
 def meets(response: Response, bounds: tuple[Bound, ...], stable: bool = True) -> bool:
-    """A model that is not `stable` has lossless poles, where its gain is infinite."""
+    """Tell whether the response meets all the bounds at all frequencies.
+
+    A model that is not `stable` has lossless poles, where its gain is infinite, so it meets no gain bound.
+    """
     return all((stable or x.hermitian) and not len(response.summit(x, proved=False).above) for x in bounds)

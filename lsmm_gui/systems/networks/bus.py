@@ -16,11 +16,14 @@ _PAD = 0.25e-12  # Farads.
 
 
 def bus(lines: int) -> Measured:
-    """S-parameters from 20 MHz to 10 GHz. The near ends are the first ports, and the far ends follow."""
+    """Compute the S-parameters of `lines` coupled traces, from 20 MHz to 10 GHz.
+
+    The near ends are the first ports, and the far ends follow.
+    """
     omega = 2 * np.pi * np.linspace(2e7, 1e10, 500)
     s, unit = 1j * omega[:, None, None], np.eye(lines)
     apart = np.abs(np.subtract.outer(np.arange(lines), np.arange(lines)))
-    series = (8 + 1.2e-3 * np.sqrt(s)) * unit + s * 360e-9 * 0.2**apart  # Of a metre, as is `shunt`.
+    series = (8 + 1.2e-3 * np.sqrt(s)) * unit + s * 360e-9 * 0.2**apart  # Per metre, as is `shunt`.
     shunt = 1e-3 * unit + s * 115e-12 * (unit - 0.09 * (apart == 1))
     zero, one = np.zeros_like(series), np.broadcast_to(unit, series.shape)
     pad = np.block([[one, zero], [s * _PAD * _OHMS * unit, one]])  # Currents are in units of 1 V/50 Ω.

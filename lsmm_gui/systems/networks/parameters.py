@@ -14,12 +14,16 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Network, Parameters
 from lsmm_gui.systems.model import Delays, Measured, StateSpace, System, is_sparse
 
-_SINGULAR = 1e3 * np.finfo(float).eps  # Of a + bW beside its terms: its inverse would be all rounding.
+# If a + bW is this near to singular, relative to its terms, its inverse is all rounding.
+_SINGULAR = 1e3 * np.finfo(float).eps
 _NEARLY_SINGULAR = 1e-6  # Below this, a + bD stays an equation of a descriptor model and is not inverted.
 
 
 def convert(system: System, parameters: Parameters | None) -> System:
-    """The network as S, Y or Z. A square model that does not say what it is, is taken to be that."""
+    """Convert a network to S, Y or Z parameters. With None, return it as it is.
+
+    A square model that does not say what network it is, is taken to hold these parameters already.
+    """
     network = system.network
     if parameters is None or (network and network.parameters == parameters):
         return system
@@ -33,7 +37,7 @@ def convert(system: System, parameters: Parameters | None) -> System:
         )
     if network is None:
         note = f"The model does not say what kind of network it is, so it is taken as {parameters}."
-        return replace(_plain(system), network=Network(parameters), notes=(*system.notes, note))
+        return replace(_as_first_order(system), network=Network(parameters), notes=(*system.notes, note))
     target = replace(network, parameters=parameters)
     change = (_variables(target) @ np.linalg.inv(_variables(network))).transpose(1, 2, 0)
     if isinstance(system, Measured):
@@ -44,11 +48,11 @@ def convert(system: System, parameters: Parameters | None) -> System:
             f"Fit the network as {network.parameters}.",
             "parameters",
         )
-    return _converted_matrices(_plain(system), change.real, target)
+    return _converted_matrices(_as_first_order(system), change.real, target)
 
 
-def _plain(system: System) -> System:
-    """A structure as its first-order form, whose matrices can be replaced."""
+def _as_first_order(system: System) -> System:
+    """Turn a structure into a plain `StateSpace`, whose matrices can be replaced. Leave others alone."""
     if type(system) in (Measured, StateSpace):
         return system
     assert isinstance(system, StateSpace)
@@ -57,7 +61,7 @@ def _plain(system: System) -> System:
 
 
 def _variables(network: Network) -> Array:
-    """(u, y) from (V, I), as [port, 2, 2]."""
+    """Return the matrices that map (V, I) to (u, y) at each port, as [port, 2, 2]."""
     ohms = np.array(network.impedances, complex)
     one, zero = np.ones(len(ohms)), np.zeros(len(ohms))
     if network.parameters == "S":
@@ -67,7 +71,7 @@ def _variables(network: Network) -> Array:
 
 
 def _sides(change: Array, values: Array) -> tuple[Array, Array, Array]:
-    """a + bW, c + dW, and how far the first is from singular, as a fraction of its terms."""
+    """Return a + bW, c + dW, and how far the first is from singular, as a fraction of its terms."""
     (a, b), (c, d) = change
     below, above = np.diag(a) + b[:, None] * values, np.diag(c) + d[:, None] * values
     terms = (np.abs(a) + np.abs(b) * np.abs(values).max(axis=-1))[..., None]

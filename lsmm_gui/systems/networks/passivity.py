@@ -17,14 +17,19 @@ from lsmm_gui.systems.precision import ROUNDING
 
 PRINTED = 2e-6
 """Files commonly hold six digits, so data within this fraction of its bound meets it."""
-_ROLL_OFF = 1e4  # Times its size at the last sample: more is a capacitor's, and not its usual size.
+# A median above this multiple of the last sample is a capacitor's, and not a port's usual size.
+_ROLL_OFF = 1e4
 _BANDS_NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
 class GainCurve:
-    """The largest singular value against `bound`; if `hermitian`, the least eigenvalue of the Hermitian
-    part against 0. Frequencies are in rad/s and ascend; the model's reach beyond the band."""
+    """What the passivity plot shows, for the model and for the data.
+
+    The curves are the largest singular value, to be compared with `bound`. If `hermitian`, they are the least
+    eigenvalue of the Hermitian part, to be compared with 0. Frequencies are in rad/s and ascend. Those of the
+    model reach beyond the band.
+    """
 
     hermitian: bool
     bound: float | None
@@ -45,7 +50,7 @@ class DataPassivity:
     """The largest singular value of any sample; if `hermitian`, the least eigenvalue."""
     worst_frequency: float
     violations: tuple[Band, ...]
-    """Each from its first sample to its last."""
+    """The bands in which the data is not passive, each from its first sample to its last."""
     hertz: bool = False
 
     @property
@@ -58,7 +63,7 @@ class DataPassivity:
             return "The data is passive."
         places = [format_band(band, self.hertz) for band in self.violations[:_BANDS_NAMED]]
         if (more := len(self.violations) - _BANDS_NAMED) > 0:
-            places.append(f"and in {more} more band{'s' * (more > 1)}")
+            places.append(f"and in {more} more {'bands' if more > 1 else 'band'}")
         return (
             f"The data is not passive {', '.join(places)}: {format_level(self.worst, self.hermitian)} "
             f"at {format_frequency(self.worst_frequency, self.hertz)}."
@@ -71,7 +76,9 @@ def levels(values: Array, hermitian: bool) -> Array:
 
 
 def hermitian_deficits(values: Array, slacks: Array) -> Array:
-    """Above 1 where a Hermitian part stays indefinite with `slacks`, [frequency, port], on its diagonal.
+    """Measure how negative each Hermitian part is, in units of the `slacks`, [frequency, port].
+
+    A result above 1 means that it keeps a negative eigenvalue with the slacks added to its diagonal.
 
     The ports are scaled alike first, so that the rounding of a large one cannot hide a small one.
     """
@@ -80,7 +87,7 @@ def hermitian_deficits(values: Array, slacks: Array) -> Array:
 
 
 def runs(omega: Array, chosen: Array) -> tuple[Band, ...]:
-    """The first and last frequency of each stretch that is chosen."""
+    """Return the first and last frequency of each stretch in which `chosen` is true."""
     edges = np.flatnonzero(np.diff(np.r_[False, chosen, False]))
     return tuple(zip(omega[edges[::2]].tolist(), omega[edges[1::2] - 1].tolist(), strict=True))
 
@@ -88,7 +95,7 @@ def runs(omega: Array, chosen: Array) -> tuple[Band, ...]:
 def sampled_passivity(
     omega: Array, values: Array, hermitian: bool, hertz: bool = False, accuracy: float = 0.0
 ) -> DataPassivity:
-    """`accuracy` is the absolute error that the values may have."""
+    """Test a sampled response for passivity. `accuracy` is the absolute error that the values may have."""
     level = levels(values, hermitian)
     if hermitian:
         sizes = np.sum(np.abs(values) + np.abs(values.mT), axis=2) / 2
@@ -102,7 +109,7 @@ def sampled_passivity(
 
 
 def data_passivity(system: System) -> DataPassivity | None:
-    """None unless the system is a measured network."""
+    """Test a measured network for passivity. Return None for any other system."""
     if not isinstance(system, Measured) or system.network is None:
         return None
     values = system.delays.apply(system.omega, system.values)

@@ -1,1 +1,4 @@
-"""What the method asks of a system, with one module for each kind. `evaluator` chooses."""
+"""The response, moments and poles of the system to be reduced, with one module for each kind.
+
+`base.Reference` is the interface, and `evaluator` chooses the implementation.
+"""

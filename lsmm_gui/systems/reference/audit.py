@@ -13,19 +13,21 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.reference.base import Reference
 
-_SHARED_SECONDS, _MOST_SHARED = 0.02, 12  # For the resonances, and again across the band.
-_UNEVEN = 0.382  # Where in its stretch of the band a probe lies: off the grids that stand-ins are grown on.
+# The time and the most probes for the resonances, and as much again across the band.
+_SHARED_SECONDS, _MOST_SHARED = 0.02, 12
+# A probe lies this far into its stretch of the band, off the grids on which stand-ins are grown.
+_UNEVEN = 0.382
 
 
 @dataclass(frozen=True, eq=False)
 class Audit:
     omega: Array
     values: Array
-    """By direct solves, [frequency, output, input]."""
+    """The response from direct solves, as [frequency, output, input]."""
     difference: Array
-    """The reference's response less those."""
+    """The reference's response minus `values`."""
     uncertainty: Array
-    """Of the direct solves."""
+    """The estimated error of the direct solves at each frequency."""
 
     def __add__(self, other: Audit) -> Audit:
         names = "omega", "values", "difference", "uncertainty"
@@ -38,7 +40,11 @@ class Audit:
 
 
 def audit(reference: Reference, omega: Array, progress: Progress, is_direct: bool = False) -> Audit:
-    """If the response that is used `is_direct` already, only the solves' own uncertainty is left."""
+    """Compare the reference's response with direct solves at the frequencies `omega`.
+
+    `is_direct` says that the response in use comes from direct solves already. Then only their own
+    uncertainty is left.
+    """
     omega = np.where(omega == 0, reference.beside_dc, omega)
     values, uncertainty = reference.direct(omega, progress)
     used = values if is_direct or reference.samples is not None else reference.response(omega, progress)
@@ -47,7 +53,10 @@ def audit(reference: Reference, omega: Array, progress: Progress, is_direct: boo
 
 
 def shared_probes(reference: Reference, span: Band, band: Band) -> Array:
-    """The start of `span` (DC if it can be), the highest and the slowest resonances, and across `band`."""
+    """Choose the frequencies at which to check a reference, whatever the reduced model is.
+
+    They are the start of `span`, the highest resonances, the slowest one, and some across `band`.
+    """
     count = affordable(reference.solve_seconds, _SHARED_SECONDS, 0, _MOST_SHARED)
     resonances = reference.resonances
     resonances = resonances[grid.within(resonances, span)]
@@ -59,5 +68,5 @@ def shared_probes(reference: Reference, span: Band, band: Band) -> Array:
 
 
 def affordable(solve_seconds: float, seconds: float, least: int, most: int) -> int:
-    """How many solves to make in about that time."""
+    """Return how many solves fit into `seconds`, but between `least` and `most`."""
     return int(np.clip(seconds / solve_seconds, least, most)) if solve_seconds else most

@@ -23,22 +23,31 @@ from lsmm_gui.systems.reference.sharp_poles import SharpPoles
 NEGLIGIBLE = 1e-9
 """A peak below this fraction of the `scale` is not looked at: no error is confirmed that finely."""
 LEAST_DIVISOR = 1e-10
-"""Of the `scale`, for relative errors. A sum of modes leaves about five digits of a response this small."""
+"""Relative errors divide by at least this fraction of the `scale`.
+
+A sum of modes leaves about five digits of a response this small.
+"""
 VISIBLE = 1e3
 """A peak must be this many times the reference's own error to be taken for the system's."""
-_DIVISOR_MARGIN = 100  # Times a stand-in's error, so that it changes a relative error by 1 % at most.
-_ALWAYS_VISIBLE = 0.01  # Of the peak, however poor the reference is.
+# Divisors are at least this many times a stand-in's error, which so changes a ratio by 1 % at most.
+_DIVISOR_MARGIN = 100
+_ALWAYS_VISIBLE = 0.01  # A mode above this fraction of the peak counts, however poor the reference is.
 _MOST_FEATURES = 1500
-_ABOVE_THE_BAND = 100  # There a model, whose poles lie lower, is within 1 % of its value at infinity.
+# At this multiple of the band's top, a reduced model is within 1 % of its value at infinity.
+_ABOVE_THE_BAND = 100
 
 
 class Reference(ABC):
-    """The chosen channel, or all channels, of a system without its delays."""
+    """The system as a reduction sees it: the response, moments and poles of one channel or of all.
+
+    Delays are left out. `response` is quick and may be approximate, and `exact_response` is what confirms it.
+    A *stand-in* is a small projection that takes the place of a large sparse model.
+    """
 
     band: Band
-    """Where the response has its features."""
+    """The frequencies between which the response has its features."""
     peak: float
-    """Roughly its largest gain in the band."""
+    """An estimate of the largest gain in the band."""
     method: str
     stable: bool | None = None
     feedthrough: Array | None = None
@@ -47,15 +56,17 @@ class Reference(ABC):
     samples: Array | None = None
     """If set, the response is known at these frequencies only."""
     accuracy = 0.0
-    """Of `response`, as a fraction of the peak, where that is worse than rounding."""
+    """The error of `response` as a fraction of the peak, or 0 if it is no worse than rounding."""
     is_sum_of_modes = False
     """Whether `modes` and `feedthrough` make up the whole response."""
     has_residues = False
     """Whether the residues in `modes` are accurate, not only the poles."""
     warnings: tuple[str, ...] = ()
     solve_seconds = 0.0
-    """Roughly what `direct` takes for one frequency, which sets how many are spent on a check. It is
-    judged from sizes and never timed, so that results do not depend on the machine."""
+    """The estimated time of `exact_response` for one frequency, which sets how many a check uses.
+
+    It is judged from sizes and never timed, so that results do not depend on the machine.
+    """
     resolved = True
     """False if `response` may pass over a resonance, so that no error can be confirmed."""
     unseen = 0.0
@@ -63,9 +74,9 @@ class Reference(ABC):
     verified = np.inf
     """The highest frequency at which `response` holds."""
     beside_dc = 0.0
-    """The frequency that checks solve at in place of DC, where the matrices are singular there."""
+    """The frequency that checks use in place of DC if the matrices are singular there, and otherwise 0."""
     parasitic = 0.0
-    """A decade beyond any poles that are so fast that the band leaves them out."""
+    """If the band leaves out very fast poles, the frequency a decade above them, and otherwise 0."""
     emphasis: Array | float = 1.0
     """The share of each mode's peak that shows in the band and through the weight. See `focus`."""
 
@@ -73,23 +84,28 @@ class Reference(ABC):
         self.system, self.sample_time, self.shape = system, system.sample_time, system.shape
         self.modes = Modal.empty(system.shape)
         self.heights = np.zeros(0)
-        """Of each mode's own peak, as a fraction of the response's."""
+        """The height of each mode's own peak, as a fraction of the response's peak."""
         self.ripples, self.ripple_heights = np.zeros(0, complex), np.zeros(0)
         """Virtual poles, in the s-plane, where the response changes faster than its own would make it."""
-        self._shared: dict[str, Any] = {}  # What is costly to compute, for the copies that `focus` makes too.
+        self._shared: dict[str, Any] = {}  # Costly results, shared with the copies that `focus` makes.
 
     @abstractmethod
     def response(self, omega: Array, progress: Progress) -> Array:
-        """W at many frequencies, as [frequency, output, input]."""
+        """Evaluate W quickly at many frequencies, as [frequency, output, input]."""
 
     @abstractmethod
     def direct(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
-        """W from the matrices as they were given, and an estimate of the gain of its error at each
-        frequency. Neither is finite at a pole. Every figure is confirmed against this."""
+        """Evaluate W from the matrices as they were given, and estimate its error at each frequency.
+
+        Neither is finite at a pole. Every reported figure is confirmed against this.
+        """
 
     @abstractmethod
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:
-        """The moment of the given order at each point of the s-plane; not finite at a pole."""
+        """Compute the moment of the given order at each point `s`. It is not finite at a pole.
+
+        With `quick`, the moments may be approximate, which avoids direct solves.
+        """
 
     @property
     def fit_samples(self) -> Array | None:
@@ -103,11 +119,11 @@ class Reference(ABC):
         return None
 
     def part(self, chosen: Array, progress: Progress) -> Part:
-        """The part of the system that belongs to the chosen `modes`."""
+        """Realise the part of the system that belongs to the chosen `modes`."""
         return Part(*self.modes[chosen].realize())
 
     def kept_part(self, progress: Progress) -> Part:
-        """The integrators, rigid motion and unstable poles, which a reduced model keeps exactly."""
+        """Realise the integrators, rigid motion and unstable poles, which a reduced model keeps exactly."""
         if "kept" not in self._shared:
             kept, part = spectrum.essential(self.modes.poles, self.sample_time), Part.empty(self.shape)
             if not self.stable and kept.any():
@@ -118,7 +134,10 @@ class Reference(ABC):
         return kept_part
 
     def reduced_part(self, omega: Array, values: Array, progress: Progress) -> Array:
-        """The response's `values` less the `kept_part`; all of them if they hold nothing else."""
+        """Subtract the `kept_part` from the response's `values`, to leave what has to be reduced.
+
+        If the system has nothing but that part, return the values unchanged.
+        """
         if not (kept := self.kept_part(progress)).states:
             return values
         with np.errstate(all="ignore"):
@@ -135,12 +154,12 @@ class Reference(ABC):
         return None
 
     def whole(self, most: int, progress: Progress) -> Part | None:
-        """A minimal realisation without D, if one is known with at most `most` states."""
+        """Return a minimal realisation without D, or None if none is known with at most `most` states."""
         return None
 
     @property
     def why_unknown(self) -> str:
-        """Why `stable` is None, to follow a colon. Empty where nobody would expect to know."""
+        """The reason why `stable` is None, as a clause for a message. It is empty if none needs giving."""
         return "its poles could not all be found" if self.stable is None else ""
 
     @cached_property
@@ -150,12 +169,15 @@ class Reference(ABC):
 
     @cached_property
     def scale(self) -> float:
-        """The gain beside which anything is called small: `peak`, unless `focus` has narrowed the view."""
+        """The gain with which anything small is compared.
+
+        It is `peak`, unless `focus` has narrowed the view.
+        """
         return self.peak
 
     @property
     def relative_floor(self) -> float:
-        """Below this, |W| is not known well enough to divide by."""
+        """The gain below which |W| is not known well enough to divide by."""
         return max(LEAST_DIVISOR, _DIVISOR_MARGIN * self.accuracy) * self.scale
 
     @property
@@ -165,12 +187,12 @@ class Reference(ABC):
 
     @property
     def all_modes(self) -> Modal:
-        """The damped ones as they were computed, with none dropped as rounding."""
+        """The damped modes as they were computed, including those that `modes` drops as rounding."""
         return self.modes
 
     @cached_property
     def integrates(self) -> bool:
-        """Whether it has a pole at DC."""
+        """Whether the system has a pole at DC."""
         return bool((spectrum.axis_frequencies(self.modes.poles, self.sample_time) == 0).any())
 
     @property
@@ -190,7 +212,11 @@ class Reference(ABC):
         near: Band = (0, np.inf),
         damping: float = spectrum.UNDAMPED,
     ) -> Array:
-        """The poles that a grid must resolve, as `grid.graded` takes them; those in `near` come first."""
+        """Return the poles that a frequency grid must resolve, in the form that `grid.graded` takes.
+
+        They are at most `most` resonances of at least `least_height`, with those in `near` first, and the
+        ripples. Undamped ones get the ratio `damping`.
+        """
         poles = spectrum.features(self.modes.poles, self.sample_time, damping)
         rank = np.lexsort((-self.heights * self.emphasis, ~grid.within(poles.imag, near)))
         # A broad pole is no nearer to any frequency than the origin is, which the last entry stands for.
@@ -199,7 +225,7 @@ class Reference(ABC):
 
     @cached_property
     def prominent_poles(self) -> Array:
-        """The decaying ones with the highest peaks."""
+        """The decaying poles with the highest peaks, up to 60 of them."""
         poles = self.modes.poles[np.argsort(-self.heights * self.emphasis, kind="stable")]
         return poles[~spectrum.lasting(poles, self.sample_time)][:60]
 

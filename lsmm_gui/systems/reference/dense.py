@@ -20,10 +20,10 @@ from lsmm_gui.systems.reference.state_space import MOST_EXACT_POINTS, StateSpace
 from lsmm_gui.systems.solve.direct import pick
 
 _LARGEST_LYAPUNOV = 1_000
-_LARGEST_STAIRCASE = 300  # States among which hidden ones are sought without a modal form.
-_LARGEST_SOLVED = 500  # States of a full matrix that is still factorised for each of the user's points.
-_BESIDE_POLE = 0.731  # Where its term is probed: near its frequency, and off round numbers.
-_MARGIN = 10  # Times the known errors of a decomposition, by which its modes may miss the response.
+_LARGEST_STAIRCASE = 300  # The most states among which hidden ones are sought without a modal form.
+_LARGEST_SOLVED = 500  # A full matrix with more states is not factorised for each of the user's points.
+_BESIDE_POLE = 0.731  # A pole's term is probed at this multiple of its frequency, which avoids round numbers.
+_MARGIN = 10  # The modes may miss the response by this many times the decomposition's known errors.
 _WHOLE = 1e-8  # How well a realisation must match the response to be given as the model.
 
 
@@ -34,7 +34,7 @@ class DenseReference(StateSpaceReference):
         if decomposition.miss > GOOD and self.method != "direct solves":
             self.accuracy = min(decomposition.miss, 1.0)
         self.polynomial = pick(decomposition.polynomial, channel)
-        """The response is this, as [power, output, input], plus the modes."""
+        """The coefficients, [power, output, input], of the polynomial that adds to the modes."""
         self._survey(of_polynomial(self.polynomial), progress)
         self.is_sum_of_modes = not (self.grows or self._is_rough)
         self.has_residues &= not self._is_rough
@@ -53,7 +53,7 @@ class DenseReference(StateSpaceReference):
 
     @property
     def noise(self) -> float:
-        """The poles of a usable decomposition are the system's own, however low their peaks."""
+        """The height below which a mode may be an error. It is 0 unless the decomposition is rough."""
         return super().noise if self._is_rough else 0.0
 
     @property
@@ -139,7 +139,10 @@ class DenseReference(StateSpaceReference):
         return False
 
     def _hides_lasting_modes(self, progress: Progress) -> bool:
-        """They were dropped as rounding beside the other modes, but those may cancel to far less."""
+        """Confirm that any modes which do not decay are too small to show in the response.
+
+        They were dropped as rounding beside the other modes, but those may cancel to far less.
+        """
         modal = self._fast.modal.select(self._inner)
         modal = modal[spectrum.lasting(modal.poles, self.sample_time)]
         if not (len(modal) and self._fast.modal_holds):
@@ -149,7 +152,10 @@ class DenseReference(StateSpaceReference):
         return bool(np.all(own <= USABLE * plane.gain(self.response(omega, progress))))
 
     def _stop_where_rounding_rules(self, progress: Progress) -> None:
-        """From index 2 up, rounding in A and E makes a response of its own that grows with frequency."""
+        """Lower `verified` to below the frequency at which direct solves stop agreeing.
+
+        In a pencil of index 2 or more, rounding in A and E adds a response that grows with frequency.
+        """
         omega = self.band[1] * np.array([3, 10, 30, 100])
         omega = grid.clear_of(omega, spectrum.axis_frequencies(self.modes.poles, 0), spectrum.BESIDE)
         differs = audit(self, omega, progress).doubt > max(GOOD, self.accuracy) * self.peak

@@ -21,11 +21,13 @@ from lsmm_gui.systems.solve.pencil import has_sparse_structure
 from lsmm_gui.systems.sparse.elimination import Partition, eliminate, partition
 from lsmm_gui.systems.sparse.rational_krylov import build_stand_in
 
-_LARGEST_GROUP = 500  # Of a sparse model that is decomposed without trying a stand-in.
-_FEW_DIFFERENTIAL = 1_000  # States that elimination leaves, up to which no stand-in is tried first.
+# A sparse model whose groups of states are no larger is decomposed without trying a stand-in.
+_LARGEST_GROUP = 500
+_FEW_DIFFERENTIAL = 1_000  # If elimination leaves at most this many states, no stand-in is tried first.
 _MOST_SHARED_PORTS = 16  # With more, a solve serves the chosen channel only.
 _FEW_FREQUENCIES = 40  # Up to this many are quicker solved than swept.
-_SWEEP_ACCURACY = 1e-8  # Of the peak. A sweep that would be worse is solved point by point.
+# If a sweep's error would exceed this fraction of the peak, each point is solved directly.
+_SWEEP_ACCURACY = 1e-8
 
 
 class Evaluator:
@@ -43,7 +45,10 @@ class Evaluator:
         self._executor.close()
 
     def reference(self, channel: Channel | None, band: Band | None, progress: Progress) -> Reference:
-        """`band` matters only for a sparse model that no stand-in covers at all frequencies."""
+        """Return the reference for one channel, or for all if `channel` is None.
+
+        `band` matters only for a sparse model that no stand-in covers at all frequencies.
+        """
         channel = self._normal(channel)
         if channel is None:
             count, remedy = self.system.inputs * self.system.outputs, "Choose one input and output."
@@ -62,7 +67,10 @@ class Evaluator:
     def sweep(
         self, omega: Array, channel: Channel | None, exact: bool, progress: Progress
     ) -> tuple[Array, float]:
-        """W without its delays, and its accuracy as a fraction of the peak (0 if it is exact)."""
+        """Evaluate W without its delays, and return it with its error as a fraction of the peak.
+
+        With `exact`, every frequency is solved directly. The error is 0 unless a stand-in was used.
+        """
         z = plane.from_s(1j * omega, self.system.sample_time)
         solver, inner = self._solver(self._normal(channel))
         if exact or len(np.unique(omega)) <= _FEW_FREQUENCIES:
@@ -87,7 +95,7 @@ class Evaluator:
         return None if self.system.shape == (1, 1) else channel
 
     def _solver(self, channel: Channel | None) -> tuple[DirectSolver, Channel | None]:
-        """A solver, and which of its channels is the one asked for."""
+        """Return a direct solver that covers `channel`, and the channel's place in its results."""
         key, inner = (None, channel) if min(self.system.shape) <= _MOST_SHARED_PORTS else (channel, None)
         if (solver := self._solvers.get(key)) is None:
             system = select(self.system, key)
@@ -108,7 +116,10 @@ class Evaluator:
         return large
 
     def _stays_sparse(self, progress: Progress) -> bool:
-        """The structure decides, not how the model was stored."""
+        """Tell whether the model needs a sparse stand-in, because it cannot be decomposed well enough.
+
+        The pattern of its matrices decides, and not how they were stored.
+        """
         if self._is_large is None:
             system = self._solver(None)[0].system
             is_large = system.states > _LARGEST_GROUP and has_sparse_structure(system)

@@ -29,14 +29,17 @@ from lsmm_gui.systems.weighting import Weighting
 
 FAINT = 1e-3
 """A scale below this fraction of the peak needs more accuracy than the reference was checked for."""
-_ACCURATE = 1e-6  # Of the scale. A reference that misses by more gives way to direct solves,
-_QUICK_SOLVE = 0.005  # if one takes no more seconds than this.
+_ACCURATE = 1e-6  # A reference whose error exceeds this fraction of the scale gives way to direct solves.
+_QUICK_SOLVE = 0.005  # It does so only if a solve takes at most this many seconds.
 _ONE_STEP = 3  # The ends of two rough sweeps differ by up to this factor, which does not move the band.
-_POINTS = 60  # At least, of the sweep.
+_POINTS = 60  # The fewest frequencies in the sweep.
 
 
 def focused(reference: Reference, band: Band | None, weighting: Weighting, progress: Progress) -> Reference:
-    """A copy that has the `scale` of this view, or the reference itself if nothing narrows the view."""
+    """Return a copy of the reference whose `scale` suits this band and weight.
+
+    If there is no band, no weight and no part to keep exactly, return the reference itself.
+    """
     if not (band or weighting or reference.kept_part(progress).states):
         return reference
     view = _View(copy(reference), band, weighting, progress)
@@ -72,7 +75,7 @@ class _View:
             self._widen_band(omega[sizes > NEGLIGIBLE * reference.scale])
 
     def is_accurate(self) -> bool:
-        """Whether direct solves bear the reference out, beside the scale and beside the response itself."""
+        """Tell whether direct solves confirm the reference, relative to the scale and to the local gain."""
         reference, band = self.reference, self._band
         omega = shared_probes(reference, band or reference.span, band or reference.band)
         probes = audit(reference, omega, self._progress)
@@ -82,7 +85,7 @@ class _View:
         return not np.any(is_rough | (misses * self._emphasis(omega) > _ACCURATE * reference.scale))
 
     def follow_ripples(self) -> None:
-        """Follow the ripples that were too faint to follow beside the whole peak."""
+        """Add the ripples that show at this scale, but were too faint beside the whole peak."""
         reference = self.reference
 
         def weighted(omega: Array) -> Array:
@@ -100,7 +103,7 @@ class _View:
         return self._weighting.weights(omega) / self._heaviest
 
     def _widest_span(self) -> Band:
-        """Out to all poles of the system and of the weight, as far as the response is known."""
+        """Return a band that includes all poles of the system and the weight, where the response is known."""
         reference = self.reference
         low, high = reference.span
         if reference.samples is not None or reference.grows or reference.sample_time:
@@ -117,7 +120,7 @@ class _View:
         return grid.clear_of(grid.graded(features, span, 1.0, _POINTS), self._axis, spectrum.BESIDE)
 
     def _shares(self, modal: Modal) -> Array:
-        """How much of each mode's own peak is left inside the span, and after the weight."""
+        """Return the share of each mode's own peak that is left inside the span, after the weight."""
         poles = spectrum.features(modal.poles, self.reference.sample_time)
         nearest = np.clip(np.where(poles.imag > -poles.real, poles.imag, np.abs(poles)), *self._span)
         return -poles.real / np.abs(poles - 1j * nearest) * self._emphasis(nearest)
@@ -131,8 +134,7 @@ class _View:
         reference.resonances = spectrum.resonances(modal.poles, heights, reference.sample_time)
 
     def _widen_band(self, audible: Array) -> None:
-        """Widen the band to the modes that show at this scale, but no further than the `audible` frequencies
-        reach."""
+        """Widen the band to the modes that show at this scale, but not above the `audible` frequencies."""
         reference = self.reference
         heights = reference.heights * reference.emphasis * reference.peak
         if not (

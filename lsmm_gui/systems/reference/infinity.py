@@ -15,13 +15,14 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array, Channel
 from lsmm_gui.systems.solve.direct import DirectSolver, pick
 
-_BEYOND = np.array([1e2, 1e3, 1e4])  # Times the bound on the poles.
-_TRUSTED = 1e-3  # The most that rounding may do to a value, and that three may differ from one power.
-_VANISHED = 1e-11  # Beside the response at lower frequencies.
+# The real points that are solved at, as multiples of the bound on the poles.
+_BEYOND = np.array([1e2, 1e3, 1e4])
+_TRUSTED = 1e-3  # The largest relative effect that rounding may have on a value that is used.
+_VANISHED = 1e-11  # A value below this fraction of the response at lower frequencies counts as zero.
 _RISING = 0.5  # The slope of the gain, on logarithmic axes, from which it counts as growing.
-_DEEPEST = 24  # Decades below the bound on the poles, down to which a plain power is followed,
-_PLAIN = 0.01  # and how closely it must hold.
-_DEEP = 1e-3  # A valley's floor over the gain before it: too little of the dynamics is left to see.
+_DEEPEST = 24  # A pure power of s is followed down to this many decades below the bound on the poles.
+_PLAIN = 0.01  # The response must match that power to within this fraction.
+_DEEP = 1e-3  # A valley below this fraction of the gain before it marks the end of the dynamics.
 _PAST_THE_VALLEY = 3
 
 
@@ -39,7 +40,7 @@ def of_polynomial(polynomial: Array) -> Infinity:
 
 
 def of_sparse(solver: DirectSolver, channel: Channel | None, top: float, progress: Progress) -> Infinity:
-    """`top` bounds the finite poles."""
+    """Find what a sparse model's response does at infinite frequency. `top` bounds its finite poles."""
     D = pick(solver.system.D, channel)
     if solver.pencil.has_regular_e():
         return Infinity(D)

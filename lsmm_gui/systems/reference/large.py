@@ -23,12 +23,16 @@ from lsmm_gui.systems.sparse.rational_krylov import ACCEPTED, StandIn, build_sta
 
 _ABOVE_THE_POLES = 30  # `fastest_rate` is only a rough bound.
 _AS_GOOD_AS_DENSE = 2e-8  # A stand-in that misses by more gives way to a decomposition, if one can be had.
-_FINE_ENOUGH = 1e-5  # Of the gain in a band: the error up to which the stand-in for all frequencies serves.
+# The stand-in for all frequencies serves a band if its error is below this fraction of the gain there.
+_FINE_ENOUGH = 1e-5
 _PATIENCE = 30  # Solves spent on a stand-in that is still far off, when a decomposition can take over.
 
 
 class LargeModel:
-    """One channel of it, or all. `decomposed` gives its dense reference, unless it is too large for one."""
+    """Chooses the reference for one channel, or all channels, of a large sparse model.
+
+    `decomposed` makes its dense reference, and is None if the model is too large for that.
+    """
 
     def __init__(
         self,
@@ -51,7 +55,7 @@ class LargeModel:
             self._whole = self._dense = decomposed(progress)
 
     def needs_band(self, band: Band, progress: Progress) -> bool:
-        """Whether this band changes the reference: also if the response is too faint there for the whole."""
+        """Tell whether this band needs its own reference, because the general one is not accurate there."""
         whole = self._whole
         if whole is None or whole.accuracy > ACCEPTED or not whole.resolved:
             return True
@@ -74,7 +78,11 @@ class LargeModel:
         return reference
 
     def _verified(self, stand_in: StandIn, band: Band | None, progress: Progress) -> Reference | None:
-        """The solves that it was grown on were plain ones, which share its blindness to slow poles."""
+        """Make a reference from a stand-in, and measure its accuracy. Return None if it has not converged.
+
+        The check uses refined solves. The stand-in was grown on plain ones, which share its errors at slow
+        poles.
+        """
         if not stand_in.converged:
             return None
         reference = SparseReference(self._solver, self._channel, stand_in, self._infinity, band, progress)

@@ -18,11 +18,14 @@ from lsmm_gui.systems.dense.spectrum import BESIDE
 _TURN = 0.8  # The most that a step may change the response, over its size: about as many radians.
 _FAINT = 1e-6  # Below this fraction of the peak, ripples are not followed.
 _MOST_HALVINGS, _MOST_POINTS = 10, 1_500
-_WIDTH = 2  # Of a virtual pole, in steps.
+_WIDTH = 2  # The half-width of a virtual pole, in steps of the grid.
 
 
 def find_ripples(response: Callable[[Array], Array], omega: Array, axis: Array) -> tuple[Array, Array]:
-    """The virtual poles, and the gain beside each. `axis` has the frequencies of the undamped poles."""
+    """Find where the grid `omega` is too coarse, and return virtual poles there and the gain at each.
+
+    `axis` holds the frequencies of the undamped poles, which are avoided.
+    """
     if len(omega) < 2:
         return np.zeros(0, complex), np.zeros(0)
     first, values = omega, np.nan_to_num(response(omega), posinf=0, neginf=0)
@@ -40,6 +43,6 @@ def find_ripples(response: Callable[[Array], Array], omega: Array, axis: Array) 
 
 
 def _envelope(size: Array) -> Array:
-    """For each step, the largest gain at its ends and the next ones out, so that a notch is no ripple."""
+    """Return the largest gain at the four samples around each step, so that a notch is not a ripple."""
     padded = np.r_[0, size, 0]
     return np.max([padded[start : start + len(size) - 1] for start in range(4)], axis=0)

@@ -20,14 +20,15 @@ from lsmm_gui.systems.arrays import Array
 RESOLUTION = 0.25
 """The least half-width of a resonance that samples resolve, in gaps between them."""
 _SIDE = 7  # Samples on each side of a window's middle.
-_MOST_POLES = 3  # In one window.
-_BACKGROUND = 3  # Coefficients of its polynomial.
+_MOST_POLES = 3  # The most poles that are fitted to one window.
+_BACKGROUND = 3  # The number of coefficients in a window's background polynomial.
 _MOST_WINDOWS = 300
-_MOST_CHANNELS = 4  # Principal components, of data that has more.
+_MOST_CHANNELS = 4  # Data with more channels is cut down to this many principal components.
 _ITERATIONS = 4
-_CLEAR = 5  # Times the noise: the height of a pole's flank two samples away.
-_SURE = 3  # Standard errors.
-_FINEST = 1e-9  # Of the data in a window: less noise than this is the fit's own rounding.
+_CLEAR = 5  # Two samples away, a pole's flank must be this many times the noise.
+_SURE = 3  # A pole must be sharp by this many standard errors.
+# The least noise that is assumed, relative to a window's data. Less is the fit's own rounding.
+_FINEST = 1e-9
 
 
 class SharpPoles(NamedTuple):
@@ -37,7 +38,7 @@ class SharpPoles(NamedTuple):
 
 
 def find_sharp_poles(omega: Array, values: Array) -> SharpPoles:
-    """`values` is [frequency, output, input]."""
+    """Find the resonances in `values`, [frequency, output, input], that are sharper than its spacing."""
     size = 2 * _SIDE + 1
     if len(omega) < size:
         return SharpPoles(np.zeros(0), np.zeros(0))
@@ -65,8 +66,11 @@ def find_sharp_poles(omega: Array, values: Array) -> SharpPoles:
 
 
 def _sharp_in_windows(x: Array, data: Array, count: int) -> tuple[Array, Array]:
-    """`count` poles for each window, as frequency + j·width in gaps from its middle, and their standard
-    errors. That of a pole which is not clearly sharp is infinite."""
+    """Fit `count` poles to each window, and return them with their standard errors.
+
+    A pole is given as frequency + j·width, in gaps from the window's middle. Its error is infinite unless it
+    is clearly sharp.
+    """
     windows, size, channels = data.shape
     reach = np.abs(x).max(axis=1, keepdims=True)
     background = (x / reach)[:, :, None] ** np.arange(_BACKGROUND)

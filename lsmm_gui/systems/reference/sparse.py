@@ -14,15 +14,16 @@ from lsmm_gui.systems.reference.state_space import StateSpaceReference
 from lsmm_gui.systems.solve.direct import DirectSolver, pick, solve_seconds
 from lsmm_gui.systems.sparse.rational_krylov import StandIn
 
-_SPURIOUS = 10  # An unstable pole's peak over the stand-in's error, up to which it is the projection's own.
-_SHARP = 0.01  # The growth over the frequency of a pole that a stand-in for one band can vouch for.
+# An unstable pole whose peak is within this many times the stand-in's error is the projection's own.
+_SPURIOUS = 10
+# A stand-in for one band proves a pole unstable only if its real part is below this share of its frequency.
+_SHARP = 0.01
 _SAMPLING_SECONDS, _FEWEST_SAMPLES, _MOST_SAMPLES = 30.0, 150, 600
-_ROUNDS = 5  # Of sampling where neighbours differ most, and then as many around the peaks.
+_ROUNDS = 5  # So many rounds sample where neighbours differ most, and as many again around the peaks.
 
 
 class SparseReference(StateSpaceReference):
-    """Evaluates a sparse model by a stand-in that fresh solves have verified, over all frequencies or in
-    `band`."""
+    """Evaluates a sparse model by a stand-in, verified by fresh solves at all frequencies or in `band`."""
 
     def __init__(
         self,
@@ -63,9 +64,12 @@ class SparseReference(StateSpaceReference):
         return super().span if self._given_band is None or self.samples is not None else self._given_band
 
     def _judge_stability(self, converged: bool, reaches_infinity: bool) -> None:
-        """A projection can have unstable poles of its own. If it is accurate along the whole axis,
-        their peaks are as small as its error, so the high ones are the system's. If it is accurate
-        in a band, that holds for the sharp resonances there."""
+        """Set `stable` from the stand-in's poles, and drop the unstable ones that are not the system's.
+
+        A projection can have unstable poles of its own. If it is accurate along the whole axis, their peaks
+        are as small as its error, so the high ones are the system's. If it is accurate in a band, that holds
+        for the sharp resonances there.
+        """
         s, unsure = plane.to_s(self.modes.poles, self.sample_time), self._unsure()
         lasting = spectrum.lasting(self.modes.poles, self.sample_time)
         genuine = lasting & converged & (self.heights > VISIBLE * self.accuracy)
@@ -80,8 +84,10 @@ class SparseReference(StateSpaceReference):
 
 
 class SampledReference(SparseReference):
-    """Evaluates a sparse model by exact solves. The stand-in, which has not converged, gives only the band
-    and rough poles."""
+    """Evaluates a sparse model by exact solves at a few hundred frequencies.
+
+    The stand-in has not converged, so it gives only the band and rough poles.
+    """
 
     def __init__(
         self,
@@ -105,11 +111,14 @@ class SampledReference(SparseReference):
 
     @property
     def fit_samples(self) -> Array | None:
-        """Every third is held out, so that the errors are also measured where nothing was fitted."""
+        """The samples to fit. Every third is held out, so that errors are also measured between them."""
         return None if self.samples is None else np.delete(self.samples, np.s_[1:-1:3])
 
     def _sample(self, progress: Progress) -> Array:
-        """Half are spread evenly. The rest go where neighbours differ most, and then around the peaks."""
+        """Choose the frequencies to solve at, and set `peak` from them.
+
+        Half are spread evenly. The rest go where neighbours differ most, and then around the peaks.
+        """
         count = int(np.clip(_SAMPLING_SECONDS / self.solve_seconds, _FEWEST_SAMPLES, _MOST_SAMPLES))
         omega = np.geomspace(*self.band, count // 2)
         for turn in range(2 * _ROUNDS):

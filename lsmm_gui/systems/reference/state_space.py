@@ -21,14 +21,14 @@ from lsmm_gui.systems.reference.ripples import find_ripples
 from lsmm_gui.systems.solve.direct import DirectSolver, pick, solve_seconds
 
 MOST_EXACT_POINTS = 64
-_FEWEST_POINTS = 60  # Of a rough sweep.
+_FEWEST_POINTS = 60  # The fewest frequencies in a rough sweep.
 _FEW_POLES = 50  # Up to this many are all given full height if their residues are rough.
 _TALLEST = 1e3  # Caps the heights of modes that cancel each other.
 _PARASITIC = 1e4  # A real pole this many times faster than all the others acts as a feedthrough.
 
 
 class StateSpaceReference(Reference):
-    """A state-space model: `solver` is exact, and `fast` gives poles and sweeps."""
+    """The reference for a state-space model. `solver` is exact, and `fast` gives poles and sweeps."""
 
     def __init__(
         self,
@@ -38,7 +38,7 @@ class StateSpaceReference(Reference):
         inner: Channel | None,
         progress: Progress,
     ):
-        """`inner` is the channel's place in `fast`."""
+        """Take the modes from `fast`. The channel's place is `channel` in `solver`, and `inner` in `fast`."""
         super().__init__(select(solver.system, channel))
         self.solver, self._channel, self._fast, self._inner = solver, channel, fast, inner
         self.modes, self.solve_seconds = fast.modes(inner, progress), solve_seconds(solver.pencil.nbytes)
@@ -73,7 +73,10 @@ class StateSpaceReference(Reference):
         return float(np.nan_to_num(plane.gain(self._sweep(omega, progress)), posinf=0).max())
 
     def solve_directly(self) -> None:
-        """The modes then only guide the grids and the search, so those that were dropped may do so too."""
+        """Take the response from direct solves from now on, and bring back the modes dropped as rounding.
+
+        The modes then only guide the grids and the search, so they need not be accurate.
+        """
         self._restored = len(self.modes)
         self._is_direct, self.is_sum_of_modes, self.has_residues = True, False, False
         self.method, self.accuracy, computed = "direct solves", 0.0, self.all_modes
@@ -128,11 +131,11 @@ class StateSpaceReference(Reference):
         return values
 
     def _sweeps(self, count: int) -> bool:
-        """Whether this many simple points on the axis are taken from the sweep, not solved one by one."""
+        """Tell whether `count` simple points on the axis are so many that they are taken from the sweep."""
         return count > MOST_EXACT_POINTS
 
     def _unsure(self) -> Array:
-        """Which `modes` may lie on either side of the stability boundary."""
+        """Mark the `modes` that may lie on either side of the stability boundary."""
         boundary = self._fast.boundary
         at_dc = np.zeros(0) if boundary.ring.is_sure else plane.from_s(np.zeros(1), self.sample_time)
         return np.isin(self.modes.poles, np.r_[boundary.poles[boundary.unsure], at_dc])
@@ -190,9 +193,10 @@ class StateSpaceReference(Reference):
 
 
 def _end_before_parasitics(poles: Array, most: int) -> float:
-    """A decade beyond the other poles, if at most `most` real ones lie far above them; otherwise infinity.
+    """Return a frequency a decade above the other poles, if up to `most` real poles lie far above them.
 
-    H∞ synthesis leaves such poles, and a band that reached them would be mostly empty.
+    Otherwise return infinity. H∞ synthesis leaves such poles, and a band that reached them would be mostly
+    empty.
     """
     poles = poles[np.argsort(-np.abs(poles), kind="stable")]
     rates = np.abs(poles[poles != 0])

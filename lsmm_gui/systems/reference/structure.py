@@ -38,13 +38,13 @@ from lsmm_gui.systems.structures.projected_model import ProjectedModel
 from lsmm_gui.systems.structures.stiffness import Unsuited
 from lsmm_gui.systems.structures.structure import Structure
 
-_KEPT = 12  # References, and projected models.
+_KEPT = 12  # So many references and projected models are cached.
 _FEW_FREQUENCIES = 4  # Direct solves at so few cost less than the modes.
-_SEEDED_PORTS = 6  # As many as there may be modes at one frequency, which fewer ports would show as one.
+_SEEDED_PORTS = 6  # With fewer ports than there are modes at one frequency, those modes would show as one.
 
 
 class Structures:
-    """One M and K, factorised once for all the ports and damping that they may be given."""
+    """Shares the factorisation and the modes of one M and K among all choices of ports and damping."""
 
     def __init__(self, structure: Structure, scheduler: str | None = None) -> None:
         self.analysis, self.scheduler = Analysis(structure.undamped), scheduler
@@ -54,7 +54,7 @@ class Structures:
         self.executor.close()
 
     def for_other(self, structure: Structure) -> Structures:
-        """Start the same for another M and K. It shares this one's executor, and needs no closing."""
+        """Make a `Structures` for another M and K. It shares this one's executor, and needs no closing."""
         other = copy(self)
         other.analysis = Analysis(structure.undamped)
         return other
@@ -109,7 +109,7 @@ class StructureEvaluator:
     def sweep(
         self, omega: Array, channel: Channel | None, exact: bool, progress: Progress
     ) -> tuple[Array, float]:
-        """W without its delays, and its accuracy as a fraction of the peak (0 if it is exact)."""
+        """Evaluate W without its delays, and return it with its error as a fraction of the peak."""
         solver = self._solver(channel)
         if solver and (exact or len(np.unique(omega)) <= _FEW_FREQUENCIES):
             return solver.refined(1j * omega, progress)[0], 0.0
@@ -171,7 +171,7 @@ class StructureEvaluator:
         return model
 
     def _solver(self, channel: Channel | None) -> DirectSolver | None:
-        """None for a damping ratio, and in discrete time."""
+        """Return the direct solver for a channel, or None with a damping ratio or in discrete time."""
         system = select(self.system, channel)
         if system.damping_ratio or system.sample_time:
             return None
@@ -194,7 +194,10 @@ def _band_note(band: AutomaticBand) -> str:
 
 
 def _with_seeded_ports(structure: Structure) -> Structure:
-    """Ports that every mode moves, since the general path finds only the poles of a response."""
+    """Give the structure random ports, with a fixed seed, so that every mode shows in its response.
+
+    The general path finds only the poles of a response.
+    """
     forces, sensors = np.random.default_rng(0).normal(
         size=(2, min(_SEEDED_PORTS, structure.size), structure.size)
     )

@@ -20,13 +20,15 @@ from lsmm_gui.systems.structures.projected_model import ProjectedModel
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.truncation import best_modes
 
-_FLOPS = 1e10  # A second, on any recent core.
+_FLOPS = 1e10  # Operations a second, on any recent core.
 _MOST_EXACT_ORDER = 2  # Higher moments of a projection are not covered by the test of its residuals.
 
 
 class StructureReference(Reference):
-    """Errors can be measured up to the frequency `top`, which may be infinite. The modes above `reach`
-    are only background: they add nothing to the feedthrough, and suggest no poles.
+    """The reference for a symmetric structure, evaluated from its projection onto the lowest modes.
+
+    Errors can be measured up to the frequency `top`, which may be infinite. The modes above `reach` are only
+    background: they add nothing to the feedthrough, and suggest no poles.
 
     `solver` makes direct solves. There is none for a damping ratio, which is no sparse matrix.
     """
@@ -73,7 +75,7 @@ class StructureReference(Reference):
             )
 
     def response(self, omega: Array, progress: Progress) -> Array:
-        """NaN above the frequencies that the modes serve."""
+        """Evaluate W from the modes. It is NaN above the frequencies for which they are valid."""
         values = self._response.moments(1j * omega, np.zeros(len(omega), int))
         values[omega > self._model.top] = np.nan
         return values
@@ -99,7 +101,7 @@ class StructureReference(Reference):
         return values
 
     def part(self, chosen: Array, progress: Progress) -> Part:
-        """The poles at 0 go together."""
+        """Realise the chosen modes. If any rigid mode is chosen, all of them are taken."""
         count = len(self._elastic)
         elastic = Part(*self._elastic[chosen[:count]].realize())
         return self._rigid.beside(elastic) if chosen[count:].any() else elastic
@@ -120,8 +122,11 @@ class StructureReference(Reference):
     def modal_truncations(
         self, orders: Sequence[int], omega: Array, weights: Array, by_peak: bool, progress: Progress
     ) -> Iterator[tuple[int, Part, Array]]:
-        """The best modal truncation with static correction, and its D, for each order that has room for
-        the rigid and unstable motion. It is chosen by the error at `omega` times `weights`."""
+        """Yield (order, part, D) of the best modal truncation with static correction, for each order.
+
+        Orders without room for the rigid and unstable motion are skipped. The modes are chosen by the error
+        at `omega` times `weights`.
+        """
         growing = self._elastic.poles.real > 0
         always, optional = (
             self._rigid.beside(Part(*self._elastic[growing].realize())),

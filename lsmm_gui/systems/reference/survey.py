@@ -13,8 +13,8 @@ from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.model import Delays
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
 
-_SHOWS = 1e-5  # A mode of this fraction of the response around it may show in the relative error.
-_NOTCH = 1.1  # A dip in the gain of several channels is resolved unless a neighbour is this much higher.
+_SHOWS = 1e-5  # A mode above this fraction of the response around it may show in the relative error.
+_NOTCH = 1.1  # With several channels, a dip counts as a notch only if a neighbour is this many times higher.
 _NARROWEST_NOTCH = 1e-5  # Relative half-width given to a zero on the axis.
 
 
@@ -28,8 +28,10 @@ class Samples:
 
     @staticmethod
     def of(omega: Array, values: Array, delays: Delays | None = None) -> Samples:
-        """Make samples, leaving out the frequencies at which the response is infinite. The gain is that with
-        the `delays`."""
+        """Make samples, leaving out the frequencies at which the response is infinite.
+
+        The gain includes the `delays`, and the values do not.
+        """
         finite = np.isfinite(values).all(axis=(1, 2))
         omega, values = omega[finite], values[finite]
         return Samples(omega, values, plane.gain(delays.apply(omega, values) if delays else values))
@@ -42,14 +44,14 @@ class Samples:
         return Samples(self.omega[which], self.values[which], self.gain[which])
 
     def merged(self, other: Samples) -> Samples:
-        """Where both have a frequency, the value is this one's."""
+        """Merge two sets of samples in order of frequency. Where both have a frequency, keep this one's."""
         parts = (np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True))
         both = Samples(*parts)
         return both[np.unique(both.omega, return_index=True)[1]]
 
 
 def faint_modes(reference: Reference, survey: Samples, band: Band) -> Array:
-    """The resonances in the band that are negligible beside the peak, but not where they lie."""
+    """Return the resonances in the band that are negligible beside the peak, but show in the local gain."""
     poles = spectrum.features(reference.modes.poles, reference.sample_time)
     heights = reference.heights * reference.peak
     around = np.maximum(np.interp(poles.imag, survey.omega, survey.gain), reference.relative_floor)

@@ -30,12 +30,14 @@ class WeightedModes(NamedTuple):
     modes: Modal
     balanced: Balanced
     unit: float
-    """The largest weight, by which both are divided."""
+    """The largest weight, by which `modes` and `balanced` are divided."""
 
 
 def weighted_modes(reference: Reference, omega: Array, gain: Array) -> WeightedModes | None:
-    """Weight the modes by this `gain`, which the grid must resolve. Give None if the residues are not
-    known."""
+    """Weight the stable modes by `gain`, sampled on a grid `omega` that resolves it.
+
+    Return None if the residues are not known.
+    """
     sample_time = reference.sample_time
     modes = reference.modes[~spectrum.lasting(reference.modes.poles, sample_time)]
     omega, gain = omega[np.isfinite(gain)], gain[np.isfinite(gain)]
@@ -49,7 +51,10 @@ def weighted_modes(reference: Reference, omega: Array, gain: Array) -> WeightedM
 
 
 def minimum_phase(omega: Array, gain: Array, s: Array) -> Array:
-    """V(s). A step of log|V| at ω adds its height times (2/π)·arctan(s/ω) to the integral."""
+    """Evaluate at `s` the minimum-phase filter V whose magnitude at `omega` is `gain`.
+
+    A step of log|V| at ω adds its height times (2/π)·arctan(s/ω) to the integral.
+    """
     stairs = np.round(np.log(gain) / _STAIR) * _STAIR
     steps = np.flatnonzero(np.diff(stairs))
     places = (omega[steps] + omega[steps + 1]) / 2

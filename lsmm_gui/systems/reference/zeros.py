@@ -12,7 +12,7 @@ _MOST_STATES = 600
 
 
 def system_zeros(reference: Reference, channel: Channel, progress: Progress) -> Array:
-    """None where they are not known, or would take long to find."""
+    """Find the zeros of one channel. The result is empty if they are unknown or would take too long."""
     if (
         not reference.is_sum_of_modes
         or reference.feedthrough is None

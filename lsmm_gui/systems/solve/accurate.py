@@ -21,7 +21,7 @@ from lsmm_gui.systems.model import is_sparse
 EXTRA = 2.0**-36
 """The rounding error of these products, as a fraction of that of ordinary ones."""
 _MANTISSA = 53
-_FAINT = 1e-60  # Beside the largest row, the size that is taken for a row of zeros.
+_FAINT = 1e-60  # A row of zeros is scaled as if it were this fraction of the largest row.
 
 
 class AccurateMatrix:
@@ -42,7 +42,7 @@ class AccurateMatrix:
             self._slices = _sliced(matrix, np.abs(matrix).max(axis=1, keepdims=True), self._bits)
 
     def times(self, X: Array) -> tuple[Array, Array]:
-        """The product with real or complex columns, as its rounded value and the remainder."""
+        """Multiply by the real or complex columns X, and return the rounded product and its remainder."""
         real = np.ascontiguousarray(X).view(float)
         first, second, third = _sliced(real, np.abs(real).max(axis=0), self._bits)
         A1, A2, A3 = self._slices
@@ -52,15 +52,17 @@ class AccurateMatrix:
 
 
 def product(matrix: Matrix, X: Array) -> tuple[Array, Array]:
-    """Multiply as `AccurateMatrix.times` does, but sliced for this X, so that its small rows keep their
-    digits too."""
+    """Compute matrix·X in extra precision, and return the rounded product and its remainder.
+
+    Unlike in `AccurateMatrix.times`, the matrix is sliced for this X, so small rows of X keep their digits.
+    """
     sizes = np.abs(X).max(axis=1)
     scale = np.ldexp(1.0, np.frexp(np.maximum(sizes, _FAINT * sizes.max()))[1])
     return AccurateMatrix(matrix * scale).times(X / scale[:, None])
 
 
 def total(*terms: Array) -> tuple[Array, Array]:
-    """The sum, as its rounded value and the remainder."""
+    """Add the terms in extra precision, and return the rounded sum and its remainder."""
     high, low = terms[0], np.zeros(())
     for term in terms[1:]:
         high, error = _two_sum(high, term)
@@ -69,7 +71,7 @@ def total(*terms: Array) -> tuple[Array, Array]:
 
 
 def scaled(z: complex, high: Array, low: Array) -> list[Array]:
-    """Terms whose `total` is z·(high + low)."""
+    """Multiply high + low by z in extra precision, and return terms for `total` to add."""
     upper, lower = _halves(high)
     terms, small = [], z * low
     for unit, factor in ((1, z.real), (1j, z.imag)):
@@ -94,7 +96,7 @@ def _halves(value: Matrix) -> tuple[Array, Array]:
 
 
 def _slice_bits(terms: int) -> int:
-    """Choose so few bits that a sum of `terms` products of two slices is exact."""
+    """Choose the number of bits in a slice, so that a sum of `terms` products of two slices is exact."""
     return (_MANTISSA - 1 - int(terms).bit_length()) // 2
 
 

@@ -55,7 +55,7 @@ class ClusterExecutor:
     def _attempt(
         self, pencil: Solvable, left: dict[int, Task], progress: Progress
     ) -> Iterator[tuple[int, Solution]]:
-        """Takes the tasks that succeed out of `left`."""
+        """Try each task in `left` once. Yield those that succeed, and remove them from `left`."""
         if self._client is None:
             progress.report(f"Connecting to {self._address}")
             self._client = self._ask(self._connect, progress, 2 * self._patience)
@@ -97,7 +97,7 @@ class ClusterExecutor:
         return Client(self._address, timeout=self._patience, set_as_default=False)
 
     def _collect(self, future: Any, progress: Progress) -> Solution | None:
-        """None if the task was lost with a worker."""
+        """Fetch a finished task's solution, or return None if it was lost with a worker."""
         from distributed import KilledWorker
 
         def result() -> Solution | None:

@@ -25,7 +25,7 @@ class Resident(WorkerPlugin):
 
 @cache
 def code_version() -> str:
-    """The release, and a digest of the code that evaluates models."""
+    """Identify this code by its release and a digest of the modules that evaluate models."""
     digest = hashlib.sha256()
     for file in sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix):
         digest.update(file.read_text("utf-8").encode())
@@ -33,7 +33,10 @@ def code_version() -> str:
 
 
 def solve(resident: str, client_version: str, task: Task) -> Solution:
-    """Every task compares the versions, since a worker may join at any time."""
+    """Run one task on this worker's copy of the model.
+
+    Every task compares the versions of the code, since a worker may join at any time.
+    """
     worker = get_worker()
     if code_version() != client_version:
         raise LsmmError(

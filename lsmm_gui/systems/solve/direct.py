@@ -13,12 +13,12 @@ from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.solve.executor import Executor, Solvable, Task, ThreadExecutor
 from lsmm_gui.systems.solve.pencil import Pencil, Solution
 
-_FEW = 40  # Points that are refined without asking whether they need it.
+_FEW = 40  # Up to this many points are refined without a check of whether they need it.
 _ACCURATE = 1e-11  # Leaves room for a resonance to magnify the error a thousand times.
 
 
 def pick(values: Array, channel: Channel | None) -> Array:
-    """One channel of [..., output, input], keeping the dimensions."""
+    """Select one channel of values [..., output, input], keeping the dimensions. None selects all."""
     return values if channel is None else values[..., channel[0], None, channel[1], None]
 
 
@@ -28,11 +28,14 @@ def solve_seconds(size: int) -> float:
 
 
 class DirectSolver:
-    """One factorisation gives all orders and channels at a point. The moments are cached, and
-    the factors, which are thousands of times larger, are not."""
+    """Computes the moments of a model by direct solves, and caches them.
+
+    One factorisation gives all orders and channels at a point. The factors are thousands of times larger than
+    the moments, so they are not kept.
+    """
 
     def __init__(self, system: StateSpace, executor: Executor, solvable: Solvable | None = None) -> None:
-        """`solvable` does the solves. By default it is the first-order `pencil`."""
+        """Prepare to solve with `solvable`, which by default is the system's first-order `Pencil`."""
         self.system, self.executor = system, executor
         self.solvable = solvable or Pencil(system)
         self._known: Cache[Array] = Cache(limits.CACHE_BYTES // 4)
@@ -43,7 +46,7 @@ class DirectSolver:
         return self.solvable if isinstance(self.solvable, Pencil) else Pencil(self.system)
 
     def __reduce__(self) -> tuple[object, tuple]:
-        """A copy in another process solves there, one point at a time."""
+        """Pickle without the executor and caches. A copy in another process solves one point at a time."""
         return _serial, (self.system, self.solvable)
 
     def solve(self, tasks: Sequence[Task], progress: Progress) -> list[Solution]:
@@ -57,7 +60,7 @@ class DirectSolver:
         return [solutions[position] for position in range(len(tasks))]
 
     def moments(self, z: Array, orders: Array, progress: Progress) -> Array:
-        """The moment of the given order at each z, as [point, output, input]; NaN at a pole."""
+        """Compute the moment of the given order at each z, as [point, output, input]. It is NaN at a pole."""
         points, needed = z.astype(complex).tolist(), dict[complex, int]()
         for point, order in zip(points, orders.tolist(), strict=True):
             needed[point] = max(order, needed.get(point, 0))
@@ -75,7 +78,7 @@ class DirectSolver:
         return self.moments(z, np.zeros(len(z), int), progress)
 
     def refined(self, z: Array, progress: Progress) -> tuple[Array, Array]:
-        """W(z) by refined solves, and the error left in each entry. Both are NaN at a pole."""
+        """Return W(z) from refined solves, and the error left in each entry. Both are NaN at a pole."""
         points = z.astype(complex).tolist()
         found = {point: self._refined.get(point) for point in points}
         tasks = [Task(point, refine=True) for point, known in found.items() if known is None]
@@ -90,13 +93,13 @@ class DirectSolver:
         return values, uncertainty
 
     def accurate(self, z: Array, progress: Progress) -> Array:
-        """W(z) by plain solves if those are accurate, and otherwise by refined ones."""
+        """Evaluate W(z) by plain solves if those are accurate, and otherwise by refined ones."""
         if len(z) > _FEW and self.is_accurate(z, progress):
             return self.values(z, progress)
         return self.refined(z, progress)[0]
 
     def is_accurate(self, z: Array, progress: Progress) -> bool:
-        """Whether plain solves are, going by the point nearest to DC, where stiffness tells most."""
+        """Tell whether plain solves are accurate, by testing the z nearest to DC, where they are worst."""
         slowest = z[[np.argmin(np.abs(z - bool(self.system.sample_time)))]]
         plain, refined = self.values(slowest, progress), self.refined(slowest, progress)[0]
         return bool(np.abs(plain - refined).max() <= _ACCURATE * np.abs(refined).max())

@@ -13,7 +13,7 @@ from lsmm_gui.systems.solve.threads import cores
 POLL_SECONDS = 0.005
 _FEW_UNKNOWNS, _FEW_BYTES = 200, 2**17  # Such a solve is quicker than handing it to a thread.
 _SMALL_BYTES = 2**26  # Factorisations below this are queued without asking how much memory is free.
-_BRIEF_BYTES = 2**24  # One below this ends soon enough to be waited for.
+_BRIEF_BYTES = 2**24  # A factorisation below this size ends soon enough to be waited for.
 
 
 class Task(NamedTuple):
@@ -49,7 +49,7 @@ class Executor(Protocol):
 
 
 class ThreadExecutor:
-    """This machine's cores, as many at a time as its memory allows."""
+    """Runs solves in threads on this machine's cores, as many at a time as its memory allows."""
 
     def __init__(self, parallel: bool = True) -> None:
         self._parallel = parallel
@@ -89,5 +89,5 @@ class ThreadExecutor:
         return running < cores() and (running + 2) * size < limits.free_memory()
 
     def close(self) -> None:
-        """Returns at once if a large factorisation, which cannot be interrupted, may still be running."""
+        """Stop the threads. Do not wait for a large factorisation, which cannot be interrupted."""
         self._pool.shutdown(wait=0 < self._size < _BRIEF_BYTES, cancel_futures=True)

@@ -16,7 +16,8 @@ from lsmm_gui.systems.arrays import Array
 MAX_NONZEROS = (2**31 - 1) // 30
 """SuperLU sets aside 30 times a matrix's nonzeros, and counts them in 32 bits (SciPy's issue 15688)."""
 _NEARLY_FULL = 0.03  # From this share of nonzeros up, no choice of pivots makes the fill much worse.
-_STRONG_PIVOT = 0.1  # Of the largest entry of its column: twice what SuperLU is asked to accept.
+# A strong pivot is this fraction of its column's largest entry: twice what SuperLU must accept.
+_STRONG_PIVOT = 0.1
 _WIDE_PANELS = 30_000  # The size from which panels of several columns are quicker.
 
 
@@ -28,7 +29,7 @@ class Factors(NamedTuple):
     solve: Callable[[Array], Array]
     solve_transposed: Callable[[Array], Array]
     size: int
-    """In bytes."""
+    """The size of the factors in bytes."""
 
 
 def factor_dense(matrix: Array) -> Factors:
@@ -48,8 +49,11 @@ def factor_dense(matrix: Array) -> Factors:
 
 
 def factor_sparse(matrix: sparse.csc_array, symmetric: bool) -> Factors:
-    """`symmetric` says that its pattern nearly is. SuperLU must not be given a structurally singular
-    matrix, on which it prints to standard output."""
+    """Factorise a sparse matrix by SuperLU, or raise `Singular`.
+
+    `symmetric` says that its pattern is nearly symmetric. The matrix must not be structurally singular, since
+    SuperLU then prints to standard output.
+    """
     size = matrix.shape[0]
     if matrix.nnz > MAX_NONZEROS:
         raise LsmmError(
@@ -74,6 +78,6 @@ def factor_sparse(matrix: sparse.csc_array, symmetric: bool) -> Factors:
 
 
 def _has_strong_diagonal(matrix: sparse.csc_array) -> bool:
-    """Whether pivots can stay on the diagonal. Where they cannot, a symmetric ordering fills in badly."""
+    """Tell whether the pivots can stay on the diagonal. If not, a symmetric ordering fills in badly."""
     largest = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1])
     return bool(np.mean(np.abs(matrix.diagonal()) >= _STRONG_PIVOT * largest) > 0.99)

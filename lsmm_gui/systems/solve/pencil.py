@@ -29,20 +29,23 @@ from lsmm_gui.systems.solve.factor import Factors, Singular, factor_dense, facto
 
 _LARGEST_ALWAYS_DENSE = 60  # States up to which LAPACK is quicker than SuperLU whatever the pattern.
 _FULLEST_SPARSE = 0.1  # The share of nonzeros from which the factors are full anyway.
-_NEARLY_SYMMETRIC = 0.9  # The share of a pattern's entries that have a mirror image.
+_NEARLY_SYMMETRIC = 0.9  # A pattern counts as symmetric if this share of its entries have a mirror image.
 _SETTLED = 1e-11  # A correction this small, beside the solution, is far below any figure reported.
-_MET = 1e-8  # A residual over its terms. Far above rounding, since small entries inherit that of large.
+# An equation is met if its residual is below this fraction of its terms. That is far above rounding, since
+# small entries inherit the errors of large ones.
+_MET = 1e-8
 _GRADED = 1e8  # The ratio of the states' scales, from which pivoting by rows alone can fail.
 _WORST_E = 1e10  # The condition number from which E counts as singular.
 _MOST_CORRECTIONS = 12
 _CONTRACTING = 0.7  # Corrections that shrink more slowly than this are not converging.
-_NEW_DIRECTION = 500 * EPS  # What is left of a unit vector that lay in the Krylov space already.
+# A unit vector that orthogonalisation shrinks below this was in the Krylov space already.
+_NEW_DIRECTION = 500 * EPS
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     moments: Array | None
-    """[order, output, input]; None if the point is a pole."""
+    """The moments as [order, output, input], or None if the point is a pole."""
     vectors: Array | None = None
     """Real rows that span a Krylov space at the point, if one was asked for."""
     size: int = 0
@@ -57,8 +60,10 @@ def has_sparse_structure(system: StateSpace) -> bool:
 
 
 class Pencil:
-    """Solves with zE − A. With fewer outputs than inputs, it holds the transposed system, which needs fewer
-    solves."""
+    """The matrix pencil zE − A of a model, with its direct solves.
+
+    With fewer outputs than inputs, it holds the transposed system, which needs fewer solves.
+    """
 
     def __init__(self, system: StateSpace, may_transpose: bool = True) -> None:
         self._effects: dict[float, float] = {}
@@ -97,8 +102,11 @@ class Pencil:
     def solve(
         self, z: complex, order: int = 0, depth: int = 0, channel: Channel | None = None, refine: bool = False
     ) -> Solution:
-        """Moments 0 to `order` of all channels, and `depth` Krylov steps for `channel`, from one LU.
-        With `refine` it gives moment 0 alone, and its uncertainty."""
+        """Compute the moments 0 to `order` of all channels at z, from one LU factorisation.
+
+        With `depth`, also take that many Krylov steps for `channel`. With `refine`, compute only moment 0, by
+        a refined solve, and its uncertainty.
+        """
         if refine:
             return self._refined_solution(z)
         try:
@@ -116,7 +124,7 @@ class Pencil:
         if channel is not None:
             first = first[:, [channel[0 if self.transposed else 1]]]
         vectors = self._krylov(factors, first, depth) if depth else None
-        return Solution(self._upright(np.array(moments, complex)), vectors, factors.size)
+        return Solution(self._untransposed(np.array(moments, complex)), vectors, factors.size)
 
     def factor(self, z: complex) -> Factors:
         """Factorise zE − A, in real arithmetic if z is real. Raises `Singular` at a pole."""
@@ -136,7 +144,7 @@ class Pencil:
         return factor_sparse(matrix, self._symmetric)
 
     def refined(self, z: complex, factors: Factors, right_side: Array, X: Array) -> tuple[Array, Array]:
-        """A better solution of (zE − A)X = `right_side`, and an estimate of its error."""
+        """Improve the solution X of (zE − A)X = `right_side`, and return it with an estimate of its error."""
         previous = np.abs(X).max()
         for _ in range(_MOST_CORRECTIONS):
             correction = factors.solve(self._residual(z if z.imag else z.real, right_side, X))
@@ -149,7 +157,7 @@ class Pencil:
         return X, correction
 
     def rounding_effect(self, z: float) -> float:
-        """How far rounding the entries of A and E can move the pole nearest to z, over its distance.
+        """Estimate how far rounding A and E can move the pole nearest to z, relative to its distance from z.
 
         With that pole's eigenvectors x and y, this is eps·|y|ᵀ(|A| + |zE|)|x| / |yᵀ(zE − A)x|.
         """
@@ -158,17 +166,17 @@ class Pencil:
         return self._effects[z]
 
     def data_noise(self, z: float) -> Array:
-        """The most that rounding the entries of A and E can change each channel at z."""
+        """Bound the change in each channel at z that rounding the entries of A and E can cause."""
         try:
             factors = self.factor(z)
         except Singular:
             noise = np.full(self.D.shape, np.inf)
         else:
             noise = self._rounding_bound(z, factors.solve_transposed(self.C.T), factors.solve(self.B))
-        return self._upright(noise)
+        return self._untransposed(noise)
 
     def has_regular_e(self) -> bool:
-        """Whether a sparse E can be inverted, and is not within rounding of one that cannot."""
+        """Tell whether a sparse E can be inverted, and is not within rounding of a singular matrix."""
         if not self._has_e:
             return True
         if _rank_deficiency(self.E):
@@ -187,18 +195,18 @@ class Pencil:
 
     @cached_property
     def rate(self) -> float:
-        """The size of A over that of E."""
+        """The largest entry of A over that of E, which is a rough measure of the fastest pole."""
         return float(abs(self.A).max() / (abs(self.E).max() or 1.0)) or 1.0
 
     def _balance(self) -> None:
-        """Scales the states by powers of two, which rounds nothing. A companion form needs it."""
+        """Scale the states by powers of two if their sizes differ widely, as in a companion form."""
         sizes = np.abs(self.A[self.A != 0])
         if sizes.size and sizes.max() > _GRADED * sizes.min():
             A, _, _, scale, _ = get_lapack_funcs("gebal", (self.A,))(self.A, scale=True)
             if scale.max() > _GRADED * scale.min():
                 self.A, self.B, self.C = A, self.B / scale[:, None], self.C * scale
 
-    def _upright(self, values: Array) -> Array:
+    def _untransposed(self, values: Array) -> Array:
         return values.swapaxes(-1, -2) if self.transposed else values
 
     def _refined_solution(self, z: complex) -> Solution:
@@ -207,7 +215,7 @@ class Pencil:
         with suppress(Singular), np.errstate(all="ignore"):
             factors = self.factor(z)
             X, error = self.refined(z, factors, self.B, factors.solve(self.B))
-            unmet = self._unmet(z, X)
+            unmet = self._unmet_residuals(z, X)
             is_settled = np.abs(error).max() <= _SETTLED * np.abs(X).max() and not unmet.any()
             if np.isfinite(X).all() and (is_settled or not is_small):
                 values = self.C @ X + self.D + 0j
@@ -225,10 +233,11 @@ class Pencil:
                 uncertainty = EPS * np.abs(values)
         if values is None or uncertainty is None:
             return Solution(None)
-        return Solution(self._upright(values[None]), uncertainty=self._upright(uncertainty))
+        return Solution(self._untransposed(values[None]), uncertainty=self._untransposed(uncertainty))
 
     def _extended_output(self, z: complex, factors: Factors, X: Array) -> tuple[Array, Array]:
-        """CX + D and its uncertainty, where the terms cancel so far that rounding X would spoil the sum.
+        """Compute CX + D and its uncertainty, where the terms cancel so far that rounding X would spoil the
+        sum.
 
         X then gets a tail of further digits, and the product is taken in extra precision.
         """
@@ -239,8 +248,8 @@ class Pencil:
         rounding = np.abs(self.C) @ (np.abs(tail) + accurate.EXTRA * np.abs(X)) + np.abs(values)
         return values + 0j, np.abs(self.C @ error) + EPS * rounding
 
-    def _unmet(self, z: complex, X: Array) -> Array:
-        """The residuals of the equations that X does not meet, each judged by the size of its own terms.
+    def _unmet_residuals(self, z: complex, X: Array) -> Array:
+        """Return the residuals that are large beside the terms of their own equations, and 0 for the others.
 
         Factors that are blind to the small entries of X give no correction to them, and so seem settled.
         """
@@ -293,5 +302,5 @@ def _unit(vector: Array) -> Array:
 
 
 def _rank_deficiency(matrix: Matrix) -> int:
-    """The rank that it lacks whatever the values of its nonzeros."""
+    """Count how far the structural rank, which depends only on the pattern, falls short of the size."""
     return 0 if matrix.diagonal().all() else matrix.shape[0] - structural_rank(sparse.csr_array(matrix != 0))

@@ -32,7 +32,7 @@ _ROUNDS = 6
 
 
 class QuadraticPencil:
-    """W(s) = Σ sᵏ·sensors[k]·Q(s)⁻¹B + `feedthrough`, where the damping is Σ weight·matrix."""
+    """Solves for W(s) = Σ sᵏ·sensors[k]·Q(s)⁻¹B + `feedthrough`. The damping is a sum of weight·matrix."""
 
     def __init__(
         self,
@@ -60,7 +60,10 @@ class QuadraticPencil:
     def solve(
         self, z: complex, order: int = 0, depth: int = 0, channel: Channel | None = None, refine: bool = True
     ) -> Solution:
-        """Moments 0 to `order` of all channels. The other arguments are those of `Pencil.solve`, unused."""
+        """Compute the moments 0 to `order` of all channels at z, always by refined solves.
+
+        The other arguments match those of `Pencil.solve`, and are not used.
+        """
         s = z if z.imag else z.real
         matrix = sparse.csc_array(sum(weight * s**power * x for power, weight, x in self._terms))
         try:
@@ -75,7 +78,9 @@ class QuadraticPencil:
         moments = [first]
         with np.errstate(over="ignore", invalid="ignore"):
             while len(moments) <= order:
-                loads = (weight * (x @ _derived(moments, s, power)) for power, weight, x in self._terms[1:])
+                loads = (
+                    weight * (x @ _leibniz_terms(moments, s, power)) for power, weight, x in self._terms[1:]
+                )
                 moments.append(self._refined(s, factors, -np.asarray(sum(loads)))[0])
             outputs = np.array([self._observed(moments[: k + 1], s) for k in range(order + 1)], complex)
         outputs[0] += self._feedthrough
@@ -83,9 +88,9 @@ class QuadraticPencil:
         return Solution(outputs, None, factors.size, np.abs(self._observed([error], s)) + noise)
 
     def _observed(self, moments: list[Array], s: complex) -> Array:
-        """The output's moment of the same order as the last of `moments`."""
+        """Compute the output's moment of the same order as the last of the displacement's `moments`."""
         terms = (
-            rows @ (s**power * moments[-1] + _derived(moments[:-1], s, power))
+            rows @ (s**power * moments[-1] + _leibniz_terms(moments[:-1], s, power))
             for power, rows in self._sensors.items()
         )
         return np.asarray(sum(terms))
@@ -95,7 +100,7 @@ class QuadraticPencil:
         return [accurate.AccurateMatrix(matrix) for _, _, matrix in self._terms]
 
     def _refined(self, s: complex, factors: Factors, loads: Array) -> tuple[Array, Array]:
-        """Q⁻¹·loads, and an estimate of its error."""
+        """Solve Q(s)X = `loads` with refinement, and return X and an estimate of its error."""
 
         def product(X: Array) -> Array:
             # Each term is right to its last digit, and their sum cancels only by the resonance's gain.
@@ -117,7 +122,7 @@ class QuadraticPencil:
         return X, error
 
 
-def _derived(lower: list[Array], s: complex, power: int) -> Array | float:
-    """What the `lower` moments of x add to the next moment of s^power·x, by Leibniz's rule."""
+def _leibniz_terms(lower: list[Array], s: complex, power: int) -> Array | float:
+    """Compute what the `lower` moments of x add to the next moment of s^power·x, by Leibniz's rule."""
     steps = range(1, min(power, len(lower)) + 1)
     return sum((comb(power, k) * (-1) ** k * s ** (power - k) * lower[-k] for k in steps), 0.0)

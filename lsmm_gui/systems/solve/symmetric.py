@@ -27,16 +27,17 @@ from lsmm_gui.systems.solve.threads import cores
 
 T = TypeVar("T")
 
-_SMALLEST_FOR_RSLAB = 8_000  # Rows. Below this, its ordering costs more than its factors save.
-_FEWEST_ENTRIES_A_ROW = 20  # Solids and shells have more; on beams and plane meshes it gains nothing.
+_SMALLEST_FOR_RSLAB = 8_000  # With fewer rows, rslab's ordering costs more than its factors save.
+# Solids and shells have more entries in a row. On beams and plane meshes rslab gains nothing.
+_FEWEST_ENTRIES_A_ROW = 20
 _BACKWARD_ERROR = 1e-10  # A sound factorisation leaves a small multiple of eps.
-_SMALLEST_IN_THREAD = 100_000  # Entries. A smaller matrix is factorised before anyone could cancel.
+_SMALLEST_IN_THREAD = 100_000  # A matrix with fewer entries is factorised before anyone could cancel.
 _PURPOSE = "Factorising this structure"
 
 
 class SymmetricFactors(NamedTuple):
     solve: Callable[[Array], Array]
-    """For right-hand sides in columns."""
+    """Solves for right-hand sides that are given as columns."""
     negatives: int
     """The number of negative eigenvalues."""
 
@@ -45,7 +46,7 @@ class SymmetricSums:
     """Factorises weighted sums of the same matrices, such as K − λM, with one ordering."""
 
     def __init__(self, matrices: Sequence[Matrix], once: bool = False) -> None:
-        """For factors that are used only `once`, a quick ordering is better than a good one."""
+        """Put the matrices on one pattern. With `once`, use a quick ordering in place of a good one."""
         self._ordering = "amf" if once else "metis"
         pattern = sparse.csc_array(sparse.tril(sum(sparse.csc_array(x) != 0 for x in matrices)), dtype=float)
         pattern.sort_indices()
@@ -59,7 +60,7 @@ class SymmetricSums:
         self._analysis: Any = None
 
     def factor(self, weights: Sequence[float], progress: Progress) -> SymmetricFactors:
-        """Raises `Singular` if a pivot is zero."""
+        """Factorise the sum of the matrices times `weights`. Raise `Singular` if a pivot is zero."""
         data = sum(weight * entries for weight, entries in zip(weights, self._entries, strict=True))
         lower = sparse.csc_array((data, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
         if lower.nnz < _SMALLEST_IN_THREAD:
@@ -112,8 +113,10 @@ def _by_superlu(lower: Matrix) -> SymmetricFactors:
 
 
 def _superlu_bytes(matrix: Matrix) -> float:
-    """Its factors and a copy of U. The fill of a solid grows with the cube root of its size, and that of
-    a beam not at all."""
+    """Estimate the memory that SuperLU needs for its factors and a copy of U.
+
+    The fill of a solid grows with the cube root of its size, and that of a beam does not grow.
+    """
     size = matrix.shape[0]
     fill = size ** (1 / 3) / 2 if matrix.nnz >= _FEWEST_ENTRIES_A_ROW * size else 4
     return 24 * fill * matrix.nnz

@@ -19,6 +19,9 @@ def _controller() -> Any:
 
 
 def blas_threads(count: int) -> AbstractContextManager[Any]:
-    """One thread is fastest for small matrices and beside parallel factorisations, and it makes
-    results independent of the number of cores."""
+    """Limit BLAS to `count` threads inside a `with` block.
+
+    One thread is fastest for small matrices and beside parallel factorisations. It also makes results
+    independent of the number of cores.
+    """
     return _controller().limit(limits=count, user_api="blas")

@@ -8,12 +8,15 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.solve.factor import Singular
 
 LARGEST = 32
-"""States. A solve of that size takes about 30 ms."""
+"""The most states that are solved in this way. A solve of that size takes about 30 ms."""
 _DIGITS = 60
 
 
 def wide_response(A: Array, E: Array, B: Array, C: Array, D: Array, z: complex) -> Array:
-    """C(zE − A)⁻¹B + D, as the Schur complement of the bordered matrix written out in real numbers."""
+    """Evaluate C(zE − A)⁻¹B + D with 60 digits, or raise `Singular` at a pole.
+
+    It is the Schur complement of the bordered matrix, written out in real numbers.
+    """
     with localcontext(prec=_DIGITS):
         A, E, B, C, D, parts = (np.vectorize(Decimal, [object])(x) for x in (A, E, B, C, D, [z.real, z.imag]))
         real, imaginary = parts[0] * E - A, parts[1] * E

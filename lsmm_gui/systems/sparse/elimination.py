@@ -23,8 +23,8 @@ from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.systems.solve.accurate import AccurateMatrix, total
 from lsmm_gui.systems.solve.factor import Singular, factor_sparse
 
-_LARGEST_SHARE = 0.5  # Of the states. If more would be left, the model is better kept sparse.
-_MOST_WORK = 2e8  # Entries of the solution, which take about a minute.
+_LARGEST_SHARE = 0.5  # If a larger share of the states would be left, the model is better kept sparse.
+_MOST_WORK = 2e8  # The most entries that the solution may have. So many take about a minute.
 _CHUNK = 2**18  # Entries of the solution that are held at once.
 
 
@@ -35,11 +35,14 @@ class Partition:
     rows: Array
     columns: Array
     states: int
-    """How many are left."""
+    """The number of states that are left after the elimination."""
 
 
 def partition(system: StateSpace, most: int, progress: Progress) -> Partition | None:
-    """None unless few states are left, at most `most`, and the algebraic equations have one solution."""
+    """Find the algebraic equations of a model, and the states to solve them for.
+
+    Return None if more than `most` states would be left, or if the equations have no unique solution.
+    """
     if system.E is None:
         return None
     most = int(min(most, _LARGEST_SHARE * system.states, _MOST_WORK / system.states))
@@ -60,7 +63,7 @@ def partition(system: StateSpace, most: int, progress: Progress) -> Partition | 
 
 
 def eliminate(system: StateSpace, algebraic: Partition, progress: Progress) -> StateSpace:
-    """The dense model that is left."""
+    """Eliminate the `algebraic` states, and return the small dense model with the same response."""
     size, count = system.states, algebraic.states
     whole = sparse.block_array(
         [[sparse.csr_array(x) for x in row] for row in ((system.A, system.B), (system.C, system.D))],

@@ -1,4 +1,8 @@
-"""A small projection that stands in for a large sparse model, grown until fresh solves confirm it."""
+"""A small projection that stands in for a large sparse model, grown until fresh solves confirm it.
+
+This is a greedy rational Krylov method. Each round solves with the full model where the last two projections
+differ most. The solutions first test the projection, and then join its basis.
+"""
 
 from __future__ import annotations
 
@@ -19,21 +23,22 @@ from lsmm_gui.systems.solve.executor import Task, ThreadExecutor
 from lsmm_gui.systems.solve.pencil import Pencil
 
 GOAL = 1e-9
-"""The miss at which growing stops, as a fraction of the response's peak."""
+"""The projection stops growing when its error is below this fraction of the response's peak."""
 ACCEPTED = 1e-6
-"""A stand-in that misses by more than this is not used."""
+"""A projection with a larger error than this is not used."""
 Span = tuple[float | None, float]
-"""The frequencies to cover. None is a decade below the slowest pole, wherever that turns out to be."""
+"""The lowest and highest frequency to cover. A lowest of None means a decade below the slowest pole."""
 _RITZ = 1e-9  # A projection cannot tell a damping ratio below this from none.
 _MOST_SOLVES = 80
-_BATCH = 2  # Solves a round. It is fixed so that the result does not depend on the machine.
+# The solves in each round. The number is fixed, so that the result does not depend on the machine.
+_BATCH = 2
 
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
     decomposition: Decomposition
     span: Band
-    """The frequencies searched for misses."""
+    """The band in which the projection was tested."""
     miss: float
     """The largest difference from the last fresh solves, as a fraction of the peak."""
     solves: int
@@ -46,7 +51,7 @@ class StandIn:
 
 
 def fastest_rate(pencil: Pencil) -> float:
-    """A rough bound on the finite poles, from the rows that have a derivative."""
+    """Estimate an upper bound on the size of the finite poles, from the rows of E that are not zero."""
     stiffness, inertia = (np.asarray(abs(matrix).sum(axis=1)).ravel() for matrix in (pencil.A, pencil.E))
     return float(np.max(stiffness[inertia > 0] / inertia[inertia > 0], initial=0)) or 1.0
 
@@ -96,8 +101,7 @@ class _Basis:
 
 
 class _Search:
-    """Solves where the last two projections differ most. Each solve first tests the projection,
-    and then improves it."""
+    """The state of the greedy search that grows a projection."""
 
     def __init__(self, solver: DirectSolver, channel: Channel | None, span: Span, progress: Progress) -> None:
         self.solver, self.channel, self.progress = solver, channel, progress
@@ -138,7 +142,7 @@ class _Search:
             self._rebuild()
 
     def _is_futile(self, misses: list[float], sizes: list[int], patience: int) -> bool:
-        """Whether further rounds are too many, or up against rounding."""
+        """Tell whether to give up, because the solves are too many or the error has stopped falling."""
         if self.count >= _MOST_SOLVES or (self.count >= patience and misses[-1] > 1e-3):
             return True
         recent = max(misses[-2:])
@@ -147,7 +151,10 @@ class _Search:
         return recent <= ACCEPTED or sizes[-1] - sizes[-4] < sizes[1] - sizes[0]
 
     def _seed(self) -> None:
-        """Real shifts, which cost half as much: the slowest poles show at the first."""
+        """Start the basis with two solves, at the ends of the span if it has both.
+
+        Otherwise the shifts are real, which costs half as much. The first is tiny, to find the slowest poles.
+        """
         if self.bottom is not None:
             self.solved += [max(self.bottom, self.top / 1e9), self.top]
             self._solve((1j + 1e-3) * np.array(self.solved), self.depth)
@@ -161,7 +168,7 @@ class _Search:
         self.model = self._decompose()
 
     def _solve(self, s: Array, depth: int) -> Array:
-        """The exact response at `s`; the solutions join the basis."""
+        """Solve with the full model at `s`, add the solutions to the basis, and return the exact response."""
         self.progress.report(f"Exploring the response: {self.count} solves so far")
         tasks = [Task(complex(z), 0, depth, self.channel) for z in plane.from_s(s, self.sample_time)]
         values = np.full((len(s), *self.solver.system.shape), np.nan, complex)
@@ -200,7 +207,7 @@ class _Search:
         return grid.clear_of(omega, spectrum.axis_frequencies(poles, self.sample_time), 1e-5), span
 
     def _widest_gaps(self, omega: Array, size: Array) -> list[int]:
-        """The frequencies farthest from all solves so far, among those where the response matters."""
+        """Choose the indices farthest from all solves so far, among those where the response matters."""
         place, chosen = np.log(np.maximum(omega, omega[1] / 2)), []
         distance = np.abs(place[:, None] - np.log(np.maximum([omega[1], *self.solved], omega[1]))).min(axis=1)
         for _ in range(_BATCH):
@@ -210,7 +217,10 @@ class _Search:
 
 
 def _scale(size: Array) -> Array:
-    """The peak. For a response that grows without bound, its own size wherever that is above the median."""
+    """Return the gain that errors are relative to at each frequency, which is normally the peak.
+
+    For a response that grows without bound, it is the gain itself, but at least the median.
+    """
     size = np.nan_to_num(size, posinf=0)
     if size[-1] > 1.2 * size[-2] and size[-1] == size.max():
         return np.maximum(size, np.median(size))
@@ -218,7 +228,7 @@ def _scale(size: Array) -> Array:
 
 
 def _worst(omega: Array, change: Array) -> list[int]:
-    """The largest changes, kept apart since one solve mends its whole neighbourhood."""
+    """Choose the indices of the largest changes, kept apart because one solve mends its neighbourhood."""
     if np.ptp(change) == 0:
         return [len(omega) // 5, len(omega) // 2]
     position, chosen = np.arange(len(omega)), []
@@ -235,5 +245,8 @@ def build_stand_in(
     progress: Progress,
     patience: int | None = None,
 ) -> StandIn:
-    """It gives up early if it is still far off after `patience` solves."""
+    """Grow a projection of the model until it matches fresh solves over `span`.
+
+    The search gives up early if it is still far off after `patience` solves, so check `converged`.
+    """
     return _Search(solver, channel, span, progress).run(patience or _MOST_SOLVES)

@@ -25,14 +25,18 @@ from lsmm_gui.systems.structures.residual_vectors import ResidualVectors, on_mod
 from lsmm_gui.systems.structures.stiffness import ShiftedStiffness, Unsuited
 from lsmm_gui.systems.structures.structure import Structure
 
-_MOST_WATCHED = 32  # Ports. With more, the side that has fewer is made accurate enough for both.
-_NOMINAL_RATIO = 1e-9  # Too little to change any residual.
+# With more ports, only the side that has fewer is checked, to an accuracy that is enough for both.
+_MOST_WATCHED = 32
+_NOMINAL_RATIO = 1e-9  # A damping ratio that is too small to change any residual.
 _PROJECTIONS = 8
 
 
 class Analysis:
-    """Its methods take `structure` with any ports and damping. They raise `Unsuited` if this path cannot
-    serve it."""
+    """Computes and caches the modes and projections of one M and K.
+
+    Its methods take that structure with any ports and damping. They raise `Unsuited` if it cannot be handled
+    in second-order form.
+    """
 
     def __init__(self, structure: Structure) -> None:
         self._structure = structure
@@ -94,6 +98,6 @@ class Analysis:
 
 
 def port_columns(structure: Structure) -> Matrix:
-    """The forces, and then the rows of each matrix of sensors."""
+    """Gather the ports as the columns of one matrix: the forces, and then the rows of each sensor matrix."""
     columns = [structure.forces, *(rows.T for rows in structure.sensors.values())]
     return sparse.hstack([sparse.csc_array(x) for x in columns], format="csc")

@@ -20,28 +20,34 @@ from lsmm_gui.systems.model import dense
 from lsmm_gui.systems.structures.eigenmodes import Batch, Eigenmodes
 from lsmm_gui.systems.structures.stiffness import column_dots
 
-_MATTERS = 1e-4  # Of the highest peak: below the error of any model that is usually asked for.
-_STANDS_OUT = 0.01  # Of the highest peak, in the last third of the known modes.
-_UNEXPLAINED = 0.25  # Of the static flexibility. The dent under a point force is seldom as much.
+# A mode matters above this fraction of the highest peak, which is below any error usually asked for.
+_MATTERS = 1e-4
+# More modes are sought while one in the last third of those known exceeds this fraction of the peak.
+_STANDS_OUT = 0.01
+# This share of the static flexibility may be unexplained. The dent under a point force is seldom more.
+_UNEXPLAINED = 0.25
 _FEWEST_MODES = 20  # Velocities and accelerations need more modes than the deflections suggest.
-_EFFORT = 2e6  # Modes times degrees of freedom, which take a few seconds,
-_MOST_MODES = 300  # and as many as a search for poles can use.
-_PORTS_TESTED = 4  # On each side.
+_EFFORT = 2e6  # The most modes times degrees of freedom. So many take a few seconds.
+_MOST_MODES = 300  # A search for poles cannot use more.
+_PORTS_TESTED = 4  # So many forces and so many sensors are tested.
 
 
 @dataclass(frozen=True, eq=False)
 class AutomaticBand:
     batch: Batch
     top: float
-    """Infinite if every mode lies below it."""
+    """The band's highest frequency. It is infinite if the band covers every mode."""
     modes: int
-    """How many it covers."""
+    """The number of modes in the band."""
     settled: bool
     """False if higher modes may matter too."""
 
 
 def automatic_band(eigenmodes: Eigenmodes, ports: Matrix, inputs: int, progress: Progress) -> AutomaticBand:
-    """`ports` has a column for each of `inputs` forces, and then for each sensor."""
+    """Find the modes that matter for these ports, and a band that covers them.
+
+    `ports` has a column for each of the `inputs` forces, and then one for each sensor.
+    """
     for count in eigenmodes.counts(min(_EFFORT / eigenmodes.stiffness.size, _MOST_MODES)):
         batch = eigenmodes.batch(count, progress)
         shares = _deflections(batch, ports)
@@ -65,7 +71,7 @@ def automatic_band(eigenmodes: Eigenmodes, ports: Matrix, inputs: int, progress:
 
 
 def _deflections(batch: Batch, ports: Matrix) -> Array:
-    """|b·φ|/√λ as [mode, port], over the port's largest, so that its unit does not count."""
+    """Return |b·φ|/√λ as [mode, port], divided by each port's largest so that its unit does not count."""
     values = np.abs(batch.eigenvalues)
     compliances = np.divide(1, values * batch.masses[: len(values)], np.zeros(len(values)), where=values > 0)
     sizes = np.abs(ports.T @ batch.vectors[:, : len(values)]).T * np.sqrt(compliances)[:, None]
@@ -73,7 +79,7 @@ def _deflections(batch: Batch, ports: Matrix) -> Array:
 
 
 def _unexplained(batch: Batch, ports: Matrix) -> float:
-    """The largest share of a port's static flexibility that lies in the modes above the batch."""
+    """Return the largest share of a port's static flexibility that lies in the modes above the batch."""
     loads = dense(ports[:, :: -(-ports.shape[1] // _PORTS_TESTED)])
     along, flexible = batch.vectors.T @ loads, batch.eigenvalues != 0
     rest = loads - batch.stiffness @ (batch.vectors @ along)

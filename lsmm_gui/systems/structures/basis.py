@@ -14,10 +14,11 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.structures.stiffness import ShiftedStiffness
 
-_WELL_CONDITIONED = 1e-3  # The least eigenvalue of a unit Gram matrix that one pass makes orthonormal.
+# One pass makes a block orthonormal if its unit Gram matrix has no eigenvalue below this.
+_WELL_CONDITIONED = 1e-3
 _MOST_PASSES = 5
-_RESOLVED = 1e-5  # Of the largest eigenvalue: those above it have 11 digits.
-_RANGE = 1e-28  # Of the largest eigenvalue: near eps², below which only rounding is left.
+_RESOLVED = 1e-5  # Eigenvalues above this fraction of the largest have 11 correct digits.
+_RANGE = 1e-28  # Below this fraction of the largest eigenvalue, which is near eps², only rounding is left.
 
 
 class Columns:
@@ -44,7 +45,7 @@ class Basis:
         self.stiffness = stiffness
         self._vectors, self._forces = Columns(stiffness.size), Columns(stiffness.size)
         self.mass = np.zeros((0, 0))
-        """VᵀMV"""
+        """The projected mass matrix VᵀMV."""
 
     @property
     def size(self) -> int:
@@ -56,11 +57,11 @@ class Basis:
 
     @property
     def forces(self) -> Array:
-        """K̂V"""
+        """K̂V, the forces that hold each of the vectors."""
         return self._forces.array
 
     def extend(self, block: Array) -> Array:
-        """Add the directions that are new in `block`, as many as it has columns. Returns M times them.
+        """Orthonormalise the columns of `block` against the basis, add them, and return M times them.
 
         Where a column holds nothing new, its rounding errors serve as a random direction.
         """
@@ -83,7 +84,9 @@ class Basis:
         return self.append(block, forces)
 
     def append(self, block: Array, forces: Array) -> Array:
-        """Add columns that are already orthonormal, to each other and to these. Returns M times them."""
+        """Add columns that are already orthonormal to each other and to the basis, and return M times
+        them.
+        """
         inertia = self.stiffness.M @ block
         self._vectors.append(block)
         self._forces.append(forces)
@@ -96,14 +99,16 @@ class Basis:
 
 
 def bordered(matrix: Array, columns: Array) -> Array:
-    """A symmetric matrix with further columns, and the rows that mirror them."""
+    """Extend a symmetric matrix by further columns, and by the rows that mirror them."""
     old = len(matrix)
     corner = columns[old:]
     return np.block([[matrix, columns[:old]], [columns[:old].T, (corner + corner.T) / 2]])
 
 
 def graded_eigenpairs(mass: Array) -> tuple[Array, Array]:
-    """Eigenvalues in descending order, and eigenvectors, with the small ones as accurate as the large.
+    """Diagonalise a symmetric matrix so that its small eigenvalues are as accurate as the large.
+
+    Return the eigenvalues in descending order, and the eigenvectors.
 
     LAPACK's errors are a fraction of the largest eigenvalue, and a beam's span twenty decades. So the
     small ones are found again from the matrix projected on their own vectors. That works where the

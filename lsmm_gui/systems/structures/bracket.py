@@ -25,11 +25,11 @@ LENGTH, WIDTH, HEIGHT, THICKNESS = 0.4, 0.2, 0.2, 0.03
 _RAYLEIGH = 8.0, 4e-7  # About 1 % at the first mode and at the twentieth.
 
 Box = Sequence[slice]
-"""The cells that it takes along x, y and z."""
+"""The cells that a box takes along x, y and z."""
 
 
 def bracket(cells: int) -> Structure:
-    """An arm with `cells` bricks along it, on a leg that is clamped at its foot.
+    """Build the bracket: an arm with `cells` bricks along it, on a leg that is clamped at its foot.
 
     The force acts along z at one corner of the tip, and the sensor is at the other. The nodes of that
     end face are the set `tip`.
@@ -54,7 +54,7 @@ def bracket(cells: int) -> Structure:
 
 
 def solid(axes: Sequence[Array], boxes: Sequence[Box]) -> tuple[Matrix, Matrix]:
-    """M and K of steel boxes on a grid. Each node of the grid has three rows; z counts fastest."""
+    """Assemble M and K of steel boxes on a grid. Each node of the grid has three rows; z counts fastest."""
     shear = YOUNG / (2 * (1 + POISSON))
     lame = 2 * shear * POISSON / (1 - 2 * POISSON)
 
@@ -75,7 +75,7 @@ def solid(axes: Sequence[Array], boxes: Sequence[Box]) -> tuple[Matrix, Matrix]:
 
 
 def _line(nodes: Array, cells: slice, left: bool, right: bool) -> Matrix:
-    """The integrals over `cells` of products of hat functions, or of their slopes where true."""
+    """Integrate the products of hat functions over `cells`. `left` and `right` take a factor's slope."""
     lengths, shape = np.diff(nodes), (len(nodes) - 1, len(nodes))
     mean = csr_array(diags_array([0.5, 0.5], offsets=[0, 1], shape=shape))[cells]
     slope = csr_array(diags_array([-1 / lengths, 1 / lengths], offsets=[0, 1], shape=shape))[cells]

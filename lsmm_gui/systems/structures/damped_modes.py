@@ -19,11 +19,14 @@ from lsmm_gui.systems.precision import EPS
 from lsmm_gui.systems.structures.damping import Damping
 from lsmm_gui.systems.structures.projection import Projection
 
-_NUDGE = 1 + 2.0**-36  # Times the damping. It parts the double pole of exactly critical damping.
+# The damping is multiplied by this, which splits the double pole of exactly critical damping.
+_NUDGE = 1 + 2.0**-36
 _UNDAMPED = 1e-13  # A damping ratio that rounding alone can give a mode which moves no dashpot.
-_WIDEST_RANGE = 1e9  # Of frequencies in one eigenproblem, whose errors are eps times the highest.
-_LOWEST = 12  # Elastic modes: enough to move every port in every direction.
-_LARGEST_IN_PROCESS = 600  # States. LAPACK cannot be interrupted.
+# The widest ratio of frequencies in one eigenproblem, whose errors are eps times the highest.
+_WIDEST_RANGE = 1e9
+_LOWEST = 12  # So many elastic modes are enough to move every port in every direction.
+# With more states, the work goes to a separate process, since LAPACK cannot be interrupted.
+_LARGEST_IN_PROCESS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +42,11 @@ class DampedModes:
 
 
 def damped_modes(projection: Projection, inputs: int, damping: Damping, progress: Progress) -> DampedModes:
-    """The first `inputs` ports are forces, and the others sensors."""
-    projection = replace(projection, ports=_cleaned_ports(projection))
+    """Find the poles and residues of a projected structure with this damping.
+
+    The first `inputs` ports are forces, and the others are sensors.
+    """
+    projection = replace(projection, ports=_ports_without_noise(projection))
     if projection.dashpots is None:
         return _uncoupled(projection, inputs, damping)
     if 2 * len(projection.masses) <= _LARGEST_IN_PROCESS:
@@ -49,9 +55,11 @@ def damped_modes(projection: Projection, inputs: int, damping: Damping, progress
     return progress.isolate(_coupled, projection, inputs)
 
 
-def _cleaned_ports(projection: Projection) -> Array:
-    """Remove the traces of rigid or massless motion that rounding leaves at a port which has none. However
-    faint, they would rule the response at 0 or at infinity."""
+def _ports_without_noise(projection: Projection) -> Array:
+    """Return the ports without the traces of rigid or massless motion that rounding leaves.
+
+    However faint, those would dominate the response at 0 or at infinity.
+    """
     ports, masses, rigid = projection.ports.copy(), projection.masses, projection.rigid
     elastic, massless = np.flatnonzero(projection.eigenvalues), np.flatnonzero(masses == 0)
     # Rigid motion is compared with the lowest modes at equal mass, and massless motion at equal energy.
@@ -65,8 +73,8 @@ def _cleaned_ports(projection: Projection) -> Array:
     return ports
 
 
-def _summed(c: Array, b: Array, resolution: float) -> Array:
-    """cᵀb, with 0 where it cancels to rounding."""
+def _product_without_noise(c: Array, b: Array, resolution: float) -> Array:
+    """Compute cᵀb, with 0 for the entries that cancel to rounding."""
     total = c.T @ b
     return total * (
         np.abs(total) > resolution * np.outer(np.linalg.norm(c, axis=0), np.linalg.norm(b, axis=0))
@@ -94,9 +102,9 @@ def _uncoupled(projection: Projection, inputs: int, damping: Damping) -> DampedM
     return DampedModes(
         Modal(np.concatenate(poles), c[owner] * np.concatenate(gains)[:, None], b[owner] + 0j),
         owner,
-        _summed(c[massless], b[massless], projection.resolution) * (not damping.beta),
-        _summed(c[drifting], b[drifting] / rates[drifting, None], projection.resolution),
-        _summed(c[free], b[free], projection.resolution),
+        _product_without_noise(c[massless], b[massless], projection.resolution) * (not damping.beta),
+        _product_without_noise(c[drifting], b[drifting] / rates[drifting, None], projection.resolution),
+        _product_without_noise(c[free], b[free], projection.resolution),
     )
 
 
@@ -110,7 +118,7 @@ def _coupled(projection: Projection, inputs: int) -> DampedModes:
     D, ports = _NUDGE * scale[:, None] * projection.dashpots * scale, scale[:, None] * projection.ports
 
     def split_off(group: Array, floor: float) -> tuple[Array, Array]:
-        """Turn a group of like coordinates so that some feel no damping, and so no other coordinate."""
+        """Rotate a group of coordinates to diagonalise their damping. Return the damped and undamped."""
         rates, rotation = np.linalg.eigh(D[np.ix_(group, group)])
         D[group], ports[group] = rotation.T @ D[group], rotation.T @ ports[group]
         D[:, group] = D[:, group] @ rotation
@@ -155,14 +163,17 @@ def _coupled(projection: Projection, inputs: int) -> DampedModes:
     return DampedModes(
         Modal.from_eigenvectors(poles, shapes.T @ c[used], np.linalg.solve(vectors, B)),
         _owners(energies[:, upper], moving, len(D)),
-        _summed(c[static], b[static], projection.resolution),
-        _summed(c[drifting], b[drifting] / np.diag(D)[drifting, None], projection.resolution),
-        _summed(c[free], b[free], projection.resolution),
+        _product_without_noise(c[static], b[static], projection.resolution),
+        _product_without_noise(c[drifting], b[drifting] / np.diag(D)[drifting, None], projection.resolution),
+        _product_without_noise(c[free], b[free], projection.resolution),
     )
 
 
 def _owners(energies: Array, coordinates: Array, nobody: int) -> Array:
-    """Pairs each coordinate with the pole whose kinetic energy it holds most of."""
+    """Assign each pole to a coordinate that holds much of its kinetic energy, one pole to each.
+
+    Poles that are left over get `nobody`.
+    """
     rows, columns = linear_sum_assignment(energies / np.maximum(energies.sum(axis=0), EPS), maximize=True)
     owners = np.full(energies.shape[1], nobody)
     owners[columns] = coordinates[rows]

@@ -14,12 +14,14 @@ from lsmm_gui.systems.structures.eigenmodes import Eigenmodes
 from lsmm_gui.systems.structures.stiffness import EnergyMatrix, Unsuited, column_dots
 from lsmm_gui.systems.structures.structure import Structure
 
-_MODES_COMPARED, _SAME_DAMPING = 8, 1e-8  # The heights of the peaks change by as much as the damping.
+# A matrix counts as Rayleigh damping if it damps so many modes alike, to this relative tolerance. The heights
+# of the peaks change by as much as the damping.
+_MODES_COMPARED, _SAME_DAMPING = 8, 1e-8
 
 
 @dataclass(frozen=True)
 class Damping:
-    """A ratio for every mode, or αM + βK, both of which leave the modes uncoupled; or else a matrix."""
+    """Damping as a ratio for every mode, as αM + βK, or as a matrix. Only a matrix couples the modes."""
 
     ratio: float = 0.0
     alpha: float = 0.0
@@ -30,12 +32,12 @@ class Damping:
         return bool(self.ratio or self.alpha or self.beta or self.matrix)
 
     def of_modes(self, eigenvalues: Array) -> Array:
-        """The d in s² + d·s + λ, for modes that it leaves uncoupled."""
+        """Return the d in s² + d·s + λ for each mode, if the damping leaves the modes uncoupled."""
         return 2 * self.ratio * np.sqrt(np.abs(eigenvalues)) + self.alpha + self.beta * eigenvalues
 
 
 def given_damping(structure: Structure) -> Damping | None:
-    """None if it is given as a matrix."""
+    """Return the structure's damping, or None if it is a matrix, which `matrix_damping` must examine."""
     if structure.rayleigh is not None:
         return Damping(0.0, *structure.rayleigh)
     if structure.damping_ratio is not None:
@@ -44,7 +46,10 @@ def given_damping(structure: Structure) -> Damping | None:
 
 
 def matrix_damping(structure: Structure, eigenmodes: Eigenmodes, progress: Progress) -> Damping:
-    """Raises `Unsuited` for a matrix that is not symmetric, or that can feed energy in."""
+    """Examine a damping matrix, and return it as Rayleigh damping if it is that.
+
+    Raise `Unsuited` if it is not symmetric, or can feed energy in.
+    """
     if not matrix_checks.is_symmetric(structure.damping):
         raise Unsuited("The damping is not symmetric.")
     matrix, stiffness = EnergyMatrix(structure.damping), eigenmodes.stiffness

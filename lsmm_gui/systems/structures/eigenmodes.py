@@ -28,20 +28,26 @@ from lsmm_gui.systems.structures.lanczos import BLOCK, VECTORS_A_MODE, Lanczos, 
 from lsmm_gui.systems.structures.stiffness import ShiftedStiffness, Unsuited
 
 BATCHES = (60, 90, 135, 200, 300, 450, 675, limits.MAX_MODES)
-_ALWAYS_WHOLE = 500  # Degrees of freedom, up to which all modes cost less than the first batch.
+_ALWAYS_WHOLE = 500  # Up to so many degrees of freedom, all modes cost less than the first batch.
 _LARGEST_WHOLE = 3_000  # Up to here, all modes are found if a batch would be a large part of them.
-_SHIFT_STEP, _SHIFT_STEPS = 1e4, 3  # Where Lanczos stalls. The last shift is above nearly all modes.
-_MOST_VECTORS_A_MODE = 12  # Where many modes share a frequency, or lie far below the shift.
-_GAP = 1e-3  # Between the eigenvalues on either side of a Sturm count: far above their errors.
+# Where Lanczos stalls, the shift grows by this factor, so many times. The last is above nearly all modes.
+_SHIFT_STEP, _SHIFT_STEPS = 1e4, 3
+# So many are needed where many modes share a frequency, or lie far below the shift.
+_MOST_VECTORS_A_MODE = 12
+_GAP = 1e-3  # The least relative gap between eigenvalues for a Sturm count, which is far above their errors.
 _MARGIN = 1.1  # The unknown modes lie this far above the band, so that few vectors stand in for them.
 _DISTORTED = 100  # Distorted elements round this much worse than the digits of K suggest.
 _RIGID_GAPS = np.array([[1e-5, 1e-9], [1e-2, 1e-4]])
-"""A slender beam's real modes can lie within the rounding of K too. So rigid ones must also have less than
-this share of the next λ. The first column is for those within the rounding, the second for those within
-`_DISTORTED` times it. The second row applies if one λ is negative, which shows the rounding to be real.
-The first entry changes the response a decade below the first elastic mode by 0.1 % at most."""
-_MASSLESS = 1e-26  # Of the largest μ: what rounding leaves in a motion of massless rows alone.
-_CANCELLED_MASS = 1e-9  # Of the mass that a motion would have without M's coupling terms.
+"""The largest ratios of a rigid mode's λ to the next λ.
+
+A slender beam's real modes can lie within the rounding of K too, so rigid ones must also be far below the
+next mode. The first column is for those within the rounding, and the second for those within `_DISTORTED`
+times it. The second row applies if one λ is negative, which shows the rounding to be real. The first entry
+changes the response a decade below the first elastic mode by 0.1 % at most.
+"""
+_MASSLESS = 1e-26  # Rounding leaves this fraction of the largest μ in a motion of massless rows alone.
+# A motion is also massless below this fraction of the mass that M's diagonal gives it.
+_CANCELLED_MASS = 1e-9
 
 _NOT_CONVERGED = "The lowest modes have not converged. Check M and K for entries of extreme size."
 
@@ -63,7 +69,7 @@ class Batch:
 
     @property
     def top(self) -> float:
-        """The highest frequency that this batch serves."""
+        """The highest frequency up to which these modes are enough."""
         return self.limit / _MARGIN
 
     @property
@@ -102,7 +108,7 @@ class Batch:
 
 
 class Eigenmodes:
-    """Each batch depends on M, K and its place in `BATCHES` alone."""
+    """Finds the lowest modes in batches. Each depends only on M, K and its place in `BATCHES`."""
 
     def __init__(self, stiffness: ShiftedStiffness, steps_left: int = _SHIFT_STEPS) -> None:
         self.stiffness, self._steps_left = stiffness, steps_left
@@ -113,7 +119,7 @@ class Eigenmodes:
         self._plans: dict[int, tuple[int, int, float]] = {}
 
     def counts(self, most: float = np.inf) -> Iterator[int]:
-        """The sizes of the batches up to `most`, and at least the first."""
+        """Yield the sizes of the batches up to `most`, and at least the first."""
         for count in BATCHES:
             if count > max(most, BATCHES[0]):
                 return
@@ -122,7 +128,7 @@ class Eigenmodes:
                 return
 
     def covering(self, frequency: float, progress: Progress) -> Batch:
-        """The smallest batch that serves up to `frequency`. Raises `Unsuited` if there is none."""
+        """Return the smallest batch that is enough up to `frequency`. Raise `Unsuited` if there is none."""
         needed = None
         for count in self.counts():
             if self._is_whole(count):
@@ -140,7 +146,7 @@ class Eigenmodes:
         )
 
     def holding(self, count: int, progress: Progress) -> Batch:
-        """The smallest batch with at least `count` modes, or else the largest."""
+        """Return the smallest batch with at least `count` modes, or else the largest."""
         counts = list(self.counts())
         return self.batch(next((x for x in counts if x >= count), counts[-1]), progress)
 
@@ -206,7 +212,10 @@ class Eigenmodes:
             return self.batch(count, progress).limit
 
     def _plan(self, count: int, progress: Progress) -> tuple[int, int, float]:
-        """How many vectors give `count` modes, how many of those modes are taken, and a λ above them."""
+        """Run Lanczos until `count` modes have converged, with a gap above them.
+
+        Return the number of vectors needed, the number of modes below the gap, and a λ inside the gap.
+        """
         size = 0
         while count not in self._plans:
             size = self._larger(size, count) if size else BLOCK * -(-min(count, self._massive) // BLOCK)
@@ -233,7 +242,7 @@ class Eigenmodes:
 
     @cached_property
     def _massive(self) -> int:
-        """There are no more modes than this."""
+        """The number of rows with mass, which bounds the number of modes."""
         return int(np.count_nonzero(self.stiffness.mass))
 
     def _sturm_count(self, eigenvalue: float, progress: Progress) -> int | None:

@@ -19,11 +19,11 @@ from lsmm_gui.systems.model import dense, is_sparse
 from lsmm_gui.systems.structures.structure import Structure
 
 LARGEST_WITH_RATIO = 2_000
-"""Degrees of freedom. A damping ratio makes a full matrix, from all the modes."""
+"""The most degrees of freedom with a damping ratio, which makes a full matrix from all the modes."""
 
 
 def first_order_matrices(structure: Structure) -> tuple[Matrix, Matrix, Matrix, Array, Matrix]:
-    """A, B, C, D and E."""
+    """Build the matrices A, B, C, D and E of the structure's first-order form."""
     n, outputs = structure.size, structure.outputs
     M, K, forces = map(csc_array, (structure.M, structure.K, structure.forces))
     stiffness, mass = (math.frexp(_typical(matrix))[1] for matrix in (K, M))
@@ -55,13 +55,13 @@ def damping_matrix(structure: Structure) -> csc_array:
 
 
 def _typical(matrix: Matrix) -> float:
-    """A large entry, but not one of the penalty springs by which some programs fix a few rows."""
+    """Return a typical large entry, passing over the penalty springs by which some programs fix rows."""
     sizes = abs(csc_array(matrix)).max(axis=0).data
     return float(np.quantile(sizes[sizes > 0], 0.75, method="lower")) if sizes.any() else 1.0
 
 
 def _half_critical_damping(structure: Structure) -> Array:
-    """M·√(M⁻¹K), by way of (K + τM)⁻¹M, so that both may be singular."""
+    """Compute M·√(M⁻¹K), by way of (K + τM)⁻¹M, so that both may be singular."""
     if structure.size > LARGEST_WITH_RATIO:
         raise LsmmError(
             f"In first-order form a damping ratio makes a full matrix, which is limited to "

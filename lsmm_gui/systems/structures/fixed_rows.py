@@ -14,8 +14,10 @@ AnyStructure = TypeVar("AnyStructure", bound=Structure)
 
 
 def without_fixed_rows(structure: AnyStructure) -> AnyStructure:
-    """Leave out the fixed rows, with a note that says so. The other rows keep their numbers, in
-    `Structure.rows`."""
+    """Leave out the rows that are zero in every matrix, and add a note that says so.
+
+    The other rows keep their numbers, in `Structure.rows`.
+    """
     matrices = {name: x for name in ("M", "K", "damping") if (x := getattr(structure, name)) is not None}
     used = np.zeros(structure.size, bool)
     for matrix in matrices.values():
@@ -41,6 +43,6 @@ def without_fixed_rows(structure: AnyStructure) -> AnyStructure:
 
 
 def _filled(matrix: Matrix) -> Array:
-    """Whether each row, or the column of its number, has an entry."""
+    """Mark each index whose row or column has an entry that is not zero."""
     sizes = abs(matrix)
     return sizes.sum(axis=0) + sizes.sum(axis=1) > 0

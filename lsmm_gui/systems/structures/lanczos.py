@@ -18,8 +18,9 @@ from lsmm_gui.systems.structures.basis import Basis
 from lsmm_gui.systems.structures.stiffness import ShiftedStiffness
 
 BLOCK = 8
-"""More than the six rigid motions. Eight solves at once cost twice as much as one."""
-_CONVERGED = 1e-6  # A mode's relative residual. The error of its frequency is the square of that.
+"""The vectors in a block: more than the six rigid motions. Eight solves at once cost as much as two."""
+# The relative residual of a converged mode. The error of its frequency is the square of that.
+_CONVERGED = 1e-6
 
 VECTORS_A_MODE = 7
 """Lanczos needs three on a solid, and five where the modes crowd together."""
@@ -37,8 +38,11 @@ class Lanczos:
         self._loads = np.sqrt(stiffness.mass)[:, None] * noise
 
     def converged(self, size: int, progress: Progress) -> tuple[Array, Array]:
-        """Give μ, descending, of the lowest modes that have converged among the first `size` vectors, and the
-        combinations of those vectors that make them. Raises `Stalled` if rounding keeps the next from it."""
+        """Return the lowest modes that have converged within the first `size` Lanczos vectors.
+
+        They come as their μ, descending, and the combinations of those vectors that make them. Raise
+        `Stalled` if rounding keeps the next mode from converging.
+        """
         basis = self.basis
         while basis.size < size + BLOCK:
             progress.check()

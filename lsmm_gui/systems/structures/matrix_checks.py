@@ -18,9 +18,9 @@ from lsmm_gui.systems.structures.structure import Structure
 
 ASSEMBLY_ERROR = 4 * EPS
 """The relative error that forming and adding element matrices leaves in an entry."""
-_SAME = 1e-12  # Of an entry's scale: sums taken in another order differ by less.
-_FEWEST_DIGITS = 6  # Numbers with fewer were typed, and are exact.
-_FEWEST_VALUES = 10  # Distinct entries, to tell rounding from chance.
+_SAME = 1e-12  # Sums taken in another order differ by less than this fraction of an entry's scale.
+_FEWEST_DIGITS = 6  # Numbers with fewer digits were typed, and are exact.
+_FEWEST_VALUES = 10  # So many distinct entries are needed to tell rounding from chance.
 _SAMPLE = 400
 
 
@@ -30,7 +30,7 @@ def is_symmetric(matrix: Matrix) -> bool:
 
 
 def rayleigh_factors(damping: Matrix, M: Matrix, K: Matrix) -> tuple[float, float] | None:
-    """(α, β), neither negative, if the damping is αM + βK."""
+    """Find α, β ≥ 0 such that the damping is αM + βK, or return None if there are none."""
     damping = sparse.csc_array(damping)
     scale = sparse.diags_array(_unit_scale(damping))
     if damping.count_nonzero() < min(M.count_nonzero(), K.count_nonzero()):
@@ -50,7 +50,7 @@ def rayleigh_factors(damping: Matrix, M: Matrix, K: Matrix) -> tuple[float, floa
 
 
 def is_semidefinite(matrix: Matrix, progress: Progress) -> bool:
-    """Whether no eigenvalue is more negative than rounding of the entries explains."""
+    """Tell whether no eigenvalue is more negative than rounding of the entries explains."""
     matrix = sparse.csc_array(matrix)
     diagonal, sums = matrix.diagonal(), abs(matrix).sum(axis=0)
     used = np.flatnonzero(sums)
@@ -73,7 +73,7 @@ def is_semidefinite(matrix: Matrix, progress: Progress) -> bool:
 
 @contextmanager
 def in_terms_of(structure: Structure) -> Iterator[None]:
-    """Around work on the first-order form, whose matrices A and E the user has never seen."""
+    """Reword errors about A and E in terms of M and K, since the user never saw the first-order form."""
     try:
         yield
     except LsmmError as error:
@@ -93,7 +93,7 @@ def in_terms_of(structure: Structure) -> Iterator[None]:
 
 
 def entry_precision(matrix: Matrix) -> float:
-    """The relative error of an entry, judged by the digits with which the matrix was exported."""
+    """Estimate the relative error of an entry, judged by the digits with which the matrix was exported."""
     entries = matrix.data[:: 1 + len(matrix.data) // (100 * _SAMPLE)]
     values = np.unique(np.abs(entries[entries != 0]))
     values = values[:: 1 + len(values) // _SAMPLE]
@@ -108,7 +108,7 @@ def entry_precision(matrix: Matrix) -> float:
 
 
 def _unit_scale(matrix: Matrix) -> Array:
-    """The factors that make the diagonal 1, where it is not 0."""
+    """Return the scaling of rows and columns that makes each nonzero diagonal entry ±1."""
     diagonal = np.abs(matrix.diagonal())
     return 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
 

@@ -22,7 +22,7 @@ from lsmm_gui.systems.structures.thermal import Thermal
 
 
 def mode_table(analysis: Analysis, structure: Structure, count: int | None, progress: Progress) -> Modes:
-    """The lowest `count` modes; by default those that the automatic band has found."""
+    """Tabulate the lowest `count` modes, or by default those that the automatic band has found."""
     if isinstance(structure, Thermal):
         return _decay_table(structure, count, progress)
     eigenmodes, ports = analysis.eigenmodes(progress), port_columns(structure)
@@ -88,7 +88,10 @@ def _projection(
 
 
 def _shares(modes: DampedModes, projection: Projection, structure: Structure) -> Array:
-    """Rigid motion has no peak, and counts with its gain at the first elastic mode."""
+    """Return each mode's share of the sum of the peaks in the response.
+
+    Rigid motion has no peak, and counts with its gain at the first elastic mode.
+    """
     modal = Response(modes, structure, projection.resolution).modal
     heights = np.bincount(modes.owners, spectrum.heights(modal, 0.0), len(projection.masses) + 1)
     rate, rigid = spectrum.slowest_rate(modal.poles[modal.poles.imag > 0], 0.0), projection.rigid

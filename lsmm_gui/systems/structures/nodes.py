@@ -11,17 +11,18 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.systems.arrays import Array, Matrix
 
 _ROWS_TESTED = 3_000
-_CANCELS = 1e-4  # Of the sum of a row's magnitudes: what the digits of an export leave of no force.
+# A force below this fraction of the sum of its terms counts as zero, given the digits of an export.
+_CANCELS = 1e-4
 _TURNS_FREELY = 0.02  # The same for a rotation, which also feels rounded coordinates and any preload.
-_MOST_ASTRAY = 0.2  # Of the rows. Springs between distant nodes do resist a rotation.
+_MOST_ASTRAY = 0.2  # This share of the rows may resist a rotation, as springs between distant nodes do.
 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
     numbers: Array
-    """In the order of their file."""
+    """The number of each node, in the order of their file."""
     coordinates: Array
-    """[node, 3]"""
+    """The position of each node, as [node, 3]."""
     sets: Mapping[str, Array] = field(default_factory=dict)
     """The numbers in each named set of nodes."""
     turned: Array = field(default_factory=lambda: np.zeros(0, np.int64))

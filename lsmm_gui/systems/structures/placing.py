@@ -1,4 +1,4 @@
-"""Gives a structure the coordinates of its nodes, if they are its own."""
+"""Attaching the coordinates of its nodes to a structure, after checking that they belong to it."""
 
 from __future__ import annotations
 
@@ -48,7 +48,10 @@ def with_nodes(structure: Structure, nodes: Nodes, proof: bool = False) -> Struc
 
 
 def _require_all(K: Matrix, dofs: Array, nodes: Nodes) -> None:
-    """Abaqus's internal nodes, which count below 0, and Nastran's scalar points have no place."""
+    """Refuse the nodes if any that the matrices use is missing.
+
+    Abaqus's internal nodes, whose numbers are negative, and Nastran's scalar points need no coordinates.
+    """
     numbers = np.unique(dofs[(dofs[:, 0] > 0) & (dofs[:, 1] > 0), 0])
     if not len(numbers):
         raise LsmmError("The rows of the matrices are scalar points, which have no coordinates.", "nodes")

@@ -33,12 +33,15 @@ _DIRECTION_NUMBERS = {
         else (name, f"rot{name[1]}", f"ur{number - 3}", f"r{number - 3}")
     )
 }
-"""As Ansys, Abaqus and Nastran spell them."""
+"""The number of each direction, as Ansys, Abaqus and Nastran spell them."""
 _TEMPERATURE = ("t", "temp", "nt", "nt11", "11")
 _THERMAL = {"force": "heat", "displacement": "temperature"}
 _MIDDLE_OF_SECTION = {3: slice(1, 2), 8: slice(4)}
-"""{rows that CalculiX gives one node: those whose mean is its own motion}. A corner of a quadratic shell has
-its middle between two faces, and that of a quadratic beam starts with the corners of its section."""
+"""For a node that CalculiX expands into so many rows, those whose mean is the node's own motion.
+
+A corner of a quadratic shell has its middle between two faces, and that of a quadratic beam starts with the
+corners of its section.
+"""
 
 
 def equip(
@@ -49,8 +52,10 @@ def equip(
     damping_ratio: float | None = None,
     rayleigh: tuple[float, float] | None = None,
 ) -> StateSpace:
-    """The structure with these in place of its own. It shares M and K, and may still lack ports.
-    A thermal model that has ports is returned in its first-order form.
+    """Return the structure with these forces, sensors and damping in place of its own.
+
+    It shares M and K, and may still lack ports. A thermal model that has ports is returned in its first-order
+    form.
 
     Without `sensors`, `measure` applies to the structure's own, if those measure displacement.
     Exported matrices carry no units, so new ports have none.
@@ -96,16 +101,19 @@ def equip(
 
 
 def row_of(structure: Structure, dof: str) -> int:
-    """The first of `rows_of`."""
+    """Return the first row, counted from 0, of a degree of freedom as `rows_of` takes it."""
     return int(rows_of(structure, dof)[0])
 
 
 def rows_of(structure: Structure, dof: str) -> Array:
-    """Counted from 0, the rows whose mean is a row counted from 1, or `NODE:DIRECTION`."""
+    """Find the rows, counted from 0, whose mean is the degree of freedom `dof`.
+
+    `dof` is a row number counted from 1, or `NODE:DIRECTION`.
+    """
     text, last = dof.strip().lower(), structure.row_number(structure.size - 1)
     if re.fullmatch(r"[0-9]{1,18}", text):
         if not 1 <= int(text) <= last:
-            fixed = "; it may be fixed" * (structure.rows is not None)
+            fixed = "" if structure.rows is None else "; it may be fixed"
             raise LsmmError(f"There is no degree of freedom {text}{fixed}. Choose a row from 1 to {last}.")
         if structure.rows is None:
             return np.array([int(text) - 1])
@@ -190,7 +198,7 @@ def port_names(structure: Structure, rows: list[Array], quantity: str) -> tuple[
 def _damping(
     structure: Structure, ratio: float | None, rayleigh: tuple[float, float] | None
 ) -> dict[str, Any]:
-    """The fields that change, with a note that says what is assumed."""
+    """Check the damping that the user gave, and return the fields to change, with a note on it."""
     own = structure.damping is not None and nonzeros(structure.damping) > 0
     own = own or structure.damping_ratio is not None or structure.rayleigh is not None
     if ratio is None and rayleigh is None:

@@ -14,13 +14,13 @@ from lsmm_gui.systems.structures.projection import Projection
 from lsmm_gui.systems.structures.response import Response
 from lsmm_gui.systems.structures.structure import Structure
 
-_SILENT = 1e-11  # What rounding in the modes leaves of a channel that is 0.
+_SILENT = 1e-11  # Rounding in the modes leaves this much of a channel that should be 0.
 _ROUNDINGS = 8  # In each stiffness 1 − τμ, which cancels for a mode far below the shift.
 _CHUNK = 2**18  # Entries of the motions that are held at once.
 
 
 class ProjectedModel:
-    """It serves up to the frequency `top`."""
+    """A projected structure with its ports and damping, which is valid up to the frequency `top`."""
 
     def __init__(
         self, structure: Structure, projection: Projection, damping: Damping, modes: DampedModes, top: float
@@ -29,7 +29,7 @@ class ProjectedModel:
         self.response = Response(modes, structure, projection.resolution)
 
     def checked(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
-        """W by solves that use no poles, and the gain of its error by the residuals on M, D and K."""
+        """Evaluate W by solves on the projection, and estimate its error from the residuals on M, D and K."""
         values = np.empty((len(omega), *self.structure.shape), complex)
         errors = np.empty(values.shape)
         step = 1 + _CHUNK // self.projection.ports.size
@@ -42,7 +42,7 @@ class ProjectedModel:
         return values, plane.gain(errors)
 
     def is_silent(self) -> bool:
-        """Whether the forces do not reach the sensors, as by symmetry, so that W is only rounding.
+        """Tell whether the forces do not reach the sensors, as by symmetry, so that W is only rounding.
 
         On the real axis, a channel's gain is at most the geometric mean of its two ports' own.
         """

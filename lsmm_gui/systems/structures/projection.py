@@ -29,16 +29,19 @@ _SHAPE_ERROR = 1e-9  # What rounding leaves of a mode at a port that it does not
 @dataclass(frozen=True, eq=False)
 class Residuals:
     gram: Array
-    """Of the loads, without their parts in V: first the watched ports, then M·V and perhaps D·V."""
+    """The Gram matrix of the loads without their parts in V: the watched ports, then M·V and perhaps D·V."""
     watched: Array
     """The positions of the ports whose residuals are known."""
     rotation: Array
-    """From the projection's coordinates to the columns of V."""
+    """The matrix from the projection's coordinates to the columns of V."""
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """The first `known` coordinates are true modes. The others stand in for all the higher ones."""
+    """A structure in the coordinates of its projection's modes.
+
+    The first `known` coordinates are true modes. The others stand in for all the higher ones.
+    """
 
     masses: Array
     """μ, descending; 0 for a motion without mass."""
@@ -49,7 +52,7 @@ class Projection:
     """The positions of the rigid modes."""
     known: int
     limit: float
-    """ω₊"""
+    """The frequency ω₊ below which all modes are known."""
     dashpots: Array | None = None
     """VᵀDV, if the damping is a matrix."""
     dashpot_rounding: Array | None = None
@@ -73,7 +76,7 @@ class Projection:
 
     @cached_property
     def root_doubts(self) -> Array:
-        """For each port b, the root of how far Σ (φᵀb)²√μ over the higher modes φ may be off.
+        """For each port b, the square root of the uncertainty in Σ (φᵀb)²√μ over the higher modes φ.
 
         A damping ratio puts that sum into the response, times −2ζs. It is not rational in μ, so no residual
         measures its error. The residual vectors are a Gauss rule for it, which is too large, and the
@@ -96,7 +99,10 @@ class Projection:
         return replace(self, ports=self.ports[:, :count], residuals=None)
 
     def motions(self, s: Array, damping: Damping) -> Array:
-        """y as [point, coordinate, port]. Rigid modes have the slight stiffness that K gives them."""
+        """Solve the projected equation for y at each `s`, as [point, coordinate, port].
+
+        Rigid modes have the slight stiffness that K gives them.
+        """
         stiffness = 1 - self.shift * self.masses
         diagonal = stiffness * (1 + damping.beta * s[:, None]) + self.masses * self._inertia(s, damping)
         if self.dashpots is None:
@@ -110,7 +116,7 @@ class Projection:
         return motions
 
     def residual_loads(self, s: Array, motions: Array, damping: Damping) -> Array:
-        """The residuals of the watched ports as combinations of the loads: [point, load, port]."""
+        """Express the residuals of the watched ports as combinations of the loads: [point, load, port]."""
         assert self.residuals
         watched, rotation = self.residuals.watched, self.residuals.rotation
         motions, points = motions[:, :, watched], s[:, None, None]
@@ -123,7 +129,10 @@ class Projection:
         return np.concatenate(loads, axis=1)
 
     def residual_sizes(self, s: Array, motions: Array, damping: Damping) -> Array:
-        """‖r‖ as [point, port]. That of a port that is not watched is taken to be as large as its motion."""
+        """Return the size ‖r‖ of each port's residual, as [point, port].
+
+        For a port that is not watched, it is taken to be as large as the port's motion.
+        """
         if self.residuals is None:
             return np.zeros((len(s), self.ports.shape[1]))
         loads, sizes = self.residual_loads(s, motions, damping), np.linalg.norm(motions, axis=1)
@@ -132,14 +141,14 @@ class Projection:
         return sizes
 
     def _inertia(self, s: Array, damping: Damping) -> Array:
-        """What multiplies μ, apart from the stiffness and its damping: [point, coordinate]."""
+        """Return the factor of μ in the projected equation, apart from K's terms, as [point, coordinate]."""
         rates = np.zeros(len(self.masses))
         rates[: len(self.eigenvalues)] = 2 * damping.ratio * np.sqrt(np.abs(self.eigenvalues))
         return s[:, None] * (s[:, None] + damping.alpha + rates)
 
 
 def _real_times(matrix: Array, stack: Array) -> Array:
-    """A real matrix times each complex one of a stack, in one real product."""
+    """Multiply each complex matrix of a stack by a real matrix, in one real product."""
     columns = np.ascontiguousarray(stack.swapaxes(0, 1), complex).reshape(stack.shape[1], -1)
     product = (matrix @ columns.view(float)).view(complex)
     return product.reshape(len(matrix), len(stack), stack.shape[2]).swapaxes(0, 1)

@@ -27,19 +27,24 @@ from lsmm_gui.systems.structures.stiffness import EnergyMatrix
 Probe = Callable[[Projection, int], tuple[Array, Array]]
 """Gives the residuals of a projection in a numbered round: their squared sizes, and their loads."""
 
-_TOLERANCE = 1e-10  # Of the response, which is off by the product of a force's and a sensor's residuals.
-_ONE_SIDED_TOLERANCE = 1e-14  # Where only one side's are watched. The Gram matrix resolves no less.
-_ENOUGH = 100  # Times the tolerance: a projection made without the damping serves that well with it.
+# The relative error sought in the response, which is the product of a force's and a sensor's residuals.
+_TOLERANCE = 1e-10
+# The same if only one side is watched. The Gram matrix resolves nothing smaller.
+_ONE_SIDED_TOLERANCE = 1e-14
+# A projection made without the damping is reused if it is within this many times the tolerance.
+_ENOUGH = 100
 _OFF_AXIS = 0.002  # The probes lie this far to the right of the axis, clear of every pole.
-_FAR = 2.5  # Times the band. A damping ratio involves all the higher modes, which a real probe here draws in.
-_ROOT_TOLERANCE = 2e-3  # Times 4ζ², this bounds its error as a share of a first mode's peak.
+# A real probe at this multiple of the band brings in the higher modes that a damping ratio involves.
+_FAR = 2.5
+# Times 4ζ², this bounds the error from a damping ratio, as a share of a first mode's peak.
+_ROOT_TOLERANCE = 2e-3
 _EVEN_PROBES, _MOST_MODAL_PROBES = 16, 64
 _ROUND_RANGE = 1e-3  # A round takes the squared residuals down to this share of its largest.
 _PATIENCE, _MOST_ROUNDS = 4, 60  # Rounds without halving the largest residual, and in all.
 
 
 def on_modes(batch: Batch, dashpots: EnergyMatrix | None, ports: Matrix) -> Projection:
-    """The projection on the batch alone, which is exact if that is whole."""
+    """Project the structure on the batch's modes alone, which is exact if the batch holds all modes."""
     vectors = batch.vectors
     return Projection(
         batch.masses,
@@ -54,20 +59,23 @@ def on_modes(batch: Batch, dashpots: EnergyMatrix | None, ports: Matrix) -> Proj
 
 
 def serves(projection: Projection, batch: Batch, damping: Damping) -> bool:
-    """Whether its residuals are small with this damping too."""
+    """Tell whether a projection's residuals are small with this damping too."""
     return projection.residuals is None or bool(
         _squares(projection, _probes(batch, 0), damping)[0].max() <= _ENOUGH * _TOLERANCE
     )
 
 
 class ResidualVectors:
-    """Keeps the solves that concern the modes alone, so that new ports cost only their own."""
+    """Adds residual vectors to a batch of modes.
+
+    It keeps the solves that concern the modes alone, so that new ports cost only their own solves.
+    """
 
     def __init__(self, batch: Batch, dashpots: EnergyMatrix | None) -> None:
         self._batch, self._dashpots = batch, dashpots
         self._basis, self._deflections = Basis(batch.stiffness), Columns(batch.stiffness.size)
         self._gram = self._overlap = self._damping = np.zeros((0, 0))
-        """Of the loads with each other, of the basis with the loads, and VᵀDV."""
+        """The inner products of the loads with each other, those of the basis with the loads, and VᵀDV."""
         self._kinds = np.zeros(0, int)
         """For each load: 0 for a port, 1 for a column of MV and 2 for one of DV."""
         self._record(self._basis.append(batch.vectors, batch.stiffness @ batch.vectors))
@@ -75,7 +83,10 @@ class ResidualVectors:
         self._rounding = None if dashpots is None else dashpots.rounding(batch.vectors)
 
     def project(self, ports: Matrix, watched: Array, damping: Damping, progress: Progress) -> Projection:
-        """`ports` has a column for each force and sensor; the residuals of the `watched` ones count."""
+        """Project the structure, adding residual vectors until those of the `watched` ports are negligible.
+
+        `ports` has a column for each force and sensor.
+        """
         self._restart()
         self._add_loads(dense(ports[:, watched]), np.zeros(len(watched), int))
 
@@ -124,7 +135,10 @@ class ResidualVectors:
             self._record(self._basis.extend(self._deflections.array @ combinations))
 
     def _record(self, inertia: Array) -> None:
-        """Take in the newest columns of the basis, given M times them."""
+        """Update the inner products for the newest columns of the basis.
+
+        `inertia` is M times those columns.
+        """
         basis, new = self._basis, slice(len(self._overlap), None)
         self._overlap = np.vstack([self._overlap, basis.forces[:, new].T @ self._deflections.array])
         loads = [inertia]
@@ -161,22 +175,31 @@ class ResidualVectors:
 
 
 def _roots_are_known(projection: Projection, top: float) -> bool:
-    """See `Projection.root_doubts`."""
+    """Tell whether a damping ratio's effect on the higher modes is known well enough.
+
+    `Projection.root_doubts` explains the measure.
+    """
     flexibilities = np.sum(np.delete(projection.ports, projection.rigid, axis=0) ** 2, axis=0)
     return bool(np.isinf(top) or np.all(top * projection.root_doubts**2 <= _ROOT_TOLERANCE * flexibilities))
 
 
 def _probes(batch: Batch, turn: int, far: bool = False) -> Array:
-    """Evenly spaced, and at the modes; if those are many, at others each turn."""
+    """Choose the points s at which residuals are tested: evenly spaced, and at the modes.
+
+    If the modes are many, each `turn` takes different ones. `far` adds a real point above the band.
+    """
     modal = batch.frequencies[batch.frequencies > 0]
     top = batch.top if np.isfinite(batch.top) else 2 * modal.max(initial=np.sqrt(batch.stiffness.shift))
     step = 1 + len(modal) // _MOST_MODAL_PROBES
     omega = np.r_[np.linspace(0, top, _EVEN_PROBES + 1)[1:], modal[:1] / 3, modal[turn % step :: step]]
-    return np.r_[(_OFF_AXIS + 1j) * omega[omega <= top], [_FAR * top] * far]
+    return np.r_[(_OFF_AXIS + 1j) * omega[omega <= top], [_FAR * top] if far else []]
 
 
 def _squares(projection: Projection, s: Array, damping: Damping) -> tuple[Array, Array]:
-    """The real and imaginary parts of each residual over its motion: their squared sizes, and their loads."""
+    """Return the squared sizes of the residuals at `s` relative to their motions, and their loads.
+
+    The real and the imaginary part of each residual count separately.
+    """
     assert projection.residuals
     motions = projection.motions(s, damping)
     loads = projection.residual_loads(s, motions, damping)
@@ -189,7 +212,10 @@ def _squares(projection: Projection, s: Array, damping: Damping) -> tuple[Array,
 
 
 def _largest(columns: Array, gram: Array, least: float, most: int) -> Array:
-    """Gram-Schmidt with pivoting, in the inner product `gram`, until no squared size is above `least`."""
+    """Choose up to `most` orthogonal combinations of the columns, until no squared size exceeds `least`.
+
+    This is Gram-Schmidt with pivoting, in the inner product `gram`.
+    """
     images, chosen = gram @ columns, list[Array]()
     while len(chosen) < min(most, len(gram)):
         squares = np.sum(columns * images, axis=0)

@@ -17,14 +17,14 @@ from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.structures.damped_modes import DampedModes
 from lsmm_gui.systems.structures.structure import Structure
 
-_CANCELLED = 1e-10  # Of the terms of a sum: what rounding in the modes leaves of one that should be 0.
+_CANCELLED = 1e-10  # Rounding in the modes leaves this fraction of the terms of a sum that should be 0.
 
 
 class Response:
-    """W(s) = Σ sᵏ·displacements[k](s) + Σ terms[e]·sᵉ, with e from −2 to 2."""
+    """The response W(s) = Σ sᵏ·displacements[k](s) + Σ terms[e]·sᵉ, with e from −2 to 2."""
 
     def __init__(self, modes: DampedModes, structure: Structure, resolution: float) -> None:
-        """The sensors of `modes` are the rows of each of the structure's matrices of sensors in turn."""
+        """Sort `modes` into the outputs. Its sensors are the rows of each sensor matrix in turn."""
         self.shape, self._resolution, powers = structure.shape, resolution, structure.sensors
         self._displacements: dict[int, Modal] = {}
         self._terms = {exponent: np.zeros(self.shape) for exponent in range(-2, 3)}
@@ -36,11 +36,11 @@ class Response:
                 self._terms[power - integrations] += part[rows]
         left = sum(x.left * modal.poles[:, None] ** power for power, x in self._displacements.items())
         self.modal = Modal(modal.poles, np.asarray(left), modal.right)
-        """W is this, plus `rigid`, plus `feedthrough`, unless it `grows`."""
+        """The elastic modes. Unless W `grows`, it is their sum plus `rigid` and `feedthrough`."""
         self.grows = bool(self._terms[2].any() or self._slope().any())
 
     def moments(self, s: Array, orders: Array) -> Array:
-        """The moment of the given order at each point, as [point, output, input]."""
+        """Compute the moment of the given order at each point, as [point, output, input]."""
         values = np.zeros((len(s), *self.shape), complex)
         with np.errstate(all="ignore"):
             for power, modal in self._displacements.items():
@@ -55,19 +55,21 @@ class Response:
         return values
 
     def static(self) -> Array:
-        """W(0) without the poles at 0."""
+        """Return W(0) without the poles at 0."""
         modal = self._displacements.get(0, Modal.empty(self.shape))
         return self._terms[0] + modal.moments(np.zeros(1))[0].real
 
     def feedthrough(self, top: float = np.inf) -> Array:
-        """W(∞), if the modes above `top` are left out."""
+        """Return W(∞), leaving out the modes above `top`."""
         constant = self._terms[0].copy()
         for power, modal in self._displacements.items():
             constant += _markov(modal[np.abs(modal.poles) <= top], power - 1) if power else 0
         return constant
 
     def rigid(self, rate: float) -> Part:
-        """A minimal realisation of the poles at 0, in Jordan blocks whose links have the size `rate`."""
+        """Build a minimal realisation of the poles at 0, in Jordan blocks whose links have the size
+        `rate`.
+        """
         single, double = self._terms[-1], self._terms[-2] / rate
         floor = self._resolution * max(np.abs(single).max(), np.abs(double).max())
         left, sizes, right = _factored(double, floor)
@@ -82,12 +84,12 @@ class Response:
         return Part(F, G, H)
 
     def _slope(self) -> Array:
-        """The coefficient of s at infinity."""
+        """Return the coefficient of s at infinity."""
         return self._terms[1] + (_markov(self._displacements[2], 0) if 2 in self._displacements else 0)
 
 
 def _markov(modal: Modal, index: int) -> Array:
-    """Σ residue·pole^index: the coefficient of 1/s^(index + 1) at infinity."""
+    """Return the Markov parameter Σ residue·pole^index, the coefficient of 1/s^(index + 1) at infinity."""
     left = modal.left * modal.poles[:, None] ** index
     total = (left.T @ modal.right).real
     return np.where(np.abs(total) > _CANCELLED * (np.abs(left).T @ np.abs(modal.right)), total, 0)

@@ -28,14 +28,21 @@ from lsmm_gui.systems.structures.structure import Structure
 
 Solve = Callable[[Array], Array]
 
-_SHIFT = 1e-10  # Of a typical K_ii/M_ii. It leaves six digits in a solve, and is below most modes.
-_SHIFT_STEP, _SHIFT_STEPS = 100.0, 6  # Where K has negative eigenvalues: by rounding, or by buckling.
-_PLAIN_PRODUCT_ERROR = 1e-11  # Of a vector's energy. Beyond it the product is made in extra precision.
-_NO_ENERGY = 100 * EPS  # Of the energy that a motion would have if nothing cancelled.
+# τ as a fraction of a typical K_ii/M_ii. It leaves six digits in a solve, and is below most modes.
+_SHIFT = 1e-10
+# τ grows by this factor if K has negative eigenvalues, from rounding or buckling.
+_SHIFT_STEP, _SHIFT_STEPS = 100.0, 6
+# If rounding exceeds this fraction of a vector's energy, the product is made in extra precision.
+_PLAIN_PRODUCT_ERROR = 1e-11
+# A motion has no energy below this fraction of what it would have if nothing cancelled.
+_NO_ENERGY = 100 * EPS
 
 
 class Unsuited(Exception):
-    """The second-order path cannot do this, and the general one may. The text is for the user if not."""
+    """The structure cannot be handled in second-order form, so the first-order form should be tried.
+
+    The message is shown to the user if that cannot be used either.
+    """
 
     def __init__(self, message: str, field: str = "damping_ratio") -> None:
         super().__init__(message)
@@ -43,7 +50,7 @@ class Unsuited(Exception):
 
 
 class EnergyMatrix:
-    """A stiffness or damping matrix, whose products with smooth motions cancel."""
+    """A stiffness or damping matrix that multiplies in extra precision where the terms cancel."""
 
     def __init__(self, matrix: Matrix) -> None:
         self.matrix = sparse.csr_array(matrix)
@@ -58,7 +65,7 @@ class EnergyMatrix:
         return product
 
     def rounding(self, X: Array) -> Array:
-        """How much of each column's energy xᵀAx may come from errors in the entries."""
+        """Bound how much of each column's energy xᵀAx may come from errors in the entries."""
         return self.precision * column_dots(np.abs(X), abs(self.matrix) @ np.abs(X))
 
     @cached_property
@@ -68,7 +75,10 @@ class EnergyMatrix:
 
 class ShiftedStiffness:
     def __init__(self, structure: Structure, progress: Progress) -> None:
-        """Raises `LsmmError` for an M or a K that no structure has, and `Unsuited` for an indefinite K."""
+        """Check M and K, choose τ, and factorise K̂.
+
+        Raise `LsmmError` for an M or a K that no structure has, and `Unsuited` for an indefinite K.
+        """
         progress.report("Factorising the stiffness")
         self.M, self.K = sparse.csr_array(structure.M), EnergyMatrix(structure.K)
         self.size, self.mass = structure.size, self.M.diagonal()
@@ -95,7 +105,7 @@ class ShiftedStiffness:
         return other
 
     def modes_below(self, eigenvalue: float, progress: Progress) -> int | None:
-        """The Sturm count: the number of negative eigenvalues of K − λM. None if that is singular."""
+        """Count the modes below `eigenvalue` by the inertia of K − λM. Return None if that is singular."""
         progress.report("Checking that no mode is missed")
         try:
             return self._sums.factor([1, -eigenvalue], progress).negatives
@@ -107,7 +117,9 @@ class ShiftedStiffness:
             raise LsmmError("M is zero, so the structure has no modes. Give the materials a density.")
         if not matrix_checks.is_semidefinite(self.M, progress):
             row = int(np.argmin(self.mass))
-            where = f" (at {structure.dof_name(row)} it is {self.mass[row]:.3g})" * bool(self.mass[row] < 0)
+            where = (
+                f" (at {structure.dof_name(row)} it is {self.mass[row]:.3g})" if self.mass[row] < 0 else ""
+            )
             raise LsmmError(
                 f"M is indefinite: some motion has a negative mass{where}. Check the signs of its entries, "
                 "and that M and K come from the same export."
@@ -135,7 +147,7 @@ class ShiftedStiffness:
         raise Unsuited("K is not positive semidefinite.")
 
     def _loosest_row(self, solve: Solve, shift: float) -> int | None:
-        """Where a motion is largest whose energy in K̂ cancels to rounding, if there is one."""
+        """Look for a motion whose energy in K̂ cancels to rounding, and return its largest row, or None."""
         scale = self.K.diagonal + shift * self.mass
         motion = self._iterated(solve, scale)[:, None]
         strain, mass = (abs(column_dots(motion, x @ motion)[0]) for x in (self.K, self.M))
@@ -143,7 +155,7 @@ class ShiftedStiffness:
         return int(np.argmax(energies)) if strain + shift * mass <= _NO_ENERGY * energies.sum() else None
 
     def _iterated(self, solve: Solve, weights: Array) -> Array:
-        """Two steps of inverse iteration, towards the motion that is softest beside these weights."""
+        """Approach the softest motion relative to `weights`, by two steps of inverse iteration."""
         loads = np.sqrt(weights) * np.random.default_rng(0).normal(size=self.size)
         for _ in range(2):
             motion = solve(loads[:, None])[:, 0]

@@ -20,7 +20,7 @@ SENSORS = ("positions", "velocities", "accelerations")
 """The fields that multiply q, q′ and q″ in the output."""
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
 NODES_UNKNOWN = "The nodes are not known."
-"""How the note starts that says why a map of the nodes was not used."""
+"""The start of the note that says why a map of the nodes was not used."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,9 +29,12 @@ class _SecondOrder(Model):
     K: Matrix
     damping: Matrix = None
     forces: Matrix = None
-    """[degree of freedom, input]"""
+    """The input matrix, as [degree of freedom, input]."""
     positions: Matrix = None
-    """[output, degree of freedom], as are `velocities` and `accelerations`. Each may be None."""
+    """An output matrix, [output, degree of freedom], like `velocities` and `accelerations`.
+
+    Each may be None.
+    """
     velocities: Matrix = None
     D: Matrix = None
     """The feedthrough."""
@@ -41,15 +44,15 @@ class _SecondOrder(Model):
     """[row, 2]: the node and the direction (1 to 6) of each row, if the files tell them.
     They repeat where CalculiX has expanded a node of a beam or a shell into several."""
     rows: Array | None = None
-    """Where rows were left out: the place of each remaining one in the files, counted from 0."""
+    """If rows were left out, the place of each remaining row in the files, counted from 0."""
     damping_ratio: float | None = None
-    """Of every mode. It takes the place of `damping`, as does `rayleigh`."""
+    """The damping ratio of every mode. It takes the place of `damping`, as does `rayleigh`."""
     rayleigh: tuple[float, float] | None = None
     """(α, β), for the damping αM + βK."""
     nodes: Nodes | None = field(default=None, compare=False)
     """Where the nodes of `dofs` are. `placing.with_nodes` adds them, once it has checked them against K."""
     expansion: Matrix = field(default=None, compare=False)
-    """If it was made by tying rows of another structure together: from its rows to those of the other."""
+    """If this was made by tying rows of another structure together, the matrix from its rows to those."""
 
     def __post_init__(self) -> None:
         M, K = real_matrix(self.M, "M"), real_matrix(self.K, "K")
@@ -88,21 +91,48 @@ class _SecondOrder(Model):
 
 
 class Structure(_SecondOrder, StateSpace):
-    """M q″ + damping q′ + K q = forces·u, and y = positions·q + velocities·q′ + accelerations·q″ + D u.
+    """A second-order model, such as the matrices of a finite-element model.
 
-    It may have no inputs or outputs yet. Each matrix stays sparse if it was given so. As a `StateSpace`
-    it shows its first-order form, which is built only when asked for.
+    M q″ + damping·q′ + K q = forces·u
+    y = positions·q + velocities·q′ + accelerations·q″ + D u
+
+    It may have no inputs or outputs yet, and `Settings` can add them. Each matrix stays sparse if it was
+    given so. As a `StateSpace` it shows its first-order form, which is built only when asked for. It also
+    takes the keyword arguments of `StateSpace`, such as `name` and `labels`.
+
+    Args:
+        M: The n × n mass matrix, which may be singular.
+        K: The n × n stiffness matrix, which may be singular, as for a free structure.
+        damping: The n × n damping matrix, or None.
+        forces: The n × inputs matrix, or a vector for one input.
+        positions: The outputs × n matrix that measures displacements, or a vector for one output.
+        velocities: The same for velocities.
+        D: The feedthrough, which is not the damping.
+        accelerations: The same as `positions`, for accelerations. This and the following are given by
+            keyword.
+        dofs: The node and the direction (1 to 6) of each row, as an n × 2 array.
+        damping_ratio: A damping ratio for every mode, such as 0.02, in place of `damping`.
+        rayleigh: The pair (α, β) for the damping αM + βK, in place of `damping`.
+
+    Raises:
+        LsmmError: If a matrix is complex or not finite, or the shapes disagree.
+
+    Example:
+        >>> from lsmm_gui import Structure
+        >>> M, K = [[1, 0], [0, 1]], [[200, -100], [-100, 100]]
+        >>> Structure(M, K, forces=[0, 1], positions=[0, 1], damping_ratio=0.02, name="two masses")
+        Structure('two masses', size=2, inputs=1, outputs=1)
     """
 
     KIND: ClassVar[str] = "structure"
     INPUT: ClassVar[str] = "force"
-    """What the user calls it, and each of its inputs."""
+    """The words for this kind of model and for one of its inputs, in messages."""
 
     def __repr__(self) -> str:
         return f"Structure({self.name!r}, size={self.size}, inputs={self.inputs}, outputs={self.outputs})"
 
     def __getstate__(self) -> dict[str, Any]:
-        """Copies and pickles go without the first-order form."""
+        """Leave the cached first-order form out of copies and pickles."""
         return {name: value for name, value in vars(self).items() if name != "first_order"}
 
     @property
@@ -112,8 +142,8 @@ class Structure(_SecondOrder, StateSpace):
 
     @property
     def extent(self) -> str:
-        """Its size in words."""
-        return f"{self.size:,} degree{'s' * (self.size != 1)} of freedom"
+        """The size in words, such as "12 degrees of freedom"."""
+        return f"{self.size:,} {'degree' if self.size == 1 else 'degrees'} of freedom"
 
     @property
     def undamped(self) -> Structure:
@@ -156,14 +186,14 @@ class Structure(_SecondOrder, StateSpace):
         )
 
     def dof_name(self, row: int) -> str:
-        """`17:z` where the nodes are known, and otherwise `row 51`. `row` counts from 0."""
+        """Name a row, counted from 0: `17:z` if the nodes are known, and otherwise `row 51`."""
         if self.dofs is None:
             return f"row {self.row_number(row)}"
         node, direction = map(int, self.dofs[row])
         return f"{node}:{DIRECTIONS[direction - 1] if 1 <= direction <= len(DIRECTIONS) else direction}"
 
     def changed(self, **fields: Any) -> Self:
-        """Copy it with changes to any fields but M and K, which are shared and not copied."""
+        """Return a copy with changes to any fields but M and K, which are shared and not copied."""
         other = copy(self)
         other._store(**fields)
         other._check_ports()

@@ -14,7 +14,7 @@ from lsmm_gui.systems.structures.structure import Structure
 
 
 class Thermal(Structure):
-    """C T′ + K T = forces·u, and y = positions·T.
+    """A thermal model C T′ + K T = forces·u, with the outputs y = positions·T.
 
     It is a structure without mass, whose `damping` is the heat capacity C. Once it has inputs and outputs,
     it is reduced in its first-order form.
@@ -52,15 +52,18 @@ class Thermal(Structure):
 
     @property
     def extent(self) -> str:
-        return f"{self.size:,} temperature{'s' * (self.size != 1)}"
+        return f"{self.size:,} {'temperature' if self.size == 1 else 'temperatures'}"
 
     @property
     def undamped(self) -> Structure:
-        """Kφ = λCφ has the shapes of a structure with the mass C, and decays at its squared frequencies."""
+        """The structure with the mass C.
+
+        It has the same shapes, and its squared frequencies are the rates.
+        """
         return Structure(self.damping, self.K, dofs=self.dofs, rows=self.rows)
 
     def dof_name(self, row: int) -> str:
-        """`17:T` where the nodes are known and have one temperature each."""
+        """Name a row, counted from 0: `17:T` if its node is known and has one temperature."""
         if self.dofs is not None and np.count_nonzero(self.dofs[:, 0] == self.dofs[row, 0]) == 1:
             return f"{self.dofs[row, 0]}:T"
         return super().dof_name(row)

@@ -16,10 +16,12 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 
-_SPARE_MODES = 40  # Candidates beyond the order: the ones with the highest weighted peaks.
-_MOST_ENTRIES = 2**23  # Of the candidates' responses together.
+# The modes with the highest weighted peaks are the candidates: so many more than the order.
+_SPARE_MODES = 40
+_MOST_ENTRIES = 2**23  # The most entries in all the candidates' responses together.
 _IMPROVES = 1 - 1e-9
-_TIE_BREAK = 1e-3  # Of two equal peaks, removing either leaves the largest error as it is.
+# The mean error breaks ties: of two equal peaks, removing either leaves the largest error as it is.
+_TIE_BREAK = 1e-3
 
 
 def best_modes(
@@ -31,7 +33,7 @@ def best_modes(
     by_peak: bool,
     progress: Progress,
 ) -> Iterator[Array]:
-    """For each order, which of `modal` to keep in at most that many states.
+    """Yield, for each order, a mask of the best modes to keep in at most that many states.
 
     `rest` is the error at `omega` when none is kept. What is minimised is the largest of `weights` times
     the error's Frobenius norm, or unless `by_peak` the sum of the squares of that.
@@ -52,7 +54,7 @@ def best_modes(
         return squares.max(axis=-1) + _TIE_BREAK * squares.mean(axis=-1) if by_peak else squares.sum(axis=-1)
 
     def best_addition(kept: Array, order: int) -> tuple[float, Array]:
-        """The least cost with one more mode, or with none, and the modes that give it."""
+        """Return the least cost with one more mode, or with none, and the modes that give it."""
         error = rest - terms[kept].sum(axis=0)
         fitting = np.flatnonzero(~kept & (widths <= order - widths[kept].sum()))
         options = np.r_[costs(error - terms[fitting]), costs(error)]

@@ -14,19 +14,22 @@ import numpy as np
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.structures.structure import Structure
 
-_NEAREST = 12  # Neighbours that are tried as the way round an edge.
-_WAY_ROUND = 1.3  # The sum of its two squared lengths, over the edge's. It is 1 at a right angle.
-_OFF_CENTRE = 0.2  # The neighbours' squared mean, in their own spread. It is about 0.5 on a flat face.
+_NEAREST = 12  # So many neighbours are tried as a detour around an edge.
+# The most that a detour's two squared lengths may sum to, over the edge's. It is 1 at a right angle.
+_WAY_ROUND = 1.3
+# A node is inside if its neighbours' squared mean offset, over their spread, is below this. On a flat face it
+# is about 0.5.
+_OFF_CENTRE = 0.2
 _FLAT = 1e-6  # The least spread of the neighbours over the largest, below which they lie in a plane.
 _CHUNK = 100_000
 
 
 @dataclass(frozen=True, eq=False)
 class Wireframe:
-    """Its arrays count the nodes as `Structure.nodes` does."""
+    """The lines and surface normals that draw a structure. Nodes are indexed as in `Structure.nodes`."""
 
     edges: Array
-    """[edge, 2]"""
+    """The two nodes of each edge, as [edge, 2]."""
     inside: Array
     """Whether each node is hidden within a solid."""
     normals: Array
@@ -54,7 +57,7 @@ def wireframe(structure: Structure) -> Wireframe:
 
 
 def _surface(nodes: Array, offsets: Array, count: int) -> tuple[Array, Array]:
-    """Tell the inner nodes of solids, and the outer ones' normals, from the offsets of their neighbours."""
+    """Mark the inner nodes of solids, and find the outer nodes' normals, from their neighbours' offsets."""
     offsets = offsets / (np.abs(offsets).max(initial=0) or 1)
     total = np.column_stack([np.bincount(nodes, x, count) for x in offsets.T])
     spread = np.array([[np.bincount(nodes, x * y, count) for x in offsets.T] for y in offsets.T]).T

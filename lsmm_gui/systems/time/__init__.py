@@ -1,1 +1,1 @@
-"""Systems in time: signals, the one simulator, recorded responses and RC networks."""
+"""Systems in time: signals, the simulator, and recorded responses."""

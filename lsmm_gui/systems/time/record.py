@@ -20,8 +20,8 @@ from lsmm_gui.systems.time.signal import Signal, checked_samples, real_array
 
 FEWEST_SAMPLES = 4
 THERMAL_IMPEDANCE = re.compile(r"(?i)z_?\(?th|[kc]\s*/\s*k?w|thermal imp")
-"""Finds that quantity in a heading."""
-_JITTER = 0.02  # Of a step: times that stray less than this from an even grid are on it.
+"""Matches a heading or a unit that means a thermal impedance."""
+_JITTER = 0.02  # Times that stray from an even grid by less than this fraction of a step are on it.
 _TYPED = 1e-3
 
 
@@ -36,7 +36,7 @@ class Run:
     """Whether the signal's one row holds the areas of an impulse, and not the heights of a step."""
 
     def __getitem__(self, rows: Array | slice) -> Run:
-        """Some of the samples, under the same signal."""
+        """Select some of the samples, under the same signal."""
         return replace(self, time=self.time[rows], outputs=self.outputs[rows])
 
     @property
@@ -55,7 +55,7 @@ class Run:
         return step * bool(np.abs(counts - round(counts[0]) - np.arange(len(counts))).max() <= _JITTER)
 
     def on_grid(self, step: float) -> Run:
-        """An even run with its samples exactly `step` apart."""
+        """Move the samples of an evenly spaced run to be exactly `step` apart."""
         start = self.signal.time[0]
         own, time = (start + step * np.round((x - start) / self.step) for x in (self.signal.time, self.time))
         return replace(self, signal=replace(self.signal, time=own), time=time)
@@ -70,7 +70,7 @@ class Run:
 
 
 def is_own_step(step: float, sample_time: float | None) -> bool:
-    """Whether a sample time is a record's `step`, as far as that is likely to be typed."""
+    """Tell whether a sample time equals a record's `step`, to the digits that a user is likely to type."""
     return bool(sample_time and abs(sample_time - step) <= _TYPED * step)
 
 
@@ -82,18 +82,31 @@ class _Runs(Model):
 
 
 class Record(_Runs, Measured):
-    """Runs of inputs and outputs over time, or one step or impulse response for each input.
+    """A system that is known by its recorded inputs and outputs over time.
 
-    Make it with `of`, `of_runs`, `of_steps` or `of_impulses`.
+    Make a record with one of these, which also take the keyword arguments of `StateSpace`, such as `name` and
+    `labels`:
 
-    As `Measured` it shows an estimate of its frequency response, at the frequencies that the record
-    supports. That is for looking at: models are fitted to the samples in time.
+    - `Record.of(time, inputs, outputs)` for one experiment.
+    - `Record.of_runs((time, inputs, outputs), ...)` for several experiments.
+    - `Record.of_steps((time, outputs), ...)` for one step response for each input.
+    - `Record.of_impulses((time, outputs), ...)` for one impulse response for each input.
+
+    As a `Measured` it shows an estimate of its frequency response, at the frequencies that the record
+    supports. That is only for display: models are fitted to the samples in time.
+
+    Example:
+        >>> import numpy as np
+        >>> from lsmm_gui import Record
+        >>> time = np.linspace(0, 5, 100)
+        >>> Record.of_steps((time, 1 - np.exp(-time)), name="heater")
+        Record('heater', samples=100, inputs=1, outputs=1)
     """
 
     __dataclass_fields__: ClassVar[dict[str, Any]] = _Runs.__dataclass_fields__
 
     def __init__(self, runs: Sequence[Run], **description: Any) -> None:
-        complete = [_complete(run) for run in runs]
+        complete = [_without_missing_samples(run) for run in runs]
         if missing := sum(np.size(run.time) for run in runs) - sum(run.time.size for run in complete):
             note = f"Samples with NaN among their outputs were skipped ({missing:,})."
             description["notes"] = (*description.get("notes", ()), note)
@@ -108,8 +121,18 @@ class Record(_Runs, Measured):
     def of(
         time: ArrayLike, inputs: ArrayLike, outputs: ArrayLike, interpolate: bool = False, **description: Any
     ) -> Record:
-        """Make a record of inputs and outputs with a row for each time. The offsets and the initial state
-        are fitted. Rows in which an output is NaN are skipped."""
+        """Make a record of one experiment. Its offsets and initial state will be fitted.
+
+        Args:
+            time: The times in seconds, in ascending order. They need not be evenly spaced.
+            inputs: The inputs as [sample, input], or a vector for one input.
+            outputs: The outputs as [sample, output], or a vector. Rows that hold NaN are skipped.
+            interpolate: Whether lines join the input's samples. By default each is held until the next.
+            **description: Keyword arguments as for `StateSpace`, such as `name` and `labels`.
+
+        Raises:
+            LsmmError: If the shapes disagree, the time runs backwards, or a column never changes.
+        """
         return Record.of_runs((time, inputs, outputs), interpolate=interpolate, **description)
 
     @staticmethod
@@ -129,9 +152,10 @@ class Record(_Runs, Measured):
     def of_steps(
         *responses: tuple[ArrayLike, ArrayLike], cooling: bool = False, **description: Any
     ) -> Record:
-        """One pair (time, outputs) for each input, which steps from 0 to 1 at time 0.
+        """Make a record of one pair (time, outputs) for each input, which steps from 0 to 1 at time 0.
 
-        With `cooling` it steps back from 1 to 0. Otherwise the outputs start from 0, unless `has_offsets`.
+        With `cooling`, each input steps back from 1 to 0, and the outputs' offsets are fitted. Otherwise the
+        outputs start from 0, unless `has_offsets=True` is given.
         """
         if not responses or any(not isinstance(pair, Sized) or len(pair) != 2 for pair in responses):
             raise LsmmError("Give each step response as a pair (time, outputs).")
@@ -146,7 +170,7 @@ class Record(_Runs, Measured):
     def of_impulses(*responses: tuple[ArrayLike, ArrayLike], **description: Any) -> Record:
         """Make a record of one pair (time, outputs) for each input, which is an impulse of area 1 at time 0.
 
-        The outputs rest at 0, unless `has_offsets`.
+        The outputs rest at 0, unless `has_offsets=True` is given.
         """
         steps = Record.of_steps(*responses, **description)
         runs = [replace(run, is_impulse=True) for run in steps.runs]
@@ -191,7 +215,7 @@ class Record(_Runs, Measured):
 
     @cached_property
     def chosen_inputs(self) -> tuple[int, ...]:
-        """Inputs that act together are all fitted, even if the model is to have only these."""
+        """The inputs that the model is to have. Inputs that acted together are all fitted, even so."""
         return tuple(range(self.runs[0].signal.inputs))
 
     @cached_property
@@ -208,7 +232,7 @@ class Record(_Runs, Measured):
     values = property(lambda self: self._spectrum[1])
 
     def estimate(self, delays: Delays | None = None) -> Measured:
-        """The estimated response as plain data, with any `delays` kept apart from its values."""
+        """Return the estimated response as plain data, with any `delays` kept apart from its values."""
         description: dict[str, Any] = {name: getattr(self, name) for name in Model.__dataclass_fields__}
         delays = delays or Delays()
         description["notes"] += (
@@ -259,7 +283,7 @@ def _end_to_end(runs: Sequence[Run]) -> Run:
     return Run(Signal(time[:, 0], inputs, runs[0].signal.interpolate), time[:, 0], outputs)
 
 
-def _complete(run: Run) -> Run:
+def _without_missing_samples(run: Run) -> Run:
     """Leave out the samples that lack an output. A run of the wrong shape is left for `_checked`."""
     run = replace(run, time=real_array(run.time).ravel(), outputs=real_array(run.outputs))
     if run.outputs.shape[:1] != run.time.shape or not run.outputs.size:
@@ -273,6 +297,6 @@ def _checked(run: Run) -> Run:
     time, outputs = checked_samples(run.time, run.outputs)
     last = np.diff(time, append=np.inf) > 0
     if (count := np.count_nonzero(last & (time >= run.signal.time[0]))) < FEWEST_SAMPLES:
-        where = " after the step at time 0" * run.is_step
+        where = " after the step at time 0" if run.is_step else ""
         raise LsmmError(f"The record has {count} samples{where}. A fit needs at least {FEWEST_SAMPLES}.")
     return replace(run, time=time[last], outputs=outputs[last])

@@ -18,8 +18,8 @@ _LAYERS = (
 """Thickness in m, conductivity in W/(m·K) and heat capacity in J/(m³·K): silicon, solder, a substrate of
 copper and alumina, solder, a base plate and grease."""
 _CHIP = 6e-3  # The side of the heated square, in m. Below it the heat spreads at 45°.
-_SLICES = 8  # Of each layer.
-_SCATTER = 0.003  # Of each value, as if it had been read off a graph.
+_SLICES = 8  # Each layer is cut into so many slices.
+_SCATTER = 0.003  # The relative noise on each value, as if it had been read off a graph.
 
 
 def thermal_impedance(samples: int) -> Record:

@@ -8,17 +8,20 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.signal import Signal
 
 _FREQUENCIES = 160
-_SUPPORTED = 0.2  # The largest standard deviation of an estimate that is shown, over its size.
+_SUPPORTED = 0.2  # An estimate is shown if its standard deviation is at most this fraction of its size.
 _FEWEST = 4  # The best so many frequencies are kept however noisy they are.
 _BINS = 2_000  # A longer step response is averaged into about twice as many bins.
 _MOST_EVEN_SAMPLES = 2**20
 _TAPER = 30.0  # Radians of ωt after which a smooth curve adds nothing but noise to its transform.
-_LIVELY = 10  # Changes of each input.
-_LAGS = 8  # Of the difference equation that tells the feedthrough.
+_LIVELY = 10  # With so many changes in each input, the leakage at the record's ends is fitted too.
+_LAGS = 8  # The order of the difference equation from which the feedthrough is estimated.
 
 
 def of_steps(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tuple[Array, Array]:
-    """The frequencies and the Fourier transforms of the slopes of one unit step response for each input."""
+    """Estimate the frequencies and the response from one unit step response for each input.
+
+    The response is the Fourier transform of each curve's slope.
+    """
     highest = min(1 / time[time > 0][0] for time, _ in curves)
     lowest = min(max(1 / time[-1] for time, _ in curves), highest / 10)
     omega = np.geomspace(lowest, highest, _FREQUENCIES)
@@ -27,7 +30,10 @@ def of_steps(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tuple[
 
 
 def of_impulses(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tuple[Array, Array]:
-    """Integrate one impulse response for each input, and transform those step responses."""
+    """Estimate the frequencies and the response from one impulse response for each input.
+
+    The curves are integrated into step responses first.
+    """
     steps = []
     for time, outputs in curves:
         at_rest = outputs[time < 0] if time[0] < 0 else outputs[-1 - len(time) // 10 :]
@@ -38,7 +44,7 @@ def of_impulses(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tup
 
 
 def bin_edges(count: int, bins: int) -> Array:
-    """Where the bins of a long step response begin: closely at first, and then evenly."""
+    """Return the indices at which the bins of a long step response begin: close at first, and then even."""
     edges = np.r_[np.geomspace(1, count, bins) - 1, np.linspace(0, count - 1, bins)]
     return np.unique(edges.round().astype(int))
 
@@ -48,8 +54,10 @@ def bin_means(values: Array, edges: Array) -> Array:
 
 
 def _transform(time: Array, outputs: Array, has_offsets: bool, omega: Array) -> tuple[Array, Array]:
-    """Transform the curve that joins the samples by lines. Give that and its standard deviation, both as
-    [frequency, output]."""
+    """Take the Fourier transform of the slope of the curve that joins the samples by lines.
+
+    Return it and its standard deviation, both as [frequency, output].
+    """
     before = outputs[time <= 0]
     level = (before.mean(axis=0) if len(before) else outputs[0]) * has_offsets
     time, outputs = time[time > 0], outputs[time > 0]
@@ -70,8 +78,11 @@ def _transform(time: Array, outputs: Array, has_offsets: bool, omega: Array) -> 
 
 
 def of_signals(signal: Signal, time: Array, outputs: Array) -> tuple[Array, Array]:
-    """Estimate the response by a straight line through Y/U over a few neighbouring lines of the discrete
-    Fourier transform."""
+    """Estimate the frequencies and the response from recorded inputs and outputs.
+
+    At each frequency, a straight line is fitted to Y/U over a few neighbouring lines of the discrete Fourier
+    transform.
+    """
     time, signal = time - signal.time[0], signal.from_start()
     count = int(np.clip(round((time[-1] - time[0]) / np.median(np.diff(time))), 3, _MOST_EVEN_SAMPLES)) + 1
     even, step = np.linspace(time[0], time[-1], count, retstep=True)
@@ -104,7 +115,7 @@ def _local_line(U: Array, Y: Array, line: int, spills: bool) -> tuple[Array, Arr
 
 
 def _feedthrough(inputs: Array, outputs: Array) -> Array:
-    """The share of the present input in the present output, given the last few samples of both."""
+    """Estimate the feedthrough, by regressing each output on the present input and the last few samples."""
     both = np.diff(np.hstack([inputs, outputs])[: 10 * _BINS], axis=0)
     lags, width = min(_LAGS, len(both) // (3 * both.shape[1])), inputs.shape[1]
     past = [both[lags - lag : len(both) - lag] for lag in range(1, lags + 1)]
@@ -112,7 +123,10 @@ def _feedthrough(inputs: Array, outputs: Array) -> Array:
 
 
 def _supported(omega: Array, values: Array, noise: Array) -> tuple[Array, Array]:
-    """Each output is judged by itself, and each frequency with its neighbours, which evens out chance."""
+    """Keep the frequencies, and their values, at which every output stands clear of its noise.
+
+    Each frequency is judged together with its neighbours, which evens out chance.
+    """
     sizes, spread = (np.linalg.norm(x, axis=2) for x in (values, noise))
     doubt = np.max(spread / np.maximum(sizes, np.finfo(float).tiny ** 0.5), axis=1)
     doubt = np.median(np.lib.stride_tricks.sliding_window_view(np.pad(doubt, 2, "edge"), 5), axis=1)

@@ -15,8 +15,8 @@ from lsmm_gui.systems.arrays import Array
 
 MAX_TIMES = 2 * limits.MAX_SAMPLES
 _LARGEST = 1e100  # Squares and products of anything larger would overflow.
-_FEWEST_EVEN = 10  # Rows. In a shorter table, times that are nearly even may be meant as they stand.
-_EVEN = 0.02  # Of a step: the most by which the times of an even table stray.
+_FEWEST_EVEN = 10  # In a table with fewer rows, times that are nearly even may be meant as they stand.
+_EVEN = 0.02  # The times of an even table stray by at most this fraction of a step.
 
 
 def real_array(values: Any) -> Array:
@@ -51,7 +51,7 @@ def checked_samples(time: Any, values: Any) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Signal:
-    """`values`, [sample, input], at `time` in seconds. They are 0 before the first time.
+    """Inputs over time: `values`, [sample, input], at `time` in seconds. They are 0 before the first time.
 
     Each value is held until the next time, or joined to the next by a line if `interpolate`.
     Two signals with the same content are equal.
@@ -88,14 +88,18 @@ class Signal:
 
     @property
     def resolution(self) -> float:
-        """By how many seconds rounding may have changed the difference of two times. In Unix time it is
-        half a microsecond."""
+        """The seconds by which rounding may have changed the difference of two times.
+
+        In Unix time it is half a microsecond.
+        """
         return 2 * float(np.spacing(np.abs(self.origin + self.time[[0, -1]]).max()))
 
     @cached_property
     def jitter(self) -> float:
-        """By how many seconds the times stray from even spacing, as when they were printed with few digits.
-        It is 0 if they are not evenly spaced."""
+        """The seconds by which the times stray from even spacing, as when printed with few digits.
+
+        It is 0 if they are not evenly spaced.
+        """
         if len(self.time) < _FEWEST_EVEN:
             return 0.0
         even, step = np.linspace(self.time[0], self.time[-1], len(self.time), retstep=True)
@@ -122,12 +126,12 @@ class Signal:
         return time[shares > 0], shares[shares > 0]
 
     def from_start(self) -> Signal:
-        """Count the times from the first."""
+        """Shift the times so that the first is 0."""
         start = float(self.time[0])
         return replace(self, time=self.time - start, origin=self.origin + start) if start else self
 
     def at(self, time: Array, before: bool = False) -> Array:
-        """Give the values as [time, input]. At a jump they are those after it, unless `before`."""
+        """Evaluate the inputs as [time, input]. At a jump take the value after it, unless `before`."""
         rows = np.searchsorted(self.time, time, "left" if before else "right") - 1
         values = self.values[np.maximum(rows, 0)]
         if self.interpolate:

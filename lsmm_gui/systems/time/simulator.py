@@ -28,13 +28,13 @@ from lsmm_gui.systems.time.timeline import Timeline
 from lsmm_gui.wording import count
 
 _WORST_MODES = 1e6  # The condition number of eigenvectors from which their sum loses too many digits.
-_LARGEST_EXPONENTIAL = 500  # States.
-_TRUSTED = 1e-4  # Of the smallest output: the most that a stand-in's own error may add to it.
-_CHECK_EVERY = 256  # Steps.
+_LARGEST_EXPONENTIAL = 500  # The most states that are simulated by a transition matrix.
+_TRUSTED = 1e-4  # A stand-in's own error may add at most this fraction of the smallest output.
+_CHECK_EVERY = 256  # Progress is reported every so many steps.
 
 
 class Parts(NamedTuple):
-    """A response as the sum of modes, a small part that has none, and a feedthrough."""
+    """A response as the sum of modes, a small part without a modal form, and a feedthrough."""
 
     modal: Modal
     rest: Part
@@ -50,7 +50,10 @@ class Parts(NamedTuple):
 
 
 class Simulator:
-    """Make it with `of_model` or `of_system`. `parts` is None if the model has to be integrated."""
+    """Simulates one model from rest. Make it with `of_model` or `of_system`.
+
+    `parts` is None if the model has to be integrated step by step.
+    """
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class Simulator:
 
     @staticmethod
     def of_model(model: StateSpace, progress: Progress) -> Simulator:
-        """Prepare a small dense model without E, such as a reduced one."""
+        """Make a simulator for a small dense model without E, such as a reduced one."""
         parts = Parts(Modal.empty(model.shape), Part(model.A, model.B, model.C), model.D)
         balanced, (scales, _) = scipy.linalg.matrix_balance(model.A, permute=False, separate=True)
         poles, vectors = np.linalg.eig(balanced)
@@ -81,7 +84,7 @@ class Simulator:
     def of_system(
         reference: Reference, progress: Progress, channel: Channel | None = None, effort: float = 1.0
     ) -> Simulator:
-        """Prepare the full model behind `reference`, which is not measured data, or one channel of it.
+        """Make a simulator for the full model behind `reference`, or for one channel. Data has none.
 
         `effort` is the share of the usual work after which an integration stops and says how far it got.
         """
@@ -91,7 +94,7 @@ class Simulator:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """How far the outputs so far can be trusted, where that is less than fully."""
+        """Sentences for the user on the limits of the outputs computed so far, if there are any."""
         if self.parts is None:
             return self._stepper.notes
         if isinstance(self._reference, StructureReference) and not self._reference.is_whole:
@@ -104,12 +107,12 @@ class Simulator:
         return self._stepper.doubt if self.parts is None else 0.0
 
     def simulate(self, drive: Drive, time: Array, delays: bool = True) -> Array:
-        """Give the outputs as [time, output], by integration if a stand-in's modes prove too rough."""
+        """Compute the outputs as [time, output], and again by integration if the modes prove too rough."""
         values = self.respond(drive, time, delays)
         return self.respond(drive, time, delays) if self.drop_rough_modes(drive, values) else values
 
     def respond(self, drive: Drive, time: Array, delays: bool = True) -> Array:
-        """Give the outputs as [time, output], by the method in use. Only a signal may come with `delays`."""
+        """Compute the outputs as [time, output] by the method in use. Only a `Signal` can have `delays`."""
         with np.errstate(all="ignore"):  # An unstable response may overflow.
             if delays and self.model.delays:
                 assert isinstance(drive, Signal)
@@ -117,7 +120,7 @@ class Simulator:
             return self._undelayed(drive, time)
 
     def drop_rough_modes(self, drive: Drive, values: Array) -> bool:
-        """Turn to integration if the error of a stand-in's modes could show in `values`. Say if it did.
+        """Switch to integration if the error of a stand-in's modes could show in `values`, and tell if so.
 
         Only a signal calls for that. An impulse has no height that would bound the error, and tones over
         many decades are followed better by rough modes than by any affordable steps.
@@ -189,7 +192,7 @@ def simulate_model(model: StateSpace, signal: Signal, time: Array, progress: Pro
 
 
 def _parts(reference: Reference, progress: Progress) -> Parts | None:
-    """Choose how a system is simulated: by its parts if they are known, and otherwise by integration."""
+    """Split a system into the `Parts` that simulate it, or return None if it must be integrated."""
     if isinstance(reference, StructureReference):
         return reference.superposition and Parts(*reference.superposition)
     if not reference.is_sum_of_modes or reference.feedthrough is None:

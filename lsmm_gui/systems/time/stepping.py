@@ -22,14 +22,16 @@ from lsmm_gui.systems.solve.pencil import Pencil
 from lsmm_gui.systems.time.timeline import Timeline, require_few_samples
 
 _NUMERATOR, _DENOMINATOR = [1 / 20, 2 / 5, 1], [-1 / 60, 3 / 20, -3 / 5, 1]
-_AGREED = 1e-5  # Of each output's largest value.
-_MOST_WORK = 2e11  # Steps times the bytes of the matrices, after which they are not halved again.
-_LEAST_BYTES = 2e5  # Each step of a small model takes as long as if it had so many.
+# Two integrations agree if they differ by less than this fraction of each output's largest value.
+_AGREED = 1e-5
+# The steps are not halved again once their number times the matrices' bytes would exceed this.
+_MOST_WORK = 2e11
+_LEAST_BYTES = 2e5  # Each step of a small model takes as long as if its matrices had so many bytes.
 _MOST_HALVINGS = 12
 _FACTORS = 8, 128  # The fewest and the most factorisations that are kept, as memory allows.
 _VISIBLE = 1e-4  # The height from which a resonance must be followed.
 DIED = 12.0
-"""Time constants, after which a mode need not be followed."""
+"""After so many time constants, a mode has died out and need not be followed."""
 
 
 class Stepper:
@@ -129,7 +131,7 @@ class Stepper:
         return values
 
     def _integrate(self, line: Timeline, counts: Array) -> Array:
-        """Integrate with each kind of step cut into as many as `counts` says."""
+        """Integrate once, cutting each length of step into as many substeps as `counts` says."""
         pencil, (lengths, kinds) = self._pencil, line.steps
         roots = np.roots(_DENOMINATOR)
         roots = roots[roots.imag >= 0]

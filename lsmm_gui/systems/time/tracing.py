@@ -22,14 +22,18 @@ from lsmm_gui.systems.time.simulator import Simulator
 from lsmm_gui.systems.time.stepping import DIED
 from lsmm_gui.systems.time.timeline import in_samples
 
-_WORK = 2e7  # Added times, multiplied by the modes that are summed at each. It takes about a second.
+# The most added times, multiplied by the modes that are summed at each. So much takes about a second.
+_WORK = 2e7
 _FEWEST_TIMES, _MOST_TIMES = 1_000, 400_000
 _EFFORTS = (1e-4, 8), (1e-4, 4), (1e-3, 2), (1e-2, 1)
-"""The least share of a mode that is followed, and its times per radian. The first affordable one serves."""
+"""Pairs of the least share of a mode that is followed, and its times per radian.
+
+The first pair that fits the budget is used.
+"""
 _SMOOTH = 256  # The fewest steps in a whole curve.
-_LARGEST_BREAKS = 16  # Where not every break can be followed closely, so many still are.
+_LARGEST_BREAKS = 16  # If not every break can be followed closely, so many of the largest still are.
 _TOPS, _ZOOM = 8, 64  # The tops of each output that are sampled closely, and the times around each.
-_COARSE = 0.01  # Of a step. A clock that is rounded by more gets a note.
+_COARSE = 0.01  # A clock that is rounded by more than this fraction of a step gets a note.
 _TOO_FAST = (
     "The outputs swing too fast to be followed between all of the signal's times, so a peak may be missed. "
     "Shorten the signal."
@@ -58,7 +62,7 @@ class Trace:
         return np.where(np.isnan(self.values), np.inf, np.abs(self.values))
 
     def at(self, time: Array) -> Array:
-        """Pick the outputs at some of its own times."""
+        """Return the outputs at `time`, all of which must be times of this trace."""
         return self.values[np.searchsorted(self.time, time)]
 
     def extended(self, time: Array, respond: Callable[[Array], Array]) -> Trace:
@@ -84,7 +88,10 @@ class Traced:
 
 
 def follow(simulator: Simulator, signal: Signal, sample_time: float = 0.0) -> Traced:
-    """Trace a model's outputs. A `sample_time` is that of a discrete model which will be compared with it."""
+    """Simulate a model under a signal, at enough times to show its whole curves and their peaks.
+
+    `sample_time` is that of a discrete model which will be compared with it.
+    """
     signal, budget = signal.from_start(), _budget(simulator)
     time, is_resolved = _times(simulator, signal, budget)
     compared = None
@@ -102,7 +109,7 @@ def follow(simulator: Simulator, signal: Signal, sample_time: float = 0.0) -> Tr
 
 
 def difference(full: Traced, system: Callable[[], Simulator], model: Simulator, signal: Signal) -> Trace:
-    """Trace the system's outputs less the model's. `system` makes the simulator that gave `full`.
+    """Trace the system's outputs minus the model's. `system` makes the simulator that gave `full`.
 
     A discrete model of a continuous system is compared at its samples and at the table's times, since it
     claims nothing about what lies between. Any other is also followed where it alone moves, if the system is
@@ -131,7 +138,7 @@ def _coarse_clock(signal: Signal) -> Iterator[str]:
 
 
 def _budget(simulator: Simulator) -> int:
-    """Say how many times may be added to those of the table."""
+    """Return how many times a trace may add to those of the signal's table."""
     if simulator.parts is None:
         return _FEWEST_TIMES
     modal, rest, D = simulator.parts
@@ -230,7 +237,7 @@ def _samples(time: Array, signal: Signal, sample_time: float, budget: int) -> Ar
 def _with_tops(
     trace: Trace, respond: Callable[[Array], Array], signal: Signal, sample_time: float, budget: int
 ) -> Trace:
-    """Sample closely around the highest tops of each output."""
+    """Extend a trace with closely spaced samples around the highest maxima of each output."""
     sizes = np.abs(trace.values.T[np.isfinite(trace.peaks) & (trace.peaks > 0)])
     if not len(sizes):
         return trace
