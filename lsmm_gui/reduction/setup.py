@@ -236,7 +236,7 @@ class Setup:
         """The whole model, from the `part` and the `constant` that were fitted to a `problem`."""
         if self.transposed:
             part, constant = part.transposed(), constant.T
-        return Fit(conditions, self.kept.beside(part), self.constant + constant, poles, kept=self.kept)
+        return Fit(conditions, self.kept.plus(part), self.constant + constant, poles, kept=self.kept)
 
     def _region(self, conditions: Conditions) -> Region:
         validator, sample_time = self.validator, self.reference.sample_time

@@ -119,7 +119,7 @@ def phase(omega: Array, values: Array, delay: float = 0.0, measured: bool = Fals
     return degrees
 
 
-def phase_beside(system_phase: Array, system: Array, model: Array) -> Array:
+def phase_near(system_phase: Array, system: Array, model: Array) -> Array:
     """Return a reduced model's phase in degrees, on the turn that is within 180° of the system's phase."""
     with np.errstate(all="ignore"):
         return system_phase + np.angle(model / system, deg=True)

@@ -31,7 +31,7 @@ def response_columns(
         for (i, j), phase in phases.items():
             values = response[:, i, j]
             if response is not system:
-                phase = plane.phase_beside(phase, system[:, i, j], values)
+                phase = plane.phase_near(phase, system[:, i, j], values)
             channel = f" out{i + 1} in{j + 1}" if delays.size > 1 else ""
             for part, unit, column in _parts(values, phase):
                 columns[f"{label} {part}".strip().capitalize() + channel + unit] = column

@@ -58,7 +58,7 @@ class Half(ABC):
     def response(self, omega: Array, progress: Progress = SILENT) -> Array:
         """Give the response with its delays, as [frequency, output, input]."""
 
-    def direct(self, omega: Array, progress: Progress) -> Array:
+    def exact_response(self, omega: Array, progress: Progress) -> Array:
         """The same by direct solves on the user's matrices, where there are any."""
         return self.response(omega, progress)
 
@@ -103,10 +103,10 @@ class GivenHalf(Half):
             values = values * (np.minimum(omega / inside, 1) ** self._slope)[:, None, None]
         return self.delays.apply(omega, values)
 
-    def direct(self, omega: Array, progress: Progress) -> Array:
+    def exact_response(self, omega: Array, progress: Progress) -> Array:
         if self.samples is not None or not grid.within(omega, self.known).all():
             return self.response(omega, progress)
-        return self.delays.apply(omega, self.reference.direct(omega, progress)[0])
+        return self.delays.apply(omega, self.reference.exact_response(omega, progress)[0])
 
     def _take_samples(self, omega: Array, values: Array) -> None:
         """Split the samples into sharp resonances and a rest that can be interpolated."""

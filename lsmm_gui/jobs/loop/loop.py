@@ -178,7 +178,7 @@ class Loop:
 
     def sample(self, omega: Array, progress: Progress = SILENT, direct: bool = False) -> Samples:
         def response(half: Half) -> Array:
-            return half.direct(omega, progress) if direct else half.response(omega, progress)
+            return half.exact_response(omega, progress) if direct else half.response(omega, progress)
 
         def close(other: Array) -> tuple[Array, Array]:
             P11, P12, P21, P22 = self.wiring.blocks(other)

@@ -32,7 +32,7 @@ class ModalModel:
 
     @cached_property
     def part(self) -> Part:
-        return self.locked.beside(self.free_part)
+        return self.locked.plus(self.free_part)
 
     @property
     def matrices(self) -> Matrices:

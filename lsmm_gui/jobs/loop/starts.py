@@ -103,7 +103,7 @@ def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[Mo
     near = np.unique(np.clip(np.searchsorted(loop.survey.omega, rates), 0, len(z) - 1))
     size = np.min(plane.gain(loop.survey.subject[near]) / plane.gain(triangular.transfer(F, G, H, z[near])))
     for sign in 1, -1:
-        yield replace(model, locked=model.locked.beside(Part(F, G, sign * _FAINT * size * H)))
+        yield replace(model, locked=model.locked.plus(Part(F, G, sign * _FAINT * size * H)))
 
 
 def with_poles_replaced(
@@ -121,7 +121,7 @@ def with_poles_replaced(
     ones = [np.ones((len(rates), count), complex) for count in source.D.shape]
     modes += Modal(plane.from_s(-rates, trace.loop.sample_time), *ones)
     modes = replace(modes, right=np.where(modes.right.any(axis=1, keepdims=True), modes.right, 1))
-    locked = kept.beside(Part(F, G, np.zeros((len(source.D), len(F)))))
+    locked = kept.plus(Part(F, G, np.zeros((len(source.D), len(F)))))
     return _refit_outputs(ModalModel(locked, modes, source.D), trace, keeps_constant)
 
 

@@ -103,7 +103,7 @@ class DiscretisedModel(Reference):
         super().__init__(system)
         self.continuous, top = continuous, plane.nyquist(sample_time)
         self._lags = np.zeros(self.shape) + original.delays.total() - system.delays.total()
-        self.resolved, self.beside_dc = continuous.resolved, continuous.beside_dc
+        self.resolved, self.near_dc = continuous.resolved, continuous.near_dc
         (low, high), known = continuous.band, continuous.span[1]
         is_everywhere = known > high or (continuous.grows and np.isinf(continuous.verified))
         self.verified = top if is_everywhere else min(known, top)
@@ -132,8 +132,8 @@ class DiscretisedModel(Reference):
     def response(self, omega: Array, progress: Progress) -> Array:
         return self.continuous.response(omega, progress) * self._lag_at(1j * omega)
 
-    def direct(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
-        values, uncertainty = self.continuous.direct(omega, progress)
+    def exact_response(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
+        values, uncertainty = self.continuous.exact_response(omega, progress)
         return values * self._lag_at(1j * omega), uncertainty
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:

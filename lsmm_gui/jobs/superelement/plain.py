@@ -92,7 +92,7 @@ def _realised(of: Accelerance, top: float) -> spectral_split.Part:
     response = Response(of.modes, Structure(ports, ports, None, ports, ports), _RESOLUTION)
     modal = response.modal[np.argsort(np.abs(response.modal.poles), kind="stable")]
     rate = float(np.abs(of.poles).min(initial=top))
-    return response.rigid(rate).beside(spectral_split.Part(*modal.realize()))
+    return response.rigid(rate).plus(spectral_split.Part(*modal.realize()))
 
 
 def _errors(curves: Curves) -> Errors:

@@ -33,7 +33,7 @@ def _solve_at_dc(validator: Validator, progress: Progress) -> Array | None:
     at_dc = audit.omega == 0
     values, doubt = audit.values[at_dc], audit.uncertainty[at_dc]
     if not at_dc.any():
-        values, doubt = reference.direct(np.zeros(1), progress)
+        values, doubt = reference.exact_response(np.zeros(1), progress)
     size = plane.gain(values)[0] if np.isfinite(values).all() else 0.0
     is_known = size > RESOLUTION * reference.scale and doubt[0] < _KNOWN * size
     return values[0] if is_known else None

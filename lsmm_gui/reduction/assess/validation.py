@@ -122,7 +122,7 @@ class Validator:
     def sample(self, omega: Array, progress: Progress) -> Samples:
         omega = grid.clear_of(omega, self.axis, spectrum.UNDAMPED / 2)
         if self._is_direct:
-            return Samples.of(omega, self.reference.direct(omega, progress)[0], self.delays)
+            return Samples.of(omega, self.reference.exact_response(omega, progress)[0], self.delays)
         return Samples.of(omega, self.reference.response(omega, progress), self.delays)
 
     def refined(self, samples: Samples, omega: Array, progress: Progress) -> Samples:

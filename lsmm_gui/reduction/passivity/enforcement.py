@@ -55,7 +55,7 @@ def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate
     if is_marginal and (bounds.asked != (POSITIVE_REAL,) or lasting.all()):
         raise _unstable(setup)
     if lasting.any():
-        setup = setup.keeping(setup.kept.beside(lossless.made_lossless(model.modal[lasting], sample_time)))
+        setup = setup.keeping(setup.kept.plus(lossless.made_lossless(model.modal[lasting], sample_time)))
         model = Expansion(model.poles[~lasting], model.left[~lasting], model.D)
         problem = setup.problem(conditions, model.poles.states)
     if setup.settings.strategy != "optimal":

@@ -114,7 +114,7 @@ class Decomposition:
         """
         at_dc = modes.poles == self._dc
         others = self._part(modes[~at_dc], channel, progress)
-        return self.integrators(channel, progress).beside(others) if at_dc.any() else others
+        return self.integrators(channel, progress).plus(others) if at_dc.any() else others
 
     def values(self, z: Array, channel: Channel | None, progress: Progress) -> Array:
         """Evaluate W(z) as [point, output, input]. It is not finite at a pole."""

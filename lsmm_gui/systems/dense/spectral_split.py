@@ -41,7 +41,7 @@ class Part(NamedTuple):
         """Transpose the model and reverse its states, so that F stays upper triangular."""
         return Part(self.F.T[::-1, ::-1], self.H.T[::-1], self.G.T[:, ::-1])
 
-    def beside(self, other: "Part") -> "Part":
+    def plus(self, other: "Part") -> "Part":
         """Connect two parts in parallel, so that their responses add."""
         F = np.zeros((self.states + other.states,) * 2)
         F[: self.states, : self.states], F[self.states :, self.states :] = self.F, other.F
@@ -75,7 +75,7 @@ def split_off(forms: Sequence[Explicit], poles: Array) -> Part:
     part = Part.empty((len(forms[0].C), forms[0].B.shape[1]))
     for form, distance in zip(forms, distances, strict=True):
         if len(chosen := np.flatnonzero(distance <= farthest)):
-            part = part.beside(_minimal(decoupled(form, chosen), form))
+            part = part.plus(_minimal(decoupled(form, chosen), form))
     return part
 
 

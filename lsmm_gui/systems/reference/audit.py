@@ -45,8 +45,8 @@ def audit(reference: Reference, omega: Array, progress: Progress, is_direct: boo
     `is_direct` says that the response in use comes from direct solves already. Then only their own
     uncertainty is left.
     """
-    omega = np.where(omega == 0, reference.beside_dc, omega)
-    values, uncertainty = reference.direct(omega, progress)
+    omega = np.where(omega == 0, reference.near_dc, omega)
+    values, uncertainty = reference.exact_response(omega, progress)
     used = values if is_direct or reference.samples is not None else reference.response(omega, progress)
     with np.errstate(invalid="ignore"):
         return Audit(omega, values, used - values, uncertainty)

@@ -73,7 +73,7 @@ class Reference(ABC):
     """The height of a resonance that a stand-in may have left out."""
     verified = np.inf
     """The highest frequency at which `response` holds."""
-    beside_dc = 0.0
+    near_dc = 0.0
     """The frequency that checks use in place of DC if the matrices are singular there, and otherwise 0."""
     parasitic = 0.0
     """If the band leaves out very fast poles, the frequency a decade above them, and otherwise 0."""
@@ -94,7 +94,7 @@ class Reference(ABC):
         """Evaluate W quickly at many frequencies, as [frequency, output, input]."""
 
     @abstractmethod
-    def direct(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
+    def exact_response(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
         """Evaluate W from the matrices as they were given, and estimate its error at each frequency.
 
         Neither is finite at a pole. Every reported figure is confirmed against this.

@@ -35,7 +35,7 @@ class MeasuredReference(Reference):
     def response(self, omega: Array, progress: Progress) -> Array:
         return self.system.values[self.system.nearest(omega)]
 
-    def direct(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
+    def exact_response(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
         return self.response(omega, progress), np.zeros(len(omega))
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:

@@ -49,7 +49,7 @@ class StateSpaceReference(Reference):
     def response(self, omega: Array, progress: Progress) -> Array:
         return self._sweep(omega, progress)
 
-    def direct(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
+    def exact_response(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
         values, uncertainty = self.solver.refined(plane.from_s(1j * omega, self.sample_time), progress)
         return pick(values, self._channel), plane.gain(pick(uncertainty, self._channel))
 
@@ -95,7 +95,7 @@ class StateSpaceReference(Reference):
     @property
     def span(self) -> Band:
         low, high = super().span
-        return low or self.beside_dc, high
+        return low or self.near_dc, high
 
     @cached_property
     def all_modes(self) -> Modal:
@@ -119,14 +119,14 @@ class StateSpaceReference(Reference):
 
     def _sweep(self, omega: Array, progress: Progress) -> Array:
         if self._is_direct:
-            values = self.direct(omega, progress)[0]
+            values = self.exact_response(omega, progress)[0]
         else:
             values = self._fast.values(plane.from_s(1j * omega, self.sample_time), self._inner, progress)
         return self._with_dc(values, omega, np.zeros(len(omega), int), progress)
 
     def _with_dc(self, values: Array, s: Array, orders: Array, progress: Progress) -> Array:
         """Put in the values at DC where a hidden integrator keeps any solve from giving them."""
-        if self.beside_dc and not (s.all() or self.integrates):
+        if self.near_dc and not (s.all() or self.integrates):
             values[s == 0] = self._fast.moments_at_dc(orders[s == 0], self._inner, progress)
         return values
 
@@ -180,7 +180,7 @@ class StateSpaceReference(Reference):
         if (
             self._fast.boundary.ring.size
         ):  # Even an integrator that does not show makes the matrices singular.
-            self.beside_dc = self.band[0] / 100
+            self.near_dc = self.band[0] / 100
 
     def _follow_ripples(self, omega: Array, progress: Progress) -> None:
         sample_time, low = self.sample_time, self.band[0]

@@ -62,7 +62,7 @@ class StructureReference(Reference):
         )
         self._survey(top)
         if not projection.eigenvalues.all():  # K is singular, even if the sensors do not see rigid motion.
-            self.beside_dc = self.band[0]
+            self.near_dc = self.band[0]
 
         size = len(projection.masses)
         self.solve_seconds = (3 * size**3 if model.damping.matrix else 30 * size**2) / _FLOPS
@@ -80,7 +80,7 @@ class StructureReference(Reference):
         values[omega > self._model.top] = np.nan
         return values
 
-    def direct(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
+    def exact_response(self, omega: Array, progress: Progress) -> tuple[Array, Array]:
         if self.is_whole and self._solver:
             values, uncertainty = self._solver.refined(1j * omega, progress)
             return values, plane.gain(uncertainty)
@@ -104,7 +104,7 @@ class StructureReference(Reference):
         """Realise the chosen modes. If any rigid mode is chosen, all of them are taken."""
         count = len(self._elastic)
         elastic = Part(*self._elastic[chosen[:count]].realize())
-        return self._rigid.beside(elastic) if chosen[count:].any() else elastic
+        return self._rigid.plus(elastic) if chosen[count:].any() else elastic
 
     def balanced(self, progress: Progress) -> Balanced | None:
         if "balanced" not in self._shared:
@@ -129,7 +129,7 @@ class StructureReference(Reference):
         """
         growing = self._elastic.poles.real > 0
         always, optional = (
-            self._rigid.beside(Part(*self._elastic[growing].realize())),
+            self._rigid.plus(Part(*self._elastic[growing].realize())),
             self._elastic[~growing],
         )
         static = self._response.static() - self._elastic[growing].moments(np.zeros(1))[0].real
@@ -143,7 +143,7 @@ class StructureReference(Reference):
             orders, best_modes(optional, rooms, omega, rest, weights, by_peak, progress), strict=True
         ):
             modal = optional[kept]
-            yield order, always.beside(Part(*modal.realize())), static - modal.moments(np.zeros(1))[0].real
+            yield order, always.plus(Part(*modal.realize())), static - modal.moments(np.zeros(1))[0].real
 
     @property
     def superposition(self) -> tuple[Modal, Part, Array] | None:

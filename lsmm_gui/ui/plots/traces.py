@@ -52,7 +52,7 @@ def traces(curves: Curves, channel: Channel | None, system: Trace | None = None)
         delay = np.broadcast_to(curves.delay, curves.full.shape[1:])[channel]
         system = channel_trace(curves.omega, full, float(delay), curves.measured)
     with np.errstate(all="ignore"):
-        phase = _with_gaps(plane.phase_beside(system.phase, full, reduced), system.phase)
+        phase = _with_gaps(plane.phase_near(system.phase, full, reduced), system.phase)
         finer = curves.between and _finer(system, *curves.model_curve(channel))
         return system, Trace(curves.omega, np.abs(reduced), phase, np.abs(full - reduced), finer)
 
@@ -60,7 +60,7 @@ def traces(curves: Curves, channel: Channel | None, system: Trace | None = None)
 def _finer(system: Trace, omega: Array, values: Array) -> Trace:
     """Make a model's trace, with its phase within 180° of the line through the system's."""
     line = np.interp(omega, system.omega, system.phase)
-    phase = plane.phase_beside(line, np.exp(1j * np.radians(line)), values)
+    phase = plane.phase_near(line, np.exp(1j * np.radians(line)), values)
     return Trace(omega, np.abs(values), _with_gaps(phase, line))
 
 

@@ -33,7 +33,7 @@ def test_a_direct_solve_is_as_accurate_as_it_says_where_the_output_cancels():
     system, omega = high_gain_controller(np.random.default_rng(0), 0).system, np.geomspace(1e-2, 1e4, 5)
     units = np.geomspace(1, 1e12, system.states)
     system = StateSpace(system.A * units / units[:, None], system.B / units[:, None], system.C * units)
-    values, uncertainty = Evaluator(system).reference(None, None, SILENT).direct(omega, SILENT)
+    values, uncertainty = Evaluator(system).reference(None, None, SILENT).exact_response(omega, SILENT)
     truth = true_response(system, omega, exact=True)
     assert np.all(largest(values - truth) <= 10 * uncertainty) and np.all(uncertainty < 1e-9 * largest(truth))
 

@@ -164,7 +164,7 @@ def test_the_step_response_of_a_free_beam_follows_newtons_law():
 def test_a_reference_can_be_sent_to_another_process():
     found, omega = reference(SOLID), np.array([700.0])
     copy = pickle.loads(pickle.dumps(found))
-    assert copy.direct(omega, Progress())[0] == pytest.approx(naive(SOLID, 1j * omega))
+    assert copy.exact_response(omega, Progress())[0] == pytest.approx(naive(SOLID, 1j * omega))
 
 
 def test_exact_solves_run_on_a_cluster_in_second_order_form():

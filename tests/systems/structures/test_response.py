@@ -48,7 +48,7 @@ def test_any_chain_agrees_with_naive_solves(seed, size, support, massless, dampi
     expected = naive(structure, 1j * omega)
     close = pytest.approx(expected, abs=1e-7 * np.abs(expected).max())
     assert found.response(omega, SILENT) == close
-    assert found.direct(omega, SILENT)[0] == close
+    assert found.exact_response(omega, SILENT)[0] == close
     if (whole := found.whole(2 * size, SILENT)) is not None:
         assert triangular.transfer(*whole, 1j * omega) + found.feedthrough == close
 
@@ -62,7 +62,7 @@ def test_a_damping_ratio_on_a_solid_is_within_its_own_bound(measure):
     expected = (terms @ vectors[[299, 16]].T * s ** (2 * (measure == "acceleration")))[:, :, None]
     found = reference(structure, (0, s[-1, 0].imag))
     assert not found.is_whole
-    bound = found.direct(s[:, 0].imag, SILENT)[1]
+    bound = found.exact_response(s[:, 0].imag, SILENT)[1]
     assert np.all(
         np.linalg.norm(found.response(s[:, 0].imag, SILENT) - expected, axis=1)[:, 0]
         <= bound + 1e-10 * found.peak  # The dense solver is no more accurate.
@@ -121,7 +121,7 @@ def test_many_sensors_cost_no_more_vectors_than_one_force():
     structure = Structure(*chain(size), None, unit(size, 99).T, np.eye(size)[::7], rayleigh=(1e-4, 0.1))
     found, omega = reference(structure, (0, 0.1)), np.linspace(0.001, 0.1, 7)
     assert found.response(omega, SILENT) == pytest.approx(naive(structure, 1j * omega), abs=1e-8 * found.peak)
-    assert found.direct(omega, SILENT)[1].max() < 1e-6 * found.peak
+    assert found.exact_response(omega, SILENT)[1].max() < 1e-6 * found.peak
 
 
 def test_a_channel_that_is_zero_by_symmetry_is_refused():
