@@ -63,7 +63,7 @@ def sparse_parts(model: StateSpace, omega: Array, precision: str = "double") -> 
 
 
 def joined(parts: list[Part]) -> Part:
-    return reduce(Part.beside, parts)
+    return reduce(Part.plus, parts)
 
 
 def _independent_parts(F: Array, G: Array, H: Array) -> list[Part]:
