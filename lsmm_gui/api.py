@@ -51,7 +51,8 @@ def reduce(
     study = _study(model)
     if not isinstance(given := changes.get("weight_filter"), WeightFilter | None):
         changes["weight_filter"] = weight(given, study.system.sample_time)
-    chosen = read_sources(replace(settings or study.settings, **changes), study.system)
+    options = study.model_origin.options if study.model_origin else None
+    chosen = read_sources(replace(settings or study.settings, **changes), study.system, options)
     with Session(study.system) as session:
         is_open = not (settings or "order" in changes or chosen.tolerance or study.settings != Settings())
         if is_open and session.kind.in_time:

@@ -7,6 +7,7 @@ from itertools import combinations
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.reduction.declaration import Declaration
 from lsmm_gui.reduction.settings import MODEL, STRUCTURES, Settings, declarations
+from lsmm_gui.study.saved import Origin
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
 
@@ -40,7 +41,9 @@ def _with_flags(flags: Namespace, settings: Settings, declared: list[Declaration
     return replace(settings, **cleared, **{x.name: getattr(flags, x.name) for x in given})
 
 
-def chosen_settings(flags: Namespace, session: Session, stored: Settings | None) -> Settings:
+def chosen_settings(
+    flags: Namespace, session: Session, stored: Settings | None, origin: Origin | None = None
+) -> Settings:
     """A study's `stored` settings, or the defaults, with whatever the flags change."""
     is_open = (
         stored is None
@@ -53,7 +56,9 @@ def chosen_settings(flags: Namespace, session: Session, stored: Settings | None)
         raise LsmmError("Say how far to reduce: give --order R or --tolerance X.")
     settings = chosen_subject(flags, session, stored or Settings())
     settings = read_sources(
-        _with_flags(flags, settings, [x for x in declarations() if x.help]), session.system
+        _with_flags(flags, settings, [x for x in declarations() if x.help]),
+        session.system,
+        origin.options if origin else None,
     )
     settings = _with_size(flags, _with_poles(flags, _with_points(flags, settings)))
     settings.check()

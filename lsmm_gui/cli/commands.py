@@ -152,7 +152,7 @@ def _reduce(flags: Namespace, study: Study, session: Session, progress: Progress
     if flags.precision == "single" and ".c" not in (Path(file).suffix.lower() for file in flags.files):
         raise LsmmError("--precision is for C code. Add -o NAME.c.")
     stored = study.settings if is_study(flags.model) and not flags.reset else None
-    settings = chosen_settings(flags, session, stored)
+    settings = chosen_settings(flags, session, stored, study.model_origin)
     study, system = replace(study, settings=settings), session.subject(settings)
     _check_targets(flags.files, (".csv", SUFFIX), system, settings)
     finished = None if flags.refit or flags.reset else study.stored(settings)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import reduce
 
 from lsmm_gui.jobs.base import Job
+from lsmm_gui.jobs.check.job import CheckJob
 from lsmm_gui.jobs.loop.job import LoopJob
 from lsmm_gui.jobs.rc.job import RcJob
 from lsmm_gui.jobs.sampling.job import SamplingJob
@@ -19,6 +20,7 @@ from lsmm_gui.reduction.settings import Settings
 JOBS: tuple[Job, ...] = (
     LoopJob(),
     RcJob(),
+    CheckJob(),
     SignalJob(),
     SamplingJob(),
     SuperelementJob(),

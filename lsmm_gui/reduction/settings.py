@@ -35,7 +35,7 @@ POINTS, FIT = "interpolation points (default: automatic)", "poles and fit"
 WEIGHTS, BOUNDS = "what counts", "networks and constraints"
 SAMPLING = "a discrete model of a continuous system"
 FEEDBACK = "in a feedback loop (SOURCE is FILE, FILE:NAME or a transfer function)"
-IN_TIME = "signals and thermal networks"
+IN_TIME = "signals, records and thermal networks"
 PARTS = "a superelement: a structure reduced to M, damping and K, for an assembly"
 _PORTS = "forces", "sensors", "measure", "channel", "outputs", "inputs"
 
@@ -171,6 +171,9 @@ class Settings:
         metavar="N",
     )
     """With an interface it takes the place of `order`. Without one it is not used."""
+    check_record: Attachment | None = setting(
+        None, "a second record, on which a record's model is checked", IN_TIME, flag="--check", metavar="FILE"
+    )
 
     def __post_init__(self) -> None:
         normal: dict[str, object] = {

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.jobs.check.comparison import compare
 from lsmm_gui.jobs.sampling.reference import continuous_of
 from lsmm_gui.jobs.signal.judge import error_trace, full_outputs, signal_for
 from lsmm_gui.kinds.measured.step import step_of_data
@@ -159,6 +160,17 @@ def beside_record(record: System, result: Result, run: int, progress: Progress) 
         own = replace(own, signal=replace(own.signal, interpolate=True))
     (reduced,) = predict(result.record.model, baseline.of_run(run), (own,), progress)
     return Simulation(record.runs[run].time, own.outputs, reduced, record.labels, inputs=own.signal)
+
+
+def beside_second_record(result: Result, run: int, progress: Progress) -> Simulation:
+    """Return one run of `Settings.check_record`, with the model's outputs in it."""
+    if not (result.record and result.settings.check_record):
+        raise LsmmError("The model was not checked on a second record. Give one.", "check_record")
+    record, outputs, _ = compare(result, progress)
+    if not 0 <= run < len(outputs):
+        raise LsmmError("The second record has no such run. Count its runs from 0.")
+    own = record.runs[run]
+    return Simulation(own.time, own.outputs, outputs[run], record.labels, inputs=own.signal)
 
 
 def thermal_impedance(

@@ -275,6 +275,13 @@ class Session:
         with computing():
             return in_time.beside_record(self.subject(result.settings), result, run, progress)
 
+    def beside_second_record(
+        self, result: Result, run: int = 0, progress: Progress = SILENT
+    ) -> in_time.Simulation:
+        """Return the outputs of `Settings.check_record`, and the model's in it."""
+        with computing():
+            return deepcopy(in_time.beside_second_record(result, run, progress))
+
     def thermal_impedance(self, result: Result, progress: Progress = SILENT) -> in_time.Simulation:
         """Both step responses of one channel, on logarithmic times."""
         with computing():

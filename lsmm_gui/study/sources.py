@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.pulses import PREFIX, Pulses
 from lsmm_gui.reduction.declaration import Attachment
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.study.other_half import read_other_half
+from lsmm_gui.study.second_record import read_second_record
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.time.signal import real_array
 
@@ -40,17 +42,22 @@ READERS: dict[str, Callable[[str, System], Any]] = {
     "signal": _signal,
     "plant": partial(read_other_half, "plant"),
     "controller": partial(read_other_half, "controller"),
+    "check_record": read_second_record,
 }
 """The reader of each setting that names a file or an expression. What it returns has a `source`."""
 
 
-def read_sources(settings: Settings, system: System) -> Settings:
-    """Read each setting that is still a path or an expression, and put its content in its place."""
+def read_sources(settings: Settings, system: System, options: ReadOptions | None = None) -> Settings:
+    """Read each setting that is still a path or an expression, and put its content in its place.
+
+    The `options` are those with which the system was read. A second record is read with them too.
+    """
+    readers = READERS | {"check_record": partial(read_second_record, options=options)}
     given = {name: getattr(settings, name) for name in READERS}
     unread = {name: os.fspath(x) for name, x in given.items() if isinstance(x, str | os.PathLike)}
     if not isinstance(given["signal"], Attachment | str | os.PathLike | None):
         settings = replace(settings, signal=_signal_table(given["signal"]))
-    return replace(settings, **{name: READERS[name](source, system) for name, source in unread.items()})
+    return replace(settings, **{name: readers[name](source, system) for name, source in unread.items()})
 
 
 def lost_sources(settings: Settings, system: System) -> list[str]:

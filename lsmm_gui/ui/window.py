@@ -149,7 +149,13 @@ class Window(QMainWindow):
         event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.opener.open(next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()))
+        """Open the file. One that is a record like the open one checks its model instead."""
+        path = next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
+        if self.document.is_open:
+            tab = self.workspace.time
+            tab.check_on(path, lambda: self.opener.open(path), lambda: self.workspace.show_view(type(tab)))
+        else:
+            self.opener.open(path)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not (self._may_abandon_exports() and self.opener.may_discard()):

@@ -139,7 +139,8 @@ class Engine(QObject):
     def choose_first_settings(self) -> None:
         """Find the settings that suit a model that was just opened. Any edit ends the search."""
         self._provisional = study = self.document.study
-        has_order = not (self.document.kind.is_data or self.lacks_ports)
+        kind = self.document.kind
+        has_order = kind.in_time or not (kind.is_data or self.lacks_ports)
         work = partial(computations.first_settings, self.session, study.settings if has_order else None)
         self._submit(Lane.FIRST_SETTINGS, work, self._show_opening)
 

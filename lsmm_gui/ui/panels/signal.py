@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 from PySide6.QtCore import QPoint
@@ -14,10 +15,12 @@ from lsmm_gui.files.inputs import input_files
 from lsmm_gui.files.pulses import pulses_of
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.declaration import Attachment
+from lsmm_gui.systems.time.record import Record
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import complain, file_to_open, file_to_write
 from lsmm_gui.ui.panels.load import LoadForm, PeakTable
+from lsmm_gui.ui.panels.second_record import QUICK_BYTES, is_alike, read_second
 from lsmm_gui.ui.plots.transient import TimePlot
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import action, button, check_box, describe
@@ -29,7 +32,6 @@ _PATTERNS = {
     "SPICE results": ("*.raw", "*.qraw"),
 }
 _TABLES = (*(name[1:] for name in _PATTERNS["Tables"]), ".raw", ".qraw")
-_QUICK_BYTES = 500_000  # A larger file holds the GIL for long enough to stall the window.
 
 
 class TimeTab(TimePlot):
@@ -40,7 +42,7 @@ class TimeTab(TimePlot):
         self.file = button(
             "File…", self.browse, "A table with a column of times, and then one for each input."
         )
-        self.remove = button("Remove", self._remove, "Forget the signal, so that no tolerance depends on it.")
+        self.remove = button("Remove", self._remove, "Forget this signal or second record.")
         self.interpolate = check_box(
             "Interpolate",
             lambda on: self.document.edit("Interpolate", replace(self.settings, interpolate=on)),
@@ -71,19 +73,18 @@ class TimeTab(TimePlot):
         self.load.setVisible(is_loaded)
         self.peaks.setVisible(is_loaded)
         self.peaks.show_peaks(self.shown)
-        self.file.setVisible(kind == "signal")
-        describe(
-            self.file,
-            "File",
-            signal.source if signal else "A table with a column of times, and then one for each input.",
-        )
-        self.remove.setVisible(is_loaded)
+        self.file.setVisible(kind in ("signal", "check"))
+        given, hint = signal, "A table with a column of times, and then one for each input."
+        if kind == "check":
+            given, hint = self.settings.check_record, "A record with the same columns as the first."
+        describe(self.file, "File", given.source if given else hint)
+        self.remove.setVisible(is_loaded or (kind == "check" and given is not None))
         has_inputs = (
             kind == "record" and signal is None and not getattr(self.document.system, "is_step", True)
         )
         self.interpolate.setVisible((kind == "signal" and signal is not None) or has_inputs)
         self.interpolate.setChecked(self.settings.interpolate)
-        self.save.setVisible(self.drive in ("signal", "record"))
+        self.save.setVisible(self.drive in ("signal", "record", "check"))
         self.save.setEnabled(self.shown is not None)
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
@@ -94,8 +95,29 @@ class TimeTab(TimePlot):
         if path := file_to_open(self, _folder(self), _PATTERNS):
             self.read(path)
 
+    def check_on(
+        self, path: str, otherwise: Callable[[], None], taken: Callable[[], None] = lambda: None
+    ) -> None:
+        """Check the model on a dropped file if it is a record like the open one, or do `otherwise`."""
+        first = self.document.system
+
+        def take(second: Attachment) -> None:
+            if isinstance(first, Record) and is_alike(first, second.content):
+                self._take_second(second)
+                taken()
+            else:
+                otherwise()
+
+        if self.document.kind.in_time:
+            read_second(self.engine, path, take, lambda _: otherwise())
+        else:
+            otherwise()
+
     def read(self, path: str) -> None:
         """In the background. A signal that does not suit the model leaves the settings as they are."""
+        if self.kind.value == "check":
+            read_second(self.engine, path, self._take_second, self._refuse)
+            return
         session, settings, worker = self.engine.session, self.settings, self.engine.worker
 
         def work(progress: Progress) -> list[Attachment]:
@@ -103,7 +125,7 @@ class TimeTab(TimePlot):
             from lsmm_gui.jobs.signal.judge import signal_for
 
             progress.report(f"Reading {os.path.basename(path)}")
-            is_large = os.path.isfile(path) and os.path.getsize(path) > _QUICK_BYTES
+            is_large = os.path.isfile(path) and os.path.getsize(path) > QUICK_BYTES
             signal = progress.isolate(read_signal, path) if is_large else read_signal(path)
             signal_for(replace(settings, signal=signal), session.subject(settings, progress))
             return [signal]
@@ -130,11 +152,15 @@ class TimeTab(TimePlot):
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         """A model's file is for the window, unless a signal is being asked for."""
         names = [url.toLocalFile().lower() for url in event.mimeData().urls() if url.isLocalFile()]
-        wanted = _TABLES + (".mat", ".npz", ".npy") * (self.kind.value == "signal")
+        wanted = _TABLES + (".mat", ".npz", ".npy") * (self.kind.value in ("signal", "check"))
         event.setAccepted(bool(names) and names[0].endswith(wanted))
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.read(next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile()))
+        path = next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
+        if self.kind.value in ("signal", "check"):
+            self.read(path)
+        else:
+            self.check_on(path, partial(self.read, path))
         event.accept()
 
     def _follow_kind(self, kind: str) -> None:
@@ -144,8 +170,16 @@ class TimeTab(TimePlot):
             self.load.start_pulses()
             self.kind.show_value(kind)
         self.redraw()
-        if kind == "signal" and (signal is None or pulses_of(signal)):
+        if (kind == "signal" and (signal is None or pulses_of(signal))) or (
+            kind == "check" and self.settings.check_record is None
+        ):
             self.browse()
+
+    def _take_second(self, second: Attachment) -> None:
+        self.problem = ""
+        self.kind.show_value("check")
+        self.document.edit("Check on a second record", replace(self.settings, check_record=second))
+        self.canvas.reset_view()
 
     def _take(self, signal: Attachment) -> None:
         self.problem = ""
@@ -158,9 +192,12 @@ class TimeTab(TimePlot):
         self.redraw()
 
     def _remove(self) -> None:
-        self.problem = ""
+        self.problem, is_second = "", self.kind.value == "check"
         self.kind.show_value(self.kind.values[0])
-        self.document.edit("Remove the signal", replace(self.settings, signal=None, interpolate=False))
+        if is_second:
+            self.document.edit("Remove the second record", replace(self.settings, check_record=None))
+        else:
+            self.document.edit("Remove the signal", replace(self.settings, signal=None, interpolate=False))
         self.canvas.reset_view()
 
 

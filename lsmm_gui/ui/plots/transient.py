@@ -34,7 +34,12 @@ if TYPE_CHECKING:
 
 _LOADS = {"pulses": "Pulse train", "signal": "Your signal…"}
 KINDS = {"step": "Step", "impulse": "Impulse", "generator": "Signal generator"} | _LOADS
-RECORD_KINDS = {"record": "As recorded", "step": "Step", "impulse": "Impulse"} | _LOADS
+RECORD_KINDS = {
+    "record": "As recorded",
+    "check": "Second record…",
+    "step": "Step",
+    "impulse": "Impulse",
+} | _LOADS
 _INPUT_ROW = 2
 _LISTED = 8  # Outputs whose errors fit under the plot.
 
@@ -110,15 +115,19 @@ class TimePlot(Plot):
         """The kind of input. A pulse train is a signal like any other."""
         return "signal" if self.kind.value in _LOADS else str(self.kind.value)
 
+    @property
+    def record(self) -> Record | None:
+        """The record in view, if there is one."""
+        second = self.settings.check_record
+        found = {"record": self.document.system, "check": second and second.content}.get(self.drive)
+        return found if isinstance(found, Record) else None
+
     def _start_afresh(self) -> None:
         is_record, kind = self.document.kind.in_time, self.drive
         self.kind.show_options(RECORD_KINDS if is_record else KINDS)
         self.kind.show_value(
             "record" if is_record else "signal" if self.settings.signal else kind.replace("signal", "step")
         )
-        system = self.document.system
-        runs = len(system.runs) if isinstance(system, Record) and not system.is_step else 1
-        self.run.show_options({at: f"Run {at + 1}" for at in range(runs)})
         self.run.show_value(0)
         self.problem, self._every, self._drafted = "", None, None
         self._set_duration("")
@@ -140,17 +149,18 @@ class TimePlot(Plot):
 
     def channels(self) -> list[Channel | None]:
         """Where all inputs act together, there is one curve for each output."""
-        system, kind = self.document.system, self.drive
-        if kind == "signal" or (kind == "record" and isinstance(system, Record) and not system.is_step):
+        if self.drive == "signal" or (self.record and not self.record.is_step):
             source = self.display.channel_of(self.engine.shape)[1]
             return [(output, source) for output in range(self.engine.shape[0])]
         return super().channels()
 
     def draw(self) -> None:
+        runs = len(self.record.runs) if self.record and not self.record.is_step else 1
+        self.run.show_options({at: f"Run {at + 1}" for at in range(runs)})
         shown, current, problem = self._simulate()
         self.shown = shown if current else None
-        self.run.setVisible(self.drive == "record" and self.run.count() > 1)
-        has_duration = self.drive not in ("signal", "record")
+        self.run.setVisible(runs > 1)
+        has_duration = self.drive not in ("signal", "record", "check")
         self.duration.show_value(self.display.time(self._seconds, 9) if self._seconds else "")
         self.duration.setVisible(has_duration)
         self._duration_title.setVisible(has_duration)
@@ -173,7 +183,7 @@ class TimePlot(Plot):
         self.canvas.show_plot(_INPUT_ROW, signal is not None)
         is_draft = shown is not None and shown is self._drafted and not self.engine.outdated
         dimmed = dimmed and reduced is not None and not is_draft  # Nor is a bare record out of date.
-        lower = "residuals" if self.drive == "record" else "difference"
+        lower = "residuals" if self.record else "difference"
         self._name_outputs(shown, lower.capitalize())
         time = shown.simulation.time if shown else NOTHING
         place = name_time_axis(self.canvas, self.display, time)
@@ -182,8 +192,9 @@ class TimePlot(Plot):
         legend = [("", "", f"Output {name}" if name.isdecimal() else name)] * bool(
             name and self.engine.shape[0] > 1
         )
+        source = self.system_entry(None if together else self.channel)[2]
         for curve, line, sign, color, name in (
-            (self.full, full, SOLID, "full", self.system_entry(None if together else self.channel)[2]),
+            (self.full, full, SOLID, "full", "second record" if self.drive == "check" else source),
             (self.reduced, reduced, DASHES, "reduced", "provisional" if is_draft else "reduced"),
             (self.difference, difference, SOLID, "difference", lower),
             (self.steady, steady, DOTS, "point", "steady state (CΠ − HP)ω(t)"),
@@ -212,14 +223,16 @@ class TimePlot(Plot):
         """The latest simulation, whether it is that of the current settings, and why there is none."""
         if self.drive == "signal" and self.settings.signal is None:
             return None, False, "Drop a table here, with a column of times and then one for each input."
+        if self.drive == "check" and not self.record:
+            return None, False, "Drop a second record here, to see how well the model foretells it."
         if not (result := self.engine.final):
             self._drafted = self._beside_draft()
             latest = self._drafted or self.engine.last(Lane.TIME) or self._bare_record()
-            return latest, False, str(self.engine.problem_with("signal") or "")
+            return latest, False, str(self.engine.problem_with("signal", "check_record") or "")
         seconds = self._every if self.drive == "signal" else self._seconds
         channel = self.display.channel_of(result.model.shape)
         # A record of steps has one run for each input.
-        run = channel[1] if getattr(self.document.system, "is_step", False) else self.run.value
+        run = channel[1] if self.record and self.record.is_step else self.run.value
         choices = self.drive, seconds, channel, run
         found = self.engine.detail(
             Lane.TIME,
@@ -300,6 +313,10 @@ def _compute(
         if figures.depends_on_inputs:
             summary += "      The residuals still depend on the inputs."
         return Shown(session.beside_record(result, run, progress), channel[0], summary)
+    if kind == "check" and figures and figures.check_rms is not None:
+        summary = f"R.m.s. error {_listed(figures.check_rms, labels)}      "
+        summary += "On the first record " + _listed(figures.rms, labels)
+        return Shown(session.beside_second_record(result, run, progress), channel[0], summary)
     found = session.transients(result, kind, seconds, channel, progress)  # type: ignore[arg-type]
     leading = found.reduced if found.full is None else found.full
     top = int(np.argmax(np.nan_to_num(np.abs(leading))))

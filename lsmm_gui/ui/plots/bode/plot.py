@@ -20,6 +20,7 @@ from lsmm_gui.ui.plots.bode.framing import Framing
 from lsmm_gui.ui.plots.bode.modes import ModeMarks
 from lsmm_gui.ui.plots.bode.overlay import ERROR, MAGNITUDE, PHASE
 from lsmm_gui.ui.plots.bode.points import PointHandles
+from lsmm_gui.ui.plots.bode.uncertainty import UncertaintyBand
 from lsmm_gui.ui.plots.bode.weight import WeightHandles
 from lsmm_gui.ui.plots.items import DOTTED, NOTHING, Curve, Note, Notes, Uprights
 from lsmm_gui.ui.plots.legend import DASHES, DOTS, SOLID, Entry
@@ -44,7 +45,8 @@ class BodePlot(BodeCurves):
         self.points, self.band = PointHandles(self), BandHandles(self)
         self.weight, self.modes = WeightHandles(self), ModeMarks(self)
         self.allowance = Allowance(self)
-        self._overlays = self.points, self.band, self.modes, self.allowance, self.weight
+        self.uncertainty = UncertaintyBand(self)
+        self._overlays = self.points, self.band, self.modes, self.allowance, self.weight, self.uncertainty
         canvas.handles = [
             *(self.points.handles, self.modes.handles, self.band.handles),
             *(self.weight.corners, self.points.error_handles, self.weight.line),
