@@ -22,15 +22,14 @@ from lsmm_gui.systems.arrays import Array
 _APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
 _TANGLED = 0.02  # Nearer than this to a double pole, for their size, poles only creep.
 _SPREAD = np.linspace(0, 1, 14)  # Real candidates, about two a decade. A descent reaches any between.
-_PEAKS = 5  # The highest peaks of the error get candidates too,
-_DAMPINGS = np.array([0.002, 0.02, 0.15])  # one for each decade of the damping ratio.
+_PEAKS, _DAMPING = 5, 0.02  # The highest peaks of the error get candidates too, with this damping ratio.
 _KNOWN = 16  # So do this many of the system's resonances: those with the most error across their width.
 _SPANNED = 1e-6  # What is left of a candidate beside the present modes is rounding below this part of it.
 _AT_ONCE = 6  # Of this many spare states, one mode's are dropped before the losses are computed anew.
 
 
 def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> Poles:
-    """Real poles across the points, and pairs of several widths where the error peaks."""
+    """List real poles across the points, and pairs where the error peaks."""
     lines, region = problem.frequencies, problem.region
     low, high = np.clip([lines.min(), 10 * lines.max()], region.slowest, region.fastest)
     w = -low * ((high if high > 3 * low else region.fastest) / low) ** _SPREAD + 0j
@@ -42,7 +41,7 @@ def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> P
         known = plane.to_half_plane(known[known.imag > 0], region.sample_time)
         below, above = (np.interp(known.imag + x * known.real, lines, squares.cumsum()) for x in (1, -1))
         known = known[np.argsort(below - above, kind="stable")[:_KNOWN]]
-        w = np.concatenate([w, w[1::2] * (0.7 - 0.7j), np.outer(worst, 1j - _DAMPINGS).ravel(), known])
+        w = np.concatenate([w, worst * (1j - _DAMPING), known])
     return region.free_poles(w)
 
 

@@ -3,8 +3,10 @@
 1. Bring each start to the right order, and descend from it a little (`levenberg_marquardt`).
 2. In the best, try the changes that no descent can make (`exchanges`): turn a pair into real poles or
    back, and put the most promising new mode in place of the least useful. Keep the first that ends
-   lower, and repeat until none does. Do the same in a close runner-up.
+   lower, and repeat until none does.
 3. Descend from the winner to full accuracy.
+
+The search is local, so it may miss the least of the minima.
 """
 
 from __future__ import annotations
@@ -32,10 +34,9 @@ BURST = 4
 _ROUGH = 0.01  # The tolerance on the cost that is enough to rank minima.
 _FINE = 1e-5, 200  # The tolerance and the most steps of the final descent.
 _TIE = 1e-4  # Values this close are one minimum reached twice.
-_RUNNER_UP = 1.01, 1.5  # A cost between these times the least is another minimum, and may yet win.
 _HOPELESS = 3  # A trial that costs this many times its rival after a burst does not catch up.
 _GAIN = 0.997  # An exchange that gains less has led back to the same minimum.
-_TRIED = 4  # Exchanges of each kind. They come in order of promise, and later ones seldom succeed.
+_REGROUPINGS, _NEWCOMERS = 4, 2  # Exchanges of each kind. They come in order of promise.
 _NEARLY_DOUBLE = 0.45  # Poles this near to a double pole, for their size, may do better as the other kind.
 
 
@@ -60,9 +61,7 @@ class Search:
     """Whether exchanges get fewer steps, and none if they look hopeless."""
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
-        leader, *others = self.rough_minima(starts, 3 * BURST)
-        close = [x for x in others if _RUNNER_UP[0] * leader.value < x.value < _RUNNER_UP[1] * leader.value]
-        best = ranked([self._improve_by_exchanges(outcome) for outcome in (leader, *close[:1])])[0]
+        best = self._improve_by_exchanges(self.rough_minima(starts, 3 * BURST)[0])
         return descend(best.fit, *_FINE, self.progress)
 
     def fixed(self, poles: Poles) -> Outcome:
@@ -70,15 +69,17 @@ class Search:
         return descend(LinearFit(self.problem, poles), *_FINE, self.progress)
 
     def resume(self, poles: Poles) -> Outcome:
-        """The minimum nearest to the poles of an earlier search."""
+        """Descend to the minimum nearest to the poles of an earlier search."""
         return self.fixed(self.start(poles).poles)
 
     def value(self, fit: LinearFit) -> float:
         return float(np.sqrt(fit.cost))
 
     def try_sharp_poles(self, outcome: Outcome, starts: list[Poles]) -> Outcome:
-        """The system's own poles may be sharper than the points resolve. They may not move, but they
-        may stay, so that the result is never worse than a start."""
+        """Try the `starts` with their sharp poles held, so that the result is never worse than a start.
+
+        The system's own poles may be sharper than the points resolve. They may stay, but they may not move.
+        """
         outcomes, region = [outcome], self.problem.region
         for poles in starts:
             sharp = region.is_sharp(poles.values) & ~poles.locked
@@ -123,22 +124,11 @@ class Search:
         """Yield the outcome of each exchange in order of promise, or None where it is hopeless."""
         if fit.poles.locked.all():
             return
-        for poles in exchanges.regroupings(fit.poles, self.problem.region, _NEARLY_DOUBLE)[:_TRIED]:
+        for poles in exchanges.regroupings(fit.poles, self.problem.region, _NEARLY_DOUBLE)[:_REGROUPINGS]:
             yield LinearFit(self.problem, poles)
-        for added in self._newcomers(fit, emphasis):
+        for added in islice(exchanges.additions(fit, self.known, self.order > 1, emphasis), _NEWCOMERS):
             if (fit.poles[fit.poles.locked] + added).states <= self.order:
                 yield self._make_room_for(fit, added)
-        if self.problem.shape[1] > 1:
-            for mode in exchanges.removals(fit)[:_TRIED]:
-                yield self._replace_mode(fit, mode)
-
-    def _newcomers(self, fit: LinearFit, emphasis: Array | float) -> Iterator[Poles]:
-        useful = islice(exchanges.additions(fit, self.known, self.order > 1, emphasis), 2 * _TRIED)
-        yield from islice(useful, _TRIED // 2)
-        # Real poles take one state and so rank high, but pairs must get a turn too.
-        yield from islice((added for added in useful if added.pair[0]), _TRIED // 2)
-        if self.problem.shape[1] > 1 and not fit.poles.pair.all():  # A real mode cannot turn far on its own.
-            yield from islice(exchanges.additions(fit, self.known, False, emphasis), 3)
 
     def _burst(self, fit: LinearFit) -> Outcome:
         return descend(fit, _ROUGH, BURST, self.progress)
@@ -154,15 +144,6 @@ class Search:
                 break
             outcome = better
         return outcome
-
-    def _replace_mode(self, fit: LinearFit, mode: int) -> LinearFit:
-        """Drop a mode, let the others close the gap, and give its states to the most useful newcomer."""
-        fit = exchanges.without(fit, mode)
-        while fit.poles.states < self.order:
-            fit = self._burst(fit).fit
-            pairs = self.order - fit.poles.states > 1
-            fit = LinearFit(self.problem, fit.poles + next(exchanges.additions(fit, self.known, pairs)))
-        return fit
 
     def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit | None:
         """Add a mode and drop others, even if they cost more, since dropping the newcomer would lead back.

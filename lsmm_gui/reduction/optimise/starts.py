@@ -25,8 +25,8 @@ from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.weighted_modes import WeightedModes
 
 _BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.
-_FEW_STEPS, _MANY_STEPS = 4, 10  # Of vector fitting: as one start among several, and as the main one.
-_SPARE_STATES = 12
+_RELOCATIONS = 4  # Steps of vector fitting. The descent does the rest.
+_SPARE_STATES = 12  # Beyond twice the order, in the model that Glover's formula starts from.
 _truncations = Caches[Modal](1)  # Every frame of a drag needs the same one.
 
 
@@ -125,11 +125,12 @@ class Starts:
         available = int(np.sum((1 + (problem.z.imag != 0))[problem.orders == 0])) // 2
         if not min(available, self.order):
             return []
-        steps = _MANY_STEPS if thorough else _FEW_STEPS
-        found = [vector_fit(problem, min(self.order, available), steps, self._progress)]
+        found = [vector_fit(problem, min(self.order, available), _RELOCATIONS, self._progress)]
         # With poles to spare it misses no resonance. The search, or a truncation, then chooses among them.
         if thorough and available >= self.order + 4:
-            larger = vector_fit(problem, min(3 * self.order // 2 + 4, available), _MANY_STEPS, self._progress)
+            larger = vector_fit(
+                problem, min(3 * self.order // 2 + 4, available), _RELOCATIONS, self._progress
+            )
             larger = larger[larger.residue_sizes > 0]
             if len(larger):
                 found += [larger, Balanced.from_modal(larger, self._sample_time).truncated_modes(self.order)]
