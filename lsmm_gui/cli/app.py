@@ -36,7 +36,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(argv: Sequence[str]) -> None:
-    """The imports are slow, so they stand where Ctrl-C is caught and after `--help` is answered."""
+    """Parse the flags and run the command. The imports are slow, so they stand here, where Ctrl-C is
+    caught and `--help` need not wait for them."""
     from lsmm_gui.cli.flags import parse_flags
 
     flags = parse_flags(argv)
@@ -54,6 +55,7 @@ def _fail(message: str, status: int = BAD_INPUT) -> int:
 
 
 def _abandon_output() -> None:
-    """Python would try to write what is still buffered again at exit, and complain."""
+    """Discard the output that is still buffered. Otherwise Python would try to write it again at exit, and
+    complain."""
     with suppress(OSError):
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

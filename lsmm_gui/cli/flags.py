@@ -28,7 +28,7 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-(?![-oh])")
 
     def group(self, title: str) -> Any:
-        """The group of flags with this heading, which is made at its first use."""
+        """Return the group of flags with this heading, and make it if it does not exist yet."""
         known = (group for group in self._action_groups if group.title == title)
         return next(known, None) or self.add_argument_group(title)
 
@@ -99,7 +99,7 @@ def _add_setting_flags(parser: _Parser, reduces: bool) -> None:
 
 
 def _parsing(declared: Declaration) -> dict[str, Any]:
-    """The keywords with which `argparse` reads a value of the setting's type."""
+    """Choose the keywords with which `argparse` reads a value of the setting's type."""
     kind, words = declared.kinds[0] if declared.kinds else str, declared.choices
     if kind is bool and words:
         return {"nargs": "?", "type": lambda word: word == "auto" or word, "metavar": "|".join(words)}
@@ -191,7 +191,7 @@ def _add_pole_flags(add: Callable[..., Any]) -> None:
 
 
 def _value(parse: Callable[[str], Any]) -> Callable[[str], Any]:
-    """Let argparse show our message, after the name of the flag."""
+    """Wrap a parser of a flag's value, so that argparse shows its `LsmmError` after the flag's name."""
 
     def convert(text: str) -> Any:
         try:
@@ -213,7 +213,7 @@ def _whole(text: str) -> int:
 
 
 def _numbers(text: str) -> list[complex]:
-    """Commas always separate here: they are never decimal."""
+    """Parse a list of numbers. A comma always separates them here, and is never a decimal mark."""
     if not (numbers := parse_list(text.replace(",", ";"))):
         raise LsmmError("A number is missing. Give numbers apart by commas.")
     return numbers
@@ -262,7 +262,8 @@ def _frequencies(text: str) -> list[Point]:
 
 @_value
 def _poles(text: str) -> list[complex]:
-    """A pole that is followed by its conjugate, as in a list from `eig`, is one pair and not two."""
+    """Parse a list of poles. A pole that is followed by its conjugate, as in a list from `eig`, counts as
+    one pair."""
     poles, unpaired = [], Counter[complex]()
     for pole in _numbers(text):
         if pole.imag and unpaired[pole.conjugate()]:

@@ -24,7 +24,8 @@ _HIDDEN = 0.01  # Of a peak. Rows that miss more of it get a note.
 def simulation_report(
     flags: Namespace, settings: Settings, session: Session, progress: Progress
 ) -> dict[str, Any]:
-    """`settings` are the study's, whose signal serves if the flags give none."""
+    """Run `lsmm simulate`, and return its part of the report. The signal of the `settings` is used if the
+    flags give none."""
     given = {name: value for name in ("signal", "interpolate") if (value := getattr(flags, name)) is not None}
     settings = read_sources(replace(settings, **given), session.system)
     simulation = session.simulate(settings, None, progress, every=flags.every)
@@ -44,7 +45,7 @@ def simulation_report(
 
 
 def _hidden_peak(simulation: Simulation) -> Iterator[str]:
-    """Tell of the output whose rows hide the most of its peak, if they hide much."""
+    """Warn if an output has a peak between the printed rows that is well above them."""
     outputs, peaks, times = simulation.outputs, simulation.peaks, simulation.peak_times
     if outputs is None or peaks is None or times is None or not np.isfinite(peaks).all():
         return

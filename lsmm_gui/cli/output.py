@@ -46,7 +46,7 @@ def print_report(command: str, report: Report, as_json: bool) -> None:
 
 
 def _strict(value: Any) -> Any:
-    """Plain Python values, with None for what is not finite, which JSON cannot say."""
+    """Convert a value to plain Python for JSON, with None in place of infinity and NaN."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -74,7 +74,7 @@ def _model_rows(report: Report) -> Rows:
     for side in "input", "output":
         names, units = report[f"{side}_names"], report[f"{side}_units"] or [""] * report[f"{side}s"]
         if any(names):
-            named = (name + f" ({unit})" * bool(unit) for name, unit in zip(names, units, strict=True))
+            named = (f"{name} ({unit})" if unit else name for name, unit in zip(names, units, strict=True))
             yield f"{side.capitalize()} names", ", ".join(named)
     if report["impedances"] is not None:
         ohms = [format_complex(complex(*pair)) for pair in report["impedances"]]
@@ -104,7 +104,7 @@ def _info_rows(report: Report) -> Rows:
 def _mode_rows(report: Report) -> Rows:
     yield from _model_rows(report)
     shares = report["shares"]
-    yield "Mode", f"{'rad/s':>14}{'Hz':>14}{'damping':>12}" + f"{'share':>10}" * (shares is not None)
+    yield "Mode", f"{'rad/s':>14}{'Hz':>14}{'damping':>12}" + ("" if shares is None else f"{'share':>10}")
     for row, (omega, damping) in enumerate(zip(report["frequencies"], report["damping"], strict=True)):
         share = "" if shares is None else f"{100 * shares[row]:8.2f} %"
         yield str(row + 1), f"{omega:14.7g}{omega / math.tau:14.7g}{100 * damping:10.4g} %{share}"

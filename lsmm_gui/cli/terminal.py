@@ -22,7 +22,7 @@ class _StatusLine(Progress):
 
 @contextmanager
 def status_line() -> Iterator[Progress]:
-    """Progress that is shown if standard error is a terminal, and wiped at the end."""
+    """Show the progress on one line of standard error if that is a terminal, and wipe the line at the end."""
     progress = _StatusLine() if sys.stderr.isatty() else SILENT
     try:
         yield progress

@@ -19,6 +19,7 @@ _FARTHEST_BELOW, _FARTHEST_ABOVE = 1e6, 1e3  # How far past its own ends a curve
 
 
 def overview(validator: Validator) -> Overview:
+    """Collect the system's own response, poles and stability for the window."""
     reference, system = validator.reference, validator.reference.system
     shown = validator.survey[grid.within(validator.survey.omega, reference.band)]
     modes = reference.modes[slowest_first(reference.modes.poles, system.sample_time)]
@@ -41,6 +42,7 @@ def overview(validator: Validator) -> Overview:
 
 
 def zoomed(validator: Validator, result: Result, band: Band, progress: Progress) -> Curves:
+    """Compute both responses of a result again, extended to the `band` and more finely inside it."""
     reference, omega = validator.reference, result.curves.omega
     highest = min(omega[-1] * _FARTHEST_ABOVE, plane.nyquist(reference.sample_time))
     low, high = np.clip(band, omega[0] / _FARTHEST_BELOW, highest)

@@ -40,10 +40,10 @@ _START_SECONDS = 1.0  # About what a worker needs to start and import SciPy.
 def members(
     reduce: Reduce, wanted: Sequence[Settings], progress: Progress = SILENT, processes: int | None = None
 ) -> Iterator[Member]:
-    """Each of `wanted` with its result or its refusal, as they are finished; the first is begun first.
+    """Yield each of the `wanted` settings with its result or its refusal, in the order in which they finish.
 
-    `reduce` must be picklable for other processes to help. `processes` counts this one, and is the
-    number of cores by default. The workers end when the iterator does, or is closed.
+    The first is begun first. `reduce` must be picklable for other processes to help. `processes` counts this
+    one, and is the number of cores by default. The workers end when the iterator ends or is closed.
     """
     pool = _Pool(reduce, wanted, progress, processes or cores())
     try:
@@ -94,7 +94,8 @@ class _Pool(Progress):
             thread.join()
 
     def _take(self, taker: object) -> Settings | None:
-        """The neighbour of the taker's last order, or else the order furthest from the others' work."""
+        """Hand out the next member: a neighbour of the taker's last order, or else the order that is
+        furthest from what the others work on."""
         with self._lock:
             if not self._waiting:
                 return None

@@ -16,6 +16,8 @@ _SHOWN_BEYOND = 30  # The curve runs this far past the band on both sides, and o
 
 
 def gain_curve(result: Result, progress: Progress = SILENT) -> GainCurve:
+    """Compute the gain of the model and of the system over frequency, with the ranges in which each
+    exceeds the bound."""
     model, curves, sample_time = result.model, result.curves, result.model.sample_time
     bounds = limits.asked_bounds(model, result.settings)
     bound = bounds[0] if bounds else limits.passive_bound(model, result.settings) or Bound()

@@ -21,9 +21,10 @@ _USES_S = re.compile(r"(?<![A-Za-z])s(?![A-Za-z])")
 
 
 def read_other_half(role: str, source: str, subject: System) -> Attachment:
-    """`source` is FILE, FILE:NAME, example:NAME, a number, or a transfer function.
+    """Read the plant or the controller that closes the loop around the `subject`.
 
-    Of a file with several models, the one that is not the `subject` is taken.
+    `source` is FILE, FILE:NAME, example:NAME, a number, or a transfer function. Of a file with several
+    models, the one that is not the `subject` is taken.
     """
     try:
         if source.startswith(PREFIX):
@@ -55,7 +56,7 @@ def _from_file(path: str, subject: System) -> System:
 
 
 def _is_same_model(first: System, second: System) -> bool:
-    """Whether they hold the same numbers, whatever their names."""
+    """Tell whether two models hold the same numbers, whatever their names."""
 
     def key(system: System) -> str:
         return Attachment("", tuple(x for x in vars(system).values() if hasattr(x, "shape"))).key
@@ -64,7 +65,8 @@ def _is_same_model(first: System, second: System) -> bool:
 
 
 def _typed(text: str, sample_time: float) -> System | np.ndarray:
-    """Lists of coefficients are in the subject's own variable."""
+    """Parse a gain or a transfer function. A list of coefficients is in z if there is a `sample_time`, and
+    otherwise in s."""
     from lsmm_gui.files.transfer_text import parse_transfer_function
 
     try:

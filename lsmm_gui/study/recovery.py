@@ -55,7 +55,8 @@ class Recovery:
         self._model, self._attached = "", set[str]()
 
     def save(self, study: Study) -> None:
-        """Raises `LsmmError` if it cannot, and then what was saved before is still whole."""
+        """Write the unsaved study to disk. If that fails, `LsmmError` is raised and the previous copy
+        stays whole."""
         with self._lock:
             with suppress(OSError):  # The writing below reports it.
                 self._folder.mkdir(0o700, parents=True)
@@ -124,7 +125,7 @@ class Abandoned:
 
 
 def abandoned(folder: PathLike) -> list[Abandoned]:
-    """The newest first."""
+    """List the work that crashed windows left in this folder, the newest first."""
     found = []
     for work in Path(folder).glob("work-*"):
         owner = _FOLDER_NAME.fullmatch(work.name)
@@ -140,7 +141,8 @@ def abandoned(folder: PathLike) -> list[Abandoned]:
 
 
 def _is_running(pid: int, started: int) -> bool:
-    """The start time tells the owner from a later process with the same number."""
+    """Tell whether the process still runs. Its start time tells it from a later process with the same
+    number."""
     try:
         process = psutil.Process(pid)
         return abs(process.create_time() - started) < 2 and process.status() != psutil.STATUS_ZOMBIE

@@ -136,7 +136,7 @@ def is_study(source: PathLike) -> bool:
 
 
 def open_study(origin: Origin) -> Study:
-    """A saved study, or any other source of a model with the default settings."""
+    """Open a saved study, or make a study with the default settings from any other source of a model."""
     if not is_study(origin.source):
         from lsmm_gui.files.load import load_model
 
@@ -192,7 +192,8 @@ def save_study(study: Study, path: PathLike) -> None:
 
 
 def load_study(path: PathLike) -> Study:
-    """The study's origin is the file itself, which stays valid whatever became of the model's file."""
+    """Read a study. Its origin becomes the file itself, which stays valid whatever has become of the
+    model's file."""
     from lsmm_gui.study.stored_model import restore_model
 
     note_read(path)
@@ -240,7 +241,7 @@ def reading(path: PathLike) -> Iterator[None]:
 
 
 def to_json(value: Any) -> bytes:
-    """Complex numbers become [real, imaginary]."""
+    """Encode a value as JSON, with arrays as lists and complex numbers as [real, imaginary]."""
 
     def plain(number: Any) -> Any:
         return [number.real, number.imag] if isinstance(number, complex) else number.tolist()
@@ -270,7 +271,7 @@ def decode_choices(
 
 
 def _encode_origin(origin: Origin | None) -> dict[str, Any] | None:
-    """Make its path absolute, so that the file is found from any folder."""
+    """Encode where the model came from, with an absolute path so that the file is found from any folder."""
     if origin and os.path.exists(origin.source):
         origin = replace(origin, source=os.path.abspath(origin.source))
     return asdict(origin) if origin else None
@@ -301,7 +302,8 @@ def decoded_work(
 
 
 def decode_view(stored: dict[str, Any]) -> Viewpoint:
-    """A view that is missing or damaged gives way to the default, so that the work itself still opens."""
+    """Read what was plotted when the study was saved. If that is missing or damaged, return the default
+    view, so that the work still opens."""
     try:
         view = stored["view"]
         (output, source), zoom = map(int, view["channel"]), view["zoom"]

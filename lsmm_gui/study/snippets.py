@@ -1,4 +1,4 @@
-"""A command, or a Python program, that computes a study's result again, bit for bit."""
+"""A command, or a Python program, that fits a model with a study's settings."""
 
 import os
 import re
@@ -39,7 +39,7 @@ def as_command(study: Study) -> str:
 
 
 def as_python(study: Study) -> str:
-    """A program that leaves the result in `result`."""
+    """Write a Python program that reduces the study's model, and leaves the result in `result`."""
     origin, settings = _origin(study), study.settings
     source = ", ".join(
         [repr(origin.source), *(f"{key}={value!r}" for key, value in _reading(origin).items())]
@@ -149,16 +149,17 @@ def _changed_fields(record: Settings | Point) -> dict[str, Any]:
 
 
 def _literal(value: Any) -> str:
-    """Python source for a setting. Unlike `repr` it takes NumPy's numbers too."""
+    """Write a setting's value as Python source. Unlike `repr`, this writes NumPy's numbers as plain ones."""
     if isinstance(value, Point):
         changes = (f"{name}={_literal(field)}" for name, field in _changed_fields(value).items())
         return f"lsmm_gui.Point({', '.join([_literal(value.s), *changes])})"
     if isinstance(value, WeightFilter):
-        return f"lsmm_gui.weight({value.source!r}{f', {value.sample_time}' * bool(value.sample_time)})"
+        timing = f", {value.sample_time}" if value.sample_time else ""
+        return f"lsmm_gui.weight({value.source!r}{timing})"
     if isinstance(value, Attachment):
         return repr(value.source)
     if isinstance(value, tuple):
-        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
+        return f"({', '.join(map(_literal, value))}{',' if len(value) == 1 else ''})"
     return repr(value) if isinstance(value, str) else str(value).strip("()")
 
 
@@ -172,7 +173,8 @@ def _number(value: complex) -> str:
 
 
 def _quote_for_windows(word: str) -> str:
-    """Double quotes serve both cmd and PowerShell, except for the characters that they expand inside."""
+    """Quote a word for both cmd and PowerShell. A word with a character that either expands inside double
+    quotes is refused."""
     if re.search(r'["%$`!\x00-\x1f“”„]|\\$', word):
         raise LsmmError(f"{word!r} cannot be quoted safely for every Windows shell. Copy as Python instead.")
     return word if re.fullmatch(r"[a-z-]+|\d+", word) else f'"{word}"'

@@ -34,7 +34,8 @@ def decode_settings(
 
 
 def _as_version_1_meant(settings: Settings, system: System) -> Settings:
-    """Version 1 had no pull, no limit outside the band, and no objective that came with a tolerance."""
+    """Adjust the settings of a version 1 study so that they still mean the same. That version had no pull,
+    no limit outside the band, and no objective that came with a tolerance."""
     if settings.tolerance is not None:
         settings = replace(settings, objective=replace(settings, tolerance=None).effective_objective)
     return replace(

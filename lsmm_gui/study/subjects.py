@@ -81,7 +81,8 @@ class Subjects:
         return Evaluator(self._kind.as_response(model), self._scheduler)
 
     def _split(self, settings: Settings) -> tuple[Settings, Channel | None]:
-        """The settings of a model, and a channel of it. Each channel of measured data has its own delay."""
+        """Split the settings into those of a model and a channel of it, so that all channels share one
+        evaluator. Measured data is not split, since each channel has its own delay."""
         settings = settings.subject()
         settings.check()
         settings = replace(settings, discretise=None)  # Every sample time shares the evaluator.
@@ -113,7 +114,7 @@ def _chosen(system: System, channel: Channel | None) -> System:
 
 
 def chosen_ports(system: System, settings: Settings) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """The outputs and the inputs of a subset."""
+    """Check the outputs and the inputs that the settings choose, and return them. None chosen means all."""
     sides = ("outputs", settings.outputs, system.outputs), ("inputs", settings.inputs, system.inputs)
     for field, chosen, count in sides:
         if wrong := [index for index in chosen if not 0 <= index < count]:

@@ -21,6 +21,8 @@ class Sweep(NamedTuple):
 
 
 def sweep(system: System, subject: Subject, frequencies: ArrayLike, exact: bool, progress: Progress) -> Sweep:
+    """Evaluate the system's response at these frequencies, delays included. Measured data is taken at its
+    nearest samples."""
     omega = np.array(frequencies, float).ravel()
     if not (len(omega) and np.all((omega >= 0) & (omega < 1e100))):
         raise LsmmError("Give at least one frequency, and only finite ones from 0 up.")

@@ -49,6 +49,8 @@ def simulate(
     channel: Channel,
     progress: Progress,
 ) -> Transient:
+    """Simulate one `channel` of the system and of the model. Without a `duration`, one is chosen from
+    their modes."""
     if kind not in get_args(Kind):
         raise LsmmError(f"The response {kind!r} is unknown. Choose from {', '.join(get_args(Kind))}.")
     if duration is not None and not 0 < duration < 1e100:
@@ -75,7 +77,7 @@ def simulate(
         added, note = step_of_data(select(data, channel), model, time, progress)
         full, notes = None if added is None else reduced + added, (note,)
     transient = replace(transient, full=full, reduced=reduced, notes=transient.notes + notes + remarks)
-    return _delayed(transient, float(model.delays.total().item()))
+    return _with_delay(transient, float(model.delays.total().item()))
 
 
 def _full_response(
@@ -95,7 +97,8 @@ def _full_response(
 
 
 def _tones(result: Result) -> Array:
-    """The rows of the conditions whose signals neither grow nor die away."""
+    """Find the rows of the conditions that lie on the imaginary axis, whose signals neither grow nor die
+    away."""
     conditions = result.fit.conditions
     return np.flatnonzero((conditions.orders == 0) & (conditions.s.real == 0))
 
@@ -109,6 +112,7 @@ def _readable_duration(result: Result, channel: Channel) -> float:
 
 
 def _spread(rows: Array) -> Array:
+    """Choose at most `_MOST_TONES` of these rows, evenly."""
     return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TONES)).round().astype(int)]
 
 
@@ -151,7 +155,7 @@ def _natural_duration(reference: Reference, result: Result, channel: Channel, se
     return max(float(longest), 20 * sample_time) or 1.0
 
 
-def _delayed(transient: Transient, delay: float) -> Transient:
+def _with_delay(transient: Transient, delay: float) -> Transient:
     if not delay:
         return transient
 

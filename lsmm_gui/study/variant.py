@@ -99,7 +99,8 @@ def _without(settings: Settings, field: str) -> Settings:
 
 
 def _misfits(settings: Settings, old: System, new: System) -> Iterator[tuple[str, str]]:
-    """Give each setting that the new system cannot take, with the reason. Only the first is asked for."""
+    """Yield each setting that the new system cannot take, with the reason. The caller mends the first, and
+    then asks again."""
     kind, lacking = kind_of(new), f"It does not apply to {new.name}."
     if settings.discretise and new.sample_time:
         yield "discretise", "The new model is sampled already."
@@ -166,7 +167,7 @@ def _with_known_channels(settings: Settings, old: System, new: System, notes: li
 
 
 def _cautions(settings: Settings, old: System, new: System) -> Iterator[str]:
-    """Tell of the settings that are kept, but may now mean something else."""
+    """Warn about the settings that are kept, but may now mean something else."""
     places = dict.fromkeys((*settings.forces, *settings.sensors, *settings.interface, *settings.rigid))
     if places and isinstance(old, Structure) and isinstance(new, Structure) and old.size != new.size:
         yield (

@@ -29,7 +29,7 @@ def survey(session: Session, subject: Settings, progress: Progress) -> Iterator[
 
 
 def _drawable(result: Result) -> Result:
-    """With the singular values of its curves, which would otherwise be computed in the window's thread."""
+    """Compute the singular values of a result's curves now, so that the window's thread need not."""
     _ = result.curves.gains, result.curves.gains_between
     return result
 
@@ -43,7 +43,8 @@ def draft(
 def first_settings(
     session: Session, settings: Settings | None, progress: Progress
 ) -> Iterator[Result | Opening]:
-    """How to open the model. That may take a whole reduction, so a draft of `settings` comes first."""
+    """Find the settings to open the model with. That may take a whole reduction, so a draft of the given
+    `settings` is yielded first."""
     if settings:
         yield from _first_look(session, settings, None, progress)
     yield session.opening(progress)
@@ -52,7 +53,7 @@ def first_settings(
 def refinements(
     session: Session, settings: Settings, previous: Result | None, before: Settings | None, progress: Progress
 ) -> Iterator[Result]:
-    """A draft, and then the final result. For `before`, see `growth.final_result`."""
+    """Yield a draft, and then the final result. `growth.final_result` explains `before`."""
     if not session.is_fitted(settings):
         yield from _first_look(session, settings, previous, progress)
     yield _drawable(final_result(session, settings, before, progress))
@@ -74,7 +75,8 @@ def reopened(
 
 
 def matrices(result: Result) -> Matrices:
-    """The paper's matrices, from a copy: the result would keep them, and they can be far larger than it."""
+    """Compute the paper's matrices from a copy of the result, which would otherwise keep them. They can be
+    far larger than it."""
     return replace(result, fit=replace(result.fit)).matrices
 
 
@@ -96,7 +98,7 @@ def pinned(
 def family(
     session: Session, settings: Settings, result: Result, known: set[int], progress: Progress
 ) -> Iterator[Result | Yardstick]:
-    """What the members are compared with, and then those that are not `known` yet."""
+    """Yield the errors of the usual method, and then the members whose orders are not `known` yet."""
     orders = session.family_orders(result)
     if yardstick := session.yardstick(settings, sorted({*orders, *known}), progress):
         yield yardstick
@@ -111,7 +113,8 @@ def export(
     write: Callable[[Session, Result, Progress], Any],
     progress: Progress,
 ) -> Iterator[Any]:
-    """What `write` returns for the final result. Without `settings`, the model's first ones are chosen."""
+    """Find the final result, run `write` on it, and yield what that returns. Without `settings`, those
+    that the model opens with are used."""
     if isinstance(known, StoredModel):
         known = session.remeasure(settings or known.settings, known, progress)
     result = known or final_result(session, settings or session.opening_settings(progress), before, progress)

@@ -21,7 +21,7 @@ class Finished:
         self._results.put(settings, result, size)
 
     def recall(self, settings: Settings, family: Mapping[int, Result]) -> Result | None:
-        """The result of these settings, if it was kept or is a checked member of the `family`."""
+        """Return the result of these settings if it was kept, or is a checked member of the `family`."""
         member = family.get(settings.order)
         return (
             member
