@@ -10,7 +10,7 @@ from lsmm_gui import Measured, StateSpace
 from lsmm_gui.ui.dialogs.importing import ImportDialog
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
 from tests.kinds.record.truth import foster_curve, stepped, switching
-from tests.ui.user import choose, press, show_tab, tick, type_into
+from tests.ui.user import cell, choose, press, show_tab, tick, type_into
 
 TIME, LOAD = np.arange(100) * 0.1, switching(np.random.default_rng(0), 100, 2)
 
@@ -42,7 +42,7 @@ def test_a_dropped_signal_is_simulated_exported_and_removed(user, write_model, t
     assert (
         np.interp(TIME, *tab.full.points) == pytest.approx(expected[:, 0]) and len(result.signal_errors) == 2
     )
-    assert tab.readout.text().count("%") == 2
+    assert [cell(tab.peaks, output, 3)[-1] for output in range(2)] == ["%", "%"]
     user.answers.append(tmp_path / "out.csv")
     press(tab, "Export…")
     user.settle()
@@ -105,7 +105,7 @@ def test_a_power_on_a_data_sheet_curve_shows_its_peak_in_kelvin(user, tmp_path):
     user.settle()
     peak = 100 * (1 - 0.05 * np.log(21))
     assert tab.reduced.points[1].max() == pytest.approx(peak, rel=1e-3) and tab.reduced.points[0][-1] == 2
-    assert tab.readout.text().startswith("Peak 84.78 K, 0.152 s")
+    assert cell(tab.peaks, 0, 1) == "84.78 K" and cell(tab.peaks, 0, 2).startswith("152")
     type_into(tab.every, "-1")
     assert "must be positive" in tab.notice.text()
     type_into(tab.every, "10 ms")
@@ -131,7 +131,7 @@ def test_any_driving_point_becomes_a_network_from_the_menu(user):
     user.open("example:plate:5")
     tab = user.space.view(ThermalTab)
     assert not tab.serves()
-    user.menu("Fit an RC network")
+    user.menu("Make a thermal network")
     assert user.settle().rc_network.form == "foster" and tab.isVisible() and len(tab.reduced.points[0])
     user.menu("Undo")
     assert user.settle().rc_network is None and not tab.isVisible()

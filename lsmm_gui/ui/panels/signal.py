@@ -52,9 +52,9 @@ class TimeTab(TimePlot):
         for at, widget in enumerate((self.file, self.remove, self.interpolate), 2):
             self.controls.insertWidget(at, widget)
         self.controls.addWidget(self.save)
-        for widget in self.file, self.remove, self.interpolate, self.save:
-            widget.hide()
         self.load, self.peaks = LoadForm(engine, display), PeakTable(display)
+        for widget in self.file, self.remove, self.interpolate, self.save, self.load, self.peaks:
+            widget.hide()
         layout = cast(QBoxLayout, self.layout())
         layout.insertWidget(1, self.load)
         layout.insertWidget(layout.count() - 1, self.peaks)

@@ -82,6 +82,8 @@ class TimePlot(Plot):
         self.every = Entry("Time between rows", self._set_every, "as the signal", tip)
         self.every.setMaximumWidth(110)
         self._every_title = label("  Rows every")
+        for widget in self.run, self.every, self._every_title:
+            widget.hide()  # Or they would widen the window before the tab is first drawn.
         self.problem = ""
         """Why the latest file was not taken."""
         self.shown: Shown | None = None

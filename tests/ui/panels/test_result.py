@@ -22,6 +22,7 @@ def tamper(user, monkeypatch, **fields):
     monkeypatch.setattr(
         user.engine.session, "reduce", lambda *arguments: replace(reduce(*arguments), **fields)
     )
+    user.window.display.unfold("options")
     press(user.space.goal, "Fit feedthrough")
     user.settle()
 
