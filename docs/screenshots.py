@@ -11,8 +11,11 @@ from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QApplication
 
 from lsmm_gui.cli.app import main as lsmm
+from lsmm_gui.files.pulses import Pulses
 from lsmm_gui.study.saved import Pin
+from lsmm_gui.ui.jobs import LOOP
 from lsmm_gui.ui.launch import application
+from lsmm_gui.ui.panels.signal import TimeTab
 from lsmm_gui.ui.plots.bode.plot import BodePlot
 from lsmm_gui.ui.plots.passivity import PassivityPlot
 from lsmm_gui.ui.plots.pole_map import PoleMap
@@ -41,6 +44,7 @@ def change(window, **settings):
 
 
 def follow_tutorial(window):
+    photograph(window, "start")
     space = window.workspace
     window.opener.open("example:fss")
     photograph(window, "paper")
@@ -82,6 +86,17 @@ def follow_tutorial(window):
     settle(window)
     space.show_view(PassivityPlot)
     photograph(window, "network")
+
+    window.opener.open("example:zth")
+    settle(window)
+    change(window, signal=Pulses(0.005, 0.02, 100, (150,)).signal(), ambient=40.0)
+    space.time.kind.show_value("pulses")
+    space.show_view(TimeTab)
+    photograph(window, "pulses")
+
+    window.document.mark_saved("module.lsmm")
+    window.starter.with_example(LOOP)
+    photograph(window, "loop")
 
 
 if __name__ == "__main__":

@@ -132,7 +132,13 @@ def _add_response_flags(parser: _Parser) -> None:
 
 def _add_simulate_flags(parser: _Parser) -> None:
     add = parser.add_argument
-    add("--signal", metavar="FILE", help="a column of times, and one for each input (default: a study's own)")
+    add(
+        "--signal",
+        metavar="FILE",
+        help="a column of times, and one for each input; or pulses:WIDTH,PERIOD,COUNT,HEIGHT,… "
+        "(default: a study's own)",
+    )
+    add("--ambient", type=_real, metavar="T", help="the temperature in °C that the outputs start from")
     add(
         "--interpolate",
         action=argparse.BooleanOptionalAction,

@@ -26,7 +26,11 @@ def simulation_report(
 ) -> dict[str, Any]:
     """Run `lsmm simulate`, and return its part of the report. The signal of the `settings` is used if the
     flags give none."""
-    given = {name: value for name in ("signal", "interpolate") if (value := getattr(flags, name)) is not None}
+    given = {
+        name: value
+        for name in ("signal", "interpolate", "ambient")
+        if (value := getattr(flags, name)) is not None
+    }
     settings = read_sources(replace(settings, **given), session.system)
     simulation = session.simulate(settings, None, progress, every=flags.every)
     if flags.file:
@@ -49,7 +53,9 @@ def _hidden_peak(simulation: Simulation) -> Iterator[str]:
     outputs, peaks, times = simulation.outputs, simulation.peaks, simulation.peak_times
     if outputs is None or peaks is None or times is None or not np.isfinite(peaks).all():
         return
-    hidden = (peaks - np.abs(outputs).max(axis=0)) / np.where(peaks > 0, peaks, 1)
+    ambient = simulation.ambient or 0.0
+    rises = np.abs(peaks - ambient)
+    hidden = (rises - np.abs(outputs - ambient).max(axis=0)) / np.where(rises > 0, rises, 1)
     if hidden[at := int(np.argmax(hidden))] > _HIDDEN:
         yield (
             f"Between the rows, the output {simulation.labels.output(at)} reaches a magnitude of "

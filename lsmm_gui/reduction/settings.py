@@ -137,7 +137,8 @@ class Settings:
 
     signal: Attachment | None = setting(
         None,
-        "a table of times and inputs, under which the error is found and bounded too",
+        "a table of times and inputs, under which the error is found and bounded too; "
+        "or pulses:WIDTH,PERIOD,COUNT,HEIGHT,…",
         IN_TIME,
         metavar="FILE",
     )
@@ -171,6 +172,9 @@ class Settings:
         metavar="N",
     )
     """With an interface it takes the place of `order`. Without one it is not used."""
+    ambient: float | None = setting(
+        None, "under the signal, the temperature in °C that the outputs start from", IN_TIME, metavar="T"
+    )
     check_record: Attachment | None = setting(
         None, "a second record, on which a record's model is checked", IN_TIME, flag="--check", metavar="FILE"
     )
@@ -302,6 +306,8 @@ class Settings:
         delay = 0 if self.delay == "auto" else self.delay or 0
         if isinstance(delay, str) or not (delay >= 0 and is_ordinary(delay)):
             yield "delay", "Give the delay in seconds, from 0 up, or as auto."
+        if self.ambient is not None and not abs(self.ambient) < 1e100:
+            yield "ambient", "Give the ambient temperature as a finite number, in °C."
         if (ratio := self.damping_ratio) is not None and not 0 <= ratio < 1:
             yield "damping_ratio", f"The damping ratio is {ratio:g}. Give one from 0 to below 1: 0.02 is 2 %."
         rayleigh = self.rayleigh or (0, 0)

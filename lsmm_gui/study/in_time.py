@@ -55,7 +55,7 @@ class Simulation:
     """Under a signal, what the outputs do between the rows too."""
     inputs: Signal | None = None
     """The signal or the record's inputs."""
-    ambient: float = 0.0
+    ambient: float | None = None
     """The temperature that `outputs`, `reduced` and `peaks` include. The `traces` are the rises above it."""
 
     @property
@@ -64,7 +64,7 @@ class Simulation:
         model's where there are no `outputs`. With an ambient, they are the temperatures furthest from it."""
         if (trace := self._leading) is None:
             return None
-        if not self.ambient:
+        if self.ambient is None:
             return trace.peaks
         return self.ambient + np.copysign(trace.peaks, np.diagonal(trace.at(trace.peak_times)))
 
@@ -95,6 +95,22 @@ def under_signal(
 ) -> Simulation:
     """Simulate the system under `settings.signal`, and `result` if there is one. The rows are at the table's
     times, or `every` so many seconds."""
+    found = _rises(reference, settings, result, every, progress)
+    if (ambient := settings.ambient) is None:
+        return found
+    outputs, reduced = (None if x is None else x + ambient for x in (found.outputs, found.reduced))
+    labels = replace(
+        found.labels,
+        outputs=tuple(name.replace("Temperature rise", "Temperature") for name in found.labels.outputs),
+        output_units=("°C",) * reference.system.outputs,
+    )
+    return replace(found, outputs=outputs, reduced=reduced, labels=labels, ambient=ambient)
+
+
+def _rises(
+    reference: Reference, settings: Settings, result: Result | None, every: float | None, progress: Progress
+) -> Simulation:
+    """Simulate from rest, without the ambient temperature."""
     if settings.signal is None:
         raise LsmmError("There is no signal to simulate. Give a table with --signal.", "signal")
     signal, system = signal_for(settings, reference.system), reference.system

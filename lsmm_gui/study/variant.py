@@ -23,6 +23,7 @@ from lsmm_gui.systems.structures.structure import Structure
 
 _NAMES = {
     "discretise": "sample time",
+    "check_record": "second record",
     "rc": "RC network",
     "rayleigh": "Rayleigh damping",
     "rigid": "rigid points",

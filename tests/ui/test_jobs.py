@@ -14,7 +14,7 @@ from lsmm_gui.ui.dialogs.loop import LoopDialog
 from lsmm_gui.ui.panels.superelement import InterfaceForm
 from lsmm_gui.ui.panels.thermal_network import ThermalTab
 from lsmm_gui.ui.widgets.table import Table
-from tests.ui.user import LEFT, breathe, choose, press, show_tab, type_into, wait_until
+from tests.ui.user import LEFT, breathe, cell, choose, press, show_tab, type_into, wait_until
 
 
 def start_job(user, title, file=None):
@@ -152,3 +152,29 @@ def test_a_record_is_drawn_before_any_model_and_no_table_keeps_the_last_file(use
             x.accessibleName() for x in user.window.findChildren(Table) if x.isVisible() and x.cells.rows
         ]
     assert len(user.space.time.full.points[0]) == 40
+
+
+def test_a_typed_pulse_train_gives_the_peak_temperature_and_its_time(user):
+    stages = user.open("example:zth").rc_network.table
+    show_tab(user.space.tabs, "Time")
+    tab = user.space.time
+    choose(tab.kind, "pulses")
+    breathe()
+    load = tab.load
+    for entry, text in (
+        (load.heights, "150"),
+        (load.pulse_width, "5 ms"),
+        (load.period, "20m"),
+        (load.ambient, "40"),
+    ):
+        type_into(entry, text)
+    user.settle()
+    resistance, tau = stages[:, 1], stages[:, 3]
+    rise = 150 * resistance * -np.expm1(-0.005 / tau) * np.expm1(-0.2 / tau) / np.expm1(-0.02 / tau)
+    assert float(cell(tab.peaks, 0, 1).removesuffix(" °C")) == pytest.approx(40 + rise.sum(), rel=1e-3)
+    assert cell(tab.peaks, 0, 2) == "185 ms"
+    assert set(tab.inputs.curves[0].points[1]) == {0, 150} and np.nanmin(
+        tab.reduced.points[1]
+    ) == pytest.approx(40)
+    type_into(load.count, "2.5")
+    assert "whole number" in load.notice.text()

@@ -22,7 +22,7 @@ class SignalJob(Job):
         return settings.signal is not None
 
     def for_fit(self, settings: Settings) -> Settings:
-        return replace(settings, signal=None, interpolate=False)
+        return replace(settings, signal=None, interpolate=False, ambient=None)
 
     def judge(self, result: Result, validator: Validator, progress: Progress) -> Result:
         return judge_signal(result, validator, progress)

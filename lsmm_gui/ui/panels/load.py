@@ -30,20 +30,37 @@ class LoadForm(Form):
         self.pulse_width = self.entry("Pulse width", partial(self._set_time, "width"), tip="Such as 2 ms.")
         self.period = self.entry("Pulse period", partial(self._set_time, "period"), tip="Such as 10 ms.")
         self.count = self.entry("Number of pulses", lambda text: self._change_pulses(count=parse_real(text)))
+        self.ambient = self.entry(
+            "Ambient temperature", self._set_ambient, "none", "It is added to the rise of each temperature."
+        )
+        self.ambient.setMaximumWidth(70)
         self._pulses = _group(
             "Height", self.heights, "Width", self.pulse_width, "Period", self.period, "Pulses", self.count
         )
-        self.setLayout(layout := column(self._pulses, self.notice))
+        self._ambient = _group("Ambient", self.ambient, "°C", None)
+        self.setLayout(layout := column(row(self._pulses, self._ambient), self.notice))
         layout.setContentsMargins(4, 0, 4, 0)
 
     def draw(self) -> None:
+        ambient = self.settings.ambient
         if pulses := pulses_of(self.settings.signal):
             self.heights.show_value(", ".join(number(height, 9) for height in pulses.heights))
             self.pulse_width.show_value(duration(pulses.width, 9))
             self.period.show_value(duration(pulses.period, 9))
             self.count.show_value(f"{pulses.count:.0f}")
         self._pulses.setVisible(pulses is not None)
-        self.explain()
+        self.ambient.show_value("" if ambient is None else number(ambient, 9), self.at_fault("ambient"))
+        self._ambient.setVisible(ambient is not None or self._may_be_thermal())
+        self.explain("ambient")
+
+    def _may_be_thermal(self) -> bool:
+        """Tell whether the model could be one of heat, which never swings."""
+        result = self.engine.result
+        if self.settings.rc or {"K", "°C", "K/W", "°C/W"} & set(self.engine.labels.output_units):
+            return True
+        if self.document.kind.is_data:
+            return bool(result and not result.poles.imag.any())
+        return bool(self.engine.modes and (self.engine.modes.damping > 0.999).all())
 
     def start_pulses(self) -> None:
         """Apply ten pulses to the input in view, at about the pace of the model's slowest mode."""
@@ -73,6 +90,10 @@ class LoadForm(Form):
         if len(heights) != inputs or any(height.imag for height in heights):
             raise LsmmError(f"Give {count(inputs, 'real number')}, one for each input.")
         self._change_pulses(heights=tuple(height.real for height in heights))
+
+    def _set_ambient(self, text: str) -> None:
+        text = text.removesuffix("°C").strip()
+        self.change("Change the ambient temperature", ambient=parse_real(text) if text else None)
 
 
 def _group(*items: QWidget | str | None) -> QWidget:

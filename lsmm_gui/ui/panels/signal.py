@@ -197,7 +197,9 @@ class TimeTab(TimePlot):
         if is_second:
             self.document.edit("Remove the second record", replace(self.settings, check_record=None))
         else:
-            self.document.edit("Remove the signal", replace(self.settings, signal=None, interpolate=False))
+            self.document.edit(
+                "Remove the signal", replace(self.settings, signal=None, interpolate=False, ambient=None)
+            )
         self.canvas.reset_view()
 
 

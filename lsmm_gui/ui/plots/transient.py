@@ -275,7 +275,7 @@ def _lines(shown: Shown) -> tuple[Line | None, ...]:
     simulation, output = shown.simulation, shown.output
     time = simulation.time
     if simulation.traces is not None:
-        levels = simulation.ambient, simulation.ambient, 0.0
+        levels = simulation.ambient or 0.0, simulation.ambient or 0.0, 0.0
         lines = [
             None if trace is None else (time[0] + trace.time, trace.values[:, output] + level)
             for trace, level in zip(simulation.traces, levels, strict=True)
