@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
+from lsmm_gui.reduction.draft_pull import pulled_draft
 from lsmm_gui.reduction.moments import pole_choice
 from lsmm_gui.reduction.moments.conditions import Conditions, coincide
 from lsmm_gui.reduction.moments.fit import Fit
@@ -23,7 +24,6 @@ from lsmm_gui.reduction.moments.unstable_part import keep_lasting
 from lsmm_gui.reduction.optimise import exchanges
 from lsmm_gui.reduction.optimise.minimax import peak_of
 from lsmm_gui.reduction.optimise.peak_search import PeakSearch
-from lsmm_gui.reduction.optimise.search import Search
 from lsmm_gui.reduction.optimise.starts import Starts
 from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.refinement import ValidatedFit, improve_model, refine_points, search_on
@@ -37,9 +37,6 @@ from lsmm_gui.systems.reference.weighted_modes import WeightedModes, weighted_mo
 _RISE = 1.01  # By how much an order may be worse than the one below it: half of what a family promises.
 _LOOK_BELOW = (30, 2), (100, 1)
 """Each pair is an order, and how many lower ones are searched as well up to it. Each takes as long again."""
-_DRAFT_PULLS = 1, 1e-2, 1e-4, 1e-6  # Shares of the full pull, tried in turn
-_DRAFT_LOSS = 3  # until the error elsewhere grows no more than this.
-_DRAFT_EASY = 1.2  # If it grows more than this, a new pair of poles is tried.
 _searches = Caches[ValidatedFit](8)  # For each validator, so that neighbouring orders share their work.
 _weighted = Caches[WeightedModes | None](1)
 
@@ -75,32 +72,15 @@ class OptimalPoles:
     def _draft(self, previous: Poles | None) -> Fit:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
+        if previous is not None and self._has_other_locks(previous):
+            free = previous[~previous.locked & ~np.isin(previous.values, self.locked.values)]
+            previous = search.start(self.locked + free).poles
         if previous is None or not self._suits(previous, conditions.z):
             modals = starts.truncation or starts.fitted(self._untransposed(search.problem), False)
             previous = search.start([*self._beside_locked(modals), self.locked][0]).poles
         if setup.settings.pulling:
-            return self._draft_with_pull(conditions, search, previous)
+            return pulled_draft(setup, conditions, search, previous)
         return setup.fit(conditions, search.problem, previous)
-
-    def _draft_with_pull(self, conditions: Conditions, search: Search, poles: Poles) -> Fit:
-        """Weight the user's points as much as possible while the error elsewhere at most triples."""
-        problem = search.problem
-        own = (np.arange(len(problem.z)) < self.setup.own_rows) & ~problem.pinned
-        others = problem.weighted(1.0 * ~own)
-        least = LinearFit(others, poles).cost
-
-        def cost_elsewhere(fit: LinearFit) -> float:
-            return float(np.sum(np.abs(fit.errors_in(others)) ** 2))
-
-        for share in _DRAFT_PULLS:
-            factors = np.where(own, share, 1)
-            fit = LinearFit(problem.weighted(factors), poles)
-            if cost_elsewhere(fit) <= _DRAFT_EASY**2 * least:
-                break
-            fit = exchanges.exchange_one_pair(fit, search.known)
-            if cost_elsewhere(fit) <= _DRAFT_LOSS**2 * least:
-                break
-        return self.setup.as_fit(replace(conditions, weights=conditions.weights * factors), fit.model)
 
     def _search_down_to(self, depth: int) -> ValidatedFit:
         """Search this order, and go on from a better model if one of the `depth` orders below has one."""
@@ -182,6 +162,14 @@ class OptimalPoles:
 
     def _untransposed(self, problem: Problem) -> Problem:
         return problem.transposed() if self.setup.transposed else problem
+
+    def _has_other_locks(self, previous: Poles) -> bool:
+        """Tell whether these poles are of this problem, but for a lock that has been added or moved since."""
+        return (
+            previous.states == self.starts.order
+            and previous.directions.shape[1] == self.locked.directions.shape[1]
+            and not np.isin(self.locked.values, previous.values).all()
+        )
 
     def _suits(self, previous: Poles, z: Array) -> bool:
         return (

@@ -28,8 +28,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.study import family
-from lsmm_gui.study.orders import tolerance
-from lsmm_gui.study.orders.affordable import with_steering_cost
+from lsmm_gui.study.orders import affordable, tolerance
 from lsmm_gui.study.subjects import Subjects
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.cache import Cache
@@ -57,9 +56,9 @@ class Reductions:
             if maker := self.maker(settings, progress):
                 known = self._finished(maker.reduce(settings, progress))
             elif settings.tolerance is None:
-                known = with_steering_cost(reduce(settings), reduce)
+                known = affordable.with_steering_cost(reduce(settings), reduce)
             else:
-                known = self._within_tolerance(settings, progress)
+                known = self._with_room_for_steering(self._within_tolerance(settings, progress), progress)
             self._advised.put(settings, known, _size(known))
         return known
 
@@ -199,6 +198,18 @@ class Reductions:
             balanced = reduce(member, check=False)
             found = tolerance.spend_on_h2(found, balanced, blended, checked, settings.tolerance or 0.0)
         return self._finished(replace(found, settings=settings))
+
+    def _with_room_for_steering(self, found: Result, progress: Progress) -> Result:
+        """Add the states that keep the user's points and poles from spoiling a model within a tolerance."""
+        settings, reduce = found.settings, partial(self.of_order, progress=progress)
+        if not (affordable.is_steered(settings) and tolerance.is_met(found)):
+            return found
+
+        def blended(start: Result, share: float) -> Result:
+            return self.reducer(settings, progress)(start.settings, progress, reduce, start.fit.poles, share)
+
+        plain = self.reduce(affordable.unsteered(settings), progress)
+        return self._finished(affordable.afforded_within_tolerance(found, plain, reduce, blended))
 
     def _store(self, settings: Settings, check: bool, result: Result) -> Result:
         return self._results.put((settings, check), self._finished(result), _size(result))

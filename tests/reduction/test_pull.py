@@ -10,6 +10,7 @@ from lsmm_gui import Measured, Point, Session, Settings, StateSpace, load
 from lsmm_gui.reduction.advice import remedies_of
 from tests.exchange import small_system, solved
 from tests.numerics import random_system
+from tests.steering import effect_of_point
 
 STRUCTURE = load("example:fss:12")
 
@@ -94,3 +95,26 @@ def test_too_many_points_for_the_order_are_explained_and_the_remedy_works():
         [warning] = (x for x in session.reduce(crowded).warnings if "tenfold" in x)
         mended = session.reduce(remedies_of(warning)[0].applied(crowded))
     assert not any("tenfold" in x for x in mended.warnings)
+
+
+def assert_point_helps_and_spares_the_rest(effect):
+    assert effect.there < 0.1 and max(effect.peak, effect.h2) <= 1.3
+    assert effect.states <= 8 and effect.draft < 2
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.03])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_point_leaves_both_errors_about_as_good(seed, tolerance):
+    objective, ports = ("all-round", "peak")[seed % 2], 1 + seed // 3
+    with Session(random_system(seed, 24, ports, ports)) as session:
+        omega = 10 ** np.random.default_rng(seed).uniform(-1, 2)
+        asked = Settings(order=6, objective=objective, tolerance=tolerance)
+        assert_point_helps_and_spares_the_rest(effect_of_point(session, asked, omega))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("tolerance", [None, 0.01])
+def test_a_point_between_the_resonances_of_the_space_station(models, tolerance):
+    with Session(load(models / "benchmarks/iss.mat")) as session:
+        asked = replace(session.opening_settings(), tolerance=tolerance)
+        assert_point_helps_and_spares_the_rest(effect_of_point(session, asked, 5.64))

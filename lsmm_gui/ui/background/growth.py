@@ -11,7 +11,7 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import automatic_remedy
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.orders.affordable import affording_order, headline_error
+from lsmm_gui.study.orders.affordable import Cost, affording_order
 
 if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
@@ -20,8 +20,8 @@ _NOTICEABLY_WORSE = 1.1  # The error after a gesture, over that before it.
 
 
 def final_result(session: Session, settings: Settings, before: Settings | None, progress: Progress) -> Result:
-    """The result of `settings`, or one of a higher order if they cannot be followed, or make the error worse
-    than it was `before`.
+    """Reduce with these settings. Raise the order if they cannot be followed, or if they make the errors
+    worse than they were `before`.
 
     `before` are the settings from before the user's gesture, or None if the order has to stay.
     """
@@ -33,13 +33,11 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
         return session.member(wanted, wanted.order, progress) or result
 
     with suppress(LsmmError):  # The result then stays, with its warning.
-        former = headline_error(
-            session.member(before, before.order, progress) or session.reduce(before, progress)
-        )
+        former = session.member(before, before.order, progress) or session.reduce(before, progress)
         plain = reduce(settings)
-        if headline_error(plain) <= _NOTICEABLY_WORSE * former and not automatic_remedy(plain.warnings):
+        if Cost.of(plain, former).is_within(_NOTICEABLY_WORSE) and not automatic_remedy(plain.warnings):
             return plain  # Without the warning, since the order has paid for earlier points.
         progress.report("Finding the order that this needs")
-        if order := affording_order(settings, former, min(result.model.shape), reduce):
+        if order := affording_order(settings, former, reduce):
             return reduce(replace(settings, order=order))
     return result
