@@ -88,6 +88,7 @@ class Workspace(QMainWindow):
         self.chooser = ChannelChooser(*shared, lambda: self.current_plot)
         self.tabs.setCornerWidget(self.chooser)
         self.tabs.currentChanged.connect(self.chooser.redraw)
+        self.poles.delta.shown.connect(self.show_delta)
         self.channels.enlarged.connect(lambda: self.show_view(BodePlot))
         self.setCentralWidget(self.tabs)
         self.banner = Banner(self.tabs, *shared)
@@ -170,6 +171,12 @@ class Workspace(QMainWindow):
             self.tabs.setCurrentIndex(index)
         page = self.tabs.currentWidget()
         (page.canvas if isinstance(page, Plot) else page).setFocus()
+
+    def show_delta(self, wanted: bool) -> None:
+        """Δ is drawn under the pole map, which comes to the front with the page of Δ."""
+        self.pole_map.show_delta(wanted)
+        if wanted and self.has_tab(self.tabs.indexOf(self.pole_map)):
+            self.tabs.setCurrentWidget(self.pole_map)
 
     def show_first_tab(self) -> None:
         """A record or an RC network is judged in time. Any other model opens on the tab that is in front."""

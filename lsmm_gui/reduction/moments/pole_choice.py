@@ -17,6 +17,7 @@ from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.modal import Modal
 
 _MOST_DELTA = 600  # Its eigenvalues cost the cube of this, on every edit.
+_ROUNDED = 100  # Times its sensitivity: how far computing Δ from an eigenvalue, and back, may move it.
 _SENSITIVE = 1e-9  # A pole that rounding moves by this much of its size changes in the digits that are shown.
 
 
@@ -87,7 +88,11 @@ def delta_poles(conditions: Conditions, settings: Settings, sample_time: float) 
     rank = rank[np.argsort(spectrum.lasting(values[rank], sample_time), kind="stable")].tolist()
     picked = []
     for wanted in settings.poles[: len(rank)]:
-        picked.append(rank.pop(int(np.argmin(np.abs(values[rank] - wanted)))))
+        picked.append(at := rank.pop(int(np.argmin(np.abs(values[rank] - wanted)))))
+        # Rounding must not turn an integrator, or an undamped mode, into one that decays or grows.
+        is_marginal = spectrum.on_axis(np.array([wanted]), sample_time)[0]
+        if is_marginal and abs(values[at] - wanted) <= _ROUNDED * doubt[at]:
+            values[at], doubt[at] = wanted, 0
     usable = np.array(picked + rank)[~coincide(conditions.z, values[picked + rank]).any(axis=0)]
     taken, split = _take(values[usable], settings.order)
     chosen, doubt = values[usable[taken]], doubt[usable[taken]]

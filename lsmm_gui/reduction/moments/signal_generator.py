@@ -86,18 +86,20 @@ class SignalGenerator:
             fractions[first : first + count] = series[::-1]
         return real_rows(((1 + self.pair) * fractions / self._gains).conj(), self.pair)
 
-    def eigenvalues(self, delta: Array) -> tuple[Array, Array]:
+    def eigenvalues(self, delta: Array, near: Array | None = None) -> tuple[Array, Array]:
         """Find the eigenvalues of S − ΔL, one of each pair, and how far rounding Δ can move each.
 
         Forming the matrix loses far more than that, so its eigenvalues only start Aberth's iteration
-        on 1 + L(sI − S)⁻¹Δ.
+        on 1 + L(sI − S)⁻¹Δ. All ν eigenvalues for a Δ `near` this one may start it instead.
         """
         last = np.cumsum(1 + self.pair) - 1
         fractions = np.where(self.pair, (delta[last - 1] - 1j * delta[last]) / 2, delta[last]) * self._gains
         fractions, points, powers = (
             np.r_[x, x[self.pair].conj()] for x in (fractions, self.z, self.orders + 1)
         )
-        rough = np.linalg.eigvals(self.S.toarray() - np.outer(delta, self.L)).astype(complex)
+        rough = near
+        if rough is None:
+            rough = np.linalg.eigvals(self.S.toarray() - np.outer(delta, self.L)).astype(complex)
         roots = rough * (1 + _NUDGE * np.exp(2.4j * np.arange(len(rough))))
         with np.errstate(all="ignore"):
             for _ in range(_ABERTH_STEPS):
@@ -113,10 +115,14 @@ class SignalGenerator:
                 if not moving.any():
                     break
                 roots = roots - np.where(moving, step, 0)
+            if near is not None and moving.any():
+                return self.eigenvalues(delta)
             doubt = np.nan_to_num(noise / np.abs(slope), posinf=0) + 4 * EPS * np.abs(roots)
         close = np.abs(roots[:, None] - roots) <= _RING * np.minimum(doubt[:, None], doubt)
         roots = np.array([roots[row].mean() for row in close])
         roots = np.where(np.abs(roots.imag) <= _RING * doubt, roots.real, roots)
         if np.count_nonzero(roots.imag > 0) != np.count_nonzero(roots.imag < 0):
+            if near is not None:
+                return self.eigenvalues(delta)
             roots = rough
         return roots[roots.imag >= 0], doubt[roots.imag >= 0]

@@ -40,6 +40,7 @@ class Lane(IntEnum):
     MODE_SHAPE = auto()
     WIREFRAME = auto()
     SHAPE = auto()
+    LOCUS = auto()
     MATRICES = auto()
     CHECKS = auto()
     EIGENVALUES = auto()

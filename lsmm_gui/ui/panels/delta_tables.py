@@ -1,22 +1,33 @@
 """The tables of Δ and of the eigenvalues of S − ΔL."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import cast
 
 import numpy as np
+from PySide6.QtCore import Signal
+from PySide6.QtGui import QHideEvent, QShowEvent
+from PySide6.QtWidgets import QBoxLayout
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.expression import parse_list, parse_real
+from lsmm_gui.reduction.points import is_ordinary
 from lsmm_gui.reduction.result import Result
+from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.model import dense
 from lsmm_gui.systems.plane import format_complex, to_s
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Lane
 from lsmm_gui.ui.panels.pole_tables import Candidates, Page
-from lsmm_gui.ui.state import edits
+from lsmm_gui.ui.state import edits, placing
 from lsmm_gui.ui.state.display import Display
-from lsmm_gui.ui.widgets.basic import Entry
+from lsmm_gui.ui.widgets.basic import Entry, button, label
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.wording import number
+
+SENTENCE = (
+    "Δ places the poles, which are eigenvalues of S\u00a0−\u00a0ΔL. "
+    "Each entry mostly moves those near its frequency."
+)
 
 
 class Eigenvalues(Candidates):
@@ -38,12 +49,16 @@ class Eigenvalues(Candidates):
 
 
 class DeltaTable(Page):
-    lanes = (Lane.MATRICES,)
+    """Says what Δ does, and lists its entries once they are few enough to edit. `plots/delta` draws them."""
+
+    shown = Signal(bool)
+    """This page has come to the front, or has left it."""
 
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display)
-        self.values = np.empty((0, 1))
+        self.values: Sequence[float] = ()
         self.names: list[str] = []
+        self._refusal = ""
         columns = [
             Column(
                 "Point ({unit})",
@@ -53,36 +68,98 @@ class DeltaTable(Page):
             ),
             Column(
                 "Δ",
-                lambda at: "  ".join(number(value, 7) for value in self.values[at, :4]),
+                lambda at: number(self.values[at], 7),
                 tip="G = PΔ. Edit it to take the poles from the eigenvalues of S − ΔL.",
-                exact=lambda at: "  ".join(map(repr, self.values[at].tolist())),
+                exact=lambda at: repr(self.values[at]),
                 edit=self._edit,
             ),
         ]
-        entry = Entry("Type Δ", self._replace, "Type or paste all ν entries")
-        self.arrange(Table("Δ", display, columns), entry)
+        self.sentence, self.offer = label(SENTENCE, wrap=True), label(tone="muted", wrap=True)
+        self.start = button("Place poles with Δ", self.place_poles)
+        self.arrange(
+            Table("Δ", display, columns), Entry("Type Δ", self._replace, "Type or paste all ν entries")
+        )
+        layout = cast(QBoxLayout, self.layout())
+        for widget in self.offer, self.start, self.sentence:
+            layout.insertWidget(0, widget)
+        layout.setStretchFactor(self.table, 1)
+        layout.addStretch()
+        layout.setContentsMargins(0, 3, 0, 0)
+        self.document.changed.connect(self._forget_refusal)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        if not event.spontaneous():
+            self.shown.emit(True)
+
+    def hideEvent(self, event: QHideEvent) -> None:
+        if not event.spontaneous():
+            self.shown.emit(False)
 
     def draw(self) -> None:
+        result = self.engine.result
+        is_editable = placing.is_editable(self.settings, result)
         if self.settings.strategy == "delta":
-            self.values = np.array(self.settings.delta).reshape(-1, 1)
+            self.values = self.settings.delta
         else:
-            matrices = self.engine.matrices().value
-            self.values = matrices.Delta if matrices else np.empty((0, 1))
-        self.names = _row_names(self._moments(), self.values.shape[1], self.display)
+            self.values = result.matrices.Delta[:, 0].tolist() if result and is_editable else ()
+        self.names = placing.entry_names(self._moments(), self.display) if is_editable else []
+        for widget in self.table, self.entry, self.start, self.offer:
+            if widget:
+                widget.setVisible(is_editable == (widget in (self.table, self.entry)))
+        self.start.setEnabled(self.engine.final is not None)
+        self.offer.setText("" if is_editable else self._offer())
         self.show_rows(len(self.values), "delta")
+        if self._refusal:
+            self.notice.say(self._refusal)
+
+    def _offer(self) -> str:
+        if not (result := self.engine.final):
+            return "The model must be finished first."
+        text = f"This keeps the poles, and about {2 * result.order} entries of Δ that you can drag."
+        if result.model.shape == (1, 1):
+            return text
+        channel = self.engine.labels.channel(self.display.channel_of(result.model.shape))
+        return f"{text} Δ is for one channel, so it takes the one that is plotted: {channel}."
+
+    def place_poles(self) -> None:
+        """Go from the present model to one whose poles come from a Δ that can be edited."""
+        try:
+            self.document.edit("Place poles with Δ", self._editable_settings())
+        except LsmmError as error:
+            self._refusal = str(error)
+            self.redraw()
+
+    def _editable_settings(self) -> Settings:
+        settings, channels = self.settings, self.engine.channels
+        if placing.is_editable(settings, self.engine.result) or not (
+            settings.automatic or self.engine.result
+        ):
+            return edits.with_strategy(settings, self.engine.result, "delta")
+        if not (result := self.engine.final):
+            raise LsmmError("Δ starts from the finished model. Try again when that is there.")
+        output, source = self.display.channel_of(result.model.shape)
+        if result.model.shape != (1, 1):
+            settings = channels.choose(settings, [channels.outputs[output]], [channels.inputs[source]])
+        return placing.small_problem(settings, result, (output, source), self.document.kind.is_data)
+
+    def _forget_refusal(self) -> None:
+        self._refusal = ""
 
     def _moments(self) -> Iterable[tuple[complex, int, bool]]:
-        """Those that the rows stand for. A typed Δ has rows even while it gives no result."""
+        """Give those that the rows stand for. A typed Δ has rows even while it gives no result."""
         result = self.engine.result
-        if result and (result.settings == self.settings or self.settings.strategy != "delta"):
-            rows = result.fit.conditions
-            return zip(rows.s.tolist(), rows.orders.tolist(), (rows.z.imag != 0).tolist(), strict=True)
+        if result and (result.settings.points == self.settings.points or self.settings.strategy != "delta"):
+            return placing.moments_of(result.fit.conditions)
         points = [point for point in self.settings.points if point.enabled]
         return [(point.s, k, bool(point.s.imag)) for point in points for k in range(point.order + 1)]
 
     def _edit(self, at: int, text: str) -> None:
-        delta = self.values[:, 0].tolist()
-        self._use([*delta[:at], parse_real(text), *delta[at + 1 :]])
+        value, placement = parse_real(text), placing.Placement.of(self.settings, self.engine.result)
+        if placement and is_ordinary(value) and len(self.values) <= placing.MOST_ENTRIES:
+            self.document.edit("Change Δ", placement.with_entry(at, value))
+        else:
+            self._use([*self.values[:at], value, *self.values[at + 1 :]])
 
     def _replace(self, text: str) -> None:
         values = parse_list(text)
@@ -106,13 +183,3 @@ def _eigenvalues(result: Result) -> list[complex]:
         others.remove(min(others, key=lambda value: abs(value - pole)))
     upper = np.array([value for value in (*result.poles, *others) if value.imag >= 0])
     return upper[np.argsort(-to_s(upper, result.model.sample_time).real)].tolist()
-
-
-def _row_names(points: Iterable[tuple[complex, int, bool]], inputs: int, display: Display) -> list[str]:
-    """Name each state of the signal generator, given the point, the order and the pairing of each moment."""
-    return [
-        ", ".join(filter(None, [display.point(s, 4), f"k = {order}" * (order > 0), part, source]))
-        for s, order, paired in points
-        for part in (("Re", "Im") if paired else ("",))
-        for source in ([f"input {at + 1}" for at in range(inputs)] if inputs > 1 else [""])
-    ]

@@ -12,7 +12,7 @@ from lsmm_gui.files.expression import parse_list, parse_number
 from lsmm_gui.systems.modes import Modes
 from lsmm_gui.systems.plane import format_complex, to_s
 from lsmm_gui.ui.background.engine import Engine
-from lsmm_gui.ui.state import edits
+from lsmm_gui.ui.state import edits, placing
 from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import Entry, Notice, action, column
 from lsmm_gui.ui.widgets.table import Column, Table
@@ -60,7 +60,8 @@ class ReducedPoles(Page):
             Column(
                 "Pole",
                 lambda at: self.pair(self.poles[at]),
-                tip="The reduced model's. Edit one to choose the poles yourself; the conjugate follows.",
+                tip="The reduced model's. Edit one to put it there; the conjugate follows. "
+                "Among optimal poles that locks it, and the others stay optimal.",
                 exact=lambda at: format_complex(self.poles[at], 12),
                 edit=self._edit,
             ),
@@ -96,20 +97,34 @@ class ReducedPoles(Page):
         )
 
     def _edit(self, at: int, text: str) -> None:
-        poles = (*self.poles[:at], parse_number(text.replace("±", "+")), *self.poles[at + 1 :])
-        self.document.edit("Change pole", edits.with_poles(self.settings, poles))
+        old, new = self.poles[at], parse_number(text.replace("±", "+"))
+        if self.settings.strategy == "optimal":
+            settings = edits.lock_instead(self.settings, old, new)
+        else:
+            settings = placing.move_pole(self.settings, self.engine.result, old, new)
+        self.document.edit("Change pole", settings, may_grow=False)
 
     def _add(self, text: str) -> None:
         if typed := parse_list(text):
             new = [pole for pole in typed if pole.imag >= 0 or pole.conjugate() not in typed]
-            self.document.edit("Add poles", edits.with_poles(self.settings, (*self.poles, *new)))
+            if self.settings.strategy == "optimal":
+                settings = edits.with_locks(self.settings, (*self.settings.poles, *new))
+            else:
+                settings = edits.with_poles(self.settings, (*self.poles, *new))
+            self.document.edit("Add poles", settings)
 
     def _remove(self) -> None:
         if rows := self.table.selected_rows():
             self.table.forget_typing()
             self.table.clearSelection()
-            poles = [pole for at, pole in enumerate(self.poles) if at not in rows]
-            self.document.edit("Remove poles", edits.with_poles(self.settings, poles))
+            if all(map(self._locked, rows)):  # The others stay optimal.
+                gone = [self.poles[at] for at in rows]
+                locks = (pole for pole in self.settings.poles if not edits.contains(gone, pole))
+                settings = edits.with_locks(self.settings, locks)
+            else:
+                poles = [pole for at, pole in enumerate(self.poles) if at not in rows]
+                settings = edits.with_poles(self.settings, poles)
+            self.document.edit("Remove poles", settings)
 
 
 class Candidates(Page):

@@ -95,7 +95,7 @@ class PolesPanel(Form):
         self.strategy.show_value(settings.strategy)
         kind = self.document.kind
         for name in STRATEGIES:
-            self.strategy.offer(name, name in kind.strategies and (name != "delta" or engine.shape == (1, 1)))
+            self.strategy.offer(name, name in kind.strategies)
         self.tabs.setTabVisible(self.tabs.indexOf(self.modes), not kind.is_data)
         self.tabs.setTabVisible(self.tabs.indexOf(self.eigenvalues), settings.strategy == "delta")
         self.tabs.setTabVisible(self.tabs.indexOf(self.delta), "delta" in kind.strategies and not job)
@@ -151,6 +151,10 @@ class PolesPanel(Form):
         self.change("Change objective", objective=PEAK.name)
 
     def _set_strategy(self, strategy: Strategy) -> None:
-        self.document.edit("Change poles", edits.with_strategy(self.settings, self.engine.result, strategy))
         if strategy == "delta":
             self.tabs.setCurrentWidget(self.delta)
+            self.delta.place_poles()
+            self.strategy.show_value(self.settings.strategy)
+        else:
+            settings = edits.with_strategy(self.settings, self.engine.result, strategy)
+            self.document.edit("Change poles", settings)

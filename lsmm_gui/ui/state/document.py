@@ -122,9 +122,10 @@ class Document(QObject):
         self._saved, self.path = self.study, path
         self.changed.emit()
 
-    def edit(self, name: str, settings: Settings) -> None:
-        """One step of undo, called `name` in the menu."""
-        self._commit(name, replace(self.study, settings=settings))
+    def edit(self, name: str, settings: Settings, may_grow: bool = True) -> None:
+        """Make one step of undo, called `name` in the menu. If it `may_grow`, the order rises where a new
+        point or a locked pole needs that."""
+        self._commit(name, replace(self.study, settings=settings), may_grow)
 
     def refit(self) -> None:
         """Let go of the models that the study was saved with, so that they are fitted afresh."""
@@ -155,14 +156,14 @@ class Document(QObject):
     def redo(self) -> None:
         self._travel(self.future, self.past)
 
-    def _commit(self, name: str, study: Study) -> None:
+    def _commit(self, name: str, study: Study, may_grow: bool = True) -> None:
         before = self._before_drag or self.study
         if study != before:
             self.past.append((name, before))
             self.future.clear()
         if study.settings != before.settings:
             is_pin = any(pin.settings == study.settings for pin in study.pins)
-            is_wish = new_wish(before.settings, study.settings) and not is_pin
+            is_wish = may_grow and new_wish(before.settings, study.settings) and not is_pin
             self._wish = (before.settings, study.settings) if is_wish else None
         self.study, self._before_drag = study, None
         self.changed.emit()

@@ -113,9 +113,18 @@ def with_poles(settings: Settings, poles: Iterable[complex]) -> Settings:
     return replace(settings, order=max(settings.pole_count, 1))
 
 
-def move_pole(settings: Settings, result: Result | None, row: int, value: complex) -> Settings:
-    poles = reduced_poles(settings, result)
-    return with_poles(settings, (value if at == row else pole for at, pole in enumerate(poles)))
+def with_locks(settings: Settings, poles: Iterable[complex]) -> Settings:
+    """Lock these poles while the others are optimised. The order rises only if it cannot hold them."""
+    settings = replace(settings, poles=tuple(poles))
+    return replace(settings, order=max(settings.order, settings.pole_count))
+
+
+def lock_instead(settings: Settings, old: complex, new: complex) -> Settings:
+    """Lock the pole `new`, and release `old` if that was locked."""
+    poles = list(settings.poles)
+    if released := [pole for pole in poles if contains([pole], old)]:
+        poles.remove(released[0])
+    return with_locks(settings, [*poles, new])
 
 
 def contains(poles: Iterable[complex], pole: complex) -> bool:
@@ -160,8 +169,7 @@ def keep_pole(settings: Settings, result: Result | None, pole: complex, keep: bo
     """Tick or untick a pole of the system, or an eigenvalue of S − ΔL."""
     poles = [other for other in kept_poles(settings, result) if not contains([other], pole)] + [pole] * keep
     if settings.strategy == "optimal":
-        settings = replace(settings, poles=tuple(poles))
-        return replace(settings, order=max(settings.order, settings.pole_count))
+        return with_locks(settings, poles)
     chosen = with_poles(settings, poles)
     return replace(chosen, strategy="delta", delta=settings.delta) if settings.strategy == "delta" else chosen
 

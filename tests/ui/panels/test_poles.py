@@ -119,6 +119,7 @@ def test_modes_are_marked_as_kept_just_while_the_model_has_them(paper):
     for strategy, count in (("slowest", 5), ("delta", 5), ("optimal", 0)):
         choose(panel.strategy, strategy)
         show_tab(panel.tabs, "Modes")
+        show_tab(paper.space.tabs, "Bode")
         result, ticked = paper.settle(), panel.modes.table.cells.columns[0].checked
         kept = [bool(np.isclose(result.poles, pole, rtol=1e-9, atol=0).any()) for pole in poles]
         assert list(map(ticked, range(len(poles)))) == kept and sum(kept) == len(marks.data) <= count
@@ -186,3 +187,20 @@ def test_on_the_map_poles_are_dragged_and_kept(paper):
     assert plot.figures.text() != figures
     QTest.mouseClick(plot.canvas.viewport(), LEFT, pos=handle_position(plot.canvas, plot.keepable, 0))
     assert among(old, paper.settle().poles)
+
+
+def test_a_typed_pole_is_locked_and_the_others_stay_optimal(small):
+    panel = small.space.poles
+    panel.order.setValue(6)
+    before, page = small.settle(), panel.reduced
+    edit_cell(page.table, next(row for row, pole in enumerate(page.poles) if pole.imag), 0, "-0.3+4j")
+    result = small.settle()
+    assert (result.settings.strategy, result.settings.poles, result.order) == ("optimal", (-0.3 + 4j,), 6)
+    assert among(-0.3 + 4j, result.poles) and not any(among(pole, before.poles) for pole in result.poles)
+    edit_cell(page.table, page.poles.index(pytest.approx(-0.3 + 4j)), 0, "-0.1+3j")
+    small.settle()
+    type_into(page.entry, "-7")
+    assert among(-7, small.settle().poles) and small.settings.poles == (-0.1 + 3j, -7)
+    click_cell(page.table, page.poles.index(pytest.approx(-7)))
+    QTest.keyClick(page.table, Key.Key_Delete)
+    assert (small.settings.strategy, small.settings.poles) == ("optimal", (-0.1 + 3j,))
