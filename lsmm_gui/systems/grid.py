@@ -127,6 +127,7 @@ def clear_of(omega: Array, frequencies: Array, margin: float) -> Array:
 
 
 def is_clear(omega: Array, frequencies: Array, margin: float) -> Array:
+    """Mark the entries of `omega` that are more than a relative `margin` from all of `frequencies`."""
     if not len(frequencies):
         return np.ones(np.shape(omega), bool)
     frequencies = np.sort(frequencies)

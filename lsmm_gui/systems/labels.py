@@ -79,7 +79,7 @@ class Labels:
         return self.symbol + modes + ("," if max(ports) > 9 else "").join(map(str, ports))
 
     def unit(self, channel: Channel) -> str:
-        """Give the unit of the channel's gain, which is blank if it is not known."""
+        """Return the unit of the channel's gain, which is blank if it is not known."""
         if self.symbol:
             return {"Y": "S", "Z": "Ω"}.get(self.symbol, "")
         above = self.output_units[channel[0]] if self.output_units else ""

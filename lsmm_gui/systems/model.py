@@ -376,5 +376,8 @@ def feedthrough_matrix(value: Any, shape: tuple[int, int]) -> Array:
     if D.size <= 1:
         return np.full(shape, D.sum())
     if D.shape != shape:
-        raise LsmmError(f"D is {_size(D)}, but C and B make it {shape[0]}×{shape[1]} (outputs × inputs).")
+        raise LsmmError(
+            f"D is {_size(D)}, but C and B make it {shape[0]}×{shape[1]} (outputs × inputs). "
+            "Give D that shape."
+        )
     return D

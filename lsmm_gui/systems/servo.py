@@ -24,8 +24,10 @@ def shaft(disks: int) -> StateSpace:
 
 
 def shaft_controller(disks: int) -> StateSpace:
-    """Design the shaft's controller, for negative feedback. Its filter also estimates a steady load, which
-    gives it an integrator."""
+    """Design the shaft's LQG controller, for negative feedback.
+
+    Its filter also estimates a steady load, which gives it an integrator.
+    """
     plant = shaft(disks)
     A, B, C = plant.A, plant.B, plant.C
     gain = B.T @ scipy.linalg.solve_continuous_are(A, B, C.T @ C, _EFFORT * np.eye(1)) / _EFFORT

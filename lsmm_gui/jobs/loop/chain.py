@@ -25,23 +25,28 @@ from lsmm_gui.jobs.loop.truncation import Truncation
 from lsmm_gui.progress import Progress
 
 LONGEST = 30
-"""Above this many free states, an order starts from the truncation of the full model alone."""
+"""Above this many free states, an order starts only from truncations of the full model."""
 _CLOSE = 0.02  # The way down starts where truncation is within this fraction of the closed loop's peak.
-_GOOD_ERROR, _GOOD_GAMMA = 1.2, 1.02  # A fit above these multiples has failed, if stable. See `_is_good`.
+# A stable fit above these multiples of the expected error or γ has failed. See `_is_good`.
+_GOOD_ERROR, _GOOD_GAMMA = 1.2, 1.02
 _PATIENCE = 2  # Orders without a stable loop, after which unstable cuts are no longer searched from.
 _MOST_STABILISED, _SEARCHED_GAINS = 5, (1, 0.1, -1)
 _GAINS = (0.5, 0.2, 0.03)  # Where every cut is unstable, a lower gain often is not.
-_LEAST_WEIGHT = 1e-4  # Of the largest: keeps the Gramians from losing what lies outside the band.
+# Weights are at least this fraction of the largest, so that the Gramians keep what is outside the band.
+_LEAST_WEIGHT = 1e-4
 
 
 class Chain:
-    """`whole` is the subject, or a close model of it, with the poles that must stay locked."""
+    """Fits and caches the best model of each order, for one loop and one goal.
+
+    `whole` is the subject, or a close model of it, with the poles that must stay locked.
+    """
 
     def __init__(self, loop: Loop, goal: Goal, whole: ModalModel, progress: Progress) -> None:
         self.goal, self.whole, self.polisher = goal, whole, Polisher(loop, goal)
         self.loop = loop = self.polisher.loop
         self.trace = loop.trace(whole, progress) if loop.is_held else loop.full
-        """Of the loop whose weights the truncation has."""
+        """The loop from which the truncation takes its weights."""
         self.truncation = self._truncate(whole, self.trace)
         self.lowest = max(whole.locked.states, 1)
         self.highest = max(whole.locked.states + len(self.truncation.hankel), 1)
@@ -49,7 +54,7 @@ class Chain:
         self._best: dict[int, ModalModel | None] = {}
 
     def best(self, order: int, progress: Progress) -> ModalModel | None:
-        """Fit this order, or `highest` if that is lower. Give None if no stable loop is found."""
+        """Fit this order, or `highest` if that is lower. Return None if no stable loop is found."""
         order, last = min(order, self.highest), self.whole.locked.states + LONGEST
         if order < self.lowest:
             return None
@@ -64,7 +69,7 @@ class Chain:
         return self._best[order]
 
     def known(self, order: int) -> ModalModel | None:
-        """Give the best model of this order, if it has been fitted."""
+        """Return the best model of this order if it has been fitted already, and otherwise None."""
         return self._best.get(order)
 
     def truncations(self, order: int) -> list[ModalModel]:
@@ -80,8 +85,11 @@ class Chain:
         return self.polisher.finish(starts[: self.polisher.breadth(order)], progress)
 
     def _is_good(self, found: Score) -> bool:
-        """Tell whether γ is about the full loop's or lower, or else the error is about what the first
-        weighted Hankel singular value that was cut leads one to expect."""
+        """Tell whether a fit is about as good as can be expected, so that no other starts are needed.
+
+        That is so if γ is at most about the full loop's. For the error as the goal, it must be near the first
+        weighted Hankel singular value that was cut.
+        """
         if self.goal.by_performance:
             return minimised(self.goal, found.trace) <= _GOOD_GAMMA
         cut = self.truncation.hankel[found.model.order - self.whole.locked.states :].max(initial=0)
@@ -95,7 +103,10 @@ class Chain:
         return min(found, key=lambda score: score.value, default=None)
 
     def _rough_model(self, order: int, progress: Progress) -> Score | None:
-        """Go down to this order. Each is cut from the two stable ones above it, or from the whole."""
+        """Work down from a high order to this one, and return a roughly fitted model, or None.
+
+        Each order is cut from the two stable ones above it, and from the whole subject.
+        """
         polisher, found = self.polisher, self._rough
         for member in range(min(found) - 1 if found else self._top(progress), order - 1, -1):
             progress.report("Looking for stable loops of low order")
@@ -122,7 +133,7 @@ class Chain:
         return top
 
     def _extensions(self, order: int, progress: Progress) -> list[Score]:
-        """Score the best model of the order below, with a silent pole in one of a few places."""
+        """Score the best model of the order below, with one more pole in each of a few places."""
         below, most = self.best(order - 1, progress), 2 * self.polisher.breadth(order) - 1
         score = self.polisher.score(below, progress) if below else None
         return self.polisher.scores(with_silent_pole(score, most), progress) if score else []
@@ -139,7 +150,10 @@ def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progre
 
 
 def stabilised_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:
-    """Search from the first few of these models, whose loops are unstable, and then from other gains."""
+    """Search for stable loops near the first few of these unstable models, and rank those found.
+
+    If none is found, the search is repeated with other gains.
+    """
     keeps_constant = polisher.goal.keeps_constant
     for gain in _SEARCHED_GAINS:
         scaled = (model.scaled(gain, keeps_constant) for model in models[:_MOST_STABILISED])

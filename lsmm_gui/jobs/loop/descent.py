@@ -27,7 +27,7 @@ from lsmm_gui.reduction.optimise.schatten import Norm
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 
-_STIFFNESS = 1.0  # The squared length of a step with W = 1, where one that removes the whole error has 1.
+_STIFFNESS = 1.0  # The squared length of a step with W = 1. A step that removes the whole error has length 1.
 _FIRST_DAMPING, _LEAST_DAMPING = 0.3, 1e-7
 _LARGEST_TURN = 1.3  # Radians by which one step may turn the characteristic function at any row.
 _CHUNK = 2**19  # Entries of the Jacobian that are held at once.
@@ -35,14 +35,14 @@ _PIN_STEPS = 8
 
 
 class Factors(NamedTuple):
-    """Some of the unknowns, Θ, change the model by left·Θ·right. Both are [row, ·, ·]."""
+    """The matrices by which a block Θ of the unknowns changes the model: left·Θ·right, both [row, ·, ·]."""
 
     left: Array
     right: Array
 
 
 class Iterate:
-    """A model, and its errors at the rows."""
+    """A model during the descent, with its errors at the frequencies of `rows`."""
 
     def __init__(self, model: ModalModel, rows: Rows, anchors: Anchors | None, power: float) -> None:
         self.model, self.rows, self.anchors = model, rows, anchors
@@ -60,14 +60,14 @@ class Iterate:
             self.value = float(np.hypot(self.norm.value, np.linalg.norm(self.misses)))
 
     def turn_from(self, other: Iterate) -> float:
-        """The largest phase of this loop's characteristic function over that of `other`."""
+        """Return the largest phase difference between this loop's characteristic function and `other`'s."""
         z = self.rows.z[:, None]
         poles = np.prod((z - self.model.free_poles) / (z - other.model.free_poles), axis=1)
         return float(np.abs(np.angle(poles * self.determinant / other.determinant)).max())
 
 
 class Linearisation:
-    """The errors around an iterate, in the unknowns that may change."""
+    """The errors to first order around an iterate, as functions of the unknowns that may change."""
 
     def __init__(self, point: Iterate, keeps_constant: bool) -> None:
         self.point, model, rows = point, point.model, point.rows
@@ -91,7 +91,7 @@ class Linearisation:
             self.by_anchors = _anchor_jacobian(model, anchors)[:, self._free]
 
     def normal_equations(self) -> tuple[Array, Array]:
-        """The Hessian and the gradient of half the squared value."""
+        """Return the Hessian and the gradient of half the squared value."""
         norm, pulls = self.point.norm, self.point.norm.gradient().conj()
         slope = np.concatenate(
             [
@@ -125,7 +125,7 @@ class Linearisation:
             yield np.hstack(parts)
 
     def moved(self, step: Array) -> ModalModel:
-        """Raises `LinAlgError` if the step leaves no model."""
+        """Apply a step in the unknowns, and return the new model. Raise `LinAlgError` if there is none."""
         model, whole = self.point.model, np.zeros(len(self._free))
         whole[self._free] = step
         ends = np.cumsum([rows * columns for rows, columns in self._shapes])
@@ -149,7 +149,10 @@ class Linearisation:
 
 
 def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
-    """Their moments: for the free part with the constant, for the locked part's G, and for its H."""
+    """Compute the moments at z of the `Factors` of each block of unknowns.
+
+    The blocks are the free part with the constant, the locked part's G, and its H.
+    """
     (outputs, inputs), plain = model.D.shape, (orders == 0)[:, None, None] + 0j
     seen, ones = (
         model.free_outputs(z, orders if orders.any() else None),
@@ -171,13 +174,13 @@ def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
 
 
 def _output_scales(left: Array) -> Array:
-    """How much the loop feels each of the model's outputs. W is measured on these scales."""
+    """Measure how strongly each of the model's outputs acts on the loop. W is taken on these scales."""
     sizes = np.linalg.norm(left, axis=1)
     return np.exp(np.log(np.where(sizes > 0, sizes, sizes.max() or 1)).mean(axis=0))
 
 
 def _gram(factors: list[Factors]) -> Array:
-    """Re(JᴴJ), from the Kronecker products of which J consists."""
+    """Compute Re(JᴴJ) from the Kronecker products of which the Jacobian J consists."""
 
     def block(x: Factors, y: Factors) -> Array:
         lefts, rights = x.left.conj().swapaxes(1, 2) @ y.left, x.right.conj() @ y.right.swapaxes(1, 2)
@@ -196,7 +199,10 @@ def _gram(factors: list[Factors]) -> Array:
 
 
 def _anchor_jacobian(model: ModalModel, anchors: Anchors) -> Array:
-    """By Leibniz's rule, the moment k of a product is the sum of the products of the moments j and k − j."""
+    """Compute the Jacobian of the scaled errors at the user's points, with respect to the unknowns.
+
+    By Leibniz's rule, the moment k of a product is the sum of the products of the moments j and k − j.
+    """
     orders, parts = anchors.orders, []
     for x in _factors(model, anchors.z, orders):
         total = np.zeros((*anchors.values.shape, x.left.shape[2], x.right.shape[1]), complex)
@@ -215,7 +221,11 @@ def descend(
     steps: int,
     progress: Progress,
 ) -> list[Iterate]:
-    """Return the iterate after each step. Stop when a step gains less than `tolerance` of the value."""
+    """Lower the error by up to `steps` damped Gauss–Newton steps, and return the iterate after each.
+
+    Only models that `admits` accepts are taken. It stops when a step gains less than `tolerance` of the
+    value.
+    """
     path: list[Iterate] = []
     if not np.isfinite(point.value):
         return path

@@ -1,4 +1,4 @@
-"""The row of the table of methods for a fit in a loop, and its yardstick."""
+"""Fitting a model inside its loop, and the weighted balanced truncation that it is compared with."""
 
 from __future__ import annotations
 
@@ -37,12 +37,14 @@ from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.reference.base import Reference
 
 _SHOWN = 0.03  # The points that are shown resolve resonances down to this fraction of the peak.
-_CORNERS, _WEIGHT_RANGE = 120, 1e-4  # Of the curve that stands for the loop in a fit without it.
-_STAND_IN_STATES, _SAMPLES_A_STATE = 24, 5  # Of the model that is fitted to a subject without modes.
+# The corners and the range of the weight that stands for the loop in an ordinary fit.
+_CORNERS, _WEIGHT_RANGE = 120, 1e-4
+# The most states of a model fitted to a subject without modes, and the samples that each needs.
+_STAND_IN_STATES, _SAMPLES_A_STATE = 24, 5
 
 
 def loop_method(others: Sequence[Method]) -> Method:
-    """The row that goes before the `others`, which it calls for what a loop does not change."""
+    """Make the method that fits in the loop. It calls the `others` for any ordinary fit that it needs."""
     return Method("fit in the loop", _takes, partial(fit_in_loop, others))
 
 
@@ -51,7 +53,7 @@ def _takes(setup: Setup) -> bool:
 
 
 def fit_in_loop(others: Sequence[Method], setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """Offer only models whose loop is stable; a draft is the exception."""
+    """Yield the models fitted in the loop. Except in a draft, each gives a stable loop."""
     with np.errstate(all="ignore"):
         fitter = _Fitter(others, setup)
         first = fitter.exact() or (fitter.in_loop() if fitter.work.loop.has_port_delays_only else None)
@@ -74,7 +76,7 @@ def truncation_figures(
     orders: Sequence[int],
     progress: Progress,
 ) -> tuple[Array, Array]:
-    """The orders at which frequency-weighted balanced truncation keeps the loop stable, and its figures."""
+    """Return the orders whose weighted balanced truncation gives a stable loop, and the figure of each."""
     figures, setup = {}, Setup.of(validator, settings, False, progress)
     with np.errstate(all="ignore"):
         chain = _Fitter(others, setup).chain
@@ -100,7 +102,10 @@ class _Fitter:
 
     @property
     def chain(self) -> Chain:
-        """A draft has no time for a chain of its own weight."""
+        """The fits of all orders for this goal.
+
+        A draft has no time for that, and ignores the band and weight.
+        """
         goal = (
             Goal(self.goal.by_performance, keeps_constant=self.goal.keeps_constant)
             if self.setup.draft
@@ -135,7 +140,7 @@ class _Fitter:
         return self._candidate(replace(model, free=model.free[rank]).part, model.D, value)
 
     def with_scalar_weight(self, start: Poles | None) -> Candidate | None:
-        """The ordinary fit, weighted by the loop's sensitivity to it. None if its loop is unstable."""
+        """Make an ordinary fit, weighted by the loop's sensitivity. Return None if its loop is unstable."""
         settings = replace(self.settings, objective=PEAK.name, automatic=True)
         with suppress(LsmmError):
             entry = self._fit_open(self.setup.validator.reference, settings, self.work, start)
@@ -180,9 +185,8 @@ class _Fitter:
     def _check_room(self, chain: Chain, locks: Array) -> None:
         kept, role = chain.whole.locked.states, self.work.loop.wiring.role
         if (needed := kept + len(plane.with_conjugates(locks))) > self.settings.order:
-            what = f"{kept} state{'s' * (kept != 1)} for its integrators" + " and undamped poles" * (
-                role == "controller"
-            )
+            poles = "integrators and undamped poles" if role == "controller" else "integrators"
+            what = f"{kept} {'state' if kept == 1 else 'states'} for its {poles}"
             remedy = (
                 "Raise the order." if self.settings.strategy == "optimal" else "Add those poles to yours."
             )

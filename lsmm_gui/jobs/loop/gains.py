@@ -17,14 +17,19 @@ from lsmm_gui.systems.arrays import Array
 FAR_AT_DC, FAR_ABOVE = 0.1, 2.0
 """A reduced controller is far from the full one if its DC gain is off by more than this fraction, or its
 gain at high frequencies is more than this multiple."""
-_NEAR_AT_DC, _NEAR_ABOVE = 0.02, 1.5  # What a fit aims for instead.
-_DC = 0.01  # Of the grid's lowest frequency. An integrator has a finite gain there, which stands for its own.
-_BLOCKED = 1e-3  # Of the gain at high frequencies: a controller with less at DC is meant to have none.
+_NEAR_AT_DC, _NEAR_ABOVE = 0.02, 1.5  # A fit that holds these gains aims for these tighter limits.
+# This fraction of the grid's lowest frequency stands for DC, where an integrator's gain is infinite.
+_DC = 0.01
+# A controller whose DC gain is below this fraction of its high-frequency gain is meant to have none.
+_BLOCKED = 1e-3
 _SWEEPS = 20
 
 
 class Gains:
-    """The full controller's two gains. Its channels are scaled to like sizes, so that units do not matter."""
+    """The full controller's gain at DC and at high frequencies.
+
+    Its channels are scaled to similar sizes, so that units do not matter.
+    """
 
     def __init__(self, loop: Loop) -> None:
         full = loop.full
@@ -41,14 +46,17 @@ class Gains:
         self.dc_value = loop.subject.delays.apply(-self.dc_omega, loop.subject.response(self.dc_omega))
         self.dc = float(self._gain(self.dc_value)[0])
         if loop.subject.known[0] > 0 or not self.dc > _BLOCKED * self.high:
-            self.dc = np.inf  # No miss counts beside this.
+            self.dc = np.inf  # This makes every relative miss 0.
 
     def dc_miss(self, trace: Trace) -> float:
         """Find how far the DC gain, or the integral gain, is off, as a fraction of the full controller's."""
         return float(self._gain(trace.half.response(self.dc_omega) - self.dc_value)[0] / self.dc)
 
     def high_ratios(self, trace: Trace) -> Array:
-        """Give the gain at each frequency over the full controller's highest. It is 0 at low frequencies."""
+        """Return the gain at each frequency, divided by the full controller's highest above `high_from`.
+
+        Below that frequency the result is 0.
+        """
         return self._gain(trace.values) * (trace.omega >= self.high_from) / (self.high or np.inf)
 
     def _gain(self, values: Array) -> Array:
@@ -57,7 +65,10 @@ class Gains:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """Asks a fit to keep the gains near. One that is just at its limit counts as an error of `level`."""
+    """A request to keep a fit's gains near the full controller's.
+
+    A gain that is just at its limit counts as an error of `level`.
+    """
 
     gains: Gains
     level: float

@@ -1,4 +1,4 @@
-"""What a fit in a loop minimises, and the few frequencies on which it does so."""
+"""What a fit in a loop minimises, and the few frequencies, called *rows*, on which it does so."""
 
 from __future__ import annotations
 
@@ -18,24 +18,25 @@ from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.precision import TINY
 from lsmm_gui.systems.weighting import Weighting
 
-_ARC = 0.3  # Between two rows: the change of the error over its peak, plus that of the loop's logarithms.
+# The spacing of the rows, measured by the relative change of the error and of the loop's logarithms.
+_ARC = 0.3
 _MOST_ROWS, _POINTS_IN_BAND = 320, 40
 _TOPS = 30  # This many of the highest peaks of the error are always rows.
 _THINNING = 4  # One in this many rows also watches the gain at high frequencies.
-_HIGH = 0.7  # Of the highest: a peak from here up is worth a pole.
+_HIGH = 0.7  # A peak above this fraction of the highest is worth a pole.
 _SLACK = 3.0  # A steady load may leave this much more of an error, so an integral gain keeps a quarter.
 _ROOM = 2.0  # Where it does not count, γ may grow to this many times the full loop's.
 
 
 @dataclass(frozen=True, eq=False)
 class Anchors:
-    """The user's points: moments of the subject, a point's orders in sequence, as in `Conditions`."""
+    """The subject's moments at the user's points. A point's orders are in sequence, as in `Conditions`."""
 
     z: Array
     orders: Array
     values: Array
     scale: Array
-    """Turns an error of the moment into one of the closed loop."""
+    """The factors that turn the error of each moment into an error of the closed loop."""
     pinned: Array
 
     def errors(self, model: ModalModel) -> Array:
@@ -48,6 +49,8 @@ class Anchors:
 
 @dataclass(frozen=True)
 class Goal:
+    """What a fit in the loop minimises, with the band, the weight, the points and the limits on gains."""
+
     by_performance: bool = False
     """Lower the closed loop's own peak, γ, and not its difference from the full one."""
     band: Band | None = None
@@ -57,7 +60,7 @@ class Goal:
     limits: Limits | None = None
 
     def resolving(self, loop: Loop) -> Loop:
-        """The loop on a grid that also has the ends of the band, and follows the weight."""
+        """Return the loop on a grid that also covers the band and follows the weight."""
         omega = [np.zeros(0)]
         if self.band:
             omega.append(np.geomspace(self.band[0] or self.band[1] / 100, self.band[1], _POINTS_IN_BAND))
@@ -66,14 +69,14 @@ class Goal:
         return loop.with_frequencies(np.concatenate(omega)) if len(omega) > 1 else loop
 
     def weights(self, trace: Trace) -> Array:
-        """They are 0 outside the band, and where a half is not known."""
+        """Return the weight at each frequency of a trace: 0 outside the band, and where a half is unknown."""
         omega = trace.omega
         counts = grid.within(omega, trace.loop.known) & grid.within(omega, self.band or (0, np.inf))
         return counts * self.weighting.weights(omega)
 
 
 def minimised(goal: Goal, trace: Trace) -> float:
-    """The goal's figure as a fraction of the full closed loop's peak, both weighted.
+    """Compute the figure that the goal minimises, as a fraction of the full closed loop's weighted peak.
 
     T is a ratio that should be 1, so an error of T is not divided by a peak above 1.
     """
@@ -86,6 +89,7 @@ def minimised(goal: Goal, trace: Trace) -> float:
 
 
 def finite_gain(values: Array) -> Array:
+    """Return the gain of each matrix, with 0 where it is not finite."""
     return np.nan_to_num(plane.gain(values), posinf=0)
 
 
@@ -98,7 +102,7 @@ class Score:
         self._gains, weights = np.nan_to_num(plane.gain(self.errors), nan=np.inf), goal.weights(trace)
         self.peak = float(np.max(weights * np.minimum(self._gains, 1 / TINY)))
         self.size = float(trace.loop.peak * weights.max())
-        """Of the full closed loop, on the scale of `value`."""
+        """The peak of the full closed loop, on the scale of `value`."""
         # No weight may buy accuracy with an error elsewhere that is as large as the closed loop itself.
         limit = trace.loop.peak * (_ROOM if goal.by_performance else 1)
         self.weights = (
@@ -116,7 +120,7 @@ class Score:
 
     @cached_property
     def rows(self) -> Array:
-        """Positions in the trace that follow the error and the loop's phase, and little else."""
+        """The indices of a few of the trace's frequencies that resolve the error and the loop's phase."""
         trace, omega = self.trace, self.trace.omega
         errors = self.errors * (self.weights / (self.value + TINY))[:, None, None]
         poles = trace.half.features[:, None]
@@ -133,8 +137,10 @@ class Score:
         return np.unique(np.r_[chosen, tops, len(omega) - 1])
 
     def peaks(self, most: int) -> Iterator[tuple[float, Array]]:
-        """Give the frequency and the direction at the subject of the error's highest peak, and
-        then of other high ones, each as far from those before as can be."""
+        """Yield up to `most` high peaks of the error, each as its frequency and its direction at the subject.
+
+        The highest comes first. Each of the others lies as far from those before as it can.
+        """
         trace, sizes = self.trace, self.weights * self._gains
         tops = grid.local_maxima(sizes)
         tops = tops[sizes[tops] >= _HIGH * sizes[tops[0]]]
@@ -150,7 +156,9 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """With the model's response X̂, the weighted error is base + P₁₂(I − X̂P₂₂)⁻¹(X̂ − subject)·right.
+    """The loop at the few frequencies on which a descent works.
+
+    With the model's response X̂, the weighted error is base + P₁₂(I − X̂P₂₂)⁻¹(X̂ − subject)·right.
 
     The subject's delays have been moved into the blocks.
     """
@@ -171,7 +179,7 @@ class Rows:
 
     @staticmethod
     def _of_limits(score: Score, limits: Limits, transposed: bool) -> Rows:
-        """Make rows without feedback, whose errors are the model's miss at DC and its gain high up."""
+        """Make rows without feedback, whose errors are the model's DC error and high-frequency gain."""
         gains, trace, (at_dc, above) = limits.gains, score.trace, limits.weights
         ratios = gains.high_ratios(trace)
         high = np.unique(np.r_[score.rows[::-_THINNING], grid.local_maxima(ratios)[:_TOPS]])
@@ -227,5 +235,5 @@ class Rows:
 
 
 def _compressed(matrices: Array) -> Array:
-    """Tall matrices as square ones that give every product the same singular values."""
+    """Replace tall matrices by square ones that give every product the same singular values."""
     return np.asarray(np.linalg.qr(matrices, mode="r")) if matrices.shape[1] > matrices.shape[2] else matrices

@@ -19,12 +19,12 @@ from lsmm_gui.systems.model import Delays, Measured, StateSpace, dense
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
 
 MOST_STATES = 600
-"""Of a half whose matrices are used. A larger one is judged by its response."""
+"""The most states of a half whose matrices are used. A larger one is judged by its response."""
 _FEWEST_FOR_SLOPE = 3  # Samples from which the slope at the low end of the data is taken.
 
 
 class Doubt(NamedTuple):
-    """At these frequencies, a half's true response may differ from the one that it gives."""
+    """A bound on how far a half's true response may be from the one that it gives, at some frequencies."""
 
     omega: Array
     size: Array
@@ -33,6 +33,8 @@ class Doubt(NamedTuple):
 
 
 class Half(ABC):
+    """One half of a loop, which is the plant or the controller."""
+
     sample_time: float
     features: Array
     """The poles that a grid must resolve, as `grid.graded` takes them."""
@@ -41,9 +43,9 @@ class Half(ABC):
     matrices: Matrices | None = None
     """None if the half is large, delayed or only measured."""
     feedthrough: Array | None = None
-    """What passes through it at once."""
+    """The part of the input that reaches the output without delay, or None if that is not known."""
     delay = 0.0
-    """The longest of any channel."""
+    """The longest delay of any channel, in seconds."""
     known: Band = (0.0, np.inf)
     """Outside these frequencies, `response` is extrapolated."""
     samples: Array | None = None
@@ -52,18 +54,18 @@ class Half(ABC):
     """The steps between `samples` that hold a resonance. There `response` follows an estimate of it."""
     doubts: Sequence[Doubt] = ()
     is_measured = False
-    """If so, `lasting` assumes that it has no unstable poles."""
+    """Whether it is measured data. If so, `lasting` assumes that it has no unstable poles."""
 
     @abstractmethod
     def response(self, omega: Array, progress: Progress = SILENT) -> Array:
-        """Give the response with its delays, as [frequency, output, input]."""
+        """Evaluate the response with its delays, as [frequency, output, input]."""
 
     def exact_response(self, omega: Array, progress: Progress) -> Array:
-        """The same by direct solves on the user's matrices, where there are any."""
+        """Evaluate the response by direct solves on the user's matrices, where there are any."""
         return self.response(omega, progress)
 
     def is_interpolated(self, omega: Array) -> Array:
-        """Tell which frequencies would add nothing to the samples around them."""
+        """Mark the frequencies at which `response` only interpolates between samples."""
         found = grid.within(omega, self.known) & (self.samples is not None)
         for gap in self.gaps:
             found &= ~grid.within(omega, gap)
@@ -96,7 +98,7 @@ class GivenHalf(Half):
         self._set_delays(system.delays)
 
     def response(self, omega: Array, progress: Progress = SILENT) -> Array:
-        """Give the response. Below the known frequencies it keeps its slope, and above them its value."""
+        """Evaluate the response. Below the known frequencies it keeps its slope, and above them its value."""
         inside = np.clip(omega, *self.known)
         values = self._inside(inside, progress)
         if self._slope:
@@ -169,7 +171,10 @@ def _is_plain(reference: Reference) -> bool:
 
 
 def _matrices(reference: Reference, progress: Progress) -> Matrices | None:
-    """The decomposed form comes first: it has been checked, and the user's may be badly scaled."""
+    """Return dense matrices for a half, or None if it is too large or has none.
+
+    The decomposed form is preferred: it has been checked, and the user's may be badly scaled.
+    """
     system, modes = reference.system, reference.modes
     is_complete = reference.is_sum_of_modes and reference.stable is not None
     if is_complete and reference.feedthrough is not None and modes.states <= MOST_STATES:

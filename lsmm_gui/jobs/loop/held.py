@@ -14,7 +14,7 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 
-_ALIASES = 24  # On each side of a frequency, for a half without matrices.
+_ALIASES = 24  # So many aliases on each side of a frequency are summed, for a half without matrices.
 _WHOLE = 1e-9  # A delay within this many samples of a whole number is that number.
 
 
@@ -51,8 +51,10 @@ class HeldHalf(Half):
         return values * np.exp(-1j * self.sample_time * omega[:, None, None] * self._lags)
 
     def _sample(self, matrices: Matrices, leads: Array) -> None:
-        """Sample by the modified z-transform: a delay of n samples less a lead reads the output that lead
-        after the sample that lies n back."""
+        """Discretise the matrices exactly, with fractional delays, by the modified z-transform.
+
+        A delay of n samples minus a lead is the output at that lead after the sample n steps back.
+        """
         A, B, C, D = matrices
         count, whole = len(A), np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
         step = scipy.linalg.expm(whole * self.sample_time)[:count]
@@ -84,7 +86,7 @@ class HeldHalf(Half):
         return 0.0 if feedthrough is None else feedthrough
 
     def _dynamic(self, omega: Array, progress: Progress) -> Array:
-        """Give the half's response without its feedthrough, whose aliases would not fade."""
+        """Evaluate the half's response without its feedthrough, whose aliases would not fade."""
         constant = self._half.delays.apply(omega, self._constant + np.zeros((len(omega), 1, 1)))
         return self._half.response(omega, progress) - constant
 

@@ -39,6 +39,7 @@ def as_modal_model(fit: Fit) -> ModalModel:
 
 
 def judge_loop(result: Result, validator: Validator, progress: Progress) -> Result:
+    """Close the loop around a result's model, and add the loop's figures and warnings to the result."""
     settings = result.settings
     if not settings.has_loop:
         return result
@@ -73,12 +74,12 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
             result.errors, minimised=1 + loop.excess if goal.by_performance else loop.error_fraction
         ),
         confirmed=result.confirmed and loop.confirmed and loop.stable is not None,
-        unmet=(*[UNSTABLE] * is_unstable, *result.unmet),
+        unmet=(UNSTABLE, *result.unmet) if is_unstable else result.unmet,
     )
 
 
 def _is_confirmed(trace: Trace, tops: Array, error: float, progress: Progress) -> bool:
-    """Whether direct solves give the same closed loops at the frequencies of the peaks."""
+    """Tell whether direct solves give the same closed loops at the frequencies of the peaks."""
     loop = trace.loop
     direct = replace(trace, samples=loop.sample(trace.omega[tops], progress, direct=True))
     if len(direct.omega) < len(tops) or not all(
@@ -122,7 +123,7 @@ def _cautions(result: Result, loop: LoopResult, trace: Trace, gains: Gains | Non
     settings, name, given = result.settings, parts.wiring.other_role, parts.unheld
     more = higher_order(settings, settings.order + 2)
     if given.is_measured or np.isinf(given.known[1]):
-        yield from (f"Of the {name}: {text}" for text in given.reference.warnings)
+        yield from (f"About the {name}: {text}" for text in given.reference.warnings)
     elif given.reference.span[1] <= given.reference.band[1]:
         yield (
             f"The {name}'s response is known up to {given.known[1]:.4g} rad/s. "
@@ -136,7 +137,10 @@ def _cautions(result: Result, loop: LoopResult, trace: Trace, gains: Gains | Non
     if loop.stable is False:
         return
     if not (loop.confirmed or result.draft):
-        yield "The loop's figures are unconfirmed: direct solves on the two halves do not bear them out."
+        yield (
+            "The loop's figures are unconfirmed: direct solves of the plant and the controller do not "
+            "agree with them. Treat them as estimates."
+        )
     if loop.error_fraction > _MOSTLY_WRONG and not settings.goal.by_performance:
         yield Advice(
             f"At {loop.error_frequency:.4g} rad/s the closed loop is off by {percent(loop.error_fraction)}. "
@@ -198,7 +202,7 @@ def _dc_gain(result: Result, loop: LoopResult, trace: Trace, gains: Gains) -> It
                 Remedy(f"Add a point at {omega:g} rad/s", {"points": (*settings.points, Point(1j * omega))}),
             )
     elif miss > FAR_AT_DC and not settings.match_dc:
-        effect = "a steady load leaves another error"
+        effect = "the error under a steady load changes"
         if loop.steady_state_error and (before := loop.full.steady_state_error):
             effect = f"the steady-state error is {percent(loop.steady_state_error)}, not {percent(before)}"
         yield Advice(

@@ -22,10 +22,11 @@ from lsmm_gui.systems.model import Delays
 from lsmm_gui.systems.precision import EXACT_FIT
 
 STEP = 0.15
-"""Of a grid, in distances to the nearest pole. It misses the top of a resonance by at most 0.3 %."""
+"""A grid's spacing, over the distance to the nearest pole. It misses a resonance's top by 0.3 % at most."""
 _BENT, _TIGHT = 0.01, 100
 """Integral action rules until the slope of the gain has changed this much, or det(I + L) is this small."""
-_QUICK_STATES = 150  # Of a closed loop. With more, the Nyquist criterion is quicker than the eigenvalues.
+# In a closed loop with more states, the Nyquist criterion is quicker than the eigenvalues.
+_QUICK_STATES = 150
 _BEYOND = 100  # How far a grid reaches past the slowest and the fastest pole.
 _DELAY_STEP, _DELAY_POINTS = 0.3, 600  # Radians of a delay's phase between samples, and how many such follow.
 BESIDE_POLE = 1e-7
@@ -34,7 +35,7 @@ BESIDE_POLE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """The loop with the full subject X. All but `omega` are [frequency, output, input]."""
+    """The responses of the loop with the full subject X. All but `omega` are [frequency, output, input]."""
 
     omega: Array
     subject: Array
@@ -43,7 +44,10 @@ class Samples:
     """(I − P₂₂X)⁻¹P₂₁, the weight on the right of a change of X."""
     closed: Array
     target: Array
-    """The closed loop to keep. It differs from `closed` only behind a hold, which it does not have."""
+    """The closed loop to be matched.
+
+    It is `closed`, but without the hold if the controller is discretised.
+    """
 
     def __getitem__(self, which: Array) -> Samples:
         return Samples(*(getattr(self, field.name)[which] for field in fields(self)))
@@ -86,7 +90,7 @@ class Trace:
 
     @cached_property
     def error(self) -> Array:
-        """This closed loop less the full one. As a product it keeps its accuracy when it is small."""
+        """This closed loop minus the full one. It is computed as a product, to stay accurate when small."""
         samples = self.samples
         return self.left @ (self.values - samples.subject) @ samples.right + (samples.closed - samples.target)
 
@@ -99,7 +103,10 @@ class Trace:
 
 
 class Loop:
-    """`full` is the trace of the loop as it was given. The two feedthroughs must leave it well posed."""
+    """A feedback loop, sampled over frequency, in which any model can take the subject's place.
+
+    `full` is the trace of the loop as it was given. The two feedthroughs must leave it well posed.
+    """
 
     def __init__(self, wiring: Wiring, subject: GivenHalf, other: GivenHalf, progress: Progress) -> None:
         self.wiring, self.subject, self.sample_time = wiring, subject, subject.sample_time
@@ -107,13 +114,13 @@ class Loop:
         self.unheld = other
         """The other half as it was given."""
         self.delays = subject.delays
-        """Of a reduced model."""
+        """The delays that a reduced model has."""
         self.survey = self.sample(self._first_frequencies(), progress)
         self.full = self._trace(subject, True, progress)
         self.survey = self.full.samples
 
     def behind_hold(self, sample_time: float, delays: Delays, progress: Progress) -> Loop:
-        """The loop for a discrete model with these delays. `full` stays the continuous loop."""
+        """Return the loop as a discrete model with these delays sees it. `full` stays continuous."""
         held = copy(self)
         held.delays = delays
         held.other, held.sample_time = HeldHalf(self.unheld, sample_time), sample_time
@@ -122,7 +129,7 @@ class Loop:
         return held
 
     def with_frequencies(self, omega: Array) -> Loop:
-        """A copy whose traces all have these frequencies too."""
+        """Return a copy whose traces all have these frequencies too."""
         finer = copy(self)
         finer.survey, finer.full = self.extended(self.survey, omega), self.full.with_frequencies(omega)
         return finer
@@ -152,8 +159,11 @@ class Loop:
 
     @cached_property
     def integral_probe(self) -> tuple[float, float] | None:
-        """A frequency at which the controller is all integrator, and by how much the closed loop moves there
-        if its gain changes by all of itself. None unless the controller integrates."""
+        """A frequency at which the controller acts as a pure integrator, and the loop's sensitivity there.
+
+        That is how far the closed loop moves if the gain changes by 100 %. It is None unless the subject is a
+        controller that integrates.
+        """
         full = self.full
         if self.wiring.role != "controller" or not self.subject.reference.integrates:
             return None
@@ -193,12 +203,15 @@ class Loop:
         return samples[np.isfinite(closed + target).all(axis=(1, 2))]
 
     def extended(self, samples: Samples, omega: Array, progress: Progress = SILENT) -> Samples:
-        """Add to the samples those of `omega` at which the halves have a value of their own."""
+        """Add the frequencies `omega` to the samples, except where a half would only be interpolated."""
         omega = np.setdiff1d(self._usable(omega), samples.omega)
         return samples.merged(self.sample(omega, progress)) if len(omega) else samples
 
     def accepts(self, reduced: Stability) -> bool:
-        """Whether a reduced loop is stable, or encircles as the full one does where no more can be known."""
+        """Tell whether a reduced loop counts as stable.
+
+        If even the full loop's stability is unknown, it is enough to have the same Nyquist count.
+        """
         full = self.full.stability
         if reduced.is_estimate and reduced.count == 0:
             return True
@@ -210,7 +223,10 @@ class Loop:
         return ReducedHalf(model, self.sample_time, self.delays)
 
     def trace(self, model: ModalModel, progress: Progress = SILENT, careful: bool = True) -> Trace:
-        """Unless `careful`, eigenvalues are taken as they are computed, without a bound on their rounding."""
+        """Close the loop around `model`, judge its stability, and sample it finely enough.
+
+        Unless `careful`, eigenvalues are taken as they are computed, without a bound on their rounding.
+        """
         return self._trace(self.half_of(model), careful, progress)
 
     def _trace(self, half: Half, careful: bool, progress: Progress) -> Trace:
@@ -267,14 +283,17 @@ class Loop:
 
 
 def _relative_to(full: Stability, reduced: Stability) -> Stability:
-    """A measured half that the full loop encircles backwards has at least that many unstable poles."""
+    """Mark a reduced loop as unstable if only a measured half's unstable poles made it seem stable.
+
+    A negative Nyquist count of the full loop shows that the measured half has such poles.
+    """
     if full.count is None or full.count >= 0 or reduced.count is None or reduced.stable is None:
         return reduced
     return replace(reduced, stable=False)
 
 
 def frequencies_for(features: Array, sample_time: float) -> Array:
-    """A grid that resolves these poles, and reaches far past them."""
+    """Make a grid that resolves these poles, and reaches far past them."""
     sizes, top = np.abs(features), plane.nyquist(sample_time)
     low = min(sizes.min(), top) / _BEYOND
     return grid.graded(np.r_[features, -low], (low, top if sample_time else _BEYOND * sizes.max()), STEP)

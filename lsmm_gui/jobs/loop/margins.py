@@ -17,8 +17,9 @@ from lsmm_gui.systems.arrays import Array
 _REAL = 0.03  # At an end of the axis, a loop gain with a smaller phase in radians is real.
 _LEVEL = 0.1  # There it is also level, if it changes by less than this power of the frequency.
 _FAINT = 1e-9  # A loop gain below this, or above its inverse, gives no margin worth telling from infinity.
-_TOWARDS_DC = np.array([0.1, 0.01])  # Of the lowest frequency of a grid.
-_MOST_PEAKS = 8  # Of each curve, since each new frequency takes a solve of both halves.
+_TOWARDS_DC = np.array([0.1, 0.01])  # Two frequencies that approach DC, as fractions of a grid's lowest.
+# The most peaks of each curve that are refined, since each new frequency takes a solve of both halves.
+_MOST_PEAKS = 8
 _ABRUPT = 0.8  # A step across which the logarithm of the loop gain changes by more is not resolved.
 _MOST_ABRUPT, _NOTCH_ROUNDS = 24, 4  # The lowest steps come first, since a delay makes all high ones abrupt.
 
@@ -27,7 +28,7 @@ class Crossing(NamedTuple):
     margin: float
     omega: float | None
     step: int
-    """The position of the sample before it."""
+    """The index of the sample before the crossing."""
 
 
 def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> Trace:
@@ -93,7 +94,7 @@ def measure_loop(trace: Trace) -> LoopFigures:
 
 
 def _steady_state_error(trace: Trace) -> float | None:
-    """Find the gain of S at DC. Give None where that is not known, or is no error of tracking."""
+    """Return the gain of S at DC, or None if that is not known or is not a tracking error."""
     loop = trace.loop
     outputs, inputs = loop.wiring.plant
     if loop.known[0] > 0 or loop.wiring.is_generalised or outputs > inputs:
@@ -105,8 +106,10 @@ def _steady_state_error(trace: Trace) -> float | None:
 
 
 def _single_loops(trace: Trace) -> tuple[list[Array], Array]:
-    """Give S at the plant's outputs and at its inputs, and the gain of each loop with the others closed, as
-    [frequency, loop]."""
+    """Return S at the plant's outputs and at its inputs, and each loop's gain with the others closed.
+
+    The gains are [frequency, loop].
+    """
     both = trace.loop.wiring.open_loops(trace.values, trace.samples.other)
     sensitivities = [inverse(np.eye(loop.shape[1]) + loop) for loop in both]
     gains = [
@@ -117,7 +120,10 @@ def _single_loops(trace: Trace) -> tuple[list[Array], Array]:
 
 
 def _crossings(omega: Array, loops: Array, along: Array) -> tuple[Array, Array, Array]:
-    """Where `along`, [frequency, loop], passes 0: the samples before, the frequencies and the loop gains."""
+    """Find where `along`, [frequency, loop], passes through 0.
+
+    Return the index of the sample before each crossing, its frequency, and the loop gain there.
+    """
     steps, which = np.nonzero((along[:-1] * along[1:] <= 0) & (along[:-1] != along[1:]))
     share = along[steps, which] / (along[steps, which] - along[steps + 1, which])
     before, after = loops[steps, which], loops[steps + 1, which]
@@ -141,7 +147,9 @@ def _gain_margin(trace: Trace, loops: Array, known: Array | slice = slice(None))
     omega, angles, (low, high) = trace.omega[known], np.angle(-loops), trace.loop.known
     steps, at, values = _crossings(omega, loops, np.where(np.abs(angles) < np.pi / 2, angles, np.nan))
     slopes = np.diff(np.log(np.abs(loops)), axis=0) / np.diff(np.log(omega))[:, None]
-    ends = [(0, 0.0)] * (low == 0) + [(-1, plane.nyquist(trace.loop.sample_time))] * (high == np.inf)
+    ends = [(0, 0.0)] if low == 0 else []
+    if high == np.inf:
+        ends.append((-1, plane.nyquist(trace.loop.sample_time)))
     for end, frequency in ends:
         is_real = (np.abs(angles[end]) < _REAL) & ((np.abs(slopes[end]) < _LEVEL) | (omega[end] == frequency))
         count = np.count_nonzero(is_real)

@@ -52,7 +52,7 @@ class ModalModel:
         return values + triangular.transfer(*self.locked, z) if self.locked.states else values
 
     def free_outputs(self, z: Array, orders: Array | None = None) -> Array:
-        """The moments of H(zI − F)⁻¹ for the `free_part`, as [point, output, state]."""
+        """Compute the moments of H(zI − F)⁻¹ for the `free_part`, as [point, output, state]."""
         poles, left = self.free.poles, self.free.left[:, None, :] / 2
         upper, lower = (np.reciprocal(z - x[:, None])[:, :, None] for x in (poles, poles.conj()))
         if orders is not None:
@@ -62,7 +62,7 @@ class ModalModel:
         return both[np.column_stack([np.ones(len(poles), bool), poles.imag != 0])].transpose(1, 2, 0)
 
     def with_matrices(self, A: Array, B: Array, C: Array, D: Array) -> ModalModel:
-        """Replace the free part. Its modes get outputs of length 1."""
+        """Replace the free part by the modes of (A, B, C), each with an output of length 1, and set D."""
         if not len(A):
             return ModalModel(self.locked, Modal.empty(D.shape), D)
         poles, vectors = np.linalg.eig(A)

@@ -12,7 +12,7 @@ import numpy as np
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
-_SWEEPS = 12  # Of Osborne's balancing.
+_SWEEPS = 12  # The sweeps of Osborne's balancing.
 _MOST_SEARCHES, _CLOSE = 20, 1.001
 _WIDEST = 40.0  # Bounds the logarithm of a scale, which is infinite for loops that are coupled one way.
 

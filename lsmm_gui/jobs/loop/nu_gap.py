@@ -22,11 +22,16 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.reference.base import Reference
 
 _MOST_CHANNELS = 100
-_ROUNDS, _TOPS = 3, 6  # Of resolving the highest peaks of the distance, and how many each takes.
+# The rounds in which the highest peaks of the distance are refined, and the peaks in each round.
+_ROUNDS, _TOPS = 3, 6
 
 
 def gap_to_system(result: Result, reference: Reference, progress: Progress) -> float | None:
-    """None for a model with very many channels, and for a discrete model of a continuous system."""
+    """Compute the ν-gap between the system and a result's model.
+
+    Return None with very many channels, for a discrete model of a continuous system, or if the system's
+    unstable poles are not known.
+    """
     if result.fit.D.size > _MOST_CHANNELS or continuous_of(reference) is not reference:
         return None
     reduced = ReducedHalf(as_modal_model(result.fit), reference.sample_time, result.model.delays)
@@ -34,7 +39,10 @@ def gap_to_system(result: Result, reference: Reference, progress: Progress) -> f
 
 
 def nu_gap(full: Half, reduced: Half, progress: Progress) -> float | None:
-    """None if the system's unstable poles are not known. A measured one is taken to have none."""
+    """Compute the ν-gap between two models, or return None if their unstable poles are not known.
+
+    Measured data is taken to have none.
+    """
     if full.lasting is None or reduced.lasting is None:
         return None
     sample_time, lasting = (
@@ -73,7 +81,7 @@ def nu_gap(full: Half, reduced: Half, progress: Progress) -> float | None:
 
 
 def _chordal_distances(G: Array, H: Array) -> Array:
-    """Give the sine of the largest angle between the graphs of each two tall matrices."""
+    """Compute the chordal distance of each two tall matrices: the sine of the angle between their graphs."""
     if G.shape[1:] == (1, 1):
         distances = np.abs(G - H) / (np.hypot(1, np.abs(G)) * np.hypot(1, np.abs(H)))
         return np.nan_to_num(distances[:, 0, 0])

@@ -18,17 +18,20 @@ from lsmm_gui.systems.arrays import Array
 
 EXACT = 1e-9
 """An error below this fraction of the closed loop's peak is rounding, and is not lowered further."""
-_FEW_STATES = 70  # Up to this many in the closed loop, its eigenvalues are found at every step.
+_FEW_STATES = 70  # Up to this many states in the closed loop, its eigenvalues are found at every step.
 _OUTSIDE = 10  # How far outside the full loop's grid a pole may go.
 _OUT_OF_REACH = 1.1  # The last stages gain less than this factor.
 _FEW_UNKNOWNS, _MANY_UNKNOWNS, _MOST_UNKNOWNS = 60, 300, 2500
-"""Up to the first, more starts are tried. From the second fewer steps are taken, and above the third none."""
+"""Limits on the number of unknowns.
+
+Up to the first, more starts are tried. From the second, fewer steps are taken, and above the third none.
+"""
 _GROWING = 1e-9  # The least growth over frequency of a pole that counts as unstable.
 
 
 class Stage(NamedTuple):
     power: float
-    """Of the norm."""
+    """The p of the p-norm that is lowered."""
     tolerance: float
     """The descent stops when a step gains less than this fraction."""
     steps: int
@@ -39,6 +42,8 @@ _FINE = Stage(32, 0.001, 40), Stage(128, 0.0005, 25), Stage(512, 0.0005, 10)
 
 
 class Polisher:
+    """Scores models in a loop against one goal, and improves them by descents."""
+
     def __init__(self, loop: Loop, goal: Goal) -> None:
         self.loop, self.goal = goal.resolving(loop), goal
         outputs, inputs = loop.subject.reference.shape
@@ -50,7 +55,7 @@ class Polisher:
             self._most_growing = self._count_growing(loop.subject.lasting)
 
     def score(self, model: ModalModel, progress: Progress) -> Score | None:
-        """None unless the loop accepts the model as stable."""
+        """Score a model against the goal. Return None if its loop is unstable or a pole is not allowed."""
         progress.check()
         if not self._admits(model, self._has_few_states(model)):
             return None
@@ -69,7 +74,7 @@ class Polisher:
         return score.value <= EXACT * score.size
 
     def breadth(self, order: int) -> int:
-        """How many starts of each kind are worth their time."""
+        """Return how many starts of each kind are worth trying at this order."""
         return 2 if self._unknowns(order) <= _FEW_UNKNOWNS else 1
 
     def finish(self, starts: list[Score], progress: Progress, ceiling: float = np.inf) -> Score | None:
@@ -133,7 +138,10 @@ class Polisher:
         return matrices is not None and len(matrices.A) + model.order <= _FEW_STATES and not self.loop.delays
 
     def _admits(self, model: ModalModel, by_eigenvalues: bool) -> bool:
-        """Whether its poles are where the grid sees them. A reduced plant also gains no unstable pole."""
+        """Tell whether a model's poles are allowed, and with `by_eigenvalues` whether its loop is stable.
+
+        The poles must lie where the grid sees them, and a reduced plant may gain no unstable pole.
+        """
         loop = self.loop
         if not (np.isfinite(model.free.poles).all() and np.isfinite(model.free.right).all()):
             return False

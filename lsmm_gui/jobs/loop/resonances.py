@@ -14,8 +14,8 @@ from scipy.ndimage import median_filter
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array, Band
 
-_WINDOW = 25  # Samples, over which the usual roughness of the data is taken.
-_OUTSTANDING = 7  # Times the usual roughness. Noise alone does not reach this.
+_WINDOW = 25  # The usual roughness of the data is the median over so many samples.
+_OUTSTANDING = 7  # A resonance is this many times rougher than is usual. Noise alone does not reach that.
 _DEVIATIONS = 3  # The damping is taken this many standard deviations below its estimate.
 _LEAST_DAMPING = 1e-5
 

@@ -11,7 +11,8 @@ from lsmm_gui.jobs.loop.modal_model import ModalModel
 from lsmm_gui.jobs.loop.polish import Polisher
 from lsmm_gui.progress import Progress
 
-_AFFORDABLE, _AFFORDABLE_IN_GAMMA = 1.03, 1.01  # The factors by which the figure may rise unasked.
+# The figure may rise by these factors to bring the gains near, without the user asking for it.
+_AFFORDABLE, _AFFORDABLE_IN_GAMMA = 1.03, 1.01
 _MOST_ROUNDS = 5
 
 
@@ -23,8 +24,11 @@ def with_gains_near(
     limits_high_gain: bool,
     progress: Progress,
 ) -> Score:
-    """Refit `best` with both gains near, or else with one, if that costs little. With `limits_high_gain`
-    the gain at high frequencies is held down at any cost. `others` are further starts."""
+    """Refit `best` so that its DC and high-frequency gains are near the full controller's.
+
+    Both are brought near, or else one, if that costs little. With `limits_high_gain`, the gain at high
+    frequencies is held down at any cost. `others` are further starts.
+    """
     models = [best.model, *others]
 
     def refit(level: float, at_dc: bool, above: bool, ceiling: float) -> Score | None:

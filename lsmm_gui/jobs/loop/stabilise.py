@@ -20,12 +20,15 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.precision import TINY
 
-_MOST_STATES, _MOST_STEPS = 100, 150  # Of the closed loop, and of the search.
+_MOST_STATES, _MOST_STEPS = 100, 150  # The most states of the closed loop, and the most steps of the search.
 _ENOUGH = 0.02  # The search ends once the loop decays at this fraction of the rate of its worst first pole.
 
 
 def stabilise(loop: Loop, model: ModalModel, keeps_constant: bool, progress: Progress) -> ModalModel | None:
-    """A model with the same locked poles and a stable loop, or None if the search finds none."""
+    """Search for a model near this one, with the same locked poles, whose loop is stable.
+
+    Return None if none is found, or if the loop is large, delayed or without matrices.
+    """
     other, order, count = loop.other.matrices, model.order, model.locked.states
     if other is None or loop.delays or len(other.A) + order > _MOST_STATES:
         return None
@@ -67,9 +70,10 @@ def stabilise(loop: Loop, model: ModalModel, keeps_constant: bool, progress: Pro
 
 
 class _Rightmost:
-    """The rightmost closed-loop pole in the s-plane, and the slope of its real part by [[F, G], [H, D]].
+    """Finds the rightmost closed-loop pole in the s-plane, and the gradient of its real part.
 
-    That matrix is a constant gain around the other half with an integrator beside it for each state.
+    The gradient is with respect to [[F, G], [H, D]]. That matrix acts as a constant gain around the other
+    half, to which an integrator is added for each state.
     """
 
     def __init__(self, inner: Matrices, order: int, sample_time: float) -> None:

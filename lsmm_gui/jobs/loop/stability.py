@@ -33,17 +33,20 @@ _MOST_DECADES, _MOST_HALVINGS, _MOST_POINTS = 14, 36, 60_000
 class Stability:
     stable: bool | None
     method: str
-    """`eigenvalues` or `Nyquist criterion`; for an unknown stability, the reason, to follow a colon."""
+    """`eigenvalues` or `Nyquist criterion`. If the stability is unknown, the reason, as a clause."""
     poles: Array | None = None
-    """Of the closed loop, if both halves have matrices."""
+    """The poles of the closed loop, if both halves have matrices."""
     count: int | None = None
-    """Of unstable poles by the Nyquist criterion. Where `stable` is None it only serves to compare loops."""
+    """The number of unstable poles by the Nyquist criterion. If `stable` is None, it only compares loops."""
     is_estimate: bool = False
     """Whether `stable` is None only because `count` rests on an estimate of a half's response."""
 
 
 def judge_by_eigenvalues(wiring: Wiring, subject: Half, other: Half) -> Stability:
-    """Unknown without matrices, or if rounding could move a pole across the boundary."""
+    """Judge a loop's stability by the eigenvalues of its state matrix.
+
+    It is unknown without matrices, or if rounding could move a pole across the boundary.
+    """
     if subject.matrices is None or other.matrices is None:
         return Stability(None, "it has no matrices")
     A = scipy.linalg.matrix_balance(wiring.state_matrix(subject.matrices, other.matrices), permute=False)[0]
@@ -62,7 +65,10 @@ def judge_by_eigenvalues(wiring: Wiring, subject: Half, other: Half) -> Stabilit
 def judge_by_nyquist(
     wiring: Wiring, subject: Half, other: Half, omega: Array, open_loop: Array
 ) -> tuple[Stability, Array]:
-    """Start from the `open_loop` at `omega`, which resolves both halves. Also return the finer grid."""
+    """Judge a loop's stability by the Nyquist criterion, and return that with the refined grid.
+
+    The contour starts from the values `open_loop` at `omega`, which must resolve both halves.
+    """
     halves, sample_time = (subject, other), subject.sample_time
     lasting = np.concatenate([np.zeros(0, complex), *(x.lasting for x in halves if x.lasting is not None)])
     centre = float(np.sqrt(omega[0] * omega[-1]))
@@ -112,8 +118,10 @@ def judge_by_nyquist(
 
 
 def _deciding_doubt(wiring: Wiring, subject: Half, other: Half) -> str | None:
-    """Give the reason of a doubt that may change the count. By the small gain theorem, one cannot if the
-    gain around it, through the rest of the closed loop, is below 1."""
+    """Return the reason for any `Doubt` that could change the Nyquist count, or None.
+
+    By the small gain theorem, one cannot if the gain around it, through the rest of the loop, is below 1.
+    """
     turned = replace(wiring, role=wiring.other_role)
     for seen, half, rest in (wiring, subject, other), (turned, other, subject):
         for omega, size, reason in half.doubts:
@@ -125,14 +133,17 @@ def _deciding_doubt(wiring: Wiring, subject: Half, other: Half) -> str | None:
 
 
 def pole_factor(poles: Array, omega: Array, sample_time: float, centre: float) -> Array:
-    """It has zeros at `poles`, only stable poles, and the value 1 at infinity. `centre` is any frequency."""
+    """Evaluate a rational factor that cancels `poles`, has only stable poles, and is 1 at infinity.
+
+    `centre` is any frequency. It places the stable pole that goes with an integrator.
+    """
     z = plane.from_s(1j * omega, sample_time)[:, None]
     below = z if sample_time else z + np.where(poles == 0, centre, np.abs(poles))
     return np.prod((z - poles) / below, axis=1)
 
 
 def _total_gain(loop: Array) -> Array:
-    """The sum of the eigenvalues' sizes. While it is below 1, det(I + L) cannot turn around the origin."""
+    """Sum the magnitudes of L's eigenvalues. While that is below 1, det(I + L) cannot circle the origin."""
     if loop.shape[-1] == 1:
         return np.abs(loop[:, 0, 0])
     return np.abs(np.linalg.eigvals(np.nan_to_num(loop, posinf=0, neginf=0))).sum(axis=1)
@@ -157,7 +168,11 @@ class Contour:
         self._store(omega, *first)
 
     def resolve(self, is_fixed: Callable[[Array], Array], reach: Band = (0, np.inf)) -> None:
-        """Extend the ends within `reach` until they settle, and halve the rough steps that are not fixed."""
+        """Refine the contour until its phase can be followed.
+
+        The ends are extended within `reach` until they settle. Rough steps are halved, except where
+        `is_fixed`.
+        """
         decade = np.logspace(0, 1, 11)[1:]
         for _ in range(_MOST_DECADES):
             ends = [self.omega[0] / decade] if self._is_moving(0, 2) else []
@@ -177,7 +192,7 @@ class Contour:
             self._add(middles)
 
     def first_gap(self) -> float | None:
-        """The lowest frequency at which the phase cannot be followed."""
+        """Return the lowest frequency at which the phase cannot be followed, or None."""
         is_quiet = self._is_aliased() & ~self._hides_turns()
         gaps = (np.abs(self._steps().imag) > _AMBIGUOUS) & ~is_quiet | self._hides_turns()
         return float(self.omega[np.argmax(gaps)]) if gaps.any() else None

@@ -19,7 +19,7 @@ from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.modal import Modal, leading
 from lsmm_gui.systems.dense.spectral_split import Part
 
-_MOST_STATES = 300  # Of a larger subject, the modes that matter most to the loop stand for all.
+_MOST_STATES = 300  # In a subject with more states, the modes that matter most to the loop stand for all.
 _INSTANT = 100  # A pole this many times above the subject's band is taken as feedthrough.
 _DEFECTIVE = 1e-8  # Poles this near to repeated are split by a change of this relative size.
 _FAINT = 1e-3  # A new locked pole starts with a peak of this fraction of the response.
@@ -27,7 +27,7 @@ _MOST_ROWS = 600
 
 
 def whole_subject(loop: Loop, progress: Progress) -> ModalModel | None:
-    """The subject as modes, or None if they are not known.
+    """Express the subject as a `ModalModel`, or return None if its modes are not known.
 
     Its integrators are locked, and so are the undamped poles of a controller, which reject tones.
     """
@@ -52,6 +52,7 @@ def whole_subject(loop: Loop, progress: Progress) -> ModalModel | None:
 
 
 def kept_modes(loop: Loop) -> Array:
+    """Mark the modes that a fit keeps: integrators, and for a controller its undamped poles too."""
     poles, sample_time = loop.subject.reference.modes.poles, loop.subject.sample_time
     if loop.wiring.role == "controller":
         return spectrum.on_axis(poles, sample_time)
@@ -59,7 +60,10 @@ def kept_modes(loop: Loop) -> Array:
 
 
 def as_modes(locked: Part, free: Part, D: Array) -> ModalModel:
-    """Repeated poles are split first, as in Davies, "Approximate diagonalization" (2007)."""
+    """Make a `ModalModel` by diagonalising the `free` part.
+
+    Repeated poles are split first, as in Davies, "Approximate diagonalization" (2007).
+    """
     A, B, C = free
     if len(A) and np.linalg.cond(np.linalg.eig(A)[1]) * _DEFECTIVE > 1:
         rates = np.maximum(np.abs(A).max(axis=0), np.abs(A).max(axis=1))
@@ -70,6 +74,7 @@ def as_modes(locked: Part, free: Part, D: Array) -> ModalModel:
 
 
 def by_tustin(model: ModalModel, sample_time: float) -> ModalModel:
+    """Discretise a model by Tustin's method, keeping its locked and free parts apart."""
     F, G, H, D = Tustin(sample_time / 2).convert(*model.matrices)
     kept, rest = slice(model.locked.states), slice(model.locked.states, None)
     model = replace(model, locked=Part(F[kept, kept], G[kept], H[:, kept]))
@@ -82,7 +87,10 @@ def sensitivity(trace: Trace) -> Array:
 
 
 def with_silent_pole(score: Score, most: int) -> Iterator[ModalModel]:
-    """Give the model with a further real pole at each of some peaks of its error. It has no input yet."""
+    """Yield the model with one more real pole, at each of up to `most` peaks of its error.
+
+    The new mode has no input yet, so the response is unchanged.
+    """
     model, sample_time = score.model, score.trace.loop.sample_time
     for omega, direction in score.peaks(most):
         pole = -omega + 0j
@@ -95,7 +103,10 @@ def with_silent_pole(score: Score, most: int) -> Iterator[ModalModel]:
 
 
 def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[ModalModel]:
-    """The model with further locked poles that hardly show. For one that does not decay, the sign matters."""
+    """Yield the model with the further locked poles `locks`, whose residues are small.
+
+    Both signs are tried, since the sign matters for a pole that does not decay.
+    """
     F, G = _locked_states(locks, model.free, model.D.shape)
     z = plane.from_s(1j * loop.survey.omega, loop.sample_time)
     H = np.cos(np.outer(np.arange(len(model.D)), np.arange(len(F))) + 0.5)
@@ -109,7 +120,7 @@ def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[Mo
 def with_poles_replaced(
     source: ModalModel, kept: Part, locks: Array, order: int, trace: Trace, keeps_constant: bool
 ) -> ModalModel:
-    """A model of `order` states that fits the subject of `trace`, with the poles of `kept` and the `locks`.
+    """Fit a model of `order` states to the subject of `trace`, with the poles of `kept` and the `locks`.
 
     Its other poles are those of `source` that lie furthest from the locks.
     """
@@ -126,7 +137,7 @@ def with_poles_replaced(
 
 
 def _locked_states(locks: Array, modes: Modal, shape: tuple[int, int]) -> tuple[Array, Array]:
-    """F and G. Each lock takes the direction of the nearest mode, and its copies take other ones."""
+    """Build F and G for locked poles. Each takes the nearest mode's direction, and its copies others."""
     if not len(locks):
         return np.zeros((0, 0)), np.zeros((0, shape[1]))
     directions = np.cos(np.outer(np.arange(len(locks)), np.arange(shape[1])) + 0.5) + 0j
@@ -140,7 +151,7 @@ def _locked_states(locks: Array, modes: Modal, shape: tuple[int, int]) -> tuple[
 
 
 def _refit_outputs(model: ModalModel, trace: Trace, keeps_constant: bool) -> ModalModel:
-    """Linear least squares for H and D, with the loop's weights."""
+    """Refit H and D by linear least squares, with the loop's weights."""
     rows = slice(None, None, 1 + len(trace.omega) // _MOST_ROWS)
     omega, (F, G, _), inputs = trace.omega[rows], model.part, model.D.shape[1]
     z = plane.from_s(1j * omega, trace.loop.sample_time)

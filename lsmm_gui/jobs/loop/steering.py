@@ -21,7 +21,7 @@ from lsmm_gui.systems.dense import triangular
 PULL = 30.0
 """An error at a point that pulls counts as this many times as much as one between the points."""
 _PIN = 300.0  # The same for a pinned point, until what is left there is removed.
-_FAINT = 1e-3  # Of the subject's usual gain: a smaller one at a point is taken as this.
+_FAINT = 1e-3  # A gain at a point is taken to be at least this fraction of the subject's usual gain.
 _MOST_GENTLER = 3
 _SAME_POLE = 1e-9
 
@@ -44,8 +44,11 @@ def fit_steered(
     restrain: Callable[[Polisher, Score], Score],
     progress: Progress,
 ) -> Score | None:
-    """Fit one order. `points` has the user's own, with the weights of their errors over those between the
-    points. `restrain` may change the best model before the pins are met."""
+    """Fit one order with the user's points and locked poles. Return None if no stable loop is found.
+
+    The weights in `points` are relative to errors between the points. `restrain` may change the best model
+    before the pins are met.
+    """
     plain = chain.best(order, progress)
     if points is None and not len(locks):
         best = chain.polisher.score(plain, progress) if plain else None
@@ -82,7 +85,10 @@ def draft(
     latest: ModalModel | None,
     progress: Progress,
 ) -> ModalModel:
-    """A few steps from the `latest` model of this order. Its loop is unstable if no start is stable."""
+    """Make a quick model for a drag, by a few steps from the `latest` model of this order.
+
+    Its loop is unstable if no start is stable.
+    """
     order = min(order, chain.highest + len(plane.with_conjugates(locks)))
     polisher, known = Polisher(chain.loop, goal), [x for x in (latest, chain.known(order)) if x is not None]
     wanted = np.r_[triangular.block_poles(chain.whole.locked.F), plane.with_conjugates(locks)]
@@ -111,14 +117,17 @@ def draft(
 
 
 def _bare(chain: Chain) -> ModalModel:
-    """What is left of the subject without any free state."""
+    """Return the subject truncated to its locked states."""
     return chain.truncation.truncated(chain.whole.locked.states)
 
 
 def _with_locks(
     chain: Chain, sources: list[ModalModel], order: int, locks: Array, progress: Progress
 ) -> list[ModalModel]:
-    """The sources with the locks in place of their nearest poles, fitted to themselves and to the subject."""
+    """Put the locks in place of each source's nearest poles, and refit it to the subject.
+
+    The first source is also refitted to its own response.
+    """
     kept, keeps_constant = chain.whole.locked, chain.goal.keeps_constant
     traces = chain.loop.trace(sources[0], progress, careful=False), chain.trace
     pairs = [(sources[0], traces[0]), *((source, traces[1]) for source in sources)]

@@ -14,9 +14,7 @@ from lsmm_gui.jobs.loop.section import LoopFigures, LoopResult
 from lsmm_gui.systems.arrays import Array, Channel
 
 _POINTS, _MOST_SAMPLES = 400, 3000
-_SETTLED = (
-    0.02  # Of the largest value: the plot ends a little after the response stays this near to its last.
-)
+_SETTLED = 0.02  # The plot ends soon after the response stays within this fraction of its peak.
 _MARGIN = 1.3
 
 

@@ -19,13 +19,12 @@ from lsmm_gui.jobs.loop.wiring import inverse
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 
-_RANK = 1e-13  # Of the largest weighted Hankel singular value. A state with less is rounding.
-_ENTRIES = 2**21  # Of the states' responses that are held at once.
+_RANK = 1e-13  # A state below this fraction of the largest weighted Hankel singular value is rounding.
+_ENTRIES = 2**21  # So many entries of the states' responses are held at once.
 
 
 class Truncation:
-    """Truncates the free modes of `model`, with the weights of the loop in `trace` times a scalar
-    `weight`."""
+    """Truncates the free modes of `model`, weighted by the loop in `trace` and by a scalar `weight`."""
 
     def __init__(self, model: ModalModel, trace: Trace, weight: Array | float = 1.0) -> None:
         self.model, self._dc = model, float(trace.loop.sample_time > 0)
@@ -56,7 +55,7 @@ class Truncation:
         return self.model.with_matrices(A[kept, kept], B[kept], C[:, kept], self.model.D)
 
     def residualised(self, order: int) -> ModalModel:
-        """The states that are cut are taken to settle at once, which keeps the gain at DC."""
+        """Reduce to `order` by letting the other states settle at once, which keeps the gain at DC."""
         (A, B, C), count = self._balanced, order - self.model.locked.states
         kept, cut = slice(count), slice(count, None)
         system = np.block([[A[kept, kept], B[kept]], [C[:, kept], self.model.D]])
@@ -76,7 +75,7 @@ class Truncation:
                 yield replace(cut(order), D=self.model.D) if keeps_constant else cut(order)
 
     def modal_cuts(self, order: int, keeps_constant: bool, most: int) -> Iterator[ModalModel]:
-        """Drop one mode at a time, of the `most` least important that have just the states to spare."""
+        """Yield models of `order` states, each without one of the `most` least important modes that fit."""
         model, modes = self.model, self.model.free
         rank = np.argsort(self._mode_sizes, kind="stable")
         for mode in rank[modes.widths[rank] == model.order - order][:most]:
@@ -89,7 +88,7 @@ class Truncation:
 
 
 def _gramian_factor(model: ModalModel, z: Array, weights: Array) -> Array:
-    """A triangular Z for which ZᵀZ is the sum of Re(YᴴY), with Y = weight·H(zI − F)⁻¹."""
+    """Compute a triangular Z for which ZᵀZ is the sum of Re(YᴴY), with Y = weight·H(zI − F)⁻¹."""
     count = model.free.states
     factor, step = np.zeros((0, count)), 1 + _ENTRIES // (count * weights.shape[1])
     for start in range(0, len(z), step):

@@ -24,7 +24,7 @@ class Matrices(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """The loop around the subject X, each as [frequency, output, input]."""
+    """The four blocks of the loop around the subject X, each as [frequency, output, input]."""
 
     P11: Array
     P12: Array
@@ -34,19 +34,21 @@ class Blocks(NamedTuple):
 
 @dataclass(frozen=True)
 class Wiring:
-    """The controller closes the plant's last inputs and outputs by u = `sign`·K·y."""
+    """The connection of a loop: the controller closes the plant's last ports by u = `sign`·K·y."""
 
     role: Role
     """Which half is reduced."""
     plant: tuple[int, int]
-    """(outputs, inputs), as is `controller`."""
+    """The plant's shape (outputs, inputs). `controller` is given in the same way."""
     controller: tuple[int, int]
     sign: int
 
     @staticmethod
     def of(role: Role, subject: tuple[int, int], other: tuple[int, int], feedback: str | None) -> Wiring:
-        """Connect two halves of these shapes. Without a `feedback`, an ordinary loop is negative and a
-        generalised plant has u = K·y."""
+        """Connect two halves of these shapes, or raise `LsmmError` if they do not fit.
+
+        Without a `feedback`, an ordinary loop has negative feedback and a generalised plant has u = K·y.
+        """
         plant, controller = (other, subject) if role == "controller" else (subject, other)
         spare = plant[0] - controller[1], plant[1] - controller[0]
         if spare != (0, 0) and min(spare) < 1:
@@ -69,7 +71,10 @@ class Wiring:
         return self.plant != self.controller[::-1]
 
     def blocks(self, other: Array) -> Blocks:
-        """The closed loop is T = GK(I ∓ GK)⁻¹, or what the controller leaves of a generalised plant."""
+        """Arrange the other half's response as the four blocks around the subject.
+
+        The closed loop is then T = GK(I ∓ GK)⁻¹, or for a generalised plant the response from w to z.
+        """
         count, (controls, measurements) = len(other), self.controller
         rows, columns = self.plant[0] - measurements, self.plant[1] - controls
 
@@ -89,7 +94,7 @@ class Wiring:
         return Blocks(repeated(np.zeros((rows, columns))), *outer, inner)
 
     def inner(self, other: Matrices) -> Matrices:
-        """The matrices of P₂₂, from those of the other half."""
+        """Build the matrices of P₂₂, from those of the other half."""
         (controls, measurements), (A, B, C, D) = self.controller, other
         if self.role == "controller":
             B, D = self.sign * B[:, -controls:], self.sign * D[-measurements:, -controls:]
@@ -99,21 +104,21 @@ class Wiring:
         return Matrices(A, np.pad(B, ((0, 0), columns)), C, D)
 
     def open_loops(self, subject: Array, other: Array) -> tuple[Array, Array]:
-        """L at the plant's outputs and at its inputs, with the sign for which S = (I + L)⁻¹."""
+        """Return L at the plant's outputs and at its inputs, with the sign for which S = (I + L)⁻¹."""
         plant, controller = (other, subject) if self.role == "controller" else (subject, other)
         plant = -self.sign * plant[..., -self.controller[1] :, -self.controller[0] :]
         return plant @ controller, controller @ plant
 
     def smaller_open_loop(self, subject: Array, other: Array) -> Array:
-        """Both have the same eigenvalues, apart from zeros."""
+        """Return the smaller of the two `open_loops`. Both have the same eigenvalues, apart from zeros."""
         return min(self.open_loops(subject, other), key=lambda loop: loop.shape[-1])
 
     def is_well_posed(self, subject: Array, other: Array) -> bool:
-        """Whether the loop of these two feedthroughs has a solution."""
+        """Tell whether the loop of these two feedthroughs has a solution."""
         return bool(np.abs(1 + np.linalg.eigvals(self.smaller_open_loop(subject, other))).min() > _SINGULAR)
 
     def state_matrix(self, subject: Matrices, other: Matrices) -> Array:
-        """The closed loop's A, with the other half's states first. The loop must be well posed."""
+        """Build the closed loop's A, with the other half's states first. The loop must be well posed."""
         (A, B, C, D), count = self.inner(other), len(other.A)
         drive = np.linalg.solve(np.eye(len(subject.D)) - subject.D @ D, np.hstack([subject.D @ C, subject.C]))
         closed = np.vstack([B, subject.B @ D]) @ drive

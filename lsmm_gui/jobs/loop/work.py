@@ -32,9 +32,11 @@ from lsmm_gui.systems.structures.ports import equip
 from lsmm_gui.systems.structures.structure import Structure
 
 _SAME_TIME = 1e-9  # Sample times that differ by less than this fraction are the same.
-_QUIET = 0.3  # A structure's modes are found further up until the loop gain has fallen below this,
-_MOST_WIDENINGS, _WIDENING = 3, 3.0  # at most this often, and by this factor in frequency each time.
-_SURELY_GROWING = 1e-4  # Of the fastest pole. Rounding splits a chain of three integrators by less.
+_QUIET = 0.3  # A structure's modes are found further up, until the loop gain has fallen below this.
+# Its band is widened at most so many times, and by this factor each time.
+_MOST_WIDENINGS, _WIDENING = 3, 3.0
+# A real part above this fraction of the fastest pole grows. Rounding splits three integrators by less.
+_SURELY_GROWING = 1e-4
 _KEPT_LOOPS, _KEPT_CHAINS = 3, 6
 
 
@@ -54,7 +56,7 @@ class Work:
 
     @cached_property
     def gains(self) -> Gains | None:
-        """None if the plant is the half that is reduced."""
+        """The full controller's gains, or None if the plant is the half that is reduced."""
         return Gains(self.loop) if self.loop.wiring.role == "controller" else None
 
     def chain(self, goal: Goal, find_whole: Callable[[], ModalModel], progress: Progress) -> Chain:
@@ -68,7 +70,10 @@ _works = Caches[Work](_KEPT_LOOPS)  # For each subject's reference.
 
 
 def goal_of(settings: Settings) -> Goal:
-    """A controller's feedthrough is always fitted, since a fast pole would only imitate it."""
+    """Make the `Goal` that the settings ask for.
+
+    A controller's feedthrough is always fitted, since a fast pole would only imitate it.
+    """
     keeps_constant = settings.controller is not None and settings.feedthrough == "keep"
     return Goal(settings.goal.by_performance, settings.band, settings.weighting, keeps_constant)
 
@@ -164,7 +169,7 @@ def _close(wiring: Wiring, subject: GivenHalf, system: StateSpace | Measured, pr
 
 
 def _hidden_growing_pole(system: StateSpace | Measured, half: GivenHalf) -> complex | None:
-    """One that grows beyond any doubt from rounding, and does not show in the response."""
+    """Return a clearly unstable pole that does not show in the half's response, or None."""
     if type(system) is not StateSpace or system.E is not None or system.states > MOST_STATES:
         return None
     if half.lasting is None:
@@ -195,7 +200,9 @@ def _check_overlap(subject: GivenHalf, other: GivenHalf) -> None:
     both = max(subject.known[0], other.known[0]), min(subject.known[1], other.known[1])
     samples = [x.samples for x in (subject, other) if x.samples is not None]
     if samples and np.count_nonzero(grid.within(np.concatenate(samples), both)) < 2:
-        raise LsmmError("The two halves are not known at the same frequencies. Measure them over one band.")
+        raise LsmmError(
+            "The plant and the controller are not known at the same frequencies. Measure them over one band."
+        )
 
 
 def _unstable(loop: Loop, name: str, progress: Progress) -> LsmmError:

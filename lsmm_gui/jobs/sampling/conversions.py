@@ -19,7 +19,7 @@ Matrices = tuple[Array, Array, Array, Array]
 
 @dataclass(frozen=True)
 class Hold:
-    """Exact at the sampling instants, for inputs that are held between them."""
+    """The zero-order hold, which is exact at the sampling instants for inputs held between them."""
 
     sample_time: float
 
@@ -30,7 +30,7 @@ class Hold:
         return np.exp(poles * self.sample_time)
 
     def to_s(self, poles: Array) -> Array:
-        """A negative real pole has no real image, and gives NaN."""
+        """Map poles from z to s. A negative real pole has no real image, and gives NaN."""
         return np.where((poles.imag == 0) & (poles.real < 0), np.nan, plane.to_s(poles, self.sample_time))
 
     def _integral(self, F: Array) -> Array:
@@ -43,7 +43,7 @@ class Hold:
 
 @dataclass(frozen=True)
 class Tustin:
-    """s = (z − 1)/(z + 1)/`half_step`, which keeps stability, passivity and the largest gain."""
+    """Tustin's method, s = (z − 1)/(z + 1)/`half_step`. It keeps stability, passivity and the peak gain."""
 
     half_step: float
 
@@ -68,7 +68,7 @@ class Tustin:
 
 
 def conversion_for(settings: Settings) -> Hold | Tustin:
-    """That of the method. For a fit in z it is Tustin's, which is the fit's rival."""
+    """Return the conversion that the settings ask for. For a fit in z it is Tustin's, which it must beat."""
     assert settings.discretise
     if settings.method == "zoh":
         return Hold(settings.discretise)
@@ -77,14 +77,17 @@ def conversion_for(settings: Settings) -> Hold | Tustin:
 
 
 def exponential(F: Array, time: float) -> Array:
-    """exp(F·time), in real Schur form as F is."""
+    """Compute exp(F·time), in real Schur form as F is."""
     from scipy.linalg import expm
 
     return _standardise(_by_blocks(F * time, expm))
 
 
 def _by_blocks(F: Array, function: Callable[[Array], Array]) -> Array:
-    """Independent states are taken apart, so that a fast pole does not cost a slow one its digits."""
+    """Apply a matrix function to each group of coupled states of F separately.
+
+    That keeps a fast pole from costing a slow one its digits.
+    """
     from scipy.sparse.csgraph import connected_components
 
     count, labels = connected_components(F != 0, directed=False)

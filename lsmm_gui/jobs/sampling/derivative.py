@@ -31,7 +31,7 @@ _RINGING = 10  # The model's gain over the system's, at the Nyquist frequency.
 
 
 def with_derivative(setup: Setup) -> DenseReference | None:
-    """Give the continuous system, if it has an ideal derivative that shows where the errors count."""
+    """Return the continuous system if it has an ideal derivative that shows in the band, or else None."""
     own = continuous_of(setup.reference)
     if not (isinstance(own, DenseReference) and own.grows):
         return None
@@ -41,7 +41,7 @@ def with_derivative(setup: Setup) -> DenseReference | None:
 
 
 def filtered(own: DenseReference, sample_time: float, progress: Progress) -> Reference:
-    """Put a lag for each power of s in front of those combinations of the inputs that are differentiated."""
+    """Make the system proper, by a fast lag for each power of s on the inputs that are differentiated."""
     directions, degree = _differentiated(own.polynomial)
     size, rate = len(directions) * degree, _FILTER / sample_time
     A = rate * (np.eye(size, k=-len(directions)) - np.eye(size))
@@ -59,7 +59,7 @@ def filtered(own: DenseReference, sample_time: float, progress: Progress) -> Ref
 
 
 def filter_note(setup: Setup, own: DenseReference) -> str:
-    """Say how the derivative is kept, or that the order has no room for it."""
+    """Write the note that says how the derivative is kept, or that the order has no room for it."""
     directions, degree = _differentiated(own.polynomial)
     least = own.kept_part(setup.progress).states + len(directions) * degree
     if setup.settings.order < least:

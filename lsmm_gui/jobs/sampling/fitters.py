@@ -1,4 +1,4 @@
-"""The three ways to a discrete model of a continuous system, as rows for the table of methods.
+"""The three methods that make a discrete model of a continuous system.
 
 A hold and Tustin's method convert the continuous reduced model. A fit runs the ordinary methods in z, and
 gives way to Tustin's model where that is better.
@@ -45,7 +45,7 @@ _validators = Caches[Validator](1)  # The continuous one for each discrete one.
 
 
 def discretising_methods(others: Sequence[Method]) -> tuple[Method, ...]:
-    """The rows that go before the `others`, which they call."""
+    """Make the three discretising methods. Each calls the `others` for the reduction itself."""
     return (
         Method("zero-order hold", partial(_asks_for, "zoh"), partial(convert_reduced, others)),
         Method("Tustin", partial(_asks_for, "tustin"), partial(convert_reduced, others)),
@@ -67,6 +67,7 @@ def convert_reduced(others: Sequence[Method], setup: Setup, start: Poles | None)
 
 
 def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Iterator[Candidate]:
+    """Yield the model fitted in discrete time, or Tustin's model if that is better."""
     try:
         best = _fit(others, setup, start)
     except LsmmError:
@@ -87,15 +88,17 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
 
 
 def _fit(others: Sequence[Method], setup: Setup, start: Poles | None) -> Candidate:
-    """The feedthrough is always fitted, since sampling changes it."""
+    """Fit in z by the `others`. The feedthrough is always fitted, since sampling changes it."""
     entry, warnings = verdict.choose(setup.with_settings(feedthrough="fit"), others, start)
     found = _without_cancellation(setup, entry.candidate)
     return replace(found, notes=(*warnings, *found.notes))
 
 
 def _spoils_derivative(setup: Setup, best: Candidate, rival: Candidate) -> bool:
-    """Tell whether a fit that nobody has steered follows an ideal derivative by ringing, or at the cost of
-    the smaller terms."""
+    """Tell whether a fit follows an ideal derivative by ringing, or at the cost of the smaller terms.
+
+    A fit that the user has steered by a band, points, a weight or a gain limit is never faulted.
+    """
     settings = setup.settings
     if (
         not with_derivative(setup)
@@ -112,7 +115,7 @@ def _spoils_derivative(setup: Setup, best: Candidate, rival: Candidate) -> bool:
 
 
 def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: Candidate) -> Candidate:
-    """The best fit that is no worse than Tustin's model, or else that model."""
+    """Return the best fit that is no worse than Tustin's model `rival`, or else that model."""
     if setup.settings.strategy == "optimal" and rival.fit.poles and not _is_no_worse(setup, best, rival):
         best = _fit(others, setup, rival.fit.poles)
     fallback = _with_note(rival, "No fit in z was found that beats Tustin's method, so this is its model.")
@@ -128,7 +131,7 @@ def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: 
 
 
 def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tuple[Candidate, verdict.Entry]:
-    """The discrete candidate, and the continuous model that it comes from."""
+    """Reduce in continuous time and convert. Return the discrete candidate and the continuous one."""
     settings, ideal = setup.settings, with_derivative(setup)
     conversion = conversion_for(replace(settings, method="tustin") if ideal else settings)
     if settings.strategy == "delta":
@@ -157,7 +160,7 @@ def _convert(others: Sequence[Method], setup: Setup, start: Poles | None) -> tup
 
 
 def _without_cancellation(setup: Setup, candidate: Candidate) -> Candidate:
-    """Close poles that stand for a repeated one become a cascade, which a recursion can run accurately."""
+    """Rewrite modes that nearly cancel as a cascade, which a recursion can run accurately."""
     fit, validator = candidate.fit, setup.validator
     z, omega = fit.conditions.z[fit.conditions.orders == 0], validator.survey.omega
     if setup.draft or triangular.largest_term(*fit.part, z) <= _CANCELLING * validator.whole_peak:
@@ -170,7 +173,7 @@ def _without_cancellation(setup: Setup, candidate: Candidate) -> Candidate:
 
 
 def _continuous_validator(setup: Setup) -> Validator:
-    """It is kept for as long as the discrete one, so that the members of a family share it."""
+    """Return the validator of the continuous system, cached so that the orders of a family share it."""
     discrete, band = setup.validator, setup.settings.band
     if discrete.reference.grows:  # Its continuous band would end with the dynamics, whatever the sample time.
         band = discrete.span
@@ -185,7 +188,7 @@ def _continuous_validator(setup: Setup) -> Validator:
 
 
 def _map_poles(poles: Poles | None, conversion: Hold | Tustin, to_z: bool) -> Poles | None:
-    """None if a pair would not stay a pair of the upper half-plane."""
+    """Map poles between s and z, or return None if a pair would not stay in the upper half-plane."""
     if poles is None:
         return None
     values = conversion.to_z(poles.values) if to_z else conversion.to_s(poles.values)
@@ -204,7 +207,10 @@ def _with_note(candidate: Candidate, note: str) -> Candidate:
 
 
 def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate, slack: float = 1.0) -> bool:
-    """First in the demands, and then in the objective. If none was chosen, in the peak error as well."""
+    """Tell whether a candidate is as good as its rival, first in the demands and then in the objective.
+
+    Its error may be `slack` times larger. If no objective was chosen, the peak error counts as well.
+    """
     pair = candidate, rival
     entries = [verdict.Entry(setup, "", replace(demands.with_proof(setup, x), error=None)) for x in pair]
     ours, theirs = ([demand in entry.unmet for demand in demands.DEMANDS] for entry in entries)
@@ -213,12 +219,14 @@ def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate, slack: fl
     if not _is_judged_in_band(setup):
         return entries[0].error <= slack * entries[1].error
     first, second = (_compare(setup, x.fit) for x in pair)
-    objectives = [setup.objective.yardstick, *[PEAK] * (setup.settings.objective is None)]
+    objectives = [setup.objective.yardstick]
+    if setup.settings.objective is None:
+        objectives.append(PEAK)
     return all((goal.measure(first) or 0) <= slack * (goal.measure(second) or 0) for goal in objectives)
 
 
 def _is_judged_in_band(setup: Setup) -> bool:
-    """Otherwise the user's own points count, and models are compared there."""
+    """Tell whether models are compared over the whole band, and not at the user's own points."""
     return setup.settings.automatic and all(point.pinned for point in setup.points)
 
 
@@ -242,14 +250,14 @@ def _conversion_advice(setup: Setup, candidate: Candidate, own: verdict.Entry) -
         cause = "A hold is exact at the samples for held inputs, but lags by half a sample. "
         yield Advice(
             "Most of the error comes from the conversion to discrete time, so no order cures it. "
-            + cause * (setup.settings.method == "zoh")
+            + (cause if setup.settings.method == "zoh" else "")
             + "Fit in z, or shorten the sample time.",
             _USE_FIT,
         )
 
 
 def _nyquist_floor(setup: Setup, fit: Fit) -> float:
-    """The error that no discrete model avoids, if that is most of this one's; and otherwise 0.
+    """Return the error that no discrete model can avoid, if it is most of this fit's, and otherwise 0.
 
     At the Nyquist frequency a discrete model is real, so the system's imaginary part is all error.
     """

@@ -13,7 +13,7 @@ _METHODS = "zero-order hold", "Tustin", "fit in z"
 
 
 class SamplingJob(Job):
-    """It needs no judge, since `reference` makes all errors those at the sample rate."""
+    """Discretises the reduced model. It needs no judge: `reference` makes all errors those in z."""
 
     def is_asked(self, settings: Settings) -> bool:
         return settings.discretise is not None

@@ -30,7 +30,8 @@ from lsmm_gui.systems.reference.measured import MeasuredReference
 from lsmm_gui.systems.reference.zeros import system_zeros
 
 _DEAD = 30  # A pole that decays or grows by e to this power in one sample is beyond any discrete model.
-_SLOWEST = 1e-11  # Of the sample rate. In z, a slower pole keeps fewer than five digits.
+# The slowest pole allowed, over the sample rate. In z, a slower one keeps fewer than five digits.
+_SLOWEST = 1e-11
 _NOTICEABLE = 1e-3  # The share of the gain from which dynamics beyond the Nyquist frequency get a warning.
 _INSTANT = 1e3  # A pole this many times above the Nyquist frequency is no reason to sample faster.
 _GROWTH_BELOW = 10  # Without a band, a growing response counts up to this far below the Nyquist frequency.
@@ -39,7 +40,10 @@ _SHARED = ("method", "stable", "feedthrough", "accuracy", "solve_seconds", "peak
 
 
 def at_sample_time(reference: Reference, sample_time: float | None, progress: Progress) -> Reference:
-    """The reference for `Settings.discretise`."""
+    """Present a continuous reference as the target of a discrete model with this sample time.
+
+    Without a sample time, or with the model's own, return the reference unchanged.
+    """
     if not sample_time or np.isclose(sample_time, reference.sample_time, rtol=_WHOLE, atol=0):
         return reference
     if reference.sample_time:
@@ -54,17 +58,20 @@ def at_sample_time(reference: Reference, sample_time: float | None, progress: Pr
 
 
 def continuous_of(reference: Reference) -> Reference:
-    """The reference that `at_sample_time` was given. Its `system` is the one to simulate or solve with."""
+    """Undo `at_sample_time`, and return the reference whose `system` can be simulated or solved with."""
     return reference.continuous if isinstance(reference, DiscretisedModel | DiscretisedData) else reference
 
 
 def modes_in_z(modes: Modes, sample_time: float | None) -> Modes:
-    """A continuous system's modes, with their poles as `Settings.poles` takes them at this sample time."""
+    """Map the poles in a table of modes to z, as `Settings.poles` takes them at this sample time."""
     return replace(modes, poles=_poles_in_z(modes.poles, sample_time)) if sample_time else modes
 
 
 def zeros_of(reference: Reference, channel: Channel, progress: Progress) -> Array:
-    """The system's, in the plane of the reference. Those beyond the Nyquist frequency have no place in z."""
+    """Find a channel's zeros in the reference's plane.
+
+    In z, those above the Nyquist frequency are dropped.
+    """
     own = continuous_of(reference)
     zeros, step = system_zeros(own, channel, progress), reference.sample_time
     if own is reference:
@@ -95,7 +102,10 @@ class DiscretisedData(MeasuredReference):
 
 
 class DiscretisedModel(Reference):
-    """`system` describes the discrete model's ports and timing, but still holds the continuous matrices."""
+    """The reference of a continuous model at a sample rate.
+
+    `system` describes the discrete model's ports and timing, but still holds the continuous matrices.
+    """
 
     def __init__(self, continuous: Reference, sample_time: float, progress: Progress) -> None:
         original, system = continuous.system, copy(continuous.system)
@@ -137,7 +147,7 @@ class DiscretisedModel(Reference):
         return values * self._lag_at(1j * omega), uncertainty
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:
-        """The moments in z follow from all the lower ones in s, by the chain rule."""
+        """Compute moments in z. Each follows by the chain rule from those in s, up to the same order."""
         values = self.continuous.moments(s, orders, quick, progress) * self._lag_at(s)
         for point in np.unique(s[orders > 0]):
             rows = np.flatnonzero(s == point)
@@ -147,13 +157,13 @@ class DiscretisedModel(Reference):
         return values
 
     def part(self, chosen: Array, progress: Progress) -> Part:
-        """The principal part at the chosen poles, so that what is left of the response is bounded there."""
+        """Realise in z the principal part at the chosen poles, so that the rest is bounded there."""
         F, G, H = self.continuous.part(
             np.isin(np.arange(len(self._shown)), np.flatnonzero(self._shown)[chosen]), progress
         )
         if not len(F):
             return Part(F, G, H)
-        # Of lags that belong to single channels, only what the inputs and outputs share can be put here.
+        # Only the part of the channels' lags that can be moved to the inputs and outputs fits here.
         before = self._lags.mean(axis=0)
         after = (self._lags - before).mean(axis=1)
         G = np.column_stack(
@@ -163,7 +173,7 @@ class DiscretisedModel(Reference):
         return Part(exponential(F, self.sample_time), self.sample_time * G, H)
 
     def reduced_part(self, omega: Array, values: Array, progress: Progress) -> Array:
-        """That of the continuous system, so that errors are fractions of the same peak at any sample time."""
+        """Subtract the continuous system's kept part, so that the errors' scale ignores the sample time."""
         if not self.continuous.kept_part(progress).states:
             return values
         lag = self._lag_at(1j * omega)
@@ -201,7 +211,10 @@ class DiscretisedModel(Reference):
         return min(low, self.band[0]) if self.integrates else low, self.verified
 
     def _follow_continuous(self) -> None:
-        """Each mode below the Nyquist frequency goes behind a hold, which keeps its share of the DC gain."""
+        """Take over the continuous reference's figures, and map its modes below the Nyquist frequency to z.
+
+        Each goes behind a hold, which keeps its share of the DC gain.
+        """
         own, step = self.continuous, self.sample_time
         for name in _SHARED:
             setattr(self, name, getattr(own, name))
@@ -246,7 +259,10 @@ class DiscretisedModel(Reference):
         return np.exp(-s[:, None, None] * self._lags)
 
     def _moments_in_z(self, point: complex, own: Array) -> Array:
-        """Moments are the coefficients of a series in z₀ − z, or in s₀ − s = −log(1 − (z₀ − z)/z₀)/Ts."""
+        """Convert the moments `own` at a point of the s-plane to moments in z.
+
+        They are the coefficients of a series in z₀ − z, or in s₀ − s = −log(1 − (z₀ − z)/z₀)/Ts.
+        """
         levels = np.arange(len(own))
         lag = (
             self._lag_at(np.array([point]))
@@ -269,11 +285,11 @@ def _rounding_note(original: System, rounded: System) -> list[str]:
         return []
     worst, others = np.argmax(moved), len(np.unique(before[moved > _WHOLE * step])) - 1
     samples = round(after.flat[worst] / step)
+    rest = f", and {others} more by as much or less" if others else ""
     return [
-        f"The delay of {before.flat[worst]:.6g} s is rounded to {samples} sample{'s' * (samples != 1)}, "
-        f"{after.flat[worst]:.6g} s"
-        + f", and {others} more by as much or less" * bool(others)
-        + ". The errors include that."
+        f"The delay of {before.flat[worst]:.6g} s is rounded to {samples} "
+        f"{'sample' if samples == 1 else 'samples'}, {after.flat[worst]:.6g} s{rest}. "
+        "The errors include that."
     ]
 
 

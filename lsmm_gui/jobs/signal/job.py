@@ -14,7 +14,7 @@ from lsmm_gui.reduction.settings import Settings
 
 
 class SignalJob(Job):
-    """It has no fitter. The signal judges each model, and so only steers the order that a tolerance finds."""
+    """Judges each model under the user's signal. That changes no fit, but only a tolerance's order."""
 
     key = "signal_errors"
 

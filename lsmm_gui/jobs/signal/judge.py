@@ -23,16 +23,18 @@ from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.simulator import Simulator, require_fit
 from lsmm_gui.systems.time.tracing import Trace, Traced, difference, follow
 
-_SURPRISE = 5.0  # An error under the signal this many times the peak error gets a warning,
-_NOTICEABLE = 0.005  # if it is at least this share of its output.
-_SURE = 0.1  # The system's own outputs must be known to this share of the error,
-_SURE_ANYWAY = 1e-5  # or else to this share of themselves.
+_SURPRISE = 5.0  # An error under the signal of this many times the peak error gets a warning.
+_NOTICEABLE = 0.005  # It must also be at least this share of its output.
+_SURE = 0.1  # For a confirmed error, the system's own outputs must be known to this share of it.
+_SURE_ANYWAY = 1e-5  # It is also enough to know them to this share of their own size.
 _traces = Caches[Traced](1)  # For each reference.
 
 
 def signal_for(settings: Settings, system: Model) -> Signal:
-    """Make the signal from the table in `settings.signal`. One for a whole model also serves a choice of its
-    inputs."""
+    """Make the signal from the table in `settings.signal`.
+
+    A table for all inputs of a model also serves when only some of them are chosen.
+    """
     table = settings.signal and settings.signal.content
     if not isinstance(table, np.ndarray) or table.ndim != 2 or min(table.shape) < 2:
         raise LsmmError("A signal is a table with a column of times, and then one for each input.", "signal")
@@ -48,8 +50,10 @@ def signal_for(settings: Settings, system: Model) -> Signal:
 
 
 def full_outputs(reference: Reference, signal: Signal, sample_time: float, progress: Progress) -> Traced:
-    """Trace the system's outputs, for a model with this sample time. The latest is kept, since every order
-    asks for it."""
+    """Simulate the full system under the signal, for comparison with a model of this sample time.
+
+    The latest result is cached, since every order asks for it.
+    """
     reference = continuous_of(reference)
     return _traces[reference].fetch(
         (signal, sample_time), lambda: follow(Simulator.of_system(reference, progress), signal, sample_time)
@@ -57,7 +61,7 @@ def full_outputs(reference: Reference, signal: Signal, sample_time: float, progr
 
 
 def error_trace(reference: Reference, model: StateSpace, signal: Signal, progress: Progress) -> Trace:
-    """Trace the system's outputs less the model's."""
+    """Simulate the system's outputs minus the model's, under the signal."""
     full = full_outputs(reference, signal, model.sample_time, progress)
     system = partial(Simulator.of_system, continuous_of(reference), progress)
     return difference(full, system, Simulator.of_model(model, progress), signal)
@@ -72,6 +76,7 @@ def output_errors(full: Trace, error: Trace) -> Array:
 
 
 def judge_signal(result: Result, validator: Validator, progress: Progress) -> Result:
+    """Simulate both models under the user's signal, and add each output's error to the result."""
     if result.settings.signal is None:
         return result
     reference = validator.reference
@@ -92,7 +97,8 @@ def judge_signal(result: Result, validator: Validator, progress: Progress) -> Re
         return result
     text = (
         f"Under the signal, the output {reference.system.labels.output(int(np.argmax(errors)))} is off by "
-        f"{percent(errors.max())} of its own largest value. A tolerance bounds that error too."
+        f"{percent(errors.max())} of its own largest value. "
+        "Raise the order, or set a tolerance, which bounds this error too."
     )
     may_scale = len(errors) > 1 and not result.settings.scale_channels
     scale = [Remedy("Scale the channels", {"scale_channels": True})] if may_scale else []

@@ -43,6 +43,8 @@ axis is put on the axis.
 
 
 class Ring(NamedTuple):
+    """The poles around DC into which rounding has split a model's integrators."""
+
     size: int = 0
     """How many of the poles nearest to DC are integrators."""
     is_exact: bool = True
@@ -53,6 +55,8 @@ class Ring(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Boundary:
+    """Where a model's computed poles lie, relative to DC and to the stability boundary."""
+
     poles: Array
     """All poles. Those on the axis are put exactly there, and those `at_dc` are left as computed."""
     at_dc: Array

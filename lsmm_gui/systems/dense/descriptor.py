@@ -27,6 +27,8 @@ SINGULAR = "sE − A is singular for every s, so the model has no response. Chec
 
 
 class Infinite(NamedTuple):
+    """The number of a pencil's poles at infinity, and its index."""
+
     poles: int
     rounds: int
     """The index of the pencil. The response grows no faster than s^(index − 1)."""

@@ -94,6 +94,7 @@ def _by_size(labels: Array) -> list[Array]:
 
 
 def explicit(system: StateSpace) -> Explicit:
+    """Rewrite a model without E and balance it. A singular E is removed by shifting and inverting."""
     A, B, C = dense(system.A), system.B, system.C
     shift = None
     if system.E is not None:
@@ -105,6 +106,7 @@ def explicit(system: StateSpace) -> Explicit:
 
 
 def balanced(form: Explicit) -> Explicit:
+    """Scale the states so that the rows and columns of M have similar norms, as LAPACK's gebal does."""
     return _scaled(form, _scales(form.M))
 
 

@@ -21,6 +21,7 @@ _SETTLED = 0.01  # A step that moves no pole by more than this part of its half-
 
 
 def irka(system: Modal, reduced: Modal, sample_time: float, progress: Progress) -> Modal:
+    """Improve the model `reduced` towards the least H2 error, by a limited number of IRKA steps."""
     for _ in range(_STEPS):
         progress.check()
         mirrored = plane.from_s(-spectrum.features(reduced.poles, sample_time).conj(), sample_time)

@@ -63,6 +63,7 @@ def sparse_parts(model: StateSpace, omega: Array, precision: str = "double") -> 
 
 
 def joined(parts: list[Part]) -> Part:
+    """Connect the parts in parallel, so that their responses add."""
     return reduce(Part.plus, parts)
 
 

@@ -57,7 +57,7 @@ def resolve(F: Array, right_side: Array, z: Array) -> Array:
 
 
 def _uncoupled_pairs(F: Array) -> Array | None:
-    """Give the first state of each 2×2 block, or None if F has entries outside its diagonal blocks."""
+    """Return the first state of each 2×2 block, or None if F has entries outside its diagonal blocks."""
     firsts = F.diagonal(-1).nonzero()[0]
     inside = np.count_nonzero(F.diagonal()) + len(firsts) + np.count_nonzero(F.diagonal(1)[firsts])
     return firsts if np.count_nonzero(F) == inside else None
@@ -108,7 +108,10 @@ def largest_term(F: Array, G: Array, H: Array, z: Array) -> float:
 
 
 def _as_modes(F: Array, G: Array, H: Array) -> Modal | None:
-    """Give the modes of a large model, if its F has only the blocks [σ] and [[σ, −ω], [ω, σ]]."""
+    """Read off the modes of a large model, or return None if it is small or not in modal form.
+
+    In that form, F has only the blocks [σ] and [[σ, −ω], [ω, σ]].
+    """
     if len(F) < _MANY_STATES or (first := _uncoupled_pairs(F)) is None:
         return None
     below, diagonal = F.diagonal(-1), F.diagonal()

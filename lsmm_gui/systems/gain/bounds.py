@@ -24,6 +24,8 @@ INFINITY = 1e14
 
 @dataclass(frozen=True)
 class Bound:
+    """A limit on a model's gain, or on its Hermitian part, at all frequencies."""
+
     limit: float = np.inf
     hermitian: bool = False
     """If true, the Hermitian part must be at least −`limit`. Otherwise the gain must be at most `limit`."""
@@ -69,6 +71,7 @@ def to_axis(omega: Array, sample_time: float) -> Array:
 
 
 def from_axis(w: Array, sample_time: float) -> Array:
+    """Map frequencies of the half-plane back to rad/s."""
     return 2 * np.arctan(w) / sample_time if sample_time else w
 
 

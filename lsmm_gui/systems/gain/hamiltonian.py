@@ -51,6 +51,8 @@ _BRIEF = 500  # NumPy finds the eigenvalues of a matrix this large in a fraction
 
 
 class Summit(NamedTuple):
+    """The highest point of the quantity that a bound limits, and where the bound is violated."""
+
     height: float
     """The highest value found, as `Bound.heights` measures it."""
     above: Array

@@ -35,6 +35,8 @@ _MOST_STRETCHES = 400_000
 
 @dataclass(frozen=True, eq=False)
 class Lags:
+    """The delays of a model's channels, where they cannot be moved to its inputs and outputs."""
+
     seconds: Array
     """The delay of each channel, as [output, input]."""
     top: float

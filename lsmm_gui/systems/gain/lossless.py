@@ -24,6 +24,7 @@ _TOLERANCE = np.sqrt(np.finfo(float).eps)
 
 
 def decays(poles: Array, sample_time: float) -> Array:
+    """Mark the poles that lie inside the stable region by more than rounding."""
     s = plane.to_s(poles, sample_time)
     return s.real < -_ON_AXIS * np.maximum(np.abs(s), 1 / sample_time if sample_time else 0)
 

@@ -31,7 +31,7 @@ def convert(system: System, parameters: Parameters | None) -> System:
         raise LsmmError(f"The parameters {parameters!r} are unknown. Choose S, Y or Z.", "parameters")
     if system.inputs != system.outputs:
         raise LsmmError(
-            f"The model has {system.inputs} inputs and {system.outputs} outputs, so it is no network. "
+            f"The model has {system.inputs} inputs and {system.outputs} outputs, so it is not a network. "
             "Leave the choice of S, Y or Z out.",
             "parameters",
         )

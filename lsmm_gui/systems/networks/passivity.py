@@ -71,7 +71,7 @@ class DataPassivity:
 
 
 def levels(values: Array, hermitian: bool) -> Array:
-    """Give each matrix's largest singular value, or the least eigenvalue of its Hermitian part."""
+    """Return each matrix's largest singular value, or the least eigenvalue of its Hermitian part."""
     return np.linalg.eigvalsh(values + values.conj().mT)[..., 0] / 2 if hermitian else plane.gain(values)
 
 

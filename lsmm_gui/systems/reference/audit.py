@@ -21,6 +21,8 @@ _UNEVEN = 0.382
 
 @dataclass(frozen=True, eq=False)
 class Audit:
+    """The comparison of a reference's response with direct solves at some frequencies."""
+
     omega: Array
     values: Array
     """The response from direct solves, as [frequency, output, input]."""

@@ -114,8 +114,7 @@ class Reference(ABC):
 
     @property
     def sharp_poles(self) -> SharpPoles | None:
-        """The poles that measured data determines, though they are sharper than the spacing of its
-        samples."""
+        """The poles that measured data determines, though they are sharper than its samples' spacing."""
         return None
 
     def part(self, chosen: Array, progress: Progress) -> Part:
@@ -150,7 +149,7 @@ class Reference(ABC):
         """From now on take `response` from direct solves, if this kind of reference can."""
 
     def balanced(self, progress: Progress) -> Balanced | None:
-        """Give the balanced form of the stable part, if that is known."""
+        """Return the balanced form of the stable part, or None if that is not known."""
         return None
 
     def whole(self, most: int, progress: Progress) -> Part | None:

@@ -31,6 +31,8 @@ _SWEEP_ACCURACY = 1e-8
 
 
 class Evaluator:
+    """Makes and caches the references of one system, and sweeps its response."""
+
     def __init__(self, system: System, scheduler: str | None = None) -> None:
         self.system = system
         self._executor: Executor = ClusterExecutor(scheduler) if scheduler else ThreadExecutor()

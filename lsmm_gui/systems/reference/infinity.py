@@ -28,6 +28,8 @@ _PAST_THE_VALLEY = 3
 
 @dataclass(frozen=True, eq=False)
 class Infinity:
+    """How a response behaves at infinite frequency."""
+
     feedthrough: Array | None
     """W(∞), or None if the response grows."""
     knee: float = np.inf
@@ -36,6 +38,7 @@ class Infinity:
 
 
 def of_polynomial(polynomial: Array) -> Infinity:
+    """Read the behaviour at infinity off a response's polynomial part, [power, output, input]."""
     return Infinity(None if polynomial[1:].any() else polynomial[0])
 
 

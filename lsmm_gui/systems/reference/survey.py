@@ -60,8 +60,10 @@ def faint_modes(reference: Reference, survey: Samples, band: Band) -> Array:
 
 
 def notch_zeros(reference: Reference, survey: Samples, progress: Progress) -> Array:
-    """Find the zeros behind the notches, by the Gauss–Newton method along the axis. Several channels have a
-    notch only where they all have one."""
+    """Find the zeros behind the notches of a response, by the Gauss–Newton method along the axis.
+
+    Several channels have a notch only where they all have one.
+    """
     omega, size = survey.omega, survey.gain
     dips = grid.local_maxima(-size)
     dips = dips[(dips > 0) & (dips < len(omega) - 1) & (size[dips] > reference.relative_floor / 100)]

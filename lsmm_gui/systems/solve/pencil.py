@@ -236,8 +236,7 @@ class Pencil:
         return Solution(self._untransposed(values[None]), uncertainty=self._untransposed(uncertainty))
 
     def _extended_output(self, z: complex, factors: Factors, X: Array) -> tuple[Array, Array]:
-        """Compute CX + D and its uncertainty, where the terms cancel so far that rounding X would spoil the
-        sum.
+        """Compute CX + D and its uncertainty, where the terms cancel so far that rounding X matters.
 
         X then gets a tail of further digits, and the product is taken in extra precision.
         """

@@ -36,6 +36,8 @@ _BATCH = 2
 
 @dataclass(frozen=True, eq=False)
 class StandIn:
+    """A decomposed projection of a large model, with how well fresh solves confirmed it."""
+
     decomposition: Decomposition
     span: Band
     """The band in which the projection was tested."""

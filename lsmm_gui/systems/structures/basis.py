@@ -84,9 +84,7 @@ class Basis:
         return self.append(block, forces)
 
     def append(self, block: Array, forces: Array) -> Array:
-        """Add columns that are already orthonormal to each other and to the basis, and return M times
-        them.
-        """
+        """Add columns that are already orthonormal, also to the basis, and return M times them."""
         inertia = self.stiffness.M @ block
         self._vectors.append(block)
         self._forces.append(forces)

@@ -55,9 +55,14 @@ def mode_table(analysis: Analysis, structure: Structure, count: int | None, prog
     shown = np.argsort(frequencies, kind="stable")[:count]
     warnings = []
     if buckled := np.count_nonzero(eigenvalues < 0):
-        warnings.append(f"K is not positive semidefinite: {buckled} of the modes grow instead of swinging.")
+        warnings.append(
+            f"K is not positive semidefinite: {buckled} of the modes grow instead of swinging. "
+            "Check K, and any preload in it."
+        )
     if count is not None and count > known:
-        limit = "are all that the structure has" if np.isinf(batch.limit) else "are as many as are computed"
+        limit = (
+            "are all that the structure has" if np.isinf(batch.limit) else "are the most that LSMM computes"
+        )
         warnings.append(f"These {known:,} modes {limit}.")
     return Modes(
         frequencies[shown],

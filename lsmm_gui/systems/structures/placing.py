@@ -54,7 +54,10 @@ def _require_all(K: Matrix, dofs: Array, nodes: Nodes) -> None:
     """
     numbers = np.unique(dofs[(dofs[:, 0] > 0) & (dofs[:, 1] > 0), 0])
     if not len(numbers):
-        raise LsmmError("The rows of the matrices are scalar points, which have no coordinates.", "nodes")
+        raise LsmmError(
+            "The rows of the matrices are scalar points, which have no coordinates. Leave the nodes out.",
+            "nodes",
+        )
     missing = numbers[nodes.places(numbers) < 0]
     if len(missing) and not are_internal(K, dofs, np.isin(dofs[:, 0], missing)):
         raise LsmmError(

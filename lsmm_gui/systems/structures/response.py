@@ -67,9 +67,7 @@ class Response:
         return constant
 
     def rigid(self, rate: float) -> Part:
-        """Build a minimal realisation of the poles at 0, in Jordan blocks whose links have the size
-        `rate`.
-        """
+        """Realise the poles at 0 minimally, in Jordan blocks whose links have the size `rate`."""
         single, double = self._terms[-1], self._terms[-2] / rate
         floor = self._resolution * max(np.abs(single).max(), np.abs(double).max())
         left, sizes, right = _factored(double, floor)
@@ -96,7 +94,7 @@ def _markov(modal: Modal, index: int) -> Array:
 
 
 def _moment_of_power(s: Array, exponent: int, order: int) -> Array:
-    """Give the moment of s^exponent, shaped to multiply [point, output, input]."""
+    """Compute a moment of s^exponent, shaped to multiply [point, output, input]."""
     factor = (-1) ** order * prod(range(exponent, exponent - order, -1)) / factorial(order)
     return (factor * s ** (exponent - order) if factor else 0 * s)[:, None, None]
 

@@ -151,7 +151,7 @@ class Structure(_SecondOrder, StateSpace):
         return self
 
     def row_number(self, row: int) -> int:
-        """Give a row's number as the user's files count it, from 1. `row` counts from 0."""
+        """Return a row's number as the user's files count it, from 1. `row` counts from 0."""
         return int(row if self.rows is None else self.rows[row]) + 1
 
     @property

@@ -135,7 +135,7 @@ class Simulator:
         return self.parts is None
 
     def motions(self, duration: float) -> tuple[Array, Array]:
-        """Give the poles in the s-plane, and the largest share that each has in a step response."""
+        """Return the poles in the s-plane, and the largest share that each has in a step response."""
         step = self.model.sample_time
         if self.parts is None:
             return self._stepper.motions
@@ -176,6 +176,7 @@ class Simulator:
 
 
 def require_fit(signal: Signal, model: Model) -> None:
+    """Refuse a signal that does not have one column for each of the model's inputs."""
     if signal.inputs != model.inputs:
         columns, inputs = count(signal.inputs, "column"), count(model.inputs, "input")
         raise LsmmError(

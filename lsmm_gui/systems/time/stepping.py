@@ -35,6 +35,8 @@ DIED = 12.0
 
 
 class Stepper:
+    """Integrates a reference's model step by step, and keeps track of how accurate that was."""
+
     def __init__(
         self, reference: Reference, progress: Progress, channel: Channel | None = None, effort: float = 1.0
     ) -> None:
@@ -82,7 +84,9 @@ class Stepper:
             values = self._recursion(line) if line.sample_time else self._converged(line)
         except Singular:
             raise LsmmError(
-                "This model cannot be stepped through time: its E is singular and it is not causal.", "signal"
+                "This model cannot be stepped through time: its E is singular and it is not causal. "
+                "Leave the signal out, or give a causal model.",
+                "signal",
             ) from None
         inputs = line.values + line.phasors.sum(axis=1, keepdims=True).real
         values += inputs @ self._D.T

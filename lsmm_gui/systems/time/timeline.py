@@ -12,13 +12,15 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.signal import Drive, Impulse, Signal, Tones
 
-_MAX_SAMPLES = 20_000_000  # Of a discrete model, where each must be visited.
-_SAME_TIME = 1e-6  # Of a step: rounding, as by a delay, must not move a sample to before its jump.
+_MAX_SAMPLES = 20_000_000  # The most samples of a discrete model, where each must be visited.
+# Times within this fraction of a step are equal, so that rounding moves no sample to before its jump.
+_SAME_TIME = 1e-6
 _SAME_STEP_BITS = 28  # Steps that agree in so many bits share their exponentials.
 _SERIES = 1e-3  # Below this |pole·step|, a ramp's weight comes from its series, as its formula cancels.
 _TINY = 1e-150  # A smaller pole is an integrator, and dividing by it might overflow.
-_JITTER = 0.02  # Of a sample. Times of an even table that stray by less are taken to be on the samples.
-_MOST_SLACK = 0.45  # Of a sample, so that a time is never moved past the nearest one.
+# Times of an even table that stray by less than this fraction of a sample are taken to be on it.
+_JITTER = 0.02
+_MOST_SLACK = 0.45  # A time is moved by at most this fraction of a sample, and so never past the nearest one.
 
 
 class Timeline:
@@ -124,8 +126,10 @@ class Timeline:
         return solve(band, states, uplo="L", diag="U", overwrite_b=True)[0][self.rows]
 
     def _from_tones(self, pole: complex) -> Array:
-        """Find what the tones add to the state in each step. Seen from a tone, it is a held input to a
-        shifted pole, which is also exact at a resonance."""
+        """Compute what the tones add to the state in each step.
+
+        Seen from a tone, its input is a constant into a shifted pole. That is also exact at a resonance.
+        """
         lengths, kinds = self.steps
         rates = self.rates[:, None]
         if self.sample_time:
@@ -142,8 +146,11 @@ def require_few_samples(count: float) -> None:
 
 
 def in_samples(elapsed: Array, signal: Signal, sample_time: float) -> Array:
-    """Count the seconds since the start of `signal` in samples. A count becomes whole if it misses that by no
-    more than the signal's own times are in doubt."""
+    """Convert the seconds since the start of `signal` into numbers of samples.
+
+    A number is rounded to a whole one if it misses that by no more than the uncertainty of the signal's own
+    times.
+    """
     jitter = signal.jitter / sample_time
     slack = max(_SAME_TIME, signal.resolution / sample_time, 3 * jitter if jitter <= _JITTER else 0.0)
     counts = elapsed / sample_time
@@ -157,7 +164,7 @@ def _held(pole: complex, lengths: Array) -> Array:
 
 
 def _weights(pole: complex | Array, lengths: Array) -> tuple[Array, ...]:
-    """Find for each step what is left of the state, and what an input of 1 and a rise by 1 add to it."""
+    """Compute the weights of each step: the state's decay, and what an input of 1 and a rise by 1 add."""
     z = pole * lengths
     small = np.abs(z) < _SERIES
     safe = np.where(small, 1, z)
@@ -167,7 +174,7 @@ def _weights(pole: complex | Array, lengths: Array) -> tuple[Array, ...]:
 
 
 def _sample_weights(pole: complex | Array, counts: Array) -> tuple[Array, ...]:
-    """Find for each count of samples what is left of the state, and what an input of 1 adds to it."""
+    """Compute the weights of each run of samples: the state's decay, and what an input of 1 adds."""
     if np.all(counts == 1):
         return pole * counts, np.ones_like(pole * counts)
     rate = np.log(np.where(pole == 0, np.finfo(float).tiny, pole) + 0j)

@@ -225,7 +225,10 @@ def _repeated(starts: Array, offsets: Array, counts: Array) -> Array:
 
 
 def _samples(time: Array, signal: Signal, sample_time: float, budget: int) -> Array:
-    """Give the times of all samples if they are affordable, and otherwise of those next after `time`."""
+    """Return the times of all samples if the budget allows, or else of the first after each `time`.
+
+    Samples that fall on the signal's own times are left out.
+    """
     table = in_samples(signal.time, signal, sample_time)
     if budget and table[-1] <= budget + len(table):
         counts = np.arange(np.floor(table[-1]) + 1)
