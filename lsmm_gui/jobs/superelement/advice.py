@@ -16,6 +16,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Matrix
 from lsmm_gui.systems.structures.ports import row_of
 from lsmm_gui.systems.structures.structure import Structure
+from lsmm_gui.wording import number
 
 DEFAULT_TOLERANCE = 1e-3
 _POOR = 0.05
@@ -57,8 +58,8 @@ def warnings(
         )
     if settings.band is None:
         yield (
-            f"No band was given, so the superelement is made and judged up to {condenser.band[1]:.4g} rad/s. "
-            "Set the band that the assembly needs."
+            f"No band was given, so the superelement is made and judged up to {number(condenser.band[1])} "
+            "rad/s. Set the band that the assembly needs."
         )
     if not condenser.automatic and condenser.full.size > part.size and error > (settings.tolerance or _POOR):
         yield Advice(

@@ -28,10 +28,11 @@ _HOST_MASS = 0.2  # Of the diagonal of the static shapes' mass.
 _SOFT, _STIFF = 0.15, 3.0  # The hosts' own frequencies, over the top of the band.
 _TWIN = 1.7  # Times K.
 _AROUND_A_POLE = np.sinh(np.linspace(-2.4, 2.4, 28))  # In half widths of its peak.
+_SAME_PEAK = 0.3  # Half widths, within which the samples of one peak serve another too.
 _SHARPEST = 1e-9  # The damping ratio that is taken for none, so that no sample lies on a pole.
 _EVEN_POINTS = 120
 _BELOW_THE_MODES = 0.05  # A band from 0 is sampled from this share of the lowest resonance.
-_ENTRY_BUDGET, _FEWEST_WHOLE = 5e7, 4  # Products for whole matrices, and frequencies that get one anyway.
+_ENTRY_BUDGET, _FEWEST_WHOLE = 3e6, 4  # Products for whole matrices, and frequencies that get one anyway.
 _STILL = 1e-24  # Of the largest peak, at unit masses.
 
 
@@ -80,7 +81,7 @@ class Accelerance:
     def whole(self, omega: Array) -> Array:
         """Return A as [frequency, row, row]."""
         s, modes = 1j * omega[:, None, None], self.modes
-        terms = self._left.T / (s - self._poles) @ self._right
+        terms = self._left.T * (1 / (s - self._poles)) @ self._right
         return -(s**2) * (terms + modes.static + modes.drift / s + modes.free / s**2)
 
     def motions(self, omega: float, rows: tuple[int, int]) -> Array:
@@ -100,7 +101,9 @@ class Case:
         self.full = Accelerance(join(full), band[1], progress)
         lowest = np.abs(self.full.poles).min(initial=band[1])
         self.band = max(band[0], 1e-12 * band[1]) if band[0] else _BELOW_THE_MODES * lowest, band[1]
-        peaks = np.abs(self.full.diagonal(self.grid(self.full.poles))).max(axis=0)
+        self._omega = self.grid(np.zeros(0, complex))
+        self._diagonal = self.full.diagonal(self._omega)
+        peaks = np.abs(self._diagonal).max(axis=0)
         # A row that does not move at all has no error either.
         masses = np.maximum(np.diag(full.M)[: full.ports], np.finfo(float).tiny)
         self.scale = 1 / np.sqrt(np.maximum(peaks, _STILL * np.max(peaks * masses) / masses))
@@ -113,9 +116,13 @@ class Case:
 
     def worst(self, part: Part, progress: Progress) -> Worst:
         """Find the largest error of this superelement in the assembly."""
+        progress.check()
         reduced = Accelerance(self._join(part), self.band[1], progress)
-        omega = self.grid(np.r_[self.full.poles, reduced.poles])
-        own = (np.abs(self.full.diagonal(omega) - reduced.diagonal(omega)) * self.scale**2).max(axis=1)
+        omega, full = self._omega, self._diagonal
+        if len(more := np.setdiff1d(self.grid(reduced.poles), omega)):
+            order = np.argsort(np.r_[omega, more])
+            omega, full = np.r_[omega, more][order], np.vstack([full, self.full.diagonal(more)])[order]
+        own = (np.abs(full - reduced.diagonal(omega)) * self.scale**2).max(axis=1)
         # The worst entry is nearly always on the diagonal. The others are checked where that has its
         # highest summits, and across the band as far as that is cheap.
         summits = np.flatnonzero((own >= np.r_[0, own[:-1]]) & (own >= np.r_[own[1:], 0]))
@@ -128,16 +135,18 @@ class Case:
         errors = self._errors(reduced, near)
         at, row, column = map(int, np.unravel_index(np.argmax(errors), errors.shape))
         frequency, rows = float(near[at]), (row, column)
-        full, small = (x.motions(frequency, rows)[row, 1] for x in (self.full, reduced))
-        error = frequency**2 * abs(full - small) * self.scale[row] * self.scale[column]
+        true, small = (x.motions(frequency, rows)[row, 1] for x in (self.full, reduced))
+        error = frequency**2 * abs(true - small) * self.scale[row] * self.scale[column]
         return Worst(float(error), self.name, frequency, rows, float(errors.max()))
 
     def _errors(self, reduced: Accelerance, omega: Array) -> Array:
         return np.abs(self.full.whole(omega) - reduced.whole(omega)) * np.outer(self.scale, self.scale)
 
     def grid(self, poles: Array) -> Array:
-        """Return frequencies that cover the band and resolve the peaks of these poles."""
-        low, top = self.band
+        """Return frequencies across the band that resolve the full part's peaks, and those of `poles`."""
+        (low, top), own = self.band, self.full.poles
+        distances = np.abs(poles[:, None] - own).min(axis=1, initial=np.inf)
+        poles = np.r_[own, poles[distances > -_SAME_PEAK * poles.real]]
         widths = np.maximum(-poles.real, _SHARPEST * poles.imag)
         around = (poles.imag[:, None] + widths[:, None] * _AROUND_A_POLE).ravel()
         omega = np.r_[np.geomspace(low, top, _EVEN_POINTS), np.linspace(low, top, _EVEN_POINTS), around]

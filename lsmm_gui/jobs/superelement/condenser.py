@@ -91,11 +91,17 @@ class Condenser:
         """Return the superelement of this size, and its rows in those of the stand-in."""
         return self.full.projected(self.selection.interior(size))
 
+    def as_judged(self, part: Part) -> Part:
+        return replace(part, rayleigh=self.judged.rayleigh)
+
+    def measure(self, part: Part, progress: Progress) -> list[Worst]:
+        """Return the largest error of each case, for any superelement with this interface."""
+        return [case.worst(self.as_judged(part), progress) for case in self.cases]
+
     def errors(self, size: int, progress: Progress, enough: float = np.inf) -> list[Worst]:
-        """Return the largest error of each case, but stop at one that exceeds `enough`."""
-        part, found = self.judged.projected(self.selection.interior(size))[0], list[Worst]()
+        """Measure the superelement of this size, but stop at a case whose error exceeds `enough`."""
+        part, found = self.as_judged(self.part(size)[0]), list[Worst]()
         for case in self.cases:
-            progress.check()
             if (size, case.name) not in self._known:
                 self._known[size, case.name] = case.worst(part, progress)
             found.append(self._known[size, case.name])
@@ -136,13 +142,12 @@ class Condenser:
 
     def classical_error(self, size: int, residual_vectors: bool, progress: Progress) -> float | None:
         """Return the error of Craig and Bampton's method, or None if it needs modes that are not known."""
-        if (found := craig_bampton(self.judged, size, residual_vectors)) is None:
+        if (found := craig_bampton(self.full, size, residual_vectors)) is None:
             return None
         interior, modes = found
         if not self.stand_in.batch.is_whole and np.any(self.full.held_frequencies[:modes] > self.reach):
             return None
-        part = self.judged.projected(interior)[0]
-        return max(case.worst(part, progress).error for case in self.cases)
+        return max(found.error for found in self.measure(self.full.projected(interior)[0], progress))
 
 
 def is_confirmed(error: float, doubt: float) -> bool:

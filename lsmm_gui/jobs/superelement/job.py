@@ -10,20 +10,21 @@ from typing import Any
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
-from lsmm_gui.jobs.base import Job, Maker
+from lsmm_gui.jobs.base import Job
 from lsmm_gui.jobs.superelement.advice import coupling_warning, tolerance_of
 from lsmm_gui.jobs.superelement.form import Frequencies, Superelement
 from lsmm_gui.jobs.superelement.joint import PLOTTED_ROWS, Joint
-from lsmm_gui.jobs.superelement.maker import SuperelementMaker
+from lsmm_gui.jobs.superelement.maker import STORED, SuperelementMaker
 from lsmm_gui.jobs.workbench import Workbench
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.figure import Figure, Rank
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.reduction.stored import StoredModel
 from lsmm_gui.systems.model import System
 from lsmm_gui.systems.structures.structure import Structure
-from lsmm_gui.wording import count
+from lsmm_gui.wording import number
 
 _ROUNDING = 1e-9  # Of a natural frequency.
 _ERROR_HELP = (
@@ -57,7 +58,7 @@ class SuperelementJob(Job):
                 return Joint.of(system, settings).names[:PLOTTED_ROWS]
         return ("the interface",)
 
-    def maker(self, bench: Workbench, settings: Settings, progress: Progress) -> Maker:
+    def maker(self, bench: Workbench, settings: Settings, progress: Progress) -> SuperelementMaker:
         def build() -> SuperelementMaker:
             model = bench.model(settings, progress)
             assert isinstance(model, Structure)
@@ -65,8 +66,19 @@ class SuperelementJob(Job):
             return SuperelementMaker(joint, model, bench.analysis(model), settings, progress)
 
         key = self.key, settings.subject(), settings.band, settings.points, settings.automatic
-        maker: Maker = bench.reducers.fetch((*key, settings.strategy, settings.poles), build)
+        maker: SuperelementMaker = bench.reducers.fetch((*key, settings.strategy, settings.poles), build)
         return maker
+
+    def store(self, result: Result) -> StoredModel | None:
+        variables = Superelement.of(result).variables()
+        return (
+            StoredModel.of(result, {name: variables[name] for name in STORED}, {}) if result.checked else None
+        )
+
+    def remeasure(
+        self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress
+    ) -> Result:
+        return self.maker(bench, settings, progress).remeasure(settings, stored.arrays, progress)
 
     def tolerance(self, settings: Settings) -> float | None:
         return tolerance_of(settings)
@@ -79,7 +91,7 @@ class SuperelementJob(Job):
 
     def figures(self, result: Result) -> Iterator[Figure]:
         found = Superelement.of(result).findings
-        remark = f"{max(found.cases, key=found.cases.__getitem__)}, at {found.frequency:.4g} rad/s"
+        remark = f"{max(found.cases, key=found.cases.__getitem__)}, at {number(found.frequency)} rad/s"
         label = "Error after assembly"
         yield Figure(
             "assembly_error", label, found.error, "%", _ERROR_HELP, rank=Rank.HEADLINE, remark=remark
@@ -115,5 +127,5 @@ def _deviation(state: str, frequencies: Frequencies) -> Figure:
         return Figure(name, label, "none in the band", "", help)
     if missing := np.count_nonzero(np.isinf(frequencies.reduced)):
         return Figure(name, label, f"{missing} of {len(frequencies.full)} missing", "", help)
-    worst, remark = float(frequencies.deviations.max()), f"off, over {count(len(frequencies.full), 'mode')}"
+    worst, remark = float(frequencies.deviations.max()), "off"
     return Figure(name, label, worst if worst > _ROUNDING else 0.0, "%", help, digits=2, remark=remark)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.superelement import advice
+from lsmm_gui.jobs.superelement.assembly import Worst
 from lsmm_gui.jobs.superelement.condenser import Condenser, Request, default_band, is_confirmed
 from lsmm_gui.jobs.superelement.form import Findings, Frequencies, Superelement
 from lsmm_gui.jobs.superelement.joint import Joint
@@ -25,6 +26,7 @@ from lsmm_gui.systems.structures.stiffness import Unsuited
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.wording import number
 
+STORED = "M", "damping", "K", "V"
 _MEMBERS, _CLASSICAL_SIZES = 20, 12
 _EFFORT = 2e6  # Modes times rows that are worth finding only to compare with, which takes a few seconds.
 _CLASSICAL = {"Craig–Bampton": False, "with residual vectors": True}
@@ -57,9 +59,26 @@ class SuperelementMaker:
 
     def reduce(self, settings: Settings, progress: Progress, check: bool = True) -> Result:
         """Make the superelement. Without a `check`, it lacks its basis, its confirmation and its warnings."""
-        condenser, joint = self._condenser, self._joint
         size = self._size(settings, progress)
-        errors, (part, rows) = condenser.errors(size, progress), condenser.part(size)
+        part, rows = self._condenser.part(size)
+        errors, basis = self._condenser.errors(size, progress), self._basis(rows) if check else None
+        return self._result(settings, part, basis, errors, progress)
+
+    def remeasure(self, settings: Settings, arrays: Mapping[str, Array], progress: Progress) -> Result:
+        """Make the result of a superelement whose `STORED` matrices a study has kept."""
+        full, (M, damping, K, basis) = self._condenser.full, (arrays[name] for name in STORED)
+        is_square = M.shape == damping.shape == K.shape == (len(M), len(M))
+        if not (is_square and len(M) >= full.ports and basis.shape == (self._row_count, len(M))):
+            raise LsmmError(
+                "The stored superelement does not fit the structure. Compute it afresh (--refit)."
+            )
+        part = replace(full, M=M, K=K, dashpots=None if full.dashpots is None else damping)
+        return self._result(settings, part, basis, self._condenser.measure(part, progress), progress)
+
+    def _result(
+        self, settings: Settings, part: Part, basis: Array | None, errors: list[Worst], progress: Progress
+    ) -> Result:
+        condenser, joint = self._condenser, self._joint
         worst, names = max(errors, key=lambda found: found.error), joint.names
         findings = Findings(
             worst.error,
@@ -69,18 +88,23 @@ class SuperelementMaker:
             *self._frequencies(part),
             _in_words(self._damping),
         )
-        basis, full_dofs = self._basis(rows) if check else (None, None)
         places = {point.number: point.place for point in joint.points}
+        full_dofs = None if joint.original.dofs is None else self._as_in_files(joint.original.dofs)
         form = Superelement(
             part.M, part.damping, part.K, basis, names, joint.dofs, places, full_dofs, findings
         )
-        result = plain_result(settings, condenser, size, self._model, joint.labels(), progress)
+        result = plain_result(settings, condenser, part, self._model, joint.labels(), progress)
         result = replace(result, errors=replace(result.errors, minimised=worst.error), form=form)
-        if not check:
+        if basis is None:
             return replace(result, checked=False)
         doubt = condenser.doubt(errors, progress)
         warnings = tuple(advice.warnings(settings, condenser, joint, part, worst.error, doubt))
-        return replace(result, warnings=warnings, confirmed=is_confirmed(worst.error, doubt))
+        return replace(
+            result,
+            warnings=warnings,
+            findings=frozenset(warnings),
+            confirmed=is_confirmed(worst.error, doubt),
+        )
 
     def sizes(self, result: Result) -> list[int]:
         condenser, size = self._condenser, result.size
@@ -136,24 +160,25 @@ class SuperelementMaker:
             _compared(condenser.full.held_frequencies, part.held_frequencies, top),
         )
 
-    def _basis(self, rows: Array) -> tuple[Array, Array | None]:
-        """Return V with the rows of the user's files, and the node and the direction of each if known."""
-        original, basis = self._joint.original, self._condenser.stand_in.motions(rows)
-        ports = self._joint.ports
+    def _basis(self, rows: Array) -> Array:
+        """Return V, given the superelement's rows in those of the stand-in."""
+        basis, ports = self._condenser.stand_in.motions(rows), self._joint.ports
         # The interface rows of V are those of the identity, but for rounding.
         single = np.flatnonzero(np.diff(ports.indptr) == 1)
         basis[ports.indices[ports.indptr[single]]] = np.equal.outer(single, np.arange(basis.shape[1]))
-        if self._model.expansion is not None:
-            basis = self._model.expansion @ basis
-        if original.rows is None:
-            return basis, original.dofs
-        whole = np.zeros((original.rows[-1] + 1, basis.shape[1]))
-        whole[original.rows] = basis
-        if original.dofs is None:
-            return whole, None
-        dofs = np.zeros((len(whole), 2), int)
-        dofs[original.rows] = original.dofs
-        return whole, dofs
+        return self._as_in_files(basis if self._model.expansion is None else self._model.expansion @ basis)
+
+    @property
+    def _row_count(self) -> int:
+        return self._joint.original.row_number(self._joint.original.size - 1)
+
+    def _as_in_files(self, values: Array) -> Array:
+        """Put zeros in the place of the fixed rows that were left out of the structure."""
+        if (rows := self._joint.original.rows) is None:
+            return values
+        whole = np.zeros((self._row_count, values.shape[1]), values.dtype)
+        whole[rows] = values
+        return whole
 
 
 def _compared(full: Array, reduced: Array, top: float) -> Frequencies:

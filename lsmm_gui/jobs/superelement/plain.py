@@ -5,12 +5,11 @@ The model has every interface row. The curves, the fit and the errors of the par
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from lsmm_gui.jobs.superelement.assembly import Accelerance
 from lsmm_gui.jobs.superelement.condenser import Condenser
+from lsmm_gui.jobs.superelement.part import Part
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.measures import Errors
 from lsmm_gui.reduction.moments.conditions import Conditions
@@ -32,15 +31,15 @@ _RESOLUTION = 1e-13  # Of the largest rigid motion. Rotations and translations d
 
 
 def plain_result(
-    settings: Settings, condenser: Condenser, size: int, model: Structure, labels: Labels, progress: Progress
+    settings: Settings, condenser: Condenser, part: Part, model: Structure, labels: Labels, progress: Progress
 ) -> Result:
     """`model` has the ports that are plotted, and `labels` are those of the whole interface."""
-    alone, part, count = condenser.cases[0], condenser.part(size)[0], model.inputs
+    alone, count = condenser.cases[0], model.inputs
     full, reduced = alone.full, Accelerance(part, condenser.band[1], progress)
     judged = reduced
     if condenser.assumes_damping:
-        judged = Accelerance(replace(part, rayleigh=condenser.judged.rayleigh), condenser.band[1], progress)
-    omega = alone.grid(np.r_[full.poles, judged.poles])
+        judged = Accelerance(condenser.as_judged(part), condenser.band[1], progress)
+    omega = alone.grid(judged.poles)
     compared = curves = _curves(omega, full, judged, count)
     if condenser.assumes_damping:
         full = Accelerance(condenser.full, condenser.band[1], progress)

@@ -15,7 +15,7 @@ from scipy import sparse
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.jobs.superelement.interface import nodes_named
 from lsmm_gui.systems.arrays import Array, Matrix
-from lsmm_gui.systems.structures.matrix_checks import is_symmetric
+from lsmm_gui.systems.structures.matrix_checks import ASSEMBLY_ERROR, entry_precision, is_symmetric
 from lsmm_gui.systems.structures.nodes import rigid_motions
 from lsmm_gui.systems.structures.structure import Structure
 
@@ -69,12 +69,30 @@ def tied(structure: Structure, points: Sequence[RigidPoint]) -> Structure:
             return None
         product = basis.T @ sparse.csc_array(matrix) @ basis
         # Rounding must neither make a symmetric matrix unsymmetric, nor hide that one is not.
-        return (product + product.T) / 2 if is_symmetric(matrix) else product
+        product = (product + product.T) / 2 if is_symmetric(matrix) else product
+        return _rounded_like(sparse.csc_array(product), sparse.csc_array(matrix), len(kept))
 
     dofs = np.vstack([np.asarray(structure.dofs)[kept], *(point.dofs for point in points)])
     inherited = "name", "notes", "sample_time", "damping_ratio", "rayleigh"
     matrices = map(projected, (structure.M, structure.K, structure.damping))
     return Structure(*matrices, dofs=dofs, expansion=basis, **{x: getattr(structure, x) for x in inherited})
+
+
+def _rounded_like(matrix: Matrix, original: Matrix, first: int) -> Matrix:
+    """Round the rows and columns from `first` on to the digits with which the `original` was exported.
+
+    Those digits tell how much stiffness a rigid motion may have by rounding, and more would hide that.
+    """
+    if (precision := entry_precision(original)) <= ASSEMBLY_ERROR:
+        return matrix
+    columns = np.repeat(np.arange(matrix.shape[1]), np.diff(matrix.indptr))
+    new = np.maximum(matrix.indices, columns) >= first
+    if precision == np.finfo(np.float32).eps:
+        matrix.data[new] = matrix.data[new].astype(np.float32)
+    else:
+        decimals = round(-np.log10(2 * precision))
+        matrix.data[new] = [float(f"{x:.{decimals}e}") for x in matrix.data[new].tolist()]
+    return matrix
 
 
 def untied_rows(structure: Structure, points: Sequence[RigidPoint]) -> Array:

@@ -1,8 +1,8 @@
 """The lines that draw a structure, taken from its nodes and from which of them K couples.
 
 K couples all nodes of an element, so the diagonals are dropped: an edge goes if two shorter ones make a way
-round it at a right angle or more. Of a solid only the surface is kept. A node lies inside if its neighbours
-surround it evenly, and otherwise the side without neighbours is the outside.
+round it at a right angle or more. Of a fine solid only the surface is kept. A node lies inside if its
+neighbours surround it evenly, and otherwise the side without neighbours is the outside.
 """
 
 from __future__ import annotations
@@ -14,12 +14,14 @@ import numpy as np
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.structures.structure import Structure
 
+COARSE = 2_000
+"""Up to so many nodes, the edges inside a solid are kept too."""
 _NEAREST = 12  # So many neighbours are tried as a detour around an edge.
 # The most that a detour's two squared lengths may sum to, over the edge's. It is 1 at a right angle.
 _WAY_ROUND = 1.3
 # A node is inside if its neighbours' squared mean offset, over their spread, is below this. On a flat face it
-# is about 0.5.
-_OFF_CENTRE = 0.2
+# is about 0.5, and in a groove 0.07.
+_OFF_CENTRE = 0.03
 _FLAT = 1e-6  # The least spread of the neighbours over the largest, below which they lie in a plane.
 _CHUNK = 100_000
 
@@ -50,7 +52,7 @@ def wireframe(structure: Structure) -> Wireframe:
     inside, normals = _surface(first, offsets, count)
     turning = places[rows[np.isin(structure.dofs[rows, 1], (4, 5, 6))]]  # These belong to shells and beams.
     inside[turning], normals[turning] = False, 0
-    shown = (first < second) & ~inside[first] & ~inside[second]
+    shown = (first < second) & ((count <= COARSE) | ~(inside[first] | inside[second]))
     edges, nearest = np.column_stack([first[shown], second[shown]]), _nearest(first, second, offsets, count)
     pieces = np.array_split(edges, 1 + len(edges) // _CHUNK)
     return Wireframe(np.vstack([x[~_is_diagonal(x, nearest, points)] for x in pieces]), inside, normals)
@@ -58,7 +60,7 @@ def wireframe(structure: Structure) -> Wireframe:
 
 def _surface(nodes: Array, offsets: Array, count: int) -> tuple[Array, Array]:
     """Mark the inner nodes of solids, and find the outer nodes' normals, from their neighbours' offsets."""
-    offsets = offsets / (np.abs(offsets).max(initial=0) or 1)
+    offsets = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)  # So a graded mesh counts evenly.
     total = np.column_stack([np.bincount(nodes, x, count) for x in offsets.T])
     spread = np.array([[np.bincount(nodes, x * y, count) for x in offsets.T] for y in offsets.T]).T
     sizes = np.linalg.eigvalsh(spread)

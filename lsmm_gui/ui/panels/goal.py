@@ -4,12 +4,14 @@ import os
 from functools import partial
 
 from lsmm_gui.reduction.objectives import ALL_ROUND
+from lsmm_gui.systems.arrays import Band
 from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 from lsmm_gui.ui.dialogs.messages import file_to_open
 from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.offers import offered_fields, offered_objectives, options_in_use
+from lsmm_gui.ui.state.owners import maker_job
 from lsmm_gui.ui.widgets.basic import Choice, button, column, label, row
 from lsmm_gui.ui.widgets.form import Form
 from lsmm_gui.ui.widgets.sampling import SamplingForm
@@ -131,11 +133,22 @@ class GoalPanel(Form):
         self.display.unfold("options", "options" not in self.display.unfolded)
 
     def _show_band(self) -> None:
-        band, overview, text = self.settings.band, self.engine.overview, self.display.frequency_entry
+        band, text = self.settings.band, self.display.frequency_entry
         self.unit.setText(self.display.unit_name)
+        automatic = self._automatic_band()
         for at, edge in enumerate(self.edges):
-            edge.setPlaceholderText(text(overview.band[at], 3) if overview else "")
+            edge.setPlaceholderText(text(automatic[at], 3) if automatic else "")
             edge.show_value(text(band[at], 5) if band else "", self.at_fault("band"))
+
+    def _automatic_band(self) -> Band | None:
+        """Return that of the system's response, unless a job has chosen its own."""
+        result = self.engine.result
+        known = (
+            result
+            if result and maker_job(self.settings) and not result.settings.band
+            else self.engine.overview
+        )
+        return known.band if known else None
 
     def _show_weight(self) -> None:
         weight, curve = self.settings.weight_filter, self.settings.weight_curve
@@ -148,8 +161,8 @@ class GoalPanel(Form):
         if not text:
             self.change("Automatic band", band=None)
             return
-        omega, overview = self.display.parse_frequency(text), self.engine.overview
-        low, high = self.settings.band or (overview.band if overview else (omega / 1000, omega * 1000))
+        omega = self.display.parse_frequency(text)
+        low, high = self.settings.band or self._automatic_band() or (omega / 1000, omega * 1000)
         self.change("Change band", band=(low, omega) if edge else (omega, high))
 
     def _set_max_gain(self, text: str) -> None:

@@ -10,7 +10,7 @@ from PySide6.QtGui import QColor, QKeyEvent, QMouseEvent, QPainter, QPaintEvent,
 from PySide6.QtWidgets import QApplication, QWidget
 
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.structures.wireframe import Wireframe
+from lsmm_gui.systems.structures.wireframe import COARSE, Wireframe
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.widgets.basic import describe
 
@@ -19,9 +19,9 @@ _FIRST_VIEW = math.radians(35), math.radians(25)
 _ALONG_AN_AXIS = {Key.Key_X: (math.pi / 2, 0.0), Key.Key_Y: (math.pi, 0.0), Key.Key_Z: (0.0, math.pi / 2)}
 _TURNS = {Key.Key_Left: (1, 0), Key.Key_Right: (-1, 0), Key.Key_Up: (0, -1), Key.Key_Down: (0, 1)}
 _ZOOMS = {Key.Key_Plus: 1, Key.Key_Equal: 1, Key.Key_Minus: -1}
-_FEW = 2_000  # Nodes. Up to so many get a dot each, and smooth lines.
+_MOST_EDGES = 40_000  # Of more, those at the back would only blur the picture and slow it down.
 _REACH = 12  # Pixels, within which a click finds a node.
-_AWAY = -0.15  # The cosine from which a surface faces away.
+_AWAY, _BACK = -0.15, -0.35  # The cosines from which a surface faces away, and does so even at a rim.
 
 
 class Marks(NamedTuple):
@@ -84,16 +84,16 @@ class ShapeCanvas(QWidget):
         """Find the node under the mouse. Those that face the viewer come first, and then the nearer."""
         places = self.places()
         distances = np.hypot(places[:, 0] - position.x(), places[:, 1] - position.y())
-        near = np.flatnonzero((distances <= _REACH) & ~self._inside)
+        near = np.flatnonzero((distances <= _REACH) & (self.is_coarse | (self._facing > -1)))
         if not len(near):
             return -1
-        ranks = np.lexsort((-places[near, 2], distances[near].round(), self._faces_away[near]))
+        ranks = np.lexsort((-places[near, 2], distances[near].round(), self._facing[near] < _AWAY))
         return int(near[ranks[0]])
 
     @property
     def is_coarse(self) -> bool:
-        """Whether the nodes are so few that each is drawn as a dot."""
-        return len(self._points) <= _FEW
+        """Whether the nodes are so few that each gets a dot, and the lines are smoothed."""
+        return len(self._points) <= COARSE
 
     @property
     def _axes(self) -> Array:
@@ -106,28 +106,25 @@ class ShapeCanvas(QWidget):
         return np.array([right, np.cross(towards, right), towards])
 
     @property
-    def _inside(self) -> Array:
-        return self.wireframe.inside if self.wireframe else np.zeros(len(self._points), bool)
-
-    @property
-    def _faces_away(self) -> Array:
-        return self.wireframe.normals @ self._axes[2] < _AWAY if self.wireframe else self._inside
+    def _facing(self) -> Array:
+        """How far each node faces the viewer, as a cosine. It is 0 on a shell or a beam, and −1 inside."""
+        if self.wireframe is None:
+            return np.zeros(len(self._points))
+        return np.where(self.wireframe.inside, -1, self.wireframe.normals @ self._axes[2])
 
     def paintEvent(self, event: QPaintEvent) -> None:
-        colors, places, away = self._display.colors, self.places(), self._faces_away
+        colors, places, facing = self._display.colors, self.places(), self._facing
         edges = self.wireframe.edges if self.wireframe else np.zeros((0, 2), int)
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), colors["base"])
             painter.setRenderHint(QPainter.RenderHint.Antialiasing, self.is_coarse)
-            behind = away[edges].any(axis=1)
-            for chosen, color in (behind, "border"), (~behind, "full"):
+            behind = (facing[edges].mean(axis=1) < _AWAY) | (facing[edges].min(axis=1, initial=1) < _BACK)
+            for chosen, color in (behind & (len(edges) <= _MOST_EDGES), "border"), (~behind, "full"):
                 ends = places[edges[chosen].ravel()]
                 painter.setPen(QPen(QColor(colors[color]), 0))
                 painter.drawPath(pg.arrayToQPath(ends[:, 0], ends[:, 1], connect="pairs", finiteCheck=False))
             if self.is_coarse or not len(edges):
-                _draw_dots(
-                    painter, places[~(self._inside | away)], colors["full"], 4 if self.is_coarse else 1
-                )
+                _draw_dots(painter, places[facing >= _AWAY], colors["full"], 4 if self.is_coarse else 1)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             for marks in self.marks:
                 _draw_dots(painter, places[marks.nodes], marks.color, marks.size)

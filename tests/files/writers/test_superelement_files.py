@@ -9,6 +9,7 @@ from scipy.io import loadmat, mmread, savemat
 import lsmm_gui
 from lsmm_gui import Settings, Structure
 from lsmm_gui.cli.app import main
+from lsmm_gui.jobs.superelement.selection import Selection
 from lsmm_gui.study.saved import Origin, Study, load_study, save_study
 from lsmm_gui.study.snippets import as_command
 from tests.jobs.superelement.oracle import block
@@ -91,6 +92,16 @@ def test_a_study_keeps_the_nodes_and_its_command_makes_the_same_superelement(res
     assert report["superelement"]["error"] == pytest.approx(result.form.findings.error, rel=1e-6)
     assert (report["superelement"]["size"], report["inputs"], report["confirmed"]) == (20, 8, True)
     assert report["figures"][0]["name"] == "assembly_error"
+
+
+def test_a_study_gives_its_superelement_back_without_choosing_again(result, tmp_path, monkeypatch):
+    save_study(Study(block(), SETTINGS).with_work({SETTINGS: result}), tmp_path / "bar.lsmm")
+    monkeypatch.setattr(Selection, "interior", lambda *_: pytest.fail("A superelement was made."))
+    again = lsmm_gui.reduce(tmp_path / "bar.lsmm")
+    for name, stored in result.form.variables().items():
+        assert np.array_equal(again.form.variables()[name], stored)
+    assert again.form.findings.error == pytest.approx(result.form.findings.error, rel=1e-6)
+    assert again.confirmed and again.warnings == result.warnings
 
 
 @pytest.mark.parametrize(

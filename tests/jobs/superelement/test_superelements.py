@@ -176,6 +176,15 @@ def test_one_rigid_point_holds_a_free_solid(bar):
     assert np.abs(part.K[:6]).max() < 1e-12 * bar.K.max() and part.M[0, 0] == pytest.approx(37.68, rel=1e-9)
 
 
+@pytest.mark.parametrize("digits", [7, 10])
+def test_a_free_solid_that_was_exported_with_few_digits_can_be_tied(bar, digits):
+    K = bar.K.copy()
+    K.data = np.array([float(f"{x:.{digits - 1}e}") for x in K.data])
+    part = lsmm_gui.reduce(replace(bar, K=K), PLAIN, interface=(), rigid=("left", "right")).form
+    values = scipy.linalg.eigvalsh(part.K, part.M)
+    assert np.abs(values[:6]).max() < 1e-10 * values[6] and part.findings.error <= 0.01
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

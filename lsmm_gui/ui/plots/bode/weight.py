@@ -66,7 +66,9 @@ class WeightHandles(Overlay):
     def _is_shown(self) -> bool:
         """Whether there is a weight or, on the screen, the Goal panel offers one."""
         plot = self.plot
-        is_offered = "options" in self.display.unfolded and not plot.printing
+        is_offered = (
+            "options" in self.display.unfolded and not plot.printing and plot.document.takes("weight_curve")
+        )
         return plot.is_steerable and plot.full.omega.size > 0 and bool(self.settings.weighting or is_offered)
 
     def legend(self) -> list[Entry]:
