@@ -160,6 +160,7 @@ def test_the_published_responses(models, name):
 
 
 def test_the_expected_values_of_the_public_files(models):
+    pytest.importorskip("matio")  # Some of the files hold objects.
     for case in json.loads((models / "expected.json").read_text()):
         with Session(load_model(models / case["file"], case.get("variable"))) as session:
             value = session.response([case["omega"]], (case["output"] - 1, case["input"] - 1)).values.item()
