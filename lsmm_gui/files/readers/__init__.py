@@ -1,1 +1,1 @@
-"""The formats that models are read from, and what their readers share. `load` is the way in."""
+"""The readers of every file format, and what they share. Other code calls them through `files.load`."""

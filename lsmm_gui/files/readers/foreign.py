@@ -13,9 +13,9 @@ class _Format(NamedTuple):
     remedy: str
     endings: str = ""
     mark: bytes = b""
-    """A pattern at the start of a binary file."""
+    """A regular expression that matches the start of a binary file of this format."""
     words: str = ""
-    """A pattern at the start of a line near the top of a text file."""
+    """A regular expression that matches the start of a line near the top of a text file of this format."""
 
 
 _TABLE = "Export the sweep as text or CSV."
@@ -116,7 +116,11 @@ _FORMATS = (
 
 
 def foreign_format(path: Path, head: bytes) -> str:
-    """What to tell the user, or nothing if the file is of no such format. Its content outranks its name."""
+    """Return the refusal for a file in a known format that LSMM does not read, or "" for any other file.
+
+    `head` is the start of the file. A match of the content takes precedence over a match of the file's
+    ending.
+    """
     top, ending = text.decode(head[: len(head) // 4 * 4] or head), path.suffix[1:].lower()
     found = [x for x in _FORMATS if x.mark and re.match(x.mark.replace(b"(", rb"\("), head, re.DOTALL)]
     found += [x for x in _FORMATS if x.words and re.search(f"(?im)^(?:{x.words})", top)]
@@ -129,7 +133,7 @@ def is_t3ster(first_lines: str) -> bool:
 
 
 def refuse_simulation_result(found: object) -> None:
-    """Refuse the variables of a Modelica tool's result, whose rows are shared among its many signals."""
+    """Raise an error if the variables are a Modelica simulation result, in which signals share rows."""
     if isinstance(found, dict) and {"Aclass", "dataInfo", "data_2"} <= found.keys():
         raise LsmmError(
             "This is a simulation result of Dymola or OpenModelica, which LSMM does not read as a model. "

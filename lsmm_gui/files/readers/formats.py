@@ -1,4 +1,4 @@
-"""Telling a file's format from its content, and handing it to the reader."""
+"""Recognising a file's format from its content, and passing the file to the right reader."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,14 +29,18 @@ from lsmm_gui.systems.model import Measured
 
 _HEAD_BYTES = 4096
 _REAL = 1e-14
-"""An imaginary part this small, beside the peak, is what rounding leaves of a phase of 180°."""
+"""An imaginary part below this fraction of the peak counts as zero. Rounding leaves it at a phase of 180°."""
 
 _Found = dict[str, Any] | list[Sheet] | Callable[[ReadOptions], Contents]
-"""Named values, sheets of cells, or the reader of a format that holds nothing but responses."""
+"""A decoded file: variables, sheets of cells, or the reader to call for a format with a fixed meaning."""
 
 
 def read_contents(path: Path, options: ReadOptions) -> Contents:
-    """A file that gives no model, or only a guess at one, is named if it is of a format that is not read."""
+    """Read a file and return all the models that it may hold.
+
+    If that gives no model, or only guesses, and the file is in a known format that LSMM does not read, the
+    error names that format.
+    """
     if path.exists() and not path.is_file():
         raise LsmmError(f"{path} is not a file. If it is a folder of matrices, open one of the files in it.")
     try:
@@ -49,11 +53,14 @@ def read_contents(path: Path, options: ReadOptions) -> Contents:
     is_misread = is_t3ster(contents.preview) and not options.time_unit
     if is_misread or (all(guesses) and not (options.columns or options.asks_for_record)):
         _refuse_if_foreign(path)
-    return replace(contents, candidates=tuple(map(_doubted_if_real, contents.candidates)))
+    return replace(contents, candidates=tuple(map(_warn_if_real, contents.candidates)))
 
 
-def _doubted_if_real(candidate: Candidate) -> Candidate:
-    """No dynamic system has a real response at all frequencies, so such samples are one part of one."""
+def _warn_if_real(candidate: Candidate) -> Candidate:
+    """Add a warning to measured data whose imaginary part is zero at every frequency.
+
+    No dynamic system has such a response, so the file probably holds only the magnitude or the phase.
+    """
     system = candidate.system
     if type(system) is not Measured or abs(system.values.imag).max() > _REAL * abs(system.values).max():
         return candidate
@@ -105,11 +112,15 @@ def _contents(path: Path, options: ReadOptions) -> Contents:
 
 
 def decode_file(path: Path) -> _Found:
+    """Decode a file into variables or sheets with the default options, without looking for a model."""
     return _read(path, False, ReadOptions())[0]
 
 
 def _read(path: Path, square: bool, options: ReadOptions) -> tuple[_Found, str]:
-    """What the file holds, and its first lines. `square` says that it should be a square matrix."""
+    """Decode a file in any format, and return its content and a preview of its first lines.
+
+    `square` says that the file is expected to hold a square matrix.
+    """
     head = read_bytes(path, _HEAD_BYTES)
     if not head:
         raise LsmmError(f"{path.name} is empty. Save or copy it again.")
@@ -165,6 +176,7 @@ def _read_text(path: Path, source: str, square: bool, options: ReadOptions) -> _
 
 
 def _lone_matrix(variables: dict[str, Any]) -> Contents:
+    """Return the contents of a file with a single matrix, explaining why if that makes no model."""
     contents = search_exports(variables, ReadOptions())
     if contents.candidates:
         return contents

@@ -18,7 +18,7 @@ MAX_TEXT_BYTES = 2**30
 
 
 def require_size(size: float, limit: int = MAX_BYTES) -> None:
-    """Refuse a file whose content takes `size` bytes before any of it is unpacked."""
+    """Refuse content of `size` bytes if it exceeds `limit` or the memory. Call this before unpacking."""
     if size > limit:
         raise LsmmError(
             f"The content takes more than the limit of {limit / 2**20:,.0f} MiB. "
@@ -32,7 +32,10 @@ def require_dimension(count: int) -> None:
 
 
 def checked_sparse(matrix: Matrix) -> Matrix:
-    """SciPy's compiled routines trust the indices, so those from a file are checked before any use."""
+    """Check the indices of a sparse matrix from a file, and return the matrix in CSC form.
+
+    SciPy's compiled routines trust the indices, so this must come before any other use.
+    """
     if hasattr(matrix, "indptr"):
         matrix.check_format(full_check=True)
         if (matrix.indptr[1:] < matrix.indptr[:-1]).any():
@@ -41,13 +44,17 @@ def checked_sparse(matrix: Matrix) -> Matrix:
 
 
 def damaged(kind: str, detail: object) -> LsmmError:
+    """Build the error for a damaged file. `kind` names the format, and `detail` says what is wrong."""
     detail = "".join(filter(str.isprintable, " ".join(str(detail).split())[:160])).rstrip(".")
     return LsmmError(f"The {kind} is damaged or truncated ({detail}). Save or copy it again.")
 
 
 @contextmanager
 def decoding(kind: str) -> Iterator[None]:
-    """Libraries raise errors of every type on bad data, so around a decoder each of them means that."""
+    """Turn any exception from the decoder inside the block into an error that says the file is damaged.
+
+    Libraries raise exceptions of every type on bad data. `LsmmError` and `MemoryError` pass through.
+    """
     try:
         with np.errstate(all="ignore"):  # A model refuses what is not finite.
             yield
@@ -60,7 +67,11 @@ def decoding(kind: str) -> Iterator[None]:
 
 
 def require_whole_last_number(text: str, kind: str) -> None:
-    """Cut off in its last number, a file still parses: 1.5e-07 becomes 1.5. The lines before it tell."""
+    """Refuse a text that was cut off in its last number.
+
+    Such a text still parses, but 1.5e-07 becomes 1.5. It is recognised by a last line without an exponent,
+    after lines that all end in one.
+    """
     if text[-1:].isspace():
         return
     *before, last = text[-1000:].split("\n")[-6:]
@@ -70,9 +81,10 @@ def require_whole_last_number(text: str, kind: str) -> None:
 
 
 def read_bytes(path: Path, count: int | None = None) -> bytes:
-    """Read the first `count` bytes, or all of a text file. A gzipped file is unpacked.
+    """Read the first `count` bytes of a file, or all of it. A gzipped file is unpacked.
 
-    Every file's format is told from bytes that were read here, so this is where it becomes an input file.
+    The file is also registered as an input file. Every file passes through here when its format is
+    recognised.
     """
     note_read(path)
     with path.open("rb") as file:

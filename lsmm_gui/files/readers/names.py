@@ -6,7 +6,7 @@ from itertools import takewhile
 from lsmm_gui.files.matrix_text import plain_line
 
 MAX_NAME = 80
-"""Characters. A longer name is a description, and fits no axis or menu."""
+"""The most characters in a name. A longer one would not fit on an axis or in a menu."""
 
 
 def shared_start(names: Iterable[str]) -> str:
@@ -16,6 +16,6 @@ def shared_start(names: Iterable[str]) -> str:
 
 
 def tidy(texts: Iterable[str]) -> tuple[str, ...]:
-    """Each as one short line, or none at all if all are blank."""
+    """Shorten each text to one printable line. Return an empty tuple if all of them are blank."""
     lines = tuple(" ".join(plain_line(text[: 10 * MAX_NAME]).split())[:MAX_NAME] for text in texts)
     return lines if any(lines) else ()

@@ -12,7 +12,11 @@ _MARKS = (
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32 with or without a mark, or else Latin-1. Every line ends in a line feed."""
+    """Decode the bytes of a text file, and turn all line endings into line feeds.
+
+    The encodings are UTF-8 and UTF-16, with or without a byte order mark, and UTF-32 with one. Anything else
+    is read as Windows-1252.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     even, odd = (data[start:1024:2].count(0) for start in (0, 1))
     if encoding is None and max(even, odd) > min(len(data), 1024) / 4:
@@ -26,9 +30,11 @@ def decode(data: bytes) -> str:
 
 
 def is_text(head: bytes) -> bool:
+    """Tell whether the first bytes of a file are text, that is, under 2% control characters."""
     text = decode(head[: len(head) // 4 * 4] or head)
     return 50 * len(re.findall(r"[\0-\x08\x0e-\x19]", text)) < len(text)
 
 
 def preview(text: str) -> str:
+    """Return the first 40 lines of a text, each cut to 200 characters."""
     return "\n".join(line[:200] for line in text[:20_000].split("\n")[:40])

@@ -1,1 +1,1 @@
-"""From named values to the models that they make."""
+"""Finding and building the models among the variables of a file."""

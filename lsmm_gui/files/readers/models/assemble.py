@@ -8,7 +8,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.contents import Candidate
 from lsmm_gui.files.options import ROLES, ReadOptions
 from lsmm_gui.files.readers.models import forms, thermal
-from lsmm_gui.files.readers.models.labels import described
+from lsmm_gui.files.readers.models.labels import with_stored_labels
 from lsmm_gui.files.readers.models.naming import Index
 from lsmm_gui.files.readers.models.parametric import require_coefficients
 from lsmm_gui.files.readers.models.recipe import Parts, Recipe
@@ -28,24 +28,28 @@ from lsmm_gui.systems.model import StateSpace, System
 
 
 def assemble(recipe: Recipe, values: dict[str, Any], index: Index, options: ReadOptions) -> Candidate:
+    """Build the model that a recipe describes. If that fails, the candidate holds the reason instead."""
     parts = Parts(recipe, values, index, options)
     try:
         require_coefficients(recipe)
         return _candidate(parts)
     except LsmmError as error:
         sums = {role: recipe.names[role] for role in recipe.terms}
-        guess = replace(options, matrices=_spelled(recipe.names) or _spelled(sums) or None)
+        guess = replace(
+            options, matrices=_as_matrices_option(recipe.names) or _as_matrices_option(sums) or None
+        )
         return Candidate(
             recipe.name, None, str(error), plain=recipe.plain, options=guess, variables=_variables(parts)
         )
 
 
 def _variables(parts: Parts) -> frozenset[str]:
+    """Return the names of all the variables that the model uses."""
     return frozenset({term.name for role in parts.names for term in parts.terms(role)} | parts.others)
 
 
-def _spelled(names: dict[str, str]) -> str | None:
-    """As `ReadOptions.matrices`, if that can express the roles."""
+def _as_matrices_option(names: dict[str, str]) -> str | None:
+    """Write {role: variable} as a value for `ReadOptions.matrices`. Return None if that is impossible."""
     expressible = names.keys() <= set(ROLES) and not any("," in name for name in names.values())
     return ",".join(f"{role}={name}" for role, name in names.items()) if expressible else None
 
@@ -67,7 +71,7 @@ def _candidate(parts: Parts) -> Candidate:
         step = 0.0 if form in ("second order", "thermal", "response") else sample_time(parts, system)
     if step and form == "polynomials":
         parts.notes.append("The coefficients were read in falling powers of z, as tf(num, den, Ts) does.")
-    system = described(system, lambda *names: parts.values.get(parts.beside(*names) or ""))
+    system = with_stored_labels(system, lambda *names: parts.values.get(parts.find_related(*names) or ""))
     system = forms.timed(system, step, delays(parts, step), parts.notes)
     return Candidate(
         "",
@@ -75,14 +79,18 @@ def _candidate(parts: Parts) -> Candidate:
         doubtful=parts.doubtful,
         plain=parts.recipe.plain,
         options=replace(
-            parts.options, matrices=_spelled(thermal.as_assigned(parts) if form == "thermal" else parts.names)
+            parts.options,
+            matrices=_as_matrices_option(thermal.as_assigned(parts) if form == "thermal" else parts.names),
         ),
         variables=_variables(parts),
     )
 
 
-def _optional(parts: Parts, role: str, shape: tuple[int, int]) -> Matrix:
-    """D or E. These letters have other uses, so one that is unlike its role is left out."""
+def _optional_matrix(parts: Parts, role: str, shape: tuple[int, int]) -> Matrix:
+    """Return the matrix D or E, or None if there is none.
+
+    These letters have other uses, so a variable that does not suit the role is left out with a note.
+    """
     if role not in parts.names or role in parts.recipe.assigned:
         return parts.matrix(role)
     name, value = parts.names[role], parts.value(role)
@@ -110,7 +118,7 @@ def _state_space(parts: Parts) -> StateSpace:
     n = A.shape[0]
     B = parts.port("B", n)
     C = parts.output(B, n)
-    D, E = _optional(parts, "D", (C.shape[0], B.shape[1])), _optional(parts, "E", (n, n))
+    D, E = _optional_matrix(parts, "D", (C.shape[0], B.shape[1])), _optional_matrix(parts, "E", (n, n))
     if D is not None and D.shape == (B.shape[1], C.shape[0]) and 1 in D.shape:
         D = D.T
     if parts.options.triangle == "mirror":
@@ -127,11 +135,12 @@ def _state_space(parts: Parts) -> StateSpace:
 
 
 def _stacked(parts: Parts) -> StateSpace:
+    """Split the single matrix [A B; C D] into a model, given its number of states `nx`."""
     whole, n = parts.matrix("ABCD"), scalar(parts.value("nx")) if "nx" in parts.names else None
     if n is None or whole.ndim != 2 or not (n.is_integer() and 0 < n <= min(whole.shape)):
         raise LsmmError(
-            f"{parts.names['ABCD']} ({describe(whole)}) needs the number of states beside it, as nx. "
-            "Save that too, or save A, B, C and D apart."
+            f"{parts.names['ABCD']} ({describe(whole)}) needs the number of states in a variable nx. "
+            "Save that too, or save A, B, C and D separately."
         )
     x, rest = slice(int(n)), slice(int(n), None)
     return StateSpace(whole[x, x], whole[x, rest], whole[rest, x], whole[rest, rest])

@@ -1,4 +1,4 @@
-"""From stored arrays to a model, for the forms that objects and loose variables have in common."""
+"""Building models from stored arrays, in the forms that model objects and loose variables have in common."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,7 +22,11 @@ UNKNOWN_SAMPLE_TIME = (
 
 
 def polynomial_model(num: Any, den: Any) -> StateSpace:
-    """Vectors of coefficients, cells of them, or one row of `num` for each output over a common `den`."""
+    """Build a state-space model from the coefficients of numerators and denominators.
+
+    Each argument is a vector, or a cell with a vector for each channel. `num` may also be a matrix with one
+    row for each output, over a common `den`.
+    """
     if not is_cell(num) and min(np.shape(rows := numbers(num, "The numerator")), default=0) > 1:
         num = cell(list(rows), (len(rows), 1))
     nums, dens = _channels(num, "The numerator"), _channels(den, "The denominator")
@@ -35,6 +39,7 @@ def polynomial_model(num: Any, den: Any) -> StateSpace:
 
 
 def root_model(zeros: Any, poles: Any, gain: Any) -> StateSpace:
+    """Build a state-space model from the zeros, poles and gain of each channel."""
     zeros, poles = _channels(zeros, "The list of zeros"), _channels(poles, "The list of poles")
     gain = np.atleast_2d(numbers(gain, "The gain"))
     if not zeros.shape == poles.shape == gain.shape:
@@ -44,7 +49,7 @@ def root_model(zeros: Any, poles: Any, gain: Any) -> StateSpace:
 
 
 def _channels(value: Any, name: str) -> Array:
-    """A cell, [output, input], of vectors."""
+    """Convert a vector, or a cell of vectors, into a cell of flat vectors indexed by [output, input]."""
     cells = value if is_cell(value) else cell([value], (1, 1))
     items = [x.fields.get("poly", x) if isinstance(x, Instance) else x for x in cells.ravel("F")]
     vectors = [numbers(item, name) for item in items]
@@ -54,7 +59,10 @@ def _channels(value: Any, name: str) -> Array:
 
 
 def sampled_model(frequency: Any, response: Any, unit: str) -> Measured:
-    """`response` is a vector, MATLAB's [output, input, frequency], or has the frequency first."""
+    """Build measured data from stored frequencies, given in `unit`, and the response at each.
+
+    `response` is a vector, or an array with the frequency as its last axis (as in MATLAB) or its first.
+    """
     frequency, values = numbers(frequency, "The frequency").ravel(), numbers(response, "The response")
     if frequency.imag.any():
         raise LsmmError("The frequencies are complex. Give them as real numbers.")
@@ -65,7 +73,10 @@ def sampled_model(frequency: Any, response: Any, unit: str) -> Measured:
 
 
 def timed(system: System, sample_time: float, delays: dict[str, Array], notes: list[str]) -> System:
-    """`delays` has any of the fields of `Delays`, in seconds; one number stands for every channel."""
+    """Return the system with the given sample time, delays and notes.
+
+    `delays` maps fields of `Delays` to times in seconds. A single time applies to every channel.
+    """
     shapes = {"input": (system.inputs,), "output": (system.outputs,), "transport": system.shape}
     kept: dict[str, Any] = {}
     for side, seconds in delays.items():

@@ -1,4 +1,4 @@
-"""The estimated values inside `idss`, `idtf` and `idpoly` objects, under the names that other models use."""
+"""Reading the estimated values in the `idss`, `idtf` and `idpoly` objects of MATLAB."""
 
 from typing import Any
 
@@ -24,6 +24,7 @@ _CONVERT = "In MATLAB, save ss(sys)."
 
 
 def estimated_values(structure: Any, discrete: bool) -> dict[str, Any]:
+    """Extract the values from an identified model's `Structure` field, named as in `ss` and `tf` objects."""
     grid = _grid(structure)
     members = [fields_of(member) for member in grid.ravel("F")]
     if not members:
@@ -40,6 +41,7 @@ def estimated_values(structure: Any, discrete: bool) -> dict[str, Any]:
 
 
 def _grid(value: Any) -> Array:
+    """Wrap a single value in a 1×1 cell. A cell is returned unchanged."""
     return value if is_cell(value) else cell([value], (1, 1))
 
 
@@ -54,7 +56,11 @@ def _coefficients(parameter: Any) -> Array:
 
 
 def _fraction(nums: Array, dens: Array, discrete: bool) -> dict[str, Any]:
-    """In discrete time they are in rising powers of 1/z: at equal length, the same as falling powers of z."""
+    """Return the fields `num` and `den` for cells of numerators and denominators.
+
+    In discrete time they are stored in rising powers of 1/z. Padding each pair to the same length turns them
+    into falling powers of z.
+    """
     padded = {"num": nums.copy(), "den": dens.copy()}
     for at in np.ndindex(nums.shape) if discrete else ():
         size = max(len(nums[at]), len(dens[at]))
@@ -64,7 +70,10 @@ def _fraction(nums: Array, dens: Array, discrete: bool) -> dict[str, Any]:
 
 
 def _polynomials(members: list[dict[str, Any]], discrete: bool) -> dict[str, Any]:
-    """A y = (B/F) u, each entry of B/F with its delay. C and D describe only the noise."""
+    """Convert the idpoly model A y = (B/F) u into the fields of a `tf` or `ss` object.
+
+    Each entry of B/F has its own delay. C and D describe only the noise, and are ignored.
+    """
     A, B, F = (_table(members, name) for name in "abf")
     if B is None:
         raise LsmmError("This model of a time series has no input, so it has no response to reduce.")
@@ -84,14 +93,17 @@ def _polynomials(members: list[dict[str, Any]], discrete: bool) -> dict[str, Any
         return _fraction(B, F, discrete) | {"io": delays}
     if not discrete or delays.max() > MAX_DEGREE:
         raise LsmmError(f"The coupled outputs of this idpoly object cannot be read. {_CONVERT}")
-    # The outputs feed each other, so the delays cannot be kept apart.
+    # The outputs feed each other, so the delays must become part of the polynomials.
     for at in np.ndindex(B.shape):
         B[at] = np.pad(B[at], (round(float(delays[at])), 0))
     return _left_quotient(_fraction(A, cell([one] * A.size, A.shape), True), _fraction(B, F, True))
 
 
 def _table(members: list[dict[str, Any]], name: str) -> Array | None:
-    """A cell, [output, input], of coefficients. There is one member, or one for each output."""
+    """Collect the coefficients of polynomial `name` in a cell indexed by [output, input], or return None.
+
+    `members` has a single item, or one for each output.
+    """
     grids = [_grid(member[name]) for member in members if not is_empty(member.get(name))]
     if not grids or all(is_empty(_value(item)) for grid in grids for item in grid.flat):
         return None
@@ -102,7 +114,10 @@ def _table(members: list[dict[str, Any]], name: str) -> Array | None:
 
 
 def _left_quotient(divisor: dict[str, Any], dividend: dict[str, Any]) -> dict[str, Any]:
-    """The matrices of P⁻¹Q: Q, followed by the model P with its input and output exchanged."""
+    """Return the state-space matrices of P⁻¹Q, for the transfer matrices P = `divisor` and Q = `dividend`.
+
+    This is Q in series with the inverse of P, which is P with its input and output exchanged.
+    """
     P, Q = (polynomial_model(fraction["num"], fraction["den"]) for fraction in (divisor, dividend))
     try:
         output = np.linalg.solve(P.D, np.hstack([Q.C, -P.C, Q.D]))

@@ -1,4 +1,4 @@
-"""Delays inside a model's loop. In discrete time each is a row of states, so they are absorbed exactly.
+"""Delays inside a model's loop. In discrete time each becomes a chain of states, which is exact.
 
 MATLAB stores such a model with one more input w and one more output z for each delay, after the others:
 w is z, delayed. With the delay lines ξ⁺ = F ξ + G z and w = H ξ + J z, where J passes the delays of no
@@ -18,18 +18,18 @@ _MAX_DENSE_LINE = 1_000
 """Longer delay lines make the model sparse."""
 
 
-def absorbed(fields: dict[str, Any], discrete: bool) -> dict[str, Any]:
-    """The matrices a, b, c, d and e of the model in which the loops are closed."""
+def absorb_delays(fields: dict[str, Any], discrete: bool) -> dict[str, Any]:
+    """Turn a model's internal delays into states, and return the new matrices a, b, c, d and e."""
     from scipy.sparse import block_array, block_diag, csr_array, diags_array, eye_array
 
     delays = numbers(fields["internal"], "A delay").ravel().real
     if not discrete and delays.any():
         raise LsmmError(
-            "The model has delays inside a loop, which cannot be kept apart. In MATLAB, replace them with "
+            "The model has delays inside a loop, which LSMM cannot represent. In MATLAB, replace them with "
             "pade(sys, N) or save frd(sys, w)."
         )
     a, b, c, d, e = map(fields.get, "abcde")
-    if not (_fit(a, b, c, d, len(delays)) and np.all((delays >= 0) & (delays == np.round(delays)))):
+    if not (_shapes_agree(a, b, c, d, len(delays)) and np.all((delays >= 0) & (delays == np.round(delays)))):
         raise LsmmError("The delays inside this model cannot be read. In MATLAB, save absorbDelay(sys).")
     limits.require_at_most(
         int(min(delays.sum(), 2**62)), limits.MAX_STATES, "samples of delay", "Shorten it."
@@ -58,7 +58,7 @@ def absorbed(fields: dict[str, Any], discrete: bool) -> dict[str, Any]:
     return {name: matrix.toarray() for name, matrix in closed.items()}
 
 
-def _fit(a: Any, b: Any, c: Any, d: Any, delays: int) -> bool:
+def _shapes_agree(a: Any, b: Any, c: Any, d: Any, delays: int) -> bool:
     if not all(is_numeric(matrix) and matrix.ndim == 2 for matrix in (a, b, c, d)):
         return False
     n, (outputs, inputs) = a.shape[0], d.shape

@@ -22,8 +22,12 @@ _FIELDS = {
 }
 
 
-def described(system: System, lookup: Callable[..., Any]) -> System:
-    """`lookup(*names)` gives the value of one of those names. Names that do not fit the model are not its."""
+def with_stored_labels(system: System, lookup: Callable[..., Any]) -> System:
+    """Add the stored channel names, units and network parameters to a system.
+
+    `lookup(*names)` returns the stored value that has one of those names. A list of labels is ignored if its
+    length differs from the number of channels.
+    """
     found: dict[str, Any] = {}
     for field, names in _FIELDS.items():
         texts = tidy(_texts(lookup(*names)))
@@ -43,7 +47,7 @@ def described(system: System, lookup: Callable[..., Any]) -> System:
 
 
 def _texts(value: Any) -> list[str]:
-    """Of a cell of strings, or of text with one to a line."""
+    """List the strings in a cell of strings, or the lines of a text."""
     if is_cell(value):
         return [item if isinstance(item, str) else "" for item in value.ravel("F")]
     return value.split("\n") if isinstance(value, str) else []

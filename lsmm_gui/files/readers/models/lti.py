@@ -11,8 +11,8 @@ from lsmm_gui.files.options import RADIANS_PER_SECOND, ReadOptions
 from lsmm_gui.files.readers.matrices.triangles import is_triangle, mirrored
 from lsmm_gui.files.readers.models import forms
 from lsmm_gui.files.readers.models.identified import estimated_values
-from lsmm_gui.files.readers.models.internal_delays import absorbed
-from lsmm_gui.files.readers.models.labels import described
+from lsmm_gui.files.readers.models.internal_delays import absorb_delays
+from lsmm_gui.files.readers.models.labels import with_stored_labels
 from lsmm_gui.files.readers.models.second_order import identity
 from lsmm_gui.files.readers.names import tidy
 from lsmm_gui.files.readers.variables.workspace import (
@@ -63,7 +63,7 @@ def is_model(value: Any) -> bool:
 
 
 def object_candidates(name: str, model: Instance, options: ReadOptions) -> list[Candidate]:
-    """One candidate, or one for each member of an array of models."""
+    """Convert a model object into one candidate, or an array of models into one for each member."""
     outer = fields_of(model)
     outer |= fields_of(outer.get("lti"))
     data: Any = outer.get("data")
@@ -76,7 +76,10 @@ def object_candidates(name: str, model: Instance, options: ReadOptions) -> list[
 
 
 def _unreadable(classname: str) -> LsmmError:
-    """`ssdata` alone would drop the delays, and refuses sparse models and measured ones."""
+    """Build the error for an object that cannot be read, with the MATLAB command that gives a readable form.
+
+    The command depends on the class, because `ssdata` drops delays and refuses sparse and measured models.
+    """
     remedy = next((text for pattern, text in _REMEDIES.items() if re.search(pattern, classname)), "ss(sys)")
     return LsmmError(f"This {classname} object cannot be read. In MATLAB, save {remedy}.")
 
@@ -88,9 +91,9 @@ def _candidate(classname: str, fields: dict[str, Any], options: ReadOptions) -> 
     fields = fields | fields_of(fields.get("delay"))
     fields |= estimated_values(fields.get("structure"), discrete=stored != 0)
     if not is_empty(fields.get("internal")):
-        fields |= absorbed(fields, discrete=stored != 0)
+        fields |= absorb_delays(fields, discrete=stored != 0)
     system, notes = _system(classname, fields, options), []
-    system = described(system, lambda *names: first_filled(fields, *map(str.lower, names)))
+    system = with_stored_labels(system, lambda *names: first_filled(fields, *map(str.lower, names)))
     unit = first_filled(fields, "timeunit")
     seconds = _SECONDS.get(unit, 1.0) if isinstance(unit, str) else 1.0
     if seconds != 1:
@@ -115,6 +118,7 @@ def _candidate(classname: str, fields: dict[str, Any], options: ReadOptions) -> 
 
 
 def _in_seconds(system: System, unit: float) -> System:
+    """Rescale a system whose unit of time is `unit` seconds, so that its unit is one second."""
     if isinstance(system, Measured):
         return replace(system, omega=system.omega / unit)
     if not isinstance(system, Structure):
@@ -124,6 +128,7 @@ def _in_seconds(system: System, unit: float) -> System:
 
 
 def _system(classname: str, fields: dict[str, Any], options: ReadOptions) -> System:
+    """Build the system from an object's fields, without its sample time, delays and labels."""
     if options.triangle == "mirror":
         square = {name: fields.get(name) for name in ("mck" if {"m", "k", "b"} <= fields.keys() else "ae")}
         fields = fields | {
@@ -157,7 +162,7 @@ def _system(classname: str, fields: dict[str, Any], options: ReadOptions) -> Sys
 
 
 def _matrices(classname: str, fields: dict[str, Any], names: str) -> list[Any]:
-    """None for each that is empty."""
+    """Return the matrix in the field of each letter in `names`, or None where it is empty or missing."""
     stored = [x.item() if is_cell(x) and x.size == 1 else x for x in map(fields.get, names)]
     if not all(is_numeric(x) or x is None for x in stored):
         raise _unreadable(classname)

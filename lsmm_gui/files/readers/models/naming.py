@@ -1,4 +1,4 @@
-"""Which variables belong together, as their names tell: A, B, C, or Ad, Bd, Cd, or sys.a, sys.b, sys.c."""
+"""Grouping variables by their names, such as A, B, C, or Ad, Bd, Cd, or sys.a, sys.b, sys.c."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,10 @@ CONDUCTIVITY = ("conductivity", "conductance", "conduction")
 
 @dataclass(frozen=True)
 class Pattern:
-    """A name with the part that tells its role cut out: `plant.` `sys_` A `d`."""
+    """A variable's name, split around the part that gives its role.
+
+    For example, `plant.sys_Ad` has the scope `plant.`, the prefix `sys_`, the role `A` and the suffix `d`.
+    """
 
     scope: str
     prefix: str
@@ -23,7 +26,8 @@ class Pattern:
 
     @classmethod
     def whole(cls, name: str) -> "Pattern":
-        """For a name that tells no role."""
+        """Make the pattern of a name that contains no known role, by taking its whole last part as the
+        role."""
         scope, dot, last = name.rpartition(".")
         return cls(scope + dot, "", last, "")
 
@@ -33,23 +37,29 @@ class Pattern:
 
     @property
     def bare(self) -> "Pattern":
+        """The same pattern without its prefix and suffix."""
         return Pattern(self.scope, "", self.role, "")
 
     @property
     def says_discrete(self) -> bool:
         # In filter2D and A_3d the letter counts dimensions, but A2d is A2 discretised.
+        """Whether the name suggests discrete time, as Ad and A_zoh do."""
         marks = re.sub(r"(?<![\d:])[123]d", "", f"{self.prefix}:{self.suffix}".replace("D", "d"))
         words = re.split(r"[\W_\d]+", marks.lower())
         long = re.search(r"(?i)discr|(\b|_)(disc|sys_?d|dsys)(\b|_)", self.scope + " ".join(words))
         return bool(long or {"d", "z", "dt", "dis", "zoh", "dig"} & set(words))
 
     def spelled(self, role: str) -> str:
+        """Return the name that the variable of another role would have, such as Bd for the pattern of Ad."""
         doubled = self.role in ("AA", "aa", "MM", "mm") and len(role) == 1
-        return self.scope + self.prefix + role * (1 + doubled) + self.suffix
+        return self.scope + self.prefix + (role * 2 if doubled else role) + self.suffix
 
 
 def patterns(name: str, roles: Iterable[str]) -> Iterator[Pattern]:
-    """Each way to see one of `roles` in a name: at its start or end, or set off from what precedes it."""
+    """Yield every way to split a name around one of `roles`, in any letter case.
+
+    A role must begin a word of the name. A role of several letters may instead end a word.
+    """
     scope, dot, last = name.rpartition(".")
     for role in roles:
         for found in re.finditer(re.escape(role), last, re.IGNORECASE):
@@ -60,7 +70,7 @@ def patterns(name: str, roles: Iterable[str]) -> Iterator[Pattern]:
 
 
 class Index:
-    """Looks names up in any letter case, preferring the case of the pattern's own role."""
+    """An index of variable names that ignores letter case."""
 
     def __init__(self, names: Iterable[str]) -> None:
         self.spellings: dict[str, list[str]] = {}
@@ -68,6 +78,10 @@ class Index:
             self.spellings.setdefault(name.lower(), []).append(name)
 
     def find(self, pattern: Pattern, *roles: str) -> str | None:
+        """Return the name of the variable that matches the pattern with one of `roles`, or None.
+
+        Earlier roles are preferred, and then the letter case of the pattern's own role.
+        """
         for role in roles:
             found = self.spellings.get(pattern.spelled(role).lower(), [])
             found = [name for name in found if name.startswith(pattern.scope)]

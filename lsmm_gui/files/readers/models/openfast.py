@@ -19,7 +19,8 @@ _KIND = "OpenFAST file"
 _COUNT = re.compile(r"(?m)^[ \t]*+Number of ([a-z ]++):[ \t]*+(\d{1,9})\b")
 _MATRIX = re.compile(r"(?m)^[ \t]*+(\w++): *+(\d{1,9}) *+x *+(\d{1,9})[ \t]*+$")
 _TITLE = re.compile(r"(?m)^[ \t]*+[A-Za-z][^:\n]*+:[ \t]*+$")
-# After its number and operating point: whether it rotates, in newer files a derivative's order, and its name.
+# A signal's line has its number, its operating point, T if it rotates, a derivative's order in newer files,
+# and its name.
 _SIGNAL = re.compile(r"(?m)^[ \t]*+\d++[ \t][-+.,\dEe \t]++([TF])[ \t]++(?:\d++[ \t]++)?+(.*+)")
 
 
@@ -69,21 +70,24 @@ def _matrices(text: str) -> dict[str, Array]:
         body = _TITLE.sub("", body).replace(",", ".")
         words = body.encode("ascii", "replace").translate(EXPONENTS).split()
         if name in matrices or len(words) != int(rows) * int(columns) or max(map(len, [b"", *words])) > 100:
-            raise damaged(_KIND, f"{name} has not its {rows}×{columns} numbers, or comes twice")
+            raise damaged(_KIND, f"{name} does not have {rows}×{columns} numbers, or appears twice")
         with decoding(_KIND):
             matrices[name] = reals(np.array(words, bytes)).reshape(int(rows), int(columns))
     return matrices
 
 
 def _section(text: str, title: str) -> list[tuple[str, str]]:
-    """For each signal under `Order of ...:`, T if it rotates, and its description."""
+    """List the signals under `Order of <title>:`, each as a flag (T if it rotates) and a description."""
     rest = text.partition(f"Order of {title}:")[2]
     end = re.search(r"(?m)^[ \t]*+(Order of|Jacobian|Linearized)", rest)
     return _SIGNAL.findall(rest, 0, end.start() if end else 0)
 
 
 def _signals(text: str, side: str, count: int) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The names and the units. A unit follows the last comma, for an output in brackets."""
+    """Return the names and the units of the inputs or the outputs, as `side` says.
+
+    The unit follows the last comma of a description. The unit of an output is in brackets.
+    """
     names, units = [], []
     for _, description in _section(text, side):
         name, comma, unit = description.strip().rpartition(", ")

@@ -10,16 +10,17 @@ from lsmm_gui.files.readers.models.recipe import Recipe
 from lsmm_gui.files.readers.variables.workspace import is_cell, is_numeric
 
 _ASSIGNED_AS = {"damping": "D", "F": "B", "Cp": "C"}
-"""{role: its letter in `ReadOptions.matrices`}"""
+"""The roles that have another letter in `ReadOptions.matrices`, with that letter."""
 _MOST_SPELLED = 12
 
 
 def term_cells(
     values: dict[str, Any], index: Index, forms: Iterable[dict[str, tuple[str, ...]]]
 ) -> dict[str, list[str]]:
-    """{cell: its members}. Each of `forms` is {role: its names}, and needs its first two roles.
+    """Find the cells that hold the terms of one matrix, and map each cell's name to the names of its members.
 
-    Cells that all have one length are left alone, since they hold that many models.
+    Each of `forms` maps roles to the names that they go by, and its first two roles are required. If all the
+    cells of a model have the same length, they hold that many separate models and are left out.
     """
     counts = {name: value.size for name, value in values.items() if _holds_terms(value)}
     cells: dict[str, list[str]] = {}
@@ -37,19 +38,20 @@ def term_cells(
 
 
 def _holds_terms(value: Any) -> bool:
+    """Tell whether a value is a cell of matrices that have the same size, apart from any of size 0×0."""
     if not (is_cell(value) and value.size and all(map(is_numeric, value.flat))):
         return False
     return len({item.shape for item in value.flat if item.size or min(item.shape)}) == 1
 
 
 def with_first_terms(values: dict[str, Any], cells: dict[str, list[str]]) -> dict[str, Any]:
-    """The values with one term in place of each cell, for finding out which belong together."""
+    """Replace each cell of terms by its first term, so that the search for models sees a plain matrix."""
     members = {member for names in cells.values() for member in names}
     return {x: values[cells[x][0] if x in cells else x] for x in values if x not in members}
 
 
 def with_terms(recipe: Recipe, cells: dict[str, list[str]]) -> Recipe:
-    """The recipe with the sum of its members in place of each cell."""
+    """Replace each cell of terms in a recipe by the sum of its members."""
     names, terms = {}, {}
     for role, name in recipe.names.items():
         if len(members := cells.get(name, [name])) > 1:
@@ -61,6 +63,7 @@ def with_terms(recipe: Recipe, cells: dict[str, list[str]]) -> Recipe:
 
 
 def require_coefficients(recipe: Recipe) -> None:
+    """Refuse a recipe with a sum of terms for which the user has not given the coefficients."""
     if not (terms := {role: names for role, names in recipe.terms.items() if role not in recipe.assigned}):
         return
     sums = " and ".join(f"{role} is a sum of {len(names)} terms" for role, names in terms.items())
@@ -69,7 +72,7 @@ def require_coefficients(recipe: Recipe) -> None:
         for role, names in terms.items()
     )
     raise LsmmError(
-        f"The model has parameters: {sums}, and their coefficients depend on those. "
+        f"The model has parameters: {sums}, and their coefficients depend on the parameters. "
         f'Give each term its coefficient, as a number, with --matrices "{template}".',
         "matrices",
     )

@@ -23,12 +23,12 @@ class Recipe:
     form: str
     pattern: Pattern
     names: dict[str, str]
-    """{role: a variable, or a sum of them}"""
+    """For each role, the name of a variable or a sum of variables."""
     notes: tuple[str, ...] = ()
     assigned: frozenset[str] = frozenset()
-    """The roles that the user gave, which are never second-guessed."""
+    """The roles that the user assigned. LSMM never overrides them."""
     terms: dict[str, list[str]] = field(default_factory=dict)
-    """{role: the variables that it is a sum of, with coefficients that the file does not state}"""
+    """For each role that is a sum with unknown coefficients, the variables in that sum."""
 
     @property
     def name(self) -> str:
@@ -36,11 +36,15 @@ class Recipe:
 
     @property
     def plain(self) -> bool:
+        """Whether this is a state-space model whose matrices are simply called A, B and so on."""
         return self.form == "state space" and self.name in ("A", "a")
 
 
 class Parts:
-    """The variables of a recipe. `names` follows the roles as they are settled."""
+    """Access to the variables of a recipe while its model is built, and the notes on what was assumed.
+
+    `names` starts as the recipe's roles, and changes as roles are reassigned or dropped.
+    """
 
     def __init__(self, recipe: Recipe, values: dict[str, Any], index: Index, options: ReadOptions) -> None:
         self.recipe, self.values, self.index, self.options = recipe, values, index, options
@@ -49,13 +53,17 @@ class Parts:
         self.others: set[str] = set()
         """The variables used that have no role, such as the sample time."""
 
-    def beside(self, *names: str) -> str | None:
-        """The variable of one of these names that is marked like the model's, or else bare."""
+    def find_related(self, *names: str) -> str | None:
+        """Return the name of a variable that goes with the model, such as its labels, and count it as used.
+
+        It has one of `names`, preferably with the prefix and suffix of the model's matrices.
+        """
         found = self.index.find(self.pattern, *names) or self.index.find(self.pattern.bare, *names)
         self.others.add(found or "")
         return found
 
     def doubt(self, note: str) -> None:
+        """Add a note, and mark the reading as doubtful."""
         self.notes.append(note)
         self.doubtful = True
 
@@ -63,6 +71,7 @@ class Parts:
         return parse_terms(self.names[role], self.values)
 
     def value(self, role: str) -> Any:
+        """Return the value of a role. If the role is a sum of variables, evaluate that sum."""
         if (name := self.names[role]) in self.values:
             return self.values[name]
         matrices = [(x.coefficient, self.numeric(x.name), x.transposed) for x in self.terms(role)]
@@ -74,18 +83,21 @@ class Parts:
         return sum((x for x in rest if not is_empty(x)), first)
 
     def numeric(self, name: str) -> Matrix:
+        """Return the variable of this name, and refuse it if it does not hold numbers."""
         if not is_numeric(value := self.values[name]):
             raise LsmmError(f"{name} does not hold numbers ({describe(value)}). Give it as a numeric matrix.")
         return value
 
     def matrix(self, role: str) -> Matrix:
+        """Return the matrix of a role, or None if the role is missing or is optional and empty."""
         if role not in self.names:
             return None
         self.numeric(self.terms(role)[0].name)
         return None if is_empty(value := self.value(role)) and role not in ("A", "B", "C", "K") else value
 
     def port(self, role: str, n: int) -> Matrix:
-        """B or C, turned if it is a vector that lies the other way."""
+        """Return the input or output matrix for `n` states, transposed if it is a vector stored the wrong
+        way."""
         matrix, wrong = self.matrix(role), (1, n) if role == "B" else (n, 1)
         if matrix is not None and matrix.shape == wrong and n > 1:
             self.notes.append(f"{self.names[role]} is {wrong[0]}×{wrong[1]}; its transpose was used.")
@@ -93,7 +105,7 @@ class Parts:
         return matrix
 
     def output(self, B: Matrix, n: int) -> Matrix:
-        """C, or what stands in for it."""
+        """Return the output matrix. If the model has none, use a plain C in the same struct, or else Bᵀ."""
         shared = self.index.find(self.pattern.bare, "C")
         may_share = "C" not in self.names and self.recipe.form == "state space" and not self.recipe.assigned
         if may_share and shared and shape_of(self.values[shared])[1:] == (n,):

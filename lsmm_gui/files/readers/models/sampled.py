@@ -1,4 +1,4 @@
-"""A complex array beside a vector of frequencies, as analysers and scripts save a measured response."""
+"""Measured responses stored as a complex array and a vector of frequencies, as analysers and scripts do."""
 
 import re
 from collections import defaultdict
@@ -22,7 +22,10 @@ _UNITS = {"kHz": "khz", "MHz": "mhz", "GHz": "ghz", "Hz": "hz|hertz", "rad/s": r
 
 
 def response_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
-    """Each complex array takes the nearest vector of as many frequencies, in its own struct or around it."""
+    """Yield a recipe for each complex array that has a frequency vector of matching length.
+
+    The vector is looked for in the array's own struct first, and then in the structs around it.
+    """
     arrays = {name: x for name, x in values.items() if is_numeric(x) and not is_sparse(x) and x.size > 1}
     responses = [name for name, x in arrays.items() if x.dtype.kind == "c" and not _is_axis(name, x, True)]
     axes: dict[tuple[str, int], list[str]] = defaultdict(list)
@@ -34,13 +37,15 @@ def response_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
         sizes = dict.fromkeys(arrays[name].shape[:: max(arrays[name].ndim - 1, 1)])
         near = [axis for scope in [*scopes, ""] for size in sizes for axis in axes.get((scope, size), ())]
         named = [axis for axis in near if _names_a_frequency(axis)]
-        # Of f1 and f2, H2 takes f2.
+        # Prefer an axis with the same number in its name: H2 goes with f2, not f1.
         named.sort(key=lambda axis: re.findall(r"\d+", axis) != re.findall(r"\d+", name))
         if named or len(near) == 1:
             yield Recipe("response", Pattern.whole(name), {"response": name, "frequency": (named or near)[0]})
 
 
 def response(parts: Parts) -> Measured:
+    """Build the measured data of a recipe. Unless the user gave the frequency unit, guess it from the
+    name."""
     axis = parts.names["frequency"]
     words = _words(axis)
     unit = parts.options.frequency_unit or next((x for x in _UNITS if re.search(_UNITS[x], words)), None)
@@ -54,6 +59,7 @@ def response(parts: Parts) -> Measured:
 
 
 def _words(name: str) -> str:
+    """Split the last part of a variable's name into lower-case words, separated by spaces."""
     return re.sub(r"[_\d]+|(?<=[a-z])(?=[A-Z][a-z]{2})", " ", name.rpartition(".")[2]).lower()
 
 
@@ -62,7 +68,11 @@ def _names_a_frequency(name: str) -> bool:
 
 
 def _is_axis(name: str, array: Any, named: bool) -> bool:
-    """A real vector that runs one way. Unless its name speaks for it, it must not count 0, 1, 2."""
+    """Tell whether a variable can be a frequency axis, which is a real, sorted vector.
+
+    If its name does not suggest a frequency, it must rise and must not count in steps of 1. With `named`,
+    only a variable whose name suggests a frequency is accepted.
+    """
     if array.size != max(array.shape) or (array.dtype.kind == "c" and array.imag.any()):
         return False
     points = array.real.ravel().astype(float)

@@ -43,7 +43,8 @@ from lsmm_gui.systems import limits
 MAX_MODELS = 2_000
 _WEAK, _SAMPLED, _BARE, _STRONG = range(4)
 
-# For each form: how many of its roles must be there, and {role: the names it goes by}. The first one leads.
+# For each form: how many of its first roles are required, and the names that each role goes by. The search
+# starts from the first role.
 _FORMS: dict[str, tuple[int, dict[str, tuple[str, ...]]]] = {
     "state space": (2, {"A": ("A", "AA"), **{role: (role,) for role in "BCDE"}}),
     "stacked": (1, {"ABCD": ("ABCD",), "nx": ("nx", "n")}),
@@ -70,6 +71,11 @@ _FORMS: dict[str, tuple[int, dict[str, tuple[str, ...]]]] = {
 
 
 def search(variables: Mapping[str, Any], options: ReadOptions, note_unused: bool = True) -> Contents:
+    """Find all the models among a file's variables, and return them with a list of the variables.
+
+    Models come from model objects, from variables whose names belong together, and from the matrices that
+    `options` assigns. With `note_unused`, each model gets a note that lists the variables left over.
+    """
     values = flatten({name: _without_aux(value) for name, value in variables.items()})
     values |= members_of_objects(values)
     index = Index(values)
@@ -115,6 +121,7 @@ def search(variables: Mapping[str, Any], options: ReadOptions, note_unused: bool
 
 
 def _needs_matio(names: list[str]) -> str:
+    """Write the message for objects that cannot be read without the package mat-io."""
     return (
         f"MATLAB objects ({', '.join(tidy(names[:5]))}) are read only with the package mat-io, which is not "
         "installed. In MATLAB, save the matrices instead: [A,B,C,D,E,Ts] = dssdata(sys), or "
@@ -123,6 +130,7 @@ def _needs_matio(names: list[str]) -> str:
 
 
 def _no_model(variables: tuple[Variable, ...]) -> str:
+    """Write the message for a file in which no model was found."""
     if not variables:
         return "The file holds no variables. Save it again with the model's A, B and C."
     shallow = sorted(variables, key=lambda variable: variable.name.count(".") + variable.name.count("{"))
@@ -134,7 +142,10 @@ def _no_model(variables: tuple[Variable, ...]) -> str:
 
 
 def _without_aux(value: Any) -> Any:
-    """The SuiteSparse collection keeps the other matrices in `aux`, and calls a stiffness matrix A."""
+    """Move the matrices in the `aux` field of a SuiteSparse struct up to the level of its matrix A.
+
+    If `aux` has a mass matrix and no K, then A is the stiffness matrix and is renamed K.
+    """
     if isinstance(value, dict) and "A" in value and isinstance(aux := value.get("aux"), dict):
         lead = "K" if "M" in aux and "K" not in aux else "A"
         return {**aux, lead: value["A"]}
@@ -142,6 +153,7 @@ def _without_aux(value: Any) -> Any:
 
 
 def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
+    """Yield a recipe for each group of variables whose names match one of the forms of a model."""
     taken: set[str] = set()
     for form, (required, roles) in _FORMS.items():
         lead, *others = roles
@@ -166,12 +178,15 @@ def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
 
 
 def _is_superelement(pattern: Pattern, values: dict[str, Any]) -> bool:
-    """In LSMM's export of one, B, C and D belong to the state space that stands beside M and K."""
+    """Tell whether M and K come from a superelement exported by LSMM, whose B, C and D belong to its A."""
     return all(pattern.scope + name in values for name in ("A", "V", "row_names"))
 
 
 def _is_plausible(recipe: Recipe, values: dict[str, Any], index: Index, taken: set[str]) -> bool:
-    """Whether the names are more than chance. Plain A and B always are, so that their faults are reported."""
+    """Tell whether the variables of a recipe are likely to form a model, rather than match by chance.
+
+    Variables called plainly A and B always pass, so that any fault in them is reported.
+    """
     pattern, names = recipe.pattern, recipe.names
     if pattern.scope.endswith("lsmm.") and pattern.scope + "format_version" in values:
         return False  # The other forms of an exported model.
@@ -190,7 +205,10 @@ def _is_plausible(recipe: Recipe, values: dict[str, Any], index: Index, taken: s
 
 
 def _is_structure(recipe: Recipe, shapes: dict[str, tuple[int, ...]], taken: set[str]) -> bool:
-    """Matrices that are plainly M and K are one even if their sizes differ, so that this is reported."""
+    """Tell whether the sizes of a recipe's matrices suit a structure.
+
+    Matrices called plainly M and K pass even if their sizes differ, so that this fault is reported.
+    """
     n, force = shapes["K"][0] if shapes["K"] else 0, "B" if "B" in shapes else "F"
     square = shapes["K"] == (n, n) and n > 0
     if square and shapes["M"] == (n, n) and force in shapes:
@@ -205,7 +223,11 @@ def _is_structure(recipe: Recipe, shapes: dict[str, tuple[int, ...]], taken: set
 
 
 def _strength(recipe: Recipe, values: dict[str, Any]) -> int:
-    """Only the strongest models in a file count. Samples or a bare M and K are raw material."""
+    """Rate how surely a recipe is the model that the file was meant to hold.
+
+    Only the recipes with the highest rating are offered. Samples, and M and K without forces, rate lower
+    because a model is often built from them.
+    """
     if recipe.form == "response":
         return _SAMPLED
     if recipe.form == "thermal":
@@ -220,7 +242,7 @@ def _strength(recipe: Recipe, values: dict[str, Any]) -> int:
 
 
 def _is_weak(recipe: Recipe, values: dict[str, Any]) -> bool:
-    """Scalars a, b, c or any z, p, k are more often parameters, so they count only if nothing else does."""
+    """Tell whether a recipe's variables are more likely parameters, like scalars a, b, c or any z, p, k."""
     names = recipe.names
     if recipe.form == "roots" and len(recipe.pattern.role) == 1:
         return True
@@ -234,6 +256,7 @@ def _is_weak(recipe: Recipe, values: dict[str, Any]) -> bool:
 
 
 def _cell_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
+    """Yield a recipe for each cell whose members have the sizes of A, B, C and perhaps D and E."""
     for name, value in values.items():
         if is_cell(value) and 3 <= value.size <= 5 and all(map(is_numeric, items := value.ravel("F"))):
             n, shapes = items[0].shape[0], [item.shape for item in items]
@@ -246,11 +269,14 @@ def _cell_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
 def _assigned_recipes(
     assigned: dict[str, str], found: list[Recipe], values: dict[str, Any], index: Index
 ) -> list[Recipe]:
-    """A whole model if the user named one; otherwise the models found, with the user's corrections."""
+    """Return the recipes that follow from the roles that the user assigned.
+
+    If these make a whole model, that is the only recipe. Otherwise they correct the recipes in `found`.
+    """
     for name in assigned.values():
         if not parse_terms(name, values):
             choices = listing(name for name, value in values.items() if is_numeric(value))
-            sums = " In a sum, write each coefficient as a number, as in 2.5*NAME." * ("*" in name)
+            sums = " In a sum, write each coefficient as a number, as in 2.5*NAME." if "*" in name else ""
             raise LsmmError(f"There is no variable {name!r}.{sums} Choose from:{choices}", "matrices")
     amended = [
         x
@@ -266,7 +292,8 @@ def _assigned_recipes(
             amended = [
                 Recipe(form, _pattern_of(assigned[lead := next(iter(roles))], roles[lead], values), {})
             ]
-            amended *= assigned.keys() <= roles.keys()
+            if not assigned.keys() <= roles.keys():
+                amended = []
             break
     if not amended:
         raise LsmmError(
@@ -280,6 +307,6 @@ def _assigned_recipes(
 
 
 def _pattern_of(text: str, words: tuple[str, ...], values: dict[str, Any]) -> Pattern:
-    """Of the first variable that the user named."""
+    """Return the name pattern of the first variable in the sum `text`, whose role goes by one of `words`."""
     name = parse_terms(text, values)[0].name
     return next(patterns(name, words), Pattern.whole(name))

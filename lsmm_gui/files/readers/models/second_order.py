@@ -1,4 +1,4 @@
-"""M q″ + damping q′ + K q = B u from stored matrices, whose letters differ from tool to tool."""
+"""Building the structure M q″ + D q′ + K q = B u from stored matrices, whose letters differ between tools."""
 
 from typing import Any
 
@@ -13,8 +13,8 @@ from lsmm_gui.systems.structures.fixed_rows import without_fixed_rows
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 
-_PRINTED = 1e-8  # The relative error of a number that was written with nine digits.
-"""A relative difference that counts as none: about √eps, which allows for printed digits."""
+_PRINTED = 1e-8
+"""A relative difference below this is ignored. It allows for numbers that were printed with nine digits."""
 _WRITTEN_BY_HAND = 4
 """Up to this size a triangular matrix may be meant as it stands, as in a wing section's flutter model."""
 _LAST_DIRECTION = 30
@@ -23,13 +23,17 @@ _MAPS = ("dofs", "dof", "dof_ref")
 
 
 def identity(n: int) -> Matrix:
-    """What an empty M stands for in MATLAB's `mechss`."""
+    """Return a sparse identity matrix, which is what an empty M means in MATLAB's `mechss`."""
     from scipy.sparse import eye_array
 
     return eye_array(n)
 
 
 def structure(parts: Parts) -> Structure:
+    """Build a structure from a recipe, deciding which letters are the damping, the forces and the outputs.
+
+    If the mass matrix is zero, the result may be a thermal model.
+    """
     K = parts.matrix("K")
     n, names = K.shape[0], parts.names
     M = lumped(parts, "M", n)
@@ -62,7 +66,10 @@ def structure(parts: Parts) -> Structure:
 
 
 def _has_another_use(parts: Parts, role: str, M: Matrix, K: Matrix) -> bool:
-    """A workspace also holds parameters, frequencies called f, and the D of [V, D] = eig(K, M)."""
+    """Tell whether the variable of a role is something else that happens to have the same letter.
+
+    Examples are a scalar parameter, a vector of frequencies called f, and the D of [V, D] = eig(K, M).
+    """
     value, n = parts.value(role), K.shape[0]
     size = shape_of(value)
     if role == "F" and "B" not in parts.names and is_numeric(value) and not nonzeros(value):
@@ -80,13 +87,15 @@ def _has_another_use(parts: Parts, role: str, M: Matrix, K: Matrix) -> bool:
 
 
 def _leave_out(parts: Parts, role: str) -> None:
+    """Drop a role from the model, with a note if its variable is a vector or a matrix."""
     name = parts.names.pop(role)
     if len(shape := shape_of(parts.values.get(name))) > 1 and max(shape) > 1:
         parts.notes.append(f"{name} has no place in M q″ + D q′ + K q = B u, and was not used.")
 
 
 def lumped(parts: Parts, role: str, n: int) -> Matrix:
-    """The mass or the heat capacity, which may be stored as its diagonal."""
+    """Return the mass or heat capacity matrix. A vector is taken as its diagonal, and none as the
+    identity."""
     from scipy.sparse import diags_array
 
     M = parts.matrix(role)
@@ -102,7 +111,8 @@ def lumped(parts: Parts, role: str, n: int) -> Matrix:
 
 
 def _is_mechss(parts: Parts, n: int) -> bool:
-    """Whether these are the outputs of `mechssdata`, where F and G stand for C and Cv."""
+    """Tell whether the matrices come from `mechssdata`, where F and G are the position and velocity
+    outputs."""
     sizes = [shape_of(parts.value(role)) for role in "FG" if role in parts.names]
     rows = [size for size in sizes if size[1:] == (n,)]
     outputs = {"B", "F"} <= parts.names.keys() and not parts.names.keys() & {"Cp", "Cv"}
@@ -110,7 +120,10 @@ def _is_mechss(parts: Parts, n: int) -> bool:
 
 
 def _damping_role(parts: Parts, n: int) -> str | None:
-    """The first of damping, E, D, C and B that has the size of K and no better use."""
+    """Return the role that holds the damping matrix, or None.
+
+    It is the first of damping, E, D, C and B that has the size of K and no more likely use.
+    """
     names, assigned = parts.names, parts.recipe.assigned
     for role in "ED":
         if role in assigned:
@@ -134,6 +147,7 @@ def _damping_role(parts: Parts, n: int) -> str | None:
 
 
 def _is_symmetric(matrix: Matrix) -> bool:
+    """Tell whether a matrix is symmetric, or is one triangle of a symmetric matrix."""
     return is_triangle(matrix) or bool(abs(matrix * 1.0 - matrix.T).max() <= _PRINTED * abs(matrix).max())
 
 
@@ -143,7 +157,7 @@ def _is_damping(matrix: Matrix) -> bool:
 
 
 def _ports(parts: Parts, n: int) -> tuple[Matrix, Matrix, Matrix]:
-    """The forces, and the outputs of position and of velocity. Each may be None."""
+    """Return the matrices of the forces, the position outputs and the velocity outputs. Each may be None."""
     names = parts.names
     if _is_mechss(parts, n) and "C" not in parts.recipe.assigned:
         parts.notes.append(f"{names['F']} and G are the outputs of position and velocity, as in mechssdata.")
@@ -158,7 +172,10 @@ def _ports(parts: Parts, n: int) -> tuple[Matrix, Matrix, Matrix]:
 
 
 def whole_matrices(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]:
-    """The matrices, with any that is stored as one triangle made symmetric."""
+    """Mirror each matrix that is stored as one triangle, and note that this was done.
+
+    The option `triangle` overrides this. Tiny triangular matrices are kept if they seem meant that way.
+    """
     halves = [name for name, matrix in stored.items() if is_triangle(matrix)]
     if not halves or parts.options.triangle == "keep":
         return stored
@@ -179,7 +196,7 @@ def whole_matrices(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]
 
 
 def node_map(parts: Parts, n: int) -> Array | None:
-    """A table beside the matrices with the node and the direction of each row."""
+    """Return the stored table with the node and the direction of each of the `n` rows, or None."""
     name = parts.index.find(parts.pattern, *_MAPS) or parts.index.find(parts.pattern.bare, *_MAPS) or ""
     table: Any = parts.values.get(name)
     if not (is_numeric(table) and table.shape == (n, 2)) or is_sparse(table) or table.dtype.kind == "c":

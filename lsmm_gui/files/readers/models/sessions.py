@@ -9,7 +9,10 @@ from lsmm_gui.files.readers.variables.workspace import Instance, fields_of, is_c
 
 
 def members_of_objects(values: dict[str, Any]) -> dict[str, Any]:
-    """An object's own matrices, as a struct's are, and its models at any depth, by the names they go by."""
+    """Collect the matrices and models inside objects that are not models themselves, under dotted names.
+
+    Matrices are taken from an object's own fields only. Models are found at any depth.
+    """
     members: dict[str, Any] = {}
     seen = {id(value) for value in values.values() if is_model(value)}
     for name, value in values.items():
@@ -23,7 +26,8 @@ def members_of_objects(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _models(value: Any, title: str, seen: set[int]) -> Iterator[tuple[str, Instance]]:
-    """Objects share their parts, so each is visited once."""
+    """Yield each model inside a value, with its title. `seen` keeps a shared part from being visited
+    twice."""
     if id(value) in seen:
         return
     seen.add(id(value))

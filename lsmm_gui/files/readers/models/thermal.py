@@ -1,4 +1,4 @@
-"""C T′ + K T = F from stored matrices of heat capacity and conductivity."""
+"""Building the thermal model C T′ + K T = F from stored matrices of heat capacity and conductivity."""
 
 from typing import Any
 
@@ -12,16 +12,21 @@ from lsmm_gui.systems.structures.fixed_rows import without_fixed_rows
 from lsmm_gui.systems.structures.thermal import Thermal
 
 _MOTIONS = range(2, 7)
-"""Directions that no temperature has. A program may number a node's only unknown 0 or 1."""
+"""Direction numbers that occur only in a structure. A node's temperature may be numbered 0 or 1."""
 
 
 def is_named_thermal(recipe: Recipe) -> bool:
+    """Tell whether the name of one of the matrices says heat capacity or conductivity."""
     words = {"K": CONDUCTIVITY, "capacity": CAPACITY}
     return any(any(patterns(recipe.names[role], names)) for role, names in words.items())
 
 
 def is_thermal(recipe: Recipe, values: dict[str, Any], index: Index) -> bool:
-    """Two square matrices with positive diagonals, which have no mass matrix beside them."""
+    """Tell whether a recipe's matrices form a thermal model.
+
+    There must be no mass matrix. Unless their names say that they are thermal, both must be square and have
+    no negative diagonal entry.
+    """
     K, C = (values[recipe.names[role]] for role in ("K", "capacity"))
     n = max(shape_of(K), default=0)
     if n < 2 or K.shape != (n, n) or not is_numeric(C) or index.find(recipe.pattern, *MASS):
@@ -32,7 +37,10 @@ def is_thermal(recipe: Recipe, values: dict[str, Any], index: Index) -> bool:
 
 
 def assigned_roles(assigned: dict[str, str], values: dict[str, Any]) -> dict[str, str] | None:
-    """The roles of a thermal model, if the user named just A=-K and E=C, or K and C."""
+    """Translate the user's assignments into the roles of a thermal model, or return None.
+
+    The accepted assignments are A=-K with E=C, and K with C and perhaps B.
+    """
     if assigned.keys() == {"A", "E"}:
         return {"K": _negated(assigned["A"], values), "capacity": assigned["E"]}
     if "M" not in assigned and {"K", "C"} <= assigned.keys() <= {"K", "C", "B"}:
@@ -45,11 +53,12 @@ def _negated(text: str, values: dict[str, Any]) -> str:
 
 
 def as_assigned(parts: Parts) -> dict[str, str]:
-    """The inverse of `assigned_roles`."""
+    """Express the roles of a thermal model as the assignments A=-K and E=C, undoing `assigned_roles`."""
     return {"A": _negated(parts.names["K"], parts.values), "E": parts.names["capacity"]}
 
 
 def thermal(parts: Parts) -> Thermal:
+    """Build the thermal model of a recipe. Refuse it if its node map shows that it is a structure."""
     K, names = parts.matrix("K"), parts.names
     n = K.shape[0]
     stored = {names["K"]: K, names["capacity"]: lumped(parts, "capacity", n)}

@@ -1,4 +1,4 @@
-"""Whether loose matrices are in continuous or discrete time, and their delays."""
+"""Finding the sample time and the delays of a model that is stored as loose variables."""
 
 from dataclasses import replace
 
@@ -30,21 +30,25 @@ _SAMPLE_TIMES = (
     "Tsamp",
 )
 _MAX_STATES_TO_INSPECT = 200
-"""Up to here, finding all poles takes no noticeable time."""
+"""Up to this many states, finding all poles takes no noticeable time."""
 _ON_THE_BOUNDARY = 1e-9
-"""A pole this near the edge of stability, relative to the largest, may be on it but for rounding."""
+"""A pole this close to the stability boundary, relative to the largest pole, counts as lying on it."""
 
 
 def sample_time(parts: Parts, system: System) -> float:
+    """Decide the model's sample time, which is 0 for continuous time, and note any assumption.
+
+    The evidence is a variable such as Ts, the names of the matrices, and where the poles lie.
+    """
     near, discrete = [parts.pattern, parts.pattern.bare], parts.pattern.says_discrete
-    looks = _looks_like(system)
-    found = _number(parts, near, *_SAMPLE_TIMES)
+    looks = _stable_time_domain(system)
+    found = _first_scalar(parts, near, *_SAMPLE_TIMES)
     if not found and (discrete or looks == "discrete"):
         outer = replace(parts.pattern.bare, scope="")
-        found = _number(parts, [outer], *_SAMPLE_TIMES) or (
-            _number(parts, near, "T", "h", "Td") if discrete else None
+        found = _first_scalar(parts, [outer], *_SAMPLE_TIMES) or (
+            _first_scalar(parts, near, "T", "h", "Td") if discrete else None
         )
-        if not found and (rate := _number(parts, [*near, outer], "fs")) and rate[1] > 0:
+        if not found and (rate := _first_scalar(parts, [*near, outer], "fs")) and rate[1] > 0:
             found = f"1/{rate[0]}", 1 / rate[1]
     if discrete and not found and looks == "continuous":
         parts.doubt(
@@ -54,7 +58,7 @@ def sample_time(parts: Parts, system: System) -> float:
         return 0.0
     if found and found[1] == 0:
         return 0.0
-    if found and not discrete and (twin := _discrete_twin(parts)):
+    if found and not discrete and (twin := _discretised_copy(parts)):
         parts.notes.append(f"Read in continuous time: {found[0]} is taken to belong to {twin}.")
         return 0.0
     if (found and found[1] == -1) or (discrete and not found):
@@ -70,8 +74,8 @@ def sample_time(parts: Parts, system: System) -> float:
     return found[1] if found else 0.0
 
 
-def _discrete_twin(parts: Parts) -> str | None:
-    """The discretised version of this model, if it is saved beside it and there is no time of its own."""
+def _discretised_copy(parts: Parts) -> str | None:
+    """Return the name of a discretised copy of this model in the same file, such as Ad for A, or None."""
     stem = parts.pattern.suffix.lower()
     suffixes = ("d", "_d", "z", "_z", "_disc", "_discrete") if stem in ("", "c", "_c", "_cont") else ()
     twins = (parts.index.find(replace(parts.pattern, suffix=end), parts.pattern.role) for end in suffixes)
@@ -79,15 +83,15 @@ def _discrete_twin(parts: Parts) -> str | None:
 
 
 def delays(parts: Parts, sample_time: float) -> dict[str, Array]:
-    """In seconds. As in MATLAB, those of a discrete-time model are stored in samples."""
+    """Return the stored delays in seconds. As in MATLAB, a discrete-time model stores them in samples."""
     roles = {"input": "InputDelay", "output": "OutputDelay", "transport": "IODelay"}
     names = {side: parts.index.find(parts.pattern.bare, role) for side, role in roles.items()}
     parts.others.update(filter(None, names.values()))
     return {side: numbers(parts.values[x], x) * (sample_time or 1) for side, x in names.items() if x}
 
 
-def _number(parts: Parts, patterns: list[Pattern], *roles: str) -> tuple[str, float] | None:
-    """The first variable of these names that is one number."""
+def _first_scalar(parts: Parts, patterns: list[Pattern], *roles: str) -> tuple[str, float] | None:
+    """Return the name and value of the first real scalar that matches a pattern and a role, or None."""
     names = (parts.index.find(pattern, role) for pattern in patterns for role in roles)
     for name in filter(None, names):
         if isinstance(parts.values[name], Instance):
@@ -98,8 +102,8 @@ def _number(parts: Parts, patterns: list[Pattern], *roles: str) -> tuple[str, fl
     return None
 
 
-def _looks_like(system: System) -> str | None:
-    """The kind of time that the model's own poles speak for, if they do."""
+def _stable_time_domain(system: System) -> str | None:
+    """Return "continuous" or "discrete" if the model seems stable in only that kind of time, else None."""
     if not isinstance(system, StateSpace):
         return None
     if system.states > _MAX_STATES_TO_INSPECT:
@@ -117,9 +121,9 @@ def _looks_like(system: System) -> str | None:
 
 
 def _is_too_fast(system: StateSpace) -> bool:
-    """Whether the mean of the poles, or of their squares, is below −1, as in no stable discrete model.
+    """Tell whether the mean of the poles, or of their squares, is below −1, as in no stable discrete model.
 
-    The means are traces. They are exact where E is diagonal, and otherwise of the right size.
+    The means come from traces. They are exact if E is diagonal, and otherwise of the right magnitude.
     """
     from scipy.sparse import csr_array, diags_array
 

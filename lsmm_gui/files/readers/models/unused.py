@@ -1,4 +1,4 @@
-"""Naming the variables of a file that no model is made of."""
+"""Listing the variables of a file that no model uses."""
 
 import re
 from dataclasses import replace
@@ -12,15 +12,18 @@ _MOST_NAMED = 12
 
 
 def not_used(names: list[str]) -> list[str]:
-    """The note that names them, or none."""
-    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
-    return [f"Not used, though stored with the model: {', '.join(tidy(names[:_MOST_NAMED]))}{more}."] * bool(
-        names
-    )
+    """Return a list with one note that names the unused variables, or an empty list if there are none."""
+    if not names:
+        return []
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return [f"Not used, though stored with the model: {', '.join(tidy(names[:_MOST_NAMED]))}{more}."]
 
 
 def with_unused_noted(candidates: list[Candidate], values: dict[str, Any]) -> list[Candidate]:
-    """Of a struct or a cell that is unused as a whole, only its own name is given."""
+    """Add a note to each model that names the variables that no model uses.
+
+    A struct or a cell that is entirely unused is named once, without its members.
+    """
     used = {name for found in candidates for name in (found.name, *found.variables)}
     holders = {holder for name in used for holder in _holders(name)}
     unused = [
@@ -45,12 +48,16 @@ def with_unused_noted(candidates: list[Candidate], values: dict[str, Any]) -> li
 
 
 def _holders(name: str) -> list[str]:
-    """The structs and cells that a value lies in."""
+    """Return the names of the structs and cells that contain the named value."""
     return [name[: found.start()] for found in re.finditer(r"[.({]", name)]
 
 
 def _holds_data(name: str, value: Any, values: dict[str, Any]) -> bool:
-    """An export of LSMM repeats its model in other forms, and so does a statement without numbers."""
+    """Tell whether an unused variable is worth a mention.
+
+    Empty values are not, nor are a script's statements without numbers, nor the other forms of the model in
+    an export by LSMM.
+    """
     computed = (
         isinstance(value, Instance) and value.classname == "computed" and not value.fields.get("numbers")
     )

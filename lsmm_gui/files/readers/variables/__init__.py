@@ -1,1 +1,1 @@
-"""From files of named values, such as .mat, to one common form."""
+"""Decoding files of variables, such as .mat, into the common form that `workspace` describes."""

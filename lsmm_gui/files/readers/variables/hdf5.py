@@ -35,6 +35,7 @@ class LaterFormatError(LsmmError):
 
 
 def root(content: bytes) -> Node:
+    """Return the root group of the HDF5 data in a .mat file."""
     data = memoryview(content)[_START:]
     if data[:8] != _SIGNATURE:
         raise ValueError("its HDF5 signature is missing")
@@ -53,12 +54,12 @@ class Node:
         self._data, self._messages = data, list(_messages(data, address))
 
     def at(self, address: int) -> Node:
-        """Follow a reference."""
+        """Return the node at an address in the same file, such as the target of a reference."""
         return Node(self._data, address)
 
     @cached_property
     def attributes(self) -> dict[str, Any]:
-        """Those that hold one number or one string."""
+        """The attributes that hold one number or one string, by name."""
         found = {}
         for body in (body for kind, body in self._messages if kind == _ATTRIBUTE):
             version, *lengths = _fields("<Bx3H", body)
@@ -72,7 +73,7 @@ class Node:
 
     @cached_property
     def members(self) -> dict[str, int]:
-        """The address of each, by its name."""
+        """The address of each member of the group, by name."""
         if (table := self._message(_TABLE)) is None:
             raise LaterFormatError("a later kind of group")
         tree, heap = _fields("<2Q", table)
@@ -91,7 +92,7 @@ class Node:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """A reference is its address."""
+        """The type of the dataset's items. A reference is read as an address."""
         return _dtype(self._required(_TYPE))
 
     def values(self) -> Array:
@@ -209,6 +210,7 @@ def _dtype(body: memoryview) -> np.dtype[Any]:
 
 
 def _unfiltered(chunk: bytes, kind: int, size: int, item_size: int) -> bytes:
+    """Undo one filter, deflate or shuffle, on a chunk whose unpacked length is `size` bytes."""
     if kind == _DEFLATE:
         stream = zlib.decompressobj()
         unpacked = stream.decompress(chunk, size + 1)

@@ -26,7 +26,7 @@ _MAX_RETRIES = 200
 
 
 def mat_version(head: bytes) -> int | None:
-    """4, 5 (which covers 6 and 7) or 73, from the first 128 bytes of a file."""
+    """Recognise a .mat file's version from its first 128 bytes: 4, 5 (also for 6 and 7), 73, or None."""
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return 5
     if head[124:128] in (b"\0\2IM", b"\2\0MI"):
@@ -45,7 +45,7 @@ def has_matio() -> bool:
 
 
 def read_mat(path: Path, version: int) -> dict[str, Any]:
-    """Read the variables. Without mat-io, the objects of today's MATLAB stay sealed."""
+    """Read the variables of a .mat file. Without mat-io, the fields of newer MATLAB objects stay unknown."""
     with decoding(".mat file"), warnings.catch_warnings(action="ignore"):
         if version == 4:
             from scipy.io import loadmat
@@ -71,7 +71,7 @@ def read_mat(path: Path, version: int) -> dict[str, Any]:
 
 
 def _through_matio(path: Path, names: list[str]) -> dict[str, Any]:
-    """One variable that cannot be decoded does not cost the others."""
+    """Decode the named variables with mat-io. If that fails, decode each alone to keep the sound ones."""
     if not names:
         return {}
     from matio import load_from_mat
@@ -101,7 +101,7 @@ def _converted(variables: dict[str, Any]) -> dict[str, Any]:
 
 
 class _Converter:
-    """From the decoders' types to those of `workspace`."""
+    """Converts values from the types of SciPy and mat-io to those of `workspace`."""
 
     def __init__(self) -> None:
         self.objects: dict[int, Instance] = {}
@@ -137,7 +137,8 @@ class _Converter:
         return items[0] if len(items) == 1 else items
 
     def instance(self, value: Any, depth: int) -> Instance:
-        """Objects can refer to each other in circles, so each is converted once."""
+        """Convert an object. Each is converted only once, because objects can refer to each other in a
+        cycle."""
         if id(value) not in self.objects:
             self.objects[id(value)] = Instance(str(value.classname))
             if isinstance(value.properties, dict) and depth < MAX_DEPTH:

@@ -1,7 +1,8 @@
 """The layout that .mat files of versions 5 to 7 share: tagged elements, nested and perhaps compressed.
 
 SciPy's reader gives up a whole file for one emoji or for one of Octave's deviations, and its compiled part
-trusts damaged sizes. This one decodes each variable apart. Today's objects are left to mat-io, once checked.
+trusts damaged sizes. This one decodes each variable separately. Newer objects (classdef) are checked here
+and then left to mat-io.
 """
 
 import math
@@ -26,12 +27,12 @@ _NUMERIC, _UINT32 = range(6, 16), 13
 _COMPLEX, _LOGICAL = 0x800, 0x200
 _HEADER_BYTES = 128
 _NAME_BYTES = 256
-"""A variable's name lies within so many bytes of its start."""
+"""A variable's name lies within this many bytes of its start."""
 DAMAGE = ValueError, TypeError, LookupError, OverflowError, struct.error, zlib.error
 
 
 def read_mat5(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """The variables, and the names of those that hold objects yet to be decoded."""
+    """Read the variables, and also return the names of those with objects that mat-io must still decode."""
     require_size(path.stat().st_size)
     data = memoryview(path.read_bytes())
     reader = _Reader("<" if data[126:128] == b"IM" else ">", by_octave=b"Octave" in bytes(data[:116]))
@@ -45,7 +46,8 @@ def read_mat5(path: Path) -> tuple[dict[str, Any], list[str]]:
             seen, with_objects = True, with_objects if _is_sound(value, reader) else []
         elif name:
             variables[name] = value
-            with_objects += [name] * reader.has_objects
+            if reader.has_objects:
+                with_objects.append(name)
         start += length
     if not seen:
         raise ValueError("the data of its objects are missing")
@@ -53,7 +55,10 @@ def read_mat5(path: Path) -> tuple[dict[str, Any], list[str]]:
 
 
 def _is_sound(subsystem: Any, reader: "_Reader") -> bool:
-    """Objects are stored in a file within the file, after a header of 8 bytes."""
+    """Tell whether the block that holds the data of all objects can be decoded.
+
+    That block is a .mat file within the file, after a header of 8 bytes.
+    """
     if not isinstance(subsystem, np.ndarray):
         return False
     data = memoryview(subsystem.tobytes())
@@ -69,7 +74,10 @@ class _Reader:
         self.values = self.bytes = 0
 
     def variable(self, data: memoryview) -> tuple[str, Any, int]:
-        """The name, value and length of the first variable. Only one without a legible name is fatal."""
+        """Decode the first variable in `data`, and return its name, its value and its length in bytes.
+
+        A damaged value is returned as undecoded. An unreadable header or a truncated file raises an error.
+        """
         kind, length = struct.unpack_from(self.order + "2I", data)
         packed, stored = kind == _COMPRESSED, data[8 : 8 + length]
         # Octave miscounts the length of an object that it does not compress.
@@ -97,11 +105,12 @@ class _Reader:
         self.data, self.position, self.has_objects = memoryview(data), 0, False
 
     def words(self, count: int) -> tuple[int, ...]:
+        """Read the next `count` unsigned 32-bit integers."""
         self.position += 4 * count
         return struct.unpack_from(f"{self.order}{count}I", self.data, self.position - 4 * count)
 
     def element(self) -> Array:
-        """A short element shares its eight bytes with its tag."""
+        """Read the next data element as a flat array. One of up to four bytes is stored inside its tag."""
         kind, length = self.words(2)
         start = self.position
         if kind >> 16:
@@ -117,7 +126,7 @@ class _Reader:
         return self.element().tobytes().decode(errors="replace")
 
     def header(self) -> tuple[int, int, tuple[int, ...], str]:
-        """The length, flags, shape and name of the next value."""
+        """Read the length, flags, shape and name of the next value."""
         kind, length = self.words(2)
         if kind != _MATRIX:
             raise ValueError("a variable is expected where there is none")
@@ -165,6 +174,7 @@ class _Reader:
         return Instance("function")
 
     def entries(self, real: Array, flags: int) -> Array:
+        """Complete the entries of a matrix: if it is complex, read the imaginary part that follows `real`."""
         self.bytes += 2 * real.nbytes if flags & _COMPLEX else real.nbytes
         require_size(self.bytes)
         if not flags & _COMPLEX:
@@ -175,7 +185,7 @@ class _Reader:
 
     def dense(self, real: Array, flags: int, shape: tuple[int, ...]) -> Array:
         if len(real) != math.prod(shape):
-            raise ValueError("a matrix has not as many entries as its size says")
+            raise ValueError("the number of entries in a matrix differs from its size")
         if flags & 0xFF == _UINT32:
             check_reference(real)
         return self.entries(real, flags).reshape(shape, order="F")
@@ -196,6 +206,7 @@ class _Reader:
         return checked_sparse(csc_array((entries[:count], rows[:count], starts), shape=shape, copy=True))
 
     def records(self, classname: str, size: int, depth: int) -> Any:
+        """Read a struct array, or objects if `classname` is given. A single item is not put in a list."""
         width, letters = int(self.element().item()), self.element().tobytes()
         if letters and (width <= 0 or len(letters) % width):
             raise ValueError("the names of a struct's fields are broken")
@@ -209,7 +220,10 @@ class _Reader:
 
 
 def decode_text(units: Array, shape: tuple[int, ...]) -> str:
-    """Make a line of each row. Writers disagree on what the size counts, so it matters only if it fits."""
+    """Decode a character array into text with one line for each row.
+
+    Programs disagree on whether `shape` counts bytes or characters, so it is used only if it fits.
+    """
     codec, size = {1: "utf-8", 2: "utf-16-le", 4: "utf-32-le"}[units.itemsize], math.prod(shape)
     units = units.astype(units.dtype.newbyteorder("<"))
     if len(units) != size:

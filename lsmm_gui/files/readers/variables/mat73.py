@@ -40,7 +40,7 @@ class _Reader:
         self.values = self.bytes = 0
 
     def variable(self, file: Node, name: str) -> Any:
-        """Decode one variable. One that is damaged does not cost the others."""
+        """Decode one variable. A damaged one is returned as undecoded, so that the others can be read."""
         try:
             return self.value(_member(file, name), 0)
         except LsmmError:
@@ -113,7 +113,7 @@ def _member(group: Node, name: str) -> Node:
 
 
 def _empty(kind: str, shape: tuple[int, ...]) -> Any:
-    """Make an empty value, for which the file holds only the size. A struct may lack fields instead."""
+    """Make an empty value of a class, for which the file holds only the size. A 1×1 struct has no fields."""
     if kind == "struct":
         return {} if math.prod(shape) == 1 else []
     if kind == "char":

@@ -16,6 +16,7 @@ _OBJECT_MARK = 0xDD000000
 
 
 def check_version_4(path: Path) -> None:
+    """Check that every variable of a version 4 file lies within the file and fits in memory."""
     size = path.stat().st_size
     require_size(size)
     with path.open("rb") as file:
@@ -35,7 +36,7 @@ def check_version_4(path: Path) -> None:
 
 
 def check_version_7_3(path: Path) -> list[str]:
-    """Returns the names of the variables."""
+    """Check the size, nesting and links of a version 7.3 file, and return the names of its variables."""
     import h5py
 
     with h5py.File(path, "r") as file:
@@ -74,7 +75,10 @@ def _require_inside(inside: bool) -> None:
 
 
 def check_reference(words: Array) -> None:
-    """Objects are stored as a mark, the number of dimensions, the size, and then a number for each."""
+    """Refuse a reference to an array of objects that claims more objects than it has data for.
+
+    Such a reference is a mark, the number of dimensions, the size, and then one number for each object.
+    """
     marked = len(words) > 2 and words[0] == _OBJECT_MARK
     if marked and (words[1] > 32 or math.prod(words[2 : 2 + words[1]].tolist()) > len(words)):
         raise ValueError("an array of objects is larger than its data")

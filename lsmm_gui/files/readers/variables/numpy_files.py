@@ -21,7 +21,9 @@ def read_npz(path: Path) -> dict[str, Any]:
     with decoding(".npz file"), zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if not members:
-            raise LsmmError("This archive is no .npz file and no workbook. Unpack it, and open a file in it.")
+            raise LsmmError(
+                "This archive is not a .npz file or a workbook. Unpack it, and open a file in it."
+            )
         check_extent(0, len(members))
         require_size(sum(member.file_size for member in members))
         arrays = {}
@@ -48,7 +50,7 @@ def _array(file: IO[bytes], size: int) -> Any:
 
 
 def _sparse(path: Path, arrays: dict[str, Any]) -> Any:
-    """The one matrix that `scipy.sparse.save_npz` wrote."""
+    """Load the single matrix in a file that `scipy.sparse.save_npz` wrote."""
     from scipy.sparse import load_npz
 
     require_dimension(int(arrays["shape"].max()))

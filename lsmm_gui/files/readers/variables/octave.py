@@ -66,7 +66,7 @@ class _Reader:
         return name, Instance(kind)
 
     def keywords(self) -> tuple[dict[str, str], tuple[int, ...]]:
-        """The lines such as `# rows: 2` that come next, and the shape they give."""
+        """Read the next lines of the form `# rows: 2`, and return them with the shape that they give."""
         found, shape = {}, None
         while line := _KEYWORD.match(self.text, self.position):
             self.position, found[line[1]] = line.end(), line[2].strip()
@@ -84,13 +84,14 @@ class _Reader:
         return found
 
     def skip(self) -> str:
-        """Pass over the text up to the next variable."""
+        """Advance to the next variable, and return the text that was skipped."""
         start, following = self.position, _START.search(self.text, self.position)
         self.position = following.start() if following else len(self.text)
         return self.text[start : self.position]
 
     def string(self) -> str:
-        """Lengths count bytes, and a string may hold anything, even lines that look like a variable."""
+        """Read a string by its stored length in bytes, because it may contain lines that look like a
+        variable."""
         if not _ELEMENTS.match(self.text, self.position):
             return self.skip()
         rows = []
@@ -134,7 +135,10 @@ class _Reader:
 
 
 def records(members: list[tuple[str, Array]], classname: str | None) -> Any:
-    """A struct array or an object. Each field is stored as a cell, with one item for each element."""
+    """Build a struct array, or objects if `classname` is given, from fields that are each stored as a cell.
+
+    Each cell has one item for each element. A single element is not put in a list.
+    """
     names, columns = [name for name, _ in members], [value.ravel("F") for _, value in members]
     rows = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
     items: list[Any] = [Instance(classname, row) for row in rows] if classname else rows
@@ -149,7 +153,7 @@ def sparse_matrix(entries: Array, rows: Array, columns: Array, shape: tuple[int,
 
 
 def progression(base: float, limit: float, step: float) -> Array:
-    """With a step of zero, Octave stores the count in place of the limit."""
+    """Expand the range `base:step:limit` into a row vector. If `step` is zero, `limit` holds the count."""
     count = max(math.floor((limit - base) / step + 1e-10) + 1 if step else int(limit), 0)
     require_size(8 * count)
     return base + step * np.arange(count)[None]

@@ -43,7 +43,7 @@ class _Reader:
         return self.array("u1", self.integer()).tobytes().decode(errors="replace")
 
     def shape(self) -> tuple[int, ...]:
-        """The number of dimensions is stored negated."""
+        """Read the shape of an array. The file stores the number of dimensions as a negative number."""
         if not 2 <= (count := -self.integer()) <= 32:
             raise ValueError("a size is impossible")
         return tuple(self.array("u4", count).tolist())
@@ -113,7 +113,7 @@ class _Reader:
             sizes, count = self.shape(), self.integer()
             lengths, rows = np.diff(self.array("u4", sizes[1] + 1).astype(int)), self.array("u4", count)
             if lengths.sum() != count or (lengths < 0).any():
-                raise ValueError("a sparse matrix has not as many entries as it says")
+                raise ValueError("a sparse matrix has the wrong number of entries")
             return sparse_matrix(self.entries(kind, count), rows, np.arange(sizes[1]).repeat(lengths), sizes)
         if kind.endswith(("matrix", "scalar", "bool")):
             sizes = self.shape() if kind.endswith("matrix") else (1, 1)

@@ -23,11 +23,15 @@ _WORDS = re.compile(
     rf"({_QUOTED}|[{{\[](?:\s*+(?:{_QUOTED})\s*+[,;]?+)++\s*+[}}\]])"
     r"[ \t]*+(?:;|(?=[%#\n]|\Z))"
 )
-"""A string or a list of them. These are taken out first, as they may hold the marks of a comment."""
+"""Matches the assignment of a string or a list of strings. These go first, as they may contain % or #."""
 
 
 def is_script(text: str, suffix: str) -> bool:
-    """It assigns a matrix, or is a first-order model. The settings above a table may look like the latter."""
+    """Tell whether a text is a script that assigns a matrix, or assigns scalars to A, B and C.
+
+    The settings above a table may look like such scalars, so these count only in a .m or .py file, or if no
+    line begins with a number.
+    """
     head = text[:100_000]
     if re.search(r"(?m)^[ \t]*+[A-Za-z][\w.]*+[ \t]*+=[ \t]*+(\[|(np|numpy)\.array)", head):
         return True
@@ -36,7 +40,10 @@ def is_script(text: str, suffix: str) -> bool:
 
 
 def read_script(text: str) -> dict[str, Any]:
-    """A name that is computed, changed or assigned twice has no value that can be known."""
+    """Read the literal values that a script assigns, by name.
+
+    A variable that is computed, changed or assigned twice has no known value, and becomes an `Instance`.
+    """
     text = re.sub(r"(?ms)^[ \t]*%\{[ \t]*$.*?(^[ \t]*%\}|\Z)", "", text)
     variables: dict[str, Any] = {}
     for name, words in _WORDS.findall(text):
@@ -56,6 +63,7 @@ def read_script(text: str) -> dict[str, Any]:
 
 
 def _literal(text: str) -> Any:
+    """Parse a number or a matrix in the syntax of MATLAB or Python. Return None for anything else."""
     nested = re.match(r"\[\s*\[", text) and not re.search(r"\]\s*;", text)
     lines = re.split(r"\]" if nested else r"[;\n]", text)
     try:
@@ -69,5 +77,5 @@ def _literal(text: str) -> Any:
 
 
 def _row(line: str) -> list[complex]:
-    """In code a comma always separates, and is never a decimal mark."""
+    """Parse one row of a matrix. In code a comma is always a separator, and never a decimal mark."""
     return parse_list(line.replace(",", " , "))

@@ -31,6 +31,7 @@ class Instance:
 
 
 def undecoded(reason: object) -> Instance:
+    """Make the placeholder for a value that could not be decoded."""
     return Instance(_UNDECODED, {"reason": "".join(filter(str.isprintable, str(reason)[:100]))})
 
 
@@ -44,6 +45,7 @@ def is_sealed(value: Any) -> bool:
 
 
 def check_extent(depth: int, values: int) -> None:
+    """Refuse a file that is nested too deeply or holds too many values."""
     if depth > MAX_DEPTH:
         raise LsmmError(f"The file is nested more than {MAX_DEPTH} deep. Save the model by itself.")
     if values > MAX_VALUES:
@@ -69,35 +71,37 @@ def is_empty(value: Any) -> bool:
 
 
 def fields_of(value: Any) -> dict[str, Any]:
-    """The fields of a struct or object, with `Data_` and `data` spelled alike."""
+    """Return the fields of a struct or object, with their names in lower case and without trailing `_`."""
     fields = value.fields if isinstance(value, Instance) else value if isinstance(value, dict) else {}
     return {name.lower().rstrip("_"): item for name, item in fields.items()}
 
 
 def first_filled(fields: dict[str, Any], *names: str) -> Any:
+    """Return the value of the first named field that is present and not empty, or None."""
     return next((fields[name] for name in names if not is_empty(fields.get(name))), None)
 
 
 def cell(items: list[Any], shape: tuple[int, ...]) -> Array:
-    """A cell array of `items` in column-major order."""
+    """Make a cell array from `items`, which are in column-major order."""
     return np.fromiter(items, object, len(items)).reshape(shape, order="F")
 
 
 def numbers(value: Any, name: str) -> Array:
-    """A small value, such as a list of coefficients, as a dense array."""
+    """Convert a small numeric value to a dense array, or raise an error that calls it `name`."""
     if not is_numeric(value) or (is_sparse(value) and value.shape[0] * value.shape[1] > 10**7):
         raise LsmmError(f"{name} is {describe(value)}. Give it as an array of numbers.")
     return dense(value).astype(complex if value.dtype.kind == "c" else float)
 
 
 def scalar(value: Any) -> float | None:
-    """The value if it is one real number."""
+    """Return the value as a float if it is one real number, and otherwise None."""
     if is_numeric(value) and set(value.shape) <= {1} and value.dtype.kind != "c":
         return float(dense(value).item())
     return None
 
 
 def describe(value: Any) -> str:
+    """Describe a value's size and type for the user, such as `3×3 sparse matrix`."""
     if value is None:
         return "missing"
     if isinstance(value, Instance):
@@ -107,11 +111,11 @@ def describe(value: Any) -> str:
         return {str: "text", dict: "struct", list: "struct array"}[type(value)]
     size = "×".join(map(str, value.shape))
     kind = "cell" if is_cell(value) else "complex matrix" if value.dtype.kind == "c" else "matrix"
-    return f"{size} {'sparse ' * is_sparse(value)}{kind}"
+    return f"{size} sparse {kind}" if is_sparse(value) else f"{size} {kind}"
 
 
 def flatten(variables: Mapping[str, Any]) -> dict[str, Any]:
-    """Every value under its MATLAB name, such as `plant.A`, `runs(2).A` or `models{3}`."""
+    """Map the MATLAB name of every value, such as `plant.A`, `runs(2).A` or `models{3}`, to that value."""
     pairs = list(islice((pair for item in variables.items() for pair in _members(*item)), MAX_VALUES + 1))
     check_extent(0, len(pairs))
     return dict(pairs)
