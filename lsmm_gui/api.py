@@ -31,10 +31,20 @@ from lsmm_gui.systems.weighting import WeightFilter
 
 
 def load(source: PathLike, variable: str | None = None, **options: Any) -> System:
-    """The model in a file or a study, or an example such as `"example:fss"`.
+    """Open a model from a file or a study, or make one of the examples.
 
-    `variable` chooses among several models. `options` are the command line's flags for reading,
-    with underscores: `frequency_unit="Hz"`, say.
+    Args:
+        source: A path, or an example such as "example:fss". docs/formats.md lists the formats.
+        variable: The name of the model, if the file holds several.
+        options: The command's flags for reading, with underscores, such as frequency_unit="Hz".
+
+    Returns:
+        A StateSpace, a Structure, a Measured response or a Record, whichever the file holds.
+
+    Example:
+        >>> import lsmm_gui
+        >>> lsmm_gui.load("example:chain:5").states
+        10
     """
     return open_study(Origin(os.fspath(source), variable, ReadOptions(**options))).system
 
@@ -42,11 +52,28 @@ def load(source: PathLike, variable: str | None = None, **options: Any) -> Syste
 def reduce(
     model: System | PathLike, settings: Settings | None = None, *, refit: bool = False, **changes: Any
 ) -> Result:
-    """Reduce a model, or whatever `load` finds at a path.
+    """Fit a small model to a large one, or to a measurement.
 
-    `settings` default to those of a study, and otherwise to `Settings()`. `changes` replace fields of
-    them: `reduce(model, order=8, objective="peak")`. To reduce one model many times, use a `Session`.
-    A study gives the very model that it was saved with, unless you change its settings or ask to `refit`.
+    To reduce one model many times, use a `Session`, which keeps the work that the reductions share.
+
+    Args:
+        model: A model, or a path that `load` can open.
+        settings: How to reduce. The default is a study's own settings, or else `Settings()`.
+        refit: Fit afresh. Otherwise a study whose settings are unchanged gives the model that it was
+            saved with.
+        changes: Fields of the settings to replace, such as order=8 or objective="peak".
+
+    Returns:
+        A Result with the reduced model, its errors and any warnings.
+
+    Raises:
+        LsmmError: The input is bad, or no model meets the settings. The message names the remedy.
+
+    Example:
+        >>> import lsmm_gui
+        >>> result = lsmm_gui.reduce("example:chain:5", order=6, objective="peak")
+        >>> result.model.A.shape, result.stable
+        ((6, 6), True)
     """
     study = _study(model)
     if not isinstance(given := changes.get("weight_filter"), WeightFilter | None):
@@ -62,9 +89,18 @@ def reduce(
 
 
 def weight(source: System | PathLike, sample_time: float = 0.0) -> WeightFilter:
-    """A value for `Settings.weight_filter`, from an expression in s, a model file or a model of one channel.
+    """Make a frequency weight for `Settings.weight_filter`. Its magnitude multiplies the error.
 
-    With a `sample_time`, the expression may be in z.
+    Args:
+        source: A transfer function in s, a model file, or a model with one input and one output.
+        sample_time: The sample time in seconds, which allows a transfer function in z.
+
+    Returns:
+        The weight. It is held by value, so its file is not needed again.
+
+    Example:
+        >>> import lsmm_gui
+        >>> settings = lsmm_gui.Settings(order=4, weight_filter=lsmm_gui.weight("1/(s + 1)"))
     """
     if isinstance(source, StateSpace | Measured):
         return WeightFilter.of(source, "")
@@ -74,9 +110,21 @@ def weight(source: System | PathLike, sample_time: float = 0.0) -> WeightFilter:
 
 
 def modes(model: System | PathLike, count: int | None = None, **changes: Any) -> Modes:
-    """The lowest `count` modes: `frequencies` in rad/s, `damping`, `shares` and `poles`.
+    """Find a model's natural frequencies and damping ratios, the lowest first.
 
-    `changes` are fields of the settings, such as a structure's `damping_ratio`, `forces` and `sensors`.
+    Args:
+        model: A model, or a path that `load` can open.
+        count: How many modes to return. The default is all that are known.
+        changes: Fields of the settings, such as a structure's damping_ratio, forces and sensors.
+
+    Returns:
+        An object with `frequencies` in rad/s, `damping`, `poles`, `warnings`, and the `shares` that the modes
+        have in the response.
+
+    Example:
+        >>> import lsmm_gui
+        >>> lsmm_gui.modes(lsmm_gui.Structure([[1.0]], [[4.0]])).frequencies.round(6)
+        array([2.])
     """
     study = _study(model)
     with Session(study.system) as session:
@@ -91,11 +139,24 @@ def response(
     exact: bool = False,
     **changes: Any,
 ) -> Sweep:
-    """The frequency response: `omega` in rad/s, `values` as [frequency, output, input], and `warnings`.
+    """Compute a model's frequency response. Measured data is given at its nearest samples.
 
-    The frequencies default to a measurement's own, or to a grid that resolves every resonance.
-    `channel` is (output, input), counted from 0. `exact` solves at every frequency, with no fast path.
-    `changes` are fields of the settings, such as a structure's `forces` and `sensors`.
+    Args:
+        model: A model, or a path that `load` can open.
+        omega: The frequencies in rad/s. The default is a measurement's own, or else a grid that resolves
+            every resonance.
+        channel: One (output, input), counted from 0. The default is all of them.
+        exact: Solve at every frequency. Otherwise a verified projection may replace a large sparse model.
+        changes: Fields of the settings, such as a structure's forces and sensors.
+
+    Returns:
+        An object with `omega`, the complex `values` as [frequency, output, input], and `warnings`.
+
+    Example:
+        >>> import lsmm_gui
+        >>> lag = lsmm_gui.StateSpace([[-1.0]], [1], [1])
+        >>> lsmm_gui.response(lag, [1.0]).values.round(6)
+        array([[[0.5-0.5j]]])
     """
     study = _study(model)
     settings = replace(study.settings.subject(), channel=channel, **{"outputs": (), "inputs": (), **changes})
@@ -111,11 +172,24 @@ def simulate(
     every: float | None = None,
     **changes: Any,
 ) -> Simulation:
-    """Simulate from rest. Return `time`, `outputs` as [time, output], `peaks`, `peak_times` and `warnings`.
+    """Simulate a model from rest under a signal.
 
-    `signal` is a file or an array, with a column of times and then one for each input. Inputs are held
-    between samples, unless `interpolate`. The rows are at the signal's times, or `every` so many seconds;
-    the peaks cover what lies between. `changes` are fields of the settings, as for `response`.
+    Args:
+        model: A model, or a path that `load` can open.
+        signal: A file or an array, with a column of times in seconds and then one for each input.
+        interpolate: Join the inputs by lines. Otherwise each value is held until the next time.
+        every: The seconds between two rows of the result. The default is the signal's own times.
+        changes: Fields of the settings, such as a structure's forces and sensors.
+
+    Returns:
+        An object with `time`, `outputs` as [time, output], and `warnings`. Its `peaks` and `peak_times` give
+        each output's largest magnitude, also between the rows.
+
+    Example:
+        >>> import lsmm_gui
+        >>> lag = lsmm_gui.StateSpace([[-1.0]], [1], [1])
+        >>> lsmm_gui.simulate(lag, [[0, 1], [1, 1]]).outputs[-1].round(4)
+        array([0.6321])
     """
     study = _study(model)
     given: Any = signal
@@ -125,9 +199,20 @@ def simulate(
 
 
 def export(result: Result, path: PathLike, precision: str = "double") -> None:
-    """Write the reduced model as .mat, .npz, .mtx, .m, .cir, Touchstone, .c or .fmu, as the suffix says.
+    """Write a reduced model to a file. A shortcoming of the file is issued as a `UserWarning`.
 
-    `precision` is that of C code, "double" or "single". A shortcoming of the file is a `UserWarning`.
+    Args:
+        result: What `reduce` returned.
+        path: The file. Its suffix chooses the format: .mat, .npz, .mtx, .m, .cir, .c, .fmu, Touchstone for a
+            network, .csv for an RC network, or .pch for a superelement.
+        precision: That of C code, "double" or "single".
+
+    Raises:
+        LsmmError: The format cannot hold this model, or the file is one that the model was read from.
+
+    Example:
+        >>> import lsmm_gui
+        >>> lsmm_gui.export(lsmm_gui.reduce("example:chain:5", order=4), "rom.mat")
     """
     export_model(result, path, precision)
 

@@ -1,3 +1,4 @@
+import doctest
 import subprocess
 import sys
 
@@ -43,3 +44,11 @@ def test_the_type_of_a_weight_can_be_imported_from_where_it_was_released():
     from lsmm_gui.reduction.weighting import WeightFilter
 
     assert isinstance(lsmm_gui.weight("1/(s+1)"), WeightFilter)
+
+
+@pytest.mark.parametrize("name", lsmm_gui.__all__)
+def test_every_public_name_has_a_docstring_whose_examples_run(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = getattr(lsmm_gui, name).__doc__
+    examples = doctest.DocTestParser().get_doctest(text, {"lsmm_gui": lsmm_gui, "np": np}, name, None, 0)
+    assert text and not doctest.DocTestRunner().run(examples).failed

@@ -13,14 +13,19 @@ from lsmm_gui.study.sources import read_sources
 
 
 def chosen_subject(flags: Namespace, session: Session, stored: Settings) -> Settings:
-    """`stored`, with the ports, the damping, the parameters and the channels that the flags choose."""
+    """Apply to the `stored` settings those flags that choose the ports, the damping, the parameters and
+    the channels."""
     settings = _with_flags(flags, stored, [x for x in declarations() if x.group in (MODEL, STRUCTURES)])
     if flags.output is None and flags.input is None:
         return settings
     whole = session.subject(all_channels(settings))
     sides = []  # One that is not named is the study's, or else complete.
     for side, (named, kept) in enumerate(((flags.output, stored.outputs), (flags.input, stored.inputs))):
-        kept = stored.channel[side : side + 1] if stored.channel else kept or (0,) * (whole.shape[side] == 1)
+        kept = (
+            stored.channel[side : side + 1]
+            if stored.channel
+            else kept or ((0,) if whole.shape[side] == 1 else ())
+        )
         sides.append(kept if named is None else tuple(position - 1 for position in named))
     outputs, inputs = sides
     if len(outputs) == len(inputs) == 1:
@@ -44,7 +49,7 @@ def _with_flags(flags: Namespace, settings: Settings, declared: list[Declaration
 def chosen_settings(
     flags: Namespace, session: Session, stored: Settings | None, origin: Origin | None = None
 ) -> Settings:
-    """A study's `stored` settings, or the defaults, with whatever the flags change."""
+    """Apply all flags to a study's `stored` settings, or to the defaults if there is no study."""
     is_open = (
         stored is None
         and flags.order is None

@@ -42,9 +42,16 @@ _PORTS = "forces", "sensors", "measure", "channel", "outputs", "inputs"
 
 @dataclass(frozen=True)
 class Settings:
-    """How to reduce. Any values can be stored; `check` says whether they make sense.
+    """How to reduce a model. docs/api.md lists the fields with their defaults.
 
-    A new setting is one more field here, made by `setting`, with its checks in `check`.
+    Settings are frozen. Any values can be stored, and `check` says whether they make sense. A new setting is
+    one more field here, made by `setting`, with its checks in `check`.
+
+    Example:
+        >>> import lsmm_gui
+        >>> settings = lsmm_gui.Settings(tolerance=0.01, band=(0.1, 10), match_dc=True)
+        >>> settings.effective_objective
+        'peak'
     """
 
     order: int = 10

@@ -81,12 +81,14 @@ class Simulation:
         """Make the columns of a table: the time, and one for each output of each model."""
         columns = {"Time (s)": self.time}
         both = self.outputs is not None and self.reduced is not None
-        for values, suffix in (self.outputs, ""), (self.reduced, " reduced" * both):
+        for values, suffix in (self.outputs, ""), (self.reduced, " reduced" if both else ""):
             for at, column in enumerate(() if values is None else values.T):
                 name = self.labels.output(at).replace(",", " ").replace('"', "").lstrip("=+-@")
                 unit = self.labels.output_units[at].replace(",", " ") if self.labels.output_units else ""
-                title = (f"Output {name}" if name.isdecimal() else name) + suffix + f" ({unit})" * bool(unit)
-                columns[title + f" {at + 1}" * (title in columns)] = column
+                title = (
+                    (f"Output {name}" if name.isdecimal() else name) + suffix + (f" ({unit})" if unit else "")
+                )
+                columns[f"{title} {at + 1}" if title in columns else title] = column
         return columns
 
 
@@ -168,7 +170,7 @@ def _driven(labels: Labels) -> Labels:
 
 
 def beside_record(record: System, result: Result, run: int, progress: Progress) -> Simulation:
-    """One run of the record, and the model's outputs in it."""
+    """Return the outputs of one run of a record, beside those of the model that was fitted to it."""
     if not (isinstance(record, Record) and result.record and 0 <= run < len(record.runs)):
         raise LsmmError("There is no such recorded run. Open a record, or count its runs from 0.")
     own, baseline = record.runs[run], result.record.baseline
@@ -192,7 +194,8 @@ def beside_second_record(result: Result, run: int, progress: Progress) -> Simula
 def thermal_impedance(
     subject: System, reference: Reference, result: Result, progress: Progress
 ) -> Simulation:
-    """Zth(t), the response to a unit step, on logarithmic times or at those of a recorded one."""
+    """Compute Zth(t), the response to a unit step, of the system and of the model. The times are
+    logarithmic, or those of a recorded step response."""
     if result.model.shape != (1, 1) or not result.stable:
         raise LsmmError("A thermal impedance is that of one stable channel. Choose one.", "channel")
     model = result.model

@@ -170,8 +170,8 @@ class Reductions:
         return self._store(settings, check, result)
 
     def _reported_again(self, result: Result, check: bool, progress: Progress) -> Result:
-        """Give the same model with its checks or without. Checks may correct its errors, so a result that has
-        them does not stand in for one that lacks them."""
+        """Report the same model again, with its confirmation and warnings or without, as `check` says. The
+        confirmation may correct the errors, so a checked result does not stand in for an unchecked one."""
         if result.choice is None or result.checked == check:
             return result
         reducer = self.reducer(result.settings, progress, check)
@@ -233,7 +233,8 @@ class Reductions:
         return next(filter(None, (job.maker(self, settings, progress) for job in asked_jobs(settings))))
 
     def reducer(self, settings: Settings, progress: Progress, check: bool = True) -> AnyReducer:
-        """Give the kind's reducer. Only the usual one has checks that can wait."""
+        """Return the reducer of the system's kind. Without `check`, the usual reducer leaves the
+        confirmation and the warnings for later."""
         self.kind.check(settings)
         reducer = self.kind.reducer(self, settings, progress)
         return replace(reducer, checks=check) if isinstance(reducer, Reducer) else reducer

@@ -43,11 +43,19 @@ _CLOSE_FAMILY = 40  # Above this order a network's neighbouring orders hardly di
 
 
 class Session:
-    """Results depend on the system and the settings alone, never on what was computed before. The arrays that
+    """Many computations on one model, which share its decompositions and solves.
+
+    Results depend on the system and the settings alone, never on what was computed before. The arrays that
     a session hands out are the caller's own, so changing them affects no later answer.
 
     Use a session from one thread at a time, and close it, or use it in a `with` block.
     `scheduler` is the address of a Dask scheduler for the solves at the points.
+
+    Example:
+        >>> import lsmm_gui
+        >>> with lsmm_gui.Session(lsmm_gui.load("example:chain:5")) as session:
+        ...     [session.reduce(lsmm_gui.Settings(order=order)).order for order in (2, 4)]
+        [2, 4]
     """
 
     def __init__(self, system: System, scheduler: str | None = None) -> None:
@@ -65,11 +73,11 @@ class Session:
         self._subjects.close()
 
     def opening_settings(self, progress: Progress = SILENT) -> Settings:
-        """What the window opens the model with."""
+        """Choose the settings that the window opens this model with. That may take a reduction."""
         return self.opening(progress).settings
 
     def opening(self, progress: Progress = SILENT) -> Opening:
-        """The `opening_settings`, with a note if they do not match DC."""
+        """Choose the `opening_settings`, and say why if they do not match DC."""
         settings = initial_settings(self.system)
         if not (settings.automatic and all(self.system.shape)) or settings.has_loop:
             return Opening(settings)
@@ -82,12 +90,12 @@ class Session:
             return self.kind.suggested_order(self._reductions, settings, progress)
 
     def subject(self, settings: Settings, progress: Progress = SILENT) -> System:
-        """The model that these settings reduce: with its ports and damping, its channels and its delay."""
+        """Derive the model that these settings reduce, with its ports, damping, channels and delay."""
         with computing():
             return self._subjects.model(settings, progress)
 
     def reduce(self, settings: Settings, progress: Progress = SILENT) -> Result:
-        """The reduced model for these settings. Raises `LsmmError` if there is none."""
+        """Fit the reduced model for these settings, and measure it. Raises `LsmmError` if there is none."""
         with computing():
             return self._reductions.reduce(settings, progress).copy()
 
@@ -104,7 +112,8 @@ class Session:
     def preview(
         self, settings: Settings, previous: Result | None = None, progress: Progress = SILENT
     ) -> Result:
-        """A draft, without exact solves or a search for poles. It keeps the poles of `previous` if it can."""
+        """Make a quick draft, without exact solves or a search for poles. It keeps the poles of `previous`
+        if it can."""
         with computing():
             return self._reductions.preview(settings, previous, progress)
 
@@ -124,7 +133,8 @@ class Session:
         return self._reductions.is_fitted(settings)
 
     def modes(self, settings: Settings, count: int | None = None, progress: Progress = SILENT) -> Modes:
-        """The lowest `count` modes; by default all that are known."""
+        """Find the lowest `count` modes, or by default all that are known. The `settings` give a structure
+        its damping and ports."""
         if count is not None and count < 1:
             raise LsmmError(f"The count is {count}. Ask for at least one mode.", "count")
         if self.kind.is_data:
@@ -157,7 +167,7 @@ class Session:
             return mode_shape(self._reductions.analysis(model), self.system, index, progress, model.expansion)
 
     def family_orders(self, result: Result) -> list[int]:
-        """The orders to compare `result` with, the nearest first."""
+        """List the orders that are worth comparing with `result`, the nearest first."""
         with computing():
             if maker := self._reductions.maker(result.settings, SILENT):
                 return maker.sizes(result)
@@ -175,7 +185,8 @@ class Session:
         return sorted({*orders, result.order}, key=lambda order: abs(order - result.order))
 
     def member(self, settings: Settings, order: int, progress: Progress = SILENT) -> Result | None:
-        """The model of another order with the same settings; None if there is none of just that order."""
+        """Reduce to another order with the same settings. Return None if there is no model of exactly that
+        order."""
         try:
             with computing():
                 result = self._reductions.of_order(settings.at_order(order), progress)
@@ -186,12 +197,15 @@ class Session:
         return result.copy() if result.size == order else None
 
     def overview(self, settings: Settings, progress: Progress = SILENT) -> Overview:
+        """Collect the system's own response, poles and stability."""
         with computing():
             return deepcopy(curves.overview(self._reductions.validator(settings.subject(), progress)))
 
     def yardstick(
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Yardstick | None:
+        """Compute the errors of the usual method at these orders, to compare ours with. Return None if it
+        does not apply."""
         with computing():
             if maker := self._reductions.maker(settings, progress):
                 return maker.yardstick(orders, progress)
@@ -200,19 +214,21 @@ class Session:
             return next(filter(None, of_jobs), None) or yardstick(validator, settings.goal, orders, progress)
 
     def zoom(self, result: Result, band: Band, progress: Progress = SILENT) -> Curves:
-        """The curves of `result`, extended to `band` and refined inside it."""
+        """Compute the curves of `result` again, extended to the `band` and more finely inside it."""
         with computing():
             return curves.zoomed(
                 self._reductions.validator(result.settings, progress), result, band, progress
             )
 
     def gain_curve(self, result: Result, progress: Progress = SILENT) -> GainCurve:
-        """The largest singular value of the model and of the system, beside its bound."""
+        """Compute the largest singular value of the model and of the system over frequency, beside its
+        bound."""
         with computing():
             return gain_curve(result, progress)
 
     def nu_gap(self, result: Result, progress: Progress = SILENT) -> float | None:
-        """The ν-gap between the system and the model, which bounds the change of any loop around them."""
+        """Compute the ν-gap between the system and the model, which bounds the change of any loop around
+        them. Return None where it is not defined."""
         if not fits_poles(result.settings):
             return None
         with computing():
@@ -229,10 +245,11 @@ class Session:
         *,
         settings: Settings | None = None,
     ) -> Sweep:
-        """W(jω), by default on a grid that resolves every resonance; measured data at its nearest samples.
+        """Compute the frequency response, by default on a grid that resolves every resonance.
 
-        A long sweep of a sparse model uses a verified stand-in, and says so, unless `exact`.
-        `settings` may give a structure its ports and damping, or choose channels and parameters.
+        Measured data is given at its nearest samples. A long sweep of a sparse model uses a verified
+        projection, and says so, unless `exact`. The `settings` may give a structure its ports and damping, or
+        choose channels and parameters.
         """
         settings = settings or Settings()
         settings = replace(settings, channel=channel or settings.channel)
@@ -250,7 +267,8 @@ class Session:
         channel: Channel = (0, 0),
         progress: Progress = SILENT,
     ) -> Transient:
-        """Both models' responses in time. `channel` counts within the result."""
+        """Simulate one `channel` of the system and of the model under a step, an impulse or the signal
+        generator. The channel counts among those of the result."""
         with computing():
             band = result.settings.band if self._subjects.structures else None  # Its modes are in hand.
             reference = self._subjects.subject(result.settings, progress).reference(band, progress)
@@ -271,7 +289,7 @@ class Session:
             return deepcopy(in_time.under_signal(reference, settings, result, every, progress))
 
     def beside_record(self, result: Result, run: int = 0, progress: Progress = SILENT) -> in_time.Simulation:
-        """A record's outputs and its model's. Step responses have one `run` for each input."""
+        """Return the outputs of one `run` of a record, beside those of its model."""
         with computing():
             return in_time.beside_record(self.subject(result.settings), result, run, progress)
 
@@ -283,7 +301,7 @@ class Session:
             return deepcopy(in_time.beside_second_record(result, run, progress))
 
     def thermal_impedance(self, result: Result, progress: Progress = SILENT) -> in_time.Simulation:
-        """Both step responses of one channel, on logarithmic times."""
+        """Compute the step responses of the system and of the model on logarithmic times."""
         with computing():
             subject, reference = (
                 self.subject(result.settings),
@@ -294,7 +312,8 @@ class Session:
     def zeros(
         self, result: Result, channel: Channel = (0, 0), progress: Progress = SILENT
     ) -> tuple[Array, Array]:
-        """The system's, if they are known, and the reduced model's. `channel` counts within the result."""
+        """Find the zeros of one `channel` of the system, if they are known, and those of the model. The
+        channel counts among those of the result."""
         with computing():
             reference = self._reductions.validator(result.settings, progress).reference
             return zeros_of(reference, channel, progress), channel_zeros(

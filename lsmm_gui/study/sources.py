@@ -61,7 +61,7 @@ def read_sources(settings: Settings, system: System, options: ReadOptions | None
 
 
 def lost_sources(settings: Settings, system: System) -> list[str]:
-    """The settings whose source no longer gives what they hold."""
+    """List the settings whose file is gone, or no longer gives what the setting holds."""
 
     def is_lost(name: str, value: Any) -> bool:
         try:

@@ -32,7 +32,8 @@ def tolerated_error(result: Result) -> float:
 
 
 def is_met(result: Result) -> bool:
-    """Whether it has no tolerance, or meets every demand with a confirmed error within it."""
+    """Tell whether a result is within its tolerance, is confirmed, and meets every demand. A result
+    without a tolerance always is."""
     tolerance = result.settings.tolerance
     return tolerance is None or (
         result.confirmed and not result.unmet and tolerated_error(result) <= tolerance

@@ -80,7 +80,7 @@ class Engine(QObject):
 
     @property
     def session(self) -> Session:
-        """For jobs only: it belongs to the background thread."""
+        """The session, which only work in the background thread may use."""
         assert self._session is not None
         return self._session
 
@@ -95,7 +95,7 @@ class Engine(QObject):
 
     @property
     def labels(self) -> Labels:
-        """Of the outputs and inputs that are reduced."""
+        """The names and units of the outputs and inputs that are reduced."""
         if self.overview:
             return self.overview.labels
         channels = self.channels
@@ -113,7 +113,8 @@ class Engine(QObject):
 
     @property
     def outdated(self) -> bool:
-        """Whether the result is that of earlier settings, other than a moment ago."""
+        """Whether the result belongs to earlier settings. It does not count as outdated during a drag, or
+        just after an edit."""
         waiting = self._patience.isActive() or self.document.dragging
         return bool(self.problem) or (self._answered != self.document.settings and not waiting)
 
@@ -187,7 +188,8 @@ class Engine(QObject):
         self.worker.stop()
 
     def detail(self, lane: Lane, key: object, compute: Callable[[Session, Progress], Any]) -> Detail:
-        """What `compute` gives for `key`. If it is not known yet, it is started and `detailed` follows."""
+        """Return what `compute` gives for `key`. If that is not known yet, start it in the background, and
+        emit `detailed` when it is."""
         latest = self._details.latest(lane)
         if latest.key == key:
             return latest
@@ -196,16 +198,16 @@ class Engine(QObject):
         return self._details.start(lane, key, partial(compute, self.session))
 
     def last(self, lane: Lane) -> Any:
-        """The latest detail of this lane, whatever it was for."""
+        """Return the latest detail of this lane, whatever key it was computed for."""
         return self._details.latest(lane).value
 
     def matrices(self) -> Detail:
-        """F, G, H, S, L, P, Q, Δ and CΠ of the result."""
+        """Ask for F, G, H, S, L, P, Q, Δ and CΠ of the result."""
         result = self.result
         return self.detail(Lane.MATRICES, result, lambda *_: result and computations.matrices(result))
 
     def pinned(self) -> dict[Settings, Result]:
-        """The results of the pins, as far as they are known."""
+        """Ask for the results of the pins, and return those that are known."""
         study = self.document.study
         if not study.pins:
             return {}
@@ -235,8 +237,8 @@ class Engine(QObject):
             self.worker.submit(Job(lane, partial(computations.close, session)))
 
     def _follow_edit(self) -> None:
-        """A frame of a drag starts after the views have been told of it. Their many short slots would
-        otherwise each take the GIL from the background thread."""
+        """Compute for an edit that is not a drag. A frame of a drag starts later, after the views have
+        been told of it, since their many short slots would each take the GIL from the background thread."""
         if not self.document.dragging:
             self._follow()
 
@@ -287,7 +289,8 @@ class Engine(QObject):
         self.worker.submit(Job(lane, work, deliver, self._show_problem))
 
     def _choose_subject(self, subject: Settings) -> None:
-        """Nothing that is known of one response holds for another, but the modes serve until theirs come."""
+        """Forget what is known if another response is to be reduced. The modes stay on show until the new
+        ones come."""
         if subject != self._subject:
             self.worker.cancel(Lane.OVERVIEW, Lane.DRAG, *DETAILS)
             self.sketch = self.overview = self.result = self._answered = None

@@ -172,7 +172,7 @@ class Worker(QThread):
         self.post(job, self._finish, job)
 
     def is_current(self, job: Job) -> bool:
-        """Whether `job` is neither cancelled nor overtaken by a more urgent one."""
+        """Tell whether `job` is neither cancelled nor overtaken by a more urgent one."""
         return self._queue[:1] == [job]
 
     def post(self, job: Job, receiver: Callable[..., Any], *arguments: Any) -> None:
@@ -217,7 +217,7 @@ def _raise(error: Exception) -> None:
 
 
 def _collect_garbage() -> None:
-    """Young objects each time, and everything now and then."""
+    """Collect the young objects, and now and then all of them. This runs in the window's thread."""
     young, _, rounds = gc.get_count()
     if young > gc.get_threshold()[0]:
         gc.collect(2 if rounds >= 20 else 1)
