@@ -41,7 +41,7 @@ class Half(ABC):
     lasting: Array | None
     """The poles that do not decay, with conjugates and repetitions. None if they are not known."""
     matrices: Matrices | None = None
-    """None if the half is large, delayed or only measured."""
+    """The state-space matrices, or None if the half is large, delayed or only measured."""
     feedthrough: Array | None = None
     """The part of the input that reaches the output without delay, or None if that is not known."""
     delay = 0.0

@@ -22,7 +22,7 @@ class Steps(NamedTuple):
     time: Array
     full: Array
     reduced: Array | None
-    """None if that loop is unstable."""
+    """The reduced loop's step response, or None if that loop is unstable."""
 
 
 def closed_loop_steps(loop: LoopResult, channel: Channel = (0, 0)) -> Steps:

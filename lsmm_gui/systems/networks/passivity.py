@@ -33,7 +33,7 @@ class GainCurve:
 
     hermitian: bool
     bound: float | None
-    """None if nothing bounds the gain."""
+    """The limit on the gain, or None if there is none."""
     omega: Array
     model: Array
     violations: tuple[Band, ...]

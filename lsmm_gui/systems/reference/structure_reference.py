@@ -147,7 +147,7 @@ class StructureReference(Reference):
 
     @property
     def superposition(self) -> tuple[Modal, Part, Array] | None:
-        """All modes and residual vectors, the rigid motion and D. None if the response grows."""
+        """The terms that sum to the response: the modes, the rigid motion and D. None if it grows."""
         response = self._response
         return None if response.grows else (response.modal, self._rigid, response.feedthrough())
 

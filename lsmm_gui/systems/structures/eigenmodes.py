@@ -59,7 +59,7 @@ class Batch:
     stiffness: ShiftedStiffness
     vectors: Array
     masses: Array
-    """μ = φᵀMφ; exactly 0 for a motion without mass."""
+    """The modal masses μ = φᵀMφ, with exactly 0 for a motion without mass."""
     limit: float
     """In rad/s. Infinite if every finite mode is here."""
 
@@ -82,7 +82,7 @@ class Batch:
 
     @cached_property
     def given_eigenvalues(self) -> Array:
-        """λ of each mode that has mass, exactly as the matrices have it."""
+        """The squared frequency λ of each mode that has mass, exactly as the matrices have it."""
         return 1 / self.masses[self.masses > 0] - self.stiffness.shift
 
     @cached_property

@@ -44,7 +44,7 @@ class Projection:
     """
 
     masses: Array
-    """μ, descending; 0 for a motion without mass."""
+    """The modal masses μ in descending order, with 0 for a motion without mass."""
     shift: float
     ports: Array
     """Vᵀb for each force and sensor, as [coordinate, port]."""
@@ -54,15 +54,15 @@ class Projection:
     limit: float
     """The frequency ω₊ below which all modes are known."""
     dashpots: Array | None = None
-    """VᵀDV, if the damping is a matrix."""
+    """The projected damping VᵀDV, if the damping is a matrix."""
     dashpot_rounding: Array | None = None
     """How much of each entry on its diagonal may be rounding."""
     residuals: Residuals | None = None
-    """None if nothing is left out."""
+    """What measures the projection's error, or None if nothing is left out."""
 
     @cached_property
     def eigenvalues(self) -> Array:
-        """λ of each coordinate that has mass; exactly 0 for rigid motion."""
+        """The squared frequency λ of each coordinate that has mass, with exactly 0 for rigid motion."""
         values = 1 / self.masses[self.masses > 0] - self.shift
         values[self.rigid] = 0
         return values

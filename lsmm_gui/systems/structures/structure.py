@@ -41,7 +41,7 @@ class _SecondOrder(Model):
     _: KW_ONLY
     accelerations: Matrix = None
     dofs: Array | None = None
-    """[row, 2]: the node and the direction (1 to 6) of each row, if the files tell them.
+    """The node and the direction (1 to 6) of each row, as [row, 2], if the files tell them.
     They repeat where CalculiX has expanded a node of a beam or a shell into several."""
     rows: Array | None = None
     """If rows were left out, the place of each remaining row in the files, counted from 0."""

@@ -35,7 +35,7 @@ class Wireframe:
     inside: Array
     """Whether each node is hidden within a solid."""
     normals: Array
-    """[node, 3]: outwards on the surface of a solid, and 0 elsewhere."""
+    """The outward normal at each node on a solid's surface, and 0 elsewhere, as [node, 3]."""
 
 
 def wireframe(structure: Structure) -> Wireframe:
