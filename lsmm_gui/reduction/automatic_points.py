@@ -68,5 +68,5 @@ class PointPlacer:
         return grid.graded(np.concatenate(features), self.span, _STEP, self._fewest)
 
     def allowed(self, omega: Array) -> Array:
-        omega = grid.clear_of(grid.distinct(omega), self.validator.axis, spectrum.BESIDE)
+        omega = grid.clear_of(grid.distinct(omega), self.validator.axis, spectrum.RESONANCE_MARGIN)
         return grid.clear_of(omega, self._taken, _DISTINCT)

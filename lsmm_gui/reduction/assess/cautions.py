@@ -130,7 +130,7 @@ def _size(result: Result, checked: Confirmation) -> Iterator[str]:
         below = validator.band[0], 0.9 * missing[0]
         yield Advice(
             f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, "
-            f"and is measured {100 * spectrum.BESIDE:g} % beside them. "
+            f"and is measured {100 * spectrum.RESONANCE_MARGIN:g} % beside them. "
             "Raise the order or narrow the band to keep them all.",
             *higher_order(settings, result.order + 2 * len(missing)),
             *([_band(below)] if 1.2 * below[0] < below[1] else []),

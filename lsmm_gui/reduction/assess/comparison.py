@@ -10,7 +10,7 @@ import numpy as np
 
 from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.dense.spectrum import BESIDE
+from lsmm_gui.systems.dense.spectrum import RESONANCE_MARGIN
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.precision import ROUNDING
 from lsmm_gui.systems.reference.base import NEGLIGIBLE
@@ -132,7 +132,7 @@ class Comparison:
     @cached_property
     def in_band(self) -> Array:
         omega = self.full.omega
-        return grid.within(omega, self.validator.band) & grid.is_clear(omega, self.own_axis, BESIDE)
+        return grid.within(omega, self.validator.band) & grid.is_clear(omega, self.own_axis, RESONANCE_MARGIN)
 
     def _weighted_squares(self, values: Array) -> Array:
         return _squares(values[self.in_span]) * self.weights[self.in_span] ** 2

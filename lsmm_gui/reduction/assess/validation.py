@@ -21,7 +21,7 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.dense.spectral_split import Part
-from lsmm_gui.systems.dense.spectrum import BESIDE
+from lsmm_gui.systems.dense.spectrum import RESONANCE_MARGIN
 from lsmm_gui.systems.gain.channel_delays import envelope, own_delays, under_envelope
 from lsmm_gui.systems.reference.audit import Audit, audit, shared_probes
 from lsmm_gui.systems.reference.base import NEGLIGIBLE, Reference
@@ -117,7 +117,7 @@ class Validator:
         """Tell where absolute errors count. `own_axis` has the frequencies of a model's undamped poles."""
         axis = self.axis if own_axis is None else np.r_[self.axis, own_axis]
         span = (self.span[0], np.inf) if self.reaches_infinity else self.span
-        return grid.within(omega, span) & grid.is_clear(omega, axis, BESIDE)
+        return grid.within(omega, span) & grid.is_clear(omega, axis, RESONANCE_MARGIN)
 
     def sample(self, omega: Array, progress: Progress) -> Samples:
         omega = grid.clear_of(omega, self.axis, spectrum.UNDAMPED / 2)
@@ -273,7 +273,7 @@ class Validator:
 
 def _beside(axis: Array) -> Array:
     """The nearest frequencies that count, on both sides of each undamped pole."""
-    return np.outer(axis[axis > 0], 1 / (1 + 1.0001 * BESIDE * np.array([1, -1]))).ravel()
+    return np.outer(axis[axis > 0], 1 / (1 + 1.0001 * RESONANCE_MARGIN * np.array([1, -1]))).ravel()
 
 
 def _check_band(reference: Reference, band: Band) -> Band:

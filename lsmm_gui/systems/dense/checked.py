@@ -150,7 +150,7 @@ def probes(decomposition: Decomposition) -> Array:
     low, high = spectrum.band_around(poles, sample_time)
     with np.errstate(all="ignore"):
         rank = np.argsort(-spectrum.heights(modal, sample_time), kind="stable")
-    own = spectrum.features(modal.poles, sample_time, 2 * spectrum.BESIDE)
+    own = spectrum.features(modal.poles, sample_time, 2 * spectrum.RESONANCE_MARGIN)
     own = own[np.r_[rank[:2], np.argsort(np.abs(own), kind="stable")[:1]]]
     across = np.geomspace(1.03 * low, 0.31 * high, max(3, int(np.log10(high / low) / 2)))
     omega = grid.distinct(np.r_[across, np.minimum(own.imag - 0.9 * own.real, 0.997 * high)])

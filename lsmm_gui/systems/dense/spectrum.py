@@ -8,7 +8,7 @@ from lsmm_gui.systems.dense.modal import Modal
 
 UNDAMPED = 1e-4
 """The damping ratio that an undamped pole is given in frequency grids and in the heights of peaks."""
-BESIDE = 0.0025
+RESONANCE_MARGIN = 0.0025
 """Absolute errors and peaks count no nearer to an undamped resonance than this fraction of its frequency."""
 HIDDEN_LASTING, _HIDDEN = 1e-10, 1e-13
 """A mode whose term is below this fraction of the others' is taken for rounding.

@@ -66,7 +66,7 @@ def shared_probes(reference: Reference, span: Band, band: Band) -> Array:
     across = low * (band[1] / low) ** ((np.arange(count) + _UNEVEN) / max(count, 1))
     omega = np.r_[span[0], resonances[: max(count, 2)], np.sort(resonances)[:1], across]
     axis = spectrum.axis_frequencies(reference.modes.poles, reference.sample_time)
-    return grid.clear_of(grid.distinct(omega), axis, spectrum.BESIDE)
+    return grid.clear_of(grid.distinct(omega), axis, spectrum.RESONANCE_MARGIN)
 
 
 def affordable(solve_seconds: float, seconds: float, least: int, most: int) -> int:

@@ -157,7 +157,9 @@ class DenseReference(StateSpaceReference):
         In a pencil of index 2 or more, rounding in A and E adds a response that grows with frequency.
         """
         omega = self.band[1] * np.array([3, 10, 30, 100])
-        omega = grid.clear_of(omega, spectrum.axis_frequencies(self.modes.poles, 0), spectrum.BESIDE)
+        omega = grid.clear_of(
+            omega, spectrum.axis_frequencies(self.modes.poles, 0), spectrum.RESONANCE_MARGIN
+        )
         differs = audit(self, omega, progress).doubt > max(GOOD, self.accuracy) * self.peak
         if differs.any():
             self.verified = max(float(omega[differs][0]) / 3, 1.5 * self.band[1])

@@ -117,7 +117,7 @@ class _View:
             return reference.samples[grid.within(reference.samples, span)]
         poles = spectrum.features(reference.all_modes.poles, reference.sample_time)
         features = np.r_[poles, self._weighting.features, -min(reference.band[0], span[1])]
-        return grid.clear_of(grid.graded(features, span, 1.0, _POINTS), self._axis, spectrum.BESIDE)
+        return grid.clear_of(grid.graded(features, span, 1.0, _POINTS), self._axis, spectrum.RESONANCE_MARGIN)
 
     def _shares(self, modal: Modal) -> Array:
         """Return the share of each mode's own peak that is left inside the span, after the weight."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
-from lsmm_gui.systems.dense.spectrum import BESIDE
+from lsmm_gui.systems.dense.spectrum import RESONANCE_MARGIN
 
 _TURN = 0.8  # The most that a step may change the response, over its size: about as many radians.
 _FAINT = 1e-6  # Below this fraction of the peak, ripples are not followed.
@@ -32,7 +32,7 @@ def find_ripples(response: Callable[[Array], Array], omega: Array, axis: Array) 
     for _ in range(_MOST_HALVINGS):
         size = _envelope(plane.gain(values))
         coarse = plane.gain(np.diff(values, axis=0)) > _TURN * np.maximum(size, _FAINT * size.max())
-        middles = grid.clear_of((omega[1:] + omega[:-1])[coarse] / 2, axis, BESIDE)
+        middles = grid.clear_of((omega[1:] + omega[:-1])[coarse] / 2, axis, RESONANCE_MARGIN)
         if not len(middles) or len(omega) > len(first) + _MOST_POINTS:
             break
         omega, rank = np.unique(np.r_[omega, middles], return_index=True)
