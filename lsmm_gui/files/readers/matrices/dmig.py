@@ -31,28 +31,28 @@ _SQUARE, _SYMMETRIC = 1, 6
 
 
 def is_dmig(text: str) -> bool:
-    """Bulk data may hold a whole mesh before its matrices."""
+    """Tell whether a text has a DMIG card. All of it is searched, as a whole mesh may come first."""
     return bool(re.search(r"(?im)^[ \t]*+DMIG[* ,\t]", text[:100_000]) or "\nDMIG" in text)
 
 
 @dataclass
 class _Cards:
-    """Of one matrix. Each list has an item for each card, but `entries` has one for each entry."""
+    """The cards of one matrix. `columns` and `punched` have one item for each punched card."""
 
     form: int = 0
     polar: bool = False
     columns: list[list[bytes]] = field(default_factory=list)
     punched: list[bytes] = field(default_factory=list)
-    """Lines of one entry each, as Nastran itself writes millions of them. They are decoded all at once."""
+    """Blocks of lines with one entry each. Nastran writes millions of these, so they are decoded at once."""
     entries: list[list[bytes]] = field(default_factory=list)
-    """The others, each after its column's node and direction."""
+    """The entries of all other cards, each preceded by the node and the direction of its column."""
 
 
 def read_dmig(text: str) -> Export:
     require_size(2 * len(text))
     require_whole_last_number(text, _KIND)
     matrices: dict[str, _Cards] = defaultdict(_Cards)
-    data = text.encode("ascii", "replace") + b"\n" * (text[-1] != "\n")
+    data = text.encode("ascii", "replace") + (b"" if text[-1] == "\n" else b"\n")
     others, position = [], 0
     with decoding(_KIND):
         for card in _CARD.finditer(data):
@@ -73,6 +73,7 @@ def read_dmig(text: str) -> Export:
 
 
 def _add(cards: _Cards, fields: list[bytes], punched: bytes) -> None:
+    """Add one card, either the header or a column, to those of its matrix."""
     if fields[0] == b"0":
         if cards.form or any(fields[7:]):
             raise damaged(_KIND, "a matrix has two header cards, or entries on its header card")
@@ -88,7 +89,7 @@ def _add(cards: _Cards, fields: list[bytes], punched: bytes) -> None:
 
 
 def card_fields(card: bytes) -> list[bytes]:
-    """The data of all its lines, without the marks that join them."""
+    """Split a card and its continuation lines into data fields, without the continuation marks."""
     pieces: list[list[bytes]] = []
     for line in card.split(b"\n"):
         if line := line.partition(b"$")[0].rstrip():
@@ -102,11 +103,12 @@ def card_fields(card: bytes) -> list[bytes]:
 
 
 def _goes_on(line: bytes) -> bool:
+    """Tell whether a line can continue a free-field line without a continuation mark."""
     return bool(_NUMBER.match(line.lstrip())) and (b"," in line or bool(line[:8].strip()))
 
 
 def _fixed_fields(line: bytes) -> list[bytes]:
-    """The four large or eight small fields of a line."""
+    """Split a fixed-format line into its four large or eight small data fields."""
     line = line.expandtabs(8)
     if _NUMBER.match(line[:8].strip()) or re.match(rb" *+-?+\d*+\.\d", line[72:]):
         raise damaged(_KIND, "a line has numbers outside its fields")
@@ -115,7 +117,10 @@ def _fixed_fields(line: bytes) -> list[bytes]:
 
 
 def _free_fields(line: bytes) -> list[bytes]:
-    """As many rows of four or eight as it holds. Marks may stand between them, where a node must follow."""
+    """Split a comma-separated line into data fields, padded to whole rows of four or eight.
+
+    A long line may hold several rows. Continuation marks between them are dropped.
+    """
     mark, *items = (item.strip() for item in line.split(b","))
     if _NUMBER.match(mark):
         raise damaged(_KIND, "a line of numbers continues no card")
@@ -152,7 +157,7 @@ def _matrix(name: str, cards: _Cards) -> Entries | Instance:
 
 
 def _keys(nodes: Array, directions: Array) -> Array:
-    """A scalar point has no direction."""
+    """Convert fields of nodes and directions into row keys. A blank direction, as of a scalar point, is 0."""
     if ((numbers := reals(directions)) % 1).any():
         raise ValueError("a direction is not a whole number")
     return dof_keys(nodes.astype(np.int64), numbers)

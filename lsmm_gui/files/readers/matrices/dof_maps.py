@@ -14,7 +14,7 @@ from lsmm_gui.systems.model import dense
 _KIND = "map of the nodes"
 _ANSYS = ("UX", "UY", "UZ", "ROTX", "ROTY", "ROTZ")
 _USUAL_ROWS = (3, 6)
-"""To each node of a solid or a shell. Fewer are as likely to mean that some of the nodes have no rows."""
+"""The rows per node of a solid and of a shell. Another ratio may mean that some nodes have no rows."""
 # Exudyn's macro for Ansys gives the backward map the second of these names.
 _ORDER_WORDS = {"forward": r"(?i)forw|fwd", "backward": r"(?i)back|bwd|DofMappingVector"}
 _EQUATION = re.compile(r'(?m)^[ \t"]*+(\d++)[ \t,;"]++(\d++)[ \t,;"]++([A-Za-z]\w*+)[ \t,;"]*+$')
@@ -22,7 +22,10 @@ _NODE_DOT_DIRECTION = re.compile(r'(?m)^[ \t"]*+(\d++)[.,](\d++)[ \t"]*+$')
 
 
 def read_dof_map(text: str) -> Array:
-    """[row, 2], or just the nodes in their order if that is all it has."""
+    """Read a map as an array with the node and the direction of each row.
+
+    If the file lists only nodes, the result is that list, as a vector.
+    """
     require_dimension(text.count("\n") - 100)
     with decoding(_KIND):
         if is_matrix_market(text):
@@ -54,13 +57,17 @@ def read_dof_map(text: str) -> Array:
 
 
 class Undecided(LsmmError):
-    """The files leave open what a list of nodes means, and the user can say."""
+    """A list of nodes has several possible meanings, and the user must choose one with an option."""
 
 
-def fitted(
+def map_rows(
     found: Array, file_name: str, size: int, thermal: bool, options: ReadOptions
 ) -> tuple[Array, list[str]]:
-    """The node and the direction of each of `size` rows, with any notes."""
+    """Return the node and the direction of each of `size` matrix rows, and any notes.
+
+    `found` comes from `read_dof_map`. A plain list of nodes is expanded to the same number of rows for each
+    node. A map that does not fit the size is refused.
+    """
     count = np.count_nonzero(found) if found.ndim == 1 else len(found)
     each = options.rows_per_node or max(size // count, 1) if found.ndim == 1 else 1
     if size != each * count or each > len(_ANSYS):
@@ -73,7 +80,7 @@ def fitted(
         )
     if found.ndim == 2:
         return found, []
-    if not options.rows_per_node and each not in _USUAL_ROWS + (1,) * thermal:
+    if not options.rows_per_node and each not in ((*_USUAL_ROWS, 1) if thermal else _USUAL_ROWS):
         raise Undecided(
             f"Either each of its {count:,} nodes has {each} of the {size:,} rows, or some have more and the "
             "constrained ones none. If all have as many, confirm that with --rows-per-node "
@@ -86,8 +93,11 @@ def fitted(
 
 
 def _nodes_by_rows(found: Array, file_name: str, order: str | None) -> tuple[Array, str]:
-    """The backward map lists the nodes in the order of their rows. The forward map is its inverse: it has
-    the place of each node, or 0 for a number that no node has."""
+    """Return the nodes in the order of their rows, and whether the file is a backward or a forward map.
+
+    Ansys's backward map is that list itself. The forward map is its inverse: it gives the position of each
+    node, or 0 for a number that no node has.
+    """
     places = found[found > 0]
     if len(np.unique(places)) < len(places):
         raise damaged(_KIND, "it lists a node twice")

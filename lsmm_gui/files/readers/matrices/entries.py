@@ -1,7 +1,7 @@
 """Matrices that a finite-element program lists entry by entry, without their size.
 
-A row is known by its number, or by its node and direction. Either way, only all the matrices of one export
-together tell which rows there are.
+A row is known by its number, or by its node and direction. Either way, the full set of rows is known only
+from all the matrices of one export together.
 """
 
 from dataclasses import dataclass
@@ -14,25 +14,26 @@ from lsmm_gui.files.readers.matrices.triangles import as_declared, is_half
 from lsmm_gui.systems.arrays import Array, Matrix
 
 _DIRECTIONS = 64
-"""More than any program gives a node, so that a node and a direction make one number."""
+"""More directions than any program gives a node, so that node × 64 + direction is a unique key."""
 _PENALTY = 1e36
 """What Abaqus puts on the stiffness matrix's diagonal where a degree of freedom is fixed."""
 _MASSLESS_NODE = 6
-"""So many rows at the end may lack mass by design: those of one reference node."""
+"""This many rows at the end may have no mass on purpose: they are those of one reference node."""
 
 
 @dataclass(frozen=True)
 class Entries:
     rows: Array
-    """Counted from 0, or else made by `dof_keys`; likewise `columns`."""
+    """Indices from 0 or, if `by_node` is set, keys made by `dof_keys`. The same holds for `columns`."""
     columns: Array
     values: Array
     by_node: bool = False
     symmetric: bool | None = None
-    """What the file says, if anything."""
+    """Whether the file declares the matrix symmetric, or None if it does not say."""
 
 
 def dof_keys(nodes: Array, directions: Array) -> Array:
+    """Combine each node and direction into one integer that identifies a row."""
     if len(nodes) and not (
         0 <= directions.min() <= directions.max() < _DIRECTIONS and abs(nodes).max() < 2**53
     ):
@@ -40,10 +41,14 @@ def dof_keys(nodes: Array, directions: Array) -> Array:
     return nodes.astype(np.int64) * _DIRECTIONS + directions.astype(np.int64)
 
 
-def aligned(
+def assemble_entries(
     exports: dict[str, Entries], size: int, triangle: str | None
 ) -> tuple[dict[str, Matrix], Array | None, list[str]]:
-    """Matrices of one size (`size` at least), the node and direction of each row if known, and notes."""
+    """Build sparse matrices with common rows from lists of entries.
+
+    Return the matrices, the node and direction of each row (or None), and notes. Numbered rows are padded to
+    at least `size`. Rows that Abaqus fixes with a penalty are removed.
+    """
     from scipy.sparse import csc_array
 
     by_node = {entries.by_node for entries in exports.values()}
@@ -63,9 +68,11 @@ def aligned(
         half = is_half(matrix)
         symmetric = half if entries.symmetric is None else entries.symmetric
         matrices[name], remarks = as_declared(matrix, name, symmetric, triangle)
-        halves += [name] * (half and matrices[name] is not matrix)
+        if half and matrices[name] is not matrix:
+            halves.append(name)
         notes += remarks
-    notes += [f"Only one triangle of {' and '.join(halves)} is stored, so it was mirrored."] * bool(halves)
+    if halves:
+        notes.append(f"Only one triangle of {' and '.join(halves)} is stored, so it was mirrored.")
     if keys is None:
         return matrices, None, notes
     free = ~np.any([matrix.diagonal().real >= _PENALTY for matrix in matrices.values()], axis=0)
@@ -77,9 +84,9 @@ def aligned(
 
 
 def check_complete(M: Matrix, K: Matrix, name: str = "M") -> list[str]:
-    """A list that is cut off between lines shows only in the rows that it leaves empty. Returns any notes.
+    """Refuse M or K if empty rows at its end show that its file was cut off between two lines.
 
-    `name` is what the model calls the matrix `M`.
+    If the empty rows may be intended, return a note instead. `name` is what the model calls `M`.
     """
     remedy = (
         f"The file is truncated, or {name} and K are of different sizes. Export them again from one model."

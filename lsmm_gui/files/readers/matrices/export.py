@@ -1,4 +1,4 @@
-"""What a reader of matrices gives back."""
+"""The result of reading a file of matrices."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -20,6 +20,6 @@ class Export(dict[str, Any]):
         super().__init__(matrices)
         self.notes = list(notes)
         self.load = load
-        """[row, load case], unless it is zero."""
+        """The stored load vectors as [row, load case], or None if there are none or they are zero."""
         self.nastran = nastran
-        """Nastran states reliably whether a matrix is symmetric, so a triangle is not second-guessed."""
+        """Whether the file is Nastran's. Its statement that a matrix is symmetric or not is then trusted."""

@@ -10,7 +10,10 @@ EXPONENTS = bytes.maketrans(b"DdE", b"eee")
 
 
 def reals(fields: Array) -> Array:
-    """From an array of byte strings in which `EXPONENTS` is applied. The letter may be missing: 1.5-3."""
+    """Convert an array of byte strings, already translated with `EXPONENTS`, to floats.
+
+    The letter of an exponent may be missing, as in 1.5-3. A blank field is 0.
+    """
     try:
         return fields.astype(float)
     except ValueError:

@@ -31,7 +31,7 @@ def is_harwell_boeing(text: str) -> bool:
 
 
 def read_harwell_boeing(name: str, text: str, triangle: str | None) -> Export:
-    """`triangle` is a choice of `ReadOptions`."""
+    """Read the matrix under `name`, with any load vectors. `triangle` is that of `ReadOptions`."""
     from scipy.sparse import csc_array
 
     header = _HEADER.match(text)
@@ -75,7 +75,7 @@ def read_harwell_boeing(name: str, text: str, triangle: str | None) -> Export:
 
 
 def _load(description: bytes, block: bytes, formats: list[tuple[str, str]], rows: int) -> Array | None:
-    """[row, load case], if the rest of the file is just that, stored in full."""
+    """Read the load vectors as [row, load case]. Return None unless `block` is just those, stored in full."""
     if not (formats and (cases := re.match(rb"(?i)F\w*+\s++(\d{1,9})", description))):
         return None
     ((across, width), *_), count = formats, int(cases[1])
@@ -86,7 +86,7 @@ def _load(description: bytes, block: bytes, formats: list[tuple[str, str]], rows
 
 
 def _fields(block: bytes, count: int, across: int, width: int) -> Array:
-    """`count` fields, `across` to a line. They may touch, or be narrower than the format says."""
+    """Split a block into `count` fields, `across` to a line. They may touch, or be narrower than `width`."""
     if len(block) == count * (width + 1) and across == 1:
         return np.frombuffer(block, f"S{width + 1}")
     words = block.split()
@@ -96,5 +96,5 @@ def _fields(block: bytes, count: int, across: int, width: int) -> Array:
         )
         words = [word for word in cut if word.strip()]
     if len(words) != count or max(map(len, words), default=0) > 100:
-        raise damaged(_KIND, "it has not as many numbers as its header says")
+        raise damaged(_KIND, "it does not have as many numbers as its header says")
     return np.array(words, bytes)

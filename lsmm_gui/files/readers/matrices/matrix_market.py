@@ -27,7 +27,7 @@ def is_matrix_market(text: str) -> bool:
 
 
 def read_matrix_market(text: str, triangle: str | None = None) -> Matrix:
-    """`triangle` is a choice of `ReadOptions`."""
+    """Read a sparse or dense matrix, after checking every line. `triangle` is that of `ReadOptions`."""
     from scipy.io import mmread
 
     header = re.match(r"\s*%%?\w+[ \t]+(.*)\n(?:\s*+%.*\n)*+\s*+(.*)\n?", text)
@@ -36,7 +36,7 @@ def read_matrix_market(text: str, triangle: str | None = None) -> Matrix:
         raise damaged(_KIND, "its first line is not like %%MatrixMarket matrix coordinate real general")
     _, layout, field, symmetry = words
     require_whole_last_number(text, _KIND)
-    indices = 2 * (layout == "coordinate")
+    indices = 2 if layout == "coordinate" else 0
     if not re.fullmatch(r"[0-9]{1,18}(\s+[0-9]{1,18})" + ("{2}" if indices else ""), header[2].strip()):
         raise damaged(_KIND, "the line with its size is missing")
     rows, columns, *count = map(int, header[2].split())
@@ -66,7 +66,10 @@ def read_matrix_market(text: str, triangle: str | None = None) -> Matrix:
 
 
 def _check_lines(data: bytes, fields: list[bytes], skipped: int) -> None:
-    """A piece at a time, so that other threads get their turn."""
+    """Refuse the first line that does not match the patterns in `fields`. `skipped` lines precede `data`.
+
+    The data are checked in pieces, so that other threads get their turn.
+    """
     lines = re.compile(rb"(?: *+(?:" + b" ++".join(fields) + rb" *+)?+\n)*+")
     start = 0
     while start < len(data):

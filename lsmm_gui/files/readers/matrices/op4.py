@@ -27,7 +27,7 @@ _HEADER = re.compile(rb"((?:[ \d-]{16}){2}(?=.*\|I16)|(?:[ \d-]{8}){2})([ \d]{7}
 _COLUMN = re.compile(rb"[ \d]{7}\d[ \d]{7}\d[ \d]{7}\d\s*")
 _NUMBER = re.compile(rb"[-+]?+\d?+\.\d++(?:e[-+]\d\d(?:\d(?!\.))?+|[-+]\d{3}(?!\.))?+")
 _LENGTH_UNIT = 2**16
-"""Up to so many rows, a run's length and its first row may share one number."""
+"""Below this many rows, a run's length and its first row may share one number."""
 _SYMMETRIC = 6
 _MOST_MATRICES = 2_000
 
@@ -37,12 +37,12 @@ class _Matrix:
     name: str
     columns: int
     signed_rows: int
-    """Negative if a run's length and its first row are two numbers."""
+    """The number of rows. It is negative if a run's length and its first row are two numbers."""
     form: int
     type: int
     """1 to 4: real single, real double, complex single, complex double."""
     runs: list[tuple[int, int, int]] = field(default_factory=list)
-    """The column, the first row, and how many real numbers follow."""
+    """For each run: its column, its first row, and how many real numbers it has."""
     numbers: list[Array] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -69,11 +69,12 @@ def read_op4(data: bytes, triangle: str | None) -> Export:
     notes: list[str] = []
     columns = 0  # Even an empty one takes memory.
     with decoding(_KIND):
-        for stored in _binary_matrices(data, *layout) if layout else _written_matrices(data):
+        for stored in _binary_matrices(data, *layout) if layout else _text_matrices(data):
             limits.require_at_most(len(matrices) + 1, _MOST_MATRICES, "matrices", "Export those you need.")
             require_size(8 * (columns := columns + stored.columns))
             stem = "".join(tidy([stored.name])) or "matrix"
-            name = next(x for at in count(1) if (x := stem + f"_{at}" * (at > 1)) not in matrices)
+            spellings = (f"{stem}_{at}" if at > 1 else stem for at in count(1))
+            name = next(x for x in spellings if x not in matrices)
             matrices[name], remarks = as_declared(
                 _assembled(stored), name, stored.form == _SYMMETRIC, triangle
             )
@@ -97,13 +98,16 @@ def _assembled(stored: _Matrix) -> Matrix:
     shape = abs(stored.signed_rows), stored.columns
     matrix = csc_array((values, (rows, (columns - 1).repeat(lengths))), shape=shape)
     if matrix.nnz < len(values):
-        raise damaged(_KIND, f"an entry of {stored.name} comes twice")
+        raise damaged(_KIND, f"an entry of {stored.name} appears twice")
     matrix.eliminate_zeros()
     return matrix
 
 
 def _binary_layout(head: bytes) -> tuple[str, int] | None:
-    """The byte order and the size of a word, from the lengths that Fortran writes around the header."""
+    """Detect the byte order and the word size of a binary OP4 file, or return None if it is not one.
+
+    They follow from the record lengths that Fortran writes before and after the header.
+    """
     for order in "<>":
         for word in 4, 8:
             mark = struct.pack(order + "i", 6 * word)
@@ -153,14 +157,14 @@ def _binary_matrices(data: bytes, order: str, word: int) -> Iterator[_Matrix]:
 
 
 def _run_header(stated: tuple[int, ...]) -> tuple[int, int]:
-    """The number of words in a run, and its first row."""
+    """Decode the header of a run of values into its number of words and its first row."""
     words, row = stated if len(stated) == 2 else divmod(stated[0], _LENGTH_UNIT)
     if words < 2:
         raise damaged(_KIND, "a run of values is empty")
     return words - 1, row
 
 
-def _written_matrices(data: bytes) -> Iterator[_Matrix]:
+def _text_matrices(data: bytes) -> Iterator[_Matrix]:
     lines = filter(bytes.strip, text.decode(data).encode("ascii", "replace").split(b"\n"))
     for line in lines:
         if not (header := _HEADER.fullmatch(line)):
@@ -173,11 +177,13 @@ def _written_matrices(data: bytes) -> Iterator[_Matrix]:
 
 
 def _read_columns(matrix: _Matrix, lines: Iterator[bytes]) -> None:
-    """A line with a decimal point holds values, and any other starts a column or a run."""
+    """Read the columns of one matrix from lines of text, and store them in `matrix`.
+
+    A line with a decimal point holds values. Any other line starts a column or a run.
+    """
     fields: list[bytes] = []
-    starts: list[
-        tuple[int, int, int, int]
-    ] = []  # The column, the row, the stated length, and where in `fields`.
+    # For each run: its column, its first row, its stated length, and its position in `fields`.
+    starts: list[tuple[int, int, int, int]] = []
     column = owed = 0
     for line in lines:
         if b"." in line or b"," in line:
@@ -195,7 +201,8 @@ def _read_columns(matrix: _Matrix, lines: Iterator[bytes]) -> None:
             column, row, words = _integers(line, 3)
             if column > matrix.columns:
                 break
-            starts += [(column, row, words, len(fields))] * bool(row)
+            if row:
+                starts.append((column, row, words, len(fields)))
             owed = 0 if row else words
     if column <= matrix.columns or not _NUMBER.search(
         next(lines, b"").translate(EXPONENTS).replace(b",", b".")
@@ -205,13 +212,13 @@ def _read_columns(matrix: _Matrix, lines: Iterator[bytes]) -> None:
     lengths = np.diff(positions, append=len(fields))
     # Some programs count a double as two words, and others as one.
     if not any(np.array_equal(words * lengths, stated_lengths) for words in (1, 2)):
-        raise damaged(_KIND, f"a column of {matrix.name} has not as many values as it states")
+        raise damaged(_KIND, f"a column of {matrix.name} does not have as many values as it states")
     matrix.runs = list(zip(columns.tolist(), rows.tolist(), lengths.tolist(), strict=True))
     matrix.numbers = [reals(np.array(fields, "S40"))]
 
 
 def _integers(line: bytes, wanted: int) -> list[int]:
-    """Each has eight places, so that large ones touch."""
+    """Split a line into `wanted` integers. Each has eight characters, so large ones have no space between."""
     words = line.split()
     if len(words) != wanted:
         words = [line[at : at + 8] for at in range(0, len(line.rstrip()), 8)]

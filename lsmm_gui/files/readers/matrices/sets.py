@@ -1,4 +1,4 @@
-"""One model from several matrices: those of a set of files, or of one finite-element export."""
+"""Building one model from several matrices, which come from a set of files or one finite-element export."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,8 +14,8 @@ from lsmm_gui.files.contents import Candidate, Contents, attempt, noted, relabel
 from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.files.readers import text
 from lsmm_gui.files.readers.guard import read_bytes
-from lsmm_gui.files.readers.matrices.dof_maps import Undecided, fitted, read_dof_map
-from lsmm_gui.files.readers.matrices.entries import Entries, aligned, check_complete
+from lsmm_gui.files.readers.matrices.dof_maps import Undecided, map_rows, read_dof_map
+from lsmm_gui.files.readers.matrices.entries import Entries, assemble_entries, check_complete
 from lsmm_gui.files.readers.matrices.export import Export
 from lsmm_gui.files.readers.matrices.siblings import MAP, SQUARE, left_out
 from lsmm_gui.files.readers.models.search import search
@@ -27,7 +27,7 @@ from lsmm_gui.systems.structures.structure import NODES_UNKNOWN, Structure
 from lsmm_gui.systems.structures.thermal import Thermal
 
 Reader = Callable[[Path, bool], Any]
-"""Gives a file's named values or its sheets. The flag says that it should hold a square matrix."""
+"""A function that returns a file's variables or sheets. Its flag says that a square matrix is expected."""
 
 
 @dataclass
@@ -36,19 +36,22 @@ class _Findings:
 
     notes: list[str]
     listed: bool
-    """The matrices came without their size."""
+    """Whether the matrices came as lists of entries, without their size."""
     hertz: bool
-    """Finite-element programs count modes in hertz."""
+    """Whether to show frequencies in hertz, as finite-element programs do."""
     symmetry_stated: bool
     node_list: bool = False
     doubtful: bool = False
 
 
 def read_set(files: dict[str, Path], known: dict[Path, Any], read: Reader, options: ReadOptions) -> Contents:
-    """`files` is {variable: file}, and `known` holds what has been read already."""
+    """Read a set of files with one matrix each, and find the models that they make.
+
+    `files` maps each variable to its file. `known` holds the content of files that have already been read.
+    """
     loaded = {}
     for name, file in files.items():
-        with _naming(file):
+        with _errors_naming(file):
             if name != MAP:
                 loaded[name] = known[file] if file in known else read(file, name in SQUARE)
     exports = {name: found for name, found in loaded.items() if isinstance(found, Export)}
@@ -75,13 +78,13 @@ def read_set(files: dict[str, Path], known: dict[Path, Any], read: Reader, optio
 
 
 def search_exports(variables: dict[str, Any], options: ReadOptions) -> Contents:
-    """The models among the values of one file, which may be lists of entries."""
+    """Find the models among the variables of one file, assembling any lists of entries first."""
     exports = [variables] if isinstance(variables, Export) else []
     return _models(*_with_matrices(variables, exports, options), options)
 
 
 def _by_role(options: ReadOptions, files: dict[str, Path]) -> ReadOptions:
-    """The matrices of a set may also be assigned by the names of their files."""
+    """Replace the file names in `options.matrices` by the names of the variables that those files hold."""
     roles = {name: role for role, file in files.items() for name in (file.name, file.stem)}
     roles |= {role: role for role in files}
     assigned = {
@@ -94,12 +97,16 @@ def _by_role(options: ReadOptions, files: dict[str, Path]) -> ReadOptions:
 def _add_map(
     file: Path, variables: dict[str, Any], findings: _Findings, thermal: bool, options: ReadOptions
 ) -> None:
+    """Read the node map into `variables`.
+
+    A fault in it is only noted, unless the file's ending shows that it is meant as a map.
+    """
     try:
-        with _naming(file):
+        with _errors_naming(file):
             found = read_dof_map(text.decode(read_bytes(file)))
             findings.node_list = found.ndim == 1
             size = max(shape_of(variables["K"]), default=0)
-            variables[MAP], remarks = fitted(found, file.name, size, thermal, options)
+            variables[MAP], remarks = map_rows(found, file.name, size, thermal, options)
         findings.notes += remarks
     except LsmmError as error:
         if file.suffix.lower() in (".dof", ".mapping") and not isinstance(error, Undecided):
@@ -114,7 +121,10 @@ def _models(
     options: ReadOptions,
     own_notes: Callable[[Candidate], list[str]] | None = None,
 ) -> Contents:
-    """`own_notes` says which files a model is made of, and which not."""
+    """Search the variables for models, and add the findings to each.
+
+    `own_notes` returns the notes on which files a model uses and which it does not.
+    """
 
     def finished(candidate: Candidate) -> Candidate:
         system: Any = candidate.system
@@ -138,7 +148,7 @@ def _models(
 def _with_matrices(
     variables: dict[str, Any], exports: list[Export], options: ReadOptions
 ) -> tuple[dict[str, Any], _Findings]:
-    """With a matrix in place of each list of entries, and their map of the nodes if they have one."""
+    """Replace each list of entries by a matrix, add their node map if any, and also return the findings."""
     lists = {name: value for name, value in variables.items() if isinstance(value, Entries)}
     nastran = any(export.nastran for export in exports)
     notes = [note for export in exports for note in export.notes]
@@ -146,7 +156,7 @@ def _with_matrices(
     if not lists:
         return dict(variables), findings
     stated = max((shape_of(variables.get(role)) or (0,))[0] for role in "MK")
-    matrices, dofs, remarks = aligned(lists, stated, options.triangle)
+    matrices, dofs, remarks = assemble_entries(lists, stated, options.triangle)
     findings.notes += remarks
     return variables | matrices | ({} if dofs is None else {MAP: dofs}), findings
 
@@ -157,7 +167,7 @@ def _variables(files: dict[str, Path], loaded: dict[str, Any]) -> dict[str, Any]
     # A column of 0,5 looks like two columns, unless the other files show that commas are decimal.
     commas = any(sheet.decimal_comma or sheet.delimiter == ";" for sheet in sheets.values())
     for name, found in loaded.items():
-        with _naming(files[name]):
+        with _errors_naming(files[name]):
             sheet = sheets.get(name)
             if sheet and commas and sheet.delimiter == "," and sheet.table().values.shape[1] <= 2:
                 sheet = read_sheet("\n".join(sheet.lines), decimal_comma=True)
@@ -166,7 +176,8 @@ def _variables(files: dict[str, Path], loaded: dict[str, Any]) -> dict[str, Any]
 
 
 @contextmanager
-def _naming(file: Path) -> Iterator[None]:
+def _errors_naming(file: Path) -> Iterator[None]:
+    """Put the file's name before the message of any `LsmmError` raised inside the block."""
     try:
         yield
     except LsmmError as error:
@@ -174,7 +185,7 @@ def _naming(file: Path) -> Iterator[None]:
 
 
 def _matrix(found: Any, name: str) -> Any:
-    """The variable called `name`, or else the only matrix."""
+    """Return the variable called `name` from a file's content, or else its only matrix."""
     variables = found if isinstance(found, dict) else {}
     matrices = [x for x in variables.values() if is_numeric(x) or isinstance(x, Entries)]
     if name not in variables and len(matrices) != 1:

@@ -1,4 +1,7 @@
-"""Models stored one matrix a file: A.mtx and B.mtx, rail.A and rail.B, job_MASS1.mtx and job_STIF1.mtx."""
+"""Finding the files of a model that is stored with one matrix in each file.
+
+Examples are A.mtx and B.mtx, rail.A and rail.B, or job_MASS1.mtx and job_STIF1.mtx.
+"""
 
 import re
 from dataclasses import replace
@@ -17,7 +20,7 @@ from lsmm_gui.files.readers.models.naming import (
 from lsmm_gui.files.readers.names import shared_start
 
 MAP = "dofs"
-"""The member that tells the node and the direction of each row."""
+"""The name of the variable that gives the node and the direction of each row."""
 SQUARE = ("M", "K", "damping", "capacity")
 
 _ROLES = {
@@ -38,11 +41,12 @@ _ENDINGS = re.compile(
 
 
 def matrix_set(path: Path) -> dict[str, Path]:
-    """{variable: file} of the set that `path` belongs to; empty if its name and its neighbours suggest none.
+    """Find the set of files that `path` belongs to, as {variable: file}. It is empty if there is none.
 
-    `path` may also be the set's bare name: rail.mtx for rail.A.mtx, or beside rail_B.mtx as its A or K.
+    `path` may also be the set's bare name. For example, rail.mtx stands for rail.A.mtx and its siblings. If
+    rail.mtx exists next to rail_B.mtx, it is the matrix A or K.
     """
-    stem, ending = _parts(path)
+    stem, ending = _stem_and_ending(path)
     files = _neighbours(path)
     index = Index(files)
 
@@ -55,7 +59,7 @@ def matrix_set(path: Path) -> dict[str, Path]:
         elif index.find(pattern, "Ad", "A_d"):
             found["Ts"] = found["dt"] = None
         unmarked = None if pattern.suffix else files.get(pattern.prefix[:-1])
-        if unmarked and _parts(unmarked)[1] == ending and not (found["A"] or found["K"]):
+        if unmarked and _stem_and_ending(unmarked)[1] == ending and not (found["A"] or found["K"]):
             found["K" if found["M"] else "A"] = pattern.prefix[:-1]
         if index.find(pattern, *CONDUCTIVITY) and not found["capacity"]:
             other = next((role for role in ("M", "damping", "C") if found[role]), "M")
@@ -70,7 +74,11 @@ def matrix_set(path: Path) -> dict[str, Path]:
         # Of the files' names only a mark of discrete time is kept, as in Ad.csv.
         marked = (*"ABCDE", "num", "den") if pattern.says_discrete and not structure else ()
         whole = structure or any(all(map(found.get, roles)) for roles in ("AB", ("num", "den")))
-        return {role + "d" * (role in marked): files[name] for role, name in found.items() if name and whole}
+        return {
+            f"{role}d" if role in marked else role: files[name]
+            for role, name in found.items()
+            if name and whole
+        }
 
     seen = [*patterns(stem, [*_WORDS, "KK"]), *(Pattern("", stem + mark, "A", "") for mark in "/_")]
     if re.search("(?i)map|dof", stem):
@@ -80,7 +88,7 @@ def matrix_set(path: Path) -> dict[str, Path]:
 
 
 def left_out(members: dict[str, Path]) -> list[Path]:
-    """The files that are named like the set's, but with a letter or word that has no role in it."""
+    """List the files that are named like the members of a set, but whose letter or word has no role in it."""
     names = [file.name for role, file in members.items() if role != MAP]
     start, end = shared_start(names), shared_start([name[::-1] for name in names])[::-1]
     letters = "[a-z]" if all(name[len(start) :][:1].islower() for name in names) else "[A-Z]"
@@ -92,20 +100,26 @@ def left_out(members: dict[str, Path]) -> list[Path]:
 
 
 def _neighbours(path: Path) -> dict[str, Path]:
-    """{name without its ending: file}. Files with the ending of `path` win over copies in other formats."""
-    ending = _parts(path)[1]
+    """List the files in the folder of `path` by their names without the ending.
+
+    If a name exists in several formats, the file with the ending of `path` is chosen.
+    """
+    ending = _stem_and_ending(path)[1]
     # Beside plant.A, the files plant.m and plant.c are programs.
     foreign = () if path.suffix in _LETTERS else _LETTERS
     try:
         files = [file for file in path.parent.iterdir() if file.suffix not in foreign and file.is_file()]
     except PermissionError:
         return {}
-    files.sort(key=lambda file: (file == path, _parts(file)[1] == ending, file))
-    return {_parts(file)[0]: file for file in files}
+    files.sort(key=lambda file: (file == path, _stem_and_ending(file)[1] == ending, file))
+    return {_stem_and_ending(file)[0]: file for file in files}
 
 
 def _map_name(pattern: Pattern, files: dict[str, Path], index: Index, matrices: list[str]) -> str | None:
-    """K.mapping beside K.matrix, job.dof beside job.sti, or else the only map that starts like them."""
+    """Find the name of the node map that goes with the matrices, or return None.
+
+    It is K.mapping for K.matrix, job.dof for job.sti, or else the only map whose name starts like theirs.
+    """
     exact = (index.find(Pattern("", name + "/", "A", ""), "mapping") for name in matrices)
     if name := next(filter(None, exact), None) or index.find(pattern, "dof", "dofs", "mapping", "map"):
         return name
@@ -118,7 +132,10 @@ def _map_name(pattern: Pattern, files: dict[str, Path], index: Index, matrices: 
     return maps[0] if len(maps) == 1 else None
 
 
-def _parts(path: Path) -> tuple[str, str]:
-    """The name without its format's ending, and that ending. Dots become slashes, as they mean no struct."""
+def _stem_and_ending(path: Path) -> tuple[str, str]:
+    """Split a file's name into its stem and its format's ending.
+
+    Dots in the stem become slashes, so that they are not taken for the fields of a struct.
+    """
     stem = _ENDINGS.sub("", path.name, 1)
     return stem.replace(".", "/"), path.name[len(stem) :].lower()

@@ -7,11 +7,11 @@ from lsmm_gui.systems.arrays import Matrix
 from lsmm_gui.systems.model import is_sparse
 
 _PRINTED = 1e-6
-"""Of the largest entry. Two entries that were printed apart, in single precision, differ by less."""
+"""Two entries count as equal within this fraction of the largest. It allows for single precision."""
 
 
 def is_triangle(matrix: Matrix) -> bool:
-    """Whether a square matrix has entries on just one side of its diagonal."""
+    """Tell whether a matrix is square and has entries on just one side of its diagonal."""
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         return False
     if not is_sparse(matrix):
@@ -21,7 +21,7 @@ def is_triangle(matrix: Matrix) -> bool:
 
 
 def mirrored(half: Matrix) -> Matrix:
-    """The symmetric matrix, from one entry of each pair."""
+    """Complete a symmetric matrix of which only one entry of each mirrored pair is stored."""
     if not is_sparse(half):
         return half + half.T - np.diag(half.diagonal())
     from scipy.sparse import diags_array
@@ -30,13 +30,16 @@ def mirrored(half: Matrix) -> Matrix:
 
 
 def is_half(matrix: Matrix) -> bool:
-    """Whether a sparse matrix has entries off its diagonal, and none together with its mirror image."""
+    """Tell whether a sparse matrix has entries off its diagonal, but never both (i, j) and (j, i)."""
     pattern = matrix.astype(bool)
     return bool(matrix.nnz > np.count_nonzero(matrix.diagonal()) == pattern.multiply(pattern.T).nnz)
 
 
 def as_declared(matrix: Matrix, name: str, symmetric: bool, triangle: str | None) -> tuple[Matrix, list[str]]:
-    """A sparse matrix whose file says whether it is symmetric, with any notes. `triangle` overrules that."""
+    """Complete a sparse matrix if its file declares it symmetric, and return it with any notes.
+
+    The user's choice `triangle` overrides the declaration.
+    """
     if matrix.shape[0] != matrix.shape[1] or triangle == "keep":
         return matrix, []
     if is_half(matrix):

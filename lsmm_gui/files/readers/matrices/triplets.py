@@ -18,7 +18,11 @@ _SAMPLE = 20
 
 
 def is_triplets(path: Path, text: str, square: bool) -> bool:
-    """By its lines it might be any table, so the file's name must speak for it."""
+    """Tell whether a text lists matrix entries, one to a line.
+
+    Any table could look like that, so the file must also have a typical ending, or be expected to hold a
+    `square` matrix.
+    """
     head = text[:100_000]
     lines = [line for line in head[_start(head) :].split("\n", _SAMPLE + 1)[:_SAMPLE] if line.strip()]
     if not lines or not all(map(_LINE.fullmatch, lines[:-1] or lines)):
@@ -28,6 +32,7 @@ def is_triplets(path: Path, text: str, square: bool) -> bool:
 
 
 def _start(text: str) -> int:
+    """Return the position after the comments and blank lines at the top of a text."""
     preamble = _PREAMBLE.match(text)
     return preamble.end() if preamble else 0
 
@@ -54,6 +59,7 @@ def read_triplets(text: str) -> Entries:
 
 
 def _bad_line(data: bytes, width: int) -> int:
+    """Return the number of the first line that is not an entry of `width` numbers."""
     line = rb"(?:-?+\d{1,18}+[ \t]++){%d}[-+]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?+\d++)?+" % (width - 1)
     good = re.match(rb"(?:[ \t]*+(?:" + line + rb")?+[ \t]*+\n)*+", data)
     return data.count(b"\n", 0, good.end() if good else 0) + 1

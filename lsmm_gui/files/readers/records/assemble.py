@@ -1,4 +1,4 @@
-"""From columns over time to a record."""
+"""Building a record from columns of samples over time."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -21,32 +21,41 @@ from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.time.record import FEWEST_SAMPLES, Record, Run
 from lsmm_gui.systems.time.signal import Signal
 
-_GAP = 5  # A step this many times the usual one, and those around it, has lost samples.
+_GAP = 5  # A time step this many times longer than the usual and the nearby ones is a gap.
 _AROUND = 10
 _IMPULSE = re.compile(r"impulse? ?(?:resp|antwort)|impulsionnelle|al impulso|^impulse$")
 _OVERLOAD = 9e37  # Instruments write 9.9e37 for a value out of range, or none.
-_FEW_CHANNELS = 3  # Of an instrument, among which the first is usually the stimulus.
+_FEW_CHANNELS = 3  # With up to this many named channels, the first is assumed to be the input.
 
 
 def assemble(series: Series, options: ReadOptions, further: Sequence[tuple[str, Series]] = ()) -> Candidate:
-    """Make the record. `further` has the name and the columns of each further run or, for a step or an
-    impulse, of the response to each further input."""
-    asked, options = options, _completed(series, options)
+    """Build a record from columns over time, with notes on all that had to be assumed.
+
+    `further` has the name and the columns of each further run. For step or impulse responses, these are the
+    responses to further inputs.
+    """
+    asked, options = options, _with_defaults(series, options)
     roles = _roles([series, *(own for _, own in further)], options)
     if roles.inputs and options.record_impulse:
         raise LsmmError(
             "An impulse response has no columns of inputs. Give --record-inputs none.", "record_inputs"
         )
-    record, notes = (_of_signals if roles.inputs else _of_steps)(series, roles, options, further)
+    record, notes = (_record_with_inputs if roles.inputs else _record_of_steps)(
+        series, roles, options, further
+    )
     notes = [*_assumed_roles(series, roles), *notes, *_assumed_times(series, asked)]
-    question, used = _question(series, roles, asked), _spelled_out(series, roles, options)
+    question, used = _question(series, roles, asked), _with_columns(series, roles, options)
     return Candidate(
         "", noted(record, *notes), doubtful=bool(notes or question), question=question, options=used
     )
 
 
 def _roles(runs: list[Series], options: ReadOptions) -> Roles:
-    """Find the roles in the first run. An input that rests there may move in another."""
+    """Decide which columns are inputs and outputs, from the first run.
+
+    If another run with the same headings shows more inputs, its roles are used, since an input may be
+    constant in the first.
+    """
     roles = find_roles(runs[0], runs[0].time_column(options), options)
     for run in runs[1:]:
         if run.titles == runs[0].titles and all(run.titles):
@@ -58,12 +67,13 @@ def _roles(runs: list[Series], options: ReadOptions) -> Roles:
 
 
 def likely_options(series: Series, options: ReadOptions) -> ReadOptions:
-    """Spell out the columns, as the starting point for a correction."""
-    options = _completed(series, options)
-    return _spelled_out(series, _roles([series], options), options)
+    """Return the options with the likeliest columns filled in, for the user to correct."""
+    options = _with_defaults(series, options)
+    return _with_columns(series, _roles([series], options), options)
 
 
-def _spelled_out(series: Series, roles: Roles, options: ReadOptions) -> ReadOptions:
+def _with_columns(series: Series, roles: Roles, options: ReadOptions) -> ReadOptions:
+    """Return the options with the columns of the time, the inputs and the outputs set by number."""
     column = series.time_column(options)
     inputs, outputs = (",".join(str(at + 1) for at in x) for x in roles[:2])
     time = None if column is None else str(column + 1)
@@ -76,9 +86,12 @@ def _lacks_times(series: Series, options: ReadOptions) -> bool:
     return not series.unnamed_times and "frequency" not in map(kind_of, series.titles)
 
 
-def _completed(series: Series, options: ReadOptions) -> ReadOptions:
-    """Add that the headings name an impulse response. If nothing tells the times, let the samples be 1 s
-    apart, so that the user can be shown them."""
+def _with_defaults(series: Series, options: ReadOptions) -> ReadOptions:
+    """Fill in the options that the user left open and that the columns imply.
+
+    The headings may name an impulse response. If there are no times, the samples are put 1 s apart, so that
+    they can at least be shown.
+    """
     if _lacks_times(series, options):
         options = replace(options, sample_time=1)
     has_inputs = (options.record_inputs or "none").strip().lower() not in ("none", "0")
@@ -116,8 +129,8 @@ def _assumed_times(series: Series, options: ReadOptions) -> list[str]:
 
 
 def _question(series: Series, roles: Roles, options: ReadOptions) -> str:
-    """Ask for flags where the reading is a mere guess. Otherwise return nothing."""
-    likely = _spelled_out(series, roles, _completed(series, options))
+    """Write a request for the missing flags if the reading is only a guess. Otherwise return ""."""
+    likely = _with_columns(series, roles, _with_defaults(series, options))
     flags = flags_of(likely, "record_inputs", "record_outputs", "sample_time")
     told = options.record_inputs or options.record_outputs or options.record_time or likely.record_impulse
     if _lacks_times(series, options):
@@ -168,7 +181,7 @@ def _samples(series: Series, roles: Roles, options: ReadOptions) -> tuple[Array,
 
 
 def _complete_rows(series: Series, roles: Roles, outputs: Array) -> tuple[Array, list[str]]:
-    """Mark the rows that have every output, and make a note of the others."""
+    """Return a mask of the rows that have a value for every output, and a note on the other rows."""
     is_known = np.abs(outputs) < _OVERLOAD
     complete: Array = np.asarray(is_known.all(axis=1))
     if complete.all():
@@ -194,15 +207,16 @@ def _labels(series: Series, roles: Roles, options: ReadOptions) -> Labels:
     return Labels(names[0], names[1], units[0], units[1] if abs(options.record_scale or 1) == 1 else ())
 
 
-def _of_signals(
+def _record_with_inputs(
     series: Series, roles: Roles, options: ReadOptions, further: Sequence[tuple[str, Series]]
 ) -> tuple[Record, list[str]]:
+    """Build a record whose inputs were recorded, with one run for each series. Also return notes."""
     runs, notes = [], []
     for name, own in [("", series), *further]:
-        with _named(name):
+        with _errors_naming(name):
             own_roles = same_roles(own, series, roles, options) if name else roles
             time, own, outputs = _samples(own, own_roles, options)
-            if gap := _gap(own, time):
+            if gap := _describe_gap(own, time):
                 raise LsmmError(
                     f"{gap} What the inputs did in it is not known. Use the part on one side, with "
                     "--record-span.",
@@ -221,20 +235,21 @@ def _of_signals(
 
 
 @contextmanager
-def _named(name: str) -> Iterator[None]:
-    """Put the name of a further file or run before what is wrong with it."""
+def _errors_naming(name: str) -> Iterator[None]:
+    """Put `name` before the message of any `LsmmError` raised inside the block."""
     try:
         yield
     except LsmmError as error:
         raise LsmmError(f"{name}: {error}" if name else str(error), error.field) from None
 
 
-def _of_steps(
+def _record_of_steps(
     series: Series, roles: Roles, options: ReadOptions, further: Sequence[tuple[str, Series]]
 ) -> tuple[Record, list[str]]:
+    """Build a record of step or impulse responses, with one input for each series. Also return notes."""
     curves, notes = [], []
     for name, own in [("", series), *further]:
-        with _named(name):
+        with _errors_naming(name):
             own_roles = (
                 find_roles(own, own.time_column(options), replace(options, record_inputs="none"))
                 if name
@@ -250,7 +265,7 @@ def _of_steps(
                 f"The {'impulse' if options.record_impulse else 'step'} was taken to be at the first time, "
                 f"{start:.9g} s. Correct that with --record-step."
             )
-        notes += filter(None, [_gap(own, time)])
+        notes += filter(None, [_describe_gap(own, time)])
     if options.record_impulse:
         # A computed response starts from exactly 0. A measured one stands on its sensor's offset.
         has_offsets = options.record_offset is None and any(outputs[0].any() for _, outputs in curves)
@@ -271,8 +286,8 @@ def _of_steps(
     return record, list(dict.fromkeys(notes + [note for step in steps for note in step.notes]))
 
 
-def _gap(series: Series, time: Array) -> str:
-    """A sentence about the first gap in the times, if there is one."""
+def _describe_gap(series: Series, time: Array) -> str:
+    """Return a sentence about the first gap in the times, or "" if there is none."""
     steps = np.diff(time)
     around = sliding_window_view(np.pad(steps, _AROUND, "reflect"), 2 * _AROUND + 1)
     for at in () if series.simulated else np.flatnonzero(steps > _GAP * np.median(steps))[:10_000]:

@@ -29,7 +29,8 @@ _BRACKETS = re.compile(r"[(\[].*")
 
 @dataclass
 class Header:
-    """Each table maps the column in which a value stands to that value. Times are in seconds."""
+    """An instrument's settings. Each dict is keyed by the column that the value is in. Times are in
+    seconds."""
 
     steps: dict[int, float] = field(default_factory=dict)
     start: float = 0.0
@@ -45,13 +46,14 @@ class Header:
 
 
 def key_kind(key: str) -> str | None:
-    """Tell what a setting or a variable of this name states, as a key of `_KEYS`."""
+    """Classify the name of a setting or a variable as a key of `_KEYS`, such as "rate". Return None if
+    unknown."""
     bare = re.sub(r"[\W_]", "", _BRACKETS.sub("", key[:80])).lower()
     return next((kind for kind, pattern in _KEYS.items() if re.fullmatch(pattern, bare)), None)
 
 
 def read_header(rows: Sequence[Sequence[str]], decimal_comma: bool) -> Header:
-    """Collect the settings from the cells of the lines that are no samples."""
+    """Collect the settings from the cells of the lines that are not samples."""
     header, starts = Header(), []
     rates: dict[int, float] = {}
     for kind, key, column, text in _settings(rows):
@@ -90,7 +92,10 @@ def _settings(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str, int, st
 
 
 def _seconds(kind: str, key: str, text: str, decimal_comma: bool) -> float | None:
-    """Convert a time, or a rate to its period. The unit may follow the number or the key."""
+    """Parse a setting's value as seconds, or return None. A rate is converted to its period.
+
+    The unit may follow the number or the key.
+    """
     if not (found := _QUANTITY.fullmatch(text[:80])):
         return None
     if (number := CellReader(decimal_comma).value(found[1], 0)) is None or not abs(number) < 1e100:

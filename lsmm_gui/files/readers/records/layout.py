@@ -1,4 +1,4 @@
-"""Telling the lines of samples in a table from the lines of settings above, beside and between them."""
+"""Separating the samples in a table from the settings above, beside and between them."""
 
 import re
 from collections import Counter
@@ -24,7 +24,10 @@ class Block(NamedTuple):
 
 
 def without_settings(sheet: Sheet) -> tuple[Sheet, list[Block]]:
-    """Blank the settings in a sheet, and return them apart. A file of several segments repeats them."""
+    """Return the sheet with its settings blanked out, and those settings as blocks.
+
+    A file of several segments has one block for each segment.
+    """
     if not (usual := _usual_layout(sheet)):
         return sheet, [Block(0, [])]
     lines, rows, lead = list(sheet.lines), list(sheet.rows), usual.index(True)
@@ -40,7 +43,7 @@ def without_settings(sheet: Sheet) -> tuple[Sheet, list[Block]]:
         if not (label in labels or (is_beside and at < _HEAD_LINES)):
             continue
         cells = _cells(sheet, at)
-        if at == first - 1 > 0 and not lead and _is_spoilt(cells, row, sheet.rows[at - 1], usual):
+        if at == first - 1 > 0 and not lead and _is_damaged_sample(cells, row, sheet.rows[at - 1], usual):
             continue
         if not blocks or (not is_beside and any(map(_has_numbers, rows[blocks[-1].end : at]))):
             blocks.append(Block(at, []))
@@ -58,7 +61,8 @@ def without_settings(sheet: Sheet) -> tuple[Sheet, list[Block]]:
 
 
 def _usual_layout(sheet: Sheet) -> tuple[bool, ...]:
-    """Find which cells of a line of samples hold numbers, unless such lines begin with a word."""
+    """Find which cells hold numbers in a typical line of samples. Lines that begin with a word are
+    ignored."""
     head = range(min(len(sheet.rows), _HEAD_LINES))
     layouts = Counter(_layout(sheet.rows[at]) for at in head if not _label(sheet, at))
     weights = {layout: count * sum(layout) for layout, count in layouts.items() if count > 1 and any(layout)}
@@ -90,7 +94,7 @@ def _cells(sheet: Sheet, at: int) -> list[str]:
     return split_cells(line, sheet.delimiter)
 
 
-def _is_spoilt(
+def _is_damaged_sample(
     cells: list[str], row: list[complex | None], above: list[complex | None], usual: tuple[bool, ...]
 ) -> bool:
     """Tell whether a line is the first sample under the headings, with text in place of its first number."""
@@ -100,7 +104,8 @@ def _is_spoilt(
 
 
 def _is_setting(cells: list[str], row: list[complex | None], width: int) -> bool:
-    """Tell a key and its value from headings, which may be the numbers of an oscilloscope's channels."""
+    """Tell whether a line is a key with its value, and not headings such as an oscilloscope's channel
+    numbers."""
     if len(cells) < 2:
         return bool(cells and key_kind(re.split("[:=]", cells[0])[0]) in ("step", "rate"))
     if _STAMP.match(cells[1]) or key_kind(cells[0]) in ("axis", "unit"):

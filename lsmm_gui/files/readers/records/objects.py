@@ -56,7 +56,7 @@ def _experiment(name: str, fields: dict[str, Any], at: int, seconds: float) -> S
         or np.iscomplexobj(inputs[:0, :0] + outputs[:0, :0])
     ):
         raise LsmmError(
-            f"The inputs and outputs of {name} are no real columns of one length. {_SAVE_VECTORS}"
+            f"The inputs and outputs of {name} are not real columns of the same length. {_SAVE_VECTORS}"
         )
     require_few_columns(inputs.shape[1] + outputs.shape[1])
     titles = (
@@ -97,7 +97,7 @@ def _texts(value: Any) -> list[str]:
 
 
 def as_struct(value: Any) -> Any:
-    """Turn a table, a timetable or a time series into a struct of its vectors. Other values pass."""
+    """Turn a table, a timetable or a time series into a struct of its vectors. Other values are unchanged."""
     if not isinstance(value, Instance):
         return value
     fields = fields_of(value)

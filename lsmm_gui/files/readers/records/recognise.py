@@ -1,4 +1,4 @@
-"""Telling a record in time from the other things that a file may hold."""
+"""Recognising whether a file holds a record in time, rather than a model or a frequency response."""
 
 import re
 from collections.abc import Callable
@@ -30,11 +30,11 @@ from lsmm_gui.systems.time.record import FEWEST_SAMPLES
 
 _HEAD_LINES = 400  # Enough to find the headings of a table.
 _HEAD_BYTES = 4096
-_TALL = 10  # Rows for each column, from which numbers without times may be a record and not a matrix.
+_TALL = 10  # With this many rows per column, numbers without times may be a record and not a matrix.
 _SQUARE = re.compile(r"(\d+)×\1 .*matrix")
 
 Decode = Callable[[Path], Any]
-"""Gives a file's named values, its sheets, or something else."""
+"""A function that decodes a file into its variables, its sheets, or a reader."""
 
 
 def find_series(path: Path, found: Any) -> dict[str, list[Series]]:
@@ -77,10 +77,10 @@ def _no_times(path: Path) -> LsmmError:
 def or_record(
     path: Path, found: Any, options: ReadOptions, decode: Decode, read_model: Callable[[], Contents]
 ) -> Contents:
-    """Read the record in a file, if the user or the file says that it is one.
+    """Read a file as a record if the user or the file says that it is one, and otherwise with `read_model`.
 
-    Otherwise give what `read_model` does. Where that is nothing or a guess, and the numbers could be a
-    record, propose the likelier reading first and the other after it.
+    If `read_model` finds nothing or only guesses, and the numbers could be a record, the likelier reading is
+    proposed and the other is mentioned.
     """
     record = partial(_contents, path, options=options, decode=decode, has_favourite=isinstance(found, dict))
     if options.asks_for_record or (isinstance(found, list) and _is_timed(found, options)):
@@ -104,12 +104,13 @@ def or_record(
     if contents.columns and not is_swept:
         with suppress(LsmmError):
             if named := {name: x for name, x in find_series(path, found).items() if _may_be_timed(x[0])}:
-                return _either(record(named), contents, next(iter(named.values()))[0])
+                return _likelier_reading(record(named), contents, next(iter(named.values()))[0])
     return contents
 
 
 def _is_timed(sheets: list[Any], options: ReadOptions) -> bool:
-    """Tell whether a table has a heading or a step for times, and none a heading for swept frequencies."""
+    """Tell whether a sheet has a column of times or a stated time step, and no sheet has a frequency
+    sweep."""
     timed = False
     for sheet in sheets:
         try:
@@ -174,8 +175,8 @@ def _may_be_timed(series: Series) -> bool:
     return len(series.values) >= FEWEST_SAMPLES and (bool(series.unnamed_times) or _is_tall(series))
 
 
-def _either(record: Contents, sweep: Contents, series: Series) -> Contents:
-    """Propose the likelier of a table's two readings, and name the other after it."""
+def _likelier_reading(record: Contents, sweep: Contents, series: Series) -> Contents:
+    """Choose between reading a table as a record and as a frequency sweep, and mention the other reading."""
     if not record.usable:
         return sweep if sweep.candidates or not series.unnamed_times else record
     if not sweep.usable:
@@ -198,7 +199,10 @@ def _with_alternative(contents: Contents, sentence: str) -> Contents:
 
 
 def _looks_timed(series: Series) -> bool:
-    """Judge by the numbers. No sweep jumps between levels, and few start from 0 or have a clock's jitter."""
+    """Tell from the numbers alone whether the first column is more likely a time than a frequency.
+
+    A sweep never jumps between levels, and rarely starts from 0 or has the jitter of a clock.
+    """
     first, *others = (series.values[:, at] for at in series.filled)
     if any(kind_of(x) not in (None, "other") for x in series.titles) or not is_rising(first):
         return False
@@ -217,8 +221,15 @@ def _looks_timed(series: Series) -> bool:
 def _contents(
     path: Path, named: dict[str, list[Series]], options: ReadOptions, decode: Decode, has_favourite: bool
 ) -> Contents:
-    """Offer each record. With `has_favourite`, the first is taken unless the user chooses another."""
-    files = [_beside(path, name.strip()) for name in (options.record_more or "").split(",") if name.strip()]
+    """Build the candidates for all the records in a file.
+
+    With `has_favourite`, the first is used unless the user chooses another.
+    """
+    files = [
+        _locate_further_file(path, name.strip())
+        for name in (options.record_more or "").split(",")
+        if name.strip()
+    ]
     further = [
         (file.name, run)
         for file in files
@@ -237,6 +248,6 @@ def _contents(
     return Contents(tuple(candidates), columns=next(iter(named.values()))[0].headings)
 
 
-def _beside(path: Path, name: str) -> Path:
-    """A further file is sought from the working folder, and then beside the first."""
+def _locate_further_file(path: Path, name: str) -> Path:
+    """Look for the file `name` in the working folder, and then in the folder of the first file, `path`."""
     return Path(name) if Path(name).exists() or not (path.parent / name).exists() else path.parent / name

@@ -34,28 +34,34 @@ _COUNTER = re.compile(
 _VOLTAGE = re.compile(r"^v(?=[( ]|in|src)|voltage")
 _CURRENT = re.compile(r"^i(?=[( ]|in|src)|current")
 _SOURCE_CURRENT = re.compile(r"i\(v.*|v.*#branch")
-_HELD = 0.9  # The share of its steps in which a switched input does not change,
-_JUMP = 0.2  # and the share of its range that its largest change has, at least.
+_HELD = 0.9  # A switched input stays constant in at least this share of the time steps.
+_JUMP = 0.2  # Its largest jump is at least this share of its range.
 
 
 class Roles(NamedTuple):
     inputs: list[int]
-    """None of them for a step response."""
+    """The input columns. A step response has none."""
     outputs: list[int]
     guessed: bool
-    """Whether the user left some of it to the reader."""
+    """Whether some of the roles were chosen by LSMM and not by the user."""
     evident: bool
-    """Whether the headings or the user bear it out."""
+    """Whether the headings or the user's options support the choice."""
 
 
 def is_switched(column: Array) -> bool:
-    """Whether it jumps between levels, as an input does. A coarse sensor creeps by its least step."""
+    """Tell whether a column jumps between levels, as an input does. A coarse sensor's small steps do not
+    count."""
     column = column[np.isfinite(column)]
     changes = np.abs(np.diff(column))
     return bool(changes.any() and np.mean(changes == 0) >= _HELD and changes.max() >= _JUMP * np.ptp(column))
 
 
 def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
+    """Decide which columns are inputs and which are outputs. `time` is the column of times, if any.
+
+    The user's options come first, then what the format states, then the headings and the shapes of the
+    signals.
+    """
     inputs, outputs = (
         None if text is None else [] if text.strip().lower() in ("none", "0") else series.columns(text, field)
         for text, field in (
@@ -103,7 +109,8 @@ def find_roles(series: Series, time: int | None, options: ReadOptions) -> Roles:
 
 
 def same_roles(run: Series, first: Series, roles: Roles, options: ReadOptions) -> Roles:
-    """Find the columns of a further run: by their headings, or by their places if the names are all new."""
+    """Find the first run's inputs and outputs in a further run, by heading, or by position if all names
+    differ."""
     time = first.time_column(options)
     wanted = [first.titles[at] for at in (*roles.inputs, *roles.outputs)]
     if all(title and run.titles.count(title) == 1 for title in wanted):
@@ -119,7 +126,7 @@ def same_roles(run: Series, first: Series, roles: Roles, options: ReadOptions) -
 
 
 def is_bookkeeping(series: Series, column: int) -> bool:
-    """Tell whether a column numbers the rows or holds further times, and so is no signal."""
+    """Tell whether a column only numbers the rows or holds further times, and so is not a signal."""
     title, values = series.titles[column], series.values[:, column]
     name = words_of(name_and_unit(title)[0])
     if names_a_time(title):
@@ -131,8 +138,10 @@ def is_bookkeeping(series: Series, column: int) -> bool:
 
 
 def _drawn_currents(series: Series, inputs: list[int]) -> list[int]:
-    """Find the inputs that are only what a source delivers: the current beside a source's voltage, or the
-    voltage beside a current source."""
+    """Find the supposed inputs that are really a source's response.
+
+    These are the current through a voltage source, and the voltage across a current source.
+    """
     names = {at: words_of(name_and_unit(series.titles[at])[0]) for at in inputs}
     through_source = [at for at, name in names.items() if _SOURCE_CURRENT.fullmatch(name)]
     voltages = {_stem(_VOLTAGE, name): at for at, name in names.items() if _VOLTAGE.search(name)}
@@ -162,7 +171,7 @@ def _names_a_cause(words: str) -> bool:
 def _likely_inputs(
     series: Series, rest: list[int], words: list[str], needs_output: bool
 ) -> tuple[list[int], bool]:
-    """The inputs, and whether the headings bear that out."""
+    """Guess the inputs among the columns `rest`, and also return whether the headings support the guess."""
     named = [at for at in rest if _INPUT.search(words[at]) and not _OUTPUT.search(words[at])]
     causes = [at for at in rest if _names_a_cause(words[at])]
     switched = [at for at in rest if is_switched(series.values[:, at])]
@@ -176,6 +185,6 @@ def _likely_inputs(
 
 
 def _moves_once(column: Array) -> bool:
-    """Whether most of its motion is over by the last third, as that of a step response is."""
+    """Tell whether a column has nearly settled in its last third, as a step response has."""
     column = column[np.isfinite(column)]
     return len(column) > 0 and bool(np.ptp(column[2 * len(column) // 3 :]) < np.ptp(column) / 4)

@@ -17,11 +17,11 @@ from lsmm_gui.systems import limits
 from lsmm_gui.systems.time.record import FEWEST_SAMPLES
 
 _RUN = re.compile(r"(?:run|exp|experiment|trial|test|batch|segment)(?: ?(?:id|no|nr|number))?")
-_AGAIN = 0.1  # A run begins where the time falls back into this first share of the run before.
+_AGAIN = 0.1  # A new run begins where the time jumps back to within this share of the last run's start.
 
 
 def runs_of(series: Series, options: ReadOptions) -> list[Series]:
-    """Cut the rows where the time begins again, or where a column such as "run" changes."""
+    """Split a series into runs where the time starts again, or where a column such as "run" changes."""
     try:
         column = series.time_column(options)
     except LsmmError:
@@ -48,9 +48,9 @@ def runs_of(series: Series, options: ReadOptions) -> list[Series]:
 def candidates_of(
     name: str, runs: list[Series], further: list[tuple[str, Series]], options: ReadOptions
 ) -> list[Candidate]:
-    """Offer each run and, if they are of one system with recorded inputs, all of them together first.
+    """Build a candidate for each run. If they have recorded inputs, one for all runs together comes first.
 
-    `name` is blank if the file holds nothing else.
+    The runs of a stepped parameter are not joined. `name` is blank if the file holds nothing else.
     """
     if len(runs) == 1:
         return [_candidate(name or "record", runs[0], further, options)]
@@ -68,7 +68,8 @@ def candidates_of(
 def _candidate(
     name: str, series: Series, further: list[tuple[str, Series]], options: ReadOptions
 ) -> Candidate:
-    """Assemble a record. One that cannot be used still tells how it was read, for the user to correct."""
+    """Assemble a record. If that fails, the candidate still has the likely options, for the user to
+    correct."""
     candidate = attempt(name, partial(assemble, series, options, further))
     if candidate.system is not None:
         return candidate

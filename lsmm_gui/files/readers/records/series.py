@@ -37,11 +37,12 @@ _BRACKETED = re.compile(r"(.*?)\s*(?:\s\(([^()]*)\)|(?!(?<=\w)\[\d+\])\[([^\[\]]
 
 
 def words_of(title: str) -> str:
-    """TimeMs and time_ms become "time ms"."""
+    """Split a heading into lower-case words. Both TimeMs and time_ms become `time ms`."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_", " ", title[:200]).lower().strip(" #%\"'")
 
 
 def time_unit_of(title: str) -> str | None:
+    """Return the unit of time at the end of a heading, as a key of `SECONDS`, or None."""
     words = words_of(title)
     return next(
         (
@@ -54,7 +55,7 @@ def time_unit_of(title: str) -> str | None:
 
 
 def names_a_time(title: str) -> bool:
-    """A capital T is a temperature, unless it has a unit of time."""
+    """Tell whether a heading names a time. A capital T is a temperature, unless it has a unit of time."""
     words, unit = (
         words_of(title.rpartition(".")[2] if re.fullmatch(r"[\w.]+\w", title) else title),
         time_unit_of(title),
@@ -65,7 +66,7 @@ def names_a_time(title: str) -> bool:
 
 
 def name_and_unit(title: str) -> tuple[str, str]:
-    """`Zth [K/W]` has a unit, and `V(out)` and `Y[0]` have none."""
+    """Split a heading such as `Zth [K/W]` into its name and its unit. `V(out)` and `Y[0]` have no unit."""
     found = _BRACKETED.fullmatch(title[:200].strip(" #%"))
     return (found[1], found[2] or found[3] or "") if found and found[1] else (title.strip(" #%"), "")
 
@@ -103,20 +104,22 @@ def require_few_columns(count: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Series:
+    """Columns of samples, before it is decided which are the time, the inputs and the outputs."""
+
     titles: tuple[str, ...]
-    """Blank where the file has none."""
+    """The heading of each column, which is blank where the file has none."""
     values: Array
-    """[row, column]; NaN where a cell holds no number."""
+    """The numbers as [row, column], with NaN where a cell holds none."""
     lines: Sequence[int] = ()
     """The line of the file that each row is on, if it is text."""
     simulated: bool = False
-    """Whether a program wrote it that chooses its own steps."""
+    """Whether it comes from a simulator that chooses its own time steps."""
     is_smooth: bool = False
     """Whether the samples of the inputs are meant to be joined by lines."""
     is_stepped: bool = False
     """Whether its runs are those of a stepped parameter, and so of different systems."""
     times: Array | None = None
-    """The seconds of each row, where the file states them apart from the columns."""
+    """The time of each row in seconds, if the file gives the times other than as a column."""
     off_time: tuple[int, ...] = ()
     """The columns that were sampled at another rate than that of `times`."""
     inputs: tuple[int, ...] | None = None
@@ -139,6 +142,7 @@ class Series:
 
     @property
     def named_time(self) -> int | None:
+        """The first column whose heading names a time, or None."""
         if self.inputs is not None:
             return None
         return next((at for at in self.filled if names_a_time(self.titles[at])), None)
@@ -159,7 +163,10 @@ class Series:
         return f"line {self.lines[row]}" if len(self.lines) else f"sample {row + 1}"
 
     def columns(self, text: str, field: str) -> list[int]:
-        """Those that an option lists, by their numbers from 1 or by their titles."""
+        """Return the indices of the columns that `text` lists, by number from 1 or by title.
+
+        `field` is the option that an error is reported for.
+        """
         chosen = []
         for word in filter(None, map(str.strip, re.split(r",(?![^()]*\))", text[:20_000]))):
             names = [
@@ -168,7 +175,7 @@ class Series:
             ]
             found = [at for at, own in enumerate(names) if word.lower() in own]
             if word.isdecimal() and len(word) < 9:
-                found = [int(word) - 1] * (1 <= int(word) <= len(names))
+                found = [int(word) - 1] if 1 <= int(word) <= len(names) else []
             if not found:
                 numbered = listing(f"{at}: {title}" for at, title in enumerate(self.headings, 1))
                 raise LsmmError(f"There is no column {word[:80]}. Choose from:{numbered}", field)
@@ -176,7 +183,7 @@ class Series:
         return chosen
 
     def time_column(self, options: ReadOptions) -> int | None:
-        """None if the samples are evenly spaced by a sample time."""
+        """Return the index of the column of times, or None if a sample time or `times` gives them instead."""
         if options.record_time:
             column = (self.columns(options.record_time, "record_time") or [0])[0]
         elif (named := self.named_time) is not None:
@@ -189,14 +196,13 @@ class Series:
         if kind_of(self.titles[column]) == "frequency":
             raise LsmmError(
                 f"The column {self.titles[column][:80]!r} holds frequencies, not times. Open the "
-                "table without "
-                "the options for a record, or name its column of times with --record-time.",
+                "table without the options for a record, or name its column of times with --record-time.",
                 "record_time",
             )
         return column
 
     def seconds(self, options: ReadOptions) -> Array:
-        """The times, which have been checked to ascend."""
+        """Return the time of each row in seconds, and refuse times that run backwards."""
         if (column := self.time_column(options)) is None:
             if options.sample_time or self.times is None:
                 return np.arange(len(self.values)) * (options.sample_time or 0.0)
@@ -230,12 +236,12 @@ class Series:
             )
 
     def numbers(self, columns: Sequence[int]) -> Array:
+        """Return the values in these columns, and refuse any that is missing or not finite."""
         values = self.values[:, list(columns)]
         if (gaps := ~np.isfinite(values)).any():
             row, column = np.argwhere(gaps)[0]
             raise LsmmError(
                 f"There is a gap at {self.place(row)}: {self.headings[columns[column]][:80]!r} has no "
-                "number, "
-                "or NaN, Inf or text in place of one. Correct or remove that row."
+                "number, or NaN, Inf or text in place of one. Correct or remove that row."
             )
         return values

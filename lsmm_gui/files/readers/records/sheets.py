@@ -33,7 +33,7 @@ _CLOCK = re.compile(r"(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)")
 
 
 def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
-    """Read the lines before `stop`. Complex cells count as no numbers."""
+    """Convert the lines of a sheet before `stop` into a series. Complex cells are treated as missing."""
     is_stepped = any(line.startswith("Step Information") for line in sheet.lines[:5])
     sheet, in_seconds = with_plain_cells(replace(sheet, lines=sheet.lines[:stop], rows=sheet.rows[:stop]))
     sheet, blocks = without_settings(sheet)
@@ -58,7 +58,7 @@ def from_sheet(sheet: Sheet, stop: int | None = None) -> Series:
 
 
 def _lost_lines(sheet: Sheet, table: Table) -> list[int]:
-    """Find the samples among the rows, or just under the headings, that lack their first number."""
+    """Find the lines of samples that the table skipped because their first number is missing."""
     first, width = table.lines[0], table.values.shape[1]
     above = sheet.rows[first - 3] if first > 2 else []
     has_heading = len(above) == above.count(None) >= max(width - 1, 1)
@@ -69,7 +69,8 @@ def _lost_lines(sheet: Sheet, table: Table) -> list[int]:
 
 
 def _titles(table: Table) -> tuple[str, ...]:
-    """Take the last line above the numbers that names a time, with any line of units under it."""
+    """Return the column titles, from the last line above the numbers that names a time and any units under
+    it."""
     width = table.values.shape[1]
     rows = [row[:width] for row in table.above[-4:] if len(row) == width or width - 1 <= len(row) > 1]
     named = [at for at, row in enumerate(rows) if any(map(names_a_time, row)) or names_an_abscissa(row[0])]
@@ -100,7 +101,7 @@ def _is_a_sweep(series: Series, header: Header) -> bool:
 
 
 def _with_time_named(series: Series, header: Header) -> Series:
-    """Call a column the time if its unit, the header or its spacing shows that it is."""
+    """Rename a column to Time if its unit, the header or its spacing shows that it holds the times."""
     if header.steps and len(series.filled) == 1:  # A lone column is the signal, whatever stands above it.
         return replace(series, titles=tuple("" if names_a_time(x) else x for x in series.titles))
     titles = list(series.titles)
@@ -130,7 +131,7 @@ def _with_time_named(series: Series, header: Header) -> Series:
 
 
 def _unit_by_step(column: Array, header: Header) -> str | None:
-    """Find the unit in which a column advances by the stated step. A counter does so only by chance."""
+    """Find the unit of time in which a column advances by the header's step. A row counter is ignored."""
     if not header.steps or is_counting(column):
         return None
     ratio = np.nanmedian(np.diff(column)) / next(iter(header.steps.values()))
@@ -138,7 +139,7 @@ def _unit_by_step(column: Array, header: Header) -> str | None:
 
 
 def _is_steady(column: Array) -> bool:
-    """Tell a clock, even with jitter, from a temperature that rises."""
+    """Tell whether a column rises at a nearly constant rate, as a clock does and a temperature does not."""
     low, high = np.nanquantile(np.diff(column), [0.2, 0.8])
     return bool(high < 1.5 * low)
 
@@ -190,9 +191,9 @@ def _with_stated_times(series: Series, header: Header, blocks: list[Block], deci
 
 
 def _segment_times(series: Series, step: float, blocks: list[Block], decimal_comma: bool) -> Array:
-    """Give each segment the start that its header states, or else that of its clock.
+    """Compute the times of a file in segments, each of which starts when its header or its time stamp says.
 
-    After a pause the times begin again, which makes a further run.
+    After a pause the times start again, which makes a further run.
     """
     segment = np.maximum(np.searchsorted([block.end for block in blocks], series.lines) - 1, 0)
     within = np.arange(len(segment)) - np.searchsorted(segment, segment)

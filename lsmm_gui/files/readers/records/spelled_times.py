@@ -1,4 +1,4 @@
-"""Tables over time whose cells are no plain numbers: clock stamps, and values with their units."""
+"""Tables over time whose cells are not plain numbers: clock stamps, and values with their units."""
 
 import re
 from contextlib import suppress
@@ -24,7 +24,10 @@ _UNIT = re.compile(r"(?<=\d)(?: ?(?:(?:K|°C)/W|°C|[WVA%])| K)(?![\w/])")
 
 
 def with_plain_cells(sheet: Sheet) -> tuple[Sheet, bool]:
-    """The sheet with such cells as plain numbers, and whether its times have become seconds by that."""
+    """Rewrite time stamps and values with units as plain numbers.
+
+    Return the new sheet, and whether this has converted its times to seconds.
+    """
     head = enumerate(sheet.lines[:_HEAD_LINES], 1)
     below = [at for at, line in head if any(map(names_a_time, line[:2000].split(sheet.delimiter)))]
     # The last heading counts, since an instrument's settings may name a time too.
@@ -50,7 +53,8 @@ def _in_seconds(found: re.Match[str]) -> str:
 
 
 def _day_numbers(dates: list[str]) -> dict[str, int]:
-    """Number the dates that can be read. Day and month stand in the order that makes the log shortest."""
+    """Map each readable date to a day number. The order of day and month is the one that spans fewest
+    days."""
     readings = []
     for order in _DATE_ORDERS:
         days = {}
@@ -62,7 +66,7 @@ def _day_numbers(dates: list[str]) -> dict[str, int]:
 
 
 class _Clock:
-    """Counts from the first stamp. Without dates, the clock may pass midnight."""
+    """Converts time stamps to seconds since the first one. Stamps without dates may pass midnight."""
 
     def __init__(self, decimal_mark: str, day_numbers: dict[str, int]) -> None:
         self._mark, self._day_numbers, self._latest, self._days = decimal_mark, day_numbers, 0, 0

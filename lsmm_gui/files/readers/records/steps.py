@@ -1,4 +1,4 @@
-"""What a step response leaves unsaid: when the step came, which way it went, and where the curve starts."""
+"""Guessing what the file of a step response omits: the step's time and direction, and the starting level."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,14 @@ from lsmm_gui.files.options import ReadOptions
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.record import THERMAL_IMPEDANCE
 
-_LATE = 0.1  # A first time beyond this share of the duration is a clock's, and not counted from the step.
-_RISING = {True: 0.1, False: 0.4}  # The least slope on logarithmic axes of a curve that starts from 0.
-_RETURNED = 0.05  # Of its range: a curve that ends so near its start may be an impulse response.
-_WILD = 0.25  # Of the whole change: so far the wrong way, the first samples are hardly the response.
+# If the first time exceeds this share of the duration, the times are not counted from the step.
+_LATE = 0.1
+# The least log-log slope of a curve that starts from 0, by whether its times are spaced logarithmically.
+_RISING = {True: 0.1, False: 0.4}
+_RETURNED = (
+    0.05  # A curve that ends within this share of its range from its start may be an impulse response.
+)
+_WILD = 0.25  # Early samples that go the wrong way by this share of the whole change are a disturbance.
 
 
 class Step(NamedTuple):
@@ -22,13 +26,18 @@ class Step(NamedTuple):
 
 
 def step_time(time: Array, options: ReadOptions) -> float:
+    """Return the time of the step: the user's, or else 0, or the first time if that is far from 0."""
     if options.record_step is not None:
         return options.record_step
     return float(time[0]) if time[0] > _LATE * (time[-1] - time[0]) or time[-1] <= 0 else 0.0
 
 
 def judge_step(time: Array, outputs: Array, title: str, options: ReadOptions) -> Step:
-    """By the output that changes most. `time` counts from the step, and any given offset is taken off."""
+    """Decide whether a step response is a cooling curve, and whether its starting level must be fitted.
+
+    The output that changes most decides. `time` counts from the step, and the user's offset has already been
+    subtracted from `outputs`.
+    """
     curve, notes = outputs[:, np.argmax(np.ptp(outputs, axis=0))], []
     ends = max(len(curve) // 20, 1)
     first, last = np.median(curve[:ends]), np.median(curve[-ends:])
@@ -49,8 +58,7 @@ def judge_step(time: Array, outputs: Array, title: str, options: ReadOptions) ->
     if len(wrong_way) and time[wrong_way[-1]] < 1e-3 * time[-1] and ends > 10:
         notes.append(
             f"The curve is disturbed until {time[wrong_way[-1]]:.2g} s or later, as by an electrical "
-            "transient. "
-            "Leave that out with --record-span."
+            "transient. Leave that out with --record-span."
         )
     if options.record_impulse is None and abs(last - curve[0]) < _RETURNED * np.ptp(curve):
         notes.append(

@@ -26,7 +26,9 @@ def _transient(plot: Plot) -> Series:
         raise damaged(KIND, "it has no points")
     require_few_columns(shape[1])
     values = (
-        _binary(plot.body, shape, "fastaccess" in plot.flags) if plot.binary else _written(plot.body, shape)
+        _binary_values(plot.body, shape, "fastaccess" in plot.flags)
+        if plot.binary
+        else _text_values(plot.body, shape)
     )
     # LTspice marks some points by the sign of their time, and counts from where it began to save.
     values[:, 0] = np.abs(values[:, 0]) + plot.offset
@@ -34,8 +36,9 @@ def _transient(plot: Plot) -> Series:
     return Series(("Time [s]", *titles), values, simulated=True, is_smooth=True, is_stepped=True)
 
 
-def _binary(body: bytes, shape: tuple[int, int], by_variable: bool) -> Array:
-    """Doubles, but LTspice stores all except the time in single precision."""
+def _binary_values(body: bytes, shape: tuple[int, int], by_variable: bool) -> Array:
+    """Decode binary values as [point, variable]. They are doubles, but LTspice uses singles except for
+    time."""
     points, width = shape
     size = 8 if len(body) >= 8 * points * width else 4
     if size == 4 and not 0 <= len(body) - 4 * points * (width + 1) <= 2:
@@ -47,8 +50,8 @@ def _binary(body: bytes, shape: tuple[int, int], by_variable: bool) -> Array:
     return np.column_stack([rows["time"], rows["rest"]])
 
 
-def _written(body: bytes, shape: tuple[int, int]) -> Array:
-    """Each point is its number, and then a value for each variable."""
+def _text_values(body: bytes, shape: tuple[int, int]) -> Array:
+    """Parse text values as [point, variable]. Each point is its index and then a value for each variable."""
     require_whole_last_number(body[-1000:].decode("ascii", "replace"), KIND)
     numbers = np.array(body.split(), float)
     if len(numbers) != shape[0] * (shape[1] + 1):

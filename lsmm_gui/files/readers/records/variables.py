@@ -27,7 +27,7 @@ _MOST_TIMES = 200
 
 
 def from_variables(variables: dict[str, Any]) -> dict[str, list[Series]]:
-    """Find each record by its name, with its runs. The likeliest is first."""
+    """Find the records among a file's variables, as {name: its runs}, with the likeliest first."""
     values = flatten(variables)
     if objects := {name: experiments(name, x) for name, x in values.items() if is_iddata(x)}:
         return objects
@@ -84,7 +84,10 @@ def _shared(first: Sequence[str], second: Sequence[str]) -> int:
 
 
 def _without_times(arrays: dict[str, Array], values: dict[str, Any]) -> dict[str, list[Series]]:
-    """Take the arrays that are as long as the longest, or those of each member of an array of runs."""
+    """Build series from variables without a vector of times, using the longest arrays.
+
+    If an array of structs or cells has members that are alike, each member is one run.
+    """
     members: dict[str, dict[str, Array]] = defaultdict(dict)
     for name, array in arrays.items():
         members["".join(_INDEX.findall(name)[:1])][name] = array
@@ -103,7 +106,8 @@ def _without_times(arrays: dict[str, Array], values: dict[str, Any]) -> dict[str
 
 
 def _stated(values: dict[str, Any], neighbour: str) -> dict[str, float]:
-    """Collect the numbers that are named as a step, a rate or a start. Those in the same struct prevail."""
+    """Collect the scalars whose names say a time step, a rate or a start. Those nearest to `neighbour`
+    win."""
     numbers = {
         name: x for name, value in values.items() if (x := scalar(value)) is not None and abs(x) < 1e100
     }

@@ -16,21 +16,21 @@ _PORT_NAME = re.compile(
     r'(?: CST MWS port \d+ \("(.*)"\).*|(.*))'
 )
 _SAME_SCATTERING = 1e-4
-"""Two forms of one network agree to this, even where they were printed to six digits."""
+"""The S-parameters from two forms of one network agree to this, even if printed with six digits."""
 
 
 def port_names(text: str, ports: int) -> tuple[str, ...]:
-    """From comments such as `! Port[1] = in`, which field solvers write."""
+    """Read the port names from comments such as `! Port[1] = in`. Return none unless all are distinct."""
     found = {int(number): quoted or name for number, quoted, name in _PORT_NAME.findall(text)}
     names = tidy(found.get(port + 1, "") for port in range(ports))
     return names if len(set(names) - {""}) == ports else ()
 
 
 def mixed_modes(order: str, impedances: Array) -> tuple[tuple[str, ...], Array, str]:
-    """The names, reference impedances and a description of the modes in an order such as `D1,2 C1,2 S3`.
+    """Interpret a mixed-mode order such as `D1,2 C1,2 S3`. Return the names, the impedances and a note.
 
-    The first axis of `impedances` is the terminal. A pair is one port, with twice their impedance in
-    differential and half in common mode.
+    The first axis of `impedances` is the terminal. A pair of terminals is one port, with twice their
+    reference impedance in differential mode and half of it in common mode.
     """
     modes = re.findall(r"([dcs])\s*+([0-9]{1,9})(?:\s*+,\s*+([0-9]{1,9}))?", order.lower())
     groups = [frozenset(int(terminal) for terminal in terminals if terminal) for _, *terminals in modes]
@@ -43,15 +43,16 @@ def mixed_modes(order: str, impedances: Array) -> tuple[tuple[str, ...], Array, 
         raise damaged("Touchstone file", "its [Mixed-Mode Order] does not name each port once")
     references = [{"d": 2, "c": 0.5, "s": 1}[mode] * impedances[int(first) - 1] for mode, first, _ in modes]
     meanings = [
-        f"{name} is {m.upper()}{a}{',' * bool(b)}{b}" for name, (m, a, b) in zip(names, modes, strict=True)
+        f"{name} is {m.upper()}{a}{',' if b else ''}{b}" for name, (m, a, b) in zip(names, modes, strict=True)
     ]
     return names, np.array(references), f"Mixed-mode ports, in the file's order: {'; '.join(meanings)}."
 
 
 def scattering(values: Array, parameter: str, impedances: Array) -> Array:
-    """S from Z, Y, H or G, directly: a series element has no Z on the way, and a shunt element no Y.
+    """Convert Z, Y, H or G parameters to S-parameters for the given reference impedances.
 
-    Each port is driven by its current or by its voltage, and `values` gives the other.
+    The conversion is direct, because a series element has no Z and a shunt element has no Y. Each port is
+    driven by its current or by its voltage, and `values` gives the other.
     """
     ports = len(impedances)
     if parameter in "HG" and ports != 2:
@@ -67,7 +68,7 @@ def scattering(values: Array, parameter: str, impedances: Array) -> Array:
 
 
 def implied_references(matrices: dict[str, Array]) -> Array | None:
-    """The real references at which "S" is the same network as "Z" or "Y", if there are such."""
+    """Find the real reference impedances at which S describes the same network as Z or Y, or return None."""
     S = matrices["S"]
     unit = np.eye(S.shape[1])
     for parameter in sorted(matrices.keys() - {"S"}):

@@ -1,4 +1,4 @@
-"""From the numbers that a file lists to a measured response."""
+"""Building a measured response from the numbers that a file lists."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -21,7 +21,10 @@ def measured(
     options: ReadOptions,
     network: Network | None = None,
 ) -> Measured:
-    """Instruments repeat a frequency where two segments meet, or when they print too few digits."""
+    """Build measured data from samples, averaging any neighbours that have the same frequency.
+
+    Instruments repeat a frequency where two segments meet, or when they print too few digits.
+    """
     starts = np.flatnonzero(np.diff(omega, prepend=np.nan) != 0)
     if 1 < len(starts) < len(omega):
         notes = [*notes, f"Samples at the same frequency were averaged ({len(omega)} became {len(starts)})."]
@@ -32,7 +35,11 @@ def measured(
 
 
 def sweeps(frequency: Array, remarked: Iterable[int] = ()) -> list[slice]:
-    """A sweep begins where the first frequency comes again, or where it turns back at a `remarked` row."""
+    """Split a column of frequencies into the rows of each sweep.
+
+    A sweep begins where the first frequency comes again, or where the direction reverses at a row in
+    `remarked`, which are those after a line of text.
+    """
     steps = np.diff(frequency)
     again = np.flatnonzero((frequency[1:] == frequency[0]) & (steps != 0)) + 1
     turns = [row for row in remarked if row and steps[row - 1] * steps[0] < 0]
@@ -41,7 +48,7 @@ def sweeps(frequency: Array, remarked: Iterable[int] = ()) -> list[slice]:
 
 
 def from_parts(first: Array, second: Array, form: str | None, angle_unit: str | None = "degrees") -> Array:
-    """Complex values. `form` and `angle_unit` are choices of `ReadOptions`."""
+    """Combine two real columns into complex values. `form` and `angle_unit` are those of `ReadOptions`."""
     if form == "real-imaginary":
         return first + 1j * second
     phase = np.radians(second) if angle_unit == "degrees" else second

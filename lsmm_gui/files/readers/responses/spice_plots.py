@@ -28,7 +28,7 @@ class Plot:
     flags: str
     names: tuple[str, ...]
     kinds: tuple[str, ...]
-    """Of each variable, such as "frequency", "voltage" or "parameter"."""
+    """The kind of each variable, such as "frequency", "voltage" or "parameter"."""
     points: int
     binary: bool
     body: bytes
@@ -69,7 +69,7 @@ def read_plots(data: bytes) -> list[Plot]:
 
 
 def _with_plain_header(data: bytes) -> bytes:
-    """LTspice writes its header in UTF-16, and in a text file the values too."""
+    """Convert the text in a file to UTF-8. LTspice uses UTF-16 for its header, and for values as text."""
     if b"Binary:" in data:
         return data
     header, mark, values = data.partition("Binary:\n".encode("utf-16-le"))
@@ -88,15 +88,15 @@ def _plot(header: str, binary: bool, body: bytes) -> Plot:
 
 
 def complex_values(plot: Plot) -> tuple[Array, list[str]]:
-    """[point, variable], and any notes."""
+    """Decode the values of an AC analysis as [point, variable], and return them with any notes."""
     if plot.points <= 0:
         raise damaged(KIND, "it has no points")
     with decoding(KIND):
-        return _binary(plot) if plot.binary else (_written(plot), [])
+        return _binary_values(plot) if plot.binary else (_text_values(plot), [])
 
 
-def _binary(plot: Plot) -> tuple[Array, list[str]]:
-    """Pairs of doubles. QSPICE stores the frequency as one."""
+def _binary_values(plot: Plot) -> tuple[Array, list[str]]:
+    """Decode complex values stored as pairs of doubles. QSPICE stores the frequency as a single double."""
     points, width, body = plot.points, len(plot.names), plot.body
     if len(body) == 8 * points * (2 * width - 1):
         table = np.frombuffer(body, "<f8").reshape(points, -1)
@@ -107,11 +107,11 @@ def _binary(plot: Plot) -> tuple[Array, list[str]]:
     values = np.frombuffer(body, "<c16", points * width)
     values = values.reshape(width, points).T if "fastaccess" in plot.flags else values.reshape(points, width)
     note = f"The file goes on after the {points:,} points that its header states. The rest was left out."
-    return values, [note] * bool(body[values.nbytes :].strip(b"\0\x1a \t\r\n"))
+    return values, [note] if body[values.nbytes :].strip(b"\0\x1a \t\r\n") else []
 
 
-def _written(plot: Plot) -> Array:
-    """Each point is its number, and then a real and an imaginary part for each variable."""
+def _text_values(plot: Plot) -> Array:
+    """Parse text values. Each point is its index, and then a real and an imaginary part for each variable."""
     require_whole_last_number(plot.body[-1000:].decode("ascii", "replace"), KIND)
     numbers, points, width = (
         np.array(plot.body.replace(b",", b" ").split(), float),

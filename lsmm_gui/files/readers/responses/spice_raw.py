@@ -31,20 +31,23 @@ class _Run:
 
     plot: Plot
     values: Array
-    """[point, variable]; the first is the frequency."""
+    """The values as [point, variable]. The first variable is the frequency."""
     step: str = ""
-    """The values of what was stepped."""
+    """The values of the stepped parameters in this run, as text."""
 
     def omega(self, options: ReadOptions) -> Array:
         return self.values[:, 0].real * RADIANS_PER_SECOND[options.frequency_unit or "Hz"]
 
     @property
     def notes(self) -> list[str]:
-        return [f"This is the run with {self.step}."] * bool(self.step)
+        return [f"This is the run with {self.step}."] if self.step else []
 
 
 def read_raw(path: Path, options: ReadOptions) -> Contents:
-    """Each trace of each run is a model, and so is the whole network of an S-parameter analysis."""
+    """Read the AC analyses of a .raw file, with a candidate for each trace of each run.
+
+    An S-parameter analysis also gives a candidate for the whole network.
+    """
     plots = read_plots(read_bytes(path))
     others = [_analysis(plot) for plot in plots if not plot.is_ac]
     if len(others) == len(plots):
@@ -59,7 +62,7 @@ def read_raw(path: Path, options: ReadOptions) -> Contents:
     limits.require_at_most(count, MAX_TRACES, "traces", "Keep those you need, with .save.")
     candidates = []
     for number, (run, logged) in enumerate(zip(runs, _logged_steps(path, len(runs)), strict=True), 1):
-        run, ending = replace(run, step=logged or _stated_step(run)), f".run{number}" * (len(runs) > 1)
+        run, ending = replace(run, step=logged or _stated_step(run)), f".run{number}" if len(runs) > 1 else ""
         if matrices := _network_matrices(run):
             network = attempt("S" + ending, partial(_network, run, matrices, options))
             candidates.append(replace(network, plain=len(runs) == 1))
@@ -72,12 +75,13 @@ def read_raw(path: Path, options: ReadOptions) -> Contents:
 
 
 def _analysis(plot: Plot) -> str:
-    """Xyce puts the values of a step before the name of the analysis."""
+    """Return the name of a plot's analysis, without the step values that Xyce puts before it."""
     return re.sub(r"^Step Analysis:.*value = \S+ ", "", plot.title)
 
 
 def _logged_steps(path: Path, runs: int) -> list[str]:
-    """What was stepped in each run, which LTspice writes to the log beside the file."""
+    """Read each run's stepped parameters from the .log file that LTspice writes. They are blank without
+    it."""
     with suppress(OSError, LsmmError):
         if runs > 1 and (log := path.with_suffix(".log")).is_file():
             steps = re.findall(r"(?m)^\.step (.+)", text.decode(read_bytes(log)))
@@ -87,16 +91,17 @@ def _logged_steps(path: Path, runs: int) -> list[str]:
 
 
 def _stated_step(run: _Run) -> str:
-    """Xyce states what was stepped in the title, and QSPICE as variables."""
+    """Return a run's stepped parameters as text. Xyce has them in the title, and QSPICE as variables."""
     plot = run.plot
     steps = [f"{name}={value}" for name, value in re.findall(r"name = (\S+) value = (\S+)", plot.title)]
     for at, kind in enumerate(plot.kinds):
-        steps += [f"{plot.names[at]}={run.values[0, at].real:g}"] * (kind == "parameter")
+        if kind == "parameter":
+            steps.append(f"{plot.names[at]}={run.values[0, at].real:g}")
     return "".join(tidy([" ".join(steps)]))
 
 
 def _source(run: _Run) -> int | None:
-    """The variable that drives the circuit, if just one is the same at all frequencies and not zero."""
+    """Return the index of the variable that drives the circuit: the only nonzero constant one, or None."""
     signals = [kind != "parameter" for kind in run.plot.kinds]
     steady = np.flatnonzero((run.values == run.values[0]).all(axis=0) & (run.values[0] != 0) & signals)
     return int(steady[0]) if len(steady) == 1 else None
@@ -116,7 +121,7 @@ def _trace(run: _Run, at: int, source: int | None, options: ReadOptions) -> Cand
 
 
 def _network_matrices(run: _Run) -> dict[str, Array]:
-    """{S, Y or Z: [point, row, column]} for those that are complete; none unless S is."""
+    """Collect those of S, Y and Z that are complete, each as [point, row, column]. Without S, return none."""
     places: dict[str, dict[tuple[int, int], int]] = {"S": {}, "Y": {}, "Z": {}}
     for at, name in enumerate(run.plot.names):
         if entry := _ENTRY.fullmatch(name):
@@ -131,7 +136,8 @@ def _network_matrices(run: _Run) -> dict[str, Array]:
 
 
 def _network(run: _Run, matrices: dict[str, Array], options: ReadOptions) -> Candidate:
-    """The file does not state the reference impedances, but S beside Y or Z implies them."""
+    """Build the S-parameter network of a run. Its reference impedances are inferred from Y or Z, or are 50
+    Ω."""
     values, notes = matrices["S"], run.notes
     if (ohms := implied_references(matrices)) is None:
         notes.append(

@@ -42,7 +42,7 @@ class _Header:
     form: str
     resistances: list[str]
     keywords: dict[str, str]
-    """{keyword of version 2: the text that follows it}"""
+    """For each keyword of version 2, the text that follows it."""
     skipped: list[str]
     """The parts of the file that have no place in the model."""
 
@@ -55,7 +55,7 @@ def read_touchstone(name: str, text: str, options: ReadOptions) -> Contents:
 
 
 def _candidate(name: str, text: str, options: ReadOptions) -> Candidate:
-    """The scattering matrix: output i and input j are Sij."""
+    """Read a Touchstone text as S-parameters, in which Sij is the channel from input j to output i."""
     require_size(10 * len(text))
     with decoding(_KIND):
         header, lines = _sections(text)
@@ -67,9 +67,8 @@ def _candidate(name: str, text: str, options: ReadOptions) -> Candidate:
         if order := header.keywords.get("mixed-mode order"):
             names, by_port, note = mixed_modes(order, own.T)
             own, notes = by_port.T, [*notes, note]
-    notes += left_out(
-        "Parts of the file", header.skipped + ["noise data"] * (len(network_lines) < len(lines))
-    )
+    noise = ["noise data"] if len(network_lines) < len(lines) else []
+    notes += left_out("Parts of the file", header.skipped + noise)
     impedances = own[0]
     if definition:
         kept = waves.usable_samples(own, definition)
@@ -97,7 +96,7 @@ def _ohms(impedances: Array) -> str:
 
 
 def _sections(text: str) -> tuple[_Header, list[list[str]]]:
-    """The header, and the words of each line of data."""
+    """Parse the header, and return it with the words of each line of data."""
     text, blocks = re.sub(r"!.*", "", text), 0
     if "[" in text:
         text, blocks = re.subn(r"(?is)\[begin information\].*?(\[end information\]|\Z)", "", text)
@@ -107,7 +106,7 @@ def _sections(text: str) -> tuple[_Header, list[list[str]]]:
         raise damaged(_KIND, "data come before its option line")
     # Only the first option line counts.
     rest = text[: line.start()] + text[line.end() :]
-    skipped = ["the information block"] * bool(blocks)
+    skipped = ["the information block"] if blocks else []
     skipped += [x.strip() for x in re.findall(r"#.*", rest) if x.lower().split() != line[0].lower().split()]
     data, *parts = _KEYWORD.split(re.sub(r"#.*", "", rest))
     names = [" ".join(name.lower().replace("_", " ").split()) for name in parts[::2]]
@@ -115,7 +114,7 @@ def _sections(text: str) -> tuple[_Header, list[list[str]]]:
     if "sparse matrix mapping" in keywords:
         raise LsmmError("A sparse Touchstone matrix cannot be read. Export it as a full matrix.")
     if len(keywords) < len(names):
-        raise damaged(_KIND, "a keyword comes twice")
+        raise damaged(_KIND, "a keyword appears twice")
     if "network data" in keywords:
         if re.search(r"\d", data) or any(len(keywords.get(name, "").split()) > 1 for name in _ONE_WORD):
             raise damaged(_KIND, "it has numbers outside its [Network Data]")
@@ -141,7 +140,7 @@ def _sections(text: str) -> tuple[_Header, list[list[str]]]:
 
 
 def _ports(name: str, header: _Header, lines: list[list[str]]) -> int:
-    """As declared, else as the name says, else from the numbers between one frequency and the next."""
+    """Return the number of ports, from the header, else the file's name, else the numbers per frequency."""
     if not lines:
         raise damaged(_KIND, "it holds no data")
     named = _NAME.search(name)
@@ -156,7 +155,10 @@ def _ports(name: str, header: _Header, lines: list[list[str]]) -> int:
 
 
 def _without_noise(lines: list[list[str]], header: _Header, ports: int) -> list[list[str]]:
-    """Noise data end a two-port file of version 1. One short line at a new frequency is a truncated one."""
+    """Remove the noise data from the end of a two-port file of version 1.
+
+    A single short line at a higher frequency is a truncated line of network data, and is kept.
+    """
     if ports != 2 or "network data" in header.keywords or header.word("matrix format", "full") != "full":
         return lines
     end = len(lines)
@@ -168,7 +170,7 @@ def _without_noise(lines: list[list[str]], header: _Header, ports: int) -> list[
 
 
 def _matrices(lines: list[list[str]], header: _Header, ports: int) -> tuple[Array, Array]:
-    """The frequencies, and [frequency, row, column]."""
+    """Parse the data into the frequencies and the matrices, as [frequency, row, column]."""
     layout = header.word("matrix format", "full")
     if layout not in ("full", "lower", "upper"):
         raise damaged(_KIND, "its [Matrix Format] is not Full, Lower or Upper")
@@ -195,7 +197,10 @@ def _matrices(lines: list[list[str]], header: _Header, ports: int) -> tuple[Arra
 
 
 def _own_impedances(text: str, header: _Header, samples: int, ports: int) -> tuple[Array, str, list[str]]:
-    """The references as [sample, port], the kind of waves if they must be renormalised, and any notes."""
+    """Return the file's reference impedances as [sample, port], the definition of its waves, and any notes.
+
+    The definition is blank unless the data must be renormalised.
+    """
     stated = header.keywords.get("reference", "").lower().split() or header.resistances or ["50"]
     if len(stated) not in (1, ports):
         raise damaged(_KIND, f"it has {len(stated)} reference impedances for {ports} ports")

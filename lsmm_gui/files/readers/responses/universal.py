@@ -36,7 +36,7 @@ _RESPONSES = (4, 5)
 _SINGLE_COMPLEX, _DOUBLE_COMPLEX = 5, 6
 _FUNCTIONS = {1: "time responses", 2: "auto spectra", 3: "cross spectra", 6: "coherences", 12: "spectra"}
 _ABSCISSAS = {0: "Hz", 1: "Hz", 18: "Hz", 19: "rpm", 20: "orders"}
-"""{type of data: its unit}, for an axis whose labels name none."""
+"""The unit for each type of axis. It is used if the labels of the axis name none."""
 _SPELLINGS = {
     "rpm": r"[rc]pm|(1|u|rev|r)/min",
     "orders": r"ord(ers?|nung)?",
@@ -88,7 +88,10 @@ def read_universal(data: bytes, options: ReadOptions) -> Contents:
             "as complex values in data set 58."
         )
     models = {
-        ".".join(filter(None, (f"test{number}" * (len(tests) > 1), name))) or "FRF": (functions, len(test))
+        ".".join(filter(None, (f"test{number}" if len(tests) > 1 else "", name))) or "FRF": (
+            functions,
+            len(test),
+        )
         for number, test in enumerate(tests.values(), 1)
         for name, functions in _full_matrices(test).items()
     }
@@ -98,7 +101,7 @@ def read_universal(data: bytes, options: ReadOptions) -> Contents:
 
 
 def _functions(data: bytes) -> Iterator[_Function | str]:
-    """Each data set as a function, or else as its description."""
+    """Yield each data set that is a frequency response as a function, and a description of each other one."""
     if not re.search(rb"58[bB] ", data):
         data = text.decode(data).encode()
     position = count = 0
@@ -137,7 +140,7 @@ def _function(records: list[str], body: bytes, binary: list[bytes]) -> _Function
         numbers = reals(np.array(_NUMBER.findall(body), "S40"))
         # The last line may be filled up with zeros.
         if _NUMBER.sub(b"", body).strip() or len(numbers) < points * width or numbers[points * width :].any():
-            raise damaged(_KIND, f"a function has not its {points:,} points")
+            raise damaged(_KIND, f"a function does not have its {points:,} points")
         table = numbers[: points * width].reshape(points, width)
     first, step = map(float, _NUMBER.findall(records[6][30:].encode().translate(EXPONENTS))[:2])
     frequency = first + step * np.arange(points) if even else table[:, 0]
@@ -147,7 +150,8 @@ def _function(records: list[str], body: bytes, binary: list[bytes]) -> _Function
 
 
 def _axis_unit(record: str) -> str:
-    """By the label of the unit, else by that of the axis, else by its type. It may be no frequency."""
+    """Return the unit of the abscissa, from its unit label, its name or its type. It may not be a
+    frequency."""
     for label in _unit(record), record[25:47]:
         for unit, spelling in _SPELLINGS.items():
             if re.search(rf"(?i)(?<![a-z])(?:{spelling})(?![a-z])", label):
@@ -158,12 +162,16 @@ def _axis_unit(record: str) -> str:
 
 
 def _binary(body: bytes, points: int, width: int, double: bool, order: str) -> Array:
-    """Beside double values an uneven frequency is single, though some programs make it double too."""
+    """Decode a function's binary values as [point, column].
+
+    Unevenly spaced frequencies are single precision even with double values, though some programs make them
+    double too.
+    """
     value = order + ("f8" if double else "f4")
     axis = value if len(body) >= points * width * np.dtype(value).itemsize else order + "f4"
     fields = [("frequency", axis), ("real", value), ("imaginary", value)][-width:]
     if not 0 <= len(body) - points * np.dtype(fields).itemsize < 100:
-        raise damaged(_KIND, f"a function has not its {points:,} points")
+        raise damaged(_KIND, f"a function does not have its {points:,} points")
     table = np.frombuffer(body, fields, points)
     return np.column_stack([table[name] for name, _ in fields]).astype(float)
 
@@ -174,14 +182,17 @@ def _unit(record: str) -> str:
 
 
 def _port(fields: str, unit: str) -> _Port:
-    """From a component's name, a node and a signed direction: `wing` and `12:-Z`, say."""
+    """Parse a component's name, a node and a signed direction into a port, such as `wing` at `12:-Z`."""
     component, node, direction = fields[:11].strip(), int(fields[11:21]), int(fields[21:])
     place = f"{node}:{'+-'[direction < 0]}{_DIRECTIONS[abs(direction)]}" if direction else str(node)
     return _Port("" if component.upper() in ("NONE", str(node)) else component, place, unit)
 
 
 def _full_matrices(functions: list[_Function]) -> dict[str, list[_Function]]:
-    """A channel that was not measured is not zero, so a test with gaps is split by input or by output."""
+    """Group a test's functions into complete matrices, by name.
+
+    A channel that was not measured is not zero, so a test with gaps is split by input or by output.
+    """
     by_input, by_output = defaultdict(list), defaultdict(list)
     for function in functions:
         by_input[function.input].append(function)
@@ -216,7 +227,10 @@ def _candidate(functions: list[_Function], in_test: int, options: ReadOptions) -
         frequency, values = frequency[1:], values[1:]
         notes.append("The sample at frequency 0 is not a number, and was left out.")
     several = len({port.component for port in [*inputs, *outputs]}) > 1
-    names = [tidy(f"{port.component * several} {port.place}" for port in side) for side in (inputs, outputs)]
+    names = [
+        tidy(f"{port.component} {port.place}" if several else port.place for port in side)
+        for side in (inputs, outputs)
+    ]
     units = [tidy(port.unit for port in side) for side in (inputs, outputs)]
     labels = Labels(names[0], names[1], units[0], units[1], hertz=unit != "rad/s")
     system = measured(frequency * _UNITS[unit], values, notes, labels, options)

@@ -26,20 +26,20 @@ _REFERENCE_DIGITS = 4
 
 
 def stated_definition(text: str) -> str | None:
-    """As scikit-rf notes it in a comment."""
+    """Return the definition of the waves that scikit-rf notes in a comment, or None."""
     found = _DEFINITION.search(text, 0, 100_000)
     return found[1].lower().replace("eling", "elling") if found else None
 
 
 def solver_impedances(text: str, samples: int, ports: int) -> tuple[Array | None, list[str]]:
-    """[sample, port], from the comment that HFSS writes after each frequency, and any notes."""
+    """Read the port impedances that HFSS writes after each frequency, as [sample, port], with any notes."""
     rows = [row for found in _IMPEDANCES.findall(text) if (row := found.replace("!", " ").split())]
     widths = {len(row) for row in rows}
     fits = len(widths) == 1 and widths <= {2 * ports, 2 * ports**2}
     if not rows or (len(rows) == 1 and not fits):
         return None, []
     if not fits or len(rows) not in (1, samples):
-        raise damaged("Touchstone file", "it has not one port impedance for each port and frequency")
+        raise damaged("Touchstone file", "it does not have one port impedance for each port and frequency")
     numbers = [[word.rstrip(",").replace(",", ".") for word in row] for row in rows]
     table, notes = np.array(numbers, float).view(complex), []
     if table.shape[1] > ports:
@@ -53,7 +53,10 @@ def solver_impedances(text: str, samples: int, ports: int) -> tuple[Array | None
 
 
 def usable_samples(impedances: Array, definition: str) -> Array:
-    """Travelling waves also exist below a guide's cut-off, where its impedance has no real part."""
+    """Mark the samples at which all port impedances are valid, which takes a positive real part.
+
+    Travelling waves also allow an imaginary impedance, as below a waveguide's cut-off.
+    """
     positive = impedances.real > 0
     if definition == "travelling":
         positive |= (impedances.real == 0) & (impedances.imag != 0)
@@ -61,13 +64,13 @@ def usable_samples(impedances: Array, definition: str) -> Array:
 
 
 def real_references(impedances: Array) -> Array:
-    """For each port a round resistance near its own impedances, so that S changes little."""
+    """Choose a round resistance for each port near its own impedances, so that S changes little."""
     typical = np.median(np.maximum(impedances.real, abs(impedances.imag)), axis=0)
     return np.array([float(f"{ohms:.{_REFERENCE_DIGITS}g}") for ohms in typical])
 
 
 def renormalised(values: Array, impedances: Array, definition: str, references: Array) -> Array:
-    """S for the real `references`, from S for `impedances`, which is [sample, port]."""
+    """Convert S from the reference `impedances`, given as [sample, port], to the real `references`."""
     Z, unit = impedances[:, :, None], np.eye(len(references))
     if definition == "power":
         voltage, current = (x / np.sqrt(Z.real) for x in (Z.conj() * unit + Z * values, unit - values))
@@ -81,7 +84,7 @@ def renormalised(values: Array, impedances: Array, definition: str, references: 
 
 
 def from_terminals(voltage: Array, current: Array, references: Array) -> Array:
-    """S = b a⁻¹ for power waves, where each column holds the ports' voltages or currents in one test."""
+    """Compute S = b a⁻¹ for power waves. Each column holds the ports' voltages or currents in one test."""
     reference = references[:, None]
     incident, reflected = (
         (voltage + z * current) / np.sqrt(reference.real) for z in (reference, -reference.conj())

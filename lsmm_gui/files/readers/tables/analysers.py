@@ -23,7 +23,7 @@ _WORDS = {
     "X": r"\bx\b|\bimag\w*",
     **{symbol: rf"\b{symbol}\b" for symbol in ("Ls", "Cs", "Lp", "Cp", "Rp", "G", "B", "Q", "D")},
 }
-"""{quantity: how the setting of an impedance analyser spells it}"""
+"""For each quantity, a pattern for how the setting of an impedance analyser spells it."""
 _OTHER_WORDS = r"impedance|admittance|deg\w*|rad\w*|and|(?<=theta)[dr]"
 _PAIRS = (("magnitude", "phase"), ("real", "imaginary"))
 _TITLE_LINES = 40
@@ -41,7 +41,8 @@ class _Curve:
 
 
 def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] | None:
-    """A table of the one response and its notes, if the sheet holds just two such traces."""
+    """Join a sheet's two real traces into a table of one response, with notes. Return None for other
+    sheets."""
     statement = _STATEMENT.search("\n".join(sheet.lines[:_TITLE_LINES]))
     setting = statement[1].strip(" \t,;")[:80] if statement else ""
     quantities = _quantities(setting)
@@ -70,7 +71,7 @@ def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] 
 
 
 def _quantities(setting: str) -> list[str]:
-    """The two that the setting names, in their order. None if it also says anything else."""
+    """Return the two quantities that a setting names, in order, or an empty list if it says anything else."""
     if re.search(r"\w", re.sub("|".join([*_WORDS.values(), _OTHER_WORDS]), "", setting, flags=re.IGNORECASE)):
         return []
     places = {name: re.search(words, setting, re.IGNORECASE) for name, words in _WORDS.items()}
@@ -82,9 +83,10 @@ def _quantities(setting: str) -> list[str]:
 
 
 def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_Curve], list[str]]:
-    """The columns that have no imaginary part, sweep by sweep, and the headings of any others.
+    """Collect the columns without an imaginary part from each sweep, and the headings of the other columns.
 
-    Unless two traces are `announced`, a constant column is a setting or a source, and no trace.
+    A constant column is taken as a setting or a source and is skipped, unless the header has `announced` two
+    traces.
     """
     curves: list[_Curve] = []
     others, end = [], 0
@@ -115,7 +117,7 @@ def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_C
 
 
 def _title(curve: _Curve) -> str:
-    """What the nearest line above its headings says of the trace, as in `FORMAT: LOG MAG`."""
+    """Return the quantity that the nearest line above a trace names, as in `FORMAT: LOG MAG`, or ""."""
     for line in reversed(curve.titles):
         words = line.strip(' \t,;"#!').rpartition(":")[2].strip(' \t,;"')
         if curve.axis.text not in line and kind_of(words) in ("magnitude", "phase", "real", "imaginary"):
@@ -124,7 +126,10 @@ def _title(curve: _Curve) -> str:
 
 
 def _immittance(parts: dict[str, Array], curve: _Curve, setting: str) -> tuple[list[str], list[Array]]:
-    """The headings and the columns of Z, or of Y for a parallel equivalent circuit."""
+    """Convert two measured quantities, such as Ls and Q, into the headings and columns of an impedance.
+
+    For a parallel equivalent circuit the result is the admittance.
+    """
     parallel = bool(parts.keys() & {"Y", "G", "B", "Lp", "Cp", "Rp"})
     symbol, unit = ("Y", "S") if parallel else ("Z", "Ohm")
     if "θ" in parts and symbol in parts:

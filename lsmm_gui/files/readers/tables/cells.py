@@ -22,7 +22,7 @@ _COMPLEX = re.compile(
 
 
 def has_decimal_commas(cells: list[str]) -> bool:
-    """1,234 and 1.234 may be either, so the other numbers decide."""
+    """Tell whether the cells use decimal commas. Ambiguous numbers such as 1,234 count only if all are so."""
     digits = [
         found[1]
         for cell in cells
@@ -42,7 +42,7 @@ def has_decimal_commas(cells: list[str]) -> bool:
 class CellReader:
     decimal_comma: bool
     units: dict[int, str] = field(default_factory=dict)
-    """{column: the unit last seen after a number in it}, or "complex"."""
+    """For each column, the unit last seen after a number in it, or "complex"."""
 
     def row(self, cells: list[str]) -> list[complex | None]:
         try:
@@ -71,7 +71,7 @@ class CellReader:
             return None
 
     def plain(self, digits: str) -> str:
-        """Without marks of thousands, and with a decimal point."""
+        """Remove the thousands separators from a number, and give it a decimal point."""
         digits = re.sub("[ '’]", "", digits).lower().replace("d", "e")
         group, point = (r"\.", ",") if self.decimal_comma else (",", r"\.")
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({point}\d*)?", digits):
@@ -80,7 +80,7 @@ class CellReader:
 
 
 def _complex(cell: str, decimal_comma: bool) -> complex | None:
-    """LTspice's (-3dB,45°) and 0.5,-0.5, or 0.5-0.5j."""
+    """Parse a complex number written as (-3dB,45°), 0.5,-0.5 or 0.5-0.5j. Return None for anything else."""
     if polar := _POLAR.fullmatch(cell) or _POLAR.fullmatch(re.sub(r"(?<=\d),(?=\d)", ".", cell)):
         return cmath.rect(
             10 ** (float(polar[1]) / 20) if polar[2] else float(polar[1]), math.radians(float(polar[3]))

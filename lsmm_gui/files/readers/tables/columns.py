@@ -8,7 +8,7 @@ from lsmm_gui.files.readers.tables.headings import Heading, counts
 from lsmm_gui.files.readers.tables.table import Table
 
 Columns = tuple[int, ...]
-"""The frequency, then either one complex column or the two parts."""
+"""The column indices of a response: the frequency, then one complex column or the two parts."""
 
 _PARTNERS = {"phase": "magnitude", "imaginary": "real"}
 _DRIVE = r"input|v ?in|ref(erence)?|source|excitation|drive"
@@ -18,7 +18,7 @@ _MOSTLY = 0.8
 
 
 def named_columns(table: Table, heads: list[Heading]) -> list[Columns]:
-    """One response for each phase, imaginary part and complex column that the headings name."""
+    """Find the responses that the headings name: one for each phase, imaginary part and complex column."""
     kinds: dict[str | None, list[int]] = defaultdict(list)
     for at, head in enumerate(heads):
         kinds[head.kind].append(at)
@@ -34,9 +34,9 @@ def named_columns(table: Table, heads: list[Heading]) -> list[Columns]:
 
 
 def _partner(heads: list[Heading], at: int, firsts: list[int], seconds: list[int]) -> int:
-    """The magnitude of a phase, or the real part of an imaginary one.
+    """Find the magnitude or real column, among `firsts`, that goes with the phase or imaginary column `at`.
 
-    It is of the same trace if there is such. Of as many of each, the first goes with the first, and so on.
+    A column of the same trace is preferred. If there are equally many of both kinds, they pair up in order.
     """
     if same := [x for x in firsts if heads[x].trace == heads[at].trace]:
         firsts, seconds = same, [x for x in seconds if heads[x].trace == heads[at].trace]
@@ -48,7 +48,10 @@ def _partner(heads: list[Heading], at: int, firsts: list[int], seconds: list[int
 
 
 def first_columns(table: Table, heads: list[Heading]) -> list[Columns]:
-    """Where the headings do not tell, the usual order, if the first column can be a frequency."""
+    """Guess the columns of one response from their usual order, for headings that name none.
+
+    The list is empty if no column can be the frequency.
+    """
     values = table.values
     numeric = np.flatnonzero(~np.isnan(values[0])).tolist()
     named = [at for at in numeric if heads[at].kind == "frequency"]

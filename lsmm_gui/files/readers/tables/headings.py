@@ -60,7 +60,7 @@ _SYMBOL = r"[µumkM]?(?:[VANSgm\u03a9\u2126]|[Oo]hms?|Pa|Nm|s)(?:\^?2|²)?"
 _QUOTIENT = rf"\(?{_SYMBOL}(?:[/·*]{_SYMBOL})?\)?(?:/{_SYMBOL})?"
 _VALUE_UNIT = re.compile(rf"(?:\s*\(({_QUOTIENT})\)|\s*\[({_QUOTIENT})\]|/({_QUOTIENT})|\s([Oo]hms?))$")
 _CHANCE_COUNT = 5
-"""So few frequencies may be 1, 2, 3 Hz in a table typed by hand."""
+"""Up to this many rows, 1, 2, 3 may be real frequencies in a table typed by hand."""
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,11 @@ class Heading:
     unit: str | None
     """One of the choices of the matching field of `ReadOptions`."""
     trace: str
-    """What is left when those are taken away, such as "channel 2"."""
+    """The rest of the heading without its kind and unit, such as "channel 2"."""
     scale: float = 1.0
-    """What to multiply by to get `unit`, as for mHz or per cent."""
+    """The factor that converts the numbers to `unit`, as for mHz or per cent."""
     negated: bool = False
-    """As in "-Im(Z)"."""
+    """Whether the column holds the negative of the quantity, as in "-Im(Z)"."""
     logarithmic: bool = False
 
     def says(self, words: str) -> bool:
@@ -83,7 +83,10 @@ class Heading:
 
 
 def headings(table: Table) -> list[Heading]:
-    """From the last line above the numbers that names a frequency, with any line of units under it."""
+    """Interpret the heading of each column.
+
+    They come from the last line above the numbers that names a frequency, with any line of units under it.
+    """
     width = table.values.shape[1]
     rows = [row for row in table.above[-4:] if len(row) >= min(width, 2) and len(row) >= width - 1]
     named = [at for at, row in enumerate(rows) if any(kind_of(cell) == "frequency" for cell in row)]
@@ -102,7 +105,7 @@ def headings(table: Table) -> list[Heading]:
 
 
 def _with_unit(text: str, column: int, above: list[list[str]]) -> str:
-    """With a unit that stands apart: under the heading in a line with gaps, or among the settings."""
+    """Append a unit to a heading that has none, from the line under it or from the settings above."""
     kind = kind_of(text)
     if kind not in _UNITS or _heading(text, "").unit:
         return text
@@ -112,17 +115,18 @@ def _with_unit(text: str, column: int, above: list[list[str]]) -> str:
 
 
 def _loosely(head: Heading) -> Heading:
+    """Classify a heading by the ambiguous words of `_LOOSE_KINDS`, if it has one."""
     kind = next((kind for kind, words in _LOOSE_KINDS.items() if head.says(words)), None)
     return _heading(head.text, "", kind) if kind else head
 
 
 def counts(column: Array) -> bool:
-    """Whether it goes 0, 1, 2 or 1, 2, 3, as the number of a point does."""
+    """Tell whether a column counts 0, 1, 2 or 1, 2, 3, and so only numbers the points."""
     return len(column) > _CHANCE_COUNT and column[0] in (0, 1) and bool((np.diff(column) == 1).all())
 
 
 def trace_label(heading: Heading) -> tuple[str, str]:
-    """The name of the trace as the file spells it, and its unit. Either may be blank."""
+    """Return the name of a trace as the file spells it, and its unit. Either may be blank."""
     unit = _VALUE_UNIT.search(heading.text)
     symbol = next(filter(None, unit.groups()), "") if unit else ""
     symbol = re.sub("(?i)ohms?|\u2126", "Ω", symbol)
@@ -156,7 +160,10 @@ def _heading(text: str, written_unit: str, kind: str | None = None) -> Heading:
 
 
 def _words(text: str) -> str:
-    """FreqHz and freq_hz become "freq hz"; Ω must not become ω; Z′ and Z″ are an impedance's two parts."""
+    """Normalise a heading to lower-case words for matching. Both FreqHz and freq_hz become `freq hz`.
+
+    Ω becomes `ohm`, so that it is not confused with ω. Z′ and Z″ become the real and the imaginary part.
+    """
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=dB|[kMG]Hz)|(?<=[fF])(?=Hz)|_", " ", text[:200])
     text = re.sub(r"\b[ZY](?:''|\"|″)", "Z imag", re.sub("[\u03a9\u2126]", "ohm", text))
     text = re.sub(r"\b[ZY]['′r](?![a-z])", "Z real", re.sub(r"\b[ZY]i\b", "Z imag", text)).lower()
@@ -165,6 +172,7 @@ def _words(text: str) -> str:
 
 
 def kind_of(text: str) -> str | None:
+    """Classify a heading as a key of `_KINDS`, such as "phase". Return None if it is unknown."""
     text = _words(text)
     found = [kind for kind, words in _KINDS.items() if _has(words, text)]
     # "Frequency response (dB)" is no frequency.

@@ -1,4 +1,4 @@
-"""The two parts of a response with the signs and sizes that their headings mean."""
+"""Correcting the signs and scales of the two parts of a response, as their headings require."""
 
 import re
 
@@ -16,12 +16,15 @@ _OPPOSED = -0.5
 _FEWEST_SLOPES = 8
 
 
-def as_meant(heads: list[Heading], parts: Array, form: str | None) -> tuple[Array, list[str]]:
-    """`parts` is [sample, column]. Returns them with any doubts."""
+def apply_headings(heads: list[Heading], parts: Array, form: str | None) -> tuple[Array, list[str]]:
+    """Apply the signs and unit prefixes in the headings to `parts`, which is [sample, column].
+
+    Return the corrected parts, and a warning for each sign that had to be guessed.
+    """
     parts, doubts = parts * [-1 if head.negated else 1 for head in heads], []
     for at, head in enumerate(heads):
         words = _INVERTED.get(head.kind or "") if head.kind == "phase" or form == "db" else None
-        # A loss is written with either sign, so only a positive one is turned.
+        # A loss is written with either sign, so only a positive one is negated.
         if words and head.says(words) and np.median(parts[:, at].real) > 0:
             parts[:, at] *= -1
             doubts.append(f"{head.text!r} was taken as the negative of the response's {head.kind}.")
@@ -32,10 +35,14 @@ def as_meant(heads: list[Heading], parts: Array, form: str | None) -> tuple[Arra
     return parts, doubts
 
 
-def signed(
+def check_imaginary_sign(
     values: Array, omega: Array, imaginary: Heading, phases: list[tuple[Heading, Array]]
 ) -> tuple[Array, list[str]]:
-    """Potentiostats often write −Z″ under the heading Z″. A column of phases tells, or else the slope."""
+    """Check the sign of the imaginary part, and return the values, perhaps conjugated, with any warning.
+
+    Potentiostats often write −Z″ under the heading Z″. The check uses a column of phases if there is one, and
+    otherwise the slope of the magnitude.
+    """
     angle = np.angle(values)
     remedy = f"If the column is minus the imaginary part, put a minus before {imaginary.text!r} in the file."
 
@@ -52,13 +59,16 @@ def signed(
         if head.negated and not imaginary.negated:
             return values.conj(), [f"{imaginary.text!r} is minus the imaginary part, as {head.text!r} shows."]
         return values, [f"{imaginary.text!r} and {head.text!r} disagree in sign. {remedy}"]
-    if trace_label(imaginary)[0].upper() in ("Z", "Y") and _runs_against_its_slope(values, omega):
+    if trace_label(imaginary)[0].upper() in ("Z", "Y") and _phase_opposes_slope(values, omega):
         return values, [f"The phase runs against the slope of the magnitude, unlike an impedance's. {remedy}"]
     return values, []
 
 
-def _runs_against_its_slope(values: Array, omega: Array) -> bool:
-    """An impedance has minimum phase: about 90° times the slope of log |Z| over log ω (Bode)."""
+def _phase_opposes_slope(values: Array, omega: Array) -> bool:
+    """Tell whether the phase has the wrong sign for an impedance.
+
+    An impedance has minimum phase, so its phase is about 90° times the slope of log |Z| over log ω (Bode).
+    """
     slope = np.diff(np.log(abs(values))) / np.diff(np.log(omega))
     usable = np.isfinite(slope)
     slope, angle = slope[usable], np.angle(values[1:] + values[:-1])[usable]

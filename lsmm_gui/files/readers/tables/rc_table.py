@@ -14,7 +14,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.labels import Labels
 from lsmm_gui.systems.model import StateSpace
 
-_MOST_LINES = 60  # That are not blank. A longer table is a curve.
+_MOST_LINES = 60  # A table with more filled lines than this is a curve, not a network.
 _INDEX = r"[ _]?(?:th)?[ _,]?(?:\(?j-?[a-z]\)?)?[ _,]?(?:\([ikn]\)|[ikn])?"
 _UNIT = r"\s*(?:[(\[](?P<unit>.*)[)\]]|(?:/|in )\s*(?P<bare>\S.*))?"
 _NAMES = {
@@ -43,7 +43,7 @@ def read_rc_table(sheets: list[Sheet], file_name: str) -> Contents | None:
             return None
         filled = [at for at in filled if not _SUMMARY.match(sheet.lines[at])]
         words = " ".join([file_name, sheet.name, *(sheet.lines[at][:200] for at in filled)]).lower()
-        found = _networks(_down(sheet, filled), words) or _networks(_across(sheet, filled), words)
+        found = _networks(_from_columns(sheet, filled), words) or _networks(_from_rows(sheet, filled), words)
         prefix = f"{sheet.name}." if len(sheets) > 1 else ""
         candidates += [replace(x, name=prefix + x.name) for x in found]
     return Contents(tuple(candidates)) if candidates else None
@@ -60,7 +60,7 @@ def _parsed(heading: str) -> tuple[str, str] | None:
     return None
 
 
-def _down(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
+def _from_columns(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
     """Take each column as a quantity, with its heading and any unit on the line under that."""
     numeric = [at for at in filled if len(sheet.rows[at]) - sheet.rows[at].count(None) > 1]
     if not numeric:
@@ -80,7 +80,7 @@ def _down(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
     return []
 
 
-def _across(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
+def _from_rows(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
     """Take each line that begins with a heading as a quantity, as data sheets print them."""
     quantities, reader = [], CellReader(sheet.decimal_comma)
     for at in filled:
@@ -94,7 +94,10 @@ def _across(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
 
 
 def _networks(quantities: list[_Quantity], words: str) -> list[Candidate]:
-    """Pair each R with a τ, or else with a C. With a C the table may be a ladder, unless it says."""
+    """Build the networks by pairing each R with a τ, or else with a C.
+
+    With a C, both a Foster and a Cauer network are offered, unless `words` names one of the two.
+    """
     kinds = [(_parsed(heading) or ("",))[0] for heading, _ in quantities]
     own = {kind: [x for x, k in zip(quantities, kinds, strict=True) if k == kind] for kind in _NAMES}
     seconds = own["tau"] or own["C"]

@@ -1,4 +1,4 @@
-"""Telling the tables of a file apart, and taking those that hold a response."""
+"""Splitting a file into its tables, and choosing those that hold a response."""
 
 import re
 from contextlib import suppress
@@ -21,9 +21,9 @@ from lsmm_gui.files.readers.variables.workspace import undecoded
 from lsmm_gui.systems import limits
 
 _HEADING_LINES = 4
-"""The headings stand within so many filled lines above the numbers."""
+"""The headings stand within this many filled lines above the numbers."""
 _MOST_ROWS_ACROSS = 10
-"""Of a sweep that runs to the right."""
+"""The most rows in a transposed table, whose frequencies run to the right."""
 
 
 def holds_a_response(sheets: list[Sheet]) -> bool:
@@ -31,7 +31,11 @@ def holds_a_response(sheets: list[Sheet]) -> bool:
 
 
 def read_sheets(sheets: list[Sheet], options: ReadOptions) -> Contents:
-    """The tables whose headings name a response, else sheets called A, B and C, else the largest tables."""
+    """Find the responses or the model in a file's sheets.
+
+    Tables whose headings name a response come first. Without any, sheets called A, B and C are read as
+    matrices. Failing that, the largest table of each sheet is used.
+    """
     tables = {sheet.name: _tables(sheet) for sheet in sheets}
     if len(sheets) == 1 and (traces := joined_traces(sheets[0], tables[sheets[0].name])):
         return annotated(read_traces(traces[0], options), *traces[1])
@@ -44,7 +48,7 @@ def read_sheets(sheets: list[Sheet], options: ReadOptions) -> Contents:
         chosen = {name: sorted(found, key=lambda x: x.values.size)[-1:] for name, found in tables.items()}
     width = max(options.column_indices(), default=0)
     titled = [
-        (name, f"table{number}" * (len(found) > 1), table)
+        (name, f"table{number}" if len(found) > 1 else "", table)
         for name, found in chosen.items()
         for number, table in enumerate(found, 1)
     ]
@@ -56,8 +60,9 @@ def read_sheets(sheets: list[Sheet], options: ReadOptions) -> Contents:
     strays = {sheet.name: _stray_lines(sheet, tables[sheet.name]) for sheet in sheets}
     candidates: list[Candidate] = []
     for sheet, number, table, contents in useful:
-        place = f"lines {table.lines[0]} to {table.lines[-1]}" + f" of the sheet {sheet}" * bool(sheet)
-        notes = [f"Of several tables, this is the one in {place}."] * (sum(map(len, tables.values())) > 1)
+        place = f"lines {table.lines[0]} to {table.lines[-1]}" + (f" of the sheet {sheet}" if sheet else "")
+        has_several = sum(map(len, tables.values())) > 1
+        notes = [f"Of several tables, this is the one in {place}."] if has_several else []
         notes += left_out("Lines of numbers outside the table", strays[sheet])
         title = ".".join(filter(None, (sheet, number))) if len(useful) > 1 else ""
         candidates += [_placed(candidate, title, notes) for candidate in contents.candidates]
@@ -66,7 +71,7 @@ def read_sheets(sheets: list[Sheet], options: ReadOptions) -> Contents:
 
 
 def _stray_lines(sheet: Sheet, tables: list[Table]) -> list[str]:
-    """The lines that hold mostly numbers, unlike titles and settings, and belong to no table."""
+    """Return the numbers of the lines that hold mostly numbers but belong to no table."""
     used = {line for table in tables for line in table.lines}
     if len(used) == 1:  # A sweep that runs to the right takes every line of numbers.
         return []
@@ -85,7 +90,7 @@ def _placed(candidate: Candidate, title: str, notes: list[str]) -> Candidate:
 
 
 def _joined(tables: list[Table]) -> Table | None:
-    """A Bode plot's two curves, each exported as a table of its own on the same frequencies."""
+    """Join a magnitude table and a phase table with the same frequencies into one, or return None."""
     pairs = [x for x in tables if x.values.shape[1] == 2 and headings(x)[0].kind == "frequency"]
     if len(pairs) != 2 or not np.array_equal(pairs[0].values[:, 0], pairs[1].values[:, 0]):
         return None
@@ -107,7 +112,7 @@ def _as_matrices(sheets: list[Sheet], options: ReadOptions) -> Contents:
 
 
 def _tables(sheet: Sheet) -> list[Table]:
-    if turned := _turned(sheet):
+    if turned := _transposed_table(sheet):
         return [turned]
     tables = []
     for start, stop in pairwise([0, *_starts(sheet), len(sheet.lines)]):
@@ -116,8 +121,8 @@ def _tables(sheet: Sheet) -> list[Table]:
     return tables
 
 
-def _turned(sheet: Sheet) -> Table | None:
-    """A sweep that runs to the right, with its headings in the first column."""
+def _transposed_table(sheet: Sheet) -> Table | None:
+    """Read a table whose frequencies run to the right, with headings in its first column, or return None."""
     filled = list(
         islice(
             (at for at, row in enumerate(sheet.rows) if len(row) - row.count(None) > 1), _MOST_ROWS_ACROSS + 1
@@ -134,7 +139,8 @@ def _turned(sheet: Sheet) -> Table | None:
 
 
 def _starts(sheet: Sheet) -> list[int]:
-    """The lines where a table begins after another: at headings that differ from the last ones."""
+    """Find the lines where a further table begins, which is at headings that differ from the previous
+    ones."""
     starts: list[int] = []
     gap: list[int] = []
     current, after_numbers = None, False
@@ -154,7 +160,8 @@ def _starts(sheet: Sheet) -> list[int]:
 
 
 def _heading(sheet: Sheet, at: int, width: int) -> tuple[int, list[str]] | None:
-    """The line and its cells, if they are words for each of `width` columns, and no remark on a step."""
+    """Return the index and the cells of a line if it holds headings for `width` columns, and otherwise
+    None."""
     if any(value is not None for value in sheet.rows[at]):
         return None
     cells = split_heading(sheet.lines[at], sheet.delimiter, width)

@@ -38,18 +38,18 @@ class NoTable(LsmmError):
 @dataclass(frozen=True)
 class Table:
     values: Array
-    """[row, column]; NaN where a cell holds no number."""
+    """The numbers as [row, column], with NaN where a cell holds none."""
     lines: list[int]
     """The line of the file that each row is on, counted from 1."""
     above: list[list[str]]
     """The cells of the lines before the first row."""
     remarks: dict[int, str]
-    """{row: the line of text just before it}"""
+    """For each row that follows a line of text, that line."""
     units: dict[int, str]
-    """{column: the unit written after its numbers}, or "complex"."""
+    """For each column, the unit written after its numbers, or "complex"."""
 
     def without(self, dropped: Array) -> "Table":
-        """Without the rows that are marked."""
+        """Return the table without the rows for which `dropped` is true."""
         kept = np.flatnonzero(~dropped)
         remarks = {int(np.searchsorted(kept, row)): text for row, text in self.remarks.items()}
         remarks.pop(len(kept), None)
@@ -69,7 +69,7 @@ class Sheet:
     is_complex: bool
 
     def table(self, start: int = 0, stop: int | None = None) -> Table:
-        """The block of numbers in these lines."""
+        """Extract the table of numbers between these lines, or raise `NoTable`."""
         lines, rows = self.lines, self.rows
         kept = [start + at for at in _data_rows(rows[start:stop])]
         while len(kept) > 1 and _SUMMARY.match(lines[kept[-1]]):
@@ -92,7 +92,10 @@ class Sheet:
 
 
 def read_sheet(text: str, name: str = "", decimal_comma: bool = False, delimiter: str = "") -> Sheet:
-    """With `decimal_comma`, commas never separate."""
+    """Split a text into cells and parse their numbers, detecting the delimiter unless it is given.
+
+    With `decimal_comma`, the comma is never taken as the delimiter.
+    """
     require_size(len(text), MAX_TABLE_BYTES)
     limits.require_at_most(text.count("\n"), 2 * limits.MAX_SAMPLES, "lines", "Keep the part you need.")
     limits.require_memory(20 * len(text), "Reading the table")
@@ -108,7 +111,7 @@ def read_sheet(text: str, name: str = "", decimal_comma: bool = False, delimiter
 
 
 def _dialect(lines: list[str], delimiters: list[str]) -> tuple[str, CellReader]:
-    """The separator and the decimal mark, from a hundred lines spread over the text."""
+    """Detect the delimiter and the decimal mark from about a hundred lines spread over the text."""
     filled = [line for line in lines if line.strip()]
     sample = [line[:2000] for line in filled[:: len(filled) // 100 + 1]]
     scores = {mark: sum(_score(split_cells(line, mark)) for line in sample) for mark in delimiters}
@@ -123,7 +126,7 @@ def _dialect(lines: list[str], delimiters: list[str]) -> tuple[str, CellReader]:
 
 
 def _tabs_only_align(lines: list[str], reader: CellReader) -> bool:
-    """Whether two tabs in a row are padding, as Xyce writes them, and do not stand around an empty cell."""
+    """Tell whether repeated tabs are padding, as Xyce writes them, rather than empty cells."""
     if not any("\t\t" in line.strip() for line in lines[:1000]):
         return False
     layouts, above = set(), ""
@@ -143,7 +146,7 @@ def _tabs_only_align(lines: list[str], reader: CellReader) -> bool:
 
 
 def as_matrix(table: Table) -> Array:
-    """The numbers alone, without the labels of rows and columns that spreadsheets and pandas add."""
+    """Return a table's numbers, without the row and column labels that spreadsheets and pandas add."""
     values, lines = table.values, table.lines
     count = np.arange(max(values.shape))
     numbered = [np.array_equal(values[0, 1:], count[: values.shape[1] - 1] + start) for start in (0, 1)]
@@ -178,7 +181,10 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def split_heading(line: str, delimiter: str, width: int) -> list[str]:
-    """Headings may hold spaces, and are sometimes separated otherwise than the numbers under them."""
+    """Split a line of headings into `width` cells, if any delimiter gives that many.
+
+    Headings may contain spaces, and may use another delimiter than the numbers under them.
+    """
     line = line[:100_000]
     bare = line.strip().lstrip("#%*!/ ")
     if quoted := re.fullmatch(r'"((?:[^"]|"")*+)"[,;]*+', bare):
@@ -188,7 +194,7 @@ def split_heading(line: str, delimiter: str, width: int) -> list[str]:
     choices += (
         [split_cells(bare, other) for other in _DELIMITERS[:-1]]
         + spaced
-        + [line.split()] * (delimiter == " ")
+        + ([line.split()] if delimiter == " " else [])
     )
     return next(
         (cells for cells in choices if len(cells) == width), spaced[1] if delimiter == " " else choices[0]
@@ -196,13 +202,14 @@ def split_heading(line: str, delimiter: str, width: int) -> list[str]:
 
 
 def _score(cells: list[str]) -> int:
-    """How much a line split like this looks like a row of numbers."""
+    """Rate how much these cells look like a row of numbers."""
     numbers = sum(value is not None for value in CellReader(False).row(cells))
     return max(2 * numbers - sum(map(bool, cells)), 0)
 
 
 def _data_rows(rows: list[list[complex | None]]) -> list[int]:
-    """The rows with numbers in the usual columns, and those that lack some, so that none is lost unseen."""
+    """Return the indices of the rows of data. Rows that lack some numbers are kept, so that this is
+    reported."""
     # A layout has a byte for each cell, which is 1 for a number.
     layouts = [bytes(value is not None for value in row) if None in row else b"\1" * len(row) for row in rows]
     weights = {x: n * sum(x) ** 2 for x, n in Counter(layouts).items() if sum(x) > 1 or x == b"\1"}
@@ -215,7 +222,8 @@ def _data_rows(rows: list[list[complex | None]]) -> list[int]:
 
     @cache
     def belongs(layout: bytes) -> bool:
-        """It starts with a number, has most of the others' numbers, or ends the longer of two sweeps."""
+        """Tell whether a row starts with a number, has most of the usual ones, or ends the longer of two
+        sweeps."""
         shared = sum(map(min, layout, usual))
         if any(layout[lead : lead + 1]) or (len(layout) == len(usual) and 2 * shared > sum(usual)):
             return True

@@ -14,7 +14,7 @@ from lsmm_gui.files.readers.names import tidy
 from lsmm_gui.files.readers.responses.samples import MAX_TRACES, from_parts, measured, sweeps
 from lsmm_gui.files.readers.tables.columns import Columns, first_columns, named_columns
 from lsmm_gui.files.readers.tables.headings import Heading, counts, headings, trace_label
-from lsmm_gui.files.readers.tables.parts import as_meant, signed
+from lsmm_gui.files.readers.tables.parts import apply_headings, check_imaginary_sign
 from lsmm_gui.files.readers.tables.table import Table, require_numbers
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
@@ -25,7 +25,7 @@ MAX_COLUMNS = 4 * MAX_TRACES + 1
 _ENTRY = re.compile(r"(?<![A-Za-z])[SYZ]\(?\d,?\d")
 _PROBE = re.compile(r"(?:(?:re|im)\(([vi])|([vi])(?:[rimp]|db))\((?!deg|rad|°)([^()]*)\)\)?")
 _SAME_VALUE = 2e-3
-"""Two spellings of one response agree to this, when each is printed to four digits."""
+"""Two forms of one response agree to this relative difference, if each is printed with four digits."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,7 @@ def names_a_response(table: Table) -> bool:
 
 
 def read_traces(table: Table, options: ReadOptions) -> Contents:
+    """Build a candidate for each frequency response in a table, and note the columns left over."""
     limits.require_at_most(table.values.shape[1], MAX_COLUMNS, "columns", "Keep those you need.")
     heads = headings(table)
     titles = tuple(head.text or f"Column {at + 1}" for at, head in enumerate(heads))
@@ -71,7 +72,7 @@ def read_traces(table: Table, options: ReadOptions) -> Contents:
 
 
 def _holds_data(column: Array) -> bool:
-    """Not so if it is empty, or just numbers the points."""
+    """Tell whether a column has values, other than the numbers of the points."""
     return not (np.isnan(column).all() or counts(column))
 
 
@@ -93,14 +94,15 @@ def _traces(whole: Table, heads: list[Heading], chosen: Columns) -> list[_Trace]
         limits.require_at_most(len(traces) + len(runs), MAX_TRACES, "traces", "Keep those you need.")
         title = heads[columns[1]].trace if len(named) > 1 else ""
         for number, (rows, label) in enumerate(runs, 1):
-            name = ".".join(filter(None, (title, f"run{number}" * (len(runs) > 1)))) or "response"
-            name += f" column {columns[-1] + 1}" * (name in traces)
+            name = ".".join(filter(None, (title, f"run{number}" if len(runs) > 1 else ""))) or "response"
+            if name in traces:
+                name += f" column {columns[-1] + 1}"
             traces[name] = _Trace(name, table, columns, rows, label, tuple(notes))
     return list(traces.values())
 
 
 def _swept_rows(table: Table, heads: list[Heading], axis: int) -> tuple[Table, list[str]]:
-    """Without the rows that are no samples on this frequency axis, and any notes about them."""
+    """Remove the rows that are not samples of the sweep in column `axis`. Return the table and any notes."""
     frequency = table.values[:, axis].real
     if heads[axis].logarithmic or not np.any(frequency > 0):
         return table, []
@@ -116,11 +118,11 @@ def _swept_rows(table: Table, heads: list[Heading], axis: int) -> tuple[Table, l
     own = table.values[:, axis : min((at for at in axes if at > axis), default=len(heads))]
     ended = np.logical_and.accumulate(np.isnan(own[::-1]).all(axis=1))[::-1] & (len(axes) > 1)
     dropped = logged | ended
-    return table.without(dropped) if dropped.any() else table, notes * bool(logged.any())
+    return table.without(dropped) if dropped.any() else table, notes if logged.any() else []
 
 
 def _runs(table: Table, heads: list[Heading], columns: Columns) -> list[tuple[slice, str]]:
-    """The rows of each sweep, and what the file says of it."""
+    """Split a table into sweeps, and return the rows and the label of each."""
     frequency = table.values[:, columns[0]].real
     # A solver may list every value of a parameter at one frequency before it goes on to the next.
     period = int(np.argmax(frequency != frequency[0]))
@@ -139,7 +141,8 @@ def _runs(table: Table, heads: list[Heading], columns: Columns) -> list[tuple[sl
 
 
 def _with_favourite(candidates: list[Candidate]) -> tuple[Candidate, ...]:
-    """A potentiostat lists the admittance, voltage and current beside the impedance that it measures."""
+    """Make the impedance Z the default candidate, as a potentiostat also lists Y, the voltage and the
+    current."""
     names = [x.system.labels.outputs if x.system else () for x in candidates]
     if len(candidates) > 1 and names.count(("Z",)) == 1 and len(set(names)) == len(names):
         return tuple(replace(x, plain=name == ("Z",)) for x, name in zip(candidates, names, strict=True))
@@ -147,7 +150,7 @@ def _with_favourite(candidates: list[Candidate]) -> tuple[Candidate, ...]:
 
 
 def _repeats(new: Candidate, old: Candidate) -> bool:
-    """Many files give one response twice, as real and imaginary parts and as magnitude and phase."""
+    """Tell whether two candidates are the same response, such as once in Cartesian and once in polar form."""
     a, b = new.system, old.system
     if (
         not (isinstance(a, Measured) and isinstance(b, Measured))
@@ -170,7 +173,7 @@ def _candidate(heads: list[Heading], trace: _Trace, options: ReadOptions) -> Can
         raise LsmmError("Give a frequency and two real columns, or a frequency and a complex one.", "columns")
     data = table.values[trace.rows, trace.columns]
     require_numbers(data, table.lines[trace.rows])
-    used, assumed = _settled(options, own, data.real)
+    used, assumed = _resolve_units(options, own, data.real)
     used = replace(used, columns=",".join(str(at + 1) for at in trace.columns))
     labelled = own[0].kind == "frequency" and all(head.kind for head in own)
     if not (labelled or options.columns) and len(heads) > len(own):
@@ -189,11 +192,11 @@ def _candidate(heads: list[Heading], trace: _Trace, options: ReadOptions) -> Can
     units = used.frequency_unit, used.value_form, used.angle_unit
     scales = [head.scale if head.unit == unit else 1 for head, unit in zip(own, units, strict=False)]
     omega = frequency * scales[0] * RADIANS_PER_SECOND[used.frequency_unit or "Hz"]
-    parts, doubts = as_meant(own[1:], data[:, 1:] * scales[1:], used.value_form)
+    parts, doubts = apply_headings(own[1:], data[:, 1:] * scales[1:], used.value_form)
     values = _values(parts, used)
     if used.value_form == "real-imaginary" and own[-1].kind == "imaginary":
         phases = [(x, table.values[trace.rows, at].real) for at, x in enumerate(heads) if x.kind == "phase"]
-        values, doubts = signed(values, omega, own[-1], phases)
+        values, doubts = check_imaginary_sign(values, omega, own[-1], phases)
     name, unit = trace_label(own[1])
     labels = Labels(outputs=tidy([name]), output_units=tidy([unit]), hertz=used.frequency_unit != "rad/s")
     system = measured(omega, values, [*notes, *doubts], labels, options)
@@ -207,14 +210,14 @@ def _candidate(heads: list[Heading], trace: _Trace, options: ReadOptions) -> Can
 
 
 def _are_of_different_traces(parts: list[Heading]) -> bool:
-    """As S11 and S21 are, or VDB(2) and VP(3)."""
+    """Tell whether the two parts belong to different signals, such as S11 and S21, or VDB(2) and VP(3)."""
     entries = {re.sub(r"\D", "", x[0]) for head in parts if (x := _ENTRY.search(head.text))}
     probes = {(x[1] or x[2], x[3]) for head in parts if (x := _PROBE.fullmatch(head.text.lower()))}
     return len(entries) > 1 or len(probes) > 1
 
 
 def _remarks(heads: list[Heading], trace: _Trace) -> Iterator[str]:
-    """Which part of the file this is, where it holds more."""
+    """Yield notes that say which sweep and which magnitude were used, if the file holds several."""
     if trace.label:
         yield f"This is the sweep marked {trace.label!r}."
     others = [x.text for at, x in enumerate(heads) if x.kind == "magnitude" and at not in trace.columns]
@@ -223,8 +226,13 @@ def _remarks(heads: list[Heading], trace: _Trace) -> Iterator[str]:
         yield f"The response is {heads[trace.columns[1]].text!r} as it stands; {others[0]!r} was not used."
 
 
-def _settled(options: ReadOptions, heads: list[Heading], data: Array) -> tuple[ReadOptions, dict[str, str]]:
-    """The user's word, else the heading's, else a guess, and {option: what was guessed}."""
+def _resolve_units(
+    options: ReadOptions, heads: list[Heading], data: Array
+) -> tuple[ReadOptions, dict[str, str]]:
+    """Fill in the units and the form of the values from the user's options, the headings, or else a guess.
+
+    Return the completed options, and a description of each option that was guessed.
+    """
     assumed = {}
 
     def stated(at: int, kind: str) -> str | None:

@@ -15,7 +15,7 @@ from lsmm_gui.systems import limits
 
 _KIND = "workbook"
 _CELL_BYTES = 100
-"""What a cell of the range takes, filled or not, in the library and as text."""
+"""The memory that each cell of a sheet's range takes, filled or not, in the library and as text."""
 _XLSX_CELL = re.compile(rb"""<(?:\w++:)?+c\s[^>]*?\br=["']([A-Za-z]{1,9})(\d{1,12})["'][^>]*+(?<!/)>""")
 _XLSX_COUNT = re.compile(rb"""(?:uniqueCount=|:row r=|<row r=)["'](\d{1,18})""")
 _ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^>]*+)>")
@@ -30,7 +30,7 @@ def is_workbook(path: Path) -> bool:
 
 
 def read_workbook(path: Path) -> list[Sheet]:
-    """The sheets that are not empty."""
+    """Read the sheets of a workbook that contain numbers."""
     try:
         from python_calamine import CalamineWorkbook
     except ImportError:
@@ -55,7 +55,7 @@ def read_workbook(path: Path) -> list[Sheet]:
         text = "\n".join("\t".join(map(_text, row)).rstrip("\t") for row in rows)
         # A single column may be a text file that was opened with the wrong separator.
         if re.search(r"\d", text):
-            sheets.append(read_sheet(text, "".join(tidy([name])), delimiter="\t" * ("\t" in text)))
+            sheets.append(read_sheet(text, "".join(tidy([name])), delimiter="\t" if "\t" in text else ""))
     if not sheets:
         raise LsmmError(
             "The workbook holds no numbers. If they come from formulas, open it and save it again."
@@ -71,7 +71,10 @@ def _text(value: Any) -> str:
 
 
 def _check(path: Path) -> None:
-    """The library fills the whole range of a sheet, and ends the process if memory runs out."""
+    """Refuse a workbook with too many cells, before the library opens it.
+
+    The library fills the whole range of a sheet, and ends the process if memory runs out.
+    """
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.lower().endswith(".xml")]
         require_size(sum(member.file_size for member in members), 4 * MAX_TABLE_BYTES)
@@ -93,7 +96,7 @@ def _xlsx_cells(content: bytes) -> int:
 
 
 def _ods_cells(content: bytes) -> int:
-    """Rows and cells are stored once with a count. Only those up to the last value take memory."""
+    """Count the cells up to the last value of each sheet. Repeated rows and cells are stored with a count."""
     total = row = column = rows = columns = 0
     for tag in _ODS_TAG.finditer(content):
         count = int(repeats[1]) if (repeats := _ODS_REPEATS.search(tag[2])) else 1
