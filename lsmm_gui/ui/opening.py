@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
@@ -27,6 +27,9 @@ from lsmm_gui.ui.dialogs.transfer import TransferDialog
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.preferences import Preferences
 
+if TYPE_CHECKING:
+    from lsmm_gui.study.session import Session
+
 Then = Callable[[], None] | None
 """What to do once the model is open."""
 
@@ -34,6 +37,8 @@ Then = Callable[[], None] | None
 class Opener(QObject):
     announced = Signal(str)
     failed = Signal(str)
+    replaced = Signal(list)
+    """The model was replaced. It carries a sentence for each setting that no longer fits."""
 
     def __init__(self, window: QWidget, engine: Engine, display: Display, preferences: Preferences) -> None:
         super().__init__(window)
@@ -50,6 +55,43 @@ class Opener(QObject):
         source = source if source.startswith(PREFIX) else os.path.abspath(source)
         take = partial(self._take, source, then)
         self._start(os.path.basename(source), partial(_read, source, review), take)
+
+    def reload(self) -> None:
+        """Read the model's file again, and keep the settings. Ask for the file if it is not known."""
+        if origin := self._document.study.model_origin:
+            self.replace_model(origin.source)
+        else:
+            self.browse_variant()
+
+    def browse_variant(self) -> None:
+        if path := self._choose_file("Replace the model, and keep the settings"):
+            self.replace_model(os.path.abspath(path))
+
+    def replace_model(self, source: str) -> None:
+        def take(found: tuple[System, Origin] | Contents) -> None:
+            if isinstance(found, Contents):
+                ImportDialog(self._window, self._worker, self._display, (source, found), self._carry).open()
+            else:
+                self._carry(*found)
+
+        read = partial(_read_variant, source, self._document.study.model_origin)
+        self._start(os.path.basename(source), read, take)
+
+    def _carry(self, system: System, origin: Origin) -> None:
+        """Carry the settings and the pins over to this system, as one step of undo."""
+        document, study = self._document, self._document.study
+
+        def take(carried: tuple[Study, list[str]]) -> None:
+            if document.study is not study:  # It was edited in the meantime.
+                self._carry(system, origin)
+                return
+            is_same = study.model_origin is not None and study.model_origin.source == origin.source
+            name = "Reload model" if is_same else "Replace model"
+            document.replace_model(name, carried[0], self._display.viewpoint)
+            self.replaced.emit(carried[1])
+            self.announced.emit(f"Read {origin.source}" + ("" if carried[1] else ", and kept all settings"))
+
+        self._start(system.name, partial(_carried, study, system, origin, self._engine.session), take)
 
     def _choose_file(self, title: str) -> str | None:
         from lsmm_gui.files.load import FILE_PATTERNS
@@ -153,6 +195,37 @@ def _read(source: str, review: bool, progress: Progress) -> Iterator[Study | Con
         yield _new_study(contents.best.system, Origin(source))
     else:
         yield _for_review(contents)
+
+
+def _read_variant(
+    source: str, earlier: Origin | None, progress: Progress
+) -> Iterator[tuple[System, Origin] | Contents]:
+    """Read a file as the `earlier` one was read. In case of doubt, yield what the import panel needs."""
+    from lsmm_gui.study.variant import origin_like
+
+    if is_study(source):
+        yield load_study(source).system, Origin(source)
+        return
+    origin = origin_like(source, earlier)
+    contents = inspect(source, origin.options, progress)
+    named = next((found for found in contents.usable if found.name == origin.variable), None)
+    if (
+        (found := named or contents.best)
+        and found.system
+        and (named or not (contents.ask or origin.variable))
+    ):
+        yield found.system, origin
+    else:
+        yield _for_review(inspect(source, None, progress) if origin.options else contents)
+
+
+def _carried(
+    study: Study, system: System, origin: Origin, session: Session, progress: Progress
+) -> Iterator[tuple[Study, list[str]]]:
+    from lsmm_gui.study.variant import with_model
+
+    progress.report("Carrying the settings over")
+    yield with_model(study, system, origin, session, progress)
 
 
 def _for_review(contents: Contents) -> Contents:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QEvent, QSize
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QGuiApplication
-from PySide6.QtWidgets import QInputDialog, QMainWindow, QStackedWidget
+from PySide6.QtWidgets import QInputDialog, QMainWindow, QStackedWidget, QWidget
 
 from lsmm_gui.progress import Progress
 from lsmm_gui.ui import theme
@@ -20,10 +20,12 @@ from lsmm_gui.ui.exporting import Exporter
 from lsmm_gui.ui.jobs import Starter
 from lsmm_gui.ui.menus import Commands, Menus
 from lsmm_gui.ui.opening import Opener
-from lsmm_gui.ui.panels.welcome import Welcome
 from lsmm_gui.ui.state.display import Display
 from lsmm_gui.ui.state.document import Document
 from lsmm_gui.ui.state.preferences import Preferences
+from lsmm_gui.ui.variants import VariantBar
+from lsmm_gui.ui.welcome import Welcome
+from lsmm_gui.ui.widgets.basic import column
 from lsmm_gui.ui.widgets.status import StatusBar
 from lsmm_gui.ui.workspace import Workspace
 
@@ -66,7 +68,11 @@ class Window(QMainWindow):
         self.pages = QStackedWidget()
         self.welcome = Welcome(preferences.recent, self.opener, self.starter)
         self.pages.addWidget(self.welcome)
-        self.setCentralWidget(self.pages)
+        self.variants = VariantBar(self.document, self.opener.reload)
+        self.opener.replaced.connect(self.variants.report)
+        self.setCentralWidget(centre := QWidget())
+        centre.setLayout(layout := column(self.variants, self.pages))
+        layout.setStretch(1, 1)
         for source in (self.document, self.opener, self.exporter, self.autosave):
             source.announced.connect(self.status.announce)
         self.document.opened.connect(self._show_workspace)

@@ -53,8 +53,8 @@ class TimeTab(TimePlot):
             self.controls.insertWidget(at, widget)
         self.controls.addWidget(self.save)
         self.load, self.peaks = LoadForm(engine, display), PeakTable(display)
-        for widget in self.file, self.remove, self.interpolate, self.save, self.load, self.peaks:
-            widget.hide()
+        for part in self.file, self.remove, self.interpolate, self.save, self.load, self.peaks:
+            part.hide()
         layout = cast(QBoxLayout, self.layout())
         layout.insertWidget(1, self.load)
         layout.insertWidget(layout.count() - 1, self.peaks)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, Signal
 
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.saved import Pin, Study
+from lsmm_gui.study.saved import Pin, Study, Viewpoint
 from lsmm_gui.systems.model import System
 from lsmm_gui.ui.state.channels import Channels
 from lsmm_gui.ui.state.edits import new_wish
@@ -25,6 +25,7 @@ class Document(QObject):
     """Every edit makes a new `Study`, so undo is a stack of them."""
 
     opened = Signal()
+    """The study has another system: it was opened or replaced, or that was undone."""
     changed = Signal()
     dragged = Signal()
     """A drag has changed the settings, and all who follow `changed` have been told."""
@@ -134,6 +135,14 @@ class Document(QObject):
     def set_pins(self, name: str, pins: tuple[Pin, ...]) -> None:
         self._commit(name, replace(self.study, pins=pins))
 
+    def replace_model(self, name: str, study: Study, view: Viewpoint) -> None:
+        """Take this study of another system as one step of undo. Both are then plotted as in `view`."""
+        self.past.append((name, replace(self._before_drag or self.study, view=view)))
+        self.future.clear()
+        self.study, self._before_drag, self._wish = replace(study, view=view), None, None
+        self.opened.emit()
+        self.changed.emit()
+
     def drag(self, settings: Settings) -> None:
         """Show settings that are still moving. `drop` makes one step of the whole movement."""
         if settings != self.settings:
@@ -172,5 +181,7 @@ class Document(QObject):
         if source and not self.dragging:
             name, study = source.pop()
             target.append((name, self.study))
-            self.study = study
+            is_other_system, self.study = study.system is not self.system, study
+            if is_other_system:
+                self.opened.emit()
             self.changed.emit()
