@@ -75,7 +75,9 @@ class LoopDialog(Dialog):
         form.addRow("", self.summary)
         form.addRow("Feedback", self.feedback)
         lead = label(
-            "The model is then reduced so that the closed loop stays stable and changes least.", wrap=True
+            "Give the other half of the loop. The model is then reduced so that the closed loop stays stable "
+            "and changes least.",
+            wrap=True,
         )
         self.setLayout(column(lead, form, self.notice, None, self.buttons, margin=12))
         same.setVisible(bool(self._own_file) and not is_study(self._own_file))

@@ -114,7 +114,7 @@ class FamilyPlot(Plot):
         self.measure.setItemText(0, job.quantity if job else f"{lead} {name}")
         title = self.measure.currentText().split(": ")[-1]
         left, bottom = map(self.canvas.plots[0].getAxis, ("left", "bottom"))
-        left.setWidth(self.fontMetrics().height() * (4 if self.printing else 2.7))
+        left.setWidth(self.fontMetrics().height() * (4 if self.printing else 3.2))
         left.name((title[0].upper() + title[1:]) * self.printing, axes.logarithmic)
         bottom.name(("Size" if job else "Order") if self.printing else "", axes.whole)
 
