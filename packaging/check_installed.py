@@ -45,7 +45,7 @@ def check_reduction(lsmm, window, file):
 
 
 def check_readers(lsmm):
-    """The formats whose libraries are imported late, which a bundle is most likely to lack."""
+    """Check the formats whose libraries are imported late, which a bundle is most likely to lack."""
     Path("network.s1p").write_text("# Hz S RI R 50\n1 0.5 0\n2 0.4 -0.1\n3 0.3 -0.2\n")
     assert json.loads(run(lsmm, "info", "network.s1p", "--json"))["samples"] == 3
     write_workbook = runpy.run_path(str(ROOT / "tests" / "files" / "exports.py"))["write_workbook"]
@@ -64,7 +64,7 @@ def check_readers(lsmm):
 
 
 def check_large_work(lsmm):
-    """A solid, whose factorisation has a library of its own, and a family, which starts workers."""
+    """Reduce a solid mesh, which needs a separate solver library, and a family, which starts workers."""
     solid = json.loads(run(lsmm, "reduce", "example:bracket:36", "--order", "12", "--json", "-o", "rom.cir"))
     assert solid["confirmed"] and solid["stable"]
     flags = ["--order", "10", "--objective", "peak", "--family", "-o", "family.mat", "--json"]
@@ -72,7 +72,7 @@ def check_large_work(lsmm):
 
 
 def check_jobs(lsmm):
-    """A loop, a record, and the exports whose sources are data files that a bundle may lack."""
+    """Check a loop, a record, and the exports that need data files which a bundle may lack."""
     assert json.loads(
         run(lsmm, "reduce", "example:lqg", "--plant", "example:shaft", "--order", "5", "--json")
     )["loop"]["stable"]

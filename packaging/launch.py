@@ -55,6 +55,7 @@ def main(arguments):
 
 
 def hand_over(module_and_arguments):
+    """Run a module with the environment's Python. Except on Windows, it replaces this process."""
     command = [str(PYTHON), "-m", *module_and_arguments]
     if os.name == "nt":
         return subprocess.call(command)
@@ -63,7 +64,7 @@ def hand_over(module_and_arguments):
 
 
 def install_project(extras):
-    """Do nothing, and need no network, if this very project is installed with these extras."""
+    """Install the project with these extras in .venv. If that is already done, no network is needed."""
     if not (PYTHON.exists() and succeeds([PYTHON, "-c", "import pip"])):
         create_environment()
     stamp = ENVIRONMENT / f"installed{extras}.txt"
@@ -88,7 +89,7 @@ def install_project(extras):
 
 def create_environment():
     python = suitable_python()
-    if python == sys.executable and not find_spec("ensurepip"):  # Debian and Ubuntu ship it apart.
+    if python == sys.executable and not find_spec("ensurepip"):  # Debian and Ubuntu ship it separately.
         system_packages.provide_venv()
     if subprocess.call([python, "-m", "venv", "--clear", str(ENVIRONMENT)]):
         sys.exit(f"Could not create {ENVIRONMENT}. Check that the folder is writable and the disk not full.")

@@ -13,7 +13,10 @@ LICENCE_FILE = re.compile(r"\.dist-info/(licenses/|.*(LICEN[CS]E|COPYING|NOTICE)
 
 
 def write_notices(folder, modules, binaries):
-    """`modules` and `binaries` are PyInstaller's lists of (name, source path, kind)."""
+    """Write NOTICES.txt and LICENSE.txt into a bundle's folder.
+
+    `modules` and `binaries` are PyInstaller's lists of (name, source path, kind).
+    """
     sections = [
         *((path.name, read(path)) for path in sorted((HERE / "licenses").iterdir())),
         python_licence(),
@@ -50,7 +53,10 @@ def package_licences(top_level_modules):
 
 
 def system_licences(libraries):
-    """Of the libraries taken from a Linux system. Debian's packages say theirs; elsewhere they are listed."""
+    """Yield (title, text) for the libraries taken from a Linux system.
+
+    The libraries are always listed. Their licences are added only where Debian's packages provide them.
+    """
     libraries = sorted(
         path for path in libraries if path.startswith(("/usr/lib", "/lib")) and "python" not in path
     )

@@ -1,4 +1,4 @@
-"""What Qt needs from a Linux system: installed where that is permitted, and otherwise asked for."""
+"""Installing the Linux packages that Qt needs, or telling the user how if that is not permitted."""
 
 import ctypes
 import os
@@ -37,21 +37,25 @@ INSTALLERS = {
     "zypper": ("--non-interactive install", "dejavu-fonts"),
     "pacman": ("-S --needed --noconfirm", "ttf-dejavu"),
 }
-"""The arguments that install, and the package of a font."""
+"""For each package manager, its arguments for installing and the name of a font package."""
 FONT_FOLDERS = ("/usr/share/fonts", "/usr/local/share/fonts", "~/.local/share/fonts", "~/.fonts")
 
 
 def provide_qt_needs(needs_x11):
-    """Exit, with the command to run, if Qt could not start."""
+    """Install the libraries and the font that Qt lacks. If that fails and Qt cannot start, say how and
+    exit."""
     libraries = [name for name in {**ALWAYS, **FOR_X11} if not can_load(name)]
     font = not has_font()
     if not (libraries or font):
         return
     manager = next(filter(shutil.which, INSTALLERS), None)
     if manager is None:
-        print("Install the packages that provide:", *libraries, *["a font"] * font, file=sys.stderr)
+        print(
+            "Install the packages that provide:", *libraries, *(["a font"] if font else []), file=sys.stderr
+        )
     elif install(
-        manager, [package_of(name, manager) for name in libraries] + [INSTALLERS[manager][1]] * font
+        manager,
+        [package_of(name, manager) for name in libraries] + ([INSTALLERS[manager][1]] if font else []),
     ):
         return
     if any(needs_x11 or name in ALWAYS for name in libraries):

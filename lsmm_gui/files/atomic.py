@@ -1,4 +1,4 @@
-"""Write a file so that it is either the old one or the new one, whatever interrupts the writing."""
+"""Writing files atomically: after any interruption, a file has either its old or its new content."""
 
 import errno
 import os

@@ -1,4 +1,5 @@
-"""The files that an export writes beside the one that the user named: a C header, or one file a matrix."""
+"""Protecting the user's files from those that an export adds, such as a C header or a file for each
+matrix."""
 
 import re
 import shutil
@@ -14,7 +15,7 @@ _HEAD_BYTES = 400
 
 
 def replacement_warning(companions: Iterable[Path]) -> str:
-    """Say which of the user's own files an export would replace, if any, and where their copies go."""
+    """Write a warning that names the user's own files among `companions` and their backups, or return ""."""
     copies = _copies(companions)
     if not copies:
         return ""
@@ -26,7 +27,7 @@ def replacement_warning(companions: Iterable[Path]) -> str:
 
 
 def keep_foreign(companions: list[Path], warn: Callable[[str], object]) -> None:
-    """Warn of the companions that LSMM did not write, and then copy them aside."""
+    """Back up the companion files that exist and that LSMM did not write, after warning of them."""
     if warning := replacement_warning(companions):
         warn(warning)
     for path, copy in _copies(companions).items():
@@ -35,6 +36,7 @@ def keep_foreign(companions: list[Path], warn: Callable[[str], object]) -> None:
 
 
 def _copies(companions: Iterable[Path]) -> dict[Path, Path]:
+    """Map each companion that LSMM did not write to an unused name for its backup."""
     return {path: _free_name(path) for path in companions if _is_foreign(path)}
 
 
@@ -44,6 +46,7 @@ def _free_name(path: Path) -> Path:
 
 
 def _is_foreign(path: Path) -> bool:
+    """Tell whether a file exists and lacks the mark that LSMM puts at the top of its exports."""
     try:
         if not path.is_file():
             return False

@@ -1,4 +1,4 @@
-"""What a file was found to hold."""
+"""The result of reading a file: the candidate models in it, and helpers for their notes."""
 
 from collections.abc import Callable, Iterable
 from copy import copy
@@ -20,19 +20,20 @@ class Candidate:
     name: str
     system: System | None
     problem: str = ""
-    """Why there is no `system`."""
+    """The reason why `system` is None, if it is."""
     doubtful: bool = False
-    """The reading rests on an assumption, stated in the system's notes, that the user should see first."""
+    """Whether the reading rests on an assumption that the user should see first. The system's notes state
+    it."""
     question: str = ""
-    """Set when the reading is a mere guess: what is open, and the flags that settle it."""
+    """If the reading is only a guess, a message that says what is unknown and which flags settle it."""
     label: str = ""
     """What the file calls it, if that is not its name."""
     plain: bool = False
-    """Made of matrices called just A, B and C, which are preferred to their neighbours."""
+    """Whether it is the file's default model, such as the one whose matrices are called just A, B and C."""
     options: ReadOptions = field(default_factory=ReadOptions)
-    """The reading that was used, as the starting point for a correction."""
+    """The options with which it was read, as the starting point for a correction."""
     variables: frozenset[str] = frozenset()
-    """The loose variables that it is made of."""
+    """The names of the variables that it was built from. A model object has none."""
 
     @property
     def description(self) -> str:
@@ -59,13 +60,13 @@ class Variable:
 class Contents:
     candidates: tuple[Candidate, ...] = ()
     variables: tuple[Variable, ...] = ()
-    """Of a file with named matrices; members of structs have dotted names."""
+    """The variables of a file that has any. Members of structs have dotted names."""
     columns: tuple[str, ...] = ()
     """The headings of a table of measurements."""
     preview: str = ""
     """The first lines of a text file."""
     problem: str = ""
-    """Why there is no candidate."""
+    """The reason why there is no candidate, if there is none."""
     node_list: bool = False
     """Whether the nodes come from a bare list, whose meaning `ReadOptions` can settle."""
 
@@ -89,7 +90,10 @@ class Contents:
 
 
 def attempt(name: str, build: Callable[[], Candidate | System]) -> Candidate:
-    """The candidate that `build` makes or, if it raises `LsmmError`, one that says why not."""
+    """Call `build` and return its result as a candidate called `name`.
+
+    If it raises `LsmmError`, the candidate has no system and holds the message instead.
+    """
     try:
         with np.errstate(all="ignore"):
             built = build()
@@ -99,33 +103,43 @@ def attempt(name: str, build: Callable[[], Candidate | System]) -> Candidate:
 
 
 def noted(system: System, *notes: str) -> System:
+    """Return a copy of the system with these notes added."""
     return relabelled(system, notes=(*system.notes, *notes))
 
 
 def annotated(contents: Contents, *notes: str) -> Contents:
-    """With these notes on every model."""
+    """Return the contents with these notes added to every model."""
     changed = (replace(x, system=noted(x.system, *notes)) if x.system else x for x in contents.candidates)
     return replace(contents, candidates=tuple(changed)) if notes else contents
 
 
 def left_out(what: str, names: Iterable[str], most: int = 8) -> list[str]:
-    """The note for parts of a file that are knowingly skipped, or none if there are no `names`."""
+    """Return a list with one note that the parts in `names` were skipped, or an empty list if there are none.
+
+    `what` is the subject of the sentence, such as "Other columns".
+    """
     shown = [_printable(name, 60) for name in dict.fromkeys(names)]
-    shown[most:] = [f"and {len(shown) - most:,} more"] * (len(shown) > most)
-    return [f"{what} were left out: {', '.join(shown)}."] * bool(shown)
+    if len(shown) > most:
+        shown[most:] = [f"and {len(shown) - most:,} more"]
+    return [f"{what} were left out: {', '.join(shown)}."] if shown else []
 
 
 def relabelled(system: System, **labels: Any) -> System:
-    """With another name or other notes. Unlike `replace`, this does not copy and check the matrices."""
+    """Return a shallow copy of a system with descriptive fields, such as its name or notes, replaced.
+
+    Unlike `dataclasses.replace`, this does not copy and check the matrices.
+    """
     twin = copy(system)
     vars(twin).update(labels)
     return twin
 
 
 def listing(items: Iterable[str], most: int = 40) -> str:
-    """Indented lines for a message. Names come from the file, so they are cut short and made printable."""
+    """Format items as indented lines for a message. They come from a file, so they are cut and made
+    printable."""
     lines = [_printable(item, 200) for item in islice(items, most + 1)]
-    lines[most:] = ["…"] * (len(lines) > most)
+    if len(lines) > most:
+        lines[most:] = ["…"]
     return "".join(f"\n  {line}" for line in lines)
 
 

@@ -43,7 +43,7 @@ def is_model_format(path: PathLike, form: type[Form] | None = None) -> bool:
 def require_exportable(
     model: System, path: PathLike, discretised: bool = False, form: type[Form] | None = None
 ) -> None:
-    """Refuse before the reduction of `model` what could not be written after it."""
+    """Refuse an export to `path` that is bound to fail, so that this shows before `model` is reduced."""
     for target in (path, *companions(Path(path), form)):
         require_not_input(target)
     if touchstone.SUFFIX.fullmatch(Path(path).suffix):
@@ -64,7 +64,7 @@ def require_exportable(
 
 
 def matlab_name(stem: str) -> str:
-    """The nearest name under which MATLAB can run a script."""
+    """Turn a file's stem into the nearest name under which MATLAB can run a script."""
     name = re.sub(r"[^A-Za-z0-9_]+", "_", stem)
     if not name[:1].isalpha() or _TAKEN_IN_MATLAB.fullmatch(name):
         name = f"rom_{name.lstrip('_')}"
@@ -72,7 +72,7 @@ def matlab_name(stem: str) -> str:
 
 
 def export_warning(result: Result, system: System, path: PathLike) -> str:
-    """What the user should know before `result`, a model of `system`, goes to `path`; or nothing."""
+    """Return a warning to show before `result`, a reduction of `system`, is exported to `path`, or ""."""
     from lsmm_gui.systems.networks.passivity import data_passivity
 
     path = Path(path)
@@ -111,7 +111,8 @@ def export_model(
 
 
 def export_family(results: Sequence[Result], path: PathLike, chosen: Result) -> None:
-    """A .mat file with `chosen` as `export_model` writes it, and every order in the struct array `family`."""
+    """Write a .mat file with `chosen` as `export_model` does, plus every order in the struct array
+    `family`."""
     members = [*results, chosen]
     _refuse_drafts(members)
     if Path(path).suffix.lower() != ".mat":
@@ -121,7 +122,7 @@ def export_family(results: Sequence[Result], path: PathLike, chosen: Result) -> 
 
 
 def export_response(curves: Curves, path: PathLike, hertz: bool = False) -> None:
-    """The responses of the system and of the reduced model as CSV."""
+    """Write the frequency responses of the full and the reduced model as CSV."""
     both = {"full": curves.full, "reduced": curves.reduced}
     write_columns(response_columns(curves.omega, both, hertz, curves.delay, curves.measured), path)
 

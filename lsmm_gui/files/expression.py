@@ -1,4 +1,4 @@
-"""Numbers and lists as people type them. The text is parsed here and never run as code."""
+"""Parsing numbers, lists and expressions as people type them. The text is never run as code."""
 
 import cmath
 import math
@@ -22,7 +22,7 @@ _NAMES: dict[str, Any] = {"pi": math.pi, "π": math.pi, "i": 1j, "j": 1j, "sqrt"
 
 
 def parse_number(text: str) -> complex:
-    """A finite number written as 1e3, 2.5k, 2*pi*50, 1+2i or, with a decimal comma, 2,5."""
+    """Parse a finite number, such as 1e3, 2.5k, 2*pi*50, 1+2i or, with a decimal comma, 2,5."""
     if grouped := re.search(r"(?<![\d.])([1-9]\d{0,2}),(\d{3})(?![\deE])", text):
         whole, rest = grouped.groups()
         raise LsmmError(f"{grouped[0]} can be read in two ways. Write {whole}{rest} or {whole}.{rest}.")
@@ -40,10 +40,10 @@ def parse_real(text: str) -> float:
 
 
 def parse_list(text: str) -> list[complex]:
-    """Numbers apart by spaces, commas, semicolons or lines, with or without brackets.
+    """Parse numbers separated by spaces, commas, semicolons or lines, with or without brackets.
 
-    As in MATLAB, "1 -2" is two numbers and "1 - 2" is one. Commas are decimal in "1,5; 2,5" and
-    "1,5 2,5", where something else does the separating, but not in "1,5".
+    As in MATLAB, `1 -2` is two numbers and `1 - 2` is one. A comma is a decimal mark only if something else
+    separates the numbers: it is in `1,5; 2,5` and `1,5 2,5`, but not in `1,5`.
     """
     _check_length(text)
     words = text.replace(";", " ").split()
@@ -76,9 +76,9 @@ def _split(text: str) -> list[str]:
 
 
 def evaluate(text: str, names: Mapping[str, Any] | None = None) -> Any:
-    """The value of an arithmetic expression. `names` adds functions, and values that support + − * / **.
+    """Evaluate an arithmetic expression. `names` adds functions, and values that support + − * / **.
 
-    A product without a sign binds tighter than division: 1/s(s+1) is 1/(s*(s+1)).
+    A product written without `*` binds tighter than division, so 1/s(s+1) is 1/(s*(s+1)).
     """
     _check_length(text)
     try:
@@ -92,7 +92,7 @@ def evaluate(text: str, names: Mapping[str, Any] | None = None) -> Any:
 
 
 class _Parser:
-    """Recursive descent, with one method for each level of precedence."""
+    """A recursive descent parser that evaluates as it goes, with one method for each level of precedence."""
 
     def __init__(self, text: str, names: Mapping[str, Any]) -> None:
         self.text, self.names, self.depth = text, names, 0

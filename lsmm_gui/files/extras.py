@@ -5,7 +5,7 @@ import sys
 
 
 def pip_command(package: str) -> str:
-    """Spell the command that installs a package into the environment that LSMM runs in."""
+    """Return the command line that installs a package into the environment that LSMM runs in."""
     python = re.sub(r"(?i)pythonw\.exe$", "python.exe", sys.executable)  # The window's Python prints nothing.
     python = f'"{python}"' if " " in python else python
     return f"{python} -m pip install {package}"

@@ -1,4 +1,4 @@
-"""Which files the work was read from, so that no export replaces one of them.
+"""Tracking the files that were read, so that no export overwrites one of them.
 
 Every reader reports its file to `note_read`, and `atomic_write` calls `require_not_input` for every file that
 is written. Between the two, the paths travel in the `read_from` of the model, the settings and the result.
@@ -19,7 +19,7 @@ _OPEN_BLOCKS: ContextVar[tuple[set[str], ...]] = ContextVar("input_files", defau
 
 @contextmanager
 def input_files(known: Iterable[str] = ()) -> Iterator[set[str]]:
-    """Collect the real paths of the files that the block reads, and keep it from writing to them.
+    """Collect the real paths of the files that are read inside the block, and forbid writing to them.
 
     The `known` files were read earlier, and are protected too. Blocks may be nested.
     """
@@ -32,6 +32,7 @@ def input_files(known: Iterable[str] = ()) -> Iterator[set[str]]:
 
 
 def note_read(path: PathLike) -> None:
+    """Register a file as an input in every `input_files` block that is open."""
     for files in _OPEN_BLOCKS.get():
         files.add(os.path.realpath(path))
 

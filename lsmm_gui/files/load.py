@@ -1,4 +1,4 @@
-"""Opening a model: the format is told from the content, and the one model meant is chosen."""
+"""Opening a model: reading a file in any format, and choosing the intended model among those in it."""
 
 import os
 from collections.abc import Iterable
@@ -37,16 +37,16 @@ FILE_PATTERNS = {
     "LabVIEW measurements": ("*.lvm",),
     "Tables and text": ("*.csv", "*.tsv", "*.txt", "*.dat", "*.prn", "*.DTA", "*.mpt", "*.z", "*.par"),
 }
-"""{kind of file: its usual names}, for the Open dialog."""
+"""The usual name patterns of each kind of file, for the Open dialog."""
 
 
 def load_model(
     source: str | os.PathLike[str], variable: str | None = None, options: ReadOptions | None = None
 ) -> System:
-    """The model in a file, or `example:NAME`.
+    """Read the model in a file, or the built-in example `example:NAME`.
 
-    Takes `variable` if it is given, else top-level A, B, C, else the only model. Otherwise raises
-    `LsmmError` with the choices. Whatever had to be assumed is in the model's `notes`.
+    The model is `variable` if that is given, else the top-level A, B and C, else the only model. Otherwise
+    this raises `LsmmError` with the choices. All that had to be assumed is in the model's `notes`.
     """
     contents = inspect_file(source, options)
     if not contents.candidates:
@@ -58,7 +58,7 @@ def load_model(
 
 
 def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = None) -> Contents:
-    """Everything that could be the model. Raises `LsmmError` only if the file cannot be read at all."""
+    """List every candidate model in a file. Raise `LsmmError` only if the file cannot be read at all."""
     source = os.fspath(source)
     if source.startswith(examples.PREFIX):
         if options and replace(options, nodes=None) != ReadOptions():
@@ -82,7 +82,8 @@ def inspect_file(source: str | os.PathLike[str], options: ReadOptions | None = N
 
 
 def stored_size(source: str | os.PathLike[str]) -> int:
-    """The bytes of a file and of the siblings that are read with it, as a guide to the time that takes."""
+    """Add up the bytes of a file and of the siblings that are read with it, to estimate the time to read
+    them."""
     from lsmm_gui.files.readers.matrices.siblings import matrix_set
 
     try:
@@ -99,14 +100,15 @@ def _titled(candidate: Candidate, path: Path, one_of_several: bool, read: set[st
 
 
 def _with_nodes(candidate: Candidate, path: Path | None, options: ReadOptions | None) -> Candidate:
-    """Give the model the nodes that the options name. A structure takes any that lie beside its file."""
+    """Add node coordinates from the file that the options name or, for a structure, from one near its
+    file."""
     system, given = candidate.system, options.nodes if options else None
     if system is None or not (given or (path and isinstance(system, Structure))):
         return candidate
-    from lsmm_gui.files.readers.nodes.sources import with_nodes_beside, with_nodes_from
+    from lsmm_gui.files.readers.nodes.sources import with_nearby_nodes, with_nodes_from
 
     if path and isinstance(system, Structure) and not given:
-        return replace(candidate, system=with_nodes_beside(system, path))
+        return replace(candidate, system=with_nearby_nodes(system, path))
     candidate = replace(candidate, options=replace(candidate.options, nodes=given))
     try:
         return replace(candidate, system=with_nodes_from(system, Path(given or "")))
@@ -115,6 +117,7 @@ def _with_nodes(candidate: Candidate, path: Path | None, options: ReadOptions | 
 
 
 def _default(contents: Contents) -> Candidate:
+    """Choose the model to open if the user named none. Raise an error with the choices if that is unclear."""
     plain = [candidate for candidate in contents.candidates if candidate.plain]
     # Faulty matrices may be scraps beside an object, but beside other matrices they are the model meant.
     faulty = [candidate for candidate in plain if candidate.system is None]
@@ -128,9 +131,10 @@ def _default(contents: Contents) -> Candidate:
     if chosen.question:
         raise LsmmError(chosen.question)
     others = [candidate.name for candidate in contents.usable if candidate is not chosen]
-    names = ", ".join(others[:5]) + ", …" * (len(others) > 5)
+    names = ", ".join(others[:5]) + (", …" if len(others) > 5 else "")
     if chosen.system is None:
-        return replace(chosen, problem=chosen.problem + f" Or choose {names} with --variable." * bool(others))
+        alternative = f" Or choose {names} with --variable." if others else ""
+        return replace(chosen, problem=chosen.problem + alternative)
     notes = [f"{candidate.name} cannot be used. {candidate.problem}" for candidate in faulty]
     if others:
         notes.append(f"The model of {chosen.name} was read. The file also holds {names} (see --variable).")
@@ -138,7 +142,7 @@ def _default(contents: Contents) -> Candidate:
 
 
 def _named(contents: Contents, variable: str) -> Candidate:
-    """The candidate of that name, or the one inside the struct, cell or array of that name."""
+    """Find the candidate of this name, or the one inside the struct, cell or array of this name."""
     found = [candidate for candidate in contents.candidates if candidate.name == variable]
     inside = tuple(variable + mark for mark in ".({")
     found = found or [candidate for candidate in contents.candidates if candidate.name.startswith(inside)]

@@ -1,4 +1,4 @@
-"""Matrices and names as text that is safe to paste into a program."""
+"""Writing matrices and names as text that is safe to paste into a program."""
 
 from typing import Literal
 
@@ -12,7 +12,8 @@ MAX_DENSE_ENTRIES = 2_500
 
 
 def matrix_text(name: str, matrix: Matrix, dialect: Literal["matlab", "numpy"]) -> str:
-    """A statement that assigns `matrix` to `name`, bit for bit. NumPy is taken to be imported as `np`."""
+    """Write a statement that assigns `matrix` to `name` exactly. For NumPy it assumes `import numpy as
+    np`."""
     if is_sparse(matrix) and np.prod(matrix.shape) > MAX_DENSE_ENTRIES:
         return _sparse_text(name, matrix.tocoo(), dialect)
     values = np.atleast_2d(dense(matrix))
@@ -42,5 +43,5 @@ def _join(values: Array, separator: str, namespace: str = "") -> str:
 
 
 def plain_line(text: str) -> str:
-    """`text` without line breaks or control characters, so that it cannot leave a comment or a line."""
+    """Replace line breaks and control characters by spaces, so that the text cannot escape from a comment."""
     return "".join(character if character.isprintable() else " " for character in text)

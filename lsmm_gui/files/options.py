@@ -1,4 +1,4 @@
-"""What the user can settle when a file leaves it open."""
+"""The options with which the user says how to read a file."""
 
 import math
 import os
@@ -18,7 +18,7 @@ RADIANS_PER_SECOND = {
 }
 SECONDS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 ROLES = ("A", "B", "C", "D", "E", "M", "K", "num", "den")
-"""What `ReadOptions.matrices` can assign. Beside M and K, D is the damping."""
+"""The roles that `ReadOptions.matrices` can assign. If M and K are given, D is the damping."""
 
 
 def _option(help: str, **metadata: Any) -> Any:
@@ -27,7 +27,7 @@ def _option(help: str, **metadata: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Corrections to how a file is read. None leaves the matter to the file.
+    """Corrections to how a file is read. A field that is None is taken from the file, or guessed.
 
     The field `some_name` is the flag `--some-name`; its metadata are keywords for `argparse`.
     """
@@ -111,7 +111,9 @@ class ReadOptions:
             )
         for name in ("record_offset", "record_scale", "record_step"):
             if not abs(getattr(self, name) or 0) < 1e100 or self.record_scale == 0:
-                raise LsmmError("A record's offset, scale and step are finite, and its scale is not 0.", name)
+                raise LsmmError(
+                    "A record's offset, scale and step must be finite, and its scale must not be 0.", name
+                )
 
     @property
     def asks_for_record(self) -> bool:
@@ -119,7 +121,7 @@ class ReadOptions:
         return any(name.startswith(("record_", "time_")) for name in names)
 
     def span(self) -> tuple[float, float]:
-        """`record_span`, with an end that is left out as infinite."""
+        """Parse `record_span` into a start and an end in seconds. An end that is left out is infinite."""
         words = (self.record_span or ",").split(",")
         ends = [
             parse_real(x) if x.strip() else end for x, end in zip(words, (-math.inf, math.inf), strict=False)
@@ -129,7 +131,8 @@ class ReadOptions:
         return ends[0], ends[1]
 
     def column_indices(self) -> tuple[int, ...]:
-        """The three `columns` counted from 0, or none. One complex column stands for both parts."""
+        """Parse `columns` into three indices from 0, or none if it is not set. A complex column appears
+        twice."""
         words = (self.columns or "").replace(",", " ").split()
         indices = tuple(int(word) - 1 if word.isdecimal() and len(word) < 9 else -1 for word in words)
         if indices and (len(indices) not in (2, 3) or indices[0] in indices[1:] or min(indices) < 0):
@@ -137,7 +140,7 @@ class ReadOptions:
         return (*indices, *indices[-1:])[:3]
 
     def assignments(self) -> dict[str, str]:
-        """`matrices` as {role: a variable, or a sum of them}."""
+        """Parse `matrices` into {role: a variable, or a sum of variables}."""
         roles = {role.lower(): role for role in ROLES}
         assigned = {}
         for item in filter(str.strip, (self.matrices or "").split(",")):
@@ -152,6 +155,6 @@ class ReadOptions:
 
 
 def flags_of(options: ReadOptions, *names: str) -> str:
-    """Spell those of the named options that are set, as on the command line."""
+    """Write the named options as flags for the command line, skipping those that are not set."""
     values = {name: getattr(options, name) for name in names}
     return " ".join(f"--{name.replace('_', '-')} {x}" for name, x in values.items() if x is not None)

@@ -17,13 +17,13 @@ _MOST_PULSES = 100_000
 
 @dataclass(frozen=True)
 class Pulses:
-    """`count` pulses from time 0. The signal ends with the last period."""
+    """A train of `count` pulses from time 0. The signal ends with the last period."""
 
     width: float
     period: float
     count: float
     heights: tuple[float, ...]
-    """One for each input."""
+    """The height of the pulses at each input."""
 
     @staticmethod
     def parse(text: str) -> Pulses:

@@ -13,8 +13,10 @@ from lsmm_gui.systems.time.signal import checked_samples
 
 
 def read_signal(source: str | os.PathLike[str]) -> Attachment:
-    """A value for `Settings.signal`, from any table, .mat file or SPICE transient. Its times are in
-    seconds."""
+    """Read a signal for `Settings.signal` from a table, a .mat file or a SPICE transient.
+
+    Its times are converted to seconds.
+    """
     # Imported here, so that the window can start without the readers.
     from lsmm_gui.files.readers.formats import decode_file
     from lsmm_gui.files.readers.records.recognise import first_series
@@ -41,7 +43,7 @@ def read_signal(source: str | os.PathLike[str]) -> Attachment:
             return Attachment(os.fspath(source), np.column_stack(samples), tuple(sorted(read)))
     except LsmmError as error:
         reason = (
-            "Its first column holds frequencies. Give one of times."
+            "Its first column holds frequencies. Give a column of times."
             if error.field == "record_time"
             else error
         )

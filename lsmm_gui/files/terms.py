@@ -18,7 +18,7 @@ class Term(NamedTuple):
 
 
 def parse_terms(text: str, names: Container[str]) -> list[Term]:
-    """None at all unless it is a sum of variables that are among `names`."""
+    """Parse a sum of variables that are among `names`. Return an empty list if the text is anything else."""
     if text in names:
         return [Term(1.0, text)]
     text = text.replace("−", "-")
@@ -38,8 +38,11 @@ def parse_terms(text: str, names: Container[str]) -> list[Term]:
 
 
 def spell_terms(terms: Iterable[Term]) -> str:
+    """Write terms as a sum that `parse_terms` can read back."""
+
     def spelled(term: Term) -> str:
         factor = f"{abs(term.coefficient)!r}".removesuffix(".0") + "*"
-        return "+-"[term.coefficient < 0] + factor * (factor != "1*") + term.name + "'" * term.transposed
+        sign, mark = "-" if term.coefficient < 0 else "+", "'" if term.transposed else ""
+        return sign + ("" if factor == "1*" else factor) + term.name + mark
 
     return "".join(map(spelled, terms)).removeprefix("+")

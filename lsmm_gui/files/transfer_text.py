@@ -1,4 +1,4 @@
-"""A transfer function as it is typed or pasted."""
+"""Parsing a transfer function that is typed or pasted as text."""
 
 from __future__ import annotations
 
@@ -24,8 +24,9 @@ _ALIASES = {"numerator": "num", "denominator": "den", "zeros": "z", "poles": "p"
 
 
 def parse_transfer_function(text: str, sample_time: float = 0.0, may_be_constant: bool = False) -> StateSpace:
-    """An expression in s, or in z if `sample_time` is positive, or lists of coefficients.
+    """Parse a transfer function, and return it as a state-space model.
 
+    The text is an expression in s, or in z if `sample_time` is positive, or lists of coefficients.
     Examples: `10(s + 2)/(s^2 + s + 5)^2 * exp(-0.1s)`, `[1 2] / [1 3 5]`, `num = [1 2]; den = [1 3 5]`,
     `z = [-2]; p = [-1+2i -1-2i]; k = 10`. A product of factors is realised factor by factor.
     A gain without poles, with or without a dead time, is refused unless it `may_be_constant`.
@@ -52,11 +53,14 @@ def parse_transfer_function(text: str, sample_time: float = 0.0, may_be_constant
 
 
 def _named_lists(text: str) -> Factored | None:
+    """Parse lists named num and den, or z, p and k. Return None if the text has another form."""
     parts = re.split(r"\b([A-Za-z]+)\s*[=:]", text)
     names = [_ALIASES.get(name.lower(), name.lower()) for name in parts[1::2]]
     if sorted(names) not in (["den", "num"], ["k", "p", "z"]) or parts[0].strip():
         if {"num", "den"} & set(names):
-            raise LsmmError("Give one list each, and nothing else, as in: num = [1 2]; den = [1 3 5]")
+            raise LsmmError(
+                "Give one list each for num and den, and nothing else, as in: num = [1 2]; den = [1 3 5]"
+            )
         return None
     lists = {name: _coefficients(part) for name, part in zip(names, parts[2::2], strict=True)}
     if "num" in lists:
@@ -67,6 +71,7 @@ def _named_lists(text: str) -> Factored | None:
 
 
 def _paired_lists(text: str) -> Factored | None:
+    """Parse two unnamed lists of coefficients, such as `[1 2] / [1 3 5]`. Return None for any other form."""
     text = re.sub(r"^\w+\s*=\s*", "", text).rstrip("; ")
     text = text[3:-1] if text.startswith("tf(") and text.endswith(")") else text
     found = re.fullmatch(rf"(?:{_LIST}|([-+.\deE]+))[\s/,;]*{_LIST}", text.strip())
@@ -87,6 +92,7 @@ def _coefficients(text: str) -> Array:
 
 
 def _expression(text: str, sample_time: float) -> tuple[list[Factored], float, list[str]]:
+    """Parse an expression in s or z into a sum of factored terms, a delay in seconds, and notes."""
     text = re.sub(r"^\w+\s*(\(\s*[sz]\s*\))?\s*=", "", text).rstrip("; ")
     # MATLAB and Octave print a fraction with a rule of hyphens between its two parts.
     parts = re.split(r"(?m)^[ \t]*(?:\w+:[ \t]*)?-{3,}[ \t\r]*$", text)
@@ -111,7 +117,7 @@ def _expression(text: str, sample_time: float) -> tuple[list[Factored], float, l
 
 @dataclass(frozen=True)
 class _Term:
-    """gain × Π polynomial ** power"""
+    """A gain times a product of polynomials, each raised to a whole power that may be negative."""
 
     gain: complex
     powers: dict[_Polynomial, int]
@@ -135,7 +141,7 @@ class _Term:
         return _Term(self.gain**exponent, {p: k * exponent for p, k in self.powers.items() if exponent})
 
     def __add__(self, other: _Term) -> _Term:
-        """Common factors stay as they are, and only the rest is multiplied out."""
+        """Add two terms. Their common factors stay factored, and only the rest is multiplied out."""
         lowest = {p: min(self.powers.get(p, 0), other.powers.get(p, 0)) for p in self.powers | other.powers}
         common = _Term(1, lowest)
         rests = [term * common**-1 for term in (self, other)]
@@ -146,10 +152,11 @@ class _Term:
         return common * rest * _Term(1, {_S: len(total) - len(core)})
 
     def side(self, sign: int) -> list[Array]:
-        """The factors above (1) or below (−1) the line."""
+        """List the factors of the numerator (`sign` is 1) or of the denominator (`sign` is −1)."""
         return [np.array(p) for p, power in self.powers.items() for _ in range(sign * power)]
 
     def overlaps(self, other: _Term) -> bool:
+        """Tell whether two terms share a factor of their denominators, or both have no denominator."""
         mine, theirs = ({p for p, power in term.powers.items() if power < 0} for term in (self, other))
         return bool(mine & theirs) or not (mine or theirs)
 
@@ -157,7 +164,7 @@ class _Term:
         return Factored(self.gain.real, self.side(1), self.side(-1))
 
     def paired(self) -> Factored:
-        """For factors with complex coefficients, whose roots must come in conjugate pairs."""
+        """Convert a term with complex coefficients to real factors, by pairing its conjugate roots."""
         above, below = self.side(1), self.side(-1)
         gain = self.gain * np.prod([p[0] for p in above]) / np.prod([p[0] for p in below])
         zeros, poles = (np.concatenate([[], *map(np.roots, side)]) for side in (above, below))
@@ -166,7 +173,7 @@ class _Term:
 
 @dataclass(frozen=True)
 class _Sum:
-    """Terms that share no denominator, so that partial fractions stay apart, times exp(−delay·s)."""
+    """A sum of terms, times exp(−delay·s). Terms without a common denominator are kept separate."""
 
     terms: tuple[_Term, ...]
     delay: float = 0.0

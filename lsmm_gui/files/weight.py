@@ -13,7 +13,10 @@ _FILE_ENDING = re.compile(r"\.[A-Za-z]\w{0,4}$")
 
 
 def read_weight(source: str | os.PathLike[str], sample_time: float = 0.0) -> WeightFilter:
-    """An expression is in s. If the model to reduce has a `sample_time`, it may be in z instead."""
+    """Read a frequency weight from a model file, an example, or a typed transfer function.
+
+    A typed one is in s. If the model to reduce has a `sample_time`, it may be in z instead.
+    """
     text = os.fspath(source)
     try:
         if text.startswith(PREFIX):

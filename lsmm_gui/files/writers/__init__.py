@@ -1,1 +1,1 @@
-"""The formats that take more than a few lines to write. `export` is the way in."""
+"""The writers of the export formats. Other code calls them through `files.export`."""

@@ -16,10 +16,10 @@ def response_columns(
     delay: Array | float = 0.0,
     measured: bool = False,
 ) -> dict[str, Array]:
-    """The frequency, and four columns for each channel. A title begins with the response's key.
+    """Build the columns of a table, by title: the frequency, and four for each channel of each response.
 
-    The first response is the system's, with the `delay` of each channel in it. As in the window, the
-    phase of the others stays beside its phase.
+    Each title begins with the response's key. The first response is the full system's, and includes the
+    `delay` of each channel. As in the window, the phases of the others are unwrapped to stay near its phase.
     """
     columns = {"Frequency (Hz)": omega / (2 * np.pi)} if hertz else {"Frequency (rad/s)": omega}
     system = next(iter(responses.values()))

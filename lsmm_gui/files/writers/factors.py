@@ -13,7 +13,10 @@ FLOOR = 1e-4
 
 
 def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
-    """`zeros` and `gain`, and `num` and `den`: each pair only if it reproduces the channel's response."""
+    """Compute one channel's `zeros` and `gain`, and its `num` and `den`.
+
+    Each pair is returned only if it reproduces the channel's response to `ACCURACY`.
+    """
     from lsmm_gui.systems.dense.zeros import (
         channel_zeros,  # With it comes SciPy, which the window loads late.
     )
@@ -35,7 +38,7 @@ def transfer_forms(result: Result, channel: Channel) -> dict[str, Array]:
 
 
 def undelayed_response(result: Result, channel: Channel) -> tuple[Array, Array]:
-    """The values of s or z at the plotted frequencies, and the reduced model's rational part there."""
+    """Return s or z at the plotted frequencies, and the reduced model's response there without its delays."""
     model, curves = result.model, result.curves
     response = model.delays.apply(-curves.omega, curves.reduced)[:, channel[0], channel[1]]
     usable = np.isfinite(response)
@@ -43,6 +46,8 @@ def undelayed_response(result: Result, channel: Channel) -> tuple[Array, Array]:
 
 
 def _factored(roots: Array, poles: Array, s: Array, response: Array) -> dict[str, Array]:
+    """Fit the gain for these zeros and poles, and return `zeros` and `gain` if they reproduce the
+    response."""
     logarithm = np.log(s[:, None] - roots).sum(axis=1) - np.log(s[:, None] - poles).sum(axis=1)
     typical = np.argsort(np.abs(response))[len(response) * 3 // 4]
     gain = np.exp(np.log(response[typical]) - logarithm[typical]).real
@@ -55,7 +60,7 @@ def _agrees(values: Array, response: Array) -> bool:
 
 
 def mismatch(values: Array, response: Array) -> float:
-    """The largest relative error, which is infinite if `values` has overflowed."""
+    """Return the largest error of `values` relative to `response`. It is infinite if `values` overflowed."""
     size = np.abs(response)
     error = np.max(np.abs(values - response) / (np.maximum(size, FLOOR * size.max()) if size.any() else 1))
     return float(error) if np.isfinite(error) else np.inf

@@ -19,7 +19,7 @@ def ladder_text(result: Result, name: str) -> str:
     assert network
     count = len(network.resistances)
     nodes = ["n1" if network.series else "junction", *(f"n{k + 2}" for k in range(count - 1)), "ambient"]
-    lines = [f"R0 junction n1 {network.series!r}"] * bool(network.series)
+    lines = [f"R0 junction n1 {network.series!r}"] if network.series else []
     for k, (resistance, capacitance) in enumerate(
         zip(network.resistances.tolist(), network.capacitances.tolist(), strict=True)
     ):
@@ -36,7 +36,7 @@ def _comments(result: Result, network: RcNetwork) -> Iterator[str]:
 
 
 def table_text(result: Result) -> str:
-    """Write a row for each stage, from the driving point on."""
+    """Write the network as CSV, with a row for each stage, starting at the driving point."""
     network = result.rc_network
     assert network
     rows = (f"{stage:.0f},{r!r},{c!r},{tau!r}" for stage, r, c, tau in network.table.tolist())

@@ -23,13 +23,13 @@ MAX_ENTRIES_OF_P = 5_000_000
 
 
 def model_variables(model: StateSpace) -> dict[str, Array]:
-    """What every format holds: the matrices, `Ts`, and the delays if there are any."""
+    """Return the variables that every format holds: the matrices, `Ts`, and the delays if there are any."""
     matrices = {"A": dense(model.A), "B": model.B, "C": model.C, "D": model.D}
     return matrices | {"Ts": np.array(model.sample_time)} | (delay_variables(model) if model.delays else {})
 
 
 def delay_variables(model: StateSpace) -> dict[str, Array]:
-    """With the names, shapes and units of MATLAB's `ss`: seconds, or samples for a discrete model."""
+    """Return the delays as MATLAB's `ss` names and shapes them, in seconds or, in discrete time, samples."""
     delays = {
         "InputDelay": np.zeros((model.inputs, 1)) + _column(model.delays.input or 0),
         "OutputDelay": np.zeros((model.outputs, 1)) + _column(model.delays.output or 0),
@@ -41,7 +41,7 @@ def delay_variables(model: StateSpace) -> dict[str, Array]:
 
 
 def description(model: StateSpace) -> dict[str, Array]:
-    """The names and units that are known, under the names of MATLAB's `ss`, and what network it is."""
+    """Return the known channel names and units, named as in MATLAB's `ss`, and any network parameters."""
     labels = model.labels
     texts = {
         "InputName": labels.inputs,
@@ -69,13 +69,15 @@ def mat_variables(result: Result) -> dict[str, Any]:
 
 
 def family_variable(results: Sequence[Result]) -> Array:
-    """A struct array by ascending order, each element with `order` and the variables of a single export."""
+    """Build a struct array by ascending order. Each element has `order` and the variables of a single
+    export."""
     by_order = sorted({result.order: result for result in results}.items())
     members = [{"order": float(order), **mat_variables(result)} for order, result in by_order]
     return np.array([tuple(member.values()) for member in members], [(key, object) for key in members[0]])
 
 
 def _details(result: Result, remarks: list[str]) -> dict[str, Any]:
+    """Build the struct `lsmm`, which records the settings, the errors and other forms of the model."""
     settings, points = result.settings, result.points
     forms, omissions = _transfer_forms(result)
     matrices, left_out = _matrices(result)
@@ -107,7 +109,7 @@ def _details(result: Result, remarks: list[str]) -> dict[str, Any]:
 
 
 def _matrices(result: Result) -> tuple[dict[str, Any], list[str]]:
-    """The paper's, or a sentence about those that would be too large."""
+    """Return the paper's matrices, such as S, L and P, and a sentence if some are left out as too large."""
     model = result.model
     if not fits_poles(result.settings):
         return {}, []
@@ -121,7 +123,7 @@ def _matrices(result: Result) -> tuple[dict[str, Any], list[str]]:
 
 
 def _transfer_forms(result: Result) -> tuple[dict[str, Any], list[str]]:
-    """The forms that are accurate for every channel, and a sentence about those that are not."""
+    """Return those of zeros, gain, num and den that are accurate in every channel, and a note on the rest."""
     shape = result.model.shape
     if not fits_poles(result.settings):
         return {}, []
@@ -144,7 +146,8 @@ def _transfer_forms(result: Result) -> tuple[dict[str, Any], list[str]]:
 
 
 def _text(text: str) -> str:
-    """Octave takes the number of characters for that of UTF-8 bytes. Trailing blanks make them agree."""
+    """Pad a line with spaces to its length in UTF-8 bytes, as Octave takes the stored length to count
+    bytes."""
     line = plain_line(text)
     return line.ljust(len(line.encode()))
 

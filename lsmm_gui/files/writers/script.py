@@ -24,7 +24,7 @@ _DELAYS = """\
 
 
 def script_text(result: Result) -> str:
-    """Defines the variables of `model_variables`, and `sys` where a control toolbox is installed."""
+    """Write a script that defines the model's variables, and `sys` if a control toolbox is installed."""
     model = result.model
     described = description(model)
     names = (f"    sys.{name} = {name};\n" for name in ("InputName", "OutputName") if name in described)
@@ -32,13 +32,14 @@ def script_text(result: Result) -> str:
         [
             *(f"% {plain_line(comment)}" for comment in summary_lines(result)),
             *(matrix_text(name, value, "matlab") for name, value in model_variables(model).items()),
-            *(_described(name, value) for name, value in described.items()),
-            _BUILD.format("".join(names) + _DELAYS * bool(model.delays)),
+            *(_assignment(name, value) for name, value in described.items()),
+            _BUILD.format("".join(names) + (_DELAYS if model.delays else "")),
         ]
     )
 
 
-def _described(name: str, value: Array) -> str:
+def _assignment(name: str, value: Array) -> str:
+    """Write a MATLAB statement that assigns numbers, a string or a cell of strings to `name`."""
     if value.dtype.kind != "U":
         return matrix_text(name, value, "matlab")
     quoted = "; ".join("'" + word.replace("'", "''") + "'" for word in value.ravel().tolist())

@@ -13,9 +13,10 @@ _REMOTE = (1e12, 1e8, 1e4)  # Rounding turns zeros at infinity into remote ones.
 
 
 def section_variables(result: Result) -> tuple[dict[str, Array], list[str]]:
-    """`sos` for one channel in discrete time, and a sentence if rounding has spoilt it.
+    """Factor a discrete model of one channel into `sos`, and return it with a note if it is inaccurate.
 
-    Its rows are [b0, b1, b2, 1, a1, a2] in powers of 1/z, with the gain in the first and without the delays.
+    Its rows are [b0, b1, b2, 1, a1, a2] in powers of 1/z. The gain is in the first row, and the delays are
+    not included. Any other model gives no variables.
     """
     if not result.model.sample_time or result.model.shape != (1, 1):
         return {}, []
@@ -32,7 +33,8 @@ def section_variables(result: Result) -> tuple[dict[str, Array], list[str]]:
 
 
 def _factorise(result: Result, farthest: float) -> tuple[float, Array]:
-    """The relative error of the sections, and the sections."""
+    """Compute the sections, ignoring zeros beyond `farthest`. Return their relative error and the
+    sections."""
     from lsmm_gui.systems.dense.zeros import channel_zeros
 
     part, (z, response) = result.fit.part, undelayed_response(result, (0, 0))
@@ -48,7 +50,8 @@ def _factorise(result: Result, farthest: float) -> tuple[float, Array]:
 
 
 def _evaluate(rows: Array, z: Array) -> Array:
-    """Each row's quadratic in z, expanded around 1, where its terms would otherwise cancel."""
+    """Evaluate each row's quadratic at `z`. It is expanded around 1, where its terms would otherwise
+    cancel."""
     (a, b, c), step = rows.T, z[:, None] - 1
     return (a * step + (2 * a + b)) * step + ((a + b) + c)
 

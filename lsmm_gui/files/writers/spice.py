@@ -24,14 +24,15 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import StateSpace, System
 
 _LEAK = 1e-15  # Siemens. Gives an undamped state the path to ground that simulators require.
-_LEAST_DAMPING = 1e-3  # For estimating the size of a state only.
+_LEAST_DAMPING = 1e-3  # This floor is used only to estimate the size of a state.
 _LONGEST_LINE = 132
 Terms = Iterable[tuple[str, float]]
-"""Nodes, each with the factor of its voltage."""
+"""The terms of a sum, each as a node and the factor of its voltage."""
 
 
 def netlist_text(result: Result, name: str) -> str:
-    """One `.subckt`, whose nodes are the ports in order, or the inputs and then the outputs."""
+    """Write the model as one `.subckt`, whose pins are the ports in order, or the inputs and then the
+    outputs."""
     model, circuit = result.model, _Circuit()
     require_realisable(model)
     inputs, outputs = (
@@ -45,7 +46,8 @@ def netlist_text(result: Result, name: str) -> str:
 
 
 def subcircuit_text(name: str, pins: list[str], comments: Iterable[str], elements: list[str]) -> str:
-    """With the name and the comments made inert, and no line longer than classic simulators read."""
+    """Wrap elements in a `.subckt`, with a safe name and comments, and lines short enough for old
+    simulators."""
     name = subcircuit_name(name)
     lines = [f"* {line}" for text in comments for line in textwrap.wrap(inert(text), _LONGEST_LINE - 2)]
     for card in (" ".join([".subckt", name, *pins]), *elements, f".ends {name}"):
@@ -61,7 +63,7 @@ def subcircuit_text(name: str, pins: list[str], comments: Iterable[str], element
 def require_realisable(model: System) -> None:
     if (network := model.network) and network.parameters == "S" and np.imag(network.impedances).any():
         raise LsmmError(
-            "A reference impedance is complex, which no resistor can stand for. "
+            "A reference impedance is complex, which no resistor can represent. "
             "Fit the network as Y or Z (--parameters) and export that."
         )
 
@@ -72,7 +74,7 @@ def subcircuit_name(stem: str) -> str:
 
 
 def inert(text: str) -> str:
-    """Plain ASCII that no simulator takes for a continuation, an expression or a command."""
+    """Reduce a text to plain ASCII that no simulator takes for a continuation, an expression or a command."""
     text = text.replace("Ω", "Ohm").replace("→", "to").replace("µ", "u").replace(" = ", " is ")
     return re.sub(r"[^A-Za-z0-9 .,:()/%+_-]", "?", text)[:400]
 
@@ -90,7 +92,9 @@ def _comments(result: Result, pins: list[str]) -> Iterator[str]:
     if network := model.network:
         yield f"{network.parameters}-parameters. Each port lies between its node and node 0."
         for k, ohms in enumerate(network.impedances):
-            yield f"{pins[k]}: port {labels.input(k)}" + f", {ohms:g} Ohm" * (network.parameters == "S")
+            yield f"{pins[k]}: port {labels.input(k)}" + (
+                f", {ohms:g} Ohm" if network.parameters == "S" else ""
+            )
     else:
         yield "Voltages against node 0. The inputs draw no current, and the outputs are ideal sources."
         names = [*map(labels.input, range(model.inputs)), *map(labels.output, range(model.outputs))]
@@ -103,7 +107,7 @@ class _Circuit:
         self._counts = Counter[str]()
 
     def add(self, kind: str, *words: str | float) -> str:
-        """Returns the element's name. Numbers are written with every digit."""
+        """Add an element, and return its name. Numbers are written with every digit."""
         self._counts[kind] += 1
         name = f"{kind}{self._counts[kind]}"
         self.lines.append(" ".join([name, *(x if isinstance(x, str) else repr(float(x)) for x in words)]))
@@ -140,14 +144,16 @@ def _connect_block(circuit: _Circuit, model: StateSpace) -> list[str]:
 
 
 def _add_clock(circuit: _Circuit, sample_time: float) -> None:
-    """A pulse that drives nothing, but whose corners make the simulator take four steps a sample."""
+    """Add a pulse source that drives nothing, but whose corners make the simulator take four steps a
+    sample."""
     quarter = repr(sample_time / 4)
     circuit.add("V", "clock", "0", "DC", "0", f"PULSE(0 1 0 {quarter} {quarter} {quarter} {sample_time!r})")
     circuit.add("R", "clock", "0", 1e6)
 
 
 def _typical_resistance(result: Result, port: int) -> float:
-    """Near the port's own impedance, so that cancelling it loses no digits, and a power of two."""
+    """Choose a power of two near the port's own impedance, so that cancelling this resistor loses no
+    digits."""
     sizes = np.abs(result.curves.reduced[:, port, port])
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     exponent = np.round(np.median(np.log2(sizes))) if sizes.size else 0
@@ -204,7 +210,10 @@ def _add_model(circuit: _Circuit, model: StateSpace, inputs: list[str], outputs:
 def _add_states(
     circuit: _Circuit, prefix: str, A: Array, B: Array, inputs: list[str], sample_time: float
 ) -> list[str]:
-    """Each row is divided by its rate, so that the conductances are near 1 S."""
+    """Add a node for each state, and return their names.
+
+    In continuous time each row is divided by the size of its pole, so that the conductances are near 1 S.
+    """
     states = [f"{prefix}{k + 1}" for k in range(len(A))]
     nodes = states + inputs
     for k, (row, rate) in enumerate(zip(np.hstack([A, B]), _rates(A), strict=True)):
@@ -221,7 +230,7 @@ def _add_states(
 
 
 def _rates(A: Array) -> Array:
-    """The size of each state's pole; for an integrator, that of the slowest other."""
+    """Return the magnitude of each state's pole. An integrator gets that of the slowest other pole."""
     from lsmm_gui.systems.dense.triangular import block_poles
 
     sizes = np.abs(block_poles(A))
@@ -230,7 +239,8 @@ def _rates(A: Array) -> Array:
 
 
 def _scaled(model: StateSpace) -> tuple[Array, Array, Array]:
-    """With states of about 1 V for inputs of 1 V, where the simulator's tolerances are meant to work."""
+    """Scale A, B and C so that inputs of 1 V give states of about 1 V, which suits a simulator's
+    tolerances."""
     from lsmm_gui.systems.dense.triangular import block_poles, diagonal_blocks
 
     A, B, poles = model.A, model.B, block_poles(model.A)

@@ -1,4 +1,4 @@
-"""What every export in text says about its model."""
+"""The header that describes the model in every text export."""
 
 from lsmm_gui import __version__
 from lsmm_gui.kinds.table import figures_of
@@ -8,7 +8,7 @@ _IN_ASCII = str.maketrans({"°": " deg", "γ": "gamma", "−": "-", "–": "-", 
 
 
 def summary_lines(result: Result) -> list[str]:
-    """List the lines of a header. They hold names from the user's file, which the writer must make inert."""
+    """List the lines of the header. They hold names from the user's file, so the writer must escape them."""
     model = result.model
     return [
         f"Reduced model of {result.size_name} {result.size}, made by LSMM {__version__}",

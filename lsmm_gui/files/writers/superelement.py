@@ -45,7 +45,7 @@ def dmig_text(result: Result) -> str:
 
 
 def matrix_market_texts(result: Result) -> dict[str, bytes]:
-    """Write each of `MATRIX_FILES`, with every digit. The comments name the rows."""
+    """Return the content of each of `MATRIX_FILES`, with every digit and with comments that name the rows."""
     from scipy.io import mmwrite
     from scipy.sparse import coo_array
 
@@ -64,7 +64,7 @@ def matrix_market_texts(result: Result) -> dict[str, bytes]:
 
 def _cards(name: str, matrix: Array, dofs: Array) -> Iterator[str]:
     """Yield the header of a symmetric matrix, and a card for each column of its upper triangle."""
-    order = np.lexsort(dofs.T[::-1])  # Nastran's own order, in which it punches them too.
+    order = np.lexsort(dofs.T[::-1])  # Nastran's own order, which it also uses in punch files.
     matrix, fields = matrix[np.ix_(order, order)], [f"{x:16}{y:16}" for x, y in dofs[order].tolist()]
     yield f"DMIG    {name:8}{0:8}{6:8}{2:8}{0:8}{'':16}{len(dofs):8}"
     for column, own in enumerate(fields):
@@ -75,7 +75,7 @@ def _cards(name: str, matrix: Array, dofs: Array) -> Iterator[str]:
 
 
 def _real(value: float) -> str:
-    """Fill a large field with as many digits as it has room for, which is at least ten."""
+    """Format a number for a field of 16 characters, with as many digits as fit."""
     for decimals in range(_FIELD - 4, 0, -1):
         mantissa, exponent = f"{value + 0.0:.{decimals}e}".split("e")
         if len(text := f"{mantissa}D{int(exponent)}") <= _FIELD:

@@ -38,9 +38,9 @@ class Request(NamedTuple):
     result: Result
     path: Path
     precision: str
-    """That of C code."""
+    """The precision of C code: "double" or "single"."""
     warn: Warn
-    """It gets a sentence for each shortcoming that shows while writing."""
+    """A function that is called with each warning that arises while writing."""
 
 
 class Writer(NamedTuple):
@@ -49,9 +49,9 @@ class Writer(NamedTuple):
     about: str
     """A sentence that helps the user to choose."""
     write: Callable[[Request], list[Path]]
-    """It returns the files that it wrote."""
+    """The function that does the export, and returns the files that it wrote."""
     form: type[Form] | None = None
-    """The form that it takes. None is the state space, which every result has."""
+    """The form of result that it writes. None means the state space, which every result has."""
 
 
 def form_of(result: Result) -> type[Form] | None:
@@ -91,7 +91,7 @@ def _as_text(text: Callable[[Result, Path], str]) -> Callable[[Request], list[Pa
 
 
 def _write_together(contents: Mapping[Path, bytes]) -> list[Path]:
-    """No file is replaced until all are written."""
+    """Write several files, replacing none of them until all are written."""
     with ExitStack() as stack:
         for path, content in contents.items():
             file = stack.enter_context(atomic_write(path))
@@ -139,7 +139,7 @@ def _write_npz(request: Request) -> list[Path]:
 
 
 def _write_matrix_market(request: Request) -> list[Path]:
-    """Write one file a matrix, NAME.A.mtx and so on."""
+    """Write each matrix to its own file, NAME.A.mtx and so on."""
     from scipy.io import mmwrite
 
     result, path, _, warn = request
@@ -147,7 +147,7 @@ def _write_matrix_market(request: Request) -> list[Path]:
     contents = {}
     for name, value in (model_variables(result.model) | delay_variables(result.model)).items():
         target = _matrix_file(path, name)
-        # Zero delays and a zero Ts are written only to outdate the files of an earlier export.
+        # Zero delays and a zero Ts are written only to overwrite the files of an earlier export.
         if name in ("A", "B", "C", "D") or value.any() or target.exists():
             comment = f" Part of a reduced model, made by LSMM {__version__}"
             mmwrite(text := io.BytesIO(), np.atleast_2d(value), comment=comment, symmetry="general")
@@ -240,4 +240,4 @@ WRITERS = (
         _as_text(touchstone.touchstone_text),
     ),
 )
-"""A writer for a form stands above the one that writes the state space with the same suffix."""
+"""All writers. The first match is used, so a form's writer precedes the state space's of the same suffix."""

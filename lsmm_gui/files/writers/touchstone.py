@@ -41,22 +41,29 @@ def touchstone_text(result: Result, path: Path) -> str:
     second_version = len(set(ohms)) > 1 or path.suffix.lower() == ".ts"
     lines = [f"! {inert(comment)}" for comment in summary_lines(result)]
     lines += [f"! Port[{k + 1}] = {inert(name)}" for k, name in enumerate(model.labels.inputs)]
-    lines += ["[Version] 2.0"] * second_version + [f"# Hz S RI R {ohms[0]!r}"]
+    if second_version:
+        lines.append("[Version] 2.0")
+    lines.append(f"# Hz S RI R {ohms[0]!r}")
     if second_version:
         lines += [
             f"[Number of Ports] {len(ohms)}",
-            *["[Two-Port Data Order] 21_12"] * (len(ohms) == 2),
+            *(["[Two-Port Data Order] 21_12"] if len(ohms) == 2 else []),
             f"[Number of Frequencies] {data.samples}",
             "[Reference] " + " ".join(map(repr, ohms)),
             "[Network Data]",
         ]
     for omega, matrix in zip(data.omega.tolist(), data.values, strict=True):
         lines.append(f"{omega / (2 * np.pi)!r} " + "\n  ".join(_rows(matrix)))
-    return "\n".join([*lines, *["[End]"] * second_version, ""])
+    if second_version:
+        lines.append("[End]")
+    return "\n".join([*lines, ""])
 
 
 def _scattering(result: Result) -> Measured:
-    """At the frequencies of the curves, which for measured data are its own; and at 0 if that was fitted."""
+    """Return the model's S-parameters at the plotted frequencies, and at 0 if that is a point of the fit.
+
+    For measured data, the plotted frequencies are those of the samples.
+    """
     from lsmm_gui.systems.dense.triangular import transfer
     from lsmm_gui.systems.networks.parameters import convert
 
@@ -70,7 +77,8 @@ def _scattering(result: Result) -> Measured:
 
 
 def _rows(matrix: Array) -> Iterator[str]:
-    """A two-port goes on one line, by columns; any other by rows."""
+    """Yield the lines of one frequency's matrix. A two-port is one line, by columns. Any other goes by
+    rows."""
     for row in (matrix.T.reshape(1, -1) if len(matrix) == 2 else matrix).tolist():
         for start in range(0, len(row), _VALUES_A_LINE):
             yield " ".join(f"{value.real!r} {value.imag!r}" for value in row[start : start + _VALUES_A_LINE])

@@ -1,1 +1,1 @@
-"""The coordinates of a structure's nodes. `sources` finds their file and tells its format."""
+"""The coordinates of a structure's nodes. `sources` finds their file and recognises its format."""

@@ -14,7 +14,7 @@ from lsmm_gui.systems.structures.nodes import Nodes
 
 _KEYWORD = re.compile(r"(?m)^[ \t]*+\*(?!\*)(.*+)\n?")
 _NODE = re.compile(r"(?im)^[ \t]*+\*(NODE[ \t]*+(,|$)|INCLUDE\b)")
-_DEEPEST = 8  # Files that include each other.
+_DEEPEST = 8  # The deepest nesting of included files.
 _FLATTEN = "Export the model as one flat mesh, or give its nodes as a table."
 
 Card = tuple[str, dict[str, str], list[list[str]]]
@@ -54,7 +54,7 @@ def read_input_file(source: str, path: Path) -> Nodes:
             raise LsmmError(f"It has several instances, whose nodes the matrices number anew. {_FLATTEN}")
         coordinates = np.array(points)
         if instances:
-            coordinates[:part_nodes] = _placed(coordinates[:part_nodes], instances[0])
+            coordinates[:part_nodes] = _place_instance(coordinates[:part_nodes], instances[0])
         named = {name: np.unique(members) for name, members in sets.items() if members}
         return Nodes(np.array(numbers), coordinates, named, np.unique(np.array(turned, np.int64)))
 
@@ -99,6 +99,7 @@ def _members(sets: dict[str, list[int]], name: str) -> list[int]:
 
 
 def _listed(lines: list[list[str]], generated: bool, sets: dict[str, list[int]]) -> list[int]:
+    """Return the nodes that the lines of an *NSET list, by number, by set name or as generated ranges."""
     members: list[int] = []
     for line in lines:
         fields = [x for x in line if x]
@@ -113,7 +114,7 @@ def _listed(lines: list[list[str]], generated: bool, sets: dict[str, list[int]])
     return members
 
 
-def _placed(points: Array, lines: list[list[str]]) -> Array:
+def _place_instance(points: Array, lines: list[list[str]]) -> Array:
     """Move an instance as its lines say: by a translation, and then by an angle about an axis."""
     from scipy.spatial.transform import Rotation
 

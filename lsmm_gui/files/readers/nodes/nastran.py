@@ -16,7 +16,7 @@ _GRID = re.compile(r"(?im)^ {0,4}+GRID[* ,\t][ ,\t]*+\d")
 _CARD = re.compile(rb"(?im)^ {0,4}+(GRID|GRDSET|CORD2[RCS])[* ,\t].*+\n(?:(?! {0,7}+[A-Z]).*+\n)*+")
 
 System = tuple[bytes, int, Array]
-"""Its kind (R, C or S), the system in which it is given, and its three points."""
+"""A coordinate system: its kind (R, C or S), the system in which it is given, and its three points."""
 
 
 def has_grids(source: str) -> bool:

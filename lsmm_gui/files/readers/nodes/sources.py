@@ -1,4 +1,4 @@
-"""Finds the file of a structure's nodes, tells its format, and gives the structure those nodes."""
+"""Finding the file with a structure's nodes, reading it in any format, and adding them to the structure."""
 
 import re
 from pathlib import Path
@@ -45,7 +45,10 @@ def read_nodes(path: Path) -> Nodes:
 
 
 def with_nodes_from(system: System, path: Path, proof: bool = False) -> Structure:
-    """Give a structure the nodes of this file. Raises `LsmmError` if they cannot be read or do not match."""
+    """Add the nodes in a file to a structure. Raise `LsmmError` if they cannot be read or do not match.
+
+    With `proof`, the matrices must confirm the coordinates, and not merely allow them.
+    """
     if not isinstance(system, Structure):
         raise LsmmError("Only a structure given by M and K has nodes. Leave them out.", "nodes")
     try:
@@ -59,11 +62,11 @@ def with_nodes_from(system: System, path: Path, proof: bool = False) -> Structur
     return structure.changed(notes=tuple(dict.fromkeys(notes)), read_from=tuple(sorted(read)))
 
 
-def with_nodes_beside(structure: Structure, path: Path) -> Structure:
-    """Look for the nodes in and beside the file of the matrices.
+def with_nearby_nodes(structure: Structure, path: Path) -> Structure:
+    """Add nodes to a structure from the file of its matrices or another in that folder, if one has them.
 
-    A file with a like name is taken unless the matrices contradict it, which a note then says. A file with
-    any other name is taken only if it is the only one, and the matrices bear it out.
+    A file with a similar name is used unless the matrices contradict it, which a note then says. Any other
+    file is used only if it is the only one and the matrices confirm it.
     """
     alike, others = _neighbours(path)
     notes = []
@@ -76,7 +79,7 @@ def with_nodes_beside(structure: Structure, path: Path) -> Structure:
 
 
 def _neighbours(path: Path) -> tuple[list[Path], list[Path]]:
-    """List the files that may hold nodes: those named like `path`, the likest first, and the others."""
+    """List the files that may hold nodes: those named like `path`, most similar first, and the others."""
     try:
         files = sorted(x for x in path.parent.iterdir() if x != path and x.is_file())
         has_own = path.suffix.lower() in _WITH_GRIDS and nastran.has_grids(text.decode(read_bytes(path)))

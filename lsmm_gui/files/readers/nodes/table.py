@@ -13,9 +13,11 @@ _NUMBER = re.compile(r"(?i)node|knoten|grid|\bn?id\b|label|number|\bn[or]\b")
 
 
 def read_node_table(table: Table) -> Nodes:
-    """Headings that name x, y and z choose the columns. Nodes without numbers count from 1."""
+    """Read nodes from a table. Headings x, y and z choose the columns, and unnumbered nodes count from 1."""
     if np.iscomplexobj(table.values):
-        raise LsmmError("It holds complex numbers, and so no coordinates. Give a table of node, x, y and z.")
+        raise LsmmError(
+            "It holds complex numbers, which cannot be coordinates. Give a table of node, x, y and z."
+        )
     filled = np.flatnonzero(~np.isnan(table.values).all(axis=0)).tolist()
     number, axes = _by_headings(table, filled) or _by_place(table, filled)
     used = [x for x in (number, *axes) if x is not None]
@@ -32,6 +34,7 @@ def read_node_table(table: Table) -> Nodes:
 
 
 def _by_headings(table: Table, filled: list[int]) -> tuple[int | None, list[int | None]] | None:
+    """Find the column of node numbers and those of x, y and z by their headings, or return None."""
     for cells in reversed(table.above):
         headings = {at: cells[at] for at in filled if at < len(cells)}
         named = {at: found[1].lower() for at, x in headings.items() if (found := _AXIS.search(x))}
@@ -44,10 +47,14 @@ def _by_headings(table: Table, filled: list[int]) -> tuple[int | None, list[int 
 
 
 def _by_place(table: Table, filled: list[int]) -> tuple[int | None, list[int | None]]:
-    """Of two or three columns, the first has numbers if it is made of distinct whole ones from 1 up."""
+    """Find the column of node numbers and those of x, y and z by their position.
+
+    In a table of two or three columns, the first holds node numbers if they are distinct positive integers.
+    """
     if len(filled) not in (2, 3, 4, 7):  # Ansys lists three angles after the coordinates.
         raise LsmmError(
-            f"It has {len(filled)} columns of numbers. Give the columns node, x, y and z, or head them so."
+            f"It has {len(filled)} columns of numbers. Give the columns node, x, y and z, or use these "
+            "as headings."
         )
     first = table.values[:, filled[0]]
     numbered = len(filled) > 3 or (

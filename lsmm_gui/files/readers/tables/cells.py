@@ -22,7 +22,10 @@ _COMPLEX = re.compile(
 
 
 def has_decimal_commas(cells: list[str]) -> bool:
-    """Tell whether the cells use decimal commas. Ambiguous numbers such as 1,234 count only if all are so."""
+    """Tell whether the cells use decimal commas.
+
+    Numbers such as 1,234 and 1.234 are ambiguous, so they count only if the others do not decide.
+    """
     digits = [
         found[1]
         for cell in cells

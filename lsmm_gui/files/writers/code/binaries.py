@@ -1,4 +1,4 @@
-"""Where a shared library belongs in an FMU. Its own header tells, whichever compiler made it."""
+"""Placing shared libraries in an FMU's folders. The platform is read from each library's own header."""
 
 import struct
 from collections.abc import Iterable

@@ -104,7 +104,7 @@ class Code(NamedTuple):
     source: str
     header: str
     error: float
-    """As measured for single precision, relative to the largest output; 0 for double."""
+    """The measured rounding error in single precision, relative to the largest output. It is 0 for double."""
     delay_bytes: int
     """The memory that the delay lines take in the model's state."""
 
@@ -129,9 +129,12 @@ def c_code(result: Result, name: str, header: str, precision: str = "double", pr
     )
     error, samples = measure_single(equations, coefficients) if single else (0.0, 0)
     lines = _delay_lines(equations)
-    arrays = [(real, "x", equations.states), *[(real, "carry", equations.states)] * single]
+    arrays = [(real, "x", equations.states)]
+    if single:
+        arrays.append((real, "carry", equations.states))
     arrays += [(real, f"line_{signal}", length) for signal, length in lines.items()]
-    arrays += [("long", "oldest", len(lines))] * bool(lines)
+    if lines:
+        arrays.append(("long", "oldest", len(lines)))
     about = [*summary_lines(result), "", *_describe_signals(result), ""]
     about.append(
         f"Single precision. The rounding error measured {error:.1e} of the largest output, over {samples} "
@@ -162,13 +165,16 @@ def c_code(result: Result, name: str, header: str, precision: str = "double", pr
 
 
 def identifier(stem: str) -> str:
-    """The nearest name that C and C++ allow and do not reserve."""
+    """Turn a file's stem into the nearest name that C and C++ allow and do not reserve."""
     name = "_".join(re.findall("[A-Za-z0-9]+", stem))[:_LONGEST_NAME].rstrip("_")
     return name if name[:1].isalpha() else f"rom_{name}".rstrip("_")
 
 
 def comment(paragraphs: list[str]) -> str:
-    """In plain ASCII without *, ? or a backslash, so that no name can end it or form a trigraph."""
+    """Format paragraphs as a C comment.
+
+    It is plain ASCII without *, ? or a backslash, so that no name can end it or form a trigraph.
+    """
     lines = []
     for paragraph in paragraphs:
         text = paragraph.replace("Ω", "Ohm").replace("µ", "u").replace("→", "to").replace("·", ".")
@@ -192,13 +198,14 @@ def _describe_signals(result: Result) -> Iterator[str]:
 
 
 def _delay_lines(equations: Equations) -> dict[str, int]:
-    """The length of each, by the signal that comes out of it."""
+    """Return the length in samples of each delay line, keyed by the signal that comes out of it."""
     lengths = {f"v{k}": int(delay) for k, (_, delay) in enumerate(equations.taps)}
     lengths |= {f"y{k}": delay for k, delay in enumerate(equations.output_delays)}
     return {signal: length for signal, length in lengths.items() if length}
 
 
 def _step(equations: Equations, coefficients: Coefficients, real: str, sample_time: float) -> Iterator[str]:
+    """Yield the lines of the body of the step function."""
     lines, single = _delay_lines(equations), real == "float"
     states, carries = ([f"{array}[{k}]" for k in range(equations.states)] for array in ("x", "carry"))
     names = states + [f"v[{k}]" for k in range(len(equations.taps))]
@@ -209,13 +216,14 @@ def _step(equations: Equations, coefficients: Coefficients, real: str, sample_ti
         oldest = f"&state->oldest[{list(lines).index(signal)}]"
         return f"delay(state->line_{signal}, {oldest}, {lines[signal]}, {value})"
 
-    yield f"{real} *x = state->x" + ", *carry = state->carry" * single + ";"
+    yield f"{real} *x = state->x" + (", *carry = state->carry;" if single else ";")
     largest = max(map(len, equations.blocks))
-    yield f"{real} v[{len(equations.taps)}], change[{largest}]" + f", fine[{largest}]" * single + ";"
+    yield f"{real} v[{len(equations.taps)}], change[{largest}]" + (f", fine[{largest}];" if single else ";")
     yield from ("", "/* The inputs are copied, so u and y may be the same array. */")
     for k, (column, _) in enumerate(equations.taps):
         yield f"v[{k}] = {delayed(f'v{k}', f'u[{column}]')};"
-    yield from ["(void)v;"] * (not equations.G.nnz + equations.D.nnz)
+    if not (equations.G.nnz or equations.D.nnz):
+        yield "(void)v;"
     yield from ("", "/* The outputs. */")
     for k in range(len(equations.output_delays)):
         yield from _assign_sum(f"y[{k}]", coefficients.output, k, names)
@@ -237,10 +245,11 @@ def _step(equations: Equations, coefficients: Coefficients, real: str, sample_ti
 
 
 def _assign_sum(target: str, matrix: sparse.csr_array, row: int, names: list[str]) -> Iterator[str]:
+    """Yield the lines of a C statement that assigns one row of `matrix`, times `names`, to `target`."""
     entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    suffix, line = "f" * (matrix.dtype == np.float32), f"{target} ="
+    suffix, line = "f" if matrix.dtype == np.float32 else "", f"{target} ="
     for k, (value, column) in enumerate(zip(matrix.data[entries], matrix.indices[entries], strict=True)):
-        sign = ("- " if value < 0 else "+ ") if k else "-" * bool(value < 0)
+        sign = ("- " if value < 0 else "+ ") if k else ("-" if value < 0 else "")
         term = f" {sign}{abs(value)!s}{suffix} * {names[column]}"
         if len(line + term) > _WIDTH - 5:
             yield line

@@ -18,17 +18,17 @@ from lsmm_gui.files.writers.code.programs import run_program
 ZIG_PACKAGE = "ziglang"
 
 _UNPREFIXED = "-DFMI2_OVERRIDE_FUNCTION_PREFIX"
-_LIBRARY = "library.dll"  # Only Windows minds the name.
+_LIBRARY = "library.dll"  # The name matters only on Windows.
 _ZIG_TARGETS = ("x86_64-windows-gnu", "x86_64-linux-gnu.2.17", "x86_64-macos.11.0", "aarch64-macos.11.0")
 _ZIG_TARGETS_ON_ARM = {"linux": ("aarch64-linux-gnu.2.17",), "win32": ("aarch64-windows-gnu",)}
 _WINDOWS_IMPORTS = {
     "msvcrt": "calloc free malloc realloc memcmp memcpy memmove memset strcmp strlen strncpy",
     "ntdll": "__chkstk",
 }
-"""All that the sources need of the libraries that come with Windows."""
+"""The functions that the sources import from each library that comes with Windows."""
 
 Build = Callable[[Path, str], list[bytes]]
-"""Makes shared libraries from a folder of sources and the name of the main one."""
+"""A function that builds shared libraries, given a folder of sources and the name of the main one."""
 
 
 def build_libraries(sources: Mapping[str, str], main: str, warn: Callable[[str], object]) -> list[bytes]:
@@ -57,7 +57,7 @@ def zig_would_help() -> bool:
 
 
 def remedy() -> str:
-    """Say what gives the next export its binaries."""
+    """Return a sentence that tells the user how to get binaries in the next export."""
     if os.environ.get("CC"):
         first = "Correct or remove the environment variable CC"
         if not (_zig() or _is_bundle()):
@@ -83,7 +83,7 @@ def instructions(name: str) -> str:
 
 
 def _builds() -> list[Build]:
-    """List the compilers to try, the best first. The variable CC leaves no choice."""
+    """List the compilers to try, the best first. If the variable CC is set, only that one is tried."""
     if chosen := os.environ.get("CC", "").strip():
         return [partial(_build_here, command)] if (command := _command(chosen)) else []
     found = filter(None, map(shutil.which, ("cc", "gcc", "cl", "clang")))

@@ -1,4 +1,4 @@
-"""The equations that generated code evaluates, with the model's delays at their edges."""
+"""The equations that generated code evaluates, with the model's delays moved to the inputs and outputs."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ class Equations:
     taps: list[tuple[int, float]]
     """For each entry of v: which input it is, and its delay in seconds, or in samples in discrete time."""
     output_delays: list[int]
-    """In samples. In continuous time all delays are in `taps`."""
+    """The delay of each output in samples. In continuous time all delays are in `taps`."""
 
     @property
     def F(self) -> sparse.csr_array:
@@ -33,7 +33,10 @@ class Equations:
 
 
 def equations_of(result: Result, precision: str = "double") -> Equations:
-    """Outputs that see the inputs with different delays each get a copy of the states."""
+    """Derive the equations of a result's model in block-diagonal form.
+
+    Outputs that see the inputs with different delays each get their own copy of the states.
+    """
     model = result.model
     parts = sparse_parts(model, result.curves.omega, precision)
     delays, after = np.zeros(model.shape) + model.delays.total(), np.zeros(model.outputs, int)

@@ -32,11 +32,11 @@ NO_BINARY = "The FMU holds its C sources but no binary, so most simulators will 
 _PORT_SIGNALS = {"S": ("a", "b"), "Y": ("v", "i"), "Z": ("i", "v")}
 _PORT_UNITS = {"v": "V", "i": "A", "a": "sqrt(W)", "b": "sqrt(W)"}
 _LARGE_STATE_BYTES = 2**28
-_STEPS = 1000  # Of the experiment that a simulator is offered.
+_STEPS = 1000  # The number of steps in the FMU's default experiment.
 
 
 def fmu_archive(result: Result, stem: str, warn: Callable[[str], object]) -> bytes:
-    """Pack the FMU. `warn` is told if it holds no binary, and how to get one."""
+    """Build the FMU and return its zip archive. If no binary can be built, `warn` is told how to get one."""
     model, name = result.model, identifier(stem)
     if model.sample_time:
         code, states = c_code(result, "rom", "rom.h", private=True), 0
@@ -66,6 +66,7 @@ def fmu_archive(result: Result, stem: str, warn: Callable[[str], object]) -> byt
 
 
 def _tables(result: Result, equations: Equations) -> str:
+    """Write model.h for a continuous model, with its sizes and matrices as C arrays."""
     sizes = [len(block) for block in equations.blocks]
     counts = {
         "INPUTS": result.model.inputs,
@@ -106,7 +107,8 @@ def _entries(matrix: sparse.csr_array) -> list[str]:
 
 
 def _description(result: Result, name: str, guid: str, states: int) -> bytes:
-    """The variables are the inputs, the outputs, the states and their derivatives, numbered in this order."""
+    """Write modelDescription.xml. Its variables are the inputs, outputs, states and derivatives, in that
+    order."""
     model = result.model
     root = Element(
         "fmiModelDescription",
@@ -137,7 +139,7 @@ def _add_variables(root: Element, model: StateSpace, signals: list[tuple[str, st
     variables, taken = SubElement(root, "ModelVariables"), {"time"}
 
     def add(name: str, details: dict[str, str], **attributes: str) -> str:
-        """Returns the variable's index, which counts from 1."""
+        """Add a variable under a unique name, and return its index, which counts from 1."""
         while name in taken:
             name += "_"
         taken.add(name)
@@ -175,12 +177,14 @@ def _add_variables(root: Element, model: StateSpace, signals: list[tuple[str, st
 
 
 def _signals(model: StateSpace) -> list[tuple[str, str]]:
-    """The name and the unit of each input, and then of each output."""
+    """List the name and the unit of each input, and then of each output."""
     labels, signals = model.labels, []
     if model.network:
         letters = _PORT_SIGNALS[model.network.parameters]
         ports = [_inert(labels.input(k)) for k in range(model.inputs)]
-        return [(f"{x}{'_' * (not port.isdigit())}{port}", _PORT_UNITS[x]) for x in letters for port in ports]
+        return [
+            (x + port if port.isdigit() else f"{x}_{port}", _PORT_UNITS[x]) for x in letters for port in ports
+        ]
     sides = (
         ("u", model.inputs, labels.inputs, labels.input_units, labels.input_numbers),
         ("y", model.outputs, labels.outputs, labels.output_units, labels.output_numbers),
@@ -193,12 +197,13 @@ def _signals(model: StateSpace) -> list[tuple[str, str]]:
 
 
 def _experiment(result: Result) -> dict[str, str]:
-    """A step of one sample, or else a run long enough to show the lower end of the band."""
+    """Choose the default experiment's step: one sample, or else such that the run shows the band's lower
+    end."""
     model = result.model
     step = model.sample_time or float(f"{1 / max(result.band[0], result.curves.omega[0]) / _STEPS:.1g}")
     return {"startTime": "0", "stopTime": repr(_STEPS * step), "stepSize": repr(step)}
 
 
 def _inert(text: str) -> str:
-    """Without the characters that XML forbids. ElementTree escapes the rest."""
+    """Remove the characters that XML forbids. ElementTree escapes the rest."""
     return re.sub(" +", " ", plain_line(text)).strip()

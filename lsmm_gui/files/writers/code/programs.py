@@ -11,12 +11,12 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.matrix_text import plain_line
 from lsmm_gui.progress import SILENT, Progress
 
-_PATIENCE = 900  # Seconds.
+_TIMEOUT_SECONDS = 900
 
 
 def run_program(command: list[str], folder: Path | None = None, progress: Progress = SILENT) -> None:
     """Run a program to its end, or until `progress` cancels it. A failure raises `LsmmError`."""
-    name, deadline = Path(command[0]).name, time.monotonic() + _PATIENCE
+    name, deadline = Path(command[0]).name, time.monotonic() + _TIMEOUT_SECONDS
     try:
         with subprocess.Popen(
             command,
@@ -54,11 +54,11 @@ def _wait(process: subprocess.Popen[bytes], deadline: float, progress: Progress)
             return process.communicate(timeout=0.05)[0]
         except subprocess.TimeoutExpired:
             if time.monotonic() > deadline:
-                raise subprocess.TimeoutExpired(process.args, _PATIENCE) from None
+                raise subprocess.TimeoutExpired(process.args, _TIMEOUT_SECONDS) from None
 
 
 def _environment() -> dict[str, str]:
-    """The standalone app puts its own libraries on the search path, where a compiler must not find them."""
+    """Return the environment for a child program, without the standalone app's own libraries on its path."""
     variables = dict(os.environ)
     if getattr(sys, "frozen", False):
         variables["LD_LIBRARY_PATH"] = variables.get("LD_LIBRARY_PATH_ORIG", "")

@@ -2,8 +2,8 @@
 
 The measurement repeats the code's arithmetic, operation by operation, beside the same equations in double
 precision. A slow pole needs millions of samples, so the run is cut into stretches that are stepped side by
-side. Each starts from the exact state; what it is off by at its end is carried into the later ones by the
-model's transition matrix.
+side. Each starts from the exact state. Its error at its end is carried into the later ones by the model's
+transition matrix.
 """
 
 from dataclasses import dataclass
@@ -25,13 +25,13 @@ _MOST_PRODUCTS = 2e8  # Keeps the measurement to a second or two.
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Rounded to the precision. `change` and `output` multiply x followed by v."""
+    """The code's matrices, rounded to its precision. `change` and `output` multiply x followed by v."""
 
     change: sparse.csr_array
     output: sparse.csr_array
     fine: sparse.csr_array
-    """Multiplies x followed by the carry. It restores what rounding F and x took from `change`, for the
-    states whose damping is too light to bear that."""
+    """A correction to `change` for the rounding of F and x. It multiplies x followed by the carry, and is
+    nonzero only for states whose damping is so light that this rounding matters."""
 
 
 def round_coefficients(equations: Equations, precision: str) -> Coefficients:
@@ -60,9 +60,10 @@ def _round(matrix: sparse.csr_array, precision: str) -> sparse.csr_array:
 
 
 def measure_single(equations: Equations, coefficients: Coefficients) -> tuple[float, int]:
-    """The largest error of any output over that output's largest value, and the number of samples run.
+    """Measure the rounding error of the single-precision code, and return it with the number of samples run.
 
-    Each input is a unit step plus uniform noise of the same height.
+    The error is the largest of any output, relative to that output's largest value. Each input is a unit step
+    plus uniform noise of the same height.
     """
     wanted = _samples_needed(equations, coefficients)
     length = max(int(np.sqrt(wanted)), 1)
@@ -98,7 +99,7 @@ def _samples_needed(equations: Equations, coefficients: Coefficients) -> int:
 
 
 def _chain(transition: sparse.csr_array, added: Array) -> Array:
-    """The state at the start of each stretch, if each adds its column to what it was handed."""
+    """Return the state at the start of each stretch, for x[k+1] = transition x[k] + added[:, k] from rest."""
     starts = np.zeros_like(added)
     for k in range(1, added.shape[1]):
         starts[:, k] = transition @ starts[:, k - 1] + added[:, k - 1]
@@ -106,7 +107,10 @@ def _chain(transition: sparse.csr_array, added: Array) -> Array:
 
 
 def _run_single(coefficients: Coefficients, starts: Array, inputs: Array) -> tuple[list[Array], Array]:
-    """The outputs and the last state. This must stay in step with `accumulate` in the C code."""
+    """Simulate the C code in single precision, and return the outputs and the last state.
+
+    The arithmetic must stay the same as that of `accumulate` in the C code.
+    """
     x = starts.astype(np.float32)
     carry, outputs = (starts - x).astype(np.float32), []
     for v in inputs:
