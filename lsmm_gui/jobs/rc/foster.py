@@ -1,14 +1,14 @@
 """Fitting a sum of first-order lags with positive gains, in time or in frequency.
 
 1. Non-negative least squares on a fine grid of time constants gives the best fit of any order.
-2. Its terms are merged down to the order asked for. Evenly spread terms are further starts.
-3. Each start descends in the logarithms of R and τ, which keeps both positive.
+2. Its terms are merged down to the order asked for.
+3. These descend in the logarithms of R and τ, which keeps both positive.
 4. For a least peak, the largest error is then minimised by sequential quadratic programming.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import islice
@@ -25,7 +25,6 @@ from lsmm_gui.systems.arrays import Array
 
 MAX_TERMS = 40
 _PER_DECADE = 8  # Time constants on the grid.
-_SPREADS = (0.0, 1.0), (0.2, 0.8), (0.0, 0.7), (0.3, 1.0), (0.1, 0.9)  # Parts of the spectrum's range.
 _DIFFERENCE = 1e-6  # In the logarithm of τ.
 _TOLERANCE = 1e-5  # A descent ends at a step that gains less than this share of the cost.
 _LONGEST_STEP = 2.0  # In the logarithms of R and τ.
@@ -68,21 +67,15 @@ def errors(curve: Curve, terms: Terms) -> Array:
 def fit_foster(
     curve: Curve, order: int, by_peak: bool, progress: Progress, coarse: Curve | None = None
 ) -> Terms:
-    """Fit at most `order` terms. The starts are tried on `coarse`, a shorter form of a long curve."""
+    """Fit at most `order` terms. The search begins on `coarse`, a shorter form of a long curve."""
     if order > MAX_TERMS:
         raise LsmmError(f"A network has at most {MAX_TERMS} stages. Lower the order.", "order")
     progress.report(f"Fitting a network of {order} stages")
     short = coarse or curve
-    found = [_least_squares(short, start, progress) for start in _starts(short, order, progress)]
-    found.sort(key=lambda terms: float(np.linalg.norm(errors(short, terms))))
+    found = _least_squares(short, _start(short, order, progress), progress)
     if coarse:
-        found = [_least_squares(curve, found[0], progress, 15)]
-    if not by_peak:
-        return _pruned(curve, found[0])
-    sizes = np.array([np.linalg.norm(errors(curve, terms)) for terms in found])
-    distinct = np.flatnonzero(np.diff(sizes, prepend=0) >= _SAME * sizes)
-    levelled = [_least_peak(curve, found[at], progress) for at in distinct[:3]]
-    return _pruned(curve, min(levelled, key=lambda terms: float(np.abs(errors(curve, terms)).max())))
+        found = _least_squares(curve, found, progress, 15)
+    return _pruned(curve, _least_peak(curve, found, progress) if by_peak else found)
 
 
 def _real(rows: Array) -> Array:
@@ -109,7 +102,7 @@ def _linear(curve: Curve, taus: Array, progress: Progress) -> tuple[Terms, Array
     return Terms(taus, np.column_stack([resistances, motions.reshape(len(taus), -1)]), constants), lengths
 
 
-def _starts(curve: Curve, order: int, progress: Progress) -> Iterator[Terms]:
+def _start(curve: Curve, order: int, progress: Progress) -> Terms:
     taus = np.geomspace(*curve.span, 2 + int(_PER_DECADE * np.log10(curve.span[1] / curve.span[0])))
     spectrum, lengths = _linear(curve, taus, progress)
     resistances = spectrum.gains[:, 0]
@@ -121,19 +114,16 @@ def _starts(curve: Curve, order: int, progress: Progress) -> Iterator[Terms]:
         )
     logs, shares = np.log(taus[used]), (resistances * lengths)[used]
     # The grid splits a term between its two neighbours.
-    count = min(order, len(logs))
-    choices = [logs[0] + np.ptp(logs) * np.linspace(*part, count) for part in _SPREADS] * (count < len(logs))
-    while len(logs) > count:
+    while len(logs) > order:
         at = np.argmin(np.diff(logs) ** 2 / (1 / shares[1:] + 1 / shares[:-1]))
         logs[at], shares[at] = (
             np.average(logs[at : at + 2], weights=shares[at : at + 2]),
             shares[at : at + 2].sum(),
         )
         logs, shares = np.delete(logs, at + 1), np.delete(shares, at + 1)
-    for chosen in [logs, *choices]:
-        terms, lengths = _linear(curve, np.exp(chosen), progress)
-        terms.gains[:, 0] = np.maximum(terms.gains[:, 0], 1e-4 * np.linalg.norm(curve.values) / lengths)
-        yield terms
+    terms, lengths = _linear(curve, np.exp(logs), progress)
+    terms.gains[:, 0] = np.maximum(terms.gains[:, 0], 1e-4 * np.linalg.norm(curve.values) / lengths)
+    return terms
 
 
 class _Unknowns:
@@ -164,6 +154,15 @@ class _Unknowns:
         self._progress.check()
         return errors(self._curve, self.terms(x))
 
+    def rescaled(self, x: Array) -> Array:
+        """Multiply all resistances by the best factor. A straight step in their logarithms would lose their
+        sum, which a matched DC gain holds tightly."""
+        terms, count = self.terms(x), self._shape[0]
+        columns = np.array([self._curve.columns(tau)[:, 0] for tau in terms.time_constants])
+        driven = terms.gains[:, 0] @ columns
+        factor = 1 - np.vdot(driven, self.errors(x)).real / np.vdot(driven, driven).real
+        return np.r_[x[:count], x[count : 2 * count] + np.log(factor), x[2 * count :]] if factor > 0 else x
+
     def jacobian(self, x: Array) -> Array:
         curve, terms, by_tau, by_gain, motions = self._curve, self.terms(x), [], [], []
         for tau, gains in zip(terms.time_constants, terms.gains, strict=True):
@@ -188,7 +187,7 @@ def _least_squares(curve: Curve, first: Terms, progress: Progress, steps: int = 
         def attempt(step: Array) -> tuple[Array, float] | None:
             if np.abs(step).max() > _LONGEST_STEP:
                 return None
-            trial = np.clip(x + step, low, high)
+            trial = np.clip(unknowns.rescaled(np.clip(x + step, low, high)), low, high)
             return trial, 1 - float(np.linalg.norm(unknowns.errors(trial))) ** 2 / cost
 
         return Quadratic(descent * free, slopes.T @ slopes * (2 / cost * np.outer(free, free)), attempt)

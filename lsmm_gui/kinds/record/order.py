@@ -34,6 +34,7 @@ def suggest_order(whole: Identifier, holdout: Holdout, settings: Settings, progr
     for order in range(2, min(_HIGHEST, whole.highest_order(settings) // 2) + 1):
         if order > chosen + _PATIENCE or best.cost < _CLEAN**2:
             break
+        progress.report("Choosing the order")
         fitted = whole.fit(replace(plain, order=order), 0.0, progress, draft=True)
         if fitted.cost < _WORTHWHILE * best.cost and most_likely([best, fitted]) is fitted:
             is_plain = fitted.cost < _DECISIVE * best.cost or (before := unseen(chosen)) > _USELESS**2

@@ -17,7 +17,7 @@ import numpy as np
 from lsmm_gui.kinds.record.descent import descend
 from lsmm_gui.kinds.record.experiment import SHORT, Experiment
 from lsmm_gui.kinds.record.output_error import Modes, Solution, most_likely, solve
-from lsmm_gui.kinds.record.starts import Subspace, regrouped, spread_poles, with_best_addition
+from lsmm_gui.kinds.record.starts import Subspace, spread_poles, with_best_addition
 from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 
@@ -97,12 +97,7 @@ class Search:
             starts.append(grown.modes)
         progress.report(f"Fitting order {order} in time")
         best = min((descend(solve(experiment, modes), progress, *_GLANCE) for modes in starts), key=_cost)
-        best = descend(best, progress, *_FINISH)
-        others = [descend(solve(experiment, x), progress, *_GLANCE) for x in regrouped(best.modes)]
-        other = min(others, key=_cost, default=best)
-        return _without_drift(
-            descend(other, progress, *_FINISH) if other.cost < best.cost else best, progress
-        )
+        return _without_drift(descend(best, progress, *_FINISH), progress)
 
 
 def _mixtures(slow: Modes, fast: Modes, order: int) -> list[Modes]:

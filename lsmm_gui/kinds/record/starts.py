@@ -12,7 +12,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.record import Run
 
 _PER_DECADE = 3  # Trial poles.
-_DAMPING_RATIOS = (0.05, 0.5)
+_DAMPING_RATIO = 0.2  # Of a trial pair.
 _HORIZON = 15  # Samples of the past and of the future in the subspace method, at least.
 _MOST_ROWS = 400  # Of its block Hankel matrix.
 _COARSE = 300  # Samples of a second pass, in which the slow poles of a finely sampled record stand out.
@@ -31,10 +31,7 @@ def with_best_addition(solution: Solution, pair: bool) -> Modes:
     sizes = np.geomspace(low, high, 2 + int(_PER_DECADE * abs(np.log10(high / low))))
     trials = -sizes + 0j
     if pair:
-        tones = _loudest_tones(solution)
-        trials = np.r_[
-            np.outer(sizes, 1j - np.array(_DAMPING_RATIOS)).ravel(), tones * (1j - 0.01), 1j * tones - low
-        ]
+        trials = sizes * (1j - _DAMPING_RATIO)
     elif experiment.sample_time:
         trials = np.r_[trials, 1j * high - np.array([0.1, 1]) / experiment.sample_time]
     best = -1.0, trials[0], np.zeros(0)
@@ -52,35 +49,6 @@ def with_best_addition(solution: Solution, pair: bool) -> Modes:
             best = gain, pole, leading_direction(residue / lengths, lengths)
     added = Modes(np.array([best[1]]), np.array([pair]), best[2][None])
     return solution.modes + added if len(solution.modes.poles) else replace(added, directions=None)
-
-
-def _loudest_tones(solution: Solution) -> Array:
-    """The frequencies of the highest peaks in the spectrum of the error."""
-    time = solution.experiment.runs[0].time
-    even, step = np.linspace(time[0], time[-1], 2 * len(time), retstep=True)
-    errors = [np.interp(even, time, error[: len(time)]) for error in solution.residual]
-    power = np.sum(np.abs(np.fft.rfft(errors, 2 * len(even))) ** 2, axis=0)
-    peaks = 1 + np.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] > power[2:]))
-    return np.pi * peaks[np.argsort(-power[peaks])[:3]] / (len(even) * step)
-
-
-def regrouped(modes: Modes) -> Iterator[Modes]:
-    """The closest two real poles as a pair, and the flattest pair as two real poles.
-
-    The descent cannot take a pole across that border by itself.
-    """
-    every = np.arange(len(modes.poles))
-    real = every[modes.poles.imag == 0]
-    real = real[np.argsort(modes.poles.real[real])]
-    if len(real) > 1:
-        ratios = modes.poles.real[real[:-1]] / modes.poles.real[real[1:]]
-        if ratios.min() < 2:
-            two = real[np.argmin(ratios) :][:2]
-            yield modes[np.delete(every, two)] + Modes.of(modes.poles[two].mean(keepdims=True) * (1 - 0.3j))
-    slopes = np.where(modes.pairs, modes.poles.imag / -modes.poles.real, np.inf)
-    if slopes.min() < 0.3:
-        flattest = np.argmin(slopes)
-        yield modes[np.delete(every, flattest)] + Modes.of(modes.poles[flattest].real * np.array([0.7, 1.4]))
 
 
 class Subspace:
