@@ -25,6 +25,7 @@ from lsmm_gui.systems.time.timeline import Timeline
 _EARLIER, _LATER = 20, 3  # Samples of the inputs, on which an error may depend.
 _CHANCE = 1e-4  # A dependence counts if noise would show it less often than this,
 _NOTABLE = 0.05  # and if it explains this share of the whitened errors.
+_FORESEEN = 1e-3  # Of the variance of an input's changes. If its past tells all but this, it is planned.
 _NEGLIGIBLE = 0.005  # Of the output. So small an error needs no cause.
 _DECISIVE = 2.0  # A cause must cut the mean square error by this factor,
 _AS_GOOD = 1.5  # and leave at most this multiple of the fit's,
@@ -94,7 +95,15 @@ def _dependence(fit: Fitted) -> tuple[bool, bool]:
             )
             before = cost, rank
         earlier, later = earlier or bool(found[1]), later or bool(found[2])
-    return earlier, later
+    return earlier, later and any(_is_erratic(column, lags) for column in inputs.T)
+
+
+def _is_erratic(values: Array, lags: int) -> bool:
+    """Tell whether an input may carry noise from the outputs. Steps and sums of sines are planned ahead."""
+    changes = np.diff(values)
+    windows = sliding_window_view(changes, lags + 1)
+    surprises = windows[:, -1] - windows[:, :-1] @ np.linalg.lstsq(windows[:, :-1], windows[:, -1])[0]
+    return bool(np.count_nonzero(changes) > len(changes) / 2 and surprises.var() > _FORESEEN * changes.var())
 
 
 def _is_like_a_controller(fit: Fitted) -> bool:

@@ -31,7 +31,8 @@ def with_best_addition(solution: Solution, pair: bool) -> Modes:
     sizes = np.geomspace(low, high, 2 + int(_PER_DECADE * abs(np.log10(high / low))))
     trials = -sizes + 0j
     if pair:
-        trials = sizes * (1j - _DAMPING_RATIO)
+        tones = _loudest_tones(solution)
+        trials = np.r_[sizes * (1j - _DAMPING_RATIO), tones * (1j - 0.01), 1j * tones - low]
     elif experiment.sample_time:
         trials = np.r_[trials, 1j * high - np.array([0.1, 1]) / experiment.sample_time]
     best = -1.0, trials[0], np.zeros(0)
@@ -49,6 +50,16 @@ def with_best_addition(solution: Solution, pair: bool) -> Modes:
             best = gain, pole, leading_direction(residue / lengths, lengths)
     added = Modes(np.array([best[1]]), np.array([pair]), best[2][None])
     return solution.modes + added if len(solution.modes.poles) else replace(added, directions=None)
+
+
+def _loudest_tones(solution: Solution) -> Array:
+    """The frequencies of the highest peaks in the spectrum of the error."""
+    time = solution.experiment.runs[0].time
+    even, step = np.linspace(time[0], time[-1], 2 * len(time), retstep=True)
+    errors = [np.interp(even, time, error[: len(time)]) for error in solution.residual]
+    power = np.sum(np.abs(np.fft.rfft(errors, 2 * len(even))) ** 2, axis=0)
+    peaks = 1 + np.flatnonzero((power[1:-1] >= power[:-2]) & (power[1:-1] > power[2:]))
+    return np.pi * peaks[np.argsort(-power[peaks])[:3]] / (len(even) * step)
 
 
 class Subspace:

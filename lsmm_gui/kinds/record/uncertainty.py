@@ -72,7 +72,8 @@ def uncertainty_of(
         Fitted(*moved(fit, [move], [_DIFFERENCE]), fit.coefficients)
         for move in moves_of(fit, fits_delay, locked)
     ]
-    # The steps come about as often as the slowest mode settles.
+    # The steps come about as often as the slowest mode settles. Their sharp edges are left out, since a
+    # good input need not have any.
     low, top = 1 / experiment.duration, experiment.highest_frequency
     pace = max(min(np.abs(modes.poles).min(), top / 10), min(10 * low, top / 3))
     linear = Fitted(experiment, modes, np.eye(fit.coefficients.shape[1]))
@@ -81,7 +82,7 @@ def uncertainty_of(
     )
     parts = _factorised(fit, nearby, extra.states[0], weights, progress)
 
-    stepped = np.geomspace(pace / 10, min(100 * pace, top), 40)
+    stepped = np.geomspace(pace / 5, 2 * pace, 20)
     grid = np.r_[low if modes.integrators.any() else 0, omega, stepped]
     values = _response(fit, grid)
     own, added = _response(linear, grid), _response(extra, grid)

@@ -130,3 +130,11 @@ def test_samples_up_to_the_step_do_not_count_against_a_network(objective, early)
     assert np.sort(result.rc_network.resistances) == pytest.approx(resistances, rel=1e-4)
     assert max(result.record.relative.max(), result.record.peak.max()) < 1e-4
     assert any("0.08" in warning and "after the step" in warning for warning in result.warnings)
+
+
+def test_a_matched_dc_gain_costs_a_network_little():
+    rng = np.random.default_rng(2)
+    taus = 10 ** rng.uniform(-4, 1, 12)
+    model = lsmm_gui.StateSpace(np.diag(-1 / taus), np.ones(12), rng.uniform(0.05, 1, 12) ** 2 / taus)
+    free, matched = (lsmm_gui.reduce(model, order=5, rc="foster", match_dc=x) for x in (False, True))
+    assert matched.errors.minimised < 1.3 * free.errors.minimised

@@ -96,6 +96,13 @@ def test_a_loop_at_a_constant_set_point_is_named(late):
     assert says(lsmm_gui.reduce(in_a_loop(([2], [5, 6, 1]), control, disturbance, 0.2), order=1), "feedback")
 
 
+@pytest.mark.long
+def test_a_planned_input_is_never_taken_for_feedback(cases):
+    table = np.loadtxt(cases / "records" / "robot_arm.csv", delimiter=",", skiprows=1)[:512]
+    result = lsmm_gui.reduce(Record.of(*table.T), order=6)
+    assert not says(result, "feedback") and not says(result, "does not determine")
+
+
 def test_residuals_that_depend_on_the_inputs_are_told():
     truth = StateSpace(np.diag([-0.5, -6]), [0.5, 6], [1, 0.25])
     with Session(Record.of(TIME, INPUT, noisy(stepped(truth, TIME, INPUT), 0.02))) as session:

@@ -75,6 +75,11 @@ def good_record(seed, count=200):
     outputs, width = [(1, 1), (1, 1), (1, 1), (2, 1), (1, 2)][seed % 5]
     model = random_model(rng, reals, pairs, outputs, width, slowest=0.7)
     time, inputs = 0.1 * np.arange(count), switching(rng, count, width, hold=rng.choice([1, 4, 10]))
+    if seed % 7 == 5:  # Smooth noise.
+        inputs = lfilter([1], np.poly([0.8, 0.8]), rng.normal(size=inputs.shape), axis=0) / 6
+    elif seed % 7 == 6:  # Sums of sines.
+        angles = time[:, None, None] * np.geomspace(0.3, 8, 8) * rng.uniform(0.8, 1.2, (width, 8))
+        inputs = np.sin(angles + rng.uniform(0, 7, (width, 8))).sum(axis=2) / 2
     clean = stepped(model, time, inputs, state=rng.normal(size=model.states) * rng.choice([0, 0.3]))
     noise = lfilter([1], [1, -rng.choice([0, 0, 0.5, 0.8])], rng.normal(size=clean.shape), axis=0)
     noise *= rng.choice([0.02, 0.05, 0.15]) * clean.std(axis=0) / noise.std(axis=0)
