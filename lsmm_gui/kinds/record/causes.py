@@ -28,7 +28,7 @@ _NOTABLE = 0.05  # and if it explains this share of the whitened errors.
 _FORESEEN = 1e-3  # Of the variance of an input's changes. If its past tells all but this, it is planned.
 _NEGLIGIBLE = 0.005  # Of the output. So small an error needs no cause.
 _DECISIVE = 2.0  # A cause must cut the mean square error by this factor,
-_AS_GOOD = 1.5  # and leave at most this multiple of the fit's,
+_AS_GOOD = 1.5  # and leave at most this multiple of that of a fit which may imitate it,
 _CLEARLY = 10.0  # and either come near the noise or beat the fit by this factor.
 _FEW_STATES = 3  # So few cannot imitate a cause.
 
@@ -52,12 +52,13 @@ def find_causes(fit: Fitted, progress: Progress) -> Causes:
     noise = np.mean(np.diff(fit.residual) ** 2) / 2
     if fit.cost < max(_DECISIVE * noise, _NEGLIGIBLE**2) and fit.modes.states <= _FEW_STATES:
         return found
+    enough = fit.cost * (_AS_GOOD if fit.modes.states > _FEW_STATES else 1 / _DECISIVE)
+    enough = min(enough, max(_DECISIVE**2 * noise, fit.cost / _CLEARLY))
     # With enough states, the fit itself may imitate the cause. So its resonances are first left out.
     resonances = [Modes.of(np.zeros(0)), *([fit.modes] if fit.modes.pairs.any() else [])]
     for view, modes in product(fit.experiment.shortened, resonances):
         view = replace(view, sample_time=0.0, start="rest" if view.runs[0].is_step else "free", balance=())
         spare = with_spare_poles(view, modes)
-        enough = min(_AS_GOOD * fit.cost, max(_DECISIVE**2 * noise, fit.cost / _CLEARLY))
         if (pole := _unstable_pole(Solution(view, spare), enough, progress)) is not None:
             return found._replace(unstable_pole=pole)
         if view.inputs > 1 and (delays := _separate_delays(view, spare, enough, progress)) is not None:
@@ -164,7 +165,7 @@ def _unstable_pole(stable: Solution, enough: float, progress: Progress) -> compl
     pole = pole_at(
         minimize(lambda x: cost(pole_at(x)), start, method="Powell", bounds=bounds, options=options).x
     )
-    is_clear = cost(pole) < min(stable.cost / _DECISIVE, enough) and 2 * slowest < pole.real < fastest
+    is_clear = cost(pole) < min(stable.cost / _DECISIVE**2, enough) and 2 * slowest < pole.real < fastest
     return pole if is_clear else None
 
 
