@@ -32,6 +32,7 @@ from tests.ui.user import (
     show_tab,
     tick,
     type_into,
+    wait_until,
 )
 
 TEXTS = ("1", "2", "3", "0", "0.3", "2.5k", "2*pi", "20", "-1+2i", "-4", "s=1", "1e-3", "", "x", "1e99", "3j")
@@ -138,7 +139,8 @@ class Monkey:
                 type_into(entry, self.pick(["12", "3, 7"]))
 
     def _place(self):
-        canvas = self.pick([self.space.current_plot] * 4 + [self.space.family]).canvas
+        delta = [self.space.pole_map.delta] * 4 if self.space.pole_map.delta.isVisible() else []
+        canvas = self.pick([self.space.current_plot] * 4 + [self.space.family, *delta]).canvas
         handles = self.pick(canvas.handles) if canvas.handles else None
         if handles and len(handles.x):
             index = self.rng.randrange(len(handles.x))
@@ -169,6 +171,7 @@ class Monkey:
                 QTest.keyClick(canvas, self.pick([Key.Key_Delete, Key.Key_Plus, Key.Key_Left, Key.Key_Home]))
             case 2:
                 scroll(canvas, position, self.rng.randint(-6, 9))
+                wait_until(lambda: not self.user.document.dragging)  # Over an entry of Δ the wheel edits.
             case 3:
                 QTest.mouseMove(canvas.viewport(), position)
             case 4:

@@ -76,9 +76,8 @@ class DeltaTable(Page):
         ]
         self.sentence, self.offer = label(SENTENCE, wrap=True), label(tone="muted", wrap=True)
         self.start = button("Place poles with Δ", self.place_poles)
-        self.arrange(
-            Table("Δ", display, columns), Entry("Type Δ", self._replace, "Type or paste all ν entries")
-        )
+        self.typed = Entry("Type Δ", self._replace, "Type or paste all ν entries")
+        self.arrange(Table("Δ", display, columns), self.typed)
         layout = cast(QBoxLayout, self.layout())
         for widget in self.offer, self.start, self.sentence:
             layout.insertWidget(0, widget)
@@ -104,9 +103,10 @@ class DeltaTable(Page):
         else:
             self.values = result.matrices.Delta[:, 0].tolist() if result and is_editable else ()
         self.names = placing.entry_names(self._moments(), self.display) if is_editable else []
-        for widget in self.table, self.entry, self.start, self.offer:
-            if widget:
-                widget.setVisible(is_editable == (widget in (self.table, self.entry)))
+        self.table.setVisible(is_editable)
+        self.typed.setVisible(is_editable)
+        self.offer.setVisible(not is_editable)
+        self.start.setVisible(self.settings.strategy != "delta")
         self.start.setEnabled(self.engine.final is not None)
         self.offer.setText("" if is_editable else self._offer())
         self.show_rows(len(self.values), "delta")
@@ -132,9 +132,11 @@ class DeltaTable(Page):
 
     def _editable_settings(self) -> Settings:
         settings, channels = self.settings, self.engine.channels
-        if placing.is_editable(settings, self.engine.result) or not (
-            settings.automatic or self.engine.result
-        ):
+        if settings.strategy == "delta":
+            return settings
+        if placement := placing.Placement.of(settings, self.engine.result):
+            return placement.made_robust(self.document.sample_time)
+        if not (settings.automatic or self.engine.final) and self.engine.shape == (1, 1):
             return edits.with_strategy(settings, self.engine.result, "delta")
         if not (result := self.engine.final):
             raise LsmmError("Δ starts from the finished model. Try again when that is there.")
@@ -156,7 +158,7 @@ class DeltaTable(Page):
 
     def _edit(self, at: int, text: str) -> None:
         value, placement = parse_real(text), placing.Placement.of(self.settings, self.engine.result)
-        if placement and is_ordinary(value) and len(self.values) <= placing.MOST_ENTRIES:
+        if placement and is_ordinary(value):
             self.document.edit("Change Δ", placement.with_entry(at, value))
         else:
             self._use([*self.values[:at], value, *self.values[at + 1 :]])

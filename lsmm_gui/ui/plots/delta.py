@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lsmm_gui.reduction.moments.locus import Locus
 
 HINT = "Drag an entry of Δ, or scroll over it, to move the poles. Drag a pole to move Δ."
+_SENSITIVE = "Rounding this Δ alone moves the poles. Press Place poles with Δ for one that can be dragged."
 _STEP = "Change Δ"
 _SAMPLES = 240  # Of a locus across the view: more than one for each pixel.
 _FINE = np.geomspace(
@@ -121,6 +122,9 @@ class DeltaPlot(Plot):
 
     def draw(self) -> None:
         colors, placement = self.display.colors, Placement.of(self.settings, self.engine.result)
+        is_given = self.settings.strategy == "delta"
+        if is_sensitive := bool(placement and not is_given and not placement.holds_poles):
+            placement = None
         shown = self._shown = self._present_entries() or self._shown
         if shown is None:
             shown = _Entries(NOTHING, NOTHING, np.zeros(0, bool), [])
@@ -130,7 +134,6 @@ class DeltaPlot(Plot):
             self._follow_mouse(placement)
         x = x + np.where(shown.is_second, _APART, 0) * self.canvas.box.viewPixelSize()[0]
         y, few = self.axis.forward(shown.values), len(x) <= MOST_ENTRIES
-        is_given = self.settings.strategy == "delta"
         color, dimmed = colors["difference"], self.engine.outdated and not is_given
         for markers, part, size in (self.first, ~shown.is_second, 9), (self.second, shown.is_second, 11):
             markers.show_data(x[part], y[part], color, size if few else size / 2, dimmed)
@@ -139,12 +142,12 @@ class DeltaPlot(Plot):
         movable = placement is not None or (self.document.dragging and is_given)
         self.entries.x, self.entries.y = (x, y) if movable else (NOTHING, None)
         self._draw_track(x, y)
-        middle = np.mean(self.canvas.box.viewRange(), axis=1)
-        waiting = [Note(*middle, "Δ comes with the first model.", colors["muted"])]
+        across, up = np.mean(self.canvas.box.viewRange(), axis=1)
+        waiting = [Note(across, up, "Δ comes with the first model.", colors["muted"])]
         self.notes.show_notes([] if len(x) else waiting)
         legend = [("●", color, "Δ, real part"), ("◆", color, "imaginary part")]
         self.canvas.dress(colors, [*legend, ("█", colors["error"], "unstable")] if movable else legend)
-        self.readout.setText(self._read_out(shown) if movable else "")
+        self.readout.setText(self._read_out(shown) if movable else _SENSITIVE if is_sensitive else "")
 
     def _present_entries(self) -> _Entries | None:
         """Return None while they are not known, so that the last ones stay in view."""
@@ -181,7 +184,7 @@ class DeltaPlot(Plot):
         if self._pointed is None or not is_in_view:
             typical = np.percentile(sizes, _LINEAR_SHARE) if len(sizes) else 1.0
             self.axis = SignedLog(min(max(math.floor(math.log10(typical)), -100), 100))
-            top = float(np.abs(self.axis.forward(values)).max(initial=0)) + 0.7
+            top = float(np.abs(self.axis.forward(values)).max(initial=0)) * 1.1 + 0.5
             self.canvas.frame(0, None if self.canvas.zoomed else span([x], 1), (-top, top))
         frequencies = FrequencyAxis(self.display.hertz)
         self.canvas.name_bottom(frequencies.title, frequencies)
@@ -215,7 +218,8 @@ class DeltaPlot(Plot):
 
     def _samples(self, placement: Placement, entry: int) -> Array:
         here = float(self.axis.forward(np.array(placement.settings.delta[entry])))
-        places = np.r_[np.linspace(*self.canvas.box.viewRange()[1], _SAMPLES), here - _FINE, here + _FINE]
+        low, high = self.canvas.box.viewRange()[1]
+        places = np.r_[np.linspace(low, high, _SAMPLES), here - _FINE, here + _FINE]
         places = np.r_[places, here + _NOTCH * np.arange(1, 10), here - _NOTCH * np.arange(1, 10)]
         return np.array([self.axis.inverse(place) for place in places.tolist()])
 

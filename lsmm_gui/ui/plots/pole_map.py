@@ -120,7 +120,7 @@ class PoleMap(Plot):
         if track and self.settings.strategy == "delta" and self.document.dragging:
             at = track.locus.nearest(self.settings.delta[track.entry])
             spare = track.locus.eigenvalues[at, track.locus.order :]
-        elif self.settings.strategy == "delta" and len(self.settings.delta) <= placing.MOST_ENTRIES:
+        elif self.settings.strategy == "delta":
             placement = placing.Placement.of(self.settings, self.engine.result)
             spare = placement.eigenvalues[len(placement.poles) :] if placement else NOTHING
         self.spare.show_data(*self._place(self._in_plane(spare)), colors["difference"], 9)

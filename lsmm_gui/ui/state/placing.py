@@ -34,6 +34,8 @@ MOST_ENTRIES = 130
 _TYPED_STEPS = np.geomspace(
     1e-6, 1, 40
 )  # Shares of the way to a typed value, along which poles are followed.
+_LARGEST = 1e100  # The eigenvalues for a larger Δ might overflow.
+_HELD = 1e-7  # Of a pole's distance from the points: it has not moved if it is this near.
 _VALLEY = 1e-6  # Of the peak. A relative error does not count deeper valleys for more.
 _OFF_AXIS = "Too few of the points lie on the frequency axis. Tick Automatic, and try again."
 
@@ -167,7 +169,28 @@ class Placement:
         elif result.settings.points != settings.points or conditions.count != len(settings.delta):
             return None
         poles = result.poles if is_current else plane.with_conjugates(np.array(settings.poles, complex))
-        return Placement(settings, conditions, poles) if 0 < len(poles) <= conditions.count else None
+        is_in_range = np.all(np.abs(np.r_[settings.delta, poles]) < _LARGEST)
+        if not (is_in_range and 0 < len(poles) <= conditions.count <= MOST_ENTRIES):
+            return None
+        return Placement(settings, conditions, poles)
+
+    @property
+    def holds_poles(self) -> bool:
+        """Whether Δ gives the model's poles back. Rounding the paper's own Δ makes some of them unstable."""
+        found = self.eigenvalues[: len(self.poles)]
+        distances = np.abs(self.conditions.z[:, None] - self.poles).min(axis=0)
+        return bool(np.all(np.abs(found - self.poles) <= _HELD * distances))
+
+    def made_robust(self, sample_time: float) -> Settings:
+        """Find a Δ for the same poles that rounding does not spoil, by moving the other eigenvalues."""
+        from lsmm_gui.reduction.moments.few_points import spare_eigenvalues
+
+        s = self.conditions.s
+        every = np.r_[s, s[self._generator.pair].conj()]
+        if self.holds_poles or not s.imag.any():
+            return self.settings
+        spare = spare_eigenvalues(every, self.poles, sample_time)
+        return replace(self.settings, delta=tuple(self._generator.assign(np.r_[self.poles, spare])))
 
     @cached_property
     def _generator(self) -> SignalGenerator:

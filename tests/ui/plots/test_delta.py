@@ -146,3 +146,12 @@ def test_a_typed_entry_is_taken_exactly(placing):
     result = placing.settle()
     assert result.settings.delta[1] == value and result.order == 4
     assert all_among(result.poles, eigenvalues(result, result.settings.delta))
+
+
+def test_the_papers_delta_is_too_sensitive_to_drag_and_the_button_mends_that(paper):
+    before, (page, plot) = paper.engine.final, open_delta(paper)
+    assert "Rounding" in plot.readout.text() and not len(plot.entries.x)
+    press(page, "Place poles with Δ")
+    after = paper.settle()
+    assert after.settings.points == before.settings.points and len(plot.entries.x) == 24
+    assert after.stable and after.errors.index == pytest.approx(before.errors.index, rel=1e-6)
