@@ -1,1 +1,1 @@
-"""How good a reduced model is: its errors, the warnings, and the tolerance."""
+"""Measuring a reduced model: its errors, their confirmation, the figures shown, and the warnings."""

@@ -21,39 +21,60 @@ from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.networks.passivity import format_frequency
 from lsmm_gui.systems.precision import EPS
 
-_EXACT = 10 * RESOLUTION  # A confirmed error below this fraction of the peak is called none.
-_REPRODUCED = 1e-4  # Above this fraction, a model that stopped short of the order has simply failed.
+_EXACT = 10 * RESOLUTION  # Below this fraction of the peak, a confirmed error is reported as an exact match.
+# A model of less than the order asked for reproduces the response if its error is below this fraction of the
+# peak.
+_REPRODUCED = 1e-4
 _MOSTLY_WRONG = 0.5  # An error of this fraction of a peak leaves little of the response.
+# An error above this multiple of the peak is clearly worse than that of a zero model.
 _WORSE_THAN_NOTHING = 1.2
-_BETWEEN_POINTS = 100  # The error over that at the user's points, from which they mislead,
-_NOTICEABLE = 0.01  # if it is at least this fraction of the peak.
-_LARGE_STATIC = 0.05  # A static error above this is worth a warning,
-_STATIC_SURPRISE = 3  # and so is a noticeable one of this many times the headline.
-_FEWEST_FOR_DELAY = 10  # Samples, to tell a straight phase from any other.
+# The user's points mislead if the peak error is this many times the largest error at them.
+_BETWEEN_POINTS = 100
+_NOTICEABLE = 0.01  # An error below this fraction of the peak is too small for most warnings.
+_LARGE_STATIC = 0.05  # A static error above this fraction gets a warning.
+_STATIC_SURPRISE = 3  # So does a noticeable one that is this many times the headline error.
+_FEWEST_FOR_DELAY = 10  # It takes this many samples to tell whether the phase is a straight line.
 _CURVED = 0.15  # A phase that leaves its line by this fraction of the whole lag is not that of a delay.
-_WILD_OUTSIDE = 10  # The model's gain over the system's peak.
+_WILD_OUTSIDE = 10  # Outside the band, a gain above this multiple of the system's peak gets a warning.
 
 
 def cautions(result: Result, checked: Confirmation) -> list[str]:
-    checks = [_order, _confirmation, _stability, _growth, _unbounded, _size, _static, _delay]
-    checks += [_floor, _channels, _outside, _unweighted, _rounding, _search, _damping_floor]
+    """Collect the warnings about a result. If a closed loop was fitted, the model's own errors get none."""
+    checks = [
+        _warn_of_lower_order,
+        _warn_if_unconfirmed,
+        _warn_of_stability,
+        _warn_of_growth,
+        _warn_of_undamped_pole,
+        _warn_of_large_error,
+        _warn_of_static_error,
+        _warn_of_delay,
+        _warn_of_relative_floor,
+        _warn_of_weak_channel,
+        _warn_of_gain_outside,
+        _warn_of_unweighted_error,
+        _warn_of_cancellation,
+        _warn_if_unconverged,
+        _warn_of_damping_floor,
+    ]
     if result.settings.goal.in_loop:
-        checks = [_confirmation, _rounding]
+        checks = [_warn_if_unconfirmed, _warn_of_cancellation]
     return [warning for check in checks for warning in check(result, checked)]
 
 
-def _band(band: Band) -> Remedy:
+def _offer_band(band: Band) -> Remedy:
     low, high = (float(f"{end:.2g}") for end in band)
     return Remedy(f"Set the band to {low:g} to {high:g} rad/s", {"band": (low, high)})
 
 
-def _point(settings: Settings, omega: float) -> tuple[Remedy, ...]:
+def _offer_point(settings: Settings, omega: float) -> tuple[Remedy, ...]:
+    """Offer to add a point at `omega`, unless there is one already or a typed Δ fixes their number."""
     if settings.strategy == "delta" or any(point.s == 1j * omega for point in settings.points):
         return ()
     return (Remedy(f"Add a point at {omega:.4g} rad/s", {"points": (*settings.points, Point(1j * omega))}),)
 
 
-def _order(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_lower_order(result: Result, checked: Confirmation) -> Iterator[str]:
     settings, error = result.settings, result.errors.peak_fraction
     if settings.strategy != "optimal" or result.order >= settings.order:
         return
@@ -65,7 +86,7 @@ def _order(result: Result, checked: Confirmation) -> Iterator[str]:
         yield f"Order {result.order} already reproduces the response {how}, {instead}"
 
 
-def _confirmation(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_if_unconfirmed(result: Result, checked: Confirmation) -> Iterator[str]:
     if result.confirmed or result.draft:
         return
     if not checked.comparison.validator.reference.resolved:
@@ -73,17 +94,17 @@ def _confirmation(result: Result, checked: Confirmation) -> Iterator[str]:
     elif checked.doubt < _NOTICEABLE * AGREEMENT:
         yield (
             f"The errors are unconfirmed: the system's response is known only to {checked.doubt:.0e} of its "
-            "peak, so take them as no smaller than that. A lower order can be confirmed."
+            "peak, so take them as no smaller than that. The errors of a lower order can be confirmed."
         )
     else:
-        size = f"by {checked.doubt:.0e} of the peak" if checked.doubt < 1 else "altogether"
+        size = f"by {checked.doubt:.0e} of the peak" if checked.doubt < 1 else "by more than the peak"
         yield (
             f"The errors are unconfirmed: direct solves differ from the response that was used {size}. "
             "Set a narrower band, or give the model in a form that is less sensitive to rounding."
         )
 
 
-def _stability(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_stability(result: Result, checked: Confirmation) -> Iterator[str]:
     settings = result.settings
     optimal = Remedy("Use optimal poles", {"strategy": "optimal", "poles": (), "delta": ()})
     remedies = () if settings.strategy == "optimal" and not settings.poles else (optimal,)
@@ -101,7 +122,8 @@ def _stability(result: Result, checked: Confirmation) -> Iterator[str]:
         )
 
 
-def _growth(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_growth(result: Result, checked: Confirmation) -> Iterator[str]:
+    """Warn that a response which grows without bound is reduced only inside the band."""
     validator = checked.comparison.validator
     if validator.reference.grows:
         yield (
@@ -110,16 +132,16 @@ def _growth(result: Result, checked: Confirmation) -> Iterator[str]:
         )
 
 
-def _unbounded(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_undamped_pole(result: Result, checked: Confirmation) -> Iterator[str]:
     comparison = checked.comparison
     if len(own := comparison.own_axis[grid.within(comparison.own_axis, comparison.validator.span)]):
         yield (
             f"The model has an undamped pole at {own[0]:.6g} rad/s that the system lacks. The error is "
-            "unbounded there, and is measured beside it. Remove that pole, or give it some damping."
+            "unbounded there, and is measured nearby. Remove that pole, or give it some damping."
         )
 
 
-def _size(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_large_error(result: Result, checked: Confirmation) -> Iterator[str]:
     """Warn of a peak error that is unbounded, that is large, or that the user's points conceal."""
     validator, settings, errors = checked.comparison.validator, result.settings, result.errors
     omega, fraction = errors.peak_frequency, errors.peak_fraction
@@ -130,16 +152,16 @@ def _size(result: Result, checked: Confirmation) -> Iterator[str]:
         below = validator.band[0], 0.9 * missing[0]
         yield Advice(
             f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, "
-            f"and is measured {100 * spectrum.RESONANCE_MARGIN:g} % beside them. "
+            f"and is measured {100 * spectrum.RESONANCE_MARGIN:g} % away from them. "
             "Raise the order or narrow the band to keep them all.",
             *higher_order(settings, result.order + 2 * len(missing)),
-            *([_band(below)] if 1.2 * below[0] < below[1] else []),
+            *([_offer_band(below)] if 1.2 * below[0] < below[1] else []),
         )
     elif min(fraction, errors.weighted or fraction) > _MOSTLY_WRONG and not _fits_relatively(result):
         size = "larger than" if fraction > _WORSE_THAN_NOTHING else f"{100 * fraction:.0f} % of"
         text = f"The error at {omega:.4g} rad/s is {size} the system's own peak. "
         if not settings.automatic:
-            yield Advice(text + "Add a point there.", *_point(settings, omega))
+            yield Advice(text + "Add a point there.", *_offer_point(settings, omega))
             return
         by_peak = Remedy("Minimise the peak error", {"objective": PEAK.name})
         yield Advice(
@@ -151,7 +173,7 @@ def _size(result: Result, checked: Confirmation) -> Iterator[str]:
         yield Advice(
             f"The model fits at the points far better than at {omega:.4g} rad/s, "
             f"where the error is {errors.peak:.3g}. Add a point there if that frequency matters.",
-            *_point(settings, omega),
+            *_offer_point(settings, omega),
         )
     elif settings.goal.is_relative and not _fits_relatively(result):
         yield Advice(
@@ -161,7 +183,7 @@ def _size(result: Result, checked: Confirmation) -> Iterator[str]:
         )
 
 
-def _static(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_static_error(result: Result, checked: Confirmation) -> Iterator[str]:
     error, settings = result.errors.static_error or 0.0, result.settings
     hidden = max(_NOTICEABLE, _STATIC_SURPRISE * settings.goal.tolerated(result.errors))
     if error > min(_LARGE_STATIC, hidden) and not settings.match_dc:
@@ -173,8 +195,11 @@ def _static(result: Result, checked: Confirmation) -> Iterator[str]:
         )
 
 
-def _delay(result: Result, checked: Confirmation) -> Iterator[str]:
-    """A pure delay shows as a phase that falls in a straight line, and each half turn of it takes a state."""
+def _warn_of_delay(result: Result, checked: Confirmation) -> Iterator[str]:
+    """Warn if measured data seems to hold a pure delay.
+
+    A delay shows as a phase that falls in a straight line, and each half turn of it takes a state.
+    """
     system, comparison = checked.comparison.validator.reference.system, checked.comparison
     if not isinstance(system, Measured) or result.settings.delay is not None:
         return
@@ -194,10 +219,12 @@ def _delay(result: Result, checked: Confirmation) -> Iterator[str]:
 
 
 def _fits_relatively(result: Result) -> bool:
+    """Tell whether the relative error was minimised, and came out at 50 % or less."""
     return result.settings.goal.is_relative and (result.errors.minimised or 0) <= _MOSTLY_WRONG
 
 
-def _floor(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_relative_floor(result: Result, checked: Confirmation) -> Iterator[str]:
+    """Warn if the lower limit on the divisor |W| hides a larger relative error."""
     comparison = checked.comparison
     if not result.settings.goal.is_relative:
         return
@@ -208,18 +235,19 @@ def _floor(result: Result, checked: Confirmation) -> Iterator[str]:
             f"The relative error divides by no less than {floor:.2g}, below which the response is not known "
             f"well. Divided by the response itself, it reaches {comparison.unfloored.max():.3g} at "
             f"{omega[np.argmax(comparison.unfloored)]:.4g} rad/s. Set a band that leaves that out.",
-            *_widest_band_without(omega[hidden], result.band),
+            *_offer_band_without(omega[hidden], result.band),
         )
 
 
-def _widest_band_without(omega: Array, band: Band) -> list[Remedy]:
+def _offer_band_without(omega: Array, band: Band) -> list[Remedy]:
+    """Offer the widest part of `band` that avoids the frequencies `omega`, if it spans over an octave."""
     edges = np.r_[band[0], omega[omega > 0], band[1]]
     lows, highs = edges[:-1] * np.r_[1, np.full(len(edges) - 2, 1.2)], edges[1:] / 1.2
     widest = int(np.argmax(highs / np.maximum(lows, EPS * highs)))
-    return [_band((lows[widest], highs[widest]))] if highs[widest] > 2 * lows[widest] else []
+    return [_offer_band((lows[widest], highs[widest]))] if highs[widest] > 2 * lows[widest] else []
 
 
-def _channels(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_weak_channel(result: Result, checked: Confirmation) -> Iterator[str]:
     errors, settings = checked.comparison.channel_errors, result.settings
     wrong = np.count_nonzero(errors > _MOSTLY_WRONG)
     if errors.size == 1 or not wrong or result.errors.peak_fraction > _MOSTLY_WRONG:
@@ -239,7 +267,7 @@ def _channels(result: Result, checked: Confirmation) -> Iterator[str]:
         yield Advice(text + "Scale the channels, or reduce that one alone.", scale, alone)
 
 
-def _outside(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_gain_outside(result: Result, checked: Confirmation) -> Iterator[str]:
     validator, fit = checked.comparison.validator, result.fit
     reference = validator.reference
     s = plane.to_s(result.poles, reference.sample_time)
@@ -259,18 +287,19 @@ def _outside(result: Result, checked: Confirmation) -> Iterator[str]:
         )
 
 
-def _unweighted(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_unweighted_error(result: Result, checked: Confirmation) -> Iterator[str]:
+    """Warn of a large error at a frequency where the user's weight is small."""
     errors = result.errors
     fits = result.settings.weighting and (errors.weighted or 0) <= _MOSTLY_WRONG
     if fits and errors.peak_fraction > _WORSE_THAN_NOTHING:
         yield Advice(
             f"At {errors.peak_frequency:.4g} rad/s, where the weight is small, the error is "
             f"{errors.peak_fraction:.3g} times the system's peak. If that matters, add a point there.",
-            *_point(result.settings, errors.peak_frequency),
+            *_offer_point(result.settings, errors.peak_frequency),
         )
 
 
-def _rounding(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_of_cancellation(result: Result, checked: Confirmation) -> Iterator[str]:
     fit, errors = result.fit, result.errors
     conditions = fit.conditions
     term = triangular.largest_term(*fit.part, conditions.z[conditions.orders == 0])
@@ -278,9 +307,11 @@ def _rounding(result: Result, checked: Confirmation) -> Iterator[str]:
         yield "The model's terms nearly cancel, so rounding affects it. Spread its poles, or lower the order."
 
 
-def _damping_floor(result: Result, checked: Confirmation) -> Iterator[str]:
-    """Warn of a resonance whose damping was set by the spacing of the samples, not by their values. One that
-    is lower than the model's error only fits the noise, and is passed over."""
+def _warn_of_damping_floor(result: Result, checked: Confirmation) -> Iterator[str]:
+    """Warn of a resonance whose damping was set by the spacing of the samples, not by their values.
+
+    A resonance that is lower than the model's error only fits the noise, and is ignored.
+    """
     validator, fit = checked.comparison.validator, result.fit
     reference, sample_time = validator.reference, validator.reference.sample_time
     if result.draft or fit.poles is None or not isinstance(reference.system, Measured):
@@ -294,15 +325,16 @@ def _damping_floor(result: Result, checked: Confirmation) -> Iterator[str]:
     heights = spectrum.heights(modal, sample_time)[np.abs(resting[:, None] - modal.poles).argmin(axis=1)]
     if (shows := grid.within(s.imag, validator.span) & (heights > result.errors.peak)).any():
         pole, more = s[np.argmax(heights * shows)], np.count_nonzero(shows) - 1
+        others = f" The same holds for {more} more." if more else ""
         yield (
             f"The damping of the resonance at {format_frequency(abs(pole), reference.system.labels.hertz)}, "
             f"{-100 * pole.real / abs(pole):.3g} %, is the least that the samples resolve, so the true one "
-            f"may be lower.{f' The same holds for {more} more.' * bool(more)} Measure more finely there, or "
+            f"may be lower.{others} Measure more finely there, or "
             "lock a pole with the damping that you know."
         )
 
 
-def _search(result: Result, checked: Confirmation) -> Iterator[str]:
+def _warn_if_unconverged(result: Result, checked: Confirmation) -> Iterator[str]:
     if not result.converged:
         yield Advice(
             "The search for poles has not converged; this is the best model found. Try another order.",

@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Each array has one entry a frequency, which is 0 where that error is not judged."""
+    """The system's response and a model's error, sampled at the same frequencies.
+
+    The arrays of errors have one entry for each frequency. It is 0 where that error does not count.
+    """
 
     validator: Validator
     full: Samples
@@ -31,14 +34,17 @@ class Comparison:
     """The frequencies of the model's undamped poles that the system lacks."""
 
     def merged(self, other: Comparison) -> Comparison:
+        """Combine two comparisons of the same model into one that has the frequencies of both."""
         return replace(self, full=self.full.merged(other.full), error=self.error.merged(other.error))
 
     @cached_property
     def in_span(self) -> Array:
+        """A mask of the frequencies at which absolute errors count."""
         return self.validator.counts(self.full.omega, self.own_axis)
 
     @cached_property
     def absolute(self) -> Array:
+        """|W − Ŵ| at each frequency."""
         return self.error.gain * self.in_span
 
     @cached_property
@@ -52,12 +58,13 @@ class Comparison:
 
     @cached_property
     def weighted_peak(self) -> float:
-        """The system's, or that of the part that is reduced if it is lower."""
+        """The peak of the system's weighted gain, or that of the part that is reduced if it is lower."""
         peaks = (np.max(x.gain * self.in_span * self.weights) for x in (self.full, self._reduced))
         return float(min(peaks)) or self.validator.system_peak
 
     @cached_property
     def relative(self) -> Array:
+        """|W − Ŵ|/|W| at each frequency, where the divisor is at least `floor`."""
         return self.error.gain / np.maximum(self.full.gain, self.floor) * self.in_band
 
     @cached_property
@@ -72,7 +79,7 @@ class Comparison:
 
     @property
     def floor(self) -> float:
-        """The least that `relative` divides by."""
+        """The smallest value of |W| that `relative` divides by."""
         return self.validator.reference.relative_floor
 
     @cached_property
@@ -90,7 +97,7 @@ class Comparison:
 
     @cached_property
     def channel_peaks(self) -> Array:
-        """The system's, [output, input]."""
+        """The peak gain of each channel of the system, as [output, input]."""
         return self._peaks(self.full)
 
     @cached_property
@@ -127,10 +134,12 @@ class Comparison:
 
     @cached_property
     def _reduced(self) -> Samples:
+        """The system's response without the part that is kept exactly."""
         return self.validator.reduced_part(self.full)
 
     @cached_property
     def in_band(self) -> Array:
+        """A mask of the frequencies at which relative errors count."""
         omega = self.full.omega
         return grid.within(omega, self.validator.band) & grid.is_clear(omega, self.own_axis, RESONANCE_MARGIN)
 
@@ -138,6 +147,10 @@ class Comparison:
         return _squares(values[self.in_span]) * self.weights[self.in_span] ** 2
 
     def _norm(self, squares: Array) -> float:
+        """Integrate squared magnitudes over the span, and return the H2 norm that they give.
+
+        If the span is unlimited, they are taken to fall as 1/ω² beyond the last frequency.
+        """
         omega = self.full.omega[self.in_span]
         tail = omega[-1] * squares[-1] if self.validator.reaches_infinity else 0
         integral = grid.trapezoid_weights(omega) @ squares + tail

@@ -1,6 +1,6 @@
 """Confirming a model's errors by direct solves on the user's own matrices.
 
-The fit and the validator both see the system through one decomposition or stand-in, so neither can see
+The fit and the validator both see the system through one decomposition or surrogate, so neither can see
 a mistake in it. This step does not rely on it:
 
 1. Solve directly at the probes that all results share (DC, the system's resonances, across the band),
@@ -31,35 +31,43 @@ from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.survey import Samples
 
 AGREEMENT = 0.02
-"""The share of a claimed error by which the reference may be off. With the grid's own loss it stays within
-the 5 % that is promised."""
+"""The reference may be off by this share of a reported error. Together with what the grid misses, that keeps
+the reported error within the promised 5 %."""
 RESOLUTION = 1e-9
-"""Errors are confirmed down to this fraction of the peak. Smaller ones are confirmed only as that small."""
-_COARSEST = 1e-6  # The same, of the part that is reduced, where a far larger one is kept exactly.
-_ROUGH_RELATIVE = 1e-3  # The same for the relative error, where it is not what is minimised.
-_OWN_SECONDS, _MOST_OWN = 0.003, 4  # For each result's resonances: a family has twenty results.
-_COSTLY_SECONDS = 0.08  # A solve that takes longer would hold up every edit,
-_CLEAR_MARGIN = 10  # so it is left out if the shared probes agree this many times better than they must.
-_REPAIR_SECONDS = 15.0
+"""Errors are confirmed down to this fraction of the peak. A smaller error is only confirmed to be below
+it."""
+# If a far larger part is kept exactly, the resolution may rise to this fraction of the reduced part's peak.
+_COARSEST = 1e-6
+_ROUGH_RELATIVE = 1e-3  # The resolution of the relative error, when it is not the objective.
+# Limits on the solves at a model's own resonances. They are low because a family has twenty models.
+_OWN_SECONDS, _MOST_OWN = 0.003, 4
+_COSTLY_SECONDS = 0.08  # A solve that takes longer than this would hold up every edit.
+# Such solves are skipped if the shared probes agree this many times better than they must.
+_CLEAR_MARGIN = 10
+_REPAIR_SECONDS = 15.0  # The most time that measuring a model again by direct solves may take.
 
 
 @dataclass(frozen=True, eq=False)
 class Confirmation:
     comparison: Comparison
-    """The one to report."""
+    """The comparison to report. It replaces the first one if the solves found a larger error."""
     confirmed: bool
     doubt: float = 0.0
-    """The most by which the response is unsure at a probe, as a fraction of the peak."""
+    """The largest uncertainty of the system's response at a probe, as a fraction of the peak."""
 
 
 def confirm(
     comparison: Comparison, part: Part, D: Array, objective: Objective, extent: Band, progress: Progress
 ) -> Confirmation:
+    """Check the errors of the model (`part`, `D`) by direct solves, in the steps above.
+
+    Measured data needs no check. `extent` is the range of frequencies that is plotted.
+    """
     validator, reference = comparison.validator, comparison.validator.reference
     if isinstance(reference.system, Measured):
         return Confirmation(comparison, True)
     checked = _check_at_probes(comparison, part, D, objective, progress)
-    if checked.confirmed or reference.samples is not None or not _is_affordable(comparison):
+    if checked.confirmed or reference.samples is not None or not _can_afford_direct_solves(comparison):
         return checked
     progress.report("Measuring the errors by direct solves")
     again = validator.by_direct_solves(progress).validate(part, D, progress, extent)
@@ -70,15 +78,16 @@ def confirm(
 def _check_at_probes(
     comparison: Comparison, part: Part, D: Array, objective: Objective, progress: Progress
 ) -> Confirmation:
+    """Solve directly at the probe frequencies, and decide whether that confirms the errors."""
     validator, reference = comparison.validator, comparison.validator.reference
     probes = validator.shared_audit(progress)
     is_cheap = reference.solve_seconds <= _COSTLY_SECONDS
-    if is_cheap or _excess(comparison, probes, objective) > 1 / _CLEAR_MARGIN:
-        omega = np.r_[_worst(comparison, objective), _resonances(comparison, part)]
+    if is_cheap or _doubt_over_allowed(comparison, probes, objective) > 1 / _CLEAR_MARGIN:
+        omega = np.r_[_worst_frequencies(comparison, objective), _sharpest_resonances(comparison, part)]
         probes += validator.audit(np.setdiff1d(omega, probes.omega), progress)
-    excess = _excess(comparison, probes, objective)
+    excess = _doubt_over_allowed(comparison, probes, objective)
     if validator.weighting and _is_faint(comparison):
-        excess = max(excess, _rounding_excess(comparison, part, probes.omega))
+        excess = max(excess, _rounding_over_allowed(comparison, part, probes.omega))
     # The model's own resonances may lie between the samples of a system that has only samples.
     missed = validator.compare(Samples.of(probes.omega, probes.values, validator.delays), part, D)
     pairs = (missed.absolute, comparison.absolute), (missed.weighted, comparison.weighted)
@@ -88,8 +97,11 @@ def _check_at_probes(
     return Confirmation(comparison, bool(reference.resolved and excess <= 1), doubt)
 
 
-def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> float:
-    """The largest doubt at a probe, over the most that the figures can bear."""
+def _doubt_over_allowed(comparison: Comparison, probes: Audit, objective: Objective) -> float:
+    """Divide the reference's error at the probes by the most that the reported errors allow.
+
+    The largest such ratio is returned. A value up to 1 confirms the errors.
+    """
     validator = comparison.validator
     if not np.isfinite(probes.doubt).all():
         return np.inf
@@ -113,8 +125,11 @@ def _excess(comparison: Comparison, probes: Audit, objective: Objective) -> floa
     return float(max(off.max(initial=0) / max(AGREEMENT * said.max(), least) for off, said, least in claims))
 
 
-def _rounding_excess(comparison: Comparison, part: Part, omega: Array) -> float:
-    """A steep weight can lift the rounding of the model's own terms into the weighted error."""
+def _rounding_over_allowed(comparison: Comparison, part: Part, omega: Array) -> float:
+    """Divide the weighted rounding error of the model's response by the most that is allowed.
+
+    A steep weight can magnify the rounding of the model's terms until it shows in the weighted error.
+    """
     validator = comparison.validator
     omega = np.r_[omega, comparison.full.omega[np.argmax(comparison.weights * comparison.in_span)]]
     omega = omega[validator.counts(omega, comparison.own_axis)]
@@ -126,32 +141,39 @@ def _rounding_excess(comparison: Comparison, part: Part, omega: Array) -> float:
 
 
 def _is_faint(comparison: Comparison) -> bool:
+    """Tell whether the response in the band, or under the weight, is far below its overall peak."""
     reference = comparison.validator.reference
     return reference.scale < FAINT * reference.peak
 
 
 def _divides_by_little(comparison: Comparison) -> bool:
-    """Whether the relative error may rest on the reference's own error. Its floor allows for `accuracy`."""
+    """Tell whether the relative error divides by so small a gain that the reference's own error may matter.
+
+    A known `accuracy` of the reference is already allowed for by the floor under the divisor.
+    """
     reference = comparison.validator.reference
     divisor = max(comparison.full.gain[np.argmax(comparison.relative)], comparison.floor)
     is_low = AGREEMENT * divisor < GOOD * reference.peak
-    return _is_faint(comparison) or bool(is_low and not reference.accuracy and _is_affordable(comparison))
+    return _is_faint(comparison) or bool(
+        is_low and not reference.accuracy and _can_afford_direct_solves(comparison)
+    )
 
 
-def _is_affordable(comparison: Comparison) -> bool:
-    """Whether there is time to measure the model again by direct solves."""
+def _can_afford_direct_solves(comparison: Comparison) -> bool:
+    """Tell whether there is time to solve directly at every frequency of the comparison."""
     return comparison.validator.reference.solve_seconds * len(comparison.full.omega) <= _REPAIR_SECONDS
 
 
-def _worst(comparison: Comparison, objective: Objective) -> Array:
+def _worst_frequencies(comparison: Comparison, objective: Objective) -> Array:
+    """Find the frequency at which each error that must be confirmed is largest."""
     errors = [comparison.absolute, comparison.weighted]
     errors += [comparison.weighted_relative] if objective.is_relative else []
     errors += [comparison.relative] if _divides_by_little(comparison) else []
     return comparison.full.omega[[np.argmax(error) for error in errors]]
 
 
-def _resonances(comparison: Comparison, part: Part) -> Array:
-    """Give the frequencies of the model's sharpest resonances."""
+def _sharpest_resonances(comparison: Comparison, part: Part) -> Array:
+    """Return the frequencies of the model's sharpest resonances, as many as there is time to solve at."""
     validator = comparison.validator
     poles = spectrum.features(triangular.block_poles(part.F), validator.reference.sample_time)
     poles = poles[(poles.imag > -poles.real) & validator.counts(poles.imag, comparison.own_axis)]

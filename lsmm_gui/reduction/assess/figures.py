@@ -24,6 +24,7 @@ def frequency_figures(result: Result) -> Iterator[Figure]:
 
 
 def _headline(result: Result) -> Figure:
+    """Make the figure of what was minimised, or of the peak error if that has no finite value of its own."""
     errors, goal = result.errors, result.settings.goal
     if goal is INDEX:
         return replace(_index(result), rank=Rank.HEADLINE, remark=INDEX.caption)

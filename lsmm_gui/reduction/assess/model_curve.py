@@ -13,15 +13,17 @@ from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.dense import spectrum, triangular
 from lsmm_gui.systems.model import StateSpace
 
-_STEP = 0.15  # Of the distance to the nearest pole.
-_SMOOTH = 400  # The fewest frequencies in a whole curve, which also show its notches.
-_MOST_VALUES = 2**19  # Frequencies times channels. Beyond that the flanks of the peaks are drawn coarsely.
+_STEP = 0.15  # The spacing of the frequencies, as a fraction of the distance to the nearest pole.
+_SMOOTH = 400  # A whole curve has at least this many frequencies, so that its notches show too.
+_MOST_VALUES = 2**19  # If frequencies times channels exceed this, the flanks of the peaks are drawn coarsely.
 _BEYOND = 1.2  # A curve that is extended to a resonance ends this many times beyond it.
 
 
 def with_model_curve(curves: Curves, model: StateSpace, all_resonances: bool = False) -> Curves:
-    """Add the model's response where `curves.omega` does not resolve it. With `all_resonances`, that goes on
-    past the ends of the curves until it has them all."""
+    """Add the model's response at further frequencies, wherever `curves.omega` is too coarse to draw it.
+
+    With `all_resonances`, the range is also extended until it includes every resonance of the model.
+    """
     if len(curves.omega) < 2:
         return curves
     step = model.sample_time

@@ -14,13 +14,15 @@ from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.model import Measured
 
-_KNOWN = 1e-3  # A static gain that a solve leaves more uncertain than this fraction of itself is rounding.
-_gains = Caches[Array | None](1)  # For each reference.
+_KNOWN = 1e-3  # A static gain counts as zero if its solve is more uncertain than this fraction of it.
+_gains = Caches[Array | None](1)  # The static gain of each reference.
 
 
 def static_gain(validator: Validator, progress: Progress, quick: bool = False) -> Array | None:
-    """W(0) by a direct solve. None if it is infinite, zero or not in the data, or if that takes a solve and
-    the answer must be `quick`."""
+    """Compute the static gain W(0) by a direct solve, and cache it.
+
+    Return None if it is infinite, zero or not in the data. With `quick`, only the cache is consulted.
+    """
     reference, system = validator.reference, validator.reference.system
     if reference.integrates or (isinstance(system, Measured) and system.omega[0] > 0):
         return None
@@ -40,7 +42,7 @@ def _solve_at_dc(validator: Validator, progress: Progress) -> Array | None:
 
 
 def static_error(validator: Validator, fit: Fit, progress: Progress, quick: bool) -> float | None:
-    """|W(0) − Ŵ(0)| over |W(0)|, where that has a meaning."""
+    """Compute |W(0) − Ŵ(0)|/|W(0)|. Return None if `static_gain` does."""
     if (gain := static_gain(validator, progress, quick)) is None:
         return None
     dc = plane.from_s(np.zeros(1, complex), validator.reference.sample_time)

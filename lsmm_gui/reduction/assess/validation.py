@@ -31,24 +31,27 @@ from lsmm_gui.systems.weighting import Weighting
 
 SAME_FREQUENCY = 1e-7
 """A kept undamped pole differs from the system's by no more than this fraction."""
-_STEP = 0.15  # Misses the top of a resonance by at most 0.3 %, before the highest are polished.
-_POINTS_IN_BAND = 400  # At least, for a smooth curve on the screen.
-_POINTS_A_DECADE = 15  # Outside the band.
-_SHARP = 5  # Frequency over half-width, from which a peak is sampled at its very centre,
-_DRAWN = 1e-6  # if it is at least this fraction of the scale.
+# The spacing of the grid, as a fraction of the distance to the nearest pole. It misses the top of a resonance
+# by at most 0.3 %, and the highest peaks are refined afterwards.
+_STEP = 0.15
+_POINTS_IN_BAND = 400  # The band has at least this many, for a smooth curve on the screen.
+_POINTS_A_DECADE = 15  # The density of the plotted curve outside the band.
+_SHARP = 5  # A resonance is sampled at its exact centre if its frequency is this many half-widths.
+_DRAWN = 1e-6  # Resonances below this fraction of the response's scale are not sampled so.
 _FAR_BELOW = 1e-6  # A model's pole this far below the band is an integrator that rounding has moved.
+# If the grid ends below 9 times the model's fastest pole, it is extended to 100 times that pole.
 _SETTLED, _FAR_ABOVE = 9, 100
-"""A grid that ends within the first multiple of a model's fastest pole is extended to the second."""
 _JUMP = 0.5  # A step across which the error changes by this share of its peak may hide a higher one.
 _MOST_HALVINGS = 6
-_MOST_LOOKS = 3  # For the ripples that delays cause. The first nearly always finds the highest.
+_MOST_LOOKS = 3  # Rounds of searching the ripples that delays cause. The first nearly always suffices.
 
 
 class Validator:
-    """Holds the system's response on a grid that resolves its poles and zeros.
+    """Measures reduced models against one system, whose response it holds on a fine grid, the `survey`.
 
-    `band` is the one chosen or the automatic one. `span` is where absolute errors count: the band
-    if it was chosen, and otherwise all frequencies at which the response is known and bounded.
+    `band` is the chosen band or the automatic one. `span` is where absolute errors count: the band if it was
+    chosen, and otherwise all frequencies at which the response is known and bounded. `axis` has the
+    frequencies of the system's undamped poles, near which no error counts.
     """
 
     def __init__(
@@ -63,25 +66,25 @@ class Validator:
         self.span = self.band if band else reference.span
         self.reaches_infinity = not band and not reference.sample_time and self.span[1] > self.band[1]
         self.zeros = np.zeros(0, complex)
-        self._grids: Cache[Samples] = Cache(2)  # The poles stay while a point is dragged.
+        self._grids: Cache[Samples] = Cache(2)  # By the poles, which do not move while a point is dragged.
         self._errors: Cache[tuple[Samples, Samples]] = Cache(1)  # Each step of a reduction asks for them.
         self.first_points: Cache[Array] = Cache(1)  # So do the automatic points.
         self.weight_features = self.weighting.features  # A `reweighted` copy keeps these, and so its points.
         self._audit: Audit | None = None
-        self._is_direct = False
-        self._direct: Validator | None = None
+        self._solves_directly = False
+        self._direct_copy: Validator | None = None
         if reference.samples is not None:
             values = reference.response(reference.samples, progress)
             self.survey = Samples.of(reference.samples, values, self.delays)
             return
         whole = min(self.span[0], reference.span[0]), max(self.span[1], reference.span[1])
-        features = reference.features(NEGLIGIBLE * self._share, near=self.span)
+        features = reference.features(NEGLIGIBLE * self._scale_over_peak, near=self.span)
         omega = np.r_[grid.graded(features, whole, _STEP), self.band]
         self.survey = self.sample(grid.distinct(omega), progress)
         low, high = self.band
         even = np.geomspace(low or min(high / 1e3, reference.band[0]), high, _POINTS_IN_BAND)
         self.survey = self.refined(self.survey, even, progress)
-        self.survey = self.survey.merged(self.sample(self._tops(), progress))
+        self.survey = self.survey.merged(self.sample(self._resonance_centres(), progress))
         self.survey = self.resolving(
             self.survey, faint_modes(reference, self.survey, self.band), _STEP, progress
         )
@@ -93,7 +96,7 @@ class Validator:
 
     @cached_property
     def system_peak(self) -> float:
-        """Errors are fractions of this: the peak of the reduced part, or of the whole if that is lower."""
+        """The gain that errors are fractions of: the peak of the reduced part, or of the whole if lower."""
         return min(self._peak(self.reduced_part(self.survey)), self.whole_peak) or self.whole_peak
 
     @property
@@ -102,8 +105,11 @@ class Validator:
         return self._peak(self.survey) or self.reference.peak
 
     def least_peak_errors(self, progress: Progress) -> Array:
-        """Give σ_{r+1} over the peak for each order r from 0. No model of that order has a smaller peak
-        error. The array is empty if a band, a weight or delays make that untrue."""
+        """Return a lower bound on the peak error for each order r from 0, as a fraction of the peak.
+
+        The bound is the Hankel singular value σ_{r+1}. The array is empty if those are not known, or if a
+        band, a weight or delays make the bound invalid.
+        """
         is_plain = self.reference.is_sum_of_modes and not (self.has_band or self.weighting or self.delays)
         balanced = self.reference.balanced(progress) if is_plain else None
         return balanced.hankel / self.system_peak if balanced else np.zeros(0)
@@ -114,19 +120,24 @@ class Validator:
         return full if values is full.values else Samples.of(full.omega, values, self.delays)
 
     def counts(self, omega: Array, own_axis: Array | None = None) -> Array:
-        """Tell where absolute errors count. `own_axis` has the frequencies of a model's undamped poles."""
+        """Return a mask of the frequencies `omega` at which absolute errors count.
+
+        Those next to an undamped pole do not. `own_axis` adds the frequencies of a model's undamped poles.
+        """
         axis = self.axis if own_axis is None else np.r_[self.axis, own_axis]
         span = (self.span[0], np.inf) if self.reaches_infinity else self.span
         return grid.within(omega, span) & grid.is_clear(omega, axis, RESONANCE_MARGIN)
 
     def sample(self, omega: Array, progress: Progress) -> Samples:
+        """Evaluate the system at the frequencies `omega`, leaving out any that lie on an undamped pole."""
         omega = grid.clear_of(omega, self.axis, spectrum.UNDAMPED / 2)
-        if self._is_direct:
+        if self._solves_directly:
             return Samples.of(omega, self.reference.exact_response(omega, progress)[0], self.delays)
         return Samples.of(omega, self.reference.response(omega, progress), self.delays)
 
     def refined(self, samples: Samples, omega: Array, progress: Progress) -> Samples:
-        """Add those of `omega` that lie outside `samples`, or closer together than they do."""
+        """Add to `samples` the system's response at those of `omega` that extend the grid or make it
+        finer."""
         if self.reference.samples is not None:
             return samples
         omega = omega[omega <= plane.nyquist(self.reference.sample_time)]
@@ -134,6 +145,10 @@ class Validator:
         return samples.merged(self.sample(new, progress)) if len(new) else samples
 
     def resolving(self, samples: Samples, features: Array, step: float, progress: Progress) -> Samples:
+        """Refine `samples` until they resolve the poles or zeros `features`.
+
+        `step` is the spacing, as a fraction of the distance to the nearest of them.
+        """
         if not len(features) or self.reference.samples is not None:
             return samples
         return self.refined(samples, grid.graded(features, samples.ends, step), progress)
@@ -141,14 +156,21 @@ class Validator:
     def validate(
         self, part: Part, D: Array, progress: Progress, extent: Band | None = None, polish: bool = True
     ) -> Comparison:
-        """Compare a model with the system on the survey, refined at its resonances and out to `extent`."""
+        """Compare the model (`part`, `D`) with the system, on a grid that resolves both.
+
+        The grid is extended to cover the frequencies `extent`. With `polish`, step 3 above is taken too.
+        """
         full = self._grid_out_to(extent, part, progress)
         key = tuple(x.tobytes() for x in (full.omega, *part, D))
         both = self._errors.fetch(key, lambda: self._samples_and_errors(full, part, D))
-        comparison = Comparison(self, *both, self._own_axis(part))
+        comparison = Comparison(self, *both, self._extra_undamped(part))
         if not polish or self.reference.samples is not None:
             return comparison
-        stages = (self._jumps, _MOST_HALVINGS), (self._ripples, _MOST_LOOKS), (self._around_tops, 2)
+        stages = (
+            (self._frequencies_at_jumps, _MOST_HALVINGS),
+            (self._frequencies_at_ripples, _MOST_LOOKS),
+            (self._frequencies_at_peaks, 2),
+        )
         for choose, rounds in stages:
             for _ in range(rounds):
                 if not len(omega := choose(comparison)):
@@ -167,6 +189,7 @@ class Validator:
         )
 
     def _grid(self, part: Part, progress: Progress) -> Samples:
+        """Refine the survey around the model's poles, and extend it past the fastest of them."""
         poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
         poles = poles[np.abs(poles) > _FAR_BELOW * self.reference.band[0]]
         full = self.resolving(self.survey, poles, _STEP, progress)
@@ -174,12 +197,13 @@ class Validator:
         if self.reaches_infinity and fastest * _SETTLED > full.ends[1]:  # The error still changes up there.
             beyond = grid.graded(np.r_[poles, -full.ends[1]], (full.ends[1], _FAR_ABOVE * fastest), _STEP)
             full = self.refined(full, beyond, progress)
-        if len(own := _beside(self._own_axis(part))) and self.reference.samples is None:
+        if len(own := _frequencies_around(self._extra_undamped(part))) and self.reference.samples is None:
             full = full.merged(self.sample(own[grid.within(own, self.span)], progress))
         return full
 
     def compare(self, full: Samples, part: Part, D: Array) -> Comparison:
-        return Comparison(self, *self._samples_and_errors(full, part, D), self._own_axis(part))
+        """Compare the model (`part`, `D`) with the system's samples `full`, at those frequencies only."""
+        return Comparison(self, *self._samples_and_errors(full, part, D), self._extra_undamped(part))
 
     def _samples_and_errors(self, full: Samples, part: Part, D: Array) -> tuple[Samples, Samples]:
         with np.errstate(all="ignore"):
@@ -191,46 +215,48 @@ class Validator:
 
     def audit(self, omega: Array, progress: Progress) -> Audit:
         """Measure how far the values that `sample` gives are from direct solves."""
-        return audit(self.reference, omega, progress, self._is_direct)
+        return audit(self.reference, omega, progress, self._solves_directly)
 
     def shared_audit(self, progress: Progress) -> Audit:
+        """Return the audit at the probe frequencies that all models share. It is computed once."""
         if self._audit is None:
             self._audit = self.audit(shared_probes(self.reference, self.span, self.band), progress)
         return self._audit
 
     def reweighted(self, weighting: Weighting) -> Validator:
-        """A copy for drafts, whose grid and points need not resolve the new weight."""
+        """Return a copy with another weight but the same grid and points, which is good enough for drafts."""
         other = copy(self)
-        other.weighting, other._direct = weighting, None
+        other.weighting, other._direct_copy = weighting, None
         return other
 
     def by_direct_solves(self, progress: Progress) -> Validator:
-        """A copy that takes every value from a direct solve, and has sought out the true peaks."""
-        if self._direct is None:
-            direct = copy(self)
-            vars(direct).pop("system_peak", None)
-            direct._is_direct, direct._audit = True, None
-            direct._grids, direct._errors = Cache(2), Cache(1)
-            direct.survey = direct.sample(self.survey.omega, progress)
-            direct.survey = direct.validate(Part.empty(self.reference.shape), np.zeros(1), progress).full
-            self._direct = direct
-        return self._direct
+        """Return a copy that computes every value by a direct solve, and has searched again for the peaks."""
+        if self._direct_copy is None:
+            other = copy(self)
+            vars(other).pop("system_peak", None)
+            other._solves_directly, other._audit = True, None
+            other._grids, other._errors = Cache(2), Cache(1)
+            other.survey = other.sample(self.survey.omega, progress)
+            other.survey = other.validate(Part.empty(self.reference.shape), np.zeros(1), progress).full
+            self._direct_copy = other
+        return self._direct_copy
 
     @property
-    def _share(self) -> float:
+    def _scale_over_peak(self) -> float:
         """The scale as a fraction of the peak, which is the unit of the modes' heights."""
         return min(self.reference.scale / self.reference.peak, 1.0)
 
     def _peak(self, samples: Samples) -> float:
         return float(samples.gain[self.counts(samples.omega)].max(initial=0))
 
-    def _own_axis(self, part: Part) -> Array:
+    def _extra_undamped(self, part: Part) -> Array:
+        """Return the frequencies of the model's undamped poles that the system lacks."""
         s = plane.to_s(triangular.block_poles(part.F), self.reference.sample_time)
         undamped = s.imag[(s.imag >= 0) & (np.abs(s.real) <= grid.NO_DAMPING * s.imag)]
         return grid.clear_of(undamped, self.axis, SAME_FREQUENCY)
 
-    def _jumps(self, comparison: Comparison) -> Array:
-        """The middles of the steps that do not resolve the error."""
+    def _frequencies_at_jumps(self, comparison: Comparison) -> Array:
+        """Return the midpoints of the grid's steps across which the error changes too much."""
         omega, values = comparison.full.omega, comparison.error.values
         noise, coarse = max(NEGLIGIBLE, self.reference.accuracy), np.zeros(len(omega) - 1, bool)
         inside = comparison.in_span[1:] & comparison.in_span[:-1]
@@ -244,7 +270,7 @@ class Validator:
             coarse[steps] |= changes * weights[steps] > least
         return (omega[1:] + omega[:-1])[coarse] / 2
 
-    def _ripples(self, comparison: Comparison) -> Array:
+    def _frequencies_at_ripples(self, comparison: Comparison) -> Array:
         """Find the frequencies at which the channels' delays may add up to a higher error than was seen."""
         if not self.delays:
             return np.zeros(0)
@@ -259,24 +285,29 @@ class Validator:
         more = [under_envelope(full.omega, *pair, self.delays) for pair in pairs]
         return np.setdiff1d(np.concatenate(more), full.omega)
 
-    def _around_tops(self, comparison: Comparison) -> Array:
+    def _frequencies_at_peaks(self, comparison: Comparison) -> Array:
+        """Return further frequencies around the highest peaks of each measure of the error."""
         errors = [comparison.absolute, comparison.relative]
         errors += [comparison.weighted, comparison.weighted_relative] if self.weighting else []
         return grid.around_peaks(comparison.full.omega, errors)
 
-    def _tops(self) -> Array:
-        """The centres of the sharp resonances, so that each peak is drawn at its full height."""
-        poles = self.reference.features(_DRAWN * self._share, near=self.span)
-        centres = np.r_[poles.imag[poles.imag > -_SHARP * poles.real], _beside(self.axis)]
+    def _resonance_centres(self) -> Array:
+        """Return the centres of the sharp resonances, so that each peak is drawn at its full height."""
+        poles = self.reference.features(_DRAWN * self._scale_over_peak, near=self.span)
+        centres = np.r_[poles.imag[poles.imag > -_SHARP * poles.real], _frequencies_around(self.axis)]
         return centres[grid.within(centres, self.survey.ends)]
 
 
-def _beside(axis: Array) -> Array:
-    """The nearest frequencies that count, on both sides of each undamped pole."""
+def _frequencies_around(axis: Array) -> Array:
+    """Return the nearest frequencies at which errors count, below and above each undamped pole in `axis`."""
     return np.outer(axis[axis > 0], 1 / (1 + 1.0001 * RESONANCE_MARGIN * np.array([1, -1]))).ravel()
 
 
 def _check_band(reference: Reference, band: Band) -> Band:
+    """Refuse a band that holds none of the response, and return the band to use.
+
+    It ends at the Nyquist frequency at the latest, and starts above 0 if the system has an integrator.
+    """
     top = plane.nyquist(reference.sample_time)
     if band[0] >= top:
         raise LsmmError(f"The band lies above the Nyquist frequency, {top:.6g} rad/s. Move it below.", "band")

@@ -24,16 +24,21 @@ from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.measured import MeasuredReference
 from lsmm_gui.systems.weighting import Weighting
 
-_SAME = 1e-12  # Relative distance within which a point is a pole, or the Nyquist frequency.
-_LARGEST_EXPONENT = 200  # Of exp(s·Ts), and so of its first few powers, far from overflow.
+_SAME = 1e-12  # A point this close to a pole or to the Nyquist frequency, relative to its size, lies on it.
+# A limit on |Re s|·Ts, which keeps the first few powers of exp(s·Ts) from overflowing.
+_LARGEST_EXPONENT = 200
 _LARGEST_MOMENT, _LARGEST_WEIGHT = 1e150, 1e200  # Their squares and products must stay finite.
-_QUICK_PULL = 1e4  # Times the weight of all automatic points, so that the curve follows the mouse.
-_sweeps = Caches[Array](1)  # For each reference. The automatic points stay the same throughout a drag.
+# In a draft, a user's point weighs this many times all automatic ones, so that the curve follows the mouse.
+_QUICK_PULL = 1e4
+_sweeps = Caches[Array](1)  # Each reference's response at the automatic points, which stay during a drag.
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """One row for each moment of each point of the upper half-plane, a point's orders in sequence."""
+    """The moments to be matched, with one row for each point and order.
+
+    Only points of the upper half-plane are listed. The rows of one point follow each other, from order 0 up.
+    """
 
     s: Array
     z: Array
@@ -44,6 +49,7 @@ class Conditions:
     weights: Array
     """The weight of each row's squared error."""
     pinned: Array
+    """A mask of the rows that must be matched exactly."""
 
     @staticmethod
     def none(shape: tuple[int, int]) -> Conditions:
@@ -53,21 +59,24 @@ class Conditions:
 
     @cached_property
     def copies(self) -> Array:
-        """2 where a conjugate condition is implied, else 1."""
+        """The number of conditions that each row stands for: 2 if its conjugate is implied, else 1."""
         return 1 + (self.z.imag != 0)
 
     @property
     def count(self) -> int:
-        """ν"""
+        """The number of conditions ν, conjugates included."""
         return int(self.copies.sum())
 
     def beyond(self, D: Array) -> Array:
-        """The moments of W − D."""
+        """Return the moments of W − D. Only those of order 0 differ from W's."""
         return self.values - D * (self.orders == 0)[:, None, None]
 
 
 def own_points(reference: Reference, points: tuple[Point, ...]) -> list[Point]:
-    """The enabled points, checked against the system and snapped to the samples of measured data."""
+    """Return the user's enabled points, and refuse any at which the system cannot be evaluated.
+
+    For measured data, each point is moved to the nearest sample.
+    """
     rows = [row for row, point in enumerate(points) if point.enabled]
     chosen = [points[row] for row in rows]
     s = np.array([point.s for point in chosen], complex)
@@ -110,10 +119,11 @@ def build_conditions(
     weighting: Weighting | None = None,
     pull: bool = False,
 ) -> Conditions:
-    """Make the conditions of the user's `points` followed by simple points at the frequencies `automatic`.
+    """Make the conditions of the user's `points`, followed by simple points at the frequencies `automatic`.
 
-    Points that `pull` keep their own weights, whatever the objective and the `weighting`. A `quick`
-    fit has no time to work those out, and lets each point outweigh the automatic ones.
+    With `pull`, the user's unpinned points keep their own weights, whatever the objective and the
+    `weighting`. A `quick` fit has no time to work those weights out, so each such point outweighs all the
+    automatic ones.
     """
     rows = [point for point in points for _ in range(point.order + 1)]
     own = np.array([point.s for point in rows], complex)
@@ -151,7 +161,7 @@ def build_conditions(
 def _objective_weights(
     reference: Reference, conditions: Conditions, objective: Objective
 ) -> tuple[Array, Array]:
-    """A factor for the point of each row, and one for its order."""
+    """Return two factors of each row's weight: the objective's for its point, and one for its order."""
     orders = conditions.orders
     if objective is INDEX:
         return np.ones(len(orders)), np.ones(len(orders))

@@ -19,21 +19,22 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 
-_FACTORS = np.array([0.1, 0.3, 1, 3])  # The weights that are tried, in units of a point's natural one.
+_FACTORS = np.array([0.1, 0.3, 1, 3])  # The weights that are tried, for rows scaled to unit length.
 _MOST_ADJUSTED = 4  # The logarithm of the factor by which the last step may change a weight.
-_RESTRAINT = 0.003  # What a change of that logarithm by 1 costs there, as a share of the model's error.
-_RANK = 1e-12
+# The penalty in that step for changing the logarithm by 1, as a share of the model's error.
+_RESTRAINT = 0.003
+_RANK = 1e-12  # Singular values below this fraction of the largest count as zero.
 _RIDGE = 1e-9  # Keeps the normal equations regular. Each point adds about 1 to them.
 
 
 def choose_points(
     conditions: Conditions, errors: Array, measure: Array, poles: Array, fits_constant: bool
 ) -> tuple[Array, Array]:
-    """Choose rows of the conditions that, with the pinned ones, make about 2r conditions. Return the rows and
-    their weights.
+    """Choose a few rows of the conditions that give nearly the same model, and return them with weights.
 
-    `errors` are those of one channel of the model at each row, and `poles` has one of each of its pairs.
-    `measure` is the weight of each row in the distance between two models, and 0 where it may not be chosen.
+    With the pinned rows they make about 2r conditions. `errors` has the model's error at each row, for one
+    channel, and `poles` has one pole of each conjugate pair. `measure` is the weight of each row in the
+    distance between two models. A row where it is 0 is never chosen.
     """
     F, G = Poles.fixed(poles, np.ones((len(poles), 1)), 1).realize()
     basis = triangular.state_moments(F, G, conditions.z, conditions.orders)[:, 0].T
@@ -62,14 +63,17 @@ def choose_points(
         target / natural[:, None] / (np.linalg.norm(target) or 1),
     )
 
-    weights = _adjusted(design, target, _greedy_weights(design, target, count))
+    weights = _adjust_weights(design, target, _greedy_weights(design, target, count))
     chosen = np.flatnonzero(weights)
     weights = weights[chosen] * measure[rows[chosen]] / natural[chosen] ** 2
     return rows[chosen], weights / weights.max()
 
 
 def _greedy_weights(design: Array, target: Array, count: int) -> Array:
-    """Give `count` points a weight. `design` is [point, part, unknown], and `target` is [point, part]."""
+    """Choose `count` points one at a time (steps 1 and 2), and return weights that are 0 at all others.
+
+    `design` is [point, real or imaginary part, unknown], and `target` is [point, part].
+    """
     weights, unknowns = np.zeros(len(design)), design.shape[2]
     for step in range(count):
         inverse, change = _solve(design, target, weights)
@@ -97,7 +101,8 @@ def _solve(design: Array, target: Array, weights: Array) -> tuple[Array, Array]:
     return inverse, inverse @ (rows.T @ (target[used] * root).ravel())
 
 
-def _adjusted(design: Array, target: Array, weights: Array) -> Array:
+def _adjust_weights(design: Array, target: Array, weights: Array) -> Array:
+    """Optimise the nonzero weights together, so that the fit moves the model as little as possible."""
     used = weights > 0
     design, target, first = design[used], target[used], weights[used]
 
@@ -116,10 +121,11 @@ def _adjusted(design: Array, target: Array, weights: Array) -> Array:
 
 
 def spare_eigenvalues(points: Array, poles: Array, sample_time: float) -> Array:
-    """Choose the ν − r eigenvalues of S − ΔL that are not the model's, so that Δ is small.
+    """Choose the ν − r eigenvalues of S − ΔL that are not the model's poles, so that Δ is small.
 
-    An entry of Δ is large unless an eigenvalue lies near its point, so each pair goes beside the point with
-    the largest entry. `points` are all ν in the s-plane, `poles` all r in the model's own, as is the result.
+    An entry of Δ is large unless an eigenvalue lies near its point, so each pair goes next to the point with
+    the largest entry. `points` has all ν points, in the s-plane. `poles` has all r poles. They and the result
+    are in the z-plane for a discrete model.
     """
     taken, spare = plane.to_s(poles, sample_time), np.zeros(0, complex)
     places = np.unique(points[points.imag > 0])

@@ -25,11 +25,15 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.dense.spectral_split import Part
 
-_RANK = 1e-15  # A few eps. Close poles make nearly dependent columns, which still carry the fit.
+# The cutoff for singular values is tiny, because close poles make nearly dependent columns that the fit still
+# needs.
+_RANK = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A reduced model, as (F, G, H) in `part` and D, with the conditions that it was fitted to."""
+
     conditions: Conditions
     part: Part
     D: Array
@@ -39,7 +43,7 @@ class Fit:
     delta: Array | None = None
     """Δ, if the user gave it."""
     spare: Array = field(default_factory=lambda: np.zeros(0, complex))
-    """Candidates for the ν − r other eigenvalues of S − ΔL, one of each pair, the first preferred."""
+    """Candidates for the ν − r other eigenvalues of S − ΔL: one of each pair, in order of preference."""
     kept: Part | None = None
     """The leading states of `part`, which are the system's own and were not fitted."""
 
@@ -57,7 +61,10 @@ class Fit:
 
 
 def fit_outputs(problem: Problem, poles: Poles) -> tuple[Part, Array]:
-    """The least squares H (and constant) for these poles, meeting the pinned conditions exactly."""
+    """Solve for the least squares H for these poles, meeting the pinned conditions exactly.
+
+    Return (F, G, H) and the fitted constant, which is zero unless the problem fits one.
+    """
     F, G = poles.realize()
     outputs, inputs = problem.shape
     columns = triangular.state_moments(F, G, problem.z, problem.orders)
@@ -85,6 +92,7 @@ def fit_outputs(problem: Problem, poles: Poles) -> tuple[Part, Array]:
 
 
 def _constrained_solution(design: Array, target: Array, exact: Array, exact_target: Array) -> Array:
+    """Minimise ‖design·x − target‖ subject to exact·x = exact_target, by the null space method."""
     if not exact.size:
         return np.linalg.lstsq(design, target, rcond=_RANK)[0]
     u, sizes, vh = np.linalg.svd(exact)

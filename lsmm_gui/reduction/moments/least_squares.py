@@ -11,13 +11,17 @@ from lsmm_gui.reduction.moments.pole_region import Region
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
-_VALUE_ERROR = 50 * np.finfo(float).eps  # The relative error of a value that a fit has been through.
+_VALUE_ERROR = 50 * np.finfo(float).eps  # The relative rounding error of a fitted value.
 _EXACT = 100  # A fit whose errors are within this factor of rounding counts as exact.
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Make `scale`·(`values` − the model's moments) small. Pinned rows have a very large scale."""
+    """The problem of minimising `scale`·(`values` − the model's moments), with poles inside `region`.
+
+    There is one row for each condition. Pinned rows have a very large scale. The *real view* of a complex row
+    has the real and the imaginary part of each entry in turn.
+    """
 
     z: Array
     orders: Array
@@ -34,12 +38,12 @@ class Problem:
 
     @property
     def ordinary(self) -> Array:
-        """The rows whose scale is typical: those that are not pinned, or all if every one is."""
+        """A mask of the rows that are not pinned, or of all rows if every one is pinned."""
         return np.asarray(~self.pinned | self.pinned.all())
 
     @cached_property
     def frequencies(self) -> Array:
-        """The size of each row's point in the half-plane, where `region` lies."""
+        """The magnitude of each row's point, after mapping it to the half-plane in which `region` lies."""
         return np.abs(plane.to_half_plane(self.z, self.region.sample_time))
 
     @cached_property
@@ -55,32 +59,33 @@ class Problem:
 
     @cached_property
     def real_scale(self) -> Array:
-        """The scale of each entry of complex rows that are viewed as real ones."""
+        """The scale of each entry of the real view."""
         return self.scale.repeat(2)
 
     @cached_property
     def unpinned_entries(self) -> Array:
-        """0 at the entries of the pinned rows in that view, and 1 at the others."""
+        """0 at the entries of the real view that are pinned, and 1 at the others."""
         return 1.0 - self.pinned.repeat(2)
 
     @cached_property
     def pinned_axes(self) -> Array:
-        """A unit vector for each entry of the pinned rows."""
+        """A unit vector for each pinned entry of the real view."""
         entries = np.arange(2 * len(self.z))
         return 1.0 * (entries[self.pinned.repeat(2), None] == entries)
 
     @cached_property
     def scaled_constant(self) -> Array:
-        """The moments of the constant 1 times their scale, in that view."""
+        """The moments of the constant 1 times their scale, in the real view."""
         return (self.scale * (self.orders == 0) + 0j).view(float)
 
     @cached_property
     def negligible(self) -> float:
-        """A sum of squared errors that is all rounding."""
+        """The sum of squared errors that rounding alone would cause."""
         return float(_VALUE_ERROR**2 * np.sum(np.abs(self.scaled_values[:, self.ordinary]) ** 2))
 
     @cached_property
     def exact_cost(self) -> float:
+        """The sum of squared errors below which a fit counts as exact."""
         return _EXACT**2 * self.negligible
 
     def by_row(self, values: Array) -> Array:
@@ -88,15 +93,16 @@ class Problem:
         return values.T.reshape(self.values.shape)
 
     def only(self, rows: Array) -> Problem:
+        """Return the problem that has only these rows."""
         names = "z", "orders", "values", "scale", "pinned"
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
     def weighted(self, factors: Array | float) -> Problem:
-        """The same problem with each row's squared error multiplied by its factor."""
+        """Return the problem with each row's squared error multiplied by its factor."""
         return replace(self, scale=self.scale * np.sqrt(factors))
 
     def as_column(self) -> Problem:
-        """The same problem with all channels as outputs of one input, so that every residue is full."""
+        """Return the problem with every channel as an output of one input, so that residues have any rank."""
         return replace(self, values=self.values.reshape(len(self.z), -1, 1))
 
     def transposed(self) -> Problem:

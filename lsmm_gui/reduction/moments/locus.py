@@ -16,9 +16,10 @@ from lsmm_gui.systems.arrays import Array
 @dataclass(frozen=True, eq=False)
 class Locus:
     values: Array
-    """Those of the entry, ascending."""
+    """The values that the entry of Δ takes, in ascending order."""
     eigenvalues: Array
-    """All ν at each value, as [value, eigenvalue]. Each column is one branch, and the model's come first."""
+    """All ν eigenvalues at each value, as [value, branch]. The model's poles are the first `order`
+    branches."""
     order: int
 
     @property
@@ -26,18 +27,22 @@ class Locus:
         return self.eigenvalues[:, : self.order]
 
     def nearest(self, value: float) -> int:
+        """Return the position in `values` of the one that is nearest to `value`."""
         return int(np.argmin(np.abs(self.values - value)))
 
 
 def eigenvalues_from(generator: SignalGenerator, delta: Array, poles: Array) -> Array:
     """Find all ν eigenvalues of S − ΔL. Those nearest to `poles` come first, in their order."""
-    return _matched(poles, plane.with_conjugates(generator.eigenvalues(delta)[0]))
+    return _nearest_first(poles, plane.with_conjugates(generator.eigenvalues(delta)[0]))
 
 
 def trace(
     generator: SignalGenerator, delta: Array, entry: int, values: Array, poles: Array, progress: Progress
 ) -> Locus:
-    """Follow the eigenvalues from the present Δ, whose model has these `poles`, to each of the `values`."""
+    """Compute the root locus of S − ΔL as `delta[entry]` takes each of the `values`.
+
+    The branches are followed in both directions from the present Δ, whose model has these `poles`.
+    """
     values, start = np.union1d(values, delta[entry]), eigenvalues_from(generator, delta, poles)
     here, changed = int(np.searchsorted(values, delta[entry])), delta.copy()
     eigenvalues = np.tile(start, (len(values), 1))
@@ -46,11 +51,11 @@ def trace(
             progress.check()
             before, changed[entry] = eigenvalues[at - steps.step], values[at]
             found = plane.with_conjugates(generator.eigenvalues(changed, before)[0])
-            eigenvalues[at] = _matched(before, found)
+            eigenvalues[at] = _nearest_first(before, found)
     return Locus(values, eigenvalues, len(poles))
 
 
-def _matched(wanted: Array, values: Array) -> Array:
-    """Put first the values that lie nearest to the `wanted` ones."""
+def _nearest_first(wanted: Array, values: Array) -> Array:
+    """Reorder `values` so that they begin with the best match for each of the `wanted` ones."""
     chosen = linear_sum_assignment(np.abs(wanted[:, None] - values))[1]
     return np.r_[values[chosen], np.delete(values, chosen)]

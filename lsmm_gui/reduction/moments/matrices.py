@@ -22,16 +22,18 @@ from lsmm_gui.systems.arrays import Array, Matrix
 from lsmm_gui.systems.dense import triangular
 
 _HOLDS = 1e-7  # About √eps: the relative residual up to which an equation counts as met.
-_FULL_RANK = 1e-15  # A few eps, of the largest singular value.
-_APART = 1e-12  # The relative distance at which a pole is no longer a point.
+_FULL_RANK = 1e-15  # P has full rank if its singular values are all above this fraction of the largest.
+_APART = 1e-12  # A pole must be this far from every point, relative to their sizes.
 _PLAIN_FIT = 1e-10  # H differs from the plain least squares fit by less than this only through rounding.
 _EXACT_FIT = 1e-12  # An error below this is rounding, and gives no direction in ker P.
-_KERNEL_RANK = 1e-8  # Likewise for each of the error's directions.
+_KERNEL_RANK = 1e-8  # The same cutoff for the singular values of the error.
 _ACCURATE_DELTA = 1e-9  # The relative residual of PΔ = G at which the paper's Δ is taken.
 _MOST_ASSIGNED = 200  # Assigning more eigenvalues than this is never accurate.
 
 
 class Check(NamedTuple):
+    """One of the paper's equations or conditions, and whether the matrices satisfy it."""
+
     name: str
     statement: str
     residual: float
@@ -41,9 +43,10 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Matrices:
-    """With m inputs the generator is (S ⊗ I, L ⊗ I), and has ν·m states.
+    """The paper's matrices for one reduced model.
 
-    CΠ is taken relative to the reduced model's D, so CΠ − HP is always the error of the moments.
+    With m inputs the signal generator is (S ⊗ I, L ⊗ I), and has ν·m states. CΠ is taken relative to the
+    reduced model's D, so CΠ − HP is always the error of the moments.
     """
 
     F: Array
@@ -59,9 +62,11 @@ class Matrices:
     _separation: float = field(repr=False)
 
     def named(self) -> dict[str, Matrix]:
+        """Return the matrices by their names."""
         return {key: value for key, value in vars(self).items() if not key.startswith("_")}
 
     def admissibility(self) -> list[Check]:
+        """Check the paper's admissibility conditions and the family's equations numerically."""
         if not self.P.size:
             return []
         F, G, H, S, L, P, Q, Delta, CPi = self.named().values()
@@ -93,6 +98,7 @@ class Matrices:
 
 
 def family_matrices(fit: Fit) -> Matrices:
+    """Derive the paper's matrices from a fitted model, in the steps above."""
     conditions, (F, G, H) = fit.conditions, fit.part
     if not conditions.count:  # A fit in time has no points, and so no signal generator.
         L, P, Q, CPi = G.T[:, :0], F[:, :0], F[:0], H[:, :0]
@@ -120,14 +126,17 @@ def _row_lengths(matrix: Array) -> Array:
 
 
 def _weighted_inverse(matrix: Array, root: Array, cutoff: float = 1e-16) -> Array:
-    """MAᵀ(AMAᵀ)⁻¹ for M = diag(root²), without forming the product."""
+    """Compute MAᵀ(AMAᵀ)⁻¹ for A = `matrix` and M = diag(root²), without forming AMAᵀ."""
     lengths = _row_lengths(matrix * root)
     return root[:, None] * np.linalg.pinv(matrix * root / lengths, cutoff) / lengths.T
 
 
 def _delta(fit: Fit, generator: SignalGenerator, P: Array, Q: Array) -> Array:
-    """Any Δ with PΔ = G gives the same model. The paper's puts poles of the system at all ν
-    eigenvalues of S − ΔL; it is used where it can be computed accurately, and QG elsewhere."""
+    """Choose a Δ with PΔ = G. Every such Δ gives the same model, and one that the user typed is kept.
+
+    The paper's Δ makes all ν eigenvalues of S − ΔL poles of the system. It is used where it can be computed
+    accurately, and QG elsewhere.
+    """
     G = fit.part.G
     if fit.delta is not None:
         return fit.delta[:, None]

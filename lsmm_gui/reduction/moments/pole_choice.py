@@ -1,4 +1,4 @@
-"""The strategies that name their poles outright: slowest, dominant, typed, and from a typed Δ."""
+"""The strategies that choose poles without a search: slowest, dominant, typed, and from a typed Δ."""
 
 from __future__ import annotations
 
@@ -16,19 +16,22 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import spectrum
 from lsmm_gui.systems.dense.modal import Modal
 
-_MOST_DELTA = 600  # Its eigenvalues cost the cube of this, on every edit.
-_ROUNDED = 100  # Times its sensitivity: how far computing Δ from an eigenvalue, and back, may move it.
+_MOST_DELTA = 600  # The most entries of Δ. The eigenvalues cost the cube of their number, on every edit.
+_ROUNDED = 100  # Computing Δ from an eigenvalue, and back, may move it by this many times its sensitivity.
 _SENSITIVE = 1e-9  # A pole that rounding moves by this much of its size changes in the digits that are shown.
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
+    """The chosen poles, with notes for the user, and the system's `spare` poles that were not taken."""
+
     poles: Poles
     notes: tuple[str, ...] = ()
     spare: Array = field(default_factory=lambda: np.zeros(0, complex))
 
 
 def slowest_first(poles: Array, sample_time: float) -> Array:
+    """Return the indices that sort the poles by their real part in the s-plane, largest first."""
     s = plane.to_s(poles, sample_time)
     return np.lexsort((s.imag, -s.real))
 
@@ -44,7 +47,7 @@ def system_poles(modes: Modal, settings: Settings, sample_time: float) -> Choice
         decays = ~spectrum.lasting(modes.poles, sample_time)
         rank = np.lexsort((-spectrum.heights(modes, sample_time), decays))
     modes = modes[rank]
-    taken, split = _take(modes.poles, settings.order)
+    taken, split = _take_leading(modes.poles, settings.order)
     chosen, spare = modes[taken], modes.poles[~taken]
     notes = []
     if split is not None:
@@ -60,7 +63,7 @@ def system_poles(modes: Modal, settings: Settings, sample_time: float) -> Choice
 
 
 def typed_poles(values: Array, modes: Modal) -> Poles:
-    """Lock these poles. With several inputs, each takes the direction of the system's nearest mode."""
+    """Make locked poles of these values. With several inputs, each takes the nearest mode's direction."""
     inputs = modes.right.shape[1]
     directions = np.ones((len(values), inputs), complex)
     if inputs > 1:
@@ -94,7 +97,7 @@ def delta_poles(conditions: Conditions, settings: Settings, sample_time: float) 
         if is_marginal and abs(values[at] - wanted) <= _ROUNDED * doubt[at]:
             values[at], doubt[at] = wanted, 0
     usable = np.array(picked + rank)[~coincide(conditions.z, values[picked + rank]).any(axis=0)]
-    taken, split = _take(values[usable], settings.order)
+    taken, split = _take_leading(values[usable], settings.order)
     chosen, doubt = values[usable[taken]], doubt[usable[taken]]
     poles = Poles.fixed(chosen, np.ones((len(chosen), 1)), 1)
     if not poles.states:
@@ -125,9 +128,11 @@ def refuse_poles_on_points(poles: Poles, conditions: Conditions, settings: Setti
         raise LsmmError(message, "poles", item)
 
 
-def _take(poles: Array, order: int) -> tuple[Array, complex | None]:
-    """The first poles that make `order` states, passing over pairs when one state is left;
-    and the first pair passed over."""
+def _take_leading(poles: Array, order: int) -> tuple[Array, complex | None]:
+    """Select the first poles that make `order` states, skipping complex pairs when one state is left.
+
+    Return a mask of those taken, and the first pair that was skipped, if any.
+    """
     taken = np.cumsum(1 + (poles.imag != 0)) <= order
     if taken.all() or np.sum(1 + (poles.imag[taken] != 0)) == order:
         return taken, None

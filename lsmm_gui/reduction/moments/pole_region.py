@@ -12,41 +12,50 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.reference.sharp_poles import RESOLUTION, SharpPoles
 
-_BLIND_RESOLUTION = 0.01  # In place of `RESOLUTION`, where the system's own resonances are sharper still.
+# Replaces `RESOLUTION` where the system's own resonances are sharper than that allows.
+_BLIND_RESOLUTION = 0.01
 _LEEWAY = 3  # A pole that the data determines may be this many times sharper than it was found to be.
-_AMPLE_DAMPING = 0.2  # This is allowed however far apart the points are.
-_LEAST_FREQUENCY = 1e-3  # Of a pair, in its own widths. Nearer to the real axis its two functions coincide.
+_AMPLE_DAMPING = 0.2  # This damping ratio is allowed however far apart the points are.
+# The least ratio of a pair's imaginary part to its real part. Nearer to the real axis, its two basis
+# functions coincide.
+_LEAST_FREQUENCY = 1e-3
 _ON_EDGE = 1.001  # A pole within this factor of a bound counts as being on it.
 _RESTING = 1.02  # The same for a finished model, whose search may stop a little short of the bound.
-_AT_NYQUIST = 1e12  # The Nyquist frequency lies at infinity, which rounding brings down to above this.
-_SPREAD = np.linspace(0, 1, 100)  # Knots of the table of widths, for where the points are few,
-_ARC = np.sin(np.linspace(0, np.pi / 2, 12))  # and along the circle of the least size.
+_AT_NYQUIST = 1e12  # The Nyquist frequency maps to infinity, or through rounding to a value above this.
+_SPREAD = np.linspace(0, 1, 100)  # Extra knots for the table of least widths, for where the points are few.
+_ARC = np.sin(np.linspace(0, np.pi / 2, 12))  # More knots, along the circle of radius `least_size`.
 _BEYOND_POINTS = 100  # A discrete pole this much faster than the highest point acts as a constant.
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """The stable poles that the points can resolve. A sharper pole could hide a peak between two points,
-    so it is admitted only where the data shows that there is one.
+    """The stable poles that the points can resolve.
 
-    Everything here is in the half-plane of `plane.to_half_plane`.
+    A sharper pole could hide a peak between two points, so it is admitted only where the data shows that
+    there is one. A pole's *width* is its distance from the imaginary axis. All values are in the half-plane
+    of `plane.to_half_plane`.
     """
 
     middles: Array
+    """The midpoints between the frequencies of neighbouring points."""
     gaps: Array
+    """The distance between those neighbours."""
     slowest: float
     fastest: float
     damping: float
     sample_time: float
     admitted: Array = field(default_factory=lambda: np.zeros(0, complex))
-    """The sharpest that each of the data's own sharp poles may be."""
+    """The data's own sharp poles, each moved as close to the axis as a free pole may be there."""
     least_size: float = 0.0
     """No free pole lies nearer to the origin than this."""
 
     @staticmethod
     def resolved_by(z: Array, slowest: float, fastest: float, damping: float, sample_time: float) -> Region:
-        """Make the region for the points z. `slowest` and `fastest` bound a pole's size, in rad/s. `damping`
-        is the least ratio among the system's poles, unless the points were placed to resolve them."""
+        """Make the region of the poles that the points `z` resolve.
+
+        `slowest` and `fastest` bound a pole's magnitude, in rad/s. `damping` is the least damping ratio of
+        the system's poles, or 1 if the points were placed to resolve those.
+        """
         lines = np.unique(np.abs(plane.to_half_plane(z, sample_time)))
         if sample_time:
             lines = lines[lines < _AT_NYQUIST]
@@ -57,6 +66,7 @@ class Region:
         return Region((lines[1:] + lines[:-1]) / 2, np.diff(lines), slowest, fastest, damping, sample_time)
 
     def admitting(self, sharp: SharpPoles | None) -> Region:
+        """Return the region extended to include the sharp poles that the data shows."""
         if sharp is None:
             return self
         poles = plane.from_s(-sharp.widths / _LEEWAY + 1j * sharp.frequencies, self.sample_time)
@@ -68,7 +78,7 @@ class Region:
 
     @cached_property
     def _floor(self) -> tuple[Array, Array]:
-        """Tabulate `least_width` wherever it bends, since every step of a descent asks for it."""
+        """A table of `least_width` at the frequencies where it bends. Every step of a descent reads it."""
         spread = self.slowest / 10 * (10 * self.fastest / self.slowest) ** _SPREAD
         knots = np.concatenate([np.abs(self.middles), self.admitted.imag, self.least_size * _ARC, spread])
         knots.sort()
@@ -93,6 +103,7 @@ class Region:
         return self.is_sharp(poles, _RESTING) & (w.real < 0) & (-w.real < _AMPLE_DAMPING * w.imag / _RESTING)
 
     def is_sharp(self, poles: Array, margin: float = 1.0) -> Array:
+        """Tell which poles are closer to the axis than `margin` times the least width allowed."""
         w = plane.to_half_plane(poles, self.sample_time)
         return -w.real < margin * self.least_width(w.imag)
 
@@ -112,7 +123,7 @@ class Region:
         return self._place(poles, width, w.imag + step.imag * (width - w.real) / 2)
 
     def unit_steps(self, poles: Poles) -> Array:
-        """The derivative of each pole by its step in `moved`."""
+        """Return the derivative of each pole with respect to its step in `moved`."""
         w = plane.to_half_plane(poles.values, self.sample_time)
         return -w.real * ((1 + poles.values) ** 2 / 2 if self.sample_time else 1 + 0j)
 
@@ -123,6 +134,7 @@ class Region:
         return np.where(descent > 0, reach > -self.least_width(w.imag), reach <= -self.fastest)
 
     def _place(self, poles: Poles, width: Array, frequency: Array) -> Poles:
+        """Move the unlocked poles to −`width` + j·`frequency`, clipped to the region."""
         directions = poles.directions
         if directions.shape[1] > 1:  # A pair that crosses the real axis swaps with its conjugate.
             directions = np.where(((frequency < 0) & ~poles.locked)[:, None], directions.conj(), directions)

@@ -16,13 +16,14 @@ _STRUCTURE = "pair", "states", "parts", "chained", "has_chains"
 
 @dataclass(frozen=True, eq=False)
 class Poles:
-    """Modes as in `Modal`, without their outputs, which are fitted."""
+    """The poles of a reduced model with their input directions. The outputs are fitted separately."""
 
     values: Array
-    """One of each conjugate pair."""
+    """The poles, with only one of each conjugate pair."""
     directions: Array
     """The unit row b of each mode, [mode, input]."""
     locked: Array
+    """A mask of the poles that a search may not move."""
     powers: Array
     """k for a mode b/(s − p)ᵏ. Such a mode follows the one with k − 1, and they form a Jordan block."""
 
@@ -32,7 +33,10 @@ class Poles:
 
     @staticmethod
     def free(values: Array, rows: Array | None = None) -> Poles:
-        """Simple poles that may move, along these `rows` of any length. Without rows there is one input."""
+        """Make simple poles that a search may move.
+
+        `rows` are their input directions, which are normalised here. Without them there is one input.
+        """
         count, directions = len(values), np.ones((len(values), 1), complex)
         if rows is not None and rows.shape[1] > 1:
             lengths = np.linalg.norm(rows, axis=1, keepdims=True)
@@ -42,7 +46,11 @@ class Poles:
 
     @staticmethod
     def fixed(values: Array, directions: Array, independent: int) -> Poles:
-        """Locked poles. Up to `independent` copies of one have their own directions; more form a chain."""
+        """Make locked poles.
+
+        Up to `independent` copies of a repeated pole keep their own directions. Further copies form a Jordan
+        block.
+        """
         listed = values.tolist()
         rank = np.argsort([listed.index(value) for value in listed], kind="stable")
         values, directions = values[rank].astype(complex), directions[rank].astype(complex)
@@ -68,6 +76,7 @@ class Poles:
 
     @cached_property
     def pair(self) -> Array:
+        """A mask of the modes that stand for a conjugate pair."""
         return self.values.imag != 0
 
     @cached_property
@@ -83,15 +92,17 @@ class Poles:
 
     @cached_property
     def chained(self) -> Array:
-        """Which modes belong to a Jordan block."""
+        """A mask of the modes that belong to a Jordan block."""
         chained = self.powers > 1
         chained[:-1] |= chained[1:]
         return chained
 
     @cached_property
     def turns(self) -> tuple[Array, ...]:
-        """The entries (mode, input) of `directions` that may change. The largest of each stays, since the
-        length and phase of a direction are the outputs' affair."""
+        """The indices (mode, input) of the entries of `directions` that a search may change.
+
+        The largest entry of each direction stays fixed, since the fitted outputs absorb its length and phase.
+        """
         sizes = np.abs(self.directions)
         return np.nonzero(
             (np.arange(sizes.shape[1]) != sizes.argmax(axis=1)[:, None]) & ~self.chained[:, None]
@@ -102,23 +113,28 @@ class Poles:
         return bool(np.count_nonzero(self.chained))
 
     def placed(self, values: Array, directions: Array) -> Poles:
-        """Return the same modes at other places, where each pair is still a pair.
+        """Return the same modes with new values and directions. Each complex pair must remain a pair.
 
-        What follows from their structure is handed on, since a descent would work it out at every step.
+        The cached properties that depend only on the structure are copied, to save time in every step of a
+        descent.
         """
         other = Poles(values, directions, self.locked, self.powers)
         vars(other).update({name: getattr(self, name) for name in _STRUCTURE})
         return other
 
     def locking(self, locked: Array | bool) -> Poles:
+        """Return the same poles with `locked` as the mask of those that may not move."""
         return replace(self, locked=np.broadcast_to(locked, len(self)))
 
     def _links(self) -> Array:
-        """The entries that couple a Jordan block; this size keeps its states of one scale."""
+        """Return the off-diagonal entries of the Jordan blocks, sized to keep their states on one scale."""
         return np.where(self.values == 0, 1.0, np.abs(self.values))
 
     def fractions(self, z: Array, orders: Array) -> tuple[Array, Array, Array, Array]:
-        """The moments of 1/(z − p)ᵏ as [mode, row] for p and for p̄, then their derivatives by the pole."""
+        """Compute the moments of 1/(z − p)ᵏ at the points `z`, as [mode, row].
+
+        Return those for p and for p̄, and then the derivatives of both with respect to the pole.
+        """
         upper = np.reciprocal(z - self.values[:, None])
         lower = np.reciprocal(z - self.values.conj()[:, None])
         if self._is_plain(orders):
@@ -164,7 +180,7 @@ class Poles:
         return not (self.has_chains or np.count_nonzero(orders))
 
     def realize(self) -> tuple[Array, Array]:
-        """F in real Schur form, and G. The states of a Jordan block run from its highest power down."""
+        """Build F in real Schur form, and G. The states of a Jordan block run from its highest power down."""
         back = self[np.lexsort((-self.powers, np.cumsum(self.powers == 1)))]
         directions = np.where((back.powers == 1)[:, None], back.directions, 0)
         F, G, _ = Modal(back.values, np.zeros((len(back), 1)), directions).realize()

@@ -24,8 +24,11 @@ _RING = 12  # A multiple root is found as a ring of up to this many times its se
 
 @dataclass(frozen=True, eq=False)
 class SignalGenerator:
-    """S has a block [[σ, ω], [−ω, σ]] for each condition at σ + jω, and identities that chain a
-    point's orders. L is constant on the blocks of order 0, and has the norm 1."""
+    """The paper's pair (S, L) for the conditions at the points `z` with these `orders`.
+
+    S has a block [[σ, ω], [−ω, σ]] for each condition at σ + jω, and identities that chain a point's orders.
+    L is constant on the blocks of order 0, and has the norm 1.
+    """
 
     z: Array
     orders: Array
@@ -36,7 +39,7 @@ class SignalGenerator:
 
     @cached_property
     def level(self) -> float:
-        """The nonzero entries of L."""
+        """The value of every nonzero entry of L."""
         return float(np.sum((1 + self.pair)[self.orders == 0]) ** -0.5)
 
     @cached_property
@@ -63,13 +66,19 @@ class SignalGenerator:
         return self.level * self.spread(self.orders == 0)[None, :]
 
     def columns(self, moments: Array) -> Array:
-        """CΠ from a system's moments, or P from its states': [row, ·, input] to [·, ν·inputs]."""
+        """Arrange a system's moments as CΠ, or the moments of a model's states as P.
+
+        `moments` is [row, output or state, input], and the result is [output or state, ν·inputs].
+        """
         blocks = real_rows(moments * (self._gains * (-1.0) ** self.orders)[:, None, None], self.pair)
         return blocks.transpose(1, 0, 2).reshape(moments.shape[1], -1)
 
     def assign(self, eigenvalues: Array) -> Array:
-        """The Δ that gives S − ΔL these ν eigenvalues: the partial fractions of
-        1 + L(sI − S)⁻¹Δ = Π(s − λ)/Π(s − sᵢ), summed as logarithms so that nothing overflows."""
+        """Compute the Δ that gives S − ΔL these ν eigenvalues.
+
+        It holds the partial fractions of 1 + L(sI − S)⁻¹Δ = Π(s − λ)/Π(s − sᵢ). The products are summed as
+        logarithms so that nothing overflows.
+        """
         points = np.r_[self.z, self.z[self.pair].conj()]
         fractions = np.zeros(len(self.z), complex)
         for first in np.flatnonzero(self.orders == 0):

@@ -17,10 +17,10 @@ ROUGH_DAMPING = 0.01
 
 
 def keep_lasting(reference: Reference, settings: Settings, progress: Progress) -> tuple[Part, Array]:
-    """The part that goes into the reduced model as it is, residues and all.
+    """Split off the part of the system that does not decay, which the reduced model keeps exactly.
 
-    If there is no room for all the undamped modes in the band, it holds none of them, and the
-    poles of the dominant ones come second, to be locked.
+    Return that part, and poles to lock. If the order has no room for all the undamped modes in the band, the
+    part holds none of them, and the dominant ones are the poles to lock. Otherwise there are no such poles.
     """
     if reference.stable or not spectrum.lasting(reference.modes.poles, reference.sample_time).any():
         return Part.empty(reference.shape), np.zeros(0, complex)
