@@ -131,8 +131,10 @@ class ReadOptions:
         return ends[0], ends[1]
 
     def column_indices(self) -> tuple[int, ...]:
-        """Parse `columns` into three indices from 0, or none if it is not set. A complex column appears
-        twice."""
+        """Parse `columns` into the indices, from 0, of the frequency and of the response's two parts.
+
+        One complex column stands for both parts. The result is empty if `columns` is not set.
+        """
         words = (self.columns or "").replace(",", " ").split()
         indices = tuple(int(word) - 1 if word.isdecimal() and len(word) < 9 else -1 for word in words)
         if indices and (len(indices) not in (2, 3) or indices[0] in indices[1:] or min(indices) < 0):

@@ -162,7 +162,10 @@ def _system(classname: str, fields: dict[str, Any], options: ReadOptions) -> Sys
 
 
 def _matrices(classname: str, fields: dict[str, Any], names: str) -> list[Any]:
-    """Return the matrix in the field of each letter in `names`, or None where it is empty or missing."""
+    """Return the matrices in the one-letter fields that `names` spells, such as `abcde`.
+
+    An empty or missing field gives None.
+    """
     stored = [x.item() if is_cell(x) and x.size == 1 else x for x in map(fields.get, names)]
     if not all(is_numeric(x) or x is None for x in stored):
         raise _unreadable(classname)

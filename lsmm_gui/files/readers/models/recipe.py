@@ -18,7 +18,10 @@ from lsmm_gui.systems.arrays import Matrix
 
 @dataclass(frozen=True)
 class Recipe:
-    """Which variable plays which role in one form of model."""
+    """The variables that make one model, before it is built: its form, and the variable for each role.
+
+    A role is a part of the model, such as A, K or the numerator.
+    """
 
     form: str
     pattern: Pattern

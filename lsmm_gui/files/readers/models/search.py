@@ -242,7 +242,11 @@ def _strength(recipe: Recipe, values: dict[str, Any]) -> int:
 
 
 def _is_weak(recipe: Recipe, values: dict[str, Any]) -> bool:
-    """Tell whether a recipe's variables are more likely parameters, like scalars a, b, c or any z, p, k."""
+    """Tell whether a recipe's variables are more likely to be ordinary parameters than a model.
+
+    Examples are scalars called a, b and c, and any variables called just z, p and k. Such a recipe is
+    offered only if the file holds nothing better.
+    """
     names = recipe.names
     if recipe.form == "roots" and len(recipe.pattern.role) == 1:
         return True

@@ -186,7 +186,8 @@ def whole_matrices(parts: Parts, stored: dict[str, Matrix]) -> dict[str, Matrix]
         spectra = [np.linalg.eigvalsh(dense(whole[name])) for name in halves]
         if both_halves or any(values[0] < -_PRINTED * values[-1] for values in spectra):
             parts.doubt(
-                f"{listed}: triangular, and taken as it is. If it is symmetric, give --triangle mirror."
+                f"The triangular form of {listed} was kept. If it is half of a symmetric matrix, give "
+                "--triangle mirror."
             )
             return stored
     parts.notes.append(

@@ -38,7 +38,11 @@ Decode = Callable[[Path], Any]
 
 
 def find_series(path: Path, found: Any) -> dict[str, list[Series]]:
-    """Collect the columns of each sheet, analysis or group of variables in what was `found` in the file."""
+    """Find the columns over time in a decoded file, as {name of a record: its runs}.
+
+    `found` is the file's variables, its sheets, or the reader of a SPICE file. If some sheets state their
+    times, the others are left out.
+    """
     if isinstance(found, dict):
         return from_variables(found)
     named = {}
@@ -144,7 +148,8 @@ def _is_timed(sheets: list[Any], options: ReadOptions) -> bool:
 
 
 def _are_samples(series: Series, contents: Contents) -> bool:
-    """Tell whether variables that make no model are a record, and not matrices with unusual names."""
+    """Tell whether variables in which no model was found are samples in time, rather than misnamed
+    matrices."""
     if series.inputs is not None:
         return True
     # A faulty model is reported, unless its "A" is an oscilloscope's channel.

@@ -33,7 +33,7 @@ def mat_version(head: bytes) -> int | None:
         return 73
     for order in ("little", "big"):
         code, _, _, imaginary, name = (int.from_bytes(head[at : at + 4], order) for at in range(0, 20, 4))
-        known = code // 100 == 10 * (order == "big") and code // 10 % 10 <= 5 and code % 10 <= 2
+        known = code // 100 == (10 if order == "big" else 0) and code // 10 % 10 <= 5 and code % 10 <= 2
         if known and imaginary <= 1 and 0 < name < 1000:
             return 4
     return None

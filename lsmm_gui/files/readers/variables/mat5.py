@@ -213,7 +213,7 @@ class _Reader:
         check_extent(0, max(size, 1) * len(letters) // max(width, 1))
         padded = (letters[at : at + width] for at in range(0, len(letters), max(width, 1)))
         names = [name.partition(b"\0")[0].decode(errors="replace") for name in padded]
-        self.values += size * (not names)
+        self.values += 0 if names else size
         rows = [{name: self.value(depth) for name in names} for _ in range(size)]
         items: list[Any] = [Instance(classname, row) for row in rows] if classname else rows
         return items[0] if size == 1 else items

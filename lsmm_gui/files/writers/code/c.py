@@ -205,7 +205,8 @@ def _delay_lines(equations: Equations) -> dict[str, int]:
 
 
 def _step(equations: Equations, coefficients: Coefficients, real: str, sample_time: float) -> Iterator[str]:
-    """Yield the lines of the body of the step function."""
+    """Yield the lines of C in the step function, which computes one sample's outputs and updates the
+    states."""
     lines, single = _delay_lines(equations), real == "float"
     states, carries = ([f"{array}[{k}]" for k in range(equations.states)] for array in ("x", "carry"))
     names = states + [f"v[{k}]" for k in range(len(equations.taps))]
