@@ -22,6 +22,7 @@ from tests.jobs.superelement.oracle import assembled_error, block
 
 CASES = MODELS.parent / "cases"
 BAND = (0, 30_000)
+FREQUENCIES = 6_000  # The frame has damping ratios of 0.14 %, and fewer would miss the heights of its peaks.
 
 
 def clocked(work):
@@ -35,9 +36,9 @@ def sizes():
         settings = Settings(interface=case["interface"], band=case["band"], tolerance=1e-3)
         result, seconds = clocked(lambda: lsmm_gui.reduce(structure, settings))  # noqa: B023
         rows, matrices = [x - 1 for x in case["interface"]], (structure.M, structure.damping, structure.K)
-        true = assembled_error(*matrices, rows, result.form, case["rayleigh"], case["band"])
+        true = assembled_error(*matrices, rows, result.form, case["rayleigh"], case["band"], FREQUENCIES)
         print(f"{case['file']}: {result.size} rows in {seconds:.1f} s, peers {peers}")
-        print(f"  error {result.errors.minimised:.4g}, and {true:.4g} by plain solves at 700 frequencies")
+        print(f"  error {result.errors.minimised:.4g}, and {true:.4g} by plain solves")
         target("  size over the trial's", result.size / peers["trial"], at_most=1.1)
         target("  error by plain solves", true, at_most=1e-3)
 
