@@ -99,6 +99,16 @@ def follow_tutorial(window):
     photograph(window, "loop")
 
 
+def make_superelement(window):
+    window.document.mark_saved("earlier.lsmm")
+    window.opener.open("example:bracket:10")
+    settle(window)
+    window.workspace.ask_for_interface()
+    change(window, rigid=("tip",), band=(0, 30_000))
+    photograph(window, "superelement")
+    window.document.mark_saved("part.lsmm")
+
+
 if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     app = application()
@@ -108,4 +118,5 @@ if __name__ == "__main__":
         main_window.resize(1366, 740)
         main_window.show()
         follow_tutorial(main_window)
+        make_superelement(main_window)
         main_window.close()

@@ -63,7 +63,7 @@ def cost():
 
 
 def wide():
-    """An interface of 300 rows, on the bracket with 3,000 degrees of freedom."""
+    """An interface of 300 rows, at the end of the bracket."""
     with Session(bracket(18)) as session:
         last = len(session.system.nodes.numbers)
         for name, damping in ("Rayleigh damping", {}), ("a damping ratio", {"damping_ratio": 0.01}):
