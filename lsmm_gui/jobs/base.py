@@ -32,7 +32,7 @@ class Maker(Protocol):
         """Make the result of another size, if there is one. For `check`, see `Result.checked`."""
 
     def yardstick(self, sizes: Sequence[int], progress: Progress) -> Yardstick:
-        """Give the errors of the method that is usual for the job, around these sizes."""
+        """Return the errors of the job's classical method, at about these sizes."""
 
 
 class Job:
@@ -50,13 +50,15 @@ class Job:
     form: type[Form] | None = None
     """The form that its results have, if some format can hold nothing else."""
     fits_poles = True
-    """False for a job with a `maker`. Its results have a size for an order, and only its own figures."""
+    """False for a job with a `maker`. Its results have a size in place of an order, and only its figures."""
     quantity = ""
-    """What `Errors.minimised` is, for a job with a `maker`."""
+    """The name of the error in `Errors.minimised`, for a job with a `maker`."""
 
     def is_asked(self, settings: Settings) -> bool:
-        """Tell whether the settings ask for this job. All below but `methods` and `offer` is used only
-        if they do."""
+        """Tell whether the settings ask for this job.
+
+        The methods below are called only if they do, except for `methods` and `offer`.
+        """
         raise NotImplementedError
 
     def methods(self, others: Sequence[Method]) -> Sequence[Method]:
@@ -72,7 +74,7 @@ class Job:
         return system
 
     def ports(self, system: System, settings: Settings) -> tuple[str, ...]:
-        """Name the places of those inputs and outputs, without computing."""
+        """Return the names of the inputs and outputs that `subject` chooses, without computing anything."""
         return ()
 
     def maker(self, bench: Workbench, settings: Settings, progress: Progress) -> Maker | None:
@@ -94,7 +96,7 @@ class Job:
         return settings.tolerance
 
     def for_fit(self, settings: Settings) -> Settings:
-        """Reset those of the job's settings that do not affect the fit, so that no change of them repeats it.
+        """Reset the job's settings that do not affect the fit, so that changing them does not repeat it.
 
         `judge` then gets the result of that fit, with the true settings.
         """
@@ -110,7 +112,7 @@ class Job:
     def yardstick(
         self, validator: Validator, settings: Settings, orders: Sequence[int], progress: Progress
     ) -> Yardstick | None:
-        """Return the errors of the method that is usual for this job. None leaves it to the plain one."""
+        """Return the errors of the job's classical method, or None to use that of a plain reduction."""
         return None
 
     def figures(self, result: Result) -> Iterable[Figure]:

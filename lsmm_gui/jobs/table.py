@@ -40,7 +40,7 @@ def fits_poles(settings: Settings) -> bool:
 
 
 def asked_form(settings: Settings) -> type[Form] | None:
-    """Tell beforehand which form the result of these settings will have, as far as `Job.form` does."""
+    """Return the `Job.form` that a result of these settings will have, if any."""
     return next((job.form for job in asked_jobs(settings) if job.form), None)
 
 
@@ -52,7 +52,7 @@ def for_fit(settings: Settings) -> Settings:
 
 
 def judge_again(result: Result, settings: Settings, validator: Validator, progress: Progress) -> Result:
-    """Turn the result of `for_fit(settings)` into that of the `settings`."""
+    """Turn the result of `for_fit(settings)` into that of `settings`, by running the judges that differ."""
     judged = replace(result, settings=settings)
     for job in asked_jobs(settings):
         if job.for_fit(settings) != settings:
@@ -61,7 +61,10 @@ def judge_again(result: Result, settings: Settings, validator: Validator, progre
 
 
 def judge(result: Result, validator: Validator, progress: Progress) -> Result:
-    """Let each job that is asked for add its findings to the result. If none is, each may offer itself."""
+    """Let each job that is asked for add its findings to the result.
+
+    If none is asked for, each job may add a warning that suggests it.
+    """
     before = result
     for job in (asked := asked_jobs(result.settings)):
         result = job.judge(result, validator, progress)
@@ -71,4 +74,5 @@ def judge(result: Result, validator: Validator, progress: Progress) -> Result:
 
 
 def _with_findings(judged: Result, before: Result) -> Result:
+    """Record the warnings that were added since `before` as `findings`."""
     return replace(judged, findings=before.findings | (set(judged.warnings) - set(before.warnings)))

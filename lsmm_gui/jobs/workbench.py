@@ -16,9 +16,11 @@ from lsmm_gui.systems.structures.structure import Structure
 
 
 class Workbench(Protocol):
+    """The parts of a `Session` that kinds and jobs may use."""
+
     system: System
     reducers: Cache[Any]
-    """A place for reducers that are worth keeping."""
+    """A cache for reducers that are costly to make."""
 
     def model(self, settings: Settings, progress: Progress) -> System: ...
 

@@ -47,6 +47,8 @@ _QUICK_STATES, _QUICK_DESCRIPTOR_STATES = 1_200, 400  # Up to these, the poles a
 
 
 class Opening(NamedTuple):
+    """The settings with which a model is first reduced."""
+
     settings: Settings
     note: str = ""
     """Why DC is not matched, if it is not."""
@@ -84,12 +86,12 @@ class Kind:
     stored: ClassVar[tuple[str, ...]] = ("A", "B", "C", "D", "E")
     """The matrices that a study stores, named as the arguments of `model_class`."""
     refusals: ClassVar[Mapping[str, str]] = FOR_STRUCTURES | FOR_DATA
-    """The settings that it refuses, each with the message."""
+    """The settings that this kind refuses, each with the message."""
     unused: ClassVar[tuple[str, ...]] = ()
     """Further settings that get no control in the window."""
     strategies: ClassVar[tuple[str, ...]] = get_args(Strategy)
     most_channels = 64
-    """It opens with all channels together up to this many, so that a first result comes within seconds."""
+    """Up to this many channels are reduced together at first. More would delay the first result."""
     is_data = False
     """Whether its response is known only at samples. It then has no poles or modes of its own."""
     in_time = False
@@ -97,9 +99,9 @@ class Kind:
     has_shapes = False
     """Whether it has M and K, and so modes with shapes, even before it has inputs and outputs."""
     an_input = "an input"
-    """What its user calls one."""
+    """The words for one of its inputs in a message, such as `a force`."""
     when_free = ""
-    """How to say that it has a mode at frequency 0, if it `has_shapes`."""
+    """The words that describe such a model if it has a mode at frequency 0. Only with `has_shapes`."""
     has_nulls = False
     """Whether its response has nulls and long tails, where a large relative error is of no account."""
     plots_largest_gain = True
@@ -111,30 +113,31 @@ class Kind:
     # What it is.
 
     def extent(self, system: Any) -> str:
-        """Say how large it is, as in `120 states`."""
+        """Describe the size of a model, as in `120 states`."""
         return count(system.states, "state")
 
     def size_row(self, system: Any) -> tuple[str, str]:
-        """Return the label and the text of the row in which `lsmm info` gives its size."""
+        """Return the label and the text of the row in which `lsmm info` gives the model's size."""
         storage = "sparse" if is_sparse(system.A) else "dense"
         return "States", f"{system.states} ({storage}{'' if system.E is None else ', descriptor'})"
 
     def facts(self, system: Any) -> dict[str, Any]:
-        """Return its part of the JSON output of `lsmm info`."""
+        """Return this kind's entries in the JSON output of `lsmm info`."""
         matrices = {"sparse": is_sparse(system.A), "descriptor": system.E is not None}
         return matrices | {"states": system.states, "stable": None, "band": None}
 
     def has_quick_poles(self, system: Any) -> bool:
-        """Tell whether its poles, and so its stability, can be found at once."""
+        """Tell whether the model is small enough to find its poles, and so its stability, at once."""
         most = _QUICK_DESCRIPTOR_STATES if self.facts(system)["descriptor"] else _QUICK_STATES
         return bool(system.states <= most)
 
     def frequencies(self, system: Any) -> Array | None:
-        """Return the only frequencies at which its response is known, or None if it is known at all."""
+        """Return the frequencies at which the response is known, or None if it is known at every
+        frequency."""
         return None
 
     def is_swept_evenly(self, system: Any) -> bool:
-        """Tell whether its user expects a linear frequency axis."""
+        """Tell whether the model's samples are evenly spaced, so that a linear frequency axis suits them."""
         return False
 
     def has_power_ports(self, settings: Settings) -> bool:
@@ -148,11 +151,11 @@ class Kind:
         return OBJECTIVES.values()
 
     def takes(self, field: str) -> bool:
-        """Tell whether this setting applies, and so gets a control."""
+        """Tell whether the setting `field` applies to this kind, and so gets a control in the window."""
         return field not in self.refusals and field not in self.unused
 
     def check(self, settings: Settings) -> None:
-        """Raise `LsmmError` for a setting that it refuses."""
+        """Raise `LsmmError` if a setting is given that this kind refuses."""
         subject = settings.subject()  # Without the ports of a structure that is the other half of a loop.
         for declared in declarations():
             value = getattr(subject if declared.subject else settings, declared.name)
@@ -165,12 +168,13 @@ class Kind:
         return Settings(order, objective=ALL_ROUND.name, match_dc=True, channel=self._first_channel(system))
 
     def opening(self, bench: Workbench, settings: Settings, progress: Progress) -> Opening:
-        """Amend the `initial_settings` by what the response shows.
+        """Adapt the `initial_settings` to the system's response.
 
-        DC is matched unless that has no meaning, fails, or makes the model much worse.
+        The DC gain is matched, unless it is zero, infinite or unknown, or matching it fails or makes the
+        model much worse.
         """
         validator = bench.validator(settings, progress)
-        settings = self._informed(settings, validator, progress)
+        settings = self._adapt_to_response(settings, validator, progress)
         if not (reason := self._why_no_dc(settings, validator, progress)):
             try:
                 result = bench.reduce(replace(settings, match_dc=True), progress)
@@ -186,20 +190,22 @@ class Kind:
         return Opening(replace(settings, match_dc=False), f"DC is not matched, since {reason}.")
 
     def suggested_order(self, bench: Workbench, settings: Settings, progress: Progress) -> int:
+        """Suggest an order when the user gave none. A kind that cannot do so asks the user for one."""
         raise LsmmError("Say how far to reduce: give --order R or --tolerance X.", "order")
 
     def _first_channel(self, system: System) -> tuple[int, int] | None:
         channels = system.inputs * system.outputs
         return (0, 0) if channels == 1 or channels > self.most_channels else None
 
-    def _informed(self, settings: Settings, validator: Validator, progress: Progress) -> Settings:
-        """Make room in the order for the part of the system that is kept exactly."""
+    def _adapt_to_response(self, settings: Settings, validator: Validator, progress: Progress) -> Settings:
+        """Raise the order, if the part of the system that is kept exactly would take all of it."""
         reference = validator.reference
         if (kept := reference.kept_part(progress).states) < settings.order:
             return settings
         return replace(settings, order=min(kept + settings.order, reference.modes.states, limits.MAX_ORDER))
 
     def _why_no_dc(self, settings: Settings, validator: Validator, progress: Progress) -> str:
+        """Give the reason for not matching the DC gain, or an empty string if there is none."""
         if static_gain(validator, progress) is not None:
             return ""
         return f"the static gain is {'infinite' if validator.reference.integrates else 'zero'}"
@@ -207,19 +213,19 @@ class Kind:
     # From the model as it was opened to the response that is reduced. `study/subjects` takes these steps.
 
     def analysis(self, system: Any, scheduler: str | None) -> Structures | None:
-        """Start the work that all choices of ports and damping share."""
+        """Create the cache of factors and modes that all choices of ports and damping share, if any."""
         return None
 
     def equipped(self, system: Any, settings: Settings) -> System:
-        """Add the ports and the damping that the settings give it."""
+        """Return the model with the ports and the damping that the settings give it."""
         return system
 
     def prepared(self, model: Any, settings: Settings, progress: Progress) -> System:
-        """Take the last step, once the channels have been chosen."""
+        """Apply the settings that come after the choice of channels, such as taking out a delay."""
         return model
 
     def as_response(self, model: Any) -> StateSpace | Measured:
-        """Return what gives its frequency response."""
+        """Return the state space or the measured data that gives this model's frequency response."""
         return model
 
     # Its reduction.
@@ -233,13 +239,14 @@ class Kind:
         )
 
     def highest_order(self, bench: Workbench, settings: Settings, progress: Progress) -> int:
+        """Return the highest order that the settings' points and jobs allow."""
         if settings.automatic:
             return min((job.highest_order for job in asked_jobs(settings)), default=limits.MAX_ORDER)
         width = min(bench.model(settings, progress).shape)
         return min(width * sum(point.conditions for point in settings.points), limits.MAX_ORDER)
 
     def highest_useful_order(self, system: Any, result: Result | None) -> int:
-        """Return the order beyond which a model is not worth offering beside `result`."""
+        """Return the highest order that is worth offering as an alternative to `result`."""
         return int(system.states)
 
     def figures(self, result: Result) -> Iterable[Figure]:
@@ -247,7 +254,7 @@ class Kind:
         return frequency_figures(result)
 
     def report(self, result: Result) -> dict[str, Any]:
-        """Return the entries that it adds to the JSON output of `lsmm reduce`."""
+        """Return the entries that this kind adds to the JSON output of `lsmm reduce`."""
         return {}
 
     # Its stored form.
@@ -265,7 +272,7 @@ class Kind:
         return reducer.remeasure(settings, stored, progress)
 
     def arrays(self, system: Any) -> Iterator[tuple[str, Array]]:
-        """Yield the named arrays that a study stores, beside what every model has."""
+        """Yield the named arrays in which a study stores a model of this kind."""
         return matrix_arrays(system, self.stored)
 
     def restore(self, arrays: Mapping[str, Array], description: Mapping[str, Any]) -> System:

@@ -12,7 +12,8 @@ _SPARSE_PARTS = ("data", "indices", "indptr")
 
 
 def matrix_arrays(owner: object, names: Iterable[str]) -> Iterator[tuple[str, Array]]:
-    """Yield the arrays of those attributes of `owner` that are not None. A sparse matrix makes four."""
+    """Yield the attributes `names` of `owner` as named arrays. None is skipped; a sparse matrix makes
+    four."""
     for name in names:
         if is_sparse(matrix := getattr(owner, name)):
             matrix = matrix.tocsc()
@@ -23,7 +24,7 @@ def matrix_arrays(owner: object, names: Iterable[str]) -> Iterator[tuple[str, Ar
 
 
 def restored_matrices(arrays: Mapping[str, Array], names: Iterable[str]) -> dict[str, Matrix]:
-    """Undo `matrix_arrays`."""
+    """Rebuild the matrices `names` from the arrays that `matrix_arrays` made, skipping absent ones."""
     present = {name.partition(".")[0] for name in arrays}
     return {
         name: arrays[name] if name in arrays else _sparse(arrays, name) for name in names if name in present

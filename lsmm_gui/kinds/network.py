@@ -7,7 +7,7 @@ from lsmm_gui.kinds.measured.kind import MeasuredKind
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.model import Measured, System
 
-_UNEVEN = 5  # The longest step of a sweep over its usual one, up to which the sweep counts as even.
+_UNEVEN = 5  # A sweep counts as evenly spaced if its longest step is below this multiple of the median.
 
 
 class NetworkKind(Kind):

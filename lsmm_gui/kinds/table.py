@@ -36,7 +36,7 @@ def kind_named(name: str) -> Kind:
 
 
 def stored_model(result: Result) -> StoredModel | None:
-    """Ask whoever made a result for what a study keeps of it."""
+    """Return what a study keeps of a result, as given by the job or the kind that made it."""
     makers = [job for job in asked_jobs(result.settings) if not job.fits_poles]
     return makers[0].store(result) if makers else kind_named(result.kind).store(result)
 

@@ -13,7 +13,7 @@ _MOST_STAGES = 12
 
 
 class ThermalNetworkKind(Kind):
-    """It opens whole, as the network that it is, and not as a reduced model."""
+    """A small thermal impedance. It opens at its full order, as a Foster or Cauer network."""
 
     name = "thermal network"
 

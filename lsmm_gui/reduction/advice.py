@@ -23,7 +23,7 @@ class Remedy:
 
 
 class Advice(str):
-    """A warning like any other, with the changes of settings that its last sentence proposes."""
+    """The text of a warning, which also carries the changes of settings that would remedy it."""
 
     remedies: tuple[Remedy, ...]
 
@@ -34,7 +34,10 @@ class Advice(str):
 
 
 def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
-    """Offer to raise the order to `order`, unless the settings fix it or are there already."""
+    """Offer to raise the order to `order`.
+
+    Nothing is offered if it is that high already, if typed poles or Δ fix it, or without automatic points.
+    """
     order = min(order, limits.MAX_ORDER)
     if settings.strategy in ("custom", "delta") or not settings.automatic or order <= settings.order:
         return ()
@@ -42,6 +45,7 @@ def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
 
 
 def percent(fraction: float, digits: int = 3) -> str:
+    """Format a fraction as a percentage, rounded to `digits` significant digits."""
     return f"{float(f'{100 * fraction:.{digits}g}'):g} %"
 
 
@@ -50,5 +54,8 @@ def remedies_of(warning: str) -> tuple[Remedy, ...]:
 
 
 def automatic_remedy(warnings: tuple[str, ...]) -> Remedy | None:
-    """Find the higher order that the user's points or locked poles call for, if they do."""
+    """Find the first remedy among the warnings that the window applies without being asked.
+
+    That is a higher order, where the user's points or locked poles need one.
+    """
     return next((remedy for warning in warnings for remedy in remedies_of(warning) if remedy.automatic), None)

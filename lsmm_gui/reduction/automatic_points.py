@@ -17,10 +17,14 @@ from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.dense import spectrum
 
-_STEP = 0.6  # In distances to the nearest pole. This sees at least 96 % of the height of a resonance.
-_MOST_RESONANCES = 200  # At first, beyond two for each state. More make every step slow, and seldom matter.
+_STEP = 0.6  # The spacing, in distances to the nearest pole. It sees at least 96 % of a resonance's height.
+# The first points resolve this many resonances, plus two for each state. More slow every step down, and
+# seldom matter.
+_MOST_RESONANCES = 200
 _MOST_SAMPLES = 4_000  # Denser data is thinned at first, for the same reason.
-_A_STATE, _FEWEST = 8, 40  # Points for each state on one input, and besides: too many to be interpolated.
+# There are at least 8 points for each state on one input, plus 40. That is too many for the model to
+# interpolate.
+_PER_STATE, _FEWEST = 8, 40
 _CONTENDER = 0.5  # A peak of the error below this part of the highest is not about to overtake it.
 _DISTINCT = 1e-9  # A point nearer than this to another, for its frequency, would repeat its condition.
 
@@ -32,30 +36,37 @@ class PointPlacer:
         self.validator, self.reference = validator, validator.reference
         self.objective, self.order = objective, order
         self.span: Band = validator.band if objective.is_relative else validator.span
-        self._taken, self._fewest = taken, _A_STATE * order // min(self.reference.shape) + _FEWEST
+        self._taken, self._fewest = taken, _PER_STATE * order // min(self.reference.shape) + _FEWEST
 
     def first(self, level: float, poles: Array) -> Array:
-        """Resolves `poles`, and the system's resonances that are not far below `level`, the error
-        expected as a fraction of the peak."""
+        """Place the first points, and return their frequencies.
+
+        They resolve `poles`, and the system's resonances that are not far below `level`, which is the
+        expected error as a fraction of the peak.
+        """
         if (samples := self.reference.fit_samples) is not None:
             samples = samples[grid.within(samples, self.span)]
             return self.allowed(samples[:: 1 + len(samples) // _MOST_SAMPLES])
         key, most = (self.objective, self.order, level, poles.tobytes()), _MOST_RESONANCES + 2 * self.order
-        return self.allowed(self.validator.first_points.fetch(key, lambda: self._graded(level, poles, most)))
+        return self.allowed(
+            self.validator.first_points.fetch(key, lambda: self._graded_grid(level, poles, most))
+        )
 
     def refined(self, omega: Array, comparison: Comparison, poles: Array) -> Array:
         """Add points to `omega` around the model's `poles` and at the peaks of the error."""
         error = self.objective.errors(comparison)
-        tops = grid.local_maxima(error)[: _A_STATE * self.order // 2 + _FEWEST]
+        tops = grid.local_maxima(error)[: _PER_STATE * self.order // 2 + _FEWEST]
         tops = tops[error[tops] > _CONTENDER * error.max()]
         if (samples := self.reference.fit_samples) is not None:
             return self.allowed(np.r_[omega, np.intersect1d(comparison.full.omega[tops], samples)])
         level = comparison.weighted.max() / (comparison.weights.max() * self.reference.peak)
-        finer = grid.finer_than(omega, self._graded(level, poles, 3 * _MOST_RESONANCES + 2 * self.order))
+        finer = grid.finer_than(omega, self._graded_grid(level, poles, 3 * _MOST_RESONANCES + 2 * self.order))
         peaks = comparison.full.omega[tops] if self.objective.by_peak else []
         return self.allowed(np.r_[omega, finer, peaks])
 
-    def _graded(self, level: float, poles: Array, most: int) -> Array:
+    def _graded_grid(self, level: float, poles: Array, most: int) -> Array:
+        """Make a grid that resolves `poles` and up to `most` of the system's resonances that matter at
+        `level`."""
         reference, (low, high) = self.reference, self.span
         least = level * self.objective.least_resonance
         features = [
@@ -68,5 +79,6 @@ class PointPlacer:
         return grid.graded(np.concatenate(features), self.span, _STEP, self._fewest)
 
     def allowed(self, omega: Array) -> Array:
+        """Drop the frequencies that are repeated, taken, or too close to an undamped pole of the system."""
         omega = grid.clear_of(grid.distinct(omega), self.validator.axis, spectrum.RESONANCE_MARGIN)
         return grid.clear_of(omega, self._taken, _DISTINCT)

@@ -18,7 +18,10 @@ from lsmm_gui.systems.weighting import WeightFilter
 
 @dataclass(frozen=True)
 class Declaration:
-    """A setting without `help` has no flag of its own, since `cli/choices` makes it from several."""
+    """What the command line and the checks need to know about one field of `Settings`.
+
+    A setting without `help` has no flag of its own, since `cli/choices` makes it from several.
+    """
 
     help: str = ""
     group: str = ""
@@ -27,7 +30,7 @@ class Declaration:
     """The flag is by default the field's name, with hyphens."""
     metavar: str | tuple[str, ...] | None = None
     choices: tuple[str, ...] = ()
-    """The words that it may be. By default those of a `Literal` in its type."""
+    """The words allowed as its value. By default they are those of a `Literal` in its type."""
     subject: bool = False
     """Whether it says which response is reduced, and not how."""
     excludes: str = ""
@@ -35,7 +38,7 @@ class Declaration:
     name: str = ""
     default: Any = None
     kinds: tuple[Any, ...] = ()
-    """The types that it may have beside None and its `choices`."""
+    """The types that its value may have, besides None and its `choices`."""
 
     @staticmethod
     def of(entry: Field[Any], hint: Any) -> Declaration:
@@ -51,17 +54,17 @@ class Declaration:
         if choices and float not in kinds and value not in choices:
             raise LsmmError(f"The {name} {value!r} is unknown. Choose from {', '.join(choices)}.", name)
         if Attachment in kinds and not isinstance(value, Attachment):
-            message = f"The {name} has not been read. Give it loaded, or pass it to lsmm_gui.reduce."
+            message = f"The {name} has not been read. Load it first, or pass it to lsmm_gui.reduce."
             raise LsmmError(message, name)
 
 
 def setting(default: Any, help: str = "", group: str = "", **more: Any) -> Any:
-    """A field of `Settings`. `more` are further fields of `Declaration`."""
+    """Declare a field of `Settings`. The keywords in `more` are further fields of `Declaration`."""
     return field(default=default, metadata={"help": help, "group": group, **more})
 
 
 def alternatives(hint: Any) -> tuple[tuple[Any, ...], tuple[str, ...]]:
-    """The types that an annotation allows beside None, and the literal words that it allows."""
+    """Split a type annotation into the types that it allows, without None, and its literal words."""
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     words = tuple(word for x in options if get_origin(x) is Literal for word in get_args(x))
     return tuple(x for x in options if x is not NoneType and get_origin(x) is not Literal), words

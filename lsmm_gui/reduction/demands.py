@@ -18,9 +18,13 @@ from lsmm_gui.systems.gain.bounds import Bound
 from lsmm_gui.systems.gain.proof import meets, provable_response
 from lsmm_gui.systems.precision import EXACT_FIT
 
-_PIN_MISSED = 5e-6  # Of the pinned value. One that printing put beyond a bound is moved by less.
+# A pin is missed by more than this fraction of its value. A value that rounding in a file put beyond a bound
+# is moved by less.
+_PIN_MISSED = 5e-6
 _EXACT = 1e-8  # A fit this close has found the system itself, whose gain outside the band is no fault.
-_TELLING = 10  # Meeting a demand at this many times the error says more than what else then fails.
+# If meeting a demand takes this many times the error, the warning names that cost, and not a conflict with
+# another demand.
+_TELLING = 10
 _SYMMETRIC = 1e-9  # A model with less asymmetry than this fraction of its response counts as reciprocal.
 
 
@@ -29,7 +33,7 @@ class Demand:
     name: str
     """Its name in `Result.unmet`."""
     action: str
-    """What meeting it is called inside a sentence."""
+    """The words for meeting it inside a sentence, such as `matching the DC gain`."""
     failure: str
     """A sentence that says that it does not hold."""
     button: str = ""
@@ -55,10 +59,11 @@ OUTSIDE = Demand(
     "Lift the limit",
 )
 DEMANDS = PASSIVE, MAX_GAIN, PINS, DC, SYMMETRY, OUTSIDE
-"""The most important first."""
+"""All demands, the most important first."""
 
 
 def with_proof(setup: Setup, candidate: Candidate) -> Candidate:
+    """Add to a candidate the form of its response on which bounds can be proved, if it has none yet."""
     fit, system = candidate.fit, setup.reference.system
     proof = candidate.proof or provable_response(
         fit.part, fit.D, system, setup.validator.band, setup.progress
@@ -70,16 +75,16 @@ def unmet(setup: Setup, candidate: Candidate) -> tuple[Demand, ...]:
     """List the demands that a candidate fails. It must have been through `with_proof`."""
     fit = candidate.fit
     conditions = fit.conditions
-    slack = _PIN_MISSED * plane.gain(conditions.values) + EXACT_FIT * _scale(setup)
+    slack = _PIN_MISSED * plane.gain(conditions.values) + EXACT_FIT * _response_size(setup)
     missed = conditions.pinned & ~(plane.gain(fit.errors) <= slack)
     at_dc = (conditions.s == setup.dc) & (conditions.orders == 0)
-    fails = dict.fromkeys(_exceeded(setup, candidate), True)
+    fails = dict.fromkeys(_exceeded_bounds(setup, candidate), True)
     fails[PINS], fails[DC] = (missed & ~at_dc).any(), (missed & at_dc).any()
     fails[SYMMETRY] = candidate.reciprocal and not _is_symmetric(fit)
     return tuple(demand for demand in DEMANDS if fails.get(demand))
 
 
-def _exceeded(setup: Setup, candidate: Candidate) -> Iterator[Demand]:
+def _exceeded_bounds(setup: Setup, candidate: Candidate) -> Iterator[Demand]:
     fit, proof, bounds = candidate.fit, candidate.proof, setup.bounds
     stable = proof is not None and proof.part.states == fit.part.states
 
@@ -88,13 +93,13 @@ def _exceeded(setup: Setup, candidate: Candidate) -> Iterator[Demand]:
 
     for bound in filter(is_exceeded, bounds.asked):
         yield MAX_GAIN if bound.limit == setup.settings.max_gain else PASSIVE
-    is_exact = np.abs(fit.errors).max() <= _EXACT * _scale(setup)
+    is_exact = np.abs(fit.errors).max() <= _EXACT * _response_size(setup)
     if bounds.outside and stable and not is_exact and is_exceeded(bounds.outside):
         yield OUTSIDE
 
 
-def _scale(setup: Setup) -> float:
-    """The size of the response where it counts, which a weight may put far below its peak."""
+def _response_size(setup: Setup) -> float:
+    """Return the size of the response where errors count, which a weight may put far below its peak."""
     return min(setup.validator.system_peak, setup.reference.scale)
 
 
@@ -104,7 +109,7 @@ def _is_symmetric(fit: Fit) -> bool:
 
 
 def lifting(settings: Settings, *demands: Demand) -> tuple[Remedy, ...]:
-    """The button that lifts these demands, if any of them has a setting."""
+    """Offer one remedy that switches off these demands, or none if no setting controls them."""
     unpinned = tuple(replace(point, pinned=False) for point in settings.points)
     off = {PINS: ("points", unpinned), MAX_GAIN: ("max_gain", None)}
     changes = dict(off.get(x, (x.name, False)) for x in demands if x.button)
@@ -113,38 +118,42 @@ def lifting(settings: Settings, *demands: Demand) -> tuple[Remedy, ...]:
 
 
 def failure_advice(setup: Setup, demand: Demand, conflicts: tuple[Demand, ...], factor: float) -> Advice:
-    """Explain why a demand fails. The best candidate that met it failed the `conflicts`, and had `factor`
-    times the error."""
+    """Make the warning that a demand is not met, with the reason and the remedies.
+
+    The best candidate that met it failed the demands `conflicts`, and had `factor` times the error.
+    """
     settings, lift = setup.settings, lifting(setup.settings, demand)
     remedies = *higher_order(settings, settings.order + 2), *lift
     if conflicts and factor < _TELLING:
         why = f"That conflicts with {conflicts[0].action}: no model of this order was found that does both."
-        why, remedies = f"{why} Lift one of them.", (*lift, *lifting(settings, conflicts[0]))
+        why, remedies = f"{why} Switch off one of the two.", (*lift, *lifting(settings, conflicts[0]))
     elif factor > 1:
-        why = f"would make the error {_times(factor)} as large at this order. Raise the order."
-        why = f"{demand.subject} {why}"
+        cost = f"would make the error {_format_factor(factor)} as large at this order"
+        why = f"{demand.subject} {cost}. Raise the order."
     elif settings.strategy != "optimal":
         why, remedies = "These poles do not allow it. Choose others, or more of them.", lift
     else:
-        why = "No model of this order was found that allows it. Raise the order, or lift the demand."
+        why = "No model of this order was found that allows it. Raise the order, or switch that off."
     return Advice(f"{demand.failure} {why}", *remedies)
 
 
 def cost_advice(settings: Settings, demands: tuple[Demand, ...], factor: float) -> Advice:
+    """Make the warning that meeting these demands multiplies the error by `factor`."""
+    causes = " and ".join(x.action for x in demands)
     return Advice(
-        f"The error is {_times(factor)} as large because of {' and '.join(x.action for x in demands)}. "
-        "Lift that if you do not need it, or raise the order.",
+        f"The error is {_format_factor(factor)} as large because of {causes}. "
+        "Switch that off if you do not need it, or raise the order.",
         *lifting(settings, *demands),
         *higher_order(settings, settings.order + 2),
     )
 
 
-def _times(factor: float) -> str:
+def _format_factor(factor: float) -> str:
     return f"{float(f'{factor:.2g}'):g} times" if factor < 1e3 else "over 1,000 times"
 
 
 def asymmetric_pins(setup: Setup, fit: Fit) -> Iterator[Advice]:
-    """The warning for a network that would be reciprocal but for a pinned value."""
+    """Warn if a network's model is not reciprocal only because a pinned value is not symmetric."""
     settings, pinned = setup.settings, fit.conditions.pinned
     if not setup.may_be_reciprocal or not pinned.any() or pinned.all() or _is_symmetric(fit):
         return
@@ -152,7 +161,9 @@ def asymmetric_pins(setup: Setup, fit: Fit) -> Iterator[Advice]:
     free = problem.only(~problem.pinned)
     error = float(np.linalg.norm(fit.errors[~problem.pinned] * free.scale[:, None, None]))
     if setup.is_reciprocal(free, error) and limits.pins_asymmetry(problem):
-        matched = [PINS] * any(x.pinned for x in settings.points) + [DC] * (setup.dc is not None)
+        matched = [PINS] if any(x.pinned for x in settings.points) else []
+        if setup.dc is not None:
+            matched.append(DC)
         yield Advice(
             "The model is not reciprocal, because a value that it matches exactly is not symmetric in the "
             "data. No order changes that. Do not match that value, if you need a reciprocal model.",

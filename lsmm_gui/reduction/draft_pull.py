@@ -19,13 +19,14 @@ from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 
-_SHARES = 1, 1e-2, 1e-4, 1e-6, 1e-8  # Of the full pull. They are tried in turn.
+_SHARES = 1, 1e-2, 1e-4, 1e-6, 1e-8  # The fractions of the points' full weights that are tried in turn.
 _MOST_LOSS = 3  # The factor by which the error elsewhere may grow.
 _EASY_LOSS = 1.2  # If it grows more than this, a new pair of poles is tried.
 _FALSE_PEAK = 1.4  # A peak that is 3 dB above the system's gain looks like a resonance.
 
 
 def pulled_draft(setup: Setup, conditions: Conditions, search: Search, poles: Poles) -> Fit:
+    """Fit a draft with these poles that follows the user's points as closely as the rules above allow."""
     problem = search.problem
     own = (np.arange(len(problem.z)) < setup.own_rows) & ~problem.pinned
     others = problem.weighted(1.0 * ~own)

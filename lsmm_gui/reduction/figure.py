@@ -12,6 +12,8 @@ from lsmm_gui.wording import number
 
 
 class Rank(IntEnum):
+    """How prominently a figure is shown."""
+
     HEADLINE = auto()
     """What the fit makes small. It is shown first, and in large type."""
     MAIN = auto()
@@ -46,19 +48,19 @@ class Figure:
 
     @property
     def text(self) -> str:
-        return self._written(self.value)
+        return self._format(self.value)
 
     @property
     def full_text(self) -> str:
-        return self._written(self.full[0]) if self.full else ""
+        return self._format(self.full[0]) if self.full else ""
 
     @property
     def line(self) -> str:
-        """All that it says after its label, for a terminal or a file."""
+        """The value with its remark and its footnote, as one line for a terminal or a file."""
         asides = ", ".join(filter(None, (self.full and f"full: {self.full_text}", self.footnote)))
         return " ".join(filter(None, (self.text, self.remark, asides and f"({asides})")))
 
-    def _written(self, value: float | str | None) -> str:
+    def _format(self, value: float | str | None) -> str:
         if isinstance(value, str):
             return value
         if value is None or not math.isfinite(value):

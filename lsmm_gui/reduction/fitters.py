@@ -30,11 +30,11 @@ def search_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     fit = OptimalPoles(setup).fit(start)
     count = fit.kept.states if fit.kept else 0
     poles = "1 pole that does" if count == 1 else f"{count} poles that do"
-    notes = [
+    note = (
         f"The system has {poles} not decay. That part is kept exactly; the rest is reduced, "
         "and percentages are of that rest."
-    ] * bool(count)
-    return candidates_under_bounds(setup, Candidate(fit, tuple(notes)))
+    )
+    return candidates_under_bounds(setup, Candidate(fit, (note,) if count else ()))
 
 
 def fit_named_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:

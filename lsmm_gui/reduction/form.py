@@ -8,17 +8,17 @@ from lsmm_gui.systems.arrays import Array
 class Form:
     """The same model in the terms of a job, such as the resistors and capacitors of a ladder.
 
-    A result holds it as `form`. Each writer in `files/export` says which form it takes.
+    A result holds it as `form`. Each writer in `files/writers/table` says which form it takes.
     """
 
     @property
     def size(self) -> int | None:
-        """How large it is, if that is not counted in states."""
+        """The size of the model, if that is not counted in states."""
         return None
 
     @property
     def summary(self) -> str:
-        """What stands in place of the order and the stability, for a form with a `size`."""
+        """The text that is shown in place of the order and the stability, for a form with a `size`."""
         return ""
 
     def variables(self) -> dict[str, Array]:

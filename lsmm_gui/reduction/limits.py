@@ -20,12 +20,14 @@ OUTSIDE = 2.0
 """Outside the data or the band, the gain may be this multiple of the system's peak."""
 _EDGE = 1.3  # The trend at an edge is taken over this ratio of frequencies, and at least 4 samples.
 _RISING = 0.3  # A gain rises if it grows at least as this power of the frequency, or of its inverse.
-_AUDIBLE = 0.01  # Below this fraction of the peak, a trend may be the noise floor's.
-_MOST_ASYMMETRY = 0.02  # Of the data's size. More is no flaw of a measurement.
-_ROUNDED_ASYMMETRY = 1e-6  # Less is that of the printed digits or of the solves.
+_ABOVE_NOISE = 0.01  # Below this fraction of the peak, a trend may be the noise floor's.
+_MOST_ASYMMETRY = 0.02  # Data with more asymmetry than this fraction is taken to be truly nonreciprocal.
+_ROUNDED_ASYMMETRY = 1e-6  # Asymmetry below this fraction comes from printed digits or from the solves.
 
 
 class Bounds(NamedTuple):
+    """The bounds that the user `asked` for, and the automatic one on the gain `outside` the band."""
+
     asked: tuple[Bound, ...]
     outside: Bound | None
 
@@ -35,6 +37,7 @@ class Bounds(NamedTuple):
 
 
 def bounds_in_force(validator: Validator, settings: Settings) -> Bounds:
+    """Collect the bounds that the model must meet. The automatic one is dropped if another implies it."""
     system = validator.reference.system
     asked, outside = asked_bounds(system, settings), outside_bound(validator, settings)
     if system.sample_time and Lags.of(system, validator.band[1]):
@@ -47,7 +50,10 @@ def bounds_in_force(validator: Validator, settings: Settings) -> Bounds:
 
 
 def passive_bound(system: System, settings: Settings) -> Bound | None:
-    """Give the bound that means passive: as the settings say, or else by the kind of network."""
+    """Return the bound that makes a model of this system passive: bounded real, or positive real.
+
+    The settings decide which, or else the network's parameters. Return None if passivity does not apply.
+    """
     if not settings.passive and system.network is None:
         return None
     if settings.passive == "scattering" or (settings.passive != "immittance" and system.labels.symbol == "S"):
@@ -68,7 +74,8 @@ def passive_bound(system: System, settings: Settings) -> Bound | None:
 def asked_bounds(system: System, settings: Settings) -> tuple[Bound, ...]:
     passive = passive_bound(system, settings) if settings.passive else None
     limit = min(settings.max_gain or np.inf, 1.0 if passive == BOUNDED_REAL else np.inf)
-    return (POSITIVE_REAL,) * (passive == POSITIVE_REAL) + (Bound(limit),) * bool(limit < np.inf)
+    gain_bound = (Bound(limit),) if limit < np.inf else ()
+    return (POSITIVE_REAL, *gain_bound) if passive == POSITIVE_REAL else gain_bound
 
 
 def outside_bound(validator: Validator, settings: Settings) -> Bound | None:
@@ -92,23 +99,23 @@ def outside_bound(validator: Validator, settings: Settings) -> Bound | None:
 
 
 def _rises(samples: Samples, side: int, peak: float) -> bool:
-    """Whether the gain is still rising at the first sample (`side` 0) or at the last (−1)."""
+    """Tell whether the gain is still rising outwards at the first sample (`side` 0) or the last (−1)."""
     if len(samples.omega) < 2:
         return False
     inwards = np.abs(np.log(samples.omega / samples.omega[side]))
     near = np.argsort(inwards)[: max(np.count_nonzero(inwards <= np.log(_EDGE)), 4)]
     slope = np.polyfit(inwards[near], np.log(np.maximum(samples.gain[near], 1e-300)), 1)[0]
-    return bool(-slope >= _RISING and samples.gain[side] >= _AUDIBLE * peak)
+    return bool(-slope >= _RISING and samples.gain[side] >= _ABOVE_NOISE * peak)
 
 
 def pins_asymmetry(problem: Problem) -> bool:
-    """Whether a pinned value is not symmetric, so that no reciprocal model can match it."""
+    """Tell whether a pinned value is not symmetric, so that no reciprocal model can match it."""
     values = problem.values[problem.pinned]
     return bool(np.any(plane.gain(values - values.mT) > 2 * _ROUNDED_ASYMMETRY * plane.gain(values)))
 
 
 def is_symmetric_within(problem: Problem, error: float) -> bool:
-    """Whether a network's matrix is symmetric but for what a fit with this weighted `error` misses anyway."""
+    """Tell whether the data is symmetric to within the weighted `error` that a fit has anyway."""
     if pins_asymmetry(problem):
         return False
     weighted = (problem.values * problem.scale[:, None, None])[problem.ordinary]

@@ -11,8 +11,8 @@ from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems.limits import MAX_SEARCH_ORDER
 from lsmm_gui.systems.model import Measured
 
-_QUICK_SEARCH = 40  # States times ports, for measured data. Beyond it the search takes many seconds,
-_AFFORDABLE_SEARCH = 160  # and beyond this too long even as a fallback.
+_QUICK_SEARCH = 40  # States times ports, for measured data. Beyond this the pole search takes many seconds.
+_AFFORDABLE_SEARCH = 160  # Beyond this it takes too long even as a fallback.
 
 
 def _has_free_poles(setup: Setup) -> bool:
@@ -20,6 +20,7 @@ def _has_free_poles(setup: Setup) -> bool:
 
 
 def _is_large_data(setup: Setup, size: int) -> bool:
+    """Tell whether measured data is fitted at its samples, with more than `size` states times ports."""
     settings, reference = setup.settings, setup.reference
     is_sampled = settings.automatic and isinstance(reference.system, Measured)
     return is_sampled and settings.order * min(reference.shape) > size

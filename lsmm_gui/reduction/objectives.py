@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 
 class Objective:
-    """The defaults are those of a sum of squares in which every point counts alike."""
+    """A measure of the error that a reduction can minimise.
+
+    The defaults here describe a sum of squares in which every point counts alike.
+    """
 
     name: str
     label: str
@@ -29,7 +32,7 @@ class Objective:
     figure = ""
     """The label of its figure in the headline, if that is not its `label`."""
     caption: str
-    """The words that follow its figure there."""
+    """The words that follow its figure in the headline."""
     by_peak = False
     """Whether the largest weighted error is minimised, and not the sum of their squares."""
     in_loop = False
@@ -41,7 +44,8 @@ class Objective:
     is_relative = False
     """Whether the error is divided by the response. It then counts inside the band alone."""
     is_integral = False
-    """Whether it integrates over frequency, so that over the whole axis only the system's own D will do."""
+    """Whether it integrates over frequency. Over the whole axis it is then finite only with the system's
+    D."""
     follows_gain = True
     """Whether large peaks matter most, so that balanced truncation is a good start for the search."""
     least_resonance = 0.003
@@ -49,29 +53,32 @@ class Objective:
     still hold much of a sum of squares, if it is broad."""
 
     def point_weights(self, sizes: Array, shares: Array | None) -> Array:
-        """Weight the squared errors at points where |W| has these `sizes`. `shares` are the weights of the
-        trapezoid rule, or None for measured data, whose samples count alike."""
+        """Return the weights of the squared errors at points where |W| has these `sizes`.
+
+        `shares` are the weights of the trapezoid rule, or None for measured data, whose samples count alike.
+        """
         return np.ones(len(sizes))
 
     def errors(self, comparison: Comparison) -> Array:
-        """The weighted error at each frequency. Points are added at its peaks."""
+        """Return the weighted error at each frequency. Automatic points are added at its peaks."""
         return comparison.weighted_relative if self.is_relative else comparison.weighted
 
     def measure(self, comparison: Comparison) -> float | None:
-        """The figure that is minimised, as a fraction of the same measure of the system."""
+        """Compute the error that is minimised, as a fraction of the same measure of the system."""
         raise NotImplementedError
 
     def rank(self, comparison: Comparison, peak_share: float) -> float | None:
-        """The figure by which two candidates are compared."""
+        """Compute the error by which candidates are compared. `peak_share` matters only for a blend."""
         return self.measure(comparison)
 
     def tolerated(self, errors: Errors) -> float:
-        """The figure that a tolerance bounds."""
+        """Pick the error that a tolerance is compared with."""
         return errors.peak_fraction if errors.weighted is None else errors.weighted
 
     @property
     def yardstick(self) -> Objective:
-        """The objective in whose measure the usual method is shown beside ours."""
+        """The objective by which a family is compared with the classical method, such as balanced
+        truncation."""
         return self
 
 
@@ -132,7 +139,7 @@ class Index(Objective):
     follows_gain = False
 
     def measure(self, comparison: Comparison) -> None:
-        """The index says nothing between the points, so there is no figure."""
+        """Return None, since the index says nothing about the error between the points."""
 
     @property
     def yardstick(self) -> Objective:
@@ -140,7 +147,7 @@ class Index(Objective):
 
 
 class LoopError(Peak):
-    """`jobs/loop/fitter` minimises it, and `jobs/loop/judge` measures it."""
+    """The error of the closed loop. `jobs/loop/fitter` minimises it, and `jobs/loop/judge` measures it."""
 
     name, label, quantity = "loop", "Closed-loop error", "closed-loop error (%)"
     in_loop = True
@@ -150,6 +157,8 @@ class LoopError(Peak):
 
 
 class Performance(LoopError):
+    """The closed loop's own peak gain γ, as a multiple of that with the full model."""
+
     name, label, quantity = "performance", "Closed-loop peak (γ)", "γ, of the full loop's (%)"
     by_performance = True
 

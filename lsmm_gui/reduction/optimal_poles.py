@@ -2,7 +2,7 @@
 
 1. Keep the part of the system that does not decay, and place the first points.
 2. Search from several starts, and refine the points until they show the true error.
-3. For a peak error, carry on from any classical model that is better still, so as to lose to none.
+3. For a peak error, continue from any classical truncation that is better still, so that none beats ours.
 4. A local search can end worse than it does at a lower order. So search the orders just below too,
    unless their Hankel singular values rule that out, and carry on from a better model if there is one.
    This depends on the settings alone, not on whether a family is being computed.
@@ -34,14 +34,17 @@ from lsmm_gui.systems.cache import Caches
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.reference.weighted_modes import WeightedModes, weighted_modes
 
-_RISE = 1.01  # By how much an order may be worse than the one below it: half of what a family promises.
+# An order may be worse than the one below it by this factor, which is half of the rise that a family allows.
+_RISE = 1.01
+# Up to order 30 the two orders below are searched too, and up to 100 the one below. Each takes as long again.
 _LOOK_BELOW = (30, 2), (100, 1)
-"""Each pair is an order, and how many lower ones are searched as well up to it. Each takes as long again."""
 _searches = Caches[ValidatedFit](8)  # For each validator, so that neighbouring orders share their work.
 _weighted = Caches[WeightedModes | None](1)
 
 
 class OptimalPoles:
+    """The search for the poles of one reduction, in the steps above."""
+
     def __init__(self, setup: Setup) -> None:
         settings, validator, reference = setup.settings, setup.validator, setup.reference
         kept, undamped = keep_lasting(reference, settings, setup.progress)
@@ -56,12 +59,16 @@ class OptimalPoles:
         self.starts = Starts(reference, validator.span, weighted, room, self.locked.states, setup.progress)
 
     def fit(self, start: Poles | None) -> Fit:
-        """Search for the poles, or only descend from those of `start`. A draft takes those as they are."""
+        """Search for the poles, and return the fitted model.
+
+        If the poles `start` suit the problem, the search only descends from them, and a draft takes them as
+        they are.
+        """
         setup, settings = self.setup, self.setup.settings
         if setup.draft:
             return self._draft(start)
         setup.progress.report(f"Searching for the best poles of order {settings.order}")
-        if start is not None and self._suits(start, (conditions := self._first_conditions(start)).z):
+        if start is not None and self._can_start_from(start, (conditions := self._first_conditions(start)).z):
             search = search_on(setup, conditions, self.starts.order)
             return refine_points(setup, conditions, search, search.resume(start)).fit
         # Own points among automatic ones pull the model away from the least error, on purpose.
@@ -75,9 +82,9 @@ class OptimalPoles:
         if previous is not None and self._has_other_locks(previous):
             free = previous[~previous.locked & ~np.isin(previous.values, self.locked.values)]
             previous = search.start(self.locked + free).poles
-        if previous is None or not self._suits(previous, conditions.z):
+        if previous is None or not self._can_start_from(previous, conditions.z):
             modals = starts.truncation or starts.fitted(self._untransposed(search.problem), False)
-            previous = search.start([*self._beside_locked(modals), self.locked][0]).poles
+            previous = search.start([*self._with_locked_poles(modals), self.locked][0]).poles
         if setup.settings.pulling:
             return pulled_draft(setup, conditions, search, previous)
         return setup.fit(conditions, search.problem, previous)
@@ -104,16 +111,16 @@ class OptimalPoles:
     def _search_this_order(self) -> ValidatedFit:
         setup, starts, conditions = self.setup, self.starts, self._first_conditions()
         search = search_on(setup, conditions, starts.order)
-        own = self._beside_locked(starts.truncation + starts.dominant(setup.objective.is_integral))
+        own = self._with_locked_poles(starts.truncation + starts.dominant(setup.objective.is_integral))
         # Balanced truncation knows nothing of a band or of these objectives' weights, so the data must lead.
         thorough = not starts.truncation or setup.validator.has_band or not setup.objective.follows_gain
         # The least squares optimum is only one candidate for the least peak, and not worth more starts.
         others = [] if setup.by_peak else starts.larger_truncation() + starts.interpolated()
         if thorough or not setup.by_peak or setup.validator.weighting:
             others += starts.fitted(self._untransposed(search.problem), thorough)
-        candidates = own + self._beside_locked(others) or [self.locked]
+        candidates = own + self._with_locked_poles(others) or [self.locked]
         if isinstance(search, PeakSearch):
-            level = self._beside_locked(starts.hankel_norm() or starts.truncation)
+            level = self._with_locked_poles(starts.hankel_norm() or starts.truncation)
             # The quick search starts from the H2 error, in which own points do not count.
             is_quick = search.blend and not (setup.settings.automatic and setup.settings.points)
             outcome = search.all_round(candidates, level) if is_quick else search.peak(candidates, level)
@@ -122,20 +129,22 @@ class OptimalPoles:
         if setup.settings.automatic:
             outcome = outcome._replace(fit=exchanges.drop_needless_modes(outcome.fit))
         else:
-            outcome = search.try_sharp_poles(outcome, own + self._beside_locked(starts.slowest()))
+            outcome = search.try_sharp_poles(outcome, own + self._with_locked_poles(starts.slowest()))
         found = refine_points(setup, conditions, search, outcome)
         return self._beat_truncations(found) if setup.by_peak and setup.peak_share == 1 else found
 
     def _beat_truncations(self, found: ValidatedFit) -> ValidatedFit:
+        """Improve each classical truncation that has a lower peak error than `found`, and return the best."""
         conditions, order = found.conditions, self.starts.order
         problem = self.setup.problem(conditions, order)
-        for rival in self._classical(problem):
+        for rival in self._classical_models(problem):
             if peak_of(problem, rival) < found.error:
                 found = min(found, improve_model(self.setup, conditions, rival, order), key=lambda x: x.error)
         return found
 
-    def _classical(self, problem: Problem) -> Iterator[LinearFit]:
-        """Give the classical truncations. If D is fitted, the modal ones get a static correction."""
+    def _classical_models(self, problem: Problem) -> Iterator[LinearFit]:
+        """Yield the stable balanced and modal truncations. If D is fitted, modal ones get a static
+        correction."""
         if len(self.locked) or problem.pinned.any() or not self.starts.order:
             return
         balanced, modal = self.starts.classical()
@@ -156,7 +165,8 @@ class OptimalPoles:
         pole_choice.refuse_poles_on_points(self.locked, conditions, setup.settings)
         return conditions
 
-    def _beside_locked(self, modals: list[Modal]) -> list[Poles]:
+    def _with_locked_poles(self, modals: list[Modal]) -> list[Poles]:
+        """Turn each model into a start for the search: the locked poles, followed by the model's others."""
         free = (x[~np.isin(x.poles, self.locked.values)] for x in modals)
         return [self.locked + Poles.of(self.setup.oriented(x)) for x in free]
 
@@ -171,7 +181,7 @@ class OptimalPoles:
             and not np.isin(self.locked.values, previous.values).all()
         )
 
-    def _suits(self, previous: Poles, z: Array) -> bool:
+    def _can_start_from(self, previous: Poles, z: Array) -> bool:
         return (
             previous.states == self.starts.order
             and previous.directions.shape[1] == min(self.setup.reference.shape)

@@ -11,6 +11,7 @@ EXTRAORDINARY = "is not a finite number of a size between 1e-100 and 1e100. Corr
 
 
 def is_ordinary(value: complex) -> bool:
+    """Tell whether a number is 0, or has a magnitude between 1e-100 and 1e100."""
     return value == 0 or 1e-100 < math.hypot(value.real, value.imag) < 1e100
 
 
@@ -19,24 +20,37 @@ def is_whole(value: object) -> bool:
 
 
 def upper_half(value: complex) -> complex:
+    """Return the number or its conjugate, whichever has no negative imaginary part."""
     value = complex(value)
     return complex(value.real + 0.0, abs(value.imag))
 
 
 @dataclass(frozen=True)
 class Point:
-    """An interpolation point; its conjugate is implied. `Point(5j)` is the frequency 5 rad/s.
+    """An interpolation point, at which the reduced model's moments are fitted to the system's.
 
-    `s` lies in the s-plane for every model: a discrete one is evaluated at exp(s·Ts).
+    `Point(5j)` is the frequency 5 rad/s. The conjugate of a point is implied, so `Point(-5j)` is the same
+    point. Pass points to `reduce` as `points`. They join the automatic ones, unless `automatic` is False.
+
+    Args:
+        s: The point in the s-plane. A discrete model is evaluated at exp(s·Ts).
+        order: The highest moment to fit. 0 is the value alone, 1 adds the first derivative, and so on.
+        weight: A positive factor on the squared errors at this point.
+        pinned: Whether the moments are matched exactly, and not only by least squares.
+        enabled: Whether the point is used at all.
+
+    Example:
+        >>> import lsmm_gui
+        >>> points = [lsmm_gui.Point(0.5j, pinned=True)]
+        >>> result = lsmm_gui.reduce("example:chain:5", order=4, points=points)
+        >>> bool(result.point_errors[0] < 1e-6 * result.errors.system_peak)
+        True
     """
 
     s: complex
     order: int = 0
-    """Moments 0 to `order` are matched."""
     weight: float = 1.0
-    """Multiplies the squared errors at this point."""
     pinned: bool = False
-    """Match exactly."""
     enabled: bool = True
 
     def __post_init__(self) -> None:
@@ -44,7 +58,7 @@ class Point:
 
     @property
     def conditions(self) -> int:
-        """This point's share of ν."""
+        """The number of conditions that this point adds to ν, with those of its conjugate."""
         return (self.order + 1) * (2 if self.s.imag else 1) if self.enabled else 0
 
 

@@ -36,12 +36,12 @@ class Reducer:
     methods: tuple[Method, ...]
     judge: Judge
     validator: Validator
-    """It holds the response that is fitted, which is the scaled one if there is a `scaling`."""
+    """The validator of the response that is fitted, which is the scaled one if there is a `scaling`."""
     scaling: Scaling | None = None
     unscaled: Validator | None = None
     checks: bool = True
-    """If false, the confirmation and the warnings are left for later wherever the model does not rest on
-    them. `Result.checked` then says so."""
+    """If False, the confirmation and the warnings are put off, unless the fit itself needs them.
+    `Result.checked` then says so."""
 
     def __call__(
         self,
@@ -51,9 +51,11 @@ class Reducer:
         start: Poles | None = None,
         peak_share: float | None = None,
     ) -> Result:
-        """Reduce to the order of the settings. `recall` gives the result of other settings, perhaps from a
-        cache. `start` has poles to go on from, in place of a search, and `peak_share` replaces the
-        objective's."""
+        """Reduce the system to the order that the settings give.
+
+        `recall` returns the result of other settings, perhaps from a cache. `start` has poles to start from,
+        in place of a search. `peak_share` replaces the objective's own.
+        """
         if not settings.pulling:
             return self._finish(self._fit(settings, progress, start, peak_share=peak_share), progress)
         fit = partial(replace(self, checks=True)._fit, progress=progress, start=start, peak_share=peak_share)
@@ -113,13 +115,17 @@ class Reducer:
         return add_certificate(result, self.validator.reference.system, setup.progress, proof)
 
     def _finish(self, result: Result, progress: Progress, own: Fit | None = None) -> Result:
+        """Return the result to the system's units, and let the jobs add their findings."""
         result = replace(self._in_own_units(result, progress, own), kind=self.kind)
         result = self.judge(result, self.unscaled or self.validator, progress)
         return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))
 
     def _in_own_units(self, result: Result, progress: Progress, fit: Fit | None) -> Result:
-        """Undo any `scaling`, unless the `fit` in the system's units is given. The scaled model's errors stay
-        as the `weighted` and `minimised` ones."""
+        """Undo any `scaling` of a result, and measure its errors again in the system's units.
+
+        `fit` is the model in those units, if the caller has it. The scaled model's errors are kept as the
+        `weighted` and `minimised` ones.
+        """
         if self.scaling is None or self.unscaled is None:
             return result
         setup = Setup.of(self.unscaled, result.settings, result.draft, progress)

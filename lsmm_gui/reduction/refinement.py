@@ -25,28 +25,29 @@ from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.reduction.setup import Setup
 
 _MOST_ROUNDS = 7  # Two or three are usual. More means that the peaks move as fast as points are added.
-_PEAK_AGREES = 0.005  # Half of the 1 % to which reported errors are promised.
+_PEAK_AGREES = 0.005  # The points may miss this share of the peak error: half of the 1 % that is promised.
 _BLEND_AGREES = 0.05  # The low power of a blend does not level the peaks more finely than this.
 _H2_AGREES = 0.04  # The cost is stationary in the poles, so such a miss moves the true error far less.
-_HELD_BACK = 1.5  # A pole within this factor of the least width that the points allow may want less.
-_REACH = 9  # Newton's method on the p-norm copes with a new peak that exceeds the others by this over p.
+_HELD_BACK = 1.5  # A pole within this factor of the least width that the points allow may need more points.
+_REACH = 9  # Newton's method on the p-norm copes with a new peak that exceeds the others by 9/p of them.
 
 
 class ValidatedFit(NamedTuple):
     fit: Fit
     error: float
-    """The objective: on the validator's grid, or at the points if they are all the user's own."""
+    """The objective's value on the validator's grid, or at the points if they are all the user's own."""
     conditions: Conditions
     solution: LinearFit
 
 
 def search_on(setup: Setup, conditions: Conditions, order: int) -> Search:
+    """Set up the pole search of this order on these conditions, for a peak or for a sum of squares."""
     arguments = setup.problem(conditions, order), order, setup.reference.prominent_poles, setup.progress
     return PeakSearch(*arguments, setup.blend(conditions)) if setup.by_peak else Search(*arguments)
 
 
 def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order: int) -> ValidatedFit:
-    """Make the best of a `model` with at most `order` states. The outcome is no worse than it."""
+    """Extend a `model` to `order` states and optimise it. The result is no worse than the model."""
     search = search_on(setup, conditions, order)
     poles = exchanges.resize(LinearFit(search.problem, model.poles), order, search.known).poles
     outcome = Outcome(model.restated(search.problem, poles), np.inf, True)
@@ -56,9 +57,10 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
 def refine_points(
     setup: Setup, conditions: Conditions, search: Search, outcome: Outcome, stage: int = 1
 ) -> ValidatedFit:
-    """Follow the steps above, from the `outcome` of a `search` on these conditions.
+    """Add points and optimise again, in the steps above, and return the best validated fit.
 
-    For a peak, the outcome has the least norm of `PeakSearch.powers[stage]`.
+    `outcome` is what the `search` found on these conditions. For a peak, it minimises the p-norm with p =
+    `PeakSearch.powers[stage]`.
     """
     powers = search.powers if isinstance(search, PeakSearch) else POWERS
     last, is_sharp = len(powers) - 1, setup.by_peak and powers is POWERS
@@ -96,7 +98,10 @@ def refine_points(
 
 
 def _validated_error(setup: Setup, comparison: Comparison, seen: float, slack: float) -> tuple[float, bool]:
-    """The objective on the validator's grid, and whether the points, which have `seen` this, agree."""
+    """Return the objective on the validator's grid, and whether the error `seen` at the points agrees.
+
+    `slack` is the fraction by which a peak error may exceed `seen`.
+    """
     if setup.by_peak:
         errors = setup.objective.errors(comparison)
         peak, share = float(errors.max()), setup.peak_share

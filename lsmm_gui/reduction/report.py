@@ -24,12 +24,15 @@ from lsmm_gui.systems.dense.spectral_split import Part
 from lsmm_gui.systems.model import Measured, Model, StateSpace
 
 _FEW_POINTS = 64  # More than these came from a file or a sweep, and were not placed one by one.
-_INHERITED = "name", "sample_time", "delays", "labels", "network"  # The model has the system's.
+_INHERITED = "name", "sample_time", "delays", "labels", "network"  # The model copies these from the system.
 _LEAST_DAMPING = 1e-14  # A smaller ratio is the rounding of a pole on the axis.
 
 
 def report(setup: Setup, fit: Fit, notes: tuple[str, ...] = (), check: bool = True) -> Result:
-    """Measure a model. Without a `check`, its errors are not confirmed and it has no warnings."""
+    """Measure a fitted model, and make its `Result`.
+
+    If `check` is False, the errors are not confirmed and there are no warnings.
+    """
     settings, draft, progress = setup.settings, setup.draft, setup.progress
     reference, extent = setup.reference, _extent(setup.validator, settings)
     system, poles = reference.system, triangular.block_poles(fit.part.F)
@@ -75,6 +78,7 @@ def _simple_points(frequencies: bytes) -> tuple[Point, ...]:
 
 
 def curves(comparison: Comparison, extent: Band, model: StateSpace) -> Curves:
+    """Make the curves of the system and the model for plotting, over the frequencies `extent`."""
     shown = grid.within(comparison.full.omega, extent)
     omega, full = comparison.full.omega[shown], comparison.full.values[shown]
     system = comparison.validator.reference.system
@@ -84,14 +88,14 @@ def curves(comparison: Comparison, extent: Band, model: StateSpace) -> Curves:
 
 
 def _extent(validator: Validator, settings: Settings) -> Band:
-    """The frequencies to plot: the system's band, the chosen one and the user's points."""
+    """Return the range of frequencies to plot. It covers the system's band, the chosen one and own points."""
     own = [point.s.imag for point in settings.points if point.enabled and len(settings.points) <= _FEW_POINTS]
     marks = [w for w in (*validator.reference.band, *validator.band, *own) if w > 0]
     return min(marks), max(marks)
 
 
 def _is_stable(validator: Validator, settings: Settings, poles: Array) -> bool:
-    """Whether all poles decay. A kept integrator does not, even if rounding moved it off the axis."""
+    """Tell whether all poles decay. A kept integrator does not, even if rounding moved it off the axis."""
     reference = validator.reference
     kept_integrator = settings.strategy == "optimal" and reference.integrates
     return all_decay(poles, reference.sample_time) and not kept_integrator

@@ -27,7 +27,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Both responses, [frequency, output, input], delays included. `omega` is positive and ascending."""
+    """The full and the reduced response, as [frequency, output, input], with their delays.
+
+    `omega` is positive and ascending.
+    """
 
     omega: Array
     full: Array
@@ -40,8 +43,10 @@ class Curves:
     not resolve the model."""
 
     def model_curve(self, channel: Channel | None) -> tuple[Array, Array]:
-        """Give the frequencies and values that draw a channel of the reduced model. For None, the values are
-        its largest singular value."""
+        """Return the frequencies and values that draw one channel of the reduced model.
+
+        If `channel` is None, the values are the model's largest singular value.
+        """
         values = self.gains[1] if channel is None else self.reduced[:, *channel]
         if self.between is None:
             return self.omega, values
@@ -65,7 +70,7 @@ class Choice:
     """What the search for a model decided, from which its result can be made again without that search."""
 
     fit: Fit
-    """The winner, in the units in which it was fitted."""
+    """The chosen model, in the units in which it was fitted."""
     notes: tuple[str, ...]
     method: str
     unmet: tuple[str, ...]
@@ -74,35 +79,48 @@ class Choice:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A reduced model with all that is known of it.
+    """A reduced model with its errors, curves and warnings, as `reduce` returns it.
 
-    The fields up to `unmet` apply to every reduction. Those after it are sections, each of which belongs to
-    one kind of model or one job, and is empty otherwise.
+    The reduced model is `model`, and `export` writes it to a file. Before you rely on it, read `warnings`,
+    and check `stable`, `confirmed` and the `errors`. The fields `loop`, `signal_errors`, `record` and `form`
+    belong to one job or one kind of model each, and are None otherwise.
+
+    Example:
+        >>> import lsmm_gui
+        >>> result = lsmm_gui.reduce("example:chain:5", order=8)
+        >>> result.order, result.model.A.shape
+        (8, (8, 8))
+        >>> result.stable, result.confirmed, result.errors.peak_fraction < 0.1
+        (True, True, True)
     """
 
     settings: Settings
+    """The settings that the model was made with."""
     model: StateSpace
     """The reduced model: A, B, C are the paper's F, G, H. It has the system's name and delays."""
     poles: Array
-    """All `order` of them, each complex pole of the upper half-plane followed by its conjugate."""
+    """All `order` poles. Each complex pole of the upper half-plane is followed by its conjugate."""
     stable: bool
+    """Whether all of the model's poles decay."""
     errors: Errors
     band: Band
     """The band in force, chosen or automatic."""
     curves: Curves
+    """The frequency responses of the system and of the model, for plotting."""
     points: tuple[Point, ...]
     """The points used: the enabled ones of the settings in their order (snapped to the samples of
     measured data), and then the automatic ones."""
     point_errors: Array
     """|W − Ŵ| at each of `points`."""
     warnings: tuple[str, ...]
+    """Sentences about anything that limits the use of the model, most of them with a remedy."""
     converged: bool
     """False if the search for poles stopped at its iteration limit."""
     draft: bool
     """True for a preview, whose figures are rough and which must not be exported."""
     fit: Fit = field(repr=False)
     confirmed: bool = False
-    """Whether direct solves on the user's own matrices, or the measured samples, bear the errors out."""
+    """Whether direct solves on the user's own matrices, or the measured samples, confirm the errors."""
     system_stable: bool | None = None
     """Whether the system itself is stable; None if that is not known."""
     channel_errors: Array | None = None
@@ -116,7 +134,7 @@ class Result:
     unmet: tuple[str, ...] = ()
     """The demands that the model fails, such as `match_dc` or `pins`. A warning says why."""
     loop: LoopResult | None = None
-    """The closed loop with this model beside that with the system, if a plant or a controller was given."""
+    """The figures of the closed loop with this model and with the system, if there is a loop."""
     signal_errors: Array | None = None
     """Under `Settings.signal`, each output's largest error over its own largest value."""
     record: RecordFit | None = None
@@ -134,7 +152,7 @@ class Result:
     """False for a member of a family that has yet to get its confirmation, its warnings, `passive` and
     `max_gain`. `Session.reduce` with its `settings` adds them to the same model."""
     choice: Choice | None = None
-    """What that takes. It is None where the checks are part of finding the model."""
+    """What is needed to add those checks later. It is None if they were part of finding the model."""
     findings: frozenset[str] = frozenset()
     """Those of the `warnings` that come from measuring the model, and not from the search for it."""
 
@@ -148,12 +166,12 @@ class Result:
 
     @property
     def order(self) -> int:
-        """May be below the order asked for; a warning then says why."""
+        """The number of states. It may be below the order asked for, and a warning then says why."""
         return self.model.states
 
     @property
     def size(self) -> int:
-        """Its place in its family: the order, or the size of a form that is not counted in states."""
+        """The order, or the size of a form that is not counted in states, such as a superelement's rows."""
         return (self.form and self.form.size) or self.order
 
     @property
@@ -167,7 +185,10 @@ class Result:
 
     @property
     def is_unstable_in_use(self) -> bool:
-        """Whether its loop is unstable or, without one, whether it is unstable though the system is not."""
+        """Whether the closed loop is unstable.
+
+        Without a loop, whether the model is unstable although the system is not known to be.
+        """
         if self.loop:
             return self.loop.stable is False
         return not self.stable and self.system_stable is not False
@@ -179,7 +200,7 @@ class Result:
 
     @cached_property
     def matrices(self) -> Matrices:
-        """F, G, H, S, L, P, Q, Δ and CΠ."""
+        """The paper's matrices F, G, H, S, L, P, Q, Δ and CΠ for this model."""
         from lsmm_gui.reduction.moments.matrices import family_matrices
 
         return family_matrices(self.fit)

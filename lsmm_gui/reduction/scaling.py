@@ -21,7 +21,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectral_split import Part
 
-_SWEEPS = 30  # Enough to level them; a triangular pattern of channels would otherwise drift on for ever.
+_SWEEPS = 30  # Sinkhorn's iteration is cut off here, since a triangular pattern of channels never converges.
 
 _ORDINARY = 1e50  # The fitters take fourth powers, which stay in range within this factor of 1.
 _LIMIT = 1e150  # Beyond this factor, the squared errors that a result reports are out of range.
@@ -29,6 +29,8 @@ _LIMIT = 1e150  # Beyond this factor, the squared errors that a result reports a
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
+    """The factors by which the outputs and the inputs of a system are multiplied before it is fitted."""
+
     outputs: Array
     inputs: Array
     is_weight: bool = True
@@ -36,7 +38,10 @@ class Scaling:
 
     @staticmethod
     def levelling(peaks: Array, symmetric: bool) -> Scaling:
-        """Level the `peaks`, [output, input]. A `symmetric` scaling keeps a model positive real."""
+        """Find the scaling that evens out the channels' `peaks`, given as [output, input].
+
+        A `symmetric` scaling has the same factors on both sides, which keeps a model positive real.
+        """
         rows, columns = np.nonzero(peaks)
         design = np.hstack([np.eye(peaks.shape[0])[rows], np.eye(peaks.shape[1])[columns]])
         logarithms = np.linalg.lstsq(design, -np.log(peaks[rows, columns]))[0]
@@ -69,7 +74,7 @@ class Scaling:
 
 
 def scaling_for(validator: Validator, settings: Settings) -> Scaling | None:
-    """Choose the scaling to fit in. Give None if the system's own units serve."""
+    """Choose the scaling in which the system is fitted. Return None if it needs none."""
     peak, shape = validator.reference.peak, validator.reference.shape
     if not 1 / _LIMIT < peak < _LIMIT:
         raise LsmmError(

@@ -62,7 +62,7 @@ class Settings:
     automatic: bool = True
     """Place points automatically, in addition to any in `points`."""
     band: Band | None = setting(None, "where the model has to be good", POINTS, metavar=("LO", "HI"))
-    """None is the whole of the system's response."""
+    """The frequencies, in rad/s, at which the model has to be good. None means all of them."""
     strategy: Strategy = "optimal"
     poles: tuple[complex, ...] = ()
     """One of each conjugate pair; repeat a pole to make it multiple. In the z-plane for a discrete model.
@@ -229,7 +229,7 @@ class Settings:
         return MEAN_SQUARE if self.automatic else INDEX
 
     def allows(self, objective: Objective) -> bool:
-        """Tell whether this objective can be chosen. Those of a loop need its other half."""
+        """Tell whether this objective can be chosen. A loop's objectives need a plant or a controller."""
         return self.plant is not None if objective.by_performance else self.has_loop or not objective.in_loop
 
     @property
@@ -238,7 +238,7 @@ class Settings:
 
     @property
     def has_interface(self) -> bool:
-        """Whether they ask for a superelement."""
+        """Whether the settings ask for a superelement."""
         return bool(self.interface or self.rigid)
 
     @property
@@ -252,12 +252,12 @@ class Settings:
 
     @property
     def pulling(self) -> list[int]:
-        """The positions in `points` of those that pull."""
+        """The positions in `points` of those whose weight is raised to count among the automatic points."""
         active = self.automatic and self.pull and not self.goal.in_loop
         return [row for row, point in enumerate(self.points) if active and point.enabled and not point.pinned]
 
     def at_order(self, order: int) -> Settings:
-        """Another member of the same family. That of a superelement has this size."""
+        """Return these settings with a fixed order and no tolerance. For a superelement it is the size."""
         if self.has_interface:
             return replace(self, size=order, tolerance=None)
         objective = self.objective if self.tolerance is None else self.effective_objective
@@ -293,7 +293,7 @@ class Settings:
             raise LsmmError(message, field)
 
     def _faults_of_values(self) -> Iterator[tuple[str, str]]:
-        """Give each field whose own value is wrong, with the message. Only the first is asked for."""
+        """Yield each field whose own value is wrong, with the message. Only the first is used."""
         if not (is_whole(self.order) and 1 <= self.order <= limits.MAX_ORDER):
             yield "order", f"The order is {self.order}. Choose a whole number from 1 to {limits.MAX_ORDER}."
         if self.size is not None and not (is_whole(self.size) and 1 <= self.size <= limits.MAX_ORDER):
@@ -324,7 +324,7 @@ class Settings:
             yield "discretise", "The sample time must be a positive number of seconds, such as 0.001."
 
     def _conflicts(self) -> Iterator[tuple[str, str]]:
-        """Give each field that does not go with the others, with the message. Only the first is asked for."""
+        """Yield each field that conflicts with another, with the message. Only the first is used."""
         if self.damping_ratio is not None and self.rayleigh is not None:
             yield "damping_ratio", "Give a damping ratio or Rayleigh's two numbers, not both."
         if self.discretise is None and (self.method or self.prewarp is not None):
@@ -350,7 +350,10 @@ class Settings:
             cause = f"The locked poles take {count} states but the order is {order}."
             yield "order", f"{cause} Raise the order or unlock some."
         if self.strategy == "delta" and self.automatic:
-            yield "delta", "Δ has one entry for each condition, so it needs your own points."
+            yield (
+                "delta",
+                "Δ has one entry for each condition, so it needs your own points. Switch off automatic ones.",
+            )
         if self.plant is not None and self.controller is not None:
             yield "plant", "The model is one half of the loop. Give a plant or a controller, not both."
         if self.feedback is not None and not self.has_loop:

@@ -51,14 +51,14 @@ class Setup:
     draft: bool
     progress: Progress
     points: tuple[Point, ...]
-    """The user's own, and the one at `dc`."""
+    """The user's own points, and the one at `dc`."""
     dc: complex | None
     """The point at which the DC gain is pinned."""
     notes: tuple[str, ...]
     kept: Part
     """The part of the system that goes into the model as it is."""
     peak_share: float
-    """The objective's, unless a tolerance has room to spare for the H2 error."""
+    """The objective's `peak_share`, or a lower one if a tolerance leaves room to improve the H2 error."""
 
     @staticmethod
     def of(validator: Validator, settings: Settings, draft: bool, progress: Progress) -> Setup:
@@ -71,11 +71,13 @@ class Setup:
         elif settings.match_dc:
             if dc := (point := own_points(reference, (Point(0, pinned=True),))[0]).s:
                 notes.append(f"The data has no DC value, so that at {dc.imag:.6g} rad/s is matched.")
-            points += [point] * all(other.s != dc for other in points)
+            if all(other.s != dc for other in points):
+                points.append(point)
         kept, share = Part.empty(reference.shape), settings.goal.peak_share
         return Setup(validator, settings, draft, progress, tuple(points), dc, tuple(notes), kept, share)
 
     def keeping(self, kept: Part | None) -> Setup:
+        """Return the setup with `kept` as the part of the system that goes into the model unchanged."""
         return self if kept is None else replace(self, kept=kept)
 
     def with_settings(self, **changes: Any) -> Setup:
@@ -83,7 +85,10 @@ class Setup:
         return replace(other, peak_share=self.peak_share)
 
     def without_pins(self) -> Setup:
-        """Lift the pins. Beside automatic points a pinned one is left out, as no weight would suit it."""
+        """Return the setup without pins and without matching DC.
+
+        Among automatic points, a pinned point is left out altogether, since no weight would suit it.
+        """
         own = (x for x in self.settings.points if not (x.pinned and self.settings.automatic))
         return self.with_settings(points=tuple(replace(x, pinned=False) for x in own), match_dc=False)
 
@@ -122,7 +127,8 @@ class Setup:
         return bool(system.network or self.settings.passive) and 1 < system.inputs == system.outputs
 
     def is_reciprocal(self, problem: Problem, error: float) -> bool:
-        """Whether the model is to be symmetric, given the weighted `error` of a fit to this `problem`."""
+        """Tell whether the model should be symmetric, given the weighted `error` of a fit to this
+        `problem`."""
         return self.may_be_reciprocal and limits.is_symmetric_within(problem, error)
 
     @property
@@ -133,14 +139,18 @@ class Setup:
 
     @property
     def fits_constant(self) -> bool:
-        """Whether a constant is fitted on top of `constant`. Over all frequencies, the H2 error is finite
-        only with the system's own D."""
+        """Whether a constant is fitted on top of `constant`.
+
+        It is not if the H2 error counts over all frequencies, since that is finite only with the system's own
+        D.
+        """
         reference, settings = self.reference, self.settings
         is_forced = self.objective.is_integral and settings.automatic and self.validator.reaches_infinity
         is_fitted = settings.feedthrough == "fit" and not (is_forced and reference.feedthrough is not None)
         return is_fitted or isinstance(reference.system, Measured)
 
     def oriented(self, modal: Modal) -> Modal:
+        """Transpose a model if the system is fitted transposed."""
         return modal.transposed() if self.transposed else modal
 
     def placer(self) -> PointPlacer:
@@ -153,6 +163,10 @@ class Setup:
         return self.conditions(self.placer().first(level, poles) if self.settings.automatic else np.zeros(0))
 
     def conditions(self, automatic: Array) -> Conditions:
+        """Make the conditions at the user's points and at the frequencies `automatic`.
+
+        An order that is too high for so few conditions is refused.
+        """
         result = build_conditions(
             self.reference,
             list(self.points),
@@ -200,7 +214,7 @@ class Setup:
         return problem.transposed() if self.transposed else problem
 
     def blend(self, conditions: Conditions) -> Blend | None:
-        """Say how the H2 error counts beside the peak. Give None if it does not count."""
+        """Return how the H2 error is blended with the peak error, or None if the objective is no blend."""
         if not self.by_peak or self.peak_share == 1:
             return None
         omega = np.abs(conditions.s)
@@ -216,7 +230,11 @@ class Setup:
     def fit(
         self, conditions: Conditions, problem: Problem, poles: Poles, levelled: LinearFit | None = None
     ) -> Fit:
-        """The model in the paper's form. One that was `levelled` to a least peak keeps its response."""
+        """Fit the outputs for these poles, and return the whole model in the paper's form.
+
+        `levelled` is a fit with these poles whose peak error has been minimised. If it is given, the model
+        reproduces its response, and the conditions get the weights that make it a least squares fit.
+        """
         if levelled is not None:
             weights = conditions.weights * lawson_weights(problem, levelled, POWERS[-1]) / conditions.copies
             conditions = replace(conditions, weights=weights)
@@ -233,12 +251,13 @@ class Setup:
         return self._whole_fit(conditions, model.part(), model.D, model.poles)
 
     def _whole_fit(self, conditions: Conditions, part: Part, constant: Array, poles: Poles) -> Fit:
-        """The whole model, from the `part` and the `constant` that were fitted to a `problem`."""
+        """Assemble the model from the fitted `part` and `constant`, the kept part and the system's D."""
         if self.transposed:
             part, constant = part.transposed(), constant.T
         return Fit(conditions, self.kept.plus(part), self.constant + constant, poles, kept=self.kept)
 
     def _region(self, conditions: Conditions) -> Region:
+        """Make the region in which free poles may lie, for these conditions."""
         validator, sample_time = self.validator, self.reference.sample_time
         slowest = min(self.reference.band[0], validator.band[1] / _DECADE)
         if validator.reaches_infinity:  # Nothing may hide beyond the last frequency that is validated.
@@ -248,16 +267,20 @@ class Setup:
         fastest = max(fastest, np.abs(conditions.s).max() / _DECADE)
         own = plane.to_s(self.reference.prominent_poles, sample_time)
         nearest = np.min(np.abs(own), initial=np.inf)
-        if nearest < slowest:  # The band of a stand-in for one band may start above its poles.
+        if nearest < slowest:  # The band of a surrogate for one band may start above its poles.
             slowest = nearest / _DECADE
         damping = 1.0 if self.settings.automatic else np.min(-own.real / np.abs(own), initial=1.0)
         region = Region.resolved_by(conditions.z, slowest, fastest, damping, sample_time)
         return replace(region.admitting(self.reference.sharp_poles), least_size=self._least_size(nearest))
 
     def _least_size(self, nearest: float) -> float:
-        """A pole far slower than the system's `nearest` could buy the DC gain for almost no error on the
-        axis, and the model would then creep to its final value. Repeated poles are slower together than
-        each alone, so the frequency at which the response leaves its DC value counts too."""
+        """Return the least magnitude that a free pole may have when DC is matched, and otherwise 0.
+
+        `nearest` is the magnitude of the system's slowest pole. A far slower pole could match the DC gain
+        with almost no error on the axis, and the model would then creep to its final value. Repeated poles
+        are slower together than each alone, so the frequency at which the response leaves its DC value counts
+        too.
+        """
         reference, survey = self.reference, self.validator.survey
         if self.dc is None or not (reference.is_sum_of_modes and np.isfinite(nearest)):
             return 0.0

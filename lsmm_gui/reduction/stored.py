@@ -23,7 +23,7 @@ class StoredModel:
     arrays: Mapping[str, Array]
     """The matrices, and the other arrays that the owner of the model needs. Their names are released."""
     facts: Mapping[str, Any]
-    """Likewise for plain values, which JSON can hold."""
+    """The plain values that the owner needs, which JSON can hold. Their names are released too."""
     delays: Delays
     notes: tuple[str, ...]
     """The warnings that came from the search, which measuring would not give again."""
@@ -42,7 +42,7 @@ class Member:
     errors: Errors
     is_unstable: bool
     is_doubted: bool
-    """Whether its confirmation has failed. A member that was never chosen has had none."""
+    """Whether the confirmation of its errors has failed. It is False if none has been tried."""
 
     @staticmethod
     def of(result: Result) -> Member:

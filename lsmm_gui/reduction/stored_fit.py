@@ -29,7 +29,7 @@ def store_fit(result: Result) -> StoredModel:
 
 
 def stored_choice(setup: Setup, stored: StoredModel) -> Choice:
-    """Rebuild the fit. The system's values at its points are computed afresh."""
+    """Rebuild the fit from a stored model. The system's values at its points are computed afresh."""
     arrays, facts = stored.arrays, stored.facts
     s, orders, own = arrays["points"], arrays["orders"], [point.s for point in setup.points]
     conditions = setup.conditions(s[(orders == 0) & ~np.isin(s, own)].imag)

@@ -26,16 +26,16 @@ from lsmm_gui.reduction.objectives import PEAK
 from lsmm_gui.reduction.setup import Setup
 from lsmm_gui.systems import grid, limits, plane
 
-_NEARLY = 1.2  # Demands that raise the error by no more than this factor are not worth further candidates,
-_POOR = 2.0  # nor these worth another method,
-_COSTLY = 3.0  # nor these a warning.
-_USELESS = 10.0  # Times the response itself.
+_NEARLY = 1.2  # If the demands raise the error by more than this factor, further candidates are tried.
+_POOR = 2.0  # If they raise it by more than this, the next method is tried too.
+_COSTLY = 3.0  # If they raise it by more than this, the user is warned.
+_USELESS = 10.0  # A model is useless if its error is this many times the response itself.
 _NEGLIGIBLE = 1e-7  # An error below this fraction of the response is no cost, whatever it might have been.
 
 
 @dataclass(frozen=True, eq=False)
 class Entry:
-    """A candidate, with how it fares."""
+    """A candidate with the name of its method, its errors, and the demands that it fails."""
 
     setup: Setup
     method: str
@@ -48,7 +48,7 @@ class Entry:
     @cached_property
     def _errors(self) -> list[float]:
         own = self.candidate.error
-        return [max(x, _NEGLIGIBLE) for x in (_measure(self) if own is None else (own, own))]
+        return [max(x, _NEGLIGIBLE) for x in (_relative_errors(self) if own is None else (own, own))]
 
     @property
     def error(self) -> float:
@@ -57,12 +57,12 @@ class Entry:
 
     @property
     def figure(self) -> float:
-        """The headline, which differs from the `error` for a blend."""
+        """The error that the user is shown. It differs from `error` for a blend of the peak and H2 errors."""
         return self._errors[1]
 
 
 def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tuple[Entry, list[str]]:
-    """Follow the steps above. Give the winner, and the warnings about its demands."""
+    """Run the methods in the steps above. Return the best candidate, and the warnings about its demands."""
     selection = _Selection(setup)
     for method in methods:
         if not method.takes(setup) or not selection.run(method, method.fit(setup, start)):
@@ -82,11 +82,13 @@ def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tupl
     best = selection.best
     if best.candidate.error is None and (exceeded := [x for x in best.unmet if x in (PASSIVE, MAX_GAIN)]):
         message = f"{exceeded[0].subject} is not possible with these settings."
-        raise LsmmError(f"{message} Lift that, or change the order.", exceeded[0].name)
+        raise LsmmError(f"{message} Switch that off, or change the order.", exceeded[0].name)
     return best, selection.warnings()
 
 
 class _Selection:
+    """The candidates that have been collected so far for one reduction."""
+
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
         self.entries: list[Entry] = []
@@ -95,14 +97,18 @@ class _Selection:
 
     @property
     def best(self) -> Entry:
-        entries = [x for x in self.entries if not any(self._yields_to(x, y) for y in self.entries)]
+        """The entry that meets the most important demands, and has the least error among such entries."""
+        entries = [x for x in self.entries if not any(self._loses_to(x, y) for y in self.entries)]
         failures = [[demand in entry.unmet for demand in DEMANDS] for entry in entries]
         tied = [entry for entry, own in zip(entries, failures, strict=True) if own == min(failures)]
         return min(tied, key=lambda entry: entry.error) if len(tied) > 1 else tied[0]
 
-    def _yields_to(self, entry: Entry, other: Entry) -> bool:
-        """No demand is forced at any price. Symmetry, which nobody asked for, gives way to the pins where it
-        doubles the error. The pins give way where they make the model far worse than none at all."""
+    def _loses_to(self, entry: Entry, other: Entry) -> bool:
+        """Tell whether `entry` is ruled out by `other`, which meets fewer demands with far less error.
+
+        Symmetry, which the user did not ask for, is given up where there are pins and it doubles the error.
+        The pins are given up where they make the model far worse than a zero model.
+        """
         settings, given_up = self.setup.settings, {*other.unmet} - {*entry.unmet}
         if given_up == {SYMMETRY} and entry.candidate.fit.conditions.pinned.any():
             return entry.error > _POOR * other.error
@@ -110,7 +116,7 @@ class _Selection:
         return is_free and entry.error > _POOR * other.error and entry.figure > max(_USELESS, other.figure)
 
     def is_within(self, factor: float) -> bool:
-        """Whether the best meets every demand, with no more than this multiple of the least error."""
+        """Tell whether the best entry meets every demand, with at most `factor` times the least error."""
         best = self.best
         return not best.unmet and all(best.error <= factor * entry.error for entry in self._rivals(best))
 
@@ -118,7 +124,7 @@ class _Selection:
         return [entry for entry in self.entries + self.rough if entry is not best]
 
     def run(self, method: Method, candidates: Iterable[Candidate]) -> bool:
-        """Enter candidates until one is good enough, and tell whether there was any."""
+        """Collect candidates until one is good enough, and tell whether there was any."""
         count = len(self.entries)
         for candidate in candidates:
             self.entries.append(self._entry(method, candidate))
@@ -129,6 +135,8 @@ class _Selection:
         return len(self.entries) > count
 
     def pins_may_cost(self) -> bool:
+        """Tell whether the pins or the DC gain fail, or may have raised the error enough to try without
+        them."""
         best, setup = self.best, self.setup
         conditions, poles = best.candidate.fit.conditions, best.candidate.fit.poles
         if poles is None or best.candidate.error is not None or conditions.pinned.all():
@@ -144,6 +152,7 @@ class _Selection:
         return best.figure > _COSTLY * max([*least, _NEGLIGIBLE])
 
     def run_without_pins(self, method: Method) -> None:
+        """Fit without the pins and the DC gain, and then again with them, starting from the poles found."""
         setup, free = self.setup, _Selection(self.setup.without_pins())
         try:
             if not free.run(method, method.fit(free.setup, None)):
@@ -159,6 +168,7 @@ class _Selection:
             self.run(method, method.fit(setup, free.best.candidate.fit.poles))
 
     def warnings(self) -> list[str]:
+        """Warn of the demands that the best entry fails, and of those that multiply its error."""
         best, setup = self.best, self.setup
         found: list[str] = []
         for demand in best.unmet:
@@ -181,8 +191,11 @@ class _Selection:
         return Entry(self.setup, method.name, proved)
 
 
-def _measure(entry: Entry) -> tuple[float, float]:
-    """The objective as a fraction of the response; at the points, where some are the user's own."""
+def _relative_errors(entry: Entry) -> tuple[float, float]:
+    """Return an entry's `error` and `figure`, as fractions of the response.
+
+    They are measured on the validator's grid, or at the points if the user has unpinned points.
+    """
     setup, fit = entry.setup, entry.candidate.fit
     if setup.settings.automatic and all(point.pinned for point in setup.points):
         comparison = setup.validator.validate(fit.part, fit.D, setup.progress, polish=False)

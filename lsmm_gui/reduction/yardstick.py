@@ -7,7 +7,7 @@ from lsmm_gui.systems.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Yardstick:
-    """The errors of the usual method, to compare with, for each of `orders`."""
+    """The errors of a classical method, such as balanced truncation, at each of `orders`."""
 
     name: str
     orders: Array

@@ -35,7 +35,7 @@ def sweep(system: System, subject: Subject, frequencies: ArrayLike, exact: bool,
         warnings = ("Measured data is given at its nearest samples.",) if moved else ()
     else:
         values, accuracy = subject.evaluator.sweep(omega, subject.channel, exact, progress)
-        note = f"From a stand-in that fresh solves confirmed to {accuracy:.0e} of the peak."
+        note = f"The values come from a surrogate that direct solves confirmed to {accuracy:.0e} of the peak."
         warnings = (note,) if accuracy else ()
     if (bad := ~np.isfinite(values).all(axis=(1, 2))).any():
         raise LsmmError(f"The system has a pole at {omega[bad][0]:.6g} rad/s. Leave that frequency out.")

@@ -24,7 +24,7 @@ class Comparison(NamedTuple):
     record: Record
     """The second record, with the model's outputs only."""
     outputs: list[Array]
-    """The model's in each run."""
+    """The model's outputs in each run."""
     rms: Array
     """For each output, the error's r.m.s. over the output's standard deviation."""
 
@@ -62,28 +62,34 @@ def compare(result: Result, progress: Progress) -> Comparison:
         runs = tuple(replace(run, signal=replace(run.signal, interpolate=True)) for run in runs)
     scales = np.sqrt(np.mean([run.outputs.var(axis=0) for run in runs], axis=0))
     balance = fit.baseline.levels if not result.stable else None
-    found = [_outputs(model, run, record.has_offsets, balance, scales, progress) for run in runs]
-    errors = np.vstack([(own - run.outputs)[_counted(run)] for own, run in zip(found, runs, strict=True)])
+    found = [_simulate_run(model, run, record.has_offsets, balance, scales, progress) for run in runs]
+    errors = np.vstack(
+        [(own - run.outputs)[_counted_samples(run)] for own, run in zip(found, runs, strict=True)]
+    )
     return Comparison(record, found, np.sqrt(np.mean(errors**2, axis=0)) / scales)
 
 
-def _counted(run: Run) -> Array:
-    """Leave out a sample at the very time of a step or an impulse. It may be from before a jump or after."""
+def _counted_samples(run: Run) -> Array:
+    """Return a mask of the samples whose errors count.
+
+    One at the very time of a step or an impulse does not, since it may be from before the jump or after it.
+    """
     return run.time != run.signal.time[0] if run.is_step else np.ones(len(run.time), bool)
 
 
-def _outputs(
+def _simulate_run(
     model: StateSpace, run: Run, has_offsets: bool, balance: Array | None, scales: Array, progress: Progress
 ) -> Array:
-    """Simulate one run. An integrator stands still at the inputs `balance`, as in the first record.
+    """Simulate the model in one run, with the offsets and the initial state that fit the run best.
 
-    A step response starts from rest, since an initial state could make up the whole of it.
+    An integrator stands still at the inputs `balance`, as in the first record. A step response starts from
+    rest, since an initial state could otherwise explain the whole of it.
     """
     levels: Array | float = 0.0
     if not run.is_step and (has_offsets or balance is not None):
         levels = run.signal.values[0] if balance is None else balance
     driven = replay(model, run, levels, progress)
-    count, kept = len(run.time), _counted(run)
+    count, kept = len(run.time), _counted_samples(run)
     free = [np.tile(unit, (count, 1)) for unit in np.eye(model.outputs)] if has_offsets else []
     if not run.is_step:
         poles, vectors = np.linalg.eig(model.A)

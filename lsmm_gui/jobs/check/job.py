@@ -14,12 +14,12 @@ from lsmm_gui.reduction.figure import Figure, worst_output
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 
-_WORSE = 2.0  # The error on the second record over that on the first, from which a warning is given,
-_NOTICEABLE = 0.02  # if it is at least this share of the output.
+_WORSE = 2.0  # The user is warned if the error on the second record is this many times that on the first.
+_NOTICEABLE = 0.02  # An error below this share of the output gets no warning.
 
 
 class CheckJob(Job):
-    """It has no fitter, and never changes the model."""
+    """Measures a record's model on a second record. It has no fitter, and never changes the model."""
 
     def is_asked(self, settings: Settings) -> bool:
         return settings.check_record is not None

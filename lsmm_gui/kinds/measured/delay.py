@@ -22,22 +22,24 @@ from lsmm_gui.reduction.multiport.common_poles import fit_common_poles, sampled_
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.model import Delays, Measured
 
-_ORDERS = (2, 6, 12)  # Of the trial fits. Spare poles imitate a delay, so the fewest that do well decide.
+# The orders of the trial fits. Spare poles imitate a delay, so the lowest order that fits well decides.
+_ORDERS = (2, 6, 12)
 _NEARLY = 2.0  # A fit does well within this factor of the best.
 _WORTHWHILE = 0.7  # A delay must leave at most this fraction of the error that there is without it.
-_PREFERENCE = 1.01  # For the longer of two neighbouring trials.
+_PREFERENCE = 1.01  # The longer of two neighbouring trial delays is favoured by this factor.
 _FLOOR = 1e-7  # An error below this fraction of the strongest channel is as good as none.
-_SAMPLES = 300  # For the trial fits.
-_SEARCHED = 6  # Channels whose delay is searched for.
-_SAME = 0.5  # Radians at the top of the band. Delays that differ by less are one.
+_SAMPLES = 300  # The trial fits use this many samples.
+_SEARCHED = 6  # The delay is searched for in at most this many channels.
+_SAME = 0.5  # Two delays count as one if their phases differ by fewer radians at the top of the band.
 
 
 def without_delay(
     system: Measured, delay: float | Literal["auto"] | None, progress: Progress = SILENT
 ) -> Measured:
-    """The same response, with the delay moved from its values to its `delays`.
+    """Take a delay out of the data's values and record it in `delays`, so that the response is unchanged.
 
-    Of a network, a delay in seconds is that of the paths through it, not of its reflections.
+    `delay` is in seconds, or `auto` to find it. For a network, seconds apply to the paths through it, and not
+    to its reflections.
     """
     if not delay:
         return system
@@ -45,18 +47,19 @@ def without_delay(
         raise LsmmError("An impedance or admittance has no pure delay. Fit the network as S.", "delay")
     trials = _Trials(system, progress)
     if delay == "auto":
-        seconds = trials.assigned(trials.found())
+        seconds = trials.assign_to_channels(trials.find_delays())
     elif system.network and system.inputs > 1:
-        seconds = trials.assigned([float(delay)])
+        seconds = trials.assign_to_channels([float(delay)])
         if not np.nansum(seconds):
             seconds = float(delay) * (1 - np.eye(system.inputs))
     else:
         seconds = np.full(system.shape, float(delay))
     if not np.nansum(seconds):
         return replace(system, notes=(*system.notes, "No pure delay was found in the data."))
-    taken = _at_ports(system, seconds, _SAME / system.omega[-1])
+    taken = _as_port_delays(system, seconds, _SAME / system.omega[-1])
     total = np.broadcast_to(taken.total(), system.shape)
-    note = f"A delay of {'up to ' * (len(np.unique(total[total > 0])) > 1)}{total.max():.6g} s is taken out."
+    up_to = "up to " if len(np.unique(total[total > 0])) > 1 else ""
+    note = f"A delay of {up_to}{total.max():.6g} s is taken out."
     return replace(
         system,
         values=system.values * np.exp(1j * system.omega[:, None, None] * total),
@@ -66,6 +69,8 @@ def without_delay(
 
 
 class _Trials:
+    """Small trial fits, which show how well each delay explains a channel of the data."""
+
     def __init__(self, system: Measured, progress: Progress) -> None:
         self.system, self.progress = system, progress
         self.rows = np.unique(np.linspace(0, system.samples - 1, _SAMPLES).astype(int))
@@ -73,6 +78,8 @@ class _Trials:
         self.floor = _FLOOR * self.sizes.max()
 
     def error(self, values: Array, seconds: float, order: int) -> float:
+        """Return the error of a fit with `order` poles to one channel, after a delay of `seconds` is taken
+        out."""
         self.progress.check()
         omega = self.system.omega[self.rows]
         rest = (values[self.rows] * np.exp(1j * omega * seconds))[:, None, None]
@@ -80,30 +87,36 @@ class _Trials:
         fit = fit_common_poles(problem, np.zeros(0), min(order, len(omega) // 2), 4, SILENT)
         return max(fit.error, self.floor)
 
-    def found(self) -> list[float]:
-        """The distinct delays of the strongest channels."""
+    def find_delays(self) -> list[float]:
+        """Find the distinct delays of the strongest channels."""
         system, delays, seen = self.system, list[float](), list[float]()
         same = _SAME / system.omega[-1]
         for flat in np.argsort(-self.sizes, axis=None, kind="stable")[: 2 * max(system.shape)]:
             values = system.values.reshape(system.samples, -1)[:, flat]
             if self.sizes.flat[flat] <= self.floor or len(seen) == _SEARCHED:
                 break
-            slopes = _slopes(system.omega, values)
+            slopes = _group_delays(system.omega, values)
             if all(abs(slopes[0][0] - other) > same for other in seen):
                 self.progress.report("Looking for a delay")
                 seen.append(slopes[0][0])
                 delay = self._search(values, slopes)
-                delays += [delay] * all(abs(delay - other) > same for other in [0.0, *delays])
+                if all(abs(delay - other) > same for other in [0.0, *delays]):
+                    delays.append(delay)
         return delays
 
     def _search(self, values: Array, slopes: list[tuple[float, float]]) -> float:
+        """Find one channel's delay near its group delays `slopes`. Return 0 if no delay improves the fit
+        enough."""
         tried = np.unique(np.maximum([x - step * np.arange(-1, 13) for x, step in slopes], 0))
         best = [self._best_of(tried, values, order) for order in _ORDERS]
         error, delay, order = next(x for x in best if x[0] <= _NEARLY * min(best)[0])
         return delay if error <= _WORTHWHILE * self.error(values, 0.0, order) else 0.0
 
     def _best_of(self, tried: Array, values: Array, order: int) -> tuple[float, float, int]:
-        """The error, the delay and the order. Where noise levels the errors, the longer delay wins."""
+        """Find the best delay in the range of those `tried`, and return (error, delay, order).
+
+        Where noise makes the errors alike, the longer delay wins.
+        """
 
         def score(place: float) -> float:
             delay = float(np.interp(place, np.arange(len(tried)), tried))
@@ -113,8 +126,8 @@ class _Trials:
         fine = minimize_scalar(score, bounds=(top - 1, top + 1), options={"maxiter": 12})
         return fine.fun * _PREFERENCE**fine.x, float(np.interp(fine.x, np.arange(len(tried)), tried)), order
 
-    def assigned(self, delays: list[float]) -> Array:
-        """The one of `delays`, or 0, that suits each channel; NaN where it shows no sign of either."""
+    def assign_to_channels(self, delays: list[float]) -> Array:
+        """Give each channel the one of `delays`, or 0, that fits it best. It gets NaN if all fit alike."""
         system, choices = self.system, np.array([0.0, *delays])
         if system.shape == (1, 1) or not delays:
             return np.full(system.shape, choices[-1])
@@ -128,10 +141,10 @@ class _Trials:
         return np.where(least >= _WORTHWHILE * errors.max(axis=2), np.nan, seconds)
 
 
-def _slopes(omega: Array, values: Array) -> list[tuple[float, float]]:
-    """The group delay where the response is strong, and near the top of the band; each with a step.
+def _group_delays(omega: Array, values: Array) -> list[tuple[float, float]]:
+    """Estimate the group delay twice: where the response is strong, and over the whole band.
 
-    The step turns the phase by a radian or two there.
+    Each estimate comes with a step for the search, which turns the phase by about a radian at most.
     """
     turns, gaps = -np.angle(values[1:] * values[:-1].conj()), np.diff(omega)
     sizes = np.abs(values[1:] * values[:-1])
@@ -143,9 +156,11 @@ def _slopes(omega: Array, values: Array) -> list[tuple[float, float]]:
     return result
 
 
-def _at_ports(system: Measured, seconds: Array, tolerance: float) -> Delays:
-    """Express the channels' delays as those of the inputs and outputs, if those explain every channel that
-    has one."""
+def _as_port_delays(system: Measured, seconds: Array, tolerance: float) -> Delays:
+    """Express the channels' delays as delays at the inputs and outputs, if those explain every channel.
+
+    Otherwise each channel keeps its own. `seconds` is NaN for a channel whose delay is unknown.
+    """
     rows, columns = np.nonzero(~np.isnan(seconds))
     known, (outputs, inputs) = seconds[rows, columns], system.shape
     if system.network is None:

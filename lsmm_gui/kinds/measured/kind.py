@@ -17,7 +17,7 @@ from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.networks.passivity import data_passivity
 from lsmm_gui.wording import count
 
-_MOST_TRIED = 40  # States times ports, up to which the cost of matching DC is tried out.
+_MOST_TRIED = 40  # DC is matched by default only up to this many states times ports.
 
 
 class MeasuredKind(Kind):
@@ -52,8 +52,8 @@ class MeasuredKind(Kind):
         order = min(6, system.samples - 1)
         return Settings(order, objective=ALL_ROUND.name, channel=self._first_channel(system))
 
-    def _informed(self, settings: Settings, validator: Validator, progress: Progress) -> Settings:
-        """Take the order that reaches the noise, and make the model of passive data passive."""
+    def _adapt_to_response(self, settings: Settings, validator: Validator, progress: Progress) -> Settings:
+        """Choose the order that fits the data down to its noise, and ask for passivity if the data has it."""
         system = validator.reference.system
         assert isinstance(system, Measured)
         data = data_passivity(system)

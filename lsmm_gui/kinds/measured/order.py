@@ -27,13 +27,15 @@ _ENOUGH = 1e-3  # An r.m.s. error of this fraction of the data cannot be seen in
 _ENOUGH_FOR_MANY = 0.02  # With more than `_MANY` poles each fit takes seconds, so this will do.
 _MANY = 100
 _ABOVE_NOISE = 1.2  # Nearer to the noise than this factor, further states mostly fit the noise.
-_SAMPLES = 2_000
-_STEPS = 5  # Of vector fitting, and of least squares.
-_MUCH_SHORTER = 0.7
-_MOST_POLISHED = 800  # States times inputs and outputs, for a step of some hundredths of a second.
+_SAMPLES = 2_000  # Longer sweeps are thinned to this many samples.
+_STEPS = 5  # The number of steps of vector fitting, and of least squares.
+_MUCH_SHORTER = 0.7  # An order this much lower is tried with least squares steps.
+# That is done up to this many states times (inputs + outputs), where a step takes hundredths of a second.
+_MOST_POLISHED = 800
 
 
 def opening_order(measured: Measured, progress: Progress = SILENT) -> int:
+    """Find the lowest order that fits the data down to its noise, or closely enough for a plot."""
     rows = slice(None, None, 1 + (measured.samples - 1) // _SAMPLES)
     problem = sampled_problem(measured.omega[rows], measured.values[rows], measured.sample_time)
     most = min(limits.MAX_ORDER, max(len(problem.z) - 1, 1) * min(measured.shape))
@@ -65,6 +67,7 @@ def opening_order(measured: Measured, progress: Progress = SILENT) -> int:
 
 
 def _can_reach(goal: float, problem: Problem, model: Expansion, progress: Progress) -> bool:
+    """Tell whether a few least squares steps from `model` bring its error down to `goal`."""
     model = replace(model, poles=problem.region.confine(model.poles))
     descent = Descent(refit_outputs(problem, model, progress), Freedom.ALL, progress)
     for left in reversed(range(_STEPS)):

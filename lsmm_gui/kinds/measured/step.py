@@ -8,17 +8,18 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense import triangular
 from lsmm_gui.systems.model import Measured, StateSpace
 
-_FEWEST_DECADES = 1.5
-_STATIC = 0.3  # Of the peak: with a larger imaginary part, the lowest sample is still far from DC.
+_FEWEST_DECADES = 1.5  # The data must span this many decades.
+_STATIC = 0.3  # The lowest sample is far from DC if its imaginary part exceeds this fraction of the peak.
 _FADE = 0.8  # From this share of the highest frequency, the data gives way to the model.
 
 
 def step_of_data(
     data: Measured, model: StateSpace, time: Array, progress: Progress
 ) -> tuple[Array | None, str]:
-    """What to add to the step response of `model` to get that of `data`, both of one channel, and a note.
+    """Compute the step response of `data` minus that of `model`, both of one channel.
 
-    That is (2/π)∫ Re(W − Ŵ) sin(ωt)/ω dω, in which the real part runs straight between the samples.
+    The difference is (2/π)∫ Re(W − Ŵ) sin(ωt)/ω dω, with the real part interpolated linearly between the
+    samples. Return it, or None if the data does not determine it, and a note for the user.
     """
     from scipy.special import sici
 

@@ -44,7 +44,7 @@ def mode_shape(
 
 
 def _kinds(structure: Structure) -> Array:
-    """0 for each translation, 1 for each rotation, and 2 for anything else."""
+    """Classify each row: 0 for a translation, 1 for a rotation, and 2 for anything else."""
     if structure.dofs is None:
         return np.zeros(structure.size, int)
     directions = np.asarray(structure.dofs)[:, 1]

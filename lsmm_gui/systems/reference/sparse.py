@@ -50,7 +50,7 @@ class SparseReference(StateSpaceReference):
         self.unseen = self.accuracy * (self.peak_in(band, progress) if band else self.peak)
         self.band = (band[0] or min(self.band[0], band[1] / 100), band[1]) if band else self.band
         self.method = (
-            f"stand-in from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"
+            f"surrogate from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"
         )
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:
@@ -101,7 +101,7 @@ class SampledReference(SparseReference):
         super().__init__(solver, channel, stand_in, infinity, band, progress)
         self.method, self.samples, self.resolved = "exact sparse solves", self._sample(progress), False
         self.warnings = (
-            f"The stand-in for this large model has not converged after {stand_in.solves} solves, "
+            f"The surrogate for this large model has not converged after {stand_in.solves} solves, "
             f"so the curve and the errors come from {len(self.samples)} exact solves. Narrow peaks "
             "between them may be missed, and the system's poles are estimates. A narrower band may converge.",
         )

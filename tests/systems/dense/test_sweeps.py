@@ -72,7 +72,7 @@ def test_the_structure_decides_between_dense_and_sparse():
         return Evaluator(system).reference(None, None, SILENT).method
 
     plate, small = example("plate:26"), random_system(0, 80)
-    assert "stand-in" in method(plate) and "stand-in" in method(replace(plate, A=plate.A.toarray()))
+    assert "surrogate" in method(plate) and "surrogate" in method(replace(plate, A=plate.A.toarray()))
     assert (
         method(replace(small, A=sparse.csc_array(small.A)))
         == method(example("penzl"))

@@ -40,7 +40,7 @@ def test_a_long_sweep_uses_a_stand_in_and_says_so(shape):
     )
     with Session(system) as session:
         sweep, exact = session.response(OMEGA), session.response(OMEGA, exact=True)
-    assert "stand-in" in sweep.warnings[0] and not exact.warnings
+    assert "surrogate" in sweep.warnings[0] and not exact.warnings
     assert exact.values == pytest.approx(solved(system, OMEGA), rel=1e-9)
     assert np.abs(sweep.values - exact.values).max() <= 1e-8 * np.abs(exact.values).max()
 
