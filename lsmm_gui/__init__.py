@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Each is imported on first use, and no
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 __all__ = [
     "Labels",
     "LsmmError",

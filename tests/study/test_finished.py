@@ -3,6 +3,7 @@
 import json
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -160,3 +161,14 @@ def test_the_recovery_file_holds_the_model_too(tmp_path):
     study = Abandoned(folder, "", None).load()
     assert np.array_equal(study.stored(study.settings).arrays["A"], result.model.A)
     assert len(list(folder.iterdir())) == 3
+
+
+@pytest.mark.parametrize("name", ["fit", "record", "superelement"])
+def test_the_models_that_format_4_stored_come_back(name, monkeypatch):
+    """Release 1.3.0 wrote each study, and exported its model beside it."""
+    folder = Path(__file__).parents[1] / "samples" / "finished-4"
+    forbid_fitting(monkeypatch)
+    result, shipped = lsmm_gui.reduce(folder / f"{name}.lsmm"), np.load(folder / f"{name}.npz")
+    arrays = result.form.variables() if result.form else vars(result.model)
+    assert all(np.array_equal(arrays[x], shipped[x]) for x in ("MK" if result.form else "ABCD"))
+    assert result.confirmed and result.errors.minimised == pytest.approx(shipped["minimised"], rel=0.01)

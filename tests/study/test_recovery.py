@@ -77,7 +77,7 @@ def test_saving_goes_on_after_a_discard(tmp_path):
     assert abandoned(tmp_path)[0].load().system.states == 12
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_every_format_is_still_recovered(version, tmp_path):
     shutil.copytree(SAMPLES / f"recovery-{version}", tmp_path / "work")
     orphan(tmp_path)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from scipy.sparse import csc_array
 
 import lsmm_gui
-from lsmm_gui import Labels, Network, Structure
+from lsmm_gui import Labels, Network, Record, Structure
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.weight import read_weight
 from lsmm_gui.reduction.settings import Point, Settings
@@ -66,7 +66,15 @@ THIRD_FIELDS = replace(
     interpolate=True,
     rc="cauer",
 )
-EVERYTHING = replace(THIRD_FIELDS, limit_high_gain=True, interface=("7:", "2"), rigid=("tip@0/0/1",), size=9)
+EVERYTHING = replace(
+    THIRD_FIELDS,
+    limit_high_gain=True,
+    interface=("7:", "2"),
+    rigid=("tip@0/0/1",),
+    size=9,
+    ambient=25.0,
+    check_record=Record.of(np.arange(6.0), [0, 1, 1, 0, 1, 0], [0, 0, 1, 2, 1, 2]),
+)
 SPARSE = StateSpace(
     csc_array([[-1.0, 2], [0, -3]]), [1, 1], [1, 0], 0.5, csc_array([[2.0, 0], [0, 1]]), name="pair"
 )
@@ -118,7 +126,7 @@ def test_the_first_format_still_opens():
     assert dense(study.system.A).tolist() == [[-1, 2], [0, -3]]
 
 
-@pytest.mark.parametrize(("version", "settings"), [(2, SECOND_FIELDS), (3, THIRD_FIELDS)])
+@pytest.mark.parametrize(("version", "settings"), [(2, SECOND_FIELDS), (3, THIRD_FIELDS), (4, EVERYTHING)])
 def test_the_later_formats_still_open(version, settings):
     study = load_study(SAMPLES / f"study-{version}.lsmm")
     assert (study.settings, study.pins) == (settings, (Pin("first", Settings(order=1)),))
