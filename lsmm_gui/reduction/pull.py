@@ -29,14 +29,18 @@ from lsmm_gui.systems.reference.base import Reference
 
 PROMISED = 10
 """The least factor by which the error falls at a point of weight 1."""
-_AIMED = 100  # Costs little more than the promise, which then also holds against the model of fewer points.
-_LEAST_ERROR = 1e-3  # Of the largest at any point. Weights for smaller ones only spoil the conditioning.
-_FLANK = 1 / 3  # Of the error at a point: where its peak is taken to end.
+# The factor that is aimed for. It costs little more, and the promise then also holds against a model with
+# fewer points.
+_AIMED = 100
+# Errors count as at least this fraction of the largest. Weights for smaller ones only spoil the conditioning.
+_LEAST_ERROR = 1e-3
+_FLANK = 1 / 3  # A peak of the error is taken to end where it has fallen to this fraction.
 _NARROW = 0.15  # A peak that is wider than this fraction of its frequency on either side needs no flanks.
 _FLANK_WEIGHT = 0.01
 
 
 def without_pull(settings: Settings) -> Settings:
+    """Return the settings without the user's points that would be weighted up."""
     rows = set(settings.pulling)
     return replace(settings, points=tuple(p for row, p in enumerate(settings.points) if row not in rows))
 
@@ -48,7 +52,11 @@ def reduce_with_pull(
     reduce: Callable[[Settings], Result],
     progress: Progress,
 ) -> Result:
-    """Go on from `plain`, the result `without_pull`. `reduce` takes the points' weights as they are."""
+    """Reduce again with the user's points weighted up, in steps 2 to 4 above.
+
+    `plain` is the result of the settings `without_pull`. `reduce` must use the points' weights as they are
+    given.
+    """
     rows = settings.pulling
     enabled = [row for row, point in enumerate(settings.points) if point.enabled]
     places, points = np.searchsorted(enabled, rows), own_points(reference, settings.points)
@@ -83,7 +91,10 @@ def reduce_with_pull(
 
 
 def _flanks(plain: Result, pulling: list[Point], taken: list[Point]) -> dict[float, int]:
-    """Map the frequency of each flank to the position in `pulling` of the point that it belongs to."""
+    """Find further frequencies on both sides of each point that lies on a narrow peak of the error.
+
+    Each frequency is mapped to the position of its point in `pulling`.
+    """
     omega, errors, flanks = plain.curves.omega, plain.curves.gains[2], dict[float, int]()
     for position, point in enumerate(pulling):
         at = point.s.imag
@@ -110,9 +121,11 @@ def _even_weights(fit: Fit, errors: Array, by_peak: bool) -> Array:
 
 
 def _advice(reference: Reference, settings: Settings, failed: list[Point]) -> Advice:
+    """Make the warning that the error at the `failed` points could not be lowered tenfold."""
     first = failed[0].s
     where = plane.format_complex(first, 4) if first.real else f"{first.imag:.4g} rad/s"
-    where += f" and {len(failed) - 1} more of your points" * (len(failed) > 1)
+    if len(failed) > 1:
+        where += f" and {len(failed) - 1} more of your points"
     if settings.passive or settings.max_gain is not None:
         return Advice(
             f"The error at {where} cannot fall tenfold at this order while the gain is constrained. "
@@ -121,9 +134,10 @@ def _advice(reference: Reference, settings: Settings, failed: list[Point]) -> Ad
         )
     needed = min(reference.shape) * sum(point.conditions for point in settings.points)
     order = min(max(needed, settings.order) + 2, limits.MAX_ORDER)
-    remedies = [Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}, automatic=True)]
+    remedy = Remedy(f"Raise the order to {order}", {"order": order, "tolerance": None}, automatic=True)
+    can_raise = settings.strategy != "custom" and order > settings.order
     return Advice(
         f"The error at {where} cannot fall tenfold with these {settings.order} states; "
         f"matching all your points takes up to {needed}. Raise the order, or use fewer points.",
-        *remedies * (settings.strategy != "custom" and order > settings.order),
+        *([remedy] if can_raise else []),
     )

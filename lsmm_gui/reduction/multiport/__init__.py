@@ -1,1 +1,1 @@
-"""Fits with many ports or states, and what measured data says of its order and delay."""
+"""The fit with common poles, for models with many ports or many states."""

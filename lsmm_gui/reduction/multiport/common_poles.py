@@ -22,16 +22,20 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal, leading
 
-_COMPONENTS = 8
-_FEW = 20  # Poles. The highest first one then lies a tenth beyond the points.
+_COMPONENTS = 8  # The poles are fitted to this many principal components of the channels.
+# With more poles than this, the first ones are packed closer, so that the highest lies only a tenth beyond
+# the points.
+_FEW = 20
 _GUARD = 0.1  # A gain outside the data as large as the data costs this fraction of the error.
 _LEAST_GAIN = 0.05  # The steps end when two in a row lower the error by less than this fraction.
-_CUTOFF = 1e-12  # Of the singular values of the partial fractions; below it residues only cancel.
+_CUTOFF = 1e-12  # Singular values below this fraction of the largest would only give residues that cancel.
 _NEGLIGIBLE = 0.01  # A term of this fraction of the error adds 0.005 % to it.
 
 
 @dataclass(frozen=True, eq=False)
 class CommonPoles:
+    """A fit in which all channels share their poles, and each pole has a full residue matrix."""
+
     poles: Array
     """One of each conjugate pair."""
     residues: Array
@@ -44,14 +48,17 @@ class CommonPoles:
 
     @property
     def count(self) -> int:
+        """The number of poles, conjugates included."""
         return len(self.poles) + int(np.count_nonzero(self.poles.imag))
 
     def symmetrised(self) -> CommonPoles:
         return replace(self, residues=(self.residues + self.residues.mT) / 2, D=(self.D + self.D.T) / 2)
 
     def cut_to_rank(self, most: int, least: int = 2) -> Modal:
-        """Drop the singular values of the residues whose terms are far below the fit's own error. The rest
-        take at most `most` states, and `least` if there are so many."""
+        """Split the residues into modes of rank one, and drop those that are far below the fit's own error.
+
+        The modes that remain have at most `most` states, and at least `least` if there are that many.
+        """
         modal = Modal.from_residues(self.poles, self.residues + 1e-300)
         norms = self.norms[np.argmax(modal.poles[:, None] == self.poles, axis=1)]
         sizes = modal.residue_sizes * modal.widths * norms
@@ -69,7 +76,10 @@ def sampled_problem(omega: Array, values: Array, sample_time: float) -> Problem:
 def fit_common_poles(
     problem: Problem, guarded: Array, count: int, steps: int, progress: Progress
 ) -> CommonPoles:
-    """Relocate `count` poles up to `steps` times, and keep the best fit. No row may be a derivative."""
+    """Fit `count` common poles by up to `steps` steps of vector fitting, and return the best step's fit.
+
+    The gain is kept small at the frequencies `guarded`. No row of the problem may be a derivative.
+    """
     channels = problem.values.reshape(len(problem.z), -1)
     u, sizes, _ = np.linalg.svd(problem.scaled_values.view(float), full_matrices=False)
     components = channels @ u[:, sizes > _CUTOFF * sizes[0]][:, :_COMPONENTS]

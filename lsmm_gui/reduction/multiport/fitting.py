@@ -34,19 +34,22 @@ from lsmm_gui.systems.dense.modal import Modal, leading
 from lsmm_gui.systems.model import Measured
 
 _MOST_NEWTON = 1_000  # States times inputs and outputs, up to which Newton's method lowers a peak.
-_STEPS, _DRAFT_STEPS = 8, 3  # Of vector fitting.
+_STEPS, _DRAFT_STEPS = 8, 3  # Steps of vector fitting, for a result and for a draft.
 _DRAFT_WORK = 3e7  # Samples × poles² × steps, for about a tenth of a second.
 _AMPLE = 0.25  # A fit with this fraction of its truncation's error is as good a start as the data itself.
 _NEARLY = 1.03  # An error within this factor of the best is not worth further work.
 _EXCESS = 0.01  # The strength of the penalty by which starts are compared: a small excess is soon removed.
-_SPARE = 1.35  # This many states for each one asked for are enough to choose from,
-_ALWAYS_BALANCED = 1_000  # and this many are always affordable.
-_FINER_INSIDE, _FINER_OUTSIDE = 0.6, 0.05  # Of the gaps between points that confine the common poles.
+_SPARE = 1.35  # The modes to truncate from have this many states for each one asked for.
+_ALWAYS_BALANCED = 1_000  # This many states are always affordable.
+# These factors narrow the gaps between the points, inside and outside the data, so that the region admits
+# sharper poles.
+_FINER_INSIDE, _FINER_OUTSIDE = 0.6, 0.05
 
 _sequences = Caches[FitSequence](2)
 
 
 def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
+    """Yield candidates from the steps above. Poles in `start` take the place of steps 1 and 2."""
     settings = setup.settings
     locked = pole_choice.typed_poles(np.array(settings.poles, complex), setup.modes)
     conditions = setup.first_conditions(0.0, locked.values)
@@ -69,8 +72,11 @@ def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candida
 
 
 def _finish_peak(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
-    """Finish a peak as the pole search does. Newton's method knows nothing of bounds or symmetry, so where
-    those hold the model back it stays as Lawson's reweighting left it."""
+    """Lower a candidate's peak error further by Newton's method, as the pole search does.
+
+    That method ignores bounds and symmetry. So a candidate that must keep those is returned as Lawson's
+    reweighting left it.
+    """
     poles, conditions = found.fit.poles, found.fit.conditions
     is_held_back = found.reciprocal or setup.bounds.asked
     if is_held_back or not (setup.by_peak and poles and poles.states * sum(problem.shape) <= _MOST_NEWTON):
@@ -87,7 +93,10 @@ def _finish_peak(setup: Setup, problem: Problem, found: Candidate) -> Candidate:
 
 
 def _widen_region(problem: Problem) -> Problem:
-    """Admit poles that truncation moved a little outside, since moving them back undoes their cancelling."""
+    """Widen the region to admit poles that truncation moved slightly outside it.
+
+    Moving them back would spoil the cancellation between their terms.
+    """
     region, own = problem.region, problem.frequencies
     inside = (region.middles > own.min()) & (region.middles < own.max())
     gaps = region.gaps * np.where(inside, _FINER_INSIDE, _FINER_OUTSIDE)
@@ -119,7 +128,7 @@ class _Starts:
 
     def draft(self, previous: Poles | None) -> Trial:
         shape = self.problem.shape
-        if previous is not None and self._suits(previous):
+        if previous is not None and self._can_start_from(previous):
             return self.from_poles(previous)
         if not isinstance(self.setup.reference.system, Measured):
             return self._trials(self._dominant(self.order), np.zeros(shape), False)[1]
@@ -140,12 +149,13 @@ class _Starts:
         fit = fit.symmetrised() if symmetric else fit
         return self._best_truncation(fit.cut_to_rank(most, self.order), fit.D, symmetric, fit.error, True)
 
-    def _suits(self, previous: Poles) -> bool:
+    def _can_start_from(self, previous: Poles) -> bool:
         alike = previous.states == self.order and previous.directions.shape[1] == self.problem.shape[1]
         return alike and not len(self.locked) and not previous.chained.any()
 
     def _best_common_poles(self, most: int) -> tuple[CommonPoles, bool]:
-        """The common poles that truncate best, and whether the model is to be symmetric."""
+        """Find the common poles that truncate best. Return them, and whether the model should be
+        symmetric."""
         found = []
         for fit in self.sequence.grow(self.first, int(_SPARE * self.order), self.progress):
             symmetric = self.setup.is_reciprocal(self.problem, fit.error)
@@ -161,7 +171,10 @@ class _Starts:
     def _best_truncation(
         self, modal: Modal, D: Array, symmetric: bool, error: float, thorough: bool
     ) -> Trial:
-        """Try ways to cut `modal` down to the order, until one adds next to nothing to its `error`."""
+        """Truncate `modal` to the order in several ways, and return the best.
+
+        The trials stop once one adds almost nothing to `error`, which is that of `modal` itself.
+        """
 
         def merit(trial: Trial) -> tuple[bool, float]:
             short = trial.model.poles.states < min(self.order, modal.states)
@@ -181,7 +194,10 @@ class _Starts:
         return leading(self.setup.modes, np.argsort(-self.setup.reference.heights, kind="stable"), states)
 
     def _trials(self, modal: Modal, D: Array, symmetric: bool) -> list[Trial]:
-        """Make two starts: with the modes' own residues, which keep near the bounds, and with the best."""
+        """Make two starts from these modes: one with their own residues, and one with refitted residues.
+
+        The first stays nearer to the bounds, and the second has the smaller error.
+        """
         model, locked = Expansion.of(modal, D), self.locked
         poles = locked + self.problem.region.confine(model.poles)
         left = np.vstack([np.zeros((len(locked), len(D))), model.left])

@@ -27,11 +27,11 @@ from lsmm_gui.systems.dense.modal import Modal
 
 SHARES = (0.3, 0.02, 2.0)
 """The weights outside the data that `FitSequence.balanced` is tried with. The first is nearly always good."""
-_GROWTH = 1.3  # The ratio of the numbers of poles.
+_GROWTH = 1.3  # Each fit has this many times the poles of the one before.
 _POLES_PER_SAMPLE = 0.7  # A complex sample holds two numbers, and each pole takes up to two.
 _LEVEL = 0.93  # The error has reached the noise if a larger fit leaves this much of it, and twice in a row.
 _UNRESOLVED = 0.3  # With this much of the data unexplained, the poles are still too few to show progress.
-_RESOLVED = 0.02  # With less than this unexplained, one level step is sign enough.
+_RESOLVED = 0.02  # With less than this unexplained, one step without progress is enough to stop.
 _BRIEF = 600  # NumPy balances this many states in a fraction of a second.
 
 
@@ -50,7 +50,7 @@ class FitSequence:
         return self._fits[count]
 
     def grow(self, first: int, last: int, progress: Progress) -> Iterator[CommonPoles]:
-        """Fit ever more poles, from `first` until `last` are passed or until more fit only the noise."""
+        """Yield fits with more and more poles, from `first` until `last` is reached or only noise is left."""
         counts = np.unique(np.round(2 * _GROWTH ** np.arange(30)).astype(int))
         level, previous = 0, np.inf
         for count in [first, *counts[(counts > np.sqrt(_GROWTH) * first) & (counts <= self.most)].tolist()]:
@@ -63,12 +63,15 @@ class FitSequence:
                 return
 
     def unbiased_error(self, fit: CommonPoles) -> float:
-        """The error, raised by the share of the noise that so many unknowns absorb."""
+        """Estimate the fit's error on new data, by adding back the noise that its unknowns have absorbed."""
         unknowns = fit.count * (1 + 1 / fit.D.size) + 1
         return fit.error / np.sqrt(max(1 - unknowns / (2 * len(self.problem.z)), 0.1))
 
     def balanced(self, modal: Modal, share: float, progress: Progress) -> Balanced:
-        """Balance the modes, with the weight `share` outside the data. More keeps more poles stable."""
+        """Balance the modes over the data's points, with the weight `share` outside the data.
+
+        A larger share keeps more of a truncation's poles stable.
+        """
         wider = with_rows_outside(self.problem, frequencies_outside(self.problem), share)
         arguments = modal, wider.z, wider.scale, wider.region.sample_time
         if modal.states <= _BRIEF:
@@ -87,7 +90,8 @@ class FitSequence:
 def bound_residues(
     fit: CommonPoles, problem: Problem, constraints: Constraints, progress: Progress
 ) -> CommonPoles:
-    """Move the residues nearly within the bounds. While every residue is full, that problem is convex."""
+    """Adjust the residues until the fit nearly meets the bounds. With full residues that problem is
+    convex."""
     modal = Modal(fit.poles, fit.residues.reshape(len(fit.poles), -1), np.ones((len(fit.poles), 1), complex))
     model = Expansion.of(modal, fit.D.reshape(-1, 1))
     trial = Trial(problem.as_column(), replace(constraints, shape=problem.shape), model)

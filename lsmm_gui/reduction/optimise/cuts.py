@@ -21,11 +21,12 @@ from lsmm_gui.systems.gain.hamiltonian import Response
 from lsmm_gui.systems.gain.lags import Lags, response_of
 
 _PIVOTS = 25
-_RIDGE = 1e-12  # Beside a unit diagonal. Cuts that nearly repeat each other would leave the dual singular.
+# This is added to a unit diagonal, since cuts that nearly repeat would make the dual singular.
+_RIDGE = 1e-12
 
 
 class Cuts(NamedTuple):
-    """Re Σ M∘W ≤ limit at the frequency w, for the W of an `Expansion`."""
+    """Linear constraints Re Σ M∘W ≤ limit on the response W of an `Expansion`, each at its frequency w."""
 
     w: Array
     matrices: Array
@@ -41,7 +42,7 @@ class Cuts(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Constraints:
-    """The bounds hold for W + `offset`, with any `lags`, where W is the model that is fitted."""
+    """The bounds on a fitted model W. They apply to W + `offset`, delayed by any `lags`."""
 
     bounds: tuple[Bound, ...] = ()
     sample_time: float = 0.0
@@ -81,13 +82,17 @@ class Constraints:
         return Cuts.joined(parts)
 
     def violations(self, model: Expansion, cuts: Cuts) -> Array:
+        """Return the amount by which the model exceeds each cut."""
         w, place = np.unique(cuts.w, return_inverse=True)
         values = model.moments(points(w, self.sample_time))[place]
         return np.einsum("cij,cij->c", cuts.matrices, values).real - cuts.limits
 
 
 def multipliers(rows: Array, excess: Array, softness: Array | float = 0.0) -> Array:
-    """λ ≥ 0 such that y = −Aᵀλ minimises ‖y‖² + Σ (Ay + e)₊²/softness, for the `rows` A and `excess` e."""
+    """Solve for the Lagrange multipliers λ ≥ 0 of the cuts Ay + e ≤ 0, with A = `rows` and e = `excess`.
+
+    The step y = −Aᵀλ then minimises ‖y‖² + Σ (Ay + e)₊²/softness. With no softness the cuts hold exactly.
+    """
     if not (excess > 0).any():
         return np.zeros(len(excess))
     matrix = rows @ rows.T
@@ -103,7 +108,10 @@ def multipliers(rows: Array, excess: Array, softness: Array | float = 0.0) -> Ar
 
 
 def _by_pivoting(matrix: Array, target: Array) -> Array | None:
-    """Exchange all cuts that are on the wrong side at once. This is quick, but gives None if it cycles."""
+    """Solve the dual problem by block pivoting, which exchanges all wrongly active or inactive cuts at once.
+
+    This is quick, but may cycle, and then returns None.
+    """
     active = target > 0
     for _ in range(_PIVOTS):
         solution = np.zeros(len(target))

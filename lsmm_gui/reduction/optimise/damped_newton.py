@@ -25,7 +25,7 @@ Point = TypeVar("Point")
 GRAM_ROUNDING = 500 * np.finfo(float).eps
 """This much of its own diagonal keeps a computed JᵀJ positive definite."""
 _GOOD, _POOR = 0.7, 0.25  # The usual bounds of trust regions on the gain of a step over its promise.
-_FACTOR = 4  # By which the damping changes.
+_FACTOR = 4  # The factor by which the damping changes.
 _MOST_DAMPING = 1e12  # If even this gives no gain, the objective is all rounding.
 _POINTLESS = 0.03  # A step that promises less than this part of the tolerance is not tried.
 
@@ -35,12 +35,12 @@ class Quadratic(Generic[Point]):
     """The objective near one point, as a fraction of its value there."""
 
     descent: Array
-    """g, which is minus the gradient."""
+    """The vector g, which is minus the gradient."""
     hessian: Array
     attempt: Callable[[Array], tuple[Point, float] | None]
     """Takes a step, and returns the new point with the fraction gained. Returns None to refuse the step."""
     metric: Array | None = None
-    """M, if it is not the identity."""
+    """The matrix M, or None for the identity."""
 
 
 @dataclass

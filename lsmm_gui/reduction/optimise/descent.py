@@ -23,26 +23,27 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.gain.bounds import INFINITY, points
 
 _FULL_STRENGTH = 30.0  # An excess then counts as much as an error of that size at this many points.
-_SLIGHT = 0.01
-_GROWTH = 20.0  # Of the strength, each step.
-_PER_DECADE = 16  # Frequencies watched, beside those at the poles.
+_SLIGHT = 0.01  # The penalty stops growing once it is below this fraction of the cost.
+_GROWTH = 20.0  # The factor by which the penalty's strength grows in each step.
+_PER_DECADE = 16  # The bounds are watched at this many frequencies a decade, and at the poles.
 _NEAR_EDGE = np.linspace(0.05, 0.95, 24) ** 2  # A fit strays fastest just beyond its points.
 _MOST_CUTS = 600
-_SPARE_CUTS = 30  # Those next to being violated, so that a step does not run into them.
+_SPARE_CUTS = 30  # Cuts that are nearly violated are included too, so that a step does not run into them.
 _CORRECTIONS = 3  # Steps with one factorisation. The later ones undo the second-order effect of the first.
 _TOLERABLE = 0.1
 _RETRIES = 4
-_STEPS = 20  # Of a large model. A small one gets up to five times as many.
-_LEAST_GAIN = 0.02  # Of the merit, which is 1 % of the error.
+_STEPS = 20  # The most steps for a large model. A small one gets up to five times as many.
+_LEAST_GAIN = 0.02  # A step that gains less of the merit makes no progress. That is 1 % of the error.
 _STILL_FALLING = 0.1  # A descent that ends on a step which gains this much has not converged.
 _SMALL = 500  # States times inputs and outputs. Larger steps must gain more to be worth their time.
 _LEVELLING_STEPS, _BLENDING_STEPS = 15, 6
-_LEAST_EMPHASIS = 0.01  # Of the mean. A row with none could be traded away altogether.
+# The least weight of a row, over the mean. Without it a row could be given up altogether.
+_LEAST_EMPHASIS = 0.01
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A model, with its errors and its excesses."""
+    """A model, with its errors in a problem and its excesses over the bounds."""
 
     problem: Problem
     constraints: Constraints
@@ -60,6 +61,7 @@ class Trial:
 
     @cached_property
     def w(self) -> Array:
+        """The frequencies at which the bounds are watched, in the region's half-plane."""
         region = self.problem.region
         poles = plane.to_half_plane(self.model.poles.values[self.model.poles.pair], region.sample_time)
         low, high = region.slowest / 3, 10 * region.fastest
@@ -101,6 +103,7 @@ class Trial:
         return float(self.sizes[~self.problem.pinned].max(initial=0))
 
     def merit(self, strength: float) -> float:
+        """Return what the descent minimises: the cost, plus `strength` times the penalty."""
         return self.cost + strength * self.penalty
 
     def cuts(self) -> tuple[Cuts, Array, Array]:
@@ -115,7 +118,10 @@ class Trial:
         return self.constraints.cuts(self.values, self.w, chosen), excess, weights
 
     def stiffness(self, strength: float) -> tuple[Array, Array]:
-        """The penalty's curvature that cuts miss: turning a response at its bound also lengthens it."""
+        """Return the watched points, and the penalty's curvature at each that the linear cuts miss.
+
+        That curvature arises because a step across a response that is at its bound also lengthens it.
+        """
         if not self.penalty:
             return self.w[:0], self.w[:0]
         weights, excess = strength * self.weights, np.max([x[:, 0] for x in self.excesses], axis=0)
@@ -126,6 +132,8 @@ class Trial:
 
 
 class Descent:
+    """A descent under the bounds, whose current model is `trial`."""
+
     def __init__(self, trial: Trial, freedom: Freedom, progress: Progress, damping: float = 1e-6) -> None:
         self.trial, self.freedom, self.progress = trial, freedom, progress
         self.damping, self.strength, self.converged = damping, _FULL_STRENGTH, True
@@ -136,7 +144,8 @@ class Descent:
             self.strength = min(max(trial.cost, trial.problem.negligible) / trial.penalty, _FULL_STRENGTH)
 
     def tighten_penalty(self) -> Trial:
-        """Step with a growing penalty, until that is small beside the errors' own share of the merit."""
+        """Take steps with a growing penalty, until it has its full strength or is negligible beside the
+        cost."""
         while (
             self.strength < _FULL_STRENGTH and self.strength * self.trial.penalty > _SLIGHT * self.trial.cost
         ):
@@ -216,7 +225,7 @@ class Descent:
 
 
 def refit_outputs(problem: Problem, model: Expansion, progress: Progress) -> Trial:
-    """The linear least squares fit for the model's poles and directions, without any bound."""
+    """Refit the model's residues and D by linear least squares, with fixed poles and no bounds."""
     trial = Trial(problem, Constraints(), model)
     tangent = Tangent(problem, model, Freedom.AMPLITUDES if model.symmetric else Freedom.OUTPUTS)
     progress.check()

@@ -20,12 +20,12 @@ from lsmm_gui.systems import grid, plane
 from lsmm_gui.systems.arrays import Array
 
 _APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
-_TANGLED = 0.02  # Nearer than this to a double pole, for their size, poles only creep.
+_TANGLED = 0.02  # Poles this near to a double pole, relative to their size, make a descent crawl.
 _SPREAD = np.linspace(0, 1, 14)  # Real candidates, about two a decade. A descent reaches any between.
 _PEAKS, _DAMPING = 5, 0.02  # The highest peaks of the error get candidates too, with this damping ratio.
 _KNOWN = 16  # So do this many of the system's resonances: those with the most error across their width.
-_SPANNED = 1e-6  # What is left of a candidate beside the present modes is rounding below this part of it.
-_AT_ONCE = 6  # Of this many spare states, one mode's are dropped before the losses are computed anew.
+_SPANNED = 1e-6  # If the present modes leave less than this fraction of a candidate, that rest is rounding.
+_AT_ONCE = 6  # One mode for every this many spare states is dropped before the losses are computed again.
 
 
 def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> Poles:
@@ -84,12 +84,13 @@ def _real_direction(row: Array) -> Array:
 
 
 def removals(fit: LinearFit) -> Array:
-    """Rank the free modes, first those whose loss costs least for each state it frees."""
+    """Return the positions of the free modes, beginning with the one that costs least to drop per state."""
     rank = np.argsort(fit.losses / (1 + fit.poles.pair), kind="stable")
     return rank[~fit.poles.locked[rank]]
 
 
 def without(fit: LinearFit, *modes: int) -> LinearFit:
+    """Fit again without the modes at these positions."""
     return LinearFit(fit.problem, fit.poles[np.delete(np.arange(len(fit.poles)), modes)])
 
 
@@ -103,8 +104,10 @@ def resize(fit: LinearFit, order: int, known: Array) -> LinearFit:
 
 
 def exchange_one_pair(fit: LinearFit, known: Array) -> LinearFit:
-    """Put the most useful new pair in place of the least useful modes, if that is better. Without a
-    descent, this is quick enough to follow the mouse."""
+    """Replace the least useful modes by the most useful new pair, if that lowers the cost.
+
+    There is no descent, so this is quick enough for a draft.
+    """
     order = fit.poles.states
     for added in islice((x for x in additions(fit, known, True) if x.pair[0]), 1):
         if (fit.poles[fit.poles.locked] + added).states <= order:
@@ -123,10 +126,10 @@ def drop_needless_modes(fit: LinearFit) -> LinearFit:
 
 
 def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
-    """Split a pair that is nearly real, or merge two real poles that nearly meet; the nearest first.
+    """List the sets of poles in which a nearly real pair is split, or two close real poles are merged.
 
-    `reach` is the greatest distance from a double pole, as a fraction of its size. Near one, the
-    direction varies linearly with the pole, which gives the new directions.
+    Those nearest to a double pole come first. `reach` is the greatest distance from one, as a fraction of its
+    size. Near a double pole the direction varies linearly with the pole, which gives the new directions.
     """
     modes, w = np.arange(len(poles)), plane.to_half_plane(poles.values, region.sample_time)
     options = []
@@ -155,7 +158,7 @@ def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
 
 
 def split_double_poles(poles: Poles, region: Region) -> Poles:
-    """Regroup every double pole that the descent has run into, since it would only creep on there."""
+    """Regroup every double pole that a descent has run into, since it would make little progress there."""
     for _ in range(len(poles)):
         if not (options := regroupings(poles, region, _TANGLED)):
             break

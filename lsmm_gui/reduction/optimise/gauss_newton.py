@@ -30,25 +30,26 @@ from lsmm_gui.systems.arrays import Array
 
 LEAST_DAMPING = 1e-14
 """Added to a unit diagonal, this keeps the normal matrix positive definite in spite of rounding."""
-_FAR = 0.4  # A pole this much sharper than the region allows, or faster by its inverse, stays.
+_FAR = 0.4  # A pole is held still if it is outside the region by more than this factor, in width or in size.
 _POLE_DAMPING = 3e-2  # Moving a pole by its own width is charged this fraction of the cost.
 _MOST_UNKNOWNS = 2_600  # A step with this many takes about half a second.
-_HELD = 1e6  # Its square, beside the unit diagonal, holds an unknown still.
-_LONGEST_MOVE = 1.0  # Of a pole, in its own widths.
+_HELD = 1e6  # The square of this, added to the unit diagonal, holds an unknown still.
+_LONGEST_MOVE = 1.0  # The longest step of a pole, in its own widths.
 
 
 class Freedom(IntEnum):
     """What a step may change, beside D if the problem fits it."""
 
     AMPLITUDES = 0
-    """Each c along its b, which is linear and keeps a symmetric model so."""
+    """Each c may change along its b. That is linear, and keeps a symmetric model symmetric."""
     OUTPUTS = 1
-    """Each c."""
+    """Each c may change freely."""
     ALL = 2
-    """Each c and b, and the poles that are not locked."""
+    """Each c and b may change, and so may the poles that are not locked."""
 
     @staticmethod
     def affordable(states: int, shape: tuple[int, int], symmetric: bool) -> Freedom:
+        """Return `ALL` if a step with that many unknowns is quick enough, and otherwise `OUTPUTS`."""
         unknowns = states * (1 + shape[0] + (0 if symmetric or shape[1] == 1 else shape[1]))
         return Freedom.ALL if unknowns <= _MOST_UNKNOWNS else Freedom.OUTPUTS
 
@@ -127,9 +128,10 @@ class Tangent:
         return np.block([[mixed.real + plain.real, cross], [cross.T, corner]])
 
     def hold_poles(self, errors: Array, cost: float) -> None:
-        """Charges for moving a pole. One that has left the region may only go back, and from afar not at all.
+        """Add a penalty for moving each pole to the normal matrix.
 
-        Moving it back by force would spoil the cancelling of its term with its neighbours'.
+        A pole that has left the region may only move back, and one that is far outside may not move at all.
+        Forcing it back would spoil the cancellation between its term and its neighbours'.
         """
         poles, region, sliding = self.model.poles, self.problem.region, self._function > len(self.model.poles)
         pushes = np.zeros(len(poles))
@@ -142,7 +144,10 @@ class Tangent:
         self._matrix[steps, steps] += np.where(held, _HELD, charges) ** 2
 
     def factor(self, damping: float) -> float:
-        """Chooses the coordinates y. Gives the damping used, which is more if rounding demands it."""
+        """Factorise the damped normal matrix, which defines the coordinates y.
+
+        Return the damping that was used. It is more than `damping` if rounding made that fail.
+        """
         while True:
             try:
                 matrix = self._matrix.copy()
@@ -160,13 +165,16 @@ class Tangent:
         return self._copies * len(self._lengths)
 
     def _whitened(self, slopes: Array) -> Array:
-        """Rows in y, for the functionals Re(slopes·x) given as [functional × copy, term]."""
+        """Express the linear functionals Re(slopes·x) as rows in the coordinates y.
+
+        `slopes` is [functional × copy, term].
+        """
         rows = np.hstack([slopes.real, -slopes.imag[:, self._complex]]) / self._lengths
         rows = solve_triangular(self._factor, rows.T, lower=True, check_finite=False).T
         return rows.reshape(-1, self.size)
 
     def descent(self, errors: Array) -> Array:
-        """y₀, the step that removes as much as it can of these errors of the moments."""
+        """Return the step y₀, which removes as much as possible of these errors of the moments."""
         return self._whitened(self._slopes(errors))[0]
 
     def _slopes(self, errors: Array) -> Array:
@@ -176,7 +184,7 @@ class Tangent:
         return np.einsum("tcj,tj->ct", sums, self._terms)
 
     def rows(self, z: Array, cuts: Array, orders: Array | None = None) -> Array:
-        """The derivative by y of Re Σ M∘W(z), for each z and its matrix M in `cuts`."""
+        """Differentiate Re Σ M∘W(z) with respect to y, for each point z and its matrix M in `cuts`."""
         upper, lower = self._functions(z, np.zeros(len(z), int) if orders is None else orders)
         flat = self._symmetric(cuts).reshape(len(z) * self._copies, self._terms.shape[1])
         shape = len(z), self._copies, len(self._terms)
@@ -185,6 +193,7 @@ class Tangent:
         return self._whitened(slopes.reshape(len(flat), len(self._terms)) / 2)
 
     def moved(self, y: Array) -> Expansion:
+        """Return the model after the step `y`."""
         steps = solve_triangular(self._factor.T, y.reshape(self._copies, -1).T, check_finite=False)
         steps /= self._lengths[:, None]
         x = steps[: len(self._terms)].astype(complex)
@@ -199,11 +208,11 @@ class Tangent:
             directions = poles.directions.copy()
             directions[self._turning] += rest[0].reshape(-1, inputs)
             lengths = np.linalg.norm(directions, axis=1, keepdims=True)
-            poles = replace(self._slid(rest[1][:, 0]), directions=directions / lengths)
+            poles = replace(self._moved_poles(rest[1][:, 0]), directions=directions / lengths)
             model = replace(model, poles=poles, left=model.left * lengths)
         return model.symmetrised() if self.model.symmetric else model
 
-    def _slid(self, steps: Array) -> Poles:
+    def _moved_poles(self, steps: Array) -> Poles:
         """Move the poles. No pair may cross the real axis, which would conjugate its residue."""
         poles, sample_time = self.model.poles, self.problem.region.sample_time
         values, steps = poles.values.copy(), steps / np.maximum(np.abs(steps) / _LONGEST_MOVE, 1)

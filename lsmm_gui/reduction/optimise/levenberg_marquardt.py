@@ -56,7 +56,10 @@ def take_step(poles: Poles, free: Array, change: Array, problem: Problem) -> Pol
 
 
 def descend(fit: LinearFit, tolerance: float, iterations: int, progress: Progress) -> Outcome:
-    """Move the poles until a step gains less than `tolerance` of the cost. No step makes it worse."""
+    """Move the poles towards a local minimum of the cost, in at most `iterations` steps.
+
+    It stops when a step gains less than the fraction `tolerance`. No step raises the cost.
+    """
     taken = 0
     for step in islice(
         damped_steps(fit, _expand, _FIRST_DAMPING, _LEAST_DAMPING, tolerance, progress), iterations
@@ -68,6 +71,7 @@ def descend(fit: LinearFit, tolerance: float, iterations: int, progress: Progres
 
 
 def _expand(fit: LinearFit) -> Quadratic[LinearFit] | None:
+    """Build the quadratic model of the cost around a fit. Return None if there is nothing left to gain."""
     problem = fit.problem
     if fit.cost <= problem.negligible or not len(fit.poles):
         return None

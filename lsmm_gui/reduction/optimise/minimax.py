@@ -30,10 +30,11 @@ from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
 _STIFFNESS = 0.1  # The squared length of a unit step of a pole that does not change the response at all.
-_FIRST_DAMPING = 1 / 30  # Times the power: the higher it is, the sooner a step lifts another row to the top.
+# This is multiplied by the power, since with a high power a step soon lifts another row to the top.
+_FIRST_DAMPING = 1 / 30
 _LEAST_DAMPING = 100 * float(np.finfo(np.float32).eps)  # Single precision resolves no smaller curvature.
 _PATIENCE = 3  # Gains dwindle, so that all those to come seldom add up to this many times the last.
-_CHUNK = 2**19  # Entries of the Jacobian that stay in the processor's cache.
+_CHUNK = 2**19  # This many entries of the Jacobian fit in the processor's cache.
 _LEAST_WEIGHT = 1e-6  # Keeps the weighted fit of the paper's matrices well posed.
 
 
@@ -63,7 +64,7 @@ class _Iterate:
 
 
 def value_of(fit: LinearFit, power: float, blend: Blend | None) -> float:
-    """Return the value that `lower_norm` would start from."""
+    """Return the `power`-norm of a fit's errors, or its `blend` with the H2 error."""
     return _Iterate(fit, power, blend).value
 
 
@@ -172,10 +173,10 @@ def lower_norm(
     frozen: bool = False,
     blend: Blend | None = None,
 ) -> Outcome:
-    """Lower the `power`-norm of the errors, moving the poles unless `frozen`. The value is that norm, or
-    its `blend` with the H2 error.
+    """Minimise the `power`-norm of the errors, or its `blend` with the H2 error, in at most `steps` steps.
 
-    It stops when a step gains less than `tolerance` of the value, or too little to catch up with `rival`.
+    The poles move unless `frozen`. It stops when a step gains less than the fraction `tolerance`, or too
+    little to catch up with the value `rival`.
     """
     point, problem, taken = _Iterate(fit, power, blend), fit.problem, 0
 

@@ -17,7 +17,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.precision import TINY
 
 _NEGLIGIBLE = 1e-3  # A row whose term is less than this fraction of the largest is left out of the norm.
-_FAINT = 0.03  # A term with this little curvature is left out of the Hessian; the damping stands in for it.
+_FAINT = 0.03  # A term with this little curvature is left out of the Hessian. The damping makes up for it.
 _BARRIER = 0.2  # The strength of the barrier. Much more slows the steps down, and less lets them fail.
 _EQUAL = 1e-9  # Singular values are taken to be this far apart at least, which avoids 0/0.
 
@@ -58,8 +58,11 @@ class Norm:
         return gradient
 
     def curvature(self, most: int) -> Iterator[tuple[Array, Array, Array]]:
-        """Up to `most` rows at a time: their numbers, matrices T as [row, term, channel], and which of these
-        count. The Hessian of Σσ^p/p, where the norm is 1, is the sum of Re(Tᴴ·change)²."""
+        """Yield the factors of the Hessian of Σσ^p/p, for up to `most` rows at a time.
+
+        Each item has the rows' positions, matrices T as [row, term, channel], and a mask of the terms that
+        count. With the errors scaled to the norm 1, the Hessian is the sum of Re(Tᴴ·change)².
+        """
         (outputs, inputs), power = self._shape[1:], self.power
         sizes = np.zeros((len(self._sizes), max(outputs, inputs)))
         sizes[:, : min(outputs, inputs)] = self._sizes
@@ -93,8 +96,11 @@ class Norm:
 
 @cache
 def _terms(outputs: int, inputs: int) -> tuple[Array, Array, Array, Array]:
-    """An orthonormal real basis of the matrices X: for each its i ≤ j, its sign (1 if it is Hermitian, −1
-    if skew, 0 outside the square part), and its entries."""
+    """Build an orthonormal real basis of the complex matrices X of this shape.
+
+    Return arrays of each element's indices i ≤ j, its sign, and its entries. The sign is 1 for a Hermitian
+    element, −1 for a skew one, and 0 outside the square part.
+    """
     terms = []
     for i, j, part in np.ndindex(outputs, inputs, 2):
         sign, entry = 1 if i < j or (i == j and not part) else -1, 1j**part

@@ -24,9 +24,9 @@ from lsmm_gui.systems.reference.base import Reference
 from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.weighted_modes import WeightedModes
 
-_BELOW_STAND_IN = 100  # A state that adds this much less than a stand-in's own error is of no use.
+_BELOW_SURROGATE = 100  # A state that adds this much less than a surrogate's own error is of no use.
 _RELOCATIONS = 4  # Steps of vector fitting. The descent does the rest.
-_SPARE_STATES = 12  # Beyond twice the order, in the model that Glover's formula starts from.
+_SPARE_STATES = 12  # Glover's formula starts from twice the order, plus this many states.
 _truncations = Caches[Modal](1)  # Every frame of a drag needs the same one.
 
 
@@ -54,7 +54,7 @@ class Starts:
         """`level` is the least possible error as a fraction of the peak, or 0 if that is not known."""
         if self._balanced is not None and reference.is_sum_of_modes:
             self._hankel = hankel = self._balanced.hankel
-            noise = max(SPECTRAL_ROUNDING, reference.accuracy / _BELOW_STAND_IN) * hankel[0]
+            noise = max(SPECTRAL_ROUNDING, reference.accuracy / _BELOW_SURROGATE) * hankel[0]
             # Beside a towering peak outside the band, the states that matter are lost in that noise.
             is_resolved = reference.scale >= FAINT * reference.peak
             needed = np.count_nonzero(hankel > noise) if is_resolved else self._own_modes.states
@@ -62,12 +62,15 @@ class Starts:
             self.level = self.least_peak(order) / (self._unit * reference.peak)
 
     def least_peak(self, order: int) -> float:
-        """σ_{r+1}: no model of this order has a smaller peak error over all frequencies. 0 if not known."""
+        """Return σ_{r+1}, a lower bound on the peak error of any model of this order, or 0 if it is
+        unknown."""
         return self._unit * float(self._hankel[order]) if 0 <= order < len(self._hankel) else 0.0
 
     def classical(self) -> tuple[list[Modal], list[Modal]]:
-        """Whole models of at most `order` states: the balanced truncation, and the modal truncations to
-        the dominant and to the lowest modes."""
+        """Return the balanced truncation and the modal truncations, as two lists of whole models.
+
+        The modal ones keep the dominant or the lowest modes. Each has at most `order` states.
+        """
         modes, balanced = self._own_modes, self._own_balanced
         is_weighted = balanced is not self._balanced
         own = [balanced.truncated_modes(self.order)] if balanced and is_weighted else self.truncation
@@ -91,8 +94,11 @@ class Starts:
         return [self._balanced.truncated_modes(self.order + 2)] if self._balanced and self.order else []
 
     def interpolated(self) -> list[Modal]:
-        """Run IRKA from the truncation and from seeded directions. With several inputs and
-        outputs its steps turn the modes further than a descent can."""
+        """Run IRKA from the balanced truncation and from seeded random directions.
+
+        This is done only with several inputs and outputs, where IRKA turns the modes further than a descent
+        can.
+        """
         modes = self._modes
         shape = modes.left.shape[1], modes.right.shape[1]
         if min(shape) == 1 or not 0 < self.order < modes.states or self._balanced is None:
@@ -106,14 +112,18 @@ class Starts:
         ]
 
     def hankel_norm(self) -> list[Modal]:
-        """Approximate a truncation of twice the order, which has nearly the same poles for far less work."""
+        """Compute the Hankel-norm approximation.
+
+        It starts from a truncation of about twice the order, which gives nearly the same poles for far less
+        work.
+        """
         if not (balanced := self._balanced) or not self.order:
             return []
         leading_states = replace(balanced, hankel=balanced.hankel[: 2 * self.order + _SPARE_STATES])
         return [modal] if (modal := leading_states.hankel_norm_modes(self.order)) else []
 
     def dominant(self, energy: bool) -> list[Modal]:
-        """Take the modes with the highest peaks, or with the largest shares of the H2 norm."""
+        """Take the modes with the highest peaks or, with `energy`, the largest shares of the H2 norm."""
         merit = self._heights(self._modes) * (self._modes.residue_sizes if energy else 1)
         return self._ranked(self._modes, merit, self.order + 1)
 

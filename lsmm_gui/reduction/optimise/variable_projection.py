@@ -80,7 +80,7 @@ class LinearFit:
         return problem.scaled_values - self.moments(problem) * problem.scale
 
     def restated(self, problem: Problem, poles: Poles | None = None) -> LinearFit:
-        """Express the same model in another problem, on its own `poles` or on more of them."""
+        """Return the same model as a fit in another problem, optionally on a larger set of `poles`."""
         if problem is self.problem and poles is None:
             return self
         target = self.moments(problem) * problem.scale
@@ -100,8 +100,10 @@ class LinearFit:
 
     @cached_property
     def losses(self) -> Array:
-        """How much the cost would rise without each mode. That is the least change of the
-        coordinates which takes the mode's one or two rows of the solution to zero."""
+        """The amount by which the cost would rise without each mode.
+
+        It is the least squared change of the coordinates that takes the mode's rows of the solution to zero.
+        """
         pair, first = self.poles.pair, np.flatnonzero(self.poles.parts % 2 == 0)
         lengths = np.linalg.norm(self._inverse, axis=1, keepdims=True) + np.finfo(float).tiny
         rows, values = self._inverse / lengths, self._solution / lengths

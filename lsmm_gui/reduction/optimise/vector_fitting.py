@@ -22,7 +22,7 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.precision import TINY
 
-_MOST_CHANNELS = 6  # Of more, the leading combinations hold the poles that matter for a start.
+_MOST_CHANNELS = 6  # With more channels, this many principal components give the poles for a start.
 _FIRST_DAMPING = 0.03  # Light damping keeps the first fit well conditioned.
 _APART = 1.01  # First poles differ by this factor at least, even where the points crowd.
 _FAINT = 1e-6  # A residue's singular value below this part of its largest gets no mode.
@@ -31,8 +31,11 @@ _VANISHING = 1e-10  # With d below this part of the largest coefficient, the zer
 
 
 def spread_poles(problem: Problem, order: int, closeness: float = 1.0) -> Poles:
-    """Lightly damped pairs that follow the density of the points. Where they are many, a `closeness` below 1
-    sharpens them and keeps the last from being pushed far beyond the points."""
+    """Make `order` starting poles: lightly damped pairs that follow the density of the points.
+
+    For a high order, a `closeness` below 1 sharpens them, and keeps the last from lying far beyond the
+    points.
+    """
     region = problem.region
     lines = np.clip(problem.frequencies, region.slowest, region.fastest / 10)
     places = np.quantile(lines, (np.arange(order // 2) + 0.5) / max(order // 2, 1))
@@ -59,7 +62,10 @@ def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> 
 
 
 def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
-    """Fit σ·W by a model with these poles; the zeros of σ, which has them too, are better ones."""
+    """Take one step of vector fitting (steps 2 and 3), and return the new poles.
+
+    `data` has the scaled values, as [channel, row].
+    """
     sizes = np.abs(problem.region.unit_steps(poles))[poles.parts // 2]
     functions = poles.functions(problem.z, problem.orders)[poles.parts] * sizes[:, None]
     basis = np.vstack([functions, np.ones(len(problem.z))])

@@ -17,7 +17,7 @@ from lsmm_gui.systems.gain.proof import lags_of, meets, noise_of, provable_respo
 from lsmm_gui.systems.model import Measured, System
 from lsmm_gui.systems.networks.passivity import sampled_passivity
 
-_STEP = 0.3  # Of a grid, in distances to the nearest pole.
+_STEP = 0.3  # The spacing of a grid, as a fraction of the distance to the nearest pole.
 
 
 def add_certificate(
@@ -39,7 +39,7 @@ def add_certificate(
 
 
 def nonpassive_source(validator: Validator, settings: Settings) -> list[str]:
-    """The warning for data, or a system, that is itself not passive."""
+    """Return a warning if the data or the system is itself not passive, and otherwise an empty list."""
     reference, system, survey = validator.reference, validator.reference.system, validator.survey
     if (bound := limits.passive_bound(system, settings)) is None:
         return []

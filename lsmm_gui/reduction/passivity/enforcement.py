@@ -35,7 +35,10 @@ _D_IS_FITTED = "The system's own D is beyond the bound, so D is fitted and not k
 
 
 def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate]:
-    """Offer the `free` model, and then bounded and symmetric ones, from one start after another."""
+    """Yield the unconstrained candidate `free`, and then models that meet the bounds and the symmetry.
+
+    Each further model comes from another start, and is computed only if it is asked for.
+    """
     fit, sample_time = free.fit, setup.reference.sample_time
     bounds, setup = setup.bounds, setup.keeping(fit.kept)
     if setup.draft or fit.poles is None or not (bounds.all or setup.may_be_reciprocal):
@@ -53,7 +56,7 @@ def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate
     if not (can_move and (bounds.all or symmetric)):
         return
     if is_marginal and (bounds.asked != (POSITIVE_REAL,) or lasting.all()):
-        raise _unstable(setup)
+        raise _unstable_error(setup)
     if lasting.any():
         setup = setup.keeping(setup.kept.plus(lossless.made_lossless(model.modal[lasting], sample_time)))
         model = Expansion(model.poles[~lasting], model.left[~lasting], model.D)
@@ -85,7 +88,10 @@ def _other_starts(
 
 
 def fit_under_bounds(setup: Setup, conditions: Conditions, problem: Problem, model: Expansion) -> Candidate:
-    """The best model near this one that meets the bounds. Both are in the orientation of the setup."""
+    """Descend from `model` to the best nearby model that meets the bounds.
+
+    `problem` and `model` are transposed if the setup is.
+    """
     progress, constraints = setup.progress, constraints_of(setup)
     feasible = _make_feasible(setup, problem, constraints)
     freedom = Freedom.affordable(model.poles.states, problem.shape, model.symmetric)
@@ -106,19 +112,20 @@ def fit_under_bounds(setup: Setup, conditions: Conditions, problem: Problem, mod
 
 
 def constraints_of(setup: Setup) -> Constraints:
-    """The bounds, for the part of the model that is fitted."""
+    """Express the setup's bounds as constraints on the part of the model that is fitted."""
     system = setup.reference.system
     offset, lags = setup.constant, lags_of(system, setup.validator.band)
     if setup.kept.states:
         if (split := lossless.without_lossless(setup.kept, system.sample_time)) is None:
-            raise _unstable(setup)
+            raise _unstable_error(setup)
         offset = offset + split[1]
     if setup.transposed:
         offset, lags = offset.T, lags and replace(lags, seconds=lags.seconds.T)
     return Constraints(setup.bounds.all, system.sample_time, offset, lags)
 
 
-def _unstable(setup: Setup) -> LsmmError:
+def _unstable_error(setup: Setup) -> LsmmError:
+    """Make the refusal of a bound that cannot hold because some poles do not decay."""
     field = "max_gain" if setup.settings.max_gain else "passive"
     what = "has a bounded gain" if field == "max_gain" else "is passive"
     if setup.settings.strategy != "optimal" or setup.reference.stable is not False:
@@ -130,7 +137,11 @@ def _unstable(setup: Setup) -> LsmmError:
 
 
 def _make_feasible(setup: Setup, problem: Problem, constraints: Constraints) -> Problem:
-    """Set D free if it is beyond a bound or means nothing, and check the pins against the bounds."""
+    """Adjust the problem so that the bounds can be met.
+
+    D is fitted if the system's own is unknown or beyond a bound, and pinned values are moved inside the
+    bounds.
+    """
     values, offset = problem.values.copy(), np.broadcast_to(constraints.offset, problem.shape)
     s = plane.to_s(problem.z, constraints.sample_time)
     on_axis = problem.pinned & (problem.orders == 0) & (np.abs(s.real) <= 1e-12 * np.abs(s))
@@ -140,12 +151,12 @@ def _make_feasible(setup: Setup, problem: Problem, constraints: Constraints) -> 
         is_beyond = height >= bound.limit if constraints.sample_time else height > bound.limit * (1 + 1e-13)
         free = bool(free or is_beyond or setup.reference.feedthrough is None)
         for row in np.flatnonzero(on_axis & (constraints.lags is None)):
-            values[row] = _within(bound, values[row] + offset, s[row].imag) - offset
+            values[row] = _moved_inside(bound, values[row] + offset, s[row].imag) - offset
     return replace(problem, values=values, fits_constant=free)
 
 
 def soften_pins(problem: Problem) -> Problem:
-    """Let each pin count as much as all other rows together. More would drown those in rounding."""
+    """Limit each pin's weight to that of all other rows together. More would lose those rows in rounding."""
     if problem.pinned.all():
         return problem
     others = np.linalg.norm(problem.scale[~problem.pinned & (problem.orders == 0)]) or np.inf
@@ -153,8 +164,8 @@ def soften_pins(problem: Problem) -> Problem:
     return replace(problem, scale=np.where(problem.pinned, softer, problem.scale))
 
 
-def _within(bound: Bound, value: Array, omega: float) -> Array:
-    """A pinned value, moved inside the bound if it is beyond it by rounding alone."""
+def _moved_inside(bound: Bound, value: Array, omega: float) -> Array:
+    """Move a pinned value inside the bound if only rounding put it beyond. Refuse a larger excess."""
     size = plane.gain(value[None])[0]
     excess = bound.heights(value[None])[0] - bound.limit + _INSIDE * size
     if excess > PRINTED * size:
@@ -169,7 +180,10 @@ def _within(bound: Bound, value: Array, omega: float) -> Array:
 
 
 def _shrink_into_bounds(model: Expansion, proof: Response, constraints: Constraints) -> Expansion:
-    """The last resort, which always works: add a loss to every port, and scale the whole model down."""
+    """Force a model into the bounds, by adding a loss to every port and scaling it down.
+
+    This is the last resort. It always works, but ignores the error.
+    """
     D, lift, factor = model.D + constraints.offset, 0.0, 1.0
     for bound in constraints.bounds:
         height = proof.summit(bound).height

@@ -30,17 +30,23 @@ from lsmm_gui.systems.dense.modal import Modal
 
 CONSTANT, LOW_PASS, HIGH_PASS, BAND_PASS = range(4)
 _STATES = np.array([0, 1, 1, 2])
-_PER_DECADE = 4  # Candidates. A descent reaches any pole between them.
-_FARTHEST = 10  # Times the region's fastest pole: the farther, the less loss a capacitor's branch has.
-_SHARPER = 0.01  # Than the region allows, beyond the points, where a resonance stands for a capacitor too.
+_PER_DECADE = 4  # Candidate poles in a decade. A descent reaches any pole between them.
+# Poles may be this many times the region's fastest. A faster one gives a capacitor's branch less loss.
+_FARTHEST = 10
+# Beyond the points a pole may have this fraction of the region's least width, since a resonance there stands
+# for a capacitor too.
+_SHARPER = 0.01
 _STEPS, _LAST_STEPS = 12, 150
-_FIRST_DAMPING = 1e-4  # Of each unknown's own curvature.
-_LEAST_GAIN = 2e-3  # Of the cost, in a step.
-_DIFFERENCE = 1e-5  # Of a pole's width. Central differences then have ten digits.
+_FIRST_DAMPING = 1e-4  # The first damping, as a fraction of each unknown's own curvature.
+_LEAST_GAIN = 2e-3  # A descent ends after three steps that each gain less than this fraction of the cost.
+_DIFFERENCE = 1e-5  # The step of the central differences, in pole widths. It gives about ten digits.
 
 
 def foster_model(problem: Problem, order: int, known: Array, progress: Progress) -> Expansion | None:
-    """Fit a circuit in continuous time, trying the `known` poles too. Give None if no branch helps."""
+    """Fit a passive circuit with up to `order` states, in continuous time. Return None if no branch helps.
+
+    The system's `known` poles are among the candidates for the branches.
+    """
     plain = problem.only(problem.orders == 0)
     plain = replace(plain, values=(plain.values + plain.values.mT) / 2)
     circuit = _Circuit(plain, np.zeros(0, int), np.zeros(0, complex), np.zeros((0, problem.shape[0])))
@@ -56,7 +62,7 @@ class _Circuit:
     problem: Problem
     kinds: Array
     poles: Array
-    """−σ + jβ"""
+    """The pole −σ + jβ of each branch."""
     u: Array
     """The vector u of each branch, as [branch, port]."""
 
@@ -65,7 +71,7 @@ class _Circuit:
         return int(_STATES[self.kinds].sum())
 
     def functions(self, kinds: Array, poles: Array) -> Array:
-        """The weighted φ, as [branch, point]."""
+        """Evaluate each branch's φ at the points, times the points' scale, as [branch, point]."""
         s, sigma = self.problem.z, -poles.real[:, None]
         band_pass = 2 * sigma * s / ((s + sigma) ** 2 + poles.imag[:, None] ** 2)
         choices = [np.ones_like(band_pass), sigma / (s + sigma), s / (s + sigma), band_pass]
@@ -77,7 +83,7 @@ class _Circuit:
 
     @cached_property
     def errors(self) -> Array:
-        """Weighted, as [point, output, input]."""
+        """The scaled errors, as [point, output, input]."""
         fitted = np.tensordot(self.functions(self.kinds, self.poles).T, self.products, 1)
         return np.asarray(self.problem.values * self.problem.scale[:, None, None] - fitted)
 
@@ -86,6 +92,7 @@ class _Circuit:
         return float(np.linalg.norm(self.errors)) ** 2
 
     def candidates(self, known: Array) -> tuple[Array, Array]:
+        """List the kinds and the poles of the branches that may be added."""
         region = self.problem.region
         top = _FARTHEST * region.fastest
         rates = np.geomspace(region.slowest, top, int(_PER_DECADE * np.log10(top / region.slowest)) + 2)
@@ -136,7 +143,10 @@ class _Circuit:
         return Expansion.of(Modal(self.poles, left, self.u + 0j)[moving], D)
 
     def _normal_equations(self) -> tuple[Array, Array]:
-        """As in `gauss_newton`, each unknown has a function and a matrix: first the u, then σ, then β."""
+        """Build JᵀJ and Jᵀe for the unknowns u, then σ, then β.
+
+        As in `gauss_newton`, each unknown's derivative is a scalar function times a matrix.
+        """
         (count, ports), kinds = self.u.shape, self.kinds
         functions = [self.functions(kinds, self.poles)]
         for direction in 1, 1j:
@@ -151,17 +161,17 @@ class _Circuit:
         slopes = np.sum(sums[which] * terms, axis=1)
         # A pole on the edge of the region stays there if the slope leads out.
         widths = slice(count * ports, count * (ports + 1))
-        pushed = self._slid(_DIFFERENCE * np.sign(slopes[widths]), np.zeros(count))
+        pushed = self._shifted_poles(_DIFFERENCE * np.sign(slopes[widths]), np.zeros(count))
         free = np.ones(len(terms), bool)
         free[widths] = np.abs(pushed.real / self.poles.real - 1) > _DIFFERENCE / 2
         terms = terms * free[:, None]
         return (stack.conj() @ stack.T).real[np.ix_(which, which)] * (terms @ terms.T), slopes * free
 
     def _moved(self, step: Array) -> _Circuit:
-        poles = self._slid(*np.clip(step[self.u.size :], -1, 1).reshape(2, -1))
+        poles = self._shifted_poles(*np.clip(step[self.u.size :], -1, 1).reshape(2, -1))
         return replace(self, u=self.u + step[: self.u.size].reshape(self.u.shape), poles=poles)
 
-    def _slid(self, of_width: Array, of_frequency: Array) -> Array:
+    def _shifted_poles(self, of_width: Array, of_frequency: Array) -> Array:
         real = self.poles.real
         return self._confined(
             self.kinds, real * np.exp(of_width) + 1j * (self.poles.imag + real * of_frequency)

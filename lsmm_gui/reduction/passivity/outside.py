@@ -27,14 +27,18 @@ from lsmm_gui.systems.dense import spectrum
 _ROUNDS, _HEAVIER = 8, 6.0  # Each round makes the rows this much heavier.
 _NEAR = 0.5  # An excess of this fraction of its bound is left to the descent.
 _RELOCATIONS = 6
-_TALLEST = 300  # Times the bound. The descent's normal equations lose the square of this factor.
+# No mode's peak may exceed the bound by more. The descent's normal equations lose the square of this factor.
+_TALLEST = 300
 
 
 def search_with_small_gain(
     search: Search, constraints: Constraints, poles: Poles, error: float
 ) -> Expansion | None:
-    """A model near the bounds on the gain, from a free fit with these `poles` and this weighted `error`.
-    None if no such bound applies outside the points."""
+    """Search again for poles, so that the model's gain outside the points comes near its bounds.
+
+    `poles` and the weighted `error` are those of the unconstrained fit. Return None if no bound on the gain
+    applies outside the points.
+    """
     problem, bounds = search.problem, tuple(x for x in constraints.bounds if not x.hermitian)
     w = frequencies_outside(problem)
     if not len(w := w[constraints.limits_gain(w)]):
@@ -49,7 +53,7 @@ def search_with_small_gain(
             fresh = Poles.of(vector_fit(guarded.problem, poles.states, _RELOCATIONS, search.progress))
             starts.append(poles[poles.locked] + fresh)
             fit = (guarded.rough_minima(starts, 5 * BURST)[0] if turn else guarded.least_squares(starts)).fit
-        fit = _without_cancelling(fit, search, _TALLEST * min(x.limit for x in bounds))
+        fit = _replace_huge_modes(fit, search, _TALLEST * min(x.limit for x in bounds))
         model, starts = fit.model, [fit.poles]
         excesses = Trial(problem, replace(constraints, bounds=bounds), model).excesses
         if all(x.max() <= _NEAR * bound.limit for x, bound in zip(excesses, bounds, strict=True)):
@@ -57,8 +61,8 @@ def search_with_small_gain(
     return model
 
 
-def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> LinearFit:
-    """Drop each free mode whose own peak is above `tallest`, and add lower ones where there are any."""
+def _replace_huge_modes(fit: LinearFit, search: Search, tallest: float) -> LinearFit:
+    """Drop each free mode whose own peak is above `tallest`, and add lower modes in their place."""
 
     def heights(fit: LinearFit) -> Array:
         return spectrum.heights(fit.model.modal, fit.problem.region.sample_time) * ~fit.poles.locked
@@ -75,14 +79,17 @@ def _without_cancelling(fit: LinearFit, search: Search, tallest: float) -> Linea
 
 
 def frequencies_outside(problem: Problem) -> Array:
-    """Give frequencies of the half-plane below and above the problem's own."""
+    """Return frequencies below and above those of the problem's points, in the region's half-plane."""
     own = problem.frequencies
     below = np.linspace(0, 0.97 * own.min(), 15 * (own.min() > 0))
     return np.r_[below, own.max() * np.geomspace(1.03, 100, 60 * (own.max() < problem.region.fastest))]
 
 
 def with_rows_outside(problem: Problem, w: Array, share: float) -> Problem:
-    """Add zeros to be matched at `w`, which together weigh `share` times as much as the nearest rows."""
+    """Add rows that ask for a response of zero at the frequencies `w`.
+
+    Together they have `share` times the scale that all rows would have with the scale of the nearest points.
+    """
     own, rows = problem.frequencies, problem.plain_rows
     nearest = np.interp(w, own[rows], problem.scale[rows])
     return replace(

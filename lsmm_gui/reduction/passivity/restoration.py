@@ -25,17 +25,23 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.gain.bounds import points
 from lsmm_gui.systems.gain.hamiltonian import Response
 
-_MARGIN = 2e-3  # Of the root of the cost. Unless a pin is on a bound, it grows so that the rounds end.
-_WIDEST_MARGIN = 2e-3  # Of the response's size.
-_ROUNDS = 15  # With one linearisation.
+# The first margin, as a fraction of the root of the cost. It grows so that the rounds end, unless a pin is on
+# a bound.
+_MARGIN = 2e-3
+_WIDEST_MARGIN = 2e-3  # No margin exceeds this fraction of the response's size.
+_ROUNDS = 15  # The most rounds with one linearisation.
 _LINEARISATIONS = 8
-_ASTRAY = 10  # Times the size of the response.
-_NEW_CUTS = 300  # In one round.
+_ASTRAY = 10  # A change of this many times the response means that the steps have gone astray.
+_NEW_CUTS = 300  # The most cuts that one round adds.
 _PINNED = 1e-11  # A pin is met to this fraction of the largest value.
 
 
 def restore_bounds(trial: Trial, progress: Progress) -> tuple[Expansion, Response]:
-    """The model, and its response with the proof. If no model was found, that of the last one tried."""
+    """Change a trial's residues and D as little as possible to meet the bounds and the pins.
+
+    Return the model, and the response on which the bounds can be proved. If no model meets them, the last one
+    tried is returned, so the caller must check.
+    """
     restoration = _Restoration(trial, progress)
     damping = 1e-3 if trial.model.symmetric else 1e-12
     for _ in range(_LINEARISATIONS):
@@ -52,7 +58,7 @@ def restore_bounds(trial: Trial, progress: Progress) -> tuple[Expansion, Respons
 class _Restoration:
     def __init__(self, trial: Trial, progress: Progress) -> None:
         self.problem, self.constraints, self.progress = trial.problem, trial.constraints, progress
-        self._take(trial.model)
+        self._set_model(trial.model)
         self.w = np.union1d(self.response.grid, trial.w)
         self.moments = self.problem.values - trial.errors
         self.cuts = Cuts(np.zeros(0), np.zeros((0, *self.problem.shape), complex), np.zeros(0))
@@ -61,7 +67,7 @@ class _Restoration:
         # Beside a pin that is on a bound, a growing margin soon asks for more than any model can give.
         self.growth = 1.0 if self.pins.touch(self.constraints) else 1.2
 
-    def _take(self, model: Expansion) -> None:
+    def _set_model(self, model: Expansion) -> None:
         self.model, self.response = model, self.constraints.provable_response(model, self.progress)
 
     @property
@@ -77,7 +83,7 @@ class _Restoration:
         y, rows = np.zeros(tangent.size), self._rows(tangent, self.cuts)
         for _ in range(_ROUNDS):
             missed = self.pins.missed(self.model)
-            new, size = self._violated(self.pins.met(missed))
+            new, size = self._violated_cuts(self.pins.met(missed))
             if not len(new.w) and self.pins.met(missed):
                 return True
             self.cuts, rows = Cuts.joined([self.cuts, new]), np.vstack([rows, self._rows(tangent, new)])
@@ -90,7 +96,7 @@ class _Restoration:
             y = nearest - weights @ free
             kept = (weights > 0) | (np.arange(len(weights)) >= len(weights) - len(new.w))
             self.cuts, rows = self.cuts.only(kept), rows[kept]
-            self._take(tangent.moved(y))
+            self._set_model(tangent.moved(y))
             self.margin *= self.growth
             if self.has_strayed:
                 break
@@ -99,14 +105,17 @@ class _Restoration:
     def _rows(self, tangent: Tangent, cuts: Cuts) -> Array:
         return tangent.rows(points(cuts.w, self.constraints.sample_time), cuts.matrices)
 
-    def _violated(self, thorough: bool) -> tuple[Cuts, float]:
-        """The cuts at the local maxima that are beyond a bound, and the size of the response."""
+    def _violated_cuts(self, thorough: bool) -> tuple[Cuts, float]:
+        """Make cuts at the local maxima that exceed a bound. Return them, and the size of the response.
+
+        If the grid shows none and `thorough` is set, the Hamiltonian test looks between its frequencies.
+        """
         constraints = self.constraints
         while True:
             self.progress.check()
             values = constraints.response(self.model, self.w)
             size = float(np.linalg.norm(values, axis=(1, 2)).max())
-            tops = [np.where(_is_top(x), x, -np.inf) for x in constraints.excesses(values, self.w)]
+            tops = [np.where(_is_local_maximum(x), x, -np.inf) for x in constraints.excesses(values, self.w)]
             ranked = np.sort(np.concatenate([[0.0], *(x.ravel() for x in tops)]))[::-1]
             least = max(ranked[min(_NEW_CUTS, len(ranked) - 1)], 0.5e-12 * size)
             cuts = constraints.cuts(values, self.w, [x > least for x in tops]) if tops else self.cuts
@@ -123,7 +132,7 @@ class _Restoration:
             self.w = np.union1d(self.w, more)
 
 
-def _is_top(excess: Array) -> Array:
+def _is_local_maximum(excess: Array) -> Array:
     padded = np.pad(excess, ((1, 1), (0, 0)), constant_values=-np.inf)
     return (excess >= padded[:-2]) & (excess >= padded[2:])
 
@@ -141,21 +150,26 @@ class _Pins:
         self._reach = np.zeros((0, 0))
 
     def touch(self, constraints: Constraints) -> bool:
-        """Whether a pinned value is as near to a bound as a margin can be wide."""
+        """Tell whether a pinned value lies within the widest margin of a bound."""
         values = self.values[self.orders == 0] + constraints.offset
         near = _WIDEST_MARGIN * np.linalg.norm(values, axis=(1, 2))
         return any(np.any(x.heights(values) > x.limit - near) for x in constraints.bounds if not x.spared)
 
     def missed(self, model: Expansion) -> Array:
+        """Return the model's relative errors at the pins, as one real vector."""
         errors = (self.values - model.moments(self.z, self.orders)) / self.sizes
         return np.ascontiguousarray(errors).view(float).ravel()
 
     def met(self, missed: Array) -> bool:
-        """Whether the pins are met as far as the unknowns can reach them."""
+        """Tell whether the errors `missed` are negligible, as far as the unknowns can change them."""
         return bool(np.abs(self._reach.T @ missed).max(initial=0) <= _PINNED)
 
     def linearised(self, tangent: Tangent) -> tuple[Array, Array]:
-        """Orthonormal rows that span the equations, and what takes `missed` to a step along them."""
+        """Linearise the pins' equations.
+
+        Return orthonormal rows that span them, and the matrix that turns `missed` into a step along those
+        rows.
+        """
         if not len(self.z):
             return np.zeros((0, tangent.size)), self._reach
         shape = self.values.shape[1:]
