@@ -29,7 +29,8 @@ from lsmm_gui.systems import plane
 
 _LEVELLING = 8, 0.01, 3  # The power, tolerance and steps that bring fixed poles' outputs near enough to race.
 _RACE = 0.008, 25  # The tolerance and steps that tell two candidates apart.
-_FINISH = 0.1, 60  # The same for the later powers; this tolerance is in units of 1/power.
+_FINISH = {8: 0.01, 20: 0.005, 24: 0.002, 80: 6e-4, 320: 3e-4}  # The tolerance for each power,
+_MOST_STEPS = 60  # and the steps that it may take.
 _BLEND_POWERS = 8, 20
 _BLEND_NEIGHBOURS = 2  # Exchanges tried on the least H2 error.
 _IN_REACH = 1.6  # A level start that is worse than the leader by more than this factor does not catch up.
@@ -113,9 +114,8 @@ class PeakSearch(Search):
         squares = (np.abs(fit.errors_in(self.problem)) ** 2).sum(axis=0)
         return self.blend.value(peak, self.blend.h2(squares))
 
-    def minimise_norm(self, fit: LinearFit, power: float) -> Outcome:
-        tolerance, steps = _FINISH[0] / power, _FINISH[1]
-        return lower_norm(fit, power, tolerance, steps, self.progress, blend=self.blend)
+    def minimise_norm(self, fit: LinearFit, power: int) -> Outcome:
+        return lower_norm(fit, power, _FINISH[power], _MOST_STEPS, self.progress, blend=self.blend)
 
     def _level_outputs(self, fit: LinearFit) -> LinearFit:
         return lower_norm(fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit

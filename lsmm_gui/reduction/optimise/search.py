@@ -31,11 +31,11 @@ POWERS = (24, 80, 320)
 minimiser of the last has a peak within about 0.2 % of the least."""
 BURST = 4
 """Steps of a descent between two looks at how it is doing. They bring most of what it will gain."""
-_ROUGH = 0.01  # The tolerance on the cost that is enough to rank minima.
+_ROUGH, _QUICK = 3e-3, 0.01  # Tolerances on the cost: enough to rank minima, and that of a quick search.
 _FINE = 1e-5, 200  # The tolerance and the most steps of the final descent.
 _TIE = 1e-4  # Values this close are one minimum reached twice.
 _HOPELESS = 3  # A trial that costs this many times its rival after a burst does not catch up.
-_GAIN = 0.997  # An exchange that gains less has led back to the same minimum.
+_GAIN = 1 - _ROUGH  # An exchange that gains less has led back to the same minimum.
 _REGROUPINGS, _NEWCOMERS = 4, 2  # Exchanges of each kind. They come in order of promise.
 _NEARLY_DOUBLE = 0.45  # Poles this near to a double pole, for their size, may do better as the other kind.
 
@@ -58,7 +58,7 @@ class Search:
     """Poles of the system, as candidates."""
     progress: Progress
     is_quick: bool = field(default=False, kw_only=True)
-    """Whether exchanges get fewer steps, and none if they look hopeless."""
+    """Whether descents stop sooner, and exchanges that look hopeless are skipped."""
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
         best = self._improve_by_exchanges(self.rough_minima(starts, 3 * BURST)[0])
@@ -93,7 +93,7 @@ class Search:
         """Bring poles to the order. If they are too many, they take some `steps` before any are dropped."""
         fit = LinearFit(self.problem, self.problem.region.confine(poles))
         if poles.states > self.order:
-            fit = descend(fit, _ROUGH, steps, self.progress).fit
+            fit = self._burst(fit, steps).fit
         return exchanges.resize(fit, self.order, self.known)
 
     def rough_minima(self, starts: list[Poles], steps: int) -> list[Outcome]:
@@ -130,8 +130,8 @@ class Search:
             if (fit.poles[fit.poles.locked] + added).states <= self.order:
                 yield self._make_room_for(fit, added)
 
-    def _burst(self, fit: LinearFit) -> Outcome:
-        return descend(fit, _ROUGH, BURST, self.progress)
+    def _burst(self, fit: LinearFit, steps: int = BURST) -> Outcome:
+        return descend(fit, _QUICK if self.is_quick else _ROUGH, steps, self.progress)
 
     def _improve_by_exchanges(self, outcome: Outcome) -> Outcome:
         for _ in range(self.order):
@@ -155,7 +155,7 @@ class Search:
             larger = LinearFit(self.problem, poles)
             if self.is_quick and larger.cost + larger.losses[:-1].min() > most:
                 return None
-            larger = descend(larger, _ROUGH, BURST // 2 if self.is_quick else BURST, self.progress).fit
+            larger = self._burst(larger, BURST // 2 if self.is_quick else BURST).fit
             rank = exchanges.removals(larger)
             poles = larger.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
         return exchanges.resize(LinearFit(self.problem, poles), self.order, self.known)
