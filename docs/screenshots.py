@@ -7,6 +7,8 @@ from contextlib import chdir
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+import scipy.signal
 from PySide6.QtGui import QCursor
 from PySide6.QtWidgets import QApplication
 
@@ -109,6 +111,31 @@ def make_superelement(window):
     window.document.mark_saved("part.lsmm")
 
 
+def show_other_jobs(window):
+    window.opener.open("example:zth")
+    photograph(window, "thermal")
+
+    times = np.arange(600) * 0.05  # This is the record of records.md.
+    valve = np.repeat(np.random.default_rng(1).uniform(0, 1, 30), 20)
+    level = 3 + scipy.signal.lsim(([8], [1, 1.2, 4]), valve, times, interp=False)[1]
+    level += 0.02 * np.random.default_rng(2).standard_normal(len(times))
+    table = np.column_stack([times, valve, level])
+    np.savetxt("bench.csv", table, delimiter=",", header="Time (s),Valve,Level", comments="")
+    window.opener.open("bench.csv", review=True)
+    settle(window)
+    QApplication.activeModalWidget().accept()
+    photograph(window, "record")
+
+    window.opener.open("example:chain")
+    settle(window)
+    window.exporter.model()
+    dialog = QApplication.activeModalWidget()
+    dialog.format.show_value(".c")
+    photograph(window, "export", dialog)
+    dialog.reject()
+    window.document.mark_saved("chain.lsmm")
+
+
 if __name__ == "__main__":
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     app = application()
@@ -119,4 +146,5 @@ if __name__ == "__main__":
         main_window.show()
         follow_tutorial(main_window)
         make_superelement(main_window)
+        show_other_jobs(main_window)
         main_window.close()
