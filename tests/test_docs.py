@@ -21,6 +21,16 @@ BLOCK = re.compile(r"^ *```(sh|python)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """Return the anchor of each heading, as GitHub makes it."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 def run_line(line):
     match shlex.split(line.removeprefix(".venv/bin/"), comments=True):
         case ["lsmm", *arguments]:
@@ -51,8 +61,10 @@ def test_the_commands_and_the_code_run(page, tmp_path, monkeypatch):
 
 @each_page
 def test_the_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#\s]+)", BLOCK.sub("", page.read_text("utf-8")))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose(page))
+    assert [file for file, _ in links if not (page.parent / file).exists()] == []
+    sections = [(file or page.name, anchor) for file, anchor in links if anchor]
+    assert [(file, anchor) for file, anchor in sections if anchor not in anchors(page.parent / file)] == []
 
 
 @pytest.mark.parametrize("command", ["info", "response", "reduce"])
