@@ -1,6 +1,6 @@
 """What one point of the user's does to the rest of a model, with the settings that the window opens with.
 
-    python -m tests.benchmarks.steering [order] [tolerance] [peak]
+    python -m tests.benchmarks.steering [order] [tolerance]
 
 Each model gets a point at its worst error, and at two seeded places between its slowest and fastest poles.
 """
@@ -49,5 +49,5 @@ def points(**changes):
 
 
 if __name__ == "__main__":
-    parts = {"order": {}, "tolerance": {"tolerance": 0.01}, "peak": {"tolerance": 0.01, "objective": "peak"}}
+    parts = {"order": {}, "tolerance": {"tolerance": 0.01}}
     run({name: partial(points, **changes) for name, changes in parts.items()})

@@ -55,3 +55,10 @@ def test_the_locus_holds_the_eigenvalues_and_its_branches_are_continuous(name):
         assert np.abs(found[:, None] - expected).min(axis=0).max() < 1e-7 * np.abs(expected).max()
     steps = np.abs(np.diff(locus.poles, axis=0))
     assert steps.max() < 0.2 * steps.sum(axis=0).max()
+
+
+@pytest.mark.parametrize("order", [5, 8])
+def test_the_small_problem_of_a_controller_keeps_its_loop(order):
+    with Session(load("example:lqg")) as session:
+        before, after = small(session, replace(session.opening_settings(), order=order))
+    assert after.loop.stable and after.loop.error < 1.5 * before.loop.error

@@ -116,7 +116,9 @@ class DeltaTable(Page):
     def _offer(self) -> str:
         if not (result := self.engine.final):
             return "The model must be finished first."
-        text = f"This keeps the poles, and about {2 * result.order} entries of Δ that you can drag."
+        text = f"This keeps the poles, and gives about {2 * result.order} entries of Δ that you can drag."
+        if result.loop:
+            text += " The model is then fitted outside its loop, so check the margins."
         if result.model.shape == (1, 1):
             return text
         channel = self.engine.labels.channel(self.display.channel_of(result.model.shape))

@@ -24,7 +24,6 @@ from lsmm_gui.ui.state import edits
 
 if TYPE_CHECKING:
     from lsmm_gui.reduction.moments.conditions import Conditions
-    from lsmm_gui.reduction.moments.fit import Fit
     from lsmm_gui.reduction.moments.locus import Locus
     from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
     from lsmm_gui.ui.state.display import Display
@@ -73,13 +72,16 @@ def small_problem(settings: Settings, result: Result, channel: Channel, is_measu
     if 2 * result.order > MOST_ENTRIES:
         raise LsmmError(f"Δ would have too many entries to edit. Lower the order to {MOST_ENTRIES // 2}.")
     conditions, step = result.fit.conditions, result.model.sample_time
-    is_forced = settings.goal.is_integral and settings.automatic and not settings.band
-    feedthrough = "keep" if is_forced else settings.feedthrough
+    feedthrough = settings.feedthrough
+    if settings.goal.in_loop:  # A fit in the loop has a feedthrough of its own.
+        feedthrough = "fit"
+    elif settings.goal.is_integral and settings.automatic and not settings.band:  # These keep the system's.
+        feedthrough = "keep"
     poles = np.array(edits.reduced_poles(result.settings, result))
     rows, weights = choose_points(
         conditions,
         result.fit.errors[:, *channel],
-        _measure(settings, result.fit, channel, is_measured),
+        _measure(settings, result, channel, is_measured),
         poles,
         feedthrough == "fit" or is_measured or bool(settings.discretise),
     )
@@ -122,13 +124,13 @@ def small_problem(settings: Settings, result: Result, channel: Channel, is_measu
     )
 
 
-def _measure(settings: Settings, fit: Fit, channel: Channel, is_measured: bool) -> Array:
+def _measure(settings: Settings, result: Result, channel: Channel, is_measured: bool) -> Array:
     """Weight each condition in the distance between two models. Those that are not plain points get 0.
 
     One half stands for the H2 error. In the other all points count alike, which stands for the peak error,
     since automatic points crowd around every resonance.
     """
-    conditions = fit.conditions
+    conditions = result.fit.conditions
     usable = (conditions.orders == 0) & (conditions.s.real == 0) & (conditions.copies == 2)
     rows = np.flatnonzero(usable & ~conditions.pinned)
     rows = rows[np.argsort(conditions.s[rows].imag)]
@@ -140,8 +142,13 @@ def _measure(settings: Settings, fit: Fit, channel: Channel, is_measured: bool) 
     if settings.goal.is_relative:
         sizes = np.abs(conditions.values[rows, *channel])
         emphasis = emphasis / np.maximum(sizes, _VALLEY * sizes.max()) ** 2
-    squares = np.abs(fit.errors[rows, *channel]) ** 2
-    for weights in emphasis * widths, emphasis:
+    squares = np.abs(result.fit.errors[rows, *channel]) ** 2
+    parts = [emphasis * widths, emphasis]
+    if settings.goal.in_loop and result.loop and result.loop.stable:
+        # An error also counts by what it does to the closed loop.
+        closed = np.interp(omega, result.loop.curves.omega, result.loop.difference)
+        parts.append(emphasis * closed**2 / np.maximum(squares, _VALLEY**2 * squares.max() or 1))
+    for weights in parts:
         measure[rows] += weights / (weights @ squares or weights.sum())
     return measure
 
