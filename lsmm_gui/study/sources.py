@@ -52,7 +52,7 @@ def read_sources(settings: Settings, system: System, options: ReadOptions | None
 
     The `options` are those with which the system was read. A second record is read with them too.
     """
-    readers = READERS | {"check_record": partial(read_second_record, options=options)}
+    readers: dict[str, Any] = READERS | {"check_record": partial(read_second_record, options=options)}
     given = {name: getattr(settings, name) for name in READERS}
     unread = {name: os.fspath(x) for name, x in given.items() if isinstance(x, str | os.PathLike)}
     if not isinstance(given["signal"], Attachment | str | os.PathLike | None):

@@ -136,7 +136,7 @@ class Solution(Fitted):
         weights = experiment.weights.T[:, :, None]
         design = self.design(experiment) * weights
         count, unknowns = design.shape[1:]
-        lengths = np.sqrt(np.vecdot(design, design, axis=1))[:, None]
+        lengths = np.sqrt(np.vecdot(design.mT, design.mT))[:, None]
         lengths[lengths == 0] = 1
         design /= lengths
         ridge = np.broadcast_to(RIDGE * np.eye(unknowns), (len(design), unknowns, unknowns))

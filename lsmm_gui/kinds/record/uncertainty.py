@@ -78,7 +78,9 @@ def uncertainty_of(
     pace = max(min(np.abs(modes.poles).min(), top / 10), min(10 * low, top / 3))
     linear = Fitted(experiment, modes, np.eye(fit.coefficients.shape[1]))
     extra = Fitted(
-        experiment, Modes.of([-pace / 2]), np.eye(experiment.width, experiment.width + fit.constants.shape[1])
+        experiment,
+        Modes.of(np.array([-pace / 2])),
+        np.eye(experiment.width, experiment.width + fit.constants.shape[1]),
     )
     parts = _factorised(fit, nearby, extra.states[0], weights, progress)
 
@@ -106,8 +108,10 @@ def uncertainty_of(
     spectrum = stepped / (stepped**2 + pace**2)
     powers = np.outer(spectrum / spectrum.sum(), experiment.input_sizes**2)
     error, size = (np.sqrt(np.einsum("foi,fi->o", np.abs(x) ** 2, powers)) for x in (doubt, values[probed]))
-    static = (None, None) if modes.integrators.any() else (values[0].real, gain[0])
-    return Uncertainty(omega, gain[1:], phase[1:], *static, error / np.maximum(size, experiment.scales))
+    static, margin = (None, None) if modes.integrators.any() else (values[0].real, gain[0])
+    return Uncertainty(
+        omega, gain[1:], phase[1:], static, margin, error / np.maximum(size, experiment.scales)
+    )
 
 
 def _margin(effects: Array) -> Array:
@@ -146,12 +150,12 @@ def _roots(parts: list[_Output], own: int, shared: int, extra: int, least_noise:
     """
     count, each = own + shared + extra, own + extra
     total, rows = shared + each * len(parts), min(count, len(parts[0].triangle))
-    stacked, places = np.zeros((len(parts), rows, total)), []
+    blocks, places = np.zeros((len(parts), rows, total)), []
     for at, part in enumerate(parts):
         mine = shared + each * at + np.arange(each)
         places.append(np.r_[mine[:own], np.arange(shared), mine[own:]])
-        stacked[at][:, places[at]] = part.triangle[:rows, :count]
-    stacked = stacked.reshape(-1, total)
+        blocks[at][:, places[at]] = part.triangle[:rows, :count]
+    stacked = blocks.reshape(-1, total)
     lengths = np.linalg.norm(stacked, axis=0)
     lengths[lengths == 0] = 1
     basis, triangle = np.linalg.qr(np.vstack([stacked / lengths, RIDGE * np.eye(total)]))
