@@ -17,7 +17,7 @@ from lsmm_gui.systems.time.record import Record, Run
 from lsmm_gui.systems.time.replay import elapsed_times, replay
 
 ONLY_FOR_RECORDS = "Only the model of a record is checked on a second record. Leave that out."
-NOT_A_RECORD = "A model is checked on a record in time, and this is none. Give one like the first."
+NOT_A_RECORD = "The file to check on is not a record in time. Give a record like the first."
 
 
 class Comparison(NamedTuple):

@@ -1,5 +1,4 @@
-"""An RC network for a model or a measured response of one driving point, as a row for the table of
-methods."""
+"""The fitter that makes an RC network from a model or a measured response with one port."""
 
 from collections.abc import Iterator
 
@@ -16,9 +15,11 @@ from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.dense.spectral_split import Part
 
-_BEYOND = 30  # How far outside the frequencies a time constant may lie.
+_BEYOND = 30  # A pole may lie this factor outside the fitted frequencies.
 _PIN = 300.0  # The DC gain outweighs all other frequencies together by this much, before it is made exact.
-_NOT_RC = 0.02  # Of the peak: an RC impedance has no real part below 0 and no imaginary part above.
+# An RC impedance has no negative real part and no positive imaginary part. This share of the peak is
+# tolerated.
+_NOT_RC = 0.02
 
 
 def asks_for_network(setup: Setup) -> bool:
@@ -26,6 +27,7 @@ def asks_for_network(setup: Setup) -> bool:
 
 
 def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
+    """Fit real poles with positive residues to the frequency response, and yield that one candidate."""
     settings, reference, validator = setup.settings, setup.reference, setup.validator
     _require_driving_point(setup)
     counts = validator.counts(validator.survey.omega)
@@ -54,15 +56,16 @@ def fit_network(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
     if static is not None and static > series:
         resistances = resistances * (static - series) / resistances.sum()
     part = Part(np.diag(-rates), np.ones((len(rates), 1)), (resistances * rates)[None])
-    notes = (
+    note = (
         "This response is not the impedance of resistors and capacitors, whose phase stays between "
-        "−90° and 0, "
-        "so the network cannot follow it. Choose an output at the same place as the input.",
-    ) * bool(max(values.imag.max(), -values.real.min()) > _NOT_RC * np.abs(values).max())
-    yield Candidate(Fit(conditions, part, np.full((1, 1), series)), notes)
+        "−90° and 0, so the network cannot follow it. Choose an output at the same place as the input."
+    )
+    is_not_rc = max(values.imag.max(), -values.real.min()) > _NOT_RC * np.abs(values).max()
+    yield Candidate(Fit(conditions, part, np.full((1, 1), series)), (note,) if is_not_rc else ())
 
 
 def require_network(settings: Settings, shape: tuple[int, int]) -> None:
+    """Raise `LsmmError` if the settings, or a model of this `shape`, rule out an RC network."""
     if shape != (1, 1):
         raise LsmmError(
             f"An RC network has one driving point, and this model has {shape[1]} in and {shape[0]} out. "

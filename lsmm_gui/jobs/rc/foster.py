@@ -24,26 +24,26 @@ from lsmm_gui.systems import grid
 from lsmm_gui.systems.arrays import Array
 
 MAX_TERMS = 40
-_PER_DECADE = 8  # Time constants on the grid.
-_DIFFERENCE = 1e-6  # In the logarithm of τ.
+_PER_DECADE = 8  # The grid has this many time constants in a decade.
+_DIFFERENCE = 1e-6  # The step of the finite differences, in the logarithm of τ.
 _TOLERANCE = 1e-5  # A descent ends at a step that gains less than this share of the cost.
-_LONGEST_STEP = 2.0  # In the logarithms of R and τ.
-_DAMPING = 0.02, 1e-9  # The first and the least.
+_LONGEST_STEP = 2.0  # The longest step, in the logarithms of R and τ.
+_DAMPING = 0.02, 1e-9  # The first damping of the steps, and the least.
 _RANGE = 30.0  # How far the logarithm of an R may move.
-_ROWS = 300  # Of the minimax problem at first. The worst of the others join in rounds.
+_ROWS = 300  # The minimax problem begins with this many rows. The worst of the others join in each round.
 _ROUNDS = 5
 _NEGLIGIBLE = 1e-7  # A term that changes no row by this share of the largest is left out.
-_SAME = 1e-3  # So are two time constants one, if their logarithms differ by less.
+_SAME = 1e-3  # Two time constants are merged if their logarithms differ by less than this.
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """What is fitted. Every row is weighted already, and is complex for a frequency."""
+    """The data to be fitted, in time or in frequency. Its rows are already weighted, and may be complex."""
 
     values: Array
     columns: Callable[[float], Array]
-    """For a time constant, [row, column]: the response of a term with R = 1, and then any motion of that
-    term whose size is free, such as that from an initial state."""
+    """Takes a time constant, and returns [row, column]. The first column is the response of a term with R =
+    1. Any others are motions of that term whose size is free, such as that from an initial state."""
     constants: Array
     """Further columns whose sizes are free."""
     span: tuple[float, float]
@@ -53,7 +53,7 @@ class Curve:
 class Terms(NamedTuple):
     time_constants: Array
     gains: Array
-    """[term, column]; the first column has the resistances."""
+    """The gains as [term, column]. The first column has the resistances."""
     constants: Array
 
 
@@ -67,7 +67,11 @@ def errors(curve: Curve, terms: Terms) -> Array:
 def fit_foster(
     curve: Curve, order: int, by_peak: bool, progress: Progress, coarse: Curve | None = None
 ) -> Terms:
-    """Fit at most `order` terms. The search begins on `coarse`, a shorter form of a long curve."""
+    """Fit a sum of at most `order` first-order lags with positive gains to the curve, in the steps above.
+
+    `by_peak` minimises the largest error, and not the sum of squares. The search begins on `coarse`, a
+    shorter form of a long curve.
+    """
     if order > MAX_TERMS:
         raise LsmmError(f"A network has at most {MAX_TERMS} stages. Lower the order.", "order")
     progress.report(f"Fitting a network of {order} stages")
@@ -78,18 +82,21 @@ def fit_foster(
     return _pruned(curve, _least_peak(curve, found, progress) if by_peak else found)
 
 
-def _real(rows: Array) -> Array:
+def _stack_real(rows: Array) -> Array:
     return np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
 
 
-def _linear(curve: Curve, taus: Array, progress: Progress) -> tuple[Terms, Array]:
-    """The best terms with these time constants, some of them 0, and the length of each one's column."""
+def _fit_resistances(curve: Curve, taus: Array, progress: Progress) -> tuple[Terms, Array]:
+    """Fit nonnegative resistances for the time constants `taus`. Some of them may come out as 0.
+
+    Return the terms, and the norm of each term's column.
+    """
     blocks = []
     for tau in taus:
         progress.check()
-        blocks.append(_real(curve.columns(tau)))
-    design, values = np.column_stack([block[:, 0] for block in blocks]), _real(curve.values)
-    free = np.hstack([*(block[:, 1:] for block in blocks), _real(curve.constants)])
+        blocks.append(_stack_real(curve.columns(tau)))
+    design, values = np.column_stack([block[:, 0] for block in blocks]), _stack_real(curve.values)
+    free = np.hstack([*(block[:, 1:] for block in blocks), _stack_real(curve.constants)])
     inverse = np.linalg.pinv(free, 1e-8)
     rest = design - free @ (inverse @ design)
     lengths = np.maximum(np.linalg.norm(design, axis=0), np.finfo(float).tiny ** 0.5)
@@ -104,7 +111,7 @@ def _linear(curve: Curve, taus: Array, progress: Progress) -> tuple[Terms, Array
 
 def _start(curve: Curve, order: int, progress: Progress) -> Terms:
     taus = np.geomspace(*curve.span, 2 + int(_PER_DECADE * np.log10(curve.span[1] / curve.span[0])))
-    spectrum, lengths = _linear(curve, taus, progress)
+    spectrum, lengths = _fit_resistances(curve, taus, progress)
     resistances = spectrum.gains[:, 0]
     if not (used := resistances * lengths > _NEGLIGIBLE * np.linalg.norm(curve.values)).any():
         raise LsmmError(
@@ -121,7 +128,7 @@ def _start(curve: Curve, order: int, progress: Progress) -> Terms:
             shares[at : at + 2].sum(),
         )
         logs, shares = np.delete(logs, at + 1), np.delete(shares, at + 1)
-    terms, lengths = _linear(curve, np.exp(logs), progress)
+    terms, lengths = _fit_resistances(curve, np.exp(logs), progress)
     terms.gains[:, 0] = np.maximum(terms.gains[:, 0], 1e-4 * np.linalg.norm(curve.values) / lengths)
     return terms
 
@@ -155,8 +162,10 @@ class _Unknowns:
         return errors(self._curve, self.terms(x))
 
     def rescaled(self, x: Array) -> Array:
-        """Multiply all resistances by the best factor. A straight step in their logarithms would lose their
-        sum, which a matched DC gain holds tightly."""
+        """Multiply all resistances by the one factor that fits best.
+
+        A straight step in their logarithms would change their sum, which a matched DC gain holds tightly.
+        """
         terms, count = self.terms(x), self._shape[0]
         columns = np.array([self._curve.columns(tau)[:, 0] for tau in terms.time_constants])
         driven = terms.gains[:, 0] @ columns
@@ -178,7 +187,7 @@ def _least_squares(curve: Curve, first: Terms, progress: Progress, steps: int = 
     low, high = unknowns.bounds
 
     def expand(x: Array) -> Quadratic[Array] | None:
-        misses, slopes = _real(unknowns.errors(x)), _real(unknowns.jacobian(x))
+        misses, slopes = _stack_real(unknowns.errors(x)), _stack_real(unknowns.jacobian(x))
         if not (cost := float(misses @ misses)):
             return None
         descent = misses @ slopes * (-2 / cost)
@@ -220,8 +229,11 @@ def _least_peak(curve: Curve, first: Terms, progress: Progress) -> Terms:
 
 
 def _minimax_step(unknowns: _Unknowns, start: Array, rows: Array, size: float) -> Array:
-    """The least bound on the errors in `rows`. The unknowns are first made to move them alike."""
-    slopes = _real(unknowns.jacobian(start)[rows]) / size / len(rows) ** 0.5
+    """Minimise the largest error in `rows` by SLSQP, and return the new unknowns.
+
+    The unknowns are first transformed so that they all move the errors about equally.
+    """
+    slopes = _stack_real(unknowns.jacobian(start)[rows]) / size / len(rows) ** 0.5
     basis = np.linalg.inv(np.linalg.qr(np.vstack([slopes, np.eye(len(start))]), "r"))
     low, high = (np.clip(bound, -1e100, 1e100) for bound in unknowns.bounds)
     bounded = np.flatnonzero(np.isfinite(unknowns.bounds[0]))
@@ -254,7 +266,7 @@ def _minimax_step(unknowns: _Unknowns, start: Array, rows: Array, size: float) -
 
 
 def _pruned(curve: Curve, terms: Terms) -> Terms:
-    """The fastest first, without terms that do nothing, and with those that coincide joined."""
+    """Drop the terms that have no effect, merge those that coincide, and put the fastest first."""
     effects = [np.abs(curve.columns(tau) @ gains).max() for tau, gains in zip(*terms[:2], strict=True)]
     kept = np.flatnonzero(np.array(effects) >= min(_NEGLIGIBLE * np.abs(curve.values).max(), max(effects)))
     kept = kept[np.argsort(terms.time_constants[kept])]

@@ -19,8 +19,11 @@ Topology = Literal["foster", "cauer"]
 
 @dataclass(frozen=True, eq=False)
 class RcNetwork(Form):
-    """Foster's form is a chain of stages, each a resistor beside a capacitor. In Cauer's ladder each stage
-    has its capacitor to the reference, and then its resistor to the next stage. The fastest is first."""
+    """The resistors and capacitors of a network with one port, the fastest stage first.
+
+    Foster's form is a chain of stages, each a resistor in parallel with a capacitor. In Cauer's ladder each
+    stage has its capacitor to the reference, and then its resistor to the next stage.
+    """
 
     form: Topology
     resistances: Array
@@ -30,14 +33,16 @@ class RcNetwork(Form):
 
     @staticmethod
     def of(model: StateSpace, form: Topology) -> RcNetwork:
-        """Make the network of a model with a diagonal A, real poles and positive residues, as `Settings.rc`
-        gives it."""
+        """Make the network of a model that was reduced with `Settings.rc`.
+
+        The model must have a diagonal A, stable poles and positive residues.
+        """
         rates, residues = -np.diagonal(model.A), model.C[0] * model.B[:, 0]
         diagonal = np.array_equal(model.A, np.diag(-rates))
         positive = np.all(rates > 0) and np.all(residues > 0) and model.D[0, 0] >= 0
         if model.shape != (1, 1) or model.sample_time or model.delays or not (diagonal and positive):
             raise LsmmError(
-                "This model is no network of resistors and capacitors. Reduce it with --rc.", "rc"
+                "This model is not a network of resistors and capacitors. Reduce it with --rc.", "rc"
             )
         rank = np.argsort(-rates)
         resistances, capacitances = (residues / rates)[rank], 1 / residues[rank]
@@ -70,9 +75,10 @@ class RcNetwork(Form):
 
 
 def _ladder(rates: Array, residues: Array) -> tuple[Array, Array]:
-    """The R and C of the continued fraction of Σ residue/(s + rate).
+    """Compute the R and C of Cauer's ladder, as the continued fraction of Σ residue/(s + rate).
 
-    Each division cancels up to as many digits as the numbers span decades, so it is given that many more.
+    Each division cancels up to as many digits as the numbers span decades, so decimal arithmetic with that
+    many more digits is used.
     """
     decades = np.ptp(np.log10(rates)) + np.ptp(np.log10(residues))
     with localcontext(prec=int(2 * len(rates) * (decades + 17))):

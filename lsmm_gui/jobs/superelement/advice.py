@@ -19,8 +19,8 @@ from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.wording import number
 
 DEFAULT_TOLERANCE = 1e-3
-_POOR = 0.05
-_MASSLESS = 1e-13  # The least eigenvalue of M, once its diagonal is 1, that rounding does not explain.
+_POOR = 0.05  # An error after assembly above this fraction gets a warning.
+_MASSLESS = 1e-13  # With the diagonal of M scaled to 1, a smaller eigenvalue is only rounding.
 _NOT_USED = {
     "weight_filter": "the weight",
     "weight_curve": "the drawn weight",
@@ -31,14 +31,15 @@ _FIND_SIZE = Remedy(f"Find the size for {percent(DEFAULT_TOLERANCE)}", {"toleran
 
 
 def tolerance_of(settings: Settings) -> float | None:
-    """Return the tolerance in force, or None if the size is."""
+    """Return the tolerance to meet, which has a default, or None if a size is given instead."""
     return settings.tolerance or (DEFAULT_TOLERANCE if settings.size is None else None)
 
 
 def warnings(
     settings: Settings, condenser: Condenser, joint: Joint, part: Part, error: float, doubt: float
 ) -> Iterator[str]:
-    yield from _of_size(settings, condenser, part.size, error)
+    """Yield the warnings about a superelement. `doubt` is how far its `error` may be off."""
+    yield from _warn_of_size(settings, condenser, part.size, error)
     if not is_confirmed(error, doubt):
         yield (
             f"The error is not confirmed: on your own matrices it may differ by {percent(doubt, 2)}. Far "
@@ -66,15 +67,15 @@ def warnings(
             "Only your own points are matched. Add automatic ones (--automatic).",
             Remedy("Add automatic points", {"automatic": True}),
         )
-    yield from _of_unused(settings, joint)
+    yield from _warn_of_unused(settings, joint)
 
 
-def _of_size(settings: Settings, condenser: Condenser, size: int, error: float) -> Iterator[str]:
+def _warn_of_size(settings: Settings, condenser: Condenser, size: int, error: float) -> Iterator[str]:
     if tolerance := tolerance_of(settings):
         if error > tolerance:
             yield f"No size reaches {percent(tolerance)}. Further rows would add nothing to these {size}."
     elif size < (settings.size or 0):
-        yield f"The size is {size}, since that already holds all that the interface can cause in the band."
+        yield f"The size is {size}, since that is already exact in the band for any loads at the interface."
     elif size < condenser.complete:
         yield Advice(
             f"{size} rows cannot hold all the modes in the band, so some natural frequencies are wrong or "
@@ -85,7 +86,9 @@ def _of_size(settings: Settings, condenser: Condenser, size: int, error: float) 
         yield Advice(f"In an assembly this size is {percent(error)} off. Give it more rows.", _FIND_SIZE)
 
 
-def _of_unused(settings: Settings, joint: Joint) -> Iterator[str]:
+def _warn_of_unused(settings: Settings, joint: Joint) -> Iterator[str]:
+    """Warn of settings that a superelement ignores, and of forces or sensors that are not at its
+    interface."""
     if given := [name for name in _NOT_USED if getattr(settings, name) != getattr(Settings, name)]:
         changes = {name: getattr(Settings, name) for name in given}
         changes |= {"poles": (), "delta": ()} if "strategy" in given else {}
@@ -117,8 +120,8 @@ def _has_mass(part: Part) -> bool:
 
 def coupling_warning(structure: Structure) -> Iterator[str]:
     """Warn that a reduced model is not safe to couple, if it has its forces and sensors at the same rows."""
-    forces = _rows(structure.forces)
-    sensors = _rows(sum(abs(sparse.csc_array(rows.T)) for rows in structure.sensors.values()))
+    forces = _single_rows(structure.forces)
+    sensors = _single_rows(sum(abs(sparse.csc_array(rows.T)) for rows in structure.sensors.values()))
     if forces and set(forces) == set(sensors):
         names = tuple(dict.fromkeys(_entry(structure, row) for row in forces))
         yield Advice(
@@ -128,7 +131,7 @@ def coupling_warning(structure: Structure) -> Iterator[str]:
         )
 
 
-def _rows(columns: Matrix) -> list[int]:
+def _single_rows(columns: Matrix) -> list[int]:
     """Return the one row that each column acts at, or nothing if some column acts at several."""
     columns = sparse.csc_array(columns != 0)
     return columns.indices.tolist() if np.all(np.diff(columns.indptr) == 1) else []

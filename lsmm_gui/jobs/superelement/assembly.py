@@ -24,16 +24,19 @@ from lsmm_gui.systems.structures.damping import Damping
 from lsmm_gui.systems.structures.projection import Projection
 
 CASES = ("alone", "on soft springs", "on stiff springs", "joined to a twin")
-_HOST_MASS = 0.2  # Of the diagonal of the static shapes' mass.
+_HOST_MASS = 0.2  # The hosts' masses, as a share of the diagonal of the static shapes' mass matrix.
 _SOFT, _STIFF = 0.15, 3.0  # The hosts' own frequencies, over the top of the band.
-_TWIN = 1.7  # Times K.
-_AROUND_A_POLE = np.sinh(np.linspace(-2.4, 2.4, 28))  # In half widths of its peak.
-_SAME_PEAK = 0.3  # Half widths, within which the samples of one peak serve another too.
-_SHARPEST = 1e-9  # The damping ratio that is taken for none, so that no sample lies on a pole.
+_TWIN = 1.7  # The twin's stiffness is this many times K.
+# Where a peak is sampled, in half widths from its centre.
+_AROUND_A_POLE = np.sinh(np.linspace(-2.4, 2.4, 28))
+_SAME_PEAK = 0.3  # Peaks within this many half widths of each other share their samples.
+_SHARPEST = 1e-9  # An undamped pole is given this damping ratio, so that no sample lies on it.
 _EVEN_POINTS = 120
 _BELOW_THE_MODES = 0.05  # A band from 0 is sampled from this share of the lowest resonance.
-_ENTRY_BUDGET, _FEWEST_WHOLE = 3e6, 4  # Products for whole matrices, and frequencies that get one anyway.
-_STILL = 1e-24  # Of the largest peak, at unit masses.
+# The products that may be spent on whole matrices, and the least number of frequencies that get one.
+_ENTRY_BUDGET, _FEWEST_WHOLE = 3e6, 4
+# A row's peak counts as at least this share of the largest, with the rows scaled to unit mass.
+_STILL = 1e-24
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Accelerance:
 
     @property
     def cost(self) -> int:
-        """The products that one whole matrix takes."""
+        """The number of products that the whole matrix takes at one frequency."""
         return len(self._poles) * self.part.ports**2
 
     def diagonal(self, omega: Array) -> Array:
@@ -85,14 +88,14 @@ class Accelerance:
         return -(s**2) * (terms + modes.static + modes.drift / s + modes.free / s**2)
 
     def motions(self, omega: float, rows: tuple[int, int]) -> Array:
-        """Solve directly for the motion of all rows under a unit force at each of these."""
+        """Solve directly for the motion of all rows under a unit force at each of the two `rows`."""
         matrix = self.part.dynamic_stiffness(1j * omega)
         scale = 1 / np.sqrt(np.diag(self.part.K) + omega**2 * np.diag(self.part.M))[:, None]
         return scale * np.linalg.solve(scale * matrix * scale.T, scale * np.eye(len(matrix))[:, list(rows)])
 
 
 class Case:
-    """One assembly with the stand-in in it, against which superelements are compared."""
+    """One assembly that holds the unreduced surrogate, with which superelements are compared."""
 
     def __init__(
         self, name: str, join: Callable[[Part], Part], full: Part, band: Band, progress: Progress
@@ -154,7 +157,11 @@ class Case:
 
 
 def cases(full: Part, twin: Part, hosts: tuple[float, float], band: Band, progress: Progress) -> list[Case]:
-    """Build the four cases. `hosts` are the Rayleigh coefficients of all that the part is joined to."""
+    """Build the four assemblies in which a superelement of the part `full` is judged.
+
+    `twin` is the part that is stiffened and joined to it. `hosts` are the Rayleigh coefficients of everything
+    that the part is joined to.
+    """
     masses = np.diag(_HOST_MASS * np.diag(full.M)[: full.ports])
     soft, stiff = (Part(masses, masses * (x * band[1]) ** 2, full.ports, 0, hosts) for x in (_SOFT, _STIFF))
     others = None, soft, stiff, Part(twin.M, _TWIN * twin.K, twin.ports, twin.rigid, hosts)

@@ -13,7 +13,7 @@ from lsmm_gui.jobs.superelement.assembly import Worst
 from lsmm_gui.jobs.superelement.hosts import host_damping, rayleigh_for
 from lsmm_gui.jobs.superelement.part import Part
 from lsmm_gui.jobs.superelement.selection import Selection, craig_bampton
-from lsmm_gui.jobs.superelement.stand_in import stand_in
+from lsmm_gui.jobs.superelement.surrogate import surrogate
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.points import Point
 from lsmm_gui.systems.arrays import Array, Band, Matrix
@@ -21,15 +21,16 @@ from lsmm_gui.systems.structures.damping import Damping
 from lsmm_gui.systems.structures.eigenmodes import Batch, Eigenmodes
 
 ASSUMED_RATIO = 0.01
-"""The damping with which a structure is judged if some of its resonances have none."""
+"""The damping ratio with which a structure is judged if some of its resonances have none."""
 _UNDAMPED = 1e-6
 _DEFAULT_MODES, _GAP = 20, 0.01
-_CONFIRMED, _NEGLIGIBLE = 0.05, 1e-7  # The doubt may be this share of the error, or this small outright.
+# An error is confirmed if its doubt is below this share of it, or below the second value.
+_CONFIRMED, _NEGLIGIBLE = 0.05, 1e-7
 
 
 @dataclass(frozen=True)
 class Request:
-    """All that the choice of the interior depends on, beside its size."""
+    """The settings that decide which interior motions are chosen, apart from the size."""
 
     band: Band
     points: tuple[Point, ...] = ()
@@ -54,13 +55,17 @@ class Condenser:
         progress: Progress,
         reach: float = 0.0,
     ) -> None:
-        """`ports` has a column for each interface row. The held modes are known up to `reach` at least."""
+        """Build the surrogate and the assemblies, and rank the interior motions.
+
+        `ports` has a column for each interface row. The held modes are found up to the frequency `reach` at
+        least.
+        """
         self.band, self.reach, stiffness = request.band, max(reach, request.reach), eigenmodes.stiffness
         self.automatic = request.automatic
         batch = eigenmodes.covering(self.reach, progress)
-        self.stand_in = stand_in(batch, ports, damping, self.reach, progress)
-        self.full = self.judged = self.stand_in.part
-        """The stand-in with its own damping, and with that with which it is judged."""
+        self.surrogate = surrogate(batch, ports, damping, self.reach, progress)
+        self.full = self.judged = self.surrogate.part
+        """`full` is the surrogate with its own damping. `judged` has an assumed one, if that is needed."""
         hosts = host_damping(damping, stiffness.M, stiffness.K.matrix, self.band[1])
         self.assumes_damping = not damping
         if damping:
@@ -72,14 +77,14 @@ class Condenser:
             self.cases = assembly.cases(self.judged, self.full, hosts, self.band, progress)
         progress.report("Ranking the interior motions")
         modes = np.zeros((self.full.size - self.full.ports, 0))
-        for index in _nearest(self.stand_in.batch, request.modes):
-            modes = np.c_[modes, self.stand_in.free_mode(index)]
+        for index in _nearest(self.surrogate.batch, request.modes):
+            modes = np.c_[modes, self.surrogate.free_mode(index)]
         self.selection = Selection(self.judged, self.band, request.points, request.automatic, modes, progress)
         self._known: dict[tuple[int, str], Worst] = {}
 
     @property
     def smallest(self) -> int:
-        """The size that holds the interface, the ticked modes and the pinned points."""
+        """The least size, which holds the interface, the locked modes and the pinned points."""
         return self.full.ports + self.selection.demanded.shape[1]
 
     @property
@@ -88,7 +93,7 @@ class Condenser:
         return self.full.ports + self.selection.kept.shape[1]
 
     def part(self, size: int) -> tuple[Part, Array]:
-        """Return the superelement of this size, and its rows in those of the stand-in."""
+        """Return the superelement of this size, and the matrix that takes its rows to the surrogate's."""
         return self.full.projected(self.selection.interior(size))
 
     def as_judged(self, part: Part) -> Part:
@@ -130,12 +135,13 @@ class Condenser:
         return size
 
     def doubt(self, errors: Sequence[Worst], progress: Progress) -> float:
-        """Check each case's worst frequency on the user's matrices. Returns how far an error may be off."""
+        """Check each case's worst frequency on the user's matrices, and return how far an error may be
+        off."""
         doubts = []
         for case, worst in zip(self.cases, errors, strict=True):
             progress.report("Confirming the error on your matrices")
             motions = case.full.motions(worst.frequency, worst.rows)[: self.full.size]
-            own = [self.stand_in.doubt(1j * worst.frequency, x, self.judged.rayleigh) for x in motions.T]
+            own = [self.surrogate.doubt(1j * worst.frequency, x, self.judged.rayleigh) for x in motions.T]
             scale = worst.frequency**2 * np.prod(case.scale[list(worst.rows)])
             doubts.append(scale * np.sqrt(np.prod(own)) + abs(worst.error - worst.by_poles))
         return float(np.max(doubts))
@@ -145,7 +151,7 @@ class Condenser:
         if (found := craig_bampton(self.full, size, residual_vectors)) is None:
             return None
         interior, modes = found
-        if not self.stand_in.batch.is_whole and np.any(self.full.held_frequencies[:modes] > self.reach):
+        if not self.surrogate.batch.is_whole and np.any(self.full.held_frequencies[:modes] > self.reach):
             return None
         return max(found.error for found in self.measure(self.full.projected(interior)[0], progress))
 
@@ -168,7 +174,7 @@ def default_band(eigenmodes: Eigenmodes, progress: Progress) -> Band:
 
 
 def _nearest(batch: Batch, frequencies: Sequence[float]) -> list[int]:
-    """Give each frequency the nearest elastic mode that no other has taken."""
+    """Match each frequency to the nearest elastic mode not yet taken, and return the modes' indices."""
     free = dict(enumerate(batch.frequencies.tolist()))
     free = {index: value for index, value in free.items() if value}
     taken = []

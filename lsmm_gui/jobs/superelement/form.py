@@ -21,7 +21,7 @@ class Frequencies:
 
     full: Array
     reduced: Array
-    """As many as `full`. Those that the superelement lacks are infinite."""
+    """The superelement's, as many as `full`. Those that it lacks are infinite."""
 
     @property
     def deviations(self) -> Array:
@@ -34,28 +34,32 @@ class Findings:
     """The error after assembly: the largest of `cases`."""
     cases: Mapping[str, float]
     frequency: float
-    """Where the error is largest, as are `rows`."""
+    """The frequency at which the error is largest. `rows` are the interface rows between which it is."""
     rows: tuple[str, str]
     free: Frequencies
     held: Frequencies
-    """With the interface held."""
+    """The natural frequencies with the interface held."""
     damping: str
     """What the damping matrix stands for, in words."""
 
 
 @dataclass(frozen=True, eq=False)
 class Superelement(Form):
-    """M q″ + damping q′ + K q = f. The first rows are the interface, the others held modes of unit mass."""
+    """A reduced structure M q″ + damping q′ + K q = f.
+
+    The first rows are the interface. The others are modes with the interface held, each of unit mass.
+    """
 
     M: Array
     damping: Array
     K: Array
     V: Array | None
-    """The full structure's motion is V q. Its rows count as in the files. An unchecked member has none."""
+    """The basis: the full structure's motion is V q. Its rows are numbered as in the files. It is None for a
+    member of a family that has not been checked."""
     interface: tuple[str, ...]
     """The name of each interface row."""
     interface_dofs: Array
-    """The node and the direction of each. Without nodes, they are scalar points from 1 up."""
+    """The node and the direction of each interface row. Without nodes, they are scalar points from 1 up."""
     rigid_points: Mapping[int, Array]
     """The coordinates of each rigid point, by the number of its node."""
     full_dofs: Array | None

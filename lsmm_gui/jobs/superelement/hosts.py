@@ -6,11 +6,11 @@ from scipy import sparse
 from lsmm_gui.systems.arrays import Matrix
 from lsmm_gui.systems.structures.damping import Damping
 
-_DISTINCT = 1e-6  # The squared sine between a row of M and the same row of K, to tell α from β.
+_DISTINCT = 1e-6  # A row tells α from β only if the squared sine between M's row and K's exceeds this.
 
 
 def host_damping(damping: Damping, M: Matrix, K: Matrix, top: float) -> tuple[float, float]:
-    """Return the part's own Rayleigh coefficients, or those that stand for its damping ratio."""
+    """Return the Rayleigh coefficients (α, β) that best stand for the part's damping up to `top` rad/s."""
     if damping.matrix is not None:
         return _proportional_share(damping.matrix.matrix, M, K)
     return rayleigh_for(damping.ratio, top) if damping.ratio else (damping.alpha, damping.beta)
@@ -22,7 +22,10 @@ def rayleigh_for(ratio: float, top: float) -> tuple[float, float]:
 
 
 def _proportional_share(damping: Matrix, M: Matrix, K: Matrix) -> tuple[float, float]:
-    """Fit αM + βK to each row of the damping. Dashpots touch few rows, so the median passes over them."""
+    """Estimate the α and β in a damping matrix, as the medians of fits of αM + βK to each row.
+
+    Dashpots touch only a few rows, so the medians ignore them.
+    """
     damping, M, K = map(sparse.csr_array, (damping, M, K))
     mm, mk, kk, md, kd = (
         x.multiply(y).sum(axis=1) for x, y in ((M, M), (M, K), (K, K), (M, damping), (K, damping))

@@ -23,7 +23,10 @@ _ALL_DIRECTIONS = ("", "all", "*")
 
 
 def interface_rows(structure: Structure, entries: Sequence[str]) -> list[Array]:
-    """Return each interface coordinate as the rows whose mean it is, which is nearly always one row."""
+    """Resolve the user's entries to the structure's rows, with one array for each interface coordinate.
+
+    An array nearly always has one row. If it has several, the coordinate is their mean.
+    """
     found: dict[int, Array] = {}
     for item, entry in enumerate(entries):
         try:
@@ -68,7 +71,7 @@ def nodes_named(structure: Structure, name: str) -> Array:
 
 
 def _names(structure: Structure, entry: str) -> list[str]:
-    """Spell an entry out as single rows and `NODE:DIRECTION`."""
+    """Expand an entry into names of single degrees of freedom, each a row or `NODE:DIRECTION`."""
     nodes, colon, directions = (x.strip() for x in entry.partition(":"))
     if not colon and (ends := _RANGE.fullmatch(entry)):
         rows = range(int(ends[1]), int(ends[2]) + 1)

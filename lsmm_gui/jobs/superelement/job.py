@@ -26,7 +26,7 @@ from lsmm_gui.systems.model import System
 from lsmm_gui.systems.structures.structure import Structure
 from lsmm_gui.wording import number
 
-_ROUNDING = 1e-9  # Of a natural frequency.
+_ROUNDING = 1e-9  # A natural frequency that differs by less than this fraction is shown as exact.
 _ERROR_HELP = (
     "The largest error of an accelerance between interface rows, over the peaks at those rows. It is the "
     "worst of the part alone, on soft springs, on stiff springs, and joined to a twin."
@@ -121,6 +121,7 @@ def _joint(system: System, settings: Settings) -> Joint:
 
 
 def _deviation(state: str, frequencies: Frequencies) -> Figure:
+    """Make the figure of the largest error of a natural frequency. `state` is `free` or `held`."""
     name, label = f"{state}_frequency_error", f"{state.capitalize()} frequencies"
     help = f"The largest error of a natural frequency up to the top of the band, with the interface {state}."
     if not len(frequencies.full):

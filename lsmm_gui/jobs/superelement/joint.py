@@ -19,23 +19,23 @@ from lsmm_gui.systems.structures.ports import port_names, selection
 from lsmm_gui.systems.structures.structure import DIRECTIONS, Structure
 
 PLOTTED_ROWS = 12
-"""The plots, and the figures of the part alone, cover the channels between so many of the first rows."""
+"""The plots, and the errors of the part alone, cover only this many of the first interface rows."""
 _tied = Caches[Structure](2)
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """The rows that the user named come first, and then those of the rigid points."""
+    """A structure with its interface: first the rows that the user named, then those of the rigid points."""
 
     original: Structure
     rows: list[Array]
     points: list[RigidPoint]
     key: tuple[str, ...]
-    """What the tied structure depends on."""
+    """The entries of `Settings.rigid`, by which the tied structure is cached."""
 
     @staticmethod
     def of(structure: Structure, settings: Settings) -> Joint:
-        """Raises `LsmmError` if the settings do not name an interface of this structure."""
+        """Resolve the interface that the settings name. Raise `LsmmError` if this structure lacks it."""
         rows, points = interface_rows(structure, settings.interface), rigid_points(structure, settings.rigid)
         joint = Joint(structure, rows, points, settings.rigid)
         require_size(joint.size)

@@ -28,7 +28,8 @@ from lsmm_gui.wording import number
 
 STORED = "M", "damping", "K", "V"
 _MEMBERS, _CLASSICAL_SIZES = 20, 12
-_EFFORT = 2e6  # Modes times rows that are worth finding only to compare with, which takes a few seconds.
+# The most modes times rows that are computed only for the comparison. That takes a few seconds.
+_EFFORT = 2e6
 _CLASSICAL = {"Craig–Bampton": False, "with residual vectors": True}
 
 
@@ -38,7 +39,11 @@ class SuperelementMaker:
     def __init__(
         self, joint: Joint, model: Structure, analysis: Analysis, settings: Settings, progress: Progress
     ) -> None:
-        """`model` is the joint's structure with its damping, and `analysis` is that of its M and K."""
+        """Do the work that all sizes share.
+
+        `model` is the joint's structure with its damping, and `analysis` has the factors and modes of its M
+        and K.
+        """
         self._joint, self._model = joint, model
         try:
             self._eigenmodes, self._damping = analysis.eigenmodes(progress), analysis.damping(model, progress)
@@ -86,7 +91,7 @@ class SuperelementMaker:
             worst.frequency,
             (names[worst.rows[0]], names[worst.rows[1]]),
             *self._frequencies(part),
-            _in_words(self._damping),
+            _describe_damping(self._damping),
         )
         places = {point.number: point.place for point in joint.points}
         full_dofs = None if joint.original.dofs is None else self._as_in_files(joint.original.dofs)
@@ -154,15 +159,16 @@ class SuperelementMaker:
     def _frequencies(self, part: Part) -> tuple[Frequencies, Frequencies]:
         """Compare the free frequencies, and those with the interface held."""
         condenser, top = self._condenser, self._condenser.band[1]
-        free = np.sort(condenser.stand_in.batch.frequencies)[part.rigid :]
+        free = np.sort(condenser.surrogate.batch.frequencies)[part.rigid :]
         return (
             _compared(free, part.frequencies(top / 10)[part.rigid :], top),
             _compared(condenser.full.held_frequencies, part.held_frequencies, top),
         )
 
     def _basis(self, rows: Array) -> Array:
-        """Return V, given the superelement's rows in those of the stand-in."""
-        basis, ports = self._condenser.stand_in.motions(rows), self._joint.ports
+        """Compute the basis V from `rows`, the matrix that takes the superelement's rows to the
+        surrogate's."""
+        basis, ports = self._condenser.surrogate.motions(rows), self._joint.ports
         # The interface rows of V are those of the identity, but for rounding.
         single = np.flatnonzero(np.diff(ports.indptr) == 1)
         basis[ports.indices[ports.indptr[single]]] = np.equal.outer(single, np.arange(basis.shape[1]))
@@ -173,7 +179,7 @@ class SuperelementMaker:
         return self._joint.original.row_number(self._joint.original.size - 1)
 
     def _as_in_files(self, values: Array) -> Array:
-        """Put zeros in the place of the fixed rows that were left out of the structure."""
+        """Insert rows of zeros for the fixed rows that were left out of the structure."""
         if (rows := self._joint.original.rows) is None:
             return values
         whole = np.zeros((self._row_count, values.shape[1]), values.dtype)
@@ -186,7 +192,7 @@ def _compared(full: Array, reduced: Array, top: float) -> Frequencies:
     return Frequencies(full, np.r_[reduced, np.full(len(full), np.inf)][: len(full)])
 
 
-def _in_words(damping: Damping) -> str:
+def _describe_damping(damping: Damping) -> str:
     if damping.matrix is not None:
         return "the model's own matrix, projected"
     if damping.ratio:

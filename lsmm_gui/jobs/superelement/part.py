@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, solve_triangular
 
 from lsmm_gui.systems.arrays import Array
 
-_MASSLESS = 1e-14  # Of the largest μ, which is what rounding leaves of none.
+_MASSLESS = 1e-14  # A modal mass below this share of the largest is only rounding.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,8 @@ class Part:
         return loads / (K + s * damping + s * s * M)[:, None]
 
     def following(self, s: complex, motions: Array) -> Array:
-        """Return the motion of all rows for each column of `motions` of the interface."""
+        """Compute the motion of all rows at the point `s`, when the interface moves by each column of
+        `motions`."""
         coupling = np.s_[self.ports :, : self.ports]
         loads = -s * (self.damping[coupling] @ motions + s * (self.M[coupling] @ motions))
         return np.vstack([motions, self.interior_motion(s, loads)])
@@ -75,7 +76,7 @@ class Part:
         return masses[::-1], solve_triangular(lower.T, shapes[:, ::-1])
 
     def frequencies(self, near: float) -> Array:
-        """Return the free natural frequencies. Those `near` this one are the most accurate."""
+        """Compute the free natural frequencies. They are most accurate around the frequency `near`."""
         masses = self.modes(near**2)[0]
         squares = 1 / masses[masses > 0] - near**2
         squares[: self.rigid] = 0
@@ -103,7 +104,7 @@ class Part:
 
     @cached_property
     def _dashpot_root(self) -> Array:
-        """R with RᵀR = `dashpots`. Projected in this form, they stay semidefinite in spite of rounding."""
+        """A matrix R with RᵀR = `dashpots`. Projecting R keeps the dashpots semidefinite despite rounding."""
         assert self.dashpots is not None
         weight = self.held_frequencies.min(initial=np.inf) ** 2
         scale = np.sqrt(np.diag(self.K) + (weight if weight < np.inf else 1) * np.diag(self.M))

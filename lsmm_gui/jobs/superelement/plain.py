@@ -27,13 +27,17 @@ from lsmm_gui.systems.structures.response import Response
 from lsmm_gui.systems.structures.structure import Structure
 
 METHOD = "moment matching at the interface"
-_RESOLUTION = 1e-13  # Of the largest rigid motion. Rotations and translations differ by their units.
+# Rigid motion is resolved to this share of the largest, since rotations and translations differ in units.
+_RESOLUTION = 1e-13
 
 
 def plain_result(
     settings: Settings, condenser: Condenser, part: Part, model: Structure, labels: Labels, progress: Progress
 ) -> Result:
-    """`model` has the ports that are plotted, and `labels` are those of the whole interface."""
+    """Make the `Result` of a superelement: its state space, its curves, and its errors as a part alone.
+
+    `model` has the ports that are plotted, and `labels` are those of the whole interface.
+    """
     alone, count = condenser.cases[0], model.inputs
     full, reduced = alone.full, Accelerance(part, condenser.band[1], progress)
     judged = reduced
@@ -86,7 +90,7 @@ def _receptance(of: Accelerance, s: Array, count: int) -> Array:
 
 
 def _realised(of: Accelerance, top: float) -> spectral_split.Part:
-    """Give the rigid motion its Jordan blocks, and each other pole a block of its own, slowest first."""
+    """Build (F, G, H) from the modes: Jordan blocks for rigid motion, then the other poles, slowest first."""
     ports = np.eye(of.part.ports)
     response = Response(of.modes, Structure(ports, ports, None, ports, ports), _RESOLUTION)
     modal = response.modal[np.argsort(np.abs(response.modal.poles), kind="stable")]

@@ -19,21 +19,21 @@ from lsmm_gui.systems.structures.matrix_checks import ASSEMBLY_ERROR, entry_prec
 from lsmm_gui.systems.structures.nodes import rigid_motions
 from lsmm_gui.systems.structures.structure import Structure
 
-_IN_LINE = 1e-5  # Of the nodes' extent. Coordinates have six digits.
+_IN_LINE = 1e-5  # Nodes are in line to within this share of their extent. Coordinates have six digits.
 
 
 @dataclass(frozen=True, eq=False)
 class RigidPoint:
     number: int
-    """That of its own node. The points are numbered after the structure's highest node."""
+    """The number of the point's own node. The points are numbered after the structure's highest node."""
     nodes: Array
     place: Array
     rows: Array
     """The rows of the structure that follow it."""
     directions: Array
-    """Its own, counted from 1. A plane structure leaves it fewer than six."""
+    """The point's own directions, counted from 1. In a plane structure it has fewer than six."""
     motions: Array
-    """[row, direction]"""
+    """The motion of each of the `rows` for a unit motion of the point, as [row, direction]."""
 
     @property
     def dofs(self) -> Array:
@@ -44,7 +44,7 @@ def rigid_points(structure: Structure, entries: Sequence[str]) -> list[RigidPoin
     points: list[RigidPoint] = []
     for item, entry in enumerate(entries):
         try:
-            points.append(point := _point(structure, entry, item))
+            points.append(point := _rigid_point(structure, entry, item))
             if len(shared := [x for other in points[:-1] for x in np.intersect1d(other.nodes, point.nodes)]):
                 raise LsmmError(f"Node {shared[0]} is tied to two rigid points. Take it out of one.")
         except LsmmError as error:
@@ -58,7 +58,10 @@ def nodes_of(structure: Structure, entry: str) -> Array:
 
 
 def tied(structure: Structure, points: Sequence[RigidPoint]) -> Structure:
-    """Return the structure with the points' rows last, in place of those of their nodes. It has no ports."""
+    """Return the structure with each point's nodes tied to it rigidly.
+
+    The points' rows come last, and replace those of their nodes. The result has no ports.
+    """
     kept = untied_rows(structure, points)
     identity = sparse.eye_array(structure.size, format="csc")
     blocks = [identity[:, point.rows] @ sparse.csc_array(point.motions) for point in points]
@@ -99,7 +102,7 @@ def untied_rows(structure: Structure, points: Sequence[RigidPoint]) -> Array:
     return np.setdiff1d(np.arange(structure.size), [row for point in points for row in point.rows])
 
 
-def _point(structure: Structure, entry: str, index: int) -> RigidPoint:
+def _rigid_point(structure: Structure, entry: str, index: int) -> RigidPoint:
     if structure.nodes is None or structure.dofs is None:
         raise LsmmError("A rigid point needs the coordinates of the nodes. Give their file (--nodes).")
     names, at, place = entry.partition("@")
@@ -108,7 +111,7 @@ def _point(structure: Structure, entry: str, index: int) -> RigidPoint:
     owners, directions = structure.dofs[rows].T
     _require_plain(structure, numbers, owners, directions)
     coordinates = structure.nodes.coordinates[structure.nodes.places(numbers)]
-    centre = _place(place) if at else coordinates.mean(axis=0)
+    centre = _parse_place(place) if at else coordinates.mean(axis=0)
     offsets = coordinates[np.searchsorted(numbers, owners)] - centre
     motions, extent = rigid_motions(offsets, directions), np.abs(offsets).max() or 1.0
     scale = np.repeat([1, 1 / extent], 3)
@@ -147,7 +150,7 @@ def _require_plain(structure: Structure, numbers: Array, owners: Array, directio
             )
 
 
-def _place(text: str) -> Array:
+def _parse_place(text: str) -> Array:
     try:
         place = np.array([float(x) for x in text.split("/")])
     except ValueError:

@@ -1,13 +1,13 @@
-"""The interior motions of a superelement, in the order of their worth.
+"""The interior motions of a superelement, ranked by their importance.
 
 1. Solve for unit motions of the interface at even points of the band, at the held frequencies in it, and at
    the user's points.
 2. Orthonormalise each point's block in K + ω²M. That removes the units, and any dependence on what the part
    will be joined to.
-3. Keep the ticked modes, the pinned points and the held modes in the band. One SVD ranks what they leave of
+3. Keep the locked modes, the pinned points and the held modes in the band. One SVD ranks what they leave of
    the samples' interiors, in the norm of K.
 
-All motions here are columns in the interior rows of a stand-in, where K is the identity.
+All motions here are columns in the interior rows of a surrogate, where K is the identity.
 """
 
 from __future__ import annotations
@@ -25,9 +25,11 @@ from lsmm_gui.systems.arrays import Array, Band
 from lsmm_gui.systems.plane import format_complex
 
 _EVEN_POINTS = 40
-_BESIDE = 1e-5  # Samples lie this far to the right of the axis, since a held mode may move no dashpot.
+_OFF_AXIS = 1e-5  # Samples lie this far to the right of the axis, since a held mode may move no dashpot.
 _PULL = 100.0  # A user's point of weight 1 counts as much as this many automatic ones.
-_NEW = 1e-7  # Of a motion's size. Less than this outside the others changes a response by its square.
+# A motion is new if more than this share of it lies outside the others. A smaller share changes a response
+# only by its square.
+_NEW = 1e-7
 
 
 class Selection:
@@ -40,16 +42,19 @@ class Selection:
         modes: Array,
         progress: Progress,
     ) -> None:
-        """`modes` are the interiors of the ticked modes, as columns. `part` must have damping."""
+        """Rank the interior motions of `part`, which must have damping, in the steps above.
+
+        The columns of `modes` are the interiors of the free modes that the user has locked.
+        """
         self._part, self._interior = part, part.size - part.ports
         held = part.held_frequencies
         pinned = [x for point in points if point.pinned for x in _blocks(part, point)]
         self.demanded = _extended(np.zeros((self._interior, 0)), np.hstack([modes, *pinned]))
         """What the user has asked to keep exactly."""
         self.kept = _extended(self.demanded, np.eye(self._interior)[:, held <= band[1]])
-        """That, and the held modes up to the top of the band."""
+        """The `demanded` motions, and the held modes up to the top of the band."""
         omega = np.r_[np.linspace(*band, _EVEN_POINTS), held[(held >= band[0]) & (held <= band[1])]]
-        weighted = [(Point((_BESIDE + 1j) * x), 1.0) for x in omega if automatic]
+        weighted = [(Point((_OFF_AXIS + 1j) * x), 1.0) for x in omega if automatic]
         weighted += [(point, _PULL * point.weight) for point in points if not point.pinned]
         # The samples are many, and only their sum of squares counts. A triangle with the same sum holds them.
         samples = np.zeros((0, self._interior))
@@ -58,22 +63,25 @@ class Selection:
             samples = np.vstack([samples, *(np.sqrt(weight) * x.T for x in _blocks(part, point))])
             if len(samples) > 4 * self._interior:
                 samples = np.asarray(np.linalg.qr(samples, mode="r"))
-        with_modes, without = (_ranked(x, samples.T) for x in (self.kept, self.demanded))
+        with_modes, without = (_with_principal_directions(x, samples.T) for x in (self.kept, self.demanded))
         self.largest = part.ports + with_modes.shape[1]
         """The size beyond which the samples hold nothing new. Further rows are the next held modes."""
-        self._with_modes, self._without = _filled(with_modes), _filled(without)
+        self._with_modes, self._without = _completed(with_modes), _completed(without)
 
     def interior(self, size: int) -> Array:
-        """Return the best interior for a superelement of `size` rows. If that has no room for all the held
-        modes in the band, the samples alone decide."""
+        """Return the best interior motions for a superelement of `size` rows, as columns.
+
+        If that size has no room for all the held modes in the band, the samples alone decide.
+        """
         count = size - self._part.ports
         return (self._with_modes if count >= self.kept.shape[1] else self._without)[:, :count]
 
 
 def craig_bampton(part: Part, size: int, residual_vectors: bool) -> tuple[Array, int] | None:
-    """Return Craig and Bampton's interior, and how many held modes it has. None if `size` has no room.
+    """Return the interior motions of Craig and Bampton's method, and how many held modes are among them.
 
-    The residual vectors are the deflections under the inertia of each interface row's static shape.
+    Return None if `size` is too small or too large. The residual vectors are the deflections under the
+    inertia of each interface row's static shape.
     """
     count = size - part.ports * (2 if residual_vectors else 1)
     if not 0 <= count <= part.size - part.ports:
@@ -109,15 +117,15 @@ def _blocks(part: Part, point: Point) -> Iterator[Array]:
 def _extended(basis: Array, columns: Array) -> Array:
     """Add to an orthonormal basis whatever is new in the columns, however small each is."""
     sizes = np.linalg.norm(columns, axis=0)
-    return _ranked(basis, columns[:, sizes > 0] / sizes[sizes > 0], _NEW**2)
+    return _with_principal_directions(basis, columns[:, sizes > 0] / sizes[sizes > 0], _NEW**2)
 
 
-def _filled(basis: Array) -> Array:
-    """Complete an orthonormal basis by what it leaves of the first held modes."""
+def _completed(basis: Array) -> Array:
+    """Complete an orthonormal basis to a square matrix, with the held modes from the slowest up."""
     return np.linalg.qr(np.hstack([basis, np.eye(len(basis))]))[0]
 
 
-def _ranked(basis: Array, columns: Array, least: float = _NEW) -> Array:
+def _with_principal_directions(basis: Array, columns: Array, least: float = _NEW) -> Array:
     """Add to an orthonormal basis the principal directions of what it leaves of the columns."""
     if not columns.size:
         return basis

@@ -15,19 +15,20 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.time.record import Record
 
 _POOR = 0.3  # An r.m.s. error above this share of the output leaves much of it unexplained.
-_OVERFITTED = 2.0  # The error on unseen samples over that on the fitted ones,
-_NOTICEABLE = 0.02  # where it is at least this share of the output.
-_AT_THE_NOISE = 1.2  # An error within this factor of the noise is little else.
-_WORTH_A_DELAY = 2.0  # The factor by which a dead time must cut the error, to be proposed.
+# A model is overfitted if its error on unseen samples is this many times that on the others.
+_OVERFITTED = 2.0
+_NOTICEABLE = 0.02  # An error below this share of the output gets no warning.
+_AT_THE_NOISE = 1.2  # An error within this factor of the noise is mostly noise.
+_WORTH_A_DELAY = 2.0  # A dead time is proposed if it divides the error by more than this.
 _COSTLY = 1.5  # A conversion that raises the error by this factor gets a warning.
 _NOISE_AT_REST = 0.05  # Of an output's range. Smaller values before a step are taken for noise.
-_UNDETERMINED = 0.5  # The margin of a response to steps, over that response.
-_TOGETHER = 0.01  # The variance of a mixture of inputs, each of which has the variance 1.
+_UNDETERMINED = 0.5  # A model is undetermined if its response to steps is uncertain by this share of itself.
+_TOGETHER = 0.01  # Inputs move together if their correlation matrix has an eigenvalue below this.
 _UNSETTLED = 0.1  # The share of the static gain that may be still to come when the record ends.
 
 
 def require_supported(record: Record, settings: Settings, highest_order: int) -> None:
-    """Raise `LsmmError` if this record is too short for the order, or has too many ports for a network."""
+    """Raise `LsmmError` if the record is too short for the order, or cannot give the RC network asked for."""
     if settings.rc:
         require_network(settings, (record.outputs, record.runs[0].signal.inputs))
     if settings.order > highest_order and highest_order < MAX_ORDER // 2:
@@ -45,24 +46,35 @@ def require_supported(record: Record, settings: Settings, highest_order: int) ->
 def cautions(
     record: Record, settings: Settings, fitted: Fitted, figures: RecordFit, delay_gain: float, causes: Causes
 ) -> list[str]:
-    """List the warnings. One that names a cause displaces those that are only its symptoms."""
-    first = [*_fewer_stages(fitted.modes.states, settings.order), *_before_the_step(fitted)]
-    if beyond := list(_beyond_the_model(record, causes)):
+    """List the warnings about a fit to a record. One that names a cause replaces those of its symptoms.
+
+    `delay_gain` is the factor by which a dead time would lower the error.
+    """
+    first = [*_warn_of_fewer_stages(fitted.modes.states, settings.order), *_warn_of_early_samples(fitted)]
+    if beyond := list(_warn_if_no_order_fits(record, causes)):
         return first + beyond
-    doubts = [*_feedback(causes)] or [*_undetermined(record, settings, fitted, figures)]
-    symptoms = _conversion(record, settings, fitted, figures) or [*_order(record, settings, figures)]
+    doubts = [*_warn_of_feedback(causes)] or [*_warn_if_undetermined(record, settings, fitted, figures)]
+    symptoms = _conversion_warnings(record, settings, fitted, figures) or [
+        *_warn_of_order(record, settings, figures)
+    ]
     if not (doubts or symptoms):
-        symptoms = [*_unexplained(settings, figures)]
-    return [*first, *doubts, *_dead_time(settings, fitted, delay_gain), *symptoms, *_unsettled(fitted)]
+        symptoms = [*_warn_of_residuals(settings, figures)]
+    return [
+        *first,
+        *doubts,
+        *_warn_of_dead_time(settings, fitted, delay_gain),
+        *symptoms,
+        *_warn_if_unsettled(fitted),
+    ]
 
 
-def _fewer_stages(found: int, asked: int) -> Iterator[str]:
+def _warn_of_fewer_stages(found: int, asked: int) -> Iterator[str]:
     if found < asked:
         yield f"No network of {asked} stages with positive elements does better than this one of {found}."
 
 
-def _beyond_the_model(record: Record, causes: Causes) -> Iterator[str]:
-    """Name what the record shows, and no order can fit."""
+def _warn_if_no_order_fits(record: Record, causes: Causes) -> Iterator[str]:
+    """Warn of what no order can fit: an unstable system, or inputs with different dead times."""
     if (pole := causes.unstable_pole) is not None:
         where = f"{pole.real:.2g} ± {abs(pole.imag):.2g}j" if pole.imag else f"+{pole.real:.2g}"
         yield (
@@ -80,7 +92,7 @@ def _beyond_the_model(record: Record, causes: Causes) -> Iterator[str]:
         )
 
 
-def _feedback(causes: Causes) -> Iterator[str]:
+def _warn_of_feedback(causes: Causes) -> Iterator[str]:
     remedy = "Record in open loop, or move the set point by far more than the disturbances."
     if causes.like_a_controller:
         yield (
@@ -94,7 +106,9 @@ def _feedback(causes: Causes) -> Iterator[str]:
         )
 
 
-def _undetermined(record: Record, settings: Settings, fitted: Fitted, figures: RecordFit) -> Iterator[str]:
+def _warn_if_undetermined(
+    record: Record, settings: Settings, fitted: Fitted, figures: RecordFit
+) -> Iterator[str]:
     if not figures.uncertainty or (doubt := figures.uncertainty.under_steps.max()) < _UNDETERMINED:
         return
     size = "more than its own size" if doubt > 1 else percent(doubt, 2)
@@ -109,32 +123,34 @@ def _undetermined(record: Record, settings: Settings, fitted: Fitted, figures: R
             yield text + f"{which} move together. Vary them independently, or leave one out."
             return
     if (suggested := figures.suggested_order or settings.order) < settings.order - 1:
-        yield Advice(text + f"Lower the order to {suggested}, or record more.", *_use(settings, suggested))
+        yield Advice(
+            text + f"Lower the order to {suggested}, or record more.", *_offer_order(settings, suggested)
+        )
     elif record.is_step:
         yield text + "Record for longer, or with a larger input."
     else:
         yield text + (
-            "The input is too poor, as a single sine is, or the record is too short for its noise. "
-            "Record for longer, with steps or a random input."
+            "The input has too few frequencies, as a single sine has, or the record is too short for "
+            "its noise. Record for longer, with steps or a random input."
         )
 
 
-def _unexplained(settings: Settings, figures: RecordFit) -> Iterator[str]:
+def _warn_of_residuals(settings: Settings, figures: RecordFit) -> Iterator[str]:
     if figures.depends_on_inputs and figures.rms.max() > _NOTICEABLE:
         text = "The residuals still depend on the inputs, so the model misses a part of the response. "
         if (suggested := figures.suggested_order or 0) > settings.order:
-            yield Advice(text + f"Raise the order to {suggested}.", *_use(settings, suggested))
+            yield Advice(text + f"Raise the order to {suggested}.", *_offer_order(settings, suggested))
         else:
             yield text + "It may be further off than its uncertainty says."
 
 
-def _use(settings: Settings, order: int) -> list[Remedy]:
+def _offer_order(settings: Settings, order: int) -> list[Remedy]:
     remedy = Remedy(f"Use order {order}", {"order": order, "tolerance": None})
     return [remedy] if settings.strategy == "optimal" else []
 
 
-def _before_the_step(fitted: Fitted) -> Iterator[str]:
-    """Tell of samples that are left out because the model is 0 there, unless they are only noise."""
+def _warn_of_early_samples(fitted: Fitted) -> Iterator[str]:
+    """Warn of nonzero samples up to the step, which the fit leaves out, unless they are only noise."""
     experiment = fitted.experiment
     outputs = experiment.outputs
     if experiment.runs[0].is_impulse:
@@ -150,7 +166,7 @@ def _before_the_step(fitted: Fitted) -> Iterator[str]:
         )
 
 
-def _dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]:
+def _warn_of_dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]:
     if (delay := fitted.experiment.delay) and settings.delay is None:
         text = f"The record has a dead time of {delay:.4g} s, which the model keeps as a delay of its inputs."
         yield Advice(text, Remedy("Fit without a delay", {"delay": 0.0}))
@@ -159,9 +175,9 @@ def _dead_time(settings: Settings, fitted: Fitted, gain: float) -> Iterator[str]
         yield Advice(text, Remedy("Fit a dead time", {"delay": "auto"}))
 
 
-def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[str]:
+def _warn_of_order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[str]:
     order, suggested = figures.model.states, figures.suggested_order or settings.order
-    use = _use(settings, suggested)
+    use = _offer_order(settings, suggested)
     rms, unseen, worst = figures.rms, figures.unseen, int(np.argmax(figures.rms))
     if rms[worst] > _POOR:
         text = f"The model misses {percent(rms[worst], 2)} of the output {record.labels.output(worst)}. "
@@ -182,10 +198,11 @@ def _order(record: Record, settings: Settings, figures: RecordFit) -> Iterator[s
         else:
             yield text + "A longer record would help."
     elif order > suggested + 2 and np.all(rms < _AT_THE_NOISE * figures.noise):
-        yield Advice(f"Order {suggested} already reaches the noise. Further states follow only that.", *use)
+        yield Advice(f"Order {suggested} already reaches the noise. Further states only fit the noise.", *use)
 
 
-def _unsettled(fitted: Fitted) -> Iterator[str]:
+def _warn_if_unsettled(fitted: Fitted) -> Iterator[str]:
+    """Warn if the response has not settled by the record's end, so that the static gain is extrapolated."""
     experiment, poles = fitted.experiment, fitted.modes.poles
     step, duration = experiment.sample_time, experiment.duration
     if fitted.modes.integrators.any():
@@ -205,8 +222,8 @@ def _unsettled(fitted: Fitted) -> Iterator[str]:
         )
 
 
-def _conversion(record: Record, settings: Settings, fitted: Fitted, figures: RecordFit) -> list[str]:
-    """What it costs that the model was fitted in continuous time, and only then made discrete."""
+def _conversion_warnings(record: Record, settings: Settings, fitted: Fitted, figures: RecordFit) -> list[str]:
+    """Warn if converting the fitted continuous model to a discrete one has raised its error much."""
     experiment = fitted.experiment
     if not settings.discretise or experiment.sample_time:
         return []

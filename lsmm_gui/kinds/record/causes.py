@@ -22,15 +22,16 @@ from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.timeline import Timeline
 
-_EARLIER, _LATER = 20, 3  # Samples of the inputs, on which an error may depend.
-_CHANCE = 1e-4  # A dependence counts if noise would show it less often than this,
-_NOTABLE = 0.05  # and if it explains this share of the whitened errors.
-_FORESEEN = 1e-3  # Of the variance of an input's changes. If its past tells all but this, it is planned.
-_NEGLIGIBLE = 0.005  # Of the output. So small an error needs no cause.
-_DECISIVE = 2.0  # A cause must cut the mean square error by this factor,
-_AS_GOOD = 1.5  # and leave at most this multiple of that of a fit which may imitate it,
-_CLEARLY = 10.0  # and either come near the noise or beat the fit by this factor.
-_FEW_STATES = 3  # So few cannot imitate a cause.
+_EARLIER, _LATER = 20, 3  # An error is tested against this many earlier and later samples of the inputs.
+_CHANCE = 1e-4  # A dependence counts only if noise would show it less often than this.
+_NOTABLE = 0.05  # It must also explain this share of the whitened errors.
+# An input counts as planned if its past predicts all but this share of its changes' variance.
+_FORESEEN = 1e-3
+_NEGLIGIBLE = 0.005  # An error below this share of the output needs no cause.
+_DECISIVE = 2.0  # A cause must divide the mean square error by this factor.
+_AS_GOOD = 1.5  # It may leave at most this multiple of the error of a fit that has the states to imitate it.
+_CLEARLY = 10.0  # It must also come near the noise, or else beat the fit by this factor.
+_FEW_STATES = 3  # A fit with so few states cannot imitate a cause.
 
 
 class Causes(NamedTuple):
@@ -39,15 +40,18 @@ class Causes(NamedTuple):
     feedback: bool = False
     """Whether later inputs depend on the errors."""
     like_a_controller: bool = False
+    """Whether the record looks like a controller's reaction, and not like a plant's."""
     unstable_pole: complex | None = None
+    """A growing mode that explains the errors, if there is one."""
     dead_times: Array | None = None
-    """That of each input, if they differ."""
+    """The dead time of each input, if they differ."""
 
 
 def find_causes(fit: Fitted, progress: Progress) -> Causes:
+    """Test a fit's errors for feedback, an unstable system, and inputs with different dead times."""
     found = Causes(like_a_controller=_is_like_a_controller(fit))
     if fit.cost > _NEGLIGIBLE**2:
-        earlier, later = _dependence(fit)
+        earlier, later = _errors_depend_on_inputs(fit)
         found = found._replace(depends_on_inputs=earlier, feedback=later)
     noise = np.mean(np.diff(fit.residual) ** 2) / 2
     if fit.cost < max(_DECISIVE * noise, _NEGLIGIBLE**2) and fit.modes.states <= _FEW_STATES:
@@ -66,17 +70,17 @@ def find_causes(fit: Fitted, progress: Progress) -> Causes:
     return found
 
 
-def _inputs(experiment: Experiment) -> Array:
-    """Give the inputs as they were recorded, at each sample."""
+def _scaled_inputs(experiment: Experiment) -> Array:
+    """Return the inputs at each sample, without any delay, each divided by its range."""
     return np.vstack([run.signal.at(run.time) for run in experiment.runs]) / experiment.input_ranges
 
 
-def _dependence(fit: Fitted) -> tuple[bool, bool]:
+def _errors_depend_on_inputs(fit: Fitted) -> tuple[bool, bool]:
     """Tell whether earlier inputs explain a part of the errors, and whether later ones explain more.
 
     Both are F-tests, after a filter has made the errors white.
     """
-    inputs, earlier, later = _inputs(fit.experiment)[: 5 * SHORT], False, False
+    inputs, earlier, later = _scaled_inputs(fit.experiment)[: 5 * SHORT], False, False
     lags = min(_EARLIER, len(inputs) // (10 * inputs.shape[1]), 10 * _EARLIER // inputs.shape[1])
     if fit.experiment.runs[0].is_step or lags < _LATER:
         return False, False
@@ -116,7 +120,7 @@ def _is_like_a_controller(fit: Fitted) -> bool:
     experiment, poles = fit.experiment, fit.modes.poles
     if experiment.runs[0].is_step or not experiment.has_feedthrough or np.any(poles.imag > -2 * poles.real):
         return False
-    changes = np.diff(_inputs(experiment), axis=0)
+    changes = np.diff(_scaled_inputs(experiment), axis=0)
     direct = changes * experiment.input_ranges @ fit.constants[:, : experiment.inputs].T
     moves = np.diff(experiment.outputs, axis=0)
     is_direct = np.sum((moves - direct) ** 2, axis=0) < 0.2 * np.sum(moves**2, axis=0)
@@ -127,14 +131,15 @@ def _is_like_a_controller(fit: Fitted) -> bool:
 
 
 def _unstable_pole(stable: Solution, enough: float, progress: Progress) -> complex | None:
-    """Find a growing mode that explains the errors, if there is one.
+    """Find a growing mode that brings the cost of the `stable` fit below `enough`, or return None.
 
-    Such a mode cannot be simulated forwards, since any error would grow. Backwards in time it decays.
+    Such a mode cannot be simulated forwards, since any error would grow. So it is simulated backwards in
+    time, where it decays.
     """
     experiment = stable.experiment
     if experiment.runs[0].is_impulse:
         experiment = replace(experiment, runs=tuple(replace(x, is_impulse=False) for x in experiment.runs))
-    lines = [Timeline(_backwards(run.signal, run.time[-1]), -run.time[::-1]) for run in experiment.runs]
+    lines = [Timeline(_reversed_signal(run.signal, run.time[-1]), -run.time[::-1]) for run in experiment.runs]
     to_the_end = np.concatenate([run.time[-1] - run.time for run in experiment.runs])[:, None]
     runs = np.eye(len(lines))[experiment.run_of_sample]
     # A faster one only reads the next input, as a fit to any closed loop would like to.
@@ -169,7 +174,7 @@ def _unstable_pole(stable: Solution, enough: float, progress: Progress) -> compl
     return pole if is_clear else None
 
 
-def _backwards(signal: Signal, end: float) -> Signal:
+def _reversed_signal(signal: Signal, end: float) -> Signal:
     """Reverse the signal up to `end` in time."""
     time = np.r_[np.unique(signal.time[signal.time < end]), end][::-1]
     return Signal(-time, signal.at(time, before=True), signal.interpolate)

@@ -19,13 +19,17 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.optimise.damped_newton import Quadratic, damped_steps
 from lsmm_gui.systems.arrays import Array
 
-_DIFFERENCE = 1e-6  # Of a pole's decay, for derivatives.
-_LONGEST_STEP = 2.0  # In the units of a `Move`.
-_DAMPING = 0.02, 1e-9  # The first and the least.
+_DIFFERENCE = 1e-6  # The step of the finite differences, as a fraction of a pole's decay rate.
+_LONGEST_STEP = 2.0  # The longest step, in the units of a `Move`.
+_DAMPING = 0.02, 1e-9  # The first damping of the steps, and the least.
 
 
 class Move(NamedTuple):
-    """One real unknown, which is 0 at the present fit. The fit is about linear over one `unit`."""
+    """One real unknown of the descent. It is 0 at the present fit, which is about linear over one `unit`.
+
+    The kinds are a pole's `decay` rate, its frequency (`swing`), an entry of its direction (`turn`), the dead
+    time (`delay`), and the input at which an integrator stands still (`balance`).
+    """
 
     kind: Literal["decay", "swing", "turn", "delay", "balance"]
     mode: int
@@ -70,6 +74,7 @@ def moves_of(fit: Fitted, fits_delay: bool, locked: Array | None = None) -> list
 
 
 def moved(fit: Fitted, moves: list[Move], amounts: list[float]) -> tuple[Experiment, Modes]:
+    """Apply each move by its amount, and return the changed experiment and modes."""
     experiment, modes = fit.experiment, fit.modes
     poles, directions = modes.poles.copy(), None if modes.directions is None else modes.directions.copy()
     for (kind, at, column, unit, *_), amount in zip(moves, amounts, strict=True):

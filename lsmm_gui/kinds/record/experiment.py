@@ -19,29 +19,31 @@ from lsmm_gui.systems.time.signal import Signal
 from lsmm_gui.systems.time.timeline import Timeline
 
 Start = Literal["rest", "steady", "free"]
-"""The state at first: 0, in equilibrium with the first input, or fitted."""
+"""The initial state: 0, in equilibrium with the first input, or fitted."""
 
 SHORT = 4_000
-"""Samples. A longer record is searched in shortened forms, and only polished whole."""
+"""A record with more samples than this is searched in shortened forms, and only polished whole."""
 SETTLED = 3.0
-"""Time constants, after which a mode has died away."""
-_SLOWEST = 0.01  # Over the duration: a slower pole cannot be told from an integrator.
-_FASTEST = 10.0  # Over the shortest step: a faster pole has settled within it.
-_GONE = 40.0  # Time constants, after which nothing is left of an initial state.
+"""A mode has died away after this many time constants."""
+_SLOWEST = 0.01  # The least decay rate, times the duration. A slower pole cannot be told from an integrator.
+_FASTEST = 10.0  # The greatest decay rate, times the shortest step. A faster pole settles within that step.
+_GONE = 40.0  # After this many time constants nothing is left of an initial state.
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
+    """A record's runs, with the weights of their samples and the structure of the model to be fitted."""
+
     runs: tuple[Run, ...]
     weights: Array
-    """Multiply the errors; [sample, output], or [sample, 1] if the outputs share them."""
+    """The factors on the errors, as [sample, output], or as [sample, 1] if the outputs share them."""
     scales: Array
     """The size of each output, by which its error is divided."""
     start: Start = "rest"
     has_offsets: bool = False
     has_feedthrough: bool = False
     sample_time: float = 0.0
-    """Positive for a fit in z."""
+    """The sample time of a fit in z, or 0 for a fit in continuous time."""
     delay: float = 0.0
     must_settle: bool = False
     """Whether every mode has to die away within the record."""
@@ -73,8 +75,10 @@ class Experiment:
 
     @property
     def input_sizes(self) -> Array:
-        """Each input's standard deviation. After a step it is the step's height, and after an impulse its
-        area over the record's duration."""
+        """The size of each input, which is usually its standard deviation.
+
+        For a step it is the height, and for an impulse the area over the record's duration.
+        """
         if not self.runs[0].is_step:
             return np.sqrt(np.mean([run.signal.values.var(axis=0) for run in self.runs], axis=0))
         heights = np.max([np.abs(run.signal.values[0]) for run in self.runs], axis=0)
@@ -107,9 +111,11 @@ class Experiment:
 
     @cached_property
     def reachable(self) -> Array:
-        """Whether the model can follow each sample, as [sample, 1]. Without an offset, a step response is 0
-        until the step, and at the step itself unless it has a feedthrough. A sample at an impulse
-        may be from before its jump or after."""
+        """A mask of the samples that the model can follow, as [sample, 1].
+
+        Without an offset, a step response is 0 until the step, and at the step itself unless it has a
+        feedthrough. A sample at an impulse may be from before its jump or after it.
+        """
         time = np.concatenate([run.time for run in self.runs])[:, None]
         if self.runs[0].is_impulse:
             return time != 0 if self.has_offsets else time > 0
@@ -123,8 +129,10 @@ class Experiment:
 
     @cached_property
     def shortest_step(self) -> float:
-        """The shortest time between samples, or from a step to its first sample. A few stray short ones do
-        not count."""
+        """The shortest time between samples, or from a step to its first sample.
+
+        A few stray short intervals do not count.
+        """
         run = self.runs[0]
         time = run.time[run.time > run.signal.time[0]]
         step = float(np.quantile(np.diff(time), 0.1)) if len(time) > 1 else self.duration
@@ -141,16 +149,17 @@ class Experiment:
 
     @cached_property
     def highest_frequency(self) -> float:
-        """A pole that swings faster would pass between the samples."""
+        """The highest frequency that a pole may have. A faster oscillation would pass between the samples."""
         run = self.runs[0]
         return np.pi / (
             self.sample_time or float(np.quantile(np.diff(run.time), 0.1 if run.is_step else 0.5))
         )
 
     def filtered(self, pole: complex, pair: bool) -> Array:
-        """A mode's state for each input, and from each run's initial state if that is free: [sample, column].
+        """Simulate one mode's state under each input alone, as [sample, column].
 
-        `pole` is in the s-plane. In z, a single pole with the Nyquist frequency lies on the negative axis.
+        If the initial state is free, there is a further column for the free motion in each run. `pole` is in
+        the s-plane. In z, a single pole with the Nyquist frequency lies on the negative axis.
         """
         value = np.exp(pole * self.sample_time) if self.sample_time else pole
         if self.runs[0].is_impulse and not self.sample_time:
@@ -178,7 +187,11 @@ class Experiment:
 
     @cached_property
     def shortened(self) -> list[Experiment]:
-        """Itself if it is short. Otherwise its averages over bins, and its liveliest stretch in full."""
+        """The forms of this experiment that are short enough to search.
+
+        A short one is its own form. A long one gives its averages over bins and, unless it is a step
+        response, also the stretch in which its inputs change most.
+        """
         run = self.runs[0]
         if max(len(run.time) for run in self.runs) <= SHORT:
             return [self]

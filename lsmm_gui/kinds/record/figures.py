@@ -72,8 +72,10 @@ def record_figures(result: Result) -> Iterator[Figure]:
 
 
 def _static_gain(uncertainty: Uncertainty, labels: Labels) -> Figure:
-    """Give the static gain with its margin. Of several channels, take the least certain of those whose gain
-    matters to their output."""
+    """Make the figure of the static gain with its margin.
+
+    Of several channels it shows the least certain one among those whose gain matters to their output.
+    """
     gains, margins = uncertainty.static_gain, uncertainty.static_margin
     if gains is None or margins is None:
         help = "The model has an integrator. A time constant far longer than the record would look the same."

@@ -7,13 +7,16 @@ import numpy as np
 from lsmm_gui.kinds.record.identification import Identifier
 from lsmm_gui.systems.arrays import Array
 
+# Each entry has the share that is fitted, how often each input must change in it, and the words for the rest.
 _ENDS = (1 / 2, 10, "the second half"), (3 / 4, 2, "the last quarter")
-"""The share that is fitted, the changes that each input must make in it, and the words for the rest."""
 
 
 class Holdout:
-    """The end of each run, if what comes before is enough for a fit. Otherwise every third sample, as
-    for a step response, whose end cannot be foretold from its beginning."""
+    """Sets aside some samples of a record, to test a fit that was made without them.
+
+    It takes the end of each run, if what comes before is enough for a fit. Otherwise it takes every third
+    sample, as it does for a step response, whose end cannot be predicted from its beginning.
+    """
 
     def __init__(self, whole: Identifier) -> None:
         record, rows = whole.record, np.arange(whole.record.length)

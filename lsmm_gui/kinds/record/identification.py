@@ -30,13 +30,14 @@ from lsmm_gui.systems.cache import Cache
 from lsmm_gui.systems.time.record import Record
 
 MAX_ORDER = 60
-_KEPT_SAMPLES = 2_000_000  # In all the finished fits that are kept, each of which may hold a copy of them.
-_START_ORDER = 3  # Of the models that tell the initial state.
-_PROBE_ORDER = 4  # Of the model whose resonances the search for a dead time keeps; or twice that.
+# The cached fits may hold this many samples in all. Each may have a copy of the record.
+_KEPT_SAMPLES = 2_000_000
+_START_ORDER = 3  # The order of the small models by which the kind of initial state is chosen.
+_PROBE_ORDER = 4  # The search for a dead time keeps the resonances of a model of this order, or of twice it.
 _QUIET = 10  # An input that is held for the first so many samples may have been so for long.
-_NOTICEABLE = 1.1  # A dead time that was not asked for must cut the mean square error by this factor,
-_WHITE = 1.2  # and leave no more than this multiple of the noise's.
-_EVIDENT = 4.0  # Or it may have this for both.
+_NOTICEABLE = 1.1  # A dead time that was not asked for must divide the mean square error by this factor.
+_WHITE = 1.2  # It must also leave no more than this multiple of the noise's mean square.
+_EVIDENT = 4.0  # Alternatively it may pass both tests with this factor.
 
 
 class Identifier:
@@ -45,7 +46,7 @@ class Identifier:
     def __init__(self, record: Record, kept: Array | None = None) -> None:
         self.record, self._kept = record, kept
         self._searches: dict[tuple[object, ...], Search] = {}
-        self._likeliest_of: dict[Search, Search] = {}
+        self._chosen_starts: dict[Search, Search] = {}
         self._fits: Cache[tuple[Experiment, Modes, Array]] = Cache(_KEPT_SAMPLES)
         self._dead_times: dict[tuple[Search, int], float] = {}
 
@@ -95,7 +96,7 @@ class Identifier:
             return most_likely(_fit_network(x.experiment, order, False, progress) for x in searches)
         if settings.poles:
             return _with_own_poles(searches, settings, progress)
-        search = self._likeliest(searches, settings, progress)
+        search = self._choose_start(searches, settings, progress)
         best = search.rough(order, progress) if draft else search.best(order, progress)
         best = self._simplified(best, settings, progress, draft)
         best = self._with_dead_time(best, search, settings, progress, draft)
@@ -116,10 +117,10 @@ class Identifier:
         """Estimate by what factor a dead time that the user did not ask for would cut the r.m.s. error."""
         if settings.delay is not None or settings.rc or settings.poles or fitted.experiment.delay:
             return 1.0
-        search = self._likeliest(
+        search = self._choose_start(
             self._searches_by_start(settings, fitted.experiment.sample_time), settings, progress
         )
-        late = self._delayed(search, settings, progress, draft=True)
+        late = self._fit_with_dead_time(search, settings, progress, draft=True)
         return (search.rough(settings.order, progress).cost / late.cost) ** 0.5 if late else 1.0
 
     def _searches_by_start(self, settings: Settings, sample_time: float) -> list[Search]:
@@ -132,15 +133,16 @@ class Identifier:
             )
         return searches
 
-    def _likeliest(self, searches: list[Search], settings: Settings, progress: Progress) -> Search:
-        """The one whose initial state suits a small model best. It serves every order."""
+    def _choose_start(self, searches: list[Search], settings: Settings, progress: Progress) -> Search:
+        """Choose the search whose kind of initial state suits a small model best. It then serves every
+        order."""
         if len(searches) == 1:
             return searches[0]
-        if searches[0] not in self._likeliest_of:
+        if searches[0] not in self._chosen_starts:
             order = min(_START_ORDER, self.highest_order(settings))
             found = {search.rough(order, progress): search for search in searches}
-            self._likeliest_of[searches[0]] = found[most_likely(found)]
-        return self._likeliest_of[searches[0]]
+            self._chosen_starts[searches[0]] = found[most_likely(found)]
+        return self._chosen_starts[searches[0]]
 
     def _simplified(self, best: Solution, settings: Settings, progress: Progress, draft: bool) -> Solution:
         """Change the initial state, and drop the feedthrough, if the record makes that likelier."""
@@ -159,10 +161,12 @@ class Identifier:
         self, best: Solution, search: Search, settings: Settings, progress: Progress, draft: bool
     ) -> Solution:
         if settings.delay not in (None, "auto") or not (
-            late := self._delayed(search, settings, progress, draft)
+            late := self._fit_with_dead_time(search, settings, progress, draft)
         ):
             return best
-        return most_likely([best, late]) if settings.delay else late if _is_evident(late, best) else best
+        return (
+            most_likely([best, late]) if settings.delay else late if _is_true_dead_time(late, best) else best
+        )
 
     @cached_property
     def _starts(self) -> tuple[Start, ...]:
@@ -194,7 +198,8 @@ class Identifier:
         return self._searches[key]
 
     def _has_feedthrough(self, settings: Settings, delay: float) -> bool:
-        """A step response's jump can be told from its offset only by samples before the step."""
+        """Tell whether D is fitted. A step's jump can be told from an offset only by samples before the
+        step."""
         record, first = self.record, self.record.runs[0]
         if settings.rc or record.is_impulse or (delay and settings.feedthrough != "fit"):
             return False
@@ -203,10 +208,10 @@ class Identifier:
         jumps = first.time[0] == 0 and any(run.outputs[0].any() for run in record.runs)
         return not record.has_offsets and (settings.feedthrough == "fit" or bool(jumps))
 
-    def _delayed(
+    def _fit_with_dead_time(
         self, undelayed: Search, settings: Settings, progress: Progress, draft: bool
     ) -> Solution | None:
-        """The best model with a dead time, if the record has room for one."""
+        """Fit the best model with a dead time. Return None if the record shows no sign of one."""
         experiment, step = undelayed.experiment, undelayed.experiment.sample_time
         probe = min(_PROBE_ORDER * (1 + (settings.order > _PROBE_ORDER + 1)), self.highest_order(settings))
         if (undelayed, probe) not in self._dead_times:
@@ -243,13 +248,14 @@ def fits_delay(fitted: Fitted, settings: Settings) -> bool:
 
 
 def _with_own_poles(searches: list[Search], settings: Settings, progress: Progress) -> Solution:
+    """Fit a model that has the user's poles, and free ones for the rest of the order."""
     experiment, values = searches[0].experiment, np.array(settings.poles)
     own = Modes(plane.to_s(values, experiment.sample_time), values.imag != 0)
     if not np.allclose(solve(experiment, own).modes.poles, own.poles, rtol=1e-9, atol=0):
         (slowest, fastest), top = experiment.rates, experiment.highest_frequency
         raise LsmmError(
             f"This record shows only poles that decay at {slowest:.3g} to {fastest:.3g} per second, "
-            f"and swing below {top:.3g} rad/s. Move yours there.",
+            f"and oscillate below {top:.3g} rad/s. Move yours there.",
             "poles",
         )
     found = []
@@ -259,8 +265,11 @@ def _with_own_poles(searches: list[Search], settings: Settings, progress: Progre
     return most_likely(found)
 
 
-def _is_evident(late: Solution, undelayed: Solution) -> bool:
-    """A dead time also stands in for missing states, but then the error stays far above the noise."""
+def _is_true_dead_time(late: Solution, undelayed: Solution) -> bool:
+    """Tell whether the fit `late` is so much better than the `undelayed` one that its dead time is real.
+
+    A dead time can also make up for missing states, but then the error stays far above the noise.
+    """
     noise = np.mean(np.diff(late.residual) ** 2) / 2
     if late.cost <= _WHITE * noise:
         return undelayed.cost > _NOTICEABLE * late.cost and most_likely([undelayed, late]) is late

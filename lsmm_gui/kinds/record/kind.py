@@ -33,7 +33,8 @@ _IN_FREQUENCY = {
     "plant": "loop",
     "controller": "loop",
 }
-_BEYOND_THE_NOISE = 4  # Each order is a search in time, and those far above the suggested one say nothing.
+# Orders are offered up to this far above the suggested one. Each takes a search in time.
+_BEYOND_THE_NOISE = 4
 
 
 class RecordKind(MeasuredKind):
@@ -87,7 +88,7 @@ class RecordKind(MeasuredKind):
         return self.reducer(bench, settings, progress).suggested_order(settings, progress)
 
     def prepared(self, model: Record, settings: Settings, progress: Progress) -> System:
-        """Leave the delay in, since a record's is fitted together with its poles."""
+        """Return the record unchanged, since its delay is fitted together with its poles."""
         return model
 
     def as_response(self, model: Record) -> Measured:

@@ -11,15 +11,15 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.settings import Settings
 
 _HIGHEST = 12
-_PATIENCE = 3  # Orders that gain nothing, before the search ends. A resonance takes two.
-_CLEAN = 1e-4  # Of the output: a record without noise needs no smaller error.
+_PATIENCE = 3  # The search ends after this many orders that gain nothing. A resonance takes two.
+_CLEAN = 1e-4  # A record without noise needs no error below this share of the output.
 _WORTHWHILE = 0.95  # A higher order must cut the mean square errors to this share, however long the record.
 _DECISIVE = 0.25  # If it cuts the fit's own to this share, the unseen samples are not asked.
 _USELESS = 0.5  # So large an error on the unseen end tells nothing about the order.
 
 
 def suggest_order(whole: Identifier, holdout: Holdout, settings: Settings, progress: Progress) -> int:
-    """The lowest order that no higher one beats by more than chance, on the fitted and the unseen samples."""
+    """Find the lowest order that no higher one beats by more than chance, on fitted and unseen samples."""
     interpolate = settings.interpolate and not settings.signal
     plain = Settings(rc=settings.rc, delay=settings.delay, interpolate=interpolate)
     best, chosen = whole.fit(replace(plain, order=1), 0.0, progress, draft=True), 1

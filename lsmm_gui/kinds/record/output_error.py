@@ -16,20 +16,20 @@ from lsmm_gui.kinds.record.experiment import Experiment
 from lsmm_gui.systems.arrays import Array
 
 EXACT = 1e-10
-"""A smaller error, beside the outputs, is rounding."""
+"""An error below this share of the outputs is rounding."""
 RIDGE = 1e-9
-"""It acts on columns of length 1, and settles the residues of poles that coincide."""
-_FEWEST_INDEPENDENT = 20  # Samples, however smooth the error is.
-_LAGS = 5  # Over which its correlation is taken.
+"""The regularisation of columns of length 1. It determines the residues of poles that coincide."""
+_FEWEST_INDEPENDENT = 20  # At least this many samples count as independent, however smooth the error is.
+_LAGS = 5  # The error's correlation is taken over this many lags.
 
 
 @dataclass(frozen=True, eq=False)
 class Modes:
     poles: Array
-    """In the s-plane, one of each pair."""
+    """The poles in the s-plane, with one of each pair."""
     pairs: Array
     directions: Array | None = None
-    """[mode, column of `Experiment.filtered`]. None lets each column have a residue of its own."""
+    """The directions, as [mode, column of `Experiment.filtered`]. None gives each column its own residue."""
 
     @staticmethod
     def of(poles: Array) -> Modes:
@@ -51,7 +51,7 @@ class Modes:
 
     @property
     def integrators(self) -> Array:
-        """Which poles are exactly 0. No descent moves those."""
+        """A mask of the poles that are exactly 0. No descent moves those."""
         return self.poles == 0
 
 
@@ -81,8 +81,10 @@ class Fitted:
 
     @cached_property
     def residues(self) -> Array:
-        """The residues as [mode, output, column of `Experiment.filtered`]. A mode adds the real part of
-        residue · state."""
+        """The residues, as [mode, output, column of `Experiment.filtered`].
+
+        A mode adds the real part of residue · state to the outputs.
+        """
         modes, residues, first = self.modes, [], 0
         width = self.experiment.width if modes.directions is None else 1
         for at, pair in enumerate(modes.pairs):
@@ -108,11 +110,11 @@ class Fitted:
 
     @cached_property
     def states(self) -> list[Array]:
-        """`Experiment.filtered` for each mode."""
+        """The result of `Experiment.filtered` for each mode."""
         return self._filtered(self.experiment)
 
     def predict(self, experiment: Experiment) -> Array:
-        """The outputs in an experiment that differs in its samples or its delay, as [sample, output]."""
+        """Compute the model's outputs, as [sample, output], in an experiment with other samples or delay."""
         return self.design(experiment) @ self.coefficients.T
 
     def _filtered(self, experiment: Experiment) -> list[Array]:
@@ -129,7 +131,7 @@ class Fitted:
 
 
 class Solution(Fitted):
-    """The coefficients with the least cost for these modes."""
+    """The linear least squares fit of the coefficients, for given modes."""
 
     def __init__(self, experiment: Experiment, modes: Modes) -> None:
         self.experiment, self.modes = experiment, modes
@@ -150,13 +152,19 @@ class Solution(Fitted):
         self.residual = (target - self._basis @ shares)[:, :, 0]
 
     def unexplained(self, columns: Array) -> Array:
-        """What the linear unknowns cannot absorb of weighted `columns`, [output or 1, sample, column]."""
+        """Remove from weighted `columns` the part that the linear unknowns can fit.
+
+        `columns` is [output or 1, sample, column].
+        """
         return columns - self._basis @ (self._basis.mT @ columns)
 
 
 def solve(experiment: Experiment, modes: Modes) -> Solution:
-    """Fit the residues, after moving the poles into the allowed region and giving them any directions that
-    the order needs."""
+    """Fit the residues for these modes.
+
+    The poles are first moved into the allowed range, and get directions if there are several inputs and
+    outputs.
+    """
     rates = np.clip(np.abs(modes.poles.real), *experiment.rates)
     top = experiment.highest_frequency
     single = np.where((modes.poles.imag != 0) & (experiment.sample_time > 0), top, 0)
@@ -177,7 +185,7 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
 
 
 def leading_direction(residue: Array, sizes: Array) -> Array:
-    """The row b for which c·b is nearest to `residue`, [output, column], when the columns have `sizes`."""
+    """Find the row b for which c·b is nearest to `residue`, when its columns are scaled by `sizes`."""
     scaled = residue * sizes
     return np.linalg.svd(scaled if scaled.imag.any() else scaled.real)[2][0] / sizes + 0j
 
@@ -191,7 +199,7 @@ AnyFit = TypeVar("AnyFit", bound=Fitted)
 
 
 def most_likely(fits: Iterable[AnyFit]) -> AnyFit:
-    """Choose among fits by Schwarz's criterion, counting the independent samples of the least error."""
+    """Choose the best fit by Schwarz's criterion (BIC), allowing for errors that are correlated in time."""
     fits = list(fits)
     if len(fits) == 1:
         return fits[0]

@@ -49,11 +49,12 @@ from lsmm_gui.systems.time.record import Record, is_own_step
 from lsmm_gui.systems.weighting import Weighting
 
 _IN_FREQUENCY = "index", "weighted_index", "residual_norm", "worst_point", "peak_frequency", "h2"
-_GRID_STEP, _GRID_POINTS = 0.2, 100  # Of the distance to the nearest pole, and the fewest frequencies.
+# The grid's spacing, in distances to the nearest pole, and its least number of frequencies.
+_GRID_STEP, _GRID_POINTS = 0.2, 100
 
 
 class RecordReducer:
-    """Stands in for `Reducer` where the subject is a record. It can be sent to another process."""
+    """The counterpart of `Reducer` for a record. It can be sent to another process."""
 
     def __init__(self, kind: str, record: Record) -> None:
         self.kind, self.record = kind, record
@@ -109,7 +110,7 @@ class RecordReducer:
         progress.report("Testing the fit")
         causes = find_causes(self._least_squares(settings, step, progress), progress)
         figures = replace(
-            self._validated(figures, fitted, settings, progress),
+            self._with_holdout_errors(figures, fitted, settings, progress),
             outputs=(),
             uncertainty=self._uncertainty(fitted, settings, progress),
             depends_on_inputs=None if self.record.is_step else causes.depends_on_inputs,
@@ -131,6 +132,7 @@ class RecordReducer:
     def _measured(
         self, model: StateSpace, baseline: Baseline, experiment: Experiment, progress: Progress
     ) -> RecordFit:
+        """Simulate the model on the record, and measure its errors."""
         outputs = predict(model, baseline, experiment.runs, progress)
         errors = (np.vstack(outputs) - experiment.outputs) * experiment.reachable
         return RecordFit(
@@ -163,7 +165,7 @@ class RecordReducer:
         return found.of_inputs(list(self.record.chosen_inputs))
 
     def _own_step(self, settings: Settings) -> float:
-        """The record's step if the fit is made in z, and otherwise 0."""
+        """Return the record's step if the fit is made in z, and otherwise 0."""
         in_z = settings.effective_method == "fit" and not settings.rc
         return self.record.step if in_z and is_own_step(self.record.step, settings.discretise) else 0.0
 
@@ -171,9 +173,10 @@ class RecordReducer:
     def _ranges(self) -> Array:
         return np.max([np.ptp(run.outputs, axis=0) for run in self.record.runs], axis=0)
 
-    def _validated(
+    def _with_holdout_errors(
         self, figures: RecordFit, fitted: Fitted, settings: Settings, progress: Progress
     ) -> RecordFit:
+        """Add the suggested order, and the error on samples that a second fit of this order has not seen."""
         figures = replace(figures, suggested_order=self._suggest(settings, progress))
         if settings.order > self._holdout.identifier.highest_order(settings):
             return figures
@@ -205,7 +208,7 @@ class RecordReducer:
             system_stable=None if stable else False,  # The record has shown an integrator.
             errors=self._errors(figures, settings.goal),
             band=reference.band,
-            curves=_beside_estimate(reference, model, progress),
+            curves=_curves_with_estimate(reference, model, progress),
             points=(),
             point_errors=np.zeros(0),
             warnings=tuple(warnings),
@@ -234,7 +237,7 @@ class RecordReducer:
         )
 
 
-def _beside_estimate(reference: Reference, model: StateSpace, progress: Progress) -> Curves:
+def _curves_with_estimate(reference: Reference, model: StateSpace, progress: Progress) -> Curves:
     """Make the curves of the model and of the record's estimated response. They are only for looking at."""
     validator = Validator(reference, None, progress)
     comparison = validator.compare(validator.survey, Part(model.A, model.B, model.C), model.D)
@@ -247,7 +250,10 @@ def _rms(values: Array) -> Array:
 
 
 def _realise(fitted: Fitted, settings: Settings) -> tuple[StateSpace, Baseline]:
-    """Make the model in real modal form, the slowest pole first, with the sample time of the settings."""
+    """Build the state space in real modal form, and its offsets and initial states.
+
+    The slowest pole comes first, and the model has the sample time of the settings.
+    """
     experiment, modes = fitted.experiment, fitted.modes
     rank, step, inputs = np.argsort(np.abs(modes.poles)), experiment.sample_time, experiment.inputs
     poles = np.exp(modes.poles * step) if step else modes.poles

@@ -22,14 +22,15 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems.arrays import Array
 
 _EVERY_ORDER = 12  # Above this, the orders below are no longer searched for the sake of a start.
-_GLANCE = 8, 3e-3  # Steps and tolerance for each start,
-_FINISH = 50, 1e-5  # for the best of them,
-_POLISH = 10, 1e-3  # and on the whole of a long record.
-_CLEAR_GAIN = 2.0  # A mode may outlast the record if that cuts the mean square error by this factor,
-_WHITE = 0.2  # or, where neighbouring errors are correlated by less than this,
-_SIGNIFICANT = 16.0  # by so many variances for each state.
+_GLANCE = 8, 3e-3  # The steps and the tolerance of the descent from each start.
+_FINISH = 50, 1e-5  # The same for the best start.
+_POLISH = 10, 1e-3  # The same on the whole of a long record.
+_CLEAR_GAIN = 2.0  # A mode may outlast the record if that divides the mean square error by this factor.
+_WHITE = 0.2  # Errors count as white if neighbouring ones are correlated by less than this.
+# With white errors, a gain of this many variances for each state is enough for such a mode.
+_SIGNIFICANT = 16.0
 _LAWSON_ROUNDS = 40
-_DELAYS = 16  # That are tried in each of two rounds.
+_DELAYS = 16  # This many delays are tried in each of two rounds.
 _KNEE = 1.2  # A delay is too long once it raises the mean square error by this factor.
 
 
@@ -101,6 +102,7 @@ class Search:
 
 
 def _mixtures(slow: Modes, fast: Modes, order: int) -> list[Modes]:
+    """List the sets of `order` states that join the slowest modes of `slow` to the fastest of `fast`."""
     slow, fast = (replace(x[np.argsort(np.abs(x.poles))], directions=None) for x in (slow, fast))
     heads = [slow[np.arange(count)] for count in range(1, len(slow.poles))]
     tails = [fast[np.arange(first, len(fast.poles))] for first in range(1, len(fast.poles))]
@@ -134,9 +136,9 @@ def _effort(solution: Solution) -> tuple[int, float]:
 
 
 def _without_drift(free: Solution, progress: Progress) -> Solution:
-    """A mode that outlasts the record stays only if its gain is beyond doubt.
+    """Fit again with modes that all settle within the record, unless a slower mode clearly fits better.
 
-    Otherwise it follows a chance drift, which ruins the model beyond the record's end.
+    Such a mode otherwise follows a chance drift, which ruins the model beyond the record's end.
     """
     experiment = replace(free.experiment, must_settle=True)
     if np.all((-free.modes.poles.real >= experiment.rates[0]) | free.modes.integrators):
@@ -167,7 +169,10 @@ def with_integrator(best: Solution, progress: Progress, fits_delay: bool) -> Sol
 
 
 def levelled(first: Solution, progress: Progress, locked: Array | None = None) -> Solution:
-    """The model with the least largest weighted error. Its experiment has the weights that lead to it."""
+    """Minimise the largest weighted error by Lawson's reweighting, and return the best fit.
+
+    That fit's experiment has the weights that led to it.
+    """
     experiment, solution = first.experiment, first
     best, least, emphasis = first, np.inf, np.ones(experiment.outputs.shape)
     for _ in range(_LAWSON_ROUNDS):
@@ -186,15 +191,17 @@ def levelled(first: Solution, progress: Progress, locked: Array | None = None) -
 
 
 def longest_harmless_delay(undelayed: Solution, progress: Progress) -> float:
-    """Estimate the dead time. With poles to spare, any delay up to the dead time fits as well as none, and a
-    longer one does not."""
+    """Estimate the dead time as the longest delay that does not spoil the fit.
+
+    With poles to spare, any delay up to the dead time fits as well as none, and a longer one does not.
+    """
     for view in undelayed.experiment.shortened:  # A delay that the averages cannot resolve is sought again.
-        if (delay := _knee(view, undelayed.modes, progress)) > 2 * view.shortest_step:
+        if (delay := _harmless_delay_in(view, undelayed.modes, progress)) > 2 * view.shortest_step:
             break
     return delay
 
 
-def _knee(experiment: Experiment, undelayed: Modes, progress: Progress) -> float:
+def _harmless_delay_in(experiment: Experiment, undelayed: Modes, progress: Progress) -> float:
     experiment = replace(experiment, has_feedthrough=False, sample_time=0.0)
     if not experiment.runs[0].is_step:
         experiment = replace(experiment, start="free")
@@ -208,7 +215,7 @@ def _knee(experiment: Experiment, undelayed: Modes, progress: Progress) -> float
 
 
 def with_spare_poles(experiment: Experiment, modes: Modes) -> Modes:
-    """Keep the resonances, and add enough real poles to follow any response that does not swing."""
+    """Keep the resonances, and add enough real poles to follow any response that does not oscillate."""
     room = len(experiment.outputs) // (4 * (experiment.inputs + 1))
     return replace(modes[modes.pairs], directions=None) + spread_poles(experiment, min(8, max(room, 1)))
 

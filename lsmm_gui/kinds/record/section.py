@@ -18,7 +18,7 @@ from lsmm_gui.systems.time.replay import elapsed_times, replay
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """What a record holds beside the model's response from rest."""
+    """The offsets and initial states that a record has in addition to the model's response from rest."""
 
     offsets: Array
     """The outputs while the inputs rest at `levels`, [run, output]."""
@@ -36,7 +36,7 @@ class Baseline:
 
 @dataclass(frozen=True, eq=False)
 class RecordFit:
-    """Each array of errors has one entry for each output."""
+    """How well a model follows its record. Each array of errors has one entry for each output."""
 
     rms: Array
     """The error's r.m.s. over the output's standard deviation."""
@@ -48,7 +48,7 @@ class RecordFit:
     """The part of `rms` that changes from sample to sample, which no model can follow."""
     baseline: Baseline
     model: StateSpace
-    """With every input of the record, even if only some were chosen."""
+    """The model with every input of the record, even if only some were chosen."""
     unseen: Array | None = None
     """`rms` on `unseen_part`, for a model of this order that was fitted without those samples."""
     unseen_part: str = ""
@@ -65,7 +65,7 @@ class RecordFit:
 
 
 def predict(model: StateSpace, baseline: Baseline, runs: tuple[Run, ...], progress: Progress) -> list[Array]:
-    """The model's outputs at each run's times, with the offsets and the initial state."""
+    """Simulate the model's outputs at each run's times, with the offsets and the initial state."""
     outputs = []
     for at, run in enumerate(runs):
         own = baseline.of_run(at)

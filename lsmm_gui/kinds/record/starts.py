@@ -11,21 +11,21 @@ from lsmm_gui.kinds.record.output_error import Modes, Solution, leading_directio
 from lsmm_gui.systems.arrays import Array
 from lsmm_gui.systems.time.record import Run
 
-_PER_DECADE = 3  # Trial poles.
-_DAMPING_RATIO = 0.2  # Of a trial pair.
-_HORIZON = 15  # Samples of the past and of the future in the subspace method, at least.
-_MOST_ROWS = 400  # Of its block Hankel matrix.
+_PER_DECADE = 3  # The number of trial poles in a decade.
+_DAMPING_RATIO = 0.2  # The damping ratio of a trial pair.
+_HORIZON = 15  # The subspace method looks at least this many samples into the past and the future.
+_MOST_ROWS = 400  # The most rows of its block Hankel matrix.
 _COARSE = 300  # Samples of a second pass, in which the slow poles of a finely sampled record stand out.
 
 
 def spread_poles(experiment: Experiment, count: int) -> Modes:
-    """Real poles, evenly spread over the logarithm of the time that the record covers."""
+    """Make `count` real poles whose time constants cover the record's time scales evenly in the logarithm."""
     rates = np.geomspace(1 / experiment.duration, 1 / experiment.shortest_step, 2 * count + 1)
     return Modes.of(-rates[1::2])
 
 
 def with_best_addition(solution: Solution, pair: bool) -> Modes:
-    """The modes, and the one real pole or pair that explains most of the error that they leave."""
+    """Return the fit's modes plus the one real pole, or `pair`, that explains most of its error."""
     experiment = solution.experiment
     low, high = 1 / experiment.duration, experiment.highest_frequency
     sizes = np.geomspace(low, high, 2 + int(_PER_DECADE * abs(np.log10(high / low))))
@@ -53,7 +53,7 @@ def with_best_addition(solution: Solution, pair: bool) -> Modes:
 
 
 def _loudest_tones(solution: Solution) -> Array:
-    """The frequencies of the highest peaks in the spectrum of the error."""
+    """Find the frequencies of the three highest peaks in the spectrum of the error."""
     time = solution.experiment.runs[0].time
     even, step = np.linspace(time[0], time[-1], 2 * len(time), retstep=True)
     errors = [np.interp(even, time, error[: len(time)]) for error in solution.residual]
@@ -73,7 +73,9 @@ class Subspace:
         self._experiment = experiment
         self._longest = max(experiment.runs, key=lambda run: 0 if run.is_step else run.time[-1] - run.time[0])
         length = len(self._longest.time)
-        counts = [min(length, SHORT), *[_COARSE] * (length > 2 * _COARSE)]
+        counts = [min(length, SHORT)]
+        if length > 2 * _COARSE:
+            counts.append(_COARSE)
         self._passes = [found for count in counts if (found := self._observability(count, most_states))]
 
     def poles(self, order: int) -> Iterator[Modes]:
@@ -90,7 +92,11 @@ class Subspace:
             yield Modes((np.log(np.abs(z) + 1e-9) + 1j * angles) / step, z.imag > 0)
 
     def _observability(self, count: int, most_states: int) -> tuple[Array, float] | None:
-        """A basis of the observability matrix, its leading columns first, and the step of the grid."""
+        """Estimate a basis of the observability matrix, from the record resampled at `count` even times.
+
+        Return it, with its leading columns first, and the time step. Return None if there are too few
+        samples.
+        """
         experiment, first = self._experiment, self._longest
         start = max(first.time[0], first.signal.time[0] + experiment.delay)
         even, step = np.linspace(start, first.time[-1], count, retstep=True)

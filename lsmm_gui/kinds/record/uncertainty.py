@@ -20,23 +20,27 @@ from lsmm_gui.progress import Progress
 from lsmm_gui.systems import plane
 from lsmm_gui.systems.arrays import Array
 
-_COVERAGE = 1.96  # Standard deviations, for 95 %.
-_DIFFERENCE = 1e-5  # In the units of a `Move`.
-_LEAST_NOISE = 1e-7  # Of the output. Rounding is no evidence, so even an exact record is given this much,
-_USUAL_NOISE = 1e-2  # and this much where its inputs are judged.
+_COVERAGE = 1.96  # A 95 % interval reaches this many standard deviations to each side.
+_DIFFERENCE = 1e-5  # The step of the finite differences, in the units of a `Move`.
+_LEAST_NOISE = 1e-7  # Even an exact record is given this much noise, as a share of the output.
+_USUAL_NOISE = 1e-2  # This much is assumed when judging whether the inputs determine the model.
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """Each margin is half the width of an interval that holds the true value with a probability of 95 %."""
+    """The confidence intervals of a record's model.
+
+    Each margin is half the width of an interval that holds the true value with a probability of 95 %. The
+    gain and phase margins here are not those of a feedback loop.
+    """
 
     omega: Array
     gain_margin: Array
-    """That of the response's magnitude, as [frequency, output, input]."""
+    """The margin of the response's magnitude, as [frequency, output, input]."""
     phase_margin: Array
-    """That of its phase, in radians. It is π where the phase is not known at all."""
+    """The margin of its phase, in radians. It is π where the phase is not known at all."""
     static_gain: Array | None
-    """As [output, input], or None if the model integrates."""
+    """The static gain as [output, input], or None if the model has an integrator."""
     static_margin: Array | None
     under_steps: Array
     """For each output, the margin of its response to random steps of all inputs, over that response.
@@ -66,7 +70,10 @@ class _Output(NamedTuple):
 def uncertainty_of(
     fit: Fitted, weights: Array, locked: Array | None, fits_delay: bool, omega: Array, progress: Progress
 ) -> Uncertainty:
-    """Find the margins at `omega`, where the errors times the `weights` are all alike in size."""
+    """Compute the 95 % margins of a fit's static gain, and of its response at the frequencies `omega`.
+
+    `weights` must make all errors alike in size. `locked` marks the poles that were not fitted.
+    """
     experiment, modes = fit.experiment, fit.modes
     nearby = [
         Fitted(*moved(fit, [move], [_DIFFERENCE]), fit.coefficients)
@@ -90,8 +97,8 @@ def uncertainty_of(
     own, added = _response(linear, grid), _response(extra, grid)
     shared = [(_response(other, grid) - values) / _DIFFERENCE for other in nearby]
     counts = own.shape[1], len(shared), added.shape[1]
-    plain = _roots(parts, counts[0], counts[1], 0, _LEAST_NOISE)
-    enlarged = _roots(parts, *counts, _USUAL_NOISE)
+    plain = _covariance_roots(parts, counts[0], counts[1], 0, _LEAST_NOISE)
+    enlarged = _covariance_roots(parts, *counts, _USUAL_NOISE)
 
     shown, probed = slice(1 + len(omega)), slice(1 + len(omega), None)
     radial, across, loose = [], [], []
@@ -115,15 +122,19 @@ def uncertainty_of(
 
 
 def _margin(effects: Array) -> Array:
-    """Add up the effects that the columns of a root have on some quantity."""
+    """Compute a quantity's 95 % margin from the `effects` that the columns of a covariance root have on
+    it."""
     return _COVERAGE * np.linalg.norm(effects[..., :-1], axis=-1) + np.abs(effects[..., -1])
 
 
 def _factorised(
     fit: Fitted, nearby: list[Fitted], extra: Array, weights: Array, progress: Progress
 ) -> list[_Output]:
-    """Factorise each output's derivatives: by its coefficients, by the moves, and by those of the `extra`
-    columns."""
+    """Compute the QR factorisation of each output's Jacobian, and the noise in its basis.
+
+    The Jacobian's columns belong to the coefficients, the moves to the `nearby` fits, and the `extra`
+    columns.
+    """
     experiment, design = fit.experiment, fit.design(fit.experiment)
     predicted, shared = design @ fit.coefficients.T, []
     for other in nearby:
@@ -143,7 +154,9 @@ def _factorised(
     return parts
 
 
-def _roots(parts: list[_Output], own: int, shared: int, extra: int, least_noise: float) -> list[Array]:
+def _covariance_roots(
+    parts: list[_Output], own: int, shared: int, extra: int, least_noise: float
+) -> list[Array]:
     """Find for each output a matrix L such that LLᵀ is the covariance of the unknowns that it depends on.
 
     The last column of L is the step to the least squares fit. It widens the margins of any other fit.

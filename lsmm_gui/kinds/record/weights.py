@@ -9,15 +9,17 @@ from lsmm_gui.kinds.record.output_error import Fitted
 from lsmm_gui.reduction.objectives import Objective
 from lsmm_gui.systems.arrays import Array
 
-_SMALL = 0.1  # Of an output's peak: the least that a relative error divides by where the output passes 0,
-_BESIDE_OFFSET = 0.01  # where its offset is only an estimate,
-_CLEAN = 1e-6  # and where it rises steadily from a known 0.
-_NOISE_MARGIN = 10  # Times the largest step the wrong way: from there a rising curve is more than noise.
+_SMALL = 0.1  # A relative error divides by at least this share of the output's peak, if the output passes 0.
+_BESIDE_OFFSET = 0.01  # The same for a step response whose offset is only an estimate.
+_CLEAN = 1e-6  # The same for one that rises steadily from a known 0.
+_NOISE_MARGIN = 10  # A rising curve is more than noise above this many times its largest step downwards.
 
 
 def relative_sizes(offsets: Array, experiment: Experiment) -> Array:
-    """What a relative error divides by: each output's distance from its offset, but not where that is
-    noise."""
+    """Return the divisors of the relative error, as [sample, output].
+
+    Each is the output's distance from its offset, with a lower limit where that distance is only noise.
+    """
     sizes = np.abs(experiment.outputs - offsets[experiment.run_of_sample])
     peaks = sizes.max(axis=0)
     if not experiment.runs[0].is_step or experiment.runs[0].is_impulse:
@@ -36,7 +38,7 @@ def relative_sizes(offsets: Array, experiment: Experiment) -> Array:
 
 
 def weighted(fitted: Fitted, objective: Objective) -> Experiment:
-    """Give its experiment the weights under which the largest error is the objective."""
+    """Return the fit's experiment with the weights under which the largest error is the objective."""
     experiment = fitted.experiment
     sizes = (
         relative_sizes(fitted.offsets, experiment)

@@ -1,4 +1,4 @@
-"""The structure on a few hundred motions, exact in the band for all that its interface can cause.
+"""A surrogate of the structure with a few hundred rows, exact in the band for any loads at its interface.
 
 1. Take the structure's lowest modes, which the session already has, and its deflections under a force at
    each interface row. No matrix is factorised anew.
@@ -32,22 +32,27 @@ OFF_AXIS = 0.002
 """Samples lie this far to the right of the axis, clear of the poles of an undamped structure."""
 _EVEN_PROBES, _MOST_MODAL_PROBES, _MOTIONS_A_PROBE = 12, 36, 6
 _STATIC_WEIGHT = 100.0  # The static shapes are to be this much more accurate than the others.
-_FAR = (2.5, 8.0)  # Times the band. A damping ratio involves all higher modes, which real probes draw in.
-_BEYOND = 2.0  # Times the band. Higher modes are left to the residual vectors, which need fewer columns.
+# Real probes at these multiples of the band draw in the higher modes, which a damping ratio involves.
+_FAR = (2.5, 8.0)
+# Modes above this multiple of the band are left to the residual vectors, which need fewer columns.
+_BEYOND = 2.0
 _SPARE_MODES = 12
 _VECTORS_A_PORT = 4  # With less room than this, all of the structure's modes are used.
-_LEAST_HOLD = 1e-6  # Of the interface's largest share in a rigid motion. Coordinates have six digits.
+# The interface holds a rigid motion if its share in it exceeds this fraction of its largest share.
+# Coordinates have six digits.
+_LEAST_HOLD = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Surrogate:
     part: Part
-    """Its interior rows are the held modes, slowest first, each with the stiffness 1."""
+    """The surrogate itself. Its interior rows are the held modes, slowest first, each with the stiffness
+    1."""
     coordinates: Array
-    """From the rows of `part` to the coordinates of `projection`."""
+    """The matrix that takes the rows of `part` to the coordinates of `projection`."""
     projection: Projection
     vectors: Array
-    """From those coordinates to the rows of the structure."""
+    """The matrix that takes those coordinates to the rows of the structure."""
     batch: Batch
     damping: Damping
 
@@ -62,7 +67,7 @@ class StandIn:
     def doubt(self, s: complex, motion: Array, rayleigh: tuple[float, float]) -> float:
         """Estimate how far the response of a force to its own `motion`, in the rows of `part`, is off.
 
-        The estimate comes from the residual on the user's own matrices. Its part within the stand-in gives
+        The estimate comes from the residual on the user's own matrices. Its part within the surrogate gives
         the error to first order. The rest lies among the higher modes, and counts squared.
         `rayleigh` takes the place of the structure's own coefficients.
         """
@@ -80,14 +85,14 @@ class StandIn:
         within = abs((x @ [1, 1j]) @ forces - own)
         if np.isinf(self.batch.limit):
             return float(within)
-        # The forces at the interface are among those that the stand-in balances, so they drop out too.
+        # The forces at the interface are among those that the surrogate balances, so they drop out too.
         rest = parts - stiffness @ (self.vectors @ (self.vectors.T @ parts))
         beyond = column_dots(rest, stiffness.solve(rest)).sum() / (1 - abs(s / self.batch.limit) ** 2)
         return float(within + abs(beyond))
 
 
-def stand_in(batch: Batch, ports: Matrix, damping: Damping, reach: float, progress: Progress) -> StandIn:
-    """Build the stand-in that is exact up to the frequency `reach`, which the batch must cover.
+def surrogate(batch: Batch, ports: Matrix, damping: Damping, reach: float, progress: Progress) -> Surrogate:
+    """Build the surrogate that is exact up to the frequency `reach`, which the batch must cover.
 
     `ports` has a column for each interface row. Raises `LsmmError` if they leave a mechanism.
     """
@@ -98,11 +103,11 @@ def stand_in(batch: Batch, ports: Matrix, damping: Damping, reach: float, progre
     else:
         probe = partial(_residuals, damping=damping, reach=reach)
         projection, vectors = ResidualVectors(batch, damping.matrix).span(ports, probe, progress)
-    return StandIn(*_laid_out(projection, damping), projection, vectors, batch, damping)
+    return Surrogate(*_in_craig_bampton_layout(projection, damping), projection, vectors, batch, damping)
 
 
 def _require_held(batch: Batch, ports: Matrix) -> None:
-    """Refuse an interface that some rigid motion leaves at rest."""
+    """Refuse a structure that buckles, or that can still move rigidly when its interface is held."""
     if np.any(batch.eigenvalues < 0):
         raise LsmmError(
             "K is not positive semidefinite, so the structure buckles and no superelement of it is stable. "
@@ -147,7 +152,7 @@ def _modal_rates(projection: Projection, damping: Damping) -> Array:
     return rates
 
 
-def _laid_out(projection: Projection, damping: Damping) -> tuple[Part, Array]:
+def _in_craig_bampton_layout(projection: Projection, damping: Damping) -> tuple[Part, Array]:
     """Change to Craig and Bampton's layout. Returns the part, and its rows in the old coordinates."""
     masses, stiffnesses, ports = projection.masses, _stiffnesses(projection), projection.ports.shape[1]
     orthogonal, triangle = np.linalg.qr(projection.ports, mode="complete")
@@ -171,7 +176,7 @@ def _laid_out(projection: Projection, damping: Damping) -> tuple[Part, Array]:
 def _residuals(projection: Projection, turn: int, damping: Damping, reach: float) -> tuple[Array, Array]:
     """Move the interface at probe frequencies. Returns the residuals' squared sizes, and their loads."""
     assert projection.residuals
-    part, coordinates = _laid_out(projection, damping)
+    part, coordinates = _in_craig_bampton_layout(projection, damping)
     modal = part.held_frequencies[part.held_frequencies < reach]
     step = 1 + len(modal) // _MOST_MODAL_PROBES
     omega = np.r_[np.linspace(0, reach, _EVEN_PROBES + 1), modal[turn % step :: step]]
