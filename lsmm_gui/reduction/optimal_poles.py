@@ -174,7 +174,7 @@ class OptimalPoles:
         return problem.transposed() if self.setup.transposed else problem
 
     def _has_other_locks(self, previous: Poles) -> bool:
-        """Tell whether these poles are of this problem, but for a lock that has been added or moved since."""
+        """Tell whether the `previous` poles fit this order and shape, but lack a pole that is now locked."""
         return (
             previous.states == self.starts.order
             and previous.directions.shape[1] == self.locked.directions.shape[1]

@@ -29,7 +29,7 @@ _AT_ONCE = 6  # One mode for every this many spare states is dropped before the 
 
 
 def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> Poles:
-    """List real poles across the points, and pairs where the error peaks."""
+    """List candidates for a new mode: real poles across the band, and `pairs` where the error peaks."""
     lines, region = problem.frequencies, problem.region
     low, high = np.clip([lines.min(), 10 * lines.max()], region.slowest, region.fastest)
     w = -low * ((high if high > 3 * low else region.fastest) / low) ** _SPREAD + 0j

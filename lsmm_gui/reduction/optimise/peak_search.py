@@ -29,8 +29,9 @@ from lsmm_gui.systems import plane
 
 _LEVELLING = 8, 0.01, 3  # The power, tolerance and steps that bring fixed poles' outputs near enough to race.
 _RACE = 0.008, 25  # The tolerance and steps that tell two candidates apart.
-_FINISH = {8: 0.01, 20: 0.005, 24: 0.002, 80: 6e-4, 320: 3e-4}  # The tolerance for each power,
-_MOST_STEPS = 60  # and the steps that it may take.
+# The tolerance of the descent, for each power.
+_FINISH = {8: 0.01, 20: 0.005, 24: 0.002, 80: 6e-4, 320: 3e-4}
+_MOST_STEPS = 60  # The most steps of that descent.
 _BLEND_POWERS = 8, 20
 _BLEND_NEIGHBOURS = 2  # Exchanges tried on the least H2 error.
 _IN_REACH = 1.6  # A level start that is worse than the leader by more than this factor does not catch up.
@@ -42,6 +43,8 @@ _FAST, _SPREAD = 3, 1.3  # Fast poles start this much beyond the others, and thi
 
 @dataclass(frozen=True)
 class PeakSearch(Search):
+    """The search for poles that minimise the peak error, or its `blend` with the H2 error."""
+
     blend: Blend | None = None
 
     @property
@@ -76,7 +79,11 @@ class PeakSearch(Search):
         return ranked([leader, found])[0] if leader else found
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
-        """Minimise the peak. The `level` starts skip the least squares descent, which would spoil them."""
+        """Search for the least peak error from two kinds of start, in the steps above.
+
+        The `starts` first descend by least squares. The `level` starts, whose error is already nearly flat,
+        do not.
+        """
         best = None
         for fit in map(self.start, level):
             best = self._challenge(best, self._level_outputs(fit))
@@ -103,7 +110,8 @@ class PeakSearch(Search):
         )
 
     def resume(self, poles: Poles) -> Outcome:
-        """Go on from poles that were chosen for a peak, without the least squares that would spoil them."""
+        """Descend from the poles of an earlier peak search, without the least squares that would spoil
+        them."""
         raced = self._challenge(None, self._level_outputs(self.start(poles)))
         return self.minimise_norm(raced.fit, self.powers[1])
 
@@ -136,7 +144,7 @@ class PeakSearch(Search):
             yield fit.poles + region.free_poles(-rate * _SPREAD ** np.arange(room), directions)
 
     def _descended_neighbours(self, fit: LinearFit) -> Iterator[LinearFit]:
-        """Exchange modes by least squares, with newcomers that are chosen for where the error peaks."""
+        """Yield fits in which a mode is exchanged for one near the error's peaks, after a short descent."""
         sizes, plain = error_sizes(self.problem, fit), LinearFit(self.problem, fit.poles)
         neighbours = self.neighbours(plain, (sizes / sizes.max()) ** 2, _NEIGHBOURS)
         return (self.descend_roughly(neighbour, BURST).fit for neighbour in neighbours)

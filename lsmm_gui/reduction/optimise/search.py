@@ -27,10 +27,10 @@ from lsmm_gui.reduction.optimise.variable_projection import LinearFit
 from lsmm_gui.systems.arrays import Array
 
 POWERS = (24, 80, 320)
-"""The norms that lead up to the peak. The first already ranks candidates as the peak does, and the
-minimiser of the last has a peak within about 0.2 % of the least."""
+"""The powers p of the norms that lead up to the peak. The first already ranks candidates as the peak does,
+and the minimiser of the last has a peak within about 0.2 % of the least."""
 BURST = 4
-"""Steps of a descent between two looks at how it is doing. They bring most of what it will gain."""
+"""The steps that a descent takes between two checks of its progress. They bring most of what it will gain."""
 _ROUGH, _QUICK = 3e-3, 0.01  # Tolerances on the cost: enough to rank minima, and that of a quick search.
 _FINE = 1e-5, 200  # The tolerance and the most steps of the final descent.
 _TIE = 1e-4  # Values this close are one minimum reached twice.
@@ -52,20 +52,26 @@ def ranked(outcomes: list[Outcome]) -> list[Outcome]:
 
 @dataclass(frozen=True)
 class Search:
+    """The search for `order` poles that minimise the sum of squares of a problem."""
+
     problem: Problem
     order: int
     known: Array
-    """Poles of the system, as candidates."""
+    """Poles of the system, which are tried when a mode is added."""
     progress: Progress
     is_quick: bool = field(default=False, kw_only=True)
     """Whether descents stop sooner, and exchanges that look hopeless are skipped."""
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
+        """Search from these starts, in the steps above, and return the best minimum found."""
         best = self._improve_by_exchanges(self.rough_minima(starts, 3 * BURST)[0])
         return descend(best.fit, *_FINE, self.progress)
 
     def fixed(self, poles: Poles) -> Outcome:
-        """Descend to the nearest minimum. Locked poles of several inputs can still turn their directions."""
+        """Descend from these poles to the nearest minimum, without exchanges.
+
+        Locked poles stay in place, but with several inputs their directions can still turn.
+        """
         return descend(LinearFit(self.problem, poles), *_FINE, self.progress)
 
     def resume(self, poles: Poles) -> Outcome:
@@ -76,7 +82,7 @@ class Search:
         return float(np.sqrt(fit.cost))
 
     def try_sharp_poles(self, outcome: Outcome, starts: list[Poles]) -> Outcome:
-        """Try the `starts` with their sharp poles held, so that the result is never worse than a start.
+        """Try the `starts` with their sharp poles locked, and return the best of those and `outcome`.
 
         The system's own poles may be sharper than the points resolve. They may stay, but they may not move.
         """
@@ -90,7 +96,10 @@ class Search:
         return ranked(outcomes)[0]
 
     def start(self, poles: Poles, steps: int = 0) -> LinearFit:
-        """Bring poles to the order. If they are too many, they take some `steps` before any are dropped."""
+        """Fit these poles after adding or dropping some to reach the order.
+
+        If there are too many, they first take `steps` steps of a descent.
+        """
         fit = LinearFit(self.problem, self.problem.region.confine(poles))
         if poles.states > self.order:
             fit = self._burst(fit, steps).fit
@@ -101,7 +110,10 @@ class Search:
         return ranked([self.descend_roughly(self.start(poles, BURST), steps) for poles in starts])
 
     def descend_roughly(self, fit: LinearFit, steps: int, rival: float = np.inf) -> Outcome:
-        """Descend past double poles, and give up early on a trial that stays far above `rival`."""
+        """Descend for about `steps` steps, splitting any double poles that arise.
+
+        It gives up early if the cost stays far above `rival`.
+        """
         best = outcome = self._burst(fit)
         for _ in range(steps // BURST - 1):
             if best.value > _HOPELESS * rival or best.fit.is_exact:
