@@ -10,7 +10,7 @@ from lsmm_gui.ui.background.worker import Job, Lane, Worker
 
 @dataclass
 class Detail:
-    """Until it is `ready`, `value` is that of the previous key."""
+    """A value that is computed for a view. Until it is `ready`, `value` is still that of the previous key."""
 
     key: object
     value: Any = None
@@ -43,7 +43,7 @@ class Details:
         return detail
 
     def forget_unfinished(self) -> None:
-        """Let those that were cancelled be asked for again."""
+        """Forget the details that were cancelled, so that they can be asked for again."""
         self._latest = {lane: detail for lane, detail in self._latest.items() if detail.ready}
 
     def clear(self) -> None:

@@ -25,7 +25,8 @@ _RUN_AT_A_RATE = (".c", ".fmu")
 
 
 class SamplingDialog(Dialog):
-    """Its edits take effect at once, so that the plots and the error follow them. Cancel undoes them."""
+    """A dialog for the sample time. Its edits take effect at once, so that the plots and the error follow
+    them. Cancel undoes them."""
 
     def __init__(
         self, parent: QWidget, engine: Engine, display: Display, title: str = "Discretise", accept: str = "OK"
@@ -100,7 +101,10 @@ class ExportDialog(SamplingDialog):
         remembered: tuple[str, str],
         use: Callable[[str, str], None],
     ) -> None:
-        """`formats` has the writer of each suffix. `use` gets a suffix and a precision, like `remembered`."""
+        """Offer the `formats`, given as {suffix: writer}, starting at the `remembered` suffix and precision.
+
+        When the user accepts, `use` is called with the chosen suffix and precision.
+        """
         super().__init__(parent, engine, display, "Export the reduced model", "Export…")
         self.format = Choice("Format", {suffix: f"{x.name} ({suffix})" for suffix, x in formats.items()})
         self._formats = formats

@@ -28,7 +28,10 @@ def start_log(folder: Path) -> Path:
 
 
 class FaultDialog(QDialog):
-    """`report` serves as `sys.excepthook`. Later faults join the first; a repeated one is shown once."""
+    """The dialog for unexpected exceptions, whose method `report` serves as `sys.excepthook`.
+
+    Later exceptions are added to the same dialog, and a repeated one is shown only once.
+    """
 
     _raised = Signal(str)
 

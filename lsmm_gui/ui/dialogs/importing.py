@@ -36,7 +36,10 @@ _FORMS = {"db": "dB and phase", "magnitude": "Magnitude and phase", "real-imagin
 
 
 def inspect(source: str, options: ReadOptions | None, progress: Progress) -> Contents:
-    """A large model is read in a process of its own, since that holds the GIL and cannot be interrupted."""
+    """Read a file or an example, and return the models and variables in it.
+
+    A large one is read in a separate process, since reading holds the GIL and cannot be interrupted.
+    """
     from lsmm_gui.files.load import inspect_file, stored_size
 
     progress.report(f"Reading {os.path.basename(source)}")
@@ -59,7 +62,7 @@ class ImportDialog(Dialog):
         super().__init__(parent, f"Import {os.path.basename(self._source)}", "Open")
         self._worker, self._use = worker, use
         self._options: ReadOptions | None = None
-        """The user's correction."""
+        """The reading options as the user has corrected them, or None before any correction."""
         self.candidates = QListWidget()
         describe(self.candidates, "Models in the file")
         self.reading = (
@@ -154,7 +157,7 @@ def _listing(contents: Contents) -> str:
 
 
 class _TableReading(QWidget):
-    """Which columns of a measurement hold what."""
+    """The controls that say which columns of a measured response hold what."""
 
     def __init__(self, contents: Contents) -> None:
         super().__init__()
@@ -193,7 +196,8 @@ class _TableReading(QWidget):
 
 
 class _MatrixReading(QWidget):
-    """Which variable is which matrix, and the sample time or, for a measurement, the unit of frequency."""
+    """The controls that say which variable is which matrix, and give the sample time or the unit of
+    frequency."""
 
     def __init__(self, contents: Contents) -> None:
         super().__init__()
@@ -204,7 +208,7 @@ class _MatrixReading(QWidget):
         self._offered |= {f"-{name}": f"−{name}" for name in names}
         self.roles = {role: Choice(f"Variable for {role}", self._offered) for role in ROLES} if names else {}
         self.coefficients = {role: QLineEdit() for role in self.roles}
-        """Each is shown where its matrix is a sum of terms."""
+        """The field for each matrix's coefficients. It is shown only if the matrix is a sum of terms."""
         self.node_list = Choice("Which of Ansys's maps the list of nodes is", _NODE_LISTS)
         self.rows_per_node = Choice("Rows of each node", _ROWS_PER_NODE)
         self.sample_time = QLineEdit(placeholderText="as in the file")
@@ -242,7 +246,7 @@ class _MatrixReading(QWidget):
             entry.editingFinished.connect(lambda entry=entry: receiver() if entry.isModified() else None)
 
     def _terms(self, role: str) -> list[Term]:
-        """Of the sum that is chosen for this role; none for a single variable."""
+        """Return the terms of the sum that is chosen for a matrix, or none if it is a single variable."""
         terms = parse_terms(self.roles[role].value or "", self._names)
         return terms if len(terms) > 1 else []
 

@@ -21,13 +21,16 @@ from lsmm_gui.ui.state.display import Display, summary
 from lsmm_gui.ui.widgets.basic import Choice, Notice, button, column, describe, label, row
 
 ROLES = {"plant": "the controller", "controller": "the plant"}
-"""{the setting that holds the other half: what the open model is then}"""
+"""Maps the setting that holds the loop's other half to the role that the open model then has."""
 FEEDBACK = {None: "Automatic", "negative": "Negative", "positive": "Positive"}
 FEEDBACK_TIP = "Automatic is negative, but u = K y for a generalised plant."
 
 
 def with_other_half(settings: Settings, name: str, half: Attachment, feedback: str | None) -> Settings:
-    """Put this half into the settings. A new loop brings its own objective."""
+    """Return the settings with `half` as the loop's "plant" or "controller", as `name` says.
+
+    The objective goes back to its default if the loop is new, or if it does not allow the present objective.
+    """
     halves = {"plant": None, "controller": None, name: half}
     changed = replace(settings, **halves, feedback=feedback)  # type: ignore[arg-type]
     if not settings.has_loop:
@@ -103,7 +106,8 @@ class LoopDialog(Dialog):
         self._pause.start()
 
     def _read(self) -> None:
-        """In the background, since the text may name a large file."""
+        """Read the other half from the typed text. This runs in the background, since it may name a large
+        file."""
         from lsmm_gui.study.other_half import read_other_half
 
         self._stop()
@@ -123,7 +127,9 @@ class LoopDialog(Dialog):
         )
 
     def _take(self, system: System, origin: Origin) -> None:
-        self.source.setText(os.path.abspath(origin.source) + f":{origin.variable}" * bool(origin.variable))
+        self.source.setText(
+            os.path.abspath(origin.source) + (f":{origin.variable}" if origin.variable else "")
+        )
         self._show(Attachment(self.source.text(), system))
 
     def _show(self, half: Attachment | None) -> None:

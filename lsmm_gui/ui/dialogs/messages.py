@@ -18,13 +18,15 @@ def _message(parent: QWidget, icon: QMessageBox.Icon, headline: str, text: str) 
 
 
 def complain(parent: QWidget, headline: str, problem: object) -> None:
+    """Show a warning box, and return without waiting for it to close."""
     box = _message(parent, QMessageBox.Icon.Warning, headline, str(problem))
     box.finished.connect(box.deleteLater)
     box.open()
 
 
 def ask(parent: QWidget, headline: str, text: str, answers: Mapping[str, QMessageBox.ButtonRole]) -> str:
-    """The answer chosen. The first is the default, and Esc gives the last."""
+    """Ask a question in a message box, and return the chosen answer. The first answer is the default, and
+    Esc gives the last."""
     box = _message(parent, QMessageBox.Icon.Question, headline, text)
     buttons = {answer: box.addButton(f"&{answer}", role) for answer, role in answers.items()}
     first, *_, last = buttons
@@ -47,7 +49,10 @@ def file_to_open(
 
 
 def file_to_write(parent: QWidget, title: str, stem: str, formats: Mapping[str, str]) -> str | None:
-    """`stem` is the suggested path without its suffix, and `formats` is {suffix: description}."""
+    """Ask the user for a path to write to. Return None if they cancel, or give a suffix that is not offered.
+
+    `stem` is the suggested path without its suffix, and `formats` is {suffix: description}.
+    """
     suffixes = {f"{kind} (*{suffix})": suffix for suffix, kind in formats.items()}
     dialog = QFileDialog(parent, title, os.path.dirname(stem))
     dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
@@ -69,7 +74,7 @@ def _chosen_file(dialog: QFileDialog) -> str | None:
 
 
 class Dialog(QDialog):
-    """With a button that accepts and one that cancels. It deletes itself when it has closed."""
+    """A dialog with one button that accepts and one that cancels. It deletes itself when it has closed."""
 
     def __init__(self, parent: QWidget, title: str, accept: str) -> None:
         super().__init__(parent)

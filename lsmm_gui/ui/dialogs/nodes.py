@@ -26,7 +26,7 @@ from lsmm_gui.ui.widgets.view import View
 if TYPE_CHECKING:
     from lsmm_gui.kinds.structure.mode_shapes import ModeShape
 
-_BAR = 12  # Characters, for the largest motion.
+_BAR = 12  # The length in characters of the bar for the largest motion.
 _SEARCH = re.compile(r"(?:node|row)?\s*([0-9]{0,18})\s*(:?)\s*([a-z]*|[0-9]{1,3})")
 
 
@@ -70,7 +70,8 @@ class NodeList(View):
             Column(
                 "Motion in this mode",
                 self._motion,
-                tip="Of the largest. Rotations are compared among themselves, and listed after translations.",
+                tip="As a share of the largest motion. Rotations are compared among themselves, and listed "
+                "after translations.",
             ),
             *(
                 Column(title, width=8, checked=partial(self._is_picked, key), check=partial(self._pick, key))
@@ -101,7 +102,8 @@ class NodeList(View):
         self._summarise()
 
     def _list_modes(self) -> None:
-        """Start at the mode that is selected in the window, or else at the first that is not rigid."""
+        """Fill the list of modes once, and choose the mode that is selected in the window or else the
+        first that is not rigid."""
         if (modes := self.engine.modes) and not self.mode.count():
             frequencies = map(self.display.frequency, modes.frequencies.tolist())
             self.mode.addItems([f"Mode {at}: {text}" for at, text in enumerate(frequencies, 1)])
@@ -156,8 +158,11 @@ class NodeList(View):
 
 
 def matching_rows(structure: Structure, text: str) -> Array:
-    """A mask of the rows that `text` finds: `57` those of every node whose number starts so, `57:` those of
-    node 57 alone, and `z` or `57:z` those of one direction."""
+    """Return a mask of the structure's rows that match a search text.
+
+    `57` matches every node whose number starts with 57, and `57:` matches node 57 alone. `z` and `57:z` match
+    one direction.
+    """
     if not (found := _SEARCH.fullmatch(text.strip().lower())):
         return np.zeros(structure.size, bool)
     digits, exact, direction = found.groups()

@@ -28,7 +28,8 @@ class Preview(Canvas):
         self.setMinimumSize(360, 220)
 
     def show_system(self, system: System | None, hertz: bool | None = None) -> None:
-        """`hertz` overrules the window's unit, for comparing the plot with the file."""
+        """Plot the first channel of a system, or clear the plot for None. `hertz` overrules the window's
+        unit of frequency, so that the plot can be compared with the file."""
         usual = self._display.prefers_hertz or bool(system and system.labels.hertz)
         self._axis = FrequencyAxis(usual if hertz is None else hertz)
         self.name_bottom(self._axis.title, self._axis)
@@ -44,7 +45,7 @@ class Preview(Canvas):
         if system and not all(system.shape):
             caption = "No response until it has an input and a sensor"
         elif system and not too_large:
-            caption += f" of {system.labels.channel((0, 0))}" * (system.shape != (1, 1))
+            caption += f" of {system.labels.channel((0, 0))}" if system.shape != (1, 1) else ""
             self._worker.submit(
                 Job(Lane.IMPORT_PREVIEW, lambda progress: [_sweep(system, progress)], self._draw)
             )

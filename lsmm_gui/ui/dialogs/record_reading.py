@@ -26,14 +26,15 @@ from lsmm_gui.ui.widgets.basic import Choice, button, column, describe, row
 from lsmm_gui.ui.widgets.table import Column, Table
 from lsmm_gui.wording import number
 
-_MOST_ROWS = 6  # That the table of columns shows without scrolling.
+_MOST_ROWS = 6  # The table of columns scrolls if it has more rows than this.
 _HOLDS = {False: "A frequency response", True: "A record in time"}
 _CURVES = {None: "as seems meant", "heating": "Heating", "cooling": "Cooling"}
 _EVENTS = {False: "A step", True: "An impulse"}
 
 
 class EitherReading(QWidget):
-    """The controls for a table of frequencies or those for a record, as the user says which it is."""
+    """The controls for reading a table, either as a frequency response or as a record, whichever the user
+    chooses."""
 
     def __init__(self, contents: Contents, display: Display, sweep: Any) -> None:
         super().__init__()
@@ -204,4 +205,6 @@ def preview_record(canvas: Canvas, curves: tuple[Curve, Curve], display: Display
             shortened(names[0] if names and names[0] else side, 14), axes.linear
         )
         canvas.frame(at, span([x], margin=0.02), span([values[:, 0], np.zeros(at * record.is_step)]))
-    canvas.dress(colors, [("", "", "Preview" + " of the first output and input" * (record.shape != (1, 1)))])
+    canvas.dress(
+        colors, [("", "", "Preview" + (" of the first output and input" if record.shape != (1, 1) else ""))]
+    )

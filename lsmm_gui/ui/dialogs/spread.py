@@ -19,7 +19,8 @@ class SpreadDialog(Dialog):
     def __init__(
         self, parent: QWidget, display: Display, band: Band, use: Callable[[list[complex], bool], None]
     ) -> None:
-        """`use` gets the points, and whether they take the place of the present ones."""
+        """Start at this `band`. On accepting, `use` gets the points and whether they replace the present
+        ones."""
         super().__init__(parent, "Spread points", "Spread")
         self._unit, self._use = display.unit, use
         self.count = spin_box("Number of points", 1, limits.MAX_POINTS)

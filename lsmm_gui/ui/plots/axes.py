@@ -20,21 +20,22 @@ from lsmm_gui.wording import number
 Ticks = tuple[dict[float, str], list[float]]
 """The positions with a label, and those with only a faint line."""
 Scale = Callable[[float, float, float], Ticks]
-"""Takes the lowest and highest position, and how many labels there is room for."""
+"""A function that makes the ticks from the lowest position, the highest, and the room in labels."""
 
 _GAP = 4  # Pixels between a plot and its labels.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def log10(values: Array) -> Array:
-    """NaN, which leaves a gap in a curve, where the logarithm is not finite."""
+    """Take the logarithm, with NaN where it is not finite. NaN leaves a gap in a curve."""
     with np.errstate(all="ignore"):
         exponents = np.log10(values)
     return np.where(np.isfinite(exponents), exponents, np.nan)
 
 
 def span(values: Iterable[Array], least: float = 0.0, margin: float = 0.06) -> tuple[float, float] | None:
-    """A range at least `least` wide that holds all the finite values, with a margin."""
+    """Return a range that holds all finite values with a margin, and is at least `least` wide. Return None
+    if there are no finite values."""
     joined = np.concatenate([NOTHING, *map(np.ravel, values)])
     if not (finite := joined[np.abs(joined) < 1e150]).size:
         return None
@@ -61,7 +62,7 @@ def _round_values(low: float, high: float, room: float, steps: tuple[float, ...]
 def _power(exponent: int, factor: int = 1) -> str:
     if -2 <= exponent <= 2:
         return f"{factor * 10.0**exponent:g}"
-    return f"{factor}·" * (factor != 1) + "10" + str(exponent).translate(_SUPERSCRIPTS)
+    return (f"{factor}·" if factor != 1 else "") + "10" + str(exponent).translate(_SUPERSCRIPTS)
 
 
 def linear(low: float, high: float, room: float) -> Ticks:
@@ -73,7 +74,7 @@ def whole(low: float, high: float, room: float) -> Ticks:
 
 
 def decibels(low: float, high: float, room: float) -> Ticks:
-    """The positions are log10 of the gain, as on a logarithmic axis."""
+    """Make ticks in dB for an axis whose positions are log10 of the gain."""
     return {value / 20: text for value, text in _round_values(20 * low, 20 * high, room).items()}, []
 
 
@@ -97,7 +98,7 @@ def logarithmic(low: float, high: float, room: float) -> Ticks:
 
 @dataclass(frozen=True)
 class SignedLog:
-    """Logarithmic on both sides of 0, and linear within 10**`exponent` of it."""
+    """A scale that is logarithmic on both sides of 0, and linear within 10**`exponent` of it."""
 
     exponent: int
 
@@ -121,14 +122,16 @@ class SignedLog:
 
 @dataclass(frozen=True)
 class FrequencyAxis:
-    """A position is log10 of the frequency in the unit shown or, if linear, a multiple of `step` units."""
+    """The scale of a frequency axis. A position is log10 of the frequency in the unit shown. With a `step`
+    the scale is linear, and a position is the frequency divided by `step`."""
 
     hertz: bool = False
     step: float | None = None
 
     @staticmethod
     def of(display: Display, highest: float | None = None) -> "FrequencyAxis":
-        """Linear if the user has chosen so and the `highest` frequency of interest is given."""
+        """Make the axis that the display asks for. It can be linear only if the `highest` frequency is
+        given."""
         if not (display.linear and highest):
             return FrequencyAxis(display.hertz)
         return FrequencyAxis(display.hertz, 1000.0 ** math.floor(math.log10(highest / display.unit) / 3))
@@ -152,7 +155,8 @@ class FrequencyAxis:
         return self._unit * (max(position, 0) * self.step if self.step else 10 ** min(position, 99))
 
     def rounded(self, position: float, precision: float) -> float:
-        """`omega`, with no more digits in the unit shown than tell positions `precision` apart."""
+        """Convert a position to rad/s, rounded in the unit shown to the digits that resolve positions
+        `precision` apart."""
         share = precision / max(position, precision) if self.step else precision
         digits = min(max(3, 1 - math.floor(math.log10(share))), 15)
         return float(f"{self.omega(position) / self._unit:.{digits}g}") * self._unit
@@ -178,7 +182,8 @@ class _Marks:
 
 
 class Axis(pg.AxisItem):
-    """Paints its own grid and labels, since pyqtgraph takes longer to place them than to draw the curves."""
+    """An axis that paints its own grid and labels, since pyqtgraph takes longer to place them than to draw
+    the curves."""
 
     def __init__(self, orientation: str, labelled: bool = True) -> None:
         super().__init__(orientation)
@@ -223,7 +228,8 @@ class Axis(pg.AxisItem):
             painter.drawText(start, text)
 
     def _place(self, area: QRectF, metrics: QFontMetricsF) -> _Marks:
-        """`area` is the plot's. A label that would stick out beyond an end of the axis is left out."""
+        """Lay out the grid lines and labels for a plot's `area`. A label that would stick out beyond an
+        end of the axis is left out."""
         (low, high), level = self.range, self.orientation == "bottom"
         if not low < high:
             return _Marks([], [], [])

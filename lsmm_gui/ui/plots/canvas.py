@@ -25,7 +25,7 @@ from lsmm_gui.ui.theme import Colors
 from lsmm_gui.ui.widgets.basic import describe
 
 REACH = 8
-"""Pixels within which a handle answers to the mouse."""
+"""The distance in pixels within which a handle responds to the mouse."""
 _SLIP = 3  # Pixels that the mouse may move during a click.
 _PAN_KEYS: dict[int, tuple[int, int]] = {
     Qt.Key.Key_Left: (-1, 0),
@@ -44,14 +44,14 @@ class Handles:
     click: Callable[[int], None] | None = None
     drag: Callable[[int, float, float], None] | None = None
     name: str = ""
-    """Of the drag, for undo."""
+    """The name of the drag's step of undo."""
     x: Array = field(default_factory=lambda: NOTHING)
     y: Array | None = None
     row: int = 0
-    """Of the plot that they are on."""
+    """The row of the plot that the handles are on."""
     double_click: Callable[[int], None] | None = None
     hint: str = ""
-    """What can be done with one, for the read-out."""
+    """What the user can do with a handle, as shown in the line under the plot."""
 
 
 class Canvas(pg.GraphicsLayoutWidget):
@@ -59,9 +59,9 @@ class Canvas(pg.GraphicsLayoutWidget):
     """The position under the mouse in plot coordinates, or None."""
     clicked = Signal(QPointF)
     double_clicked = Signal(QPointF)
-    """Like `clicked`, at a position of the canvas where there is no handle that takes it."""
+    """Emitted with the position of a double click that no handle takes. `clicked` does so for a click."""
     menu_wanted = Signal(QPoint, QPoint)
-    """Where, in the canvas and on the screen."""
+    """Emitted with the position of a right click, in the canvas and on the screen."""
     dropped = Signal(str)
     abandoned = Signal()
     released = Signal()
@@ -70,18 +70,19 @@ class Canvas(pg.GraphicsLayoutWidget):
     """The user has zoomed, panned or gone back to the whole view."""
 
     def __init__(self, name: str, heights: tuple[int, ...] = (1,), free: bool = False) -> None:
-        """The mouse moves only the x axis, unless the plot is `free`."""
+        """Stack one plot for each of the relative `heights`. The mouse pans and zooms only along x, unless
+        `free` is set."""
         super().__init__()
         describe(self, name)
         self.handles: list[Handles] = []
-        """Where two are under the mouse, the earlier one wins."""
+        """The handles on the plots. If two are under the mouse, the one earlier in this list wins."""
         self.zoomed = False
         self.pointed_at: tuple[Handles, int] | None = None
         """The handle under the mouse."""
         self._held: tuple[Handles, int] | None = None
         self._pressed_at: QPointF | None = None
         self.hurried = False
-        """Something is being dragged, so that curves are drawn plainly."""
+        """Whether a drag is under way. Curves are then drawn thin and without antialiasing, for speed."""
         self._frozen: tuple[QPixmap, list[pg.GraphicsObject]] | None = None
         self._colors: Colors = {}
         self._heights = heights
@@ -131,13 +132,14 @@ class Canvas(pg.GraphicsLayoutWidget):
                 self.plots[row].getAxis(side).show()  # An axis that changed while hidden has lost its size.
 
     def name_bottom(self, title: str, scale: Scale) -> None:
-        """The plots share this axis, and the lowest that is shown carries its labels."""
+        """Set the title and the scale of the shared x axis. The lowest visible plot carries its labels."""
         lowest = [plot for plot in self.plots if plot.isVisibleTo(self.ci)][-1]
         for plot in self.plots:
             plot.getAxis("bottom").name(title if plot is lowest else "", scale)
             plot.getAxis("bottom").show_labels(plot is lowest)
 
     def dress(self, colors: Colors, legend: Iterable[Entry]) -> None:
+        """Apply the theme's colours, and show the legend."""
         if colors is not self._colors:
             self._colors = colors
             self.setBackground(colors["base"])
@@ -169,6 +171,7 @@ class Canvas(pg.GraphicsLayoutWidget):
     def frame(
         self, row: int, x: tuple[float, float] | None = None, y: tuple[float, float] | None = None
     ) -> None:
+        """Set the visible range of the plot in this row. An axis that is given None keeps its range."""
         box = self.plots[row].vb
         if (x and list(x) != box.viewRange()[0]) or (y and list(y) != box.viewRange()[1]):
             box.setRange(xRange=x, yRange=y, padding=0)
@@ -187,7 +190,8 @@ class Canvas(pg.GraphicsLayoutWidget):
             self.frame(row, x=self.box.viewRange()[0])
 
     def locate(self, position: QPointF) -> tuple[float, float] | None:
-        """The coordinates of a position of the canvas, in the plot that it lies on."""
+        """Convert a position on the canvas to the coordinates of the plot under it, or None if there is no
+        plot."""
         for plot in self.plots:
             if plot.isVisible() and plot.vb.sceneBoundingRect().contains(position):
                 return plot.vb.mapSceneToView(position).toTuple()
@@ -261,7 +265,8 @@ class Canvas(pg.GraphicsLayoutWidget):
         self.released.emit()
 
     def start_afresh(self) -> None:
-        """The handles were another model's, and must not answer while the new one waits to be drawn."""
+        """Clear the handles and the zoom when another model opens, so that the old handles do not respond
+        before it is drawn."""
         self.let_go()
         self.pointed_at = None
         for handles in self.handles:
@@ -276,7 +281,7 @@ class Canvas(pg.GraphicsLayoutWidget):
         return self._frozen is not None
 
     def freeze(self, live: list[pg.GraphicsObject]) -> None:
-        """Until the drag ends, paint only these items, over a picture of all the rest."""
+        """Paint only the `live` items until the drag ends, over a still picture of all the rest."""
         for item in live:
             item.hide()
         self.hurried = False

@@ -15,7 +15,7 @@ class ChannelCells(Plot):
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__(engine, display, Canvas("All channels"))
         self.area = QRectF()
-        """Of all the cells."""
+        """The rectangle that holds all the cells."""
         self._first = QRectF(0, 0, 1, 1)
 
     @property
@@ -24,11 +24,11 @@ class ChannelCells(Plot):
         return result if result and result.model.shape == self.engine.shape else None
 
     def cell(self, channel: Channel) -> QRectF:
-        """`channel` counts among all of the system's."""
+        """Return the rectangle of a channel, which is counted among all of the system's channels."""
         return self._first.translated(channel[1] * self._first.width(), channel[0] * self._first.height())
 
     def errors(self) -> Array:
-        """Of all the system's channels; NaN where there is none."""
+        """Return the error of each of the system's channels, with NaN for those that are not reduced."""
         chosen, result = self.engine.channels, self.result
         errors = np.full(chosen.whole, np.nan)
         if result and result.channel_errors is not None:

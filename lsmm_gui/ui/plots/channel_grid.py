@@ -18,7 +18,7 @@ from lsmm_gui.ui.state.display import Display, percent
 from lsmm_gui.ui.widgets.basic import action, column, literal
 
 HINT = "Click a channel to enlarge it, or an input or output to leave it out or take it in."
-_MOST_OUTPUTS, _MOST_INPUTS = 6, 4  # Up to which a channel has room for its curves.
+_MOST_OUTPUTS, _MOST_INPUTS = 6, 4  # With more, a heat map replaces the small plots.
 _OUTPUT, _INPUT = 0, 1
 _HEADING = -1  # In place of the output or the input of a cell.
 
@@ -87,7 +87,7 @@ class ChannelGrid(ChannelCells):
         return self.engine.channels.inputs if side == _INPUT else self.engine.channels.outputs
 
     def _headings(self) -> list[Note]:
-        """Where they would overlap, only every few are named."""
+        """Make the headings of the rows and columns. Some are skipped where they would overlap."""
         colors, metrics, size, notes = self.display.colors, self.fontMetrics(), self._first.size(), []
         steps = math.ceil(self._line / size.height()), math.ceil(2.8 * self._line / size.width())
         for side, (step, room) in enumerate(
@@ -106,7 +106,8 @@ class ChannelGrid(ChannelCells):
         return notes
 
     def _channel_at(self, place: tuple[float, float] | None) -> Channel | None:
-        """Among all of the system's; over a heading, the other index is `_HEADING`."""
+        """Return the (output, input) of the cell at a place, counted among all of the system's. Over a
+        heading, the other index is `_HEADING`."""
         if (
             place is None
             or not self.serves()
@@ -131,7 +132,8 @@ class ChannelGrid(ChannelCells):
             self._choose({*outputs, channel[0]}, {*inputs, channel[1]})
 
     def _toggle(self, side: int, index: int) -> None:
-        """A network's port goes as an input and as an output, so that the rest is still a network."""
+        """Take an input or output into the reduction, or leave it out. A network's port changes on both
+        sides, so that the rest is still a network."""
         sides = [set(self._chosen(_OUTPUT)), set(self._chosen(_INPUT))]
         for each in sides if self.document.system.network and sides[0] == sides[1] else [sides[side]]:
             each ^= {index}

@@ -14,7 +14,7 @@ from lsmm_gui.ui.widgets.view import View
 
 class ChannelChooser(View):
     def __init__(self, engine: Engine, display: Display, current: Callable[[], Plot]) -> None:
-        """It offers the channels of the `current` plot, and is blank where there is no choice."""
+        """Offer the channels of the plot that `current` returns. The list is hidden if there is only one."""
         super().__init__(engine, display)
         self._current = current
         self.channels: list[Channel | None] = []

@@ -31,10 +31,9 @@ if TYPE_CHECKING:
 HINT = "Drag an entry of Δ, or scroll over it, to move the poles. Drag a pole to move Δ."
 _SENSITIVE = "Rounding this Δ alone moves the poles. Press Place poles with Δ for one that can be dragged."
 _STEP = "Change Δ"
-_SAMPLES = 240  # Of a locus across the view: more than one for each pixel.
-_FINE = np.geomspace(
-    1e-7, 1e-2, 16
-)  # Further samples lie this near to the entry, for poles that are sensitive.
+_SAMPLES = 240  # The samples of a locus across the view, which is more than one for each pixel.
+# Further samples lie this near to the entry, for poles that are sensitive.
+_FINE = np.geomspace(1e-7, 1e-2, 16)
 _NOTCH = 0.02  # How far a notch of the wheel moves an entry, in decades.
 _SCROLL_ENDS = 800  # Milliseconds without a notch, after which the scrolling becomes one step of undo.
 _APART = 6  # Pixels between the two entries of one point.
@@ -53,7 +52,7 @@ class _Entries(NamedTuple):
 
 
 class Track(NamedTuple):
-    """The entry that the mouse is on, with all that it can do to the poles."""
+    """The entry of Δ under the mouse, with the root locus that the poles follow as it changes."""
 
     placement: Placement
     entry: int
@@ -63,10 +62,10 @@ class Track(NamedTuple):
 
 
 class _ScrollingCanvas(Canvas):
-    """The wheel turns the handle under the mouse, and zooms anywhere else."""
+    """A canvas on which the wheel moves the handle under the mouse, and zooms anywhere else."""
 
     turned = Signal(int, float)
-    """The handle, and the notches."""
+    """Emitted with the index of the handle, and the notches that the wheel has turned."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -150,7 +149,8 @@ class DeltaPlot(Plot):
         self.readout.setText(self._read_out(shown) if movable else _SENSITIVE if is_sensitive else "")
 
     def _present_entries(self) -> _Entries | None:
-        """Return None while they are not known, so that the last ones stay in view."""
+        """Return the entries of Δ to draw, or None while they are not known, so that the last ones stay in
+        view."""
         result, delta = self.engine.result, np.array(self.settings.delta)
         if result is None or not result.fit.conditions.count:
             return None
@@ -224,7 +224,8 @@ class DeltaPlot(Plot):
         return np.array([self.axis.inverse(place) for place in places.tolist()])
 
     def _track(self, placement: Placement, entry: int, locus: Locus) -> Track:
-        """A model counts as unstable where it has more growing poles than the system."""
+        """Make the track of an entry. It marks as unstable the values at which the model has more unstable
+        poles than the system."""
         step, overview = self.document.sample_time, self.engine.overview
         poles, own = to_s(locus.poles, step), to_s(overview.poles if overview else NOTHING, step)
         allowed = np.sum((own.real > 0) * (1 + (own.imag != 0)))
@@ -232,9 +233,11 @@ class DeltaPlot(Plot):
         return Track(placement, entry, locus, growing.sum(axis=1) > allowed)
 
     def branches(self) -> tuple[Array, Array]:
-        """Give the locus around the present value of the entry under the mouse, as [branch, value].
+        """Return the root locus near the present value of the entry under the mouse, as two arrays [branch,
+        value].
 
-        That of the model's poles comes first, and then that of the others. The whole would fill the map.
+        The first has the model's poles, and the second the other eigenvalues. The whole locus would fill the
+        map.
         """
         if not (self.track and self._shown and self.track.entry < len(self._shown.values)):
             return np.zeros((0, 0), complex), np.zeros((0, 0), complex)
@@ -280,7 +283,8 @@ class DeltaPlot(Plot):
         )
 
     def _grab(self, entry: int) -> Track | None:
-        """Return the track for a gesture. One that begins before its locus has come cannot wait for it."""
+        """Return the track for dragging or scrolling an entry. If its locus has not arrived yet, compute
+        it at once."""
         if not self.document.dragging:
             placement = Placement.of(self.settings, self.engine.result)
             if placement is None or entry >= len(placement.settings.delta):

@@ -81,7 +81,7 @@ class FamilyPlot(Plot):
             (self.unconfirmed, ~confirmed, 10, "◇", "unconfirmed"),
         ):
             markers.show_data(x[shown], y[shown], colors["reduced"], size, dimmed)
-            legend += [(sign, colors["reduced"], name)] * bool(markers is self.stable or shown.any())
+            legend += [(sign, colors["reduced"], name)] if markers is self.stable or shown.any() else []
         chosen = x == (engine.result.size if engine.result else 0)
         self.chosen.show_data(x[chosen], y[chosen], colors["point"], 13, dimmed)
         self.canvas.dress(colors, legend + self._draw_yardstick(dimmed) + self._draw_tolerance())
@@ -100,7 +100,8 @@ class FamilyPlot(Plot):
         return bool(self.settings.weighting or self.settings.scale_channels)
 
     def _name_axes(self) -> None:
-        """On the screen the choice above the plot names them."""
+        """Name the axes. Their titles appear only in exported pictures, since on the screen the list above
+        the plot names the measure."""
         name = self.settings.goal.quantity
         name = name.replace("H2", "r.m.s.") if self.document.kind.is_data else name
         lead = (
@@ -115,11 +116,11 @@ class FamilyPlot(Plot):
         title = self.measure.currentText().split(": ")[-1]
         left, bottom = map(self.canvas.plots[0].getAxis, ("left", "bottom"))
         left.setWidth(self.fontMetrics().height() * (4 if self.printing else 3.2))
-        left.name((title[0].upper() + title[1:]) * self.printing, axes.logarithmic)
+        left.name(title[0].upper() + title[1:] if self.printing else "", axes.logarithmic)
         bottom.name(("Size" if job else "Order") if self.printing else "", axes.whole)
 
     def _shows(self, objective: Objective) -> bool:
-        """Whether the plot's measure is the one that this objective would minimise, weights included."""
+        """Tell whether the plotted measure is the one that this objective minimises, weights included."""
         if maker_job(self.settings):
             return True
         if self.measure.value == "minimised":
@@ -154,7 +155,7 @@ class FamilyPlot(Plot):
         self.tolerance.show_data(
             np.array([-10, 2 * limits.MAX_ORDER]), _percent(np.full(2, tolerance or 0.0)), color
         )
-        return [("─", color, "tolerance")] * bool(tolerance)
+        return [("─", color, "tolerance")] if tolerance else []
 
     def _nearest(self, place: tuple[float, float] | None) -> Member | None:
         members = self.engine.family.points.values()
@@ -165,7 +166,8 @@ class FamilyPlot(Plot):
             self.document.edit("Change order", edits.with_order(self.settings, member.size))
 
     def _read_out(self, place: tuple[float, float] | None) -> None:
-        """In the top right corner, which falling errors leave free."""
+        """Show the error of the order under the mouse in the top right corner, which the falling curve
+        leaves free."""
         colors, ((_, right), (_, top)) = self.display.colors, self.canvas.box.viewRange()
         hint = "click a size" if maker_job(self.settings) else "click an order"
         note = Note(right, top, hint if self.engine.family.points else "", colors["muted"], (1, 0))
@@ -173,7 +175,7 @@ class FamilyPlot(Plot):
             value = number(MEASURES[self.measure.value][1](member.errors), 3)
             doubt = ", unconfirmed" if member.is_doubted else ", unstable" if member.is_unstable else ""
             size = f"{'Size' if maker_job(self.settings) else 'Order'} {member.size}"
-            text = f"{size}: {value}{' %' * ('%' in self.measure.currentText())}{doubt}"
+            text = f"{size}: {value}{' %' if '%' in self.measure.currentText() else ''}{doubt}"
             note = note._replace(text=text, color=colors["text"], backing=colors["veil"])
             self.canvas.viewport().setCursor(Qt.CursorShape.PointingHandCursor)
         self.caption.show_notes([note])

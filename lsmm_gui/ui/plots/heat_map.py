@@ -14,13 +14,13 @@ from lsmm_gui.ui.plots.legend import Entry
 from lsmm_gui.ui.state.display import percent
 from lsmm_gui.wording import number
 
-_DECADES = 6  # Below the largest error that the colours tell apart.
+_DECADES = 6  # The colours cover this many decades below the largest error.
 _BAR_STEPS, _BAR_GAP, _BAR_WIDTH = 64, 8, 10
 
 
 class HeatMap:
     margins = 5.6, 0.2
-    """The lines of room that it needs to the right of the cells and below them."""
+    """The room needed to the right of the cells and below them, in lines of text."""
 
     def __init__(self, grid: ChannelCells) -> None:
         self.grid = grid
@@ -44,11 +44,13 @@ class HeatMap:
         self.tiles.show_tiles(tiles)
         self.tiles.setOpacity(0.25 if grid.engine.outdated else 1)
         self.notes.show_notes(notes)
-        left_out = [("■", grid.display.colors["border"], "not reduced")] * bool(grid.engine.channels.omission)
+        left_out = (
+            [("■", grid.display.colors["border"], "not reduced")] if grid.engine.channels.omission else []
+        )
         return [("", "", "Peak error of each channel, in % of its own peak"), *left_out]
 
     def _bar(self, low: int, high: int) -> tuple[list[tuple[QRectF, QColor]], list[Note]]:
-        """The key to the colours, from 10**`low` at its foot to 10**`high`."""
+        """Make the colour bar and its labels, from 10**`low` at the bottom to 10**`high` at the top."""
         area, ink = self.grid.area, self.grid.display.colors["muted"]
         left, step = area.right() + _BAR_GAP, area.height() / _BAR_STEPS
         tiles = [  # Each reaches to the foot, so that no seams show.
@@ -62,7 +64,8 @@ class HeatMap:
         ]
 
     def _colors(self, shares: Array) -> list[QColor]:
-        """For 0 to 1. They change steadily in lightness, and so need no sense of hue."""
+        """Map values from 0 to 1 to colours. These change steadily in lightness, so colour-blind users can
+        read them."""
         colors = self.grid.display.colors
         stops = np.array(
             [(each.red(), each.green(), each.blue()) for each in map(QColor, colors["heat"].split())]

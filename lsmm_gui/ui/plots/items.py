@@ -14,12 +14,12 @@ from lsmm_gui.systems.arrays import Array
 
 DASHED, DOTTED = (6.0, 4.0), (2.0, 3.0)
 NOTHING = np.empty(0)
-_MOST_POINTS = 20_000  # Of a curve; a screen cannot show more.
+_MOST_POINTS = 20_000  # A very long curve is thinned to about this many points.
 _SCRIBBLE = 150  # Crossings of the view, beyond which a curve fills it however thin it is.
 
 
 class _Layer(pg.GraphicsObject):
-    """Paints anywhere in its plot."""
+    """The base class of items that may paint anywhere in their plot."""
 
     def __init__(self, plot: pg.PlotItem) -> None:
         super().__init__()
@@ -53,13 +53,13 @@ class Curve(_Layer):
         self.update()
 
     def in_view(self) -> Array:
-        """The finite values of y over the visible range of x, which must be ascending."""
+        """Return the finite values of y over the visible range of x. The x values must be ascending."""
         (x, y), (low, high) = self.points, self.box.viewRange()[0]
         inside = y[max(np.searchsorted(x, low) - 1, 0) : np.searchsorted(x, high) + 1]
         return inside[np.isfinite(inside)]
 
     def _is_scribble(self) -> bool:
-        """Whether it crosses the view so often that width would add nothing but cost."""
+        """Tell whether the curve crosses the view so often that a thicker line would only cost time."""
         (x, y), ((left, right), (low, high)) = self.points, self.box.viewRange()
         most = _SCRIBBLE * (high - low)
         return _travel(y) > most and _travel(np.clip(y[(x >= left) & (x <= right)], low, high)) > most
@@ -83,7 +83,7 @@ class Curve(_Layer):
 
 
 def _travel(y: Array) -> float:
-    """The sum of all steps up and down."""
+    """Add up the sizes of all steps of a curve, up and down."""
     with np.errstate(all="ignore"):
         steps = np.abs(y[1:] - y[:-1])
         return float(steps[steps > 0].sum())
@@ -91,13 +91,14 @@ def _travel(y: Array) -> float:
 
 @cache
 def _shifts(width: float, ratio: float) -> tuple[float, ...]:
-    """Of one-pixel lines that together are `width` wide, at `ratio` pixels to the unit."""
+    """Return the offsets of one-pixel lines that together make a line of this `width`, at a device pixel
+    `ratio`."""
     reach = (width - 1 / ratio) / 2
     return tuple(np.linspace(-reach, reach, int(np.ceil(width * ratio))).tolist())
 
 
 def _thinned(x: Array, y: Array) -> tuple[Array, Array]:
-    """Of a very long curve, the lowest and the highest point of each stretch."""
+    """Thin out a very long curve, keeping the lowest and the highest point of each stretch."""
     if len(x) <= 2 * _MOST_POINTS:
         return x, y
     size = len(x) // (_MOST_POINTS // 2)
@@ -141,7 +142,7 @@ class Markers(pg.ScatterPlotItem):
 
 
 class Dot(_Layer):
-    """One marker, for a small part of the cost of `Markers`."""
+    """A single marker, which is much quicker to draw than `Markers`."""
 
     place: QPointF | None = None
 
@@ -160,7 +161,7 @@ class Dot(_Layer):
 
 
 class Uprights(_Layer):
-    """Vertical lines, from the foot of the plot to its top or `height` pixels high."""
+    """Vertical lines that rise from the bottom of the plot, to its top or by `height` pixels."""
 
     def __init__(self, plot: pg.PlotItem, dashes: tuple[float, ...] = (), height: float = 0.0) -> None:
         super().__init__(plot)
@@ -185,7 +186,7 @@ class Uprights(_Layer):
 
 
 class Shade(_Layer):
-    """Covers ranges of x, none of which is drawn too narrow to be seen."""
+    """Shaded ranges of x. Each is drawn at least two pixels wide, so that it can be seen."""
 
     ranges: tuple[tuple[float, float], ...] = ()
 

@@ -15,7 +15,7 @@ _SCALES = 1.0, 0.9, 0.8, 0.7, 0.6
 
 
 class Legend(pg.GraphicsWidget):
-    """It takes more lines where one is too short."""
+    """A line of named signs, which wraps into more lines if it is too long."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -25,7 +25,8 @@ class Legend(pg.GraphicsWidget):
         self._fit()
 
     def keep_height(self, keep: bool) -> None:
-        """While the plots must not move, longer text is made smaller and takes no further line."""
+        """Fix the legend's height or free it. While it is fixed, longer text is made smaller, so that the
+        plots do not move."""
         if keep != self._keeps_height:
             self._keeps_height = keep
             self._fit()

@@ -32,7 +32,7 @@ _LEAST_PART = 1e-9  # Of a pole's size: a smaller real or imaginary part is roun
 
 
 class _Layers:
-    """What one of the two plots can hold."""
+    """The curves and markers of one of the two plots."""
 
     def __init__(self, canvas: Canvas, at: int) -> None:
         plot = canvas.plots[at]
@@ -134,7 +134,7 @@ class LoopPlot(Plot):
     def _frame_gains(self, at: int, name: str) -> None:
         layers = (self.above, self.below)[at]
         layers.axis.name(
-            axes.title(name, "dB" * self.display.decibels),
+            axes.title(name, "dB" if self.display.decibels else ""),
             axes.decibels if self.display.decibels else axes.logarithmic,
         )
         if found := span([*layers.in_view(), layers.guide.points[1]], 1):
@@ -173,7 +173,9 @@ class LoopPlot(Plot):
             limit = 360 * round((there + 180) / 360) - 180
             legend += self._mark(below, loop.crossover, limit, there, "phase_margin", loop)
         several = reduced.open_loops.shape[1] > 2
-        return legend + [("", "", "the loop with the least disk margin, the others closed")] * several, ""
+        return legend + (
+            [("", "", "the loop with the least disk margin, the others closed")] if several else []
+        ), ""
 
     def _mark(
         self, layers: _Layers, omega: float, start: float, end: float, name: str, loop: LoopResult
@@ -207,8 +209,10 @@ class LoopPlot(Plot):
         self._frame_gains(0, "Gain")
         self._frame_gains(1, "Difference")
         name = "difference from w to z" if loop.generalised else "difference of T"
-        problem = "The reduced loop is unstable, so its curves describe no steady state." * (
-            loop.stable is False
+        problem = (
+            "The reduced loop is unstable, so its curves describe no steady state."
+            if loop.stable is False
+            else ""
         )
         return [*legend, (SOLID, colors["difference"], name)], problem
 
@@ -235,7 +239,7 @@ class LoopPlot(Plot):
             f"The poles of the {missing} loop are not known, since a half is very large, delayed or measured."
         )
         legend = [("○", colors["full"], "full"), ("×", colors["reduced"], "reduced")]
-        return [*legend, (DOTS, colors["muted"], "stability boundary")], problem * bool(missing)
+        return [*legend, (DOTS, colors["muted"], "stability boundary")], problem if missing else ""
 
     def _step(self, loop: LoopResult) -> tuple[list[Entry], str]:
         colors, channel, steps = self.display.colors, self.step_channel.value, self.engine.last(Lane.LOOP)
@@ -267,9 +271,10 @@ class LoopPlot(Plot):
             return "Whether the reduced loop is stable is unknown."
         text = f"The reduced loop is {'stable' if loop.stable else 'unstable'}, by the {loop.judged_by}."
         where = self.display.frequency(loop.error_frequency, 3)
-        return (
-            text
-            + f" It differs from the full one by up to {number(loop.error, 3)}, at {where}." * loop.stable
+        return text + (
+            f" It differs from the full one by up to {number(loop.error, 3)}, at {where}."
+            if loop.stable
+            else ""
         )
 
 
@@ -278,6 +283,7 @@ def _known(poles: Array | None) -> Array:
 
 
 def _axis_for(parts: Array, sizes: Array) -> SignedLog:
-    """Linear only below the smallest part that is not rounding."""
+    """Choose a scale for the real or imaginary `parts` of poles. It is linear only below the smallest part
+    that is not rounding error."""
     usable = np.abs(parts[np.abs(parts) > _LEAST_PART * sizes])
     return SignedLog(math.floor(math.log10(usable.min())) if len(usable) else 0)

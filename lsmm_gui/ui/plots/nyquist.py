@@ -14,7 +14,7 @@ from lsmm_gui.ui.widgets.basic import column
 
 
 class Locus(Plot):
-    """What the Nyquist plot and the Smith chart share."""
+    """A plot of the response in the complex plane: the base class of the Nyquist plot and the Smith chart."""
 
     def __init__(self, engine: Engine, display: Display, name: str) -> None:
         super().__init__(engine, display, Canvas(name, free=True))

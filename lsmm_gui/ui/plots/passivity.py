@@ -23,7 +23,7 @@ from lsmm_gui.wording import count, number
 if TYPE_CHECKING:
     from lsmm_gui.systems.networks.passivity import GainCurve
 
-_DECADES = 7  # Of an eigenvalue that its axis tells apart at most, on each side of 0.
+_DECADES = 7  # The axis of the eigenvalue spans at most this many decades on each side of 0.
 
 
 class PassivityPlot(Plot):
@@ -64,7 +64,7 @@ class PassivityPlot(Plot):
         self._read_out(None)
 
     def _fetch(self) -> tuple[GainCurve | None, bool]:
-        """The latest curve, and whether it is that of the current settings."""
+        """Return the latest gain curve, and whether it belongs to the current settings."""
         if not (result := self.engine.final):
             return self.engine.last(Lane.GAIN), False
         found = self.engine.detail(
@@ -93,13 +93,14 @@ class PassivityPlot(Plot):
         self.worst.show_data(x[at], y[at], colors["error"], 11, dimmed)
         self.worst_of_data.show_data(data_x[data_at], data_y[data_at], colors["full"], 10)
         legend = [self.system_entry(), (DASHES, colors["reduced"], "reduced")]
-        legend += [(DOTS, colors["point"], f"bound {number(curve.bound)}")] * (curve.bound is not None)
-        legend += [("▼", colors["error"], "model violates it")] * bool(curve.violations)
-        legend += [("○", colors["full"], "system violates it")] * bool(curve.data_violations)
+        legend += [(DOTS, colors["point"], f"bound {number(curve.bound)}")] if curve.bound is not None else []
+        legend += [("▼", colors["error"], "model violates it")] if curve.violations else []
+        legend += [("○", colors["full"], "system violates it")] if curve.data_violations else []
         return [*legend, ("■", colors["border"], "outside the band")]
 
     def _heights(self, curve: GainCurve) -> tuple[Array, Array, float]:
-        """Of the model, the data and the bound, on an axis that is named here."""
+        """Choose and name the vertical axis, and return the positions on it of the model, the data and the
+        bound."""
         axis, bound = self.canvas.plots[0].getAxis("left"), np.nan if curve.bound is None else curve.bound
         size = np.abs(np.r_[curve.model, curve.data])
         largest = size[np.isfinite(size)].max(initial=0) or 1.0
@@ -133,7 +134,8 @@ class PassivityPlot(Plot):
 
 
 def _worst(curve: GainCurve, omega: Array, values: Array, violations: tuple[Band, ...]) -> list[int]:
-    """The index of the worst value in each violation, or of the nearest if there is none in it."""
+    """Return the index of the worst value in each violated band. A band without a sample gets the next
+    sample."""
     excess, found = np.nan_to_num(-values if curve.hermitian else values, nan=-np.inf), []
     for low, high in violations if omega.size else ():
         first = min(int(np.searchsorted(omega, low)), len(omega) - 1)

@@ -23,7 +23,7 @@ from lsmm_gui.ui.widgets.view import View
 
 PICTURE_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".pdf": "PDF document"}
 _SMALLEST_PICTURE = QSize(520, 340)
-_LISTED_CHANNELS = 1024  # Of more than these, only one row and one column are offered at a time.
+_LISTED_CHANNELS = 1024  # With more channels, only one row and one column are offered at a time.
 
 
 class Plot(View):
@@ -43,11 +43,11 @@ class Plot(View):
 
     @cached_property
     def readout(self) -> QLabel:
-        """The line under the plot, for those that have room for one."""
+        """The line of text under the plot, for plots that have room for one."""
         return status_line(f"{self.canvas.accessibleName()} read-out")
 
     def channels(self) -> list[Channel | None]:
-        """Those that the user can choose to plot. None is the largest singular value."""
+        """List the channels that the user can choose to plot. None stands for the largest singular value."""
         (outputs, inputs), (output, source) = self.engine.shape, self.display.channel_of(self.engine.shape)
         if outputs * inputs > _LISTED_CHANNELS:
             return [*sorted({*product([output], range(inputs)), *product(range(outputs), [source])})]
@@ -55,26 +55,26 @@ class Plot(View):
 
     @property
     def channel(self) -> Channel | None:
-        """The one that it plots."""
+        """The channel that is plotted."""
         return self.display.channel_of(self.engine.shape)
 
     @property
     def unit(self) -> str:
-        """Of the gain that it plots; blank if that is not known, or if the channels differ in it."""
+        """The unit of the plotted gain, or "" if it is not known or differs between the channels."""
         labels, channel = self.engine.labels, self.channel
-        if not all(self.engine.shape) or (channel is None and not labels.symbol and _mixed(labels)):
+        if not all(self.engine.shape) or (channel is None and not labels.symbol and _has_mixed_units(labels)):
             return ""
         return shortened(labels.unit(channel or (0, 0)), 12)
 
     def system_entry(self, channel: Channel | None = None) -> Entry:
-        """For the legend. It names the channel where the system has several."""
+        """Make the legend's entry for the full system. It names the channel if the system has several."""
         name, engine = shortened(self.document.system.name, 32), self.engine
         if channel and engine.channels.whole != (1, 1) and all(engine.shape):
             name = f"{shortened(engine.labels.channel(channel), 48)} of {name}"
         return SOLID, self.display.colors["full"], name
 
     def fill_menu(self, menu: QMenu, position: QPoint) -> None:
-        """Add what can be done at this position of the canvas."""
+        """Add the actions for this position of the canvas to the context menu."""
 
     def _open_menu(self, position: QPoint, on_screen: QPoint) -> None:
         menu = QMenu(self)
@@ -89,7 +89,7 @@ class Plot(View):
         QApplication.clipboard().setImage(self._image())
 
     def save_picture(self, path: str) -> None:
-        """In the format that the suffix names."""
+        """Save the plot as PNG, SVG or PDF, as the path's suffix says."""
         buffer, suffix = QBuffer(), Path(path).suffix.lower()
         buffer.open(QBuffer.OpenModeFlag.WriteOnly)
         if suffix == ".png":
@@ -139,7 +139,8 @@ class Plot(View):
 
     @contextmanager
     def _on_paper(self) -> Iterator[None]:
-        """Light colours, no aids, and no bitmaps in place of text and markers."""
+        """Redraw the plot for export while the context lasts: in light colours, without the mouse's aids,
+        and without bitmaps for text and markers."""
         colors, self.display.colors = self.display.colors, theme.colors("light")
         self.printing, on_screen = True, self.canvas.ci.size()
         self._draw_at(QSizeF(self._paper_size))
@@ -156,7 +157,8 @@ class Plot(View):
             self._draw_at(on_screen)
 
     def _draw_at(self, size: QSizeF) -> None:
-        """The legend and the titles decide the layout, which in turn places what else is drawn."""
+        """Draw the plot at this size. It takes two passes, since the legend and the titles decide the
+        layout, on which the rest depends."""
         self.canvas.ci.resize(size)
         self.draw()
         for _ in range(3):  # One layout asks for the next, up and down the nested items.
@@ -164,5 +166,5 @@ class Plot(View):
         self.draw()
 
 
-def _mixed(labels: Labels) -> bool:
+def _has_mixed_units(labels: Labels) -> bool:
     return len(set(labels.input_units)) > 1 or len(set(labels.output_units)) > 1

@@ -36,7 +36,8 @@ _LOCKED = "□", "point", "locked"
 
 
 class PoleMap(Plot):
-    """The poles of a discrete model are shown as s = log(z)/Ts, where light damping can be seen."""
+    """The pole-zero map. A discrete model's poles are shown as s = log(z)/Ts, where light damping can be
+    seen."""
 
     lanes = (Lane.ZEROS, Lane.MATRICES)
     live = True
@@ -160,7 +161,7 @@ class PoleMap(Plot):
         plot.getAxis("left").name(f"Imaginary part ({self.display.unit_name})", self.imaginary_axis)
 
     def _zeros(self) -> tuple[Array, Array]:
-        """One of each conjugate pair."""
+        """Return the zeros of the system and of the reduced model, with one of each conjugate pair."""
         if not (result := self.engine.result):
             return NOTHING, NOTHING
         channel = self.display.channel_of(result.model.shape)
@@ -192,14 +193,16 @@ class PoleMap(Plot):
             self._keep(complex(self._system_poles[index % len(self._system_poles)]))
 
     def _click_reduced(self, index: int) -> None:
-        """A good model's poles cover the system's, so the click is meant for the one underneath."""
+        """Pass a click on a reduced pole to the system's pole underneath. A good model's poles cover the
+        system's."""
         if index < len(self.movable.x) and self.movable.y is not None:
             position = self.canvas.position_of(self.movable.x[index], self.movable.y[index])
             if found := self.canvas.handle_at(position.toPointF(), [self.keepable]):
                 self._click_system(found[1])
 
     def _drag(self, index: int, x: float, y: float) -> None:
-        """A real pole stays real and a pair stays a pair, so that the order does not change."""
+        """Move a reduced pole to the mouse. A real pole stays real and a pair stays a pair, so that the
+        order does not change."""
         if not len(self._model_poles):
             return
         if self._dragged is None or not self.document.dragging:
@@ -227,7 +230,8 @@ class PoleMap(Plot):
 
 
 def _axis_for(parts: Array, sizes: Array) -> SignedLog:
-    """Linear only below the smallest part that is not rounding error."""
+    """Choose a scale for the real or imaginary `parts` of poles. It is linear only below the smallest part
+    that is not rounding error."""
     floor = ROUNDING * sizes.max(initial=0)
     for values in (np.abs(parts), sizes):
         if (usable := values[(values > floor) & (values < 1e100)]).size:

@@ -19,7 +19,7 @@ _FIRST_VIEW = math.radians(35), math.radians(25)
 _ALONG_AN_AXIS = {Key.Key_X: (math.pi / 2, 0.0), Key.Key_Y: (math.pi, 0.0), Key.Key_Z: (0.0, math.pi / 2)}
 _TURNS = {Key.Key_Left: (1, 0), Key.Key_Right: (-1, 0), Key.Key_Up: (0, -1), Key.Key_Down: (0, 1)}
 _ZOOMS = {Key.Key_Plus: 1, Key.Key_Equal: 1, Key.Key_Minus: -1}
-_MOST_EDGES = 40_000  # Of more, those at the back would only blur the picture and slow it down.
+_MOST_EDGES = 40_000  # With more edges, those at the back are not drawn, for clarity and speed.
 _REACH = 12  # Pixels, within which a click finds a node.
 _AWAY, _BACK = -0.15, -0.35  # The cosines from which a surface faces away, and does so even at a rim.
 
@@ -32,7 +32,8 @@ class Marks(NamedTuple):
 
 
 class ShapeCanvas(QWidget):
-    """It counts the nodes by their place in the coordinates. Drag to turn, and scroll to zoom."""
+    """A 3D view of a structure, which a drag turns and the wheel zooms. Its signals name a node by its row
+    in the coordinates."""
 
     clicked = Signal(int)
     boxed = Signal(object)
@@ -63,7 +64,8 @@ class ShapeCanvas(QWidget):
         self.reset_view()
 
     def show_motion(self, motion: Array | None) -> None:
-        """`motion` is [node, 3], with the structure's radius as its unit."""
+        """Displace the nodes by `motion`, an array [node, 3] in multiples of the structure's radius. None
+        shows them at rest."""
         self._motion = np.zeros_like(self._points) if motion is None else motion
         self.update()
 

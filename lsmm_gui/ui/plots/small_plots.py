@@ -17,7 +17,7 @@ _DEPTH, _EXCESS = 6, 2  # Decades below and above the system's peak to which the
 
 class SmallPlots:
     margins = 0.3, 2.5
-    """The lines of room that it needs to the right of the cells and below them."""
+    """The room needed to the right of the cells and below them, in lines of text."""
 
     def __init__(self, grid: ChannelCells) -> None:
         (plot,), self.grid = grid.canvas.plots, grid
@@ -58,7 +58,7 @@ class SmallPlots:
                     x = np.interp(axis.position(omega), across, sides, -1, -1)
                     lines.append((x[x >= 0], log10(np.abs(values[x >= 0]))))
                 self._plot(frame, lines)
-        title = f"Magnitude{' (dB)' * grid.display.decibels} against f{axis.title[1:]}"
+        title = f"Magnitude{' (dB)' if grid.display.decibels else ''} against f{axis.title[1:]}"
         self._notes.append(
             Note(grid.area.center().x(), grid.area.bottom() + 1.2 * line, title, colors["muted"], (0.5, 0))
         )
@@ -75,10 +75,11 @@ class SmallPlots:
         ]
 
     def _caption(self, cell: QRectF, channel: Channel, errors: Array) -> None:
-        """The name on the left, as far as the error on the right leaves room."""
+        """Add a cell's caption: the error on the right, and as much of the channel's name as fits on the
+        left."""
         colors, metrics, error = self.grid.display.colors, self.grid.fontMetrics(), errors[channel]
         worst = bool(np.sum(errors >= 0) > 1 and error == np.nanmax(errors))
-        figure = "" if np.isnan(error) else "▲" * worst + percent(error)
+        figure = "" if np.isnan(error) else ("▲" if worst else "") + percent(error)
         room = int(cell.width()) - metrics.horizontalAdvance(figure) - 10
         name = metrics.elidedText(
             self.grid.engine.channels.labels.channel(channel), Qt.TextElideMode.ElideMiddle, room
@@ -119,7 +120,8 @@ class SmallPlots:
 def _ticks(
     scale: axes.Scale, values: tuple[float, float], start: float, end: float, spacing: float
 ) -> list[tuple[float, str]]:
-    """The pixels from `start` to `end` that get a label: about `spacing` apart, but two if possible."""
+    """Return the pixel and the label of each tick from `start` to `end`. They are about `spacing` apart,
+    but there are at least two if possible."""
     for extra in range(4):
         labels, _ = scale(*values, abs(end - start) / spacing + extra + 0.1)
         if len(inside := [at for at in labels if values[0] <= at <= values[1]]) > 1:
@@ -128,7 +130,8 @@ def _ticks(
 
 
 def _clipped(points: Array, heights: tuple[float, float], frame: QRectF) -> Array:
-    """With `heights` spread over the frame, and a gap where the curve stays outside it."""
+    """Map the range `heights` of a curve onto the frame's pixels, with a gap where the curve stays outside
+    it."""
     outside = (points.imag < heights[0]) | (points.imag > heights[1])
     lost = outside & np.r_[True, outside[:-1]] & np.r_[outside[1:], True]
     pixels = points.real + 1j * np.interp(points.imag, heights, (frame.bottom(), frame.top()))
@@ -136,7 +139,7 @@ def _clipped(points: Array, heights: tuple[float, float], frame: QRectF) -> Arra
 
 
 def _per_pixel(x: Array, y: Array) -> Array:
-    """The lowest and the highest point in each column of pixels, in their order."""
+    """Thin out a curve to the lowest and the highest point in each column of pixels, keeping their order."""
     columns = np.floor(x)
     rank, starts = np.lexsort((y, columns)), np.flatnonzero(np.diff(columns, prepend=-np.inf))
     keep = np.unique(np.r_[rank[starts], rank[np.r_[starts[1:], len(x)] - 1]])

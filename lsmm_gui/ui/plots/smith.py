@@ -29,7 +29,7 @@ class SmithChart(Locus):
         return self.engine.labels.symbol == "S" and bool(self.channels())
 
     def channels(self) -> list[Channel | None]:
-        """The reflections."""
+        """List the reflection channels, whose input and output are the same port."""
         chosen = self.engine.channels
         return [
             (at, chosen.inputs.index(port)) for at, port in enumerate(chosen.outputs) if port in chosen.inputs

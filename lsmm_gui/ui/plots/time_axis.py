@@ -13,7 +13,8 @@ _CLOCK = 1e4  # Times that start this many durations from 0 are a clock's, and a
 
 
 def name_time_axis(canvas: Canvas, display: Display, time: Array) -> Callable[[Array], Array]:
-    """Name an axis for these times, logarithmic if they are spaced so. Return what places a time on it."""
+    """Set up the x axis for these times, logarithmic if they are spaced so. Return the function that maps
+    times to positions on it."""
     steps = np.diff(time)
     if len(time) > 3 and time[0] > 0 and time[-1] > 1e3 * time[0] and np.median(steps) < np.mean(steps) / 5:
         canvas.name_bottom("Time (s)", axes.logarithmic)

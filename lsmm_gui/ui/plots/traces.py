@@ -19,7 +19,8 @@ _TRUE_JUMP = 190
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One response. Phases are in degrees, and NaN for a whole matrix."""
+    """The gain and the phase of one response. The phase is in degrees, and NaN for a largest singular
+    value."""
 
     omega: Array = field(default_factory=lambda: NOTHING)
     gain: Array = field(default_factory=lambda: NOTHING)
@@ -39,8 +40,12 @@ def channel_trace(omega: Array, values: Array, delay: float, measured: bool) -> 
 
 
 def traces(curves: Curves, channel: Channel | None, system: Trace | None = None) -> tuple[Trace, Trace]:
-    """The system's and the reduced model's, whose phase has a gap where it changes sides of the system's.
-    An earlier trace of the `system` is used again if it has the same frequencies."""
+    """Make the traces of the system and the reduced model for one channel, or for the largest singular value
+    if it is None.
+
+    The model's phase stays within 180° of the system's, and has a gap where it wraps around. An earlier trace
+    of the `system` is reused if it has the same frequencies.
+    """
     if channel is None:
         full, reduced, error = curves.gains
         finer = curves.between and whole_trace(*curves.model_curve(None))
@@ -71,7 +76,8 @@ def _with_gaps(phase: Array, system: Array) -> Array:
 
 
 def sharp_peak(omega: Array, size: Array, low: float, high: float) -> float | None:
-    """The frequency of the highest peak between `low` and `high`, if it falls steeply before both."""
+    """Return the frequency of the highest peak between `low` and `high`, or None unless it stands well
+    above the curve at both ends."""
     first, end = np.searchsorted(omega[: len(size)], (low, high))
     if not 0 < first < end < len(size):
         return None

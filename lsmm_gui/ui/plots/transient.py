@@ -56,7 +56,7 @@ class Shown(NamedTuple):
     summary: str
     steady: Array | None = None
     errors: Array | None = None
-    """Under a signal, that of each output."""
+    """The error of each output under the user's signal."""
 
 
 class TimePlot(Plot):
@@ -87,7 +87,7 @@ class TimePlot(Plot):
         self.problem = ""
         """Why the latest file was not taken."""
         self.shown: Shown | None = None
-        """What is drawn, if it is of the current settings."""
+        """The simulation that is drawn, or None if it does not belong to the current settings."""
         self._drafted: Shown | None = None
         """A record beside its draft. It stays until the final model has been simulated."""
         self._seconds: float | None = None
@@ -150,7 +150,8 @@ class TimePlot(Plot):
         self.canvas.reset_view()
 
     def channels(self) -> list[Channel | None]:
-        """Where all inputs act together, there is one curve for each output."""
+        """List the channels that can be plotted. Where all inputs act together, there is one for each
+        output."""
         if self.drive == "signal" or (self.record and not self.record.is_step):
             source = self.display.channel_of(self.engine.shape)[1]
             return [(output, source) for output in range(self.engine.shape[0])]
@@ -191,8 +192,10 @@ class TimePlot(Plot):
         place = name_time_axis(self.canvas, self.display, time)
         together = self.drive == "signal" or len(self.channels()) < len(super().channels())
         name = shortened(shown.simulation.labels.output(shown.output), 32) if shown and together else ""
-        legend = [("", "", f"Output {name}" if name.isdecimal() else name)] * bool(
-            name and self.engine.shape[0] > 1
+        legend = (
+            [("", "", f"Output {name}" if name.isdecimal() else name)]
+            if name and self.engine.shape[0] > 1
+            else []
         )
         source = self.system_entry(None if together else self.channel)[2]
         for curve, line, sign, color, name in (
@@ -222,13 +225,14 @@ class TimePlot(Plot):
         self.canvas.plots[1].getAxis("left").name(axes.title(lower, unit.replace("°C", "K")), axes.linear)
 
     def _simulate(self) -> tuple[Shown | None, bool, str]:
-        """The latest simulation, whether it is that of the current settings, and why there is none."""
+        """Ask for the simulation. Return the latest one, whether it belongs to the current settings, and
+        any problem."""
         if self.drive == "signal" and self.settings.signal is None:
             return None, False, "Drop a table here, with a column of times and then one for each input."
         if self.drive == "check" and not self.record:
-            return None, False, "Drop a second record here, to see how well the model foretells it."
+            return None, False, "Drop a second record here, to see how well the model predicts it."
         if not (result := self.engine.final):
-            self._drafted = self._beside_draft()
+            self._drafted = self._record_with_draft()
             latest = self._drafted or self.engine.last(Lane.TIME) or self._bare_record()
             return latest, False, str(self.engine.problem_with("signal", "check_record") or "")
         seconds = self._every if self.drive == "signal" else self._seconds
@@ -245,8 +249,9 @@ class TimePlot(Plot):
             self._drafted = None
         return self._drafted or found.value or self._bare_record(), found.ready, found.problem
 
-    def _beside_draft(self) -> Shown | None:
-        """Return the record with the outputs that a draft brings along, since the background is busy."""
+    def _record_with_draft(self) -> Shown | None:
+        """Return the record with the outputs that the draft has already simulated, for use while the final
+        model is fitted."""
         draft = self.engine.result
         if not (draft and draft.record and draft.record.outputs and (bare := self._bare_record())):
             return None
@@ -337,7 +342,7 @@ def _compute(
 
 
 def _listed(errors: Array, labels: Labels) -> str:
-    """In the order of the outputs or, of many, the worst alone."""
+    """Format the errors in the order of the outputs. If there are many, give only the worst."""
     if len(errors) <= _LISTED:
         return ", ".join(map(percent, errors))
     return f"at most {percent(errors.max())}, in {shortened(labels.output(int(np.argmax(errors))), 24)}"

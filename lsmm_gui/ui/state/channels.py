@@ -14,9 +14,9 @@ class Channels:
     whole: tuple[int, int]
     """How many outputs and inputs there are, with the forces and sensors that the user has added."""
     labels: Labels
-    """Of all of them."""
+    """The names and units of all outputs and inputs, whether they are reduced or not."""
     outputs: tuple[int, ...]
-    """Those that are reduced, as are `inputs`."""
+    """The indices of the outputs that are reduced. `inputs` has those of the inputs."""
     inputs: tuple[int, ...]
 
     @staticmethod
@@ -52,7 +52,7 @@ class Channels:
 
     @property
     def omission(self) -> str:
-        """Says which part of the system the reduced model stands for; nothing if it stands for all."""
+        """A phrase such as "only 2 of 9 channels", or "" if all channels are reduced."""
         count, total = len(self.outputs) * len(self.inputs), self.whole[0] * self.whole[1]
         if count in (0, total):
             return ""
@@ -61,7 +61,8 @@ class Channels:
         return f"only {count:,} of {total:,} channels"
 
     def choose(self, settings: Settings, outputs: Collection[int], inputs: Collection[int]) -> Settings:
-        """The settings that reduce these outputs and inputs. Only the same on both sides can be passive."""
+        """Return the settings that reduce these outputs and inputs. Passivity is switched off unless the
+        outputs and the inputs are the same ports."""
         settings = replace(settings, passive=set(outputs) == set(inputs) and settings.passive)
         if len(outputs) == len(inputs) == 1 and self.whole != (1, 1):
             return replace(settings, channel=(min(outputs), min(inputs)), outputs=(), inputs=())

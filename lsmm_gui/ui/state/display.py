@@ -31,7 +31,7 @@ class Display(QObject):
         super().__init__()
         self.colors, self.hertz, self.decibels = colors, hertz, decibels
         self.prefers_hertz = hertz
-        """The user's own choice, which a file in Hz overrules only while it is open."""
+        """Whether the user has chosen Hz. A file in Hz overrules this only while it is open."""
         self.unfolded = frozenset[str]()
         """The parts of the window that the user has asked for, and that a plain reduction does not show."""
         self.linear = False
@@ -39,14 +39,14 @@ class Display(QObject):
         self.relative = True
         """Whether the error is plotted relative to |W|."""
         self.channel: Channel = (0, 0)
-        """The one to plot, counted among those that are reduced."""
+        """The channel to plot, counted among those that are reduced."""
         self.largest = True
-        """Plot the largest singular value instead, where a plot can."""
+        """Whether plots that can do so show the largest singular value instead of one channel."""
         self.zoom: Band | None = None
         """The frequencies that the user has zoomed the Bode plot to."""
         self.hidden_pins: frozenset[str] = frozenset()
         self.selected: frozenset[int] = frozenset()
-        """Rows of the table of points."""
+        """The selected rows of the table of points."""
         self.mode: complex | None = None
         """The pole of the mode that is selected in the table of modes and on the Bode plot."""
 
@@ -64,7 +64,8 @@ class Display(QObject):
         return Viewpoint(self.channel, self.largest, self.linear, self.zoom)
 
     def adopt(self, system: System, view: Viewpoint) -> None:
-        """Start afresh for a model that was just opened, in the terms of its file or as it was saved."""
+        """Reset the display for a model that was just opened. What the saved `view` leaves open follows
+        from the kind of model."""
         kind, self.hertz = kind_of(system), self.prefers_hertz or system.labels.hertz
         self.largest = kind.plots_largest_gain if view.largest is None else view.largest
         self.linear = kind.is_swept_evenly(system) if view.linear is None else view.linear
@@ -91,39 +92,40 @@ class Display(QObject):
         return "Hz" if self.hertz else "rad/s"
 
     def frequency(self, omega: float, digits: int = 4) -> str:
-        """`2.4 GHz` or `59.57 rad/s`."""
+        """Format a frequency given in rad/s in the unit shown, as in `2.4 GHz` or `59.57 rad/s`."""
         return " ".join(self._prefixed(omega / self.unit, digits, _LARGE)) + self.unit_name
 
     def frequency_entry(self, omega: float, digits: int = 6) -> str:
-        """`2.4G`, for a field or a column that names the unit."""
+        """Format a frequency without its unit, as in `2.4G`, for a field or a column that names the unit."""
         return "".join(self._prefixed(omega / self.unit, digits, _LARGE))
 
     def parse_frequency(self, text: str) -> float:
-        """In rad/s. The text is in the unit shown, unless it ends in another."""
+        """Read a frequency, and return it in rad/s. The text is in the unit shown, unless it ends in
+        another."""
         if re.search(r"mhz\s*$", text):
             raise LsmmError("mhz can be read in two ways. Write MHz or mHz.")
         text = re.sub(r"(?i)g(?=hz\s*$)", "G", text)
         return _parse_quantity(text, {"Hz": math.tau, "rad/s": 1.0}, self.unit)
 
     def time(self, seconds: float, digits: int = 4) -> str:
-        """`20 ns` for those who count in Hz, and `2e-8 s` for the others."""
+        """Format a duration: as in `20 ns` if frequencies are shown in Hz, and as in `2e-8 s` otherwise."""
         return " ".join(self._prefixed(seconds, digits, _SMALL)) + "s"
 
     def time_unit(self, seconds: float) -> tuple[float, str]:
-        """The size and the name of the unit in which `time` gives this duration."""
+        """Return the size in seconds and the name of the unit in which `time` formats this duration."""
         exponent = _exponent(seconds, _SMALL) if self.hertz else 0
         return 10.0**exponent, _SMALL[exponent] + "s"
 
     def parse_time(self, text: str) -> float:
-        """In seconds, from `0.1`, `20n` or `20 ns`."""
+        """Read a time such as `0.1`, `20n` or `20 ns`, and return it in seconds."""
         return _parse_quantity(text, {"s": 1.0}, 1.0)
 
     def _prefixed(self, value: float, digits: int, prefixes: dict[int, str]) -> tuple[str, str]:
         return prefixed(value, digits, prefixes) if self.hertz else (number(value, digits), "")
 
     def sentence(self, message: object) -> str:
-        """A warning or an error, or nothing for None, with its frequencies in the unit shown and
-        without the command's flags."""
+        """Reword a warning or an error for the window, with frequencies in the unit shown and without the
+        command's flags. None gives ""."""
         text = "" if message is None else without_flags(str(message))
 
         def converted(found: re.Match[str]) -> str:
@@ -136,16 +138,17 @@ class Display(QObject):
         return f"{20 * math.log10(gain):.2f} dB" if self.decibels and gain > 0 else number(gain)
 
     def point(self, s: complex, digits: int = 6) -> str:
-        """The text that `edits.parse_points` reads back."""
+        """Format an interpolation point as text that `edits.parse_points` reads back."""
         return f"s = {format_complex(s, digits)}" if s.real else self.frequency_entry(s.imag, digits)
 
     def channel_of(self, shape: tuple[int, ...]) -> Channel:
-        """The channel to plot of a result with this many outputs and inputs."""
+        """Return the chosen channel, or the first if a model of this shape does not have it. `shape` ends
+        in the numbers of outputs and inputs."""
         return self.channel if self.channel[0] < shape[-2] and self.channel[1] < shape[-1] else (0, 0)
 
 
 def prefixed(value: float, digits: int = 4, prefixes: dict[int, str] = _LARGE) -> tuple[str, str]:
-    """The number and its SI prefix: ("2.4", "G")."""
+    """Split a value into its digits and its SI prefix, as in ("2.4", "G")."""
     exponent = _exponent(float(f"{value:.{digits}g}"), prefixes)
     return number(value / 10.0**exponent, digits), prefixes[exponent]
 
@@ -156,7 +159,8 @@ def duration(seconds: float, digits: int = 4) -> str:
 
 
 def _exponent(value: float, prefixes: dict[int, str]) -> int:
-    """Of the prefix that leaves a number from 1 to 999; 0 if there is none."""
+    """Return the exponent of the SI prefix that leaves a number from 1 to 999, or 0 if there is no such
+    prefix."""
     if not 0 < abs(value) < math.inf:
         return 0
     exponent = 3 * (int(f"{value:e}".split("e")[1]) // 3)
@@ -175,11 +179,14 @@ def percent(fraction: float) -> str:
 
 
 def summary(system: System, display: Display | None = None) -> str:
+    """Describe a system in one line: its size, ports, sample time and delay."""
     time = display.time if display else lambda seconds: f"{number(seconds)} s"
     parts = [kind_of(system).extent(system)]
     if network := system.network:
         ohms = dict.fromkeys(format_complex(complex(impedance), 4) for impedance in network.impedances)
-        parts += [f"{system.inputs}-port {network.parameters}"] + [f"{'/'.join(ohms)} Ω"] * (len(ohms) <= 3)
+        parts += [f"{system.inputs}-port {network.parameters}"] + (
+            [f"{'/'.join(ohms)} Ω"] if len(ohms) <= 3 else []
+        )
     elif any(system.shape):
         parts.append(f"{system.inputs} in, {system.outputs} out")
     if system.sample_time:

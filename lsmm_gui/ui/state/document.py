@@ -22,13 +22,13 @@ UNDO_STEPS = 500
 
 
 class Document(QObject):
-    """Every edit makes a new `Study`, so undo is a stack of them."""
+    """The open study and its history. Every edit makes a new `Study`, so undo is a stack of them."""
 
     opened = Signal()
-    """The study has another system: it was opened or replaced, or that was undone."""
+    """Emitted when the system changes: a model was opened or replaced, or a replacement was undone."""
     changed = Signal()
     dragged = Signal()
-    """A drag has changed the settings, and all who follow `changed` have been told."""
+    """Emitted after `changed`, when it was a drag that changed the settings."""
     announced = Signal(str)
 
     def __init__(self) -> None:
@@ -63,7 +63,8 @@ class Document(QObject):
 
     @property
     def channels(self) -> Channels:
-        """Every view asks for them in every frame of a drag, which never changes them."""
+        """The inputs and outputs to choose from, and those chosen. They are cached, since every view asks
+        for them in every frame of a drag."""
         study = self._before_drag or self.study
         if self._channels is None or self._channels[0] is not study:
             self._channels = study, Channels.of(study.system, study.settings)
@@ -71,7 +72,8 @@ class Document(QObject):
 
     @property
     def sample_time(self) -> float:
-        """Of the reduced model, and so of the plane in which poles are given; 0 for continuous time."""
+        """The reduced model's sample time, or 0 for continuous time. It decides whether poles are given in
+        s or z."""
         return self.settings.discretise or self.system.sample_time
 
     @property
@@ -90,7 +92,8 @@ class Document(QObject):
 
     @property
     def growth(self) -> str:
-        """Says so if the latest step has raised the order for a point or a mode."""
+        """A sentence for the user if the latest step raised the order for a point or a mode, and otherwise
+        ""."""
         before, now = self.past[-1][1].settings if self.past else self.settings, self.settings
         if now.order <= before.order or not (wish := new_wish(before, now)) or self.dragging:
             return ""
@@ -114,7 +117,8 @@ class Document(QObject):
         self.changed.emit()
 
     def grow(self, settings: Settings) -> None:
-        """Take these settings, of a higher order, as a part of the latest step."""
+        """Replace the settings by these of a higher order, within the latest step of undo, and announce
+        that."""
         self.study, self._wish = replace(self.study, settings=settings), None
         self.changed.emit()
         self.announced.emit(self.growth)
@@ -129,14 +133,15 @@ class Document(QObject):
         self._commit(name, replace(self.study, settings=settings), may_grow)
 
     def refit(self) -> None:
-        """Let go of the models that the study was saved with, so that they are fitted afresh."""
+        """Drop the reduced models that were saved with the study, so that they are fitted afresh."""
         self._commit("Fit afresh", replace(self.study, work=None))
 
     def set_pins(self, name: str, pins: tuple[Pin, ...]) -> None:
         self._commit(name, replace(self.study, pins=pins))
 
     def replace_model(self, name: str, study: Study, view: Viewpoint) -> None:
-        """Take this study of another system as one step of undo. Both are then plotted as in `view`."""
+        """Replace the study by one of another system, as one step of undo. Both keep the plot settings in
+        `view`."""
         self.past.append((name, replace(self._before_drag or self.study, view=view)))
         self.future.clear()
         self.study, self._before_drag, self._wish = replace(study, view=view), None, None

@@ -24,7 +24,11 @@ _SAME_POLE = 1e-9  # Relative. The tables give poles to 12 digits, so one that i
 
 
 def parse_points(text: str, unit: float) -> list[complex]:
-    """Plain numbers are frequencies of `unit` rad/s. Complex ones, and all after "s =", are s itself."""
+    """Read a list of interpolation points, and return them as values of s.
+
+    A real number is a frequency, in multiples of `unit` rad/s. A complex number, and every number after "s
+    =", is s itself.
+    """
     frequencies, *rest = re.split(r"\b[sS]\s*=", text)
     points = [value if value.imag else 1j * value.real * unit for value in parse_list(frequencies)]
     points += [value for part in rest for value in parse_list(part)]
@@ -35,14 +39,14 @@ def parse_points(text: str, unit: float) -> list[complex]:
 
 
 def parse_point(text: str, unit: float) -> complex:
-    """One point, in which a comma is a decimal one."""
+    """Read one interpolation point as `parse_points` does, but take a comma as a decimal comma."""
     prefix, value = text.rpartition("=")[::2]
     s = parse_number(value)
     return s if s.imag or prefix else 1j * s.real * unit
 
 
 def parse_gain(text: str) -> float:
-    """A plain number, or one that ends in dB."""
+    """Read a gain, given as a plain number or in dB, and return it as a factor."""
     if not text.lower().endswith("db"):
         return parse_real(text)
     if abs(decibels := parse_real(text[:-2])) > 2000:
@@ -58,6 +62,7 @@ def snapped(system: System, s: complex) -> complex:
 
 
 def automatic_points(settings: Settings, result: Result | None) -> tuple[Point, ...]:
+    """Return the points that the result chose by itself, or none if automatic points are off."""
     if not (settings.automatic and result and result.settings.automatic):
         return ()
     return result.points[sum(point.enabled for point in result.settings.points) :]
@@ -86,21 +91,22 @@ def add_points(settings: Settings, values: Iterable[complex]) -> Settings:
 
 
 def with_automatic(settings: Settings, result: Result | None, automatic: bool) -> Settings:
-    """A given Δ fits given points only, so automatic points take over its poles instead."""
+    """Switch automatic points on or off. A given Δ belongs to given points, so switching them on keeps its
+    poles as the user's own and drops Δ."""
     if automatic and settings.strategy == "delta":
         settings = with_strategy(settings, result, "custom")
     return replace(settings, automatic=automatic)
 
 
 def _with_points(settings: Settings, points: Iterable[Point]) -> Settings:
-    """Δ has one entry for each condition, so it grows and shrinks with them."""
+    """Replace the points. A given Δ has one entry for each condition, so it is cut or padded with zeros."""
     points = tuple(points)
     conditions = sum(point.conditions for point in points) if settings.delta else 0
     return replace(settings, points=points, delta=(settings.delta + (0.0,) * conditions)[:conditions])
 
 
 def reduced_poles(settings: Settings, result: Result | None) -> tuple[complex, ...]:
-    """The poles that the user can edit, one of each conjugate pair."""
+    """Return the reduced model's poles as the user edits them, with one of each conjugate pair."""
     if settings.strategy == "custom" or result is None:
         return settings.poles
     upper = result.poles[result.poles.imag >= 0].astype(complex)
@@ -108,7 +114,7 @@ def reduced_poles(settings: Settings, result: Result | None) -> tuple[complex, .
 
 
 def with_poles(settings: Settings, poles: Iterable[complex]) -> Settings:
-    """Exactly these poles, and the order that they make."""
+    """Give the model exactly these poles, and set the order to match."""
     settings = replace(settings, strategy="custom", poles=tuple(poles), delta=(), tolerance=None)
     return replace(settings, order=max(settings.pole_count, 1))
 
@@ -132,16 +138,17 @@ def contains(poles: Iterable[complex], pole: complex) -> bool:
 
 
 def kept_poles(settings: Settings, result: Result | None) -> tuple[complex, ...]:
-    """The poles that the reduced model is told to have: the locked ones while the others move."""
+    """Return the poles that the model must have: the locked ones if poles are optimised, and otherwise
+    all."""
     return settings.poles if settings.strategy == "optimal" else reduced_poles(settings, result)
 
 
 def kept_modes(settings: Settings, result: Result | None, modes: Modes) -> Array:
-    """A mask of the modes that the model has. Until the result is final, those that are asked for count."""
+    """Return a mask of the system's modes that the reduced model has. Until the result is final, the modes
+    that the user asked for count as kept."""
     final = result is not None and not result.draft and result.settings == settings
-    if (
-        settings.has_interface
-    ):  # A superelement has nearly all modes nearly, and those that are ticked exactly.
+    if settings.has_interface:
+        # A superelement approximates most modes, and has only the rigid and the ticked ones exactly.
         return np.array([not pole or contains(settings.poles, pole) for pole in modes.poles.tolist()], bool)
     poles = np.array(settings.poles if settings.strategy in ("optimal", "custom") and not final else ())
     if result and (final or settings.strategy not in ("optimal", "custom")):
@@ -159,15 +166,18 @@ def toggle_mode(settings: Settings, result: Result | None, pole: complex, keep: 
     """Keep or release one of the system's modes. Raises `LsmmError` where that would change nothing."""
     changed = keep_pole(settings, result, pole, keep)
     if changed == settings and keep:
-        raise LsmmError("This mode is asked for, but the model does not have it. Result says why.")
+        raise LsmmError("This mode is asked for, but the model does not have it. The Result panel says why.")
     if changed == settings:
         raise LsmmError("A mode that does not die away is always kept, as far as it shows in the response.")
     return changed
 
 
 def keep_pole(settings: Settings, result: Result | None, pole: complex, keep: bool) -> Settings:
-    """Tick or untick a pole of the system, or an eigenvalue of S − ΔL."""
-    poles = [other for other in kept_poles(settings, result) if not contains([other], pole)] + [pole] * keep
+    """Add a pole to those that the model must have, or remove it. It is a pole of the system or an
+    eigenvalue of S − ΔL."""
+    poles = [other for other in kept_poles(settings, result) if not contains([other], pole)] + (
+        [pole] if keep else []
+    )
     if settings.strategy == "optimal":
         return with_locks(settings, poles)
     chosen = with_poles(settings, poles)
@@ -175,12 +185,16 @@ def keep_pole(settings: Settings, result: Result | None, pole: complex, keep: bo
 
 
 def lock_pole(settings: Settings, result: Result | None, pole: complex, locked: bool) -> Settings:
-    """Hold a pole while the others are optimised."""
+    """Lock or release one pole, and have all poles that are not locked optimised."""
     return keep_pole(with_strategy(settings, result, "optimal"), result, pole, locked)
 
 
 def new_wish(before: Settings, after: Settings) -> str:
-    """What an edit asks of optimal poles that may take further states, in words; otherwise nothing."""
+    """Name what an edit newly asks for that may need a higher order, such as "your point".
+
+    Return "" if there is nothing, or if the order may not rise. It rises only with optimal poles and
+    automatic points, and without a tolerance or an interface.
+    """
     if (
         after.strategy != "optimal"
         or after.tolerance is not None
@@ -191,11 +205,12 @@ def new_wish(before: Settings, after: Settings) -> str:
     if set(after.poles) - set(before.poles) and after.subject() == before.subject():
         return "the mode that you keep"
     added = sum(point.enabled for point in set(after.points) - set(before.points))
-    return "your point" + "s" * (added > 1) if 0 < added <= _FEW_POINTS else ""
+    return "your point" + ("s" if added > 1 else "") if 0 < added <= _FEW_POINTS else ""
 
 
 def with_order(settings: Settings, order: int) -> Settings:
-    """The user's own poles fix the order, so for another one they give way to optimal poles."""
+    """Set the order, in place of any tolerance. If the user's own poles make another order, optimal poles
+    replace them."""
     if settings.has_interface:
         return settings.at_order(order)
     if settings.strategy == "custom" and order != settings.pole_count:
@@ -210,7 +225,7 @@ def with_tolerance(settings: Settings, tolerance: float) -> Settings:
 
 
 def with_strategy(settings: Settings, result: Result | None, strategy: Strategy) -> Settings:
-    """`custom` and `delta` start from the present model."""
+    """Change how the poles are chosen. The strategies `custom` and `delta` start from the present model."""
     if strategy == settings.strategy:
         return settings
     if strategy == "custom":
@@ -246,9 +261,10 @@ def with_damping(
     ratio: float | None,
     rayleigh: tuple[float, float] | None,
 ) -> Settings:
-    """Damping moves a structure's poles, so those that are kept, at its natural `frequencies`, move along.
+    """Set a structure's damping, and move the locked poles at its natural `frequencies` to match.
 
-    Where the file's own damping puts them is not known beforehand, so with that they are released.
+    With neither `ratio` nor `rayleigh`, the file's own damping applies. Its poles are not known beforehand,
+    so those locks are released.
     """
     changed, natural = replace(settings, damping_ratio=ratio, rayleigh=rayleigh), list(frequencies)
     if settings.strategy != "optimal" or changed == settings:

@@ -43,7 +43,7 @@ _VERBS = {"give": "say so ", "Give": "Say so ", "use": "do that ", "with": ""}
 
 
 def without_flags(message: str) -> str:
-    """Say where each flag's control is, in place of the flag."""
+    """Reword a message for the window, by naming the place of each flag's control instead of the flag."""
     if " -" not in message and "(-" not in message:
         return message
     for phrase, wording in _PHRASES.items():

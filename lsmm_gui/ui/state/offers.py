@@ -8,7 +8,7 @@ from lsmm_gui.ui.state.owners import is_used, kind_of
 
 
 def offered_objectives(system: System, settings: Settings) -> list[Objective]:
-    """List those that can be chosen, and in any case the one in force."""
+    """List the objectives that can be chosen for this model. The present one is always included."""
     possible = kind_of(system).objectives
     return [
         objective

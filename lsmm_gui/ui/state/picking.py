@@ -20,7 +20,7 @@ def named_nodes(structure: Structure, settings: Settings, field: str) -> Array:
     assert structure.dofs is not None
     entries = getattr(settings, field)
     if field == "rigid":
-        return np.array([node for entry in entries for node in _tied(structure, entry)], int)
+        return np.array([node for entry in entries for node in _tied_nodes(structure, entry)], int)
     if entries or field == "interface":
         return structure.dofs[[row for entry in entries for row in _rows(structure, entry, field)], 0]
     own = [structure.forces] if field == "forces" else [rows.T for rows in structure.sensors.values()]
@@ -57,23 +57,24 @@ def with_interface_at(structure: Structure, settings: Settings, nodes: Array) ->
 
 def with_rigid_point(structure: Structure, settings: Settings, nodes: Array, is_new: bool) -> Settings:
     """Tie these nodes into a new rigid point or into the last one. If all are tied already, release them."""
-    points = [(_tied(structure, entry), entry) for entry in settings.rigid]
+    points = [(_tied_nodes(structure, entry), entry) for entry in settings.rigid]
     if not len(loose := np.setdiff1d(nodes, [node for members, _ in points for node in members])):
         kept = ((np.setdiff1d(members, nodes), members, entry) for members, entry in points)
         entries = [
-            entry if len(rest) == len(members) else _spelled(rest, entry)
+            entry if len(rest) == len(members) else _rigid_entry(rest, entry)
             for rest, members, entry in kept
             if len(rest)
         ]
     elif is_new or not points:
-        entries = [*settings.rigid, _spelled(loose, "")]
+        entries = [*settings.rigid, _rigid_entry(loose, "")]
     else:
-        entries = [*settings.rigid[:-1], _spelled(np.union1d(points[-1][0], loose), points[-1][1])]
+        entries = [*settings.rigid[:-1], _rigid_entry(np.union1d(points[-1][0], loose), points[-1][1])]
     return replace(settings, rigid=tuple(entries))
 
 
-def _spelled(nodes: Array, former: str) -> str:
-    """Write sorted nodes with ranges for their runs, and with the place that the `former` entry had."""
+def _rigid_entry(nodes: Array, former: str) -> str:
+    """Write sorted nodes as a rigid point, such as `3-7+12`. The position after `@` in the `former` entry
+    is kept."""
     runs = np.split(nodes, 1 + np.flatnonzero(np.diff(nodes) > 1))
     words = (f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
     return "+".join(words) + "".join(former.partition("@")[1:])
@@ -89,7 +90,7 @@ def _rows(structure: Structure, entry: str, field: str) -> list[int]:
     return []
 
 
-def _tied(structure: Structure, entry: str) -> Array:
+def _tied_nodes(structure: Structure, entry: str) -> Array:
     from lsmm_gui.jobs.superelement.rigid_points import nodes_of
 
     with suppress(LsmmError):

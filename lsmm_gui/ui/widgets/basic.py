@@ -29,15 +29,17 @@ from lsmm_gui.ui.state.flags import without_flags
 
 
 def tooltip(text: str) -> str:
+    """Escape plain text for a tooltip, as rich text that Qt wraps into lines."""
     return f"<qt>{html.escape(text)}</qt>".replace("\n", "<br>") if text else ""
 
 
 def literal(text: str) -> str:
-    """For menus and buttons, where a single & marks the shortcut."""
+    """Escape text for a menu or a button, where a single & would mark the shortcut."""
     return text.replace("&", "&&")
 
 
 def describe(widget: QWidget, name: str, tip: str = "") -> None:
+    """Give a widget its name for screen readers, and its tooltip."""
     widget.setAccessibleName(name)
     widget.setAccessibleDescription(tip)
     widget.setToolTip(tooltip(tip))
@@ -60,7 +62,7 @@ def label(text: str = "", tone: str = "", wrap: bool = False) -> QLabel:
 
 
 def status_line(name: str) -> QLabel:
-    """One line whose changing text never moves its neighbours."""
+    """Make a one-line label whose changing text never moves its neighbours."""
     made = label(tone="muted")
     made.setAccessibleName(name)
     made.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -76,7 +78,7 @@ def button(text: str, pressed: Callable[[], Any], tip: str = "") -> QPushButton:
 
 
 def tool_button(text: str, pressed: Callable[[], Any], tip: str = "") -> QToolButton:
-    """A button without a frame."""
+    """Make a button without a frame."""
     made = QToolButton()
     made.setText(text)
     describe(made, text.rstrip("…"), tip)
@@ -100,7 +102,7 @@ def spin_box(name: str, low: int, high: int) -> QSpinBox:
 
 
 def show_value(spin: QSpinBox | QSlider, value: int, high: int) -> None:
-    """Without a signal, and without disturbing what is being typed."""
+    """Set a control's value and maximum without emitting a signal or disturbing what is being typed."""
     spin.blockSignals(True)
     if spin.maximum() != high:
         spin.setMaximum(high)
@@ -110,7 +112,8 @@ def show_value(spin: QSpinBox | QSlider, value: int, high: int) -> None:
 
 
 def action(parent: QWidget, text: str, run: Callable[[], Any], *keys: Any, local: bool = False) -> QAction:
-    """The keys of a `local` action work only while `parent` has the focus."""
+    """Make an action that calls `run`. The keys of a `local` action work only while `parent` has the
+    focus."""
     made = QAction(text, parent)
     made.setShortcuts([QKeySequence(key) for key in keys])
     made.triggered.connect(lambda: run())
@@ -121,7 +124,7 @@ def action(parent: QWidget, text: str, run: Callable[[], Any], *keys: Any, local
 
 
 def row(*items: QWidget | QLayout | str | None) -> QBoxLayout:
-    """A text becomes a label, and None takes up the spare room."""
+    """Lay out items from left to right. A string becomes a label, and None takes up the spare room."""
     return _fill(QHBoxLayout(), items)
 
 
@@ -144,7 +147,8 @@ def _fill(layout: QBoxLayout, items: tuple[QWidget | QLayout | str | None, ...])
 
 
 class _PassShortcuts(QObject):
-    """Keeps an editor from claiming the keys of Export and, while it is `idle`, of Undo and Redo."""
+    """An event filter that lets the window's shortcuts work in an editor: Export always, and Undo and Redo
+    while the editor is `idle`."""
 
     def __init__(self, editor: QWidget, idle: Callable[[], bool]) -> None:
         super().__init__(editor)
@@ -160,7 +164,7 @@ class _PassShortcuts(QObject):
 
 
 class Choice(QComboBox):
-    """Offers {value: text}. `chosen` is emitted for the user's choices only."""
+    """A drop-down list of options, given as {value: text}. It emits `chosen` only when the user chooses."""
 
     chosen = Signal(object)
 
@@ -191,7 +195,7 @@ class Choice(QComboBox):
 
 
 class Notice(QLabel):
-    """The reason why an entry is marked. It takes no room while there is none."""
+    """A label for a message, such as the reason why an entry was refused. It is hidden while it is empty."""
 
     def __init__(self, tone: str = "error") -> None:
         super().__init__(textFormat=Qt.TextFormat.PlainText, wordWrap=True)
@@ -206,7 +210,8 @@ class Notice(QLabel):
 
 
 class Entry(QLineEdit):
-    """Hands what was typed to `accept`. If that raises `LsmmError`, the text stays, marked, until Esc."""
+    """A text field that passes what was typed to `accept`. If that raises `LsmmError`, the text stays in
+    the field, marked as wrong, until it is corrected or Esc is pressed."""
 
     validated = Signal()
 
@@ -220,7 +225,10 @@ class Entry(QLineEdit):
         self.editingFinished.connect(self.commit)
 
     def show_value(self, text: str, faulty: bool = False) -> None:
-        """`faulty` marks a value that is a number, but not one that can be used."""
+        """Show a setting's text, unless it is unchanged and the user is typing or has an entry to correct.
+
+        `faulty` marks a value that is a number, but not one that can be used.
+        """
         if text != self._shown:
             self._shown, self._typed, self.problem = text, False, ""
         if not (self._typed or self.problem) and text != self.text():
@@ -244,7 +252,8 @@ class Entry(QLineEdit):
         self.commit()
 
     def refuse(self, text: str, problem: LsmmError) -> None:
-        """For a text that was found wanting only later."""
+        """Show a text with the reason why it was refused, when the fault was found only after `accept` had
+        returned."""
         self.setText(text)
         self.problem = str(problem)
         self.validated.emit()

@@ -19,11 +19,12 @@ class Form(View):
         self._entries: list[Entry] = []
 
     def change(self, name: str, **fields: Any) -> None:
-        """One step of undo."""
+        """Change these fields of the settings, as one step of undo called `name`."""
         self.document.edit(name, replace(self.settings, **fields))
 
     def entry(self, name: str, accept: Callable[[str], Any], placeholder: str = "", tip: str = "") -> Entry:
-        """`accept` gets the text without the spaces around it."""
+        """Make a text field whose refusals this form shows. `accept` gets the text without the spaces
+        around it."""
         made = Entry(name, lambda text: accept(text.strip()), placeholder, tip)
         made.validated.connect(self.follow_user)
         self.document.opened.connect(made.discard)
@@ -31,10 +32,11 @@ class Form(View):
         return made
 
     def switch(self, text: str, field: str, tip: str, off: Any = False, on: Any = True) -> QCheckBox:
+        """Make a check box that sets a field of the settings to `on` or `off`."""
         return check_box(text, lambda ticked: self.change(text, **{field: on if ticked else off}), tip)
 
     def line(self, name: str, *widgets: QWidget | str | None) -> QWidget:
-        """A row that can be hidden as a whole. The names of all rows have one width."""
+        """Make a labelled row that can be hidden as a whole. The labels of all rows have the same width."""
         made, title = QWidget(), label(name)
         title.setFixedWidth(self.fontMetrics().horizontalAdvance("or error ≤") + 2)
         made.setLayout(column(row(title, *widgets)))

@@ -9,10 +9,11 @@ from lsmm_gui.ui.widgets.basic import button, column, describe, row
 
 
 class Picker(QComboBox):
-    """The choice is made when the list closes, so that it is computed once and is one step of undo."""
+    """A drop-down list with check boxes. The choice takes effect when the list closes, so that it is
+    computed once and is one step of undo."""
 
     picked = Signal(object)
-    """The positions that are ticked; never none."""
+    """Emitted with the indices of the ticked rows, of which there is at least one."""
 
     def __init__(self, noun: str, tip: str) -> None:
         super().__init__()

@@ -14,7 +14,7 @@ from lsmm_gui.ui.widgets.basic import Choice, column, label
 from lsmm_gui.ui.widgets.form import Form
 
 METHODS = {"fit": "Fit in z", "tustin": "Tustin", "zoh": "Zero-order hold"}
-_SAMPLES_PER_PERIOD = 10  # Of the highest frequency that matters.
+_SAMPLES_PER_PERIOD = 10  # The period is that of the highest frequency that matters.
 _SAMPLES_PER_CROSSOVER = 40  # The hold then costs a loop 4.5° of phase.
 
 
@@ -92,7 +92,10 @@ def proposed_sample_time(result: Result) -> float:
 
 
 def with_sample_time(settings: Settings, step: float | None) -> Settings:
-    """The user's poles keep their frequency and damping. Points beyond Nyquist are switched off."""
+    """Return the settings with another sample time, or in continuous time for None.
+
+    The user's poles keep their frequency and damping. Points above the Nyquist frequency are switched off.
+    """
     if step == settings.discretise:
         return settings
     given = np.array(settings.poles, complex)

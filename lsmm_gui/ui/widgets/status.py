@@ -81,7 +81,8 @@ class StatusBar(QStatusBar):
 
 
 class Banner(QFrame):
-    """Floats over the foot of the plots, which therefore keep their size."""
+    """A message that the work failed or was cancelled. It floats over the bottom of the plots, so that
+    they keep their size."""
 
     def __init__(self, over: QWidget, engine: Engine, display: Display) -> None:
         super().__init__(over)

@@ -27,19 +27,22 @@ _ROOT = QModelIndex()
 
 @dataclass
 class Column:
-    """Each function takes the row first. `edit` may raise `LsmmError`."""
+    """The title of a table's column, and the functions that read and change its cells.
+
+    Each function takes the row as its first argument. `edit` may raise `LsmmError` to refuse a text.
+    """
 
     title: str
     text: Callable[[int], str] | None = None
     _: KW_ONLY
     tip: str = ""
     width: int = 0
-    """In characters; 0 shares what is left."""
+    """The width in characters. Columns of width 0 share the room that is left."""
     edit: Callable[[int, str], None] | None = None
     exact: Callable[[int], str] | None = None
     """The text for editing and copying, where `text` is rounded."""
     checked: Callable[[int], bool | None] | None = None
-    """It gives None for a row that has no box."""
+    """Tells whether a row's check box is ticked. It returns None for a row that has no box."""
     check: Callable[[int, bool], None] | None = None
 
     def full_text(self, row: int) -> str:
@@ -49,13 +52,13 @@ class Column:
 
 class Table(QTableView):
     validated = Signal()
-    """Something typed was taken or refused; see `problem`."""
+    """Emitted when a typed text was accepted or refused. `problem` has the reason for a refusal."""
 
     def __init__(self, name: str, display: Display, columns: list[Column]) -> None:
         super().__init__()
         describe(self, name)
         self.hint = ""
-        """Shown while there are no rows."""
+        """The text that is shown while there are no rows."""
         self.cells = _Cells(self, display, columns)
         self.setModel(self.cells)
         self.setItemDelegate(_Delegate(self))
@@ -94,12 +97,12 @@ class Table(QTableView):
             QTimer.singleShot(0, self, lambda: self.scrollTo(self.cells.index(faulty, 0)))
 
     def make_room(self, rows: int) -> None:
-        """Be tall enough for so many."""
+        """Set the table's minimum height so that this many rows fit."""
         needed = self.horizontalHeader().height() + rows * self.verticalHeader().defaultSectionSize() + 2
         self.setMinimumHeight(max(needed, self.minimumSizeHint().height()))
 
     def fit_rows(self, rows: int) -> None:
-        """Be just as tall as so many rows."""
+        """Fix the table's height at exactly this many rows."""
         header = self.horizontalHeader().sizeHint().height()
         self.setFixedHeight(header + rows * self.verticalHeader().defaultSectionSize() + 4)
 
@@ -180,7 +183,8 @@ class _Cells(QAbstractTableModel):
         ]
 
     def update(self, rows: int, faulty: int | None) -> None:
-        """Rows come and go at the end, so that the selection and an open editor survive."""
+        """Set the number of rows, and repaint them. Rows are added or removed at the end, so that the
+        selection and an open editor survive."""
         self.faulty, before = faulty, self.rows
         self.readable = rows  # The view looks at rows as they leave, when their data are gone already.
         if rows > before:
@@ -255,6 +259,7 @@ class _Cells(QAbstractTableModel):
 
 class _Delegate(QStyledItemDelegate):
     def setEditorData(self, editor: Any, index: Any) -> None:
-        """A result that arrives must not wipe out what is being typed."""
+        """Fill the editor, unless the user has typed in it. A new result must not wipe out what is being
+        typed."""
         if not editor.isModified() and editor.text() != index.data(Role.EditRole):
             super().setEditorData(editor, index)

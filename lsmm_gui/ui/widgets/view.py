@@ -15,14 +15,15 @@ _CATCH_UP_MILLISECONDS = 250
 
 
 class View(QWidget):
-    """Calls `draw` when the study, the result or the display changes, but only while it is shown."""
+    """The base class of panels and plots. It calls `draw` when the study, the result or the display
+    changes, but only while it is visible."""
 
     lanes: tuple[Lane, ...] = ()
-    """The details that it asks the engine for."""
+    """The lanes of the details that the view asks the engine for. It redraws when one of them arrives."""
     setting = ""
-    """The setting that it is about, if it has no place in a job that does not use that."""
+    """The setting that the view is about. The view is hidden in a job that does not use this setting."""
     live = False
-    """Draw each frame of a drag. Other views catch up a few times a second."""
+    """Whether the view draws each frame of a drag. Other views catch up a few times a second."""
 
     def __init__(self, engine: Engine, display: Display) -> None:
         super().__init__()
@@ -30,7 +31,7 @@ class View(QWidget):
         self._catch_up = QTimer(self, singleShot=True)
         self._catch_up.timeout.connect(self.redraw)
         self._is_stale = True
-        """Whether it has yet to draw the open model, and so must not be seen as it is."""
+        """Whether the view has not yet drawn the open model, and so must redraw before it is shown."""
         self.document.opened.connect(self._turn_stale)
         self.document.changed.connect(self.follow_user)
         display.changed.connect(self.follow_user)
@@ -43,12 +44,13 @@ class View(QWidget):
 
     @property
     def is_provisional(self) -> bool:
-        """Whether the model in view is a quick one that the final model will replace. A drag's is not."""
+        """Whether the result in view is a draft that the final result will replace. It is False in a drag."""
         result = self.engine.result
         return bool(result and result.draft) and not self.document.dragging
 
     def serves(self) -> bool:
-        """Whether it has anything to show of the open model. A tab or a section is hidden otherwise."""
+        """Tell whether the view has anything to show for the open model. If not, its tab or section is
+        hidden."""
         return not self.engine.lacks_ports and is_used(self.settings, self.setting)
 
     def draw(self) -> None:
@@ -61,17 +63,19 @@ class View(QWidget):
             self.draw()
 
     def follow_user(self) -> None:
-        """At once, unless something is being dragged or a model is just opening."""
+        """Redraw after a change by the user: at once, or a little later during a drag or while a model
+        opens."""
         if self.document.dragging or self.engine.overview is None:
-            self._later()
+            self._schedule_redraw()
         else:
             self.redraw()
 
     def follow_engine(self) -> None:
+        """Redraw after a new result: at once for a live view during a drag, and otherwise a little later."""
         if self.live and self.document.dragging:
             self.redraw()
         else:
-            self._later()
+            self._schedule_redraw()
 
     def showEvent(self, event: QShowEvent) -> None:
         if self._is_stale:
@@ -82,8 +86,8 @@ class View(QWidget):
     def _turn_stale(self) -> None:
         self._is_stale = True
 
-    def _later(self) -> None:
-        """Several changes in a row are drawn once."""
+    def _schedule_redraw(self) -> None:
+        """Redraw soon, so that several changes in a row are drawn only once."""
         if not self.isVisible():
             return  # It draws when it is shown.
         if not self.document.dragging:
@@ -93,4 +97,4 @@ class View(QWidget):
 
     def _detail_arrived(self, lane: Lane) -> None:
         if lane in self.lanes:
-            self._later()
+            self._schedule_redraw()

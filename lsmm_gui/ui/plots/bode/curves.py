@@ -39,7 +39,8 @@ class BodeCurves(Plot):
         return self._error(self.full, self.reduced)
 
     def positions(self, omega: Array) -> Array:
-        """Along the axis. A logarithmic one has no 0, which therefore stands at the left end of the curve."""
+        """Convert frequencies to positions on the axis. On a logarithmic axis, 0 is put at the left end of
+        the curve."""
         zero = not self.axis.step and self.full.omega.size
         return self.axis.position(np.where(omega == 0, self.full.omega[0], omega) if zero else omega)
 

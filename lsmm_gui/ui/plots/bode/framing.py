@@ -14,7 +14,7 @@ from lsmm_gui.ui.plots.items import Curve
 
 _NARROW, _NOTCH_DEPTH = 0.02, 1.5  # A notch within this share of the width is followed for so many decades.
 _LOWEST_SHARE = 1e-3  # Of the highest frequency in view: it stands for 0 where a logarithm is needed.
-_LEAST_IN_SIGHT = 0.25  # Of the error curve. With less, its axis follows it even under the mouse.
+_LEAST_IN_SIGHT = 0.25  # With less of the error curve in view, its axis moves even under the mouse.
 
 
 class Framing:
@@ -30,7 +30,7 @@ class Framing:
         """What was plotted when the axes were last fitted."""
         self._just_opened = True
         self._has_shown_final = False
-        """Until then the error is that of a draft, whose range is not worth keeping."""
+        """Whether a final result has been drawn. The range of a draft's error is not worth keeping."""
         plot.document.opened.connect(self._start_afresh)
 
     def _start_afresh(self) -> None:
@@ -53,7 +53,8 @@ class Framing:
         return self._canvas.underMouse() or (menu is not None and menu.parent() is self._plot)
 
     def choose_axis(self) -> FrequencyAxis:
-        """Take in everything, unless the user has zoomed: then keep those frequencies in view."""
+        """Choose the frequency axis and set its range: to everything or, if the user has zoomed, to the
+        same frequencies as before."""
         plot, canvas = self._plot, self._canvas
         self.held = self.is_aimed_at and self._plotted() == self._framed
         canvas.legend.keep_height(self.held)
@@ -78,11 +79,11 @@ class Framing:
         if not (self.held and self._has_shown_final) or _is_lost(error):
             self._has_shown_final |= self._engine.final is not None
             errors = [error, *(curves[ERROR] for curves in plot.pin_curves)]
-            canvas.frame(ERROR, y=span(map(_body, errors), 1.5, margin=0.1) or (-4, 0.5))
+            canvas.frame(ERROR, y=span(map(_without_notches, errors), 1.5, margin=0.1) or (-4, 0.5))
         if self.held:
             return
-        full_size = _body(plot.full_curves[MAGNITUDE])
-        low, high = span([full_size, _near(size.in_view(), full_size)], 0.2, margin=0.07) or (-2, 2)
+        full_size = _without_notches(plot.full_curves[MAGNITUDE])
+        low, high = span([full_size, _clipped_near(size.in_view(), full_size)], 0.2, margin=0.07) or (-2, 2)
         if self._engine.lacks_ports:
             canvas.frame(MAGNITUDE, y=(0, 1.1 * len(modes or ()) + 1))
         else:
@@ -91,7 +92,8 @@ class Framing:
         self._framed = self._plotted()
 
     def _plotted(self) -> object:
-        """All that the axes must follow even under the mouse."""
+        """Return a key of what is plotted. When it changes, the axes are fitted again even under the
+        mouse."""
         plot, engine, display = self._plot, self._engine, self._plot.display
         system = engine.overview or plot.full, engine.modes is None, engine.result is None
         view = self._canvas.zoomed, tuple(self._canvas.box.viewRange()[0]), plot.printing
@@ -102,14 +104,14 @@ class Framing:
         return low or high * _LOWEST_SHARE, high
 
     def _landmarks(self) -> Array:
-        """The frequencies that the whole view takes in."""
+        """Return the frequencies that must be in view when the plot is not zoomed."""
         overview, modes, settings = self._engine.overview, self._engine.modes, self._plot.settings
         if self._engine.lacks_ports and modes:
             return np.outer(modes.frequencies, (0.8, 1.05)).ravel()
         if overview is None:
             return self._plot.full.omega
         few = len(settings.points) <= FEW_POINTS  # Many reach far beyond the response.
-        own = [abs(point.s) for point in settings.points] * few
+        own = [abs(point.s) for point in settings.points] if few else []
         corners = [omega for omega, _ in settings.weight_curve]
         marks = [*overview.omega[[0, -1]], *overview.band, *(settings.band or ()), *own, *corners]
         if finer := self._plot.reduced.finer:
@@ -122,8 +124,9 @@ def _is_lost(curve: Curve) -> bool:
     return bool(np.count_nonzero((low <= values) & (values <= high)) < _LEAST_IN_SIGHT * len(values))
 
 
-def _body(curve: Curve) -> Array:
-    """What is in view, without the depths of narrow notches, which would squeeze the rest."""
+def _without_notches(curve: Curve) -> Array:
+    """Return a curve's values in view, with narrow notches cut off, since their depth would squeeze the
+    rest."""
     (x, y), visible, (low, high) = curve.points, curve.in_view(), curve.box.viewRange()[0]
     if not visible.size:
         return visible
@@ -131,6 +134,7 @@ def _body(curve: Curve) -> Array:
     return np.maximum(visible, np.quantile(evenly, _NARROW) - _NOTCH_DEPTH)
 
 
-def _near(exponents: Array, others: Array) -> Array:
-    """A model far from the system is followed half a decade below it and two above."""
+def _clipped_near(exponents: Array, others: Array) -> Array:
+    """Clip the model's log gains to half a decade below the system's (`others`) and two decades above
+    them."""
     return np.clip(exponents, others.min() - 0.5, others.max() + 2) if others.size else exponents

@@ -21,8 +21,10 @@ HEADROOM = 0.05
 
 
 class ModeMarks(Overlay):
-    """Only modes that oscillate are marked, unless they are kept or selected. A structure without ports has
-    no response, and there each mode is a stem as high as its number."""
+    """The marks of the modes that oscillate, are kept or are selected.
+
+    A structure without ports has no response, so each of its modes is drawn as a stem as high as its number.
+    """
 
     def __init__(self, plot: BodeCurves) -> None:
         super().__init__(plot)
@@ -41,9 +43,15 @@ class ModeMarks(Overlay):
         if self.engine.lacks_ports:
             rigid = int(np.sum(modes.frequencies == 0))
             entries = [("▼", colors["full"], f"modes of {self.document.system.name}")]
-            return entries + [("", "", f"and {count(rigid, 'rigid-body mode')}, not drawn")] * (rigid > 0)
-        marked = [("▼", colors["faint"], "modes")] * bool(modes.poles.imag.any() and not self.plot.printing)
-        return marked + [("▼", colors["point"], "kept")] * bool(self._kept()[modes.frequencies > 0].any())
+            return entries + (
+                [("", "", f"and {count(rigid, 'rigid-body mode')}, not drawn")] if rigid > 0 else []
+            )
+        marked = (
+            [("▼", colors["faint"], "modes")] if modes.poles.imag.any() and not self.plot.printing else []
+        )
+        return marked + (
+            [("▼", colors["point"], "kept")] if self._kept()[modes.frequencies > 0].any() else []
+        )
 
     def _kept(self) -> Array:
         modes = self.engine.modes
@@ -81,7 +89,7 @@ class ModeMarks(Overlay):
         modes = self.engine.modes
         if not (modes and index < len(modes)):
             return ""
-        damping = f", damping {percent(modes.damping[index])}" * bool(modes.damping[index])
+        damping = f", damping {percent(modes.damping[index])}" if modes.damping[index] else ""
         return f"Mode {index + 1}: {self.display.frequency(modes.frequencies[index])}{damping}"
 
     def hint(self, index: int) -> str:
@@ -96,7 +104,8 @@ class ModeMarks(Overlay):
             menu.addAction(action(menu, text, lambda: self._toggle(index)))
 
     def _resonance_at(self, position: QPointF) -> int | None:
-        """Of the modes within reach, the one with the largest share in the response."""
+        """Return the index of the mode that a click here means, or None. Among the modes within reach, it
+        prefers near ones with a large share in the response."""
         modes, place = self.engine.modes, self.canvas.locate(position)
         if not (modes and place and len(modes) == len(self.handles.x)):
             return None

@@ -15,7 +15,7 @@ MAGNITUDE, PHASE, ERROR = range(3)
 
 
 class Overlay:
-    """It is drawn once the curves and the axes are in place."""
+    """The base class of marks and handles on the Bode plot. They are drawn after the curves and the axes."""
 
     def __init__(self, plot: BodeCurves) -> None:
         self.plot, self.canvas = plot, plot.canvas
@@ -30,7 +30,7 @@ class Overlay:
 
     @property
     def pixel(self) -> float:
-        """Its width, along the frequency axis."""
+        """The width of one pixel, in the coordinates of the frequency axis."""
         return float(self.canvas.box.viewPixelSize()[0])
 
     def frequency_at(self, x: float) -> float:
@@ -46,4 +46,4 @@ class Overlay:
         return []
 
     def fill_menu(self, menu: QMenu, position: QPointF) -> None:
-        """Add what can be done at this position of the canvas."""
+        """Add the actions for this position of the canvas to the context menu."""

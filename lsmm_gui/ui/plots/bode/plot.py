@@ -213,10 +213,11 @@ class BodePlot(BodeCurves):
         ((left, _), (_, top)), colors = self.canvas.box.viewRange(), self.display.colors
         text = _ASK_FOR_PORTS.format(self.engine.wanted_ports) if self.engine.lacks_ports else ""
         note = Note(left, top, text, colors["text"], (0, 0), colors["veil"])
-        self.message.show_notes([note] * self.engine.lacks_ports)
+        self.message.show_notes([note] if self.engine.lacks_ports else [])
 
     def _note_zoom(self) -> None:
-        """The study is saved with the zoom at once, and the curves are refined when it has settled."""
+        """Note the zoom at once, so that it is saved with the study, and refine the curves when it has
+        settled."""
         if self.document.is_open:
             self.display.zoom = self.framing.zoom
             self._settled.start()

@@ -19,13 +19,13 @@ from lsmm_gui.ui.state import edits
 from lsmm_gui.ui.widgets.basic import action
 
 FEW_POINTS = 60
-"""More than these are drawn small, or they would hide the curves."""
+"""With more points than this, they are drawn small, or they would hide the curves."""
 _MAGNET = 3  # Pixels from which a sharp peak draws a point onto itself.
 _FIELDS = (("s", complex), ("enabled", bool), ("pinned", bool))
 
 
 class PointHandles(Overlay):
-    """Each is a marker on the system's magnitude and a line through the error.
+    """The handles of the points. Each is a marker on the system's magnitude and a line through the error.
 
     A point off the imaginary axis stands at the frequency |s|.
     """
@@ -44,7 +44,7 @@ class PointHandles(Overlay):
         self.error_handles = replace(self.handles, row=ERROR)
         self.draggable, self.live = [self.handles, self.error_handles], [self.held, self.held_line]
         self._row: int | None = None
-        """Of the point that is being dragged."""
+        """The row of the point that is being dragged."""
         plot.aids += [self.automatic, self.lines, self.selected, self.faulty, self.disabled]
         self.canvas.double_clicked.connect(self._add)
         action(
@@ -57,9 +57,9 @@ class PointHandles(Overlay):
 
     def legend(self) -> list[Entry]:
         colors, automatic = self.display.colors, self._automatic
-        entries = [("●", colors["point"], "your points")] * bool(self.settings.points)
-        return entries + [("|||", colors["automatic"], "automatic points")] * bool(
-            automatic and not self.plot.printing
+        entries = [("●", colors["point"], "your points")] if self.settings.points else []
+        return entries + (
+            [("|||", colors["automatic"], "automatic points")] if automatic and not self.plot.printing else []
         )
 
     def draw(self) -> None:
@@ -118,7 +118,8 @@ class PointHandles(Overlay):
             menu.addAction(action(menu, "Add a point here", lambda: self._add(position)))
 
     def _aim(self, x: float, size: Array) -> float:
-        """The frequency meant by a position on this curve, whose peaks may be narrower than a pixel."""
+        """Return the frequency at the position `x`, snapped to a nearby sharp peak of the curve `size`.
+        Such a peak may be narrower than a pixel."""
         axis, reach = self.plot.axis, _MAGNET * self.pixel
         if peak := sharp_peak(self.plot.full.omega, size, axis.omega(x - reach), axis.omega(x + reach)):
             return axis.rounded(float(axis.position(np.array(peak))), self.pixel / 1000)

@@ -14,11 +14,11 @@ from lsmm_gui.ui.plots.items import NOTHING, Curve
 from lsmm_gui.ui.plots.legend import Entry
 
 _OPACITY = 0.25
-_DEEPEST = 1e-6  # Of the model's gain. A band that includes 0 is drawn down to this.
+_DEEPEST = 1e-6  # A band that includes 0 is drawn down to this share of the model's gain.
 
 
 class Ribbon(Curve):
-    """Fills the space between two lines."""
+    """A filled area between two lines."""
 
     def __init__(self, plot: pg.PlotItem) -> None:
         super().__init__(plot)

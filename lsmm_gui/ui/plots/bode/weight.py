@@ -21,10 +21,10 @@ from lsmm_gui.ui.plots.legend import DASHES, DOTS, Entry
 from lsmm_gui.ui.widgets.basic import action
 from lsmm_gui.wording import number
 
-_DECADES = 2.5  # That the scale reaches at least, above and below 1.
+_DECADES = 2.5  # The scale reaches at least this many decades above and below 1.
 _DEEPEST_FILTER = -4  # The level below which a filter is left to run off the plot.
 _BUMP = 0.07  # Half the width of a new bump, as a share of the plot's.
-_SAMPLES = 400  # Of the curve across the plot, so that every few pixels of it answer to the mouse.
+_SAMPLES = 400  # The curve has this many samples, so that the mouse can grab it anywhere.
 
 
 class WeightHandles(Overlay):
@@ -76,7 +76,7 @@ class WeightHandles(Overlay):
             return []
         color = self.display.colors["weight"]
         name = "weight" if self.settings.weighting else "weight: drag it to shape"
-        return [(DASHES, color, name)] + [(DOTS, color, "filter alone")] * self._has_both()
+        return [(DASHES, color, name)] + ([(DOTS, color, "filter alone")] if self._has_both() else [])
 
     def _has_both(self) -> bool:
         return bool(self.settings.weight_filter and self.settings.weight_curve)
@@ -123,7 +123,8 @@ class WeightHandles(Overlay):
         )
 
     def _frequencies(self, corners: Array) -> Array:
-        """Across the plot, as far as the response is known, with the weight's own corners and peaks."""
+        """Return the frequencies at which to draw the weight: a grid over the visible part of the
+        response, and the weight's corners and peaks."""
         axis, (low, high), known = self.plot.axis, self.canvas.box.viewRange()[0], self.plot.full.omega
         even = (np.linspace if axis.step else np.geomspace)(axis.omega(low), axis.omega(high), _SAMPLES)
         peaks = np.abs(self.settings.weighting.features.imag)
@@ -147,7 +148,7 @@ class WeightHandles(Overlay):
         return bottom + (levels - low) / (high - low) * (top - bottom)
 
     def _notes(self) -> list[Note]:
-        """The scale or, while there is no weight, a tag that invites a drag."""
+        """Make the labels of the weight's scale or, while there is no weight, a tag that invites a drag."""
         colors, right = self.display.colors, self.canvas.box.viewRange()[0][1]
         ink = colors["weight"]
         if not self.settings.weighting:
@@ -200,7 +201,8 @@ class WeightHandles(Overlay):
             self._move(list(self.shape), index, x, y)
 
     def _move(self, shape: list[tuple[float, float]], index: int, x: float, y: float) -> None:
-        """A corner stays between its neighbours."""
+        """Drag one corner of the weight to (x, y). It stays between its neighbours, and snaps to a gain of
+        1."""
         omega, walls = self.plot.axis.rounded(x, self.pixel), [0.0, *(omega for omega, _ in shape), math.inf]
         if not walls[index] < omega < walls[index + 2]:
             omega = shape[index][0]
