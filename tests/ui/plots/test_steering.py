@@ -13,7 +13,7 @@ from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems.model import StateSpace
 from lsmm_gui.ui.plots.bode.overlay import ERROR
 from tests.ui.plots.mouse import at_frequency, click, double_click, hover, legend, right_click, tabs
-from tests.ui.user import Key, drag, handle_position, holding, press, scroll, wait_until
+from tests.ui.user import Key, drag, handle_position, holding, scroll, wait_until
 
 RESONANCES = 1.0, 4.0, 17.0, 60.0
 
@@ -76,7 +76,7 @@ def test_a_drag_raises_a_bump_in_the_weight_in_one_step_and_the_error_falls_ther
     bode, before = ringing.space.bode, error_at(ringing, 60, direct)
     assert "weight" in legend(bode)
     if linear:
-        press(bode, "Linear axis")
+        ringing.menu("Linear frequency")
     start = on_weight(bode, 60)
     hover(bode.canvas, start)
     assert bode.readout.text().startswith("Drag the weight up")
@@ -160,7 +160,7 @@ def test_a_zoom_keeps_its_frequencies_through_a_change_of_axis(ringing):
     bode = ringing.space.bode
     scroll(bode.canvas, at_frequency(bode, 17), 8)
     seen = [bode.axis.omega(x) for x in bode.canvas.box.viewRange()[0]]
-    for change in (lambda: press(bode, "Linear axis"), lambda: ringing.menu("Frequency in Hz")):
+    for change in (lambda: ringing.menu("Linear frequency"), lambda: ringing.menu("Frequency in Hz")):
         change()
         assert [bode.axis.omega(x) for x in bode.canvas.box.viewRange()[0]] == pytest.approx(seen)
     assert bode.axis.step and bode.axis.title == "Frequency (Hz)"
