@@ -205,7 +205,7 @@ def export(result: Result, path: PathLike, precision: str = "double") -> None:
         result: What `reduce` returned.
         path: The file. Its suffix chooses the format: .mat, .npz, .mtx, .m, .cir, .c, .fmu, Touchstone for a
             network, .csv for an RC network, or .pch for a superelement.
-        precision: That of C code, "double" or "single".
+        precision: The precision of C code, "double" or "single".
 
     Raises:
         LsmmError: The format cannot hold this model, or the file is one that the model was read from.

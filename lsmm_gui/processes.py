@@ -125,7 +125,7 @@ def _call(function: Callable[[], T], progress: Progress) -> T:
 
 
 def serve() -> None:
-    """Be the other side of a `Process`, until the input ends."""
+    """Run as the child of a `Process`: make its object, and do the work that arrives until the input ends."""
     questions = SimpleQueue[Any]()
     with open(os.dup(0), "rb") as source, open(os.dup(1), "wb") as answers:
         os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Nothing that is printed may get among the answers.

@@ -7,7 +7,8 @@ T = TypeVar("T")
 
 
 class Progress:
-    """Does nothing; the window and the command line override what they need."""
+    """The base class for reporting progress and cancelling. It does nothing, and the window and the
+    command line override what they need."""
 
     def check(self) -> None:
         """Raise `Cancelled` if the work is no longer wanted. Called every few milliseconds."""

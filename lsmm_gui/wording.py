@@ -4,7 +4,8 @@ import math
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """Round to this many digits, with an exponent only where that is shorter: `0.0125`, `1.25e7`."""
+    """Format a number with this many significant digits, as in `0.0125` or `1.25e7`. An exponent is used
+    below 0.001 and from 100,000 up."""
     if value is None or math.isnan(value):
         return "–"
     if not math.isfinite(value):

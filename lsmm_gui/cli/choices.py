@@ -1,4 +1,4 @@
-"""From flags to the settings that the window would make."""
+"""Turn the command's flags into the same settings that the window would make."""
 
 from argparse import Namespace
 from dataclasses import replace

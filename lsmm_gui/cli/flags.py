@@ -73,7 +73,7 @@ def _add_model_flags(parser: _Parser) -> None:
     examples = ", ".join(EXAMPLES)
     parser.add_argument("model", metavar="MODEL", help=f"a model file, a study, or example:NAME ({examples})")
     add = parser.group(MODEL).add_argument
-    add("--variable", metavar="NAME", help="which of the file's models; dotted inside structs")
+    add("--variable", metavar="NAME", help="the model to take from the file; a.b inside a struct")
     add("--input", type=_positions, metavar="I,I,…", help="inputs, counted from 1 (default: all)")
     add("--output", type=_positions, metavar="J,J,…", help="outputs, counted from 1 (default: all)")
     for option in fields(ReadOptions):
@@ -94,7 +94,7 @@ def _add_setting_flags(parser: _Parser, reduces: bool) -> None:
                     dest=declared.name,
                     action="store_const",
                     const=False,
-                    help="lift a study's constraint",
+                    help=f"switch off a study's {declared.flag}",
                 )
 
 
@@ -117,7 +117,7 @@ def _parsing(declared: Declaration) -> dict[str, Any]:
 
 
 def _add_modes_flags(parser: _Parser) -> None:
-    parser.add_argument("--count", type=_whole, metavar="N", help="how many of the lowest modes")
+    parser.add_argument("--count", type=_whole, metavar="N", help="list only the lowest N modes")
 
 
 def _add_response_flags(parser: _Parser) -> None:
@@ -126,7 +126,7 @@ def _add_response_flags(parser: _Parser) -> None:
     where("--band", type=_real, nargs=2, metavar=("LO", "HI"), help="a band to sweep logarithmically")
     add = parser.add_argument
     add("--samples", type=_whole, metavar="N", help="the number of frequencies in the band")
-    add("--exact", action="store_true", help="solve at every frequency, with no fast path")
+    add("--exact", action="store_true", help="solve at every frequency, and use no faster projection")
     add("-o", dest="file", metavar="FILE.csv", help="write the response as CSV")
 
 
@@ -173,7 +173,7 @@ def _add_reduce_flags(parser: _Parser) -> None:
         help="write the model (.mat .npz .mtx .m .cir .sNp .ts .c .fmu .pch), both responses (.csv) "
         "or the study (.lsmm); repeatable",
     )
-    add("--precision", choices=("double", "single"), help="of the C code (default: double)")
+    add("--precision", choices=("double", "single"), help="the precision of C code (default: double)")
     add("--family", action="store_true", help="put the other orders in the .mat file too")
     add("--refit", action="store_true", help="fit afresh, in place of the model that a study holds")
     add("--model", dest="variant", metavar="FILE", help="use the study's settings on this model")
@@ -185,13 +185,18 @@ def _add_reduce_flags(parser: _Parser) -> None:
 def _add_point_flags(add: Callable[..., Any]) -> None:
     add("--omega", type=_frequencies, action="extend", metavar="W[:K],…", help="points ±jW, moments 0 to K")
     add("--points", type=_points, action="extend", metavar="S[:K],…", help="points anywhere in the s-plane")
-    add("--weights", type=_reals, metavar="X,X,…", help="one for each point; those of --omega come first")
+    add("--weights", type=_reals, metavar="X,X,…", help="a weight for each point, those of --omega first")
     add("--pin", type=_positions, metavar="N,N,…", help="match the N-th points exactly, counted from 1")
     add("--automatic", action="store_true", help="add automatic points to your own")
 
 
 def _add_pole_flags(add: Callable[..., Any]) -> None:
-    add("--poles", type=_strategy, metavar="slowest|dominant|optimal|P,P,…", help="default: optimal")
+    add(
+        "--poles",
+        type=_strategy,
+        metavar="slowest|dominant|optimal|P,P,…",
+        help="how the poles are chosen, or a list of them (default: optimal)",
+    )
     add("--lock", type=_poles, metavar="P,P,…", help="poles that stay while the others are optimised")
     add("--delta", type=_reals, metavar="X,X,…", help="Δ; take the eigenvalues of S − ΔL nearest to --poles")
 
@@ -221,7 +226,7 @@ def _whole(text: str) -> int:
 def _numbers(text: str) -> list[complex]:
     """Parse a list of numbers. A comma always separates them here, and is never a decimal mark."""
     if not (numbers := parse_list(text.replace(",", ";"))):
-        raise LsmmError("A number is missing. Give numbers apart by commas.")
+        raise LsmmError("A number is missing. Give numbers separated by commas.")
     return numbers
 
 

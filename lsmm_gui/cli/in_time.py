@@ -18,7 +18,7 @@ from lsmm_gui.study.in_time import Simulation
 from lsmm_gui.study.session import Session
 from lsmm_gui.study.sources import read_sources
 
-_HIDDEN = 0.01  # Of a peak. Rows that miss more of it get a note.
+_HIDDEN = 0.01  # A note is added if the rows miss a peak by more than this share.
 
 
 def simulation_report(

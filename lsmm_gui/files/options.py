@@ -53,36 +53,57 @@ class ReadOptions:
         metavar="SECONDS",
     )
     triangle: str | None = _option(
-        "whether a triangular M, K or damping matrix is half of a symmetric one", choices=("mirror", "keep")
+        "whether a triangular M, K or damping matrix is half of a symmetric one (mirror) or whole (keep)",
+        choices=("mirror", "keep"),
     )
     node_list: str | None = _option(
-        "which of Ansys's two maps a bare list of nodes is", choices=("backward", "forward")
+        "whether a bare list of nodes beside Ansys's matrices is its backward or its forward map",
+        choices=("backward", "forward"),
     )
     rows_per_node: int | None = _option(
-        "how many rows each node of such a list has", type=int, choices=(1, 2, 3, 4, 5, 6)
+        "how many rows of the matrices each node in a bare list of nodes has",
+        type=int,
+        choices=(1, 2, 3, 4, 5, 6),
     )
     record_inputs: str | None = _option(
         "a record's inputs: columns counted from 1, or names; none for a step response", metavar="C,…"
     )
-    record_outputs: str | None = _option("its outputs", metavar="C,…")
-    record_time: str | None = _option("its column of times", metavar="C")
-    time_unit: str | None = _option("the unit of those times", choices=(*SECONDS,))
-    record_span: str | None = _option("the seconds to use; either may be left out", metavar="START,END")
-    record_offset: float | None = _option(
-        "the outputs at rest, which is taken off them (default: fitted)", type=float, metavar="Y"
+    record_outputs: str | None = _option(
+        "a record's outputs: columns counted from 1, or names", metavar="C,…"
     )
-    record_scale: float | None = _option("a factor for the outputs, after that", type=float, metavar="X")
-    record_step: float | None = _option("the time of a step response's step", type=float, metavar="SECONDS")
+    record_time: str | None = _option(
+        "a record's column of times: its number from 1, or its name", metavar="C"
+    )
+    time_unit: str | None = _option("the unit of a record's times", choices=(*SECONDS,))
+    record_span: str | None = _option(
+        "the part of a record to use, in seconds; START or END may be left out", metavar="START,END"
+    )
+    record_offset: float | None = _option(
+        "the value of a record's outputs at rest, which is subtracted from them (default: fitted)",
+        type=float,
+        metavar="Y",
+    )
+    record_scale: float | None = _option(
+        "multiply a record's outputs by this, after subtracting the offset", type=float, metavar="X"
+    )
+    record_step: float | None = _option(
+        "the time at which the step of a recorded step response occurs", type=float, metavar="SECONDS"
+    )
     record_curve: str | None = _option(
-        "whether that step switches the input on or off", choices=("heating", "cooling")
+        "whether a recorded step switches the input on (heating) or off (cooling)",
+        choices=("heating", "cooling"),
     )
     record_more: str | None = _option(
-        "further runs of the same system or, for a step or an impulse, the responses to further inputs",
+        "further records: more runs of the same system or, for a step or an impulse, the responses to "
+        "further inputs",
         metavar="FILE,…",
     )
     record_impulse: bool | None = field(
         default=None,
-        metadata={"help": "whether the outputs answer an impulse of area 1", "action": BooleanOptionalAction},
+        metadata={
+            "help": "whether a record is the response to an impulse of area 1",
+            "action": BooleanOptionalAction,
+        },
     )
     nodes: str | None = _option(
         "the coordinates of a structure's nodes: an Abaqus or CalculiX .inp file, Nastran's GRID cards, "

@@ -61,7 +61,12 @@ class Settings:
     points: tuple[Point, ...] = ()
     automatic: bool = True
     """Place points automatically, in addition to any in `points`."""
-    band: Band | None = setting(None, "where the model has to be good", POINTS, metavar=("LO", "HI"))
+    band: Band | None = setting(
+        None,
+        "the frequencies, in rad/s, between which the model has to be good",
+        POINTS,
+        metavar=("LO", "HI"),
+    )
     """The frequencies, in rad/s, at which the model has to be good. None means all of them."""
     strategy: Strategy = "optimal"
     poles: tuple[complex, ...] = ()
@@ -74,7 +79,8 @@ class Settings:
     """Δ for the `delta` strategy, with ν entries."""
     objective: str | None = setting(
         None,
-        "default: loop in a loop; peak with a tolerance; h2 with automatic points; else index",
+        "the error to minimise (default: loop in a feedback loop; peak with a tolerance; "
+        "h2 with automatic points; else index)",
         FIT,
         choices=tuple(OBJECTIVES),
     )
@@ -89,9 +95,13 @@ class Settings:
     weight_filter: WeightFilter | None = setting(
         None, "a transfer function whose magnitude multiplies the error", WEIGHTS, metavar="EXPRESSION|FILE"
     )
-    weight_curve: Curve = setting((), "corners of a curve that does the same", WEIGHTS, metavar="W:GAIN,…")
+    weight_curve: Curve = setting(
+        (), "the corners (rad/s and gain) of a curve that multiplies the error", WEIGHTS, metavar="W:GAIN,…"
+    )
     pull: bool = setting(
-        True, "beside automatic points, weight your own so that they count (default)", POINTS
+        True,
+        "raise the weight of your own points, so that they count among the automatic ones (default)",
+        POINTS,
     )
     limit_outside: bool = setting(True, "hold down the gain outside the data or the band (default)", BOUNDS)
 
@@ -99,26 +109,43 @@ class Settings:
         False, "make the model passive (default kind: scattering for S-parameters, else immittance)", BOUNDS
     )
     max_gain: float | None = setting(None, "bound the model's gain at all frequencies", BOUNDS, metavar="X")
-    parameters: Parameters | None = setting(None, "take a network as S, Y or Z", MODEL, subject=True)
+    parameters: Parameters | None = setting(
+        None, "convert a network to S, Y or Z parameters before the fit", MODEL, subject=True
+    )
     delay: float | Literal["auto"] | None = setting(
         None, "take a pure delay out of measured data first", BOUNDS, metavar="auto|SECONDS", subject=True
     )
 
     forces: tuple[str, ...] = setting(
-        (), "the inputs", STRUCTURES, flag="--force", metavar="DOF,…", subject=True
+        (),
+        "where forces or heat act; these are the inputs",
+        STRUCTURES,
+        flag="--force",
+        metavar="DOF,…",
+        subject=True,
     )
     sensors: tuple[str, ...] = setting(
-        (), "the outputs", STRUCTURES, flag="--sensor", metavar="DOF,…", subject=True
+        (),
+        "where motion or temperature is measured; these are the outputs",
+        STRUCTURES,
+        flag="--sensor",
+        metavar="DOF,…",
+        subject=True,
     )
     measure: Measure = setting(
         "displacement", "what the sensors give (default: displacement)", STRUCTURES, subject=True
     )
     damping_ratio: float | None = setting(
-        None, "of every mode: 0.02 is 2 %", STRUCTURES, metavar="Z", subject=True, excludes="rayleigh"
+        None,
+        "the damping ratio of every mode: 0.02 is 2 %",
+        STRUCTURES,
+        metavar="Z",
+        subject=True,
+        excludes="rayleigh",
     )
     rayleigh: tuple[float, float] | None = setting(
         None,
-        "damping ALPHA·M + BETA·K",
+        "use the Rayleigh damping ALPHA·M + BETA·K",
         STRUCTURES,
         metavar=("ALPHA", "BETA"),
         subject=True,
@@ -126,12 +153,21 @@ class Settings:
     )
 
     discretise: float | None = setting(
-        None, "the sample time; poles are then given in z", SAMPLING, metavar="SECONDS", subject=True
+        None,
+        "make the reduced model discrete, with this sample time; poles are then given in z",
+        SAMPLING,
+        metavar="SECONDS",
+        subject=True,
     )
     method: Discretisation | None = setting(
-        None, "zero-order hold, Tustin's method, or a fit in z (default; tustin with --prewarp)", SAMPLING
+        None,
+        "how to discretise: zero-order hold, Tustin's method, or a fit in z "
+        "(default: fit, or tustin with --prewarp)",
+        SAMPLING,
     )
-    prewarp: float | None = setting(None, "where Tustin's method is exact, in rad/s", SAMPLING, metavar="W")
+    prewarp: float | None = setting(
+        None, "the frequency, in rad/s, at which Tustin's method is exact", SAMPLING, metavar="W"
+    )
     plant: Attachment | None = setting(
         None, "the plant, which makes MODEL its controller", FEEDBACK, metavar="SOURCE", excludes="controller"
     )
@@ -139,27 +175,33 @@ class Settings:
         None, "the controller, which makes MODEL its plant", FEEDBACK, metavar="SOURCE", excludes="plant"
     )
     feedback: Literal["negative", "positive"] | None = setting(
-        None, "default: negative, but u = K y for a generalised plant", FEEDBACK
+        None, "the sign of the feedback (default: negative, but u = K y for a generalised plant)", FEEDBACK
     )
 
     signal: Attachment | None = setting(
         None,
-        "a table of times and inputs, under which the error is found and bounded too; "
+        "also find and bound the error under this input signal: a table of times and inputs, "
         "or pulses:WIDTH,PERIOD,COUNT,HEIGHT,…",
         IN_TIME,
         metavar="FILE",
     )
     interpolate: bool = setting(
-        False, "join the inputs of the signal, or else of a record, by lines (default: hold them)", IN_TIME
+        False,
+        "interpolate between the input samples of --signal, or else of a record (default: hold them)",
+        IN_TIME,
     )
     rc: Literal["foster", "cauer"] | None = setting(None, "make the model a network of R and C", IN_TIME)
     limit_high_gain: bool = setting(
-        False, "with loop or performance, keep a controller's high-frequency gain near its own", FEEDBACK
+        False,
+        "with the objective loop or performance, keep the reduced controller's high-frequency gain near "
+        "the full one's",
+        FEEDBACK,
     )
 
     interface: tuple[str, ...] = setting(
         (),
-        "the rows at which it is joined: 12, 1-6, 57:z, whole nodes as 57: or 10-20:, or a set's name",
+        "make a superelement that is joined to other parts at these rows: 12, 1-6, 57:z, "
+        "whole nodes as 57: or 10-20:, or a set's name",
         PARTS,
         metavar="DOF,…",
         subject=True,
@@ -167,23 +209,31 @@ class Settings:
     rigid: tuple[str, ...] = setting(
         (),
         "nodes to tie into one interface point with six rows: a set's name or 1+2+10-20, "
-        "and perhaps its place as @X/Y/Z",
+        "optionally followed by the point's position as @X/Y/Z",
         PARTS,
         metavar="NODES,…",
         subject=True,
     )
     size: int | None = setting(
         None,
-        "its rows, with the interface (default: as many as --tolerance, or 0.1 %, takes)",
+        "the superelement's number of rows, including the interface "
+        "(default: as many as --tolerance needs, or an error of 0.1 %)",
         PARTS,
         metavar="N",
     )
     """With an interface it takes the place of `order`. Without one it is not used."""
     ambient: float | None = setting(
-        None, "under the signal, the temperature in °C that the outputs start from", IN_TIME, metavar="T"
+        None,
+        "the ambient temperature in °C, from which the outputs start under --signal",
+        IN_TIME,
+        metavar="T",
     )
     check_record: Attachment | None = setting(
-        None, "a second record, on which a record's model is checked", IN_TIME, flag="--check", metavar="FILE"
+        None,
+        "check a model that was fitted to a record on this second record",
+        IN_TIME,
+        flag="--check",
+        metavar="FILE",
     )
 
     def __post_init__(self) -> None:

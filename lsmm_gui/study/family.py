@@ -101,9 +101,9 @@ class _Pool(Progress):
                 return None
             last = self._latest_orders.pop(taker, None)
             others = self._latest_orders.values()
-            beside = [x for x in self._waiting if last is not None and abs(x.order - last) == 1]
-            if beside or not others:
-                chosen = (beside or self._waiting)[0]
+            neighbours = [x for x in self._waiting if last is not None and abs(x.order - last) == 1]
+            if neighbours or not others:
+                chosen = (neighbours or self._waiting)[0]
             else:
                 chosen = max(self._waiting, key=lambda x: min(abs(x.order - other) for other in others))
             self._waiting.remove(chosen)
@@ -111,9 +111,8 @@ class _Pool(Progress):
             return chosen
 
     def _start_workers(self) -> None:
-        room = (
-            limits.free_memory() // psutil.Process().memory_info().rss
-        )  # None will need more than this one.
+        # No worker needs more memory than this process.
+        room = limits.free_memory() // psutil.Process().memory_info().rss
         count, self._unstarted = min(self._unstarted, len(self._waiting), room), 0
         with suppress(OSError, pickle.PicklingError, TypeError, AttributeError):
             work = pickle.dumps(self._reduce, pickle.HIGHEST_PROTOCOL) if count else b""

@@ -47,12 +47,12 @@ class Traces(NamedTuple):
 class Simulation:
     time: Array
     outputs: Array | None
-    """The system's or the record's, [time, output]. None where data has no such response."""
+    """The outputs of the system or the record, as [time, output]. None if data has no such response."""
     reduced: Array | None = None
     labels: Labels = Labels()  # noqa: RUF009  It is frozen.
     warnings: tuple[str, ...] = ()
     traces: Traces | None = None
-    """Under a signal, what the outputs do between the rows too."""
+    """The whole curves under a signal, which also show the outputs between the rows."""
     inputs: Signal | None = None
     """The signal or the record's inputs."""
     ambient: float | None = None
@@ -181,7 +181,7 @@ def beside_record(record: System, result: Result, run: int, progress: Progress) 
 
 
 def beside_second_record(result: Result, run: int, progress: Progress) -> Simulation:
-    """Return one run of `Settings.check_record`, with the model's outputs in it."""
+    """Return one run of `Settings.check_record`, together with the model's response to its inputs."""
     if not (result.record and result.settings.check_record):
         raise LsmmError("The model was not checked on a second record. Give one.", "check_record")
     record, outputs, _ = compare(result, progress)

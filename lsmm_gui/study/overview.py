@@ -18,11 +18,11 @@ class Overview:
     """The response as [frequency, output, input], delays included, on a grid that resolves every
     resonance."""
     poles: Array
-    """One of each conjugate pair, slowest first. Empty for measured data."""
+    """The poles, one of each conjugate pair and the slowest first. Empty for measured data."""
     dominance: Array
     """|residue|/|real part| of each pole: the height of its own peak."""
     stable: bool | None
-    """None if it is not known."""
+    """Whether the system is stable, or None if that is not known."""
     method: str
     """How the response is computed, in a few words."""
     warnings: tuple[str, ...]

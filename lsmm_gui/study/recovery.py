@@ -105,7 +105,7 @@ class Abandoned:
 
     folder: Path
     name: str
-    """The model's."""
+    """The name of the model."""
     saved_at: datetime
 
     def load(self) -> Study:

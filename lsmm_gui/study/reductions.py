@@ -39,14 +39,14 @@ from lsmm_gui.systems.structures.structure import Structure
 
 
 class Reductions:
-    """It is also the `Workbench` of the owner of the system."""
+    """The cached reductions of one system. It also serves as the `Workbench` that kinds and jobs use."""
 
     def __init__(self, system: System, subjects: Subjects) -> None:
         self.system, self.kind, self._subjects = system, kind_of(system), subjects
         self._validators: Cache[Validator] = Cache(6)
         self.reducers: Cache[Any] = Cache(2)
         self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)
-        """By their settings, and by whether they were asked for with their checks."""
+        """The results, keyed by their settings and by whether they were asked for with their checks."""
         self._advised: Cache[Result] = Cache(limits.CACHE_BYTES // 4)
 
     def reduce(self, settings: Settings, progress: Progress) -> Result:
@@ -54,7 +54,7 @@ class Reductions:
         if (known := self._advised.get(settings)) is None:
             reduce = partial(self.of_order, progress=progress)
             if maker := self.maker(settings, progress):
-                known = self._finished(maker.reduce(settings, progress))
+                known = self._with_source_files(maker.reduce(settings, progress))
             elif settings.tolerance is None:
                 known = affordable.with_steering_cost(reduce(settings), reduce)
             else:
@@ -69,10 +69,11 @@ class Reductions:
         result = owner.remeasure(self, settings, stored, progress)
         if settings.delay == "auto" and result.model.delays != stored.delays:
             result = self._with_stored_delays(settings, stored, progress)
-        return self._finished(result)
+        return self._with_source_files(result)
 
     def _with_stored_delays(self, settings: Settings, stored: StoredModel, progress: Progress) -> Result:
-        """Measure a model whose delays an earlier release estimated differently. They are part of it."""
+        """Measure a stored model with the delays that it was saved with, which an earlier release
+        estimated differently."""
         data = self.model(replace(settings, delay=None), progress)
         assert isinstance(data, Measured)
         data = replace(data, values=stored.delays.apply(-data.omega, data.values), delays=stored.delays)
@@ -123,7 +124,7 @@ class Reductions:
                 maker = self.maker(settings, progress)
                 member = maker.member(settings, size, check, progress) if maker else None
             if member:
-                yield self._finished(member)
+                yield self._with_source_files(member)
 
     def _fit_all(
         self, missing: list[Settings], known: int, check: bool, progress: Progress
@@ -144,7 +145,7 @@ class Reductions:
                 progress.report("Computing the other orders", done / total)
 
     def is_fitted(self, settings: Settings) -> bool:
-        """Tell whether the model of this order is known, with its checks or without."""
+        """Tell whether the model of these settings is in the cache, with its checks or without."""
         if not fits_poles(settings):
             return True  # A maker has no search, and so no draft that would come sooner.
         return any(self._results.get((for_fit(settings), check)) for check in (True, False))
@@ -197,7 +198,7 @@ class Reductions:
             checked = partial(self._reported_again, check=True, progress=progress)
             balanced = reduce(member, check=False)
             found = tolerance.spend_on_h2(found, balanced, blended, checked, settings.tolerance or 0.0)
-        return self._finished(replace(found, settings=settings))
+        return self._with_source_files(replace(found, settings=settings))
 
     def _with_room_for_steering(self, found: Result, progress: Progress) -> Result:
         """Add the states that keep the user's points and poles from spoiling a model within a tolerance."""
@@ -209,12 +210,12 @@ class Reductions:
             return self.reducer(settings, progress)(start.settings, progress, reduce, start.fit.poles, share)
 
         plain = self.reduce(affordable.unsteered(settings), progress)
-        return self._finished(affordable.afforded_within_tolerance(found, plain, reduce, blended))
+        return self._with_source_files(affordable.afforded_within_tolerance(found, plain, reduce, blended))
 
     def _store(self, settings: Settings, check: bool, result: Result) -> Result:
-        return self._results.put((settings, check), self._finished(result), _size(result))
+        return self._results.put((settings, check), self._with_source_files(result), _size(result))
 
-    def _finished(self, result: Result) -> Result:
+    def _with_source_files(self, result: Result) -> Result:
         files = attached_files(result.settings).union(self.system.read_from)
         return replace(result, read_from=tuple(sorted(files)))
 
@@ -225,7 +226,8 @@ class Reductions:
         return self._subjects.structures_of(model).analysis
 
     def maker(self, settings: Settings, progress: Progress) -> Maker | None:
-        """Return what makes the results of these settings, if the fitters do not."""
+        """Return the `Maker` of a job that fits no poles, such as a superelement. Return None if the
+        fitters make the model."""
         if fits_poles(settings):
             return None
         settings.check()

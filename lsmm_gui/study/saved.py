@@ -59,7 +59,7 @@ class Pin:
     name: str
     settings: Settings
     earlier: Snapshot | None = None
-    """Its result, if that was of a model which has since been replaced."""
+    """A snapshot of the pin's result, if that belongs to a model which has since been replaced."""
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ class Viewpoint:
     """What the window plots. It changes no result. None leaves a choice to the window."""
 
     channel: Channel = (0, 0)
-    """Counted among those that are reduced."""
+    """The channel that is plotted, counted among those that are reduced."""
     largest: bool | None = None
     """Whether the largest singular value is plotted instead."""
     linear: bool | None = None
@@ -93,9 +93,9 @@ class Study:
     view: Viewpoint = field(default=Viewpoint(), compare=False)
     """What was plotted when the study was saved. Looking elsewhere is no change to the study."""
     work: StoredWork | None = None
-    """The finished models that it was saved with."""
+    """The finished models that the study was saved with."""
     first_origin: Origin | None = field(default=None, compare=False, kw_only=True)
-    """Of a study that was opened from its file: where its model had been read from."""
+    """Where the model was first read from, if the study was opened from its own file."""
 
     def stored(self, settings: Settings) -> StoredModel | None:
         """Find the finished model of these settings, if the study holds it."""
@@ -105,7 +105,8 @@ class Study:
         return self.work.family_of(settings) if self.work and self.stored(settings) else ()
 
     def with_work(self, results: Mapping[Settings, Result], family: Iterable[Member] = ()) -> Study:
-        """Return the study with the models of its settings and pins, as far as it or `results` has them."""
+        """Return the study with the finished models of its settings and pins, taken from `results` or else
+        from those that it already holds."""
         wanted = self.settings, *(pin.settings for pin in self.pins if not pin.earlier)
         return replace(self, work=collect_work(self.system, wanted, results, family, self.work))
 
@@ -116,7 +117,7 @@ class Study:
 
     @property
     def attached(self) -> dict[str, Any]:
-        """What the settings and the pins hold beside the model, by its key."""
+        """The models and arrays that the settings and the pins hold beside the main model, by their keys."""
         earlier = (pin.earlier.responses for pin in self.pins if pin.earlier)
         contents = attached_contents([self.settings, *(pin.settings for pin in self.pins)])
         return contents | {responses.key: responses.content for responses in earlier}
@@ -158,7 +159,8 @@ def with_nodes(study: Study, path: str) -> Study:
 
 
 def save_study(study: Study, path: PathLike) -> None:
-    """Write the study. Of the files that it was read from, it may replace only its own."""
+    """Write the study to a file. It may overwrite the study's own file, but no other file that it was read
+    from."""
     from lsmm_gui.study.stored_model import describe_model, model_arrays
 
     system, attached = study.system, study.attached

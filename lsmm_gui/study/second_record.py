@@ -14,7 +14,8 @@ from lsmm_gui.systems.time.record import Record
 
 
 def read_second_record(source: str, first: System, options: ReadOptions | None = None) -> Attachment:
-    """Read it as the `first` was read with `options`, but whole and without further files."""
+    """Read a second record with the `options` of the `first`, except that all of its span is used and no
+    further files are added."""
     from lsmm_gui.jobs.check.comparison import NOT_A_RECORD, ONLY_FOR_RECORDS, require_same_ports
 
     if not isinstance(first, Record):
@@ -32,7 +33,8 @@ def read_second_record(source: str, first: System, options: ReadOptions | None =
 
 
 def _by_names(source: str, first: Record, options: ReadOptions) -> System | None:
-    """Take the columns that are headed like those of the first record, wherever they stand."""
+    """Read the file by the column names of the `first` record, in whatever order they stand. Return None
+    if that fails."""
     if first.labels.inputs and first.labels.outputs and not first.is_step:
         inputs, outputs = ",".join(first.labels.inputs), ",".join(first.labels.outputs)
         with suppress(LsmmError):

@@ -129,7 +129,8 @@ class Session:
             yield from (member.copy() for member in members)
 
     def is_fitted(self, settings: Settings) -> bool:
-        """Tell whether the search for the model of this order is done, so that `reduce` need not make it."""
+        """Tell whether the model of these settings has been fitted already, so that `reduce` needs no
+        search."""
         return self._reductions.is_fitted(settings)
 
     def modes(self, settings: Settings, count: int | None = None, progress: Progress = SILENT) -> Modes:
@@ -296,7 +297,7 @@ class Session:
     def beside_second_record(
         self, result: Result, run: int = 0, progress: Progress = SILENT
     ) -> in_time.Simulation:
-        """Return the outputs of `Settings.check_record`, and the model's in it."""
+        """Return one `run` of `Settings.check_record`, together with the model's response to its inputs."""
         with computing():
             return deepcopy(in_time.beside_second_record(result, run, progress))
 

@@ -15,7 +15,7 @@ class Summary:
     size: int
     is_unstable: bool
     peak_fraction: float
-    """In a loop, that of the closed loop."""
+    """The peak error as a share of the peak gain. In a loop, it is that of the closed loop."""
 
     @staticmethod
     def of(result: Result) -> Summary:

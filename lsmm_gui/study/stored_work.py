@@ -19,10 +19,10 @@ from lsmm_gui.systems.model import Delays, System
 @dataclass(frozen=True, eq=False)
 class StoredWork:
     system: System
-    """The system that they were fitted to. They say nothing about any other."""
+    """The system that the models were fitted to. They are not valid for any other."""
     models: tuple[StoredModel, ...] = ()
     family: tuple[Member, ...] = ()
-    """The other orders of the first model."""
+    """The figures of the first model's other orders."""
 
     def model(self, settings: Settings) -> StoredModel | None:
         """Find the model of these settings, or of others that make the same fit."""
@@ -57,14 +57,16 @@ def collect_work(
 
 
 def _deciding(settings: Settings) -> Settings:
-    """Keep the settings that decide the model. With a tolerance, a signal does so too."""
+    """Return only the settings that decide the fit. With a tolerance all of them count, since a signal can
+    then change the order."""
     from lsmm_gui.jobs.table import for_fit
 
     return for_fit(settings) if settings.tolerance is None else settings
 
 
 def encode_work(work: StoredWork) -> tuple[dict[str, Any], dict[str, Array]]:
-    """Return the part of the header, and the arrays by their paths in the archive."""
+    """Encode the finished models. Return their part of the JSON header, and their arrays by path in the
+    archive."""
     models = [
         {
             "settings": encode_settings(model.settings),

@@ -24,7 +24,7 @@ from lsmm_gui.systems.reference.structure import StructureEvaluator, Structures
 from lsmm_gui.systems.structures.structure import Structure
 
 AnyEvaluator = Evaluator | StructureEvaluator
-_KEPT = 4  # Evaluators, each of which may hold a decomposition.
+_KEPT = 4  # The number of evaluators that are cached. Each may hold a decomposition.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,8 @@ class Subjects:
         return Subject(evaluator, channel)
 
     def structures_of(self, model: Structure) -> Structures:
-        """Return the work on this model's M and K, which are the system's own unless rows have been tied."""
+        """Return the cached analysis of this model's M and K. It is the system's own, unless rigid points
+        have tied rows together."""
         own = self.structures
         assert own
         if model.expansion is None:
@@ -99,6 +100,7 @@ class Subjects:
 
 
 def derived(system: System, settings: Settings, progress: Progress) -> System:
+    """Derive the model that the settings reduce, by the steps that the module's docstring lists."""
     (kind := kind_of(system)).check(settings)
     for job in asked_jobs(settings):
         system = job.subject(system, settings)

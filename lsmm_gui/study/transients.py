@@ -24,15 +24,15 @@ Kind = Literal["step", "impulse", "generator"]
 _SAMPLES = 2_000
 _EFFORT = 0.04  # These curves are only looked at, so an integration gets seconds and not minutes.
 _MOST_TONES = 32
-_READABLE_SWINGS = 40  # Across a plot.
-_PROMINENT = 0.1  # Of the largest mode or tone.
+_READABLE_SWINGS = 40  # At most this many periods can be told apart across a plot.
+_PROMINENT = 0.1  # A mode or tone is prominent from this share of the largest.
 
 
 @dataclass(frozen=True, eq=False)
 class Transient:
     time: Array
     full: Array | None
-    """None for measured data."""
+    """The system's response, or None if measured data cannot give it."""
     reduced: Array
     steady_error: Array | None = None
     """(CΠ − HP)ω(t), onto which the error settles when the generator drives two stable models."""
@@ -138,7 +138,8 @@ def _generator(result: Result, channel: Channel, time: Array) -> tuple[Tones, Tr
 
 
 def _natural_duration(reference: Reference, result: Result, channel: Channel, settle: bool) -> float:
-    """Find when the prominent modes have died away or, unless they must `settle`, swung forty times."""
+    """Choose a duration in which the prominent modes die away. Unless they must `settle`, each gets at
+    most forty periods."""
     modes, sample_time = Modal.from_matrices(*result.fit.part).select(channel), result.model.sample_time
     if reference.has_residues and reference.sample_time == sample_time:
         modes += reference.modes.select(channel)

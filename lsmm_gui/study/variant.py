@@ -33,7 +33,7 @@ _NAMES = {
     "parameters": "choice of S, Y or Z",
     "passive": "passivity",
 }
-"""The settings whose field is not what a user calls them."""
+"""The user's name for each setting whose field is called otherwise."""
 _DEPENDENTS = {
     "discretise": ("method", "prewarp", "strategy", "poles", "delta"),
     "strategy": ("poles", "delta"),
@@ -41,7 +41,7 @@ _DEPENDENTS = {
     "points": ("automatic",),
     "parameters": ("passive",),
 }
-"""The settings that lose their meaning with another."""
+"""For each setting, the others that are reset with it, since they then lose their meaning."""
 
 
 def origin_like(source: str, earlier: Origin | None) -> Origin:

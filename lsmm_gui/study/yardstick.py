@@ -18,8 +18,10 @@ from lsmm_gui.systems.reference.structure_reference import StructureReference
 def yardstick(
     validator: Validator, objective: Objective, orders: Sequence[int], progress: Progress
 ) -> Yardstick | None:
-    """Give the errors of modal or balanced truncation at these orders. Give None unless the model is a
-    structure, or is stable and was decomposed."""
+    """Compute the errors of modal truncation (for a structure) or balanced truncation at these orders.
+
+    Return None unless the model is a structure, or is stable and has a dense decomposition.
+    """
     reference, objective = validator.reference, objective.yardstick
 
     def measured(models: Iterable[tuple[int, Part, Array]]) -> tuple[Array, Array]:
@@ -50,7 +52,7 @@ def yardstick(
 
 
 def _weights(validator: Validator, objective: Objective) -> Array:
-    """Tell how much the error counts at each frequency of the survey."""
+    """Return the weight of the error at each frequency of the survey."""
     omega = validator.survey.omega
     weights = validator.counts(omega) * validator.weighting.weights(omega)
     if objective.is_relative:

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
 
 
 class Autosave(QObject):
-    """It has a thread of its own, so that it never waits behind a computation."""
+    """Saves unsaved work for recovery after a crash. It has a thread of its own, so that it never waits
+    behind a computation."""
 
     announced = Signal(str)
 
@@ -59,7 +60,7 @@ class Autosave(QObject):
             work.discard()
 
     def close(self) -> None:
-        """The work was saved or given up."""
+        """Stop saving and delete the recovery file, once the work has been saved or given up."""
         self._soon.stop()
         self._thread.shutdown(cancel_futures=True)
         self._recovery.discard()

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 
 
 class Exporter(QObject):
-    """What is exported is always the final result of the present settings, however long that takes."""
+    """The commands that export and copy. They always use the final result of the present settings, and
+    wait for it if necessary."""
 
     announced = Signal(str)
 
@@ -78,7 +79,8 @@ class Exporter(QObject):
         ExportDialog(self._window, self._engine, self._display, formats, remembered, choose_file).open()
 
     def _export_model(self, path: str, precision: str) -> None:
-        """Ask first if there is something that the user of the file should know."""
+        """Export the reduced model to `path`. If there is a warning about it, ask the user first, and
+        offer its remedies."""
         from lsmm_gui.files.export import export_model, export_warning, require_exportable
 
         document, name = self._engine.document, os.path.basename(path)
@@ -227,4 +229,4 @@ class Exporter(QObject):
 
 
 def _wrote(paths: Sequence[object], omission: str) -> str:
-    return "Wrote " + ", ".join(map(str, paths)) + f" ({omission})" * bool(omission)
+    return "Wrote " + ", ".join(map(str, paths)) + (f" ({omission})" if omission else "")

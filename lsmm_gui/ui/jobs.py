@@ -30,13 +30,13 @@ class Offer:
     """What the user is asked to open."""
     example: str
     begin: Callable[[Starter], None] = lambda _: None
-    """What it does with the open model."""
+    """Starts the job on the open model."""
     suits: Callable[[Document], bool] = lambda _: False
     """Whether it is offered for the model that is open already."""
     needs_result: bool = False
     """Whether it waits for the first result of a model that was just opened."""
     example_settings: Mapping[str, Any] = field(default_factory=dict)
-    """What the example needs in order to show the job."""
+    """The settings that the example needs in order to show the job."""
 
 
 class Starter(QObject):
@@ -125,7 +125,8 @@ def _has_a_response(document: Document) -> bool:
 
 
 def _may_be_a_network(document: Document) -> bool:
-    """Tell whether it is in continuous time, and is not a structure that vibrates."""
+    """Tell whether the open model could become a thermal network: it is continuous, and not a structure
+    that vibrates."""
     return not (document.system.sample_time or document.kind.takes("damping_ratio"))
 
 

@@ -34,9 +34,8 @@ def run(source: str | None) -> int:
     app, folder = application(), data_folder()
     window = Window(folder)
     sys.excepthook = FaultDialog(window, start_log(folder)).report
-    signal.signal(
-        signal.SIGINT, signal.SIG_DFL
-    )  # Ctrl+C ends the program, and unsaved work is offered next time.
+    # Ctrl+C ends the program, and unsaved work is offered next time.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     if sys.platform == "darwin":
         app.installEventFilter(FileOpenEvents(window))
     window.show()
@@ -45,7 +44,8 @@ def run(source: str | None) -> int:
 
 
 def settle_in(window: Window, source: str | None) -> None:
-    """What can wait until the window has been drawn."""
+    """Finish starting up once the window is drawn: build the workspace, import the numerics, open
+    `source`, and offer any unsaved work."""
     window.workspace.ensurePolished()  # Building it now spares the first model the wait.
     # The modules live for ever, and a collection that skips them is too short to be noticed.
     window.engine.worker.submit(
@@ -95,9 +95,9 @@ def self_test(source: str, target: str) -> int:
 
 
 class FileOpenEvents(QObject):
-    """On macOS a file that is opened with the application arrives as an event.
+    """An event filter that opens the files which macOS passes to the application as events.
 
-    So does each word of the command line, the launcher's own name among them, and those are ignored.
+    Each word of the command line also arrives so, including the launcher's own name. Those are ignored.
     """
 
     def __init__(self, window: Window) -> None:

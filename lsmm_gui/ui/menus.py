@@ -45,7 +45,7 @@ class Commands:
     exporter: Exporter
     starter: Starter
     workspace: Callable[[], Workspace]
-    """A function, since the workspace is built after the menus."""
+    """Returns the workspace, which is built later than the menus."""
     cancel: Callable[[], None]
     choose_theme: Callable[[str], None]
     choose_scheduler: Callable[[], None]
@@ -56,7 +56,7 @@ class Menus:
     def __init__(self, window: QMainWindow, commands: Commands) -> None:
         self._window, self._commands, self._workspace = window, commands, commands.workspace
         self._for_models: list[QAction] = []
-        """Those that need an open model."""
+        """The menu entries that need an open model."""
         self._switches: dict[str, dict[Any, QAction]] = {}
         self._drop_downs: dict[str, QToolButton] = {}
         bar = window.menuBar()
@@ -107,8 +107,11 @@ class Menus:
         always: bool = False,
         serves: Callable[[], bool] | None = None,
     ) -> QAction:
-        """The entry is enabled once a model is open, or `always`. With `serves`, it is listed only for the
-        models for which that is true."""
+        """Add an entry to a menu and, with a `tool` text, to the tool bar.
+
+        It is enabled once a model is open, or `always`. With `serves`, it is listed only while that returns
+        True.
+        """
         item = action(self._window, text, run, *keys)
         menu.addAction(item)
         if serves:

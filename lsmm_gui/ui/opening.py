@@ -51,7 +51,8 @@ class Opener(QObject):
             self.open(path, review, then)
 
     def open(self, source: str, review: bool = False, then: Then = None) -> None:
-        """With `review` the import panel opens even if nothing is in doubt."""
+        """Open a model, an example or a study in the background, and call `then` once it is open. With
+        `review`, the import panel opens even if nothing is in doubt."""
         source = source if source.startswith(PREFIX) else os.path.abspath(source)
         take = partial(self._take, source, then)
         self._start(os.path.basename(source), partial(_read, source, review), take)
@@ -114,6 +115,7 @@ class Opener(QObject):
         self._start(name, partial(_load, load), take)
 
     def may_discard(self) -> bool:
+        """Ask the user to save any changes, and tell whether the study may now be closed."""
         if not self._document.modified:
             return True
         answer = ask(
@@ -132,7 +134,7 @@ class Opener(QObject):
         return path is not None and self._write(path)
 
     def suggestion(self) -> str:
-        """A path without a suffix, for files made from the open model."""
+        """Suggest a path, without a suffix, for a file that is made from the open model."""
         name = os.path.basename(self._document.path or self._document.system.name).removeprefix(PREFIX)
         stem = re.sub(r"[^\w-]+", "_", name.partition(".")[0]).strip("_")[:60]
         return os.path.join(self._preferences.folder, stem or "model")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def resource(name: str) -> Path:
-    """A file of `resources/`, in the checkout or else inside the installed package."""
+    """Return the path of a file in `resources/`, inside the installed package or else in the checkout."""
     package = Path(__file__).parents[1]
     checkout = package.parent / "resources" / name
     return (

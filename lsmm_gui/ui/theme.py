@@ -28,7 +28,7 @@ def colors(name: str) -> Colors:
 
 
 def resolve(choice: str) -> Colors:
-    """`light`, `dark`, or anything else for the one that the system uses."""
+    """Return the colours of the theme `light` or `dark`. Any other choice follows the operating system."""
     if choice not in ("light", "dark"):
         choice = "dark" if QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Dark else "light"
     return colors(choice)

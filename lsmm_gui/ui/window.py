@@ -32,14 +32,14 @@ from lsmm_gui.ui.workspace import Workspace
 
 class Window(QMainWindow):
     def __init__(self, folder: Path) -> None:
-        """`folder` holds the preferences and the unsaved work."""
+        """Build the window. `folder` holds the preferences and the unsaved work."""
         super().__init__()
         self.setAcceptDrops(True)
         self._preferences_path = folder / "preferences.json"
         self.preferences = preferences = Preferences.load(self._preferences_path)
         self.document = Document()
         self._kind: object = None
-        """Of the model that was opened last."""
+        """The kind of the model that was opened last."""
         self.engine = Engine(self.document, preferences.scheduler or None)
         self.display = Display(theme.resolve(preferences.theme), preferences.hertz, preferences.decibels)
         theme.apply(self, self.display.colors)
@@ -85,7 +85,7 @@ class Window(QMainWindow):
 
     @cached_property
     def workspace(self) -> Workspace:
-        """Built on first use, so that the first window appears sooner."""
+        """The plots and panels. They are built on first use, so that the window appears sooner."""
         workspace = Workspace(self.engine, self.display, self.preferences.layout)
         workspace.help_wanted.connect(self.show_help)
         self.pages.addWidget(workspace)
@@ -138,9 +138,8 @@ class Window(QMainWindow):
         if self.document.dragging:
             return
         name = os.path.basename(self.document.path) if self.document.path else self.document.system.name
-        self.setWindowTitle(
-            name.replace("[*]", "[*][*]") + "[*] – LSMM"
-        )  # Qt's place for the mark of changes.
+        # Qt replaces [*] by the mark for unsaved changes.
+        self.setWindowTitle(name.replace("[*]", "[*][*]") + "[*] – LSMM")
         self.setWindowModified(self.document.modified)
 
     def _snapshot(self) -> Preferences:
@@ -155,7 +154,7 @@ class Window(QMainWindow):
         event.setAccepted(any(url.isLocalFile() for url in event.mimeData().urls()))
 
     def dropEvent(self, event: QDropEvent) -> None:
-        """Open the file. One that is a record like the open one checks its model instead."""
+        """Open a dropped file. If it is a record like the open one, check the model on it instead."""
         path = next(url.toLocalFile() for url in event.mimeData().urls() if url.isLocalFile())
         if self.document.is_open:
             tab = self.workspace.time
@@ -187,6 +186,7 @@ class Window(QMainWindow):
 
 
 def _store(preferences: Preferences, path: Path, progress: Progress) -> list[None]:
-    """In the background, since waiting for the disk would stall the window."""
+    """Save the preferences. This runs as a background job, since waiting for the disk would stall the
+    window."""
     preferences.save(path)
     return []

@@ -48,7 +48,7 @@ TABS: dict[str, type[View]] = {
     "Thermal": ThermalTab,
     "Shape": ShapeTab,
 }
-"""The views in the middle. Each is offered while it `serves`, and its place gives its key."""
+"""The views in the middle. Each is offered while it `serves`, and the first nine have Ctrl+1 to Ctrl+9."""
 PANELS = {
     "model": Area.LeftDockWidgetArea,
     "points": Area.LeftDockWidgetArea,
@@ -65,7 +65,7 @@ class Workspace(QMainWindow):
     help_wanted = Signal(str)
 
     def __init__(self, engine: Engine, display: Display, record: str) -> None:
-        """`record` is an earlier `layout_record`, or empty."""
+        """Build the tabs and the panels. `record` is an earlier `layout_record` to restore, or empty."""
         super().__init__()
         self.setWindowFlags(Qt.WindowType.Widget)
         self.engine, self._document = engine, engine.document
@@ -143,7 +143,8 @@ class Workspace(QMainWindow):
         return self.tabs.isTabVisible(index)
 
     def showEvent(self, event: QShowEvent) -> None:
-        """Only with a size is there room to share out."""
+        """Restore or reset the layout when the workspace is first shown, since only then does it have a
+        size."""
         if not self._shown:
             self._shown = True
             if not self.restoreState(QByteArray.fromBase64(self._record.encode())):
@@ -152,7 +153,8 @@ class Workspace(QMainWindow):
 
     @property
     def layout_record(self) -> str:
-        """With the panels that the user wants, whether or not the open model has a use for them."""
+        """The layout in Base64, for the preferences. It includes a panel that is hidden only because the
+        open model has no use for it."""
         if self._withheld:
             self.docks["points"].show()
         state = self.saveState()
@@ -160,7 +162,7 @@ class Workspace(QMainWindow):
         return bytes(state.toBase64().data()).decode()
 
     def view(self, kind: type[V]) -> V:
-        """The page of `TABS` that is of this class."""
+        """Return the page of `TABS` that has this class."""
         return next(page for page in self._pages if isinstance(page, kind))
 
     def show_view(self, kind: type[View]) -> None:
@@ -173,13 +175,14 @@ class Workspace(QMainWindow):
         (page.canvas if isinstance(page, Plot) else page).setFocus()
 
     def show_delta(self, wanted: bool) -> None:
-        """Δ is drawn under the pole map, which comes to the front with the page of Δ."""
+        """Show or hide the plot of Δ under the pole map. Showing it brings the map to the front."""
         self.pole_map.show_delta(wanted)
         if wanted and self.has_tab(self.tabs.indexOf(self.pole_map)):
             self.tabs.setCurrentWidget(self.pole_map)
 
     def show_first_tab(self) -> None:
-        """A record or an RC network is judged in time. Any other model opens on the tab that is in front."""
+        """Choose the tab for a model that was just opened: Thermal for an RC network, Time for a record,
+        and otherwise the one in front."""
         self._offer_tabs()
         if self._document.kind.in_time or self._document.settings.rc:
             self.show_view(ThermalTab if self._document.settings.rc else TimeTab)
@@ -217,12 +220,13 @@ class Workspace(QMainWindow):
 
     @property
     def current_plot(self) -> Plot:
-        """The one in the middle or, behind the matrices, the family's."""
+        """The plot in the middle, or the family's plot if the tab in front has none."""
         page = self.tabs.currentWidget()
         return page if isinstance(page, Plot) else self.family
 
     def _offer_points(self) -> None:
-        """A record is fitted in time, and has no points. The panel comes back for the next model."""
+        """Hide the panel of points if the model takes none, as a record does. Bring it back for the next
+        model that does."""
         dock, serves = self.docks["points"], self._document.kind.takes("points")
         dock.toggleViewAction().setEnabled(serves)
         if not (serves or dock.isHidden()):
@@ -233,7 +237,7 @@ class Workspace(QMainWindow):
             dock.show()
 
     def _offer_tabs(self) -> None:
-        """Only those that serve the kind of model that is open."""
+        """Show only the tabs that serve the open model."""
         if self._document.dragging:
             return
         self._offer_points()

@@ -1,7 +1,7 @@
-"""What the user's own points and locked poles cost, and the order that would afford them.
+"""How much the user's own points and locked poles raise the error, and the order that makes up for it.
 
-The cost is measured in the objective's own figure, and also in the peak error and the H2 error: a model can
-hold one of those while it gives the other away.
+Such points and poles are called steering here. Their cost is measured in the objective's own figure, and also
+in the peak error and the H2 error, since a model can keep one of those low while the other grows.
 """
 
 from __future__ import annotations

@@ -19,14 +19,14 @@ _LOOK_BELOW = 3  # The error need not fall with every state, so this many orders
 _PATIENCE = 24  # Orders above the lowest possible, before the search may give up:
 _PROGRESS = 0.9  # it does so when three steps have not cut the error to this share.
 _MOST_PASSED_OVER = 6  # If this many orders are within the tolerance but fail a demand, no order will help.
-_LEAST_SHARE, _HALVINGS = 0.02, 5  # Of the search for the peak's share in a blend.
+_LEAST_SHARE, _HALVINGS = 0.02, 5  # The search for the peak's share in a blend stops at either limit.
 _TIE = 1.05  # Of two models that miss a tolerance alike within this factor, the smaller is better.
 _ROOM = 1.06  # So that a tolerance rounded to two digits is still above the error reached.
 
 
 def tolerated_error(result: Result) -> float:
-    """Give what a tolerance bounds: the peak error or the relative one, with any weights, and that under a
-    signal."""
+    """Return the error that a tolerance bounds: the peak or the relative error with any weights, or the
+    error under a signal if that is larger."""
     under_signal = 0.0 if result.signal_errors is None else float(result.signal_errors.max())
     return max(result.settings.goal.tolerated(result.errors), under_signal)
 
@@ -53,7 +53,10 @@ def lowest_possible(validator: Validator, settings: Settings, progress: Progress
 
 
 def smallest_order(settings: Settings, lowest: int, highest: int, reduce: Callable[..., Result]) -> Result:
-    """Climb in growing steps, bisect, and then look a little further down.
+    """Find the smallest order from `lowest` to `highest` that is within the tolerance.
+
+    The search climbs in growing steps, bisects, and then tries a few lower orders. If no order is within the
+    tolerance, it returns the best model with a warning.
 
     Orders that fail a demand, or that cannot follow the user's points, are passed over. `reduce` takes
     settings and `check`. A model is checked only once it seems to be within the tolerance, or is the answer.

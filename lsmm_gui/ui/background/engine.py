@@ -35,11 +35,12 @@ if TYPE_CHECKING:
 
 
 class Engine(QObject):
-    """Holds all that is known of the current settings. The views read it and never compute."""
+    """Computes and holds all that is known about the current settings. The views read it and never
+    compute."""
 
     changed = Signal()
     detailed = Signal(object)
-    """The detail of this lane has arrived."""
+    """Emitted with the lane whose detail has arrived."""
 
     def __init__(self, document: Document, scheduler: str | None = None) -> None:
         super().__init__()
@@ -63,7 +64,7 @@ class Engine(QObject):
         self.result: Result | None = None
         self.problem: LsmmError | None = None
         self.paused = False
-        """The user has cancelled something that a view is waiting for."""
+        """Whether the user has cancelled work that a view is waiting for."""
         self.family.forget()
         self._details = Details(self.worker, self.detailed.emit)
         self._finished = Finished()
@@ -72,7 +73,7 @@ class Engine(QObject):
         self._asked: tuple[Settings, bool] | None = None
         self._answered: Settings | None = None
         self._subject: Settings | None = None
-        """Which response all of the above is about."""
+        """The settings that say which response is reduced. All the fields above belong to that response."""
         self._surveyed = False
         self._modes_of: Settings | None = None
         self._provisional: Study | None = None
@@ -103,7 +104,7 @@ class Engine(QObject):
 
     @property
     def wanted_ports(self) -> str:
-        """What a model that `lacks_ports` needs, in words."""
+        """A phrase for what a model that `lacks_ports` needs, such as "a force and a sensor"."""
         return f"{self.document.kind.an_input} and a sensor"
 
     @property
@@ -120,7 +121,7 @@ class Engine(QObject):
 
     @property
     def final(self) -> Result | None:
-        """The finished result of the current settings."""
+        """The finished result of the current settings, or None while there is none."""
         current = self.result and not self.result.draft and self._answered == self.document.settings
         return self.result if current else None
 

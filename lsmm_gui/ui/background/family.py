@@ -30,7 +30,7 @@ class Family(QObject):
         """What is plotted: the figures of the `members`, and those that a study was saved with."""
         self.yardstick: Yardstick | None = None
         self._lowest: Settings | None = None
-        """The settings of its member of order 1, which tell one family from another."""
+        """The settings at order 1, which identify the family."""
 
     def includes(self, settings: Settings) -> bool:
         return self._lowest == settings.at_order(1)
@@ -40,7 +40,8 @@ class Family(QObject):
         self.changed.emit()
 
     def extend(self, session: Session, settings: Settings, result: Result, saved: Iterable[Member]) -> None:
-        """Take in the final result of these settings, and compute the orders not yet known or `saved`."""
+        """Add the final result of these settings, and start computing the orders that are neither known
+        nor `saved`."""
         if not self.includes(settings):
             self.members, self.yardstick, self._lowest = {}, None, settings.at_order(1)
             self.points = {member.size: member for member in saved}

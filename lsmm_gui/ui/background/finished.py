@@ -11,7 +11,8 @@ _SMALL_PARTS = 2**20  # Bytes that a result is taken to hold beside its curves a
 
 
 class Finished:
-    """The session has a cache too, but a family can push the result out of it, and it may be busy."""
+    """A cache of final results for the window's thread. The session has a cache too, but a family can push
+    a result out of that one, and the session may be busy."""
 
     def __init__(self) -> None:
         self._results: Cache[Result] = Cache(limits.CACHE_BYTES // 2)

@@ -1,4 +1,4 @@
-"""A new point or a kept mode brings the states that it needs."""
+"""Raising the order when a new point or a kept mode needs more states."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from lsmm_gui.study.orders.affordable import Cost, affording_order
 if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
 
-_NOTICEABLY_WORSE = 1.1  # The error after a gesture, over that before it.
+_NOTICEABLY_WORSE = 1.1  # A gesture may raise the error by this factor before the order is raised.
 
 
 def final_result(session: Session, settings: Settings, before: Settings | None, progress: Progress) -> Result:
@@ -36,7 +36,7 @@ def final_result(session: Session, settings: Settings, before: Settings | None, 
         former = session.member(before, before.order, progress) or session.reduce(before, progress)
         plain = reduce(settings)
         if Cost.of(plain, former).is_within(_NOTICEABLY_WORSE) and not automatic_remedy(plain.warnings):
-            return plain  # Without the warning, since the order has paid for earlier points.
+            return plain  # It has no warning, since the order was already raised for earlier points.
         progress.report("Finding the order that this needs")
         if order := affording_order(settings, former, reduce):
             return reduce(replace(settings, order=order))

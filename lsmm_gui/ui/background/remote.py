@@ -1,6 +1,6 @@
 """The session of a large sparse model, in a process of its own.
 
-Its factorisations hold the GIL in long snatches, cannot be interrupted, and may use up the memory. Kept
+Its factorisations hold the GIL for a long time, cannot be interrupted, and may use up the memory. Kept
 apart, they can neither stall the window nor take it down.
 """
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from lsmm_gui.study.session import Session
 
 LARGE = 20_000
-"""States, from which a model gets its own process."""
+"""A model with at least this many states gets its own process."""
 
 
 def open_session(system: System, scheduler: str | None) -> Session:
@@ -30,7 +30,8 @@ def open_session(system: System, scheduler: str | None) -> Session:
 
 
 class RemoteSession:
-    """Has the methods of `Session`. The process starts with the first call, and again if it has died."""
+    """A proxy that runs the methods of `Session` in another process. The process starts with the first
+    call, and again if it has died."""
 
     def __init__(self, system: System, scheduler: str | None) -> None:
         from lsmm_gui.study.session import Session

@@ -56,22 +56,23 @@ class Lane(IntEnum):
 
 WORK = tuple(lane for lane in Lane if lane not in (Lane.RELEASE, Lane.TIDY))
 CANCELLABLE = tuple(lane for lane in WORK if lane != Lane.EXPORT)
-"""What Cancel stops. An export has a button of its own."""
+"""The lanes that Cancel stops. An export has a button of its own."""
 SURVEYS = Lane.OVERVIEW, Lane.MODES, Lane.FIRST_SETTINGS
 DETAILS = tuple(lane for lane in Lane if Lane.TIDY < lane < Lane.FAMILY)
-"""What views ask for through `Engine.detail`."""
+"""The lanes that views ask for through `Engine.detail`."""
 
 
 @dataclass(eq=False)
 class Job:
-    """`work` runs in the background. What it yields goes to `deliver`, in the window's thread."""
+    """A piece of background work. `work` runs in the background thread, and each value that it yields is
+    passed to `deliver` in the window's thread."""
 
     lane: Lane
     work: Callable[[Progress], Iterable[Any]]
     deliver: Callable[[Any], None] = lambda value: None
     fail: Callable[[LsmmError], None] = lambda error: None
     name: str = ""
-    """Of the file that an export writes."""
+    """The name of the file that an export writes."""
     started: bool = False
     cancelled: bool = False
 
@@ -88,7 +89,7 @@ class Worker(QThread):
     def __init__(self) -> None:
         super().__init__()
         self.jobs: list[Job] = []
-        """Those that are still wanted, as the window's thread sees it."""
+        """The jobs that are neither finished nor cancelled, as the window's thread sees them."""
         self._queue: list[Job] = []
         self._wake = threading.Condition()
         self._stopping = False

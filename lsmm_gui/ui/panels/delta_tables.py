@@ -31,7 +31,7 @@ SENTENCE = (
 
 
 class Eigenvalues(Candidates):
-    """Those of S − ΔL, when Δ is given."""
+    """The table of the eigenvalues of S − ΔL, which is shown when Δ is given."""
 
     lanes = (Lane.EIGENVALUES,)
 
@@ -49,7 +49,8 @@ class Eigenvalues(Candidates):
 
 
 class DeltaTable(Page):
-    """Says what Δ does, and lists its entries once they are few enough to edit. `plots/delta` draws them."""
+    """The page that explains Δ, and lists its entries if they are few enough to edit. `plots/delta` draws
+    them."""
 
     shown = Signal(bool)
     """This page has come to the front, or has left it."""
@@ -141,7 +142,7 @@ class DeltaTable(Page):
         if not (settings.automatic or self.engine.final) and self.engine.shape == (1, 1):
             return edits.with_strategy(settings, self.engine.result, "delta")
         if not (result := self.engine.final):
-            raise LsmmError("Δ starts from the finished model. Try again when that is there.")
+            raise LsmmError("Δ starts from the finished model. Try again when it is ready.")
         output, source = self.display.channel_of(result.model.shape)
         if result.model.shape != (1, 1):
             settings = channels.choose(settings, [channels.outputs[output]], [channels.inputs[source]])
@@ -151,7 +152,8 @@ class DeltaTable(Page):
         self._refusal = ""
 
     def _moments(self) -> Iterable[tuple[complex, int, bool]]:
-        """Give those that the rows stand for. A typed Δ has rows even while it gives no result."""
+        """Return the point, the order and the pairing of each moment that has rows. A typed Δ has rows
+        even while it gives no result."""
         result = self.engine.result
         if result and (result.settings.points == self.settings.points or self.settings.strategy != "delta"):
             return placing.moments_of(result.fit.conditions)
@@ -179,7 +181,8 @@ class DeltaTable(Page):
 
 
 def _eigenvalues(result: Result) -> list[complex]:
-    """One of each conjugate pair, slowest first. The model's own poles stand for those nearest to them."""
+    """Compute the eigenvalues of S − ΔL, one of each conjugate pair and the slowest first. The model's
+    exact poles replace the eigenvalues nearest to them."""
     matrices = result.matrices
     values = np.linalg.eigvals(dense(matrices.S) - matrices.Delta @ matrices.L).astype(complex)
     others = values.tolist()

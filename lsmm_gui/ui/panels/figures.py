@@ -13,7 +13,8 @@ _RIGHT = Qt.AlignmentFlag.AlignRight
 
 
 class Figures(QWidget):
-    """Figures that compare the full model with the reduced one get two columns, under a heading."""
+    """A table of figures. Those that compare the full model with the reduced one get two columns, under a
+    heading."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -37,7 +38,7 @@ class Figures(QWidget):
 
 
 class _Rows(QWidget):
-    """Rows are made as they are needed, and hidden when they are not."""
+    """A grid of labels and values, whose rows are made when needed and hidden otherwise."""
 
     def __init__(self, values: int) -> None:
         super().__init__()

@@ -69,7 +69,7 @@ class GoalPanel(Form):
         self.limit_outside = self.switch(
             "Limit outside",
             "limit_outside",
-            "Do not buy accuracy inside the band with a large gain outside it.",
+            "Keep the gain outside the band from growing large, even if the error inside it rises.",
         )
         self.sections = Sections(self, SECTIONS)
         self.fold = button(
@@ -141,7 +141,8 @@ class GoalPanel(Form):
             edge.show_value(text(band[at], 5) if band else "", self.at_fault("band"))
 
     def _automatic_band(self) -> Band | None:
-        """Return that of the system's response, unless a job has chosen its own."""
+        """Return the band that applies if the user gives none: that of the system's response, unless a job
+        has chosen its own."""
         result = self.engine.result
         known = (
             result
@@ -169,7 +170,8 @@ class GoalPanel(Form):
         self.change("Change largest gain", max_gain=edits.parse_gain(text) if text else None)
 
     def _read_weight(self, text: str) -> None:
-        """In the background, since the text may name a large file."""
+        """Read the weight filter from the typed text. This runs in the background, since it may name a
+        large file."""
         from lsmm_gui.files.weight import read_weight
 
         worker, sample_time = self.engine.worker, self.document.system.sample_time

@@ -54,7 +54,8 @@ class LoadForm(Form):
         self.explain("ambient")
 
     def _may_be_thermal(self) -> bool:
-        """Tell whether the model could be one of heat, which never swings."""
+        """Tell whether the model may be a thermal one: by its units, by an RC network, or because it does
+        not oscillate."""
         result = self.engine.result
         if self.settings.rc or {"K", "°C", "K/W", "°C/W"} & set(self.engine.labels.output_units):
             return True
@@ -111,7 +112,7 @@ class PeakTable(Table):
             "Output": "",
             "Peak": "The largest magnitude, between the signal's times too.",
             "After": "The time from the start of the signal to the peak.",
-            "Largest error": "Of the reduced model, as a share of the output's largest change.",
+            "Largest error": "The reduced model's error, as a share of the output's largest change.",
         }
         columns = [
             Column(title, partial(self._text, at), tip=tip) for at, (title, tip) in enumerate(titles.items())

@@ -104,7 +104,7 @@ class ModelPanel(Form):
         if not (overview := self.engine.overview):
             return "…"
         delays = overview.delays.total()
-        most = "up to " * bool(delays.min() < delays.max())
+        most = "up to " if delays.min() < delays.max() else ""
         return most + self.display.time(float(delays.max())) if overview.delays else "none found"
 
     def _choose(self, outputs: Sequence[int], inputs: Sequence[int]) -> None:

@@ -23,11 +23,11 @@ FIGURES: dict[str, Callable[[Errors], str]] = {
     "Relative": lambda errors: percent(errors.relative),
     "Index J": lambda errors: number(errors.index),
 }
-"""Those that the last column can show."""
+"""The figures that the last column can show."""
 
 
 class PinsPanel(View):
-    """The table's last row is the current result."""
+    """The table of pinned results, whose last row is the current result."""
 
     lanes = (Lane.PINS,)
 
@@ -35,7 +35,7 @@ class PinsPanel(View):
         super().__init__(engine, display)
         self.pins: tuple[Pin, ...] = ()
         self.results: list[Result | None] = []
-        """Of each row."""
+        """The result of each row, or None while it is not known."""
         self.figure = Choice("Figure to compare", {name: name for name in FIGURES}, "For the last column.")
         name = Column(
             "Name",
@@ -53,7 +53,7 @@ class PinsPanel(View):
                 "Peak error",
                 self._peak_error,
                 width=9,
-                tip="Of the peak gain. In a loop, that of the closed loop.",
+                tip="As a share of the peak gain. In a loop, it is the closed loop's error.",
             ),
             self._last,
         ]
@@ -119,7 +119,7 @@ class PinsPanel(View):
         self.table.edit(self.table.currentIndex())
 
     def _selected(self) -> list[int]:
-        """The pins that are selected, which the current result is not one of."""
+        """Return the selected rows that are pins, which leaves out the row of the current result."""
         return [at for at in self.table.selected_rows() if at < len(self.pins)]
 
     def _enable_buttons(self) -> None:
@@ -127,7 +127,7 @@ class PinsPanel(View):
         self.remove.setEnabled(bool(self._selected()))
 
     def _rename(self, at: int, name: str) -> None:
-        """Naming the current result pins it."""
+        """Rename a pin. Giving the current result a name pins it."""
         if not name.strip() or any(pin.name == name for pin in self.pins):
             raise LsmmError("Give each pinned result a name of its own.")
         if at < len(self.pins):

@@ -43,7 +43,8 @@ class Page(View):
         return self.display.frequency_entry(float(abs(to_s(np.array(pole), self.document.sample_time))), 3)
 
     def pair(self, pole: complex) -> str:
-        """Both conjugates, in little room. Discrete poles crowd near 1, and need more digits there."""
+        """Format a pole with its conjugate, as `a ± bj`. Discrete poles crowd near 1, so their real part
+        gets more digits."""
         real, imaginary = (6, 3) if self.document.sample_time else (3, 5)
         return (
             f"{number(pole.real, real)} ± {number(pole.imag, imaginary)}j"
@@ -128,7 +129,7 @@ class ReducedPoles(Page):
 
 
 class Candidates(Page):
-    """Poles that are ticked for the reduced model to have."""
+    """A table of poles, in which the user ticks those that the reduced model must have."""
 
     poles: Sequence[complex] = ()
     kept: tuple[complex, ...] = ()
@@ -168,7 +169,7 @@ class ModesTable(Candidates):
             Column(
                 "Share",
                 lambda at: self._figure(at, "shares", _share),
-                tip="The height of this mode's own peak in the chosen channels, of the sum of all. "
+                tip="The height of this mode's own peak in the chosen channels, as a share of all peaks. "
                 "Click here to put the largest first.",
                 width=9,
             ),

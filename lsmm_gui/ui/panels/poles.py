@@ -125,7 +125,8 @@ class PolesPanel(Form):
             self.tabs.setCurrentWidget(self.modes)
 
     def _highest_order(self, order: int) -> int:
-        """Where the slider ends: at what is possible, or well beyond the present order."""
+        """Return the order at which the slider ends: well beyond the present one, but no higher than is
+        possible."""
         system, most = self.document.system, min(max(40, 20 * (order // 15 + 1)), limits.MAX_ORDER)
         if not self.settings.automatic:
             most = min(most, min(self.engine.shape) * sum(point.conditions for point in self.settings.points))

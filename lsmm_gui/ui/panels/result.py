@@ -45,7 +45,8 @@ _AS_IN_THE_PAPER = Advice(
 
 
 class ResultPanel(View):
-    """The headline and a loop's margins stand still. The rest scrolls under them."""
+    """The panel of figures and warnings. The headline and a loop's margins stay in place, and the rest
+    scrolls below them."""
 
     lanes = (Lane.GAP,)
 
@@ -57,7 +58,7 @@ class ResultPanel(View):
         self.margins, self.leading, self.further = Figures(), Figures(), Figures()
         self.warnings, self.sections = Warnings(self), Sections(self, SECTIONS)
         self.fold = button(
-            "More figures", self._toggle, "Those that say less about whether the model does its job."
+            "More figures", self._toggle, "Figures that say less about whether the model does its job."
         )
         self.fold.setProperty("tone", "fold")
         self._unfolded: bool | None = None
@@ -148,7 +149,7 @@ class ResultPanel(View):
 
     @property
     def _width(self) -> int:
-        """Of the page, with a scroll bar's width to spare."""
+        """The width of the scrolling page, less the room for a scroll bar."""
         return self.area.width() - self.area.verticalScrollBar().sizeHint().width()
 
     def _share_room(self) -> None:
@@ -168,7 +169,7 @@ class ResultPanel(View):
         bar.setValue(min(top, top + card.height() - self.area.height()) if card else 0)
 
     def _show_static(self, text: str) -> None:
-        """Beside the headline, or under one that leaves no room."""
+        """Show the static error beside the headline, or under it if there is no room."""
         self.static.setText(text)
         fits = self.headline.sizeHint().width() + self.static.sizeHint().width() < self._width
         direction = QBoxLayout.Direction.LeftToRight if fits else QBoxLayout.Direction.TopToBottom
@@ -178,14 +179,15 @@ class ResultPanel(View):
         self.static.setAlignment(side | Qt.AlignmentFlag.AlignVCenter)
 
     def _why_no_dc(self, result: Result | None) -> str:
-        """The reason why the model was opened without Match DC, for as long as it holds."""
+        """Return the reason why the model was opened without Match DC, or "" once it no longer applies."""
         opening, settings = self.engine.opening, self.settings
         if not (opening and result) or settings.match_dc or settings.subject() != opening.settings.subject():
             return ""
         return opening.note if settings == opening.settings or result.errors.static_error is None else ""
 
     def _scope(self) -> str:
-        """What the figures do not say by themselves."""
+        """Return the notes that qualify the figures: a raised order, channels that are left out, and
+        assumed damping."""
         omission = self.engine.channels.omission
         parts = omission and f"Reduced and exported: {omission}.", assumed_damping(self.settings)
         return " ".join(filter(None, (self.document.growth, *parts)))
@@ -200,7 +202,7 @@ class ResultPanel(View):
             and (settings.strategy, settings.automatic) == ("slowest", False)
             and tuple(point.s.imag for point in settings.points) == PAPER_FREQUENCIES
         )
-        return (_AS_IN_THE_PAPER,) * as_printed + result.warnings
+        return ((_AS_IN_THE_PAPER,) if as_printed else ()) + result.warnings
 
     def _toggle(self) -> None:
         self._unfolded = self.further.isHidden()
@@ -208,7 +210,7 @@ class ResultPanel(View):
 
 
 def _properties(result: Result) -> tuple[str, str]:
-    """Say the order, the stability and the passivity, and choose the tone to say them in."""
+    """Return a line about the order, stability and passivity, and the tone (its colour) to show it in."""
     if result.form and result.form.summary:
         return result.form.summary, "good"
     if loop := result.loop:

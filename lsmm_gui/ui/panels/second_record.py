@@ -11,13 +11,14 @@ from lsmm_gui.ui.background.engine import Engine
 from lsmm_gui.ui.background.worker import Job, Lane
 
 QUICK_BYTES = 500_000
-"""A larger file holds the GIL for long enough to stall the window."""
+"""A file with more bytes is read in a separate process, or it would hold the GIL and stall the window."""
 
 
 def read_second(
     engine: Engine, path: str, take: Callable[[Attachment], None], refuse: Callable[[LsmmError], None]
 ) -> None:
-    """Read it in the background, as the open record was read."""
+    """Read a second record in the background, with the options of the open one. Pass it to `take`, or the
+    error to `refuse`."""
     first, origin = engine.document.system, engine.document.study.model_origin
 
     def work(progress: Progress) -> list[Attachment]:

@@ -33,7 +33,7 @@ _LOOKS = {
     "interface": ("reduced", 9),
     "rigid": ("weight", 7),
 }
-_AMPLITUDE = 0.15  # Of the structure's radius.
+_AMPLITUDE = 0.15  # The largest motion that is drawn, as a share of the structure's radius.
 _PERIOD_MILLISECONDS, _FRAME_MILLISECONDS = 1600, 33
 _HINT = "Drag to turn, scroll to zoom. Click a node, or Shift-drag a box. X, Y and Z look along an axis."
 _AT_REST = -1
@@ -51,7 +51,7 @@ class ShapeTab(View):
         self.mode.setStyleSheet("combobox-popup: 0")  # The list scrolls, and does not fill the screen.
         self.mode.setMinimumContentsLength(16)
         self.role = Choice("What a click picks", ROLES, "A second click takes it away again.")
-        self.direction = Choice("Direction", {"z": "z"}, "Of the force or the sensor.")
+        self.direction = Choice("Direction", {"z": "z"}, "The direction of the force or the sensor.")
         self._structure: Structure | None = None
         self._shape: ModeShape | None = None
         self._phase, self._on_node = 0.0, False

@@ -114,7 +114,8 @@ class TimeTab(TimePlot):
             otherwise()
 
     def read(self, path: str) -> None:
-        """In the background. A signal that does not suit the model leaves the settings as they are."""
+        """Read a signal or a second record in the background. A signal that does not suit the model leaves
+        the settings as they are."""
         if self.kind.value == "check":
             read_second(self.engine, path, self._take_second, self._refuse)
             return
@@ -134,7 +135,7 @@ class TimeTab(TimePlot):
         worker.submit(Job(Lane.WEIGHT, work, self._take, self._refuse))
 
     def export(self) -> None:
-        """Write what is shown."""
+        """Ask for a file, and write the curves that are shown to it as CSV."""
         if (shown := self.shown) is None:
             complain(
                 self, "Nothing was exported.", "There are no curves yet. Show them on the Time tab first."
@@ -150,9 +151,10 @@ class TimeTab(TimePlot):
         export_shown(self, "Export the time response", "time", {".csv": "CSV table"}, write)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        """A model's file is for the window, unless a signal is being asked for."""
+        """Accept a dragged table. MATLAB and NumPy files are left for the window to open as models, unless
+        a signal or a second record is being asked for."""
         names = [url.toLocalFile().lower() for url in event.mimeData().urls() if url.isLocalFile()]
-        wanted = _TABLES + (".mat", ".npz", ".npy") * (self.kind.value in ("signal", "check"))
+        wanted = _TABLES + ((".mat", ".npz", ".npy") if self.kind.value in ("signal", "check") else ())
         event.setAccepted(bool(names) and names[0].endswith(wanted))
 
     def dropEvent(self, event: QDropEvent) -> None:

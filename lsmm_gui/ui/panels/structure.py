@@ -63,7 +63,9 @@ class StructureForm(Form):
         self.damping = Choice("Damping", DAMPING, "One ratio for every mode, or Rayleigh's αM + βK.")
         self.damping.setMinimumContentsLength(9)
         self.damping.chosen.connect(self._set_kind)
-        self.ratio = self.entry("Damping ratio in per cent", self._set_ratio, tip="Of critical damping.")
+        self.ratio = self.entry(
+            "Damping ratio in per cent", self._set_ratio, tip="As a share of critical damping."
+        )
         self.per_cent = label("%")
         self.factors = [
             self.entry(f"Rayleigh's {name}", partial(self._set_factor, at), tip=f"Multiplies {matrix}.")
@@ -143,7 +145,8 @@ class StructureForm(Form):
             NodeDialog(self, self.engine, self.display, structure).open()
 
     def _read_nodes(self) -> None:
-        """Read them in the background, and go on with the same settings on the structure that has them."""
+        """Ask for a file of node coordinates, read it in the background, and add the nodes to the
+        structure. The settings stay."""
         document, origin = self.document, self.document.study.origin
         if not (path := file_to_open(self, os.path.dirname(origin.source) if origin else "", _NODE_FILES)):
             return
@@ -161,11 +164,13 @@ class StructureForm(Form):
         if kind != self._kind:
             ratio = self.settings.damping_ratio or _USUAL_RATIO
             self._damp(
-                ratio if kind == "ratio" else None, self._factors(ratio) if kind == "rayleigh" else None
+                ratio if kind == "ratio" else None,
+                self._rayleigh_factors(ratio) if kind == "rayleigh" else None,
             )
 
-    def _factors(self, ratio: float) -> tuple[float, float]:
-        """Those that give this ratio to the lowest and the highest elastic mode that is known."""
+    def _rayleigh_factors(self, ratio: float) -> tuple[float, float]:
+        """Return Rayleigh's α and β that give this damping ratio to the lowest and the highest known
+        elastic mode."""
         modes = self.engine.modes
         elastic = modes.frequencies[modes.frequencies > 0].tolist() if modes else []
         low, high = min(elastic, default=1.0), max(elastic, default=1.0)

@@ -26,7 +26,7 @@ _INTERFACE_TIP = (
 )
 _RIGID_TIP = (
     "Nodes to tie into one interface point with six rows: the name of a set, or 1+2+10-20. It lies at their "
-    "mean, or at @X/Y/Z. Commas part several points."
+    "mean, or at @X/Y/Z. Separate several points by commas."
 )
 
 

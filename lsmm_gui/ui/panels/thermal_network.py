@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 FORMS = {"foster": "Foster", "cauer": "Cauer", None: "None"}
 _FORMATS = {".cir": "SPICE subcircuit", ".csv": "CSV table"}
-_MOST_ROWS = 6  # That the table shows without scrolling.
+_MOST_ROWS = 6  # The table scrolls if it has more rows than this.
 
 
 class ThermalTab(Plot):
@@ -77,7 +77,8 @@ class ThermalTab(Plot):
         return [(0, 0)]
 
     def choose_form(self, form: Topology | None) -> None:
-        """A network of several channels is that of the one in view."""
+        """Ask for a Foster or a Cauer network, or for none. If there are several channels, only the one in
+        view is then reduced."""
         settings, channels = self.settings, self.engine.channels
         if form and channels.shape != (1, 1):
             output, source = self.display.channel_of(channels.shape)
@@ -93,7 +94,7 @@ class ThermalTab(Plot):
             found, current, problem = detail.value, detail.ready, detail.problem
         self.form.show_value(self.settings.rc)
         if result is None or current:
-            self._drafted = None if current else self._beside_draft()
+            self._drafted = None if current else self._curve_with_draft()
         is_outdated = self.engine.outdated if self._drafted else found is not None and not current
         self._draw_curves(self._drafted or found or self._bare_curve(), is_outdated)
         is_updating = result is None and self.engine.result is not None
@@ -114,8 +115,8 @@ class ThermalTab(Plot):
         rise = run.outputs - run.outputs[0] if record.has_offsets else run.outputs
         return None if record.is_impulse else Simulation(run.time, rise / run.signal.values[0, 0])
 
-    def _beside_draft(self) -> Simulation | None:
-        """Return the user's curve with the outputs that a draft brings along."""
+    def _curve_with_draft(self) -> Simulation | None:
+        """Return the user's curve together with the outputs that the draft has already simulated."""
         record, fit, bare = (
             self.document.system,
             self.engine.result and self.engine.result.record,
@@ -152,7 +153,8 @@ class ThermalTab(Plot):
         self.canvas.frame(1, y=span([self.error.in_view()]) or (-1, 1))
 
     def _show_stages(self, network: RcNetwork | None, keep: bool) -> None:
-        """With `keep`, the last stages stay while the next are computed."""
+        """Fill the table with the network's stages. With `keep`, the old ones stay, greyed out, while the
+        next are computed."""
         self.table.setEnabled(not keep)
         self.table.hint = "" if self.settings.rc else "Choose a network above."
         self.save.setEnabled(network is not None)

@@ -16,7 +16,7 @@ Shown = tuple[str, tuple[Remedy, ...]]
 
 
 class Warnings(QWidget):
-    """Those with a remedy come first. At most one is unfolded."""
+    """The list of warnings. Those with a remedy come first, and at most one is unfolded."""
 
     toggled = Signal()
     """The user has folded or unfolded one."""

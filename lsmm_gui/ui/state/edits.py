@@ -175,9 +175,9 @@ def toggle_mode(settings: Settings, result: Result | None, pole: complex, keep: 
 def keep_pole(settings: Settings, result: Result | None, pole: complex, keep: bool) -> Settings:
     """Add a pole to those that the model must have, or remove it. It is a pole of the system or an
     eigenvalue of S − ΔL."""
-    poles = [other for other in kept_poles(settings, result) if not contains([other], pole)] + (
-        [pole] if keep else []
-    )
+    poles = [other for other in kept_poles(settings, result) if not contains([other], pole)]
+    if keep:
+        poles.append(pole)
     if settings.strategy == "optimal":
         return with_locks(settings, poles)
     chosen = with_poles(settings, poles)
@@ -205,7 +205,9 @@ def new_wish(before: Settings, after: Settings) -> str:
     if set(after.poles) - set(before.poles) and after.subject() == before.subject():
         return "the mode that you keep"
     added = sum(point.enabled for point in set(after.points) - set(before.points))
-    return "your point" + ("s" if added > 1 else "") if 0 < added <= _FEW_POINTS else ""
+    if not 0 < added <= _FEW_POINTS:
+        return ""
+    return "your points" if added > 1 else "your point"
 
 
 def with_order(settings: Settings, order: int) -> Settings:

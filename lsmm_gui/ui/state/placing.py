@@ -30,12 +30,11 @@ if TYPE_CHECKING:
 
 MOST_ENTRIES = 130
 """A longer Δ is too crowded to be dragged, and its locus too slow to follow the mouse."""
-_TYPED_STEPS = np.geomspace(
-    1e-6, 1, 40
-)  # Shares of the way to a typed value, along which poles are followed.
+# The poles are followed through these shares of the way to a typed value.
+_TYPED_STEPS = np.geomspace(1e-6, 1, 40)
 _LARGEST = 1e100  # The eigenvalues for a larger Δ might overflow.
-_HELD = 1e-7  # Of a pole's distance from the points: it has not moved if it is this near.
-_VALLEY = 1e-6  # Of the peak. A relative error does not count deeper valleys for more.
+_HELD = 1e-7  # A pole has not moved if it is within this share of its distance from the points.
+_VALLEY = 1e-6  # A relative error treats gains below this share of the peak as if they were at it.
 _OFF_AXIS = "Too few of the points lie on the frequency axis. Tick Automatic, and try again."
 
 
@@ -49,7 +48,7 @@ def is_editable(settings: Settings, result: Result | None) -> bool:
 
 
 def moments_of(conditions: Conditions) -> Iterable[tuple[complex, int, bool]]:
-    """Give the point and the order of each moment, and whether it has a conjugate."""
+    """List the point and the order of each moment, and whether it has a conjugate."""
     return zip(
         conditions.s.tolist(), conditions.orders.tolist(), (conditions.copies > 1).tolist(), strict=True
     )
@@ -65,7 +64,8 @@ def entry_names(moments: Iterable[tuple[complex, int, bool]], display: Display) 
 
 
 def small_problem(settings: Settings, result: Result, channel: Channel, is_measured: bool) -> Settings:
-    """Give one channel of the result a Δ of about 2r entries, with the same poles and a similar error."""
+    """Return settings for one channel with a Δ of about 2r entries, which give the same poles and a
+    similar error."""
     from lsmm_gui.reduction.moments.few_points import choose_points, spare_eigenvalues
     from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
 
@@ -158,14 +158,15 @@ class Placement:
     """A Δ at the start of a gesture, from which each frame of the gesture makes its settings."""
 
     settings: Settings
-    """They have the strategy `delta`."""
+    """The settings, which have the strategy `delta`."""
     conditions: Conditions = field(compare=False)
     poles: Array = field(compare=False)
-    """All r of the model."""
+    """All r poles of the model, with their conjugates."""
 
     @staticmethod
     def of(settings: Settings, result: Result | None) -> Placement | None:
-        """Return None if Δ cannot be edited, or if the result does not yet say where its points are."""
+        """Make the placement for these settings. Return None if Δ cannot be edited, or if the result does
+        not yet say where its points are."""
         if result is None or not is_editable(settings, result):
             return None
         conditions, is_current = result.fit.conditions, result.settings == settings
@@ -207,7 +208,7 @@ class Placement:
 
     @cached_property
     def eigenvalues(self) -> Array:
-        """All ν of S − ΔL, with the model's first."""
+        """All ν eigenvalues of S − ΔL, with the model's poles first."""
         from lsmm_gui.reduction.moments.locus import eigenvalues_from
 
         return eigenvalues_from(self._generator, np.array(self.settings.delta), self.poles)
@@ -218,7 +219,8 @@ class Placement:
         return trace(self._generator, np.array(self.settings.delta), entry, values, self.poles, progress)
 
     def along(self, entry: int, locus: Locus, at: int) -> Settings:
-        """Give an entry of Δ the value at this place of its locus. The model keeps its branches."""
+        """Return the settings in which one entry of Δ has the value at index `at` of its locus. The
+        model's poles stay on their branches."""
         delta = list(self.settings.delta)
         delta[entry] = locus.values[at]
         return replace(self.settings, delta=tuple(delta), poles=_one_of_each_pair(locus.poles[at]))
@@ -256,6 +258,7 @@ def move_pole(settings: Settings, result: Result | None, old: complex, new: comp
 
 
 def _one_of_each_pair(poles: Array) -> tuple[complex, ...]:
-    """A pole that has paired up with an eigenvalue outside the model comes last, and so gives way first."""
+    """Keep one pole of each conjugate pair. A pole whose conjugate is outside the model comes last, so
+    that it is dropped first."""
     is_paired = np.isin(poles.conj(), poles)
     return tuple(np.r_[poles[is_paired & (poles.imag >= 0)], poles[~is_paired]].tolist())

@@ -15,7 +15,8 @@ FORMAT_VERSION = 1
 
 
 def data_folder() -> Path:
-    """Holds the preferences, the log and unsaved work. The variable LSMM_HOME overrides it."""
+    """Return the folder for the preferences, the log and unsaved work. The variable LSMM_HOME overrides
+    it."""
     usual = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.GenericDataLocation)
     return Path(os.environ.get("LSMM_HOME") or Path(usual, "lsmm"))
 
@@ -35,11 +36,12 @@ class Preferences:
     precision: str = "double"
     geometry: str = ""
     layout: str = ""
-    """Like `geometry`, Qt's own record in Base64."""
+    """The layout of the panels. Like `geometry`, it is Qt's own saved state in Base64."""
 
     @classmethod
     def load(cls, path: Path) -> "Preferences":
-        """Whatever is missing, damaged or unknown gives way to the default."""
+        """Read the preferences. Any that is missing or damaged takes its default, and unknown ones are
+        ignored."""
         try:
             stored = dict(json.loads(path.read_bytes()))
         except (OSError, ValueError, TypeError, RecursionError):
@@ -52,7 +54,7 @@ class Preferences:
         return preferences
 
     def save(self, path: Path) -> None:
-        """A newer version's file is left as it is, and a failure is not worth interrupting the user for."""
+        """Write the preferences, unless a newer version of LSMM wrote the file. A failure is only logged."""
         if self.format_version > FORMAT_VERSION:
             return
         try:
