@@ -40,7 +40,7 @@ _SHOWN = 0.03  # The points that are shown resolve resonances down to this fract
 # The corners and the range of the weight that stands for the loop in an ordinary fit.
 _CORNERS, _WEIGHT_RANGE = 120, 1e-4
 # The most states of a model fitted to a subject without modes, and the samples that each needs.
-_STAND_IN_STATES, _SAMPLES_A_STATE = 24, 5
+_SURROGATE_STATES, _SAMPLES_A_STATE = 24, 5
 
 
 def loop_method(others: Sequence[Method]) -> Method:
@@ -226,14 +226,14 @@ class _Fitter:
         reference = continuous_of(self.setup.reference)
         continuous = work_for(reference, self.settings, self.progress)
         whole = (
-            continuous.whole or whole_subject(continuous.loop, self.progress) or self._stand_in(continuous)
+            continuous.whole or whole_subject(continuous.loop, self.progress) or self._surrogate(continuous)
         )
         continuous.whole = whole
         return whole if continuous is work else by_tustin(whole, work.loop.sample_time)
 
-    def _stand_in(self, work: Work) -> ModalModel:
+    def _surrogate(self, work: Work) -> ModalModel:
         """Fit a close model to a subject without modes: one that is measured, or whose response grows."""
-        reference, order = work.loop.subject.reference, _STAND_IN_STATES
+        reference, order = work.loop.subject.reference, _SURROGATE_STATES
         if reference.samples is not None:
             order = max(min(order, len(reference.samples) * min(reference.shape) // _SAMPLES_A_STATE), 1)
         band = work.loop.band if reference.grows else None

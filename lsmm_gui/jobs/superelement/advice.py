@@ -73,7 +73,10 @@ def warnings(
 def _warn_of_size(settings: Settings, condenser: Condenser, size: int, error: float) -> Iterator[str]:
     if tolerance := tolerance_of(settings):
         if error > tolerance:
-            yield f"No size reaches {percent(tolerance)}. Further rows would add nothing to these {size}."
+            yield (
+                f"No size reaches {percent(tolerance)}, and further rows would add nothing to these {size}. "
+                "Loosen the tolerance."
+            )
     elif size < (settings.size or 0):
         yield f"The size is {size}, since that is already exact in the band for any loads at the interface."
     elif size < condenser.complete:

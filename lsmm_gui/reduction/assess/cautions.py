@@ -20,6 +20,7 @@ from lsmm_gui.systems.dense.modal import Modal
 from lsmm_gui.systems.model import Measured
 from lsmm_gui.systems.networks.passivity import format_frequency
 from lsmm_gui.systems.precision import EPS
+from lsmm_gui.wording import count
 
 _EXACT = 10 * RESOLUTION  # Below this fraction of the peak, a confirmed error is reported as an exact match.
 # A model of less than the order asked for reproduces the response if its error is below this fraction of the
@@ -151,9 +152,9 @@ def _warn_of_large_error(result: Result, checked: Confirmation) -> Iterator[str]
     if len(missing := np.sort(grid.clear_of(undamped, own, SAME_FREQUENCY))):
         below = validator.band[0], 0.9 * missing[0]
         yield Advice(
-            f"{len(missing)} undamped modes are left out. The error is unbounded at their frequencies, "
-            f"and is measured {100 * spectrum.RESONANCE_MARGIN:g} % away from them. "
-            "Raise the order or narrow the band to keep them all.",
+            f"The model leaves out {count(len(missing), 'undamped mode')}. The error is unbounded there, "
+            f"and is measured {100 * spectrum.RESONANCE_MARGIN:g} % away. "
+            "Raise the order or narrow the band to keep every mode.",
             *higher_order(settings, result.order + 2 * len(missing)),
             *([_offer_band(below)] if 1.2 * below[0] < below[1] else []),
         )

@@ -114,7 +114,7 @@ def integrators(offsets: Array, pencil: Pencil, dc: float) -> Ring:
             return Ring(count)
         if singular * _NOISY_ROUNDINGS < 1:
             break
-        # Rounded, so that a growing stand-in asks for the same few solves.
+        # Rounded, so that a growing surrogate asks for the same few solves.
         effect = min(
             singular, _ROUNDINGS * pencil.rounding_effect(dc + 2 ** (np.ceil(4 * np.log2(1.3 * radius)) / 4))
         )

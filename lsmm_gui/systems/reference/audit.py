@@ -15,7 +15,7 @@ from lsmm_gui.systems.reference.base import Reference
 
 # The time and the most probes for the resonances, and as much again across the band.
 _SHARED_SECONDS, _MOST_SHARED = 0.02, 12
-# A probe lies this far into its stretch of the band, off the grids on which stand-ins are grown.
+# A probe lies this far into its stretch of the band, off the grids on which surrogates are grown.
 _UNEVEN = 0.382
 
 

@@ -29,7 +29,7 @@ A sum of modes leaves about five digits of a response this small.
 """
 VISIBLE = 1e3
 """A peak must be this many times the reference's own error to be taken for the system's."""
-# Divisors are at least this many times a stand-in's error, which so changes a ratio by 1 % at most.
+# Divisors are at least this many times a surrogate's error, which so changes a ratio by 1 % at most.
 _DIVISOR_MARGIN = 100
 _ALWAYS_VISIBLE = 0.01  # A mode above this fraction of the peak counts, however poor the reference is.
 _MOST_FEATURES = 1500
@@ -41,7 +41,7 @@ class Reference(ABC):
     """The system as a reduction sees it: the response, moments and poles of one channel or of all.
 
     Delays are left out. `response` is quick and may be approximate, and `exact_response` is what confirms it.
-    A *stand-in* is a small projection that takes the place of a large sparse model.
+    A *surrogate* is a small projection that takes the place of a large sparse model.
     """
 
     band: Band
@@ -70,7 +70,7 @@ class Reference(ABC):
     resolved = True
     """False if `response` may pass over a resonance, so that no error can be confirmed."""
     unseen = 0.0
-    """The height of a resonance that a stand-in may have left out."""
+    """The height of a resonance that a surrogate may have left out."""
     verified = np.inf
     """The highest frequency at which `response` holds."""
     near_dc = 0.0

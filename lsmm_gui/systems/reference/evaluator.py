@@ -19,11 +19,11 @@ from lsmm_gui.systems.solve.direct import DirectSolver, pick
 from lsmm_gui.systems.solve.executor import Executor, ThreadExecutor
 from lsmm_gui.systems.solve.pencil import has_sparse_structure
 from lsmm_gui.systems.sparse.elimination import Partition, eliminate, partition
-from lsmm_gui.systems.sparse.rational_krylov import build_stand_in
+from lsmm_gui.systems.sparse.rational_krylov import build_surrogate
 
-# A sparse model whose groups of states are no larger is decomposed without trying a stand-in.
+# A sparse model whose groups of states are no larger is decomposed without trying a surrogate.
 _LARGEST_GROUP = 500
-_FEW_DIFFERENTIAL = 1_000  # If elimination leaves at most this many states, no stand-in is tried first.
+_FEW_DIFFERENTIAL = 1_000  # If elimination leaves at most this many states, no surrogate is tried first.
 _MOST_SHARED_PORTS = 16  # With more, a solve serves the chosen channel only.
 _FEW_FREQUENCIES = 40  # Up to this many are quicker solved than swept.
 # If a sweep's error would exceed this fraction of the peak, each point is solved directly.
@@ -49,7 +49,7 @@ class Evaluator:
     def reference(self, channel: Channel | None, band: Band | None, progress: Progress) -> Reference:
         """Return the reference for one channel, or for all if `channel` is None.
 
-        `band` matters only for a sparse model that no stand-in covers at all frequencies.
+        `band` matters only for a sparse model that no surrogate covers at all frequencies.
         """
         channel = self._normal(channel)
         if channel is None:
@@ -71,7 +71,7 @@ class Evaluator:
     ) -> tuple[Array, float]:
         """Evaluate W without its delays, and return it with its error as a fraction of the peak.
 
-        With `exact`, every frequency is solved directly. The error is 0 unless a stand-in was used.
+        With `exact`, every frequency is solved directly. The error is 0 unless a surrogate was used.
         """
         z = plane.from_s(1j * omega, self.system.sample_time)
         solver, inner = self._solver(self._normal(channel))
@@ -79,9 +79,9 @@ class Evaluator:
             return pick(solver.accurate(z, progress), inner), 0.0
         if self._stays_sparse(progress):
             band = float(omega.min()), max(float(omega.max()), 1.001 * omega.min())
-            stand_in = build_stand_in(solver, inner, band, progress, max(8, len(omega) // 50))
-            if stand_in.miss <= _SWEEP_ACCURACY and solver.is_accurate(z, progress):
-                return stand_in.decomposition.values(z, None, progress), stand_in.miss
+            surrogate = build_surrogate(solver, inner, band, progress, max(8, len(omega) // 50))
+            if surrogate.miss <= _SWEEP_ACCURACY and solver.is_accurate(z, progress):
+                return surrogate.decomposition.values(z, None, progress), surrogate.miss
         elif (decomposition := self._decomposed(progress)).miss <= _SWEEP_ACCURACY:
             values = decomposition.values(z, channel, progress)
             if solver.system.states <= _LARGEST_GROUP:  # Far down a roll-off, the terms cancel to noise.
@@ -118,7 +118,7 @@ class Evaluator:
         return large
 
     def _stays_sparse(self, progress: Progress) -> bool:
-        """Tell whether the model needs a sparse stand-in, because it cannot be decomposed well enough.
+        """Tell whether the model needs a sparse surrogate, because it cannot be decomposed well enough.
 
         The pattern of its matrices decides, and not how they were stored.
         """

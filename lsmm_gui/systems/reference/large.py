@@ -1,8 +1,8 @@
 """The choice of a reference for a large sparse model, its check, and what takes over if it fails.
 
-1. Grow a stand-in for all frequencies. Check it by refined solves at DC and at its own resonances.
+1. Grow a surrogate for all frequencies. Check it by refined solves at DC and at its own resonances.
 2. If it fails or leaves the stability open, and the model has only a few thousand states, decompose that.
-3. Otherwise, or if the response is faint in the band that is set, grow and check a stand-in for that alone.
+3. Otherwise, or if the response is faint in the band that is set, grow and check a surrogate for that alone.
 4. Failing that, and without a decomposition, use a few hundred exact solves, which confirm no error.
 """
 
@@ -19,13 +19,13 @@ from lsmm_gui.systems.reference.focus import FAINT
 from lsmm_gui.systems.reference.infinity import of_sparse
 from lsmm_gui.systems.reference.sparse import SampledReference, SparseReference
 from lsmm_gui.systems.solve.direct import DirectSolver
-from lsmm_gui.systems.sparse.rational_krylov import ACCEPTED, StandIn, build_stand_in, fastest_rate
+from lsmm_gui.systems.sparse.rational_krylov import ACCEPTED, Surrogate, build_surrogate, fastest_rate
 
 _ABOVE_THE_POLES = 30  # `fastest_rate` is only a rough bound.
-_AS_GOOD_AS_DENSE = 2e-8  # A stand-in that misses by more gives way to a decomposition, if one can be had.
-# The stand-in for all frequencies serves a band if its error is below this fraction of the gain there.
+_AS_GOOD_AS_DENSE = 2e-8  # A surrogate that misses by more gives way to a decomposition, if one can be had.
+# The surrogate for all frequencies serves a band if its error is below this fraction of the gain there.
 _FINE_ENOUGH = 1e-5
-_PATIENCE = 30  # Solves spent on a stand-in that is still far off, when a decomposition can take over.
+_PATIENCE = 30  # Solves spent on a surrogate that is still far off, when a decomposition can take over.
 
 
 class LargeModel:
@@ -48,8 +48,8 @@ class LargeModel:
         self._whole: Reference | None = None
         if self._infinity.is_known or not decomposed:
             patience = _PATIENCE if decomposed else None
-            self._stand_in = build_stand_in(solver, channel, (None, top), progress, patience)
-            self._whole = self._verified(self._stand_in, None, progress)
+            self._surrogate = build_surrogate(solver, channel, (None, top), progress, patience)
+            self._whole = self._verified(self._surrogate, None, progress)
         whole, self._dense = self._whole, None
         if decomposed and (whole is None or whole.stable is None or whole.accuracy > _AS_GOOD_AS_DENSE):
             self._whole = self._dense = decomposed(progress)
@@ -67,25 +67,25 @@ class LargeModel:
             return self._whole
         if band is None:
             return SampledReference(
-                self._solver, self._channel, self._stand_in, self._infinity, None, progress
+                self._solver, self._channel, self._surrogate, self._infinity, None, progress
             )
-        stand_in = build_stand_in(self._solver, self._channel, band, progress)
-        if (reference := self._verified(stand_in, band, progress)) is None:
-            arguments = self._solver, self._channel, stand_in, self._infinity, band, progress
+        surrogate = build_surrogate(self._solver, self._channel, band, progress)
+        if (reference := self._verified(surrogate, band, progress)) is None:
+            arguments = self._solver, self._channel, surrogate, self._infinity, band, progress
             return self._dense or SampledReference(*arguments)
         if self._whole is not None and self._whole.stable and reference.stable is None:
             reference.stable = True
         return reference
 
-    def _verified(self, stand_in: StandIn, band: Band | None, progress: Progress) -> Reference | None:
-        """Make a reference from a stand-in, and measure its accuracy. Return None if it has not converged.
+    def _verified(self, surrogate: Surrogate, band: Band | None, progress: Progress) -> Reference | None:
+        """Make a reference from a surrogate, and measure its accuracy. Return None if it has not converged.
 
-        The check uses refined solves. The stand-in was grown on plain ones, which share its errors at slow
+        The check uses refined solves. The surrogate was grown on plain ones, which share its errors at slow
         poles.
         """
-        if not stand_in.converged:
+        if not surrogate.converged:
             return None
-        reference = SparseReference(self._solver, self._channel, stand_in, self._infinity, band, progress)
+        reference = SparseReference(self._solver, self._channel, surrogate, self._infinity, band, progress)
         probes = audit(reference, shared_probes(reference, reference.span, reference.band), progress)
         reference.accuracy = min(max(reference.accuracy, float(probes.doubt.max()) / reference.peak), 1.0)
         if reference.accuracy > ACCEPTED:

@@ -1,4 +1,4 @@
-"""The reference for a model that stays sparse: a stand-in, or failing that a few hundred exact solves."""
+"""The reference for a model that stays sparse: a surrogate, or failing that a few hundred exact solves."""
 
 from __future__ import annotations
 
@@ -12,45 +12,45 @@ from lsmm_gui.systems.reference.base import VISIBLE
 from lsmm_gui.systems.reference.infinity import Infinity
 from lsmm_gui.systems.reference.state_space import StateSpaceReference
 from lsmm_gui.systems.solve.direct import DirectSolver, pick, solve_seconds
-from lsmm_gui.systems.sparse.rational_krylov import StandIn
+from lsmm_gui.systems.sparse.rational_krylov import Surrogate
 
-# An unstable pole whose peak is within this many times the stand-in's error is the projection's own.
+# An unstable pole whose peak is within this many times the surrogate's error is the projection's own.
 _SPURIOUS = 10
-# A stand-in for one band proves a pole unstable only if its real part is below this share of its frequency.
+# A surrogate for one band proves a pole unstable only if its real part is below this share of its frequency.
 _SHARP = 0.01
 _SAMPLING_SECONDS, _FEWEST_SAMPLES, _MOST_SAMPLES = 30.0, 150, 600
 _ROUNDS = 5  # So many rounds sample where neighbours differ most, and as many again around the peaks.
 
 
 class SparseReference(StateSpaceReference):
-    """Evaluates a sparse model by a stand-in, verified by fresh solves at all frequencies or in `band`."""
+    """Evaluates a sparse model by a surrogate, verified by fresh solves at all frequencies or in `band`."""
 
     def __init__(
         self,
         solver: DirectSolver,
         channel: Channel | None,
-        stand_in: StandIn,
+        surrogate: Surrogate,
         infinity: Infinity,
         band: Band | None,
         progress: Progress,
     ) -> None:
-        super().__init__(solver, channel, stand_in.decomposition, None, progress)
-        self._given_band, self.verified = band, stand_in.span[1]
-        self.accuracy = stand_in.miss if stand_in.converged else 0.0
-        self.solve_seconds = max(self.solve_seconds, solve_seconds(stand_in.size))
+        super().__init__(solver, channel, surrogate.decomposition, None, progress)
+        self._given_band, self.verified = band, surrogate.span[1]
+        self.accuracy = surrogate.miss if surrogate.converged else 0.0
+        self.solve_seconds = max(self.solve_seconds, solve_seconds(surrogate.size))
         rates = np.abs(plane.to_s(self.modes.poles, self.sample_time))
         self.modes = self.modes[(rates <= self.verified) | bool(self.sample_time)]
         self._survey(infinity, progress, self.verified if infinity.feedthrough is None else np.inf)
-        self._judge_stability(stand_in.converged, infinity.is_known)
+        self._judge_stability(surrogate.converged, infinity.is_known)
         self.is_sum_of_modes = (
-            stand_in.converged and band is None and not self.grows and self._fast.modal_holds
+            surrogate.converged and band is None and not self.grows and self._fast.modal_holds
         )
         self.has_residues &= self.is_sum_of_modes
         self.resolved = infinity.is_known or band is not None
         self.unseen = self.accuracy * (self.peak_in(band, progress) if band else self.peak)
         self.band = (band[0] or min(self.band[0], band[1] / 100), band[1]) if band else self.band
         self.method = (
-            f"surrogate from {stand_in.solves} sparse solves, verified to {stand_in.miss:.0e} of the peak"
+            f"surrogate from {surrogate.solves} sparse solves, verified to {surrogate.miss:.0e} of the peak"
         )
 
     def moments(self, s: Array, orders: Array, quick: bool, progress: Progress) -> Array:
@@ -64,7 +64,7 @@ class SparseReference(StateSpaceReference):
         return super().span if self._given_band is None or self.samples is not None else self._given_band
 
     def _judge_stability(self, converged: bool, reaches_infinity: bool) -> None:
-        """Set `stable` from the stand-in's poles, and drop the unstable ones that are not the system's.
+        """Set `stable` from the surrogate's poles, and drop the unstable ones that are not the system's.
 
         A projection can have unstable poles of its own. If it is accurate along the whole axis, their peaks
         are as small as its error, so the high ones are the system's. If it is accurate in a band, that holds
@@ -86,22 +86,22 @@ class SparseReference(StateSpaceReference):
 class SampledReference(SparseReference):
     """Evaluates a sparse model by exact solves at a few hundred frequencies.
 
-    The stand-in has not converged, so it gives only the band and rough poles.
+    The surrogate has not converged, so it gives only the band and rough poles.
     """
 
     def __init__(
         self,
         solver: DirectSolver,
         channel: Channel | None,
-        stand_in: StandIn,
+        surrogate: Surrogate,
         infinity: Infinity,
         band: Band | None,
         progress: Progress,
     ) -> None:
-        super().__init__(solver, channel, stand_in, infinity, band, progress)
+        super().__init__(solver, channel, surrogate, infinity, band, progress)
         self.method, self.samples, self.resolved = "exact sparse solves", self._sample(progress), False
         self.warnings = (
-            f"The surrogate for this large model has not converged after {stand_in.solves} solves, "
+            f"The surrogate for this large model has not converged after {surrogate.solves} solves, "
             f"so the curve and the errors come from {len(self.samples)} exact solves. Narrow peaks "
             "between them may be missed, and the system's poles are estimates. A narrower band may converge.",
         )

@@ -35,7 +35,7 @@ _BATCH = 2
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class Surrogate:
     """A decomposed projection of a large model, with how well fresh solves confirmed it."""
 
     decomposition: Decomposition
@@ -120,7 +120,7 @@ class _Search:
         self.model: Decomposition
         self.previous: Decomposition | None = None
 
-    def run(self, patience: int) -> StandIn:
+    def run(self, patience: int) -> Surrogate:
         self._seed()
         misses, sizes = [np.inf, np.inf], [self.basis.size]
         while True:
@@ -139,7 +139,7 @@ class _Search:
             # Two rounds must agree, unless the projection has also stopped changing.
             miss = misses[-1] if settled and misses[-1] <= GOAL else max(misses[-2:])
             if miss <= GOAL or full or self._is_futile(misses, sizes, patience):
-                return StandIn(self.model, span, max(miss, GOAL / 10), self.count, self.size)
+                return Surrogate(self.model, span, max(miss, GOAL / 10), self.count, self.size)
             self.solved += omega[chosen].tolist()
             self._rebuild()
 
@@ -240,13 +240,13 @@ def _worst(omega: Array, change: Array) -> list[int]:
     return chosen
 
 
-def build_stand_in(
+def build_surrogate(
     solver: DirectSolver,
     channel: Channel | None,
     span: Span,
     progress: Progress,
     patience: int | None = None,
-) -> StandIn:
+) -> Surrogate:
     """Grow a projection of the model until it matches fresh solves over `span`.
 
     The search gives up early if it is still far off after `patience` solves, so check `converged`.

@@ -29,7 +29,7 @@ from lsmm_gui.wording import count
 
 _WORST_MODES = 1e6  # The condition number of eigenvectors from which their sum loses too many digits.
 _LARGEST_EXPONENTIAL = 500  # The most states that are simulated by a transition matrix.
-_TRUSTED = 1e-4  # A stand-in's own error may add at most this fraction of the smallest output.
+_TRUSTED = 1e-4  # A surrogate's own error may add at most this fraction of the smallest output.
 _CHECK_EVERY = 256  # Progress is reported every so many steps.
 
 
@@ -120,7 +120,7 @@ class Simulator:
             return self._undelayed(drive, time)
 
     def drop_rough_modes(self, drive: Drive, values: Array) -> bool:
-        """Switch to integration if the error of a stand-in's modes could show in `values`, and tell if so.
+        """Switch to integration if the error of a surrogate's modes could show in `values`, and tell if so.
 
         Only a signal calls for that. An impulse has no height that would bound the error, and tones over
         many decades are followed better by rough modes than by any affordable steps.

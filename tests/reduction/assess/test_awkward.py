@@ -71,7 +71,7 @@ def test_an_undamped_structure_keeps_its_dominant_modes(order):
     system = StateSpace(A, np.tile([0, 1], 20), np.kron(1 / frequencies, [1, 0]))
     result = reduce(system, order=order)
     assert np.sort(result.poles.imag)[-3:] == pytest.approx(frequencies[:3])
-    assert any("17 undamped modes are left out" in warning for warning in result.warnings)
+    assert any("leaves out 17 undamped modes" in warning for warning in result.warnings)
     assert moment(result.model, 0.5j) == pytest.approx(moment(system, 0.5j), rel=0.05)
     banded = reduce(system, order=10, band=(0.1, 6))
     assert banded.errors.peak < 1e-3 and not any("left out" in warning for warning in banded.warnings)

@@ -1,4 +1,4 @@
-"""Large sparse models: the stand-in, its fallback, and memory."""
+"""Large sparse models: the surrogate, its fallback, and memory."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ def solved(system, omega):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3), (3, 2)])
-def test_a_long_sweep_uses_a_stand_in_and_says_so(shape):
+def test_a_long_sweep_uses_a_surrogate_and_says_so(shape):
     random = np.random.default_rng(0)
     drift = sparse.diags_array([100.0, -100.0], offsets=[1, -1], shape=(900, 900))
     mass = sparse.diags_array(random.uniform(1, 2, 900))
@@ -68,7 +68,7 @@ def test_unstable_poles_and_integrators_are_found():
     assert response(result.model, [0.01, 1]) == pytest.approx(solved(insulated, [0.01, 1]), rel=1e-4)
 
 
-def test_without_a_stand_in_the_errors_come_from_exact_solves(monkeypatch):
+def test_without_a_surrogate_the_errors_come_from_exact_solves(monkeypatch):
     monkeypatch.setattr(checked, "LARGEST_MADE_DENSE", 0)
     system = example("rlc:1000")
     with Session(system) as session:
