@@ -17,7 +17,6 @@ from lsmm_gui.reduction.advice import Advice, automatic_remedy, higher_order, pe
 from lsmm_gui.reduction.objectives import ALL_ROUND, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
-from lsmm_gui.study.orders.tolerance import is_met
 
 _UNAFFORDABLE = 1.25  # Steering that raises any error by more than this factor needs more states:
 _AFFORDED = 1.05  # as many as also bring the objective's own figure back to within this factor.
@@ -131,6 +130,8 @@ def afforded_within_tolerance(
 
     `blended` goes on from a result with another share of the peak in the objective.
     """
+    from lsmm_gui.study.orders.tolerance import is_met  # It needs SciPy, which the window starts without.
+
     settings, best = found.settings, found
     if Cost.of(found, plain).is_within():
         return found
