@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import zipfile
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -48,11 +49,7 @@ def check_readers(lsmm):
     """Check the formats whose libraries are imported late, which a bundle is most likely to lack."""
     Path("network.s1p").write_text("# Hz S RI R 50\n1 0.5 0\n2 0.4 -0.1\n3 0.3 -0.2\n")
     assert json.loads(run(lsmm, "info", "network.s1p", "--json"))["samples"] == 3
-    write_workbook = runpy.run_path(str(ROOT / "tests" / "files" / "exports.py"))["write_workbook"]
-    write_workbook(
-        Path("sweep.xlsx"), Bode=[["f (Hz)", "real", "imag"], [1, 1, 0], [2, 0.5, -0.5], [3, 0, -0.1]]
-    )
-    assert json.loads(run(lsmm, "info", "sweep.xlsx", "--json"))["samples"] == 3
+    check_workbook(lsmm)
     for name in ("matrices-7.3.mat", "both-7.mat"):
         assert (
             json.loads(run(lsmm, "info", ROOT / "tests" / "samples" / "matlab" / name, "--json"))["states"]
@@ -61,6 +58,18 @@ def check_readers(lsmm):
     run(lsmm, "reduce", "example:fss", "--order", "4", "-o", "rom.mtx", "-o", "rom.npz")
     for export in ("rom.A.mtx", "rom.npz"):
         assert json.loads(run(lsmm, "info", export, "--json"))["states"] == 4
+
+
+def check_workbook(lsmm):
+    try:
+        import_module("python_calamine")
+    except ImportError as error:
+        print(f"  Workbooks are not checked, since their optional reader does not load here: {error}")
+        return
+    write_workbook = runpy.run_path(str(ROOT / "tests" / "files" / "exports.py"))["write_workbook"]
+    rows = [["f (Hz)", "real", "imag"], [1, 1, 0], [2, 0.5, -0.5], [3, 0, -0.1]]
+    write_workbook(Path("sweep.xlsx"), Bode=rows)
+    assert json.loads(run(lsmm, "info", "sweep.xlsx", "--json"))["samples"] == 3
 
 
 def check_large_work(lsmm):

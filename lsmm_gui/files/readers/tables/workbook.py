@@ -35,7 +35,7 @@ def read_workbook(path: Path) -> list[Sheet]:
         from python_calamine import CalamineWorkbook
     except ImportError:
         raise LsmmError(
-            "Workbooks are read with the package python-calamine, which is not installed. Save the sheet as "
+            "Workbooks are read with the package python-calamine, which cannot be loaded. Save the sheet as "
             f"CSV, or run `{pip_command('python-calamine')}`, which may need a compiler for Rust."
         ) from None
 

@@ -1,12 +1,8 @@
-from importlib.util import find_spec
-
 import numpy as np
 import pytest
 
 from tests.files.exports import HZ, H, write_workbook
 from tests.files.reading import A, B, C, W, load, refusal, value
-
-pytestmark = pytest.mark.skipif(not find_spec("python_calamine"), reason="python-calamine is not installed")
 
 HEADINGS = ["Phase\n(deg)", "Gain (dB)", "Frequency (kHz)"]
 ROWS = np.column_stack([np.angle(H, deg=True), 20 * np.log10(abs(H)), HZ / 1e3]).tolist()
