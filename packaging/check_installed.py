@@ -66,7 +66,7 @@ def check_workbook(lsmm):
     except ImportError as error:
         print(f"  Workbooks are not checked, since their optional reader does not load here: {error}")
         return
-    write_workbook = runpy.run_path(str(ROOT / "tests" / "files" / "exports.py"))["write_workbook"]
+    write_workbook = runpy.run_path(str(ROOT / "tests" / "files" / "exports.py"))["workbook_file"]
     rows = [["f (Hz)", "real", "imag"], [1, 1, 0], [2, 0.5, -0.5], [3, 0, -0.1]]
     write_workbook(Path("sweep.xlsx"), Bode=rows)
     assert json.loads(run(lsmm, "info", "sweep.xlsx", "--json"))["samples"] == 3

@@ -4,7 +4,6 @@ import zipfile
 from xml.sax.saxutils import escape
 
 import numpy as np
-import pytest
 
 # A chain of three nodes, each of which moves in two directions.
 NODES = [(node, direction) for node in (4, 7, 12) for direction in (1, 3)]
@@ -244,8 +243,15 @@ def universal(output=(1, 3), input=(2, -3), values=H, binary=False, even=True, d
 
 
 def write_workbook(path, **sheets):
+    """Write a workbook for a test to read, or skip the test if the optional reader does not load."""
+    import pytest  # packaging/check_installed.py uses this module without it.
+
+    pytest.importorskip("python_calamine", exc_type=ImportError)
+    return workbook_file(path, **sheets)
+
+
+def workbook_file(path, **sheets):
     """As .ods if the path ends so, and else as .xlsx. A sheet is a list of rows, or the XML of its rows."""
-    pytest.importorskip("python_calamine", exc_type=ImportError)  # It could not be read.
     parts = (_ods if path.suffix == ".ods" else _xlsx)(sheets)
     with zipfile.ZipFile(path, "w") as archive:
         for name, content in parts.items():
