@@ -37,16 +37,18 @@ class ChannelChooser(View):
         if self._offered != (offered := (self.channels, labels)):
             self._offered = offered
             self.box.clear()
-            self.box.addItems([self._name(each) for each in self.channels])
+            inputs = {each[1] for each in self.channels if each}
+            outputs_only = len(inputs) == 1 < self.engine.shape[1]
+            self.box.addItems([self._name(each, outputs_only) for each in self.channels])
         if plot.channel in self.channels:
             self.box.setCurrentIndex(self.channels.index(plot.channel))
 
-    def _name(self, channel: Channel | None) -> str:
+    def _name(self, channel: Channel | None, outputs_only: bool) -> str:
         """Name the channel or, where all inputs act together, its output."""
         labels = self.engine.labels
         if channel is None:
             return "Largest singular value"
-        if len(self.channels) == self.engine.shape[0] and self.engine.shape[1] > 1:
+        if outputs_only:
             name = labels.output(channel[0])
             return f"Output {name}" if name.isdecimal() else name
         return labels.channel(channel)

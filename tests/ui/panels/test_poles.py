@@ -62,6 +62,7 @@ def test_the_goal_reaches_the_result(small):
     goal, system = small.space.goal, small.document.system
     small.space.poles.order.setValue(3)
     choose(goal.objective, "peak")
+    press(goal, "More options")
     press(goal, "Fit feedthrough")
     model = small.settle().model
     assert small.settings.objective == "peak"
