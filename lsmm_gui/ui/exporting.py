@@ -195,7 +195,9 @@ class Exporter(QObject):
     def _has_model(self) -> bool:
         if self._engine.lacks_ports:
             self._refuse(
-                LsmmError("There is no reduced model yet. Give a force and a sensor in the Model panel.")
+                LsmmError(
+                    f"There is no reduced model yet. Give {self._engine.wanted_ports} in the Model panel."
+                )
             )
         return not self._engine.lacks_ports
 

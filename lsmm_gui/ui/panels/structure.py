@@ -178,8 +178,8 @@ class StructureForm(Form):
 
     def _set_ratio(self, text: str) -> None:
         ratio = parse_real(text.removesuffix("%")) / 100 if text else None
-        if not 0 <= (ratio or 0) <= 1:
-            raise LsmmError("Give the damping ratio in per cent, from 0 to 100.")
+        if not 0 <= (ratio or 0) < 1:
+            raise LsmmError("Give the damping ratio in per cent, from 0 to below 100.")
         self._damp(ratio, None)
 
     def _set_factor(self, at: int, text: str) -> None:

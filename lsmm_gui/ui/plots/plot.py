@@ -54,6 +54,11 @@ class Plot(View):
         return [*product(range(outputs), range(inputs))]
 
     @property
+    def shows_outputs(self) -> bool:
+        """Whether several inputs act together in it, so that a channel stands for its output alone."""
+        return False
+
+    @property
     def channel(self) -> Channel | None:
         """The channel that is plotted."""
         return self.display.channel_of(self.engine.shape)

@@ -149,10 +149,15 @@ class TimePlot(Plot):
         self._seconds = seconds
         self.canvas.reset_view()
 
+    @property
+    def shows_outputs(self) -> bool:
+        act_together = self.drive == "signal" or bool(self.record and not self.record.is_step)
+        return act_together and self.engine.shape[1] > 1
+
     def channels(self) -> list[Channel | None]:
         """List the channels that can be plotted. Where all inputs act together, there is one for each
         output."""
-        if self.drive == "signal" or (self.record and not self.record.is_step):
+        if self.shows_outputs:
             source = self.display.channel_of(self.engine.shape)[1]
             return [(output, source) for output in range(self.engine.shape[0])]
         return super().channels()
