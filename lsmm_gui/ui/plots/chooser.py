@@ -34,12 +34,10 @@ class ChannelChooser(View):
         plot, labels = self._current(), self.engine.labels
         self.channels = plot.channels()
         self.box.setVisible(len(self.channels) > 1)
-        if self._offered != (offered := (self.channels, labels)):
+        if self._offered != (offered := (self.channels, labels, plot.shows_outputs)):
             self._offered = offered
             self.box.clear()
-            inputs = {each[1] for each in self.channels if each}
-            outputs_only = len(inputs) == 1 < self.engine.shape[1]
-            self.box.addItems([self._name(each, outputs_only) for each in self.channels])
+            self.box.addItems([self._name(each, plot.shows_outputs) for each in self.channels])
         if plot.channel in self.channels:
             self.box.setCurrentIndex(self.channels.index(plot.channel))
 

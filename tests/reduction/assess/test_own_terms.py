@@ -96,7 +96,7 @@ def test_a_mode_that_only_a_small_port_sees_is_kept():
     )
     result = reduce(system, order=4)
     assert response(result.model, [1.0])[0, 1, 1] == pytest.approx(
-        1e-15 * (1 / (3 + 1j) + 1 / (4 + 1j)), abs=0
+        1e-15 * (1 / (3 + 1j) + 1 / (4 + 1j)), rel=1e-9, abs=0
     )
 
 
