@@ -152,7 +152,11 @@ class _Selection:
         return best.figure > _COSTLY * max([*least, _NEGLIGIBLE])
 
     def run_without_pins(self, method: Method) -> None:
-        """Fit without the pins and the DC gain, and then again with them, starting from the poles found."""
+        """Fit without the pins and the DC gain, and add the first and the best fit as candidates with them.
+
+        If the strategy is "optimal" and the result is not yet good enough, fit again with the pins and the
+        DC gain, starting from the best poles found. Add nothing if the fit without them fails.
+        """
         setup, free = self.setup, _Selection(self.setup.without_pins())
         try:
             if not free.run(method, method.fit(free.setup, None)):

@@ -63,7 +63,7 @@ def matrix_market_texts(result: Result) -> dict[str, bytes]:
 
 
 def _cards(name: str, matrix: Array, dofs: Array) -> Iterator[str]:
-    """Yield the header of a symmetric matrix, and a card for each column of its upper triangle."""
+    """Yield a symmetric matrix as Nastran DMIG lines: a header, then each column of its upper triangle."""
     order = np.lexsort(dofs.T[::-1])  # Nastran's own order, which it also uses in punch files.
     matrix, fields = matrix[np.ix_(order, order)], [f"{x:16}{y:16}" for x, y in dofs[order].tolist()]
     yield f"DMIG    {name:8}{0:8}{6:8}{2:8}{0:8}{'':16}{len(dofs):8}"

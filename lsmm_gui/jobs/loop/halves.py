@@ -61,7 +61,10 @@ class Half(ABC):
         """Evaluate the response with its delays, as [frequency, output, input]."""
 
     def exact_response(self, omega: Array, progress: Progress) -> Array:
-        """Evaluate the response by direct solves on the user's matrices, where there are any."""
+        """Evaluate the response as accurately as possible. By default this is the same as `response`.
+
+        A subclass that has the user's matrices overrides this to solve with them directly.
+        """
         return self.response(omega, progress)
 
     def is_interpolated(self, omega: Array) -> Array:

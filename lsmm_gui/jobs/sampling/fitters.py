@@ -173,7 +173,10 @@ def _without_cancellation(setup: Setup, candidate: Candidate) -> Candidate:
 
 
 def _continuous_validator(setup: Setup) -> Validator:
-    """Return the validator of the continuous system, cached so that the orders of a family share it."""
+    """Return a validator that compares models with the continuous system instead of the sampled one.
+
+    An ideal derivative that shows in the band is filtered first. The orders of a family share the validator.
+    """
     discrete, band = setup.validator, setup.settings.band
     if discrete.reference.grows:  # Its continuous band would end with the dynamics, whatever the sample time.
         band = discrete.span

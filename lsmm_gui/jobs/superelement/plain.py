@@ -90,7 +90,10 @@ def _receptance(of: Accelerance, s: Array, count: int) -> Array:
 
 
 def _realised(of: Accelerance, top: float) -> spectral_split.Part:
-    """Build (F, G, H) from the modes: Jordan blocks for rigid motion, then the other poles, slowest first."""
+    """Build (F, G, H) from the modes: Jordan blocks for rigid motion, then the other poles, slowest first.
+
+    The entries above the Jordan blocks' diagonal are the slowest pole's magnitude, or `top` if that is less.
+    """
     ports = np.eye(of.part.ports)
     response = Response(of.modes, Structure(ports, ports, None, ports, ports), _RESOLUTION)
     modal = response.modal[np.argsort(np.abs(response.modal.poles), kind="stable")]

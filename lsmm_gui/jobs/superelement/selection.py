@@ -121,7 +121,10 @@ def _extended(basis: Array, columns: Array) -> Array:
 
 
 def _completed(basis: Array) -> Array:
-    """Complete an orthonormal basis to a square matrix, with the held modes from the slowest up."""
+    """Extend an orthonormal basis to a square orthogonal matrix, by orthogonalising unit vectors in order.
+
+    The coordinates are the modes with the interface held, so the slowest of these modes are added first.
+    """
     return np.linalg.qr(np.hstack([basis, np.eye(len(basis))]))[0]
 
 

@@ -40,7 +40,11 @@ class Move(NamedTuple):
 
 
 def moves_of(fit: Fitted, fits_delay: bool, locked: Array | None = None) -> list[Move]:
-    """List the unknowns on which the outputs do not depend linearly."""
+    """List the unknowns of the descent, which are those on which the outputs depend nonlinearly.
+
+    They are the poles that are neither 0 nor `locked`, the modes' directions, the delay if `fits_delay` is
+    set, and the input at which an integrator stands still if the experiment asks for it.
+    """
     modes, experiment, moves = fit.modes, fit.experiment, list[Move]()
     (slowest, fastest), top = experiment.rates, experiment.highest_frequency
     for at, pole in enumerate(modes.poles.tolist()):
@@ -128,7 +132,11 @@ def descend(
     fits_delay: bool = False,
     locked: Array | None = None,
 ) -> Solution:
-    """Move the poles that are not `locked` until a step gains less than `tolerance` of the cost."""
+    """Improve the fit by at most `steps` damped Gauss–Newton steps in the unknowns that `moves_of` lists.
+
+    The `locked` poles stay fixed. Stop early when a step lowers the cost by less than the fraction
+    `tolerance`, unless the damping kept that step short.
+    """
 
     def expand(solution: Solution) -> Quadratic[Solution] | None:
         if solution.cost <= EXACT**2 or not (moves := moves_of(solution, fits_delay, locked)):

@@ -68,9 +68,10 @@ class FitSequence:
         return fit.error / np.sqrt(max(1 - unknowns / (2 * len(self.problem.z)), 0.1))
 
     def balanced(self, modal: Modal, share: float, progress: Progress) -> Balanced:
-        """Balance the modes over the data's points, with the weight `share` outside the data.
+        """Balance `modal` with Gramians summed over the data's frequencies and some frequencies outside them.
 
-        A larger share keeps more of a truncation's poles stable.
+        `share` is the weight of those outside, relative to the data. A larger share keeps more of a
+        truncation's poles stable.
         """
         wider = with_rows_outside(self.problem, frequencies_outside(self.problem), share)
         arguments = modal, wider.z, wider.scale, wider.region.sample_time

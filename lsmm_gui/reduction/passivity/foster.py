@@ -143,9 +143,11 @@ class _Circuit:
         return Expansion.of(Modal(self.poles, left, self.u + 0j)[moving], D)
 
     def _normal_equations(self) -> tuple[Array, Array]:
-        """Build JᵀJ and Jᵀe for the unknowns u, then σ, then β.
+        """Build JᵀJ and Jᵀe for a Gauss–Newton step, where J is the Jacobian of the fit and e its error.
 
-        As in `gauss_newton`, each unknown's derivative is a scalar function times a matrix.
+        The unknowns are the branches' vectors u, then the σ and then the β of their poles −σ + jβ. A σ that
+        presses against the edge of the allowed region is held fixed. As in `gauss_newton`, each unknown's
+        derivative is a scalar function times a matrix.
         """
         (count, ports), kinds = self.u.shape, self.kinds
         functions = [self.functions(kinds, self.poles)]

@@ -71,7 +71,7 @@ def to_axis(omega: Array, sample_time: float) -> Array:
 
 
 def from_axis(w: Array, sample_time: float) -> Array:
-    """Map frequencies of the half-plane back to rad/s."""
+    """Convert frequencies warped by the bilinear transform back to rad/s, which undoes `to_axis`."""
     return 2 * np.arctan(w) / sample_time if sample_time else w
 
 

@@ -37,7 +37,11 @@ def envelope(values: Array) -> Array:
 
 
 def under_envelope(omega: Array, found: Array, bound: Array, delays: Delays) -> Array:
-    """Return more frequencies to sample, where the envelope `bound` exceeds the highest gain `found`."""
+    """Choose more frequencies between those of `omega`, where the ripple of the delays may hide a peak.
+
+    `found` is the gain at `omega`, and `bound` is its `envelope`. Only the intervals in which `bound` exceeds
+    the highest gain found are refined.
+    """
     spacing = _TURN / float(delays.total().max())
     heights, widths = np.maximum(bound[1:], bound[:-1]), np.diff(omega)
     steps = np.flatnonzero((heights > _CLOSE * found.max()) & (widths > 1.5 * spacing))

@@ -199,7 +199,7 @@ class Engine(QObject):
         return self._details.start(lane, key, partial(compute, self.session))
 
     def last(self, lane: Lane) -> Any:
-        """Return the latest detail of this lane, whatever key it was computed for."""
+        """Return the latest value that `detail` computed in this lane, even if its key is out of date."""
         return self._details.latest(lane).value
 
     def matrices(self) -> Detail:

@@ -105,7 +105,10 @@ class ThermalTab(Plot):
         )
 
     def _bare_curve(self) -> Simulation | None:
-        """Return the user's own curve, which is drawn while the first network is still being fitted."""
+        """Return the recorded rise per unit of input, which is drawn until the first network is fitted.
+
+        Return None unless the system is a recorded step response with one input and one output.
+        """
         from lsmm_gui.study.in_time import Simulation
 
         record = self.document.system

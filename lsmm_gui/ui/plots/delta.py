@@ -200,7 +200,10 @@ class DeltaPlot(Plot):
             self.redraw()
 
     def _follow_mouse(self, placement: Placement | None) -> None:
-        """Have the locus of the entry under the mouse traced in the background."""
+        """Set `track` to the locus of the entry of Δ under the mouse, and emit `tracked` if it changes.
+
+        A new locus is computed in the background, and `track` is None until it is ready.
+        """
         before, entry, self.track = self.track, self._pointed, None
         if placement and entry is not None and entry < len(placement.settings.delta):
             values = self._samples(placement, entry)

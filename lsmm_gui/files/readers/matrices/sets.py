@@ -148,7 +148,10 @@ def _models(
 def _with_matrices(
     variables: dict[str, Any], exports: list[Export], options: ReadOptions
 ) -> tuple[dict[str, Any], _Findings]:
-    """Replace each list of entries by a matrix, add their node map if any, and also return the findings."""
+    """Assemble each list of entries in `variables` into a matrix, and add their node map if there is one.
+
+    Return the new variables, and the notes and facts about the files' format that were gathered on the way.
+    """
     lists = {name: value for name, value in variables.items() if isinstance(value, Entries)}
     nastran = any(export.nastran for export in exports)
     notes = [note for export in exports for note in export.notes]

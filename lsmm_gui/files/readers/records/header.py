@@ -76,7 +76,10 @@ def read_header(rows: Sequence[Sequence[str]], decimal_comma: bool) -> Header:
 
 
 def _settings(rows: Sequence[Sequence[str]]) -> Iterator[tuple[str, str, int, str]]:
-    """Yield the kind, the key, the column and the text of whatever may be a setting's value."""
+    """Find the cells of an instrument's header that may hold a setting's value, after its key or under it.
+
+    For each, yield the kind of setting (see `key_kind`), the key as written, and the value's column and text.
+    """
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         kind, key = None, ""
         for column, cell in enumerate(row):

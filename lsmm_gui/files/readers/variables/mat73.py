@@ -100,7 +100,11 @@ class _Reader:
         return [self.value(dataset.at(address), depth) for address in dataset.values().ravel().tolist()]
 
     def records(self, group: Node, depth: int) -> list[dict[str, Any]]:
-        """Decode a struct array. The fields of a single struct are values, which have a class."""
+        """Decode a struct or an array of structs as a list with one dict for each struct.
+
+        A single struct is recognised by the MATLAB_class attribute of its fields. In an array, each field
+        lacks that attribute and lists its values for all the structs.
+        """
         fields = {name: _member(group, name) for name in group.members}
         if not fields or any("MATLAB_class" in field.attributes for field in fields.values()):
             return [{name: self.value(field, depth) for name, field in fields.items()}]
