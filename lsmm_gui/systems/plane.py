@@ -120,7 +120,10 @@ def phase(omega: Array, values: Array, delay: float = 0.0, measured: bool = Fals
 
 
 def phase_near(system_phase: Array, system: Array, model: Array) -> Array:
-    """Return a reduced model's phase in degrees, on the turn that is within 180° of the system's phase."""
+    """Return a reduced model's phase in degrees, unwrapped to lie within 180° of `system_phase`.
+
+    `system` and `model` are the two complex responses.
+    """
     with np.errstate(all="ignore"):
         return system_phase + np.angle(model / system, deg=True)
 

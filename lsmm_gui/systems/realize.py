@@ -122,7 +122,12 @@ class _Section:
 
 
 def _sections(numerators: list[Array], denominators: list[Array]) -> list[_Section]:
-    """Give each numerator to the nearest denominator with room for it, joining two only if none has."""
+    """Group a transfer function's numerator and denominator factors into the sections of a cascade, slowest
+    first.
+
+    Each numerator goes to the section with the nearest root magnitude that stays proper with it. Sections are
+    merged only if none does.
+    """
     sections = [_Section(den) for den in denominators or [np.ones(1)]]
     for num in sorted(numerators, key=len, reverse=True):
         radius = _log_radius(num) or -1e4 * (num[-1] == 0)
@@ -200,9 +205,11 @@ def _companion(section: _Section) -> tuple[_Block, int]:
 
 
 def _rescaled(polynomial: Array, speed: int, size: int) -> tuple[Array, int]:
-    """Write p(2^speed·x) as 2^shift times `size` coefficients below 1, and return those and the shift.
+    """Substitute s = 2^speed·x in a polynomial, and divide it by a power of two so that all coefficients are
+    below 1.
 
-    The lowest power comes first.
+    Return the coefficients, lowest power first and padded with zeros to `size`, and the exponent of that
+    divisor.
     """
     mantissas, exponents = np.frexp(polynomial[::-1])
     exponents = exponents + speed * np.arange(len(polynomial))

@@ -47,9 +47,10 @@ _SLOWEST_SOLVE = 0.01
 
 
 def decompose(solver: DirectSolver, progress: Progress, system: StateSpace | None = None) -> Decomposition:
-    """Return the first decomposition that agrees with direct solves, or else the best one.
+    """Find a model's poles and modes, trying several decompositions until one agrees with direct solves.
 
-    If `system` is given, it is decomposed in place of the solver's model. It must have the same response.
+    If none does, return the best. If `system` is given, it is decomposed in place of the solver's model. It
+    must have the same response.
     """
     tried = []
     for decomposition in _candidates(solver, system or solver.system, progress):
@@ -159,7 +160,10 @@ def probes(decomposition: Decomposition) -> Array:
 
 
 def _miss(fast: Array, z: Array, decomposition: Decomposition, progress: Progress) -> float:
-    """Measure how far the values `fast` are from direct solves, which are refined only if they disagree."""
+    """Return the relative error of `fast`, a response at the points `z`, against direct solves.
+
+    If plain solves disagree with it, they are repeated with iterative refinement.
+    """
     solver, grows = decomposition.solver, _grows(decomposition)
     found = difference(fast, solver.values(z, progress), grows)
     return found if found <= GOOD else difference(fast, solver.refined(z, progress)[0], grows)
@@ -170,7 +174,10 @@ def _grows(decomposition: Decomposition) -> bool:
 
 
 def difference(fast: Array, exact: Array, grows: bool = False) -> float:
-    """Return the largest difference between two responses, as a fraction of each channel's peak."""
+    """Return the largest difference between two responses, as a fraction of each channel's peak.
+
+    A response that `grows` with frequency has no peak, so its largest value up to each point is used.
+    """
     fast, exact = (x[np.isfinite(exact).all(axis=(1, 2))] for x in (fast, exact))
     if not len(exact) or not np.isfinite(fast).all():
         return np.inf

@@ -63,7 +63,11 @@ class Decomposition:
         forms: tuple[Explicit, ...] | None = None,
         polynomial: Array | None = None,
     ) -> None:
-        """Sort the poles in `parts`, which came from `system`. `solver` holds the user's own matrices."""
+        """Divide the poles in `parts`, the eigendecomposition of `system`, into integrators, other finite
+        poles and poles at infinity.
+
+        `solver` holds the user's own matrices.
+        """
         self.solver, self.system, self._forms = solver, system, forms
         self.polynomial = np.zeros((1, *system.shape)) if polynomial is None else polynomial.copy()
         self.polynomial[0] += system.D
@@ -90,8 +94,9 @@ class Decomposition:
     def modes(self, channel: Channel | None, progress: Progress) -> Modal:
         """Return the modes of the finite poles that a channel sees, with the integrators first.
 
-        Unless `modal_holds`, the residues are rough and hidden modes are included. The residues of a chain of
-        integrators tell only how large it is.
+        If the sum of modes is not accurate (`modal_holds` is false), the residues are rough, and
+        uncontrollable and unobservable modes are included. For a multiple pole at DC, the residues give only
+        a magnitude.
         """
         modal, chain = self._select(channel, progress)
         left, right = chain.H.T + 0j, chain.G + 0j
@@ -147,7 +152,8 @@ class Decomposition:
 
     @property
     def ring_radius(self) -> float:
-        """How far from DC rounding has put the integrators."""
+        """The largest distance from DC of a computed integrator pole. Rounding spreads a multiple pole into a
+        ring."""
         return float(np.abs(self._ring.poles - self._dc).max(initial=0))
 
     def by_schur(self, z: Array, channel: Channel | None, progress: Progress) -> Array:
@@ -196,9 +202,10 @@ class Decomposition:
     def _chain(
         self, others: Modal, channel: Channel | None, outputs: Array, inputs: Array, progress: Progress
     ) -> Part:
-        """Realise the integrators, as an exact chain if rounding explains their ring.
+        """Realise the integrators. If only rounding has moved their poles off DC, put them back exactly.
 
-        The ports of the result and of the `others` modes are in the units `outputs` and `inputs`.
+        `others` are the remaining modes. In them and in the result, each port is divided by its scale in
+        `outputs` or `inputs`.
         """
         ring = self._ring.select(channel)
         F, G, H = self._part(ring, channel, progress)

@@ -88,7 +88,10 @@ def falls_apart(system: StateSpace, largest: int) -> bool:
 
 
 def _by_size(labels: Array) -> list[Array]:
-    """List the states as one array [group, state] for each size of group."""
+    """Collect the indices of the states into one array [group, state] for each size of group.
+
+    `labels` gives the number of each state's group, as `groups` returns it.
+    """
     sizes, by_group = np.bincount(labels), np.argsort(labels, kind="stable")
     return [by_group[sizes[labels[by_group]] == size].reshape(-1, size) for size in np.unique(sizes)]
 

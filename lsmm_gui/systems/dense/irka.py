@@ -38,9 +38,12 @@ def irka(system: Modal, reduced: Modal, sample_time: float, progress: Progress) 
 
 
 def _solutions(poles: Array, rows: Array, z: Array, directions: Array, pair: Array) -> Array:
-    """Return an orthonormal basis of the solutions (z − A)⁻¹B along the mirrored `directions`.
+    """Return IRKA's projection basis: an orthonormal basis of (z − A)⁻¹Bd, for each point z and its
+    tangential direction d.
 
-    The states are real, and each two are held as one complex number.
+    A is diagonal with the `poles`, and B has the `rows`. The d are the conjugates of `directions`, and `pair`
+    marks the z that stand for a conjugate pair. The basis is real, but each mode's two states are held as one
+    complex number.
     """
     upper = rows @ directions.conj().T / (z - poles[:, None])
     lower = rows @ directions.T / (z.conj() - poles[:, None])

@@ -146,5 +146,5 @@ def real_rows(rows: Array, pair: Array) -> Array:
 
 
 def leading(modal: Modal, rank: Array, states: int) -> Modal:
-    """Take modes in the order `rank`, for as long as they have at most `states` states together."""
+    """Return the first modes in `rank`, an array of their indices, that fit into `states` states."""
     return modal[rank[np.cumsum(modal.widths[rank]) <= states]]

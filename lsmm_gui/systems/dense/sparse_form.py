@@ -173,7 +173,11 @@ def _relative_size(doubt: Array, exact: Array, floor: float) -> float:
 
 
 def _scale_states(part: Part, ray: Array) -> Part:
-    """Scale the states to about the size of the inputs, by powers of two, which cause no rounding."""
+    """Scale the states so that their largest response to a unit input, at the complex points `ray`, is about
+    1.
+
+    The factors are powers of two, which cause no rounding.
+    """
     F, G, H = part
     sizes = np.abs(triangular.resolve(F, G[:, :, None], ray)).max(axis=(1, 2))
     sizes = np.exp2(np.round(np.log2(np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1))))

@@ -41,7 +41,7 @@ def minimal(modal: Modal, sample_time: float) -> Modal:
 
 
 def port_units(modal: Modal) -> tuple[Array, Array]:
-    """Choose a unit for each output and each input, in which it is about as large as the largest.
+    """Return a scale for each output and for each input. Divided by these, all ports are of similar size.
 
     A mode that only a small port sees is then not taken for rounding. Ports of like size all get 1.
     """

@@ -89,9 +89,10 @@ def separate(system: StateSpace, slowest: float | None) -> Separation:
 
 
 def _middle(rates: Array, rate: float) -> float:
-    """Return the geometric middle of the sorted `rates`, as the next shift.
+    """Propose the next shift, near the geometric mean of the first and last of `rates`, the sorted pole
+    magnitudes.
 
-    Rates that rounding makes meaningless at the present shift `rate` are clipped first.
+    Magnitudes that rounding makes meaningless at the present shift `rate` are clipped first.
     """
     first, last = np.clip(
         rates[[0, -1]], EPS * rate, rate / np.sqrt(EPS) if rates[0] > rate / EPS else np.inf
@@ -127,7 +128,11 @@ def _shifted(pencil: Pencil, dc: float, rate: float, factors: Factors) -> Explic
 
 
 def _cut(rates: Array, done: int, rate: float) -> int:
-    """Count the poles below the widest gap near the end of the range that the shift `rate` resolves."""
+    """Return the index in `rates`, the sorted pole magnitudes, at which the present time scale ends.
+
+    It is at the widest gap in the last decade that the shift `rate` resolves. It is never less than `done`,
+    the number of poles already split off.
+    """
     within = int(np.searchsorted(rates, _REACH * rate))
     if within == len(rates) or within <= done:
         return max(within, done)

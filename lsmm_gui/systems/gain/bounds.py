@@ -33,7 +33,8 @@ class Bound:
     """The frequencies, if any, at which it does not apply."""
 
     def heights(self, values: Array) -> Array:
-        """Return what the limit applies to: each gain, or minus the least Hermitian eigenvalue."""
+        """Return the gain of each response matrix or, for a `hermitian` bound, minus the least eigenvalue of
+        its Hermitian part. The bound holds where this is at most `limit`."""
         return -levels(values, True) if self.hermitian else levels(values, False)
 
     def excesses(self, values: Array) -> Array:
@@ -47,7 +48,12 @@ class Bound:
         return np.sqrt(np.maximum(np.linalg.eigvalsh(square)[:, ::-1], 0)) - self.limit
 
     def cuts(self, values: Array, chosen: Array) -> Array:
-        """Return the matrices M for the chosen entries of `excesses`, in the order of `np.nonzero`."""
+        """Linearise the bound at the response `values`, as constraints Re Σ M∘W ≤ limit, and return the
+        matrices M.
+
+        There is one for each singular value or eigenvalue that the mask `chosen` marks in `excesses`, in the
+        order of `np.nonzero`.
+        """
         used = chosen.any(axis=1)
         values, chosen = values[used], chosen[used]
         if self.hermitian:
@@ -66,7 +72,8 @@ BOUNDED_REAL = Bound(1.0)
 
 
 def to_axis(omega: Array, sample_time: float) -> Array:
-    """Map frequencies in rad/s to those of the half-plane. In continuous time they are the same."""
+    """Warp frequencies in rad/s by the bilinear transform, to tan(ω·Ts/2). In continuous time, leave them
+    alone."""
     return np.tan(np.minimum(omega * sample_time, np.pi) / 2) if sample_time else omega
 
 
@@ -76,5 +83,5 @@ def from_axis(w: Array, sample_time: float) -> Array:
 
 
 def points(w: Array, sample_time: float) -> Array:
-    """Return the points s or z at which a model is evaluated for these frequencies of the half-plane."""
+    """Return the points s or z at which to evaluate a model, for frequencies `w` warped by `to_axis`."""
     return plane.from_half_plane(1j * w, sample_time)

@@ -102,9 +102,11 @@ class Response:
         return ROUNDING * float(np.linalg.norm(self.values, axis=(1, 2)).max())
 
     def summit(self, bound: Bound, proved: bool = True) -> Summit:
-        """Find the highest point of the quantity that `bound` limits, over all frequencies.
+        """Find the peak gain over all frequencies or, for a `hermitian` bound, the lowest point of the
+        Hermitian part.
 
-        With `proved` false, stop as soon as the grid shows a violation, which may not be the highest.
+        The result also lists the peaks that violate `bound`. With `proved` false, stop as soon as the grid
+        shows a violation, which may not be the worst.
         """
         if bound.spared and not len((whole := self.summit(replace(bound, spared=None), proved)).above):
             return whole
@@ -173,7 +175,8 @@ class Response:
         return _OWN_ROUNDING * terms + self._noise
 
     def _deficits(self, w: Array, values: Array) -> Array:
-        """Measure how far the Hermitian part is negative, in units of the ports' slacks."""
+        """Measure how negative the Hermitian part of `values` is at each frequency `w`, relative to the
+        rounding allowed at each port. A result above 1 is a real violation of passivity."""
         slacks = self._slacks(w) + _OWN_ROUNDING * np.abs(np.diagonal(values, axis1=1, axis2=2))
         return hermitian_deficits(values, slacks)
 
@@ -181,9 +184,10 @@ class Response:
         return np.where(bound.applies(w), bound.heights(self(w)), -np.inf)
 
     def _maxima(self, bound: Bound, more: Array) -> tuple[Array, Array]:
-        """Find the local maxima on the grid and at `more`, and return their frequencies and heights.
+        """Find the local maxima of `bound.heights`, and return their frequencies and heights.
 
-        The highest are refined by repeatedly sampling a quarter of the interval around them.
+        The search covers the grid and the extra frequencies `more`. The highest maxima are refined by
+        repeatedly sampling a quarter of the interval around them.
         """
         w, rank = np.unique(np.r_[self.grid, more], return_index=True)
         values = np.concatenate([self.values, self(more)])[rank] if len(more) else self.values
@@ -203,7 +207,7 @@ class Response:
         return w, heights
 
     def _around_crossings(self, bound: Bound, level: float) -> Array:
-        """Return the frequencies at which the level may be crossed, and one between each two."""
+        """Return the frequencies at which `bound.heights` may cross `level`, and one between each two."""
         logs = np.log10(np.abs(self.poles))
         shifts = np.linspace(logs.min(), logs.max(), 2 * int(np.ptp(logs) // _DECADES_A_SHIFT) + 3)[1::2]
         found = [0.0]
@@ -219,9 +223,10 @@ class Response:
 
 
 def port_noise(part: Part, D: Array, sample_time: float, top: float) -> Array:
-    """Estimate the rounding error in each port's D.
+    """Estimate the rounding error in each port's diagonal entry of D.
 
-    The model is of interest up to the half-plane's frequency `top`, and at least as far as its poles.
+    It is a small fraction of the size of the response's terms at the frequency `top`, or at twice the fastest
+    pole if that is higher. `top` is warped as by `to_axis`.
     """
     poles = plane.to_half_plane(triangular.block_poles(part.F), sample_time)
     beyond = max(top, 2 * float(np.abs(poles).max(initial=0))) or 1.0
@@ -230,7 +235,7 @@ def port_noise(part: Part, D: Array, sample_time: float, top: float) -> Array:
 
 
 def _terms(part: Part, D: Array, z: Array) -> Array:
-    """Estimate the sum of the magnitudes of the terms in each port's own response, as [point, port]."""
+    """Estimate |D| + Σ|residue|/|z − pole| for each diagonal entry of the response, as [point, port]."""
     poles, squares = triangular.block_poles(part.F), np.array([part.G**2, part.H.T**2])
     first = np.flatnonzero(poles.imag > 0)
     squares[:, first] = squares[:, first + 1] = (squares[:, first] + squares[:, first + 1]) / 2
@@ -238,7 +243,10 @@ def _terms(part: Part, D: Array, z: Array) -> Array:
 
 
 def on_half_plane(part: Part, D: Array, sample_time: float) -> tuple[Array, Array, Array, Array]:
-    """Return (F, G, H, D) in the half-plane's variable, by the bilinear map if the model is discrete."""
+    """Convert a discrete model to continuous time by s = (z − 1)/(z + 1), and return its (F, G, H, D).
+
+    A continuous model is returned as it is.
+    """
     F, G, H = part
     if not sample_time:
         return F, G, H, D

@@ -55,7 +55,11 @@ class Lags:
         return np.linspace(0, self.top, int(self.top * self.seconds.max() / _TURN) + 2)
 
     def factors(self, values: Array, w: Array) -> Array:
-        """Return each entry's phase factor: that of its delay, or above `top` one that undoes its phase."""
+        """Return the factors exp(−jw·delay) that apply the delays to the response `values` at the frequencies
+        `w`.
+
+        Above `top` they turn each entry into its magnitude instead, which bounds the gain for any delays.
+        """
         w = w[:, None, None]
         return np.exp(-1j * np.where(w <= self.top, w * self.seconds, np.angle(values)))
 
@@ -110,7 +114,8 @@ class LaggedResponse(Response):
         return poles, np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
 
     def _bulge(self, low: Array, high: Array) -> Array:
-        """Bound how far the gain inside each stretch can exceed that at its ends."""
+        """Bound how far the gain in each frequency interval from `low` to `high` can exceed the gain at its
+        ends."""
         sums = np.zeros((3, len(low)))
         for pole, size in zip(*self._terms, strict=True):
             distance = np.abs(1j * np.clip(pole.imag, low, high) - pole)

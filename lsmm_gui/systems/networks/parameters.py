@@ -61,7 +61,10 @@ def _as_first_order(system: System) -> System:
 
 
 def _variables(network: Network) -> Array:
-    """Return the matrices that map (V, I) to (u, y) at each port, as [port, 2, 2]."""
+    """Return the matrix that maps each port's voltage and current to its input and output, as [port, 2, 2].
+
+    These are (I, V) for Z parameters, (V, I) for Y, and the incident and reflected power waves for S.
+    """
     ohms = np.array(network.impedances, complex)
     one, zero = np.ones(len(ohms)), np.zeros(len(ohms))
     if network.parameters == "S":
@@ -71,7 +74,11 @@ def _variables(network: Network) -> Array:
 
 
 def _sides(change: Array, values: Array) -> tuple[Array, Array, Array]:
-    """Return a + bW, c + dW, and how far the first is from singular, as a fraction of its terms."""
+    """Return the denominator and the numerator of the conversion W′ = (c + dW)(a + bW)⁻¹, with W in `values`.
+
+    `change` is [[a, b], [c, d]], with a value for each port. The third result is the denominator's least
+    singular value, relative to the size of its terms.
+    """
     (a, b), (c, d) = change
     below, above = np.diag(a) + b[:, None] * values, np.diag(c) + d[:, None] * values
     terms = (np.abs(a) + np.abs(b) * np.abs(values).max(axis=-1))[..., None]

@@ -76,11 +76,11 @@ def levels(values: Array, hermitian: bool) -> Array:
 
 
 def hermitian_deficits(values: Array, slacks: Array) -> Array:
-    """Measure how negative each Hermitian part is, in units of the `slacks`, [frequency, port].
+    """Measure how far each response matrix is from passive, relative to the tolerances `slacks`, [frequency,
+    port].
 
-    A result above 1 means that it keeps a negative eigenvalue with the slacks added to its diagonal.
-
-    The ports are scaled alike first, so that the rounding of a large one cannot hide a small one.
+    A result above 1 means that its Hermitian part keeps a negative eigenvalue with the slacks added to the
+    diagonal. The ports are scaled alike first, so that the rounding of a large one cannot hide a small one.
     """
     roots = np.sqrt(np.where(slacks > 0, slacks, 1))
     return -levels(values / roots[:, :, None] / roots[:, None, :], True)

@@ -109,12 +109,14 @@ class Reference(ABC):
 
     @property
     def fit_samples(self) -> Array | None:
-        """The `samples` that automatic points may use."""
+        """The sampled frequencies at which interpolation points may be placed automatically, or None for any
+        frequency."""
         return self.samples
 
     @property
     def sharp_poles(self) -> SharpPoles | None:
-        """The poles that measured data determines, though they are sharper than its samples' spacing."""
+        """The resonances in measured data that are narrower than the spacing of its samples, but that it
+        still determines. None for a model."""
         return None
 
     def part(self, chosen: Array, progress: Progress) -> Part:
@@ -168,9 +170,9 @@ class Reference(ABC):
 
     @cached_property
     def scale(self) -> float:
-        """The gain with which anything small is compared.
+        """The gain against which errors and modes are judged negligible.
 
-        It is `peak`, unless `focus` has narrowed the view.
+        It is `peak`, unless `focus.focused` has set it for a band, a weight or a part that is kept exactly.
         """
         return self.peak
 
@@ -181,7 +183,8 @@ class Reference(ABC):
 
     @property
     def noise(self) -> float:
-        """The height below which a mode may be the reference's own error."""
+        """The peak gain below which a mode may be an artefact of the approximate `response`, and not the
+        system's."""
         return min(VISIBLE * self.accuracy, _ALWAYS_VISIBLE) * self.peak
 
     @property
@@ -196,7 +199,7 @@ class Reference(ABC):
 
     @property
     def span(self) -> Band:
-        """The part of the axis on which errors can be measured."""
+        """The range of frequencies over which a reduced model's error can be measured. It includes `band`."""
         if self.samples is not None:
             return float(self.samples[0]), float(self.samples[-1])
         beyond = _ABOVE_THE_BAND * max(self.band[1], self.parasitic)
@@ -213,8 +216,9 @@ class Reference(ABC):
     ) -> Array:
         """Return the poles that a frequency grid must resolve, in the form that `grid.graded` takes.
 
-        They are at most `most` resonances of at least `least_height`, with those in `near` first, and the
-        ripples. Undamped ones get the ratio `damping`.
+        They are up to `most` resonances, those in the band `near` first, and the virtual poles in `ripples`.
+        Each has a peak of at least `least_height` times the response's. Undamped poles get the damping ratio
+        `damping`.
         """
         poles = spectrum.features(self.modes.poles, self.sample_time, damping)
         rank = np.lexsort((-self.heights * self.emphasis, ~grid.within(poles.imag, near)))

@@ -53,7 +53,8 @@ class DenseReference(StateSpaceReference):
 
     @property
     def noise(self) -> float:
-        """The height below which a mode may be an error. It is 0 unless the decomposition is rough."""
+        """The peak gain below which a mode may be a numerical artefact. It is 0 unless the decomposition is
+        inaccurate."""
         return super().noise if self._is_rough else 0.0
 
     @property
@@ -108,7 +109,7 @@ class DenseReference(StateSpaceReference):
             )
 
     def _modes_give_response(self, progress: Progress) -> bool:
-        """Check the modes that are left against direct solves, realised as a simulation or a fit takes them.
+        """Tell whether `modes`, realised as for a simulation or a fit, still agree with direct solves.
 
         The decomposition was checked with all its modes. Since then hidden ones have been dropped and the
         integrators rebuilt, and either step could lose a mode that matters.

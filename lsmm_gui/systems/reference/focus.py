@@ -36,9 +36,11 @@ _POINTS = 60  # The fewest frequencies in the sweep.
 
 
 def focused(reference: Reference, band: Band | None, weighting: Weighting, progress: Progress) -> Reference:
-    """Return a copy of the reference whose `scale` suits this band and weight.
+    """Return a copy of the reference that judges what is negligible by the weighted peak in `band`, not the
+    whole peak.
 
-    If there is no band, no weight and no part to keep exactly, return the reference itself.
+    This sets its `scale` and ranks its modes again, and may widen its band or switch it to direct solves. If
+    there is no band, no weight and no part to keep exactly, return the reference itself.
     """
     if not (band or weighting or reference.kept_part(progress).states):
         return reference
@@ -85,7 +87,11 @@ class _View:
         return not np.any(is_rough | (misses * self._emphasis(omega) > _ACCURATE * reference.scale))
 
     def follow_ripples(self) -> None:
-        """Add the ripples that show at this scale, but were too faint beside the whole peak."""
+        """Add virtual poles to the reference's `ripples` where the weighted response changes too fast for the
+        grid.
+
+        These places were missed before, as too faint beside the peak of the whole response.
+        """
         reference = self.reference
 
         def weighted(omega: Array) -> Array:
@@ -120,7 +126,8 @@ class _View:
         return grid.clear_of(grid.graded(features, span, 1.0, _POINTS), self._axis, spectrum.RESONANCE_MARGIN)
 
     def _shares(self, modal: Modal) -> Array:
-        """Return the share of each mode's own peak that is left inside the span, after the weight."""
+        """Return the fraction of each mode's peak gain that remains at the nearest frequency in the span,
+        after weighting."""
         poles = spectrum.features(modal.poles, self.reference.sample_time)
         nearest = np.clip(np.where(poles.imag > -poles.real, poles.imag, np.abs(poles)), *self._span)
         return -poles.real / np.abs(poles - 1j * nearest) * self._emphasis(nearest)
@@ -134,7 +141,11 @@ class _View:
         reference.resonances = spectrum.resonances(modal.poles, heights, reference.sample_time)
 
     def _widen_band(self, audible: Array) -> None:
-        """Widen the band to the modes that show at this scale, but not above the `audible` frequencies."""
+        """Widen the reference's band to include the modes that are not negligible beside its `scale`.
+
+        `audible` holds the frequencies at which the weighted gain is not negligible. The band is not raised
+        above the last.
+        """
         reference = self.reference
         heights = reference.heights * reference.emphasis * reference.peak
         if not (

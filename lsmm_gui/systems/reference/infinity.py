@@ -76,10 +76,12 @@ def of_sparse(solver: DirectSolver, channel: Channel | None, top: float, progres
 
 
 def end_of_dynamics(omega: Array, on_axis: Array, smoothed: Array, fastest: float) -> float:
-    """Find where the dynamics of a growing response end, from its gain on the axis and on a ray off it.
+    """Choose the top of the band for an improper model, whose gain grows without limit. It is at most
+    `fastest`.
 
-    If the smoothed gain falls into a deep valley, what lies beyond the bottom is parasitic. Otherwise the
-    dynamics end soon after the frequency from which the gain only rises, and at the latest at `fastest`.
+    `on_axis` is the gain at `omega`, and `smoothed` is the gain along a ray off the imaginary axis. If that
+    falls into a deep valley, the band ends at the bottom, since what lies beyond is parasitic. Otherwise it
+    ends soon after the frequency from which the gain only rises.
     """
     depth = smoothed / np.maximum.accumulate(smoothed)
     if np.nanmin(depth) < _DEEP:

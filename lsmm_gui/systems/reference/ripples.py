@@ -22,9 +22,11 @@ _WIDTH = 2  # The half-width of a virtual pole, in steps of the grid.
 
 
 def find_ripples(response: Callable[[Array], Array], omega: Array, axis: Array) -> tuple[Array, Array]:
-    """Find where the grid `omega` is too coarse, and return virtual poles there and the gain at each.
+    """Find where `response` changes too fast for the grid `omega`, and return virtual poles there and the
+    gain at each.
 
-    `axis` holds the frequencies of the undamped poles, which are avoided.
+    The system does not have these poles: they only make later grids finer. `axis` holds the frequencies of
+    the undamped poles, which are avoided.
     """
     if len(omega) < 2:
         return np.zeros(0, complex), np.zeros(0)
@@ -43,6 +45,9 @@ def find_ripples(response: Callable[[Array], Array], omega: Array, axis: Array) 
 
 
 def _envelope(size: Array) -> Array:
-    """Return the largest gain at the four samples around each step, so that a notch is not a ripple."""
+    """Return, for each step of a grid, the largest of the gains `size` at the four samples around it.
+
+    A change is judged against this, so that a notch is not taken for a ripple.
+    """
     padded = np.r_[0, size, 0]
     return np.max([padded[start : start + len(size) - 1] for start in range(4)], axis=0)

@@ -66,10 +66,11 @@ def find_sharp_poles(omega: Array, values: Array) -> SharpPoles:
 
 
 def _sharp_in_windows(x: Array, data: Array, count: int) -> tuple[Array, Array]:
-    """Fit `count` poles to each window, and return them with their standard errors.
+    """Fit `count` poles to each window of `data`, [window, sample, channel], and return them with their
+    standard errors.
 
-    A pole is given as frequency + j·width, in gaps from the window's middle. Its error is infinite unless it
-    is clearly sharp.
+    The frequencies `x` and the poles, as frequency + j·half-width, are in sample spacings from the window's
+    middle. A pole's error is infinite unless it is clearly too narrow for the samples to resolve.
     """
     windows, size, channels = data.shape
     reach = np.abs(x).max(axis=1, keepdims=True)
@@ -94,5 +95,10 @@ def _sharp_in_windows(x: Array, data: Array, count: int) -> tuple[Array, Array]:
 
 
 def _projected(outside: Array, columns: Array) -> Array:
-    """Turn [window, sample, channel, pole] into a matrix for each window, less what the residues absorb."""
+    """Project `columns`, [window, sample, channel, pole], and return them as [window, sample × channel,
+    pole].
+
+    Each window's projector in `outside` removes what the linear fit of the residues and the background can
+    explain.
+    """
     return (outside @ columns.reshape(*columns.shape[:2], -1)).reshape(len(columns), -1, columns.shape[3])

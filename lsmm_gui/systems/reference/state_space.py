@@ -38,7 +38,11 @@ class StateSpaceReference(Reference):
         inner: Channel | None,
         progress: Progress,
     ):
-        """Take the modes from `fast`. The channel's place is `channel` in `solver`, and `inner` in `fast`."""
+        """Take the modes from the decomposition `fast`.
+
+        `channel` picks this reference's channel from the results of `solver`, and `inner` picks it from those
+        of `fast`. None takes all.
+        """
         super().__init__(select(solver.system, channel))
         self.solver, self._channel, self._fast, self._inner = solver, channel, fast, inner
         self.modes, self.solve_seconds = fast.modes(inner, progress), solve_seconds(solver.pencil.nbytes)
@@ -125,13 +129,17 @@ class StateSpaceReference(Reference):
         return self._with_dc(values, omega, np.zeros(len(omega), int), progress)
 
     def _with_dc(self, values: Array, s: Array, orders: Array, progress: Progress) -> Array:
-        """Put in the values at DC where a hidden integrator keeps any solve from giving them."""
+        """Overwrite the moments in `values` at s = 0 with the decomposition's, if direct solves fail there.
+
+        They do when an integrator makes the matrices singular without showing in the response.
+        """
         if self.near_dc and not (s.all() or self.integrates):
             values[s == 0] = self._fast.moments_at_dc(orders[s == 0], self._inner, progress)
         return values
 
     def _sweeps(self, count: int) -> bool:
-        """Tell whether `count` simple points on the axis are so many that they are taken from the sweep."""
+        """Tell whether `count` points on the imaginary axis are too many to solve directly, so that
+        `response` is used."""
         return count > MOST_EXACT_POINTS
 
     def _unsure(self) -> Array:

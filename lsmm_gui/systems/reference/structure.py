@@ -171,7 +171,8 @@ class StructureEvaluator:
         return model
 
     def _solver(self, channel: Channel | None) -> DirectSolver | None:
-        """Return the direct solver for a channel, or None with a damping ratio or in discrete time."""
+        """Return the direct solver for a channel. Return None if the structure is discrete, or is damped by a
+        modal ratio."""
         system = select(self.system, channel)
         if system.damping_ratio or system.sample_time:
             return None
@@ -194,9 +195,10 @@ def _band_note(band: AutomaticBand) -> str:
 
 
 def _with_seeded_ports(structure: Structure) -> Structure:
-    """Give the structure random ports, with a fixed seed, so that every mode shows in its response.
+    """Give the structure random forces and sensors, with a fixed seed, so that every mode shows in its
+    response.
 
-    The general path finds only the poles of a response.
+    The code for general state-space models finds only the poles that show there.
     """
     forces, sensors = np.random.default_rng(0).normal(
         size=(2, min(_SEEDED_PORTS, structure.size), structure.size)

@@ -53,7 +53,8 @@ def weighted_modes(reference: Reference, omega: Array, gain: Array) -> WeightedM
 def minimum_phase(omega: Array, gain: Array, s: Array) -> Array:
     """Evaluate at `s` the minimum-phase filter V whose magnitude at `omega` is `gain`.
 
-    A step of log|V| at ω adds its height times (2/π)·arctan(s/ω) to the integral.
+    This uses Bode's gain-phase relation, with log|V| rounded to a staircase. A step at ω adds its height
+    times (2/π)·arctan(s/ω) to log V(s).
     """
     stairs = np.round(np.log(gain) / _STAIR) * _STAIR
     steps = np.flatnonzero(np.diff(stairs))
