@@ -122,7 +122,8 @@ class Exporter(QObject):
         self._engine.export(name, check, confirm, self._refuse)
 
     def _tell(self, shortcoming: str, name: str, export_again: Callable[[], None]) -> None:
-        """Show a written file's shortcoming. If it is the lack of a compiler, offer to install one."""
+        """Show the warning `shortcoming` about the exported file `name`. If an FMU lacks its binary for want
+        of a C compiler, offer to install one and then call `export_again`."""
         from lsmm_gui.files.writers.code.compiler import ZIG_PACKAGE, zig_would_help
         from lsmm_gui.files.writers.code.fmu import NO_BINARY
         from lsmm_gui.files.writers.code.programs import install_package

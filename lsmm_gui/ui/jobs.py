@@ -80,7 +80,8 @@ class Starter(QObject):
         self._waiting = None
 
     def _follow_engine(self) -> None:
-        """Begin the job that waits, unless the user has turned to something else in the meantime."""
+        """Start the job that the user chose before opening the model, once the first final result is in. Drop
+        it if the user has edited the settings meanwhile, or if the reduction failed."""
         if self._document.past or self._engine.problem:
             self._waiting = None
         if (offer := self._waiting) and self._engine.final:

@@ -185,7 +185,8 @@ class Menus:
         add("Cluster &scheduler…", self._commands.choose_scheduler, always=True)
 
     def _jobs(self, menu: QMenu) -> None:
-        """List the jobs that suit the open model, and then all of them for another file."""
+        """Fill the menu of jobs, the tasks that a user can start, and add it to the tool bar. It lists those
+        that suit the open model, and has submenus to start any job with another file or an example."""
         commands = self._commands
         document, starter = commands.document, commands.starter
         for offer in OFFERS:

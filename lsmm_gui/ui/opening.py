@@ -79,7 +79,8 @@ class Opener(QObject):
         self._start(os.path.basename(source), read, take)
 
     def _carry(self, system: System, origin: Origin) -> None:
-        """Carry the settings and the pins over to this system, as one step of undo."""
+        """Replace the open model by `system`, as one step of undo. The settings and the pinned results are
+        first adapted to it in the background."""
         document, study = self._document, self._document.study
 
         def take(carried: tuple[Study, list[str]]) -> None:
@@ -105,7 +106,8 @@ class Opener(QObject):
         TransferDialog(self._window, self._worker, self._display, self._open_system).open()
 
     def restore(self, name: str, load: Callable[[], Study], restored: Callable[[], None]) -> None:
-        """Open work that was never saved."""
+        """Recover an unsaved study by calling `load` in the background. If the user lets the present study
+        close, open the recovered one as modified, and call `restored`."""
 
         def take(study: Study) -> None:
             if self.may_discard():
@@ -202,7 +204,9 @@ def _read(source: str, review: bool, progress: Progress) -> Iterator[Study | Con
 def _read_variant(
     source: str, earlier: Origin | None, progress: Progress
 ) -> Iterator[tuple[System, Origin] | Contents]:
-    """Read a file as the `earlier` one was read. In case of doubt, yield what the import panel needs."""
+    """Read a replacement for the open model from `source`, with the options and variable of the `earlier`
+    import, and yield the system and its origin. If it is unclear which model is meant, yield the file's
+    contents for the import panel instead."""
     from lsmm_gui.study.variant import origin_like
 
     if is_study(source):

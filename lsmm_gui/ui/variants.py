@@ -52,7 +52,8 @@ class VariantBar(QFrame):
         self.show()
 
     def _follow_history(self) -> None:
-        """Take Undo away once it would undo something else."""
+        """Hide the bar's Undo button once the replacement of the model is no longer the latest step of
+        undo."""
         if len(self._document.past) != self._steps:
             self.undo.hide()
 
@@ -66,7 +67,8 @@ class VariantBar(QFrame):
         self._add_paths()
 
     def _add_paths(self) -> None:
-        """Watch the folders too: a file that is deleted and written anew drops out of the watch."""
+        """Add the model's files and their folders to the file watcher. The folders are needed because a file
+        that is deleted and written anew drops out of the watch."""
         paths = {*self._stamps, *map(os.path.dirname, self._stamps)}
         if missing := paths.difference(self._watcher.files(), self._watcher.directories()):
             self._watcher.addPaths(sorted(missing))

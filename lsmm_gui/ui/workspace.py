@@ -194,7 +194,8 @@ class Workspace(QMainWindow):
         self.show_view(ThermalTab)
 
     def ask_for_interface(self) -> None:
-        """Show where a superelement's interface is typed and, if the nodes are known, where it is clicked."""
+        """Unfold and focus the field for a superelement's interface. If the nodes can be drawn, also show the
+        mode shape, set so that a click adds a node to the interface."""
         self.model.display.unfold("interface")
         self.model.redraw()
         if (shape := self.view(ShapeTab)).serves():
@@ -220,7 +221,7 @@ class Workspace(QMainWindow):
 
     @property
     def current_plot(self) -> Plot:
-        """The plot in the middle, or the family's plot if the tab in front has none."""
+        """The plot in the front tab or, if that tab is not a plot, the plot of error against order."""
         page = self.tabs.currentWidget()
         return page if isinstance(page, Plot) else self.family
 

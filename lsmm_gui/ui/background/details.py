@@ -29,7 +29,8 @@ class Details:
         return self._latest.get(lane, Detail(None))
 
     def start(self, lane: Lane, key: object, compute: Callable[[Progress], Any]) -> Detail:
-        """Compute a new detail in place of the lane's latest."""
+        """Cancel this lane's background job, and start `compute` in its place. Return a `Detail` for `key`,
+        which holds the lane's previous value until the new one is ready."""
         detail = self._latest[lane] = Detail(key, self.latest(lane).value)
 
         def settle(value: Any, problem: str = "") -> None:

@@ -203,12 +203,14 @@ class Engine(QObject):
         return self._details.latest(lane).value
 
     def matrices(self) -> Detail:
-        """Ask for F, G, H, S, L, P, Q, Δ and CΠ of the result."""
+        """Start computing the result's moment-matching matrices (F, G, H, S, L, P, Q, Δ and CΠ) in the
+        background, unless they are known. Return the `Detail` that holds them once it is ready."""
         result = self.result
         return self.detail(Lane.MATRICES, result, lambda *_: result and computations.matrices(result))
 
     def pinned(self) -> dict[Settings, Result]:
-        """Ask for the results of the pins, and return those that are known."""
+        """Start computing the results of the pins (settings that the user has kept for comparison) in the
+        background. Return those that are known so far."""
         study = self.document.study
         if not study.pins:
             return {}
@@ -216,7 +218,8 @@ class Engine(QObject):
         return self.detail(Lane.PINS, wanted, partial(computations.pinned, wanted)).value or {}
 
     def study_to_save(self) -> Study:
-        """Return the open study with the models that are finished, and with the family's figures."""
+        """Return the open study, with the finished models of its settings and pins added. The errors of the
+        other orders (the family) are added too, if they are up to date."""
         study, results = self.document.study, dict(self.last(Lane.PINS) or {})
         for settings in (study.settings, *(pin.settings for pin in study.pins)):
             if known := self._recall(settings):
@@ -238,8 +241,9 @@ class Engine(QObject):
             self.worker.submit(Job(lane, partial(computations.close, session)))
 
     def _follow_edit(self) -> None:
-        """Compute for an edit that is not a drag. A frame of a drag starts later, after the views have
-        been told of it, since their many short slots would each take the GIL from the background thread."""
+        """Start the computation for the changed settings, unless the user is dragging. In a drag it starts
+        later, after the views have been notified, since their many short slots would each take the GIL from
+        the background thread."""
         if not self.document.dragging:
             self._follow()
 
@@ -290,8 +294,8 @@ class Engine(QObject):
         self.worker.submit(Job(lane, work, deliver, self._show_problem))
 
     def _choose_subject(self, subject: Settings) -> None:
-        """Forget what is known if another response is to be reduced. The modes stay on show until the new
-        ones come."""
+        """Cancel the jobs and discard the results for the old response if `subject`, the settings that define
+        the response to reduce, has changed. The modes stay on show until the new ones come."""
         if subject != self._subject:
             self.worker.cancel(Lane.OVERVIEW, Lane.DRAG, *DETAILS)
             self.sketch = self.overview = self.result = self._answered = None
@@ -301,7 +305,8 @@ class Engine(QObject):
             self.changed.emit()
 
     def _survey(self, subject: Settings) -> None:
-        """Get the system's own response. It is a job apart, so that edits do not interrupt it."""
+        """Start computing the full system's response in the background, once for each `subject`. It is a
+        separate job, so that edits do not interrupt it."""
         if not self._surveyed:
             self._surveyed = True
             self.worker.cancel(Lane.OVERVIEW)

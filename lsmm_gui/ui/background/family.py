@@ -40,8 +40,9 @@ class Family(QObject):
         self.changed.emit()
 
     def extend(self, session: Session, settings: Settings, result: Result, saved: Iterable[Member]) -> None:
-        """Add the final result of these settings, and start computing the orders that are neither known
-        nor `saved`."""
+        """Add `result` to the family, the models of all orders for these settings, and compute the missing
+        orders in the background. If the settings belong to another family, start afresh from the `saved`
+        members."""
         if not self.includes(settings):
             self.members, self.yardstick, self._lowest = {}, None, settings.at_order(1)
             self.points = {member.size: member for member in saved}

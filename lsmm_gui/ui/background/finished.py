@@ -22,7 +22,8 @@ class Finished:
         self._results.put(settings, result, size)
 
     def recall(self, settings: Settings, family: Mapping[int, Result]) -> Result | None:
-        """Return the result of these settings if it was kept, or is a checked member of the `family`."""
+        """Return the cached result of these settings, or None. A checked result in `family`, given as {order:
+        result}, is preferred."""
         member = family.get(settings.order)
         return (
             member

@@ -20,10 +20,10 @@ _NOTICEABLY_WORSE = 1.1  # A gesture may raise the error by this factor before t
 
 
 def final_result(session: Session, settings: Settings, before: Settings | None, progress: Progress) -> Result:
-    """Reduce with these settings. Raise the order if they cannot be followed, or if they make the errors
-    worse than they were `before`.
+    """Reduce with these settings and return the result. Raise the order if it is too low for a point or mode
+    that the user has just added, or if the addition makes the errors worse.
 
-    `before` are the settings from before the user's gesture, or None if the order has to stay.
+    `before` are the settings from before that edit, or None if the order has to stay.
     """
     result = session.reduce(settings, progress)
     if before is None or not automatic_remedy(result.warnings):

@@ -55,7 +55,8 @@ class RemoteSession:
         return value
 
     def _values(self, method: str, *arguments: Any, **keywords: Any) -> Iterator[Any]:
-        """Run a method in the process. A `Progress` among the arguments stays here, and is kept informed."""
+        """Call the session's `method` in the child process, starting one if none is alive, and iterate over
+        its values. A `Progress` among the arguments is not sent, but receives the child's reports."""
         if self._process is None or not self._process.is_alive:
             self.close()
             self._process = Process(self._make)

@@ -106,8 +106,8 @@ class LoopDialog(Dialog):
         self._pause.start()
 
     def _read(self) -> None:
-        """Read the other half from the typed text. This runs in the background, since it may name a large
-        file."""
+        """Read the plant or controller that closes the loop from the typed text, and show it. This runs in
+        the background, since the text may name a large file."""
         from lsmm_gui.study.other_half import read_other_half
 
         self._stop()

@@ -19,8 +19,8 @@ class SpreadDialog(Dialog):
     def __init__(
         self, parent: QWidget, display: Display, band: Band, use: Callable[[list[complex], bool], None]
     ) -> None:
-        """Start at this `band`. On accepting, `use` gets the points and whether they replace the present
-        ones."""
+        """Build the dialog that spreads interpolation points over a frequency range, which is `band` at
+        first. When the user accepts, `use` gets the points and whether they replace the present ones."""
         super().__init__(parent, "Spread points", "Spread")
         self._unit, self._use = display.unit, use
         self.count = spin_box("Number of points", 1, limits.MAX_POINTS)

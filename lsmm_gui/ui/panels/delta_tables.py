@@ -126,7 +126,8 @@ class DeltaTable(Page):
         return f"{text} Δ is for one channel, so it takes the one that is plotted: {channel}."
 
     def place_poles(self) -> None:
-        """Go from the present model to one whose poles come from a Δ that can be edited."""
+        """Switch the settings to pole placement, in which the poles are eigenvalues of S − ΔL and the user
+        edits Δ. Start from the present model's poles, or show why that is not possible."""
         try:
             self.document.edit("Place poles with Δ", self._editable_settings())
         except LsmmError as error:
@@ -152,8 +153,8 @@ class DeltaTable(Page):
         self._refusal = ""
 
     def _moments(self) -> Iterable[tuple[complex, int, bool]]:
-        """Return the point, the order and the pairing of each moment that has rows. A typed Δ has rows
-        even while it gives no result."""
+        """Return (interpolation point, derivative order, whether it has a conjugate) for each moment in the
+        table. They come from the result or, if a typed Δ has no result for its points, from the settings."""
         result = self.engine.result
         if result and (result.settings.points == self.settings.points or self.settings.strategy != "delta"):
             return placing.moments_of(result.fit.conditions)

@@ -84,7 +84,8 @@ class _Rows(QWidget):
 
 
 def _texts(figure: Figure, display: Display) -> list[str]:
-    """Return the label and the values, in the units that the user has chosen."""
+    """Return the cells of a figure's table row, in the user's units: its label, the full system's value if it
+    has one, and the reduced model's value."""
     if figure.full and figure.unit == "rad/s":  # With the unit in both cells, the panel would be too wide.
         both = figure.full[0], figure.value
         entries = (display.frequency_entry(x, figure.digits) if isinstance(x, float) else "–" for x in both)

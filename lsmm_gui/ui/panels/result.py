@@ -133,7 +133,8 @@ class ResultPanel(View):
         self.caption.setText(self.display.sentence(caption))
 
     def _gap(self) -> list[Figure]:
-        """Return the figure of the ν-gap, which is computed only while it is shown."""
+        """Return the table row for the ν-gap between the system and the reduced model, or no row if it does
+        not apply. It is computed in the background, and only while it is shown."""
         if self.document.kind.in_time or maker_job(self.settings):
             return []
         if not (result := self.engine.final):
@@ -153,7 +154,8 @@ class ResultPanel(View):
         return self.area.width() - self.area.verticalScrollBar().sizeHint().width()
 
     def _share_room(self) -> None:
-        """Keep room for the headline and the margins, and give the warnings what is left under them."""
+        """Fix the height of the panel's top part, with the main error and the stability margins, and give the
+        remaining height to the warnings."""
         fixed = self._fixed.heightForWidth(self.contentsRect().width())
         self._fixed.setFixedHeight(max(fixed, 0))
         taken = fixed + self.fontMetrics().height() // 2

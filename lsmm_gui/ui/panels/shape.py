@@ -106,7 +106,8 @@ class ShapeTab(View):
         self._read_out(-1)
 
     def _roles(self, structure: Structure) -> dict[str, str]:
-        """List what a node can be. A superelement has no forces, and a thermal model no interface."""
+        """Return the roles that a click can give a node, such as force or sensor, as {settings field: label}.
+        A superelement has no forces, and a thermal model no interface."""
         names = ROLES | {"forces": structure.INPUT.capitalize()}
         return {field: name for field, name in names.items() if self.document.takes(field)}
 
@@ -148,7 +149,8 @@ class ShapeTab(View):
             self._frames.start()
 
     def _swing(self) -> None:
-        """Show the next frame. With the mouse on a node of a coarse mesh it holds still, for a click."""
+        """Advance the animation of the mode shape by one frame. It pauses while the mouse is on a node of a
+        coarse mesh, so that the node can be clicked."""
         if not (self._on_node and self.canvas.underMouse()):
             self._phase += math.tau * _FRAME_MILLISECONDS / _PERIOD_MILLISECONDS
             self.canvas.swing = math.cos(self._phase)

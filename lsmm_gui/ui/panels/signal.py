@@ -213,7 +213,8 @@ def _folder(view: View) -> str:
 def export_shown(
     view: View, title: str, ending: str, formats: Mapping[str, str], write: Callable[[str], Any]
 ) -> None:
-    """Ask for a file, and call `write` with its path in the background."""
+    """Ask for a file in a dialog called `title`, and call `write` with its path in the background. The
+    suggested name is the model's, followed by `ending`. `formats` is {suffix: description}."""
     stem = "".join(c if c.isalnum() else "_" for c in os.path.splitext(view.document.system.name)[0])
     sources = view.document.study.read_from
 

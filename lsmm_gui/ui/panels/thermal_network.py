@@ -119,7 +119,8 @@ class ThermalTab(Plot):
         return None if record.is_impulse else Simulation(run.time, rise / run.signal.values[0, 0])
 
     def _curve_with_draft(self) -> Simulation | None:
-        """Return the user's curve together with the outputs that the draft has already simulated."""
+        """Return the recorded step response beside that of the provisional fit, both as the rise per unit of
+        input. Return None if either is missing."""
         record, fit, bare = (
             self.document.system,
             self.engine.result and self.engine.result.record,

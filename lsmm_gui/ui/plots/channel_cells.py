@@ -24,7 +24,8 @@ class ChannelCells(Plot):
         return result if result and result.model.shape == self.engine.shape else None
 
     def cell(self, channel: Channel) -> QRectF:
-        """Return the rectangle of a channel, which is counted among all of the system's channels."""
+        """Return the rectangle of the grid cell for this (output, input). The indices count all of the
+        system's channels, not only the reduced ones."""
         return self._first.translated(channel[1] * self._first.width(), channel[0] * self._first.height())
 
     def errors(self) -> Array:

@@ -132,8 +132,8 @@ class ChannelGrid(ChannelCells):
             self._choose({*outputs, channel[0]}, {*inputs, channel[1]})
 
     def _toggle(self, side: int, index: int) -> None:
-        """Take an input or output into the reduction, or leave it out. A network's port changes on both
-        sides, so that the rest is still a network."""
+        """Include or exclude the input or output `index` in the reduction. `side` is `_INPUT` or `_OUTPUT`. A
+        network's port changes as both, so that the rest is still a network."""
         sides = [set(self._chosen(_OUTPUT)), set(self._chosen(_INPUT))]
         for each in sides if self.document.system.network and sides[0] == sides[1] else [sides[side]]:
             each ^= {index}

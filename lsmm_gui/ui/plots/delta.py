@@ -178,7 +178,8 @@ class DeltaPlot(Plot):
         return FrequencyAxis(self.display.hertz).position(np.where(omega > 0, omega, lowest / 3))
 
     def _frame(self, x: Array, values: Array) -> None:
-        """Fit the axes to the entries, unless the mouse is at work on one and it is still in view."""
+        """Fit the axes to the entries of Δ, drawn at `x` with these `values`, and name the axes. The range
+        stays while the mouse is on an entry and all are in view."""
         (plot,), sizes = self.canvas.plots, np.abs(values[values != 0])
         is_in_view = np.abs(self.axis.forward(values)).max(initial=0) < self.canvas.box.viewRange()[1][1]
         if self._pointed is None or not is_in_view:
@@ -227,8 +228,8 @@ class DeltaPlot(Plot):
         return np.array([self.axis.inverse(place) for place in places.tolist()])
 
     def _track(self, placement: Placement, entry: int, locus: Locus) -> Track:
-        """Make the track of an entry. It marks as unstable the values at which the model has more unstable
-        poles than the system."""
+        """Bundle the root locus of one entry of Δ into a `Track`. It flags the values of the entry at which
+        the model has more unstable poles than the system."""
         step, overview = self.document.sample_time, self.engine.overview
         poles, own = to_s(locus.poles, step), to_s(overview.poles if overview else NOTHING, step)
         allowed = np.sum((own.real > 0) * (1 + (own.imag != 0)))
@@ -286,8 +287,8 @@ class DeltaPlot(Plot):
         )
 
     def _grab(self, entry: int) -> Track | None:
-        """Return the track for dragging or scrolling an entry. If its locus has not arrived yet, compute
-        it at once."""
+        """Start dragging or scrolling this entry of Δ, and return its root locus as a `Track`, or None if it
+        cannot be edited. If the locus has not arrived yet, compute it at once."""
         if not self.document.dragging:
             placement = Placement.of(self.settings, self.engine.result)
             if placement is None or entry >= len(placement.settings.delta):

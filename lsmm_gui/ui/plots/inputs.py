@@ -30,7 +30,8 @@ class InputCurves:
         colors: Colors,
         dimmed: bool,
     ) -> list[Entry]:
-        """Draw the first inputs that are not zero throughout, and return their entries for the legend."""
+        """Plot the signal's inputs against time, and return their entries for the legend. Only the first few
+        that are not zero throughout are drawn. `place` maps times to positions on the axis."""
         for curve in self.curves:
             curve.show_data(NOTHING, NOTHING, colors["muted"])
         if signal is None:

@@ -180,7 +180,9 @@ class LoopPlot(Plot):
     def _mark(
         self, layers: _Layers, omega: float, start: float, end: float, name: str, loop: LoopResult
     ) -> list[Entry]:
-        """Draw a margin, and return its name for the legend. It may belong to a loop that is not drawn."""
+        """Draw the gain or phase margin called `name` as a vertical bar from `start` to `end` at the
+        frequency `omega`, and return its legend entry. Draw nothing if the margin belongs to another loop
+        than the plotted one."""
         color, x = self.display.colors["good"], float(self._axis.position(np.array(omega)))
         drawn = np.interp(omega, loop.curves.omega, np.abs(loop.curves.open_loops[:, loop.curves.weakest]))
         if not (

@@ -55,7 +55,8 @@ class Plot(View):
 
     @property
     def shows_outputs(self) -> bool:
-        """Whether several inputs act together in it, so that a channel stands for its output alone."""
+        """Whether the user chooses only an output to plot, and not an input too, because all inputs act at
+        once."""
         return False
 
     @property

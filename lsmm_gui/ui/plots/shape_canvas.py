@@ -109,7 +109,8 @@ class ShapeCanvas(QWidget):
 
     @property
     def _facing(self) -> Array:
-        """How far each node faces the viewer, as a cosine. It is 0 on a shell or a beam, and −1 inside."""
+        """The cosine of the angle between each node's surface normal and the direction to the viewer. It is 0
+        on a shell or a beam, and −1 inside a solid."""
         if self.wireframe is None:
             return np.zeros(len(self._points))
         return np.where(self.wireframe.inside, -1, self.wireframe.normals @ self._axes[2])

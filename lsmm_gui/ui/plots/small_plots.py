@@ -100,7 +100,8 @@ class SmallPlots:
                 )
 
     def _plot(self, frame: QRectF, lines: list[tuple[Array, Array]]) -> None:
-        """Draw the system's line and the model's, each given as pixels and logarithms of the gain."""
+        """Draw one channel's gain plot, with its grid, in `frame`. `lines` holds the system's curve and the
+        reduced model's, each as (x in pixels, log10 of the gain)."""
         display, ((_, full), (_, reduced)) = self.grid.display, lines
         if not np.isfinite(peak := np.nanmax(full, initial=-np.inf)):
             return

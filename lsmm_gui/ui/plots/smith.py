@@ -37,7 +37,8 @@ class SmithChart(Locus):
 
     @property
     def channel(self) -> Channel | None:
-        """The reflection at the input of the channel that the other plots show."""
+        """The reflection channel to plot: that of the port which is the selected input in the other plots, or
+        else the first."""
         reflections = [each for each in self.channels() if each]
         return min(reflections, key=lambda each: each[1] != self.display.channel[1], default=None)
 

@@ -63,7 +63,8 @@ def traces(curves: Curves, channel: Channel | None, system: Trace | None = None)
 
 
 def _finer(system: Trace, omega: Array, values: Array) -> Trace:
-    """Make a model's trace, with its phase within 180° of the line through the system's."""
+    """Make the reduced model's gain and phase trace from its complex `values` at `omega`. The phase is kept
+    within 180° of the system's, which is interpolated to these frequencies."""
     line = np.interp(omega, system.omega, system.phase)
     phase = plane.phase_near(line, np.exp(1j * np.radians(line)), values)
     return Trace(omega, np.abs(values), _with_gaps(phase, line))

@@ -114,7 +114,8 @@ class TimePlot(Plot):
 
     @property
     def drive(self) -> str:
-        """The kind of input. A pulse train is a signal like any other."""
+        """The kind of input that is chosen for the simulation. Both a pulse train and the user's own signal
+        give "signal"."""
         return "signal" if self.kind.value in _LOADS else str(self.kind.value)
 
     @property
@@ -255,8 +256,8 @@ class TimePlot(Plot):
         return self._drafted or found.value or self._bare_record(), found.ready, found.problem
 
     def _record_with_draft(self) -> Shown | None:
-        """Return the record with the outputs that the draft has already simulated, for use while the final
-        model is fitted."""
+        """Return the measured record beside the provisional model's outputs, to plot while the final model is
+        fitted. Return None if there are no such outputs."""
         draft = self.engine.result
         if not (draft and draft.record and draft.record.outputs and (bare := self._bare_record())):
             return None
@@ -311,7 +312,9 @@ def _compute(
     channel: Channel,
     run: int,
 ) -> Shown:
-    """Simulate for the plot. `seconds` is the duration or, under a signal, the time between rows."""
+    """Simulate the response to this `kind` of input, and return the curves with a line of text about their
+    errors. `seconds` is the duration or, under a signal, the time between samples. `run` selects the
+    experiment of a record."""
     from lsmm_gui.study.in_time import Simulation
 
     labels, figures = result.model.labels, result.record

@@ -86,7 +86,8 @@ class Document(QObject):
 
     @property
     def before_wish(self) -> Settings | None:
-        """The settings from before the latest step, while that step may still raise the order."""
+        """The settings from before the latest edit, if that added a point or a locked pole for which the
+        order may still be raised. Otherwise None."""
         is_open = self._wish and self._wish[1] == self.settings and not self.dragging
         return self._wish[0] if self._wish and is_open else None
 
@@ -117,8 +118,8 @@ class Document(QObject):
         self.changed.emit()
 
     def grow(self, settings: Settings) -> None:
-        """Replace the settings by these of a higher order, within the latest step of undo, and announce
-        that."""
+        """Adopt these settings, whose order was raised automatically, and tell the user. The change joins the
+        latest step of undo."""
         self.study, self._wish = replace(self.study, settings=settings), None
         self.changed.emit()
         self.announced.emit(self.growth)
@@ -149,7 +150,8 @@ class Document(QObject):
         self.changed.emit()
 
     def drag(self, settings: Settings) -> None:
-        """Show settings that are still moving. `drop` makes one step of the whole movement."""
+        """Apply settings in the middle of a mouse drag, without a step of undo. `drop` then records the whole
+        drag as one step."""
         if settings != self.settings:
             self._before_drag = self._before_drag or self.study
             self.study = replace(self.study, settings=settings)

@@ -69,7 +69,8 @@ def automatic_points(settings: Settings, result: Result | None) -> tuple[Point, 
 
 
 def make_editable(settings: Settings, result: Result | None) -> Settings:
-    """Turn the automatic points into the user's own, keeping their rows and the objective."""
+    """Copy the result's automatic interpolation points into the settings as the user's own, and switch
+    automatic points off. Their rows in the table and the objective stay the same."""
     taken = {point.s for point in settings.points}
     if not (automatic := automatic_points(settings, result)):
         return settings
@@ -91,8 +92,8 @@ def add_points(settings: Settings, values: Iterable[complex]) -> Settings:
 
 
 def with_automatic(settings: Settings, result: Result | None, automatic: bool) -> Settings:
-    """Switch automatic points on or off. A given Δ belongs to given points, so switching them on keeps its
-    poles as the user's own and drops Δ."""
+    """Switch automatic interpolation points on or off. A Δ from the user is valid only for fixed points, so
+    switching them on replaces it by the poles that it gave."""
     if automatic and settings.strategy == "delta":
         settings = with_strategy(settings, result, "custom")
     return replace(settings, automatic=automatic)
@@ -238,7 +239,8 @@ def with_strategy(settings: Settings, result: Result | None, strategy: Strategy)
 
 
 def with_delta(settings: Settings, result: Result | None, delta: Iterable[float]) -> Settings:
-    """Take the poles from S − ΔL, starting with the eigenvalues nearest to the present ones."""
+    """Return settings whose poles are eigenvalues of S − ΔL for this `delta`, those nearest to the present
+    poles. Automatic points become the user's own, and a fixed order replaces any tolerance."""
     poles = settings.poles if settings.strategy == "delta" else reduced_poles(settings, result)
     return replace(
         make_editable(settings, result),
@@ -252,7 +254,8 @@ def with_delta(settings: Settings, result: Result | None, delta: Iterable[float]
 
 
 def with_ports(settings: Settings, **ports: Any) -> Settings:
-    """Give a structure other `forces` or `sensors`. A choice among the former channels no longer holds."""
+    """Return the settings with a structure's `forces` or `sensors` replaced. If they differ, the selection of
+    inputs and outputs is reset."""
     changed = replace(settings, **ports)
     return settings if changed == settings else replace(changed, channel=None, outputs=(), inputs=())
 

@@ -36,9 +36,11 @@ def offered_fields(system: System, settings: Settings, channels: Channels) -> se
 
 
 def options_in_use(system: System, settings: Settings, opened_with: Settings | None) -> set[str]:
-    """Return the options that a plain reduction folds away, but that matter to this one.
+    """Return the names of the advanced settings that are in use, and so should be shown although they are
+    normally folded away.
 
-    A switch counts if it is not as the model opens by default. A network always shows its passivity.
+    A switch counts if it differs from `opened_with` or, without that, from the model's defaults. A network
+    always shows its passivity.
     """
     usual = opened_with or kind_of(system).initial_settings(system)
     switches = "match_dc", "feedthrough", "scale_channels", "limit_outside"

@@ -32,7 +32,8 @@ def is_used(settings: Settings, field: str) -> bool:
 
 
 def maker_job(settings: Settings) -> Job | None:
-    """Return the job that makes the model without fitting poles, if one is asked for."""
+    """Return the job in these settings that builds the reduced model by its own method, without fitting
+    poles, or None if there is none."""
     return next((job for job in asked_jobs(settings) if not job.fits_poles), None)
 
 

@@ -28,7 +28,8 @@ def named_nodes(structure: Structure, settings: Settings, field: str) -> Array:
 
 
 def with_ports_at(structure: Structure, settings: Settings, field: str, names: Sequence[str]) -> Settings:
-    """Add forces or sensors at these degrees of freedom or, if all of them have one, take those away."""
+    """Toggle the forces or sensors, as `field` says, at the degrees of freedom in `names`. Add the missing
+    ones or, if none is missing, remove them all."""
     picked = {row_of(structure, name): name for name in names}
     rows = {entry: set(_rows(structure, entry, field)) for entry in getattr(settings, field)}
     if new := [name for row, name in picked.items() if not any(row in own for own in rows.values())]:

@@ -39,7 +39,8 @@ _OFF_AXIS = "Too few of the points lie on the frequency axis. Tick Automatic, an
 
 
 def is_editable(settings: Settings, result: Result | None) -> bool:
-    """Tell whether Δ can be changed as it stands. Otherwise it takes a `small_problem` first."""
+    """Tell whether the user can edit Δ, the vector that places the poles, with these settings. It takes one
+    channel and few enough points, none of them automatic. `small_problem` makes such settings."""
     if settings.strategy == "delta":
         return True
     if settings.automatic or result is None or result.model.shape != (1, 1):
@@ -64,8 +65,9 @@ def entry_names(moments: Iterable[tuple[complex, int, bool]], display: Display) 
 
 
 def small_problem(settings: Settings, result: Result, channel: Channel, is_measured: bool) -> Settings:
-    """Return settings for one channel with a Δ of about 2r entries, which give the same poles and a
-    similar error."""
+    """Return settings with so few interpolation points that Δ can be edited by hand: about twice as many
+    entries as the model's order. They give the poles of `result`, and a similar error in `channel`.
+    `is_measured` says that the system is known only at samples."""
     from lsmm_gui.reduction.moments.few_points import choose_points, spare_eigenvalues
     from lsmm_gui.reduction.moments.signal_generator import SignalGenerator
 
@@ -125,10 +127,11 @@ def small_problem(settings: Settings, result: Result, channel: Channel, is_measu
 
 
 def _measure(settings: Settings, result: Result, channel: Channel, is_measured: bool) -> Array:
-    """Weight each condition in the distance between two models. Those that are not plain points get 0.
+    """Return a weight for each interpolation condition, for the squared distance between two models in
+    `channel`. Only unpinned values at frequencies above 0 count, and the other conditions get 0.
 
-    One half stands for the H2 error. In the other all points count alike, which stands for the peak error,
-    since automatic points crowd around every resonance.
+    The weight sums a quadrature weight, for the H2 error, and a uniform one. The latter stands for the peak
+    error, since automatic points crowd around every resonance. A stable loop adds a term for its own error.
     """
     conditions = result.fit.conditions
     usable = (conditions.orders == 0) & (conditions.s.real == 0) & (conditions.copies == 2)
@@ -184,13 +187,15 @@ class Placement:
 
     @property
     def holds_poles(self) -> bool:
-        """Whether Δ gives the model's poles back. Rounding the paper's own Δ makes some of them unstable."""
+        """Whether the computed eigenvalues of S − ΔL still match the model's poles. They may not: with the
+        paper's own Δ, rounding errors make some of them unstable."""
         found = self.eigenvalues[: len(self.poles)]
         distances = np.abs(self.conditions.z[:, None] - self.poles).min(axis=0)
         return bool(np.all(np.abs(found - self.poles) <= _HELD * distances))
 
     def made_robust(self, sample_time: float) -> Settings:
-        """Find a Δ for the same poles that rounding does not spoil, by moving the other eigenvalues."""
+        """Return settings whose Δ gives the same poles in spite of rounding errors. If the present Δ does
+        not, the eigenvalues of S − ΔL that the model leaves out are moved."""
         from lsmm_gui.reduction.moments.few_points import spare_eigenvalues
 
         s = self.conditions.s
@@ -246,7 +251,9 @@ class Placement:
 
 
 def move_pole(settings: Settings, result: Result | None, old: complex, new: complex) -> Settings:
-    """Put one pole elsewhere. A given Δ follows it, and so does a lock. Otherwise the others stay put."""
+    """Return the settings with the reduced model's pole `old` moved to `new`. If Δ places the poles, it is
+    recomputed, and if the pole is locked, the lock moves. Otherwise all other poles are fixed where they
+    are."""
     placement = Placement.of(settings, result) if settings.strategy == "delta" else None
     if placement and bool(old.imag) == bool(new.imag):
         return placement.with_pole(old, upper_half(new))

@@ -21,7 +21,8 @@ class Allowance(Overlay):
         self.curve.setZValue(-1)
 
     def _headline(self) -> str:
-        """Return the headline's text if it is the plain peak error of the final model."""
+        """Return the text of the final model's main error figure if that is the unweighted peak error, and
+        otherwise an empty string."""
         result = self.engine.final
         if not (result and self.plot.is_steerable and result.errors.weighted is None):
             return ""

@@ -24,7 +24,8 @@ class BodeCurves(Plot):
 
     @property
     def is_steerable(self) -> bool:
-        """Whether points, a band and a weight apply. A record is fitted in time, and takes none."""
+        """Whether the user can set interpolation points, a band and a weight for this model. A time record
+        takes none, since it is fitted in the time domain."""
         return self.document.kind.takes("points") and not self.engine.lacks_ports
 
     def channels(self) -> list[Channel | None]:

@@ -48,7 +48,8 @@ class UncertaintyBand(Overlay):
         self.gain, self.phase = (Ribbon(self.canvas.plots[row]) for row in (MAGNITUDE, PHASE))
 
     def _margins(self) -> tuple[Array, Array, Array] | None:
-        """Give the frequencies, and the margins of the gain and the phase of the channel in view."""
+        """Return the frequencies and the uncertainty of the identified model's gain and phase at each, for
+        the channel in view. Return None if there is no current estimate."""
         result = self.engine.result
         found = result.record.uncertainty if result and result.record else None
         if not (found and self.plot.channel) or self.engine.outdated:

@@ -64,7 +64,8 @@ class WeightHandles(Overlay):
 
     @property
     def _is_shown(self) -> bool:
-        """Whether there is a weight or, on the screen, the Goal panel offers one."""
+        """Whether the frequency weight's curve is drawn: if a weight is set, or if the Goal panel's options
+        are unfolded and offer one. An exported picture shows only a weight that is set."""
         plot = self.plot
         is_offered = (
             "options" in self.display.unfolded and not plot.printing and plot.document.takes("weight_curve")
@@ -179,7 +180,8 @@ class WeightHandles(Overlay):
         self._held = None
 
     def _drag_line(self, index: int, x: float, y: float) -> None:
-        """Pull a bump out of the curve, between two corners that keep the rest of it where it is."""
+        """Drag the weight's curve, grabbed at its sample `index`, to (x, y). The first move adds a corner
+        there, and one on each side unless there is one nearby, so that the rest of the curve stays put."""
         if self._held is None and index < len(self.line.x):
             (low, high), grabbed = self.canvas.box.viewRange()[0], float(self.line.x[index])
             middle, reach = self.plot.axis.rounded(grabbed, self.pixel), _BUMP * (high - low)
