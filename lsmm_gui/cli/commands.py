@@ -62,7 +62,10 @@ def run_command(flags: Namespace) -> None:
 
 
 def _study(flags: Namespace, options: ReadOptions, progress: Progress) -> tuple[Study, list[str]]:
-    """Open the model or the study. With --model, also say which of the study's settings no longer fit."""
+    """Open the file as a study, and return it with any warnings.
+
+    With --model, that model replaces the study's own, and the warnings name the settings that no longer fit.
+    """
     if (source := getattr(flags, "variant", None)) is None:
         return open_study(Origin(flags.model, flags.variable, options)), []
     if not is_study(flags.model):
@@ -187,7 +190,11 @@ def _check_targets(
     reduced: System | None = None,
     settings: Settings | None = None,
 ) -> None:
-    """Refuse now what would otherwise fail after the computation. Model formats are for `reduced`."""
+    """Refuse output files with an unknown suffix or a missing folder, or that would overwrite an input.
+
+    This fails before the computation instead of after it. `suffixes` are always allowed. If the model to be
+    reduced is given as `reduced`, so are the formats that can hold it.
+    """
     form, discretised = (asked_form(settings), bool(settings.discretise)) if settings else (None, False)
     for file in map(Path, files):
         if reduced and is_model_format(file, form):

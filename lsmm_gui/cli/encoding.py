@@ -34,7 +34,10 @@ _EXPONENT = re.compile("[⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻]+")
 
 
 def spell_out_symbols(stream: io.TextIOWrapper) -> None:
-    """Make a stream write "nu-gap" for "ν-gap" if it has no ν. Its encoding stays what its reader expects."""
+    """Make a stream spell out the symbols that its encoding lacks, as in "nu-gap" for "ν-gap".
+
+    The encoding is not changed, as the program that reads the stream expects it.
+    """
     codecs.register_error(_HANDLER, _spelled)
     stream.reconfigure(errors=_HANDLER)
 

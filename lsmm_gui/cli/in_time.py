@@ -65,7 +65,11 @@ def _hidden_peak(simulation: Simulation) -> Iterator[str]:
 
 
 def write_table(result: Result, session: Session, progress: Progress, path: Path) -> None:
-    """Write the table of the result's form, or else a record beside its fit, or else both responses."""
+    """Write a result as a CSV table, whose content depends on the kind of result.
+
+    A model with a table format, such as an RC network, is exported. A fit to a time record is written beside
+    the recorded samples. Otherwise the table holds the full and the reduced frequency response.
+    """
     if is_model_format(path, form_of(result)):
         export_model(result, path)
     elif result.record:

@@ -111,7 +111,11 @@ def _mode_rows(report: Report) -> Rows:
 
 
 def result_rows(result: Result, report: Report, family: Sequence[Result]) -> list[tuple[str, str]]:
-    """List the rows of `lsmm reduce`: the main figures, the model, the minor figures, and any family."""
+    """List the (label, text) rows that `lsmm reduce` prints.
+
+    The main figures come first, then the full and the reduced model, and then the minor figures. Last is a
+    row for each result in `family`, which holds the reductions to other orders.
+    """
     figures = figures_of(result)
     if report["nu_gap"] is not None:
         figures.append(gap_figure(report["nu_gap"]))

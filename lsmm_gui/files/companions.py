@@ -15,7 +15,10 @@ _HEAD_BYTES = 400
 
 
 def replacement_warning(companions: Iterable[Path]) -> str:
-    """Write a warning that names the user's own files among `companions` and their backups, or return ""."""
+    """Return a warning that an export will overwrite files that LSMM did not write, or "" if it will not.
+
+    `companions` are the extra files of the export, such as a C header. The warning names their backups too.
+    """
     copies = _copies(companions)
     if not copies:
         return ""

@@ -32,7 +32,10 @@ _TAKEN_IN_MATLAB = re.compile(
 
 
 def model_formats(model: System, form: type[Form] | None = None) -> dict[str, str]:
-    """Return {suffix: description} of the formats that can hold this model, or its `form`."""
+    """Return {suffix: description} of the file formats to which this model can be exported.
+
+    `form` is the special form of the reduced model, if any, such as an RC network or a superelement.
+    """
     return {suffix: writer.name for suffix, writer in writers_for(model, form).items()}
 
 

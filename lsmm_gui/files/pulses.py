@@ -38,7 +38,10 @@ class Pulses:
         return Pulses(width, period, count, tuple(heights))
 
     def signal(self) -> Attachment:
-        """Make the value for `Settings.signal`. Its jumps stay jumps if the inputs are interpolated."""
+        """Tabulate the pulse train for `Settings.signal`, with a column of times and one for each input.
+
+        The time of each edge is listed twice, so that it stays a jump if the inputs are interpolated.
+        """
         if not 0 < self.width < self.period < math.inf:
             raise LsmmError("The width of a pulse must be above 0, and shorter than the period.", "signal")
         if not (1 <= self.count <= _MOST_PULSES and float(self.count).is_integer()):

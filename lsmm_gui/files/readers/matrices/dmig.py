@@ -73,7 +73,10 @@ def read_dmig(text: str) -> Export:
 
 
 def _add(cards: _Cards, fields: list[bytes], punched: bytes) -> None:
-    """Add one card, either the header or a column, to those of its matrix."""
+    """Add the fields of one DMIG card, either the header or a column, to the `cards` of its matrix.
+
+    If `punched` is not empty, it is the raw text of the column's entries, which is stored to be parsed later.
+    """
     if fields[0] == b"0":
         if cards.form or any(fields[7:]):
             raise damaged(_KIND, "a matrix has two header cards, or entries on its header card")

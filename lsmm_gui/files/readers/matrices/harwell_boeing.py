@@ -31,7 +31,10 @@ def is_harwell_boeing(text: str) -> bool:
 
 
 def read_harwell_boeing(name: str, text: str, triangle: str | None) -> Export:
-    """Read the matrix under `name`, with any load vectors. `triangle` is that of `ReadOptions`."""
+    """Parse a Harwell-Boeing file into a sparse matrix called `name`, and any load vectors.
+
+    The stored triangle of a symmetric or skew-symmetric matrix is completed, unless `triangle` is "keep".
+    """
     from scipy.sparse import csc_array
 
     header = _HEADER.match(text)

@@ -27,7 +27,10 @@ def is_matrix_market(text: str) -> bool:
 
 
 def read_matrix_market(text: str, triangle: str | None = None) -> Matrix:
-    """Read a sparse or dense matrix, after checking every line. `triangle` is that of `ReadOptions`."""
+    """Parse a Matrix Market file into a sparse or dense matrix, after checking every line.
+
+    The stored triangle of a symmetric matrix is mirrored, unless `triangle` is "keep".
+    """
     from scipy.io import mmread
 
     header = re.match(r"\s*%%?\w+[ \t]+(.*)\n(?:\s*+%.*\n)*+\s*+(.*)\n?", text)

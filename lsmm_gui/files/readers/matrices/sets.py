@@ -97,9 +97,10 @@ def _by_role(options: ReadOptions, files: dict[str, Path]) -> ReadOptions:
 def _add_map(
     file: Path, variables: dict[str, Any], findings: _Findings, thermal: bool, options: ReadOptions
 ) -> None:
-    """Read the node map into `variables`.
+    """Read the file that gives the node and the direction of each matrix row, and store that in `variables`.
 
-    A fault in it is only noted, unless the file's ending shows that it is meant as a map.
+    A fault in the file only adds a note to `findings`, unless its ending (.dof or .mapping) shows that it is
+    meant as a node map.
     """
     try:
         with _errors_naming(file):
@@ -121,7 +122,7 @@ def _models(
     options: ReadOptions,
     own_notes: Callable[[Candidate], list[str]] | None = None,
 ) -> Contents:
-    """Search the variables for models, and add the findings to each.
+    """Search the variables for models, and add to each the notes in `findings` from reading the files.
 
     `own_notes` returns the notes on which files a model uses and which it does not.
     """

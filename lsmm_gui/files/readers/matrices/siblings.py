@@ -88,7 +88,11 @@ def matrix_set(path: Path) -> dict[str, Path]:
 
 
 def left_out(members: dict[str, Path]) -> list[Path]:
-    """List the files that are named like the members of a set, but whose letter or word has no role in it."""
+    """List the unused files beside a set of matrix files, whose names differ only in the matrix's letter or
+    word.
+
+    For example, rail.X.mtx is listed if `members` holds rail.A.mtx and rail.B.mtx.
+    """
     names = [file.name for role, file in members.items() if role != MAP]
     start, end = shared_start(names), shared_start([name[::-1] for name in names])[::-1]
     letters = "[a-z]" if all(name[len(start) :][:1].islower() for name in names) else "[A-Z]"

@@ -36,9 +36,10 @@ def is_half(matrix: Matrix) -> bool:
 
 
 def as_declared(matrix: Matrix, name: str, symmetric: bool, triangle: str | None) -> tuple[Matrix, list[str]]:
-    """Complete a sparse matrix if its file declares it symmetric, and return it with any notes.
+    """Mirror the entries of a sparse matrix that its file declares `symmetric`. Return it with any notes.
 
-    The user's choice `triangle` overrides the declaration.
+    The user's choice `triangle`, "mirror" or "keep", overrides the declaration. A symmetric matrix whose two
+    triangles disagree is refused.
     """
     if matrix.shape[0] != matrix.shape[1] or triangle == "keep":
         return matrix, []

@@ -56,9 +56,11 @@ class Pattern:
 
 
 def patterns(name: str, roles: Iterable[str]) -> Iterator[Pattern]:
-    """Yield every way to split a name around one of `roles`, in any letter case.
+    """Yield every way to split a variable's name into a prefix, one of `roles` and a suffix, in any letter
+    case.
 
-    A role must begin a word of the name. A role of several letters may instead end a word.
+    For the role A, `sys_Ad` splits into `sys_`, `A` and `d`. A role must begin a word of the name. A role of
+    several letters may instead end a word.
     """
     scope, dot, last = name.rpartition(".")
     for role in roles:
@@ -78,9 +80,10 @@ class Index:
             self.spellings.setdefault(name.lower(), []).append(name)
 
     def find(self, pattern: Pattern, *roles: str) -> str | None:
-        """Return the name of the variable that matches the pattern with one of `roles`, or None.
+        """Return the name of the variable that is spelled like `pattern` but with one of `roles`, or None.
 
-        Earlier roles are preferred, and then the letter case of the pattern's own role.
+        For example, the pattern of Ad and the role B find Bd. Earlier roles are preferred, and then the
+        letter case of the pattern's own role.
         """
         for role in roles:
             found = self.spellings.get(pattern.spelled(role).lower(), [])

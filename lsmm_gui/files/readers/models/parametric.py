@@ -17,10 +17,11 @@ _MOST_SPELLED = 12
 def term_cells(
     values: dict[str, Any], index: Index, forms: Iterable[dict[str, tuple[str, ...]]]
 ) -> dict[str, list[str]]:
-    """Find the cells that hold the terms of one matrix, and map each cell's name to the names of its members.
+    """Find the cell arrays that hold the terms of a parametric matrix, as in A = c1 A{1} + c2 A{2}.
 
-    Each of `forms` maps roles to the names that they go by, and its first two roles are required. If all the
-    cells of a model have the same length, they hold that many separate models and are left out.
+    Return {name of a cell: names of its members}. Each of `forms` maps the matrices of one kind of model to
+    the names that they go by, and its first two are required. If all the cells of a model have the same
+    length, they hold that many separate models and are left out.
     """
     counts = {name: value.size for name, value in values.items() if _holds_terms(value)}
     cells: dict[str, list[str]] = {}
@@ -51,7 +52,7 @@ def with_first_terms(values: dict[str, Any], cells: dict[str, list[str]]) -> dic
 
 
 def with_terms(recipe: Recipe, cells: dict[str, list[str]]) -> Recipe:
-    """Replace each cell of terms in a recipe by the sum of its members."""
+    """Return the recipe with each name in `cells` replaced by the sum of its members, such as A{1}+A{2}."""
     names, terms = {}, {}
     for role, name in recipe.names.items():
         if len(members := cells.get(name, [name])) > 1:

@@ -74,7 +74,8 @@ class Parts:
         return parse_terms(self.names[role], self.values)
 
     def value(self, role: str) -> Any:
-        """Return the value of a role. If the role is a sum of variables, evaluate that sum."""
+        """Return the value of the variable that serves as `role`, such as A or K. A sum of variables is
+        evaluated."""
         if (name := self.names[role]) in self.values:
             return self.values[name]
         matrices = [(x.coefficient, self.numeric(x.name), x.transposed) for x in self.terms(role)]
@@ -108,7 +109,11 @@ class Parts:
         return matrix
 
     def output(self, B: Matrix, n: int) -> Matrix:
-        """Return the output matrix. If the model has none, use a plain C in the same struct, or else Bᵀ."""
+        """Return the model's output matrix C, for `n` states.
+
+        If it has none of its own, use a variable called just C in the same struct, or else Bᵀ, and note that
+        guess.
+        """
         shared = self.index.find(self.pattern.bare, "C")
         may_share = "C" not in self.names and self.recipe.form == "state space" and not self.recipe.assigned
         if may_share and shared and shape_of(self.values[shared])[1:] == (n,):

@@ -178,7 +178,10 @@ def _named_recipes(values: dict[str, Any], index: Index) -> Iterator[Recipe]:
 
 
 def _is_superelement(pattern: Pattern, values: dict[str, Any]) -> bool:
-    """Tell whether M and K come from a superelement exported by LSMM, whose B, C and D belong to its A."""
+    """Tell whether the M and K named by `pattern` belong to a superelement that LSMM exported.
+
+    Such a file also holds a state-space model, so its B, C and D go with A and not with M and K.
+    """
     return all(pattern.scope + name in values for name in ("A", "V", "row_names"))
 
 
@@ -273,9 +276,10 @@ def _cell_recipes(values: dict[str, Any]) -> Iterator[Recipe]:
 def _assigned_recipes(
     assigned: dict[str, str], found: list[Recipe], values: dict[str, Any], index: Index
 ) -> list[Recipe]:
-    """Return the recipes that follow from the roles that the user assigned.
+    """Return the recipes for the variables that the user assigned with --matrices, given as {role: variable}.
 
-    If these make a whole model, that is the only recipe. Otherwise they correct the recipes in `found`.
+    If these make a whole model, that is the only recipe. Otherwise they replace those matrices in the recipes
+    that were `found` by name.
     """
     for name in assigned.values():
         if not parse_terms(name, values):
@@ -311,6 +315,9 @@ def _assigned_recipes(
 
 
 def _pattern_of(text: str, words: tuple[str, ...], values: dict[str, Any]) -> Pattern:
-    """Return the name pattern of the first variable in the sum `text`, whose role goes by one of `words`."""
+    """Split the name of the first variable in the sum `text` into a prefix, one of `words` and a suffix.
+
+    If the name contains none of `words`, it is left whole.
+    """
     name = parse_terms(text, values)[0].name
     return next(patterns(name, words), Pattern.whole(name))

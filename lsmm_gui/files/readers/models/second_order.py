@@ -66,7 +66,8 @@ def structure(parts: Parts) -> Structure:
 
 
 def _has_another_use(parts: Parts, role: str, M: Matrix, K: Matrix) -> bool:
-    """Tell whether the variable of a role is something else that happens to have the same letter.
+    """Tell whether the variable found for `role`, such as D or F, has that letter by chance and is no part of
+    the structure.
 
     Examples are a scalar parameter, a vector of frequencies called f, and the D of [V, D] = eig(K, M).
     """
@@ -120,9 +121,10 @@ def _is_mechss(parts: Parts, n: int) -> bool:
 
 
 def _damping_role(parts: Parts, n: int) -> str | None:
-    """Return the role that holds the damping matrix, or None.
+    """Decide which of a structure's matrices is the damping, and return its key in `parts.names`, or None.
 
-    It is the first of damping, E, D, C and B that has the size of K and no more likely use.
+    It is the first of "damping", E, D, C and B that has the size of K and is not more likely an input or
+    output matrix.
     """
     names, assigned = parts.names, parts.recipe.assigned
     for role in "ED":

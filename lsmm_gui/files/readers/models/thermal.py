@@ -37,9 +37,11 @@ def is_thermal(recipe: Recipe, values: dict[str, Any], index: Index) -> bool:
 
 
 def assigned_roles(assigned: dict[str, str], values: dict[str, Any]) -> dict[str, str] | None:
-    """Translate the user's assignments into the roles of a thermal model, or return None.
+    """Translate the user's --matrices into the variables for a thermal model's conductivity "K" and
+    "capacity".
 
-    The accepted assignments are A=-K with E=C, and K with C and perhaps B.
+    The user may assign A and E, where A is −K and E is the capacity, or K and C with perhaps B. Return None
+    for any other assignment.
     """
     if assigned.keys() == {"A", "E"}:
         return {"K": _negated(assigned["A"], values), "capacity": assigned["E"]}

@@ -91,7 +91,11 @@ def delays(parts: Parts, sample_time: float) -> dict[str, Array]:
 
 
 def _first_scalar(parts: Parts, patterns: list[Pattern], *roles: str) -> tuple[str, float] | None:
-    """Return the name and value of the first real scalar that matches a pattern and a role, or None."""
+    """Find a real scalar variable called one of `roles`, such as Ts, with the prefix and suffix of one of
+    `patterns`.
+
+    Return the name and the value of the first, which then counts as used, or None.
+    """
     names = (parts.index.find(pattern, role) for pattern in patterns for role in roles)
     for name in filter(None, names):
         if isinstance(parts.values[name], Instance):

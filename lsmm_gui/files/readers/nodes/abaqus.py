@@ -94,7 +94,8 @@ def _heading(line: str) -> tuple[str, dict[str, str]]:
 
 
 def _members(sets: dict[str, list[int]], name: str) -> list[int]:
-    """Return the set of this name, in any letter case. One that is new starts empty."""
+    """Return the list of nodes in the node set `name`, in any letter case. Add an empty set if there is
+    none."""
     return sets.setdefault(next((x for x in sets if x.upper() == name.upper()), name), [])
 
 

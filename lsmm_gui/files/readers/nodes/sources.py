@@ -45,9 +45,10 @@ def read_nodes(path: Path) -> Nodes:
 
 
 def with_nodes_from(system: System, path: Path, proof: bool = False) -> Structure:
-    """Add the nodes in a file to a structure. Raise `LsmmError` if they cannot be read or do not match.
+    """Return the structure with node coordinates from a file. Raise `LsmmError` if they are unreadable or do
+    not match it.
 
-    With `proof`, the matrices must confirm the coordinates, and not merely allow them.
+    With `proof`, the matrices must confirm the coordinates. Otherwise they need only not contradict them.
     """
     if not isinstance(system, Structure):
         raise LsmmError("Only a structure given by M and K has nodes. Leave them out.", "nodes")

@@ -129,7 +129,10 @@ def _assumed_times(series: Series, options: ReadOptions) -> list[str]:
 
 
 def _question(series: Series, roles: Roles, options: ReadOptions) -> str:
-    """Write a request for the missing flags if the reading is only a guess. Otherwise return ""."""
+    """Return a message that asks the user to confirm how a record is read, with the likeliest flags.
+
+    It is "" unless the sample time or the meaning of the columns had to be guessed.
+    """
     likely = _with_columns(series, roles, _with_defaults(series, options))
     flags = flags_of(likely, "record_inputs", "record_outputs", "sample_time")
     told = options.record_inputs or options.record_outputs or options.record_time or likely.record_impulse
@@ -159,9 +162,10 @@ def _question(series: Series, roles: Roles, options: ReadOptions) -> str:
 
 
 def _samples(series: Series, roles: Roles, options: ReadOptions) -> tuple[Array, Series, Array]:
-    """Return the times, the rows, and the outputs in the user's scale, all within the span.
+    """Cut a series to the time span in `options`, and return its times, the cut series and its outputs.
 
-    Rows at either end that hold nothing but a time are left out, as oscilloscopes write some.
+    The user's offset and scale are applied to the outputs. Rows at either end that hold nothing but a time
+    are left out, as oscilloscopes write some.
     """
     series.require_common_times([*roles.inputs, *roles.outputs], options)
     time, (start, end) = series.seconds(options), options.span()

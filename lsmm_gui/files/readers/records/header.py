@@ -53,7 +53,8 @@ def key_kind(key: str) -> str | None:
 
 
 def read_header(rows: Sequence[Sequence[str]], decimal_comma: bool) -> Header:
-    """Collect the settings from the cells of the lines that are not samples."""
+    """Parse an instrument's header rows into its time steps, start time, x-axis label, and channel names and
+    units."""
     header, starts = Header(), []
     rates: dict[int, float] = {}
     for kind, key, column, text in _settings(rows):

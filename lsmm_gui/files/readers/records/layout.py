@@ -24,9 +24,10 @@ class Block(NamedTuple):
 
 
 def without_settings(sheet: Sheet) -> tuple[Sheet, list[Block]]:
-    """Return the sheet with its settings blanked out, and those settings as blocks.
+    """Separate an instrument's header entries, such as "Sample Rate, 1000", from the samples in a sheet.
 
-    A file of several segments has one block for each segment.
+    Return the sheet with those entries blanked out, and the entries in blocks, one for each segment of the
+    file.
     """
     if not (usual := _usual_layout(sheet)):
         return sheet, [Block(0, [])]
@@ -97,15 +98,22 @@ def _cells(sheet: Sheet, at: int) -> list[str]:
 def _is_damaged_sample(
     cells: list[str], row: list[complex | None], above: list[complex | None], usual: tuple[bool, ...]
 ) -> bool:
-    """Tell whether a line is the first sample under the headings, with text in place of its first number."""
+    """Tell whether a line that begins with text is a corrupt first row of data, rather than part of the
+    header.
+
+    It is if the row `above` holds headings, the text is no known key, and the other numbers stand in the
+    `usual` columns.
+    """
     is_under_headings = len(above) >= len(usual) > 1 and not _has_numbers(above)
     is_known = key_kind(cells[0]) or names_a_time(cells[0]) or names_an_abscissa(cells[0])
     return is_under_headings and _layout(row)[1:] == usual[1:] and not is_known
 
 
 def _is_setting(cells: list[str], row: list[complex | None], width: int) -> bool:
-    """Tell whether a line is a key with its value, and not headings such as an oscilloscope's channel
-    numbers."""
+    """Tell whether a line is a header entry, such as "Sample Rate, 1000", rather than the column headings.
+
+    Headings may be numbers too, as an oscilloscope's channels are. `width` is the number of columns of data.
+    """
     if len(cells) < 2:
         return bool(cells and key_kind(re.split("[:=]", cells[0])[0]) in ("step", "rate"))
     if _STAMP.match(cells[1]) or key_kind(cells[0]) in ("axis", "unit"):

@@ -129,7 +129,10 @@ def _seconds(value: Any) -> Array | None:
 
 
 def _row_times(stored: Any, most: int, table: dict[str, Any]) -> Array | None:
-    """Return a timetable's times, which are listed, or given by their origin and their rate."""
+    """Return the row times of a MATLAB timetable in seconds, or None if they cannot be read.
+
+    `stored` lists them, or gives their origin and sample rate. In that case at most `most` rows are accepted.
+    """
     if not isinstance(stored, dict):
         return _seconds(stored)
     fields = fields_of(stored)

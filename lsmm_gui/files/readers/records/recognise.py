@@ -226,9 +226,10 @@ def _looks_timed(series: Series) -> bool:
 def _contents(
     path: Path, named: dict[str, list[Series]], options: ReadOptions, decode: Decode, has_favourite: bool
 ) -> Contents:
-    """Build the candidates for all the records in a file.
+    """Build the candidate models for the time records of a file, which `named` gives as {name: its runs}.
 
-    With `has_favourite`, the first is used unless the user chooses another.
+    The runs in the files of --record-more are added to each. With `has_favourite`, the first record is opened
+    unless the user chooses another.
     """
     files = [
         _locate_further_file(path, name.strip())

@@ -158,7 +158,10 @@ def _drawn_currents(series: Series, inputs: list[int]) -> list[int]:
 
 
 def _stem(quantity: re.Pattern[str], name: str) -> str:
-    """Reduce V(in), Vin and "in voltage" to "in"."""
+    """Strip the word for a `quantity`, and any punctuation, from a column's lower-case name.
+
+    For voltage, "v(in)", "vin" and "in voltage" all give "in".
+    """
     return re.sub(r"\W", "", quantity.sub("", name))
 
 
@@ -171,7 +174,11 @@ def _names_a_cause(words: str) -> bool:
 def _likely_inputs(
     series: Series, rest: list[int], words: list[str], needs_output: bool
 ) -> tuple[list[int], bool]:
-    """Guess the inputs among the columns `rest`, and also return whether the headings support the guess."""
+    """Guess which of the columns `rest` are inputs. Return them, and whether the headings support the guess.
+
+    `words` holds each column's heading in lower case. With `needs_output`, at least one column is left as an
+    output.
+    """
     named = [at for at in rest if _INPUT.search(words[at]) and not _OUTPUT.search(words[at])]
     causes = [at for at in rest if _names_a_cause(words[at])]
     switched = [at for at in rest if is_switched(series.values[:, at])]

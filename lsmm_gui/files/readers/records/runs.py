@@ -48,9 +48,11 @@ def runs_of(series: Series, options: ReadOptions) -> list[Series]:
 def candidates_of(
     name: str, runs: list[Series], further: list[tuple[str, Series]], options: ReadOptions
 ) -> list[Candidate]:
-    """Build a candidate for each run. If they have recorded inputs, one for all runs together comes first.
+    """Build a candidate record for each run, preceded by one that joins all runs if their inputs were
+    recorded.
 
-    The runs of a stepped parameter are not joined. `name` is blank if the file holds nothing else.
+    The runs of a parameter sweep are not joined. `further` has the named runs of other files, which are added
+    to each candidate. `name` is blank if the file holds nothing else.
     """
     if len(runs) == 1:
         return [_candidate(name or "record", runs[0], further, options)]

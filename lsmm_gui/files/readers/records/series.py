@@ -149,12 +149,14 @@ class Series:
 
     @property
     def is_timed(self) -> bool:
-        """Whether the file itself says that its rows are times."""
+        """Whether the file states the times of its rows, by a column headed as time or apart from the
+        columns."""
         return self.times is not None or self.named_time is not None
 
     @property
     def unnamed_times(self) -> list[int]:
-        """The columns that could be times by their numbers: the first if it rises, and any even ones."""
+        """The columns whose values look like times: the first if it rises, or else all that rise in equal
+        steps."""
         filled = self.filled if self.inputs is None else []
         first = [at for at in filled[:1] if is_rising(self.values[:, at])]
         return first or [at for at in filled if is_even(self.values[:, at])]

@@ -93,7 +93,8 @@ def _symbol(unit: str) -> str:
 
 
 def _is_a_sweep(series: Series, header: Header) -> bool:
-    """Tell whether the file speaks of frequencies, so that its other settings are not those of a record."""
+    """Tell whether the header's x-axis label, or else the column headings, show a frequency sweep and not a
+    time record."""
     if header.axis:
         return not header.is_time
     kinds = {kind_of(title) for title in series.titles}
@@ -145,7 +146,11 @@ def _is_steady(column: Array) -> bool:
 
 
 def _per_channel(stated: dict[int, str] | dict[int, float], series: Series) -> dict[int, int]:
-    """Map each channel to the column of its setting, which stands above it or to its left."""
+    """Match the header's values, such as units, to the data columns. Return {data column: key in `stated`}.
+
+    `stated` is keyed by the column that each value is in. A value belongs to the first signal at or to the
+    right of that column.
+    """
     channels = [at for at in series.filled if not names_a_time(series.titles[at])]
     channels = [at for at in channels if not is_counting(series.values[:, at])]
     places = np.searchsorted(channels, sorted(stated))
@@ -153,7 +158,8 @@ def _per_channel(stated: dict[int, str] | dict[int, float], series: Series) -> d
 
 
 def _with_names(series: Series, header: Header) -> Series:
-    """Add the names and units that stand among the settings."""
+    """Return the series with the channel names and units from the instrument's header put into its column
+    titles."""
     titles = list(series.titles)
     for channel, at in _per_channel(header.names, series).items():
         if _UNIT_WORD.fullmatch(unit := titles[channel]):
@@ -165,7 +171,8 @@ def _with_names(series: Series, header: Header) -> Series:
 
 
 def _with_stated_times(series: Series, header: Header, blocks: list[Block], decimal_comma: bool) -> Series:
-    """Use the stated step where the times are missing, or printed with too few digits to differ."""
+    """Return the series with times computed from the header's time step, if its own are missing or printed
+    with too few digits to differ."""
     if not header.steps or not series.filled:
         return series
     steps = {channel: header.steps[at] for channel, at in _per_channel(header.steps, series).items()}
@@ -191,9 +198,10 @@ def _with_stated_times(series: Series, header: Header, blocks: list[Block], deci
 
 
 def _segment_times(series: Series, step: float, blocks: list[Block], decimal_comma: bool) -> Array:
-    """Compute the times of a file in segments, each of which starts when its header or its time stamp says.
+    """Compute the time of each row, in a file whose segments each have their own header in `blocks`.
 
-    After a pause the times start again, which makes a further run.
+    Samples are `step` seconds apart, and a segment starts when its header or its time stamp says. After a
+    pause the times start again, which makes a further run.
     """
     segment = np.maximum(np.searchsorted([block.end for block in blocks], series.lines) - 1, 0)
     within = np.arange(len(segment)) - np.searchsorted(segment, segment)

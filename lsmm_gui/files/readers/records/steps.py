@@ -26,7 +26,11 @@ class Step(NamedTuple):
 
 
 def step_time(time: Array, options: ReadOptions) -> float:
-    """Return the time of the step: the user's, or else 0, or the first time if that is far from 0."""
+    """Return the time at which the input step was applied.
+
+    Unless the user gave it, it is 0, or the first sample's time if the record starts long after 0 or ends by
+    0.
+    """
     if options.record_step is not None:
         return options.record_step
     return float(time[0]) if time[0] > _LATE * (time[-1] - time[0]) or time[-1] <= 0 else 0.0

@@ -55,7 +55,11 @@ def from_variables(variables: dict[str, Any]) -> dict[str, list[Series]]:
 
 
 def _grouped(times: dict[str, Array], arrays: dict[str, Array]) -> dict[str, list[str]]:
-    """Give each array to the vector of times that has its length and the most similar name."""
+    """Group the arrays by their time vector, and return {name of a time vector: names of its arrays}.
+
+    An array goes with the vector that has its length and the most similar name. Equal vectors with one array
+    each are merged.
+    """
     groups: dict[str, list[str]] = {name: [] for name in times}
     for name, array in arrays.items():
         fitting = [time for time in times if len(times[time]) in array.shape]
@@ -72,7 +76,10 @@ def _grouped(times: dict[str, Array], arrays: dict[str, Array]) -> dict[str, lis
 
 
 def _likeness(name: str, time: str) -> tuple[int, int]:
-    """Count the leading structs that two names share, and then their common last characters."""
+    """Score how alike the names of a variable and of a time vector are.
+
+    Return the number of enclosing structs that they share, and the number of characters that both end in.
+    """
     scopes = [x.split(".")[:-1] for x in (name, time)]
     return _shared(*scopes), _shared(name[::-1], time[::-1])
 
@@ -106,8 +113,11 @@ def _without_times(arrays: dict[str, Array], values: dict[str, Any]) -> dict[str
 
 
 def _stated(values: dict[str, Any], neighbour: str) -> dict[str, float]:
-    """Collect the scalars whose names say a time step, a rate or a start. Those nearest to `neighbour`
-    win."""
+    """Find the scalar variables named like a time step, a sample rate or a start time, such as dt, fs and t0.
+
+    Return their values under "step", "rate" and "start". Of several, the one that shares most structs with
+    the variable `neighbour` is used.
+    """
     numbers = {
         name: x for name, value in values.items() if (x := scalar(value)) is not None and abs(x) < 1e100
     }

@@ -48,7 +48,11 @@ def sweeps(frequency: Array, remarked: Iterable[int] = ()) -> list[slice]:
 
 
 def from_parts(first: Array, second: Array, form: str | None, angle_unit: str | None = "degrees") -> Array:
-    """Combine two real columns into complex values. `form` and `angle_unit` are those of `ReadOptions`."""
+    """Combine two real columns into complex values.
+
+    If `form` is "real-imaginary", they are those parts. Otherwise they are the magnitude, in decibels if
+    `form` is "db", and the phase in `angle_unit`.
+    """
     if form == "real-imaginary":
         return first + 1j * second
     phase = np.radians(second) if angle_unit == "degrees" else second

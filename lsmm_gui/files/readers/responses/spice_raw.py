@@ -121,7 +121,10 @@ def _trace(run: _Run, at: int, source: int | None, options: ReadOptions) -> Cand
 
 
 def _network_matrices(run: _Run) -> dict[str, Array]:
-    """Collect those of S, Y and Z that are complete, each as [point, row, column]. Without S, return none."""
+    """Assemble the traces of a run into its S, Y and Z matrices, as {letter: [point, row, column]}.
+
+    A matrix that lacks an entry is left out. The result is empty if S is.
+    """
     places: dict[str, dict[tuple[int, int], int]] = {"S": {}, "Y": {}, "Z": {}}
     for at, name in enumerate(run.plot.names):
         if entry := _ENTRY.fullmatch(name):
