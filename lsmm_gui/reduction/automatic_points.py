@@ -39,10 +39,10 @@ class PointPlacer:
         self._taken, self._fewest = taken, _PER_STATE * order // min(self.reference.shape) + _FEWEST
 
     def first(self, level: float, poles: Array) -> Array:
-        """Place the first points, and return their frequencies.
+        """Choose the frequencies of the automatic interpolation points for the first fit.
 
-        They resolve `poles`, and the system's resonances that are not far below `level`, which is the
-        expected error as a fraction of the peak.
+        They resolve `poles`, and the system's resonances whose peaks are not far below `level`. That is the
+        expected error, as a fraction of the system's peak gain.
         """
         if (samples := self.reference.fit_samples) is not None:
             samples = samples[grid.within(samples, self.span)]

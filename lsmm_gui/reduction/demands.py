@@ -41,7 +41,7 @@ class Demand:
 
     @property
     def subject(self) -> str:
-        """The `action` at the start of a sentence."""
+        """The `action` with a capital first letter, such as `Matching the DC gain`, to start a sentence."""
         return self.action[0].upper() + self.action[1:]
 
 
@@ -63,7 +63,10 @@ DEMANDS = PASSIVE, MAX_GAIN, PINS, DC, SYMMETRY, OUTSIDE
 
 
 def with_proof(setup: Setup, candidate: Candidate) -> Candidate:
-    """Add to a candidate the form of its response on which bounds can be proved, if it has none yet."""
+    """Return the candidate with its `proof` set: its response, prepared for testing gain and passivity.
+
+    A candidate that already has a `proof` keeps it.
+    """
     fit, system = candidate.fit, setup.reference.system
     proof = candidate.proof or provable_response(
         fit.part, fit.D, system, setup.validator.band, setup.progress
@@ -72,7 +75,10 @@ def with_proof(setup: Setup, candidate: Candidate) -> Candidate:
 
 
 def unmet(setup: Setup, candidate: Candidate) -> tuple[Demand, ...]:
-    """List the demands that a candidate fails. It must have been through `with_proof`."""
+    """List the requirements that a candidate model fails, among its bounds, pinned values and symmetry.
+
+    The candidate must have been through `with_proof`.
+    """
     fit = candidate.fit
     conditions = fit.conditions
     slack = _PIN_MISSED * plane.gain(conditions.values) + EXACT_FIT * _response_size(setup)

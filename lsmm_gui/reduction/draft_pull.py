@@ -26,7 +26,11 @@ _FALSE_PEAK = 1.4  # A peak that is 3 dB above the system's gain looks like a re
 
 
 def pulled_draft(setup: Setup, conditions: Conditions, search: Search, poles: Poles) -> Fit:
-    """Fit a draft with these poles that follows the user's points as closely as the rules above allow."""
+    """Fit a quick draft from these poles, with as much weight on the user's points as it can bear.
+
+    The error elsewhere may at most triple, and no resonance may appear that the system lacks. One pair of
+    poles may be exchanged for a more useful one.
+    """
     problem = search.problem
     own = (np.arange(len(problem.z)) < setup.own_rows) & ~problem.pinned
     others = problem.weighted(1.0 * ~own)

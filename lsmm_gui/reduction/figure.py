@@ -76,7 +76,7 @@ class Figure:
 
 
 def worst_output(name: str, label: str, errors: Array, labels: Labels, help: str) -> Figure:
-    """Make the figure of the largest of `errors`, which has one fraction for each output."""
+    """Report the largest of the outputs' `errors` as a percentage, and name its output."""
     output = labels.output(int(errors.argmax()))
     where = f"in output {output}" if output.isdecimal() else f"in {output}"
     return Figure(name, label, float(errors.max()), "%", help, remark=where if len(errors) > 1 else "")

@@ -17,7 +17,7 @@ from lsmm_gui.reduction.setup import Setup
 
 
 def realise_whole(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """Offer the system itself, if a minimal realisation of it fits into the order."""
+    """Yield a minimal realisation of the system itself, if it has no more states than the order asked for."""
     if (whole := setup.reference.whole(setup.settings.order, setup.progress)) is None:
         return
     if not whole.states:
@@ -38,7 +38,10 @@ def search_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
 
 
 def fit_named_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """Apply the paper's method as it stands: the poles are given, and only the outputs are fitted."""
+    """Fit only the output matrix, for poles that the settings prescribe, as in Padoan (2021).
+
+    The poles are typed by the user, taken from the system, or eigenvalues of S − ΔL. `start` is ignored.
+    """
     settings, sample_time = setup.settings, setup.reference.sample_time
     if settings.strategy == "delta":
         chosen = pole_choice.delta_poles(setup.conditions(np.zeros(0)), settings, sample_time)

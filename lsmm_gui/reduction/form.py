@@ -26,5 +26,5 @@ class Form:
         return {}
 
     def rows(self) -> Iterable[tuple[str, str]]:
-        """Return the labels and the texts of the rows in which the command prints it."""
+        """Return the (label, text) rows that describe this form of the model in the command line's output."""
         return ()

@@ -37,7 +37,10 @@ class Bounds(NamedTuple):
 
 
 def bounds_in_force(validator: Validator, settings: Settings) -> Bounds:
-    """Collect the bounds that the model must meet. The automatic one is dropped if another implies it."""
+    """Collect the bounds on gain and passivity that the model must meet.
+
+    The automatic bound on the gain outside the data or the band is dropped if one of the user's implies it.
+    """
     system = validator.reference.system
     asked, outside = asked_bounds(system, settings), outside_bound(validator, settings)
     if system.sample_time and Lags.of(system, validator.band[1]):

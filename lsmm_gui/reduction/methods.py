@@ -20,7 +20,10 @@ def _has_free_poles(setup: Setup) -> bool:
 
 
 def _is_large_data(setup: Setup, size: int) -> bool:
-    """Tell whether measured data is fitted at its samples, with more than `size` states times ports."""
+    """Tell whether this is a fit of measured data at automatic points, with order × ports above `size`.
+
+    The ports are the inputs or the outputs, whichever are fewer.
+    """
     settings, reference = setup.settings, setup.reference
     is_sampled = settings.automatic and isinstance(reference.system, Measured)
     return is_sampled and settings.order * min(reference.shape) > size

@@ -139,7 +139,7 @@ class Index(Objective):
     follows_gain = False
 
     def measure(self, comparison: Comparison) -> None:
-        """Return None, since the index says nothing about the error between the points."""
+        """Return None, since the index J covers only the errors at the points, not those between."""
 
     @property
     def yardstick(self) -> Objective:

@@ -90,7 +90,11 @@ class OptimalPoles:
         return setup.fit(conditions, search.problem, previous)
 
     def _search_down_to(self, depth: int) -> ValidatedFit:
-        """Search this order, and go on from a better model if one of the `depth` orders below has one."""
+        """Search for the poles at this order, and check the result against up to `depth` lower orders.
+
+        If a lower order has a clearly smaller error, its model is extended to this order and improved
+        instead.
+        """
         setup, settings = self.setup, self.setup.settings
         found = _searches[setup.validator].fetch(settings, self._search_this_order)
         whole_axis = settings.automatic and not setup.objective.is_relative and not setup.validator.has_band

@@ -59,8 +59,9 @@ class Confirmation:
 def confirm(
     comparison: Comparison, part: Part, D: Array, objective: Objective, extent: Band, progress: Progress
 ) -> Confirmation:
-    """Check the errors of the model (`part`, `D`) by direct solves, in the steps above.
+    """Check the reported errors of the model (`part`, `D`) by direct solves at a few frequencies.
 
+    If that does not confirm them and there is time, measure them again by direct solves at every frequency.
     Measured data needs no check. `extent` is the range of frequencies that is plotted.
     """
     validator, reference = comparison.validator, comparison.validator.reference
@@ -98,9 +99,10 @@ def _check_at_probes(
 
 
 def _doubt_over_allowed(comparison: Comparison, probes: Audit, objective: Objective) -> float:
-    """Divide the reference's error at the probes by the most that the reported errors allow.
+    """Return the largest ratio of the error in the system's computed response to the error allowed there.
 
-    The largest such ratio is returned. A value up to 1 confirms the errors.
+    `probes` compares that response with direct solves. It may be off by a small share of each error that is
+    reported for the model, so a ratio up to 1 confirms those errors.
     """
     validator = comparison.validator
     if not np.isfinite(probes.doubt).all():

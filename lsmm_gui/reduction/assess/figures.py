@@ -16,7 +16,7 @@ _minor = partial(Figure, rank=Rank.MINOR, digits=4)
 
 
 def frequency_figures(result: Result) -> Iterator[Figure]:
-    """Yield the headline, and then each other figure that applies."""
+    """Yield the numbers that are reported for a result in the frequency domain, with the main error first."""
     yield (headline := _headline(result))
     for figure in (*_main_figures(result), *_minor_figures(result)):
         if figure.value is not None and figure.name != headline.name:
@@ -24,7 +24,10 @@ def frequency_figures(result: Result) -> Iterator[Figure]:
 
 
 def _headline(result: Result) -> Figure:
-    """Make the figure of what was minimised, or of the peak error if that has no finite value of its own."""
+    """Make the main error figure of a result, which is the error that the fit minimised.
+
+    The peak error is reported instead if the objective is a loop's, or has no finite value of its own.
+    """
     errors, goal = result.errors, result.settings.goal
     if goal is INDEX:
         return replace(_index(result), rank=Rank.HEADLINE, remark=INDEX.caption)

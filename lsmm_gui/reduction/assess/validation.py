@@ -96,7 +96,10 @@ class Validator:
 
     @cached_property
     def system_peak(self) -> float:
-        """The gain that errors are fractions of: the peak of the reduced part, or of the whole if lower."""
+        """The peak gain by which errors are divided to give fractions.
+
+        It is that of the system without the part that is kept exactly, or that of the whole system if lower.
+        """
         return min(self._peak(self.reduced_part(self.survey)), self.whole_peak) or self.whole_peak
 
     @property
@@ -158,7 +161,8 @@ class Validator:
     ) -> Comparison:
         """Compare the model (`part`, `D`) with the system, on a grid that resolves both.
 
-        The grid is extended to cover the frequencies `extent`. With `polish`, step 3 above is taken too.
+        The grid is extended to cover the frequencies `extent`. With `polish`, frequencies are also added
+        where the error jumps, ripples or peaks, unless the system has only samples.
         """
         full = self._grid_out_to(extent, part, progress)
         key = tuple(x.tobytes() for x in (full.omega, *part, D))
@@ -189,7 +193,7 @@ class Validator:
         )
 
     def _grid(self, part: Part, progress: Progress) -> Samples:
-        """Refine the survey around the model's poles, and extend it past the fastest of them."""
+        """Sample the system on its own grid, refined near the model's poles and extended past them."""
         poles = spectrum.features(triangular.block_poles(part.F), self.reference.sample_time)
         poles = poles[np.abs(poles) > _FAR_BELOW * self.reference.band[0]]
         full = self.resolving(self.survey, poles, _STEP, progress)
@@ -243,7 +247,10 @@ class Validator:
 
     @property
     def _scale_over_peak(self) -> float:
-        """The scale as a fraction of the peak, which is the unit of the modes' heights."""
+        """The system's gain in the band or under the weight, as a fraction of its overall peak.
+
+        It scales the thresholds on the modes' heights, which are fractions of that peak too.
+        """
         return min(self.reference.scale / self.reference.peak, 1.0)
 
     def _peak(self, samples: Samples) -> float:

@@ -161,7 +161,11 @@ def build_conditions(
 def _objective_weights(
     reference: Reference, conditions: Conditions, objective: Objective
 ) -> tuple[Array, Array]:
-    """Return two factors of each row's weight: the objective's for its point, and one for its order."""
+    """Return two arrays whose product is the weight of each interpolation condition.
+
+    The first is the objective's weight at the condition's point. The second scales a derivative by what it
+    adds to the response near that point, and is 1 for a plain value.
+    """
     orders = conditions.orders
     if objective is INDEX:
         return np.ones(len(orders)), np.ones(len(orders))

@@ -70,9 +70,10 @@ def choose_points(
 
 
 def _greedy_weights(design: Array, target: Array, count: int) -> Array:
-    """Choose `count` points one at a time (steps 1 and 2), and return weights that are 0 at all others.
+    """Choose `count` points greedily, and return least squares weights that are 0 at all other points.
 
-    `design` is [point, real or imaginary part, unknown], and `target` is [point, part].
+    The first points are those that determine the unknowns best. Each later one brings the fit nearest to the
+    model. `design` is [point, real or imaginary part, unknown], and `target` is [point, part].
     """
     weights, unknowns = np.zeros(len(design)), design.shape[2]
     for step in range(count):

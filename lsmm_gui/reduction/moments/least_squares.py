@@ -59,23 +59,26 @@ class Problem:
 
     @cached_property
     def real_scale(self) -> Array:
-        """The scale of each entry of the real view."""
+        """Each row's `scale` twice in turn, for its real and its imaginary part."""
         return self.scale.repeat(2)
 
     @cached_property
     def unpinned_entries(self) -> Array:
-        """0 at the entries of the real view that are pinned, and 1 at the others."""
+        """0 for each pinned row and 1 for each other, twice in turn for the real and the imaginary part."""
         return 1.0 - self.pinned.repeat(2)
 
     @cached_property
     def pinned_axes(self) -> Array:
-        """A unit vector for each pinned entry of the real view."""
+        """Rows of the identity that pick the pinned entries from interleaved real and imaginary parts."""
         entries = np.arange(2 * len(self.z))
         return 1.0 * (entries[self.pinned.repeat(2), None] == entries)
 
     @cached_property
     def scaled_constant(self) -> Array:
-        """The moments of the constant 1 times their scale, in the real view."""
+        """The column of the least squares problem for a constant term, with real and imaginary parts in turn.
+
+        It is `scale` at the rows that are values, and 0 at those that are derivatives.
+        """
         return (self.scale * (self.orders == 0) + 0j).view(float)
 
     @cached_property

@@ -98,7 +98,10 @@ class Matrices:
 
 
 def family_matrices(fit: Fit) -> Matrices:
-    """Derive the paper's matrices from a fitted model, in the steps above."""
+    """Derive from a fitted model the matrices S, L, P, Q, Δ and CΠ of Padoan (2021).
+
+    They give the model as F = P(S − ΔL)Q, G = PΔ and H = CΠQ.
+    """
     conditions, (F, G, H) = fit.conditions, fit.part
     if not conditions.count:  # A fit in time has no points, and so no signal generator.
         L, P, Q, CPi = G.T[:, :0], F[:, :0], F[:0], H[:, :0]

@@ -78,7 +78,10 @@ class Region:
 
     @cached_property
     def _floor(self) -> tuple[Array, Array]:
-        """A table of `least_width` at the frequencies where it bends. Every step of a descent reads it."""
+        """A table of frequencies, and of the least distance from the axis that a pole may have at each.
+
+        The frequencies are those at which `least_width` bends. Every step of a descent reads the table.
+        """
         spread = self.slowest / 10 * (10 * self.fastest / self.slowest) ** _SPREAD
         knots = np.concatenate([np.abs(self.middles), self.admitted.imag, self.least_size * _ARC, spread])
         knots.sort()
@@ -117,7 +120,11 @@ class Region:
         return self.confine(Poles.free(plane.from_half_plane(np.asarray(w, complex), self.sample_time), rows))
 
     def moved(self, poles: Poles, step: Array) -> Poles:
-        """Move each pole by `step` times its distance from the axis, which no step can therefore cross."""
+        """Move the unlocked poles by `step`, in units of each pole's distance from the imaginary axis.
+
+        The real part of a step multiplies that distance by exp(−step), so no pole can cross the axis. The
+        imaginary part shifts the frequency. The poles are then clipped to the region.
+        """
         w = plane.to_half_plane(poles.values, self.sample_time)
         width = -w.real * np.exp(-step.real)
         return self._place(poles, width, w.imag + step.imag * (width - w.real) / 2)

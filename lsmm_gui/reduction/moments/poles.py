@@ -85,7 +85,10 @@ class Poles:
 
     @cached_property
     def parts(self) -> Array:
-        """The positions of the r rows of `functions` that are not zero: each g, and the h of each pair."""
+        """The positions of the rows of `functions` that are not zero, one for each state.
+
+        A complex pair uses both of its rows, and a real pole only the first.
+        """
         used = np.ones(2 * len(self), bool)
         used[1::2] = self.pair
         return used.nonzero()[0]
@@ -145,10 +148,11 @@ class Poles:
         return first, second, powers * first * upper, powers * second * lower
 
     def functions(self, z: Array, orders: Array) -> Array:
-        """Evaluate the two real functions of each mode in turn, as [function, row].
+        """Evaluate the two real basis functions of each mode at the points `z`, as [function, row].
 
-        They are g = (φ + φ̄)/2 and h = (φ − φ̄)/2j, with φ and φ̄ the `fractions` for p and p̄. A mode
-        with the residue α + jβ adds αg − βh to the model. A real pole has h = 0.
+        They are g = (φ + φ̄)/2 and h = (φ − φ̄)/2j, with φ and φ̄ the `fractions` for the pole p and for p̄.
+        A mode with the residue α + jβ adds αg − βh to the model. A real pole has h = 0. `orders` gives the
+        order of the moment at each point.
         """
         if not self._is_plain(orders):
             return _real_functions(*self.fractions(z, orders)[:2])
@@ -170,7 +174,10 @@ class Poles:
         return slopes
 
     def coefficients(self, amounts: Array) -> Array:
-        """Turn the `amounts` of the functions in `parts`, as [part, column], into α + jβ for each mode."""
+        """Convert real coefficients of the basis functions to complex residues, as [mode, column].
+
+        `amounts` has one row for each of the `functions` that is listed in `parts`.
+        """
         both = np.zeros((amounts.shape[1], 2 * len(self)))
         both[:, self.parts] = amounts.T
         return both.view(complex).conj().T

@@ -44,11 +44,11 @@ class SignalGenerator:
 
     @cached_property
     def _gains(self) -> Array:
-        """L times the eigenvector [1, j] of each block."""
+        """L times the eigenvector of each block of S: [1, j] for a complex point, or 1 for a real one."""
         return self.level * np.where(self.pair, 1 + 1j, 1)
 
     def spread(self, per_row: Array) -> Array:
-        """Repeat each condition's entry for each of its states."""
+        """Expand one value per condition to one per state of S, by repeating those of complex points."""
         return np.repeat(per_row, 1 + self.pair)
 
     @property

@@ -49,7 +49,11 @@ _sequences = Caches[FitSequence](2)
 
 
 def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candidate]:
-    """Yield candidates from the steps above. Poles in `start` take the place of steps 1 and 2."""
+    """Yield candidate models for a system with many ports or states, starting from vector fitting.
+
+    Poles common to all channels are fitted, and that model is truncated to the order. Its poles and residues
+    are then optimised under the bounds. Poles in `start` replace the vector fit and the truncation.
+    """
     settings = setup.settings
     locked = pole_choice.typed_poles(np.array(settings.poles, complex), setup.modes)
     conditions = setup.first_conditions(0.0, locked.values)
@@ -154,8 +158,10 @@ class _Starts:
         return alike and not len(self.locked) and not previous.chained.any()
 
     def _best_common_poles(self, most: int) -> tuple[CommonPoles, bool]:
-        """Find the common poles that truncate best. Return them, and whether the model should be
-        symmetric."""
+        """Fit more and more common poles, and return the first fit whose truncation is nearly the best.
+
+        Also return whether the model should be symmetric. Each fit is cut to `most` states before truncation.
+        """
         found = []
         for fit in self.sequence.grow(self.first, int(_SPARE * self.order), self.progress):
             symmetric = self.setup.is_reciprocal(self.problem, fit.error)

@@ -20,7 +20,7 @@ class Blend(NamedTuple):
     """The weight of each row's squared error in N₂², on top of the row's scale."""
 
     def h2(self, squares: Array) -> float:
-        """Return N₂ for these squared scaled errors, one for each row."""
+        """Return the H2 error, as the root of a weighted sum of the rows' squared scaled errors."""
         return float(squares @ self.weights) ** 0.5 or float(np.finfo(float).tiny)
 
     def value(self, peak: float, h2: float) -> float:

@@ -56,7 +56,7 @@ class Constraints:
         return np.any([w < 0, *(x.applies(w) for x in self.bounds if not x.hermitian)], axis=0)
 
     def response(self, model: Expansion, w: Array) -> Array:
-        """Evaluate the model and the offset at the frequencies `w`, without the lags."""
+        """Evaluate the model plus the constant `offset` at the frequencies `w`, without the delays."""
         values = model.moments(points(w, self.sample_time))
         return values.reshape(len(w), *(self.shape or model.D.shape)) + self.offset
 
@@ -67,12 +67,18 @@ class Constraints:
         return self.lags.factors(values, w) if self.lags else np.ones((len(w), 1, 1))
 
     def excesses(self, values: Array, w: Array) -> list[Array]:
-        """Give the excess over each bound as [frequency, rank], which is −∞ where it does not apply."""
+        """Return how far the response `values` at the frequencies `w` exceeds each bound.
+
+        Each array is [frequency, singular value or eigenvalue], and is −∞ where its bound does not apply.
+        """
         values = values * self._turns(values, w)
         return [np.where(x.applies(w)[:, None], x.excesses(values), -np.inf) for x in self.bounds]
 
     def cuts(self, values: Array, w: Array, chosen: list[Array]) -> Cuts:
-        """Make a cut for each chosen entry of `excesses`."""
+        """Linearise the bounds at the response `values`, to give linear constraints (cutting planes).
+
+        `chosen` has a mask for each array of `excesses`, and one constraint is made for each true entry.
+        """
         parts, turns = [], self._turns(values, w)
         for bound, mask in zip(self.bounds, chosen, strict=True):
             places = np.nonzero(mask)[0]
@@ -82,7 +88,7 @@ class Constraints:
         return Cuts.joined(parts)
 
     def violations(self, model: Expansion, cuts: Cuts) -> Array:
-        """Return the amount by which the model exceeds each cut."""
+        """Return how far the model exceeds each linear constraint in `cuts`, negative if it holds."""
         w, place = np.unique(cuts.w, return_inverse=True)
         values = model.moments(points(w, self.sample_time))[place]
         return np.einsum("cij,cij->c", cuts.matrices, values).real - cuts.limits

@@ -61,7 +61,7 @@ class Trial:
 
     @cached_property
     def w(self) -> Array:
-        """The frequencies at which the bounds are watched, in the region's half-plane."""
+        """The frequencies at which the bounds are checked, mapped to the half-plane if time is discrete."""
         region = self.problem.region
         poles = plane.to_half_plane(self.model.poles.values[self.model.poles.pair], region.sample_time)
         low, high = region.slowest / 3, 10 * region.fastest
@@ -75,7 +75,10 @@ class Trial:
 
     @cached_property
     def weights(self) -> Array:
-        """The weight of an excess at each frequency, which is that of an error at the points around it."""
+        """The weight in the penalty of exceeding a bound, at each frequency of `w`.
+
+        It is interpolated from the weights of the squared errors at the neighbouring points of the fit.
+        """
         rows = self.problem.plain_rows
         squares = self.problem.scale[rows] ** 2
         nearby = np.interp(self.w, self.problem.frequencies[rows], squares)
@@ -107,7 +110,10 @@ class Trial:
         return self.cost + strength * self.penalty
 
     def cuts(self) -> tuple[Cuts, Array, Array]:
-        """Give the cuts that are violated or nearly so, with their excesses and weights."""
+        """Linearise the bounds where the model violates them or nearly does.
+
+        Return those linear constraints, how far each is exceeded, and the weight of each in the penalty.
+        """
         sizes = [x * np.sqrt(self.weights)[:, None] for x in self.excesses]
         ranked = np.sort(np.concatenate([x.ravel() for x in sizes]))[::-1]
         violated, applying = (int(np.count_nonzero(ranked > level)) for level in (0, -np.inf))
@@ -118,9 +124,10 @@ class Trial:
         return self.constraints.cuts(self.values, self.w, chosen), excess, weights
 
     def stiffness(self, strength: float) -> tuple[Array, Array]:
-        """Return the watched points, and the penalty's curvature at each that the linear cuts miss.
+        """Return the points at which the bounds are checked, and the penalty's extra curvature at each.
 
-        That curvature arises because a step across a response that is at its bound also lengthens it.
+        The linearised bounds miss this curvature: a step at right angles to a complex response also increases
+        its magnitude. `strength` multiplies the penalty.
         """
         if not self.penalty:
             return self.w[:0], self.w[:0]
@@ -190,7 +197,7 @@ class Descent:
         return replace(best, emphasis=1.0)
 
     def step(self) -> float:
-        """Take one damped step, and give the fraction of the merit that it gained."""
+        """Take one Levenberg–Marquardt step, and return the fraction by which cost plus penalty fell."""
         start = self.trial
         before = start.merit(self.strength)
         problem = start.problem.weighted(start.emphasis)

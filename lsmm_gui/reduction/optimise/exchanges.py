@@ -126,10 +126,11 @@ def drop_needless_modes(fit: LinearFit) -> LinearFit:
 
 
 def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
-    """List the sets of poles in which a nearly real pair is split, or two close real poles are merged.
+    """List variants of `poles` in which a nearly real pair is split, or two close real poles become a pair.
 
-    Those nearest to a double pole come first. `reach` is the greatest distance from one, as a fraction of its
-    size. Near a double pole the direction varies linearly with the pole, which gives the new directions.
+    Those nearest to a double pole come first. `reach` is the greatest distance from a double pole, as a
+    fraction of its size. The new input directions follow from the old, since near a double pole the direction
+    varies linearly with the pole.
     """
     modes, w = np.arange(len(poles)), plane.to_half_plane(poles.values, region.sample_time)
     options = []
@@ -158,7 +159,10 @@ def regroupings(poles: Poles, region: Region, reach: float) -> list[Poles]:
 
 
 def split_double_poles(poles: Poles, region: Region) -> Poles:
-    """Regroup every double pole that a descent has run into, since it would make little progress there."""
+    """Separate nearly double poles, at which a descent would make little progress.
+
+    A nearly real pair becomes two real poles, and two nearly equal real poles become a complex pair.
+    """
     for _ in range(len(poles)):
         if not (options := regroupings(poles, region, _TANGLED)):
             break

@@ -49,7 +49,10 @@ class Freedom(IntEnum):
 
     @staticmethod
     def affordable(states: int, shape: tuple[int, int], symmetric: bool) -> Freedom:
-        """Return `ALL` if a step with that many unknowns is quick enough, and otherwise `OUTPUTS`."""
+        """Choose which parameters a Gauss–Newton step may change, for a model of this size.
+
+        Return `ALL` if such a step is quick enough, and otherwise `OUTPUTS`, which keeps the poles fixed.
+        """
         unknowns = states * (1 + shape[0] + (0 if symmetric or shape[1] == 1 else shape[1]))
         return Freedom.ALL if unknowns <= _MOST_UNKNOWNS else Freedom.OUTPUTS
 
@@ -80,7 +83,11 @@ class Tangent:
         self._matrix = matrix / self._lengths / self._lengths[:, None]
 
     def _list_terms(self) -> None:
-        """List the terms: for each, the row of its f in `_functions`, and its T, flattened."""
+        """List the unknowns of a step, and store how each changes the response.
+
+        An unknown x adds Re(x·f(z)·T). `_function` gets the row of the scalar function f in `_functions`, and
+        `_terms` gets the matrix T, flattened.
+        """
         poles, left, moves = self.model.poles, self.model.left, self.freedom == Freedom.ALL
         count, (outputs, inputs), modes = len(poles), self.problem.shape, np.arange(len(poles))
         rows = 1 if self.freedom == Freedom.OUTPUTS else outputs
@@ -110,7 +117,11 @@ class Tangent:
         return (matrices + matrices.mT) / 2 if self.model.symmetric else matrices
 
     def _functions(self, z: Array, orders: Array) -> tuple[Array, Array]:
-        """Evaluate each f as [function, row], for the poles and for their conjugates."""
+        """Evaluate the scalar factors of the Jacobian at the points `z`, as [function, row].
+
+        They are each pole's partial fraction, the constant 1, and the fractions' derivatives if poles may
+        move. Return one array for the poles and one for their conjugates.
+        """
         upper, lower, *slopes = self.model.poles.fractions(z, orders)
         stop = len(upper) * (self.freedom == Freedom.ALL)
         upper = np.vstack([upper, orders == 0, slopes[0][:stop]])
@@ -144,9 +155,9 @@ class Tangent:
         self._matrix[steps, steps] += np.where(held, _HELD, charges) ** 2
 
     def factor(self, damping: float) -> float:
-        """Factorise the damped normal matrix, which defines the coordinates y.
+        """Compute and store the Cholesky factor L of the damped normal matrix. A step x becomes y = Lᵀx.
 
-        Return the damping that was used. It is more than `damping` if rounding made that fail.
+        Return the damping that was used. It is more than `damping` if rounding made the factorisation fail.
         """
         while True:
             try:
@@ -165,16 +176,17 @@ class Tangent:
         return self._copies * len(self._lengths)
 
     def _whitened(self, slopes: Array) -> Array:
-        """Express the linear functionals Re(slopes·x) as rows in the coordinates y.
+        """Convert gradients with respect to the complex unknowns x to real rows for the step y = Lᵀx.
 
-        `slopes` is [functional × copy, term].
+        L is the Cholesky factor of the normal matrix. `slopes` gives the linear functions Re(slopes·x), as
+        [function, unknown]. If the outputs share one normal matrix, each function has a row for each output.
         """
         rows = np.hstack([slopes.real, -slopes.imag[:, self._complex]]) / self._lengths
         rows = solve_triangular(self._factor, rows.T, lower=True, check_finite=False).T
         return rows.reshape(-1, self.size)
 
     def descent(self, errors: Array) -> Array:
-        """Return the step y₀, which removes as much as possible of these errors of the moments."""
+        """Return the damped Gauss–Newton step for these errors of the moments, as `moved` takes it."""
         return self._whitened(self._slopes(errors))[0]
 
     def _slopes(self, errors: Array) -> Array:
@@ -184,7 +196,11 @@ class Tangent:
         return np.einsum("tcj,tj->ct", sums, self._terms)
 
     def rows(self, z: Array, cuts: Array, orders: Array | None = None) -> Array:
-        """Differentiate Re Σ M∘W(z) with respect to y, for each point z and its matrix M in `cuts`."""
+        """Return the gradient of each linear constraint with respect to the step that `moved` takes.
+
+        A constraint is the real part of the sum of the entries of M∘W(z), where W is the model's response and
+        M is the matrix in `cuts` for the point z.
+        """
         upper, lower = self._functions(z, np.zeros(len(z), int) if orders is None else orders)
         flat = self._symmetric(cuts).reshape(len(z) * self._copies, self._terms.shape[1])
         shape = len(z), self._copies, len(self._terms)

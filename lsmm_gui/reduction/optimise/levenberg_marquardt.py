@@ -29,7 +29,11 @@ class Outcome(NamedTuple):
 
 
 def free_unknowns(poles: Poles, descent: Array, problem: Problem) -> Array:
-    """Return the positions of the real unknowns of the `Jacobian` that may change along this `descent`."""
+    """Return the positions of the `Jacobian`'s real unknowns that a step in the direction `descent` may
+    change.
+
+    This leaves out locked poles, the imaginary parts for real poles, and moves across the region's edge.
+    """
     count, movable, free = len(poles), ~poles.locked, np.empty(len(descent), bool)
     free[: 2 * count : 2] = movable & ~problem.region.blocked(poles, descent[: 2 * count : 2])
     free[1 : 2 * count : 2] = movable & poles.pair

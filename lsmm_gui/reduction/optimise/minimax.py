@@ -111,7 +111,12 @@ class _Linearisation:
         self.of_peak, self.of_h2 = (both * self.size) @ self.basis.reshape(both.shape[1], -1)
 
     def quadratic(self) -> Quadratic[_Iterate]:
-        """Expand a·Nₚ/Nₚ⁰ + (1 − a)·N₂/N₂⁰, which touches the blend from above. Without a blend, a = 1."""
+        """Build the quadratic model (gradient and Hessian) of the objective, for a Newton step.
+
+        The function expanded is a·Nₚ/Nₚ⁰ + (1 − a)·N₂/N₂⁰, which touches the blend from above. Nₚ is the
+        p-norm of the errors, N₂ is the H2 error, and ⁰ marks their present values. a is the peak's share,
+        which is 1 without a blend.
+        """
         point, share, problem = self.point, self.share, self.point.fit.problem
         axes, rows = self.axes.astype(np.float32), len(problem.z)
         hessian = self._peak_curvature(axes) * (share * rows)
@@ -153,7 +158,7 @@ class _Linearisation:
 
 
 def _inverse_root(gram: Array) -> Array:
-    """Return X with Xᵀ(gram + stiffness)X = I. The matrix is overwritten."""
+    """Return the inverse Cholesky factor X, with Xᵀ(gram + `_STIFFNESS`·I)X = I. `gram` is overwritten."""
     diagonal, rounding = gram.diagonal().copy(), GRAM_ROUNDING
     while True:
         gram.flat[:: len(gram) + 1] = diagonal * (1 + rounding) + _STIFFNESS

@@ -66,5 +66,8 @@ def pseudo_inverse(design: Array, is_independent: bool) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=32)
 def _upper_mask(shape: tuple[int, int]) -> Array:
-    """Cache what `numpy.triu` makes anew each time, which takes as long as a small factorisation."""
+    """Return a matrix of this shape with ones on and above the diagonal, and zeros below.
+
+    It is cached, since `numpy.triu` takes as long to make it as a small factorisation takes.
+    """
     return np.asfortranarray(np.triu(np.ones(shape)))

@@ -49,11 +49,18 @@ class PeakSearch(Search):
 
     @property
     def powers(self) -> tuple[int, ...]:
-        """The powers of the norms that lead up to the peak. An even blend gains nothing from high ones."""
+        """The rising exponents p of the p-norms that are minimised in turn to approach the peak error.
+
+        A blend in which the peak has at most half the share gains nothing from high ones.
+        """
         return _BLEND_POWERS if self.blend and self.blend.peak_share <= 0.5 else POWERS
 
     def all_round(self, starts: list[Poles], level: list[Poles]) -> Outcome:
-        """Minimise the blend from the least H2 error, and from the starts with a nearly `level` error."""
+        """Search for the poles that minimise the blend of the peak error and the H2 error.
+
+        The `starts` first descend to the least H2 error. The `level` starts, whose error is already nearly
+        flat over frequency, then compete with that result.
+        """
         assert self.blend is not None
         squares = self.problem.weighted(np.where(self.problem.pinned, 1, self.blend.weights))
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
@@ -73,16 +80,16 @@ class PeakSearch(Search):
         return self.minimise_norm(best.fit, self.powers[1])
 
     def _challenge(self, leader: Outcome | None, fit: LinearFit) -> Outcome:
-        """Descend from `fit` for as long as it may catch the leader, and return the better of the two."""
+        """Optimise `fit` while it may still beat `leader`, the best so far, and return the better one."""
         rival = leader.value if leader else np.inf
         found = lower_norm(fit, self.powers[0], *_RACE, self.progress, rival, blend=self.blend)
         return ranked([leader, found])[0] if leader else found
 
     def peak(self, starts: list[Poles], level: list[Poles]) -> Outcome:
-        """Search for the least peak error from two kinds of start, in the steps above.
+        """Search for the poles with the least peak error, by descending from each start and exchanging modes.
 
-        The `starts` first descend by least squares. The `level` starts, whose error is already nearly flat,
-        do not.
+        The `starts` first descend by least squares. The `level` starts, whose error is already nearly flat
+        over frequency, do not.
         """
         best = None
         for fit in map(self.start, level):
@@ -129,7 +136,10 @@ class PeakSearch(Search):
         return lower_norm(fit, *_LEVELLING, self.progress, frozen=True, blend=self.blend).fit
 
     def _with_fast_poles(self, poles: Poles) -> Iterator[Poles]:
-        """Swap the weakest modes for fast real poles, which imitate the best constant for the others."""
+        """Yield sets of poles in which the weakest modes are replaced by fast real poles.
+
+        These act as a constant term, so nothing is yielded if the problem already fits one.
+        """
         if self.problem.fits_constant:
             return
         fit, region = LinearFit(self.problem, poles), self.problem.region
