@@ -137,7 +137,11 @@ class Weighting:
 
     @property
     def features(self) -> Array:
-        """Where the weight changes quickly, as poles for `grid.graded`."""
+        """Poles that mark where the weight changes quickly, so that `grid.graded` puts more frequencies
+        there.
+
+        They stand for the corners of the weight's curve and the poles of its filter.
+        """
         corners = np.array([omega for omega, _ in self.curve]) * (-0.1 + 1j)
         poles = self.filter.poles if self.filter else np.zeros(0)
         poles = poles[poles != 0]

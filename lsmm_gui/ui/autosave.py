@@ -43,7 +43,10 @@ class Autosave(QObject):
         return Recovery(self._folder)
 
     def offer(self, window: QWidget, opener: Opener) -> None:
-        """Ask about each piece of abandoned work, until one is restored."""
+        """Offer to restore the unsaved work that a crash left behind, one recovery file at a time.
+
+        The next is offered only if the user discards this one.
+        """
         from lsmm_gui.study.recovery import abandoned
 
         for work in abandoned(self._folder):

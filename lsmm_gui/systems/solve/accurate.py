@@ -54,7 +54,8 @@ class AccurateMatrix:
 def product(matrix: Matrix, X: Array) -> tuple[Array, Array]:
     """Compute matrix·X in extra precision, and return the rounded product and its remainder.
 
-    Unlike in `AccurateMatrix.times`, the matrix is sliced for this X, so small rows of X keep their digits.
+    Unlike `AccurateMatrix.times`, this first scales the rows of X to one size, so that small rows keep their
+    digits.
     """
     sizes = np.abs(X).max(axis=1)
     scale = np.ldexp(1.0, np.frexp(np.maximum(sizes, _FAINT * sizes.max()))[1])
@@ -96,7 +97,8 @@ def _halves(value: Matrix) -> tuple[Array, Array]:
 
 
 def _slice_bits(terms: int) -> int:
-    """Choose the number of bits in a slice, so that a sum of `terms` products of two slices is exact."""
+    """Choose how many mantissa bits each piece of a split float may have, so that a dot product of `terms`
+    such pieces is exact in double precision."""
     return (_MANTISSA - 1 - int(terms).bit_length()) // 2
 
 

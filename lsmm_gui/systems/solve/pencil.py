@@ -248,9 +248,11 @@ class Pencil:
         return values + 0j, np.abs(self.C @ error) + EPS * rounding
 
     def _unmet_residuals(self, z: complex, X: Array) -> Array:
-        """Return the residuals that are large beside the terms of their own equations, and 0 for the others.
+        """Return |B − (zE − A)X|, with 0 for each entry that is negligible beside the terms of its own
+        equation.
 
-        Factors that are blind to the small entries of X give no correction to them, and so seem settled.
+        This catches errors in the small entries of X. LU factors that are too coarse to correct those make
+        iterative refinement seem to have converged.
         """
         residual = np.abs(self.B + self.A @ X - z * (self.E @ X))
         terms = np.abs(self.B) + abs(self.A) @ np.abs(X) + abs(z) * (abs(self.E) @ np.abs(X))

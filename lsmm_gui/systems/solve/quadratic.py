@@ -88,7 +88,10 @@ class QuadraticPencil:
         return Solution(outputs, None, factors.size, np.abs(self._observed([error], s)) + noise)
 
     def _observed(self, moments: list[Array], s: complex) -> Array:
-        """Compute the output's moment of the same order as the last of the displacement's `moments`."""
+        """Compute the output's moment k at `s`, from the displacement's `moments` 0 to k.
+
+        The lower moments are needed for sensors of velocity and acceleration.
+        """
         terms = (
             rows @ (s**power * moments[-1] + _leibniz_terms(moments[:-1], s, power))
             for power, rows in self._sensors.items()

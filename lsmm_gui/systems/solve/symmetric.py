@@ -46,7 +46,11 @@ class SymmetricSums:
     """Factorises weighted sums of the same matrices, such as K − λM, with one ordering."""
 
     def __init__(self, matrices: Sequence[Matrix], once: bool = False) -> None:
-        """Put the matrices on one pattern. With `once`, use a quick ordering in place of a good one."""
+        """Store the symmetric matrices on one sparsity pattern, so that their weighted sums can be
+        factorised.
+
+        With `once`, for a single factorisation, use a quick fill-reducing ordering in place of a good one.
+        """
         self._ordering = "amf" if once else "metis"
         pattern = sparse.csc_array(sparse.tril(sum(sparse.csc_array(x) != 0 for x in matrices)), dtype=float)
         pattern.sort_indices()

@@ -153,9 +153,10 @@ class _Search:
         return recent <= ACCEPTED or sizes[-1] - sizes[-4] < sizes[1] - sizes[0]
 
     def _seed(self) -> None:
-        """Start the basis with two solves, at the ends of the span if it has both.
+        """Start the Krylov basis from solves at two shifts, and make the first projected model.
 
-        Otherwise the shifts are real, which costs half as much. The first is tiny, to find the slowest poles.
+        If the frequency span has a lower end, the shifts are at its two ends. Otherwise they are real, which
+        costs half as much, and the first is tiny, to find the slowest poles.
         """
         if self.bottom is not None:
             self.solved += [max(self.bottom, self.top / 1e9), self.top]
@@ -209,7 +210,11 @@ class _Search:
         return grid.clear_of(omega, spectrum.axis_frequencies(poles, self.sample_time), 1e-5), span
 
     def _widest_gaps(self, omega: Array, size: Array) -> list[int]:
-        """Choose the indices farthest from all solves so far, among those where the response matters."""
+        """Choose the indices into `omega` that are farthest, on a log scale, from the frequencies solved so
+        far.
+
+        Frequencies at which the relative gain `size` is negligible are passed over.
+        """
         place, chosen = np.log(np.maximum(omega, omega[1] / 2)), []
         distance = np.abs(place[:, None] - np.log(np.maximum([omega[1], *self.solved], omega[1]))).min(axis=1)
         for _ in range(_BATCH):
@@ -230,7 +235,10 @@ def _scale(size: Array) -> Array:
 
 
 def _worst(omega: Array, change: Array) -> list[int]:
-    """Choose the indices of the largest changes, kept apart because one solve mends its neighbourhood."""
+    """Choose where to solve next: the indices into `omega` at which the response's `change` is largest.
+
+    They are kept apart, because one solve also improves the frequencies near it.
+    """
     if np.ptp(change) == 0:
         return [len(omega) // 5, len(omega) // 2]
     position, chosen = np.arange(len(omega)), []

@@ -71,7 +71,11 @@ def automatic_band(eigenmodes: Eigenmodes, ports: Matrix, inputs: int, progress:
 
 
 def _deflections(batch: Batch, ports: Matrix) -> Array:
-    """Return |b·φ|/√λ as [mode, port], divided by each port's largest so that its unit does not count."""
+    """Measure how strongly each mode takes part in each force or sensor, as [mode, port].
+
+    The measure is |bᵀφ|/ω for the port b and the mass-normalised mode φ of frequency ω, or 0 for a rigid
+    mode. It is divided by each port's largest, so that the port's unit does not count.
+    """
     values = np.abs(batch.eigenvalues)
     compliances = np.divide(1, values * batch.masses[: len(values)], np.zeros(len(values)), where=values > 0)
     sizes = np.abs(ports.T @ batch.vectors[:, : len(values)]).T * np.sqrt(compliances)[:, None]

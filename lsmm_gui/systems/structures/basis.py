@@ -57,7 +57,7 @@ class Basis:
 
     @property
     def forces(self) -> Array:
-        """K̂V, the forces that hold each of the vectors."""
+        """The shifted stiffness K̂ = K + τM times the basis V: the static force that deflects each vector."""
         return self._forces.array
 
     def extend(self, block: Array) -> Array:
@@ -84,7 +84,10 @@ class Basis:
         return self.append(block, forces)
 
     def append(self, block: Array, forces: Array) -> Array:
-        """Add columns that are already orthonormal, also to the basis, and return M times them."""
+        """Add the columns of `block` to the basis as they are, and return M times them.
+
+        They must be K̂-orthonormal, and K̂-orthogonal to the basis. `forces` is K̂ times `block`.
+        """
         inertia = self.stiffness.M @ block
         self._vectors.append(block)
         self._forces.append(forces)

@@ -75,7 +75,10 @@ def solid(axes: Sequence[Array], boxes: Sequence[Box]) -> tuple[Matrix, Matrix]:
 
 
 def _line(nodes: Array, cells: slice, left: bool, right: bool) -> Matrix:
-    """Integrate the products of hat functions over `cells`. `left` and `right` take a factor's slope."""
+    """Assemble the 1-D finite-element matrix ∫NᵢNⱼ dx of the linear shape functions N, over `cells`.
+
+    `left` replaces Nᵢ by its derivative, and `right` does so for Nⱼ.
+    """
     lengths, shape = np.diff(nodes), (len(nodes) - 1, len(nodes))
     mean = csr_array(diags_array([0.5, 0.5], offsets=[0, 1], shape=shape))[cells]
     slope = csr_array(diags_array([-1 / lengths, 1 / lengths], offsets=[0, 1], shape=shape))[cells]

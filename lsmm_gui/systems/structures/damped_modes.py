@@ -170,9 +170,11 @@ def _coupled(projection: Projection, inputs: int) -> DampedModes:
 
 
 def _owners(energies: Array, coordinates: Array, nobody: int) -> Array:
-    """Assign each pole to a coordinate that holds much of its kinetic energy, one pole to each.
+    """Match each damped pole to a different one of the undamped modes `coordinates`, and return those per
+    pole.
 
-    Poles that are left over get `nobody`.
+    The matching maximises their shares of the kinetic `energies`, given as [coordinate, pole]. Poles that are
+    left over get the index `nobody`.
     """
     rows, columns = linear_sum_assignment(energies / np.maximum(energies.sum(axis=0), EPS), maximize=True)
     owners = np.full(energies.shape[1], nobody)

@@ -69,7 +69,8 @@ class Batch:
 
     @property
     def top(self) -> float:
-        """The highest frequency up to which these modes are enough."""
+        """The highest frequency, in rad/s, at which these modes may be used: a safety margin below
+        `limit`."""
         return self.limit / _MARGIN
 
     @property
@@ -82,7 +83,8 @@ class Batch:
 
     @cached_property
     def given_eigenvalues(self) -> Array:
-        """The squared frequency λ of each mode that has mass, exactly as the matrices have it."""
+        """The squared frequency λ of each mode that has mass. Unlike in `eigenvalues`, a rigid-body mode
+        keeps the small value that rounding in K gives it."""
         return 1 / self.masses[self.masses > 0] - self.stiffness.shift
 
     @cached_property
@@ -119,7 +121,10 @@ class Eigenmodes:
         self._plans: dict[int, tuple[int, int, float]] = {}
 
     def counts(self, most: float = np.inf) -> Iterator[int]:
-        """Yield the sizes of the batches up to `most`, and at least the first."""
+        """Yield the increasing numbers of modes to try computing, from `BATCHES`.
+
+        The first is always yielded. The rest stop at `most`, or at the number for which all modes are found.
+        """
         for count in BATCHES:
             if count > max(most, BATCHES[0]):
                 return
@@ -128,7 +133,11 @@ class Eigenmodes:
                 return
 
     def covering(self, frequency: float, progress: Progress) -> Batch:
-        """Return the smallest batch that is enough up to `frequency`. Raise `Unsuited` if there is none."""
+        """Return the smallest batch of modes that holds every mode up to a margin above `frequency`, in
+        rad/s.
+
+        Raise `Unsuited` if that takes more modes than are allowed.
+        """
         needed = None
         for count in self.counts():
             if self._is_whole(count):
@@ -205,7 +214,10 @@ class Eigenmodes:
         return self._polished(self._lanczos.basis.vectors[:, :size] @ combinations, float(np.sqrt(cut)))
 
     def _limit(self, count: int, progress: Progress) -> float:
-        """Find the frequency limit of that batch, without its Sturm count."""
+        """Find the frequency, in rad/s, below which a batch of `count` modes holds every mode.
+
+        Where Lanczos succeeds, this skips the Sturm count that checks that no mode was missed.
+        """
         try:
             return float(np.sqrt(self._plan(count, progress)[2]))
         except (Stalled, Unsuited):
@@ -251,7 +263,10 @@ class Eigenmodes:
         return self._counts[eigenvalue]
 
     def _polished(self, rough: Array, limit: float) -> Batch:
-        """Polish the modes by Rayleigh-Ritz on the user's own matrices."""
+        """Refine the approximate mode shapes `rough` by Rayleigh-Ritz on the user's own matrices.
+
+        Return them as the batch of all modes below the frequency `limit`.
+        """
         stiffness = self.stiffness
         triangle = scipy.linalg.cholesky(rough.T @ (stiffness @ rough))
         rough = scipy.linalg.solve_triangular(triangle, rough.T, trans="T").T

@@ -38,10 +38,11 @@ class Lanczos:
         self._loads = np.sqrt(stiffness.mass)[:, None] * noise
 
     def converged(self, size: int, progress: Progress) -> tuple[Array, Array]:
-        """Return the lowest modes that have converged within the first `size` Lanczos vectors.
+        """Run Lanczos to `size` vectors, and return the lowest modes that have converged within them.
 
-        They come as their μ, descending, and the combinations of those vectors that make them. Raise
-        `Stalled` if rounding keeps the next mode from converging.
+        The result is their modal masses μ = 1/(λ + τ), descending, for the shift τ, and each mode's
+        coefficients in those vectors, as columns. Raise `Stalled` if rounding keeps the next mode from
+        converging.
         """
         basis = self.basis
         while basis.size < size + BLOCK:

@@ -68,7 +68,11 @@ def _require_all(K: Matrix, dofs: Array, nodes: Nodes) -> None:
 
 
 def _maps_in_order(structure: Structure, nodes: Nodes) -> list[Array]:
-    """List the maps in which every node has the same directions, and the rows follow the nodes."""
+    """List the possible assignments of matrix rows to nodes, each with a (node, direction) for every row.
+
+    They assume that the rows follow the nodes in order, and that every node has the same directions. Raise
+    `LsmmError` if the numbers of rows and nodes rule that out.
+    """
     rows = np.arange(structure.size) if structure.rows is None else np.asarray(structure.rows)
     count, last = len(nodes.numbers), int(rows[-1]) + 1
     each = -(-last // count)

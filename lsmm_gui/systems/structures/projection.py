@@ -76,12 +76,13 @@ class Projection:
 
     @cached_property
     def root_doubts(self) -> Array:
-        """For each port b, the square root of the uncertainty in Σ (φᵀb)²√μ over the higher modes φ.
+        """For each force or sensor b, the square root of the uncertainty in how a damping ratio ζ acts on the
+        modes that were not computed.
 
-        A damping ratio puts that sum into the response, times −2ζs. It is not rational in μ, so no residual
-        measures its error. The residual vectors are a Gauss rule for it, which is too large, and the
-        Gauss-Radau rule with a node at μ = 0 is too small (Golub and Meurant, "Matrices, Moments and
-        Quadrature with Applications", 2010).
+        Those modes φ, with modal masses μ, add −2ζs·Σ (φᵀb)²√μ to the response. The sum is not rational in μ,
+        so no residual measures its error. The residual vectors are a Gauss rule for it, which is too large,
+        and the Gauss-Radau rule with a node at μ = 0 is too small (Golub and Meurant, "Matrices, Moments and
+        Quadrature with Applications", 2010). The uncertainty is the gap between the two.
         """
         higher = np.arange(self.known, len(self.eigenvalues))
         if self.residuals is None or not len(higher):
@@ -99,9 +100,9 @@ class Projection:
         return replace(self, ports=self.ports[:, :count], residuals=None)
 
     def motions(self, s: Array, damping: Damping) -> Array:
-        """Solve the projected equation for y at each `s`, as [point, coordinate, port].
+        """Compute the modal displacements under a unit load at each port, at each complex frequency `s`.
 
-        Rigid modes have the slight stiffness that K gives them.
+        The result is [point, coordinate, port]. Rigid modes have the slight stiffness that K gives them.
         """
         stiffness = 1 - self.shift * self.masses
         diagonal = stiffness * (1 + damping.beta * s[:, None]) + self.masses * self._inertia(s, damping)
@@ -116,7 +117,12 @@ class Projection:
         return motions
 
     def residual_loads(self, s: Array, motions: Array, damping: Damping) -> Array:
-        """Express the residuals of the watched ports as combinations of the loads: [point, load, port]."""
+        """Express the residual force b − (K + sD + s²M)Vy of each watched port b in a fixed set of load
+        vectors.
+
+        V is the basis, and y is `motions`. The loads are the watched ports, the columns of MV and, with a
+        damping matrix, those of DV. Return the coefficients as [point, load, port].
+        """
         assert self.residuals
         watched, rotation = self.residuals.watched, self.residuals.rotation
         motions, points = motions[:, :, watched], s[:, None, None]
@@ -129,9 +135,9 @@ class Projection:
         return np.concatenate(loads, axis=1)
 
     def residual_sizes(self, s: Array, motions: Array, damping: Damping) -> Array:
-        """Return the size ‖r‖ of each port's residual, as [point, port].
+        """Return the norm √(rᴴK̂⁻¹r) of the force r that `motions` leave unbalanced, as [point, port].
 
-        For a port that is not watched, it is taken to be as large as the port's motion.
+        For a port whose residual is not tracked in `residuals.watched`, the norm of its motion stands in.
         """
         if self.residuals is None:
             return np.zeros((len(s), self.ports.shape[1]))
@@ -141,7 +147,11 @@ class Projection:
         return sizes
 
     def _inertia(self, s: Array, damping: Damping) -> Array:
-        """Return the factor of μ in the projected equation, apart from K's terms, as [point, coordinate]."""
+        """Return s² + (α + 2ζω)s, which multiplies each modal mass in the projected equation.
+
+        α is the mass-proportional damping, ζ the damping ratio and ω the mode's frequency. The result is
+        [point, coordinate].
+        """
         rates = np.zeros(len(self.masses))
         rates[: len(self.eigenvalues)] = 2 * damping.ratio * np.sqrt(np.abs(self.eigenvalues))
         return s[:, None] * (s[:, None] + damping.alpha + rates)

@@ -59,7 +59,10 @@ def on_modes(batch: Batch, dashpots: EnergyMatrix | None, ports: Matrix) -> Proj
 
 
 def serves(projection: Projection, batch: Batch, damping: Damping) -> bool:
-    """Tell whether a projection's residuals are small with this damping too."""
+    """Tell whether a projection that was built for another damping is accurate enough to reuse with this one.
+
+    Its residuals are tested at frequencies across the band of `batch`.
+    """
     return projection.residuals is None or bool(
         _squares(projection, _probes(batch, 0), damping)[0].max() <= _ENOUGH * _TOLERANCE
     )
@@ -83,9 +86,10 @@ class ResidualVectors:
         self._rounding = None if dashpots is None else dashpots.rounding(batch.vectors)
 
     def project(self, ports: Matrix, watched: Array, damping: Damping, progress: Progress) -> Projection:
-        """Project the structure, adding residual vectors until those of the `watched` ports are negligible.
+        """Project the structure on its modes, plus enough residual vectors to stand in for the higher modes.
 
-        `ports` has a column for each force and sensor.
+        `ports` has a column for each force and sensor. Vectors are added until the columns at the indices
+        `watched` leave negligible residual forces across the band.
         """
         self._restart()
         self._add_loads(dense(ports[:, watched]), np.zeros(len(watched), int))
@@ -98,9 +102,10 @@ class ResidualVectors:
         return self._completed(ports, watched, probe, tolerance, progress)
 
     def span(self, ports: Matrix, probe: Probe, progress: Progress) -> tuple[Projection, Array]:
-        """Add the static deflection under every port, and then the residual vectors that `probe` calls for.
+        """Project the structure on its modes, the static deflection under each port, and residual vectors.
 
-        Returns the projection, and the motion of the structure for each of its coordinates, as columns.
+        `probe` measures the residuals in each round, and vectors are added until those are negligible. Return
+        the projection, and the full displacement vector of each of its coordinates, as columns.
         """
         self._restart()
         basis, loads = self._basis, dense(ports)
@@ -135,10 +140,8 @@ class ResidualVectors:
             self._record(self._basis.extend(self._deflections.array @ combinations))
 
     def _record(self, inertia: Array) -> None:
-        """Update the inner products for the newest columns of the basis.
-
-        `inertia` is M times those columns.
-        """
+        """Extend the projected damping, and the inner products that measure residuals, to the vectors just
+        added to the basis. `inertia` is M times those vectors."""
         basis, new = self._basis, slice(len(self._overlap), None)
         self._overlap = np.vstack([self._overlap, basis.forces[:, new].T @ self._deflections.array])
         loads = [inertia]
@@ -175,9 +178,10 @@ class ResidualVectors:
 
 
 def _roots_are_known(projection: Projection, top: float) -> bool:
-    """Tell whether a damping ratio's effect on the higher modes is known well enough.
+    """Tell whether the projection gives a damping ratio's effect on the uncomputed modes accurately enough,
+    up to the frequency `top`.
 
-    `Projection.root_doubts` explains the measure.
+    The uncertainty, from `Projection.root_doubts`, is compared with each port's static flexibility.
     """
     flexibilities = np.sum(np.delete(projection.ports, projection.rigid, axis=0) ** 2, axis=0)
     return bool(np.isinf(top) or np.all(top * projection.root_doubts**2 <= _ROOT_TOLERANCE * flexibilities))
@@ -196,8 +200,9 @@ def _probes(batch: Batch, turn: int, far: bool = False) -> Array:
 
 
 def _squares(projection: Projection, s: Array, damping: Damping) -> tuple[Array, Array]:
-    """Return the squared sizes of the residuals at `s` relative to their motions, and their loads.
+    """Measure the projection's residual forces at the points `s`, relative to the displacements there.
 
+    Return their squared norms, and a column for each with its coefficients from `Projection.residual_loads`.
     The real and the imaginary part of each residual count separately.
     """
     assert projection.residuals

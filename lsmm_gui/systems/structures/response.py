@@ -24,7 +24,12 @@ class Response:
     """The response W(s) = Σ sᵏ·displacements[k](s) + Σ terms[e]·sᵉ, with e from −2 to 2."""
 
     def __init__(self, modes: DampedModes, structure: Structure, resolution: float) -> None:
-        """Sort `modes` into the outputs. Its sensors are the rows of each sensor matrix in turn."""
+        """Assemble the structure's transfer function W from its damped modes.
+
+        The outputs of `modes` are the rows of each sensor matrix in turn, all read as displacements. Those
+        for velocity and acceleration are multiplied by s and s². Rigid-body terms below the relative size
+        `resolution` count as rounding.
+        """
         self.shape, self._resolution, powers = structure.shape, resolution, structure.sensors
         self._displacements: dict[int, Modal] = {}
         self._terms = {exponent: np.zeros(self.shape) for exponent in range(-2, 3)}
@@ -67,7 +72,10 @@ class Response:
         return constant
 
     def rigid(self, rate: float) -> Part:
-        """Realise the poles at 0 minimally, in Jordan blocks whose links have the size `rate`."""
+        """Build a minimal state-space model of the rigid-body terms of W, those in 1/s and 1/s².
+
+        Each double integrator is a Jordan block with `rate` above its diagonal, which only scales the states.
+        """
         single, double = self._terms[-1], self._terms[-2] / rate
         floor = self._resolution * max(np.abs(single).max(), np.abs(double).max())
         left, sizes, right = _factored(double, floor)

@@ -75,7 +75,7 @@ class EnergyMatrix:
 
 class ShiftedStiffness:
     def __init__(self, structure: Structure, progress: Progress) -> None:
-        """Check M and K, choose τ, and factorise K̂.
+        """Check M and K, and factorise K̂ = K + τM with a small shift τ that makes it positive definite.
 
         Raise `LsmmError` for an M or a K that no structure has, and `Unsuited` for an indefinite K.
         """
@@ -147,7 +147,10 @@ class ShiftedStiffness:
         raise Unsuited("K is not positive semidefinite.")
 
     def _loosest_row(self, solve: Solve, shift: float) -> int | None:
-        """Look for a motion whose energy in K̂ cancels to rounding, and return its largest row, or None."""
+        """Test whether K + `shift`·M, which `solve` inverts, is singular to within rounding.
+
+        Return the row that has the largest part in its null vector, or None if it is not singular.
+        """
         scale = self.K.diagonal + shift * self.mass
         motion = self._iterated(solve, scale)[:, None]
         strain, mass = (abs(column_dots(motion, x @ motion)[0]) for x in (self.K, self.M))
@@ -155,7 +158,10 @@ class ShiftedStiffness:
         return int(np.argmax(energies)) if strain + shift * mass <= _NO_ENERGY * energies.sum() else None
 
     def _iterated(self, solve: Solve, weights: Array) -> Array:
-        """Approach the softest motion relative to `weights`, by two steps of inverse iteration."""
+        """Approximate the lowest mode shape by two steps of inverse iteration from a random start.
+
+        `solve` inverts the stiffness, and `weights` is the diagonal of the mass matrix to use.
+        """
         loads = np.sqrt(weights) * np.random.default_rng(0).normal(size=self.size)
         for _ in range(2):
             motion = solve(loads[:, None])[:, 0]

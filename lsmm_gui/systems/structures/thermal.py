@@ -56,9 +56,9 @@ class Thermal(Structure):
 
     @property
     def undamped(self) -> Structure:
-        """The structure with the mass C.
+        """An undamped structure with the heat capacity as its mass, and the conductance as its stiffness.
 
-        It has the same shapes, and its squared frequencies are the rates.
+        It has the thermal model's mode shapes, and its squared frequencies are the thermal decay rates.
         """
         return Structure(self.damping, self.K, dofs=self.dofs, rows=self.rows)
 

@@ -33,10 +33,10 @@ def best_modes(
     by_peak: bool,
     progress: Progress,
 ) -> Iterator[Array]:
-    """Yield, for each order, a mask of the best modes to keep in at most that many states.
+    """Choose the modes to keep in a modal truncation, and yield a mask for each number of states in `orders`.
 
-    `rest` is the error at `omega` when none is kept. What is minimised is the largest of `weights` times
-    the error's Frobenius norm, or unless `by_peak` the sum of the squares of that.
+    `rest` is the error at the frequencies `omega` when no mode is kept. A greedy search with swaps minimises
+    `weights` times the error's Frobenius norm: its peak if `by_peak`, and otherwise its sum of squares.
     """
     with np.errstate(all="ignore"):
         distances = np.abs(1j * omega - modal.poles[:, None]) * np.abs(modal.poles[:, None])

@@ -41,7 +41,7 @@ class Run:
 
     @property
     def is_step(self) -> bool:
-        """Whether the input is a single event, which is a step unless `is_impulse`."""
+        """Whether the input is a single step or a single impulse. `is_impulse` tells which."""
         return len(self.signal.time) == 1
 
     @cached_property
@@ -61,7 +61,10 @@ class Run:
         return replace(self, signal=replace(self.signal, time=own), time=time)
 
     def drive(self, sample_time: float) -> Signal:
-        """Return the signal for a model with this sample time. In z an impulse is a pulse of one sample."""
+        """Return the run's input signal, for simulating a model with this sample time.
+
+        For a discrete model, an impulse becomes a pulse of the same area that lasts one sample.
+        """
         if not (self.is_impulse and sample_time):
             return self.signal
         return Signal(
@@ -232,7 +235,10 @@ class Record(_Runs, Measured):
     values = property(lambda self: self._spectrum[1])
 
     def estimate(self, delays: Delays | None = None) -> Measured:
-        """Return the estimated response as plain data, with any `delays` kept apart from its values."""
+        """Return the frequency response that is estimated from the record, as `Measured` data.
+
+        Any `delays` are divided out of its values, and stored beside them.
+        """
         description: dict[str, Any] = {name: getattr(self, name) for name in Model.__dataclass_fields__}
         delays = delays or Delays()
         description["notes"] += (

@@ -44,7 +44,11 @@ def of_impulses(curves: Sequence[tuple[Array, Array]], has_offsets: bool) -> tup
 
 
 def bin_edges(count: int, bins: int) -> Array:
-    """Return the indices at which the bins of a long step response begin: close at first, and then even."""
+    """Divide the `count` samples of a long step response into bins, and return the index at which each
+    begins.
+
+    `bins` logarithmically spaced edges, which resolve the start, are merged with as many evenly spaced ones.
+    """
     edges = np.r_[np.geomspace(1, count, bins) - 1, np.linspace(0, count - 1, bins)]
     return np.unique(edges.round().astype(int))
 

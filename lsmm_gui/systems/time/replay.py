@@ -22,7 +22,10 @@ def replay(model: StateSpace, run: Run, levels: Array | float, progress: Progres
 
 
 def elapsed_times(model: StateSpace, run: Run) -> Array:
-    """Count the run's times from its start. A discrete model holds its outputs from its last sample."""
+    """Return the run's times in seconds from the start of its signal.
+
+    For a discrete model they are rounded down to its samples, since it holds its outputs between those.
+    """
     run, step = _paced(model, run), model.sample_time
     time = run.time - run.signal.time[0]
     return np.floor(in_samples(time, run.signal, step)) * step if step else time

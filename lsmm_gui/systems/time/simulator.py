@@ -107,12 +107,19 @@ class Simulator:
         return self._stepper.doubt if self.parts is None else 0.0
 
     def simulate(self, drive: Drive, time: Array, delays: bool = True) -> Array:
-        """Compute the outputs as [time, output], and again by integration if the modes prove too rough."""
+        """Simulate the response to `drive`, and return the outputs as [time, output].
+
+        If a sum over approximate modes proves too inaccurate, the full model is integrated instead. `delays`
+        says whether to apply the model's time delays.
+        """
         values = self.respond(drive, time, delays)
         return self.respond(drive, time, delays) if self.drop_rough_modes(drive, values) else values
 
     def respond(self, drive: Drive, time: Array, delays: bool = True) -> Array:
-        """Compute the outputs as [time, output] by the method in use. Only a `Signal` can have `delays`."""
+        """Simulate the response to `drive` as [time, output], without the check of accuracy in `simulate`.
+
+        `delays` applies the model's time delays. If it has any, `drive` must then be a `Signal`.
+        """
         with np.errstate(all="ignore"):  # An unstable response may overflow.
             if delays and self.model.delays:
                 assert isinstance(drive, Signal)
@@ -120,10 +127,11 @@ class Simulator:
             return self._undelayed(drive, time)
 
     def drop_rough_modes(self, drive: Drive, values: Array) -> bool:
-        """Switch to integration if the error of a surrogate's modes could show in `values`, and tell if so.
+        """Switch from summing a surrogate's modes to integrating the full model, if the surrogate's error
+        could show in the simulated outputs `values`. Return whether it switched.
 
-        Only a signal calls for that. An impulse has no height that would bound the error, and tones over
-        many decades are followed better by rough modes than by any affordable steps.
+        Only a `Signal` can cause a switch. An impulse has no height that would bound the error, and sinusoids
+        over many decades are followed better by approximate modes than by any affordable time steps.
         """
         reference = self._reference
         if self.parts is None or reference is None or isinstance(reference, StructureReference):
@@ -217,14 +225,22 @@ def _superpose(parts: Parts, line: Timeline, progress: Progress) -> Array:
 
 
 def _by_transitions(part: Part, line: Timeline, progress: Progress) -> Array:
-    """Step a model by the transition matrix of its states joined with those that make its input."""
+    """Simulate `part` exactly by state-transition matrices, and return its outputs as [time, output].
+
+    The state is augmented with states that generate the input of `line` within each step: a constant, a ramp
+    and sinusoids.
+    """
     (F, G, H), (size, width), (lengths, kinds) = part, part.G.shape, line.steps
     gain = np.abs(G).max() or 1.0  # Keeps the blocks of one size.
     coupling = np.hstack([G, 0 * G, np.repeat(G[:, :1], len(line.rates), axis=1)]) / gain
 
     @lru_cache(max(2**24 // (size + coupling.shape[1]) ** 2, 1))
     def transition(kind: int) -> Array:
-        """Make the matrix that takes the state, the input, its rise and the tones to the next state."""
+        """Make the matrix that advances the state by one step of length `lengths[kind]`.
+
+        It multiplies the state stacked on the input, the input's change over the step, and the sinusoids'
+        phasors.
+        """
         length = lengths[kind]
         if line.sample_time:
             joint = scipy.linalg.block_diag(F, np.eye(2 * width), np.diag(np.exp(line.rates)))

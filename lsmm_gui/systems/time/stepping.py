@@ -58,7 +58,11 @@ class Stepper:
 
     @property
     def motions(self) -> tuple[Array, Array]:
-        """The known poles in the s-plane with their heights, and a pole for the top of the band."""
+        """The known poles in the s-plane, and the height of each one's peak, for choosing the times to
+        sample.
+
+        A real pole at the top of the frequency band is added, to stand for fast dynamics that are not known.
+        """
         reference = self._reference
         poles = plane.to_s(reference.modes.poles, reference.sample_time)
         return np.r_[poles, -reference.band[1]], np.r_[reference.heights, _VISIBLE]
@@ -135,7 +139,10 @@ class Stepper:
         return values
 
     def _integrate(self, line: Timeline, counts: Array) -> Array:
-        """Integrate once, cutting each length of step into as many substeps as `counts` says."""
+        """Integrate the model over `line` without error control, and return the outputs at its knots.
+
+        `counts` gives the number of substeps for each of the distinct step lengths in `line.steps`.
+        """
         pencil, (lengths, kinds) = self._pencil, line.steps
         roots = np.roots(_DENOMINATOR)
         roots = roots[roots.imag >= 0]

@@ -84,7 +84,7 @@ class Timeline:
 
     @cached_property
     def steps(self) -> tuple[Array, Array]:
-        """The different lengths of the steps, and which of them each step has."""
+        """The distinct lengths of the time steps, and for each step the index of its length among them."""
         lengths = np.diff(self.knots)
         if self.sample_time:
             return np.unique(lengths, return_inverse=True)
@@ -126,9 +126,10 @@ class Timeline:
         return solve(band, states, uplo="L", diag="U", overwrite_b=True)[0][self.rows]
 
     def _from_tones(self, pole: complex) -> Array:
-        """Compute what the tones add to the state in each step.
+        """Compute what the sinusoidal inputs add in each time step to the state of the mode with this pole.
 
-        Seen from a tone, its input is a constant into a shifted pole. That is also exact at a resonance.
+        In a frame that rotates with a sinusoid, the input is constant and the pole is shifted. That solution
+        is also exact at a resonance.
         """
         lengths, kinds = self.steps
         rates = self.rates[:, None]
@@ -164,7 +165,10 @@ def _held(pole: complex, lengths: Array) -> Array:
 
 
 def _weights(pole: complex | Array, lengths: Array) -> tuple[Array, ...]:
-    """Compute the weights of each step: the state's decay, and what an input of 1 and a rise by 1 add."""
+    """Discretise x′ = pole·x + u exactly, for time steps of these lengths.
+
+    Return (a, b, c) such that the next state is a·x + b·u + c·Δu, where u ramps by Δu over the step.
+    """
     z = pole * lengths
     small = np.abs(z) < _SERIES
     safe = np.where(small, 1, z)
@@ -174,7 +178,7 @@ def _weights(pole: complex | Array, lengths: Array) -> tuple[Array, ...]:
 
 
 def _sample_weights(pole: complex | Array, counts: Array) -> tuple[Array, ...]:
-    """Compute the weights of each run of samples: the state's decay, and what an input of 1 adds."""
+    """Return (a, b) such that `counts` samples of x⁺ = pole·x + u, with u constant, take x to a·x + b·u."""
     if np.all(counts == 1):
         return pole * counts, np.ones_like(pole * counts)
     rate = np.log(np.where(pole == 0, np.finfo(float).tiny, pole) + 0j)

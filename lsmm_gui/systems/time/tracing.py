@@ -109,11 +109,12 @@ def follow(simulator: Simulator, signal: Signal, sample_time: float = 0.0) -> Tr
 
 
 def difference(full: Traced, system: Callable[[], Simulator], model: Simulator, signal: Signal) -> Trace:
-    """Trace the system's outputs minus the model's. `system` makes the simulator that gave `full`.
+    """Simulate the reduced `model` under `signal`, and return the full system's outputs minus its own.
 
-    A discrete model of a continuous system is compared at its samples and at the table's times, since it
-    claims nothing about what lies between. Any other is also followed where it alone moves, if the system is
-    quick to simulate again.
+    `full` is the system's simulation, and `system` makes the simulator that gave it. A discrete model of a
+    continuous system is compared only at its samples and at the signal's own times, since it claims nothing
+    about what lies between. For any other, times are added to resolve the model's own transients and the
+    error's peaks, if the system is quick to simulate again.
     """
     signal = signal.from_start()
     with np.errstate(all="ignore"):
@@ -138,7 +139,7 @@ def _coarse_clock(signal: Signal) -> Iterator[str]:
 
 
 def _budget(simulator: Simulator) -> int:
-    """Return how many times a trace may add to those of the signal's table."""
+    """Return how many time points may be simulated besides the signal's own. A costlier model gets fewer."""
     if simulator.parts is None:
         return _FEWEST_TIMES
     modal, rest, D = simulator.parts
@@ -147,7 +148,11 @@ def _budget(simulator: Simulator) -> int:
 
 
 def _times(simulator: Simulator, signal: Signal, budget: int) -> tuple[Array, bool]:
-    """Choose the times of a trace, with the table's, and say whether they follow every swing."""
+    """Choose the times at which to simulate: the signal's own, and about `budget` more at most for
+    transients.
+
+    Also return whether they resolve every oscillation of the outputs.
+    """
     model, table, end = simulator.model, np.unique(signal.time), signal.time[-1]
     if len(table) < 2:
         return table, True
@@ -173,7 +178,11 @@ def _times(simulator: Simulator, signal: Signal, budget: int) -> tuple[Array, bo
 def _after_breaks(
     simulator: Simulator, table: Array, starts: Array, sizes: Array, budget: int
 ) -> tuple[Array, bool]:
-    """Choose the times that follow the breaks at `starts`, and say whether they follow every swing."""
+    """Choose extra times that resolve the transients after the input jumps or bends at the times `starts`.
+
+    `table` holds the signal's own times. If `budget` allows too few, the breaks with the largest `sizes` are
+    sampled most closely. Also return whether every oscillation is resolved.
+    """
     end, widest = table[-1], np.diff(table).max()
     lengths, (poles, shares) = np.diff(starts, append=end), simulator.motions(end)
     # Even the slowest model bends between two breaks, so a virtual pole puts a few times there.
@@ -197,10 +206,11 @@ def _after_breaks(
 
 
 def _offsets(poles: Array, density: int, end: float, widest: float, most: int) -> Array:
-    """List the seconds after a break at which to sample, up to `end` or until there are more than `most`.
+    """List the seconds after a jump or bend of the input at which to sample the transient of these poles.
 
-    Steps are powers of two, so that few transition matrices or factorisations serve them all. Where they
-    would be longer than the table's `widest`, there are none.
+    There are about `density` samples to a time constant or radian, up to `end` or until there are more than
+    `most`. Steps are powers of two, so that few transition matrices or factorisations serve them all. None
+    are added where they would be as long as `widest`, the signal's own longest step.
     """
     start = first = _power_of_two(min(1 / (density * np.abs(poles).max()), end / _SMOOTH))
     octaves, count = [np.zeros(0)], 0
@@ -225,9 +235,10 @@ def _repeated(starts: Array, offsets: Array, counts: Array) -> Array:
 
 
 def _samples(time: Array, signal: Signal, sample_time: float, budget: int) -> Array:
-    """Return the times of all samples if the budget allows, or else of the first after each `time`.
+    """Return the sampling instants of a discrete model during the signal.
 
-    Samples that fall on the signal's own times are left out.
+    If they exceed `budget`, return only the first at or after each `time`. Instants that fall on the signal's
+    own times are left out.
     """
     table = in_samples(signal.time, signal, sample_time)
     if budget and table[-1] <= budget + len(table):

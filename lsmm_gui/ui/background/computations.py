@@ -53,7 +53,11 @@ def first_settings(
 def refinements(
     session: Session, settings: Settings, previous: Result | None, before: Settings | None, progress: Progress
 ) -> Iterator[Result]:
-    """Yield a draft, and then the final result. `growth.final_result` explains `before`."""
+    """Reduce the model with `settings`, and yield any quick draft and then the final result.
+
+    `before` are the settings before the user's change. If they are given, `growth.final_result` may raise the
+    order.
+    """
     if not session.is_fitted(settings):
         yield from _first_look(session, settings, previous, progress)
     yield _drawable(final_result(session, settings, before, progress))
@@ -75,8 +79,10 @@ def reopened(
 
 
 def matrices(result: Result) -> Matrices:
-    """Compute the paper's matrices from a copy of the result, which would otherwise keep them. They can be
-    far larger than it."""
+    """Compute the moment-matching matrices of a result (F, G, H, S, L, P and others) in the paper's notation.
+
+    A copy of the result is used, so that it does not cache them: they can be far larger than it.
+    """
     return replace(result, fit=replace(result.fit)).matrices
 
 
@@ -98,7 +104,11 @@ def pinned(
 def family(
     session: Session, settings: Settings, result: Result, known: set[int], progress: Progress
 ) -> Iterator[Result | Yardstick]:
-    """Yield the errors of the usual method, and then the members whose orders are not `known` yet."""
+    """Yield the data for comparing errors across orders.
+
+    First come the errors of a classical method such as balanced truncation, if there is one. Then comes a
+    reduced model for each order that is not `known` yet.
+    """
     orders = session.family_orders(result)
     if yardstick := session.yardstick(settings, sorted({*orders, *known}), progress):
         yield yardstick
@@ -113,8 +123,11 @@ def export(
     write: Callable[[Session, Result, Progress], Any],
     progress: Progress,
 ) -> Iterator[Any]:
-    """Find the final result, run `write` on it, and yield what that returns. Without `settings`, those
-    that the model opens with are used."""
+    """Run `write` on the final reduction, and yield what it returns.
+
+    A `known` result is used as it is, and a stored model is measured again. Otherwise the model is reduced
+    with `settings`, or by default those that it opens with. `growth.final_result` explains `before`.
+    """
     if isinstance(known, StoredModel):
         known = session.remeasure(settings or known.settings, known, progress)
     result = known or final_result(session, settings or session.opening_settings(progress), before, progress)
