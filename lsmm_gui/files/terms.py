@@ -18,7 +18,10 @@ class Term(NamedTuple):
 
 
 def parse_terms(text: str, names: Container[str]) -> list[Term]:
-    """Parse a sum of variables that are among `names`. Return an empty list if the text is anything else."""
+    """Parse a sum of variables among `names`, each with an optional factor and a `'` for its transpose.
+
+    Return an empty list if the text is anything else.
+    """
     if text in names:
         return [Term(1.0, text)]
     text = text.replace("−", "-")

@@ -23,13 +23,16 @@ class Maker(Protocol):
     """Makes the results of a job that fits no poles, in place of the reducer and the search for an order."""
 
     def reduce(self, settings: Settings, progress: Progress) -> Result:
-        """Make the result of the settings' size or tolerance."""
+        """Reduce the system to the size that the settings ask for, or until it meets their tolerance."""
 
     def sizes(self, result: Result) -> list[int]:
         """List the sizes to compare the result with, the nearest first."""
 
     def member(self, settings: Settings, size: int, check: bool, progress: Progress) -> Result | None:
-        """Make the result of another size, if there is one. For `check`, see `Result.checked`."""
+        """Reduce the system to `size` for a comparison of sizes, or return None if that size is not possible.
+
+        Without `check`, the final checks and warnings may be left for later. See `Result.checked`.
+        """
 
     def yardstick(self, sizes: Sequence[int], progress: Progress) -> Yardstick:
         """Return the errors of the job's classical method, at about these sizes."""
@@ -66,11 +69,12 @@ class Job:
         return ()
 
     def offer(self, result: Result, validator: Validator) -> Result:
-        """Add a warning to the result of a plain reduction, if the user may need this job instead."""
+        """Return the result of a plain reduction, with a warning that suggests this job if the user may need
+        it."""
         return result
 
     def subject(self, system: System, settings: Settings) -> System:
-        """Give the system the inputs and outputs that the job chooses, if it does."""
+        """Return the system with the inputs and outputs that the job needs. Most jobs leave it unchanged."""
         return system
 
     def ports(self, system: System, settings: Settings) -> tuple[str, ...]:
@@ -78,17 +82,23 @@ class Job:
         return ()
 
     def maker(self, bench: Workbench, settings: Settings, progress: Progress) -> Maker | None:
-        """Return what makes the job's results, if the fitters do not. Its `judge` is then not called."""
+        """Return the object that computes the reduced models, for a job that does not use the usual pole fit.
+
+        Other jobs return None. If there is a maker, the job's `judge` is not called.
+        """
         return None
 
     def store(self, result: Result) -> StoredModel | None:
-        """Return what a study keeps of the result of a `maker`. Without that, reopening makes it again."""
+        """Return the data to save in a study for a result from this job's `maker`.
+
+        With None, the result is computed again when the study is reopened.
+        """
         return None
 
     def remeasure(
         self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress
     ) -> Result:
-        """Make the result of what `store` returned, with its errors measured afresh."""
+        """Rebuild a result from the data that `store` saved, and measure its errors afresh."""
         raise NotImplementedError
 
     def tolerance(self, settings: Settings) -> float | None:
@@ -116,7 +126,10 @@ class Job:
         return None
 
     def figures(self, result: Result) -> Iterable[Figure]:
-        """Return the job's figures. A headline among them displaces that of the model's own errors."""
+        """Return the labelled values that the job reports for a result, such as a loop's margins.
+
+        If one is marked as the headline, it replaces the model's own error as the headline.
+        """
         return ()
 
     def report(self, result: Result) -> Any:

@@ -16,7 +16,8 @@ def response_columns(
     delay: Array | float = 0.0,
     measured: bool = False,
 ) -> dict[str, Array]:
-    """Build the columns of a table, by title: the frequency, and four for each channel of each response.
+    """Build a table's columns, by title: the frequency, and each channel's real part, imaginary part, dB and
+    phase.
 
     Each title begins with the response's key. The first response is the full system's, and includes the
     `delay` of each channel. As in the window, the phases of the others are unwrapped to stay near its phase.

@@ -14,7 +14,8 @@ _WIRING = {
 
 
 def ladder_text(result: Result, name: str) -> str:
-    """Write one `.subckt`, whose pins are the driving point and the reference."""
+    """Write the result's Foster or Cauer RC network as a SPICE `.subckt` with the pins `junction` and
+    `ambient`."""
     network = result.rc_network
     assert network
     count = len(network.resistances)

@@ -69,8 +69,10 @@ def mat_variables(result: Result) -> dict[str, Any]:
 
 
 def family_variable(results: Sequence[Result]) -> Array:
-    """Build a struct array by ascending order. Each element has `order` and the variables of a single
-    export."""
+    """Build a MATLAB struct array with one element for each reduced model, by ascending order.
+
+    Each element has `order` and the variables of a single export.
+    """
     by_order = sorted({result.order: result for result in results}.items())
     members = [{"order": float(order), **mat_variables(result)} for order, result in by_order]
     return np.array([tuple(member.values()) for member in members], [(key, object) for key in members[0]])
@@ -109,7 +111,12 @@ def _details(result: Result, remarks: list[str]) -> dict[str, Any]:
 
 
 def _matrices(result: Result) -> tuple[dict[str, Any], list[str]]:
-    """Return the paper's matrices, such as S, L and P, and a sentence if some are left out as too large."""
+    """Return the moment-matching matrices (F, G, H, S, L, P, Q, Delta and CPi) by name, and any note for the
+    user.
+
+    If P would be too large, only F, G and H are returned, and the note says so. A job that fits no poles has
+    none.
+    """
     model = result.model
     if not fits_poles(result.settings):
         return {}, []

@@ -33,8 +33,10 @@ def section_variables(result: Result) -> tuple[dict[str, Array], list[str]]:
 
 
 def _factorise(result: Result, farthest: float) -> tuple[float, Array]:
-    """Compute the sections, ignoring zeros beyond `farthest`. Return their relative error and the
-    sections."""
+    """Factor the model into second-order sections, and return their relative response error and the sections.
+
+    Zeros further than about `farthest` from z = 1 are taken to be at infinity.
+    """
     from lsmm_gui.systems.dense.zeros import channel_zeros
 
     part, (z, response) = result.fit.part, undelayed_response(result, (0, 0))

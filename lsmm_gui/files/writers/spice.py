@@ -114,13 +114,20 @@ class _Circuit:
         return name
 
     def feed(self, node: str, terms: Terms) -> None:
-        """Drive the sum of the terms into `node` as a current."""
+        """Add voltage-controlled current sources that inject a weighted sum of node voltages into `node`.
+
+        Each term is a controlling node and its factor.
+        """
         for source, factor in terms:
             if factor:
                 self.add("G", "0", node, source, "0", factor)
 
     def sum(self, node: str, terms: Terms, delay: float = 0.0) -> None:
-        """Make the voltage of `node` the sum of the terms, `delay` seconds later."""
+        """Add elements that set the voltage of `node` to a weighted sum of node voltages, `delay` seconds
+        later.
+
+        Each term is a node and its factor. The delay is a matched transmission line.
+        """
         self.add("R", node, "0", 1)
         if not delay:
             self.feed(node, terms)
@@ -152,8 +159,10 @@ def _add_clock(circuit: _Circuit, sample_time: float) -> None:
 
 
 def _typical_resistance(result: Result, port: int) -> float:
-    """Choose a power of two near the port's own impedance, so that cancelling this resistor loses no
-    digits."""
+    """Return a resistance in ohms near the port's median impedance, rounded to a power of two.
+
+    The netlist cancels a resistor of this value, and at this size that loses no digits.
+    """
     sizes = np.abs(result.curves.reduced[:, port, port])
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     exponent = np.round(np.median(np.log2(sizes))) if sizes.size else 0

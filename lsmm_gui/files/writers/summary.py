@@ -8,7 +8,10 @@ _IN_ASCII = str.maketrans({"°": " deg", "γ": "gamma", "−": "-", "–": "-", 
 
 
 def summary_lines(result: Result) -> list[str]:
-    """List the lines of the header. They hold names from the user's file, so the writer must escape them."""
+    """List the lines of an exported file's header comment: the model's size, source, errors and warnings.
+
+    They hold names from the user's file, so the writer must escape them.
+    """
     model = result.model
     return [
         f"Reduced model of {result.size_name} {result.size}, made by LSMM {__version__}",

@@ -59,7 +59,11 @@ def form_of(result: Result) -> type[Form] | None:
 
 
 def writer_of(path: Path, form: type[Form] | None) -> Writer | None:
-    """Find the first writer for this suffix that takes the `form`, or else the state space."""
+    """Find the first writer for the path's suffix that can export the model, or return None.
+
+    `form` is the type of the model's special form, such as an RC network, if it has one. A writer fits if it
+    takes that form or a plain state-space model.
+    """
     suffix = ".ts" if touchstone.SUFFIX.fullmatch(path.suffix) else path.suffix.lower()
     return next((x for x in WRITERS if x.suffix == suffix and x.form in (None, form)), None)
 

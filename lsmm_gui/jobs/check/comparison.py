@@ -39,7 +39,11 @@ def require_same_ports(second: System, first: System) -> None:
 
 
 def compare(result: Result, progress: Progress) -> Comparison:
-    """Simulate the model in each run of the second record. Only offsets and initial states are fitted."""
+    """Validate a model that was fitted to time-domain data against a second record, `settings.check_record`.
+
+    Return the simulated outputs of each run, and each output's relative RMS error. Only offsets and initial
+    states are fitted to the second record.
+    """
     settings, fit = result.settings, result.record
     assert settings.check_record
     if fit is None:

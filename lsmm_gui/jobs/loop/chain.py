@@ -54,7 +54,11 @@ class Chain:
         self._best: dict[int, ModalModel | None] = {}
 
     def best(self, order: int, progress: Progress) -> ModalModel | None:
-        """Fit this order, or `highest` if that is lower. Return None if no stable loop is found."""
+        """Return the best model of this order that keeps the loop stable, fitting it unless it is cached.
+
+        The order is capped at `highest`. If a fit with more than `LONGEST` free states fails, the model with
+        that many is used. Return None if no stable loop is found.
+        """
         order, last = min(order, self.highest), self.whole.locked.states + LONGEST
         if order < self.lowest:
             return None
@@ -85,10 +89,11 @@ class Chain:
         return self.polisher.finish(starts[: self.polisher.breadth(order)], progress)
 
     def _is_good(self, found: Score) -> bool:
-        """Tell whether a fit is about as good as can be expected, so that no other starts are needed.
+        """Tell whether a fit is about as good as can be expected, so that no other starting models are
+        needed.
 
-        That is so if γ is at most about the full loop's. For the error as the goal, it must be near the first
-        weighted Hankel singular value that was cut.
+        If the goal is the closed loop's peak gain γ, that must be at most about the full loop's. Otherwise
+        the peak error must be near the largest weighted Hankel singular value that truncation discards.
         """
         if self.goal.by_performance:
             return minimised(self.goal, found.trace) <= _GOOD_GAMMA
@@ -103,9 +108,10 @@ class Chain:
         return min(found, key=lambda score: score.value, default=None)
 
     def _rough_model(self, order: int, progress: Progress) -> Score | None:
-        """Work down from a high order to this one, and return a roughly fitted model, or None.
+        """Find a starting model of this order by truncating and roughly refitting, one order at a time.
 
-        Each order is cut from the two stable ones above it, and from the whole subject.
+        Each order starts from truncations of the two nearest higher orders with a stable loop, and of the
+        full model. Return None if this order gets no stable loop.
         """
         polisher, found = self.polisher, self._rough
         for member in range(min(found) - 1 if found else self._top(progress), order - 1, -1):
@@ -133,7 +139,10 @@ class Chain:
         return top
 
     def _extensions(self, order: int, progress: Progress) -> list[Score]:
-        """Score the best model of the order below, with one more pole in each of a few places."""
+        """Make starting models by adding a real pole to the best model of `order` − 1, and rank them.
+
+        Each has its new pole at a different peak of the error.
+        """
         below, most = self.best(order - 1, progress), 2 * self.polisher.breadth(order) - 1
         score = self.polisher.score(below, progress) if below else None
         return self.polisher.scores(with_silent_pole(score, most), progress) if score else []
@@ -150,9 +159,9 @@ def stable_starts(polisher: Polisher, models: list[ModalModel], progress: Progre
 
 
 def stabilised_starts(polisher: Polisher, models: list[ModalModel], progress: Progress) -> list[Score]:
-    """Search for stable loops near the first few of these unstable models, and rank those found.
+    """Adjust the first few `models`, whose loops are unstable, until their loops are stable, and rank them.
 
-    If none is found, the search is repeated with other gains.
+    If none can be stabilised, the search is repeated with the models' gain lowered, and then negated.
     """
     keeps_constant = polisher.goal.keeps_constant
     for gain in _SEARCHED_GAINS:

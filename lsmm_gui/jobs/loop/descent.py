@@ -91,7 +91,8 @@ class Linearisation:
             self.by_anchors = _anchor_jacobian(model, anchors)[:, self._free]
 
     def normal_equations(self) -> tuple[Array, Array]:
-        """Return the Hessian and the gradient of half the squared value."""
+        """Return the Gauss–Newton Hessian and the gradient of half the squared error norm,
+        `Iterate.value`."""
         norm, pulls = self.point.norm, self.point.norm.gradient().conj()
         slope = np.concatenate(
             [
@@ -149,9 +150,11 @@ class Linearisation:
 
 
 def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
-    """Compute the moments at z of the `Factors` of each block of unknowns.
+    """Compute the matrices that give the model's first-order change, left·Θ·right, for each block Θ of
+    unknowns.
 
-    The blocks are the free part with the constant, the locked part's G, and its H.
+    The blocks are the free modes with D, the locked part's input matrix G and, with several outputs, its
+    output matrix H. At each point of `z` the moment of the order in `orders` is taken, where 0 is the value.
     """
     (outputs, inputs), plain = model.D.shape, (orders == 0)[:, None, None] + 0j
     seen, ones = (
@@ -174,7 +177,11 @@ def _factors(model: ModalModel, z: Array, orders: Array) -> list[Factors]:
 
 
 def _output_scales(left: Array) -> Array:
-    """Measure how strongly each of the model's outputs acts on the loop. W is taken on these scales."""
+    """Return a scale for each of the model's outputs, by how strongly it acts on the closed loop.
+
+    It is the geometric mean over frequency of that column's norm in `left`, the loop's left weight. The
+    damping measures W, the relative change of the characteristic matrix, on these scales.
+    """
     sizes = np.linalg.norm(left, axis=1)
     return np.exp(np.log(np.where(sizes > 0, sizes, sizes.max() or 1)).mean(axis=0))
 
@@ -260,7 +267,11 @@ def _try_step(local: Linearisation, step: Array) -> Iterate | None:
 
 
 def meet_pins(point: Iterate, keeps_constant: bool) -> ModalModel:
-    """Remove what is left of the errors at the pinned anchors, by Newton's method with the shortest steps."""
+    """Return the model corrected to match the full one's moments at the points that the user pinned.
+
+    It takes minimum-norm Newton steps for as long as each halves the mismatch. With `keeps_constant`, the
+    feedthrough stays fixed.
+    """
     assert point.anchors is not None
     pinned = np.repeat(point.anchors.pinned, point.model.D.size)
     for _ in range(_PIN_STEPS):

@@ -84,7 +84,10 @@ def _side_by_side(loop: LoopResult) -> Iterator[Figure]:
 
 
 def compared(loop: LoopResult, name: str) -> Figure:
-    """Make the figure of a field of `LoopFigures`, with the full loop's value beside it."""
+    """Make the `Figure` that shows a quantity, such as a margin, for the reduced loop beside the full loop.
+
+    `name` is a field of `LoopFigures`. An unstable loop gets no value.
+    """
     label, unit, help = _SIDE_BY_SIDE[name]
     full, reduced = (None if each.stable is False else getattr(each, name) for each in (loop.full, loop))
     footnote = "loop-at-a-time" if loop.loop_at_a_time and name in _ONE_LOOP else ""

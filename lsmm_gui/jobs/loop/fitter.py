@@ -76,7 +76,11 @@ def truncation_figures(
     orders: Sequence[int],
     progress: Progress,
 ) -> tuple[Array, Array]:
-    """Return the orders whose weighted balanced truncation gives a stable loop, and the figure of each."""
+    """Evaluate weighted balanced truncation at these orders, as a baseline for the fit in the loop.
+
+    Return the orders that give a stable loop, and for each the relative closed-loop error or peak gain that
+    the fit minimises.
+    """
     figures, setup = {}, Setup.of(validator, settings, False, progress)
     with np.errstate(all="ignore"):
         chain = _Fitter(others, setup).chain
@@ -102,9 +106,9 @@ class _Fitter:
 
     @property
     def chain(self) -> Chain:
-        """The fits of all orders for this goal.
+        """The `Chain` that fits and caches the best model of each order for this goal.
 
-        A draft has no time for that, and ignores the band and weight.
+        A draft has no time to fit a new one, so it uses the chain without the band and the weight.
         """
         goal = (
             Goal(self.goal.by_performance, keeps_constant=self.goal.keeps_constant)
@@ -232,7 +236,10 @@ class _Fitter:
         return whole if continuous is work else by_tustin(whole, work.loop.sample_time)
 
     def _surrogate(self, work: Work) -> ModalModel:
-        """Fit a close model to a subject without modes: one that is measured, or whose response grows."""
+        """Fit an accurate modal model to stand in for a plant or controller whose modes are not known.
+
+        That is the case for measured data, and for a response that grows with frequency.
+        """
         reference, order = work.loop.subject.reference, _SURROGATE_STATES
         if reference.samples is not None:
             order = max(min(order, len(reference.samples) * min(reference.shape) // _SAMPLES_A_STATE), 1)

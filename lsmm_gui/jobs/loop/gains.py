@@ -53,9 +53,10 @@ class Gains:
         return float(self._gain(trace.half.response(self.dc_omega) - self.dc_value)[0] / self.dc)
 
     def high_ratios(self, trace: Trace) -> Array:
-        """Return the gain at each frequency, divided by the full controller's highest above `high_from`.
+        """Return the controller's gain at each frequency of `trace`, relative to the full controller's peak
+        gain at high frequencies.
 
-        Below that frequency the result is 0.
+        Those begin at `high_from`. Below that frequency the result is 0.
         """
         return self._gain(trace.values) * (trace.omega >= self.high_from) / (self.high or np.inf)
 
@@ -77,7 +78,10 @@ class Limits:
 
     @property
     def weights(self) -> tuple[float, float]:
-        """The factors that turn `dc_miss` and `high_ratios` into errors."""
+        """The weights of the DC gain's error and of the high-frequency gain ratio in the fit's cost.
+
+        Each makes a gain at its limit cost `level`, and is 0 if that gain is not limited.
+        """
         return self.at_dc * self.level / _NEAR_AT_DC, self.above * self.level / _NEAR_ABOVE
 
     def error(self, trace: Trace) -> float:

@@ -69,16 +69,20 @@ class Goal:
         return loop.with_frequencies(np.concatenate(omega)) if len(omega) > 1 else loop
 
     def weights(self, trace: Trace) -> Array:
-        """Return the weight at each frequency of a trace: 0 outside the band, and where a half is unknown."""
+        """Return the error's weight at each frequency of a trace.
+
+        It is 0 outside the band, and where the response of the plant or the controller is not known.
+        """
         omega = trace.omega
         counts = grid.within(omega, trace.loop.known) & grid.within(omega, self.band or (0, np.inf))
         return counts * self.weighting.weights(omega)
 
 
 def minimised(goal: Goal, trace: Trace) -> float:
-    """Compute the figure that the goal minimises, as a fraction of the full closed loop's weighted peak.
+    """Compute the weighted peak of the closed loop's error, relative to the full closed loop's weighted peak.
 
-    T is a ratio that should be 1, so an error of T is not divided by a peak above 1.
+    With `goal.by_performance`, the closed loop itself takes the error's place. The complementary sensitivity
+    T should be 1, so its gain is capped at 1 when it divides an error.
     """
     full, weights = trace.loop.full, goal.weights(trace)
     sizes = finite_gain(full.samples.target)
@@ -137,9 +141,10 @@ class Score:
         return np.unique(np.r_[chosen, tops, len(omega) - 1])
 
     def peaks(self, most: int) -> Iterator[tuple[float, Array]]:
-        """Yield up to `most` high peaks of the error, each as its frequency and its direction at the subject.
+        """Yield up to `most` high peaks of the closed loop's error, as places to add a pole.
 
-        The highest comes first. Each of the others lies as far from those before as it can.
+        Each is a frequency, and the direction among the model's outputs that acts on the error there. The
+        highest comes first. Each of the others lies as far from those before as it can.
         """
         trace, sizes = self.trace, self.weights * self._gains
         tops = grid.local_maxima(sizes)
@@ -179,7 +184,11 @@ class Rows:
 
     @staticmethod
     def _of_limits(score: Score, limits: Limits, transposed: bool) -> Rows:
-        """Make rows without feedback, whose errors are the model's DC error and high-frequency gain."""
+        """Express the limits on the controller's DC and high-frequency gains as further frequencies of the
+        fit.
+
+        These rows have no feedback, so their errors are the model's own DC error and high-frequency gain.
+        """
         gains, trace, (at_dc, above) = limits.gains, score.trace, limits.weights
         ratios = gains.high_ratios(trace)
         high = np.unique(np.r_[score.rows[::-_THINNING], grid.local_maxima(ratios)[:_TOPS]])
@@ -193,7 +202,10 @@ class Rows:
         return Rows(z, subject, weights * left, 0 * subject.mT, np.tile(right, (len(z), 1, 1)), 0.0)
 
     def _joined(self, other: Rows) -> Rows:
-        """Append rows without a base. Errors of different shapes are padded with zeros."""
+        """Return these rows followed by those of `other`, whose `base` must be 0.
+
+        Matrices of different shapes are padded with zeros.
+        """
 
         def stacked(first: Array, second: Array) -> Array:
             shape = np.maximum(first.shape[1:], second.shape[1:])
@@ -235,5 +247,8 @@ class Rows:
 
 
 def _compressed(matrices: Array) -> Array:
-    """Replace tall matrices by square ones that give every product the same singular values."""
+    """Replace each tall matrix M by the square R of its QR factorisation, to save work.
+
+    For any X, RX has the same singular values as MX.
+    """
     return np.asarray(np.linalg.qr(matrices, mode="r")) if matrices.shape[1] > matrices.shape[2] else matrices

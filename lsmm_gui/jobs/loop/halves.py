@@ -174,9 +174,10 @@ def _is_plain(reference: Reference) -> bool:
 
 
 def _matrices(reference: Reference, progress: Progress) -> Matrices | None:
-    """Return dense matrices for a half, or None if it is too large or has none.
+    """Return dense A, B, C and D for the plant or the controller, or None if it is too large or has none.
 
-    The decomposed form is preferred: it has been checked, and the user's may be badly scaled.
+    Those of its modal decomposition are preferred: they have been checked, and the user's may be badly
+    scaled.
     """
     system, modes = reference.system, reference.modes
     is_complete = reference.is_sum_of_modes and reference.stable is not None

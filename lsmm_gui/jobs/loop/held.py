@@ -51,9 +51,10 @@ class HeldHalf(Half):
         return values * np.exp(-1j * self.sample_time * omega[:, None, None] * self._lags)
 
     def _sample(self, matrices: Matrices, leads: Array) -> None:
-        """Discretise the matrices exactly, with fractional delays, by the modified z-transform.
+        """Discretise the matrices for a zero-order hold, with fractional delays, and store the result.
 
-        A delay of n samples minus a lead is the output at that lead after the sample n steps back.
+        Each channel's delay is a whole number of samples minus its entry in `leads`, in seconds. The output
+        is taken that long after the sampling instant, as in the modified z-transform.
         """
         A, B, C, D = matrices
         count, whole = len(A), np.pad(np.hstack([A, B]), ((0, B.shape[1]), (0, 0)))
@@ -86,7 +87,8 @@ class HeldHalf(Half):
         return 0.0 if feedthrough is None else feedthrough
 
     def _dynamic(self, omega: Array, progress: Progress) -> Array:
-        """Evaluate the half's response without its feedthrough, whose aliases would not fade."""
+        """Evaluate the continuous response minus its feedthrough, which would keep the sum over aliases from
+        converging."""
         constant = self._half.delays.apply(omega, self._constant + np.zeros((len(omega), 1, 1)))
         return self._half.response(omega, progress) - constant
 

@@ -79,7 +79,11 @@ def judge_loop(result: Result, validator: Validator, progress: Progress) -> Resu
 
 
 def _is_confirmed(trace: Trace, tops: Array, error: float, progress: Progress) -> bool:
-    """Tell whether direct solves give the same closed loops at the frequencies of the peaks."""
+    """Check the closed loop and its error by solving directly with the original matrices.
+
+    `tops` holds the indices of the frequencies to check, and `error` is the peak error, which scales the
+    tolerance. Return whether the results agree with `trace`.
+    """
     loop = trace.loop
     direct = replace(trace, samples=loop.sample(trace.omega[tops], progress, direct=True))
     if len(direct.omega) < len(tops) or not all(

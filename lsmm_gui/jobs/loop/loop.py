@@ -72,7 +72,8 @@ class Trace:
 
     @cached_property
     def values(self) -> Array:
-        """The response of `half`."""
+        """The frequency response at `omega` of `half`, the full or reduced model that this trace has in the
+        loop."""
         return self.samples.subject if self.half is self.loop.subject else self.half.response(self.omega)
 
     @cached_property
@@ -85,7 +86,11 @@ class Trace:
 
     @cached_property
     def left(self) -> Array:
-        """P₁₂(I − XP₂₂)⁻¹, the weight on the left of a change of X."""
+        """The left factor P₁₂(I − XP₂₂)⁻¹ of the closed loop's error, at each frequency.
+
+        X is the response of `half`, and P is the rest of the loop. A change δX changes the closed loop by
+        left·δX·right.
+        """
         return self.loop.wiring.blocks(self.samples.other).P12 @ inverse(self._return_difference)
 
     @cached_property
@@ -120,7 +125,11 @@ class Loop:
         self.survey = self.full.samples
 
     def behind_hold(self, sample_time: float, delays: Delays, progress: Progress) -> Loop:
-        """Return the loop as a discrete model with these delays sees it. `full` stays continuous."""
+        """Return a copy of the loop for a discrete controller, which drives the plant through a zero-order
+        hold.
+
+        `delays` are those of the discrete controller. `full`, the loop to be matched, stays continuous.
+        """
         held = copy(self)
         held.delays = delays
         held.other, held.sample_time = HeldHalf(self.unheld, sample_time), sample_time
@@ -140,7 +149,11 @@ class Loop:
 
     @property
     def known(self) -> tuple[float, float]:
-        """The frequencies at which both halves are known. Figures are taken only there."""
+        """The lowest and highest frequency at which both the plant's and the controller's responses are
+        known.
+
+        Errors and margins are measured only in this range.
+        """
         return max(self.subject.known[0], self.other.known[0]), min(
             self.subject.known[1], self.other.known[1]
         )
@@ -161,8 +174,9 @@ class Loop:
     def integral_probe(self) -> tuple[float, float] | None:
         """A frequency at which the controller acts as a pure integrator, and the loop's sensitivity there.
 
-        That is how far the closed loop moves if the gain changes by 100 %. It is None unless the subject is a
-        controller that integrates.
+        The sensitivity is the first-order change of the closed loop for a 100 % change of the controller's
+        gain. The fit uses both to preserve the integral gain. It is None unless a controller with an
+        integrator is being reduced.
         """
         full = self.full
         if self.wiring.role != "controller" or not self.subject.reference.integrates:
@@ -203,7 +217,10 @@ class Loop:
         return samples[np.isfinite(closed + target).all(axis=(1, 2))]
 
     def extended(self, samples: Samples, omega: Array, progress: Progress = SILENT) -> Samples:
-        """Add the frequencies `omega` to the samples, except where a half would only be interpolated."""
+        """Return `samples` with the loop's responses at the frequencies `omega` added.
+
+        Frequencies at which measured data would have to be interpolated are skipped.
+        """
         omega = np.setdiff1d(self._usable(omega), samples.omega)
         return samples.merged(self.sample(omega, progress)) if len(omega) else samples
 
@@ -283,9 +300,10 @@ class Loop:
 
 
 def _relative_to(full: Stability, reduced: Stability) -> Stability:
-    """Mark a reduced loop as unstable if only a measured half's unstable poles made it seem stable.
+    """Correct the reduced loop's stability for unstable poles that are hidden in measured data.
 
-    A negative Nyquist count of the full loop shows that the measured half has such poles.
+    A negative Nyquist count of the `full` loop shows that the measured plant or controller has such poles. A
+    reduced loop that seemed stable is then marked as unstable.
     """
     if full.count is None or full.count >= 0 or reduced.count is None or reduced.stable is None:
         return reduced

@@ -32,7 +32,11 @@ class Crossing(NamedTuple):
 
 
 def sharpened(trace: Trace, weights: Callable[[Trace], Array] | None = None) -> Trace:
-    """Add frequencies around the peaks and the crossings from which figures are taken."""
+    """Return the trace on a finer grid around its peaks and crossovers, so that peaks and margins are
+    accurate.
+
+    If `weights` is given, the peaks of the weighted error are refined too.
+    """
     trace = _with_notches(trace)
     for _ in range(2):
         omega = trace.omega
@@ -120,9 +124,10 @@ def _single_loops(trace: Trace) -> tuple[list[Array], Array]:
 
 
 def _crossings(omega: Array, loops: Array, along: Array) -> tuple[Array, Array, Array]:
-    """Find where `along`, [frequency, loop], passes through 0.
+    """Find where `along`, a real measure of the loop gains `loops`, passes through 0. Both are [frequency,
+    loop].
 
-    Return the index of the sample before each crossing, its frequency, and the loop gain there.
+    Return the index of the sample before each crossing, and the interpolated frequency and loop gain there.
     """
     steps, which = np.nonzero((along[:-1] * along[1:] <= 0) & (along[:-1] != along[1:]))
     share = along[steps, which] / (along[steps, which] - along[steps + 1, which])

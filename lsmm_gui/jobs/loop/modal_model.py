@@ -52,7 +52,11 @@ class ModalModel:
         return values + triangular.transfer(*self.locked, z) if self.locked.states else values
 
     def free_outputs(self, z: Array, orders: Array | None = None) -> Array:
-        """Compute the moments of H(zI − F)⁻¹ for the `free_part`, as [point, output, state]."""
+        """Evaluate H(zI − F)⁻¹, the transfer from the states of `free_part` to the outputs, as [point,
+        output, state].
+
+        With `orders`, a point of order k gets the moment H(zI − F)⁻⁽ᵏ⁺¹⁾.
+        """
         poles, left = self.free.poles, self.free.left[:, None, :] / 2
         upper, lower = (np.reciprocal(z - x[:, None])[:, :, None] for x in (poles, poles.conj()))
         if orders is not None:
@@ -62,7 +66,11 @@ class ModalModel:
         return both[np.column_stack([np.ones(len(poles), bool), poles.imag != 0])].transpose(1, 2, 0)
 
     def with_matrices(self, A: Array, B: Array, C: Array, D: Array) -> ModalModel:
-        """Replace the free part by the modes of (A, B, C), each with an output of length 1, and set D."""
+        """Return a model with the same locked part, the modes of (A, B, C) as its free part, and the
+        feedthrough D.
+
+        Each mode's output vector is normalised to length 1.
+        """
         if not len(A):
             return ModalModel(self.locked, Modal.empty(D.shape), D)
         poles, vectors = np.linalg.eig(A)

@@ -18,12 +18,19 @@ _WIDEST = 40.0  # Bounds the logarithm of a scale, which is infinite for loops t
 
 
 def disk_bounds(sensitivity: Array) -> Array:
-    """Bound μ(S − I/2) at each frequency quickly. The bound is exact for one or two channels."""
+    """Compute a quick upper bound on the structured singular value μ(S − I/2) at each frequency.
+
+    S is the `sensitivity`, and the disk margin is 1/max μ. The bound is exact for one or two channels.
+    """
     return plane.gain(_balanced(sensitivity))
 
 
 def multiloop_disk_margin(sensitivity: Array) -> float:
-    """Find the margin from S as [frequency, ·, ·], by searching for the best D where the bound peaks."""
+    """Compute the disk margin for simultaneous changes in all loops, from the sensitivity S as [frequency, ·,
+    ·].
+
+    The diagonal scaling that bounds μ(S − I/2) is optimised only at the frequencies where the bound peaks.
+    """
     matrices = _balanced(sensitivity)
     bounds = plane.gain(matrices)
     for _ in range(_MOST_SEARCHES if matrices.shape[1] > 2 else 0):
@@ -36,7 +43,10 @@ def multiloop_disk_margin(sensitivity: Array) -> float:
 
 
 def _balanced(sensitivity: Array) -> Array:
-    """Scale S − I/2 at each frequency so that its Frobenius norm is least."""
+    """Return D(S − I/2)D⁻¹ at each frequency, where S is the `sensitivity`.
+
+    Osborne's balancing finds the diagonal D that minimises the Frobenius norm.
+    """
     count = sensitivity.shape[1]
     matrices = np.nan_to_num(sensitivity, posinf=0, neginf=0) - np.eye(count) / 2
     for channel in list(range(count)) * (_SWEEPS if count > 2 else 1):
@@ -52,7 +62,11 @@ def _balanced(sensitivity: Array) -> Array:
 
 
 def _best_scaling(matrix: Array) -> Array:
-    """Find the factors dᵢ/dⱼ that give a matrix its least gain, which is convex in log d."""
+    """Find the diagonal D that minimises the largest singular value of D·matrix·D⁻¹, which is convex in log
+    D.
+
+    Return the factors dᵢ/dⱼ by which it multiplies the entries.
+    """
     from scipy.optimize import minimize
 
     def factors(logs: Array) -> Array:

@@ -74,13 +74,16 @@ class Polisher:
         return score.value <= EXACT * score.size
 
     def breadth(self, order: int) -> int:
-        """Return how many starts of each kind are worth trying at this order."""
+        """Return how many starting models of each kind to try at this order: 2 if there are few unknowns, or
+        else 1."""
         return 2 if self._unknowns(order) <= _FEW_UNKNOWNS else 1
 
     def finish(self, starts: list[Score], progress: Progress, ceiling: float = np.inf) -> Score | None:
-        """Improve each start roughly, and the best of them fully. The outcome is no worse than any start.
+        """Optimise each starting model roughly, refine the best of them, and return its score, or None
+        without `starts`.
 
-        The work is cut short once the peak is clearly not going to fall to `ceiling`.
+        The outcome is no worse than any start. The work is cut short once the peak error is clearly not going
+        to fall to `ceiling`.
         """
         if not starts:
             return None
@@ -97,7 +100,12 @@ class Polisher:
         return min(best, latest, key=lambda score: score.value)
 
     def improve(self, start: Score, stage: Stage, progress: Progress) -> Score:
-        """Lower the norm of the `stage`. The peak, which is the score's value, may rise a little."""
+        """Optimise the model of `start` by Gauss–Newton steps on the p-norm of its closed-loop error, and
+        score it.
+
+        `stage` gives p, the tolerance and the most steps. The peak error, which is the score's value, may
+        rise a little.
+        """
         is_small, unknowns = self._has_few_states(start.model), self._unknowns(start.model.order)
         steps = math.ceil(stage.steps * min(1, (_MANY_UNKNOWNS / unknowns) ** 2))
 

@@ -32,7 +32,8 @@ class Resonance(NamedTuple):
 
     @property
     def unseen(self) -> Array:
-        """By how much its top may exceed what the samples show, for each channel."""
+        """How far the resonance's true peak gain may exceed its gain at the nearest sample, for each
+        channel."""
         nearest = np.abs(np.array(self.gap) - self.pole).min()
         return np.abs(self.residue) * (1 / self.pole.imag - 1 / nearest)
 

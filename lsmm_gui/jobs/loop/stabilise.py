@@ -97,7 +97,10 @@ class _Rightmost:
 
 
 def _unit_steps(model: ModalModel, loop: Loop) -> Array:
-    """Choose a moderate change for each entry of [[F, G], [H, D]], whatever the units."""
+    """Return a typical step size for each entry of the model's system matrix [[F, G], [H, D]].
+
+    These scale the search for a stable loop, so that it does not depend on the units.
+    """
     (F, G, H), dc = model.part, float(loop.sample_time > 0)
     rates = np.abs(model.poles - dc)
     rates = np.maximum(

@@ -118,9 +118,10 @@ def judge_by_nyquist(
 
 
 def _deciding_doubt(wiring: Wiring, subject: Half, other: Half) -> str | None:
-    """Return the reason for any `Doubt` that could change the Nyquist count, or None.
+    """Return the reason why an uncertain part of either response could change the Nyquist count, or None.
 
-    By the small gain theorem, one cannot if the gain around it, through the rest of the loop, is below 1.
+    Each `Doubt` bounds the error of the plant's or the controller's response. By the small gain theorem, it
+    is harmless if the gain around it, through the rest of the loop, is below 1.
     """
     turned = replace(wiring, role=wiring.other_role)
     for seen, half, rest in (wiring, subject, other), (turned, other, subject):
@@ -168,10 +169,10 @@ class Contour:
         self._store(omega, *first)
 
     def resolve(self, is_fixed: Callable[[Array], Array], reach: Band = (0, np.inf)) -> None:
-        """Refine the contour until its phase can be followed.
+        """Add frequencies to the contour until its phase can be unwrapped reliably.
 
-        The ends are extended within `reach` until they settle. Rough steps are halved, except where
-        `is_fixed`.
+        The ends are extended within the band `reach` until the values settle. Intervals with a large change
+        are bisected, unless `is_fixed` is true at their midpoint.
         """
         decade = np.logspace(0, 1, 11)[1:]
         for _ in range(_MOST_DECADES):

@@ -27,9 +27,11 @@ _MOST_ROWS = 600
 
 
 def whole_subject(loop: Loop, progress: Progress) -> ModalModel | None:
-    """Express the subject as a `ModalModel`, or return None if its modes are not known.
+    """Express the full plant or controller that is being reduced as a `ModalModel`, or return None if its
+    modes are not known.
 
-    Its integrators are locked, and so are the undamped poles of a controller, which reject tones.
+    Its integrators are locked, and so are the undamped poles of a controller, which reject sinusoidal
+    disturbances. A large model keeps only the modes that matter most to the loop.
     """
     reference, sample_time = loop.subject.reference, loop.subject.sample_time
     if reference.feedthrough is None or reference.samples is not None or not len(reference.modes):
@@ -82,7 +84,10 @@ def by_tustin(model: ModalModel, sample_time: float) -> ModalModel:
 
 
 def sensitivity(trace: Trace) -> Array:
-    """Bound the factor by which a small error of the subject is multiplied in the closed loop."""
+    """Bound, at each frequency, how much the closed loop amplifies a small error of the model being reduced.
+
+    This is the product of the gains of the loop's left and right weights, and not the sensitivity function S.
+    """
     return np.nan_to_num(plane.gain(trace.left) * plane.gain(trace.samples.right), posinf=0)
 
 
@@ -103,7 +108,8 @@ def with_silent_pole(score: Score, most: int) -> Iterator[ModalModel]:
 
 
 def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[ModalModel]:
-    """Yield the model with the further locked poles `locks`, whose residues are small.
+    """Yield two starting models that add the fixed poles `locks` to `model`, with small residues of either
+    sign.
 
     Both signs are tried, since the sign matters for a pole that does not decay.
     """
@@ -120,9 +126,10 @@ def with_faint_locks(model: ModalModel, locks: Array, loop: Loop) -> Iterator[Mo
 def with_poles_replaced(
     source: ModalModel, kept: Part, locks: Array, order: int, trace: Trace, keeps_constant: bool
 ) -> ModalModel:
-    """Fit a model of `order` states to the subject of `trace`, with the poles of `kept` and the `locks`.
+    """Build a starting model of `order` states that has the fixed poles `locks` and those of `kept`.
 
-    Its other poles are those of `source` that lie furthest from the locks.
+    Its other poles are those of `source` that lie furthest from the locks. Its output matrix, and D unless
+    `keeps_constant`, are fitted to the response in `trace`.
     """
     F, G = _locked_states(locks, source.free, source.D.shape)
     room, modes = order - kept.states - len(F), source.free
@@ -137,7 +144,11 @@ def with_poles_replaced(
 
 
 def _locked_states(locks: Array, modes: Modal, shape: tuple[int, int]) -> tuple[Array, Array]:
-    """Build F and G for locked poles. Each takes the nearest mode's direction, and its copies others."""
+    """Build the state matrix F and the input matrix G that realise the fixed poles `locks`.
+
+    Each pole takes the input direction of the nearest of `modes`. Its repeats get different directions.
+    `shape` is the model's (outputs, inputs).
+    """
     if not len(locks):
         return np.zeros((0, 0)), np.zeros((0, shape[1]))
     directions = np.cos(np.outer(np.arange(len(locks)), np.arange(shape[1])) + 0.5) + 0j

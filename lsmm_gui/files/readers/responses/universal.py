@@ -101,7 +101,10 @@ def read_universal(data: bytes, options: ReadOptions) -> Contents:
 
 
 def _functions(data: bytes) -> Iterator[_Function | str]:
-    """Yield each data set that is a frequency response as a function, and a description of each other one."""
+    """Parse the data sets of a Universal File (UFF), and yield each frequency response as a `_Function`.
+
+    For any other data set, yield a text that says what it holds.
+    """
     if not re.search(rb"58[bB] ", data):
         data = text.decode(data).encode()
     position = count = 0
@@ -189,9 +192,10 @@ def _port(fields: str, unit: str) -> _Port:
 
 
 def _full_matrices(functions: list[_Function]) -> dict[str, list[_Function]]:
-    """Group a test's functions into complete matrices, by name.
+    """Group the measured responses so that each group has every pair of its inputs and outputs.
 
-    A channel that was not measured is not zero, so a test with gaps is split by input or by output.
+    A channel that was not measured is not zero, so a test with gaps is split by input or by output. The keys
+    are then names such as `input1`. A complete test is one group, with an empty name.
     """
     by_input, by_output = defaultdict(list), defaultdict(list)
     for function in functions:

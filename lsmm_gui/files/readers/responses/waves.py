@@ -26,7 +26,8 @@ _REFERENCE_DIGITS = 4
 
 
 def stated_definition(text: str) -> str | None:
-    """Return the definition of the waves that scikit-rf notes in a comment, or None."""
+    """Return the S-parameters' wave definition from scikit-rf's comment: "power", "pseudo", "travelling" or
+    None."""
     found = _DEFINITION.search(text, 0, 100_000)
     return found[1].lower().replace("eling", "elling") if found else None
 

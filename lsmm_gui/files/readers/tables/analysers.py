@@ -41,8 +41,10 @@ class _Curve:
 
 
 def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] | None:
-    """Join a sheet's two real traces into a table of one response, with notes. Return None for other
-    sheets."""
+    """Combine an analyser's two real traces, such as |Z| and θ, into the table of one complex response.
+
+    Return the table and notes for the user, or None if the sheet does not hold such a pair.
+    """
     statement = _STATEMENT.search("\n".join(sheet.lines[:_TITLE_LINES]))
     setting = statement[1].strip(" \t,;")[:80] if statement else ""
     quantities = _quantities(setting)
@@ -71,7 +73,10 @@ def joined_traces(sheet: Sheet, tables: list[Table]) -> tuple[Table, list[str]] 
 
 
 def _quantities(setting: str) -> list[str]:
-    """Return the two quantities that a setting names, in order, or an empty list if it says anything else."""
+    """Return the two quantities, such as Ls and Q, that an analyser's measurement setting names, in order.
+
+    The list is empty if the setting says anything else.
+    """
     if re.search(r"\w", re.sub("|".join([*_WORDS.values(), _OTHER_WORDS]), "", setting, flags=re.IGNORECASE)):
         return []
     places = {name: re.search(words, setting, re.IGNORECASE) for name, words in _WORDS.items()}
@@ -83,10 +88,11 @@ def _quantities(setting: str) -> list[str]:
 
 
 def _curves(sheet: Sheet, tables: list[Table], announced: bool) -> tuple[list[_Curve], list[str]]:
-    """Collect the columns without an imaginary part from each sweep, and the headings of the other columns.
+    """Find the real-valued traces in an analyser's tables. Return them, and the headings of the other
+    columns.
 
-    A constant column is taken as a setting or a source and is skipped, unless the header has `announced` two
-    traces.
+    A constant column is taken as a setting or a source and is skipped, unless `announced` says that the
+    file's header names two measured quantities.
     """
     curves: list[_Curve] = []
     others, end = [], 0

@@ -18,7 +18,10 @@ _MOSTLY = 0.8
 
 
 def named_columns(table: Table, heads: list[Heading]) -> list[Columns]:
-    """Find the responses that the headings name: one for each phase, imaginary part and complex column."""
+    """Find the column indices of each response from the headings.
+
+    Each is (frequency, magnitude, phase), (frequency, real, imaginary) or (frequency, complex value).
+    """
     kinds: dict[str | None, list[int]] = defaultdict(list)
     for at, head in enumerate(heads):
         kinds[head.kind].append(at)

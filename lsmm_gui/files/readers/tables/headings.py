@@ -115,7 +115,10 @@ def _with_unit(text: str, column: int, above: list[list[str]]) -> str:
 
 
 def _loosely(head: Heading) -> Heading:
-    """Classify a heading by the ambiguous words of `_LOOSE_KINDS`, if it has one."""
+    """Classify a heading by weaker hints, such as `resistance` for a real part or `vp(` for a phase.
+
+    A heading with none of these `_LOOSE_KINDS` is returned unchanged.
+    """
     kind = next((kind for kind, words in _LOOSE_KINDS.items() if head.says(words)), None)
     return _heading(head.text, "", kind) if kind else head
 

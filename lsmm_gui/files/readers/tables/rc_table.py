@@ -61,7 +61,10 @@ def _parsed(heading: str) -> tuple[str, str] | None:
 
 
 def _from_columns(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
-    """Take each column as a quantity, with its heading and any unit on the line under that."""
+    """Read an RC table with one quantity in each column, and return each column's heading and values.
+
+    A unit on the line under a heading is appended to it. `filled` holds the indices of the lines to read.
+    """
     numeric = [at for at in filled if len(sheet.rows[at]) - sheet.rows[at].count(None) > 1]
     if not numeric:
         return []
@@ -81,7 +84,11 @@ def _from_columns(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
 
 
 def _from_rows(sheet: Sheet, filled: list[int]) -> list[_Quantity]:
-    """Take each line that begins with a heading as a quantity, as data sheets print them."""
+    """Read an RC table with one quantity on each line, as data sheets print it, and return each heading and
+    its values.
+
+    `filled` holds the indices of the lines to read.
+    """
     quantities, reader = [], CellReader(sheet.decimal_comma)
     for at in filled:
         if found := re.fullmatch(r"(.*?[^\d\s.,;|+-])[\s,;|]+([-+]?\.?\d.*)", sheet.lines[at][:2000]):

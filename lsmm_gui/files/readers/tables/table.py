@@ -222,8 +222,11 @@ def _data_rows(rows: list[list[complex | None]]) -> list[int]:
 
     @cache
     def belongs(layout: bytes) -> bool:
-        """Tell whether a row starts with a number, has most of the usual ones, or ends the longer of two
-        sweeps."""
+        """Tell whether a row is data, from its `layout`, which has a 1 for each cell that holds a number.
+
+        It is if it starts with a number, has most of the usual ones, or continues the longer of two sweeps
+        that stand side by side.
+        """
         shared = sum(map(min, layout, usual))
         if any(layout[lead : lead + 1]) or (len(layout) == len(usual) and 2 * shared > sum(usual)):
             return True

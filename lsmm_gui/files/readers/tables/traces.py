@@ -72,7 +72,7 @@ def read_traces(table: Table, options: ReadOptions) -> Contents:
 
 
 def _holds_data(column: Array) -> bool:
-    """Tell whether a column has values, other than the numbers of the points."""
+    """Tell whether a column is neither empty nor just a running index such as 1, 2, 3."""
     return not (np.isnan(column).all() or counts(column))
 
 

@@ -117,7 +117,10 @@ def _member(group: Node, name: str) -> Node:
 
 
 def _empty(kind: str, shape: tuple[int, ...]) -> Any:
-    """Make an empty value of a class, for which the file holds only the size. A 1×1 struct has no fields."""
+    """Make the value of a variable that the file marks as empty, from its MATLAB class `kind` and its size.
+
+    An empty 1×1 struct is one without fields, and becomes an empty dict.
+    """
     if kind == "struct":
         return {} if math.prod(shape) == 1 else []
     if kind == "char":

@@ -57,7 +57,11 @@ def check_version_7_3(path: Path) -> list[str]:
 
 
 def _references(dataset: Any) -> list[Any]:
-    """Check a dataset, and list its members if it is a cell."""
+    """Refuse an HDF5 dataset that is too large or stored outside the file, and return the references that it
+    holds.
+
+    A MATLAB cell array has one for each member. A dataset of plain values has none.
+    """
     _require_inside(not (dataset.external or dataset.is_virtual))
     if dataset.attrs.get("MATLAB_empty"):
         check_extent(0, math.prod(dataset[()].ravel()[:32].tolist()))

@@ -22,7 +22,8 @@ _PAGE_BITS = 14
 
 
 def archive_members(libraries: Iterable[bytes], name: str) -> dict[str, bytes]:
-    """Return each library under its path in the archive."""
+    """Map paths in the FMU's archive, binaries/PLATFORM/NAME.SUFFIX, to the compiled libraries that go
+    there."""
     by_platform = {_platform(library): library for library in libraries}
     if {"x86_64-darwin", "aarch64-darwin"} <= by_platform.keys():
         # Many importers look in darwin64 on any Mac, so the library there holds the code of both.
@@ -49,7 +50,10 @@ def _platform(library: bytes) -> str:
 
 
 def _universal(libraries: list[bytes]) -> bytes:
-    """Join macOS libraries for different processors into one file: a table, and then each on a new page."""
+    """Join macOS libraries for different processors into one universal binary.
+
+    It is a table of contents, followed by each library at a page boundary.
+    """
     page = 2**_PAGE_BITS
     table, body = _UNIVERSAL + struct.pack(">I", len(libraries)), b""
     for library in libraries:

@@ -197,8 +197,10 @@ def _signals(model: StateSpace) -> list[tuple[str, str]]:
 
 
 def _experiment(result: Result) -> dict[str, str]:
-    """Choose the default experiment's step: one sample, or else such that the run shows the band's lower
-    end."""
+    """Return the start time, stop time and step size of the FMU's default experiment.
+
+    A discrete model steps by its sample time. A continuous one runs for about 1/ω at the band's lower end.
+    """
     model = result.model
     step = model.sample_time or float(f"{1 / max(result.band[0], result.curves.omega[0]) / _STEPS:.1g}")
     return {"startTime": "0", "stopTime": repr(_STEPS * step), "stepSize": repr(step)}

@@ -99,7 +99,10 @@ def _samples_needed(equations: Equations, coefficients: Coefficients) -> int:
 
 
 def _chain(transition: sparse.csr_array, added: Array) -> Array:
-    """Return the state at the start of each stretch, for x[k+1] = transition x[k] + added[:, k] from rest."""
+    """Simulate x[k+1] = transition x[k] + added[:, k] from x[0] = 0, and return the states as columns.
+
+    One step spans a whole block of samples, so these are the blocks' initial states.
+    """
     starts = np.zeros_like(added)
     for k in range(1, added.shape[1]):
         starts[:, k] = transition @ starts[:, k - 1] + added[:, k - 1]
