@@ -55,10 +55,11 @@ class Process:
             thread.start()
 
     def run(self, work: Work, progress: Progress = SILENT) -> Iterator[Any]:
-        """Yield what `work(the object, its progress)` returns or, if that is an iterator, each of its values.
+        """Call `work(object, progress)` on the object in the child process, and yield the result.
 
-        Raises what `work` raises, or `LsmmError` if the process has died. When `progress` cancels the work,
-        this returns at once, and the process stops at its next check.
+        If the result is an iterator, yield each of its values. Raises what `work` raises, or `LsmmError` if
+        the process has died. When `progress` cancels the work, this raises `Cancelled` at once, and the
+        process stops at its next check.
         """
         self._number += 1
         self._questions.put((self._number, work))

@@ -35,12 +35,12 @@ def asked_jobs(settings: Settings) -> list[Job]:
 
 
 def fits_poles(settings: Settings) -> bool:
-    """Tell whether the fitters make the model, and not the `maker` of a job."""
+    """Tell whether the model comes from the usual fit of poles, and not from a job's own `maker`."""
     return all(job.fits_poles for job in asked_jobs(settings))
 
 
 def asked_form(settings: Settings) -> type[Form] | None:
-    """Return the `Job.form` that a result of these settings will have, if any."""
+    """Return the class of the physical form that these settings ask for, such as an RC network, or None."""
     return next((job.form for job in asked_jobs(settings) if job.form), None)
 
 
@@ -52,7 +52,10 @@ def for_fit(settings: Settings) -> Settings:
 
 
 def judge_again(result: Result, settings: Settings, validator: Validator, progress: Progress) -> Result:
-    """Turn the result of `for_fit(settings)` into that of `settings`, by running the judges that differ."""
+    """Update a result that was fitted with `for_fit(settings)` to the full `settings`, without fitting again.
+
+    Each job whose settings `for_fit` changed adds its findings anew.
+    """
     judged = replace(result, settings=settings)
     for job in asked_jobs(settings):
         if job.for_fit(settings) != settings:

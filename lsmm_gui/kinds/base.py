@@ -168,10 +168,10 @@ class Kind:
         return Settings(order, objective=ALL_ROUND.name, match_dc=True, channel=self._first_channel(system))
 
     def opening(self, bench: Workbench, settings: Settings, progress: Progress) -> Opening:
-        """Adapt the `initial_settings` to the system's response.
+        """Choose the settings with which a newly loaded model opens, by adapting `settings` to its response.
 
         The DC gain is matched, unless it is zero, infinite or unknown, or matching it fails or makes the
-        model much worse.
+        model much worse. A note for the user then gives the reason.
         """
         validator = bench.validator(settings, progress)
         settings = self._adapt_to_response(settings, validator, progress)
@@ -266,7 +266,7 @@ class Kind:
     def remeasure(
         self, bench: Workbench, settings: Settings, stored: StoredModel, progress: Progress
     ) -> Result:
-        """Make the result of what `store` returned, with its errors measured afresh."""
+        """Rebuild a `Result` from a model stored in a study, and measure its errors afresh."""
         reducer = self.reducer(bench, settings, progress)
         assert isinstance(reducer, Reducer)
         return reducer.remeasure(settings, stored, progress)

@@ -34,9 +34,10 @@ class Advice(str):
 
 
 def higher_order(settings: Settings, order: int) -> tuple[Remedy, ...]:
-    """Offer to raise the order to `order`.
+    """Return the remedy that raises the order to `order`, or an empty tuple if it does not apply.
 
-    Nothing is offered if it is that high already, if typed poles or Δ fix it, or without automatic points.
+    It does not if the order is that high already, if poles or a Δ typed by the user fix it, or if automatic
+    interpolation points are off.
     """
     order = min(order, limits.MAX_ORDER)
     if settings.strategy in ("custom", "delta") or not settings.automatic or order <= settings.order:

@@ -27,7 +27,7 @@ _SAME_POLE = 1e-9
 
 
 def new_locks(poles: Array, whole: ModalModel) -> Array:
-    """List the locked `poles` that the integrators, which stay anyway, do not account for."""
+    """Return the user's locked `poles`, less those that `whole` keeps anyway, such as integrators."""
     rest = poles.astype(complex).tolist()
     for kept in triangular.block_poles(whole.locked.F):
         if twins := [pole for pole in rest if abs(pole - kept) <= _SAME_POLE * abs(kept)]:
@@ -44,10 +44,10 @@ def fit_steered(
     restrain: Callable[[Polisher, Score], Score],
     progress: Progress,
 ) -> Score | None:
-    """Fit one order with the user's points and locked poles. Return None if no stable loop is found.
+    """Fit a reduced plant or controller of this order, with the user's points and the locked poles `locks`.
 
-    The weights in `points` are relative to errors between the points. `restrain` may change the best model
-    before the pins are met.
+    Return None if no stable loop is found. The weights in `points` are relative to errors between the points.
+    `restrain` may change the best model before it is made to match the pinned points exactly.
     """
     plain = chain.best(order, progress)
     if points is None and not len(locks):
@@ -85,9 +85,10 @@ def draft(
     latest: ModalModel | None,
     progress: Progress,
 ) -> ModalModel:
-    """Make a quick model for a drag, by a few steps from the `latest` model of this order.
+    """Make a quick, rough reduced model to show while the user drags a point or a pole.
 
-    Its loop is unstable if no start is stable.
+    It takes a few optimisation steps from the `latest` model of this order, or else from a truncation. If no
+    starting model gives a stable loop, one is returned all the same.
     """
     order = min(order, chain.highest + len(plane.with_conjugates(locks)))
     polisher, known = Polisher(chain.loop, goal), [x for x in (latest, chain.known(order)) if x is not None]
@@ -117,16 +118,17 @@ def draft(
 
 
 def _bare(chain: Chain) -> ModalModel:
-    """Return the subject truncated to its locked states."""
+    """Truncate the plant or controller that is being reduced to the states that it always keeps."""
     return chain.truncation.truncated(chain.whole.locked.states)
 
 
 def _with_locks(
     chain: Chain, sources: list[ModalModel], order: int, locks: Array, progress: Progress
 ) -> list[ModalModel]:
-    """Put the locks in place of each source's nearest poles, and refit it to the subject.
+    """Make starting models by putting the locked poles `locks` in place of each source's nearest poles.
 
-    The first source is also refitted to its own response.
+    Each is refitted to the full plant or controller. One more comes first in the list: the first source,
+    refitted to its own response.
     """
     kept, keeps_constant = chain.whole.locked, chain.goal.keeps_constant
     traces = chain.loop.trace(sources[0], progress, careful=False), chain.trace

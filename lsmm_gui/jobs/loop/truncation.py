@@ -75,7 +75,11 @@ class Truncation:
                 yield replace(cut(order), D=self.model.D) if keeps_constant else cut(order)
 
     def modal_cuts(self, order: int, keeps_constant: bool, most: int) -> Iterator[ModalModel]:
-        """Yield models of `order` states, each without one of the `most` least important modes that fit."""
+        """Yield models of `order` states, each made by removing one mode: a real pole or a complex pair.
+
+        Of the modes whose removal gives that order, the `most` least important are tried. Unless
+        `keeps_constant` is set, each model is also yielded with the removed mode's DC gain added to D.
+        """
         model, modes = self.model, self.model.free
         rank = np.argsort(self._mode_sizes, kind="stable")
         for mode in rank[modes.widths[rank] == model.order - order][:most]:
@@ -88,7 +92,11 @@ class Truncation:
 
 
 def _gramian_factor(model: ModalModel, z: Array, weights: Array) -> Array:
-    """Compute a triangular Z for which ZᵀZ is the sum of Re(YᴴY), with Y = weight·H(zI − F)⁻¹."""
+    """Compute a triangular factor Z of the frequency-weighted observability Gramian ZᵀZ.
+
+    The Gramian is the sum of Re(YᴴY) over the points `z`, with Y = weight·H(zI − F)⁻¹ for the model's free
+    states.
+    """
     count = model.free.states
     factor, step = np.zeros((0, count)), 1 + _ENTRIES // (count * weights.shape[1])
     for start in range(0, len(z), step):

@@ -45,9 +45,11 @@ class Wiring:
 
     @staticmethod
     def of(role: Role, subject: tuple[int, int], other: tuple[int, int], feedback: str | None) -> Wiring:
-        """Connect two halves of these shapes, or raise `LsmmError` if they do not fit.
+        """Work out how the plant and the controller connect, or raise `LsmmError` if their sizes do not fit.
 
-        Without a `feedback`, an ordinary loop has negative feedback and a generalised plant has u = K·y.
+        `role` says which of them is reduced. `subject` is its (outputs, inputs), and `other` is that of the
+        other one. Without a `feedback`, an ordinary loop has negative feedback and a generalised plant has u
+        = K·y.
         """
         plant, controller = (other, subject) if role == "controller" else (subject, other)
         spare = plant[0] - controller[1], plant[1] - controller[0]
@@ -71,9 +73,10 @@ class Wiring:
         return self.plant != self.controller[::-1]
 
     def blocks(self, other: Array) -> Blocks:
-        """Arrange the other half's response as the four blocks around the subject.
+        """Build P₁₁ to P₂₂, which give the closed loop as a linear fractional map of the reduced half.
 
-        The closed loop is then T = GK(I ∓ GK)⁻¹, or for a generalised plant the response from w to z.
+        `other` is the frequency response of the half, plant or controller, that is not reduced. The closed
+        loop is T = GK(I ∓ GK)⁻¹, or for a generalised plant the response from w to z.
         """
         count, (controls, measurements) = len(other), self.controller
         rows, columns = self.plant[0] - measurements, self.plant[1] - controls
@@ -94,7 +97,10 @@ class Wiring:
         return Blocks(repeated(np.zeros((rows, columns))), *outer, inner)
 
     def inner(self, other: Matrices) -> Matrices:
-        """Build the matrices of P₂₂, from those of the other half."""
+        """Build (A, B, C, D) of P₂₂, the path from the reduced half's outputs round the loop to its inputs.
+
+        `other` is the half, plant or controller, that is not reduced. The feedback's sign is included.
+        """
         (controls, measurements), (A, B, C, D) = self.controller, other
         if self.role == "controller":
             B, D = self.sign * B[:, -controls:], self.sign * D[-measurements:, -controls:]

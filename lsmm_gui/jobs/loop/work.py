@@ -79,7 +79,10 @@ def goal_of(settings: Settings) -> Goal:
 
 
 def work_for(reference: Reference, settings: Settings, progress: Progress) -> Work:
-    """Connect and check the loop of these settings, unless that was done before."""
+    """Return the cached `Work` for the feedback loop that the settings put around `reference`.
+
+    The first call connects the plant and the controller, and checks the loop.
+    """
     known = _works[reference]
     key = settings.plant, settings.controller, settings.feedback, tuple(_equipment(settings).items())
     if (work := known.get(key)) is not None:

@@ -162,9 +162,10 @@ class _Unknowns:
         return errors(self._curve, self.terms(x))
 
     def rescaled(self, x: Array) -> Array:
-        """Multiply all resistances by the one factor that fits best.
+        """Return the unknowns `x` with all resistances multiplied by the one factor that fits best.
 
-        A straight step in their logarithms would change their sum, which a matched DC gain holds tightly.
+        The unknowns hold their logarithms, so an optimiser's step changes their sum. This restores the sum,
+        which matters when the DC gain is matched.
         """
         terms, count = self.terms(x), self._shape[0]
         columns = np.array([self._curve.columns(tau)[:, 0] for tau in terms.time_constants])

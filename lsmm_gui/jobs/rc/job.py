@@ -26,7 +26,7 @@ class RcJob(Job):
         return (Method("RC network", asks_for_network, fit_network),)
 
     def for_fit(self, settings: Settings) -> Settings:
-        """Ask for Foster's form, from which Cauer's follows exactly."""
+        """Return the settings with `rc` set to Foster's form, since Cauer's follows exactly from it."""
         return replace(settings, rc="foster")
 
     def judge(self, result: Result, validator: Validator, progress: Progress) -> Result:

@@ -68,7 +68,10 @@ class Tustin:
 
 
 def conversion_for(settings: Settings) -> Hold | Tustin:
-    """Return the conversion that the settings ask for. For a fit in z it is Tustin's, which it must beat."""
+    """Return the conversion from continuous to discrete time: a zero-order hold if asked for, else Tustin's.
+
+    A direct fit in z also gets Tustin's, whose model the fit must beat.
+    """
     assert settings.discretise
     if settings.method == "zoh":
         return Hold(settings.discretise)
@@ -106,7 +109,10 @@ def _standardise(F: Array) -> Array:
 
 
 def round_delays(delays: Delays, sample_time: float) -> Delays:
-    """Round delays to whole samples. Each kind of delay makes up for what the kinds before it lost."""
+    """Round the input, output and transport delays to whole samples, in that order.
+
+    Each kind makes up for the rounding errors of the kinds before it. The delays stay in seconds.
+    """
 
     def whole(seconds: Array) -> Array:
         return np.maximum(np.floor(seconds / sample_time + 0.5), 0) * sample_time

@@ -74,7 +74,10 @@ def filter_note(setup: Setup, own: DenseReference) -> str:
 
 
 def ringing_note(setup: Setup, fit: Fit) -> str | None:
-    """Warn of a fit that follows a growing response inside the band by a far higher gain outside it."""
+    """Return a warning if the discrete fit's gain at the Nyquist frequency is far above the system's.
+
+    Such a model rings. Only a system whose gain grows with frequency is checked, and drafts are not.
+    """
     reference, top = setup.reference, plane.nyquist(setup.reference.sample_time)
     if setup.draft or not reference.grows:
         return None

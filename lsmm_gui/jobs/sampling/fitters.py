@@ -88,16 +88,20 @@ def fit_in_z(others: Sequence[Method], setup: Setup, start: Poles | None) -> Ite
 
 
 def _fit(others: Sequence[Method], setup: Setup, start: Poles | None) -> Candidate:
-    """Fit in z by the `others`. The feedthrough is always fitted, since sampling changes it."""
+    """Fit a discrete model with the ordinary reduction methods `others`, and return the best candidate.
+
+    The feedthrough is always fitted, since sampling changes it.
+    """
     entry, warnings = verdict.choose(setup.with_settings(feedthrough="fit"), others, start)
     found = _without_cancellation(setup, entry.candidate)
     return replace(found, notes=(*warnings, *found.notes))
 
 
 def _spoils_derivative(setup: Setup, best: Candidate, rival: Candidate) -> bool:
-    """Tell whether a fit follows an ideal derivative by ringing, or at the cost of the smaller terms.
+    """Tell whether the fit `best` follows an ideal derivative too badly to prefer it to Tustin's `rival`.
 
-    A fit that the user has steered by a band, points, a weight or a gain limit is never faulted.
+    That is so if it rings, or if its relative error well below the Nyquist frequency is over half the
+    rival's. A fit that the user has steered by a band, points, a weight or a gain limit is never faulted.
     """
     settings = setup.settings
     if (
@@ -210,9 +214,10 @@ def _with_note(candidate: Candidate, note: str) -> Candidate:
 
 
 def _is_no_worse(setup: Setup, candidate: Candidate, rival: Candidate, slack: float = 1.0) -> bool:
-    """Tell whether a candidate is as good as its rival, first in the demands and then in the objective.
+    """Tell whether a candidate is at least as good as its rival.
 
-    Its error may be `slack` times larger. If no objective was chosen, the peak error counts as well.
+    The requirements in `DEMANDS` that each fails to meet decide first. If those are the same, the candidate's
+    error may be up to `slack` times the rival's. If no objective was chosen, the peak error counts as well.
     """
     pair = candidate, rival
     entries = [verdict.Entry(setup, "", replace(demands.with_proof(setup, x), error=None)) for x in pair]

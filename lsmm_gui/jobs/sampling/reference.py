@@ -157,7 +157,10 @@ class DiscretisedModel(Reference):
         return values
 
     def part(self, chosen: Array, progress: Progress) -> Part:
-        """Realise in z the principal part at the chosen poles, so that the rest is bounded there."""
+        """Build the discrete state space (F, G, H) of the terms of the response that have the `chosen` poles.
+
+        The response minus this part is bounded at those poles.
+        """
         F, G, H = self.continuous.part(
             np.isin(np.arange(len(self._shown)), np.flatnonzero(self._shown)[chosen]), progress
         )
@@ -173,7 +176,10 @@ class DiscretisedModel(Reference):
         return Part(exponential(F, self.sample_time), self.sample_time * G, H)
 
     def reduced_part(self, omega: Array, values: Array, progress: Progress) -> Array:
-        """Subtract the continuous system's kept part, so that the errors' scale ignores the sample time."""
+        """Subtract from the response `values` the part of the system that is kept exactly.
+
+        That part is taken in continuous time, so that the errors' scale does not depend on the sample time.
+        """
         if not self.continuous.kept_part(progress).states:
             return values
         lag = self._lag_at(1j * omega)
@@ -185,7 +191,10 @@ class DiscretisedModel(Reference):
         self._follow_continuous()
 
     def balanced(self, progress: Progress) -> Balanced | None:
-        """Balance the modes behind a hold, which is near enough to start a search from."""
+        """Return a balanced realisation of the modes, discretised with a zero-order hold.
+
+        It only approximates this reference, but is near enough to start a search from.
+        """
         return self._balanced
 
     @cached_property
@@ -211,9 +220,10 @@ class DiscretisedModel(Reference):
         return min(low, self.band[0]) if self.integrates else low, self.verified
 
     def _follow_continuous(self) -> None:
-        """Take over the continuous reference's figures, and map its modes below the Nyquist frequency to z.
+        """Copy the continuous reference's shared attributes, and discretise its modes with a zero-order hold.
 
-        Each goes behind a hold, which keeps its share of the DC gain.
+        The hold keeps each mode's share of the DC gain. Modes above the Nyquist frequency are dropped. Raise
+        `LsmmError` if the sample time is far too long or too short for the poles.
         """
         own, step = self.continuous, self.sample_time
         for name in _SHARED:

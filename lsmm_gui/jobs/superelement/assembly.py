@@ -76,13 +76,13 @@ class Accelerance:
         return len(self._poles) * self.part.ports**2
 
     def diagonal(self, omega: Array) -> Array:
-        """Return A_ii as [frequency, row]."""
+        """Compute the driving-point accelerance A_ii of each interface row, as [frequency, row]."""
         s, modes = 1j * omega[:, None], self.modes
         rest = np.diag(modes.static) + np.diag(modes.drift) / s + np.diag(modes.free) / s**2
         return -(s**2) * (1 / (s - self._poles) @ (self._left * self._right) + rest)
 
     def whole(self, omega: Array) -> Array:
-        """Return A as [frequency, row, row]."""
+        """Compute the accelerance matrix A = ω²H between the interface rows, as [frequency, row, row]."""
         s, modes = 1j * omega[:, None, None], self.modes
         terms = self._left.T * (1 / (s - self._poles)) @ self._right
         return -(s**2) * (terms + modes.static + modes.drift / s + modes.free / s**2)
@@ -157,10 +157,10 @@ class Case:
 
 
 def cases(full: Part, twin: Part, hosts: tuple[float, float], band: Band, progress: Progress) -> list[Case]:
-    """Build the four assemblies in which a superelement of the part `full` is judged.
+    """Build the four test assemblies in which a superelement of the part `full` is judged.
 
-    `twin` is the part that is stiffened and joined to it. `hosts` are the Rayleigh coefficients of everything
-    that the part is joined to.
+    They are the part alone, on masses with soft springs, on masses with stiff springs, and joined to a
+    stiffened copy of `twin`. `hosts` are the Rayleigh coefficients of everything that the part is joined to.
     """
     masses = np.diag(_HOST_MASS * np.diag(full.M)[: full.ports])
     soft, stiff = (Part(masses, masses * (x * band[1]) ** 2, full.ports, 0, hosts) for x in (_SOFT, _STIFF))

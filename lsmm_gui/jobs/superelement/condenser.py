@@ -55,10 +55,11 @@ class Condenser:
         progress: Progress,
         reach: float = 0.0,
     ) -> None:
-        """Build the surrogate and the assemblies, and rank the interior motions.
+        """Prepare to make superelements of any size.
 
-        `ports` has a column for each interface row. The held modes are found up to the frequency `reach` at
-        least.
+        This builds the surrogate (a small, accurate model of the structure) and the test assemblies, and
+        ranks the interior motions. `ports` has a column for each interface row. The fixed-interface modes are
+        found up to the frequency `reach` at least.
         """
         self.band, self.reach, stiffness = request.band, max(reach, request.reach), eigenmodes.stiffness
         self.automatic = request.automatic
@@ -89,7 +90,7 @@ class Condenser:
 
     @property
     def complete(self) -> int:
-        """The size that also holds every held mode in the band."""
+        """The size `smallest`, plus the rows needed for every fixed-interface mode in the band."""
         return self.full.ports + self.selection.kept.shape[1]
 
     def part(self, size: int) -> tuple[Part, Array]:
@@ -100,7 +101,7 @@ class Condenser:
         return replace(part, rayleigh=self.judged.rayleigh)
 
     def measure(self, part: Part, progress: Progress) -> list[Worst]:
-        """Return the largest error of each case, for any superelement with this interface."""
+        """Find the largest error of `part`, any superelement with this interface, in each test assembly."""
         return [case.worst(self.as_judged(part), progress) for case in self.cases]
 
     def errors(self, size: int, progress: Progress, enough: float = np.inf) -> list[Worst]:
@@ -115,9 +116,9 @@ class Condenser:
         return found
 
     def size_for(self, tolerance: float, progress: Progress) -> int:
-        """Find the smallest size within the tolerance that holds every held mode in the band.
+        """Find the fewest rows that meet the tolerance and hold every fixed-interface mode in the band.
 
-        If there is none, return the largest that is worth having.
+        If no size meets it, return the size beyond which further rows add little.
         """
 
         def is_enough(size: int) -> bool:
@@ -135,8 +136,11 @@ class Condenser:
         return size
 
     def doubt(self, errors: Sequence[Worst], progress: Progress) -> float:
-        """Check each case's worst frequency on the user's matrices, and return how far an error may be
-        off."""
+        """Estimate the uncertainty of the `errors`, which were measured against the surrogate.
+
+        Each test assembly's worst frequency is checked on the user's full matrices. Return the largest
+        uncertainty.
+        """
         doubts = []
         for case, worst in zip(self.cases, errors, strict=True):
             progress.report("Confirming the error on your matrices")

@@ -92,7 +92,7 @@ class Joint:
 
     @cached_property
     def _own_rows(self) -> list[Array]:
-        """The interface rows, as `structure` counts them."""
+        """The indices in `structure` of the interface rows, which tying nodes to rigid points renumbers."""
         if not self.points:
             return self.rows
         kept = untied_rows(self.original, self.points)

@@ -123,7 +123,11 @@ class SuperelementMaker:
         return self.reduce(settings.at_order(size), progress, check) if is_possible else None
 
     def yardstick(self, sizes: Sequence[int], progress: Progress) -> Yardstick:
-        """Give Craig and Bampton's errors, as far as the modes that they need are affordable."""
+        """Compute the errors of Craig and Bampton's method, to compare with superelements of `sizes`.
+
+        There is a curve with residual vectors and one without. Sizes whose modes cost too much to find are
+        left out.
+        """
         ports = self._joint.size
         if self._wide is None:
             wanted = 2 * self._condenser.complete + _MEMBERS
@@ -157,7 +161,7 @@ class SuperelementMaker:
         return min(size, condenser.full.size)
 
     def _frequencies(self, part: Part) -> tuple[Frequencies, Frequencies]:
-        """Compare the free frequencies, and those with the interface held."""
+        """Compare the superelement's natural frequencies with the structure's, free and fixed-interface."""
         condenser, top = self._condenser, self._condenser.band[1]
         free = np.sort(condenser.surrogate.batch.frequencies)[part.rigid :]
         return (

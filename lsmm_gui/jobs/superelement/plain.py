@@ -83,7 +83,10 @@ def _curves(omega: Array, full: Accelerance, reduced: Accelerance, count: int) -
 
 
 def _receptance(of: Accelerance, s: Array, count: int) -> Array:
-    """Return H between the first `count` rows, as [point, output, input]."""
+    """Compute the displacement per force between the first `count` interface rows, at the complex points `s`.
+
+    The result is [point, output, input].
+    """
     modes, first, z = of.modes, np.s_[:count, :count], s[:, None, None]
     modal = Modal(modes.modal.poles, modes.modal.left[:, :count], modes.modal.right[:, :count])
     return modal.moments(s) + modes.static[first] + modes.drift[first] / z + modes.free[first] / z**2
@@ -102,7 +105,10 @@ def _realised(of: Accelerance, top: float) -> spectral_split.Part:
 
 
 def _errors(curves: Curves) -> Errors:
-    """Measure the part alone in the band. No points were fitted, so the paper's measures are NaN."""
+    """Measure the frequency response errors of the superelement on its own, outside any assembly.
+
+    No interpolation points were fitted, so the paper's measures at those points are NaN.
+    """
     full, _, error = curves.gains
     squares = np.sum(np.abs(curves.full - curves.reduced) ** 2, axis=(1, 2))
     return Errors(

@@ -91,7 +91,11 @@ def craig_bampton(part: Part, size: int, residual_vectors: bool) -> tuple[Array,
 
 
 def _blocks(part: Part, point: Point) -> Iterator[Array]:
-    """Yield the interiors of the point's moments, each block orthonormalised, as real columns."""
+    """Yield the interior's response to interface motion at `point.s`, then its moments up to `point.order`.
+
+    All are scaled so that the response is orthonormal in energy. Each block has its real and imaginary parts
+    as separate columns.
+    """
     s, inner = point.s, slice(part.ports, None)
     if not (s or point.order):
         return  # The static shapes have no interior.
@@ -129,7 +133,10 @@ def _completed(basis: Array) -> Array:
 
 
 def _with_principal_directions(basis: Array, columns: Array, least: float = _NEW) -> Array:
-    """Add to an orthonormal basis the principal directions of what it leaves of the columns."""
+    """Extend an orthonormal basis by the left singular vectors of the part of `columns` outside its span.
+
+    The largest come first, and those with singular values up to `least` are left out.
+    """
     if not columns.size:
         return basis
     rest = np.linalg.qr(basis, mode="complete")[0][:, basis.shape[1] :]

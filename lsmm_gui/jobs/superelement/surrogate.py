@@ -57,7 +57,7 @@ class Surrogate:
     damping: Damping
 
     def motions(self, rows: Array) -> Array:
-        """Return the motions of the whole structure for columns in the rows of `part`."""
+        """Expand each column of `rows` from the surrogate's coordinates to the whole structure's."""
         return self.vectors @ (self.coordinates @ rows)
 
     def free_mode(self, index: int) -> Array:
@@ -65,11 +65,12 @@ class Surrogate:
         return (self.coordinates[index] * _stiffnesses(self.projection)[index])[self.part.ports :]
 
     def doubt(self, s: complex, motion: Array, rayleigh: tuple[float, float]) -> float:
-        """Estimate how far the response of a force to its own `motion`, in the rows of `part`, is off.
+        """Estimate the surrogate's error in a driving-point receptance at the complex frequency `s`.
 
-        The estimate comes from the residual on the user's own matrices. Its part within the surrogate gives
-        the error to first order. The rest lies among the higher modes, and counts squared.
-        `rayleigh` takes the place of the structure's own coefficients.
+        `motion` is the response to the unit force, in the rows of `part`. The estimate comes from its
+        residual on the user's own matrices. The residual's part within the surrogate gives the error to first
+        order. The rest lies among the higher modes, and counts squared. `rayleigh` takes the place of the
+        structure's own coefficients.
         """
         stiffness, projection = self.batch.stiffness, self.projection
         damping = replace(self.damping, alpha=rayleigh[0], beta=rayleigh[1])
@@ -92,9 +93,10 @@ class Surrogate:
 
 
 def surrogate(batch: Batch, ports: Matrix, damping: Damping, reach: float, progress: Progress) -> Surrogate:
-    """Build the surrogate that is exact up to the frequency `reach`, which the batch must cover.
+    """Build a small model of the structure that is exact at its interface up to the frequency `reach`.
 
-    `ports` has a column for each interface row. Raises `LsmmError` if they leave a mechanism.
+    `batch` holds the structure's modes, and must cover `reach`. `ports` has a column for each interface row.
+    Raises `LsmmError` if the structure is still a mechanism with those rows held.
     """
     _require_held(batch, ports)
     batch = _trimmed(batch, ports.shape[1], reach)
@@ -174,7 +176,11 @@ def _in_craig_bampton_layout(projection: Projection, damping: Damping) -> tuple[
 
 
 def _residuals(projection: Projection, turn: int, damping: Damping, reach: float) -> tuple[Array, Array]:
-    """Move the interface at probe frequencies. Returns the residuals' squared sizes, and their loads."""
+    """Test a projection by moving the interface at random, at frequencies up to `reach`.
+
+    Return the squared norm of each residual force, and the residuals as columns in the coordinates of
+    `projection.residuals`. `turn` numbers the round, so that each round tries other motions.
+    """
     assert projection.residuals
     part, coordinates = _in_craig_bampton_layout(projection, damping)
     modal = part.held_frequencies[part.held_frequencies < reach]

@@ -104,7 +104,10 @@ def _errors_depend_on_inputs(fit: Fitted) -> tuple[bool, bool]:
 
 
 def _is_erratic(values: Array, lags: int) -> bool:
-    """Tell whether an input may carry noise from the outputs. Steps and sums of sines are planned ahead."""
+    """Tell whether an input changes at most samples, in a way that its last `lags` changes cannot predict.
+
+    Such an input may carry noise fed back from the outputs. Steps and sums of sines do not count.
+    """
     changes = np.diff(values)
     windows = sliding_window_view(changes, lags + 1)
     surprises = windows[:, -1] - windows[:, :-1] @ np.linalg.lstsq(windows[:, :-1], windows[:, -1])[0]
@@ -112,10 +115,11 @@ def _is_erratic(values: Array, lags: int) -> bool:
 
 
 def _is_like_a_controller(fit: Fitted) -> bool:
-    """Tell whether an output and the inputs jump together at random, with no resonance between them.
+    """Tell whether the fit seems to have found the inverse of a feedback controller instead of the plant.
 
-    At a constant set point, a controller makes the input from the output of the same sample. The best fit is
-    then its inverse, which leaves no errors that could give it away.
+    The sign is that an output and the inputs jump together at random, with no resonance between them. At a
+    constant set point, a controller makes the input from the output of the same sample. The best fit is then
+    its inverse, which leaves no errors that could give it away.
     """
     experiment, poles = fit.experiment, fit.modes.poles
     if experiment.runs[0].is_step or not experiment.has_feedthrough or np.any(poles.imag > -2 * poles.real):

@@ -97,9 +97,10 @@ def moved(fit: Fitted, moves: list[Move], amounts: list[float]) -> tuple[Experim
 
 
 def _slopes(solution: Solution, moves: list[Move]) -> Array:
-    """Find what each move adds to the weighted outputs once the linear unknowns have followed it.
+    """Compute the Jacobian of the weighted outputs with respect to the nonlinear unknowns `moves`.
 
-    The result is [output and sample, move].
+    As in variable projection, the part that the linear unknowns can fit is removed. The result is [output and
+    sample, move].
     """
     experiment, modes, residues = solution.experiment, solution.modes, solution.residues
     slopes, by_pole = np.empty((len(moves), *solution.residual.shape)), np.zeros(0)

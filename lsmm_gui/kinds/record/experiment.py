@@ -64,7 +64,7 @@ class Experiment:
 
     @property
     def width(self) -> int:
-        """The number of columns of `filtered`."""
+        """The number of columns of `filtered`: one per input, plus one per run if the start is free."""
         return self.inputs + (len(self.runs) if self.start == "free" else 0)
 
     @cached_property
@@ -86,7 +86,7 @@ class Experiment:
 
     @cached_property
     def levels(self) -> Array:
-        """The inputs before the record, from which they are counted."""
+        """The inputs' steady values before the record. The model is driven by the deviations from these."""
         if self.balance:
             return np.array(self.balance)
         return self.runs[0].signal.values[0] * (self.start != "rest")
@@ -102,7 +102,10 @@ class Experiment:
 
     @cached_property
     def constants(self) -> Array:
-        """The columns that no pole changes: the inputs for the feedthrough, and then each run's offset."""
+        """The regressors that do not depend on the poles, as [sample, column].
+
+        They are the inputs if a feedthrough is fitted, and then an indicator of each run if offsets are.
+        """
         inputs = np.vstack([line.inputs for line in self.timelines])
         offsets = np.eye(len(self.runs))[self.run_of_sample]
         return np.hstack(
@@ -187,9 +190,9 @@ class Experiment:
 
     @cached_property
     def shortened(self) -> list[Experiment]:
-        """The forms of this experiment that are short enough to search.
+        """Return one or two shorter versions of this experiment, on which a search for poles is quick.
 
-        A short one is its own form. A long one gives its averages over bins and, unless it is a step
+        A short experiment returns itself. A long one gives its averages over bins and, unless it is a step
         response, also the stretch in which its inputs change most.
         """
         run = self.runs[0]

@@ -28,7 +28,10 @@ _REPORTED = (
 
 
 def record_figures(result: Result) -> Iterator[Figure]:
-    """Yield the error that was minimised, and then what tells how far to trust it."""
+    """Yield the figures shown for a model fitted to a time record, with the minimised error first.
+
+    The others include the error on unseen samples, the noise, the static gain, the dead time and the offsets.
+    """
     fit, goal, model = result.record, result.settings.goal, result.model
     assert fit
     worst = partial(worst_output, labels=model.labels)

@@ -134,8 +134,10 @@ class Identifier:
         return searches
 
     def _choose_start(self, searches: list[Search], settings: Settings, progress: Progress) -> Search:
-        """Choose the search whose kind of initial state suits a small model best. It then serves every
-        order."""
+        """Choose among `searches`, which assume different initial states, the one that best fits a low order.
+
+        The choice is cached, and serves every order.
+        """
         if len(searches) == 1:
             return searches[0]
         if searches[0] not in self._chosen_starts:
@@ -145,7 +147,10 @@ class Identifier:
         return self._chosen_starts[searches[0]]
 
     def _simplified(self, best: Solution, settings: Settings, progress: Progress, draft: bool) -> Solution:
-        """Change the initial state, and drop the feedthrough, if the record makes that likelier."""
+        """Refit with each other kind of initial state, and without feedthrough, and keep the best fit.
+
+        The fits are compared by BIC. A draft of a long record is returned unchanged.
+        """
         changes: list[dict[str, Any]] = [{"start": x} for x in self._starts if x != best.experiment.start]
         if best.experiment.has_feedthrough and settings.feedthrough != "fit":
             changes.append({"has_feedthrough": False})

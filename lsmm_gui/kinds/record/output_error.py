@@ -160,10 +160,10 @@ class Solution(Fitted):
 
 
 def solve(experiment: Experiment, modes: Modes) -> Solution:
-    """Fit the residues for these modes.
+    """Fit the residues for these modes by linear least squares.
 
-    The poles are first moved into the allowed range, and get directions if there are several inputs and
-    outputs.
+    The poles are first moved into the allowed range. With several inputs and outputs, each mode gets a fixed
+    input direction, so that its residue has rank one.
     """
     rates = np.clip(np.abs(modes.poles.real), *experiment.rates)
     top = experiment.highest_frequency
@@ -185,7 +185,10 @@ def solve(experiment: Experiment, modes: Modes) -> Solution:
 
 
 def leading_direction(residue: Array, sizes: Array) -> Array:
-    """Find the row b for which c·b is nearest to `residue`, when its columns are scaled by `sizes`."""
+    """Find the input direction b of the best rank-one approximation c·b to the matrix `residue`.
+
+    The columns are weighted by `sizes`.
+    """
     scaled = residue * sizes
     return np.linalg.svd(scaled if scaled.imag.any() else scaled.real)[2][0] / sizes + 0j
 

@@ -120,7 +120,11 @@ class RecordReducer:
         return self._result(settings, figures, warnings, draft, progress)
 
     def remeasure(self, settings: Settings, stored: StoredModel, progress: Progress) -> Result:
-        """Simulate a stored model on the record. What would take further fits is kept as it was stored."""
+        """Rebuild the `Result` of a stored model, by simulating it on the record to measure its errors.
+
+        Figures that would need further fits, such as the error on unseen samples, are kept as they were
+        stored.
+        """
         model, baseline = stored_model(stored)
         experiment = self._whole.experiment(settings, self._own_step(settings))
         experiment = replace(experiment, has_feedthrough=bool(model.D.any()))
@@ -149,7 +153,7 @@ class RecordReducer:
         return self._whole.fit(replace(settings, objective=MEAN_SQUARE.name), step, progress)
 
     def _uncertainty(self, fitted: Fitted, settings: Settings, progress: Progress) -> Uncertainty:
-        """Find the margins at the frequencies at which the model is drawn."""
+        """Compute the 95 % margins of the fit's static gain and of its plotted frequency response."""
         experiment, poles = fitted.experiment, fitted.modes.poles
         tops = poles.imag[poles.imag > -poles.real]
         low, high = np.r_[self.record.omega, tops / 1.2].min(), np.r_[self.record.omega, tops * 1.2].max()
@@ -165,7 +169,7 @@ class RecordReducer:
         return found.of_inputs(list(self.record.chosen_inputs))
 
     def _own_step(self, settings: Settings) -> float:
-        """Return the record's step if the fit is made in z, and otherwise 0."""
+        """Return the record's sample time if the model is fitted directly in discrete time, or else 0."""
         in_z = settings.effective_method == "fit" and not settings.rc
         return self.record.step if in_z and is_own_step(self.record.step, settings.discretise) else 0.0
 
@@ -223,7 +227,10 @@ class RecordReducer:
         return add_certificate(judge(result, self.validator, progress), estimate, progress)
 
     def _errors(self, figures: RecordFit, goal: Objective) -> Errors:
-        """Fill in the errors that have a meaning in time. Those of points and of frequencies have none."""
+        """Convert the fit's errors in time to an `Errors`.
+
+        The fields for interpolation points and for the frequency response do not apply, and are NaN or None.
+        """
         worst, largest = int(np.argmax(figures.peak)), figures.relative if goal.is_relative else figures.peak
         return Errors(
             **dict.fromkeys(_IN_FREQUENCY, math.nan),

@@ -53,7 +53,10 @@ class Search:
         return Solution(self.experiment, self._found[order])
 
     def rough(self, order: int, progress: Progress) -> Solution:
-        """Search as `best` does, but without polishing the fit to a long record."""
+        """Find a quick fit of this order, with poles optimised only on shortened forms of the record.
+
+        For a short record it is the same as `best`.
+        """
         if not self._views:
             return self.best(order, progress)
         if order in self._rough:
@@ -112,7 +115,11 @@ def _mixtures(slow: Modes, fast: Modes, order: int) -> list[Modes]:
 def refined(
     first: Solution, progress: Progress, fits_delay: bool = False, locked: Array | None = None
 ) -> Solution:
-    """Descend to the nearest minimum, after a change of the experiment."""
+    """Optimise the poles of the fit `first` to the nearest minimum, as after a change of its experiment.
+
+    `fits_delay` optimises the dead time too, and the poles marked in `locked` stay fixed. Without `locked`, a
+    mode too slow to settle within the record is kept only if it clearly fits better.
+    """
     found = descend(first, progress, *_effort(first), fits_delay, locked)
     return _without_drift(found, progress) if locked is None else found
 

@@ -122,8 +122,11 @@ def uncertainty_of(
 
 
 def _margin(effects: Array) -> Array:
-    """Compute a quantity's 95 % margin from the `effects` that the columns of a covariance root have on
-    it."""
+    """Compute the half-width of a quantity's 95 % confidence interval.
+
+    `effects` is the quantity's gradient times a matrix from `_covariance_roots`. Its last column is a bias,
+    which is added in full.
+    """
     return _COVERAGE * np.linalg.norm(effects[..., :-1], axis=-1) + np.abs(effects[..., -1])
 
 

@@ -38,7 +38,10 @@ def relative_sizes(offsets: Array, experiment: Experiment) -> Array:
 
 
 def weighted(fitted: Fitted, objective: Objective) -> Experiment:
-    """Return the fit's experiment with the weights under which the largest error is the objective."""
+    """Return the fit's experiment, weighted so that its largest weighted error is the `objective`.
+
+    Each error is divided by the output's range or, for a relative objective, by its distance from its offset.
+    """
     experiment = fitted.experiment
     sizes = (
         relative_sizes(fitted.offsets, experiment)

@@ -58,7 +58,10 @@ class Comparison:
 
     @cached_property
     def weighted_peak(self) -> float:
-        """The peak of the system's weighted gain, or that of the part that is reduced if it is lower."""
+        """The peak weighted gain against which weighted errors are measured.
+
+        It is the system's peak, or the peak without the part that is kept exactly if that is lower.
+        """
         peaks = (np.max(x.gain * self.in_span * self.weights) for x in (self.full, self._reduced))
         return float(min(peaks)) or self.validator.system_peak
 
@@ -84,7 +87,7 @@ class Comparison:
 
     @cached_property
     def squares(self) -> Array:
-        """The squares of the error's entries, summed at each frequency of the span."""
+        """The squared Frobenius norm of the error, at each frequency that `in_span` marks."""
         return _squares(self.error.values[self.in_span])
 
     @cached_property
