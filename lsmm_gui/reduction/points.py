@@ -58,7 +58,7 @@ class Point:
 
     @property
     def conditions(self) -> int:
-        """The number of conditions that this point adds to ν, with those of its conjugate."""
+        """The number of moments to match at this point and its conjugate, or 0 if it is disabled."""
         return (self.order + 1) * (2 if self.s.imag else 1) if self.enabled else 0
 
 

@@ -40,7 +40,8 @@ _FLANK_WEIGHT = 0.01
 
 
 def without_pull(settings: Settings) -> Settings:
-    """Return the settings without the user's points that would be weighted up."""
+    """Return the settings without those of the user's points whose weights are raised automatically. They
+    give the baseline for `reduce_with_pull`."""
     rows = set(settings.pulling)
     return replace(settings, points=tuple(p for row, p in enumerate(settings.points) if row not in rows))
 
@@ -52,10 +53,10 @@ def reduce_with_pull(
     reduce: Callable[[Settings], Result],
     progress: Progress,
 ) -> Result:
-    """Reduce again with the user's points weighted up, in steps 2 to 4 above.
+    """Reduce again, with the user's points weighted so heavily that the error at each falls tenfold.
 
-    `plain` is the result of the settings `without_pull`. `reduce` must use the points' weights as they are
-    given.
+    If the order does not allow that, use moderate weights, and warn of the points that still fall short.
+    `plain` is the result without these points. `reduce` must use the points' weights as they are given.
     """
     rows = settings.pulling
     enabled = [row for row, point in enumerate(settings.points) if point.enabled]

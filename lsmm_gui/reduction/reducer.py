@@ -54,7 +54,8 @@ class Reducer:
         """Reduce the system to the order that the settings give.
 
         `recall` returns the result of other settings, perhaps from a cache. `start` has poles to start from,
-        in place of a search. `peak_share` replaces the objective's own.
+        in place of a search. `peak_share`, from 0 to 1, overrides how much the peak error counts against the
+        H2 error in the objective.
         """
         if not settings.pulling:
             return self._finish(self._fit(settings, progress, start, peak_share=peak_share), progress)
@@ -64,7 +65,7 @@ class Reducer:
         return self._finish(replace(pulled, choice=None), progress)
 
     def report_again(self, settings: Settings, choice: Choice, progress: Progress) -> Result:
-        """Make the result that these settings give, from the `choice` of an earlier one."""
+        """Measure the model that an earlier search chose, and make its result without searching again."""
         setup = Setup.of(self.validator, settings, False, progress)
         return self._finish(self._report(setup, choice, self.checks), progress)
 
@@ -82,7 +83,11 @@ class Reducer:
     def draft(
         self, settings: Settings, weighting: Weighting, progress: Progress, previous: Poles | None
     ) -> Result:
-        """Reduce without exact solves, a search or a bound, on a grid that may not resolve `weighting`."""
+        """Make a quick preview of the reduction, from the `previous` poles if there are any.
+
+        It makes no exact solves, does not search for poles, and enforces no passivity or gain bound. It
+        reuses the existing frequency grid, which may not resolve `weighting`.
+        """
         reducer = self
         if weighting != self.validator.weighting:
             reducer = replace(self, validator=self.validator.reweighted(weighting))
@@ -115,7 +120,8 @@ class Reducer:
         return add_certificate(result, self.validator.reference.system, setup.progress, proof)
 
     def _finish(self, result: Result, progress: Progress, own: Fit | None = None) -> Result:
-        """Return the result to the system's units, and let the jobs add their findings."""
+        """Convert the result back to the system's units, add the assessments for its intended use (`judge`),
+        and drop repeated warnings. `own` is the model in the system's units, if the caller has it."""
         result = replace(self._in_own_units(result, progress, own), kind=self.kind)
         result = self.judge(result, self.unscaled or self.validator, progress)
         return replace(result, warnings=tuple(dict.fromkeys(result.warnings)))

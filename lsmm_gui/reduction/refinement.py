@@ -57,10 +57,11 @@ def improve_model(setup: Setup, conditions: Conditions, model: LinearFit, order:
 def refine_points(
     setup: Setup, conditions: Conditions, search: Search, outcome: Outcome, stage: int = 1
 ) -> ValidatedFit:
-    """Add points and optimise again, in the steps above, and return the best validated fit.
+    """Add frequency points and optimise again until the error at the points agrees with that on the
+    validation grid, or the rounds run out. Return the fit with the least validated error.
 
-    `outcome` is what the `search` found on these conditions. For a peak, it minimises the p-norm with p =
-    `PeakSearch.powers[stage]`.
+    `outcome` is what the `search` found on these conditions. For a peak objective, it minimises the p-norm
+    with p = `PeakSearch.powers[stage]`, and later rounds raise p.
     """
     powers = search.powers if isinstance(search, PeakSearch) else POWERS
     last, is_sharp = len(powers) - 1, setup.by_peak and powers is POWERS

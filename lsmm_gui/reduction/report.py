@@ -73,7 +73,8 @@ def model_like(system: Model, part: Part, D: Array) -> StateSpace:
 
 @lru_cache(maxsize=4)
 def _simple_points(frequencies: bytes) -> tuple[Point, ...]:
-    """Make the automatic points. They are cached, since they stay the same throughout a drag."""
+    """Make a `Point` at s = jω for each frequency. The frequencies come as the bytes of a float array so that
+    the result can be cached, since they stay the same while the user drags a control."""
     return tuple(Point(1j * omega) for omega in np.frombuffer(frequencies).tolist())
 
 

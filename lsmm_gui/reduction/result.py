@@ -200,7 +200,8 @@ class Result:
 
     @cached_property
     def matrices(self) -> Matrices:
-        """The paper's matrices F, G, H, S, L, P, Q, Δ and CΠ for this model."""
+        """The matrices of the least squares moment matching formulation: the model (F, G, H), the signal
+        generator (S, L), the system's moments CΠ, and P, Q and Δ."""
         from lsmm_gui.reduction.moments.matrices import family_matrices
 
         return family_matrices(self.fit)

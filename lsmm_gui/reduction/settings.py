@@ -269,7 +269,8 @@ class Settings:
 
     @property
     def goal(self) -> Objective:
-        """The objective in force. With a name that `check` refuses, it is the default."""
+        """The objective to minimise: the one that `objective` names or, if that is no known name, the default
+        for these settings."""
         if self.objective in OBJECTIVES:
             return OBJECTIVES[self.objective]
         if self.has_loop:
@@ -293,7 +294,8 @@ class Settings:
 
     @property
     def equips_other_half(self) -> bool:
-        """Whether the ports and the damping are for the other half of the loop, since that is a structure."""
+        """Whether the plant or controller that closes the loop is a structure. The settings for ports and
+        damping then apply to it, not to the model that is reduced."""
         return isinstance(getattr(self.plant or self.controller, "content", None), Structure)
 
     @property

@@ -133,7 +133,7 @@ class Setup:
 
     @property
     def constant(self) -> Array:
-        """The D to start from."""
+        """The feedthrough matrix D that the fit starts from: the system's own, or zero for measured data."""
         system, own = self.reference.system, self.reference.feedthrough
         return np.zeros(system.shape) if isinstance(system, Measured) else system.D if own is None else own
 
@@ -159,7 +159,11 @@ class Setup:
         return PointPlacer(self.validator, self.objective, self.settings.order, taken)
 
     def first_conditions(self, level: float, poles: Array) -> Conditions:
-        """Place the first points, with the arguments of `PointPlacer.first`, and make their conditions."""
+        """Make the initial matching conditions, at the user's points and at any automatic ones.
+
+        The automatic points resolve `poles`, and the system's resonances that are not far below `level`,
+        which is the expected error as a fraction of the peak.
+        """
         return self.conditions(self.placer().first(level, poles) if self.settings.automatic else np.zeros(0))
 
     def conditions(self, automatic: Array) -> Conditions:
@@ -230,7 +234,8 @@ class Setup:
     def fit(
         self, conditions: Conditions, problem: Problem, poles: Poles, levelled: LinearFit | None = None
     ) -> Fit:
-        """Fit the outputs for these poles, and return the whole model in the paper's form.
+        """Fit the output matrix for these poles by least squares, and return the whole model (F, G, H, D),
+        including the part of the system that is kept unchanged.
 
         `levelled` is a fit with these poles whose peak error has been minimised. If it is given, the model
         reproduces its response, and the conditions get the weights that make it a least squares fit.

@@ -62,7 +62,11 @@ class Entry:
 
 
 def choose(setup: Setup, methods: Sequence[Method], start: Poles | None) -> tuple[Entry, list[str]]:
-    """Run the methods in the steps above. Return the best candidate, and the warnings about its demands."""
+    """Try the fitting methods in turn until one gives a good enough model, from the poles `start` if given.
+
+    Return the best candidate, with warnings about the demands that it fails or that multiply its error. Raise
+    `LsmmError` if no method applies, or if a requested passivity or gain bound cannot be met.
+    """
     selection = _Selection(setup)
     for method in methods:
         if not method.takes(setup) or not selection.run(method, method.fit(setup, start)):
@@ -135,8 +139,8 @@ class _Selection:
         return len(self.entries) > count
 
     def pins_may_cost(self) -> bool:
-        """Tell whether the pins or the DC gain fail, or may have raised the error enough to try without
-        them."""
+        """Tell whether to fit again without the exact matches at pinned points and at DC. That is worth
+        trying if the best model misses them, or if they may have raised its error greatly."""
         best, setup = self.best, self.setup
         conditions, poles = best.candidate.fit.conditions, best.candidate.fit.poles
         if poles is None or best.candidate.error is not None or conditions.pinned.all():
@@ -152,10 +156,11 @@ class _Selection:
         return best.figure > _COSTLY * max([*least, _NEGLIGIBLE])
 
     def run_without_pins(self, method: Method) -> None:
-        """Fit without the pins and the DC gain, and add the first and the best fit as candidates with them.
+        """Fit without the exact matches at pinned points and at DC, and add the first and the best such fit
+        to the candidates. They are still judged by the original demands.
 
-        If the strategy is "optimal" and the result is not yet good enough, fit again with the pins and the
-        DC gain, starting from the best poles found. Add nothing if the fit without them fails.
+        If the strategy is "optimal" and the result is not yet good enough, fit again with the exact matches,
+        starting from the best poles found. Add nothing if the fit without them fails.
         """
         setup, free = self.setup, _Selection(self.setup.without_pins())
         try:

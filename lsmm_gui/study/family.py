@@ -94,8 +94,12 @@ class _Pool(Progress):
             thread.join()
 
     def _take(self, taker: object) -> Settings | None:
-        """Hand out the next member: a neighbour of the taker's last order, or else the order that is
-        furthest from what the others work on."""
+        """Take the next settings to reduce off the queue for the worker `taker`, or return None if it is
+        empty.
+
+        An order next to the worker's last is preferred, or else the one furthest from the other workers'
+        orders.
+        """
         with self._lock:
             if not self._waiting:
                 return None

@@ -60,8 +60,11 @@ class Simulation:
 
     @property
     def peaks(self) -> Array | None:
-        """Under a signal, each output's largest magnitude, between the rows too. They are the reduced
-        model's where there are no `outputs`. With an ambient, they are the temperatures furthest from it."""
+        """Each output's largest magnitude under an input signal, including between the listed times.
+
+        They are the system's, or the reduced model's if the system was not simulated. With an `ambient`
+        temperature, they are the temperatures furthest from it.
+        """
         if (trace := self._leading) is None:
             return None
         if self.ambient is None:
@@ -95,8 +98,8 @@ class Simulation:
 def under_signal(
     reference: Reference, settings: Settings, result: Result | None, every: float | None, progress: Progress
 ) -> Simulation:
-    """Simulate the system under `settings.signal`, and `result` if there is one. The rows are at the table's
-    times, or `every` so many seconds."""
+    """Simulate the system's response to the input `settings.signal`, and the reduced model's if `result` is
+    given. Sample them at the signal's own times, or at intervals of `every` seconds."""
     found = _rises(reference, settings, result, every, progress)
     if (ambient := settings.ambient) is None:
         return found
@@ -112,7 +115,8 @@ def under_signal(
 def _rises(
     reference: Reference, settings: Settings, result: Result | None, every: float | None, progress: Progress
 ) -> Simulation:
-    """Simulate from rest, without the ambient temperature."""
+    """Simulate as `under_signal` does, from rest, but without adding the ambient temperature to the
+    outputs."""
     if settings.signal is None:
         raise LsmmError("There is no signal to simulate. Give a table with --signal.", "signal")
     signal, system = signal_for(settings, reference.system), reference.system
@@ -159,8 +163,10 @@ def _even_rows(signal: Signal, every: float) -> Array:
 
 
 def _driven(labels: Labels) -> Labels:
-    """Label the outputs under a signal. A curve such as Zth is headed in K/W, since it answers a unit step,
-    but under a power its model gives K."""
+    """Convert the labels of a step response to those of a response to an input signal.
+
+    Units per input lose their denominator, so K/W becomes K, and Zth becomes "Temperature rise".
+    """
     names, units = list(labels.outputs), list(labels.output_units)
     for at, unit in enumerate(units):
         if (gain := _PER_INPUT.fullmatch(unit)) and set(labels.input_units) <= {"", gain[2]}:
@@ -170,7 +176,8 @@ def _driven(labels: Labels) -> Labels:
 
 
 def beside_record(record: System, result: Result, run: int, progress: Progress) -> Simulation:
-    """Return the outputs of one run of a record, beside those of the model that was fitted to it."""
+    """Simulate the fitted model with the inputs of one recorded run, counted from 0, and return its outputs
+    together with the measured ones."""
     if not (isinstance(record, Record) and result.record and 0 <= run < len(record.runs)):
         raise LsmmError("There is no such recorded run. Open a record, or count its runs from 0.")
     own, baseline = record.runs[run], result.record.baseline

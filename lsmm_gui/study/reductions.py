@@ -101,7 +101,11 @@ class Reductions:
     def family(
         self, settings: Settings, orders: Sequence[int], check: bool, progress: Progress
     ) -> Generator[Result]:
-        """Yield the members that are known, and then the others as they are finished."""
+        """Yield the results at these `orders`: the cached ones first, and then the others as they finish.
+
+        Orders that give no model are skipped. Without `check`, a result may lack its confirmation and
+        warnings.
+        """
         if not fits_poles(settings):
             yield from self._made_family(settings, orders, check, progress)
             return
@@ -151,9 +155,10 @@ class Reductions:
         return any(self._results.get((for_fit(settings), check)) for check in (True, False))
 
     def of_order(self, settings: Settings, progress: Progress, check: bool = True) -> Result:
-        """Reduce to one order, without the advice for which other orders would have to be computed.
+        """Reduce to the order that the settings give, or return the cached result.
 
-        Without a `check`, the result may lack its confirmation and its warnings.
+        Advice that would need reductions to other orders is left out. Without `check`, the result may lack
+        its confirmation and its warnings.
         """
         settings.check()
         if not fits_poles(settings):
@@ -180,8 +185,11 @@ class Reductions:
         return reducer.report_again(result.settings, result.choice, progress)
 
     def _within_tolerance(self, settings: Settings, progress: Progress) -> Result:
-        """Find the smallest order within the tolerance. A blend of the peak with the H2 error takes the order
-        that the peak alone needs."""
+        """Find the model of the smallest order that is within the tolerance.
+
+        If the objective blends the peak and H2 errors, the order is found for the peak error alone. The H2
+        error is then lowered at that order, as far as the tolerance allows.
+        """
         reducer, reduce = self.reducer(settings, progress, False), partial(self.of_order, progress=progress)
         is_blend = settings.goal.peak_share < 1
         strict = replace(settings, objective=PEAK.name) if is_blend else settings
@@ -226,8 +234,8 @@ class Reductions:
         return self._subjects.structures_of(model).analysis
 
     def maker(self, settings: Settings, progress: Progress) -> Maker | None:
-        """Return the `Maker` of a job that fits no poles, such as a superelement. Return None if the
-        fitters make the model."""
+        """Return the object that builds the model when no poles are fitted, as for a superelement. Return
+        None if the settings ask for an ordinary fit of poles."""
         if fits_poles(settings):
             return None
         settings.check()

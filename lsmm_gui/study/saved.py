@@ -105,8 +105,12 @@ class Study:
         return self.work.family_of(settings) if self.work and self.stored(settings) else ()
 
     def with_work(self, results: Mapping[Settings, Result], family: Iterable[Member] = ()) -> Study:
-        """Return the study with the finished models of its settings and pins, taken from `results` or else
-        from those that it already holds."""
+        """Return a copy of the study that stores the reduced models of its settings and of its pinned
+        results.
+
+        They are taken from `results`, or else from those already stored. `family` has the errors at other
+        orders.
+        """
         wanted = self.settings, *(pin.settings for pin in self.pins if not pin.earlier)
         return replace(self, work=collect_work(self.system, wanted, results, family, self.work))
 
@@ -117,7 +121,8 @@ class Study:
 
     @property
     def attached(self) -> dict[str, Any]:
-        """The models and arrays that the settings and the pins hold beside the main model, by their keys."""
+        """The extra models and arrays to save with the study, by their keys: those that its settings and its
+        pinned results refer to, such as a plant or a signal."""
         earlier = (pin.earlier.responses for pin in self.pins if pin.earlier)
         contents = attached_contents([self.settings, *(pin.settings for pin in self.pins)])
         return contents | {responses.key: responses.content for responses in earlier}
@@ -150,7 +155,7 @@ def open_study(origin: Origin) -> Study:
 
 
 def with_nodes(study: Study, path: str) -> Study:
-    """Give the study's structure the nodes of this file."""
+    """Return a copy of the study whose structural model has the finite element nodes read from `path`."""
     from lsmm_gui.files.readers.nodes.sources import with_nodes_from
 
     origin = study.origin
@@ -288,7 +293,8 @@ def decode_origin(stored: dict[str, Any] | None) -> Origin | None:
 
 
 def encoded_work(study: Study) -> tuple[dict[str, Any], dict[str, Array]]:
-    """Encode the finished models that are still those of the study's settings or pins."""
+    """Encode the stored reduced models for saving, as a part of the JSON header and arrays by path. Those
+    that no longer belong to the study's settings or to a pinned result are left out."""
     work = study.with_work({}).work
     assert work
     return encode_work(work)

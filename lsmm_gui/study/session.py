@@ -77,7 +77,8 @@ class Session:
         return self.opening(progress).settings
 
     def opening(self, progress: Progress = SILENT) -> Opening:
-        """Choose the `opening_settings`, and say why if they do not match DC."""
+        """Choose the settings for the first reduction of this model. Return them with a note that says why
+        the DC gain is not matched, if it is not."""
         settings = initial_settings(self.system)
         if not (settings.automatic and all(self.system.shape)) or settings.has_loop:
             return Opening(settings)
@@ -85,7 +86,7 @@ class Session:
             return self.kind.opening(self._reductions, settings, progress)
 
     def suggested_order(self, settings: Settings, progress: Progress = SILENT) -> int:
-        """Find a record's order, beyond which further states would follow only its noise."""
+        """Suggest a model order for recorded time data, beyond which further states would fit only noise."""
         with computing():
             return self.kind.suggested_order(self._reductions, settings, progress)
 
@@ -205,8 +206,8 @@ class Session:
     def yardstick(
         self, settings: Settings, orders: Sequence[int], progress: Progress = SILENT
     ) -> Yardstick | None:
-        """Compute the errors of the usual method at these orders, to compare ours with. Return None if it
-        does not apply."""
+        """Compute the errors of a standard method, such as balanced or modal truncation, at these orders for
+        comparison. Return None if none applies."""
         with computing():
             if maker := self._reductions.maker(settings, progress):
                 return maker.yardstick(orders, progress)
@@ -290,7 +291,8 @@ class Session:
             return deepcopy(in_time.under_signal(reference, settings, result, every, progress))
 
     def beside_record(self, result: Result, run: int = 0, progress: Progress = SILENT) -> in_time.Simulation:
-        """Return the outputs of one `run` of a record, beside those of its model."""
+        """Simulate the fitted model with the inputs of one recorded `run`, counted from 0, and return its
+        outputs together with the measured ones."""
         with computing():
             return in_time.beside_record(self.subject(result.settings), result, run, progress)
 

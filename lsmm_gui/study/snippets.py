@@ -20,7 +20,7 @@ MAX_COMMAND_LENGTH = 8_000 if os.name == "nt" else 120_000
 
 
 def as_command(study: Study) -> str:
-    """Write the command as one line, quoted for the shells of this platform."""
+    """Return the `lsmm reduce` command line that repeats the study, quoted for this platform's shells."""
     origin = _origin(study)
     words = ["lsmm", "reduce", origin.source]
     for name, value in _reading(origin).items():

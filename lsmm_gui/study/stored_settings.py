@@ -34,8 +34,11 @@ def decode_settings(
 
 
 def _as_version_1_meant(settings: Settings, system: System) -> Settings:
-    """Adjust the settings of a version 1 study so that they still mean the same. That version had no pull,
-    no limit outside the band, and no objective that came with a tolerance."""
+    """Adjust the settings of a study saved in format version 1, so that they still mean the same.
+
+    That version did not raise the weights of the user's points (`pull`), did not limit the gain outside the
+    band, and did not change the default objective when a tolerance was set.
+    """
     if settings.tolerance is not None:
         settings = replace(settings, objective=replace(settings, tolerance=None).effective_objective)
     return replace(

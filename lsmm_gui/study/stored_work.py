@@ -40,9 +40,10 @@ def collect_work(
     family: Iterable[Member],
     earlier: StoredWork | None,
 ) -> StoredWork:
-    """Collect the models of the `wanted` settings, of which the first has the `family`.
+    """Collect the reduced models of the `wanted` settings, for saving with a study.
 
-    One that is not among the `results` is taken from the `earlier` work, or else left out.
+    One that is not among the `results` is taken from the `earlier` saved work, or else left out. `family` has
+    the errors at other orders for the first of the `wanted` settings.
     """
     from lsmm_gui.kinds.table import stored_model
 

@@ -82,8 +82,11 @@ class Subjects:
         return Evaluator(self._kind.as_response(model), self._scheduler)
 
     def _split(self, settings: Settings) -> tuple[Settings, Channel | None]:
-        """Split the settings into those of a model and a channel of it, so that all channels share one
-        evaluator. Measured data is not split, since each channel has its own delay."""
+        """Return the settings that define the model without the choice of a single channel, and that channel
+        or None. All channels can then share one evaluator of the response.
+
+        Measured data keeps the channel in its settings, since each channel has its own delay.
+        """
         settings = settings.subject()
         settings.check()
         settings = replace(settings, discretise=None)  # Every sample time shares the evaluator.
@@ -100,7 +103,11 @@ class Subjects:
 
 
 def derived(system: System, settings: Settings, progress: Progress) -> System:
-    """Derive the model that the settings reduce, by the steps that the module's docstring lists."""
+    """Derive the model that the settings reduce from the one that was opened.
+
+    In this order: give a structure its ports and damping, convert network parameters, choose the channels,
+    and take out any delay.
+    """
     (kind := kind_of(system)).check(settings)
     for job in asked_jobs(settings):
         system = job.subject(system, settings)

@@ -97,8 +97,8 @@ def _full_response(
 
 
 def _tones(result: Result) -> Array:
-    """Find the rows of the conditions that lie on the imaginary axis, whose signals neither grow nor die
-    away."""
+    """Return the indices of the conditions that match a value, not a derivative, on the imaginary axis. Each
+    stands for a steady sinusoid, which neither grows nor dies away."""
     conditions = result.fit.conditions
     return np.flatnonzero((conditions.orders == 0) & (conditions.s.real == 0))
 
@@ -117,7 +117,12 @@ def _spread(rows: Array) -> Array:
 
 
 def _generator(result: Result, channel: Channel, time: Array) -> tuple[Tones, Transient]:
-    """Drive both models by the signal generator. With ω(0) = Lᵀ, that is a sum of equal cosines."""
+    """Build the signal generator's input: a sum of equal cosines at the fit's frequencies, as ω(0) = Lᵀ
+    gives.
+
+    Return it with a `Transient` that holds the predicted steady-state error and its RMS value. Nothing is
+    simulated yet.
+    """
     conditions, notes = result.fit.conditions, []
     rows = _tones(result)
     if not len(rows):

@@ -45,7 +45,8 @@ _DEPENDENTS = {
 
 
 def origin_like(source: str, earlier: Origin | None) -> Origin:
-    """Choose how to read `source`: a file of the same type gets the corrections of the `earlier` one."""
+    """Return the `Origin` from which to read `source`. If its file extension is that of the `earlier` origin,
+    reuse that one's variable name and reading options."""
     if earlier and os.path.splitext(source)[1].lower() == os.path.splitext(earlier.source)[1].lower():
         if source == earlier.source:
             return earlier
@@ -57,9 +58,10 @@ def origin_like(source: str, earlier: Origin | None) -> Origin:
 def with_model(
     study: Study, system: System, origin: Origin, session: Session, progress: Progress
 ) -> tuple[Study, list[str]]:
-    """Put another model into the study. Also return a sentence for each setting that no longer fits.
+    """Return the study with `system` in place of its model, and a sentence for each setting that no longer
+    fits.
 
-    A pin keeps the curves and the figures that it had. The `session`, of the earlier model, gives those.
+    Pinned results keep the curves and errors that they had with the old model, whose `session` computes them.
     """
 
     def snapshot(settings: Settings) -> Snapshot | None:

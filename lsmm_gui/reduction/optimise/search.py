@@ -63,7 +63,10 @@ class Search:
     """Whether descents stop sooner, and exchanges that look hopeless are skipped."""
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
-        """Search from these starts, in the steps above, and return the best minimum found."""
+        """Search for the poles with the least sum of squared errors, and return the best local minimum found.
+
+        Descend a little from each start, improve the best by exchanging poles, and then converge fully.
+        """
         best = self._improve_by_exchanges(self.rough_minima(starts, 3 * BURST)[0])
         return descend(best.fit, *_FINE, self.progress)
 
@@ -82,9 +85,11 @@ class Search:
         return float(np.sqrt(fit.cost))
 
     def try_sharp_poles(self, outcome: Outcome, starts: list[Poles]) -> Outcome:
-        """Try the `starts` with their sharp poles locked, and return the best of those and `outcome`.
+        """Descend from each start with its very lightly damped poles locked, and return the best of these
+        results and `outcome`.
 
-        The system's own poles may be sharper than the points resolve. They may stay, but they may not move.
+        The system's own resonances may be narrower than the points resolve. Such poles may stay in the model,
+        but they may not move.
         """
         outcomes, region = [outcome], self.problem.region
         for poles in starts:
@@ -129,11 +134,18 @@ class Search:
     def neighbours(
         self, fit: LinearFit, emphasis: Array | float = 1.0, tried: int | None = None
     ) -> Iterator[LinearFit]:
-        """Yield models of the same order with a pole or two exchanged, from the `tried` best exchanges."""
+        """Yield fits of the same order with a pole or two replaced, as new starts for a descent.
+
+        Only the `tried` most promising replacements are made, or all if it is None. `emphasis` weights the
+        errors when new poles are chosen.
+        """
         return filter(None, islice(self._exchanged(fit, emphasis), tried))
 
     def _exchanged(self, fit: LinearFit, emphasis: Array | float) -> Iterator[LinearFit | None]:
-        """Yield the outcome of each exchange in order of promise, or None where it is hopeless."""
+        """Yield fits with a pole or two replaced, the most promising first, or None for a hopeless attempt.
+
+        First pairs are turned into real poles or back. Then new modes take the place of the least useful.
+        """
         if fit.poles.locked.all():
             return
         for poles in exchanges.regroupings(fit.poles, self.problem.region, _NEARLY_DOUBLE)[:_REGROUPINGS]:
@@ -158,9 +170,10 @@ class Search:
         return outcome
 
     def _make_room_for(self, fit: LinearFit, added: Poles) -> LinearFit | None:
-        """Add a mode and drop others, even if they cost more, since dropping the newcomer would lead back.
+        """Add the mode `added` to a fit, and drop the least useful other modes to get back to the order.
 
-        A quick search returns None if each of the others is worth far more than the whole error.
+        The new mode stays even if it is the least useful, since dropping it would only restore `fit`. A quick
+        search gives up and returns None if dropping any other mode would multiply the cost.
         """
         poles, most = fit.poles + added, _HOPELESS * fit.cost
         while poles.states > self.order:

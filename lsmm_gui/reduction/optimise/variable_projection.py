@@ -80,7 +80,8 @@ class LinearFit:
         return problem.scaled_values - self.moments(problem) * problem.scale
 
     def restated(self, problem: Problem, poles: Poles | None = None) -> LinearFit:
-        """Return the same model as a fit in another problem, optionally on a larger set of `poles`."""
+        """Fit this model's own response at the points of another `problem`, which carries the model over
+        unchanged. `poles` may give a larger set of poles for the new fit."""
         if problem is self.problem and poles is None:
             return self
         target = self.moments(problem) * problem.scale
@@ -161,13 +162,20 @@ class Jacobian:
 
 
 def coordinates(axes: Array, values: Array, outputs: int) -> Array:
-    """Project complex `values` [channel, row] onto the axes, which gives [(coordinate, input), output]."""
+    """Project each channel's complex `values` [channel, row] onto the orthonormal rows of `axes`.
+
+    Real and imaginary parts count as separate entries. The result has a row for each pair of an axis and an
+    input, and a column for each output.
+    """
     product = (axes @ values.view(float).T).reshape(len(axes), outputs, len(values) // outputs)
     return product.swapaxes(1, 2).reshape(-1, outputs)
 
 
 def _along(functions: Array, directions: Array) -> Array:
-    """Multiply each mode's function by its direction, which gives [(coordinate, input), mode]."""
+    """Multiply each mode's column of `functions` by each entry of its input direction b.
+
+    The result has a row for each pair of a coordinate and an input, and a column for each mode.
+    """
     terms = np.multiply(functions[:, None, :], directions.T, order="C")
     return terms.reshape(len(functions) * directions.shape[1], len(directions))
 

@@ -62,9 +62,10 @@ def vector_fit(problem: Problem, order: int, steps: int, progress: Progress) -> 
 
 
 def relocate(problem: Problem, data: Array, poles: Poles) -> Poles:
-    """Take one step of vector fitting (steps 2 and 3), and return the new poles.
+    """Take one pole relocation step of relaxed vector fitting, and return the new poles.
 
-    `data` has the scaled values, as [channel, row].
+    They are the zeros of the fitted weighting function σ, moved into the allowed region. `data` has the
+    scaled values, as [channel, row].
     """
     sizes = np.abs(problem.region.unit_steps(poles))[poles.parts // 2]
     functions = poles.functions(problem.z, problem.orders)[poles.parts] * sizes[:, None]

@@ -74,7 +74,12 @@ def candidates_under_bounds(setup: Setup, free: Candidate) -> Iterator[Candidate
 def _other_starts(
     setup: Setup, problem: Problem, model: Expansion, symmetric: bool, error: float
 ) -> Iterator[Expansion]:
-    """Find further starts, in case the free `model`, with its `error`, leads to a poor bounded one."""
+    """Yield further starting models for the fit under passivity or gain bounds, in case the unconstrained
+    `model` is a poor start.
+
+    Where they apply, these are a passive Foster circuit, and a fit whose gain is kept small outside the
+    points. `error` is the weighted error of `model`.
+    """
     poles, constraints, known = model.poles, constraints_of(setup), setup.reference.prominent_poles
     problem = _make_feasible(setup, problem, constraints)
     is_circuit = POSITIVE_REAL in constraints.bounds and (symmetric or problem.shape == (1, 1))

@@ -71,7 +71,8 @@ class _Circuit:
         return int(_STATES[self.kinds].sum())
 
     def functions(self, kinds: Array, poles: Array) -> Array:
-        """Evaluate each branch's φ at the points, times the points' scale, as [branch, point]."""
+        """Evaluate each branch's scalar transfer function at the points, times the points' scale, as [branch,
+        point]. The `kinds` 0 to 3 are constant, low-pass, high-pass and band-pass."""
         s, sigma = self.problem.z, -poles.real[:, None]
         band_pass = 2 * sigma * s / ((s + sigma) ** 2 + poles.imag[:, None] ** 2)
         choices = [np.ones_like(band_pass), sigma / (s + sigma), s / (s + sigma), band_pass]

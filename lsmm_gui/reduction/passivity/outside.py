@@ -86,9 +86,10 @@ def frequencies_outside(problem: Problem) -> Array:
 
 
 def with_rows_outside(problem: Problem, w: Array, share: float) -> Problem:
-    """Add rows that ask for a response of zero at the frequencies `w`.
+    """Add equations that ask for a response of zero at the frequencies `w`, to penalise gain there.
 
-    Together they have `share` times the scale that all rows would have with the scale of the nearest points.
+    Each is weighted like the nearest existing points, times `share`, and adjusted so that together they count
+    as if they were as many as the existing rows.
     """
     own, rows = problem.frequencies, problem.plain_rows
     nearest = np.interp(w, own[rows], problem.scale[rows])

@@ -72,13 +72,15 @@ class _Restoration:
 
     @property
     def has_strayed(self) -> bool:
-        """Whether rounding has led the steps to a model that is much further off than no model at all."""
+        """Whether the iteration has diverged through rounding: the response has changed by much more than its
+        own size."""
         change = self.moments - self.model.moments(self.problem.z, self.problem.orders)
         scale = self.problem.scale[:, None, None]
         return bool(np.linalg.norm(change * scale) > _ASTRAY * np.linalg.norm(self.moments * scale))
 
     def run(self, tangent: Tangent) -> bool:
-        """Add cuts and step for some rounds, and tell whether the model now meets everything."""
+        """Correct the model by a limited number of cutting-plane steps, and tell whether it then meets the
+        bounds and the pinned values. `tangent` is the fit, linearised in the unknowns that may change."""
         exact, inverse = self.pins.linearised(tangent)
         y, rows = np.zeros(tangent.size), self._rows(tangent, self.cuts)
         for _ in range(_ROUNDS):
@@ -106,9 +108,10 @@ class _Restoration:
         return tangent.rows(points(cuts.w, self.constraints.sample_time), cuts.matrices)
 
     def _violated_cuts(self, thorough: bool) -> tuple[Cuts, float]:
-        """Make cuts at the local maxima that exceed a bound. Return them, and the size of the response.
+        """Make a linear constraint (a cut) at each of the worst local maxima that exceed a bound.
 
-        If the grid shows none and `thorough` is set, the Hamiltonian test looks between its frequencies.
+        Return the cuts, and the largest norm of the response on the grid. If the grid shows no violation and
+        `thorough` is set, the Hamiltonian test looks between its frequencies.
         """
         constraints = self.constraints
         while True:
@@ -150,7 +153,8 @@ class _Pins:
         self._reach = np.zeros((0, 0))
 
     def touch(self, constraints: Constraints) -> bool:
-        """Tell whether a pinned value lies within the widest margin of a bound."""
+        """Tell whether a value that the model must match exactly is so near a passivity or gain bound that
+        the widest safety margin would not fit between them."""
         values = self.values[self.orders == 0] + constraints.offset
         near = _WIDEST_MARGIN * np.linalg.norm(values, axis=(1, 2))
         return any(np.any(x.heights(values) > x.limit - near) for x in constraints.bounds if not x.spared)

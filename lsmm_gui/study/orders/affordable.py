@@ -97,7 +97,8 @@ def _cost_in_words(result: Result, plain: Result, cost: Cost) -> str:
 
 
 def higher_orders(settings: Settings, plain: Result) -> Iterator[int]:
-    """Yield a few orders above that of the settings, up to one with ample room for the steering."""
+    """Yield a few orders above that of the settings, up to one with ample extra states for the user's points
+    and locked poles. `plain` is the result without those."""
     conditions = sum(point.conditions for point in settings.points)
     most = (min(plain.model.shape) * conditions + settings.pole_count + 1) // 2 + _SPARE_PAIRS
     for pairs in sorted({-(-most * step // _MOST_TRIED) for step in range(1, _MOST_TRIED + 1)}):
@@ -105,8 +106,12 @@ def higher_orders(settings: Settings, plain: Result) -> Iterator[int]:
 
 
 def affording_order(settings: Settings, plain: Result, reduce: Callable[[Settings], Result]) -> int | None:
-    """Find a higher order that has nearly the errors of `plain`. If none has, and the order of the settings
-    misses the objective's own figure, find one that at least restores that."""
+    """Find a higher order that makes up for the error that the user's points and locked poles add.
+
+    Its errors must be near those of `plain`, the result without them. Failing that, if the present order is
+    much worse in the objective's own error, accept an order that restores that error alone. Return None if
+    there is no such order.
+    """
     restoring = []
     for order in higher_orders(settings, plain):
         higher = reduce(replace(settings, order=order))
@@ -125,10 +130,11 @@ def afforded_within_tolerance(
     reduce: Callable[[Settings], Result],
     blended: Callable[[Result, float], Result],
 ) -> Result:
-    """Add states to `found`, the smallest model within its tolerance, until its errors are about those of
-    `plain`, which is not steered. The smallest model may have given all else for its peak error.
+    """Raise the order until the user's points and locked poles no longer spoil the errors, or else warn.
 
-    `blended` goes on from a result with another share of the peak in the objective.
+    `found` is the smallest model within the tolerance, which may have given up all else for its peak error.
+    The aim is the errors of `plain`, the result without those points and poles. `blended(result, share)`
+    optimises a result again, with that share of the peak error against the H2 error in the objective.
     """
     from lsmm_gui.study.orders.tolerance import is_met  # It needs SciPy, which the window starts without.
 

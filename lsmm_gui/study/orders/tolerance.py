@@ -116,11 +116,12 @@ def spend_on_h2(
     checked: Callable[[Result], Result],
     tolerance: float,
 ) -> Result:
-    """Find the model with the least H2 error that is still within the tolerance, as `by_peak` is.
+    """Lower the H2 error at a fixed order, as far as the `tolerance` on the peak error allows.
 
-    `balanced` is the all-round model of the same order. `blended` goes on from a result with another share
-    of the peak in the objective. The less that share, the less the H2 error, so the least that serves is
-    sought. Both may lack their checks, which `checked` adds.
+    `by_peak` minimises the peak error and is within the tolerance. `balanced` minimises the all-round blend
+    of both errors. `blended(result, share)` optimises a result again, with that share of the peak in the
+    objective. A smaller share gives a smaller H2 error, so bisection finds the least that meets the
+    tolerance. `checked` adds the confirmation and the warnings, which these results may lack.
     """
 
     def serving(result: Result) -> Result | None:
@@ -149,10 +150,11 @@ def _is_sound(result: Result) -> bool:
 
 
 def _excess(result: Result, tolerance: float) -> Array:
-    """Give each error that counts as a multiple of the tolerance, and as 1 if it is within it.
+    """Return the errors that the tolerance applies to, each divided by it and raised to at least 1.
 
-    A conversion to discrete time adds an error that no order cures, and a poor model may cancel some of that
-    by chance. It keeps the static gain, so the static error then tells a good model from a lucky one.
+    After a conversion to discrete time the static error counts too. The conversion adds an error that no
+    order cures, and a poor model may cancel some of that by chance. It keeps the static gain, so the static
+    error then tells a good model from a lucky one.
     """
     settings, static = result.settings, result.errors.static_error
     errors = [settings.goal.tolerated(result.errors)]

@@ -17,9 +17,11 @@ _RANK = 1e-10
 
 
 def exact_chain(ring: Part, dc: float, radius: float, rate: float, noise: float) -> Part:
-    """Turn a ring of poles around DC into an exact chain of integrators.
+    """Replace integrators that rounding has split into a ring of poles by an exact chain of integrators.
 
-    `rate` is the size of the slowest other pole. At that frequency, a response below `noise` is rounding.
+    `ring` is that part of the model, with its poles within `radius` of `dc` (0, or 1 in discrete time).
+    `rate` is the magnitude of the slowest other pole. At that frequency, a response below `noise` is
+    rounding.
     """
     shape = len(ring.H), ring.G.shape[1]
     terms, state = [], ring.G / rate
