@@ -42,8 +42,8 @@ class Pattern:
 
     @property
     def says_discrete(self) -> bool:
-        # In filter2D and A_3d the letter counts dimensions, but A2d is A2 discretised.
         """Whether the name suggests discrete time, as Ad and A_zoh do."""
+        # In filter2D and A_3d the letter counts dimensions, but A2d is A2 discretised.
         marks = re.sub(r"(?<![\d:])[123]d", "", f"{self.prefix}:{self.suffix}".replace("D", "d"))
         words = re.split(r"[\W_\d]+", marks.lower())
         long = re.search(r"(?i)discr|(\b|_)(disc|sys_?d|dsys)(\b|_)", self.scope + " ".join(words))
