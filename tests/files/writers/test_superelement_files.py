@@ -32,7 +32,8 @@ def assert_same(found, true, digits):
 
 
 def test_pyyeti_reads_the_dmig(result, tmp_path):
-    nastran = pytest.importorskip("pyyeti.nastran")
+    with np.printoptions():  # The import changes how NumPy prints, which would reach other tests.
+        nastran = pytest.importorskip("pyyeti.nastran")
     lsmm_gui.export(result, tmp_path / "part.pch")
     read, part = nastran.rddmig(str(tmp_path / "part.pch")), result.form
     rows = [tuple(x) for x in part.dofs.tolist()]

@@ -85,7 +85,8 @@ def test_a_fit_with_common_poles_that_stops_early_says_so(objective, monkeypatch
     finished = reduce(ONE_WAY, **settings)
     assert finished.method == "common poles" and finished.converged
     if objective == "peak":
-        monkeypatch.setattr(peak_search, "_FINISH", (0, 1))
+        monkeypatch.setattr(peak_search, "_FINISH", dict.fromkeys(peak_search._FINISH, 0))
+        monkeypatch.setattr(peak_search, "_MOST_STEPS", 1)
     else:
         monkeypatch.setattr(descent, "_STILL_FALLING", 0)
         monkeypatch.setattr(descent, "_STEPS", 0.2)

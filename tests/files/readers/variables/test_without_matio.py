@@ -14,7 +14,7 @@ from lsmm_gui.errors import LsmmError
 from lsmm_gui.files.readers.variables import hdf5, mat
 from lsmm_gui.files.readers.variables.workspace import cell, describe, flatten, is_numeric
 from lsmm_gui.systems.model import dense
-from tests.files.exports import write_workbook
+from tests.files.exports import workbook_file
 from tests.files.reading import A, B, C, W, load, notes, refusal, value
 
 SAMPLES = Path(__file__).parents[3] / "samples" / "matlab"
@@ -40,7 +40,7 @@ def test_an_object_names_the_remedy_and_does_not_cost_the_matrices_beside_it(ver
 
 def test_a_workbook_without_its_reader_names_the_remedy(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    write_workbook(tmp_path / "a.xlsx", Bode=[["f (Hz)", "real", "imag"], [1, 1, 0], [2, 0.5, -0.5]])
+    workbook_file(tmp_path / "a.xlsx", Bode=[["f (Hz)", "real", "imag"], [1, 1, 0], [2, 0.5, -0.5]])
     assert "Save the sheet as CSV" in refusal(tmp_path / "a.xlsx")
 
 
