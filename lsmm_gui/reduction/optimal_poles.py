@@ -147,8 +147,11 @@ class OptimalPoles:
         return found
 
     def _classical_models(self, problem: Problem) -> Iterator[LinearFit]:
-        """Yield the stable balanced and modal truncations. If D is fitted, modal ones get a static
-        correction."""
+        """Yield the stable balanced and modal truncations, each as a fit to `problem`.
+
+        If D is fitted, the modal ones get a static correction. Nothing is yielded if a pole is locked or a
+        condition is pinned.
+        """
         if len(self.locked) or problem.pinned.any() or not self.starts.order:
             return
         balanced, modal = self.starts.classical()

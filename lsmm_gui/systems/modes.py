@@ -32,7 +32,10 @@ class Modes:
     def of_poles(
         poles: Array, heights: Array, sample_time: float, count: int | None, warnings: tuple[str, ...] = ()
     ) -> Modes:
-        """Tabulate the lowest `count` modes, from one pole of each pair and the heights of their peaks."""
+        """Tabulate the lowest `count` modes, from one pole of each pair and the heights of their peaks.
+
+        Each mode gets its natural frequency, its damping ratio and its share of the sum of all the heights.
+        """
         s = plane.to_s(poles, sample_time)
         frequencies, shares = np.abs(s), heights / (heights.sum() or 1)
         damping = 0 - s.real / np.where(frequencies, frequencies, 1)

@@ -93,8 +93,9 @@ def craig_bampton(part: Part, size: int, residual_vectors: bool) -> tuple[Array,
 def _blocks(part: Part, point: Point) -> Iterator[Array]:
     """Yield the interior's response to interface motion at `point.s`, then its moments up to `point.order`.
 
-    All are scaled so that the response is orthonormal in energy. Each block has its real and imaginary parts
-    as separate columns.
+    The interface motions are combined so that the response is orthonormal in energy. Each higher moment is
+    then scaled to unit norm. Each block has its real and imaginary parts as separate columns. Nothing is
+    yielded for s = 0 and order 0, which the static shapes already cover.
     """
     s, inner = point.s, slice(part.ports, None)
     if not (s or point.order):

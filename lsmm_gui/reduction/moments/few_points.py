@@ -103,7 +103,12 @@ def _solve(design: Array, target: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _adjust_weights(design: Array, target: Array, weights: Array) -> Array:
-    """Optimise the nonzero weights together, so that the fit moves the model as little as possible."""
+    """Refine the least squares weights of the chosen points, and return the weights of all the points.
+
+    A fit to the chosen points alone should give nearly the same model as the fit to all of them, so the
+    difference between the two is minimised. A weight of 0 marks a point that is not chosen, and stays 0.
+    `design` is the basis, as [point, real or imaginary part, unknown], and `target` is the model's error.
+    """
     used = weights > 0
     design, target, first = design[used], target[used], weights[used]
 

@@ -158,6 +158,7 @@ class Tangent:
         """Compute and store the Cholesky factor L of the damped normal matrix. A step x becomes y = Lᵀx.
 
         Return the damping that was used. It is more than `damping` if rounding made the factorisation fail.
+        If it fails even with a damping above 1, L is a multiple of the identity, which gives a gradient step.
         """
         while True:
             try:

@@ -84,7 +84,10 @@ class _Circuit:
 
     @cached_property
     def errors(self) -> Array:
-        """The scaled errors, as [point, output, input]."""
+        """Return the target values minus the circuit's response, as [point, output, input].
+
+        The difference at each point is multiplied by that point's `problem.scale`.
+        """
         fitted = np.tensordot(self.functions(self.kinds, self.poles).T, self.products, 1)
         return np.asarray(self.problem.values * self.problem.scale[:, None, None] - fitted)
 

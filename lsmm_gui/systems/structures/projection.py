@@ -69,7 +69,11 @@ class Projection:
 
     @cached_property
     def resolution(self) -> float:
-        """The share of the elastic modes that rounding in K may have mixed into the rigid ones."""
+        """Estimate the relative error that rounding in K causes in the shapes of the rigid-body modes.
+
+        It is ten times the largest rigid-body eigenvalue, which should be 0, over the smallest elastic one,
+        and at least `_SHAPE_ERROR`.
+        """
         given = np.abs(1 / self.masses[self.rigid] - self.shift).max(initial=0)
         elastic = np.min(np.abs(self.eigenvalues), where=self.eigenvalues != 0, initial=np.inf)
         return max(_SHAPE_ERROR, float(10 * given / elastic))

@@ -228,8 +228,9 @@ def _contents(
 ) -> Contents:
     """Build the candidate models for the time records of a file, which `named` gives as {name: its runs}.
 
-    The runs in the files of --record-more are added to each. With `has_favourite`, the first record is opened
-    unless the user chooses another.
+    A record with several runs may give several candidates. The runs in the files of --record-more are added
+    to each record. With `has_favourite`, the first record is opened unless the user chooses another, provided
+    that it has a single run or a candidate that joins its runs.
     """
     files = [
         _locate_further_file(path, name.strip())

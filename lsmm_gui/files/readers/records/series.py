@@ -204,7 +204,11 @@ class Series:
         return column
 
     def seconds(self, options: ReadOptions) -> Array:
-        """Return the time of each row in seconds, and refuse times that run backwards."""
+        """Return the time of each row in seconds, and refuse a time column that runs backwards.
+
+        Without a time column, the times come from the sample time in `options`, or else from `times`. They
+        are all 0 if neither is given.
+        """
         if (column := self.time_column(options)) is None:
             if options.sample_time or self.times is None:
                 return np.arange(len(self.values)) * (options.sample_time or 0.0)

@@ -39,7 +39,9 @@ def named_columns(table: Table, heads: list[Heading]) -> list[Columns]:
 def _partner(heads: list[Heading], at: int, firsts: list[int], seconds: list[int]) -> int:
     """Find the magnitude or real column, among `firsts`, that goes with the phase or imaginary column `at`.
 
-    A column of the same trace is preferred. If there are equally many of both kinds, they pair up in order.
+    `seconds` lists all the phase or imaginary columns. A column of the same trace is preferred. If there are
+    equally many of both kinds, they pair up in order. Otherwise the choice avoids a drive signal, prefers a
+    quotient, and then takes the nearest column, on the left if there is one.
     """
     if same := [x for x in firsts if heads[x].trace == heads[at].trace]:
         firsts, seconds = same, [x for x in seconds if heads[x].trace == heads[at].trace]

@@ -183,7 +183,8 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 def split_heading(line: str, delimiter: str, width: int) -> list[str]:
     """Split a line of headings into `width` cells, if any delimiter gives that many.
 
-    Headings may contain spaces, and may use another delimiter than the numbers under them.
+    Headings may contain spaces, and may use another delimiter than the numbers under them. If none gives
+    `width` cells, the line is split at `delimiter`, however many cells that makes.
     """
     line = line[:100_000]
     bare = line.strip().lstrip("#%*!/ ")
