@@ -12,7 +12,7 @@ fails to deliver is computed here.
 import pickle
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -39,7 +39,7 @@ _START_SECONDS = 1.0  # About what a worker needs to start and import SciPy.
 
 def members(
     reduce: Reduce, wanted: Sequence[Settings], progress: Progress = SILENT, processes: int | None = None
-) -> Iterator[Member]:
+) -> Generator[Member]:
     """Yield each of the `wanted` settings with its result or its refusal, in the order in which they finish.
 
     The first is begun first. `reduce` must be picklable for other processes to help. `processes` counts this

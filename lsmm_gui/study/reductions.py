@@ -139,7 +139,7 @@ class Reductions:
         with computing():
             reducer, total = self.reducer(missing[0], progress, check), known + len(missing)
         progress.report("Computing the other orders", known / total)
-        with closing(outcomes := (pair for pair in family.members(reducer, missing, progress))):
+        with closing(family.members(reducer, missing, progress)) as outcomes:
             for done, (member, outcome) in enumerate(outcomes, known + 1):
                 if isinstance(outcome, Result):
                     self._store(member, check, outcome)
