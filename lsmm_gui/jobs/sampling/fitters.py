@@ -40,6 +40,7 @@ _TIE = 1.05  # Peak errors within this factor are as good as each other.
 _NEAR_NYQUIST = 0.99  # Measured data seldom has a sample at that very frequency.
 _CLEAR_OF_NYQUIST = 3  # The band that is offered ends this many times lower.
 _WELL_BELOW = 10  # The smaller terms of a PID show this many times below the Nyquist frequency, or lower.
+_CLEARLY_BETTER = 0.5  # There, a fit of an ideal derivative may have at most this share of Tustin's error.
 _USE_FIT = Remedy("Fit in z", {"method": "fit", "prewarp": None})
 _validators = Caches[Validator](1)  # The continuous one for each discrete one.
 
@@ -115,7 +116,7 @@ def _spoils_derivative(setup: Setup, best: Candidate, rival: Candidate) -> bool:
     low = plane.nyquist(setup.reference.sample_time) / _WELL_BELOW
     both = (_compare(setup, x.fit) for x in (best, rival))
     ours, theirs = (x.relative[x.full.omega <= low].max(initial=0) for x in both)
-    return bool(ringing_note(setup, best.fit) or ours > _MOSTLY * theirs)
+    return bool(ringing_note(setup, best.fit) or ours > _CLEARLY_BETTER * theirs)
 
 
 def _beat_rival(others: Sequence[Method], setup: Setup, best: Candidate, rival: Candidate) -> Candidate:
