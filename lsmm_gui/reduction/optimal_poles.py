@@ -85,7 +85,7 @@ class OptimalPoles:
         if previous is None or not self._can_start_from(previous, conditions.z):
             modals = starts.truncation or starts.fitted(self._untransposed(search.problem), False)
             previous = search.start([*self._with_locked_poles(modals), self.locked][0]).poles
-        if setup.settings.pulling:
+        if setup.settings.pulling and setup.is_outnumbered(setup.automatic_frequencies(conditions)):
             return pulled_draft(setup, conditions, search, previous)
         return setup.fit(conditions, search.problem, previous)
 

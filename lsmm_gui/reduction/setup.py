@@ -171,6 +171,7 @@ class Setup:
 
         An order that is too high for so few conditions is refused.
         """
+        pull = self.settings.automatic and self.settings.pull
         result = build_conditions(
             self.reference,
             list(self.points),
@@ -179,7 +180,7 @@ class Setup:
             self.draft,
             self.progress,
             self.validator.weighting,
-            self.settings.automatic and self.settings.pull,
+            pull and (not self.draft or self.is_outnumbered(automatic)),
         )
         if self.settings.order > (most := result.count * min(self.reference.shape)):
             raise LsmmError(
@@ -190,6 +191,11 @@ class Setup:
         if self.dc is None:
             return result
         return replace(result, pinned=result.pinned | ((result.s == self.dc) & (result.orders == 0)))
+
+    def is_outnumbered(self, automatic: Array) -> bool:
+        """Tell whether the `automatic` frequencies outnumber the user's points. If they do not, as when those
+        have taken most samples of measured data, a draft has nothing to pull against."""
+        return len(automatic) > self.own_rows
 
     def automatic_frequencies(self, conditions: Conditions) -> Array:
         return conditions.s[conditions.orders == 0][len(self.points) :].imag

@@ -118,3 +118,27 @@ def test_a_point_between_the_resonances_of_the_space_station(models, tolerance):
     with Session(load(models / "benchmarks/iss.mat")) as session:
         asked = replace(session.opening_settings(), tolerance=tolerance)
         assert_point_helps_and_spares_the_rest(effect_of_point(session, asked, 5.64))
+
+
+def noisy_two_port(samples):
+    omega = np.geomspace(0.1, 100, samples)
+    noise = 1e-4 * np.random.default_rng(0).normal(size=(samples, 2, 2))
+    return Measured(omega, solved(random_system(3, 4, 2, 2), omega) + noise)
+
+
+@pytest.mark.parametrize("order", [4, 22])
+@pytest.mark.parametrize("samples_left", [0, 1])
+def test_points_on_nearly_every_sample_give_as_good_a_draft_as_none(order, samples_left):
+    with Session(data := noisy_two_port(30)) as session:
+        plain = session.preview(Settings(order=order))
+        draft = session.preview(Settings(order=order, points=map(Point, 1j * data.omega[samples_left:])))
+    assert draft.errors.peak < 2 * plain.errors.peak
+
+
+@pytest.mark.parametrize("objective", ["h2", "peak", "all-round"])
+def test_every_sample_can_be_pinned(objective):
+    with Session(data := noisy_two_port(11)) as session:
+        points = [Point(1j * w, pinned=True) for w in data.omega]
+        pinned = Settings(order=42, points=points, objective=objective)
+        for result in session.preview(pinned), session.reduce(pinned):
+            assert result.errors.peak_fraction < 1e-4

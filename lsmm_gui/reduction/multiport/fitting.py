@@ -67,7 +67,7 @@ def fit_with_common_poles(setup: Setup, start: Poles | None) -> Iterator[Candida
         return
     model = starts.best().model if start is None else starts.from_poles(start).model
     found = fit_under_bounds(setup, conditions, problem, model)
-    free = refit_outputs(problem.only(~problem.pinned), model, setup.progress).model
+    free = refit_outputs(problem.only(problem.ordinary), model, setup.progress).model
     yield replace(_finish_peak(setup, problem, found), unforced=setup.as_fit(conditions, free))
     # Symmetric residues may leave too little freedom for the pins.
     if model.symmetric and problem.pinned.any():
@@ -113,7 +113,7 @@ class _Starts:
     def __init__(self, setup: Setup, strict: Problem, problem: Problem, locked: Poles) -> None:
         self.setup, self.problem, self.locked, self.progress = setup, problem, locked, setup.progress
         self.order, self.width = setup.settings.order - locked.states, min(problem.shape)
-        plain = strict.only((strict.orders == 0) & ~strict.pinned)
+        plain = strict.only((strict.orders == 0) & strict.ordinary)
         w, self.constraints = frequencies_outside(plain), constraints_of(setup)
         self._guarded = w[self.constraints.limits_gain(w)]
         facts = plain.z, plain.scale, self._guarded, plain.fits_constant, *vars(plain.region).values()
