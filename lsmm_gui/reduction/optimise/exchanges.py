@@ -22,9 +22,11 @@ from lsmm_gui.systems.arrays import Array
 _APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
 _TANGLED = 0.02  # Poles this near to a double pole, relative to their size, make a descent crawl.
 _SPREAD = np.linspace(0, 1, 14)  # Real candidates, about two a decade. A descent reaches any between.
-_PEAKS, _DAMPING = 5, 0.02  # The highest peaks of the error get candidates too, with this damping ratio.
+_PEAKS = 5  # This many of the error's highest peaks get candidates too,
+_DAMPINGS = np.array([0.002, 0.02])  # with each of these damping ratios.
 _KNOWN = 16  # So do this many of the system's resonances: those with the most error across their width.
 _SPANNED = 1e-6  # If the present modes leave less than this fraction of a candidate, that rest is rounding.
+_SEPARATE = 0.5  # Two resonances overlap this much when they are 3.5 half-widths apart.
 _AT_ONCE = 6  # One mode for every this many spare states is dropped before the losses are computed again.
 
 
@@ -41,7 +43,7 @@ def _candidates(problem: Problem, errors: Array, known: Array, pairs: bool) -> P
         known = plane.to_half_plane(known[known.imag > 0], region.sample_time)
         below, above = (np.interp(known.imag + x * known.real, lines, squares.cumsum()) for x in (1, -1))
         known = known[np.argsort(below - above, kind="stable")[:_KNOWN]]
-        w = np.concatenate([w, worst * (1j - _DAMPING), known])
+        w = np.concatenate([w, np.outer(worst, 1j - _DAMPINGS).ravel(), known])
     return region.free_poles(w)
 
 
@@ -87,6 +89,19 @@ def removals(fit: LinearFit) -> Array:
     """Return the positions of the free modes, beginning with the one that costs least to drop per state."""
     rank = np.argsort(fit.losses / (1 + fit.poles.pair), kind="stable")
     return rank[~fit.poles.locked[rank]]
+
+
+def are_separate(poles: Poles, region: Region) -> bool:
+    """Tell whether the modes hardly overlap, as the resonances of a lightly damped structure do.
+
+    The overlap of b/(s − p) and b′/(s − p′) is the cosine of their angle in H2,
+    |bᴴb′|·2·√(Re p·Re p′)/|p + p̄′|. That of a pair with its own conjugate is at most its damping ratio.
+    """
+    w = plane.to_half_plane(poles.values, region.sample_time)
+    rows = poles.directions * np.sqrt(2 * np.abs(w.real))[:, None]
+    overlaps = np.abs(rows @ rows.conj().T / np.add.outer(w, w.conj()))
+    np.fill_diagonal(overlaps, poles.pair * np.abs(w.real / w))
+    return bool(np.all(overlaps < _SEPARATE))
 
 
 def without(fit: LinearFit, *modes: int) -> LinearFit:

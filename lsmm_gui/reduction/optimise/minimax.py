@@ -32,6 +32,7 @@ from lsmm_gui.systems.arrays import Array
 _STIFFNESS = 0.1  # The squared length of a unit step of a pole that does not change the response at all.
 # This is multiplied by the power, since with a high power a step soon lifts another row to the top.
 _FIRST_DAMPING = 1 / 30
+_BLEND_DAMPING = 0.3  # A blend starts with less, since its H2 part is quadratic.
 _LEAST_DAMPING = 100 * float(np.finfo(np.float32).eps)  # Single precision resolves no smaller curvature.
 _PATIENCE = 3  # Gains dwindle, so that all those to come seldom add up to this many times the last.
 _CHUNK = 2**19  # This many entries of the Jacobian fit in the processor's cache.
@@ -189,7 +190,7 @@ def lower_norm(
         is_exact = point.norm.value**2 <= problem.exact_cost / len(problem.z)
         return None if is_exact or not point.fit.range.size else _Linearisation(point, frozen).quadratic()
 
-    damping = max(1.0, power * _FIRST_DAMPING)
+    damping = _BLEND_DAMPING if blend else max(1.0, power * _FIRST_DAMPING)
     for step in islice(damped_steps(point, expand, damping, _LEAST_DAMPING, tolerance, progress), steps):
         point, taken = step.point, taken + 1
         behind = 1 - rival / point.value

@@ -30,10 +30,9 @@ from lsmm_gui.systems import plane
 _LEVELLING = 8, 0.01, 3  # The power, tolerance and steps that bring fixed poles' outputs near enough to race.
 _RACE = 0.008, 25  # The tolerance and steps that tell two candidates apart.
 # The tolerance of the descent, for each power.
-_FINISH = {8: 0.01, 20: 0.005, 24: 0.002, 80: 6e-4, 320: 3e-4}
+_FINISH = {8: 0.01, 20: 0.0025, 24: 0.002, 80: 6e-4, 320: 3e-4}
 _MOST_STEPS = 60  # The most steps of that descent.
 _BLEND_POWERS = 8, 20
-_BLEND_NEIGHBOURS = 2  # Exchanges tried on the least H2 error.
 _IN_REACH = 1.6  # A level start that is worse than the leader by more than this factor does not catch up.
 _ROUNDS, _NEIGHBOURS = 4, 3  # Exchanges in a row, and those tried for each. More seldom succeed.
 _GAIN = 0.995  # An exchange that gains less has most likely led back to the same minimum.
@@ -65,11 +64,9 @@ class PeakSearch(Search):
         squares = self.problem.weighted(np.where(self.problem.pinned, 1, self.blend.weights))
         # The pins wait, or the descent would spend a slow pole on them before it has placed the others.
         free = Search(squares.only(squares.ordinary), self.order, self.known, self.progress, is_quick=True)
-        minima = [outcome.fit for outcome in free.rough_minima(starts, BURST)]
-        least = minima[0]
-        for neighbour in free.neighbours(least, tried=_BLEND_NEIGHBOURS):
-            least = min(least, free.descend_roughly(neighbour, BURST).fit, key=lambda fit: fit.cost)
-        pinned = [LinearFit(squares, fit.poles) for fit in dict.fromkeys([least, *minima])]
+        minima = free.rough_minima(starts, BURST)
+        minima += [free.descend_roughly(fit, BURST) for fit in free.neighbours(minima[0].fit)]
+        pinned = [LinearFit(squares, outcome.fit.poles) for outcome in ranked(minima)]
         first = min(pinned, key=self.value) if len(pinned) > 1 else pinned[0]
         best = self._challenge(None, first.restated(self.problem))
         if first is not pinned[0]:

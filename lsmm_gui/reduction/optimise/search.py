@@ -4,7 +4,8 @@
 2. In the best, try the changes that no descent can make (`exchanges`): turn a pair into real poles or
    back, and put the most promising new mode in place of the least useful. Keep the first that ends
    lower, and repeat until none does.
-3. Descend from the winner to full accuracy.
+3. Descend from the winner to full accuracy. If that takes long, the poles have moved far or crawl past a
+   double pole, so go back to step 2.
 
 The search is local, so it may miss the least of the minima.
 """
@@ -31,10 +32,12 @@ POWERS = (24, 80, 320)
 and the minimiser of the last has a peak within about 0.2 % of the least."""
 BURST = 4
 """The steps that a descent takes between two checks of its progress. They bring most of what it will gain."""
-_ROUGH, _QUICK = 3e-3, 0.01  # Tolerances on the cost: enough to rank minima, and that of a quick search.
+_ROUGH = 3e-3  # This tolerance on the cost is enough to rank minima.
 _FINE = 1e-5, 200  # The tolerance and the most steps of the final descent.
+_LEGS = 4  # Those steps are taken in this many legs, with exchanges before each.
 _TIE = 1e-4  # Values this close are one minimum reached twice.
 _HOPELESS = 3  # A trial that costs this many times its rival after a burst does not catch up.
+_DEAR = 1.4  # Nor does a new pair that multiplies the cost by this before any descent. A real pole may.
 _GAIN = 1 - _ROUGH  # An exchange that gains less has led back to the same minimum.
 _REGROUPINGS, _NEWCOMERS = 4, 2  # Exchanges of each kind. They come in order of promise.
 _NEARLY_DOUBLE = 0.45  # Poles this near to a double pole, for their size, may do better as the other kind.
@@ -60,15 +63,19 @@ class Search:
     """Poles of the system, which are tried when a mode is added."""
     progress: Progress
     is_quick: bool = field(default=False, kw_only=True)
-    """Whether descents stop sooner, and exchanges that look hopeless are skipped."""
+    """Whether fewer exchanges are tried, and those that look hopeless are skipped."""
 
     def least_squares(self, starts: list[Poles]) -> Outcome:
         """Search for the poles with the least sum of squared errors, and return the best local minimum found.
 
         Descend a little from each start, improve the best by exchanging poles, and then converge fully.
         """
-        best = self._improve_by_exchanges(self.rough_minima(starts, 3 * BURST)[0])
-        return descend(best.fit, *_FINE, self.progress)
+        best, (tolerance, steps) = self.rough_minima(starts, 3 * BURST)[0], _FINE
+        for _ in range(_LEGS):
+            best = descend(self._improve_by_exchanges(best).fit, tolerance, steps // _LEGS, self.progress)
+            if best.converged:
+                break
+        return best
 
     def fixed(self, poles: Poles) -> Outcome:
         """Descend from these poles to the nearest minimum, without exchanges.
@@ -107,7 +114,7 @@ class Search:
         """
         fit = LinearFit(self.problem, self.problem.region.confine(poles))
         if poles.states > self.order:
-            fit = self._burst(fit, steps).fit
+            fit = self._settled(fit, steps)
         return exchanges.resize(fit, self.order, self.known)
 
     def rough_minima(self, starts: list[Poles], steps: int) -> list[Outcome]:
@@ -148,14 +155,19 @@ class Search:
         """
         if fit.poles.locked.all():
             return
-        for poles in exchanges.regroupings(fit.poles, self.problem.region, _NEARLY_DOUBLE)[:_REGROUPINGS]:
+        regrouped = exchanges.regroupings(fit.poles, self.problem.region, _NEARLY_DOUBLE)
+        for poles in regrouped[: _REGROUPINGS // 2 if self.is_quick else _REGROUPINGS]:
             yield LinearFit(self.problem, poles)
         for added in islice(exchanges.additions(fit, self.known, self.order > 1, emphasis), _NEWCOMERS):
             if (fit.poles[fit.poles.locked] + added).states <= self.order:
                 yield self._make_room_for(fit, added)
 
     def _burst(self, fit: LinearFit, steps: int = BURST) -> Outcome:
-        return descend(fit, _QUICK if self.is_quick else _ROUGH, steps, self.progress)
+        return descend(fit, _ROUGH, steps, self.progress)
+
+    def _settled(self, fit: LinearFit, steps: int = BURST) -> LinearFit:
+        """Descend until the losses show which mode can be spared. For separate modes they do at once."""
+        return fit if exchanges.are_separate(fit.poles, self.problem.region) else self._burst(fit, steps).fit
 
     def _improve_by_exchanges(self, outcome: Outcome) -> Outcome:
         for _ in range(self.order):
@@ -173,14 +185,14 @@ class Search:
         """Add the mode `added` to a fit, and drop the least useful other modes to get back to the order.
 
         The new mode stays even if it is the least useful, since dropping it would only restore `fit`. A quick
-        search gives up and returns None if dropping any other mode would multiply the cost.
+        search gives up and returns None for a pair that is worth less than any mode it could replace.
         """
-        poles, most = fit.poles + added, _HOPELESS * fit.cost
+        poles, most = fit.poles + added, _DEAR * fit.cost
         while poles.states > self.order:
             larger = LinearFit(self.problem, poles)
-            if self.is_quick and larger.cost + larger.losses[:-1].min() > most:
+            if self.is_quick and added.pair[0] and larger.cost + larger.losses[:-1].min() > most:
                 return None
-            larger = self._burst(larger, BURST // 2 if self.is_quick else BURST).fit
+            larger = self._settled(larger)
             rank = exchanges.removals(larger)
             poles = larger.poles[np.arange(len(poles)) != rank[rank != len(poles) - 1][0]]
         return exchanges.resize(LinearFit(self.problem, poles), self.order, self.known)

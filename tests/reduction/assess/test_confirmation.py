@@ -169,8 +169,7 @@ def test_the_band_of_a_public_circuit_ends_with_its_dynamics(models):
     result = lsmm_gui.reduce(system, order=30)
     assert result.confirmed and 1e3 < result.band[0] < 1e5 and 1e9 < result.band[1] < 1e11
     error = np.linalg.norm(moment(system, 1e9j) - moment(result.model, 1e9j), 2)
-    # The fit is ill-conditioned, and its local minima have errors between 1 and 4 % of this response.
-    assert error <= 1.05 * result.errors.peak < 0.05 * np.linalg.norm(moment(system, 1e9j), 2)
+    assert error <= 1.05 * result.errors.peak < 0.01 * np.linalg.norm(moment(system, 1e9j), 2)
 
 
 @pytest.mark.long
