@@ -10,7 +10,7 @@ Entry = tuple[str, str, str]
 """A sign, its colour and a name."""
 SOLID, DASHES, DOTS = "━━", "╍╍", "┅┅"
 
-_LONGEST_NAME, _LONGEST_UNBROKEN = 84, 40  # Characters.
+_LONGEST_NAME, _LONGEST_UNBROKEN = 84, 30  # Characters. The second fits on a line of the Family plot.
 _SCALES = 1.0, 0.9, 0.8, 0.7, 0.6
 
 
