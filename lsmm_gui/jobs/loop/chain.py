@@ -2,7 +2,7 @@
 
 An order is fitted from its own weighted truncations. If those fail, it also starts from its neighbours:
 
-1. Going down from a close model, each order is cut from the two above it and improved roughly. Small cuts
+1. Going down from a close model, each order is cut from the one above it and improved roughly. Small cuts
    keep the loop stable at orders where no truncation of the full model does.
 2. The order below it gets a further pole.
 
@@ -110,20 +110,20 @@ class Chain:
     def _rough_model(self, order: int, progress: Progress) -> Score | None:
         """Find a starting model of this order by truncating and roughly refitting, one order at a time.
 
-        Each order starts from truncations of the two nearest higher orders with a stable loop, and of the
+        Each order starts from truncations of the nearest higher order with a stable loop, and of the
         full model. Return None if this order gets no stable loop.
         """
         polisher, found = self.polisher, self._rough
         for member in range(min(found) - 1 if found else self._top(progress), order - 1, -1):
             progress.report("Looking for stable loops of low order")
-            cuts, above = self.truncations(member), [x for x in found.values() if x][-2:]
-            for source in above:
-                truncation = self._truncate(source.model, source.trace)
+            cuts, above = self.truncations(member), next(filter(None, reversed(found.values())), None)
+            if above:
+                truncation = self._truncate(above.model, above.trace)
                 cuts += truncation.balanced_cuts(member, self.goal.keeps_constant)
                 cuts += truncation.modal_cuts(member, self.goal.keeps_constant, 2)
             cuts = [cut for cut in cuts if cut.order == member]
             starts = stable_starts(polisher, cuts, progress)
-            if not starts and (not above or above[-1].model.order <= member + _PATIENCE):
+            if not starts and (not above or above.model.order <= member + _PATIENCE):
                 starts = stabilised_starts(polisher, cuts, progress)
             improved = [polisher.improve(x, ROUGH, progress) for x in starts[: 2 * polisher.breadth(member)]]
             found[member] = min(improved, key=lambda score: score.value, default=None)
