@@ -26,7 +26,8 @@ from lsmm_gui.systems.dense.decomposition import run_cubic
 from lsmm_gui.systems.dense.modal import Modal
 
 SHARES = (0.3, 0.02, 2.0)
-"""The weights outside the data that `FitSequence.balanced` is tried with. The first is nearly always good."""
+"""The weights outside the data that `FitSequence.balanced` is tried with. The first is usually good, but on
+a nearly lossless network another can give a tenth of its error."""
 _GROWTH = 1.3  # Each fit has this many times the poles of the one before.
 _POLES_PER_SAMPLE = 0.7  # A complex sample holds two numbers, and each pole takes up to two.
 _LEVEL = 0.93  # The error has reached the noise if a larger fit leaves this much of it, and twice in a row.

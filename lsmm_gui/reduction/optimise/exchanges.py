@@ -22,8 +22,8 @@ from lsmm_gui.systems.arrays import Array
 _APART = 0.15  # How far regrouped poles start from their middle, as a fraction of its size.
 _TANGLED = 0.02  # Poles this near to a double pole, relative to their size, make a descent crawl.
 _SPREAD = np.linspace(0, 1, 14)  # Real candidates, about two a decade. A descent reaches any between.
-_PEAKS = 5  # This many of the error's highest peaks get candidates too,
-_DAMPINGS = np.array([0.002, 0.02])  # with each of these damping ratios.
+# This many of the error's highest peaks get candidates too, with each of these damping ratios.
+_PEAKS, _DAMPINGS = 5, np.array([0.002, 0.02])
 _KNOWN = 16  # So do this many of the system's resonances: those with the most error across their width.
 _SPANNED = 1e-6  # If the present modes leave less than this fraction of a candidate, that rest is rounding.
 _SEPARATE = 0.5  # Two resonances overlap this much when they are 3.5 half-widths apart.

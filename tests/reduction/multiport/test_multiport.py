@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lsmm_gui import LsmmError, Measured, Network, Point, Session, Settings
+from lsmm_gui import LsmmError, Measured, Network, Point, Session, Settings, load
 from lsmm_gui.kinds.measured.order import opening_order
 from lsmm_gui.progress import SILENT
 from lsmm_gui.reduction import automatic_points
@@ -104,3 +104,10 @@ def test_common_poles_are_shared_between_orders_but_not_between_regions(monkeypa
         session.preview(settings)
     plain, pinned = problems
     assert np.array_equal(plain.z, pinned.z) and len(pinned.region.gaps) == len(plain.region.gaps) + 1
+
+
+@pytest.mark.long
+def test_a_nearly_lossless_coupler_gets_a_close_passive_model_with_few_states(models):
+    """With only the first of the weights in `SHARES`, the error is 1.3e-5."""
+    data = load(models / "networks/coupler.s4p")
+    assert misfit(reduce(data, order=22, passive=True).model, data) < 4e-6
