@@ -7,9 +7,9 @@ import random
 import numpy as np
 import psutil
 import pytest
-from PySide6.QtCore import QObject, QPoint, QTimer
+from PySide6.QtCore import QObject, QPoint
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QAbstractButton, QApplication, QComboBox, QFileDialog
+from PySide6.QtWidgets import QAbstractButton, QComboBox
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.study.session import Session
@@ -58,11 +58,6 @@ LOOKS = (
 )
 
 
-def cancel_file_dialog():
-    if isinstance(dialog := QApplication.activeModalWidget(), QFileDialog):
-        dialog.reject()
-
-
 class Monkey:
     """Finds the controls that are on the screen, so that a new one is tried without being named here."""
 
@@ -72,9 +67,6 @@ class Monkey:
         self.pick = self.rng.choice
         self.used = set()
         user.window.display.unfold("options")
-        timer = QTimer(user.window, interval=50)  # Some choices ask for a file, and would wait for ever.
-        timer.timeout.connect(cancel_file_dialog)
-        timer.start()
 
     def control(self, kind, where=lambda widget: True):
         """One that can be used now, the untried ones first; None if there is none."""

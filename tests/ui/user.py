@@ -153,7 +153,7 @@ class User:
     def __init__(self, window):
         self.window, self.document, self.engine = window, window.document, window.engine
         self.answers = []
-        """Given in turn to questions and file dialogs. With none left, changes are discarded."""
+        """Given in turn to questions and file dialogs. With none left, they get Discard and Cancel."""
         self.questions, self.complaints = [], []
         self._watch = QTimer(window, interval=5)
         self._watch.timeout.connect(self._answer)
@@ -170,7 +170,7 @@ class User:
     def _answer(self):
         dialog = QApplication.activeModalWidget()
         if isinstance(dialog, QFileDialog):
-            if path := self.answers.pop(0):
+            if self.answers and (path := self.answers.pop(0)):
                 dialog.findChild(QLineEdit, "fileNameEdit").setText(str(path))
                 dialog.accept()
             else:
