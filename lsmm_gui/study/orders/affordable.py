@@ -17,6 +17,7 @@ from lsmm_gui.reduction.advice import Advice, automatic_remedy, higher_order, pe
 from lsmm_gui.reduction.objectives import ALL_ROUND, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
+from lsmm_gui.study.orders.tolerance import is_met
 
 _UNAFFORDABLE = 1.25  # Steering that raises any error by more than this factor needs more states:
 _AFFORDED = 1.05  # as many as also bring the objective's own figure back to within this factor.
@@ -136,8 +137,6 @@ def afforded_within_tolerance(
     The aim is the errors of `plain`, the result without those points and poles. `blended(result, share)`
     optimises a result again, with that share of the peak error against the H2 error in the objective.
     """
-    from lsmm_gui.study.orders.tolerance import is_met  # It needs SciPy, which the window starts without.
-
     settings, best = found.settings, found
     if Cost.of(found, plain).is_within():
         return found

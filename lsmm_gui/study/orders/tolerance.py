@@ -1,19 +1,24 @@
 """The smallest order whose error is within a tolerance."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lsmm_gui.errors import LsmmError
 from lsmm_gui.progress import Progress
 from lsmm_gui.reduction.advice import Advice, Remedy, automatic_remedy, percent
-from lsmm_gui.reduction.assess.validation import Validator
 from lsmm_gui.reduction.objectives import MEAN_SQUARE, PEAK
 from lsmm_gui.reduction.result import Result
 from lsmm_gui.reduction.settings import Settings
 from lsmm_gui.systems import limits
 from lsmm_gui.systems.arrays import Array
+
+if TYPE_CHECKING:
+    from lsmm_gui.reduction.assess.validation import Validator
 
 _LOOK_BELOW = 3  # The error need not fall with every state, so this many orders below a success must fail.
 _PATIENCE = 24  # Orders above the lowest possible, before the search may give up:
