@@ -70,7 +70,8 @@ class Search:
 
         Descend a little from each start, improve the best by exchanging poles, and then converge fully.
         """
-        best, (tolerance, steps) = self.rough_minima(starts, 3 * BURST)[0], _FINE
+        tolerance, steps = _FINE
+        best = self.rough_minima(starts, 3 * BURST)[0]
         for _ in range(_LEGS):
             best = descend(self._improve_by_exchanges(best).fit, tolerance, steps // _LEGS, self.progress)
             if best.converged:
@@ -185,7 +186,7 @@ class Search:
         """Add the mode `added` to a fit, and drop the least useful other modes to get back to the order.
 
         The new mode stays even if it is the least useful, since dropping it would only restore `fit`. A quick
-        search gives up and returns None for a pair that is worth less than any mode it could replace.
+        search gives up and returns None for a pair whose exchange would raise the cost by the factor `_DEAR`.
         """
         poles, most = fit.poles + added, _DEAR * fit.cost
         while poles.states > self.order:
